@@ -1,0 +1,1 @@
+"""MS1 quantification of isotope-labelled peptides for the Trans-Proteomic Pipeline."""

@@ -1,0 +1,32 @@
+"""What the engine returns for one series of scans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tppquant.data.areas import Areas
+from tppquant.data.run_model import RunModel
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A row for each precursor row."""
+
+    areas: Areas
+    # int64: equal for rows that share a chromatographic peak, in any charge. Such rows are one piece of evidence.
+    peak: np.ndarray
+    model: RunModel
+    method: str  # the one that ran; never "auto"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The data behind one ion's areas, and what the method made of them."""
+
+    seconds: np.ndarray  # (scans,)
+    mz: np.ndarray  # (columns,)
+    observed: np.ndarray  # (columns, scans)
+    fitted: np.ndarray  # (channels, columns, scans)
+    interfered: np.ndarray  # bool (columns, scans)
+    first_seconds: np.ndarray  # (channels,): the integration window
+    last_seconds: np.ndarray

@@ -1,0 +1,55 @@
+"""Why a PSM, peptide or protein has a ratio, or has none."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Arrays hold the number; tables and XML hold the `text`."""
+
+    QUANTIFIED = 0
+    LIGHT_ONLY = 1
+    HEAVY_ONLY = 2
+    NO_SIGNAL = 3
+    TOO_FEW_SCANS = 4
+    INTERFERENCE = 5
+    POOR_FIT = 6
+    LOW_INCORPORATION = 7
+    OUTSIDE_SCAN_RANGE = 8
+    NO_LABEL_SITE = 9
+    MIXED_LABELS = 10
+    CONFLICTING_MODIFICATIONS = 11
+    UNKNOWN_RESIDUE = 12
+    PROTEIN_C_TERMINUS = 13
+    LOW_PROBABILITY = 14
+    SCAN_NOT_FOUND = 15
+    PRECURSOR_MISMATCH = 16
+
+    @property
+    def text(self) -> str:
+        return self.name.lower()
+
+    @property
+    def reason(self) -> str:
+        """The status as a sentence for the user."""
+        return _REASONS[self]
+
+
+_REASONS = {
+    Status.QUANTIFIED: "Both partners were measured.",
+    Status.LIGHT_ONLY: "The heavy partner was not detected, so heavy/light has only an upper bound.",
+    Status.HEAVY_ONLY: "The light partner was not detected, so heavy/light has only a lower bound.",
+    Status.NO_SIGNAL: "The peptide was not found in the MS1 scans.",
+    Status.TOO_FEW_SCANS: "The peptide was seen in too few MS1 scans.",
+    Status.INTERFERENCE: "Other ions cover one partner, so its own signal cannot be told from theirs.",
+    Status.POOR_FIT: "The isotope peaks do not match the peptide's composition.",
+    Status.LOW_INCORPORATION: "The peptide took up too little 18O.",
+    Status.OUTSIDE_SCAN_RANGE: "A partner lies outside the m/z range that was recorded.",
+    Status.NO_LABEL_SITE: "The peptide has no site that takes the label.",
+    Status.MIXED_LABELS: "The identification has both light and heavy sites, so it is probably wrong.",
+    Status.CONFLICTING_MODIFICATIONS: "A label site carries a mass that fits no single channel.",
+    Status.UNKNOWN_RESIDUE: "The sequence has a residue of unknown composition.",
+    Status.PROTEIN_C_TERMINUS: "A protein's C-terminal peptide takes no 18O.",
+    Status.LOW_PROBABILITY: "The identification's probability is under the threshold.",
+    Status.SCAN_NOT_FOUND: "The PSM's spectrum could not be placed in the run.",
+    Status.PRECURSOR_MISMATCH: "The precursor's mass is not the peptide's, nor a whole isotope step from it.",
+}

@@ -1,0 +1,1 @@
+"""Measures precursors in one series of MS1 scans."""

@@ -1,0 +1,1 @@
+"""From spectra to clusters: centroids, scan look-up, calibration and elution windows."""

@@ -1,0 +1,1 @@
+"""Roll-up, normalisation and significance."""

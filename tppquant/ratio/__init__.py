@@ -1,0 +1,1 @@
+"""The ratio methods, one module each, behind one signature."""
