@@ -13,7 +13,7 @@ class Clusters:
     columns, and the gap between distant channels is left out. Padding holds zeros.
     """
 
-    intensity: np.ndarray  # float32 (ions, columns, scans): the nearest peak, even outside the tolerance; 0 if none
+    intensity: np.ndarray  # float32 (ions, columns, scans): the nearest peak, even past the tolerance; 0 if none
     error_ppm: np.ndarray  # float32 (ions, columns, scans): that peak's calibrated distance from `mz`
     seconds: np.ndarray  # (ions, scans), unevenly spaced
     floor: np.ndarray  # (ions, scans): a peak under this would not have been recorded
@@ -32,6 +32,7 @@ class Clusters:
     deuterium: np.ndarray  # (ions, channels): 2H atoms
     ends_in_arginine: np.ndarray  # bool (ions,)
     tolerance_ppm: np.ndarray  # (ions,)
+    seen_seconds: np.ndarray  # (ions,): when the ion was seen, which can be just outside the scans
 
     def __len__(self) -> int:
         return len(self.anchor)

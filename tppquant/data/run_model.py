@@ -21,5 +21,22 @@ class RunModel:
     proline_conversion: float | None = None  # share of prolines made from labelled arginine
     seconds_earlier_per_deuterium: float | None = None
 
+    # The rest are the spreads that the envelope fit expects. The defaults are loose, for runs too small to say more.
+    intensity_cv: float = 0.08  # of a strong peak against its neighbours in the scan
+    shot_noise: float = 0.2  # the variance that counting adds, in intensity x noise floors
+    weak_loss: float = 0.0  # what the instrument drops from a weak peak, in noise floors
+    isotope_cv: float = 0.06  # of one isotope's whole trace against the calculated envelope
+    scan_cv: float = 0.2  # of a whole scan against the smooth elution shape
+    weak_scatter_ppm: float = 4.0  # what a peak at the noise floor adds to `scatter_ppm`
+    peptide_scatter_ppm: float = 2.0  # of one peptide's mean error
+    isotope_scatter_ppm: float = 1.0  # of one isotope's mean error within its peptide
+    merge_ppm: float = 25.0  # peaks closer than this come out as one centroid, at m/z 800
+    merge_exponent: float = 0.5  # how that grows with m/z: 0.5 in an Orbitrap, 0 in a TOF
+    width_cv: float = 0.4  # of peak widths between peptides
+    tailing: float = 0.2
+    deuterium_sd_seconds: float = 0.0  # of `seconds_earlier_per_deuterium` between peptides
+    incorporation_sd_k: float = 0.12
+    incorporation_sd_r: float = 0.12
+
     def offset_ppm_at(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.offset_seconds, self.offset_ppm)
