@@ -1,1 +1,31 @@
-"""MS1 quantification of isotope-labelled peptides for the Trans-Proteomic Pipeline."""
+"""MS1 quantification of isotope-labelled peptides for the Trans-Proteomic Pipeline.
+
+Each name is imported when it is first used, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from tppquant.data.results import Quantification as Quantification
+    from tppquant.errors import TppquantError as TppquantError
+    from tppquant.settings import Settings as Settings
+
+_MODULES = {
+    "Quantification": "data.results",
+    "Settings": "settings",
+    "TppquantError": "errors",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'tppquant' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"tppquant.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,60 @@
+"""The `tppquant` command: arguments in, one call to the library, messages out."""
+
+import argparse
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from tppquant import __version__
+from tppquant.errors import TppquantError
+
+# Each module has `add_parser(subparsers)`, which sets `handler`, and imports the library only inside that handler.
+_COMMANDS = ("run", "peptides", "proteins", "shims", "compare", "pairs", "targets")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    arguments = build_parser().parse_args(argv)
+    return guarded(lambda: arguments.handler(arguments))
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tppquant",
+        description="Heavy/light ratios of isotope-labelled peptides and proteins, from pepXML and MS1 spectra.",
+        epilog="To start: tppquant run interact.pep.xml interact.prot.xml --out results",
+    )
+    parser.add_argument("--version", action="version", version=f"tppquant {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"tppquant.cli.{name}"):
+            importlib.import_module(f"tppquant.cli.{name}").add_parser(subparsers)
+    return parser
+
+
+def guarded(command: Callable[[], int | None], program: str = "tppquant") -> int:
+    """Run a command, and turn whatever the user can mend into one message and an exit code."""
+    # The work is spread by our own threads and processes; a pool of BLAS threads would only slow numpy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the console cannot show must not fail a finished run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = command() or 0
+        sys.stdout.flush()
+        return code
+    except TppquantError as error:
+        message, code = str(error), 1
+    except KeyboardInterrupt as interrupt:
+        message, code = str(interrupt) or "interrupted", 130
+    except BrokenPipeError:  # the reader of the summary has gone, as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        message, code = f"{error.filename}: {error.strerror}" if error.filename else str(error), 1
+    except MemoryError:
+        message, code = "out of memory; with several runs, a lower --jobs needs less", 1
+    print(f"{program}: error: {message}", file=sys.stderr)
+    return code

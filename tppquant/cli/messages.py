@@ -1,0 +1,32 @@
+"""Warnings and the progress bar, both on standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        print(f"note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(unit: str, quiet: bool = False) -> Iterator[Callable[[int, int], None] | None]:
+    """Yield a callback that takes (done, total), or None where nobody is watching."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    with ExitStack() as stack:
+        bar: Any = None
+
+        def show(done: int, total: int) -> None:
+            nonlocal bar
+            if bar is None:
+                from tqdm import tqdm
+
+                bar = stack.enter_context(tqdm(total=total, unit=f" {unit}", leave=False))
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield show

@@ -1,0 +1,127 @@
+"""Options that several commands share, and the `Settings` that they give."""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+from tppquant.settings import Integration, Method, Settings
+
+_CHANNELS = ("light", "medium", "heavy")
+
+
+def add_measurement_options(parser: argparse.ArgumentParser) -> None:
+    """The options that `settings_from` reads. One that is not given is left out, so that a settings file can set it."""
+    group = parser.add_argument_group("measurement (an ordinary search needs none)", argument_default=argparse.SUPPRESS)
+    add = group.add_argument
+    add(
+        "--label",
+        metavar="NAME",
+        help="a name (silac, dimethyl, mtraq, o18, n15, ...), masses (K=8.0142,R=10.0083), or none for label-free; "
+        "default: recognised from the search",
+    )
+    add("--method", choices=get_args(Method), help="how areas are measured; default: auto")
+    add("--scans", type=_scans, metavar="auto|N", help="N MS1 scans on each side of a PSM; default: auto, the elution")
+    add("--integrate", choices=get_args(Integration), help="how the quadratic method joins scans; default: sum")
+    add("--ppm", type=positive_number, help="the mass tolerance; default: estimated from each run")
+    add(
+        "--min-probability",
+        type=fraction,
+        metavar="P",
+        help=f"the lowest PeptideProphet probability that is measured; default: {Settings.min_probability}",
+    )
+    add(
+        "--incorporation",
+        metavar="free|filtered|K,R|PEPXML",
+        help="18O incorporation for the poisson method: fitted, fitted and kept over 0.6, given for K and R peptides "
+        "(0.82,0.91), or measured on the search of a heavy-only run; default: free",
+    )
+    add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
+
+
+def add_pair_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pair",
+        type=_pair,
+        default=argparse.SUPPRESS,
+        metavar="HEAVY/LIGHT",
+        help="the two channels of a triplex that the XPRESS elements carry, such as medium/light; default: heavy/light",
+    )
+
+
+def add_work_options(parser: argparse.ArgumentParser) -> None:
+    """`--spectra`, `--jobs`, `--scheduler` and `--quiet`."""
+    add = parser.add_argument
+    add(
+        "--spectra",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="another folder to look for spectrum files in; may be repeated",
+    )
+    add("--jobs", type=positive_integer, metavar="N", help="how many cores to use; default: all")
+    add("--scheduler", metavar="ADDRESS", help="send runs to this Dask scheduler; needs tppquant[cluster]")
+    add_quiet_option(parser)
+
+
+def add_quiet_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    """The defaults, then the settings file, then the options that were typed."""
+    given = {name: value for name, value in vars(arguments).items() if name in Settings.__dataclass_fields__}
+    base = Settings()
+    if "settings" in arguments:
+        from tppquant.formats.settings_file import read_settings
+
+        base = read_settings(arguments.settings)
+    if "incorporation" in given:
+        given |= _incorporation(given["incorporation"], arguments)
+        if given.get("method", base.method) == "auto" or "method" not in given:
+            given["method"] = "poisson"
+    return dataclasses.replace(base, **given)
+
+
+def _incorporation(text: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    if text in ("free", "filtered"):
+        return {"incorporation": text, "incorporation_k_r": None}
+    try:
+        values = tuple(float(part) for part in text.split(","))
+    except ValueError:
+        from tppquant.workflow.incorporation import measure_incorporation
+
+        values = measure_incorporation(text, spectra_dirs=arguments.spectra, jobs=arguments.jobs)
+    return {"incorporation": "predetermined", "incorporation_k_r": values * 2 if len(values) == 1 else values}
+
+
+def _bounded(kind: type, allowed: Callable[[float], bool], wanted: str) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            if allowed(value := kind(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {wanted}, not {text!r}")
+
+    return convert
+
+
+positive_integer = _bounded(int, lambda value: value > 0, "a whole number over 0")
+positive_number = _bounded(float, lambda value: 0 < value < math.inf, "a number over 0")
+fraction = _bounded(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
+
+
+def _scans(text: str) -> int | None:
+    return None if text == "auto" else _bounded(int, lambda value: value >= 0, "auto or a whole number")(text)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    top, _, bottom = text.lower().replace(",", "/").replace(":", "/").partition("/")
+    if top not in _CHANNELS or bottom not in _CHANNELS or top == bottom:
+        raise argparse.ArgumentTypeError(f"expected two of light, medium and heavy, as in medium/light, not {text!r}")
+    heavier, lighter = sorted((top, bottom), key=_CHANNELS.index, reverse=True)
+    return heavier, lighter

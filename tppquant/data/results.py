@@ -1,0 +1,91 @@
+"""What one search gave: its tables, and what was learnt about its runs.
+
+In every table a ratio is heavy/light with a 95% interval (`RATIO_COLUMNS`), and `status` is a `Status.text`. Without
+one partner the ratio is NaN and the interval holds the bound. A triplex adds the same four columns for its other two
+pairs, named by `ratio_columns`. Below, `<channel>` stands for each of `Quantification.channels`.
+
+psms, in the order of the pepXML
+    run, spectrum, query, peptide (the bare sequence), modified_peptide (without the label), charge, proteins (joined
+    by ";"), decoy, probability, expect, identified_as (a channel), sites, RATIO_COLUMNS, quality, interference,
+    peak (equal for PSMs on one chromatographic peak; -1 if not measured), retention_seconds, apex_seconds,
+    fwhm_seconds, raw_error_ppm and error_ppm (before and after calibration), incorporation, then <channel>_ + mz, area,
+    area_low, area_high, height, apex_seconds, first_seconds, last_seconds, apex_scan, first_scan, last_scan
+
+peptides, one for each modified_peptide over all runs and charges, sorted by it
+    peptide, modified_peptide, proteins, decoy, RATIO_COLUMNS, normalised_heavy_to_light, outlier, quality, psms, peaks,
+    sites, <channel>_area, then from its best PSM: run, spectrum, charge, apex_seconds, <channel>_mz
+
+proteins, in the order of the protXML, or sorted by name without one
+    protein, indistinguishable, description, group, probability, decoy, RATIO_COLUMNS, normalised_heavy_to_light,
+    p_value, q_value, peptides and psms (those that count, bounds included), outliers, log2_spread (between its
+    peptides), <channel>_area
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.data.measurement import Evidence
+from tppquant.data.run_model import RunModel
+from tppquant.data.table import Table
+from tppquant.settings import Settings
+
+RATIO_COLUMNS = ("status", "heavy_to_light", "ci_low", "ci_high")
+
+
+def channel_pairs(channels: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The (numerator, denominator) pairs that tables carry. The first is always heavy over light."""
+    return [("heavy", "light")] + ([("medium", "light"), ("heavy", "medium")] if "medium" in channels else [])
+
+
+def ratio_columns(pair: tuple[str, str]) -> tuple[str, str, str, str]:
+    """The names of a pair's status, ratio and interval columns."""
+    if pair == ("heavy", "light"):
+        return RATIO_COLUMNS
+    name = f"{pair[0]}_to_{pair[1]}"
+    return f"{name}_status", name, f"{name}_ci_low", f"{name}_ci_high"
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """One series of MS1 scans that was measured. A FAIMS run has one for each voltage."""
+
+    name: str  # as in the `run` column
+    spectra: Path
+    faims_volts: float  # NaN without FAIMS
+    method: str
+    model: RunModel
+    psms: int
+
+
+class Members(NamedTuple):
+    """Which peptides belong to which proteins: a row for each link, sorted by protein."""
+
+    protein: np.ndarray  # rows of the proteins table
+    peptide: np.ndarray  # rows of the peptides table
+    weight: np.ndarray  # how far the peptide counts for this protein, from 0 (not at all) to 1
+    outlier: np.ndarray  # bool: it disagrees with the protein's other peptides
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantification:
+    """The ratios of one search. `pandas.DataFrame(result.proteins)` takes any of the three tables as it is."""
+
+    pepxml: Path
+    protxml: Path | None
+    label: str  # its name in the catalogue
+    label_description: str
+    channels: tuple[str, ...]  # from light to heavy; label-free work has only "light", and no ratios
+    settings: Settings  # with the label and the method that were used
+    runs: list[RunResult]
+    psms: Table
+    peptides: Table
+    proteins: Table
+    peptide_of_psm: np.ndarray  # rows of the peptides table
+    members: Members
+    notes: list[str]  # warnings for the user
+    # By row of the psms table, for the best PSM of a chromatographic peak. Other PSMs with that `peak` share it.
+    evidence: dict[int, Evidence] = field(default_factory=dict)
+    peaks_without_evidence: int = 0  # measured, but left out to keep within the limit that was asked for
