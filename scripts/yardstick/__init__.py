@@ -1,0 +1,22 @@
+"""Simulated LC-MS runs and studies with known ratios, and their scorers. The product never imports this package."""
+
+from .folders import write_run, write_study
+from .pair_scores import score_pairs
+from .runs import Run, simulate
+from .scenarios import MIXTURE, SCENARIOS, STUDIES, Scenario, Study
+from .scores import score, score_tables
+
+__all__ = [
+    "MIXTURE",
+    "SCENARIOS",
+    "STUDIES",
+    "Run",
+    "Scenario",
+    "Study",
+    "score",
+    "score_pairs",
+    "score_tables",
+    "simulate",
+    "write_run",
+    "write_study",
+]

@@ -1,0 +1,91 @@
+"""Writes a simulated run or study into a folder, with the truth beside it."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+
+from .chemistry import LABELS, PROTON
+from .identifications import pepxml_lines, protxml_lines
+from .mzml import write_mzml
+from .runs import Query, Run
+from .samples import accession
+from .scenarios import NOISE_FLOOR, Study
+from .studies import simulate_study
+
+
+def write_run(run: Run, folder: Path) -> None:
+    """run.mzML, interact.pep.xml, interact.prot.xml, xpress_flags.txt and truth_{psms,proteins,pairs}.tsv."""
+    folder.mkdir(parents=True, exist_ok=True)
+    label = LABELS[run.scenario.label]
+    queries = write_mzml(run, folder / "run.mzML")
+    _write_lines(folder / "interact.pep.xml", pepxml_lines(label, queries, "run"))
+    _write_lines(folder / "interact.prot.xml", protxml_lines(queries))
+    _write_lines(folder / "xpress_flags.txt", [label.xpress_flags])
+    _write_psms(run, queries, folder / "truth_psms.tsv")
+    ratios = {f"{channel}_to_light": ratios for channel, ratios in run.sample.protein_ratios.items()}
+    _write_columns(folder / "truth_proteins.tsv", {"protein": map(accession, range(run.scenario.proteins)), **ratios})
+    _write_pairs(run, folder / "truth_pairs.tsv")
+
+
+def write_study(study: Study, folder: Path) -> None:
+    """design.tsv, NAME.mzML and NAME.pep.xml for each run, truth_proteins.tsv and truth_peptides.tsv.
+
+    The proteins' table has each condition's log2 change from the first; the peptides' has what each run held.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    label = LABELS[study.scenario.label]
+    changes, injections = simulate_study(study)
+    design: list[list] = []
+    peptides: list[list] = []
+    for injection in injections:
+        name, sample = injection.name, injection.run.sample
+        queries = write_mzml(injection.run, folder / f"{name}.mzML")
+        _write_lines(folder / f"{name}.pep.xml", pepxml_lines(label, queries, name))
+        for channel, condition in zip(label.channels, injection.conditions, strict=True):
+            row = [f"{name}.pep.xml", condition, injection.replicate, injection.fraction]
+            design.append(row + [channel] * bool(label.heavy))
+        held = zip(sample.sequences, sample.apex_seconds.round(2), sample.amount.sum(axis=0).round(), strict=True)
+        peptides += ([name, *row] for row in held)
+    header = ["file", "condition", "replicate", "fraction"] + ["channel"] * bool(label.heavy)
+    _write_rows(folder / "design.tsv", header, design)
+    _write_rows(folder / "truth_peptides.tsv", ["run", "peptide", "apex_seconds", "height"], peptides)
+    _write_columns(
+        folder / "truth_proteins.tsv", {"protein": map(accession, range(study.scenario.proteins)), **changes}
+    )
+
+
+def _write_psms(run: Run, queries: list[Query], path: Path) -> None:
+    heavy = LABELS[run.scenario.label].heavy
+    header = ["spectrum", "peptide", "light_or_heavy", "mass", "label_sites"]
+    rows = []
+    for query in queries:
+        match = query.match
+        sites = sum(site in heavy for site in f"n{match.sequence}c")
+        rows.append([query.name, match.sequence, match.channel[0].upper(), f"{match.mass:.4f}", sites, *match.ratios])
+    _write_rows(path, header + [f"{channel}_to_light" for channel in run.sample.protein_ratios], rows)
+
+
+def _write_pairs(run: Run, path: Path) -> None:
+    """Every labelled ion in the sample, identified or not."""
+    sample, ions = run.sample, run.sample.ion_peptide
+    channels = list(LABELS[run.scenario.label].channels)
+    columns = {f"{name}_mz": sample.mass[i, ions] / sample.ion_charge + PROTON for i, name in enumerate(channels)}
+    columns |= {"charge": sample.ion_charge, "apex_seconds": sample.apex_seconds[ions]}
+    columns |= {f"{name}_to_light": sample.ratio[i, ions] for i, name in enumerate(channels) if i}
+    columns["weaker_signal_to_noise"] = run.tallest.min(axis=0) / NOISE_FLOOR
+    labelled = (sample.mass[-1] > sample.mass[0])[ions]
+    _write_columns(path, {name: column[labelled].round(5) for name, column in columns.items()})
+
+
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    with path.open("w", newline="") as out:
+        out.writelines(f"{line}\n" for line in lines)
+
+
+def _write_columns(path: Path, columns: dict[str, Iterable]) -> None:
+    _write_rows(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def _write_rows(path: Path, header: list[str], rows: Iterable) -> None:
+    with path.open("w", newline="") as out:
+        csv.writer(out, delimiter="\t", lineterminator="\n").writerows([header, *rows])

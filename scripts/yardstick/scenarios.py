@@ -1,0 +1,97 @@
+"""What can be simulated, and the named cases that the project's figures are measured on."""
+
+from dataclasses import dataclass
+
+NOISE_FLOOR = 1e4
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One data-dependent run, by default as crowded as a cell lysate."""
+
+    label: str
+    ratios: tuple[float, ...] = (1,)  # over light; each protein draws one for each other channel
+    seed: int = 1
+    proteins: int = 300
+    minutes: float = 10.0
+    cycle_seconds: float = 1.2
+    cycle_spread: float = 0.0  # standard deviation of a cycle's log length
+    ms2_per_cycle: int = 10
+    peak_sigma_seconds: float = 4.0
+    tailing: float = 0.35
+    resolution: float = 60_000  # at m/z 400
+    resolution_falloff: float = 0.5  # 0.5 for an Orbitrap, 0 for a TOF
+    profile: bool = False
+    ppm_offset: float = 2.0  # at the start; it drifts, and averages 1.27 times this
+    ppm_scatter: float = 0.8
+    intensity_cv: float = 0.05
+    shot_noise: float = 0.12  # the signal of one ion, in noise floors
+    under_reporting: float = 0.0  # a peak of this many noise floors is reported at half its height
+    chemical_peaks: int = 400
+    purity: float | None = None  # for 18O, a factor on each peptide's exchange, which averages 0.86
+    proline_conversion: float = 0.0  # share of a SILAC channel's prolines that are made from its arginine
+    wrong_identifications: float = 0.01
+    lost_identifications: float = 0.0  # share of peptides that are present and never identified
+    deviant_peptides: float = 0.03  # these do not follow their protein's ratio
+
+
+@dataclass(frozen=True)
+class Study:
+    """Runs of one digest. With a label, a run holds all conditions, one in each channel; without, only one."""
+
+    scenario: Scenario  # its ratios and seed are not used
+    seed: int = 1
+    conditions: tuple[str, ...] = ("control", "treated")
+    replicates: int = 3
+    fractions: int = 1
+    label_swap: bool = False  # every second replicate has its channels the other way round
+    changed: float = 0.1  # share of the proteins, drawn for each later condition; half go up and half down
+    fold_change: float = 2.0
+    protein_log2_sd: float = 0.1  # between replicates, for the typical protein
+    peptide_log2_sd: float = 0.1  # digestion, for each sample
+    response_log2_sd: float = 0.15  # ionisation, for each run: it cancels between channels
+    loading_log2_sd: float = 0.4
+    drift_seconds: float = 20.0  # the size of a run's shift, and of its bend along the gradient
+    apex_jitter_seconds: float = 1.0
+    ppm_offset_sd: float = 2.0
+    absent_peptides: float = 0.02  # share that a sample lacks, so that an identification can be transferred falsely
+
+
+MIXTURE = (0.1, 0.2, 0.5, 1, 2, 5, 10)
+SCENARIOS = {
+    "mtraq-1to1": Scenario("mtraq", (1,)),
+    "mtraq": Scenario("mtraq", MIXTURE),
+    "mtraq-wide": Scenario("mtraq", (0.02, 0.04, 25, 50)),
+    "silac": Scenario("silac", MIXTURE),
+    "dimethyl": Scenario("dimethyl", MIXTURE),
+    "acetyl": Scenario("acetyl", MIXTURE),
+    "acrylamide": Scenario("acrylamide", MIXTURE, proteins=500),
+    "o18": Scenario("o18", (1 / 9, 1 / 3, 1, 3, 9)),
+    "n15": Scenario("n15", MIXTURE),
+    "large": Scenario("mtraq", MIXTURE, proteins=4000, minutes=120, ms2_per_cycle=12),
+    "large-profile": Scenario("mtraq", MIXTURE, proteins=4000, minutes=120, ms2_per_cycle=12, profile=True),
+    "silac-triplex": Scenario("silac-triplex", MIXTURE),
+    "dimethyl-triplex": Scenario("dimethyl-triplex", MIXTURE),
+    "mtraq-triplex": Scenario("mtraq-triplex", MIXTURE),
+    "silac-profile": Scenario("silac", MIXTURE, profile=True),
+    "silac-proline": Scenario("silac", MIXTURE, proline_conversion=0.2),
+    "silac-uneven": Scenario("silac", MIXTURE, cycle_spread=0.5),
+    "silac-orbitrap": Scenario("silac", MIXTURE, under_reporting=1.0),
+    "silac-tof": Scenario("silac", MIXTURE, resolution=30_000, resolution_falloff=0, ppm_offset=8.7, ppm_scatter=3),
+    "silac-4s-peaks": Scenario("silac", MIXTURE, peak_sigma_seconds=1.7, minutes=5, cycle_seconds=1.0),
+    "silac-30s-peaks": Scenario("silac", MIXTURE, peak_sigma_seconds=12.7, minutes=30, cycle_seconds=2.4),
+    "o18-poor": Scenario("o18", (1 / 9, 1 / 3, 1, 3, 9), purity=0.81),
+    "n15-poor": Scenario("n15", MIXTURE, purity=0.9),
+    "unlabelled": Scenario("none"),
+}
+
+_LABEL_FREE = Scenario("none", lost_identifications=0.3, ms2_per_cycle=0)
+_SILAC = Scenario("silac", lost_identifications=0.3, ms2_per_cycle=0)
+STUDIES = {
+    "study-label-free": Study(_LABEL_FREE),
+    "study-no-change": Study(_LABEL_FREE, changed=0),
+    "study-no-replicates": Study(_LABEL_FREE, replicates=1),
+    "study-fractions": Study(_LABEL_FREE, fractions=3),
+    "study-silac": Study(_SILAC),
+    "study-label-swap": Study(_SILAC, replicates=2, label_swap=True),
+}

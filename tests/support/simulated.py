@@ -1,0 +1,47 @@
+"""Small simulated runs and studies, each written once in a test session."""
+
+import atexit
+import shutil
+import tempfile
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from yardstick import SCENARIOS, STUDIES, simulate, write_run, write_study
+
+# A tenth of the proteins on a third of the gradient, without the MS2 spectra that nothing was identified in.
+SMALL = {"proteins": 30, "minutes": 3.5, "ms2_per_cycle": 0, "chemical_peaks": 100}
+
+
+def small_run(name="silac", **changes):
+    """The folder of a small version of a yardstick scenario. It is shared between tests: never write in it."""
+    return _run(replace(SCENARIOS[name], **SMALL | changes))
+
+
+def small_study(name="study-label-free", *, scenario=None, **changes):
+    """Likewise for a study; `scenario` holds changes to its runs."""
+    study = replace(STUDIES[name], **{"drift_seconds": 10.0} | changes)
+    return _study(replace(study, scenario=replace(study.scenario, **SMALL | (scenario or {}))))
+
+
+def copy_of_run(folder, name="silac", **changes):
+    """A small run copied into `folder`, for a test that changes or annotates it."""
+    return Path(shutil.copytree(small_run(name, **changes), folder, dirs_exist_ok=True))
+
+
+@cache
+def _run(scenario):
+    write_run(simulate(scenario), folder := _scratch())
+    return folder
+
+
+@cache
+def _study(study):
+    write_study(study, folder := _scratch())
+    return folder
+
+
+def _scratch():
+    folder = tempfile.mkdtemp(prefix="tppquant-simulated-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
