@@ -1,0 +1,182 @@
+"""Places each PSM in its run: by native id, else by scan number, else by time, each checked against the others."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.data.search import Psm
+from tppquant.data.spectra import Located, Spectra, SpectrumIndex
+
+_SAME_SECONDS = 1.0  # covers times rounded to a second or to a hundredth of a minute
+_MARGIN_SECONDS = 30.0  # a peak picked this far outside the run can still reach into it
+_SAME_VOLTS = 0.05
+_PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
+_PROTON_DA = 1.00727646688
+_TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second", 0.001: "milliseconds"}
+
+
+class _Claims(NamedTuple):
+    """What the pepXML says of each PSM."""
+
+    scans: np.ndarray
+    seconds: np.ndarray
+    precursor_mz: np.ndarray
+    slack_mz: np.ndarray
+    faims_volts: np.ndarray
+
+
+class _Match:
+    """The spectrum that one way of reading the pepXML gives for each PSM, and whether its precursor fits."""
+
+    def __init__(self, rows: np.ndarray, claims: _Claims, index: SpectrumIndex) -> None:
+        self.rows = rows
+        self.seconds = np.where(rows >= 0, index.seconds[rows], np.nan)
+        self.found = np.isfinite(self.seconds) & (index.levels[rows] > 0)
+        distance = np.abs(index.precursor_mz[rows] - claims.precursor_mz)
+        self.fits = self.found & (distance <= claims.slack_mz)
+        unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any()
+        self.clashes = self.found & ((distance > claims.slack_mz) | unfragmented)
+        # One precursor can fit by chance; most of a run's cannot.
+        self.confirmed = 2 * self.fits.sum() > self.found.sum()
+        self.refuted = 2 * self.clashes.sum() > self.found.sum()
+
+
+def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
+    """Find each PSM's time and MS1 series. One that cannot be placed with confidence is not placed."""
+    if not psms:
+        return Located(np.empty(0, np.int64), np.empty(0), [])
+    index, claims = spectra.index, _claims(psms)
+    native_rows, from_peak_list = _rows_by_id(psms, index)
+    by_id = _Match(native_rows, claims, index)
+    by_number = _Match(_rows_by_number(claims.scans, index), claims, index)
+    in_file = (claims.scans > 0) & (claims.scans <= len(index.numbers))
+    by_position = _Match(np.where(in_file, claims.scans - 1, -1), claims, index)
+    between = _seconds_between_scans(claims.scans, index)
+
+    scale = _time_scale(claims.seconds, [by_id.seconds, by_number.seconds, by_position.seconds, between])
+    stated = claims.seconds * scale
+    untimed = np.isnan(stated)
+    tolerance = _tolerance_seconds(stated)
+
+    def on_time(seconds: np.ndarray) -> np.ndarray:
+        return np.abs(seconds - stated) <= tolerance
+
+    def holds(match: _Match) -> np.ndarray:
+        unopposed = untimed & match.found & (not match.refuted)
+        return (match.found & on_time(match.seconds)) | (match.fits & match.confirmed) | unopposed
+
+    id_holds = holds(by_id) | (by_id.found & ~by_id.clashes & (not by_id.refuted))
+    id_holds &= ~from_peak_list | on_time(by_id.seconds) | (by_id.fits & by_id.confirmed)
+    accepted = [id_holds, holds(by_number), by_position.found & on_time(by_position.seconds)]
+    rows = np.select(accepted, [by_id.rows, by_number.rows, by_position.rows], -1)
+    matched = rows >= 0
+
+    # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
+    seconds = np.where(matched, index.seconds[rows], np.where(untimed, between, stated))
+    first, last = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
+    by_time = ~matched & (seconds >= first - _MARGIN_SECONDS) & (seconds <= last + _MARGIN_SECONDS)
+    if 2 * (accepted[1] & (rows == by_number.rows)).sum() >= len(psms):
+        # The numbering is this file's, so a scan past its end contradicts a time within it.
+        by_time &= (claims.scans <= index.numbers.max()) | (seconds > last)
+    series = np.where(matched, index.series[rows], -1)
+    series[by_time] = _series_at(seconds[by_time], _Claims(*(each[by_time] for each in claims)), tolerance, spectra)
+
+    placed = series >= 0
+    counts = {
+        "state a retention time that is not their scan's; the scan was trusted": placed
+        & matched
+        & ~untimed
+        & ~on_time(seconds),
+        "name a scan that does not match their retention time, and were placed by the time": placed
+        & by_time
+        & ~on_time(between),
+        "could not be placed in the run": ~placed,
+    }
+    notes = [f"{which.sum()} of {len(psms)} PSMs {what}" for what, which in counts.items() if which.any()]
+    if scale != 1:
+        notes.insert(
+            0, f"the pepXML's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted"
+        )
+    return Located(series, np.where(placed, seconds, np.nan), [f"{spectra.path.name}: {note}." for note in notes])
+
+
+def _claims(psms: Sequence[Psm]) -> _Claims:
+    seconds = np.array([psm.retention_seconds for psm in psms], float)
+    charges = np.maximum(np.abs(np.array([psm.charge for psm in psms], float)), 1)
+    return _Claims(
+        scans=np.array([psm.start_scan for psm in psms], float).clip(0, 2**53).astype(np.int64),
+        seconds=np.where(np.isfinite(seconds) & (seconds > 0), seconds, np.nan),  # writers put 0 for "unknown"
+        precursor_mz=np.array([psm.precursor_mass_da for psm in psms], float) / charges + _PROTON_DA,
+        slack_mz=_PRECURSOR_DA / charges,
+        faims_volts=np.array([psm.faims_volts for psm in psms], float),
+    )
+
+
+def _rows_by_id(psms: Sequence[Psm], index: SpectrumIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Also says which ids are `index=N`, which may count the entries of a peak list instead."""
+    rows = {native_id: row for row, native_id in enumerate(index.native_ids)}
+    if len(rows) < len(index.native_ids):
+        rows |= {native_id: -1 for row, native_id in enumerate(index.native_ids) if rows[native_id] != row}
+    rows.pop("", None)
+    names = [psm.native_id or psm.spectrum for psm in psms]
+    return np.array([rows.get(name, -1) for name in names]), np.array([name[:6] == "index=" for name in names])
+
+
+def _rows_by_number(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
+    """A number that two mass spectra share names neither."""
+    rows = np.flatnonzero((index.numbers > 0) & (index.levels > 0))
+    if not len(rows):
+        return np.full(len(scans), -1)
+    numbers, first, counts = np.unique(index.numbers[rows], return_index=True, return_counts=True)
+    at = np.searchsorted(numbers, scans).clip(max=len(numbers) - 1)
+    return np.where((numbers[at] == scans) & (counts[at] == 1), rows[first[at]], -1)
+
+
+def _seconds_between_scans(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
+    """Where a file was stripped of MS2 but kept its numbers, a missing scan lies between its neighbours."""
+    timed = (index.levels > 0) & np.isfinite(index.seconds)
+    numbers, seconds = index.numbers[timed], index.seconds[timed]
+    if (index.levels > 1).any() or (np.diff(numbers) <= 0).any() or (np.diff(seconds) < 0).any():
+        return np.full(len(scans), np.nan)
+    if numbers[-1] - numbers[0] < len(numbers):  # no gaps: the scans were renumbered
+        return np.full(len(scans), np.nan)
+    return np.where(scans > 0, np.interp(scans, numbers, seconds, left=np.nan, right=np.nan), np.nan)
+
+
+def _time_scale(stated: np.ndarray, candidates: list[np.ndarray]) -> float:
+    """The factor that turns the pepXML's times into seconds: 1, unless another makes most scans agree."""
+
+    def agreeing(scale: float) -> int:
+        tolerance = _tolerance_seconds(stated * scale)
+        return max(int((np.abs(seconds - stated * scale) <= tolerance).sum()) for seconds in candidates)
+
+    enough = np.isfinite(stated).sum() / 2
+    return next((scale for scale in _TIME_UNITS if agreeing(scale) > enough), 1.0)
+
+
+def _tolerance_seconds(stated: np.ndarray) -> float:
+    """Wider where every time is a whole tenth of a minute."""
+    tenths = stated[np.isfinite(stated)] / 6
+    return 6.0 if len(tenths) and (np.abs(tenths - np.round(tenths)) < 1e-4).all() else _SAME_SECONDS
+
+
+def _series_at(seconds: np.ndarray, claims: _Claims, tolerance: float, spectra: Spectra) -> np.ndarray:
+    """The series for PSMs without a spectrum: by their stated voltage, else by an MS2 that fits."""
+    options = [at for at, scans in enumerate(spectra.series) if scans.polarity == spectra.series[0].polarity]
+    series = np.full(len(seconds), options[0] if len(options) == 1 else -1)
+    for at in options:
+        if np.isfinite(volts := spectra.series[at].faims_volts):
+            series[(series == at) & (np.abs(claims.faims_volts - volts) > _SAME_VOLTS)] = -1
+            series[np.abs(claims.faims_volts - volts) <= _SAME_VOLTS] = at
+    index = spectra.index
+    order = np.argsort(index.seconds)
+    starts, stops = np.searchsorted(index.seconds[order], [seconds - tolerance, seconds + tolerance])
+    for psm in np.flatnonzero((series < 0) & np.isnan(claims.faims_volts)):
+        near = order[starts[psm] : stops[psm]]
+        fitting = set(
+            index.series[near[np.abs(index.precursor_mz[near] - claims.precursor_mz[psm]) <= claims.slack_mz[psm]]]
+        )
+        if len(fitting) == 1:
+            series[psm] = fitting.pop()
+    return series

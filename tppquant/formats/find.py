@@ -1,0 +1,118 @@
+"""Finds the files that a pepXML or protXML names, wherever they have moved to."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from tppquant.errors import TppquantError
+
+_SPECTRA = (".mzML", ".mzXML", ".mzML.gz", ".mzXML.gz")
+_UNREADABLE = (".raw", ".d", ".wiff", ".wiff2", ".mz5", ".mzMLb", ".baf", ".tdf", ".lcd")
+_KNOWN_SUFFIX = re.compile(
+    r"(?:[._](?:xt|tandem|t)\.xml|\.(?:pep|prot)\.xml|_(?:un)?calibrated"
+    r"|\.(?:gz|mzml|mzxml|mzdata|mgf|ms2|dta|pkl|dat|raw|d|wiff2?|mz5|mzmlb|mzid|pepxml|tandem|xml))$",
+    re.IGNORECASE,
+)
+
+
+def find_spectra(
+    base_name: str, raw_data: str, pepxml_path: Path, folders: Sequence[Path] = ()
+) -> tuple[Path, list[str]]:
+    """The spectra of one run, and notes for the user. `raw_data` is only a hint of the format."""
+    pepxml_path = Path(pepxml_path)
+    recorded_folders, name = _split(base_name, pepxml_path.parent)
+    stems = list(_stems(name or pepxml_path.name))
+    places = list(dict.fromkeys([*recorded_folders, *_homes(pepxml_path), *map(Path, folders)]))
+    suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in raw_data.lower() and "mzXML" not in suffix)
+    # The closest name anywhere beats a shortened one: "run.1" must not settle for "run.mzML".
+    for stem in stems:
+        names = [stem + suffix for suffix in suffixes]
+        if stem.lower().endswith(tuple(suffix.lower() for suffix in _SPECTRA)):
+            names.append(stem)
+        for place in places:
+            if found := _first_present(place, names):
+                notes = [f"{pepxml_path.name}: a run has no base_name, so {found.name} was taken from the file's name."]
+                return found, [] if name else notes
+    for place in places:
+        if found := _first_present(place, [stem + suffix for stem in stems for suffix in _UNREADABLE], folders=True):
+            raise TppquantError(conversion_advice(found))
+    tried = "".join(f"\n  {place / stem}" for stem in stems for place in places)
+    raise TppquantError(
+        f"{pepxml_path}: the spectra of run {base_name or stems[-1]!r} were not found. Name their folder with --spectra. "
+        f"Tried, with {', '.join(_SPECTRA)} in any letter case:{tried}"
+    )
+
+
+def find_source(recorded: str, beside: Path, folders: Sequence[Path] = ()) -> Path:
+    """The pepXML that a protXML names. `beside` is the protXML, or its folder."""
+    beside = Path(beside)
+    homes = [beside] if beside.is_dir() else _homes(beside)
+    recorded_folders, name = _split(recorded, homes[0])
+    places = list(dict.fromkeys([*recorded_folders, *homes, *map(Path, folders)]))
+    for place in places:
+        if found := _first_present(place, [name, name + ".gz", name.removesuffix(".gz")]):
+            return found
+    tried = "".join(f"\n  {place / name}" for place in places)
+    raise TppquantError(f"{beside}: its source file {recorded!r} was not found. Tried:{tried}")
+
+
+def conversion_advice(path: Path) -> str:
+    return (
+        f"{path}: vendor raw files, mz5 and mzMLb cannot be read. Convert it to mzML first, "
+        f'with ProteoWizard: msconvert "{path.name}" --mzML --zlib'
+    )
+
+
+def _split(recorded: str, home: Path) -> tuple[list[Path], str]:
+    """The folder as recorded, and the last component. A relative path starts at the file that holds it."""
+    text = recorded.strip().replace("\\", "/")
+    folder, slash, name = text.rpartition("/")
+    if os.name != "nt" and re.match(r"[A-Za-z]:", text):
+        return [], name
+    if (
+        os.name == "nt"
+        and text.startswith("//")
+        and not str(home.absolute()).replace("\\", "/").startswith("/".join(text.split("/")[:3]) + "/")
+    ):
+        return [], name  # a file must not make us contact a host that the user did not name
+    return [home / (folder + slash)], name
+
+
+def _homes(path: Path) -> list[Path]:
+    """A file's folder, and that of its target if it is a link."""
+    return [path.parent, Path(os.path.realpath(path)).parent] if path.is_symlink() else [path.parent]
+
+
+def _stems(name: str) -> Iterator[str]:
+    """The name as it stands, then with one known suffix after another taken off."""
+    yield name
+    while (shorter := _KNOWN_SUFFIX.sub("", name)) not in (name, ""):
+        yield (name := shorter)
+
+
+def _first_present(folder: Path, names: Iterable[str], folders: bool = False) -> Path | None:
+    for name in names:
+        try:
+            listed = _listing(folder, folder.stat().st_mtime_ns).get(_folded(name), [])
+        except (OSError, ValueError):
+            listed = []
+        for path in (folder / each for each in (name, *listed)):
+            if os.path.isfile(path) or (folders and os.path.isdir(path)):  # noqa: PTH112, PTH113 (these never raise)
+                return path
+    return None
+
+
+@lru_cache(maxsize=16)
+def _listing(folder: Path, changed_ns: int) -> dict[str, list[str]]:
+    """Cached, because a study asks the same folder for each of its runs."""
+    listing: dict[str, list[str]] = {}
+    for name in sorted(path.name for path in folder.iterdir()):
+        listing.setdefault(_folded(name), []).append(name)
+    return listing
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()  # macOS stores accents decomposed
