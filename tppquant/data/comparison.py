@@ -1,0 +1,100 @@
+"""What a study of several runs gave.
+
+A sample is one condition's material in one injection, or in one set of fractions. Below, `<sample>` stands for each
+name in `samples["sample"]`. Missing values are NaN.
+
+proteins, a row for each contrast and protein
+    protein, indistinguishable, contrast (a `Contrast.name`), status ("quantified", "only_in_numerator",
+    "only_in_denominator", "not_linked" or "no_signal"), log2_fold_change, ci_low and ci_high (95%, in log2), p_value,
+    q_value, test (a `Contrast.test`), raw_log2_fold_change (before normalisation), log2_intensity, peptides,
+    numerator_replicates, denominator_replicates
+
+protein_matrix, a row for each protein
+    protein, indistinguishable, peptides, log2_<sample> (normalised), raw_log2_<sample>
+
+peptide_matrix, a row for each ion (a modified peptide in one charge)
+    peptide, modified_peptide, charge, mz, retention_seconds, protein (empty if shared), proteins (joined by ";"),
+    log2_<sample>, raw_log2_<sample>
+
+measurements, a row for each ion that was identified in a run or transferred to it
+    run, peptide, modified_peptide, charge, source ("identified" or "transferred"), status, flags (joined by ";":
+    "peak_width", "mass_error", "envelope"), used, transfer_q_value, apex_seconds, fwhm_seconds, error_ppm, quality,
+    interference, <channel>_area, <channel>_height
+
+samples
+    sample, condition, replicate, channel, mixture (samples that were measured together), runs (joined by ";"), ions,
+    log2_shift (what normalisation subtracted; the median, if it depends on intensity)
+
+runs
+    run, file, spectra, fraction, identified (ions), flagged, transfer_candidates, transferred, decoy_transfers (that
+    scored as well as an accepted transfer), offset_ppm, alignment_sd_seconds
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from tppquant.data.results import RunResult
+from tppquant.data.table import Table
+from tppquant.settings import Settings
+
+Normalisation = Literal["median", "intensity", "proteins", "none"]
+Quantity = Literal["area", "height"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySettings:
+    """The choices that a comparison adds to `Settings`."""
+
+    contrasts: tuple[tuple[str, str], ...] = ()  # (numerator, denominator); none means each condition over the first
+    normalise: Normalisation = "median"
+    normalise_on: tuple[str, ...] = ()  # names or accessions of proteins that are known not to change
+    quantity: Quantity = "area"
+    transfer: bool = True  # label-free only: measure a peptide in the runs that did not identify it
+    transfer_fdr: float = 0.01
+
+
+class Contrast(NamedTuple):
+    numerator: str
+    denominator: str
+    test: Literal["moderated_t", "empirical_null", "none"]  # "none": no replicates, and too few proteins for a null
+
+    @property
+    def name(self) -> str:
+        return f"{self.numerator}/{self.denominator}"
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """One run's times against the common scale of the runs it shares identifications with."""
+
+    run: str
+    anchor_seconds: np.ndarray  # shared identifications, in this run
+    anchor_common_seconds: np.ndarray  # and on the common scale, according to the other runs
+    knot_seconds: np.ndarray  # the fitted curve: straight between knots, a constant shift beyond them
+    knot_common_seconds: np.ndarray
+    sd_seconds: float  # of the anchors around the curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The changes between a study's conditions. `pandas.DataFrame(result.proteins)` takes any table as it is."""
+
+    design: Path
+    label: str
+    label_description: str
+    channels: tuple[str, ...]
+    settings: Settings
+    study_settings: StudySettings
+    contrasts: list[Contrast]
+    proteins: Table
+    protein_matrix: Table
+    peptide_matrix: Table
+    measurements: Table
+    samples: Table
+    runs: Table
+    models: list[RunResult]
+    alignments: list[Alignment]  # of the runs that could be aligned
+    notes: list[str]
