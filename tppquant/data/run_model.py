@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+FWHM_PER_SIGMA = 2.3548
+MERGE_REFERENCE_MZ = 800.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class RunModel:
@@ -13,6 +16,7 @@ class RunModel:
     offset_ppm: tuple[float, ...] = (0.0,)  # observed minus calculated
     scatter_ppm: float = 2.0  # of a strong peak, after calibration
     tolerance_ppm: float = 10.0
+    max_mz: float | None = None  # an upper bound on the tolerance that the user gave in m/z
     peak_fwhm_seconds: float = 15.0
     noise_floor: float = 1.0
     purity: float | None = None  # of each enriched atom: reagent purity, or 15N and 13C enrichment
@@ -30,7 +34,7 @@ class RunModel:
     weak_scatter_ppm: float = 4.0  # what a peak at the noise floor adds to `scatter_ppm`
     peptide_scatter_ppm: float = 2.0  # of one peptide's mean error
     isotope_scatter_ppm: float = 1.0  # of one isotope's mean error within its peptide
-    merge_ppm: float = 25.0  # peaks closer than this come out as one centroid, at m/z 800
+    merge_ppm: float = 25.0  # peaks closer than this come out as one centroid, at MERGE_REFERENCE_MZ
     merge_exponent: float = 0.5  # how that grows with m/z: 0.5 in an Orbitrap, 0 in a TOF
     width_cv: float = 0.4  # of peak widths between peptides
     tailing: float = 0.2
@@ -40,3 +44,6 @@ class RunModel:
 
     def offset_ppm_at(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.offset_seconds, self.offset_ppm)
+
+    def merge_ppm_at(self, mz: np.ndarray) -> np.ndarray:
+        return self.merge_ppm * (mz / MERGE_REFERENCE_MZ) ** self.merge_exponent

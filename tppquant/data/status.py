@@ -23,6 +23,8 @@ class Status(IntEnum):
     LOW_PROBABILITY = 14
     SCAN_NOT_FOUND = 15
     PRECURSOR_MISMATCH = 16
+    CONFLICTING_EVIDENCE = 17
+    NO_USABLE_PEPTIDE = 18
 
     @property
     def text(self) -> str:
@@ -52,4 +54,6 @@ _REASONS = {
     Status.LOW_PROBABILITY: "The identification's probability is under the threshold.",
     Status.SCAN_NOT_FOUND: "The PSM's spectrum could not be placed in the run.",
     Status.PRECURSOR_MISMATCH: "The precursor's mass is not the peptide's, nor a whole isotope step from it.",
+    Status.CONFLICTING_EVIDENCE: "Some peaks show only the light partner and others only the heavy one.",
+    Status.NO_USABLE_PEPTIDE: "The protein has no confident peptide of its own in the pepXML.",
 }

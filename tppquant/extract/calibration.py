@@ -1,0 +1,116 @@
+"""A first estimate of the mass offset, its drift, the tolerance and the peak width, from the identified ions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tppquant.data.clusters import Clusters
+from tppquant.data.precursors import Precursors
+from tppquant.data.run_model import RunModel
+from tppquant.extract.clusters import Extent, Extractor
+from tppquant.robust import MAD_TO_SD
+
+SEARCH_PPM = 60.0  # wider than any usable instrument is miscalibrated
+_IONS_PER_KNOT = 120
+
+
+def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, search_ppm: float) -> RunModel:
+    """Finds the offset on which the ions' two tallest isotopes agree, first roughly and then over time."""
+    for tolerance_ppm in (search_ppm, min(search_ppm, 25.0)):
+        clusters = extractor.clusters(ions, replace(model, tolerance_ppm=tolerance_ppm), Extent(0.0, 1, 1))
+        intensity, error_ppm = _tallest_isotopes(clusters)
+        found = (intensity > 0) & (np.abs(error_ppm) <= tolerance_ppm)
+        usable = found.sum(axis=(1, 2)) >= 2
+        if not usable.any():
+            return model
+        cells_ppm = np.where(found, error_ppm, np.nan)[usable].reshape(usable.sum(), -1)
+        ion_ppm = _row_medians(cells_ppm)
+        seconds = ions.seconds[usable]
+        observed_ppm = ion_ppm + model.offset_ppm_at(seconds)
+        knots, offsets = drift(seconds, observed_ppm)
+        model = replace(model, offset_seconds=knots, offset_ppm=offsets)
+    # Three imagined ions at the default spread keep a handful of real ones from claiming too much precision.
+    spread_ppm = MAD_TO_SD * np.nanmedian(
+        np.abs(cells_ppm + (observed_ppm - ion_ppm - model.offset_ppm_at(seconds))[:, None])
+    )
+    spread_ppm = np.sqrt((len(seconds) * spread_ppm**2 + 3 * model.peptide_scatter_ppm**2) / (len(seconds) + 3))
+    return replace(
+        model,
+        scatter_ppm=float(0.7 * spread_ppm),
+        weak_scatter_ppm=float(2.5 * spread_ppm),
+        peptide_scatter_ppm=float(spread_ppm),
+        isotope_scatter_ppm=float(0.5 * spread_ppm),
+        tolerance_ppm=float(np.clip(6 * spread_ppm, 5.0, SEARCH_PPM)),
+    )
+
+
+def drift(seconds: np.ndarray, error_ppm: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Knots and offsets of a broken line through the densest part of the errors."""
+    order = np.lexsort((error_ppm, seconds))
+    groups = np.array_split(order, max(1, len(order) // _IONS_PER_KNOT))
+    knots = tuple(float(np.median(seconds[group])) for group in groups)
+    return knots, tuple(_centre(error_ppm[group]) for group in groups)
+
+
+def _centre(values: np.ndarray) -> float:
+    """The median of the values around their densest half, which wrong identifications cannot drag."""
+    if len(values) < 8:
+        return float(np.median(values))
+    values = np.sort(values)
+    half = len(values) // 2
+    start = int(np.argmin(values[half:] - values[:-half]))
+    low, high = values[start], values[start + half]
+    return float(np.median(values[(values >= 3 * low - 2 * high) & (values <= 3 * high - 2 * low)]))
+
+
+def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
+    """The median width at half height of the traces through the sightings."""
+    clusters = extractor.clusters(ions, model, Extent(75.0, 8, 150))
+    intensity, error_ppm = _tallest_isotopes(clusters)
+    # Interference only adds, so the lower of two isotopes is the cleaner trace.
+    traces = np.where(np.abs(error_ppm) <= 2 * model.tolerance_ppm, intensity, 0.0).min(axis=1)
+    widths = [
+        _half_height_seconds(trace[:count], seconds[:count], anchor)
+        for trace, seconds, count, anchor in zip(
+            traces, clusters.seconds, clusters.scan_count, clusters.anchor, strict=True
+        )
+    ]
+    found = [width for width in widths if width > 0]
+    return replace(model, peak_fwhm_seconds=float(np.median(found))) if found else model
+
+
+def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) -> float:
+    """Grows a span from the anchor until the trace on both sides is under half the span's top."""
+    padded = np.pad(trace, 1, mode="edge")
+    level = np.sort([padded[:-2], trace, padded[2:]], axis=0)[1].tolist()  # the median bridges single dropouts
+    first = last = anchor
+    top = level[anchor]
+    while top > 0:
+        left = level[first - 1] if first > 0 else 0.0
+        right = level[last + 1] if last + 1 < len(level) else 0.0
+        if max(left, right) < top / 2:
+            while level[first] < top / 2:
+                first += 1
+            while level[last] < top / 2:
+                last -= 1
+            before, after = seconds[max(first - 1, 0)], seconds[min(last + 1, len(level) - 1)]
+            return float(seconds[last] + after - seconds[first] - before) / 2
+        first, last = (first - 1, last) if left > right else (first, last + 1)
+        top = max(top, left, right)
+    return 0.0
+
+
+def _tallest_isotopes(clusters: Clusters) -> tuple[np.ndarray, np.ndarray]:
+    """(ions, 2, scans): the seen channel's two tallest isotopes scaled to the whole envelope, and their errors."""
+    ion = np.arange(len(clusters))
+    share = clusters.envelope[ion, clusters.channel]
+    columns = (ion[:, None], np.argsort(-share, axis=1, kind="stable")[:, :2])
+    expected_ppm = clusters.envelope_ppm[ion, clusters.channel][columns]
+    intensity = clusters.intensity[columns] / np.maximum(share[columns], 1e-6)[..., None]
+    return intensity, clusters.error_ppm[columns] - expected_ppm[..., None]
+
+
+def _row_medians(values: np.ndarray) -> np.ndarray:
+    """As `nanmedian` along the rows, which is slow on many short ones."""
+    ordered, count, row = np.sort(values, axis=1), np.isfinite(values).sum(axis=1), np.arange(len(values))
+    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2

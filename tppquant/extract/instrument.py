@@ -1,0 +1,43 @@
+"""What the peak lists alone say of the instrument: its noise floor and how close two peaks can be."""
+
+import numpy as np
+
+from tppquant.data.run_model import MERGE_REFERENCE_MZ
+from tppquant.data.scans import Scans
+
+_SAMPLED_PEAKS = 192
+
+
+def noise_floors(scans: Scans) -> np.ndarray:
+    """For each scan, the intensity under which it records next to nothing. It follows the ion injection time."""
+    count = scans.stops - scans.starts
+    filled = np.flatnonzero(count)
+    if not len(filled):
+        return np.ones(len(count))
+    sample = scans.starts[filled, None] + (count[filled, None] * np.arange(_SAMPLED_PEAKS)) // _SAMPLED_PEAKS
+    rank = _SAMPLED_PEAKS // 64  # not the minimum: centroiding leaves a few stray specks
+    lowest = np.partition(scans.intensity[sample], rank, axis=1)[:, rank].astype(float)
+    # A scan with few peaks may hold no weak one, so it takes the level of the run's quieter scans.
+    quiet = np.quantile(lowest, 0.2)
+    floors = np.full(len(count), quiet)
+    floors[filled] = np.where(count[filled] >= 50, lowest, np.minimum(lowest, quiet))
+    return floors
+
+
+def estimate_merging(scans: Scans) -> tuple[float, float] | None:
+    """`merge_ppm` and `merge_exponent`, from the smallest gaps between centroids; None if the run is too sparse."""
+    picked = np.unique(np.linspace(0, len(scans.seconds) - 1, 60).astype(int))
+    spectra = [scans.mz[scans.starts[scan] : scans.stops[scan]] for scan in picked]
+    mz = np.concatenate([spectrum[1:] for spectrum in spectra])
+    gap_ppm = np.concatenate([np.diff(spectrum) for spectrum in spectra]) / mz * 1e6
+    close = gap_ppm < 200
+    if close.sum() < 300:
+        return None
+    mz, gap_ppm = mz[close], gap_ppm[close]
+    upper = mz > np.median(mz)
+    (low_mz, low_ppm), (high_mz, high_ppm) = (
+        (np.median(mz[half]), max(np.quantile(gap_ppm[half], 0.05), 1.0)) for half in (~upper, upper)
+    )
+    exponent = float(np.clip(np.log(high_ppm / low_ppm) / np.log(high_mz / low_mz * 1.01), 0, 0.5))
+    merge_ppm = np.sqrt(low_ppm * high_ppm) * (MERGE_REFERENCE_MZ / np.sqrt(low_mz * high_mz)) ** exponent
+    return float(merge_ppm), exponent
