@@ -1,0 +1,44 @@
+"""Proteins as a protXML states them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+# What counts toward a protein's ratio. These are XPRESS's thresholds, and the protXML's summary reports them.
+MIN_PROTEIN_PROBABILITY = 0.2
+MIN_PEPTIDE_PROBABILITY = 0.8
+MIN_PEPTIDE_WEIGHT = 0.5  # exclusive
+
+
+class InferredPeptide(NamedTuple):
+    """One `peptide` element. A sequence recurs for each charge and modified form."""
+
+    sequence: str
+    weight: float  # this protein's share of it
+    probability: float  # adjusted for its siblings
+
+
+class InferredProtein(NamedTuple):
+    name: str
+    indistinguishable: tuple[str, ...]
+    description: str
+    group: int  # position among the groups, from 1
+    probability: float
+    decoy: bool
+    peptides: tuple[InferredPeptide, ...]
+
+    def counted_sequences(self) -> dict[str, float]:
+        """The distinct sequences that pass the thresholds, in file order, each with its highest weight."""
+        weights: dict[str, float] = {}
+        if self.probability >= MIN_PROTEIN_PROBABILITY:
+            for sequence, weight, probability in self.peptides:
+                if weight > MIN_PEPTIDE_WEIGHT and probability >= MIN_PEPTIDE_PROBABILITY:
+                    weights[sequence] = max(weight, weights.get(sequence, 0.0))
+        return weights
+
+
+@dataclass(frozen=True)
+class Inference:
+    path: Path
+    source_files: tuple[str, ...]  # the pepXML files, as recorded
+    proteins: list[InferredProtein]  # in file order

@@ -1,0 +1,149 @@
+"""Replacing a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from tppquant.errors import TppquantError
+
+
+class Stamp(NamedTuple):
+    """A file as it was at one moment. Take it before reading, and `check` it before relying on what was read."""
+
+    path: Path
+    state: tuple[int, ...]
+
+    @classmethod
+    def of(cls, path: Path) -> "Stamp":
+        try:
+            found = path.stat()
+        except OSError as error:
+            raise TppquantError(f"{path}: cannot be read: {error.strerror}") from error
+        # The change time also catches a writer that puts the old modification time back.
+        return cls(path, (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
+
+    def check(self) -> None:
+        if not self.path.exists() or Stamp.of(self.path) != self:
+            raise TppquantError(
+                f"{self.path}: changed while tppquant was working, so nothing was written. "
+                "Run again once the other program has finished."
+            )
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, before the long work, if `replace_file` would be refused."""
+    with _explained(path):
+        _Draft(_target(path)).discard()
+
+
+@contextmanager
+def replace_file(path: Path, unchanged: Stamp | None = None) -> Iterator[BinaryIO]:
+    """Yield a binary file that takes the place of `path` when the block ends without an error.
+
+    Permissions and owner are kept, and a symbolic link stays a link. If the file that `unchanged` describes has
+    changed meanwhile, nothing is replaced.
+    """
+    with _explained(path):
+        draft = _Draft(_target(path))
+        try:
+            yield draft.file
+            draft.finish()
+            if unchanged is not None:
+                unchanged.check()
+            draft.publish()
+        finally:
+            draft.discard()
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise TppquantError(f"{path}: cannot be written, and is unchanged: {error.strerror or error}") from error
+
+
+def _target(path: Path) -> Path:
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise TppquantError(f"{path}: cannot be written: it is not an ordinary file")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise TppquantError(f"{path}: cannot be written: the file is read-only")
+    return target
+
+
+class _Draft:
+    """The new contents. On Linux they have no name until they are complete, so that even SIGKILL leaves no litter."""
+
+    def __init__(self, target: Path) -> None:
+        self.target = target
+        self.name = target.with_name(f".tppquant-{secrets.token_hex(6)}.tmp")
+        mode = 0o600 if target.exists() else 0o666
+        descriptor = _open_nameless(target.parent, mode)
+        self.nameless = descriptor is not None
+        if descriptor is None:
+            descriptor = os.open(self.name, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), mode)
+        self.descriptor = descriptor
+        self.file = open(descriptor, "wb", closefd=False)  # noqa: SIM115
+
+    def finish(self) -> None:
+        self.file.close()
+        os.fsync(self.descriptor)
+
+    def publish(self) -> None:
+        if self.nameless:
+            with _folder(Path("/proc/self/fd")) as descriptors:
+                os.link(str(self.descriptor), self.name, src_dir_fd=descriptors, follow_symlinks=True)
+        self._close()  # Windows cannot rename an open file
+        if self.target.exists():
+            _copy_access(self.target, self.name)
+        self.name.replace(self.target)
+        with suppress(OSError), _folder(self.target.parent) as folder:  # not every system can sync a folder
+            os.fsync(folder)
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self.file.close()
+        with suppress(OSError):
+            self._close()
+        with suppress(OSError):
+            self.name.unlink()
+
+    def _close(self) -> None:
+        descriptor, self.descriptor = self.descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
+
+
+def _open_nameless(folder: Path, mode: int) -> int | None:
+    if hasattr(os, "O_TMPFILE") and Path("/proc/self/fd").is_dir():
+        with suppress(OSError):  # network file systems have no such files
+            return os.open(folder, os.O_WRONLY | os.O_TMPFILE, mode)
+    return None
+
+
+@contextmanager
+def _folder(path: Path) -> Iterator[int]:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    found = old.stat()
+    if hasattr(os, "chown"):
+        for owner in (-1, found.st_uid):  # anyone may keep the group; only root can keep another's ownership
+            with suppress(OSError):
+                os.chown(new, owner, found.st_gid)
+    with suppress(OSError):  # access lists and other extended attributes, where there are any
+        shutil.copystat(old, new)
+        os.utime(new)
+    if stat.S_IMODE(new.stat().st_mode) != stat.S_IMODE(found.st_mode):
+        new.chmod(stat.S_IMODE(found.st_mode))

@@ -1,0 +1,161 @@
+"""Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them."""
+
+from math import inf, nan
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.data.search import Psm
+from tppquant.data.status import Status
+from tppquant.data.table import Table
+from tppquant.errors import TppquantError
+from tppquant.formats.pepxml import read_search
+from tppquant.formats.xml_tags import AttributeReader, Block
+from tppquant.formats.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
+
+_STATUSES = frozenset(status.text for status in Status)
+
+
+class StoredRatios(NamedTuple):
+    """`psms` has a row for each PSM with a labelled result, and these columns of `data.results`:
+
+    run, spectrum, peptide, modified_peptide, charge, proteins, decoy, probability, expect, RATIO_COLUMNS, quality,
+    peak, light_area and heavy_area. XPRESS stores no interval, bound or quality: those are NaN.
+    """
+
+    psms: Table
+    labelled: bool  # the file has been through the peptide step
+    label_free: bool
+
+
+class _Row(NamedTuple):
+    run: str
+    psm: Psm
+    form: str
+    status: str
+    heavy_to_light: float
+    ci_low: float
+    ci_high: float
+    quality: float
+    light_area: float
+    heavy_area: float
+    # Rows with one key, and overlapping scans, are on one chromatographic peak.
+    key: tuple[str, ...]
+    first_scan: int
+    last_scan: int
+
+
+def read_stored_ratios(paths: list[Path], intensities: bool = False) -> StoredRatios:
+    """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
+    collector = _Collector(intensities)
+    for path in paths:
+        read_search(path, collector.visit)
+    rows = collector.rows
+
+    def texts(values: list[str]) -> np.ndarray:
+        return np.array(values, object)
+
+    psms = {
+        "run": texts([row.run for row in rows]),
+        "spectrum": texts([row.psm.spectrum for row in rows]),
+        "peptide": texts([row.psm.sequence for row in rows]),
+        "modified_peptide": texts([row.form for row in rows]),
+        "charge": np.array([row.psm.charge for row in rows], np.int64),
+        "proteins": texts([";".join(row.psm.proteins) for row in rows]),
+        "decoy": np.array([row.psm.decoy for row in rows], bool),
+        "probability": np.array([row.psm.probability for row in rows], float),
+        "expect": np.array([row.psm.expect for row in rows], float),
+        "status": texts([row.status for row in rows]),
+        "peak": _peaks(rows),
+    }
+    for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
+        psms[name] = np.array([getattr(row, name) for row in rows], float)
+    return StoredRatios(psms, "xpress" in collector.analyses or bool(rows), "xpresslabelfree" in collector.analyses)
+
+
+class _Collector:
+    def __init__(self, intensities: bool) -> None:
+        self.rows: list[_Row] = []
+        self.analyses: set[str] = set()
+        self.intensities = intensities
+        self.run = self.own_time = ""
+        basis = "intensity" if intensities else "area"
+        self.xpress = AttributeReader(
+            f"light_{basis}", f"heavy_{basis}", "light_mass", "light_firstscan", "light_lastscan"
+        )
+        self.own = AttributeReader("status", "form", "peak", "heavy_to_light", "ci_low", "ci_high", "quality")
+
+    def visit(self, block: Block, start: int, stop: int, psm: Psm | None) -> None:
+        if psm is None:
+            self._begin_run(block, start, stop)
+            return
+        xpress = own = None
+        for tag in block.find("xpressratio_result|tppquant_result", start, stop):
+            if tag[1] == "xpressratio_result":
+                xpress = self.xpress.read(block.tags, tag.end())
+            elif self.own_time:
+                own = self.own.read(block.tags, tag.end())
+        if self.intensities and xpress and not xpress[0]:
+            raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
+        try:
+            if own:
+                self.rows.append(self._own_row(block, psm, own, xpress))
+            elif xpress:
+                self.rows.append(self._xpress_row(psm, xpress))
+        except ValueError as error:
+            raise block.error(start, f"the stored result of {psm.spectrum!r} is damaged: {str(error)[:120]}") from error
+
+    def _begin_run(self, block: Block, start: int, stop: int) -> None:
+        self.run = block.attributes(next(block.find("msms_run_summary", start, stop))).get("base_name", "")
+        times = {}
+        for tag in block.find("analysis_timestamp", start, stop):
+            attributes = block.attributes(tag)
+            times[attributes.get("analysis", "")] = attributes.get("time", "")
+        self.analyses |= times.keys()
+        # If XPRESS has run since, it has replaced its own blocks and left ours stale.
+        self.own_time = times.get(OWN_ANALYSIS, "") if times.get(OWN_ANALYSIS) == times.get("xpress") else ""
+        for tag in block.find("tppquant_timestamp", start, stop):
+            if (version := block.attributes(tag).get("format")) != str(FORMAT_VERSION):
+                raise block.error(tag.start(), f"its results are in format {version}. Upgrade tppquant to read them.")
+
+    def _own_row(self, block: Block, psm: Psm, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
+        status, form, peak, *numbers = own
+        if status not in _STATUSES:
+            raise ValueError(f"unknown status {status!r}")
+        ratio, low, high, quality = (float(number) if number else nan for number in numbers)
+        light, heavy = (float(xpress[0]), float(xpress[1])) if xpress else (nan, nan)
+        if self.intensities and status == Status.QUANTIFIED.text and light > 0 and heavy > 0 and ratio > 0:
+            factor = heavy / light / ratio
+            ratio, low, high = ratio * factor, low * factor, high * factor
+        # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
+        key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
+        return _Row(self.run, psm, form or psm.sequence, status, ratio, low, high, quality, light, heavy, key, 0, 0)
+
+    def _xpress_row(self, psm: Psm, xpress: tuple[str, ...]) -> _Row:
+        light, heavy, light_da = map(float, xpress[:3])
+        if light > 0 and heavy > 0:
+            status, ratio, low, high = Status.QUANTIFIED, heavy / light, nan, nan
+        elif light > 0:
+            status, ratio, low, high = Status.LIGHT_ONLY, nan, 0.0, nan
+        elif heavy > 0:
+            status, ratio, low, high = Status.HEAVY_ONLY, nan, nan, inf
+        else:
+            status, ratio, low, high = Status.NO_SIGNAL, nan, nan, nan
+        form = f"{psm.sequence}/{light_da:.0f}"  # the light mass tells modified forms apart, whichever was identified
+        key, scans = (self.run, form), (int(xpress[3]), int(xpress[4]))
+        return _Row(self.run, psm, form, status.text, ratio, low, high, nan, light, heavy, key, *scans)
+
+
+def _peaks(rows: list[_Row]) -> np.ndarray:
+    peaks = np.full(len(rows), -1, np.int64)
+    current: tuple[str, ...] = ()
+    peak, reach = -1, 0
+    for key, first, last, index in sorted((row.key, row.first_scan, row.last_scan, i) for i, row in enumerate(rows)):
+        if not key:
+            continue
+        if key != current or first > reach:
+            peak, current, reach = peak + 1, key, last
+        reach = max(reach, last)
+        peaks[index] = peak
+    return peaks

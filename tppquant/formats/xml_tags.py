@@ -1,0 +1,125 @@
+"""Finding tags and reading their attributes in well-formed XML text."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from operator import itemgetter
+from pathlib import Path
+
+from tppquant.errors import TppquantError
+
+# The rest of a tag after its name. A quoted value may hold ">".
+TAG_REST = r"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>"""
+
+_TAG_REST = re.compile(TAG_REST)
+ATTRIBUTE = re.compile(r"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
+_REFERENCE = re.compile(r"&(?:#0*([0-9]{1,7})|#x0*([0-9a-fA-F]{1,6})|(amp|lt|gt|quot|apos));")
+_NAMED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
+_LINE_BREAK = re.compile(r"\r\n|[\r\n\t]")
+_MAX_LAYOUTS = 32
+
+
+@lru_cache(maxsize=256)
+def tag_pattern(names: str, prefixes: frozenset[str], closing: bool = False) -> re.Pattern[str]:
+    """Matches a tag up to the end of its name, one of `names` ("a|b"), which is group 1."""
+    prefix = "(?:" + "|".join(f"{re.escape(name)}:" for name in sorted(prefixes)) + ")?" if prefixes - {"xsi"} else ""
+    return re.compile(rf"<{'/' * closing}{prefix}({names})(?=[\s/>])")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of a document that begins and ends between tags."""
+
+    path: Path
+    text: str
+    tags: str  # the same text with comments, CDATA and declarations blanked out
+    first_line: int
+    prefixes: frozenset[str]  # declared so far
+
+    def opening(self, names: str) -> re.Pattern[str]:
+        return tag_pattern(names, self.prefixes)
+
+    def closing(self, names: str) -> re.Pattern[str]:
+        return tag_pattern(names, self.prefixes, closing=True)
+
+    def find(self, names: str, start: int = 0, stop: int | None = None) -> Iterator[re.Match[str]]:
+        return self.opening(names).finditer(self.tags, start, len(self.tags) if stop is None else stop)
+
+    def tag_end(self, position: int) -> int:
+        """The position after the tag that `position` lies in, outside its values."""
+        rest = _TAG_REST.match(self.tags, position)
+        if rest is None:
+            raise self.error(position, "a tag is not closed")
+        return rest.end()
+
+    def element_end(self, tag: re.Match[str]) -> int:
+        """The position after the element that `tag` opens, which holds none of its own name."""
+        end = self.tag_end(tag.end())
+        if self.tags[end - 2] == "/":
+            return end
+        closing = self.closing(tag[1]).search(self.tags, end)
+        if closing is None:
+            raise self.error(tag.start(), f"<{tag[1]}> holds elements that do not belong in it")
+        return self.tag_end(closing.end())
+
+    def attributes(self, tag: re.Match[str]) -> dict[str, str]:
+        return read_attributes(self.tags, tag.end())
+
+    def error(self, position: int, cause: str) -> TppquantError:
+        line = self.first_line + self.text.count("\n", 0, position)
+        return TppquantError(f"{self.path}, line {line}: {cause}")
+
+
+def before_indentation(text: str, position: int) -> int:
+    while position and text[position - 1] in " \t":
+        position -= 1
+    return position
+
+
+def read_attributes(text: str, position: int) -> dict[str, str]:
+    """The attributes of the tag whose name ends at `position`, as a parser would report them."""
+    found = {}
+    while attribute := ATTRIBUTE.match(text, position):
+        found[attribute[1]] = _REFERENCE.sub(_character, _LINE_BREAK.sub(" ", attribute[2][1:-1]))
+        position = attribute.end()
+    return found
+
+
+def _character(reference: re.Match[str]) -> str:
+    decimal, hexadecimal, name = reference.groups()
+    return _NAMED[name] if name else chr(int(decimal) if decimal else int(hexadecimal, 16))
+
+
+class AttributeReader:
+    """Reads the same few attributes of many tags; a missing one is "".
+
+    A program writes its tags in a handful of layouts. Each layout gets a pattern that takes the values in one step,
+    and declines a tag with anything out of the ordinary, which `read_attributes` then reads.
+    """
+
+    def __init__(self, *names: str) -> None:
+        self._names = names
+        self._layouts: dict[tuple[str, ...], tuple[re.Pattern[str], Callable[..., tuple[str, ...]]]] = {}
+        self._pattern, self._pick = self._compile(())
+
+    def read(self, text: str, position: int) -> tuple[str, ...]:
+        if found := self._pattern.match(text, position):
+            return self._pick(found.groups())
+        for pattern, pick in self._layouts.values():
+            if found := pattern.match(text, position):
+                self._pattern, self._pick = pattern, pick
+                return pick(found.groups())
+        attributes = read_attributes(text, position)
+        layout = tuple(attributes)
+        if layout not in self._layouts and len(self._layouts) < _MAX_LAYOUTS and len(layout) < 100:
+            self._layouts[layout] = self._compile(layout)
+        return tuple(attributes.get(name, "") for name in self._names)
+
+    def _compile(self, layout: tuple[str, ...]) -> tuple[re.Pattern[str], Callable[..., tuple[str, ...]]]:
+        wanted = [name for name in layout if name in self._names]
+        plain, skipped = r'([^"&\t\r\n]*+)', r'[^"]*+'
+        body = "".join(f' {re.escape(name)}="{plain if name in wanted else skipped}"' for name in layout)
+        groups = [wanted.index(name) if name in wanted else len(wanted) for name in self._names]
+        pick = itemgetter(*groups) if len(groups) > 1 else itemgetter(slice(groups[0], groups[0] + 1))
+        return re.compile(body + " ?/?>()"), pick
