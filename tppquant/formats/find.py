@@ -41,8 +41,8 @@ def find_spectra(
             raise TppquantError(conversion_advice(found))
     tried = "".join(f"\n  {place / stem}" for stem in stems for place in places)
     raise TppquantError(
-        f"{pepxml_path}: the spectra of run {base_name or stems[-1]!r} were not found. Name their folder with --spectra. "
-        f"Tried, with {', '.join(_SPECTRA)} in any letter case:{tried}"
+        f"{pepxml_path}: the spectra of run {base_name or stems[-1]!r} were not found. "
+        f"Name their folder with --spectra. Tried, with {', '.join(_SPECTRA)} in any letter case:{tried}"
     )
 
 
@@ -57,6 +57,10 @@ def find_source(recorded: str, beside: Path, folders: Sequence[Path] = ()) -> Pa
             return found
     tried = "".join(f"\n  {place / name}" for place in places)
     raise TppquantError(f"{beside}: its source file {recorded!r} was not found. Tried:{tried}")
+
+
+def needs_conversion(path: Path) -> bool:
+    return path.suffix.lower() in map(str.lower, _UNREADABLE)
 
 
 def conversion_advice(path: Path) -> str:

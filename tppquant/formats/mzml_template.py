@@ -12,12 +12,14 @@ from lxml import etree
 
 from tppquant.data.spectra import Spectrum
 from tppquant.formats import mzml_terms as cv
-from tppquant.formats.mzml_terms import EncodedArray, Header, Terms, decode_peaks, number, whole_number
-from tppquant.formats.peak_arrays import Encoding
+from tppquant.formats.mzml_terms import Header, Terms, decode_peaks, number, whole_number
+from tppquant.formats.peak_arrays import EncodedArray, Encoding
 
 _START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _BINARY_TEXT = re.compile(rb"<binary>[^<]*")
+_MOST_MARKUP_BYTES = 50_000
+_MOST_CONTAINERS = 150  # which also bounds the depth
 _ANY_VALUE = rb'[^"<]*+'
 _PLAIN_VALUE = rb"[ !#-%'-;=-~]*+"  # ASCII that XML takes as it stands: no quote, entity, tab or line break
 _FIXED_ATTRIBUTES = {
@@ -99,6 +101,8 @@ class Template:
 
 def _parse(skeleton: bytes) -> etree._Element:
     """Only plain elements with double-quoted attributes are taken: no comment, prefix or CDATA."""
+    if len(skeleton) > _MOST_MARKUP_BYTES or skeleton.count(b"</") > _MOST_CONTAINERS:
+        raise DeclinedError
     if skeleton.count(b"<") != skeleton.count(b"</") + len(_START_TAG.findall(skeleton)):
         raise DeclinedError
     try:

@@ -1,15 +1,15 @@
 """What the controlled terms of mzML mean, for both mzML readers. Terms are matched by accession."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import isfinite, nan
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from lxml import etree
 
 from tppquant.data.spectra import Acquisition, Peaks
-from tppquant.formats.peak_arrays import DamagedArrayError, Encoding, Text, decode_array
+from tppquant.formats.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
 
 LEVEL = "MS:1000511"
 START_TIME = "MS:1000016"
@@ -56,12 +56,6 @@ class Term(NamedTuple):
 Terms = dict[str, Term]
 
 
-class EncodedArray(NamedTuple):
-    text: Text
-    encoding: Encoding
-    length: int
-
-
 @dataclass(frozen=True)
 class Header:
     """What spectra may refer to, from the part of the file before them."""
@@ -76,13 +70,20 @@ class Header:
         for child in element.iterchildren("{*}referenceableParamGroupRef"):
             terms |= self.groups.get(child.get("ref", ""), {})
         for child in element.iterchildren("{*}cvParam"):
-            unit = child.get("unitAccession") or child.get("unitName", "")
-            terms[child.get("accession", "")] = Term(child.get("name", ""), child.get("value", ""), unit)
+            terms[child.get("accession", "")] = term_of(cast(Mapping[str, str], child.attrib))
         return terms
 
 
-def read_header(root: etree._Element) -> Header:
-    """`root` need only be complete up to the start of the run."""
+def term_of(attributes: Mapping[str, str]) -> Term:
+    unit = attributes.get("unitAccession") or attributes.get("unitName", "")
+    return Term(attributes.get("name", ""), attributes.get("value", ""), unit)
+
+
+def read_header(text: bytes, encoding: str | None = None) -> Header:
+    """`text` is the start of a document, up to its first spectrum."""
+    parser = etree.XMLPullParser(events=("start",), resolve_entities=False, encoding=encoding)
+    parser.feed(text)
+    root = next((element for _, element in parser.read_events()), etree.Element("empty"))
     groups = {group.get("id", ""): Header().terms(group) for group in root.iter("{*}referenceableParamGroup")}
     low_resolution = set()
     for configuration in root.iter("{*}instrumentConfiguration"):

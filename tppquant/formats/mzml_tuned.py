@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import IO
+from io import BufferedIOBase
 
 from lxml import etree
 
@@ -11,22 +11,23 @@ from tppquant.formats.mzml_template import DeclinedError, Template
 from tppquant.formats.mzml_terms import Header, read_header
 
 _CHUNK_BYTES = 1 << 20
-_MOST_BYTES = 64 << 20  # of the header or of one spectrum
+_MOST_HEADER_BYTES = 3 << 20
+_MOST_SPECTRUM_BYTES = 60_000_000
 _MOST_TEMPLATES = 200
 _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
+_SPECTRUM_START = re.compile(rb"<spectrum[\s>]")
 _SPECTRUM_END = b"</spectrum>"
 
 
-def read_mzml_tuned(file: IO[bytes]) -> Iterator[Spectrum]:
+def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     """Yield every spectrum, front to back. `DeclinedError` may come at any point."""
     buffer = file.read(_CHUNK_BYTES)
     while not (opening := _LIST_START.search(buffer)):
-        buffer = _extended(buffer, file)
+        buffer = _extended(buffer, file, _MOST_HEADER_BYTES)
     position = opening.end()
-    parser = etree.XMLPullParser(events=("start",), resolve_entities=False)
-    parser.feed(buffer[:position])
-    header = read_header(next(parser.read_events())[1])
+    outside = _Outside()
+    header = outside.read_header(buffer[:position])
     templates: list[Template] = []
     last: Template | None = None
     while True:
@@ -43,11 +44,12 @@ def read_mzml_tuned(file: IO[bytes]) -> Iterator[Spectrum]:
             yield spectrum
         if _LIST_END.match(buffer, position):
             break
-        buffer, position = _extended(buffer[position:], file), 0
+        buffer, position = _extended(buffer[position:], file, _MOST_SPECTRUM_BYTES), 0
+    outside.check_rest(buffer[position:], file)
 
 
-def _extended(buffer: bytes, file: IO[bytes]) -> bytes:
-    more = file.read(max(_CHUNK_BYTES, 2 * len(buffer))) if len(buffer) < _MOST_BYTES else b""
+def _extended(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
+    more = file.read(min(max(_CHUNK_BYTES, 2 * len(buffer)), max(most_bytes - len(buffer), 0)))
     if not more:
         raise DeclinedError
     return buffer + more
@@ -65,3 +67,35 @@ def _search(
         raise DeclinedError
     templates.append(template)
     return template, found
+
+
+class _Outside:
+    """The document without its spectra: the header, the chromatograms and the index. It must be well-formed."""
+
+    def __init__(self) -> None:
+        self._parser = etree.XMLParser(target=self, resolve_entities=False)  # type: ignore[arg-type]
+
+    def read_header(self, text: bytes) -> Header:
+        if b"<!" in text or _SPECTRUM_START.search(text):  # a DOCTYPE, or a comment that may hide the list's start
+            raise DeclinedError
+        try:
+            self._parser.feed(text)
+            return read_header(text)
+        except etree.XMLSyntaxError:
+            raise DeclinedError from None
+
+    def check_rest(self, text: bytes, file: BufferedIOBase) -> None:
+        size = 0
+        try:
+            while text:
+                size += len(text)
+                if size > _MOST_SPECTRUM_BYTES or _SPECTRUM_START.search(text):
+                    raise DeclinedError
+                self._parser.feed(text)
+                text = file.read(_CHUNK_BYTES)
+            self._parser.close()
+        except etree.XMLSyntaxError:
+            raise DeclinedError from None
+
+    def close(self) -> None:
+        """Makes this a parser target. With no other method it gets no events, and no tree is built."""

@@ -25,6 +25,12 @@ class Encoding(NamedTuple):
     unknown: str = ""  # the name of a compression or number type that we cannot decode
 
 
+class EncodedArray(NamedTuple):
+    text: Text
+    encoding: Encoding
+    length: int  # as declared
+
+
 def decode_array(text: Text, encoding: Encoding, length: int) -> np.ndarray:
     """Decode exactly `length` numbers. No more than that is ever decompressed."""
     if encoding.unknown:
