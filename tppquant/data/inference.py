@@ -40,5 +40,6 @@ class InferredProtein(NamedTuple):
 @dataclass(frozen=True)
 class Inference:
     path: Path
-    source_files: tuple[str, ...]  # the pepXML files, as recorded
+    source_files: tuple[str, ...]  # the pepXML files as recorded, or else `annotated_copy`
     proteins: list[InferredProtein]  # in file order
+    annotated_copy: str = ""  # the pepXML that `tppquant run` wrote beside this file

@@ -18,17 +18,19 @@ def read_proteins(path: Path) -> Inference:
     """Read a protXML in any encoding, gzipped or not. One without proteins is valid."""
     sources: tuple[str, ...] = ()
     proteins = []
-    group = 0
+    group, copy = 0, ""
     peptides = AttributeReader("peptide_sequence", "weight", "nsp_adjusted_probability", "initial_probability")
     for block in XmlFile.at(path, PROTXML).checked_blocks():
-        for tag in block.find("protein_summary_header|protein_group|protein"):
+        for tag in block.find("protein_summary_header|tppquant_summary|protein_group|protein"):
             if tag[1] == "protein":
                 proteins.append(_protein(block, tag, group, peptides))
             elif tag[1] == "protein_group":
                 group += 1
+            elif tag[1] == "tppquant_summary":
+                copy = block.attributes(tag).get("pepxml", "")
             else:
                 sources = _source_files(block.attributes(tag))
-    return Inference(path, sources, proteins)
+    return Inference(path, (copy,) if copy else sources, proteins, copy)
 
 
 def _source_files(header: dict[str, str]) -> tuple[str, ...]:

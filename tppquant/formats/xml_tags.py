@@ -13,7 +13,7 @@ from tppquant.errors import TppquantError
 TAG_REST = r"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>"""
 
 _TAG_REST = re.compile(TAG_REST)
-ATTRIBUTE = re.compile(r"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
+_ATTRIBUTE = re.compile(r"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
 _REFERENCE = re.compile(r"&(?:#0*([0-9]{1,7})|#x0*([0-9a-fA-F]{1,6})|(amp|lt|gt|quot|apos));")
 _NAMED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 _LINE_BREAK = re.compile(r"\r\n|[\r\n\t]")
@@ -80,7 +80,7 @@ def before_indentation(text: str, position: int) -> int:
 def read_attributes(text: str, position: int) -> dict[str, str]:
     """The attributes of the tag whose name ends at `position`, as a parser would report them."""
     found = {}
-    while attribute := ATTRIBUTE.match(text, position):
+    while attribute := _ATTRIBUTE.match(text, position):
         found[attribute[1]] = _REFERENCE.sub(_character, _LINE_BREAK.sub(" ", attribute[2][1:-1]))
         position = attribute.end()
     return found

@@ -1,6 +1,5 @@
 """Writing ratios into a protXML, where and how XPRESS does."""
 
-import re
 from collections.abc import Iterator
 from math import isfinite, isnan, log
 from pathlib import Path
@@ -12,8 +11,8 @@ from tppquant.data.status import Status
 from tppquant.data.table import Table
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.protxml import PROTXML
-from tppquant.formats.xml_edit import Edit, element, escape, insert_into, rewrite
-from tppquant.formats.xml_tags import ATTRIBUTE, Block
+from tppquant.formats.xml_edit import Edit, element, insert_into, rewrite
+from tppquant.formats.xml_tags import Block
 from tppquant.formats.xpress_text import FORMAT_VERSION, OWN_ANALYSIS, decimal, now
 
 # XPRESS's (light/heavy, heavy/light) means when no PSM has both partners.
@@ -34,16 +33,15 @@ def write_protein_ratios(
     """Copy a protXML with the ratios in `proteins` (see `data.results`) in place of any earlier ones.
 
     `source` was stamped before `read_proteins` gave `inference`, and the table has a row for each of its proteins.
-    Without a table only the summary is written, as after label-free work. `pepxml` replaces the recorded source files.
+    Without a table only the summary is written, as after label-free work.
+    `pepxml` names the annotated copy beside `destination`, which a later protein step then reads.
     """
-    summaries = _summaries(intensities)
+    summaries = _summaries(intensities, pepxml or inference.annotated_copy)
     results = _results(inference, proteins, pair) if proteins is not None else iter(())
 
     def edits(block: Block) -> Iterator[Edit]:
         if root := next(block.find(PROTXML.root), None):
             header = next(block.find("protein_summary_header"), None)
-            if header and pepxml is not None:
-                yield from _new_source(block, header, pepxml)
             yield insert_into(
                 block, root, block.element_end(header) if header else block.tag_end(root.end()), summaries
             )
@@ -54,7 +52,7 @@ def write_protein_ratios(
     rewrite(source, destination, PROTXML, ("xpress", OWN_ANALYSIS), edits)
 
 
-def _summaries(intensities: bool) -> str:
+def _summaries(intensities: bool, pepxml: str) -> str:
     thresholds: dict[str, object] = {
         "min_peptide_probability": f"{MIN_PEPTIDE_PROBABILITY:.2f}",
         "min_peptide_weight": f"{MIN_PEPTIDE_WEIGHT:.2f}",
@@ -64,6 +62,8 @@ def _summaries(intensities: bool) -> str:
     if intensities:  # the schema has no such attribute, so the usual basis goes without saying
         thresholds["ratio_basis"] = "intensity"
     own = {"format": FORMAT_VERSION, "version": __version__, "basis": "intensity" if intensities else "area"}
+    if pepxml:
+        own["pepxml"] = pepxml
     time = now()
     children = {
         "xpress": element("XPress_analysis_summary", thresholds),
@@ -110,11 +110,3 @@ def _xpress_ratio(status: str, heavy_to_light: float, log2_spread: float, psms: 
 
 def _text(value: object) -> object:
     return (f"{value:.7g}" if isfinite(value) else "INF") if isinstance(value, float) else value
-
-
-def _new_source(block: Block, header: re.Match[str], pepxml: str) -> Iterator[Edit]:
-    position = header.end()
-    while attribute := ATTRIBUTE.match(block.tags, position):
-        if attribute[1] in ("source_files", "source_files_alt"):
-            yield *attribute.span(2), f'"{escape(pepxml)}"'
-        position = attribute.end()
