@@ -9,11 +9,25 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from tppquant.data.results import PeptideResult as PeptideResult
+    from tppquant.data.results import ProteinResult as ProteinResult
     from tppquant.data.results import Quantification as Quantification
     from tppquant.errors import TppquantError as TppquantError
     from tppquant.settings import Settings as Settings
+    from tppquant.workflow.incorporation import measure_incorporation as measure_incorporation
+    from tppquant.workflow.peptide_step import annotate_peptides as annotate_peptides
+    from tppquant.workflow.protein_step import annotate_proteins as annotate_proteins
+    from tppquant.workflow.quantify import quantify as quantify
+    from tppquant.workflow.run import run as run
 
 _MODULES = {
+    "PeptideResult": "data.results",
+    "ProteinResult": "data.results",
+    "annotate_peptides": "workflow.peptide_step",
+    "annotate_proteins": "workflow.protein_step",
+    "measure_incorporation": "workflow.incorporation",
+    "quantify": "workflow.quantify",
+    "run": "workflow.run",
     "Quantification": "data.results",
     "Settings": "settings",
     "TppquantError": "errors",

@@ -13,7 +13,7 @@ psms, in the order of the pepXML
 
 peptides, one for each modified_peptide over all runs and charges, sorted by it
     peptide, modified_peptide, proteins, decoy, RATIO_COLUMNS, normalised_heavy_to_light, outlier, quality, psms, peaks,
-    sites, <channel>_area, then from its best PSM: run, spectrum, charge, apex_seconds, <channel>_mz
+    <channel>_area, then from its best PSM: sites, run, spectrum, charge, apex_seconds, <channel>_mz
 
 proteins, in the order of the protXML, or sorted by name without one
     protein, indistinguishable, description, group, probability, decoy, RATIO_COLUMNS, normalised_heavy_to_light,
@@ -70,22 +70,38 @@ class Members(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quantification:
-    """The ratios of one search. `pandas.DataFrame(result.proteins)` takes any of the three tables as it is."""
+class PeptideResult:
+    """What the peptide step measured."""
 
     pepxml: Path
-    protxml: Path | None
     label: str  # its name in the catalogue
     label_description: str
-    channels: tuple[str, ...]  # from light to heavy; label-free work has only "light", and no ratios
+    channels: tuple[str, ...]  # in order of mass; label-free work has only "light", and no ratios
     settings: Settings  # with the label and the method that were used
     runs: list[RunResult]
-    psms: Table
-    peptides: Table
-    proteins: Table
-    peptide_of_psm: np.ndarray  # rows of the peptides table
-    members: Members
+    psms: Table = field(repr=False)
     notes: list[str]  # warnings for the user
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProteinResult:
+    """What the protein step made of the ratios in annotated pepXML files."""
+
+    protxml: Path
+    pepxmls: list[Path]
+    proteins: Table = field(repr=False)
+    notes: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantification(PeptideResult):
+    """The ratios of one search. `pandas.DataFrame(result.proteins)` takes any of the three tables as it is."""
+
+    protxml: Path | None
+    peptides: Table = field(repr=False)
+    proteins: Table = field(repr=False)
+    peptide_of_psm: np.ndarray = field(repr=False)  # rows of the peptides table
+    members: Members = field(repr=False)
     # By row of the psms table, for the best PSM of a chromatographic peak. Other PSMs with that `peak` share it.
-    evidence: dict[int, Evidence] = field(default_factory=dict)
+    evidence: dict[int, Evidence] = field(default_factory=dict, repr=False)
     peaks_without_evidence: int = 0  # measured, but left out to keep within the limit that was asked for

@@ -1,0 +1,25 @@
+"""`tppquant proteins`: the protein step, in place."""
+
+import argparse
+from pathlib import Path
+
+import tppquant
+from tppquant.cli.options import add_quiet_option
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "proteins",
+        help="write protein ratios into a protXML, after ProteinProphet",
+        description="Roll up the ratios in the pepXML files that a protXML names, and write them into the protXML.",
+    )
+    parser.add_argument("protxml", type=Path, metavar="PROTXML", help="annotated in place")
+    add_quiet_option(parser)
+    parser.set_defaults(handler=_annotate)
+
+
+def _annotate(arguments: argparse.Namespace) -> None:
+    from tppquant.cli.summary import print_summary
+
+    result = tppquant.annotate_proteins(arguments.protxml)
+    print_summary(result, {"Annotated": result.protxml}, arguments.quiet)

@@ -1,0 +1,49 @@
+"""`tppquant run`: everything, into one folder."""
+
+import argparse
+from pathlib import Path
+
+import tppquant
+from tppquant.cli.messages import progress_bar
+from tppquant.cli.options import add_measurement_options, add_pair_option, add_work_options, settings_from
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "run",
+        help="quantify a search into a folder of tables, annotated copies and a report",
+        description="Quantify a search. The inputs are left alone; the folder gets annotated copies of them, "
+        "psms.tsv, peptides.tsv, proteins.tsv, settings.json and report.html.",
+    )
+    add = parser.add_argument
+    add("pepxml", type=Path, metavar="PEPXML", help="the search, best after PeptideProphet")
+    add("protxml", type=Path, nargs="?", metavar="PROTXML", help="ProteinProphet's proteins; default: the pepXML's")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    report = parser.add_mutually_exclusive_group()
+    report.add_argument("--no-report", action="store_true", help="skip report.html")
+    report.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
+    add_pair_option(parser)
+    add_work_options(parser)
+    add_measurement_options(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from tppquant.cli.summary import print_summary
+
+    settings = settings_from(arguments)
+    with progress_bar("PSMs", arguments.quiet) as progress:
+        result = tppquant.run(
+            arguments.pepxml,
+            arguments.protxml,
+            out=arguments.out,
+            settings=settings,
+            spectra_dirs=arguments.spectra,
+            report=not arguments.no_report,
+            all_evidence=arguments.all_evidence,
+            jobs=arguments.jobs,
+            scheduler=arguments.scheduler,
+            progress=progress,
+        )
+    written = {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})
+    print_summary(result, written, arguments.quiet)

@@ -1,0 +1,86 @@
+"""The closing summary. Decoys are left out of every figure in it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from tppquant.cli.messages import print_notes
+from tppquant.data.results import PeptideResult, ProteinResult, Quantification, RunResult, channel_pairs, ratio_columns
+from tppquant.data.status import Status
+from tppquant.data.table import Table
+
+Line = tuple[str, str]  # a heading, which may be empty, and its text
+
+_RUNS_IN_FULL = 3
+_SIGNIFICANT_Q = 0.05
+_ESTIMATES = {
+    "tolerance_ppm": ("tolerance", "{:.1f}", " ppm"),
+    "peak_fwhm_seconds": ("peak width", "{:.1f}", " s"),
+    "noise_floor": ("noise floor", "{:.3g}", ""),
+    "purity": ("label purity", "{:.3f}", ""),
+    "incorporation_k": ("18O incorporation at K", "{:.2f}", ""),
+    "incorporation_r": ("at R", "{:.2f}", ""),
+    "proline_conversion": ("Arg-to-Pro conversion", "{:.1%}", ""),
+    "seconds_earlier_per_deuterium": ("elution earlier by", "{:.2f}", " s per deuterium"),
+}
+_HINTS = {Status.MIXED_LABELS.text: "  (both light and heavy sites: a sign of wrong identifications)"}
+
+
+def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, Path], quiet: bool = False) -> None:
+    """Notes go to standard error, and the rest to standard output."""
+    print_notes(result.notes)
+    if quiet:
+        return
+    lines: list[Line] = []
+    if isinstance(result, PeptideResult):
+        lines += [("Label", f"{result.label} ({result.label_description})"), ("Method", result.settings.method)]
+        lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms)]
+    if isinstance(result, Quantification | ProteinResult):
+        lines += [*_table_lines("Proteins", result.proteins), *_significance_lines(result.proteins)]
+    for heading, text in [*lines, *((name, str(path)) for name, path in written.items())]:
+        print(f"{heading + ':' if heading else '':<11}{text}")
+
+
+def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
+    if len(runs) > _RUNS_IN_FULL:
+        yield "Runs", f"{len({run.name for run in runs})} files; each estimate from its lowest to its highest"
+        yield from _estimate_lines(runs)
+        return
+    for run in runs:
+        yield "Run", run.name + ("" if np.isnan(run.faims_volts) else f" at FAIMS {run.faims_volts:g} V")
+        yield from _estimate_lines([run])
+
+
+def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
+    """One line for the instrument, and one for the label."""
+
+    def span(values: list[float], pattern: str) -> str:
+        return " to ".join(dict.fromkeys(pattern.format(value) for value in (min(values), max(values))))
+
+    parts = [f"mass offset {span([ppm for run in runs for ppm in run.model.offset_ppm], '{:+.1f}')} ppm"]
+    for name, (title, pattern, unit) in _ESTIMATES.items():
+        if values := [value for run in runs if (value := getattr(run.model, name)) is not None]:
+            parts.append(f"{title} {span(values, pattern)}{unit}")
+    yield from (("", ", ".join(line)) for line in (parts[:4], parts[4:]) if line)
+
+
+def _table_lines(heading: str, table: Table) -> Iterator[Line]:
+    target = ~table["decoy"]
+    decoys = len(target) - int(target.sum())
+    yield heading, f"{target.sum()}" + (f", and {decoys} decoys that are left out here" if decoys else "")
+    counts = Counter(table["status"][target].tolist())
+    width = len(str(target.sum()))
+    for status in (status.text for status in Status if status.text in counts):
+        yield "", f"{counts[status]:>{width}} {status}{_HINTS.get(status, '')}"
+    for pair in channel_pairs(("medium",) if "medium_to_light" in table else ()):
+        ratios = table[ratio_columns(pair)[1]][target]
+        if np.isfinite(ratios).any():
+            yield "", f"median {'/'.join(pair)} {np.exp(np.nanmedian(np.log(ratios))):#.3g}".rstrip(".")
+
+
+def _significance_lines(proteins: Table) -> Iterator[Line]:
+    if np.isfinite(proteins["q_value"]).any():
+        count = (proteins["q_value"] < _SIGNIFICANT_Q).sum()
+        yield "", f"{count} stand out from the rest at q < {_SIGNIFICANT_Q} (one run, no replicates)"

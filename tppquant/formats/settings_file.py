@@ -1,0 +1,70 @@
+"""settings.json: how a result was made and what was estimated on the way. It can be given back to repeat the run."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from tppquant import __version__
+from tppquant.data.checks import check_settings
+from tppquant.data.results import Quantification, RunResult
+from tppquant.errors import TppquantError
+from tppquant.formats.atomic import replace_file
+from tppquant.settings import Settings
+
+FORMAT_VERSION = 1
+
+
+def write_settings(path: Path, result: Quantification) -> None:
+    document = {
+        "format_version": FORMAT_VERSION,
+        "tppquant_version": __version__,
+        "pepxml": str(result.pepxml.absolute()),
+        "protxml": result.protxml and str(result.protxml.absolute()),
+        "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
+        "settings": asdict(result.settings),
+        "runs": [_run(run) for run in result.runs],
+        "notes": result.notes,
+    }
+    with replace_file(path) as file:
+        file.write(json.dumps(_plain(document), indent=2, ensure_ascii=False).encode("utf-8", "replace") + b"\n")
+
+
+def read_settings(path: Path) -> Settings:
+    """The `settings` part. A setting that is left out keeps its default; the estimates are only a record."""
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise TppquantError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise TppquantError(f"{path}: not a settings file: {error}") from None
+    if not isinstance(document, dict) or not isinstance(document.get("settings"), dict):
+        raise TppquantError(f'{path}: not a settings file: it has no "settings" object')
+    if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise TppquantError(
+            f"{path}: has format version {version}, but this tppquant reads {FORMAT_VERSION}; upgrade it"
+        )
+    given = {name: tuple(value) if isinstance(value, list) else value for name, value in document["settings"].items()}
+    if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
+        raise TppquantError(
+            f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(Settings.__dataclass_fields__)}"
+        )
+    settings = Settings(**given)  # type: ignore[arg-type]
+    check_settings(settings, str(path))
+    return settings
+
+
+def _run(run: RunResult) -> dict[str, Any]:
+    where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
+    return where | {"method": run.method, "psms": run.psms, "estimates": asdict(run.model)}
+
+
+def _plain(value: Any) -> Any:
+    """Without NumPy's types, and with null for the numbers that JSON lacks."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
