@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tppquant.data.results import ProteinResult as ProteinResult
     from tppquant.data.results import Quantification as Quantification
     from tppquant.errors import TppquantError as TppquantError
+    from tppquant.report.figure import plot_evidence as plot_evidence
     from tppquant.settings import Settings as Settings
     from tppquant.workflow.incorporation import measure_incorporation as measure_incorporation
     from tppquant.workflow.peptide_step import annotate_peptides as annotate_peptides
@@ -26,6 +27,7 @@ _MODULES = {
     "annotate_peptides": "workflow.peptide_step",
     "annotate_proteins": "workflow.protein_step",
     "measure_incorporation": "workflow.incorporation",
+    "plot_evidence": "report.figure",
     "quantify": "workflow.quantify",
     "run": "workflow.run",
     "Quantification": "data.results",

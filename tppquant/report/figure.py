@@ -1,0 +1,162 @@
+"""One peptide's evidence on matplotlib axes."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tppquant.data.measurement import Evidence
+from tppquant.data.results import Quantification
+from tppquant.data.status import Status
+from tppquant.errors import TppquantError
+from tppquant.report.palette import COLOURS
+from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEADROOM = 1.5  # interference may rise this far over the peptide's own signal before it is cut off
+
+
+def plot_evidence(
+    result: Quantification, peptide: str | int, *, charge: int | None = None, axes: "Sequence[Axes] | None" = None
+) -> "list[Axes]":
+    """Draw the evidence behind one peptide's ratio, as the report does. Needs the extra ``tppquant[plot]``.
+
+    Parameters
+    ----------
+    result
+        From `quantify`, with its evidence kept.
+    peptide
+        A sequence, with or without its modifications, to draw its best PSM; or a row of ``result.psms``.
+    charge
+        Consider only the PSMs of this charge.
+    axes
+        One to three axes, for the chromatograms, the isotope cluster and the map of scans by isotopes, in that order.
+        By default, three in a new figure.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TppquantError
+        If the result has no such peptide or no evidence for it, or if matplotlib is not installed.
+    """
+    row = _psm_with_evidence(result, peptide, charge)
+    panels = _new_axes() if axes is None else list(np.ravel(np.array(axes, object)))
+    if not 1 <= len(panels) <= 3:
+        raise TppquantError(f"plot_evidence draws on one to three axes, not {len(panels)}.")
+    evidence = result.evidence[row]
+    curves = traces(evidence, channel_mz(result)[row])
+    for panel, draw in zip(panels, (_chromatograms, _cluster, _cells), strict=False):
+        draw(panel, evidence, curves, result.channels)
+    panels[0].set_title(_title(result, row), loc="left", fontsize="medium", parse_math=False)
+    return panels
+
+
+def _psm_with_evidence(result: Quantification, peptide: str | int, charge: int | None) -> int:
+    psms = result.psms
+    if isinstance(peptide, str):
+        exact = psms["modified_peptide"] == peptide
+        wanted = exact if exact.any() else psms["peptide"] == peptide
+    else:
+        wanted = np.arange(len(psms["charge"])) == peptide
+    rows = np.flatnonzero(wanted if charge is None else wanted & (psms["charge"] == charge))
+    name = (
+        f"{'peptide' if isinstance(peptide, str) else 'PSM row'} {peptide}{f' with charge {charge}' if charge else ''}"
+    )
+    if not rows.size:
+        raise TppquantError(f"{result.pepxml}: there is no {name}.")
+    if (psms["peak"][rows] < 0).all():
+        raise TppquantError(f"{result.pepxml}: {name} was not measured. {_status(result, rows[0]).reason}")
+    kept = list(result.evidence)
+    sources = sorted({kept[index] for index in evidence_of_psms(result, kept)[rows] if index >= 0})
+    if not sources:
+        raise TppquantError(f"{result.pepxml}: no evidence was kept for {name}; quantify with max_evidence=None.")
+    return max(
+        sources, key=lambda row: (_status(result, row) == Status.QUANTIFIED, np.nan_to_num(psms["quality"][row]))
+    )
+
+
+def _status(result: Quantification, row: int) -> Status:
+    return Status[result.psms["status"][row].upper()]
+
+
+def _title(result: Quantification, row: int) -> str:
+    psms, status = result.psms, _status(result, row)
+    name = f"{psms['modified_peptide'][row]} {psms['charge'][row]}+"
+    if status != Status.QUANTIFIED:
+        return f"{name}\n{status.text.replace('_', ' ')}"
+    if len(result.channels) == 1:
+        return f"{name}\narea {psms['light_area'][row]:.3g}"
+    ratio, low, high = (psms[column][row] for column in ("heavy_to_light", "ci_low", "ci_high"))
+    return f"{name}\nheavy/light {ratio:.3g} (95% interval {low:.3g} to {high:.3g})"
+
+
+def _new_axes() -> "list[Axes]":
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise TppquantError("Plots need matplotlib: pip install 'tppquant[plot]'") from error
+    return list(pyplot.subplots(1, 3, figsize=(13, 4), layout="constrained")[1])
+
+
+def _chromatograms(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
+    minutes = evidence.seconds / 60
+    for index, channel in enumerate(channels):
+        colour = COLOURS[channel]
+        first, last = evidence.first_seconds[index] / 60, evidence.last_seconds[index] / 60
+        if first <= last:
+            axes.axvspan(first, last, color=colour, alpha=0.08, linewidth=0)
+        axes.plot(
+            minutes, curves.measured[index], "os^"[index], color=colour, markersize=3, label=f"{channel} measured"
+        )
+        axes.plot(minutes, curves.fitted[index], color=colour, label=f"{channel} fit")
+    raw = curves.measured + curves.interference
+    top = _limit_height(axes, np.maximum(curves.measured, curves.fitted), raw)
+    channel_of, scans = np.nonzero(curves.interference > 0.03 * top)
+    _crosses(axes, minutes[scans], np.minimum(raw[channel_of, scans], top), "with interference")
+    axes.set(xlabel="Retention time (min)", ylabel="Intensity")
+    axes.legend(fontsize="x-small", frameon=False)
+
+
+def _cluster(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
+    width = 0.7 * np.diff(evidence.mz).min(initial=1.0)
+    tops = curves.cluster_fitted.cumsum(axis=0)
+    for channel, fit, stacked in zip(channels, curves.cluster_fitted, tops, strict=True):
+        axes.bar(evidence.mz, fit, width, stacked - fit, color=COLOURS[channel], alpha=0.5, label=f"{channel} fit")
+    own, raw = curves.cluster_measured, curves.cluster_measured + curves.cluster_interference
+    axes.vlines(evidence.mz, 0, own, color=COLOURS["ink"], label="observed")
+    top = _limit_height(axes, np.maximum(own, tops[-1]), raw)
+    foreign = curves.cluster_interference > 0.01 * top
+    axes.vlines(evidence.mz[foreign], own[foreign], raw[foreign], color=COLOURS["interference"], linestyle=":")
+    _crosses(axes, evidence.mz[foreign], np.minimum(raw[foreign], top), "interference")
+    axes.set(xlabel="m/z", ylabel="Intensity summed over the window")
+    axes.legend(fontsize="x-small", frameon=False)
+
+
+def _cells(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
+    minutes, places = evidence.seconds / 60, np.arange(len(evidence.mz))
+    axes.pcolormesh(minutes, places, cell_shades(evidence), cmap="Greys", vmin=0, vmax=1.15, shading="nearest")
+    columns, scans = np.nonzero(evidence.interfered)
+    _crosses(axes, minutes[scans], columns, "interference")
+    for index, channel in enumerate(channels):
+        for seconds in (evidence.first_seconds[index], evidence.last_seconds[index]):
+            axes.axvline(seconds / 60, color=COLOURS[channel], linestyle=(3 * index, (3, 3)), linewidth=1)
+    every = 1 + len(places) // 20
+    axes.set_yticks(places[::every], [f"{mz:.2f}" for mz in evidence.mz[::every]])
+    axes.set(xlabel="Retention time (min)", ylabel="m/z")
+
+
+def _limit_height(axes: "Axes", own: np.ndarray, raw: np.ndarray) -> float:
+    top = min(max(raw.max(), own.max()), _HEADROOM * own.max()) or raw.max() or 1.0
+    axes.set_ylim(0, 1.05 * top)
+    return float(top)
+
+
+def _crosses(axes: "Axes", x: np.ndarray, y: np.ndarray, label: str) -> None:
+    if len(x):
+        axes.plot(x, y, "x", color=COLOURS["interference"], markersize=4, label=label)

@@ -1,0 +1,101 @@
+"""The paragraph that says what was done, with the papers to cite."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant import __version__
+from tppquant.data.comparison import Comparison
+from tppquant.data.results import Quantification, RunResult
+from tppquant.settings import Settings
+
+_PAPERS = {
+    "[yoon]": "Yoon JY, Lim KY, Lee S, Park K, Paek E, Kang UB, Yeom J, Lee C (2010). Improved quantitative analysis "
+    "of mass spectrometry using quadratic equations. J Proteome Res. doi:10.1021/pr100183t",
+    "[ye]": "Ye X, Luke BT, Johann DJ Jr, Ono A, Chan KC, Prieto DA, Issaq HJ, Veenstra TD, Blonder J (2010). An "
+    "optimized method for computing 18O/16O ratios of differentially stable-isotope labeled peptides in the context of "
+    "post-digestion 18O exchange/labeling. Anal Chem 82, 5878-5886. doi:10.1021/ac101284c",
+    "[zhang]": "Zhang G, Ueberheide BM, Waldemarson S, Myung S, Molloy K, Eriksson J, Chait BT, Neubert TA, Fenyö D "
+    "(2010). Protein quantitation using mass spectrometry. Methods Mol Biol 673, chapter 13. "
+    "doi:10.1007/978-1-60761-842-3_13",
+}
+_AREAS = {
+    "envelope": "Areas came from a robust fit of exact-composition isotope envelopes to each peptide's scans and "
+    "isotope peaks, in which cells that held other ions were discounted.",
+    "quadratic": "Overlap between the partners' isotope clusters was removed with quadratic equations [yoon].",
+    "poisson": "The 16O and 18O forms were separated by fitting their isotope cluster [ye].",
+    "sum": "Areas are the sums of each channel's isotope peaks.",
+}
+_NORMALISATIONS = {
+    "median": "Samples were normalised by their median log ratio.",
+    "intensity": "Samples were normalised by an intensity-dependent trend of their log ratios.",
+    "proteins": "Samples were normalised on proteins that were named as unchanged.",
+    "none": "Samples were not normalised.",
+}
+_EMPIRICAL_NULL = "against an empirical null distribution that depends on intensity and peptide count [zhang]"
+_Q_VALUES = "q-values follow the Benjamini-Hochberg procedure."
+
+
+class Methods(NamedTuple):
+    text: str
+    references: list[str]
+
+
+def run_methods(result: Quantification) -> Methods:
+    sentences = _measurement(result.label_description, result.channels, result.settings, result.runs)
+    if np.isfinite(result.psms["probability"]).any():
+        sentences.append(f"PSMs with a probability under {result.settings.min_probability:g} were left out.")
+    if len(result.channels) > 1:
+        sentences.append(
+            "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
+            "once, and are given with 95% intervals. Where one partner was not detected, a bound is given instead."
+        )
+    if np.isfinite(result.proteins["q_value"]).any():
+        sentences.append(f"Normalised protein ratios were tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
+    return _cited(sentences)
+
+
+def study_methods(result: Comparison) -> Methods:
+    sentences = _measurement(result.label_description, result.channels, result.settings, result.models)
+    if result.alignments:
+        sentences.append("Retention times were aligned on shared identifications.")
+    if result.runs["transfer_candidates"].sum():
+        sentences.append(
+            "Identifications were transferred between runs at a false transfer rate of "
+            f"{100 * result.study_settings.transfer_fdr:g}%, as estimated with decoys."
+        )
+    sentences.append(_NORMALISATIONS[result.study_settings.normalise])
+    sentences.append(
+        f"Protein changes were rolled up from the ratios of peptide {result.study_settings.quantity}s between "
+        "samples; missing values were not imputed."
+    )
+    tests = {contrast.test for contrast in result.contrasts}
+    if "moderated_t" in tests:
+        sentences.append("Contrasts with replicates were tested with a moderated t-test.")
+    if "empirical_null" in tests:
+        sentences.append(f"Contrasts without replicates were tested {_EMPIRICAL_NULL}.")
+    if tests - {"none"}:
+        sentences.append(f"The {_Q_VALUES}")
+    return _cited(sentences)
+
+
+def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs: Sequence[RunResult]) -> list[str]:
+    design = "without labels [zhang]" if len(channels) == 1 else f"with the label {label}"
+    sentences = [f"Peptides were quantified from MS1 scans by tppquant {__version__}, {design}."]
+    if runs:
+        ends = [f"{end(run.model.tolerance_ppm for run in runs):.1f}" for end in (min, max)]
+        window = "over the detected elution" if settings.scans is None else f"over ±{settings.scans} scans"
+        sentences.append(
+            "Masses were recalibrated on the identifications, and isotope peaks were extracted within "
+            f"{' to '.join(dict.fromkeys(ends))} ppm {window}."
+        )
+    return sentences + [_AREAS[method] for method in dict.fromkeys(run.method for run in runs)]
+
+
+def _cited(sentences: list[str]) -> Methods:
+    text = " ".join(sentences)
+    keys = sorted((key for key in _PAPERS if key in text), key=text.index)
+    for number, key in enumerate(keys, 1):
+        text = text.replace(key, f"[{number}]")
+    return Methods(text, [_PAPERS[key] for key in keys])

@@ -1,0 +1,40 @@
+"""Nested data with arrays in it, as text that is small and inert in HTML. `scripts/unpack.js` reads it back.
+
+The text is base64 of zlib of: the length of a JSON header (uint32), the header, then the arrays. An array's bytes are
+transposed, all first bytes then all second bytes, which puts the repetitive exponents together.
+"""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+
+def pack(content: dict[str, Any]) -> str:
+    """Floats keep their width, whole numbers become int32 or uint8, and an array of text becomes a list."""
+    blocks: list[bytes] = []
+
+    def describe(array: np.ndarray) -> Any:
+        if array.dtype.kind in "OU":
+            return array.tolist()
+        flat = np.ascontiguousarray(array, _stored_type(array.dtype)).ravel()
+        blocks.append(flat.view(np.uint8).reshape(-1, flat.itemsize).T.tobytes())
+        return {"$array": flat.dtype.name, "length": len(flat)}
+
+    header = json.dumps(content, default=describe, allow_nan=False, separators=(",", ":")).encode()
+    packed = zlib.compress(b"".join([len(header).to_bytes(4, "little"), header, *blocks]), 4)
+    return base64.b64encode(packed).decode()
+
+
+def coarse(values: np.ndarray) -> np.ndarray:
+    """Float32 rounded to 8 significant bits (0.4%): finer than a plot can show, and half the bytes once packed."""
+    bits = np.ascontiguousarray(values, np.float32).view(np.uint32)
+    return ((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view(np.float32)
+
+
+def _stored_type(dtype: np.dtype) -> str:
+    if dtype.kind == "f":
+        return "<f8" if dtype.itemsize == 8 else "<f4"
+    return "u1" if dtype in (np.bool_, np.uint8) else "<i4"

@@ -1,0 +1,106 @@
+"""The report of one search: from the run at a glance down to each peak's evidence."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tppquant.data.results import Quantification, channel_pairs, ratio_columns
+from tppquant.data.status import Status
+from tppquant.data.table import Table
+from tppquant.report.cautions import run_cautions
+from tppquant.report.evidence_blocks import INTERFERED, PEAKS_PER_BLOCK, SHADES, pack_evidence
+from tppquant.report.methods import run_methods
+from tppquant.report.packing import pack
+from tppquant.report.page import render_page
+from tppquant.report.summary import SIGNIFICANT, counted, estimates, label_in_words, run_tiles, settings_list
+from tppquant.report.traces import evidence_of_psms
+
+MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
+
+_SCRIPTS = ("measures", "glance", "proteins", "peptides", "evidence_store", "evidence_plots", "psms", "run")
+_PSM_COLUMNS = (
+    *("spectrum", "charge", "decoy", "probability", "expect", "quality", "interference"),
+    *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm"),
+)
+_PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "psms", "quality")
+_PROTEIN_COLUMNS = (
+    *("protein", "indistinguishable", "description", "probability", "decoy"),
+    *("normalised_heavy_to_light", "peptides", "psms", "outliers"),
+)
+
+
+def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
+    """The page as HTML. Unless `all_evidence`, the last of `result.evidence` is left out where it would pass 30 MB."""
+    tables = pack(_tables(result))
+    links_bytes = 8 * len(result.peptide_of_psm)
+    blocks, kept = pack_evidence(result, math.inf if all_evidence else MAX_BYTES - len(tables) - links_bytes)
+    links = {
+        "evidence": {
+            "of_psm": evidence_of_psms(result, kept),
+            "psm": np.array(kept, np.int64),
+            "per_block": PEAKS_PER_BLOCK,
+            "shades": SHADES,
+            "interfered": INTERFERED,
+        }
+    }
+    names = set(result.psms["run"])
+    return render_page(
+        "run.html",
+        _SCRIPTS,
+        [tables, pack(links)],
+        title=result.pepxml.name,
+        lede=f"{label_in_words(result)} · {counted(len(names), 'run')}",
+        warnings=run_cautions(result),
+        notes=list(dict.fromkeys(result.notes)),
+        tiles=run_tiles(result),
+        estimates=estimates(result.runs),
+        methods=run_methods(result),
+        settings=[("pepXML", result.pepxml), ("protXML", result.protxml or "none"), *settings_list(result.settings)],
+        blocks=blocks,
+        peaks_shown=len(kept),
+        peaks_left_out=result.peaks_without_evidence + len(result.evidence) - len(kept),
+    )
+
+
+def _tables(result: Quantification) -> dict[str, Any]:
+    pairs = channel_pairs(result.channels) if len(result.channels) > 1 else []
+    ratios = [name for pair in pairs for name in ratio_columns(pair)] or ["status"]
+    amounts = [*ratios, *(f"{channel}_area" for channel in result.channels)]
+    runs = {name: index for index, name in enumerate(dict.fromkeys(result.psms["run"]))}
+    return {
+        "significant": SIGNIFICANT,
+        "channels": result.channels,
+        "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
+        "statuses": {status.value: {"text": status.text, "reason": status.reason} for status in Status},
+        "runs": list(runs),
+        "calibrations": [
+            {
+                "run": runs[run.name],
+                "seconds": np.array(run.model.offset_seconds),
+                "ppm": np.array(run.model.offset_ppm),
+            }
+            for run in result.runs
+            if run.name in runs
+        ],
+        "psms": {
+            **_columns(result.psms, *_PSM_COLUMNS, *amounts),
+            "run": np.array([runs[name] for name in result.psms["run"]], np.int64),
+            "peptide": result.peptide_of_psm,
+            "measured": result.psms["peak"] >= 0,
+        },
+        "peptides": _columns(result.peptides, *_PEPTIDE_COLUMNS, *amounts),
+        "proteins": {**_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts), "q_value": result.proteins["q_value"]},
+        "members": result.members._asdict(),
+    }
+
+
+def _columns(table: Table, *names: str) -> Table:
+    codes = {status.text: status.value for status in Status}
+    columns = {}
+    for name in names:
+        column = table[name]
+        if name.endswith("status"):
+            column = np.array([codes[text] for text in column], np.uint8)
+        columns[name] = column.astype(np.float32) if column.dtype.kind == "f" else column
+    return columns

@@ -1,0 +1,128 @@
+// One contrast's proteins: the table, the volcano plot, and change against intensity. Rows are the contrast's own.
+
+const { proteins, samples, ions } = data;
+const ionsOfProtein = rowsByGroup(ions.protein, proteins.protein.length);
+const TESTS = { moderated_t: "moderated t-test", empirical_null: "empirical null, without replicates", none: "not tested" };
+
+let contrast = data.contrasts[0];
+let openRow;
+
+const nameOf = (row) => proteins.protein[contrast.protein[row]];
+const changeOf = (row) => contrast.log2_fold_change[row];
+const hasChange = (row) => Number.isFinite(changeOf(row));
+const directionOf = (row) => (contrast.q_value[row] < data.significant ? Math.sign(changeOf(row)) : 0);
+const signed = (value) => (value > 0 ? "+" : "") + fixed(value, 2);
+
+function intervalText(row) {
+  return Number.isFinite(contrast.ci_low[row]) ? `${signed(contrast.ci_low[row])} to ${signed(contrast.ci_high[row])}` : "";
+}
+
+/** [text, explanation] for a protein without a change, else undefined. */
+function whyNoChange(row) {
+  const only = (condition) => [`only in ${shortened(condition, 16)}`, `It was measured only in ${condition}. A missing value is not read as zero.`];
+  return {
+    only_in_numerator: only(contrast.numerator),
+    only_in_denominator: only(contrast.denominator),
+    not_linked: ["not linked", "It was measured in both conditions, but no peptide connects them."],
+    no_signal: ["no signal", "It was measured in neither condition."],
+  }[contrast.status[row]];
+}
+
+function contrastTable() {
+  const tested = contrast.test !== "none";
+  const replicates = (row) => [contrast.numerator_replicates[row], contrast.denominator_replicates[row]];
+  const filters = [
+    { name: "all", keeps: () => true },
+    tested && { name: `q < ${data.significant}`, keeps: directionOf },
+    tested && { name: "up", keeps: (row) => directionOf(row) > 0 },
+    tested && { name: "down", keeps: (row) => directionOf(row) < 0 },
+    { name: "in one condition only", keeps: (row) => contrast.status[row].startsWith("only") },
+  ];
+
+  function text(row) {
+    const protein = contrast.protein[row];
+    return [nameOf(row), proteins.indistinguishable[protein], ...ionsOfProtein[protein].map((ion) => ions.peptide[ion])].join(" ");
+  }
+
+  return new DataTable("protein-table", {
+    noun: "protein",
+    rows: range(contrast.protein.length),
+    columns: [
+      { title: "Protein", kind: "name", text: nameOf },
+      numberColumn(`log2 ${shortened(contrast.name, 24)}`, contrast.log2_fold_change, (value) => html("b", {}, signed(value)), contrast.name),
+      { title: "95% interval", kind: "number", key: (row) => contrast.ci_high[row] - contrast.ci_low[row], text: intervalText },
+      tested && numberColumn("p", contrast.p_value, probability),
+      tested && numberColumn("q", contrast.q_value, probability, "False discovery rate of calling it changed"),
+      numberColumn("Peptides", contrast.peptides, whole),
+      {
+        title: "Replicates",
+        help: `With a value, in ${contrast.numerator} and in ${contrast.denominator}`,
+        kind: "number",
+        key: (row) => Math.min(...replicates(row)),
+        text: (row) => replicates(row).join(" / "),
+      },
+      flagColumn((row) => [whyNoChange(row), contrast.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."]]),
+    ],
+    search: { prompt: "Search proteins and peptide sequences", text },
+    filters: filters.filter(Boolean),
+    sortBy: tested ? "p" : "Peptides",
+    descending: !tested,
+    open: visitRow,
+  });
+}
+
+function changeAxis(rows) {
+  const reach = 1.06 * Math.max(1, largest(rows.map((row) => Math.abs(changeOf(row)))));
+  return linearAxis(`log2 fold change, ${shortened(contrast.name, 36)}`, [-reach, reach]);
+}
+
+function drawChanges(canvas, rows, [xAxis, x], [yAxis, y], drawRules) {
+  const kinds = [
+    [0, COLOURS.neutral, "not significant"],
+    [-1, COLOURS.light, `lower in ${shortened(contrast.numerator, 20)}`],
+    [1, COLOURS.heavy, `higher in ${shortened(contrast.numerator, 20)}`],
+  ].slice(0, contrast.test === "none" ? 1 : 3);
+  const legend = kinds.map(([, colour, text]) => ["dot", colour, contrast.test === "none" ? "protein" : text]);
+  const panel = new Panel(canvas, xAxis, yAxis, { top: drawLegend(canvas, [...legend, ["ring", COLOURS.ink, "open"]]) });
+  drawRules(panel);
+  for (const [direction, colour] of kinds) {
+    drawPoints(panel, rows.filter((row) => directionOf(row) === direction), x, y, colour, dotSize(rows.length));
+  }
+  if (rows.includes(openRow)) drawRing(panel, x(openRow), y(openRow));
+  const describe = (row) => `${nameOf(row)}: log2 ${signed(changeOf(row))}, q ${probability(contrast.q_value[row])}`;
+  explore(panel, rows, x, y, { describe, open: visitRow });
+}
+
+function showVolcano() {
+  const rows = range(contrast.protein.length).filter((row) => hasChange(row) && contrast.p_value[row] >= 0);
+  const surprise = (row) => -Math.log10(contrast.p_value[row]);
+  const threshold = -largest(rows.filter(directionOf).map((row) => -surprise(row)));
+  showFigure("volcano", {
+    title: "Volcano plot",
+    hint: `${capitalised(TESTS[contrast.test])}. ${threshold < Infinity ? "Above the dashed line, q" : "No protein has q"} < ${data.significant}.`,
+    empty: !rows.length && "No protein was tested.",
+    height: 385,
+    draw(canvas) {
+      const yAxis = linearAxis("−log10 p", [0, 1.06 * Math.max(2, largest(rows.map(surprise)))]);
+      drawChanges(canvas, rows, [changeAxis(rows), changeOf], [yAxis, surprise], (panel) => {
+        drawRule(panel, { x: 0 }, COLOURS.neutral);
+        drawRule(panel, { y: threshold }, COLOURS.muted, DASHED);
+      });
+    },
+  });
+}
+
+function showChangeAgainstIntensity() {
+  const intensity = (row) => contrast.log2_intensity[row];
+  const rows = range(contrast.protein.length).filter((row) => hasChange(row) && Number.isFinite(intensity(row)));
+  showFigure("against-intensity", {
+    title: "Change against intensity",
+    hint: "After good normalisation the unchanged proteins lie along zero.",
+    empty: !rows.length && "No protein was quantified in both conditions.",
+    height: 300,
+    draw(canvas) {
+      const xAxis = linearAxis("log2 intensity", limits(rows.map(intensity)));
+      drawChanges(canvas, rows, [xAxis, intensity], [changeAxis(rows), changeOf], (panel) => drawRule(panel, { y: 0 }));
+    },
+  });
+}

@@ -1,0 +1,158 @@
+// The three views of one peak: over time, over m/z, and cell by cell.
+
+const EVIDENCE_HEIGHT = 330;
+const channelColour = (index) => COLOURS[data.channels[index]];
+const channelName = (index) => (data.channels.length > 1 ? data.channels[index] : "peptide");
+let ownScales = false;
+
+function showEvidencePlots(peak, identifiedMinutes) {
+  showChromatograms(peak, identifiedMinutes);
+  showCluster(peak);
+  showCells(peak);
+}
+
+/** Interference may rise off the top, so that the peptide's own signal fills the plot. */
+function signalAxis(title, own, withInterference) {
+  const top = largest(own) > 0 ? Math.min(Math.max(largest(withInterference), largest(own)), 1.5 * largest(own)) : largest(withInterference);
+  return linearAxis(title, [0, 1.08 * (top > 0 ? top : 1)]);
+}
+
+function showChromatograms(peak, identifiedMinutes) {
+  const count = data.channels.length;
+  const raw = peak.measured.map((trace, channel) => trace.map((value, scan) => value + peak.interference[channel][scan]));
+  const axisOf = (channels) =>
+    signalAxis("", channels.flatMap((at) => [...peak.fitted[at], ...peak.measured[at]]), channels.flatMap((at) => raw[at]));
+
+  function change(event) {
+    ownScales = event.target.checked;
+    redrawFigure("chromatograms");
+  }
+  const toggle = html("input", { type: "checkbox", checked: ownScales ? "" : undefined, change });
+
+  showFigure("chromatograms", {
+    title: count > 1 ? "Chromatograms" : "Chromatogram",
+    hint: `Main isotope peaks, summed${count > 1 ? ", without the overlap between channels" : ""}. The ▼ is the MS2 scan.`,
+    controls: count > 1 ? [html("label", {}, toggle, "Scale each")] : [],
+    height: EVIDENCE_HEIGHT,
+    draw(canvas) {
+      const top = drawLegend(canvas, [
+        ["dot", COLOURS.muted, "measured"],
+        ["line", COLOURS.muted, "fit"],
+        ["band", COLOURS.muted, "window"],
+        ["cross", COLOURS.interference, "with interference"],
+      ]);
+      const each = (canvas.height - 28 - top) / count;
+      const upright = { "text-anchor": "middle", fill: COLOURS.ink, "font-size": 12 };
+      canvas.root.append(label(0, 0, "Intensity", { ...upright, transform: `translate(12 ${canvas.height / 2 - 8}) rotate(-90)` }));
+      for (const channel of range(count)) {
+        const place = { top: top + channel * each, bottom: top + (channel + 1) * each - 10, left: 60, bare: channel < count - 1 };
+        const panel = new Panel(canvas, timeAxis(peak.minutes), axisOf(ownScales ? [channel] : range(count)), place);
+        drawChromatogram(panel, peak, channel, raw[channel]);
+        if (channel === 0 && identifiedMinutes >= panel.xAxis.low && identifiedMinutes <= panel.xAxis.high) {
+          panel.add(svg("path", { d: `M${panel.x(identifiedMinutes)} ${panel.top}l-4 -7h8z`, fill: COLOURS.ink }));
+        }
+      }
+    },
+  });
+}
+
+function drawChromatogram(panel, peak, channel, raw) {
+  const { minutes } = peak;
+  const colour = channelColour(channel);
+  const window = [peak.firstMinutes[channel], peak.lastMinutes[channel]];
+  if (window[0] <= window[1]) drawBox(panel, window, [0, Infinity], colour, { "fill-opacity": 0.13, class: "window" });
+  drawLine(panel, minutes, peak.fitted[channel], colour, { "stroke-width": 2 });
+  drawLine(panel, minutes, peak.measured[channel], colour, { "stroke-width": 0.6, "stroke-opacity": 0.6 });
+  const scans = range(minutes.length);
+  drawPoints(panel, scans, (scan) => minutes[scan], (scan) => peak.measured[channel][scan], colour, 4.5);
+  // A cross that would sit on its own dot only hides it.
+  const crosses = scans
+    .filter((scan) => peak.interference[channel][scan] > 0.03 * panel.yAxis.high)
+    .map((scan) => crossAt(panel.x(minutes[scan]), panel.y(raw[scan]), 2.5));
+  if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.2 }));
+  const detected = peak.fitted[channel].some((value) => value > 0);
+  const name = `${capitalised(channelName(channel))}${detected ? "" : ", no fit"}`;
+  const halo = { stroke: "white", "stroke-width": 3, "paint-order": "stroke" };
+  panel.add(label(panel.left + 6, panel.top + 12, name, { fill: colour, "font-weight": "bold", "font-size": 12, ...halo }));
+}
+
+/** A place for each column, with an empty one where nominal masses were skipped. */
+function columnPlaces(mz) {
+  const spacings = mz.slice(1).map((value, column) => value - mz[column]);
+  const narrowest = Math.min(...spacings);
+  let place = -1;
+  const places = mz.map((_, column) => (place += spacings[column - 1] > 1.5 * narrowest ? 2 : 1));
+  const names = range(place + 1).map((at) => (places.includes(at) ? mz[places.indexOf(at)].toFixed(2) : "⋯"));
+  return { places, names };
+}
+
+function showCluster(peak) {
+  const { places, names } = columnPlaces(peak.mz);
+  const fitted = peak.mz.map((_, column) => peak.clusterFitted.reduce((sum, channel) => sum + channel[column], 0));
+  const observed = peak.clusterMeasured.map((value, column) => value + peak.clusterInterference[column]);
+  showFigure("cluster", {
+    title: "Isotope cluster",
+    hint: "Summed over the window. In a good fit each black line ends at the top of its bar.",
+    height: EVIDENCE_HEIGHT,
+    draw(canvas) {
+      const top = drawLegend(canvas, [
+        ["line", COLOURS.ink, "observed"],
+        ...data.channels.map((_, channel) => ["box", channelColour(channel), `${channelName(channel)} fit`]),
+        ["cross", COLOURS.interference, "interference"],
+      ]);
+      const yAxis = signalAxis("Summed intensity", [...fitted, ...peak.clusterMeasured], observed);
+      const panel = new Panel(canvas, namedAxis("m/z", names), yAxis, { top, bottom: canvas.height - slantedRoom(names) });
+      places.forEach((place, column) => {
+        let base = 0;
+        peak.clusterFitted.forEach((envelope, channel) => {
+          const span = [base, (base += envelope[column])];
+          if (envelope[column]) drawBox(panel, [place - 0.38, place + 0.38], span, channelColour(channel), { "fill-opacity": 0.5 });
+        });
+        const own = peak.clusterMeasured[column];
+        drawLine(panel, [place, place], [0, own], COLOURS.ink, { "stroke-width": 2 });
+        if (peak.clusterInterference[column] > 0.01 * yAxis.high) {
+          drawLine(panel, [place, place], [own, observed[column]], COLOURS.interference, { "stroke-dasharray": "2 2" });
+          panel.add(stroke(crossAt(panel.x(place), panel.y(observed[column])), COLOURS.interference));
+        }
+      });
+    },
+  });
+}
+
+function showCells(peak) {
+  const { minutes } = peak;
+  const { shades, interfered } = data.evidence;
+  const { places, names } = columnPlaces(peak.mz);
+  const edges = range(minutes.length + 1).map((scan) => (minutes[scan - 1] + minutes[scan]) / 2);
+  [edges[0], edges[minutes.length]] = [-Infinity, Infinity];
+  showFigure("cells", {
+    title: "Every scan and isotope",
+    hint: "Darker is stronger. Crossed cells were judged to hold another ion, and were discounted.",
+    height: EVIDENCE_HEIGHT,
+    draw(canvas) {
+      const top = drawLegend(canvas, [
+        ["box", COLOURS.ink, "signal"],
+        ["cross", COLOURS.interference, "interference"],
+        ["dash", COLOURS.muted, "window"],
+      ]);
+      const panel = new Panel(canvas, timeAxis(peak.minutes), namedAxis("m/z", names), { top });
+      const size = Math.min(2.5, Math.max(1.2, pixel((0.35 * (panel.right - panel.left)) / minutes.length)));
+      const crosses = [];
+      peak.cells.forEach((cells, column) => {
+        cells.forEach((cell, scan) => {
+          const [shade, foreign] = [(cell % interfered) / shades, cell >= interfered];
+          const paint = { "fill-opacity": (shade * (foreign ? 0.4 : 0.9)).toFixed(2), "shape-rendering": "crispEdges" };
+          const [span, rows] = [[edges[scan], edges[scan + 1]], [places[column] - 0.46, places[column] + 0.46]];
+          if (shade) drawBox(panel, span, rows, foreign ? COLOURS.interference : COLOURS.ink, paint);
+          if (foreign) crosses.push(crossAt((panel.x(span[0]) + panel.x(span[1])) / 2, panel.y(places[column]), size));
+        });
+      });
+      if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.1, class: "interfered" }));
+      data.channels.forEach((_, channel) => {
+        for (const x of [peak.firstMinutes[channel], peak.lastMinutes[channel]]) {
+          drawRule(panel, { x }, channelColour(channel), { ...DASHED, "stroke-dashoffset": 3 * channel, "stroke-width": 1.3 });
+        }
+      });
+    },
+  });
+}

@@ -1,0 +1,97 @@
+// One protein's peptides.
+
+/** The protein's links to its peptides: those that count first, the strongest at the top. */
+function orderedMembers(protein) {
+  const counts = (member) => Number(members.weight[member] > 0 && hasValue(peptides)(members.peptide[member]));
+  const area = (member) => sumOfAreas(peptides, data.channels, members.peptide[member]);
+  return [...(membersOfProtein[protein] ?? [])].sort((a, b) => counts(b) - counts(a) || area(b) - area(a));
+}
+
+const isOutlier = (member) => measure.isFirst && members.outlier[member];
+
+function memberFlags(member) {
+  const row = members.peptide[member];
+  const others = membersOfPeptide[row].length - 1;
+  return [
+    ...statusFlags(peptides, row),
+    isOutlier(member) && ["outlier", "It disagrees with the protein's other peptides, and hardly counts."],
+    others && ["shared", `It also belongs to ${counted(others, "other protein")}.`],
+    !members.weight[member] && hasValue(peptides)(row) && ["not counted", "It is shared, or its identification is unsure."],
+    qualityFlag(peptides, row),
+  ];
+}
+
+function proteinSummary(protein) {
+  const [description, same] = [proteins.description[protein], proteins.indistinguishable[protein]];
+  const basis = ` From ${counted(proteins.peptides[protein], "peptide")} and ${counted(proteins.psms[protein], "PSM")}.`;
+  return [
+    description ? `${description} · ` : "",
+    ...verdict(proteins, protein),
+    proteins.peptides[protein] ? basis : "",
+    same ? ` Indistinguishable from ${shortened(same.replaceAll(";", ", "), 300)}.` : "",
+  ];
+}
+
+/** Returns the table, whose rows are peptides. `protein` is undefined for a peptide that is in none. */
+function showPeptides(protein) {
+  const found = protein !== undefined;
+  const memberOf = new Map(orderedMembers(protein).map((member) => [members.peptide[member], member]));
+  byId("protein-name").textContent = found ? `of ${proteins.protein[protein]}` : "";
+  byId("protein-summary").replaceChildren(...(found ? proteinSummary(protein) : ["No protein is open."]));
+  showPeptidePlot(protein, memberOf);
+  return new DataTable("peptide-table", {
+    noun: "peptide",
+    rows: [...memberOf.keys()],
+    columns: [
+      { title: "Peptide", kind: "name", text: (row) => peptides.modified_peptide[row] },
+      ...measureColumns(peptides),
+      qualityColumn(peptides),
+      numberColumn("PSMs", peptides.psms, whole),
+      flagColumn((row) => memberFlags(memberOf.get(row))),
+    ],
+    pageSize: 15,
+    open: visitPeptide,
+  });
+}
+
+function qualityColumn(table) {
+  return numberColumn("Quality", table.quality, (value) => fixed(value, 2), "How far the fit can be trusted, from 0 to 1");
+}
+
+function showPeptidePlot(protein, memberOf) {
+  const rows = [...memberOf.keys()].filter((row) => Number.isFinite(measure.number(peptides, row)));
+  const lines = rows.map((row) => ({
+    ...intervalOf(peptides, row),
+    name: peptides.modified_peptide[row],
+    colour: isOutlier(memberOf.get(row)) ? COLOURS.heavy : members.weight[memberOf.get(row)] ? COLOURS.light : COLOURS.neutral,
+    hollow: isOutlier(memberOf.get(row)) || !members.weight[memberOf.get(row)],
+  }));
+  const band = measure.isRatio && protein !== undefined ? intervalOf(proteins, protein) : undefined;
+  const place = (line) => [line.value, line.low, line.high].find(Number.isFinite);
+  const has = (colour) => lines.some((line) => line.colour === colour);
+  showFigure("peptide-plot", {
+    title: measure.isRatio ? "Peptide ratios with 95% intervals" : "Peptide areas",
+    hint: lines.some((line) => !Number.isFinite(line.value)) && "An arrow is a bound: one partner was not detected.",
+    empty: !rows.length && "No peptide was quantified.",
+    height: intervalsHeight(rows.length),
+    draw(canvas) {
+      const top = drawLegend(canvas, [
+        ["dot", COLOURS.light, "peptide"],
+        has(COLOURS.heavy) && ["ring", COLOURS.heavy, "outlier"],
+        has(COLOURS.neutral) && ["ring", COLOURS.neutral, "not counted"],
+        Number.isFinite(band?.value) && ["band", COLOURS.neutral, "protein"],
+        ["ring", COLOURS.ink, "open below"],
+      ]);
+      const axis = measure.axis(intervalExtent(lines, band));
+      const panel = drawIntervals(canvas, axis, lines, { top, band, rule: measure.noChange, sideTitle: "Peptides, strongest first" });
+      const open = rows.indexOf(chosen.peptide);
+      if (open >= 0) drawRing(panel, place(lines[open]), open);
+      explore(panel, range(rows.length), (index) => place(lines[index]), (index) => index, {
+        describe: (index) => `${lines[index].name}: ${valueInWords(peptides, rows[index])}`,
+        open: (index) => visitPeptide(rows[index]),
+        order: (index) => index,
+        reach: 30,
+      });
+    },
+  });
+}

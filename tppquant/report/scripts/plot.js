@@ -1,0 +1,106 @@
+// A figure with a title and a button that saves it, and the panels with axes that are drawn in it.
+
+const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 11 };
+const LETTER_PIXELS = 6.2;
+const figures = new Map();
+
+const pixel = (value) => Math.round(value * 10) / 10;
+
+function label(x, y, text, attributes = {}) {
+  return svg("text", { x: pixel(x), y: pixel(y), fill: COLOURS.muted, ...attributes }, text);
+}
+
+/**
+ * Shows a plot in the <figure> with this id, and draws it again when the page's width changes.
+ * `draw(canvas)` makes the panels; `empty`, if given, is shown instead.
+ */
+function showFigure(id, { title, hint, height = 250, controls = [], empty, draw }) {
+  const figure = byId(id);
+  const holder = html("div");
+  const readout = html("p", { class: "readout", "aria-live": "polite", hidden: "" });
+  const save = { class: "button", "aria-label": `Save SVG: ${title}`, click: () => saveSvg(holder.firstChild, title) };
+  const caption = html("figcaption", {}, html("h3", {}, title), controls, !empty && html("button", save, "Save SVG"));
+  const wasChoosing = figure.querySelector("select:focus");
+  figure.replaceChildren(caption, holder, readout, html("p", { class: "hint" }, empty || hint));
+  if (wasChoosing) figure.querySelector("select").focus();
+
+  function redraw() {
+    if (empty) return;
+    const width = Math.max(holder.clientWidth, 280);
+    const size = { width, height, viewBox: `0 0 ${width} ${height}` };
+    const root = svg("svg", { ...size, ...FONT, role: "img", "aria-label": title });
+    root.append(svg("rect", { width, height, fill: "white" }));
+    draw({ root, width, height, readout });
+    holder.replaceChildren(root);
+  }
+  figures.set(id, redraw);
+  redraw();
+}
+
+const redrawFigure = (id) => figures.get(id)?.();
+
+let drawnWidth = innerWidth;
+addEventListener("resize", () => {
+  if (innerWidth !== drawnWidth) figures.forEach((redraw) => redraw());
+  drawnWidth = innerWidth;
+});
+
+function saveSvg(root, title) {
+  const copy = root.cloneNode(true);
+  copy.querySelector(".cursor")?.remove();
+  copy.prepend(svg("title", {}, title));
+  // XML has no way to write most control characters.
+  const text = new XMLSerializer().serializeToString(copy).replace(/[\0-\x08\v\f\x0e-\x1f]/g, "");
+  const href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
+  html("a", { href, download: `${title.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.svg` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+/** Axes on a canvas. `x` and `y` turn values into pixels, and pin those beyond the axes to the edge. */
+class Panel {
+  constructor(canvas, xAxis, yAxis, { top = 8, bottom = canvas.height - 38, left, bare = false } = {}) {
+    const yTicks = yAxis.ticks(Math.max(2, (bottom - top) / 42));
+    const room = LETTER_PIXELS * Math.max(2, largest(yTicks.map(([, text]) => text.length)));
+    left ??= room * (yAxis.named ? 1.2 : 1) + (yAxis.title ? 30 : 12);
+    const right = canvas.width - 12;
+    Object.assign(this, { canvas, xAxis, yAxis, top, bottom, left, right });
+
+    for (const [value, text] of yTicks) {
+      const y = this.y(value);
+      if (!yAxis.named) this.add(svg("path", { d: `M${left} ${y}H${right}`, stroke: COLOURS.grid }));
+      this.add(label(left - 6, y + 4, text, { "text-anchor": "end" }));
+    }
+    this.add(svg("path", { d: `M${left} ${top}V${bottom}H${right}`, stroke: COLOURS.neutral, fill: "none" }));
+    const heading = { "text-anchor": "middle", fill: COLOURS.ink, "font-size": 12, class: "axis-title" };
+    const upright = `translate(12 ${pixel((top + bottom) / 2)}) rotate(-90)`;
+    if (yAxis.title) this.add(label(0, 0, yAxis.title, { ...heading, transform: upright }));
+    if (bare) return;
+    for (const [value, text] of xAxis.ticks((right - left) / 52)) {
+      const x = this.x(value);
+      const slanted = { "text-anchor": "end", transform: `rotate(-45 ${x + 3} ${bottom + 12})` };
+      this.add(svg("path", { d: `M${x} ${bottom}v4`, stroke: COLOURS.neutral }));
+      this.add(xAxis.named ? label(x + 3, bottom + 12, text, slanted) : label(x, bottom + 16, text, { "text-anchor": "middle" }));
+    }
+    this.add(label((left + right) / 2, canvas.height - 5, xAxis.title, heading));
+  }
+
+  x(value) {
+    return placed(value, this.xAxis, this.left, this.right);
+  }
+
+  y(value) {
+    return placed(value, this.yAxis, this.bottom, this.top);
+  }
+
+  add(...elements) {
+    this.canvas.root.append(...elements);
+  }
+}
+
+/** The height under a panel that a named axis needs for its slanted names and its title. */
+const slantedRoom = (names) => 34 + 0.7 * LETTER_PIXELS * largest(names.map((name) => name.length));
+
+function placed(value, axis, from, to) {
+  const share = (value - axis.low) / (axis.high - axis.low);
+  return pixel(from + (to - from) * Math.min(1, Math.max(0, share)));
+}

@@ -1,0 +1,79 @@
+// The table and the plot of all proteins.
+
+const membersOfProtein = rowsByGroup(members.protein, proteins.protein.length);
+const membersOfPeptide = rowsByGroup(members.peptide, peptides.peptide.length);
+
+const isTested = () => measure.isFirst && proteins.q_value.some(Number.isFinite);
+const isChanged = (row) => measure.isFirst && proteins.q_value[row] < SIGNIFICANT;
+
+function proteinFlags(row) {
+  const outliers = measure.isFirst && proteins.outliers[row];
+  return [
+    ...statusFlags(proteins, row),
+    proteins.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
+    outliers && [counted(outliers, "outlier"), "Peptides that disagree with the protein's others."],
+  ];
+}
+
+function proteinSearchText(row) {
+  const sequences = membersOfProtein[row].map((member) => peptides.peptide[members.peptide[member]]);
+  return [proteins.protein[row], proteins.indistinguishable[row], proteins.description[row], ...sequences].join(" ");
+}
+
+function proteinTable() {
+  const filters = [
+    { name: "all", keeps: () => true },
+    { name: "quantified", keeps: hasValue(proteins) },
+    { name: "two or more peptides", keeps: (row) => hasValue(proteins)(row) && proteins.peptides[row] > 1 },
+    isTested() && { name: `q < ${SIGNIFICANT}`, keeps: isChanged },
+    { name: "not quantified", keeps: (row) => !hasValue(proteins)(row) },
+  ];
+  const normalised = measure.isFirst && proteins.normalised_heavy_to_light.some(Number.isFinite);
+  return new DataTable("protein-table", {
+    noun: "protein",
+    rows: range(proteins.protein.length),
+    columns: [
+      { title: "Protein", kind: "name", text: (row) => proteins.protein[row], detail: (row) => proteins.description[row] },
+      ...measureColumns(proteins),
+      normalised && numberColumn("Normalised", proteins.normalised_heavy_to_light, significant, "Heavy/light, corrected for the mixing ratio"),
+      isTested() && numberColumn("q", proteins.q_value, probability, "False discovery rate of calling it changed, judged from this one mixture"),
+      numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
+      flagColumn(proteinFlags),
+    ],
+    search: { prompt: "Search names, descriptions and peptide sequences", text: proteinSearchText },
+    filters: filters.filter(Boolean),
+    sortBy: "Peptides",
+    descending: true,
+    open: visitProtein,
+  });
+}
+
+function showProteinPlot() {
+  const rows = targets(proteins).filter(hasValue(proteins));
+  const y = (row) => measure.log(proteins, row);
+  const ranks = new Map([...rows].sort((a, b) => y(b) - y(a)).map((row, index) => [row, index + 1]));
+  const x = (row) => (measure.isRatio ? measure.logIntensity(proteins, row) : ranks.get(row));
+  showFigure("protein-plot", {
+    title: "All quantified proteins",
+    hint: "Choose a point to open that protein. Arrow keys move between points.",
+    empty: !rows.length && "No protein was quantified.",
+    height: 385,
+    draw(canvas) {
+      const changed = rows.filter(isChanged);
+      const top = drawLegend(canvas, [
+        ["dot", COLOURS.light, "protein"],
+        changed.length && ["dot", COLOURS.heavy, `q < ${SIGNIFICANT}`],
+        ["ring", COLOURS.ink, "open below"],
+      ]);
+      const xAxis = measure.isRatio ? summedAreaAxis(rows.map(x)) : countAxis("Rank", rows.length);
+      const panel = new Panel(canvas, xAxis, measure.axis(rows.map(y)), { top });
+      const size = dotSize(rows.length);
+      drawRule(panel, { y: measure.noChange }, COLOURS.muted, DASHED);
+      drawPoints(panel, rows.filter((row) => !isChanged(row)), x, y, COLOURS.light, size);
+      drawPoints(panel, changed, x, y, COLOURS.heavy, size);
+      if (ranks.has(chosen.protein)) drawRing(panel, x(chosen.protein), y(chosen.protein));
+      const describe = (row) => `${proteins.protein[row]}: ${valueInWords(proteins, row)}`;
+      explore(panel, rows, x, y, { describe, open: visitProtein });
+    },
+  });
+}

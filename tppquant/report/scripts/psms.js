@@ -1,0 +1,83 @@
+// The tables of PSMs, and the evidence of the one that is open.
+
+const psmsOfPeptide = rowsByGroup(psms.peptide, peptides.peptide.length);
+
+const peptideOf = (row) => peptides.modified_peptide[psms.peptide[row]];
+const describePsm = (row) => `${peptideOf(row)} ${psms.charge[row]}+: ${valueInWords(psms, row)}`;
+
+/** A peptide's PSMs: first those with a value, and of them the ones with plots, the best at the top. */
+function orderedPsms(peptide) {
+  const rank = (row) =>
+    8 * hasValue(psms)(row) + 4 * Number.isFinite(measure.number(psms, row)) +
+    2 * (data.evidence.psm[data.evidence.of_psm[row]] === row) + (psms.quality[row] || 0);
+  return [...(psmsOfPeptide[peptide] ?? [])].sort((a, b) => rank(b) - rank(a));
+}
+
+function psmColumns() {
+  const [title, scores] = psms.probability.some(Number.isFinite) ? ["Probability", psms.probability] : ["Expect", psms.expect];
+  return [
+    numberColumn("Charge", psms.charge, (charge) => `${charge}+`),
+    numberColumn("Time (min)", psms.retention_seconds, (seconds) => fixed(seconds / 60, 2)),
+    scores.some(Number.isFinite) && numberColumn(title, scores, significant, "Of the identification"),
+    ...measureColumns(psms),
+    qualityColumn(psms),
+    numberColumn("Interference", psms.interference, percent, "The share of the window's intensity that came from other ions"),
+    flagColumn((row) => [...statusFlags(psms, row), qualityFlag(psms, row)]),
+  ];
+}
+
+function peptidePsmTable(peptide) {
+  const spectrum = { title: "PSMs of this peptide", kind: "name", text: (row) => psms.spectrum[row] };
+  const columns = [spectrum, data.runs.length > 1 && { title: "Run", text: (row) => data.runs[psms.run[row]] }, ...psmColumns()];
+  return new DataTable("peptide-psms", { noun: "PSM", rows: orderedPsms(peptide), columns, pageSize: 6, open: choosePsm });
+}
+
+function allPsmTable() {
+  const rows = range(psms.charge.length);
+  const byStatus = statusCounts(targets(psms)).map(([code]) => ({
+    name: measure.statusText(code),
+    code,
+    help: measure.reason(code),
+    keeps: (row) => measure.status(psms, row) === code && !psms.decoy[row],
+  }));
+  const proteinsOf = (row) => peptides.proteins[psms.peptide[row]];
+  const text = (row) => `${psms.spectrum[row]} ${peptideOf(row)} ${peptides.peptide[psms.peptide[row]]} ${proteinsOf(row)}`;
+  return new DataTable("psm-table", {
+    noun: "PSM",
+    rows,
+    columns: [
+      { title: "Peptide", kind: "name", text: peptideOf, detail: proteinsOf },
+      { title: "Spectrum", text: (row) => psms.spectrum[row] },
+      ...psmColumns(),
+    ],
+    search: { prompt: "Search peptides, proteins and spectra", text },
+    filters: [{ name: "all", keeps: () => true }, ...byStatus],
+    pageSize: 10,
+    open: visitPsm,
+  });
+}
+
+function psmSummary(row) {
+  const source = data.evidence.psm[data.evidence.of_psm[row]];
+  const borrowed = source !== undefined && source !== row;
+  return [
+    `${psms.spectrum[row]} · `,
+    ...verdict(psms, row),
+    borrowed ? ` The plots are of the same peak's ${psms.charge[source]}+ PSM, ${psms.spectrum[source]}.` : "",
+  ];
+}
+
+async function showEvidence(row) {
+  const found = row !== undefined;
+  const index = found ? data.evidence.of_psm[row] : -1;
+  byId("peptide-name").textContent = found ? `for ${peptideOf(row)} ${psms.charge[row]}+` : "";
+  byId("psm-summary").replaceChildren(...(found ? psmSummary(row) : ["No peptide is open."]));
+  byId("evidence-plots").hidden = index < 0;
+  byId("no-evidence").hidden = index >= 0 || !found;
+  byId("no-evidence").textContent = psms.measured[row] && byId("left-out")
+    ? "This peak's plots were left out to keep the file small. Run again with --all-evidence to include them."
+    : "There is no chromatogram to show for this PSM.";
+  if (index < 0) return;
+  const peak = await loadEvidence(index);
+  if (chosen.psm === row) showEvidencePlots(peak, psms.retention_seconds[row] / 60);
+}

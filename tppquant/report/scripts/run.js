@@ -1,0 +1,74 @@
+// What is open, and the way from protein to peptide to evidence.
+
+const chosen = { protein: undefined, peptide: undefined, psm: undefined };
+const tables = {};
+
+function chooseProtein(row, peptide = members.peptide[orderedMembers(row)[0]], psm = undefined) {
+  chosen.protein = row;
+  tables.proteins.mark(row);
+  redrawFigure("protein-plot");
+  tables.peptides = showPeptides(row);
+  return choosePeptide(peptide, psm);
+}
+
+function choosePeptide(row, psm = orderedPsms(row)[0]) {
+  chosen.peptide = row;
+  tables.peptides.mark(row);
+  redrawFigure("peptide-plot");
+  tables.peptidePsms = peptidePsmTable(row);
+  return choosePsm(psm);
+}
+
+function choosePsm(row) {
+  chosen.psm = row;
+  tables.peptidePsms.mark(row);
+  return showEvidence(row);
+}
+
+/** Opens a PSM under the open protein if it is that one's, else under the protein it counts most for. */
+function openPsm(row) {
+  const peptide = psms.peptide[row];
+  const owners = [...membersOfPeptide[peptide]].sort((a, b) => members.weight[b] - members.weight[a]).map((at) => members.protein[at]);
+  return chooseProtein(owners.includes(chosen.protein) ? chosen.protein : owners[0], peptide, row);
+}
+
+async function visitProtein(row) {
+  await chooseProtein(row);
+  goTo("peptides");
+}
+
+async function visitPeptide(row) {
+  await choosePeptide(row);
+  goTo("evidence");
+}
+
+async function visitPsm(row) {
+  await openPsm(row);
+  goTo("evidence");
+}
+
+function listPsmsWithStatus(code) {
+  tables.psms.input.value = "";
+  tables.psms.setFilter(tables.psms.filters.findIndex((filter) => filter.code === code));
+  goTo("psms");
+}
+
+function showRun() {
+  showGlance();
+  tables.proteins = proteinTable();
+  tables.psms = allPsmTable();
+  showProteinPlot();
+  if (chosen.psm !== undefined) return openPsm(chosen.psm);
+  const first = tables.proteins.shown[0];
+  return first === undefined && psms.charge.length ? openPsm(0) : chooseProtein(first);
+}
+
+if (measures.length > 1) {
+  const choose = (index) => {
+    measure = measures[index];
+    showRun();
+  };
+  byId("pair-choice").append(dropDown("Ratio shown", measures.map(({ name }) => name), choose));
+}
+await showRun();
+finishLoading();

@@ -1,0 +1,159 @@
+"""The report of a study: what changed, whether the replicates agree, and how the runs were aligned."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tppquant.data.comparison import Alignment, Comparison, Contrast
+from tppquant.data.table import Table
+from tppquant.report.agreement import correlations, replicate_series
+from tppquant.report.cautions import Caution, labelling_cautions
+from tppquant.report.methods import study_methods
+from tppquant.report.packing import pack
+from tppquant.report.page import render_page
+from tppquant.report.summary import SIGNIFICANT, Tile, counted, estimates, label_in_words, settings_list
+
+MAX_ANCHORS = 4000  # drawn for each run
+
+_SCRIPTS = ("contrasts", "profile", "agreement", "alignment", "study")
+_CONTRAST_COLUMNS = (
+    *("status", "log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "log2_intensity"),
+    *("peptides", "numerator_replicates", "denominator_replicates"),
+)
+# Heading: the column and its format.
+_SAMPLE_TABLE = {
+    "Sample": ("sample", "{}"),
+    "Condition": ("condition", "{}"),
+    "Replicate": ("replicate", "{}"),
+    "Channel": ("channel", "{}"),
+    "Runs": ("runs", "{}"),
+    "Ions measured": ("ions", "{:,}"),
+    "Normalisation subtracted (log2)": ("log2_shift", "{:+.2f}"),
+}
+_RUN_TABLE = {
+    "Run": ("run", "{}"),
+    "Fraction": ("fraction", "{}"),
+    "Ions identified": ("identified", "{:,}"),
+    "Flagged for interference": ("flagged", "{:,}"),
+}
+_TRANSFER_TABLE = {
+    "Sought from other runs": ("transfer_candidates", "{:,}"),
+    "Transferred": ("transferred", "{:,}"),
+    "Decoy transfers": ("decoy_transfers", "{:,}"),
+}
+
+
+def study_report(result: Comparison) -> str:
+    """The page as HTML."""
+    transfers = _TRANSFER_TABLE if result.runs["transfer_candidates"].any() else {}
+    sizes = {
+        "condition": len(set(result.samples["condition"])),
+        "sample": len(result.samples["sample"]),
+        "run": len(result.runs["run"]),
+    }
+    return render_page(
+        "study.html",
+        _SCRIPTS,
+        [pack(_data(result))],
+        title=result.design.name,
+        lede=" · ".join([label_in_words(result), *(counted(size, noun) for noun, size in sizes.items())]),
+        warnings=[*_test_cautions(result.contrasts), *labelling_cautions(result.models)],
+        notes=list(dict.fromkeys(result.notes)),
+        tiles=_tiles(result),
+        samples=_rows(result.samples, _SAMPLE_TABLE),
+        runs=_rows(result.runs, _RUN_TABLE | transfers),
+        estimates=estimates(result.models),
+        aligned=bool(result.alignments),
+        methods=study_methods(result),
+        settings=[("design", result.design), *settings_list(result.settings, result.study_settings)],
+    )
+
+
+def _data(result: Comparison) -> dict[str, Any]:
+    samples = result.samples["sample"]
+    protein_log2, ion_log2 = (
+        np.array([table[f"log2_{sample}"] for sample in samples])
+        for table in (result.protein_matrix, result.peptide_matrix)
+    )
+    protein_row = {name: row for row, name in enumerate(result.protein_matrix["protein"])}
+    series = replicate_series(result)
+    return {
+        "significant": SIGNIFICANT,
+        "samples": {column: result.samples[column] for column in ("sample", "condition")},
+        "proteins": {
+            **{column: result.protein_matrix[column] for column in ("protein", "indistinguishable")},
+            "log2": list(protein_log2.astype(np.float32)),
+        },
+        "ions": {
+            "peptide": result.peptide_matrix["peptide"],
+            "protein": np.array([protein_row.get(name, -1) for name in result.peptide_matrix["protein"]], np.int64),
+            # Only drawn, so rounded to 1% to pack smaller.
+            "log2": list((np.round(ion_log2 * 64) / 64).astype(np.float32)),
+        },
+        "contrasts": [_contrast(result.proteins, contrast, protein_row) for contrast in result.contrasts],
+        "series": [one._asdict() for one in series],
+        "correlations": list(correlations(protein_log2, series)),
+        "alignments": [_alignment(alignment) for alignment in result.alignments],
+    }
+
+
+def _contrast(proteins: Table, contrast: Contrast, protein_row: dict[str, int]) -> dict[str, Any]:
+    rows = proteins["contrast"] == contrast.name
+    return {
+        **contrast._asdict(),
+        "name": contrast.name,
+        "protein": np.array([protein_row[name] for name in proteins["protein"][rows]], np.int64),
+        **{column: proteins[column][rows] for column in _CONTRAST_COLUMNS},
+    }
+
+
+def _alignment(alignment: Alignment) -> dict[str, Any]:
+    anchors = len(alignment.anchor_seconds)
+    drawn = slice(None, None, max(1, math.ceil(anchors / MAX_ANCHORS)))
+    return {
+        "run": alignment.run,
+        "anchors": anchors,
+        "sd_seconds": np.array([alignment.sd_seconds]),
+        "minutes": (alignment.anchor_seconds / 60)[drawn].astype(np.float32),
+        "late_seconds": (alignment.anchor_seconds - alignment.anchor_common_seconds)[drawn].astype(np.float32),
+        "knot_minutes": alignment.knot_seconds / 60,
+        "knot_late_seconds": alignment.knot_seconds - alignment.knot_common_seconds,
+    }
+
+
+def _tiles(result: Comparison) -> list[Tile]:
+    tiles = [
+        Tile("Proteins", f"{len(result.protein_matrix['protein']):,}", "over all runs"),
+        Tile("Peptide ions", f"{len(result.peptide_matrix['peptide']):,}", "over all runs"),
+    ]
+    for contrast in result.contrasts:
+        rows = result.proteins["contrast"] == contrast.name
+        change, q = result.proteins["log2_fold_change"][rows], result.proteins["q_value"][rows]
+        up, down = (np.count_nonzero((q < SIGNIFICANT) & (sign * change > 0)) for sign in (1, -1))
+        value = "not tested" if contrast.test == "none" else f"{up:,} up, {down:,} down"
+        detail = f"of {np.isfinite(change).sum():,} quantified"
+        tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT}", value, detail))
+    return tiles
+
+
+def _test_cautions(contrasts: list[Contrast]) -> Iterator[Caution]:
+    consequences = {
+        "empirical_null": "Each protein is judged against the spread of the others, which assumes that most did not "
+        "change. Take the q-values as a ranking: they do not show that a change would repeat.",
+        "none": "There are also too few proteins to judge one against the others, so there are no p-values.",
+    }
+    for test, text in consequences.items():
+        if names := [contrast.name for contrast in contrasts if contrast.test == test]:
+            yield Caution(f"No replicates for {', '.join(names)}", text)
+
+
+def _rows(table: Table, columns: dict[str, tuple[str, str]]) -> list[dict[str, str]]:
+    """The table as text, without the columns that are empty."""
+    texts = {
+        heading: [form.format(value) if value == value else "" for value in table[name].tolist()]
+        for heading, (name, form) in columns.items()
+    }
+    texts = {heading: column for heading, column in texts.items() if any(column)}
+    return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]

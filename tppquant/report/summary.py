@@ -1,0 +1,102 @@
+"""The figures at the top of a report, the estimates for each run and the settings, as text."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.data.comparison import Comparison, StudySettings
+from tppquant.data.results import Quantification, RunResult, channel_pairs, ratio_columns
+from tppquant.data.run_model import RunModel
+from tppquant.data.status import Status
+from tppquant.data.table import Table
+from tppquant.settings import Settings
+
+SIGNIFICANT = 0.05  # the q-value under which a protein is shown as changed
+
+# Heading, the model's figure, and its format.
+_ESTIMATES: list[tuple[str, Callable[[RunModel], float | None], str]] = [
+    ("Mass offset", lambda model: float(np.median(model.offset_ppm)), "{:+.1f} ppm"),
+    ("Mass drift", lambda model: float(np.ptp(model.offset_ppm)), "{:.1f} ppm"),
+    ("Tolerance", lambda model: model.tolerance_ppm, "±{:.1f} ppm"),
+    ("Peak width at half height", lambda model: model.peak_fwhm_seconds, "{:.1f} s"),
+    ("Noise floor", lambda model: model.noise_floor, "{:,.0f}"),
+    ("Label enrichment", lambda model: model.purity, "{:.1%}"),
+    ("18O incorporation, K", lambda model: model.incorporation_k, "{:.1%}"),
+    ("18O incorporation, R", lambda model: model.incorporation_r, "{:.1%}"),
+    ("Arg-to-Pro conversion", lambda model: model.proline_conversion, "{:.1%}"),
+    ("Retention shift", lambda model: model.seconds_earlier_per_deuterium, "{:.2f} s earlier per 2H"),
+]
+
+
+class Tile(NamedTuple):
+    name: str
+    value: str
+    detail: str
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def label_in_words(result: Quantification | Comparison) -> str:
+    return "Label-free" if len(result.channels) == 1 else f"Label: {result.label_description}"
+
+
+def run_tiles(result: Quantification) -> list[Tile]:
+    tables = {"Proteins": result.proteins, "Peptides": result.peptides, "PSMs": result.psms}
+    tiles = [_quantified(noun, table) for noun, table in tables.items()]
+    if len(result.channels) == 1:
+        return tiles
+    for pair in channel_pairs(result.channels):
+        ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
+        low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
+        detail = f"half of the peptides: {low:.3g} to {high:.3g}" if ratios.size > 3 else "of the peptides"
+        tiles.append(Tile(f"Median {'/'.join(pair)}", f"{median:.3g}" if ratios.size else "none", detail))
+    return tiles
+
+
+def target_ratios(table: Table, column: str = "heavy_to_light") -> np.ndarray:
+    """The ratios that were measured, without those of decoys."""
+    return table[column][(table[column] > 0) & ~table["decoy"].astype(bool)]
+
+
+def target_statuses(table: Table) -> np.ndarray:
+    return table["status"][~table["decoy"].astype(bool)]
+
+
+def run_name(run: RunResult) -> str:
+    return run.name if np.isnan(run.faims_volts) else f"{run.name} (FAIMS {run.faims_volts:g} V)"
+
+
+def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
+    """A row for each run, with the columns that apply to its label."""
+    rows = [{"Run": run_name(run), "Method": run.method} for run in runs]
+    for heading, figure, form in _ESTIMATES:
+        values = [figure(run.model) for run in runs]
+        if any(value is not None for value in values):
+            for row, value in zip(rows, values, strict=True):
+                row[heading] = "" if value is None else form.format(value)
+    return rows
+
+
+def settings_list(*groups: Settings | StudySettings) -> list[tuple[str, str]]:
+    return [(name, _setting(value)) for group in groups for name, value in asdict(group).items()]
+
+
+def _setting(value: object) -> str:
+    if value is None or value == ():
+        return "not set"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return ", ".join("/".join(part) if isinstance(part, tuple) else str(part) for part in value)
+    return str(value)
+
+
+def _quantified(noun: str, table: Table) -> Tile:
+    statuses = target_statuses(table)
+    count = np.count_nonzero(statuses == Status.QUANTIFIED.text)
+    decoys = len(table["status"]) - len(statuses)
+    return Tile(f"{noun} quantified", f"{count:,}", f"of {len(statuses):,}{', without decoys' if decoys else ''}")
