@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tppquant import __version__
 from tppquant.cli import guarded
-from tppquant.cli.messages import print_notes, progress_bar
+from tppquant.cli.messages import progress_bar
 from tppquant.cli.xpress_flags import parse_flags
 from tppquant.errors import TppquantError
 
@@ -76,7 +76,8 @@ def _test_installation(name: str) -> None:
 def _peptides(pepxml: Path, words: list[str]) -> None:
     flags = parse_flags(words)
 
-    from tppquant.cli.summary import print_peptide_summary
+    from tppquant.cli.summary import print_summary
+    from tppquant.formats.xpress_results import count_xpress_results
     from tppquant.workflow.annotate import annotate_peptides
 
     with progress_bar("PSMs") as progress:
@@ -88,14 +89,13 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
             jobs=None,
             progress=progress,
         )
-    print_notes(result.notes)
-    print_peptide_summary(result)
+    print_summary(result, {"Annotated": pepxml})
+    print(f" Total: {count_xpress_results(result.psms, len(result.channels) == 1)}")
 
 
 def _proteins(protxml: Path, words: list[str]) -> None:
-    from tppquant.cli.summary import print_protein_summary
+    from tppquant.cli.summary import print_summary
     from tppquant.workflow.annotate import annotate_proteins
 
     result = annotate_proteins(protxml, intensities=any(word.startswith("-i") for word in words))
-    print_notes(result.notes)
-    print_protein_summary(result)
+    print_summary(result, {"Annotated": protxml})

@@ -28,7 +28,7 @@ class HitFinder:
     def top_hits(self, block: Block) -> Iterator[tuple[re.Match[str], int, re.Match[str] | None, int, tuple[str, ...]]]:
         """For each section: its tag and end, its hit's tag if it has one, where the hit's children end, its values."""
         tags, read = block.tags, self._reader.read
-        next_hit, next_close = block.opening("search_hit").search, block.closing("search_hit").search
+        next_hit, next_close = block.opening("search_hit").search, block.either("search_hit").search
         for tag, stop in sections(block):
             hit = next_hit(tags, tag.end(), stop)
             while hit is not None:
@@ -40,8 +40,7 @@ class HitFinder:
                 yield tag, stop, None, 0, ()
                 continue
             close = next_close(tags, hit.end(), stop)
-            # An empty-element hit has no closing tag of its own: the one found may be the next hit's.
-            if close is None or next_hit(tags, hit.end(), close.start()):
+            if close is None or tags[close.start() + 1] != "/":  # an empty-element tag
                 yield tag, stop, hit, block.tag_end(hit.end()), values
             else:
                 yield tag, stop, hit, close.start(), values

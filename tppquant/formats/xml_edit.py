@@ -72,7 +72,7 @@ def insert_into(block: Block, parent: re.Match[str], position: int, lines: str) 
 
 def escape(text: str) -> str:
     """Text for an attribute in double quotes."""
-    return _TO_ESCAPE.sub(lambda found: _ESCAPED.get(found[0], "\ufffd"), text)
+    return text if text.isalpha() else _TO_ESCAPE.sub(lambda found: _ESCAPED.get(found[0], "\ufffd"), text)
 
 
 def element(name: str, attributes: Mapping[str, object], children: str = "") -> str:
@@ -88,6 +88,10 @@ def _prefixed(lines: str, tag: re.Match[str]) -> str:
 
 def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader) -> Block:
     text, tags = block.text, block.tags
+    if tags is text:  # results as we write them go in one step
+        as_written = rf'\n<analysis_result analysis="(?:{"|".join(analyses)})">\n<[^<]*+</analysis_result>(?=\n)'
+        text = tags = re.sub(as_written, "", text)
+        block = replace(block, text=text, tags=tags)
     if not any(name in tags for name in analyses):
         return block
     edits: list[Edit] = []

@@ -67,7 +67,7 @@ class XmlFile:
             with _open(path, compressed) as file:
                 head = file.read(1024)
         except (OSError, EOFError, zlib.error) as error:
-            raise _unreadable(path, error) from error
+            raise unreadable(path, error) from error
         if not head:
             raise TppquantError(f"{path}: the file is empty")
         encoding = _encoding(path, head)
@@ -109,7 +109,7 @@ class XmlFile:
                             f"{MAX_RECORD_CHARACTERS:,} characters"
                         )
         except (OSError, EOFError, zlib.error) as error:
-            raise _unreadable(self.path, error) from error
+            raise unreadable(self.path, error) from error
 
     def _checked(self) -> Iterator[Block]:
         checker = _Checker(self.path)
@@ -218,7 +218,7 @@ def _open(path: Path, compressed: bool) -> BufferedIOBase:
     return gzip.open(path, "rb") if compressed else path.open("rb")
 
 
-def _unreadable(path: Path, error: Exception) -> TppquantError:
+def unreadable(path: Path, error: Exception) -> TppquantError:
     if isinstance(error, EOFError):
         return TppquantError(f"{path}: the gzip file is cut short")
     if isinstance(error, OSError) and error.strerror:

@@ -21,10 +21,10 @@ _MAX_LAYOUTS = 32
 
 
 @lru_cache(maxsize=256)
-def tag_pattern(names: str, prefixes: frozenset[str], closing: bool = False) -> re.Pattern[str]:
+def tag_pattern(names: str, prefixes: frozenset[str], slash: str = "") -> re.Pattern[str]:
     """Matches a tag up to the end of its name, one of `names` ("a|b"), which is group 1."""
     prefix = "(?:" + "|".join(f"{re.escape(name)}:" for name in sorted(prefixes)) + ")?" if prefixes - {"xsi"} else ""
-    return re.compile(rf"<{'/' * closing}{prefix}({names})(?=[\s/>])")
+    return re.compile(rf"<{slash}{prefix}({names})(?=[\s/>])")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,10 @@ class Block:
         return tag_pattern(names, self.prefixes)
 
     def closing(self, names: str) -> re.Pattern[str]:
-        return tag_pattern(names, self.prefixes, closing=True)
+        return tag_pattern(names, self.prefixes, "/")
+
+    def either(self, names: str) -> re.Pattern[str]:
+        return tag_pattern(names, self.prefixes, "/?")
 
     def find(self, names: str, start: int = 0, stop: int | None = None) -> Iterator[re.Match[str]]:
         return self.opening(names).finditer(self.tags, start, len(self.tags) if stop is None else stop)

@@ -1,6 +1,8 @@
 """The `analysis_result` blocks of each PSM: XPRESS's, then our own with what XPRESS has no attribute for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from math import isfinite
 
 import numpy as np
 
@@ -42,40 +44,49 @@ _LABEL_FREE = (
 
 def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle, tolerance: float) -> Iterator[str]:
     heavy, light = analysis.settings.pair
-    statuses = psms[ratio_columns((heavy, light))[0]].tolist()
-    seen = np.array([status in (_QUANTIFIED, _LIGHT_ONLY, _HEAVY_ONLY) for status in statuses], bool)
-    extents = [
-        column.tolist()
+    ratios = ratio_columns((heavy, light))
+    seen = np.array([status in (_QUANTIFIED, _LIGHT_ONLY, _HEAVY_ONLY) for status in psms[ratios[0]].tolist()], bool)
+    extents = _rows(
+        column
         for side in (light, heavy)
-        for column in (_known(psms, f"{side}_first_scan"), _known(psms, f"{side}_last_scan"), _mh_da(psms, side))
-    ]
+        for column in (_scan(psms, f"{side}_first_scan"), _scan(psms, f"{side}_last_scan"), _mh_da(psms, side))
+    )
     areas = [(_known(psms, f"{side}_area") * seen).tolist() for side in (light, heavy)]
     apexes = _intensities(psms, (light, heavy), seen, style) if style.intensities else [""] * len(seen)
-    own = _own_results(psms, OWN_ANALYSIS, analysis.method, ratio_columns((heavy, light)), "heavy_to_light")
+    own_result = _own_writer(OWN_ANALYSIS, analysis.method, "heavy_to_light")
     mass_tol, held = f"{tolerance:.4f}", style.held_at_one
-    for status, extent, light_area, heavy_area, apex, ours in zip(
-        statuses, zip(*extents, strict=True), *areas, apexes, own, strict=True
-    ):
-        if status not in _SOUGHT:
-            yield ours
-            continue
+
+    @cache  # the PSMs of one peak have one result
+    def result(extent: tuple, light_area: float, heavy_area: float, apex: str, own: tuple) -> str:
+        status = own[0]
         if status == _QUANTIFIED:
             ratio, inverse, number = _ratio_texts(light_area / heavy_area, held)
-        else:
+        elif status in _SOUGHT:
             ratio, inverse, number = _SPECIAL.get((status, held), _NO_RESULT)
+        else:
+            return own_result(*own)
         light_text = f"{light_area:.5e}" if light_area else "0.00e+00"
         heavy_text = f"{heavy_area:.5e}" if heavy_area else "0.00e+00"
-        yield _XPRESS % (*extent, mass_tol, ratio, inverse, light_text, heavy_text, number, apex) + ours
+        return _XPRESS % (*extent, mass_tol, ratio, inverse, light_text, heavy_text, number, apex) + own_result(*own)
+
+    return map(result, extents, *areas, apexes, _own_rows(psms, ratios))
 
 
 def label_free_results(psms: Table, analysis: PeptideAnalysis) -> Iterator[str]:
     channel = analysis.channels[0]
-    names = "first_scan last_scan first_seconds last_seconds mz area height apex_seconds apex_scan".split()  # noqa: SIM905
-    columns = [psms["charge"].tolist(), *(_known(psms, f"{channel}_{name}").tolist() for name in names)]
+    names = ("first_scan", "last_scan", "first_seconds", "last_seconds", "mz", "area", "height", "apex_seconds")
+    rows = _rows([psms["charge"], *(_known(psms, f"{channel}_{name}") for name in (*names, "apex_scan"))])
     interval = ("status", f"{channel}_area", f"{channel}_area_low", f"{channel}_area_high")
-    own = _own_results(psms, f"{OWN_ANALYSIS}_labelfree", analysis.method, interval, "area")
-    for status, row, ours in zip(psms["status"].tolist(), zip(*columns, strict=True), own, strict=True):
-        yield ours if status == Status.LOW_PROBABILITY.text else _LABEL_FREE % row + ours
+    own_result = _own_writer(f"{OWN_ANALYSIS}_labelfree", analysis.method, "area")
+    for row, own in zip(rows, _own_rows(psms, interval), strict=True):
+        yield ("" if own[0] == Status.LOW_PROBABILITY.text else _LABEL_FREE % row) + own_result(*own)
+
+
+def count_xpress_results(psms: Table, label_free: bool) -> int:
+    """How many PSMs get one of XPRESS's blocks."""
+    if label_free:
+        return int((psms["status"] != Status.LOW_PROBABILITY.text).sum())
+    return sum(status in _SOUGHT for status in psms["status"].tolist())
 
 
 def _ratio_texts(light_to_heavy: float, held_at_one: str) -> tuple[str, str, str]:
@@ -101,21 +112,31 @@ def _intensities(psms: Table, sides: tuple[str, str], seen: np.ndarray, style: X
     return [_INTENSITIES % row for row in zip(*columns, ratios, strict=True)]
 
 
-def _own_results(psms: Table, analysis: str, method: str, columns: tuple[str, ...], name: str) -> Iterator[str]:
+def _own_rows(psms: Table, interval: tuple[str, ...]) -> Iterator[tuple]:
+    return _rows(psms[column] for column in (*interval, "quality", "peak", "modified_peptide"))
+
+
+def _own_writer(analysis: str, method: str, name: str) -> Callable[..., str]:
     opening = f'<analysis_result analysis="{analysis}">\n<{analysis}_result method="{escape(method)}" status="'
     closing = "/>\n</analysis_result>\n"
-    forms = psms["modified_peptide"].tolist()
-    if escape(joined := "".join(forms)) != joined:
-        forms = [escape(form) for form in forms]
-    values = (psms[column].tolist() for column in (*columns, "quality", "peak"))
-    for status, value, low, high, quality, peak, form in zip(*values, forms, strict=True):
+
+    def write(status: str, value: float, low: float, high: float, quality: float, peak: int, form: str) -> str:
         if status not in _SOUGHT:
-            yield f'{opening}{status}" form="{form}"{closing}'
-            continue
+            return f'{opening}{status}" form="{escape(form)}"{closing}'
         numbers = f' {name}="{value:.7g}" ci_low="{low:.7g}" ci_high="{high:.7g}" quality="{quality:.7g}"'
-        if "nan" in numbers or "inf" in numbers:
+        if not isfinite(value + low + high + quality):
             numbers = "".join(f" {pair}" for pair in numbers.split() if "nan" not in pair).replace('inf"', 'INF"')
-        yield f'{opening}{status}"{numbers} peak="{peak}" form="{form}"{closing}'
+        return f'{opening}{status}"{numbers} peak="{peak}" form="{escape(form)}"{closing}'
+
+    return write
+
+
+def _rows(columns: Iterable[np.ndarray]) -> Iterator[tuple]:
+    return zip(*(column.tolist() for column in columns), strict=True)
+
+
+def _scan(psms: Table, column: str) -> np.ndarray:
+    return _known(psms, column).astype(np.int64)
 
 
 def _mh_da(psms: Table, channel: str) -> np.ndarray:

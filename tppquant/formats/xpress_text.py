@@ -15,4 +15,5 @@ def now() -> str:
 
 def decimal(value: float, digits: int) -> str:
     """`digits` significant digits and at least two decimals, never with an exponent, which xs:decimal forbids."""
-    return f"{value:.{max(2, digits - 1 - floor(log10(value))) if value > 0 else 2}f}"
+    decimals = digits - 1 - floor(log10(value)) if value > 0 else 2
+    return "%.*f" % (decimals if decimals > 2 else 2, value)  # noqa: UP031 (twice as fast as a nested format)
