@@ -7,6 +7,7 @@ import numpy as np
 
 from tppquant.data.search import Psm
 from tppquant.data.spectra import Located, Spectra, SpectrumIndex
+from tppquant.extract.series import scan_number
 
 _SAME_SECONDS = 1.0  # covers times rounded to a second or to a hundredth of a minute
 _MARGIN_SECONDS = 30.0  # a peak picked this far outside the run can still reach into it
@@ -47,7 +48,7 @@ def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
     if not psms:
         return Located(np.empty(0, np.int64), np.empty(0), [])
     index, claims = spectra.index, _claims(psms)
-    native_rows, from_peak_list = _rows_by_id(psms, index)
+    native_rows, doubtful = _rows_by_id(psms, index)
     by_id = _Match(native_rows, claims, index)
     by_number = _Match(_rows_by_number(claims.scans, index), claims, index)
     in_file = (claims.scans > 0) & (claims.scans <= len(index.numbers))
@@ -67,7 +68,7 @@ def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
         return (match.found & on_time(match.seconds)) | (match.fits & match.confirmed) | unopposed
 
     id_holds = holds(by_id) | (by_id.found & ~by_id.clashes & (not by_id.refuted))
-    id_holds &= ~from_peak_list | on_time(by_id.seconds) | (by_id.fits & by_id.confirmed)
+    id_holds &= ~doubtful | on_time(by_id.seconds) | (by_id.fits & by_id.confirmed)
     accepted = [id_holds, holds(by_number), by_position.found & on_time(by_position.seconds)]
     rows = np.select(accepted, [by_id.rows, by_number.rows, by_position.rows], -1)
     matched = rows >= 0
@@ -114,13 +115,22 @@ def _claims(psms: Sequence[Psm]) -> _Claims:
 
 
 def _rows_by_id(psms: Sequence[Psm], index: SpectrumIndex) -> tuple[np.ndarray, np.ndarray]:
-    """Also says which ids are `index=N`, which may count the entries of a peak list instead."""
-    rows = {native_id: row for row, native_id in enumerate(index.native_ids)}
-    if len(rows) < len(index.native_ids):
-        rows |= {native_id: -1 for row, native_id in enumerate(index.native_ids) if rows[native_id] != row}
-    rows.pop("", None)
+    """Also says which matches need more proof.
+
+    Those are `index=N`, which may count the entries of a peak list, and an id of which a conversion kept only the
+    scan number.
+    """
+    lookup = {native_id: row for row, native_id in enumerate(index.native_ids)}
+    if len(lookup) < len(index.native_ids):
+        lookup |= {native_id: -1 for row, native_id in enumerate(index.native_ids) if lookup[native_id] != row}
+    lookup.pop("", None)
     names = [psm.native_id or psm.spectrum for psm in psms]
-    return np.array([rows.get(name, -1) for name in names]), np.array([name[:6] == "index=" for name in names])
+    rows = np.array([lookup.get(name, -1) for name in names])
+    doubtful = np.array([name[:6] == "index=" for name in names])
+    if unknown := [at for at in np.flatnonzero(rows < 0).tolist() if "scan=" in names[at]]:
+        rows[unknown] = _rows_by_number(np.array([scan_number(names[at]) for at in unknown]), index)
+        doubtful[unknown] = True
+    return rows, doubtful
 
 
 def _rows_by_number(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:

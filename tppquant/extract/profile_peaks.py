@@ -15,13 +15,13 @@ from tppquant.data.spectra import Peaks
 _USUAL_FWHM_STEPS = 4.0
 _FWHM_PER_SIGMA = 2.3548
 _SMOOTH_FROM_FWHM_STEPS = 5.5  # finer sampling than this shows noise as bumps within a peak
+_BRIDGED_FWHMS = 0.4  # a weak TOF peak has empty samples within it
 _CLOSEST_FWHMS = 0.75  # two tops nearer than this are one peak
 _REACH_FWHMS = 1.6  # a sample further than this from every top is background
 _SHOULDER_CURVATURE = 0.1  # as a share of what a lone peak of that height would have
 _SHARING_ROUNDS = 6
 _WIDEST_FWHM_STEPS = 100
 _WIDTH_PEAKS = 60  # the strongest, in up to three m/z bands, give the peak width
-_SUM, _WEIGHT, _STEP, _MZ, _AREA, _CENTRE = range(1, 7)  # rows of the scratch array
 
 
 def pick_profile(mz: np.ndarray, intensity: np.ndarray) -> Peaks:
@@ -92,110 +92,118 @@ def _half_height_widths(intensity: np.ndarray, steps: np.ndarray) -> tuple[np.nd
     return tops[:count], widths[:count]
 
 
-@kernel
 def pick_peaks(mz: np.ndarray, intensity: np.ndarray, steps: np.ndarray, fwhm: np.ndarray, least_points: int) -> Peaks:
     """Centroid each stretch of signal that has `least_points`. `steps` and `fwhm` are in steps of the grid."""
-    tops = np.empty(len(mz), np.int64)
-    peak_mz, peak_intensity = np.empty(len(mz)), np.empty(len(mz), np.float32)
-    scratch = np.empty((7, len(mz)))
-    count = start = 0
-    while start < len(mz):
-        stop = start + 1
-        while stop < len(mz) and steps[stop] - steps[stop - 1] <= max(1.0, 0.4 * fwhm[stop]):
-            stop += 1
-        if stop - start >= least_points:
-            found = _find_tops(intensity, steps, fwhm, start, stop, scratch[0], tops)
-            _share(mz, intensity, steps, fwhm, start, stop, tops[:found], scratch)
-            for peak in range(found):
-                centre = mz[tops[peak]] + scratch[_MZ, peak] / scratch[_WEIGHT, peak]
-                if scratch[_SUM, peak] > 1e-30 and centre > (peak_mz[count - 1] if count else 0.0):
-                    peak_mz[count], peak_intensity[count] = centre, scratch[_SUM, peak]
-                    count += 1
-        start = stop
-    return peak_mz[:count].copy(), peak_intensity[:count].copy()
+    gaps = np.flatnonzero(np.diff(steps) > np.maximum(_BRIDGED_FWHMS * fwhm[1:], 1.0)) + 1
+    edges = np.concatenate([[0], gaps, [len(steps)]])
+    smooth = _smoothed(intensity, steps, fwhm) if fwhm.max() > _SMOOTH_FROM_FWHM_STEPS else intensity
+    tops, first_tops = _find_tops(smooth, steps, fwhm, edges, least_points)
+    return _integrate(mz, intensity, steps, fwhm, edges, tops, first_tops)
+
+
+@kernel
+def _smoothed(intensity: np.ndarray, steps: np.ndarray, fwhm: np.ndarray) -> np.ndarray:
+    smooth = np.empty(len(steps), np.float32)
+    for point in range(len(steps)):
+        radius, total = 0.6 * fwhm[point], 0.0
+        for other in range(max(point - int(radius), 0), min(point + int(radius) + 1, len(steps))):
+            total += intensity[other] * max(1 - ((steps[other] - steps[point]) / radius) ** 2, 0.0) ** 2
+        smooth[point] = total / radius
+    return smooth
 
 
 @kernel
 def _find_tops(
-    intensity: np.ndarray,
-    steps: np.ndarray,
-    fwhm: np.ndarray,
-    start: int,
-    stop: int,
-    smooth: np.ndarray,
-    tops: np.ndarray,
-) -> int:
-    """Fill `tops` with one point for each concave part of the stretch: a maximum, or a shoulder. Returns how many."""
-    for point in range(start, stop):
-        smooth[point] = intensity[point]
-        if fwhm[point] > _SMOOTH_FROM_FWHM_STEPS:
-            radius = 0.6 * fwhm[point]
-            total = 0.0
-            for other in range(max(start, point - int(radius)), min(stop, point + int(radius) + 1)):
-                total += intensity[other] * max(1 - ((steps[other] - steps[point]) / radius) ** 2, 0.0) ** 2
-            smooth[point] = total / radius
-    count, best, best_bend, highest = 0, -1, 0.0, start
-    for point in range(start, stop + 1):
-        bend = -1.0
-        if point < stop:
-            highest = point if smooth[point] > smooth[highest] else highest
-            span = max(int(0.25 * fwhm[point]), 1)
-            before, after = smooth[max(point - span, start)], smooth[min(point + span, stop - 1)]
-            if start < point < stop - 1:
-                bend = 2 * smooth[point] - before - after
-                needed = _SHOULDER_CURVATURE * smooth[point] * (span * _FWHM_PER_SIGMA / fwhm[point]) ** 2
-                if bend > best_bend and (bend > needed or smooth[point] >= max(before, after)):
+    level: np.ndarray, steps: np.ndarray, fwhm: np.ndarray, edges: np.ndarray, least_points: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """One point for each concave part of a stretch, a maximum or a shoulder; and each stretch's first of them."""
+    tops, first_tops, count = np.empty(len(steps), np.int64), np.zeros(len(edges), np.int64), 0
+    for stretch in range(len(edges) - 1):
+        start, last, first = edges[stretch], edges[stretch + 1] - 1, count
+        width = fwhm[start]
+        best, best_bend = -1, 0.0
+        for point in range(start + 1, last + 1):
+            if not point % 64:
+                width = fwhm[point]
+            span = max(int(0.25 * width), 1)
+            before, after = level[max(point - span, start)], level[min(point + span, last)]
+            bend = 2 * level[point] - before - after if point < last else 0.0
+            if bend > best_bend:
+                shoulder = bend * width**2 > _SHOULDER_CURVATURE * level[point] * (span * _FWHM_PER_SIGMA) ** 2
+                if shoulder or level[point] >= max(before, after):
                     best, best_bend = point, bend
-        if bend <= 0 and best >= 0:
-            if not count or steps[best] - steps[tops[count - 1]] >= _CLOSEST_FWHMS * fwhm[best]:
-                tops[count] = best
-                count += 1
-            elif smooth[best] > smooth[tops[count - 1]]:
-                tops[count - 1] = best
-            best, best_bend = -1, 0.0
-    if not count:
-        tops[0] = highest
-    return max(count, 1)
+            elif bend <= 0 and best >= 0:
+                if count == first or steps[best] - steps[tops[count - 1]] >= _CLOSEST_FWHMS * width:
+                    tops[count] = best
+                    count += 1
+                elif level[best] > level[tops[count - 1]]:
+                    tops[count - 1] = best
+                best, best_bend = -1, 0.0
+        if count == first and last - start + 1 >= least_points:
+            tops[count] = start if level[start] > level[last] else last
+            count += 1
+        first_tops[stretch + 1] = count
+    return tops[:count], first_tops
 
 
 @kernel
-def _share(
+def _integrate(
     mz: np.ndarray,
     intensity: np.ndarray,
     steps: np.ndarray,
     fwhm: np.ndarray,
-    start: int,
-    stop: int,
+    edges: np.ndarray,
     tops: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Divide each sample between the tops on either side as two Gaussians would, refining them in rounds.
+    first_tops: np.ndarray,
+) -> Peaks:
+    """Sum each peak's samples. Between two tops a sample is divided as two Gaussians would, refined in rounds.
 
     A centre is the mean weighted by squared intensity: exact for a symmetric peak, and little moved by tails.
     """
+    area, centre, peak_mz = np.empty(len(tops)), np.empty(len(tops)), np.empty(len(tops))
     for peak in range(len(tops)):
-        sums[_AREA, peak], sums[_CENTRE, peak] = intensity[tops[peak]], steps[tops[peak]]
-    for _ in range(_SHARING_ROUNDS if len(tops) > 1 else 1):
-        for peak in range(len(tops)):
-            sums[_SUM, peak] = sums[_STEP, peak] = sums[_MZ, peak] = 0.0
-            sums[_WEIGHT, peak] = 1e-200
-        right = 0
-        for point in range(start, stop):
-            while right < len(tops) - 1 and (right == 0 or tops[right] < point):
-                right += 1
-            left, to_right = max(right - 1, 0), 0.0
-            if right:
-                from_left, from_right = steps[point] - sums[_CENTRE, left], steps[point] - sums[_CENTRE, right]
-                log_odds = 0.5 * (from_right**2 - from_left**2) * (_FWHM_PER_SIGMA / fwhm[point]) ** 2
-                to_right = sums[_AREA, right] / (sums[_AREA, right] + sums[_AREA, left] * np.exp(min(log_odds, 50.0)))
-            for peak in range(left, right + 1):
-                offset = steps[point] - steps[tops[peak]]
-                if abs(offset) <= _REACH_FWHMS * fwhm[point] + 1:
-                    part = intensity[point] * (1 - to_right if peak == left else to_right)
-                    sums[_SUM, peak] += part
-                    sums[_WEIGHT, peak] += part * part
-                    sums[_STEP, peak] += part * part * offset
-                    sums[_MZ, peak] += part * part * (mz[point] - mz[tops[peak]])
-        for peak in range(len(tops)):
-            sums[_AREA, peak] = sums[_SUM, peak] + 1e-200
-            sums[_CENTRE, peak] = steps[tops[peak]] + sums[_STEP, peak] / sums[_WEIGHT, peak]
+        area[peak], centre[peak] = intensity[tops[peak]], steps[tops[peak]]
+    to_right = np.empty(len(mz))  # the share of a sample that goes to the top after it
+    for stretch in range(len(edges) - 1):
+        start, stop, first, after = edges[stretch], edges[stretch + 1], first_tops[stretch], first_tops[stretch + 1]
+        for _ in range(_SHARING_ROUNDS if after - first > 1 else 1):
+            for left in range(first, after - 1):
+                slope = (centre[left + 1] - centre[left]) * (_FWHM_PER_SIGMA / fwhm[tops[left]]) ** 2
+                middle, odds = 0.5 * (centre[left] + centre[left + 1]), area[left] / area[left + 1]
+                # The outer flanks of a stretch are shared too: a strong peak reaches past its shoulder.
+                for point in range(tops[left] if left > first else start, tops[left + 1] if left < after - 2 else stop):
+                    to_right[point] = 1 / (1 + odds * np.exp(min(slope * (middle - steps[point]), 50.0)))
+            for peak in range(first, after):
+                top = tops[peak]
+                own_from = start if peak == first else stop if peak == after - 1 else top
+                reach = _REACH_FWHMS * fwhm[top] + 1
+                low, high = tops[peak - 1] if peak > first + 1 else start, tops[peak + 1] if peak < after - 2 else stop
+                total, weight, step_moment, mz_moment = 1e-30, 1e-200, 0.0, 0.0
+                for point in range(low, high):
+                    offset = steps[point] - steps[top]
+                    if abs(offset) <= reach:
+                        part = np.float64(intensity[point])
+                        if after - first > 1:
+                            part *= to_right[point] if point < own_from else 1 - to_right[point]
+                        total += part
+                        weight += part * part
+                        step_moment += part * part * offset
+                        mz_moment += part * part * (mz[point] - mz[top])
+                area[peak], centre[peak] = total, steps[top] + step_moment / weight
+                peak_mz[peak] = mz[top] + mz_moment / weight
+        if after > first:
+            area[first] += _lost_tail(intensity[start], centre[first] - steps[start], fwhm[start])
+            area[after - 1] += _lost_tail(intensity[stop - 1], steps[stop - 1] - centre[after - 1], fwhm[stop - 1])
+    for peak in range(1, len(tops)):  # only noise can put two centres out of order
+        peak_mz[peak] = max(peak_mz[peak], peak_mz[peak - 1] * (1 + 1e-12))
+    return peak_mz, area.astype(np.float32)
+
+
+@kernel
+def _lost_tail(edge: float, steps_out: float, fwhm: float) -> float:
+    """Instruments blank what falls under a threshold, which would cost a weak peak more than a strong one."""
+    if steps_out < 0.35 * fwhm or steps_out > 1.2 * fwhm:
+        return 0.0  # not the flank of a peak, or nothing left of it
+    rate = (_FWHM_PER_SIGMA / fwhm) ** 2
+    ratio = np.exp(-rate * (steps_out + 0.5))
+    return edge * ratio / (1 - ratio / (1 + rate + rate**2))

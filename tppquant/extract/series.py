@@ -31,6 +31,7 @@ def arrange(
     native_ids = [spectrum.native_id for spectrum in spectra]
     numbers = np.array(list(map(scan_number, native_ids)), np.int64)
     seconds = np.array([spectrum.seconds for spectrum in spectra])
+    spectra = _with_faims_from_fragments(spectra)
     chosen = _choose_analysers(spectra, surveys)
     series = []
     for (polarity, volts), members in chosen.items():
@@ -81,6 +82,27 @@ def _recorded_range(spectrum: Spectrum) -> tuple[float, float]:
     return (spectrum.low_mz, spectrum.high_mz) if spectrum.low_mz < spectrum.high_mz else (0.0, inf)
 
 
+def _with_faims_from_fragments(spectra: Sequence[Spectrum]) -> Sequence[Spectrum]:
+    """mzXML may state voltages for MS2 alone. An MS1 scan then has that of the precursors picked from it."""
+    stated = {how for how in {spectrum.acquisition for spectrum in spectra} if how.faims_volts is not None}
+    if not stated or any(how.level == 1 for how in stated):
+        return spectra
+    picked: dict[str, set[float | None]] = defaultdict(set)
+    previous = ""
+    for spectrum in spectra:
+        if spectrum.acquisition.level == 1:
+            previous = spectrum.native_id
+        elif spectrum.acquisition in stated:
+            picked[spectrum.precursor_id or previous].add(spectrum.acquisition.faims_volts)
+    everywhere = {how.faims_volts for how in stated}
+
+    def completed(survey: Spectrum) -> Spectrum:
+        volts, *others = picked.get(survey.native_id, everywhere)
+        return survey if others else survey._replace(acquisition=survey.acquisition._replace(faims_volts=volts))
+
+    return [completed(spectrum) if spectrum.acquisition.level == 1 else spectrum for spectrum in spectra]
+
+
 def _choose_analysers(spectra: Sequence[Spectrum], surveys: Sequence[Survey]) -> dict[Condition, list[Survey]]:
     """For each condition the scans of its best analyser; positive ions and long series first."""
     groups: dict[Condition, dict[tuple[bool, str, str], list[Survey]]] = defaultdict(lambda: defaultdict(list))
@@ -109,10 +131,6 @@ def _series_of_each(spectra: Sequence[Spectrum], conditions: list[Condition]) ->
     for how, options in fitting.items():
         if how.level == 1:
             fitting[how] = [series for series in options if conditions[series] == (how.polarity or 1, how.faims_volts)]
-        elif how.level and not options and how.faims_volts is not None:  # stated for MS2 alone
-            polarities = [polarity for polarity, volts in conditions if volts is None]
-            if len(polarities) == len(conditions) and len({each.faims_volts for each in fitting} - {None}) == 1:
-                fitting[how] = [series for series, each in enumerate(polarities) if how.polarity in (0, each)]
     result, by_id, previous = [], {}, -1
     for spectrum in spectra:
         options = fitting[spectrum.acquisition]

@@ -23,9 +23,8 @@ def find_spectra(
 ) -> tuple[Path, list[str]]:
     """The spectra of one run, and notes for the user. `raw_data` is only a hint of the format."""
     pepxml_path = Path(pepxml_path)
-    recorded_folders, name = _split(base_name, pepxml_path.parent)
+    places, name = _places(base_name, _homes(pepxml_path), folders)
     stems = list(_stems(name or pepxml_path.name))
-    places = list(dict.fromkeys([*recorded_folders, *_homes(pepxml_path), *map(Path, folders)]))
     suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in raw_data.lower() and "mzXML" not in suffix)
     # The closest name anywhere beats a shortened one: "run.1" must not settle for "run.mzML".
     for stem in stems:
@@ -49,9 +48,7 @@ def find_spectra(
 def find_source(recorded: str, beside: Path, folders: Sequence[Path] = ()) -> Path:
     """The pepXML that a protXML names. `beside` is the protXML, or its folder."""
     beside = Path(beside)
-    homes = [beside] if beside.is_dir() else _homes(beside)
-    recorded_folders, name = _split(recorded, homes[0])
-    places = list(dict.fromkeys([*recorded_folders, *homes, *map(Path, folders)]))
+    places, name = _places(recorded, [beside] if beside.is_dir() else _homes(beside), folders)
     for place in places:
         if found := _first_present(place, [name, name + ".gz", name.removesuffix(".gz")]):
             return found
@@ -70,19 +67,22 @@ def conversion_advice(path: Path) -> str:
     )
 
 
-def _split(recorded: str, home: Path) -> tuple[list[Path], str]:
-    """The folder as recorded, and the last component. A relative path starts at the file that holds it."""
-    text = recorded.strip().replace("\\", "/")
-    folder, slash, name = text.rpartition("/")
-    if os.name != "nt" and re.match(r"[A-Za-z]:", text):
-        return [], name
-    if (
-        os.name == "nt"
-        and text.startswith("//")
-        and not str(home.absolute()).replace("\\", "/").startswith("/".join(text.split("/")[:3]) + "/")
-    ):
-        return [], name  # a file must not make us contact a host that the user did not name
-    return [home / (folder + slash)], name
+def _places(recorded: str, homes: list[Path], folders: Sequence[Path]) -> tuple[list[Path], str]:
+    """The folders to look in, best first, and the recorded path's last component."""
+    folder, slash, name = recorded.strip().replace("\\", "/").rpartition("/")
+    written = folder + slash if _may_follow(folder + slash, homes[0]) else ""
+    places = [place for base in (*homes, *map(Path, folders)) for place in (base / written, base)]
+    if name and written == folder + slash:
+        places.append(Path(written))  # from the working directory, as XPRESS has it
+    # Absolute, because workers may have another working directory.
+    return list(dict.fromkeys(place.absolute() for place in places)), name
+
+
+def _may_follow(folder: str, home: Path) -> bool:
+    if os.name != "nt":
+        return not re.match(r"[A-Za-z]:", folder)
+    # A file must not make us contact a host that the user did not name.
+    return not folder.startswith("//") or Path(folder).drive.lower() == home.absolute().drive.lower()
 
 
 def _homes(path: Path) -> list[Path]:

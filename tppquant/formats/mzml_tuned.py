@@ -26,8 +26,8 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     while not (opening := _LIST_START.search(buffer)):
         buffer = _extended(buffer, file, _MOST_HEADER_BYTES)
     position = opening.end()
-    outside = _Outside()
-    header = outside.read_header(buffer[:position])
+    prologue = buffer[:position]
+    header = _header(prologue)
     templates: list[Template] = []
     last: Template | None = None
     while True:
@@ -45,7 +45,7 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
         if _LIST_END.match(buffer, position):
             break
         buffer, position = _extended(buffer[position:], file, _MOST_SPECTRUM_BYTES), 0
-    outside.check_rest(buffer[position:], file)
+    _check_without_spectra(prologue + buffer[position:], file)
 
 
 def _extended(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
@@ -69,33 +69,31 @@ def _search(
     return template, found
 
 
-class _Outside:
-    """The document without its spectra: the header, the chromatograms and the index. It must be well-formed."""
+def _header(prologue: bytes) -> Header:
+    if b"<!" in prologue or _SPECTRUM_START.search(prologue):  # a DOCTYPE, or a comment that may hide the list's start
+        raise DeclinedError
+    try:
+        return read_header(prologue)
+    except etree.XMLSyntaxError:
+        raise DeclinedError from None
 
-    def __init__(self) -> None:
-        self._parser = etree.XMLParser(target=self, resolve_entities=False)  # type: ignore[arg-type]
 
-    def read_header(self, text: bytes) -> Header:
-        if b"<!" in text or _SPECTRUM_START.search(text):  # a DOCTYPE, or a comment that may hide the list's start
-            raise DeclinedError
-        try:
-            self._parser.feed(text)
-            return read_header(text)
-        except etree.XMLSyntaxError:
-            raise DeclinedError from None
-
-    def check_rest(self, text: bytes, file: BufferedIOBase) -> None:
-        size = 0
-        try:
-            while text:
-                size += len(text)
-                if size > _MOST_SPECTRUM_BYTES or _SPECTRUM_START.search(text):
-                    raise DeclinedError
-                self._parser.feed(text)
-                text = file.read(_CHUNK_BYTES)
-            self._parser.close()
-        except etree.XMLSyntaxError:
-            raise DeclinedError from None
-
-    def close(self) -> None:
-        """Makes this a parser target. With no other method it gets no events, and no tree is built."""
+def _check_without_spectra(text: bytes, file: BufferedIOBase) -> None:
+    """The header, the chromatograms and the index must be well-formed, and hold no spectrum."""
+    parser = etree.XMLPullParser(events=("start",), tag=("{*}indexedmzML", "{*}mzML"), resolve_entities=False)
+    root, size = None, 0
+    try:
+        while text:
+            size += len(text)
+            if size > _MOST_SPECTRUM_BYTES or _SPECTRUM_START.search(text):
+                raise DeclinedError
+            parser.feed(text)
+            root = next((element for _, element in parser.read_events()), None) if root is None else root
+            element = root
+            while element is not None and len(element):  # keep only what is still open
+                del element[:-1]
+                element = element[-1]
+            text = file.read(_CHUNK_BYTES)
+        parser.close()
+    except etree.XMLSyntaxError:
+        raise DeclinedError from None

@@ -14,7 +14,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.find import conversion_advice, needs_conversion
 from tppquant.formats.mzml_template import DeclinedError
 from tppquant.formats.mzml_tuned import read_mzml_tuned
-from tppquant.formats.xml_stream import _unreadable as unreadable
+from tppquant.formats.xml_stream import unreadable
 
 Result = TypeVar("Result")
 

@@ -1,19 +1,25 @@
 """Runs one function over many runs: in this process, in local processes, on an executor or on a Dask cluster."""
 
-import multiprocessing
 import os
+import signal
+import threading
+import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from tppquant.errors import TppquantError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Submit = Callable[[Callable[[], Any]], Future[Any]]
 
-_LEAST_IN_FLIGHT = 64  # on an executor, whose size we cannot ask
+_IN_FLIGHT_ON_EXECUTOR = 64  # at least; an executor cannot be asked for its size
+_POLL_SECONDS = 1.0
 
 
 def available_cores() -> int:
@@ -37,45 +43,104 @@ def map_runs(
     if executor is not None and scheduler is not None:
         raise TppquantError("give an executor or a scheduler address, not both")
     jobs = jobs or available_cores()
+    processes = min(jobs, len(tasks)) if isinstance(tasks, Sized) else jobs
+    calls = (partial(function, task) for task in tasks)
     if scheduler is not None:
-        from tppquant.workflow.cluster import map_on_cluster
+        from tppquant.workflow.cluster import connected
 
-        yield from map_on_cluster(function, tasks, scheduler)
-    elif executor is not None:
-        yield from _map_on(executor, function, tasks, max(jobs, _LEAST_IN_FLIGHT))
-    elif (processes := min(jobs, len(tasks)) if isinstance(tasks, Sized) else jobs) > 1:
-        with _local_processes(processes) as pool:
-            yield from _map_on(pool, function, tasks, processes + 1)
-    else:
-        yield from enumerate(map(function, tasks))
-
-
-def _map_on(
-    executor: Executor, function: Callable[[Task], Result], tasks: Iterable[Task], in_flight: int
-) -> Iterator[tuple[int, Result]]:
-    numbered = enumerate(tasks)
-    running: dict[Future[Result], int] = {}
+        with connected(scheduler) as cluster:
+            yield from _as_finished(cluster.submit, calls, cluster.capacity)
+        return
     try:
-        while True:
-            for position, task in islice(numbered, in_flight - len(running)):
-                running[executor.submit(function, task)] = position
-            if not running:
-                return
-            for future in sorted(wait(running, return_when=FIRST_COMPLETED).done, key=running.__getitem__):
-                yield running.pop(future), future.result()
+        if executor is not None:
+            with _borrowed(executor) as submit:
+                yield from _as_finished(submit, calls, lambda: max(jobs, _IN_FLIGHT_ON_EXECUTOR))
+        elif processes > 1:
+            with _local_processes(processes) as submit:
+                yield from _as_finished(submit, calls, lambda: processes + 1)
+        else:
+            yield from enumerate(call() for call in calls)
     except (BrokenExecutor, CancelledError):
         raise TppquantError(
-            "a worker stopped before its run was done, most often for lack of memory; try fewer --jobs"
+            "a worker process died before its run was done, most often for lack of memory. Try fewer --jobs."
         ) from None
+
+
+def _as_finished(
+    submit: Submit, calls: Iterator[Callable[[], Result]], capacity: Callable[[], int]
+) -> Iterator[tuple[int, Result]]:
+    numbered = enumerate(calls)
+    running: dict[Future[Result], int] = {}
+    while True:
+        for position, call in islice(numbered, max(capacity() - len(running), 0)):
+            running[submit(call)] = position
+        if not running:
+            return
+        # Waking now and then lets a cluster that has grown be given more.
+        for future in sorted(wait(running, _POLL_SECONDS, FIRST_COMPLETED).done, key=running.__getitem__):
+            yield running.pop(future), future.result()
+
+
+@contextmanager
+def _borrowed(executor: Executor) -> Iterator[Submit]:
+    """The caller's executor stays open, but what we queued on it is withdrawn when the block ends."""
+    pending: set[Future[Any]] = set()
+
+    def submit(call: Callable[[], Any]) -> Future[Any]:
+        pending.add(future := executor.submit(call))
+        future.add_done_callback(pending.discard)
+        return future
+
+    try:
+        yield submit
     finally:
-        for future in running:
+        for future in list(pending):
             future.cancel()
 
 
 @contextmanager
-def _local_processes(count: int) -> Iterator[Executor]:
-    from concurrent.futures import ProcessPoolExecutor
+def _local_processes(count: int) -> Iterator[Submit]:
+    """Fresh interpreters that end at once when this block does, however it ends."""
+    # Unlike the standard pool, loky neither forks a process that has threads nor runs the caller's script again.
+    from loky import ProcessPoolExecutor
 
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(count, context) as pool:
-        yield pool
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+
+    def submit(call: Callable[[], Any]) -> Future[Any]:
+        with _interrupts_held():
+            return pool.submit(call)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A worker stopped while")  # loky replaces a worker that has grown
+            yield submit
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # started later, it would lift the mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
+
+
+def _exit_when_orphaned(parent: int) -> None:
+    started_by = parent if os.name == "posix" else os.getppid()  # a Windows venv puts a launcher in between
+    while os.getppid() == started_by:
+        time.sleep(_POLL_SECONDS)
+    os._exit(1)

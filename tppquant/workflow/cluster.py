@@ -1,0 +1,80 @@
+"""Sends runs to the workers of a Dask scheduler. This is the only module that uses the network."""
+
+import logging
+import pickle
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+from tppquant.errors import TppquantError
+
+CONNECT_SECONDS = 15.0
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._executor = client.get_executor(pure=False)
+        self._version = version("tppquant")
+
+    def capacity(self) -> int:
+        """How many runs to have under way: enough that no worker waits, and that an adaptive cluster grows."""
+        if self._client.status != "running":
+            raise ConnectionError
+        return 2 * sum(self._client.nthreads().values()) + 2
+
+    def submit(self, call: Callable[[], Any]) -> Future[Any]:
+        # As bytes, Dask does not search the PSMs for futures, and the scheduler needs no tppquant of its own.
+        # The scheduler keeps them, so a run whose worker dies starts again on another.
+        def on_worker(pickled: bytes, expected: str) -> Any:
+            from importlib.metadata import version
+
+            if (found := version("tppquant")) != expected:
+                raise ImportError(f"it has version {found}")
+            return pickle.loads(pickled)()
+
+        return self._executor.submit(on_worker, pickle.dumps(call, pickle.HIGHEST_PROTOCOL), self._version)
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Cluster]:
+    """Leaving the block withdraws whatever has not run yet. Dask's failures become one message."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise TppquantError("--scheduler needs Dask: pip install 'tppquant[cluster]'") from None
+    with _quiet_dask():
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise TppquantError(f"no Dask scheduler answers at {address}: {error}") from None
+        try:
+            yield Cluster(client)
+        except KilledWorker:
+            raise TppquantError(
+                f"one run killed every worker of {address} that tried it, most often for lack of memory. "
+                "Give the workers more."
+            ) from None
+        except ImportError as error:
+            raise TppquantError(f"a worker of {address} lacks tppquant {version('tppquant')}: {error}") from None
+        except (CancelledError, OSError):
+            raise TppquantError(f"the connection to the Dask scheduler at {address} was lost") from None
+        finally:
+            client.close()
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask's client logs tracebacks for what we report in one line."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    finally:
+        logger.setLevel(level)
