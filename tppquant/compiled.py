@@ -1,28 +1,36 @@
 """How the array kernels are compiled."""
 
+import inspect
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity carry meaning in our arrays, so the fast-math flags that assume them away stay off.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz", "reassoc"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz", "reassoc"}}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk. A kernel releases the GIL, so threads can share it."""
-    return _compile(function)
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder can be written to: compile in every process
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def package_kernel(function: Function) -> Function:
+    """A kernel with parts in the files beside its own. numba watches one file only, so the others go into its name."""
+    sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+    parts = [text for path in sources if b"_kernel" in (text := path.read_bytes()) or b"np.dtype" in text]
+    function.__qualname__ += f"_{zlib.crc32(b''.join(parts)):08x}"
+    return kernel(function)
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel that allocates no array, and so is spared the reference counting."""
-    return _compile(function, _nrt=False)
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # no folder can be written to: compile in every process
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    """A part that is compiled into the kernels that call it. It may allocate no array, and so counts no references."""
+    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function))

@@ -47,7 +47,7 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
     learning = replace(settings, scans=None)
     for count in _ROUNDS:
         clusters = extractor.clusters(_sample(rows, count), model, extent_for("envelope", model, learning))
-        fits = fit_batch(clusters, model, learning)
+        fits = fit_batch(clusters, model, learning, detailed=True)
         good = to_areas(clusters, fits, model, learning).status == Status.QUANTIFIED
         if good.any():
             model = learn(clusters, fits, good, model)

@@ -34,9 +34,9 @@ def evidence(
         clusters = extractor.clusters(ions, model, extent_for("envelope", model, settings))
         matched = clusters.matched_intensity()
         if measurement.method == "envelope":
-            fits = fit_batch(clusters, model, settings)
+            fits = fit_batch(clusters, model, settings, detailed=True)
             expected = np.where((areas.area == 0)[..., None, None], 0.0, fits.fitted())
-            interfered = (fits.own < 0.5) & (clusters.intensity > 0)
+            interfered = (fits.details.own < 0.5) & (clusters.intensity > 0)
             # A peak outside the tolerance is shown only where it can hide the peptide's own.
             hiding = expected.sum(axis=1) > clusters.floor[:, None]
             observed = np.where(hiding, clusters.intensity, matched)

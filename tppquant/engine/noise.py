@@ -16,7 +16,7 @@ def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> 
     smooth = fits.fitted().sum(axis=1)
     floor = np.maximum(clusters.floor, 1e-30)[:, None]
     used = (clusters.intensity > 0) & (smooth > 2.5 * floor) & (good[:, None] & clusters.recorded)[..., None]
-    used &= (fits.profile.max(axis=1) > 0.1 * fits.scan_factor)[:, None]
+    used &= (fits.details.profile.max(axis=1) > 0.1 * fits.details.scan_factor)[:, None]
     observed = clusters.intensity / floor + model.weak_loss
     changes = _cell_noise(observed, smooth / floor, used, fits, model)
     changes |= _column_noise(observed, smooth / floor, used, fits, model)
@@ -35,13 +35,13 @@ def _cell_noise(
     observed: np.ndarray, smooth: np.ndarray, used: np.ndarray, fits: Fits, model: RunModel
 ) -> dict[str, float]:
     """Interference only adds, so the cells that lie under the fit show the noise alone."""
-    expected = smooth * fits.column_factor[..., None]
-    precision = np.where(used, fits.own * expected**2 / _variance(expected, model), 0.0)
+    expected = smooth * fits.details.column_factor[..., None]
+    precision = np.where(used, fits.details.own * expected**2 / _variance(expected, model), 0.0)
     # The fitted factors of its scan and its column take up part of a cell's noise.
     freedom = 1 - precision / (precision.sum(axis=1, keepdims=True) + model.scan_cv**-2)
     freedom *= 1 - precision / (precision.sum(axis=2, keepdims=True) + model.isotope_cv**-2)
     under = used & (observed < expected) & (freedom > 0.4)
-    level, error_ppm = expected[under], np.abs(fits.residual_ppm[under])
+    level, error_ppm = expected[under], np.abs(fits.details.residual_ppm[under])
     shortfall = (level - observed[under]) / np.sqrt(freedom[under])
     if len(level) < 20:
         return {}
@@ -76,21 +76,23 @@ def _column_noise(
     observed: np.ndarray, smooth: np.ndarray, used: np.ndarray, fits: Fits, model: RunModel
 ) -> dict[str, float]:
     """How far whole isotope traces stray from the envelope, in height and mass, beyond their cells' noise."""
-    weight = np.where(used, fits.own / _variance(smooth, model), 0.0)
+    weight = np.where(used, fits.details.own / _variance(smooth, model), 0.0)
     precision = (weight * smooth**2).sum(axis=2)
     ppm_weight = np.where(
-        used, fits.own / (model.scatter_ppm**2 + model.weak_scatter_ppm**2 / np.maximum(smooth, 1)), 0
+        used, fits.details.own / (model.scatter_ppm**2 + model.weak_scatter_ppm**2 / np.maximum(smooth, 1)), 0
     )
     ppm_precision = ppm_weight.sum(axis=2)
-    traced = np.where(used, fits.own, 0).sum(axis=2) >= 2.5
+    traced = np.where(used, fits.details.own, 0).sum(axis=2) >= 2.5
     count = traced.sum(axis=1, keepdims=True)
-    traced &= count >= 2 * fits.share.shape[1]
+    traced &= count >= 2 * fits.details.share.shape[1]
     if not traced.any():
         return {}
     error = (weight * smooth * (observed - smooth)).sum(axis=2)[traced] / precision[traced]
-    error_ppm = (ppm_weight * fits.residual_ppm).sum(axis=2)[traced] / ppm_precision[traced] + fits.column_ppm[traced]
+    error_ppm = (ppm_weight * fits.details.residual_ppm).sum(axis=2)[traced] / ppm_precision[
+        traced
+    ] + fits.details.column_ppm[traced]
     columns = np.broadcast_to(count, traced.shape)[traced]
-    isotope_cv = _extra_sd(error / np.sqrt(1 - fits.share.shape[1] / columns), 1 / precision[traced], 1.0)
+    isotope_cv = _extra_sd(error / np.sqrt(1 - fits.details.share.shape[1] / columns), 1 / precision[traced], 1.0)
     isotope_ppm = _extra_sd(error_ppm / np.sqrt(1 - 1 / columns), 1 / ppm_precision[traced], 30.0)
     return {
         "isotope_cv": max(_blend(model.isotope_cv, isotope_cv, traced.sum(), 15), 0.012),
@@ -125,9 +127,13 @@ def _peak_shape(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunMode
         changes["width_cv"] = max(_blend(model.width_cv, 1.1 * robust_sd(log_sigma), traced.sum(), 10), 0.12)
         changes["tailing"] = _blend(model.tailing, float(np.median(result["tailing"][traced])), traced.sum(), 3)
 
-    tall = (fits.fitted().sum(axis=(1, 2)) > 30 * clusters.floor) & (fits.profile.max(axis=1) > 0.2) & good[:, None]
+    tall = (
+        (fits.fitted().sum(axis=(1, 2)) > 30 * clusters.floor)
+        & (fits.details.profile.max(axis=1) > 0.2)
+        & good[:, None]
+    )
     changes["scan_cv"] = max(
-        _blend(model.scan_cv, 1.25 * robust_sd(np.log(fits.scan_factor[tall])), tall.sum(), 30), 0.04
+        _blend(model.scan_cv, 1.25 * robust_sd(np.log(fits.details.scan_factor[tall])), tall.sum(), 30), 0.04
     )
 
     if model.seconds_earlier_per_deuterium is not None:
@@ -147,7 +153,7 @@ def _peak_shape(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunMode
 def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> dict[str, float]:
     """From the peptides whose heavy form is strong enough to show its own."""
     light, heavy = fits.result["amount"][:, :2].T
-    told = good & (heavy > 0.7 * light) & (heavy > 25 * clusters.floor.max(axis=1))
+    told = good & (heavy > 0.7 * light) & (heavy > 25)
     changes = {}
     for residue, rows in (("k", ~clusters.ends_in_arginine), ("r", clusters.ends_in_arginine)):
         values = fits.result["incorporation"][told & rows]

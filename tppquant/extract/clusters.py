@@ -7,7 +7,7 @@ import numpy as np
 
 from tppquant.chemistry.channels import ChannelEnvelopes, channel_envelopes
 from tppquant.chemistry.envelopes import PROTON_DA, isotope_envelopes
-from tppquant.compiled import kernel
+from tppquant.compiled import inner_kernel, kernel
 from tppquant.data.clusters import Clusters
 from tppquant.data.precursors import ATOMS, Labelling, Precursors
 from tppquant.data.run_model import RunModel
@@ -187,7 +187,7 @@ def _look_up(
                 error_ppm[ion, column, scan] = (found_mz / centre - 1) * 1e6
 
 
-@kernel
+@inner_kernel
 def _first_not_below(mz: np.ndarray, start: int, stop: int, guess: int, target: float) -> int:
     """A binary search whose bracket grows outward from `guess`."""
     low, high, stride = guess, guess, 8
@@ -201,7 +201,7 @@ def _first_not_below(mz: np.ndarray, start: int, stop: int, guess: int, target: 
     return low
 
 
-@kernel
+@inner_kernel
 def _nearest(mz: np.ndarray, start: int, stop: int, at: int, target: float) -> int:
     """The peak nearest to `target`, which is not far below `mz[at]` if it is below at all."""
     while at < stop - 1 and mz[at] < target:

@@ -1,101 +1,118 @@
-"""The records that the envelope kernels work on.
+"""The records that the envelope kernels work on: blocks of memory with a fixed layout, for sixteen ions at a time.
 
-A record is one block of memory with fixed offsets, so a kernel takes one pointer and its loops vectorise. Cell
-arrays are flat, at `column * scans + scan`. Intensities are in units of the ion's mean noise floor.
+Cell arrays are flat, at `column * scans + scan`. Intensities are in units of the ion's mean noise floor, and times
+count from its sighting.
 """
 
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from tppquant.ratio.envelope.lanes import LANES
+
 Record: TypeAlias = Any  # numpy has no static type for the fields of a record
 
 MAX_CHANNELS = 6
 MAX_COLUMNS = 64
 MAX_SCANS = 256
-_CELLS = MAX_COLUMNS * MAX_SCANS + 24  # the odd size keeps the arrays off each other's cache lines
 SHAPE_TERMS = 4  # apex, log width, tailing, lead
-MAX_TERMS = MAX_CHANNELS + SHAPE_TERMS
+SURVEY_POINTS = 20
+INCORPORATION_POINTS = 40
+_TERMS = MAX_CHANNELS + SHAPE_TERMS
+_CELLS = MAX_COLUMNS * MAX_SCANS + 5  # the odd size keeps the arrays off each other's cache lines
+_ALIGNMENT = 4 * LANES
+
+Shape: TypeAlias = int | tuple[int, ...]
 
 
-def _record(floats: str = "", integers: str = "", **arrays: int | tuple[int, ...]) -> np.dtype:
-    scalars = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype([*scalars, *((name, "f8", shape) for name, shape in arrays.items())], align=True)
+def _floats(names: str, arrays: dict[str, Shape], *lanes: int) -> list[Any]:
+    shapes = dict.fromkeys(names.split(), ()) | {name: np.atleast_1d(shape).tolist() for name, shape in arrays.items()}
+    return [(name, "f4", (*shape, *lanes)) for name, shape in shapes.items()]
 
 
-# What the run leads one to expect; see RunModel.
-PRIOR = _record(
-    "intensity_cv shot_noise weak_loss isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
-    "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds",
-    "exchange",
+def _in_lanes(names: str, arrays: dict[str, Shape], counts: str = "") -> np.dtype:
+    """A record with a lane for each ion; `whole` spans all of them, and the `counts` are common to the ions."""
+    plain = np.dtype(_floats(names, arrays, LANES))
+    fields = {name: field[:2] for name, field in (plain.fields or {}).items()}
+    fields["whole"] = np.dtype(("f4", (plain.itemsize // _ALIGNMENT, LANES))), 0
+    fields |= {name: (np.dtype("i8"), plain.itemsize + 8 * place) for place, name in enumerate(counts.split())}
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype(
+        {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": plain.itemsize + _ALIGNMENT}
+    )
+
+
+def allocate(record: np.dtype, count: int) -> np.ndarray:
+    """Records on the boundary that vector loads need."""
+    memory = np.zeros(count * record.itemsize + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + count * record.itemsize].view(record)
+
+
+# What the run leads one to expect, the same for all ions; see RunModel.
+PRIOR = np.dtype(
+    _floats(
+        "intensity_cv shot_noise weak_loss isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
+        "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds exchange",
+        {"tune": 12},
+    )
 )
 
-# One ion's data, and room to work.
-ION = _record(
-    "seen_seconds merge_variance step_variance enter leave",
-    "channels columns scans seen_channel",
-    seconds=MAX_SCANS,
-    lead_units=MAX_CHANNELS,  # deuterium atoms: a channel elutes `lead` x this earlier
-    recorded=MAX_COLUMNS,
-    share_ppm=(MAX_CHANNELS, MAX_COLUMNS),
-    exchanged=(3, MAX_COLUMNS),  # the envelopes with no, one and two 18O
-    observed=_CELLS,
-    floor=_CELLS,
-    error_ppm=_CELLS,
-    ppm_variance=_CELLS,
-    # The model, and how it meets the data.
-    profile=(MAX_CHANNELS, MAX_SCANS),
-    expected=_CELLS,
-    residual_ppm=_CELLS,
-    excess=_CELLS,
-    foreign_share=_CELLS,
-    if_clean=_CELLS,
-    if_entering=_CELLS,
-    if_staying=_CELLS,
-    own=_CELLS,
-    weight=_CELLS,
-    residual=_CELLS,
-    target=_CELLS,
-    forward_clean=MAX_SCANS,
-    forward_foreign=MAX_SCANS,
-    # Least squares.
-    basis=(MAX_CHANNELS, MAX_COLUMNS),
-    normal=(MAX_TERMS, MAX_TERMS),
-    gradient=MAX_TERMS,
-    step=MAX_TERMS,
-    part_amount=MAX_CHANNELS,
-    before=MAX_CHANNELS,
-    incorporation_prior=64,
-    inverse=(MAX_TERMS, MAX_TERMS),
-    scratch=(MAX_TERMS, MAX_SCANS),
-    pull=(MAX_TERMS + 2, MAX_SCANS),
-    slope=(1 + SHAPE_TERMS, MAX_CHANNELS, MAX_SCANS),
-    precision=(MAX_CHANNELS, MAX_CHANNELS, MAX_SCANS),
-    grid_amount=128,
-    grid_score=128,
+# The ions' data, and room to work.
+ION_SCALARS = "seen_channel seen_lead_units reach_ppm tolerance_ppm cycle_seconds incorporation incorporation_sd"
+ION = _in_lanes(
+    f"{ION_SCALARS} step_variance enter leave",
+    {
+        "seconds": MAX_SCANS,
+        "span_seconds": MAX_SCANS,  # the time that a scan stands for; 0 in padding
+        "floor": MAX_SCANS,
+        "lead_units": MAX_CHANNELS,  # extra deuterium atoms: a channel elutes `lead_seconds` x this earlier
+        "wanted": MAX_CHANNELS,  # whether to survey the channel
+        "share": (MAX_CHANNELS, MAX_COLUMNS),
+        "share_ppm": (MAX_CHANNELS, MAX_COLUMNS),
+        "exchanged": (3, MAX_COLUMNS),  # the envelopes with no, one and two 18O
+        "incorporation_prior": INCORPORATION_POINTS,
+        "observed": _CELLS,  # 0 for no peak, -1 where nothing was recorded
+        "error_ppm": _CELLS,
+        "ppm_variance": _CELLS,
+        # How the fit meets the data.
+        "profile": (MAX_CHANNELS, MAX_SCANS),
+        "slope": (MAX_CHANNELS, MAX_SCANS, SHAPE_TERMS),
+        "own": _CELLS,  # the chance that the cell is clean
+        "weight": _CELLS,
+        "target": _CELLS,
+        "expected": _CELLS,
+        "residual_ppm": _CELLS,
+        "chain": (MAX_SCANS, 5),
+        # Least squares.
+        "basis": (MAX_CHANNELS, MAX_COLUMNS),
+        "height": MAX_CHANNELS,
+        "before": MAX_CHANNELS,
+        "normal": (_TERMS, _TERMS),
+        "inverse": (_TERMS, _TERMS),
+        "gradient": _TERMS,
+        "step": _TERMS,
+        "jacobian": (MAX_CHANNELS, _TERMS),
+        "coupling": (MAX_SCANS, _TERMS + 1),
+    },
+    counts="channels columns scans",
 )
 
-# One explanation of an ion's cells.
-FIT = _record(
-    "apex_seconds sigma_seconds tailing lead_seconds offset_ppm incorporation score",
-    amount=MAX_CHANNELS,  # a channel's whole envelope at its apex
-    log_variance=MAX_CHANNELS,  # of `amount`, given the elution shape
-    shape_log_variance=MAX_CHANNELS,  # of its ratio to the tallest channel, with the shape free
-    shape_variance=SHAPE_TERMS,
-    share=(MAX_CHANNELS, MAX_COLUMNS),
-    scan_factor=MAX_SCANS,
-    column_factor=MAX_COLUMNS,
-    column_ppm=MAX_COLUMNS,
-)
+_SCALARS = "apex_seconds sigma_seconds tailing lead_seconds offset_ppm incorporation score change"
+_ARRAYS: dict[str, Shape] = {
+    "amount": MAX_CHANNELS,  # a channel's whole envelope at its apex
+    "log_variance": MAX_CHANNELS,  # of `amount`, given the elution shape
+    "shape_log_variance": MAX_CHANNELS,  # of its ratio to the tallest channel, with the shape free
+    "shape_variance": SHAPE_TERMS,
+}
+_SUMMARY = "area_per_amount interference scans_seen"
+_SUMMARIES: dict[str, Shape] = {
+    "clean_share": MAX_CHANNELS,  # of a channel's signal that lies in cells free of interference
+    "survey_amount": (MAX_CHANNELS, SURVEY_POINTS),  # ascending from 0
+    "survey_score": (MAX_CHANNELS, SURVEY_POINTS),  # log likelihood relative to the fit's
+}
+_DETAILS: dict[str, Shape] = {"scan_factor": MAX_SCANS, "column_factor": MAX_COLUMNS, "column_ppm": MAX_COLUMNS}
 
-# What is kept of the best one.
-RESULT = _record(
-    "apex_seconds sigma_seconds tailing lead_seconds offset_ppm incorporation area_per_amount interference scans_seen",
-    amount=MAX_CHANNELS,
-    amount_low=MAX_CHANNELS,
-    amount_high=MAX_CHANNELS,
-    log_variance=MAX_CHANNELS,
-    absent_chance=MAX_CHANNELS,
-    clean_share=MAX_CHANNELS,  # of a channel's signal that lies in cells free of interference
-    shape_variance=SHAPE_TERMS,
-)
+# One explanation of the ions' cells. Its first part is what is kept of it, as a RESULT for each ion.
+FIT = _in_lanes(f"{_SCALARS} {_SUMMARY}", _ARRAYS | _SUMMARIES | _DETAILS)
+RESULT = np.dtype(_floats(f"{_SCALARS} {_SUMMARY}", _ARRAYS | _SUMMARIES))

@@ -1,0 +1,156 @@
+"""Moves ions into lanes, fits them, and moves the results out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.compiled import inner_kernel, package_kernel
+from tppquant.ratio.envelope.lanes import LANES, as_lanes, clip, where
+from tppquant.ratio.envelope.records import Record
+from tppquant.ratio.envelope.search import explain
+
+WINDOW_LEVEL = 0.03  # the reported window is where the fitted peak is above this share of its height
+
+
+class Given(NamedTuple):
+    """A row for each ion, in the units of `records`. All are float32 but the counts."""
+
+    scan_count: np.ndarray
+    column_count: np.ndarray
+    scalars: np.ndarray  # (ions, SCALARS): the first fields of ION
+    seconds: np.ndarray  # (ions, scans), as are the next two
+    span_seconds: np.ndarray
+    floor: np.ndarray
+    lead_units: np.ndarray  # (ions, channels), as is the next
+    wanted: np.ndarray
+    recorded: np.ndarray  # (ions, columns)
+    share: np.ndarray  # (ions, channels, columns), as is the next
+    share_ppm: np.ndarray
+    exchanged: np.ndarray  # (ions, 3, columns)
+    per_unit: np.ndarray  # (ions,): what turns `intensity` into noise floors
+    intensity: np.ndarray  # (ions, columns, scans), as is the next
+    error_ppm: np.ndarray
+
+
+class Details(NamedTuple):
+    """The fit cell by cell. Arrays without rows are not filled."""
+
+    share: np.ndarray  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
+    column_factor: np.ndarray  # (ions, columns), as is the next
+    column_ppm: np.ndarray
+    profile: np.ndarray  # (ions, channels, scans): at unit height, times the scan's factor
+    scan_factor: np.ndarray  # (ions, scans)
+    own: np.ndarray  # (ions, columns, scans): the chance that the cell is clean
+    residual_ppm: np.ndarray
+
+
+@package_kernel
+def fit_rows(
+    rows: np.ndarray, given: Given, priors: np.ndarray, thorough: bool,
+    work: np.ndarray, fits: np.ndarray, results: np.ndarray, details: Details,
+) -> None:  # fmt: skip
+    """Fits `rows`, sixteen at a time. `results` is the RESULT records seen as float32."""
+    prior, raw, raw_fit = priors[0], work[0], fits[0]
+    ion, fit, trial = as_lanes(raw), as_lanes(raw_fit), as_lanes(fits[1])
+    for first in range(0, len(rows), LANES):
+        block = rows[first : first + LANES]
+        raw.channels, raw.columns, raw.scans = given.share.shape[1], 1, 1
+        for row in block:
+            raw.columns, raw.scans = max(raw.columns, given.column_count[row]), max(raw.scans, given.scan_count[row])
+        for lane in range(LANES):
+            _load(raw, lane, given, block[min(lane, len(block) - 1)])
+        _prepare(ion, prior)
+        explain(ion, fit, trial, prior, thorough)
+        _summarise(ion, fit)
+        for lane, row in enumerate(block):
+            for place in range(results.shape[1]):
+                results[row, place] = raw_fit.whole[place, lane]
+            if len(details.own):
+                _store_details(raw, raw_fit, lane, details, row)
+
+
+@inner_kernel
+def _load(raw: Record, lane: int, given: Given, row: int) -> None:
+    for place in range(given.scalars.shape[1]):
+        raw.whole[place, lane] = given.scalars[row, place]
+    for scan in range(raw.scans):
+        raw.seconds[scan, lane], raw.floor[scan, lane] = given.seconds[row, scan], given.floor[row, scan]
+        raw.span_seconds[scan, lane] = given.span_seconds[row, scan]
+    for channel in range(raw.channels):
+        raw.lead_units[channel, lane], raw.wanted[channel, lane] = (
+            given.lead_units[row, channel],
+            given.wanted[row, channel],
+        )
+    per_unit, scans = given.per_unit[row], raw.scans
+    for column in range(raw.columns):
+        for channel in range(raw.channels):
+            raw.share[channel, column, lane] = given.share[row, channel, column]
+            raw.share_ppm[channel, column, lane] = given.share_ppm[row, channel, column]
+        for part in range(given.exchanged.shape[1]):
+            raw.exchanged[part, column, lane] = given.exchanged[row, part, column]
+        recorded = given.scan_count[row] if given.recorded[row, column] else 0
+        for scan in range(scans):
+            raw.observed[column * scans + scan, lane] = (
+                given.intensity[row, column, scan] * per_unit if scan < recorded else -1
+            )
+            raw.error_ppm[column * scans + scan, lane] = given.error_ppm[row, column, scan]
+
+
+@inner_kernel
+def _prepare(ion: Record, prior: Record) -> None:
+    """Foreign ions elute like any other, so the pace of the chain follows from the peak width."""
+    pace = clip(ion.cycle_seconds / prior.sigma_seconds, 0.02, 1.5)
+    ion.leave, ion.enter, ion.step_variance = (
+        prior.tune[2] * pace,
+        prior.tune[3] * pace,
+        0.04 + prior.tune[4] * pace * pace,
+    )
+    for column in range(ion.columns):
+        for scan in range(ion.scans):
+            cell, floor = column * ion.scans + scan, ion.floor[scan]
+            observed = ion.observed[cell]
+            ion.ppm_variance[cell] = prior.scatter_ppm**2 + prior.weak_scatter_ppm**2 * floor / max(observed, floor)
+            ion.observed[cell] = where(observed > 0, observed + prior.weak_loss * floor, observed)
+
+
+@inner_kernel
+def _summarise(ion: Record, fit: Record) -> None:
+    most, foreign, total = -1.0, 0.0, 1e-9
+    for channel in range(ion.channels):
+        clean, signal, area, scans_seen = 0.0, 1e-20, 0.0, 0.0
+        is_seen = ion.seen_channel == channel
+        for scan in range(ion.scans):
+            level, found = ion.profile[channel, scan], 0.0
+            area += level * ion.span_seconds[scan]
+            in_window = is_seen * (level > WINDOW_LEVEL * fit.scan_factor[scan])
+            for column in range(ion.columns):
+                cell, part = column * ion.scans + scan, level * ion.share[channel, column]
+                observed, own = ion.observed[cell], ion.own[cell]
+                clean += part * own
+                signal += part * (observed >= 0)
+                total += in_window * max(observed, 0.0)
+                foreign += in_window * (1 - own) * max(observed - ion.expected[cell], 0.0)
+                within = abs(ion.residual_ppm[cell] + fit.offset_ppm) <= ion.tolerance_ppm
+                found = max(found, within * (observed > 0) * (fit.amount[channel] * part > 0.25 * observed))
+            scans_seen += found
+        fit.clean_share[channel] = clean / signal
+        fit.scans_seen = where(is_seen, scans_seen, fit.scans_seen)
+        fit.area_per_amount = where(fit.amount[channel] > most, area, fit.area_per_amount)
+        most = max(most, fit.amount[channel])
+    fit.interference = foreign / total
+
+
+@inner_kernel
+def _store_details(raw: Record, raw_fit: Record, lane: int, details: Details, row: int) -> None:
+    for column in range(raw.columns):
+        details.column_factor[row, column] = raw_fit.column_factor[column, lane]
+        details.column_ppm[row, column] = raw_fit.column_ppm[column, lane]
+        for channel in range(raw.channels):
+            details.share[row, channel, column] = raw.share[channel, column, lane]
+        for scan in range(raw.scans):
+            details.own[row, column, scan] = raw.own[column * raw.scans + scan, lane]
+            details.residual_ppm[row, column, scan] = raw.residual_ppm[column * raw.scans + scan, lane]
+    for scan in range(raw.scans):
+        details.scan_factor[row, scan] = raw_fit.scan_factor[scan, lane]
+        for channel in range(raw.channels):
+            details.profile[row, channel, scan] = raw.profile[channel, scan, lane]
