@@ -62,10 +62,8 @@ class XmlFile:
     @classmethod
     def at(cls, path: Path, dialect: Dialect) -> "XmlFile":
         try:
-            with path.open("rb") as file:
-                compressed = file.read(2) == b"\x1f\x8b"
-            with _open(path, compressed) as file:
-                head = file.read(1024)
+            with open_plain_or_gzip(path) as file:
+                head, compressed = file.read(1024), isinstance(file, gzip.GzipFile)
         except (OSError, EOFError, zlib.error) as error:
             raise unreadable(path, error) from error
         if not head:
@@ -90,7 +88,7 @@ class XmlFile:
         text, line, root_seen = "", 1, False
         prefixes: frozenset[str] = frozenset()
         try:
-            with _open(self.path, self.compressed) as file:
+            with open_plain_or_gzip(self.path) as file:
                 data = b"not yet read"
                 while data:
                     data = file.read(max(READ_BYTES, len(text) // 2))
@@ -214,7 +212,10 @@ class _Checker:
         return TppquantError(f"{self.path}, line {line}: {cause}")
 
 
-def _open(path: Path, compressed: bool) -> BufferedIOBase:
+def open_plain_or_gzip(path: Path) -> BufferedIOBase:
+    """The contents decide, not the name."""
+    with path.open("rb") as file:
+        compressed = file.read(2) == b"\x1f\x8b"
     return gzip.open(path, "rb") if compressed else path.open("rb")
 
 
