@@ -201,7 +201,7 @@ class _Checker:
     def _malformed(self, error: etree.XMLSyntaxError, at_end: bool) -> TppquantError:
         fatal = next(iter(self.parser.feed_error_log.filter_from_fatals()), None)
         line, kind, said = (fatal.line, fatal.type_name, fatal.message) if fatal else (error.lineno, "", error.msg)
-        if "ENTITY" in kind or "EntityRef" in said:
+        if "ENTITY" in kind or "CHARREF" in kind or "EntityRef" in said:
             cause = "a bare & (in XML it must be written &amp;)"
         elif "RESOURCE_LIMIT" in kind or "HUGE" in said:
             cause = "one tag or text is over the limit of 10,000,000 bytes"
