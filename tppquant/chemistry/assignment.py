@@ -7,7 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from tppquant.chemistry.compositions import ISOTOPE_STEP_DA
+from tppquant.chemistry.envelopes import CARBON_STEP_DA, PROTON_DA
 from tppquant.chemistry.labels import Label
 from tppquant.chemistry.modifications import COMMON
 from tppquant.chemistry.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
@@ -16,7 +16,6 @@ from tppquant.data.search import Psm, SearchRun
 from tppquant.data.status import Status
 
 _TRUSTED_PROBABILITY, _TRUSTED_EXPECT = 0.9, 0.01
-_PROTON_DA = 1.00727646688
 # An instrument picks a precursor at most this many isotope peaks from the monoisotopic one.
 _MAX_ISOTOPE_STEPS = 5
 # Wider than the tolerance of any high-resolution search.
@@ -91,7 +90,7 @@ def _reconcile(forms: PeptideForms, channel: np.ndarray, calculated_da: np.ndarr
     """
     excess_da = calculated_da - forms.written_da
     # Some writers give MH+ or the average mass, whatever the header says.
-    harmless = (np.abs(excess_da) < 0.5) | (np.abs(excess_da - _PROTON_DA) < 0.003)
+    harmless = (np.abs(excess_da) < 0.5) | (np.abs(excess_da - PROTON_DA) < 0.003)
     harmless |= np.abs(excess_da - forms.average_excess_da) < AGREEMENT_DA
     open_rows = np.flatnonzero(~harmless & np.isfinite(excess_da))
     unexplained = np.zeros(len(channel), bool)
@@ -117,8 +116,8 @@ def _reconcile(forms: PeptideForms, channel: np.ndarray, calculated_da: np.ndarr
 def _mismatched(precursor_da: np.ndarray, expected_da: np.ndarray, average: bool) -> np.ndarray:
     """Where the measured precursor is not the peptide's, nor one of its isotope peaks."""
     difference_da = np.where(precursor_da > 0, precursor_da - expected_da, np.nan)
-    steps = np.rint(difference_da / ISOTOPE_STEP_DA)
-    off_da = np.abs(difference_da - steps * ISOTOPE_STEP_DA)
+    steps = np.rint(difference_da / CARBON_STEP_DA)
+    off_da = np.abs(difference_da - steps * CARBON_STEP_DA)
     near = np.abs(steps) <= _MAX_ISOTOPE_STEPS
     # Precursors from an ion trap fall anywhere between isotope peaks, so the run's own scatter widens the tolerance.
     scatter_da = float(np.median(off_da[near])) if near.any() else 0.0
