@@ -1,0 +1,1 @@
+"""Labelled pairs found without identifications, and the choice of targets for the next run."""

@@ -1,0 +1,170 @@
+"""Joining components into pairs or triplets. True and decoy shifts compete for the same components."""
+
+from dataclasses import dataclass, fields, replace
+from itertools import combinations
+
+import numpy as np
+
+from tppquant.discovery.neighbours import NeighbourIndex, Places
+from tppquant.discovery.profiles import Profiles
+from tppquant.discovery.shifts import UNLIKELY, Shifts
+from tppquant.discovery.templates import template_rows
+from tppquant.robust import robust_sd
+
+SURE = 6.0  # a score from which a pair teaches us about the run
+_LEAST_SCORE = 1.0
+_RIVAL_MARGIN = 2.5  # another pairing that scores within this makes a pair ambiguous
+
+
+@dataclass(frozen=True)
+class Elution:
+    """How partners elute in this run."""
+
+    width_seconds: float
+    lead_seconds: float  # how much earlier for each deuterium
+    lead_sd_seconds: float
+
+
+@dataclass(frozen=True)
+class Multiplets:
+    """A row for each pair or triplet."""
+
+    members: np.ndarray  # (rows, places): components, or -1
+    shift: np.ndarray  # rows of the Shifts
+    score: np.ndarray  # log odds against a chance match
+    mass_da: np.ndarray  # of the first place
+    seconds: np.ndarray  # the apex of the first place
+    charge: np.ndarray
+    confirmed: np.ndarray  # bool: another charge state shows the same pair
+    ambiguous: np.ndarray  # bool
+
+    def take(self, rows: np.ndarray) -> "Multiplets":
+        return Multiplets(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+
+def pair_components(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_ppm: float) -> Multiplets:
+    """The best set of multiplets in which no component stands twice, in order of falling score."""
+    candidates = _candidates(profiles, shifts, elution, tolerance_ppm)
+    candidates = _confirm_by_other_charges(candidates, profiles, elution, tolerance_ppm)
+    candidates = candidates.take(np.argsort(-candidates.score, kind="stable"))
+    candidates = candidates.take(np.flatnonzero(candidates.score >= _LEAST_SCORE))
+    owners = [-1] * len(profiles)
+    chosen = np.zeros(len(candidates.score), bool)
+    for row, members in enumerate(candidates.members.tolist()):
+        if all(member < 0 or owners[member] < 0 for member in members):
+            chosen[row] = True
+            for member in members:
+                if member >= 0:
+                    owners[member] = row
+    owner = np.array([*owners, -1])[candidates.members]
+    outclassed = ((owner >= 0) & (candidates.score[owner] > candidates.score[:, None] + _RIVAL_MARGIN)).any(axis=1)
+    contested = owner[~chosen & ~outclassed & ~shifts.decoy[candidates.shift]]
+    candidates.ambiguous[contested[contested >= 0]] = True
+    return candidates.take(np.flatnonzero(chosen))
+
+
+def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_ppm: float) -> Multiplets:
+    """A candidate is a component in some place of some shift, with the best match in each later place."""
+    ions, places = profiles.ions, shifts.da.shape[1]
+    reach_seconds = elution.width_seconds + 3 * elution.lead_sd_seconds * np.quantile(shifts.deuterium[:, -1], 0.5)
+    index = NeighbourIndex(Places(ions["charge"], ions["mass_da"], profiles.apex_seconds), tolerance_ppm, reach_seconds)
+    log_density = _log_density(profiles)
+    links = [np.zeros((6, 0))]
+    for shift, (low, high) in ((row, pair) for row in range(len(shifts.da)) for pair in combinations(range(places), 2)):
+        da, deuterium = (values[shift, high] - values[shift, low] for values in (shifts.da, shifts.deuterium))
+        rows = np.flatnonzero(
+            shifts.log_prior[template_rows(ions["mass_da"] - shifts.da[shift, low]), shift] > UNLIKELY
+        )
+        wanted = ions["mass_da"][rows] + da, profiles.apex_seconds[rows] - elution.lead_seconds * deuterium
+        lighter, heavier = index.near(Places(ions["charge"][rows], *wanted))
+        lighter = rows[lighter]
+        score = _log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
+        links.append(np.array(np.broadcast_arrays(lighter, heavier, shift, low, high, score))[:, score > 0])
+    table = np.concatenate(links, axis=1)
+    table = table[:, np.argsort(table[5], kind="stable")]  # so that the best link is written last
+    lighter, heavier, row_shift, low_place, high_place = table[:5].astype(np.int64)
+    _, first, row = np.unique(
+        (lighter * len(shifts.da) + row_shift) * places + low_place, return_index=True, return_inverse=True
+    )
+    members, scores = np.full((len(first), places), -1), np.zeros((len(first), places))
+    members[row, low_place], members[row, high_place], scores[row, high_place] = lighter, heavier, table[5]
+    shift_rows = row_shift[first]
+    weight = np.where(members >= 0, 1 / ions["variance_ppm"][members], 0)
+    mass_da = (weight * (ions["mass_da"][members] - shifts.da[shift_rows])).sum(axis=1) / weight.sum(axis=1)
+    lead_seconds = elution.lead_seconds * (
+        shifts.deuterium[shift_rows, low_place[first]] - shifts.deuterium[shift_rows, 0]
+    )
+    score = scores.sum(axis=1) + shifts.log_prior[template_rows(mass_da), shift_rows]
+    candidates = Multiplets(
+        members, shift_rows, score, mass_da, profiles.apex_seconds[lighter[first]] + lead_seconds,
+        ions["charge"][lighter[first]], np.zeros(len(first), bool), np.zeros(len(first), bool),
+    )  # fmt: skip
+    return candidates.take(np.flatnonzero((members[:, shifts.channel_places] >= 0).sum(axis=1) >= 2))
+
+
+def _log_density(profiles: Profiles) -> np.ndarray:
+    """For each component, how many of its charge there are for each ppm and second."""
+    if not len(profiles):
+        return np.zeros(0)
+    charge = profiles.ions["charge"]
+    span_ppm = 1e6 * max(2 * float(np.std(np.log(profiles.ions["mass_da"] / charge))), 0.02)
+    span_seconds = profiles.last_seconds.max() - profiles.first_seconds.min()
+    # Peptide masses fill about a quarter of each dalton.
+    return np.log(np.bincount(charge)[charge] / (0.25 * span_ppm * max(span_seconds, 1e-3)))
+
+
+def _log_likelihood(
+    profiles: Profiles, lighter: np.ndarray, heavier: np.ndarray, da: float, deuterium: float, elution: Elution
+) -> np.ndarray:
+    """The density of the two components' distance in mass and time if they are partners, and what their widths add."""
+    one, other = profiles.ions[lighter], profiles.ions[heavier]
+    error_ppm = 1e6 * (other["mass_da"] - one["mass_da"] - da) / other["mass_da"]
+    weakness = 1 / profiles.signal_to_noise[lighter] + 1 / profiles.signal_to_noise[heavier]
+    widths = profiles.width_seconds[lighter], profiles.width_seconds[heavier]
+    lag = profiles.apex_seconds[heavier] - profiles.apex_seconds[lighter] + elution.lead_seconds * deuterium
+    lag_variance = (
+        np.maximum(*widths) ** 2 * (0.04**2 + 0.12**2 * weakness) + (elution.lead_sd_seconds * deuterium) ** 2
+    )
+    width_ratio = np.log(widths[0] / widths[1])
+    width_variance = 0.08**2 + 0.3**2 * weakness
+    likeness = _log_t(width_ratio, width_variance) - _log_t(width_ratio, width_variance + 0.3**2)
+    # A cluster that is barely there may be a stray peak, and those are many.
+    doubt = 0.4 * (np.minimum(one["evidence"], 8) + np.minimum(other["evidence"], 8) - 16)
+    return _log_t(error_ppm, one["variance_ppm"] + other["variance_ppm"]) + _log_t(lag, lag_variance) + likeness + doubt
+
+
+def _log_t(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Student's density with four degrees of freedom."""
+    return np.log(0.375) - 0.5 * np.log(variance) - 2.5 * np.log1p(value**2 / (4 * variance))
+
+
+def sisters(multiplets: Multiplets, width_seconds: float, tolerance_ppm: float) -> tuple[np.ndarray, np.ndarray]:
+    """Every two rows that are the same mass and shift at the same time, in different charges."""
+    places = Places(multiplets.shift, multiplets.mass_da, multiplets.seconds)
+    rows, others = NeighbourIndex(places, tolerance_ppm, 0.5 * width_seconds).near(places)
+    differ = multiplets.charge[rows] != multiplets.charge[others]
+    return rows[differ], others[differ]
+
+
+def _confirm_by_other_charges(
+    candidates: Multiplets, profiles: Profiles, elution: Elution, tolerance_ppm: float
+) -> Multiplets:
+    """The same mass, shift and ratio at another charge is no coincidence, and rescues a weak or contested pair."""
+    rows, others = sisters(candidates, elution.width_seconds, tolerance_ppm)
+    log_area = np.where(candidates.members >= 0, np.log(profiles.area)[candidates.members], np.nan)
+    between = log_area[rows] - log_area[others]
+    agree = (np.isfinite(between).sum(axis=1) >= 2) & (np.fmax.reduce(between, 1) - np.fmin.reduce(between, 1) < 0.7)
+    support = np.zeros(len(candidates.score))
+    np.maximum.at(support, rows[agree], np.minimum(candidates.score[others[agree]], 5.0))
+    return replace(candidates, score=candidates.score + support, confirmed=support >= 5.0)
+
+
+def learn_elution(multiplets: Multiplets, profiles: Profiles, shifts: Shifts, elution: Elution) -> Elution:
+    """The lead of deuterated partners, from sure pairs; as it was if there are few."""
+    ends = multiplets.members[:, [0, -1]]
+    deuterium = shifts.deuterium[multiplets.shift, -1] - shifts.deuterium[multiplets.shift, 0]
+    usable = (ends >= 0).all(axis=1) & (deuterium != 0)
+    if usable.sum() < 30:
+        return elution
+    lead = -np.diff(profiles.apex_seconds[ends[usable]], axis=1)[:, 0] / deuterium[usable]
+    return Elution(elution.width_seconds, float(np.median(lead)), robust_sd(lead))
