@@ -12,25 +12,25 @@ proteins, a row for each contrast and protein
 protein_matrix, a row for each protein
     protein, indistinguishable, peptides, log2_<sample> (normalised), raw_log2_<sample>
 
-peptide_matrix, a row for each ion (a modified peptide in one charge)
+peptide_matrix, a row for each ion (a modified peptide in one charge; with FAIMS, at one `faims_volts`)
     peptide, modified_peptide, charge, mz, retention_seconds, protein (empty if shared), proteins (joined by ";"),
     log2_<sample>, raw_log2_<sample>
 
 measurements, a row for each ion that was identified in a run or transferred to it
-    run, peptide, modified_peptide, charge, source ("identified" or "transferred"), status, flags (joined by ";":
-    "peak_width", "mass_error", "envelope"), used, transfer_q_value, apex_seconds, fwhm_seconds, error_ppm, quality,
-    interference, <channel>_area, <channel>_height
+    run, ion (a row of peptide_matrix, from 0), peptide, modified_peptide, charge, source ("identified" or
+    "transferred"), status, flags (joined by ";": "peak_width", "mass_error", "envelope", "retention_time"), used,
+    transfer_q_value, apex_seconds, fwhm_seconds, error_ppm, quality, interference, <channel>_area, <channel>_height
 
 samples
     sample, condition, replicate, channel, mixture (samples that were measured together), runs (joined by ";"), ions,
     log2_shift (what normalisation subtracted; the median, if it depends on intensity)
 
 runs
-    run, file, spectra, fraction, identified (ions), flagged, transfer_candidates, transferred, decoy_transfers (that
-    scored as well as an accepted transfer), offset_ppm, alignment_sd_seconds
+    run, file, spectra, mixture, fraction, identified (ions), flagged, transfer_candidates, transferred,
+    decoy_transfers (the false ones to expect among those, from decoys), offset_ppm, alignment_sd_seconds
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -66,6 +66,12 @@ class Contrast(NamedTuple):
         return f"{self.numerator}/{self.denominator}"
 
 
+class SearchedModification(NamedTuple):
+    name: str  # Unimod's, or the signed mass
+    site: str  # a residue, or "n" / "c" for a terminus
+    variable: bool
+
+
 @dataclass(frozen=True)
 class Alignment:
     """One run's times against the common scale of the runs it shares identifications with."""
@@ -98,3 +104,4 @@ class Comparison:
     models: list[RunResult]
     alignments: list[Alignment]  # of the runs that could be aligned
     notes: list[str]
+    modifications: list[SearchedModification] = field(default_factory=list)

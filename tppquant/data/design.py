@@ -1,7 +1,12 @@
 """A study's layout: which sample is in which file."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from tppquant.errors import TppquantError
+
+_MISTAKES_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -23,3 +28,12 @@ class Design:
     path: Path
     rows: list[DesignRow]
     label_free: bool = False  # the table itself says so
+    notes: list[str] = field(default_factory=list)
+
+    def refuse(self, mistakes: Iterable[str]) -> None:
+        """Raise one error that names the mistakes, if there are any."""
+        if found := list(dict.fromkeys(mistakes)):
+            more = len(found) - _MISTAKES_SHOWN
+            raise TppquantError(
+                f"{self.path}: " + "\n  ".join(found[:_MISTAKES_SHOWN] + [f"and {more} more"] * (more > 0))
+            )

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-MAD_TO_SD = 1.4826
+from tppquant.robust import robust_sd
+
 _KNOTS = 60
 _ROUNDS = 4
 
@@ -17,11 +18,6 @@ class Trend(NamedTuple):
 
     def at(self, x: np.ndarray) -> np.ndarray:
         return np.interp(x, self.x, self.y)
-
-
-def robust_sd(deviation: np.ndarray) -> float:
-    """The standard deviation of values around zero, from their median size."""
-    return MAD_TO_SD * float(np.median(np.abs(deviation)))
 
 
 def fit_trend(x: np.ndarray, y: np.ndarray, neighbours: int) -> Trend:

@@ -1,0 +1,112 @@
+"""`tppquant compare`: changes between the conditions of a study."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tppquant
+from tppquant.cli.messages import print_notes, progress_bar
+from tppquant.cli.options import add_measurement_options, add_work_options, fraction, settings_from
+
+if TYPE_CHECKING:
+    from tppquant.data.comparison import Comparison, StudySettings
+
+_TESTS = {"moderated_t": "moderated t-test", "empirical_null": "empirical null, no replicates", "none": "not tested"}
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "compare",
+        help="compare conditions over several runs: replicates, label swaps, label-free",
+        description="Measure the runs of a study and test each protein for a change between conditions. "
+        "The same command resumes an interrupted study.",
+    )
+    parser.add_argument(
+        "design",
+        type=Path,
+        metavar="DESIGN",
+        help="a table with the columns file (a pepXML) and condition, and optionally replicate, fraction and channel; "
+        "or an SDRF file",
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    add_work_options(parser)
+    add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
+    add(
+        "--contrast",
+        dest="contrasts",
+        nargs=2,
+        action="append",
+        metavar=("NUMERATOR", "DENOMINATOR"),
+        help="two conditions to compare; may be repeated; default: each condition over the first",
+    )
+    add("--normalise", "--normalize", choices=("median", "intensity", "none"), help="default: median")
+    add(
+        "--normalise-on",
+        "--normalize-on",
+        type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
+        action="extend",
+        metavar="PROTEINS",
+        help="normalise on these unchanging proteins instead: names or accessions, separated by commas",
+    )
+    add("--quantity", choices=("area", "height"), help="what stands for a peptide's amount; default: area")
+    add("--no-transfer", dest="transfer", action="store_false", help="label-free: use only each run's identifications")
+    add("--transfer-fdr", type=fraction, metavar="F", help="label-free: the false share of transfers; default: 0.01")
+    add_measurement_options(parser)
+    parser.set_defaults(handler=_compare)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    try:
+        with progress_bar("passes", arguments.quiet) as progress:
+            result = tppquant.compare(
+                arguments.design,
+                out=arguments.out,
+                settings=settings,
+                study_settings=_study_settings(arguments),
+                spectra_dirs=arguments.spectra,
+                report=not arguments.no_report,
+                jobs=arguments.jobs,
+                scheduler=arguments.scheduler,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("interrupted; the same command goes on from the runs that are finished") from None
+    print_notes(result.notes)
+    if not arguments.quiet:
+        _print_summary(result)
+        print(f"Results:   {arguments.out}")
+        if not arguments.no_report:
+            print(f"Report:    {arguments.out / 'report.html'}")
+
+
+def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
+    from tppquant.formats.study_settings import read_study_settings
+
+    base = read_study_settings(arguments.settings) if "settings" in arguments else tppquant.StudySettings()
+    given: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in vars(base)}
+    if "contrasts" in given:
+        given["contrasts"] = tuple(map(tuple, given["contrasts"]))
+    if "normalise" in given or "normalise_on" in given:
+        given = {"normalise": "proteins"} | given | {"normalise_on": tuple(given.get("normalise_on", ()))}
+    return dataclasses.replace(base, **given)
+
+
+def _print_summary(result: "Comparison") -> None:
+    runs, proteins = result.runs, result.proteins
+    print(f"Label:     {result.label_description}")
+    print(f"Study:     {len(runs['run'])} runs, {len(result.samples['sample'])} samples")
+    ions = f"{runs['identified'].sum()} identified"
+    if transferred := runs["transferred"].sum():
+        ions += f", {transferred} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"
+    print(f"Ions:      {ions}")
+    for contrast in result.contrasts:
+        rows = proteins["contrast"] == contrast.name
+        change, called = proteins["log2_fold_change"][rows], proteins["q_value"][rows] < 0.05
+        calls = f"{(change[called] > 0).sum()} up and {(change[called] < 0).sum()} down at q < 0.05, "
+        print(
+            f"Contrast:  {contrast.name}: {(proteins['status'][rows] == 'quantified').sum()} of {rows.sum()} proteins "
+            f"quantified, {calls * (contrast.test != 'none')}{_TESTS[contrast.test]}"
+        )

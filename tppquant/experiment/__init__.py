@@ -1,0 +1,1 @@
+"""Comparison across runs: the design's layout, alignment, transfers, normalisation and protein changes."""

@@ -1,0 +1,107 @@
+"""Puts the retention times of runs on one scale, with shared identifications as landmarks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tppquant.data.comparison import Alignment
+from tppquant.experiment.groups import group_median, median_of_others
+from tppquant.proteins.trend import Trend, fit_trend
+from tppquant.robust import robust_sd
+
+MIN_ANCHORS = 5
+_ENOUGH_ANCHORS = 30  # a run waits for this many while other runs can still be added
+_MIN_ANCHORS_FOR_A_CURVE = 15
+_REFINEMENTS = 2
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """A run's confidently identified ions, each once."""
+
+    run: str
+    ion: np.ndarray  # numbered over the whole study
+    seconds: np.ndarray
+
+
+def to_common(alignment: Alignment, seconds: np.ndarray) -> np.ndarray:
+    return seconds + np.interp(seconds, alignment.knot_seconds, alignment.knot_common_seconds - alignment.knot_seconds)
+
+
+def from_common(alignment: Alignment, common_seconds: np.ndarray) -> np.ndarray:
+    shift = alignment.knot_seconds - alignment.knot_common_seconds
+    return common_seconds + np.interp(common_seconds, alignment.knot_common_seconds, shift)
+
+
+def align(runs: Sequence[Landmarks], ions: int) -> list[dict[int, Alignment]]:
+    """Sets of runs that share a scale, by position in `runs`. A run that shares too little with any is in none.
+
+    The run with the most landmarks starts the scale, and the others join it one at a time, so that distant fractions
+    are linked through those between them. Then every run is refitted to the consensus of all.
+    """
+    waiting = sorted(range(len(runs)), key=lambda run: (-len(runs[run].ion), runs[run].run))
+    scales = []
+    while waiting:
+        shifts = _gather(runs, waiting, ions)
+        waiting = [run for run in waiting if run not in shifts]
+        if len(shifts) > 1:
+            scales.append(
+                dict(zip(shifts, _refine([runs[run] for run in shifts], [*shifts.values()], ions), strict=True))
+            )
+    return scales
+
+
+def _gather(runs: Sequence[Landmarks], waiting: list[int], ions: int) -> dict[int, Trend]:
+    common = np.full(ions, np.nan)
+    common[runs[waiting[0]].ion] = runs[waiting[0]].seconds
+    shifts = {waiting[0]: Trend(np.zeros(1), np.zeros(1))}
+    needed = _ENOUGH_ANCHORS
+    while True:
+        joined = len(shifts)
+        for position in (position for position in waiting if position not in shifts):
+            run = runs[position]
+            shared = np.isfinite(common[run.ion])
+            if shared.sum() >= needed:
+                shifts[position] = _fit_shift(run.seconds[shared], common[run.ion[shared]])
+                common[run.ion[~shared]] = (run.seconds + shifts[position].at(run.seconds))[~shared]
+                needed = _ENOUGH_ANCHORS
+        if len(shifts) == joined:
+            if needed == MIN_ANCHORS:
+                return shifts
+            needed = MIN_ANCHORS
+
+
+def _refine(runs: list[Landmarks], shifts: list[Trend], ions: int) -> list[Alignment]:
+    ion = np.concatenate([run.ion for run in runs])
+    shared = [np.flatnonzero(found) for found in _by_run(runs, np.bincount(ion)[ion] > 1)]
+
+    def aligned() -> np.ndarray:
+        return np.concatenate([run.seconds + shift.at(run.seconds) for run, shift in zip(runs, shifts, strict=True)])
+
+    for _ in range(_REFINEMENTS):
+        common = group_median(ion, aligned(), ions)
+        shifts = [_fit_shift(run.seconds[rows], common[run.ion[rows]]) for run, rows in zip(runs, shared, strict=True)]
+    alignments = []
+    for run, rows, shift, others in zip(
+        runs, shared, shifts, _by_run(runs, median_of_others(ion, aligned())), strict=True
+    ):
+        seconds = run.seconds[rows]
+        sd_seconds = robust_sd(seconds + shift.at(seconds) - others[rows])
+        alignments.append(Alignment(run.run, seconds, others[rows], shift.x, shift.x + shift.y, sd_seconds))
+    return alignments
+
+
+def _by_run(runs: list[Landmarks], values: np.ndarray) -> list[np.ndarray]:
+    return np.split(values, np.cumsum([len(run.ion) for run in runs])[:-1])
+
+
+def _fit_shift(seconds: np.ndarray, common_seconds: np.ndarray) -> Trend:
+    shift = common_seconds - seconds
+    if len(seconds) < _MIN_ANCHORS_FOR_A_CURVE:
+        knots = np.unique([seconds.min(), seconds.max()])
+        return Trend(knots, np.full(len(knots), np.median(shift)))
+    trend = fit_trend(seconds, shift, neighbours=max(20, round(2.5 * np.sqrt(len(seconds)))))
+    # The order of elution is kept, so that the curve can be inverted.
+    rising = np.maximum.accumulate(trend.x + trend.y - 1e-3 * trend.x) + 1e-3 * trend.x
+    return Trend(trend.x, rising - trend.x)

@@ -1,0 +1,128 @@
+"""Measuring a peptide in the runs that did not identify it, with false transfers counted by decoys."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.data.areas import Areas
+from tppquant.data.comparison import Alignment
+from tppquant.data.precursors import Precursors
+from tppquant.data.run_ions import Candidates, RunIons, Sought
+from tppquant.experiment.alignment import from_common, to_common
+from tppquant.experiment.flags import deviations
+from tppquant.experiment.groups import group_median
+from tppquant.experiment.ions import Ions, Sightings, concatenate, has_signal
+
+# Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
+_BAND_DA = 1.000495
+_DECOY_BANDS = np.array([7, -7, 9, -9, 11, -11, 13, -13, 8, -8, 10, -10])  # clear of the peptide's own isotopes
+_ENOUGH_DECOYS = 2000
+_STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
+
+
+class Accepted(NamedTuple):
+    sightings: Sightings
+    decoy_transfers: float  # for one decoy a candidate
+
+
+def common_times(
+    sightings: Sightings, scale: dict[int, Alignment], rows_of: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of a scale's runs, and their apexes on that scale."""
+    apex_seconds = sightings.apex_seconds
+    times = [to_common(alignment, apex_seconds[rows_of[run]]) for run, alignment in scale.items()]
+    return np.concatenate([rows_of[run] for run in scale]), np.concatenate(times)
+
+
+def strays(sightings: Sightings, scales: list[dict[int, Alignment]], runs: int) -> np.ndarray:
+    """Identifications that elute far from where most runs have the ion: another peak, or a wrong match."""
+    stray = np.zeros(len(sightings.run), bool)
+    rows_of = sightings.by_run(runs, sightings.used)
+    for scale in scales:
+        rows, seconds = common_times(sightings, scale, rows_of)
+        limits = [
+            max(_STRAY_SD * alignment.sd_seconds, _STRAY_WIDTHS * _typical_width(sightings.areas.take(rows_of[run])))
+            for run, alignment in scale.items()
+        ]
+        ion, limit = sightings.ion[rows], np.repeat(limits, [len(rows_of[run]) for run in scale])
+        # The sighting nearest the middle stands for the ion. Of two that disagree, the taller is believed.
+        distance = np.abs(seconds - group_median(ion, seconds, ion.max() + 1)[ion])
+        order = np.lexsort((-sightings.areas.area[rows, 0], np.round(distance / limit.max(), 1), ion))
+        believed = np.zeros(ion.max() + 1)
+        believed[ion[order[::-1]]] = seconds[order[::-1]]
+        stray[rows] = np.abs(seconds - believed[ion]) > limit
+    return stray
+
+
+def candidates(
+    ions: Ions, sightings: Sightings, scales: list[dict[int, Alignment]], fractions: np.ndarray, runs: Sequence[RunIons]
+) -> Iterator[tuple[int, Candidates]]:
+    """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified."""
+    donors_of, used_of = (sightings.by_run(len(runs), sightings.used & extra) for extra in (sightings.trusted, True))
+    for scale in scales:
+        for fraction in np.unique(fractions[list(scale)]):
+            near = {run: alignment for run, alignment in scale.items() if abs(fractions[run] - fraction) <= 1}
+            rows, seconds = common_times(sightings, near, donors_of)
+            common_seconds = group_median(sightings.ion[rows], seconds, len(ions))
+            for run in (run for run in scale if fractions[run] == fraction):
+                expected = from_common(scale[run], common_seconds)
+                expected[sightings.ion[used_of[run]]] = np.nan
+                recorded = np.isin(*(np.nan_to_num(v, nan=np.inf) for v in (ions.faims_volts, runs[run].faims_volts)))
+                ion = np.flatnonzero(
+                    recorded & (expected >= runs[run].first_seconds) & (expected <= runs[run].last_seconds)
+                )
+                if len(ion):
+                    wanted = replace(ions.precursors.take(ion), seconds=expected[ion], trusted=np.zeros(len(ion), bool))
+                    yield run, Candidates(ion, ions.faims_volts[ion], wanted)
+
+
+def decoys_of(targets: Precursors) -> list[Precursors]:
+    """Copies at the same times and other masses. Few targets get several copies, so that 1% can still be told."""
+    copies = min(-(-_ENOUGH_DECOYS // len(targets)), len(_DECOY_BANDS))
+    shifts_da = [_BAND_DA * _DECOY_BANDS[(targets.peptide + copy) % len(_DECOY_BANDS)] for copy in range(copies)]
+    return [replace(targets, mass_da=targets.mass_da + shift_da[:, None]) for shift_da in shifts_da]
+
+
+def accept(
+    run: int, wanted: Candidates, found: Sought, identified: Areas, alignment: Alignment, fdr: float
+) -> Accepted:
+    """The transfers that score so well that decoys put the false ones among them at `fdr` or less."""
+    copies = len(found.decoys) // len(found.targets)
+    both = concatenate([found.targets, found.decoys])
+    score = _score(both, np.tile(wanted.precursors.seconds, 1 + copies), identified, alignment)
+    targets, decoys = np.split(score, [len(found.targets)])
+    q_value = decoy_q_values(targets, decoys, copies)
+    rows = np.flatnonzero(q_value <= fdr)
+    no = np.zeros(len(rows), bool)
+    sightings = Sightings(np.full(len(rows), run), wanted.ion[rows], found.targets.take(rows), no, ~no, q_value[rows])
+    return Accepted(sightings, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
+
+
+def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: int) -> np.ndarray:
+    """For each target, the lowest false share of any cut that keeps it; 1 if nothing was found.
+
+    One decoy is added to the count, without which the estimate runs low.
+    """
+    order = np.argsort(targets)
+    kept = len(targets) - np.searchsorted(targets[order], targets[order])
+    false = (len(decoys) - np.searchsorted(np.sort(decoys), targets[order]) + 1) / copies
+    q_value = np.empty(len(targets))
+    q_value[order] = np.minimum.accumulate(np.minimum(false / kept, 1))
+    return np.where(np.isfinite(targets), q_value, 1.0)
+
+
+def _score(areas: Areas, expected_seconds: np.ndarray, identified: Areas, alignment: Alignment) -> np.ndarray:
+    """How much a peak looks like the run's identified ones. Its height is left out: that is what may have changed."""
+    width, mass = deviations(areas, identified)
+    sd_seconds = max(alignment.sd_seconds, 0.1 * _typical_width(identified), 0.1)
+    time = (areas.apex_seconds[:, 0] - expected_seconds) / sd_seconds
+    score = -2.5 * sum(np.log1p(z**2 / 4) for z in (time, width, mass))
+    score += 3 * np.log(np.maximum(np.nan_to_num(areas.quality, nan=1), 1e-3))
+    return np.where(has_signal(areas) & np.isfinite(score), score, -np.inf)
+
+
+def _typical_width(areas: Areas) -> float:
+    widths = areas.fwhm_seconds[np.isfinite(areas.fwhm_seconds)]
+    return float(np.median(widths)) if len(widths) else 0.0

@@ -1,0 +1,54 @@
+"""The measurements of a study's runs, kept so that an interrupted study resumes. They hold data, never code."""
+
+import json
+import zipfile
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tppquant.data.areas import Areas
+from tppquant.data.precursors import Precursors
+from tppquant.data.results import RunResult
+from tppquant.data.run_ions import RunIons, Sought
+from tppquant.data.run_model import RunModel
+from tppquant.formats.atomic import replace_file
+
+_ARRAY_GROUPS: dict[str, Any] = {"precursors": Precursors, "areas": Areas, "targets": Areas, "decoys": Areas}
+
+
+def write_finished(path: Path, result: RunIons | Sought) -> None:
+    arrays: dict[str, Any] = {}
+    rest = {}
+    for name, value in vars(result).items():
+        if name in _ARRAY_GROUPS:
+            arrays |= {f"{name}.{column}": array for column, array in vars(value).items()}
+        else:
+            rest[name] = [asdict(run) for run in value] if name == "models" else value
+    text = json.dumps(rest, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
+    with replace_file(path) as file:
+        np.savez(file, rest=np.frombuffer(text.encode(), np.uint8), **arrays)
+
+
+def read_finished(path: Path) -> RunIons | Sought | None:
+    """None if the file is missing or damaged, in which case the run is simply measured again."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+            values = json.loads(saved["rest"].tobytes())
+            for name in {key.partition(".")[0] for key in saved} - {"rest"}:
+                kind = _ARRAY_GROUPS[name]
+                values[name] = kind(**{field.name: saved[f"{name}.{field.name}"] for field in fields(kind)})
+        if "targets" in values:
+            return Sought(**values)
+        values["proteins"] = [tuple(names) for names in values["proteins"]]
+        values["faims_volts"] = np.array(values["faims_volts"], float)
+        values["models"] = [_run_result(run) for run in values["models"]]
+        return RunIons(**values)
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        return None
+
+
+def _run_result(run: dict[str, Any]) -> RunResult:
+    model: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in run["model"].items()}
+    return RunResult(**run | {"spectra": Path(run["spectra"]), "model": RunModel(**model)})

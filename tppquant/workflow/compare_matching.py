@@ -1,0 +1,94 @@
+"""Matches the runs of a study: aligns their times, and without a label fills the gaps in their identifications."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tppquant.data.comparison import Alignment, StudySettings
+from tppquant.data.precursors import Labelling
+from tppquant.data.run_ions import RunIons
+from tppquant.experiment.alignment import MIN_ANCHORS, Landmarks, align
+from tppquant.experiment.flags import FLAGS, flag_interference
+from tppquant.experiment.ions import Ions, Sightings
+from tppquant.experiment.layout import Layout
+from tppquant.experiment.transfers import accept, candidates, strays
+from tppquant.settings import Settings
+from tppquant.workflow.compare_resume import Work, fingerprint
+from tppquant.workflow.compare_runs import TransferTask, seek_transfers
+
+
+@dataclass(frozen=True)
+class Matched:
+    sightings: Sightings
+    flags: dict[str, np.ndarray]  # bool, for each sighting
+    alignments: dict[int, Alignment]
+    transfer_candidates: np.ndarray  # for each run, as is the next
+    decoy_transfers: np.ndarray
+    notes: list[str]
+
+
+def match_runs(
+    layout: Layout,
+    runs: list[RunIons],
+    fingerprints: list[str],
+    ions: Ions,
+    sightings: Sightings,
+    labelling: Labelling,
+    settings: Settings,
+    study: StudySettings,
+    work: Work,
+) -> Matched:
+    count, apex_seconds = len(runs), sightings.apex_seconds
+    sure = sightings.by_run(count, sightings.used & sightings.trusted)
+    scales = align(
+        [
+            Landmarks(run.name, sightings.ion[rows], apex_seconds[rows])
+            for run, rows in zip(layout.runs, sure, strict=True)
+        ],
+        len(ions),
+    )
+    alignments = {run: alignment for scale in scales for run, alignment in scale.items()}
+    sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
+    if len(labelling.channels) > 1:  # partners share their peak, so a ratio needs nothing from another run
+        return Matched(sightings, {}, alignments, sought, decoy_transfers, [])
+
+    stray = strays(sightings, scales, count)
+    sightings = replace(sightings, used=sightings.used & ~stray)
+    if study.transfer:
+        fractions = np.array([run.fraction for run in layout.runs])
+        wanted = dict(candidates(ions, sightings, scales, fractions, runs))
+        tasks = (
+            (
+                run,
+                fingerprint(fingerprints[run], each.faims_volts, *vars(each.precursors).values()),
+                TransferTask(each, runs[run].models, labelling, settings, work.threads(len(wanted))),
+            )
+            for run, each in wanted.items()
+        )
+        identified, added = sightings.by_run(count, sightings.used), []
+        for run, found in sorted(work.resume(seek_transfers, tasks, len(wanted)).items()):
+            typical = sightings.areas.take(identified[run])
+            accepted, decoy_transfers[run] = accept(
+                run, wanted[run], found, typical, alignments[run], study.transfer_fdr
+            )
+            sought[run] = len(wanted[run].ion)
+            added.append(accepted)
+        sightings = sightings.joined(added)
+
+    flags = dict(zip(FLAGS, flag_interference(sightings, count).T, strict=True))
+    flags["retention_time"] = np.r_[stray, np.zeros(len(sightings.run) - len(stray), bool)]
+    return Matched(sightings, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, scales))
+
+
+def _alignment_notes(layout: Layout, scales: list[dict[int, Alignment]]) -> list[str]:
+    notes = []
+    if alone := [run.name for number, run in enumerate(layout.runs) if not any(number in scale for scale in scales)]:
+        notes.append(
+            f"These runs share fewer than {MIN_ANCHORS} identifications with the others, so they were not aligned "
+            f"and nothing was transferred to or from them: {', '.join(alone)}."
+        )
+    if len(scales) > 1:
+        notes.append(
+            f"The runs fall into {len(scales)} sets with too little in common to align; each was matched apart."
+        )
+    return notes

@@ -1,0 +1,151 @@
+"""What a worker does for a study: survey a search, measure a run's identifications, or look for transfers."""
+
+import pickle
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.chemistry.labels import Label
+from tppquant.chemistry.modifications import common_modification, stated_mass, unknown_modification
+from tppquant.data.areas import Areas
+from tppquant.data.comparison import SearchedModification
+from tppquant.data.precursors import Labelling
+from tppquant.data.results import RunResult
+from tppquant.data.run_ions import Candidates, RunIons, Sought
+from tppquant.data.search import Search
+from tppquant.data.status import Status
+from tppquant.errors import TppquantError
+from tppquant.experiment.ions import answers_to, concatenate, has_signal
+from tppquant.experiment.transfers import decoys_of
+from tppquant.formats.atomic import Stamp
+from tppquant.formats.decoys import is_decoy
+from tppquant.formats.pepxml import read_search
+from tppquant.proteins.rollup import first_of_each
+from tppquant.settings import Settings
+from tppquant.workflow.dispatch import file_task
+from tppquant.workflow.load import load_spectra
+from tppquant.workflow.measuring import locate, measure_spectra
+from tppquant.workflow.plan import make_plan
+
+
+class SurveyTask(NamedTuple):
+    pepxml: Path
+    settings: Settings
+    spectra_dirs: list[Path]
+    wanted_proteins: tuple[str, ...]
+
+
+class Survey(NamedTuple):
+    """One search, as far as it can be known without its spectra."""
+
+    stamp: Stamp
+    label: Label
+    spectra: dict[str, Path]  # by the run's name
+    # Each run's PSMs, compressed: a large study's would not fit in memory, and are not worth parsing twice.
+    packed: dict[Path, bytes]
+    modifications: list[SearchedModification]
+    found_proteins: set[str]  # of the wanted ones
+    notes: list[str]
+
+
+class IdentifiedTask(NamedTuple):
+    name: str
+    packed: bytes
+    threads: int
+
+
+class TransferTask(NamedTuple):
+    candidates: Candidates
+    models: list[RunResult]
+    labelling: Labelling
+    settings: Settings
+    threads: int
+
+
+def survey_search(task: SurveyTask) -> Survey | str:
+    """A problem comes back as its message, so that the caller can name the design's row."""
+    try:
+        stamp, search = Stamp.of(task.pepxml), read_search(task.pepxml)
+        plan = make_plan(search, task.settings, task.spectra_dirs)
+    except TppquantError as error:
+        return str(error)
+    # A wrong identification would be carried into every other run, so without a probability only a sure one is kept.
+    unjudged = np.isnan([psm.probability for psm in plan.psms])
+    plan.status[(unjudged & ~plan.precursors.trusted) | [psm.decoy for psm in plan.psms]] = Status.LOW_PROBABILITY
+    notes = [note for note in plan.notes if "no PeptideProphet probabilit" not in note]
+    if unjudged.any():
+        notes.append(
+            "Where PSMs have no PeptideProphet probability, those with an expect of 0.01 or more are left out."
+        )
+    spectra, packed = {}, {}
+    for file in plan.files:
+        spectra[file.name] = path = file.path.resolve()
+        forms = [plan.forms[row] for row in file.rows.tolist()]
+        packed[path] = zlib.compress(pickle.dumps((file_task(plan, file), forms)), 1)
+    proteins = {name for psm in plan.psms for name in psm.proteins} if task.wanted_proteins else set()
+    found = {name for name in task.wanted_proteins if any(answers_to(protein, name) for protein in proteins)}
+    return Survey(stamp, plan.label, spectra, packed, _modifications(search), found, notes)
+
+
+def measure_identified(task: IdentifiedTask) -> RunIons:
+    psm_task, forms = pickle.loads(zlib.decompress(task.packed))
+    psm_task = replace(psm_task, name=task.name, threads=task.threads)
+    spectra = load_spectra(psm_task.path, task.threads)
+    measured = measure_spectra(psm_task, spectra)
+    rows = np.flatnonzero(psm_task.status == 0)
+    if len(rows) and not measured.runs:
+        raise TppquantError(
+            f"{psm_task.path}: no PSM of its search could be placed in it. Are these the spectra that were searched?"
+        )
+    series = locate(psm_task, spectra).series if len(spectra.series) > 1 else np.zeros(len(forms), np.int64)
+    precursors, areas = replace(psm_task.precursors, seconds=measured.seconds), measured.areas
+
+    # An ion that was identified on several peaks is represented by the largest.
+    size = np.nansum(areas.area, axis=1)
+    rows = rows[np.lexsort([key[rows] for key in (precursors.seconds, -size, ~precursors.trusted, ~has_signal(areas))])]
+    rows = rows[series[rows] >= 0]
+    rows = rows[first_of_each(precursors.peptide[rows], precursors.charge[rows], series[rows])]
+    psms = [psm_task.psms[row] for row in rows.tolist()]
+    empty = [f"{psm_task.path.name} has no identification that can be measured."] * (not len(rows))
+    return RunIons(
+        sequences=[psm.sequence for psm in psms],
+        forms=[forms[row] for row in rows.tolist()],
+        proteins=[tuple(name for name in psm.proteins if not is_decoy(name)) or psm.proteins for psm in psms],
+        faims_volts=np.array([scans.faims_volts for scans in spectra.series])[series[rows]],
+        precursors=precursors.take(rows),
+        areas=areas.take(rows),
+        first_seconds=float(min(scans.seconds[0] for scans in spectra.series)),
+        last_seconds=float(max(scans.seconds[-1] for scans in spectra.series)),
+        models=measured.runs,
+        notes=measured.notes + empty,
+    )
+
+
+def seek_transfers(task: TransferTask) -> Sought:
+    """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal."""
+    from tppquant.engine.measure import measure
+
+    spectra = load_spectra(task.models[0].spectra, task.threads)
+    copies = [task.candidates.precursors, *decoys_of(task.candidates.precursors)]
+    found = [Areas.empty(len(copy), len(task.labelling.channels)) for copy in copies]
+    for run in task.models:
+        rows = np.flatnonzero(np.isclose(task.candidates.faims_volts, run.faims_volts, equal_nan=True))
+        scans = next(s for s in spectra.series if np.isclose(s.faims_volts, run.faims_volts, equal_nan=True))
+        for copy, areas in zip(copies, found, strict=True):
+            result = measure(
+                scans, copy.take(rows), task.labelling, task.settings, model=run.model, threads=task.threads
+            )
+            areas.put(rows, result.areas)
+    return Sought(found[0], concatenate(found[1:]))
+
+
+def _modifications(search: Search) -> list[SearchedModification]:
+    found = []
+    for declared in dict.fromkeys(each for run in search.runs for each in run.modifications):
+        known = common_modification(declared.site, stated_mass(declared.shift_da))
+        name = (known or unknown_modification(declared.shift_da)).name
+        found.append(SearchedModification(name, declared.site, declared.variable))
+    return found
