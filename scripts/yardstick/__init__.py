@@ -5,6 +5,7 @@ from .pair_scores import score_pairs
 from .runs import Run, simulate
 from .scenarios import MIXTURE, SCENARIOS, STUDIES, Scenario, Study
 from .scores import score, score_tables
+from .study_scores import score_study
 
 __all__ = [
     "MIXTURE",
@@ -15,6 +16,7 @@ __all__ = [
     "Study",
     "score",
     "score_pairs",
+    "score_study",
     "score_tables",
     "simulate",
     "write_run",

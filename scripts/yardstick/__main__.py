@@ -2,10 +2,17 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from . import SCENARIOS, STUDIES, score, score_pairs, score_tables, simulate, write_run, write_study
+from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
+
+_SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
+    "score-tables": (score_tables, "run"),
+    "score-study": (score_study, "compare"),
+    "score-pairs": (score_pairs, "pairs"),
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -18,8 +25,8 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("score", help="score the XPRESS elements in a simulated folder's XML files")
     command.add_argument("folder", type=Path)
     command.add_argument("--pair", default="heavy_to_light", help="the channels they carry, such as medium_to_light")
-    for name, what in (("tables", "the folder that `tppquant run` wrote"), ("pairs", "the table of `tppquant pairs`")):
-        command = commands.add_parser(f"score-{name}", help=f"score {what}")
+    for name, (_, scored) in _SCORERS.items():
+        command = commands.add_parser(name, help=f"score what `tppquant {scored}` wrote")
         command.add_argument("folder", type=Path)
         command.add_argument("results", type=Path)
     return parser
@@ -30,7 +37,7 @@ def main() -> None:
     if arguments.command == "score":
         print(json.dumps(score(arguments.folder, arguments.pair), indent=1))
     elif arguments.command != "simulate":
-        scorer = {"score-tables": score_tables, "score-pairs": score_pairs}[arguments.command]
+        scorer = _SCORERS[arguments.command][0]
         print(json.dumps(scorer(arguments.folder, arguments.results), indent=1))
     elif arguments.name in STUDIES:
         write_study(replace(STUDIES[arguments.name], seed=arguments.seed), arguments.folder)
