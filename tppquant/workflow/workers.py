@@ -56,7 +56,7 @@ def map_runs(
             with _borrowed(executor) as submit:
                 yield from _as_finished(submit, calls, lambda: max(jobs, _IN_FLIGHT_ON_EXECUTOR))
         elif processes > 1:
-            with _local_processes(processes) as submit:
+            with local_processes(processes) as submit:
                 yield from _as_finished(submit, calls, lambda: processes + 1)
         else:
             yield from enumerate(call() for call in calls)
@@ -99,7 +99,7 @@ def _borrowed(executor: Executor) -> Iterator[Submit]:
 
 
 @contextmanager
-def _local_processes(count: int) -> Iterator[Submit]:
+def local_processes(count: int) -> Iterator[Submit]:
     """Fresh interpreters that end at once when this block does, however it ends."""
     # Unlike the standard pool, loky neither forks a process that has threads nor runs the caller's script again.
     from loky import ProcessPoolExecutor
