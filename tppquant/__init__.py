@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     from tppquant.settings import Settings as Settings
     from tppquant.workflow.compare import compare as compare
     from tppquant.workflow.incorporation import measure_incorporation as measure_incorporation
+    from tppquant.workflow.pairs import Pairs as Pairs
+    from tppquant.workflow.pairs import find_pairs as find_pairs
     from tppquant.workflow.peptide_step import annotate_peptides as annotate_peptides
     from tppquant.workflow.protein_step import annotate_proteins as annotate_proteins
     from tppquant.workflow.quantify import quantify as quantify
     from tppquant.workflow.run import run as run
-    from tppquant.workflow.pairs import Pairs as Pairs
-    from tppquant.workflow.pairs import find_pairs as find_pairs
     from tppquant.workflow.targets import Targets as Targets
     from tppquant.workflow.targets import choose_targets as choose_targets
 

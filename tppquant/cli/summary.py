@@ -23,7 +23,7 @@ _ESTIMATES = {
     "incorporation_k": ("18O incorporation at K", "{:.2f}", ""),
     "incorporation_r": ("at R", "{:.2f}", ""),
     "proline_conversion": ("Arg-to-Pro conversion", "{:.1%}", ""),
-    "seconds_earlier_per_deuterium": ("elution earlier by", "{:.2f}", " s per deuterium"),
+    "seconds_earlier_per_deuterium": ("elution earlier by", "{:z.2f}", " s per deuterium"),
 }
 _HINTS = {Status.MIXED_LABELS.text: "  (both light and heavy sites: a sign of wrong identifications)"}
 
@@ -59,7 +59,7 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
     def span(values: list[float], pattern: str) -> str:
         return " to ".join(dict.fromkeys(pattern.format(value) for value in (min(values), max(values))))
 
-    parts = [f"mass offset {span([ppm for run in runs for ppm in run.model.offset_ppm], '{:+.1f}')} ppm"]
+    parts = [f"mass offset {span([ppm for run in runs for ppm in run.model.offset_ppm], '{:+z.1f}')} ppm"]
     for name, (title, pattern, unit) in _ESTIMATES.items():
         if values := [value for run in runs if (value := getattr(run.model, name)) is not None]:
             parts.append(f"{title} {span(values, pattern)}{unit}")

@@ -44,5 +44,3 @@ def check_settings(settings: Settings, source: str = "settings") -> None:
         rule = listed if get_origin(hint) is Literal else _RULES.get(name)
         if rule and not rule[0](value):
             raise TppquantError(f"{source}: {name} must be {rule[1]}, not {value!r}")
-    if settings.incorporation == "predetermined" and settings.incorporation_k_r is None:
-        raise TppquantError(f"{source}: predetermined incorporation needs the two values of incorporation_k_r")

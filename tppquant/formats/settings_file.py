@@ -18,21 +18,23 @@ FORMAT_VERSION = 1
 
 def write_settings(path: Path, result: Quantification) -> None:
     document = {
-        "format_version": FORMAT_VERSION,
-        "tppquant_version": __version__,
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "settings": asdict(result.settings),
-        "runs": [_run(run) for run in result.runs],
+        "runs": [run_record(run) for run in result.runs],
         "notes": result.notes,
     }
+    write_document(path, document)
+
+
+def write_document(path: Path, document: dict[str, Any]) -> None:
+    document = {"format_version": FORMAT_VERSION, "tppquant_version": __version__} | document
     with replace_file(path) as file:
         file.write(json.dumps(_plain(document), indent=2, ensure_ascii=False).encode("utf-8", "replace") + b"\n")
 
 
-def read_settings(path: Path) -> Settings:
-    """The `settings` part. A setting that is left out keeps its default; the estimates are only a record."""
+def read_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
     except OSError as error:
@@ -45,7 +47,13 @@ def read_settings(path: Path) -> Settings:
         raise TppquantError(
             f"{path}: has format version {version}, but this tppquant reads {FORMAT_VERSION}; upgrade it"
         )
-    given = {name: tuple(value) if isinstance(value, list) else value for name, value in document["settings"].items()}
+    return document
+
+
+def read_settings(path: Path) -> Settings:
+    """The `settings` part. A setting that is left out keeps its default; the estimates are only a record."""
+    stated = read_document(path)["settings"]
+    given = {name: tuple(value) if isinstance(value, list) else value for name, value in stated.items()}
     if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
         raise TppquantError(
             f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(Settings.__dataclass_fields__)}"
@@ -55,7 +63,7 @@ def read_settings(path: Path) -> Settings:
     return settings
 
 
-def _run(run: RunResult) -> dict[str, Any]:
+def run_record(run: RunResult) -> dict[str, Any]:
     where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
     return where | {"method": run.method, "psms": run.psms, "estimates": asdict(run.model)}
 
@@ -68,3 +76,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+_run = run_record

@@ -21,8 +21,9 @@ _PRIOR_SCALE = 2.0  # of a Laplace prior that closes open tails and breaks ties;
 
 # The scatter of a group beyond its members' own errors is one of these; how often it is which is learnt from the data.
 _SCATTERS = np.array([0.015, 0.06, 0.15, 0.4])
-_SCATTER_SHARES = np.array([0.25, 0.35, 0.3, 0.1])
-_PRIOR_GROUPS = 10  # the weight of those default shares
+BETWEEN_PEPTIDES = np.array([0.25, 0.35, 0.3, 0.1])  # the shares that are expected beforehand
+BETWEEN_PEAKS = np.array([0.9, 0.075, 0.02, 0.005])  # of one peptide, whose own errors should be nearly all
+_PRIOR_GROUPS = 10  # the weight of those expectations
 _LEARNING_GROUPS = 1500
 
 _STARTS = np.linspace(0, 1, 7)
@@ -65,9 +66,9 @@ class Consensus(NamedTuple):
     agreement: np.ndarray  # for each observation: the chance that it is no stray, judged by its value alone
 
 
-def find_consensus(observations: Observations) -> Consensus:
+def find_consensus(observations: Observations, expected_shares: np.ndarray) -> Consensus:
     """Fit every group."""
-    shares = _learn_scatter(observations)
+    shares = _learn_scatter(observations, expected_shares)
     return Consensus(*map(np.concatenate, zip(*(_fit(part, shares) for part in _parts(observations)), strict=True)))
 
 
@@ -78,20 +79,20 @@ def _parts(observations: Observations) -> list[Observations]:
     return [observations.take(slice(edges[index], edges[index + 1])) for index in range(len(edges) - 1)]
 
 
-def _learn_scatter(observations: Observations) -> np.ndarray:
+def _learn_scatter(observations: Observations, expected: np.ndarray) -> np.ndarray:
     """The share of groups with each of `_SCATTERS`, by expectation-maximisation over an even sample of them."""
     telling = np.flatnonzero(observations.total(1 * (observations.side == 0)) > 1)
     if not telling.size:
-        return _SCATTER_SHARES
+        return expected
     sample = observations.take(np.isin(observations.group, telling[:: 1 + telling.size // _LEARNING_GROUPS]))
     evidence = []
     for part in _parts(sample):
-        grid, density = _posterior(part, *_mode(part, _SCATTER_SHARES)[:2])
+        grid, density = _posterior(part, *_mode(part, expected)[:2])
         evidence.append(np.trapezoid(density, grid[:, None], axis=2))
-    likelihood, shares = np.concatenate(evidence), _SCATTER_SHARES
+    likelihood, shares = np.concatenate(evidence), expected
     for _ in range(50):
         joint = likelihood * shares
-        counts = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + _PRIOR_GROUPS * _SCATTER_SHARES
+        counts = (joint / joint.sum(axis=1, keepdims=True)).sum(axis=0) + _PRIOR_GROUPS * expected
         shares = counts / counts.sum()
     return shares
 

@@ -2,15 +2,26 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from tppquant.data.inference import InferredPeptide, InferredProtein
 from tppquant.data.results import Members
-from tppquant.data.search import Psm
 
 
-def group_proteins(psms: Iterable[Psm]) -> list[InferredProtein]:
+class Identification(Protocol):
+    """What grouping needs of a PSM."""
+
+    @property
+    def sequence(self) -> str: ...
+    @property
+    def proteins(self) -> tuple[str, ...]: ...
+    @property
+    def decoy(self) -> bool: ...
+
+
+def group_proteins(psms: Iterable[Identification]) -> list[InferredProtein]:
     """Stand in for a protXML, sorted by name.
 
     Proteins with the same peptides are one entry, and a protein whose peptides all belong to a larger one is dropped.

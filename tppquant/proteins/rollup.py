@@ -6,9 +6,10 @@ import numpy as np
 
 from tppquant.data.areas import Ratios
 from tppquant.data.status import Status
-from tppquant.proteins.consensus import STRAY_SHARE, Observations, find_consensus
+from tppquant.proteins.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES, STRAY_SHARE, Observations, find_consensus
 
-_SCALES_IN_HALF_INTERVAL = 2.2  # a Student t of this scale carries the information of the normal error it stands for
+# Student's t spans 2.57 scales, and carries the information of the normal error that it stands for at 2.26.
+_SCALES_IN_HALF_INTERVAL = 2.4
 _UNKNOWN_HALF_INTERVAL = 0.5  # natural logarithms, as is the next
 _WIDEST_HALF_INTERVAL = 5.0
 
@@ -27,7 +28,12 @@ def has_evidence(status: np.ndarray) -> np.ndarray:
 
 
 def roll_up(
-    group: np.ndarray, groups: int, members: Ratios, trust: np.ndarray | None = None, weight: np.ndarray | None = None
+    group: np.ndarray,
+    groups: int,
+    members: Ratios,
+    trust: np.ndarray | None = None,
+    weight: np.ndarray | None = None,
+    scatter: np.ndarray = BETWEEN_PEPTIDES,
 ) -> Rollup:
     """Join ratios and bounds robustly, by `group` (from 0 to `groups`). The order of the members does not matter.
 
@@ -45,7 +51,7 @@ def roll_up(
         return result
 
     present = group[rows[observations.starts]]
-    fit = find_consensus(observations)
+    fit = find_consensus(observations, scatter)
     side, conflict, bound = _bounds(observations)
     # Bounds win only if they leave no measured ratio standing.
     measured, bounded = (
@@ -71,8 +77,8 @@ def roll_up_peaks(
 ) -> Ratios:
     """Peptides from PSMs, counting each chromatographic peak once however many PSMs and charges hit it.
 
-    The best PSM speaks for each charge of a peak, and the charges share the peak's one vote. A peptide with a
-    single measurement keeps it as it is.
+    The best PSM speaks for each charge of a peak, and together the charges weigh as much as the surest of them. A
+    peptide with a single measurement keeps it as it is.
     """
     rows = np.flatnonzero(has_evidence(psms.status))
     rows = rows[best_first(Ratios(*(column[rows] for column in psms)), trust[rows])]
@@ -82,9 +88,10 @@ def roll_up_peaks(
     rows = rows[first_of_each(peptide[rows], peak[rows], psms.ci_low[rows], psms.ci_high[rows])]  # pooled charges
     alone = np.bincount(peptide[rows], minlength=peptides)[peptide[rows]] == 1
     joined = np.concatenate([rows[~alone], np.flatnonzero(~has_evidence(psms.status))])
-    votes = np.maximum(np.bincount(peak[rows], minlength=len(surest)), 1)
+    vote = np.ones(len(peak))
+    vote[rows] = _peak_votes(peak[rows], _width(psms)[rows])
     members = Ratios(*(column[joined] for column in psms))
-    ratios = roll_up(peptide[joined], peptides, members, surest[peak[joined]], 1 / votes[peak[joined]]).ratios
+    ratios = roll_up(peptide[joined], peptides, members, surest[peak[joined]], vote[joined], BETWEEN_PEAKS).ratios
     for column, own in zip(ratios, psms, strict=True):
         column[peptide[rows[alone]]] = own[rows[alone]]
     return ratios
@@ -92,9 +99,9 @@ def roll_up_peaks(
 
 def best_first(ratios: Ratios, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
     """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        width = np.log(ratios.ci_high / ratios.ci_low) / trust
-    return np.lexsort((*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(width, 9), ratios.status))
+    return np.lexsort(
+        (*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(_width(ratios) / trust, 9), ratios.status)
+    )
 
 
 def first_of_each(*keys: np.ndarray) -> np.ndarray:
@@ -103,6 +110,18 @@ def first_of_each(*keys: np.ndarray) -> np.ndarray:
     new = np.ones(len(order), bool)
     new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
     return np.sort(order[new])
+
+
+def _width(ratios: Ratios) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(ratios.ci_high / ratios.ci_low)
+
+
+def _peak_votes(peak: np.ndarray, width: np.ndarray) -> np.ndarray:
+    precision = np.clip(np.nan_to_num(width, nan=np.inf), 1e-3, 2 * _WIDEST_HALF_INTERVAL) ** -2
+    highest = np.zeros(peak.max(initial=0) + 1)
+    np.maximum.at(highest, peak, precision)
+    return highest[peak] / np.bincount(peak, precision)[peak]
 
 
 def _observe(

@@ -9,7 +9,7 @@ import numpy as np
 
 from tppquant.data.status import Status
 from tppquant.errors import TppquantError
-from tppquant.workflow.measuring import FileTask, Measured, measure_file
+from tppquant.workflow.measuring import FileTask, Measured, measure_file, measure_spectra
 from tppquant.workflow.plan import Plan, SpectrumFile
 from tppquant.workflow.workers import available_cores, map_runs
 
@@ -20,7 +20,7 @@ Progress = Callable[[int, int], None]
 class Resources:
     """Where the work runs, and who is told how far it is. None of it changes a result."""
 
-    jobs: int | None = 1
+    jobs: int | None = None
     executor: Executor | None = None
     scheduler: str | None = None
     progress: Progress | None = None
@@ -67,11 +67,15 @@ def measure_plan(plan: Plan, resources: Resources, max_evidence: int | None = 0)
             resources.progress(min(done, total), total)
 
     advance(0)
+    parts: dict[int, Measured] = {}
     jobs = min(resources.cores, len(plan.files))
     if resources.local and jobs == 1:
-        parts = {index: measure_file(task, advance) for index, task in enumerate(tasks)}
+        for index, task in enumerate(tasks):
+            if task.path in plan.loaded:
+                parts[index] = measure_spectra(task, plan.loaded.pop(task.path), advance)
+            else:
+                parts[index] = measure_file(task, advance)
     else:
-        parts = {}
         finished = map_runs(measure_file, tasks, jobs=jobs, executor=resources.executor, scheduler=resources.scheduler)
         for index, parts[index] in finished:
             advance(int((plan.status[plan.files[index].rows] == 0).sum()))

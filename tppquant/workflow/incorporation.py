@@ -5,16 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from tppquant.engine import incorporation
 from tppquant.errors import TppquantError
 from tppquant.settings import Settings
-from tppquant.workflow.dispatch import Resources, measure_plan
+from tppquant.workflow.dispatch import file_task
+from tppquant.workflow.load import load_spectra
+from tppquant.workflow.measuring import FileTask, by_series, locate
 from tppquant.workflow.peptide_step import AnyPath, plan_search
+from tppquant.workflow.workers import map_runs
 
 
 def measure_incorporation(
-    pepxml: AnyPath, *, spectra_dirs: Sequence[AnyPath] = (), jobs: int | None = 1
+    pepxml: AnyPath, *, spectra_dirs: Sequence[AnyPath] = (), jobs: int | None = None
 ) -> tuple[float, float]:
-    """The mean 18O incorporation of peptides that end in K and in R, for ``Settings.incorporation_k_r``.
+    """The median 18O incorporation of peptides that end in K and in R, for ``Settings.incorporation_k_r``.
 
     Parameters
     ----------
@@ -26,18 +30,21 @@ def measure_incorporation(
     Raises
     ------
     TppquantError
-        If no confident peptide with one of the two endings could be fitted.
+        If no peptide could be fitted, or the run holds much light signal.
     """
     plan = plan_search(Path(pepxml), Settings(label="o18", method="poisson"), spectra_dirs)
-    measured = measure_plan(plan, Resources(jobs))
-    incorporation = measured.areas.incorporation
-    usable = plan.precursors.trusted & np.isfinite(incorporation) & (measured.areas.area[:, -1] > 0)
-    ending = np.array([psm.sequence[-1:] for psm in plan.psms])
-    means = []
-    for residue in "KR":
-        rows = np.flatnonzero(usable & (ending == residue))
-        if not rows.size:
-            raise TppquantError(f"{pepxml}: no confident 18O peptide that ends in {residue} could be fitted")
-        peak = np.unique(measured.peak[rows], return_inverse=True)[1]
-        means.append(round(float(np.mean(np.bincount(peak, incorporation[rows]) / np.bincount(peak))), 4))
-    return means[0], means[1]
+    parts = dict(map_runs(_ions_of_file, [file_task(plan, file) for file in plan.files], jobs=jobs))
+    try:
+        lysine, arginine = incorporation.average_incorporation(np.concatenate(list(parts.values())))
+    except TppquantError as error:
+        raise TppquantError(f"{pepxml}: {error}") from None
+    return round(lysine, 4), round(arginine, 4)
+
+
+def _ions_of_file(task: FileTask) -> np.ndarray:
+    spectra = load_spectra(task.path)
+    found = [
+        incorporation.measure_incorporation(scans, ions, task.labelling, task.settings)
+        for _, scans, ions in by_series(task, spectra, locate(task, spectra))
+    ]
+    return np.concatenate([np.empty((0, 3)), *found])

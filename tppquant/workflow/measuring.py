@@ -1,6 +1,6 @@
 """The work on one spectrum file: load it, place its PSMs, and measure each series of scans."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,6 @@ from tppquant.data.status import Status
 from tppquant.extract.locate import locate_psms
 from tppquant.settings import Settings
 from tppquant.workflow.evidence_choice import choose_evidence
-from tppquant.workflow.load import load_spectra
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,8 @@ class Measured:
 
 def measure_file(task: FileTask, progress: Callable[[int], None] | None = None) -> Measured:
     """Only one file's centroids are in memory at a time. `progress` is given counts of PSMs as they finish."""
+    from tppquant.workflow.load import load_spectra  # late, as is the engine: both bring in numba
+
     if task.status.all():
         return Measured.nothing(task.status, task.precursors)
     return measure_spectra(task, load_spectra(task.path, task.threads), progress)
@@ -83,11 +84,7 @@ def measure_spectra(task: FileTask, spectra: Spectra, progress: Callable[[int], 
     located = locate(task, spectra)
     np.copyto(result.seconds, located.seconds, where=located.series >= 0)
     result.notes.extend([*spectra.notes, *located.notes])
-    precursors = replace(task.precursors, seconds=result.seconds)
-    series = np.where(task.status == 0, located.series, -1)
-    for index in np.unique(series[series >= 0]).tolist():
-        rows, scans = np.flatnonzero(series == index), spectra.series[index]
-        ions = precursors.take(rows)
+    for rows, scans, ions in by_series(task, spectra, located):
         measurement = measure(scans, ions, task.labelling, task.settings, threads=task.threads, progress=progress)
         _record(result, rows, scans, measurement)
         result.runs.append(
@@ -96,7 +93,7 @@ def measure_spectra(task: FileTask, spectra: Spectra, progress: Callable[[int], 
         if task.max_evidence != 0:
             from tppquant.engine.evidence import evidence
 
-            limit = task.max_evidence and -(-task.max_evidence * len(rows) // int((series >= 0).sum()))
+            limit = task.max_evidence and -(-task.max_evidence * len(rows) // int((task.status == 0).sum()))
             chosen = choose_evidence([task.psms[row] for row in rows.tolist()], ions, measurement, limit)
             kept = evidence(scans, ions, task.labelling, task.settings, measurement, chosen) if chosen.size else []
             result.evidence.update(zip(rows[chosen].tolist(), kept, strict=True))
@@ -112,6 +109,14 @@ def locate(task: FileTask, spectra: Spectra) -> Located:
         located.series[rows], located.seconds[rows] = part.series, part.seconds
         located.notes.extend(part.notes)
     return located
+
+
+def by_series(task: FileTask, spectra: Spectra, located: Located) -> Iterator[tuple[np.ndarray, Scans, Precursors]]:
+    """For each series with PSMs to measure: their rows, its scans, and their precursors at the spectra's own times."""
+    series = np.where(task.status == 0, located.series, -1)
+    for index in np.unique(series[series >= 0]).tolist():
+        rows = np.flatnonzero(series == index)
+        yield rows, spectra.series[index], replace(task.precursors.take(rows), seconds=located.seconds[rows])
 
 
 def _record(result: Measured, rows: np.ndarray, scans: Scans, measurement: Measurement) -> None:

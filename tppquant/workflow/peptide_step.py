@@ -12,14 +12,15 @@ from tppquant.data.annotation import PeptideAnalysis, XpressStyle
 from tppquant.data.results import PeptideResult
 from tppquant.data.run_model import RunModel
 from tppquant.formats.atomic import Stamp, check_writable
-from tppquant.formats.pepxml import read_search
 from tppquant.formats.xpress_pepxml import write_peptide_ratios
 from tppquant.settings import Settings
 from tppquant.workflow.cautions import psm_cautions
 from tppquant.workflow.dispatch import Progress, Resources, measure_plan
+from tppquant.workflow.interrupts import named_interrupt
 from tppquant.workflow.measuring import Measured
-from tppquant.workflow.plan import Plan, make_plan
+from tppquant.workflow.plan import Plan
 from tppquant.workflow.psm_table import psm_table
+from tppquant.workflow.read_ahead import plan_ahead
 
 AnyPath = str | PathLike[str]
 
@@ -30,7 +31,7 @@ def annotate_peptides(
     settings: Settings | None = None,
     spectra_dirs: Sequence[AnyPath] = (),
     style: XpressStyle | None = None,
-    jobs: int | None = 1,
+    jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -57,17 +58,21 @@ def annotate_peptides(
         For a file that is missing, damaged or cannot be written, or a search without a label.
     """
     source = Stamp.of(Path(pepxml))
-    check_writable(source.path)
-    resources = Resources(jobs, executor, scheduler, progress)
-    plan = plan_search(source.path, settings, spectra_dirs)
-    result = peptide_result(plan, measure_plan(plan, resources))
-    write_pepxml(source, source.path, plan.label, result, style)
+    with named_interrupt(source):
+        check_writable(source.path)
+        resources = Resources(jobs, executor, scheduler, progress)
+        plan = plan_search(source.path, settings, spectra_dirs, resources)
+        result = peptide_result(plan, measure_plan(plan, resources))
+        write_pepxml(source, source.path, plan.label, result, style)
     return result
 
 
-def plan_search(pepxml: Path, settings: Settings | None, spectra_dirs: Sequence[AnyPath]) -> Plan:
+def plan_search(
+    pepxml: Path, settings: Settings | None, spectra_dirs: Sequence[AnyPath], resources: Resources | None = None
+) -> Plan:
     folders = [spectra_dirs] if isinstance(spectra_dirs, str | PathLike) else spectra_dirs
-    return make_plan(read_search(pepxml), settings or Settings(), [Path(folder) for folder in folders])
+    threads = resources.cores if resources and resources.local else 1
+    return plan_ahead(pepxml, settings or Settings(), [Path(folder) for folder in folders], threads)
 
 
 def peptide_result(plan: Plan, measured: Measured) -> PeptideResult:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,12 +14,14 @@ from tppquant.chemistry.recognition import recognise_label
 from tppquant.data.checks import check_settings
 from tppquant.data.precursors import Precursors
 from tppquant.data.search import Psm, Search
+from tppquant.data.spectra import Spectra
 from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
+from tppquant.formats.spectrum_file import check_spectrum_file
 from tppquant.settings import Settings
 
-_MISSING_FILES_IN_FULL = 3
+_FAILURES_IN_FULL = 3
 
 
 class SpectrumFile(NamedTuple):
@@ -45,6 +47,7 @@ class Plan:
     sites: np.ndarray
     files: list[SpectrumFile]
     notes: list[str]
+    loaded: dict[Path, Spectra] = field(default_factory=dict)  # read ahead; whoever measures a file takes it out
 
 
 def make_plan(search: Search, settings: Settings, spectra_dirs: Sequence[Path] = ()) -> Plan:
@@ -62,8 +65,8 @@ def make_plan(search: Search, settings: Settings, spectra_dirs: Sequence[Path] =
     probability = np.array([psm.probability for psm in psms])
     status[probability < settings.min_probability] = Status.LOW_PROBABILITY
     precursors = {
-        field.name: np.concatenate([getattr(part.precursors, field.name) for part in parts])
-        for field in fields(Precursors)
+        each.name: np.concatenate([getattr(part.precursors, each.name) for part in parts])
+        for each in fields(Precursors)
     }
     return Plan(
         search=search,
@@ -84,6 +87,8 @@ def _check_label(path: Path, label: Label, settings: Settings) -> None:
         raise TppquantError(
             f"{path}: the pair {'/'.join(settings.pair)} needs a triplex, but the label is {label.name}"
         )
+    if settings.method == "quadratic" and len(label.channels) != 2:
+        raise TppquantError(f"{path}: the quadratic method takes two channels, but the label is {label.name}")
     if settings.method == "poisson" and not label.labelling.exchanged_oxygen:
         raise TppquantError(
             f"{path}: the poisson method and --incorporation are for 18O, but the label is {label.name}"
@@ -102,14 +107,15 @@ def _find_files(search: Search, folders: Sequence[Path]) -> tuple[list[SpectrumF
             continue
         try:
             path, remarks = find_spectra(run.base_name, run.raw_data, search.path, folders)
+            check_spectrum_file(path)
         except TppquantError as error:
             failures[run.base_name] = str(error)
             continue
         notes += remarks
         found.setdefault(os.path.realpath(path), (path, []))[1].append(index)
     if failures:
-        others = ", ".join(list(failures)[_MISSING_FILES_IN_FULL:])
-        told = list(failures.values())[:_MISSING_FILES_IN_FULL] + ([f"Also not found: {others}"] if others else [])
+        others = ", ".join(list(failures)[_FAILURES_IN_FULL:])
+        told = list(failures.values())[:_FAILURES_IN_FULL] + ([f"Also missing or damaged: {others}"] if others else [])
         raise TppquantError("\n".join(told))
 
     counts = np.array([len(run.psms) for run in search.runs])

@@ -14,6 +14,7 @@ from tppquant.formats.protxml import read_proteins
 from tppquant.formats.stored_ratios import read_stored_ratios
 from tppquant.formats.xpress_protxml import write_protein_ratios
 from tppquant.proteins.grouping import link_peptides
+from tppquant.workflow.interrupts import named_interrupt
 from tppquant.workflow.rolled_tables import roll_tables
 
 
@@ -38,6 +39,11 @@ def annotate_proteins(protxml: str | PathLike[str], *, intensities: bool = False
         For a file that is missing, damaged or cannot be written, or a pepXML without ratios.
     """
     source = Stamp.of(Path(protxml))
+    with named_interrupt(source):
+        return _annotate(source, intensities)
+
+
+def _annotate(source: Stamp, intensities: bool) -> ProteinResult:
     check_writable(source.path)
     inference = read_proteins(source.path)
     if not inference.source_files:

@@ -32,7 +32,7 @@ def quantify(
     settings: Settings | None = None,
     spectra_dirs: Sequence[AnyPath] = (),
     max_evidence: int | None = 0,
-    jobs: int | None = 1,
+    jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -52,8 +52,7 @@ def quantify(
     max_evidence
         For how many chromatographic peaks to keep the data and the fit, for `plot_evidence`. None keeps all.
     jobs
-        How many cores to use; None for all. Several spectrum files then go to new processes, so a script needs
-        its ``if __name__ == "__main__":`` guard.
+        How many cores to use; all by default. Several spectrum files go to processes of their own.
     executor, scheduler
         Send each spectrum file to a `concurrent.futures` executor, or to the Dask scheduler at this address.
     progress
@@ -70,13 +69,17 @@ def quantify(
         For a file that is missing or damaged, or a search without a label.
     """
     resources = Resources(jobs, executor, scheduler, progress)
-    return quantify_inputs(read_inputs(pepxml, protxml, settings, spectra_dirs), resources, max_evidence)
+    return quantify_inputs(read_inputs(pepxml, protxml, settings, spectra_dirs, resources), resources, max_evidence)
 
 
 def read_inputs(
-    pepxml: AnyPath, protxml: AnyPath | None, settings: Settings | None, spectra_dirs: Sequence[AnyPath]
+    pepxml: AnyPath,
+    protxml: AnyPath | None,
+    settings: Settings | None,
+    spectra_dirs: Sequence[AnyPath],
+    resources: Resources,
 ) -> Inputs:
-    plan = plan_search(Path(pepxml), settings, spectra_dirs)
+    plan = plan_search(Path(pepxml), settings, spectra_dirs, resources)
     if protxml is None:
         return Inputs(plan, None)
     inference = read_proteins(Path(protxml))

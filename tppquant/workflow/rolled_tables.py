@@ -70,7 +70,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     trust, main = psm_trust(psms), table_ratios(psms, _MAIN_PAIR)
     areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
-    order = best_first(main, trust, -sum(areas.values()), psms.get("retention_seconds", trust))
+    order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))
     best = np.empty(count, np.int64)
     leaders = order[first_of_each(peptide[order])]
     best[peptide[leaders]] = leaders

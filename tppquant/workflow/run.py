@@ -13,6 +13,7 @@ from tppquant.formats.tables import write_table
 from tppquant.formats.xpress_protxml import write_protein_ratios
 from tppquant.settings import Settings
 from tppquant.workflow.dispatch import Progress, Resources
+from tppquant.workflow.interrupts import named_interrupt
 from tppquant.workflow.peptide_step import AnyPath, write_pepxml
 from tppquant.workflow.quantify import quantify_inputs, read_inputs
 
@@ -31,7 +32,7 @@ def run(
     spectra_dirs: Sequence[AnyPath] = (),
     report: bool = True,
     all_evidence: bool = False,
-    jobs: int | None = 1,
+    jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -63,8 +64,8 @@ def run(
     folder, resources = Path(out), Resources(jobs, executor, scheduler, progress)
     sources = [Stamp.of(Path(path)) for path in (pepxml, protxml) if path is not None]
     own_names = [*(f"{name}.tsv" for name in _TABLES), _SETTINGS, *([REPORT] if report else [])]
-    with _prepared(folder, [source.path for source in sources], own_names):
-        inputs = read_inputs(pepxml, protxml, settings, spectra_dirs)
+    with named_interrupt(sources[0]), prepared_folder(folder, [source.path for source in sources], own_names):
+        inputs = read_inputs(pepxml, protxml, settings, spectra_dirs, resources)
         result = quantify_inputs(inputs, resources, 0 if not report else None if all_evidence else _PEAKS_IN_A_REPORT)
         if not report and (folder / REPORT).exists():
             result.notes.append(f"{folder / REPORT} is from an earlier run and was left as it is.")
@@ -90,7 +91,7 @@ def run(
 
 
 @contextmanager
-def _prepared(folder: Path, inputs: list[Path], own_names: list[str]) -> Iterator[None]:
+def prepared_folder(folder: Path, inputs: list[Path], own_names: list[str]) -> Iterator[None]:
     """Fail before the long work if a result could not be written, and leave no empty folder after a failure."""
     names = [*(path.name for path in inputs), *own_names]
     for path in inputs:
@@ -116,3 +117,6 @@ def _prepared(folder: Path, inputs: list[Path], own_names: list[str]) -> Iterato
             with suppress(OSError):
                 path.rmdir()
         raise
+
+
+_prepared = prepared_folder
