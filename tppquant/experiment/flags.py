@@ -8,7 +8,8 @@ from tppquant.robust import robust_sd
 
 FLAGS = ("peak_width", "mass_error", "envelope")
 _LIMIT_SD = 4.0
-_MAX_INTERFERENCE = 0.5
+# A neighbour that the fit sets aside cleanly does no harm, so a poor envelope needs both signs.
+_MAX_INTERFERENCE, _MIN_QUALITY = 0.3, 0.6
 
 
 def deviations(areas: Areas, typical: Areas) -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +25,8 @@ def flag_interference(sightings: Sightings, runs: int) -> np.ndarray:
     for rows in sightings.by_run(runs, sightings.used):
         areas = sightings.areas.take(rows)
         width, mass = deviations(areas, areas.take(~sightings.transferred[rows]))
-        flags[rows] = np.c_[np.abs(width) > _LIMIT_SD, np.abs(mass) > _LIMIT_SD, areas.interference > _MAX_INTERFERENCE]
+        envelope = (areas.interference > _MAX_INTERFERENCE) & (areas.quality < _MIN_QUALITY)
+        flags[rows] = np.c_[np.abs(width) > _LIMIT_SD, np.abs(mass) > _LIMIT_SD, envelope]
     return flags
 
 

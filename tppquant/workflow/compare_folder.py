@@ -9,12 +9,12 @@ from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
 from tppquant.formats.msstats import write_msstats
 from tppquant.formats.mztab import write_mztab
-from tppquant.formats.study_settings import write_study_settings
+from tppquant.formats.settings_file import write_settings
 from tppquant.formats.tables import write_table
 from tppquant.workflow.run import REPORT, _prepared
 
 _TABLES = ("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
-_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, "settings.json": write_study_settings}
+_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, "settings.json": write_settings}
 
 
 @contextmanager
