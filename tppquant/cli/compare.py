@@ -83,7 +83,7 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
-    from tppquant.formats.settings_file import read_study_settings
+    from tppquant.formats.study_settings import read_study_settings
 
     base = read_study_settings(arguments.settings) if "settings" in arguments else tppquant.StudySettings()
     given: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in vars(base)}

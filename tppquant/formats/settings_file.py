@@ -8,7 +8,6 @@ from typing import Any
 
 from tppquant import __version__
 from tppquant.data.checks import check_settings
-from tppquant.data.comparison import Comparison, StudySettings
 from tppquant.data.results import Quantification, RunResult
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
@@ -17,29 +16,44 @@ from tppquant.settings import Settings
 FORMAT_VERSION = 1
 
 
-def write_settings(path: Path, result: Quantification | Comparison) -> None:
-    inputs: dict[str, Any]
-    if isinstance(result, Comparison):
-        runs, inputs = result.models, {"design": str(result.design.absolute())}
-        inputs["study_settings"] = asdict(result.study_settings)
-    else:
-        runs, inputs = result.runs, {"pepxml": str(result.pepxml.absolute())}
-        inputs["protxml"] = result.protxml and str(result.protxml.absolute())
+def write_settings(path: Path, result: Quantification) -> None:
     document = {
-        "format_version": FORMAT_VERSION,
-        "tppquant_version": __version__,
-        **inputs,
+        "pepxml": str(result.pepxml.absolute()),
+        "protxml": result.protxml and str(result.protxml.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "settings": asdict(result.settings),
-        "runs": [_run(run) for run in runs],
+        "runs": [run_record(run) for run in result.runs],
         "notes": result.notes,
     }
+    write_document(path, document)
+
+
+def write_document(path: Path, document: dict[str, Any]) -> None:
+    document = {"format_version": FORMAT_VERSION, "tppquant_version": __version__} | document
     with replace_file(path) as file:
         file.write(json.dumps(_plain(document), indent=2, ensure_ascii=False).encode("utf-8", "replace") + b"\n")
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    given = {name: _tuples(value) for name, value in _read_document(path)["settings"].items()}
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise TppquantError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise TppquantError(f"{path}: not a settings file: {error}") from None
+    if not isinstance(document, dict) or not isinstance(document.get("settings"), dict):
+        raise TppquantError(f'{path}: not a settings file: it has no "settings" object')
+    if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise TppquantError(
+            f"{path}: has format version {version}, but this tppquant reads {FORMAT_VERSION}; upgrade it"
+        )
+    return document
+
+
+def read_settings(path: Path) -> Settings:
+    """The `settings` part. A setting that is left out keeps its default; the estimates are only a record."""
+    stated = read_document(path)["settings"]
+    given = {name: tuple(value) if isinstance(value, list) else value for name, value in stated.items()}
     if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
         raise TppquantError(
             f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(Settings.__dataclass_fields__)}"

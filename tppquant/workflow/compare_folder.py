@@ -9,12 +9,12 @@ from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
 from tppquant.formats.msstats import write_msstats
 from tppquant.formats.mztab import write_mztab
-from tppquant.formats.settings_file import write_settings
+from tppquant.formats.study_settings import write_study_settings
 from tppquant.formats.tables import write_table
-from tppquant.workflow.run import REPORT, _prepared
+from tppquant.workflow.run import REPORT, prepared_folder
 
 _TABLES = ("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
-_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, "settings.json": write_settings}
+_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, "settings.json": write_study_settings}
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def study_folder(folder: Path, design: Path, report: bool) -> Iterator[None]:
     for result in (folder / name for name in names):
         if result.exists() and result.samefile(design):
             raise TppquantError(f"{design}: would be overwritten by the results; give --out another folder")
-    with _prepared(folder, [], names):
+    with prepared_folder(folder, [], names):
         yield
 
 
