@@ -7,7 +7,7 @@ import numpy as np
 
 from tppquant.data.results import Quantification, RunResult, channel_pairs, ratio_columns
 from tppquant.data.status import Status
-from tppquant.report.summary import run_name, target_ratios, target_statuses
+from tppquant.report.summary import run_name, significant, status_in_words, target_ratios, target_statuses
 
 MIN_PURITY = 0.95
 MIN_INCORPORATION = 0.85
@@ -79,7 +79,7 @@ def _few_quantified(statuses: np.ndarray) -> Iterator[Caution]:
 def _commonest(statuses: np.ndarray) -> str:
     names, counts = np.unique(statuses, return_counts=True)
     status = Status[names[counts.argmax()].upper()]
-    return f"The commonest status is “{status.text.replace('_', ' ')}” ({counts.max():,}). {status.reason}"
+    return f"The commonest status is “{status_in_words(status)}” ({counts.max():,}). {status.reason}"
 
 
 def _skew(result: Quantification) -> Iterator[Caution]:
@@ -90,8 +90,8 @@ def _skew(result: Quantification) -> Iterator[Caution]:
         if max(median, 1 / median) > MAX_SKEW:
             yield Caution(
                 "Skewed mix",
-                f"The median {'/'.join(pair)} is {median:.3g}. If the samples were meant to be mixed 1:1, judge a "
-                "protein against this median and not against 1.",
+                f"The median {'/'.join(pair)} is {significant(median)}. If the samples were meant to be mixed 1:1, "
+                "judge a protein against this median and not against 1.",
             )
 
 

@@ -10,6 +10,7 @@ from tppquant.data.results import Quantification
 from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.report.palette import COLOURS
+from tppquant.report.summary import significant, status_in_words
 from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
 
 if TYPE_CHECKING:
@@ -19,7 +20,11 @@ _HEADROOM = 1.5  # interference may rise this far over the peptide's own signal 
 
 
 def plot_evidence(
-    result: Quantification, peptide: str | int, *, charge: int | None = None, axes: "Sequence[Axes] | None" = None
+    result: Quantification,
+    peptide: str | int,
+    *,
+    charge: int | None = None,
+    axes: "Axes | Sequence[Axes] | None" = None,
 ) -> "list[Axes]":
     """Draw the evidence behind one peptide's ratio, as the report does. Needs the extra ``tppquant[plot]``.
 
@@ -89,11 +94,11 @@ def _title(result: Quantification, row: int) -> str:
     psms, status = result.psms, _status(result, row)
     name = f"{psms['modified_peptide'][row]} {psms['charge'][row]}+"
     if status != Status.QUANTIFIED:
-        return f"{name}\n{status.text.replace('_', ' ')}"
+        return f"{name}\n{status_in_words(status)}"
     if len(result.channels) == 1:
         return f"{name}\narea {psms['light_area'][row]:.3g}"
-    ratio, low, high = (psms[column][row] for column in ("heavy_to_light", "ci_low", "ci_high"))
-    return f"{name}\nheavy/light {ratio:.3g} (95% interval {low:.3g} to {high:.3g})"
+    ratio, low, high = (significant(psms[column][row]) for column in ("heavy_to_light", "ci_low", "ci_high"))
+    return f"{name}\nheavy/light {ratio} (95% interval {low} to {high})"
 
 
 def _new_axes() -> "list[Axes]":

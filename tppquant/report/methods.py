@@ -81,7 +81,7 @@ def study_methods(result: Comparison) -> Methods:
 
 
 def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs: Sequence[RunResult]) -> list[str]:
-    design = "without labels [zhang]" if len(channels) == 1 else f"with the label {label}"
+    design = "without labels [zhang]" if len(channels) == 1 else f"with stable isotope labels ({label})"
     sentences = [f"Peptides were quantified from MS1 scans by tppquant {__version__}, {design}."]
     if runs:
         ends = [f"{end(run.model.tolerance_ppm for run in runs):.1f}" for end in (min, max)]

@@ -13,7 +13,15 @@ from tppquant.report.evidence_blocks import INTERFERED, PEAKS_PER_BLOCK, SHADES,
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
-from tppquant.report.summary import SIGNIFICANT, counted, estimates, label_in_words, run_tiles, settings_list
+from tppquant.report.summary import (
+    SIGNIFICANT,
+    counted,
+    estimates,
+    label_in_words,
+    run_tiles,
+    settings_list,
+    status_in_words,
+)
 from tppquant.report.traces import evidence_of_psms
 
 MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
@@ -72,7 +80,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "significant": SIGNIFICANT,
         "channels": result.channels,
         "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
-        "statuses": {status.value: {"text": status.text, "reason": status.reason} for status in Status},
+        "statuses": {status.value: {"text": status_in_words(status), "reason": status.reason} for status in Status},
         "runs": list(runs),
         "calibrations": [
             {

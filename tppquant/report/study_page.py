@@ -30,7 +30,7 @@ _SAMPLE_TABLE = {
     "Channel": ("channel", "{}"),
     "Runs": ("runs", "{}"),
     "Ions measured": ("ions", "{:,}"),
-    "Normalisation subtracted (log2)": ("log2_shift", "{:+.2f}"),
+    "Normalisation subtracted (log2)": ("log2_shift", "{:+z.2f}"),
 }
 _RUN_TABLE = {
     "Run": ("run", "{}"),

@@ -17,7 +17,7 @@ SIGNIFICANT = 0.05  # the q-value under which a protein is shown as changed
 
 # Heading, the model's figure, and its format.
 _ESTIMATES: list[tuple[str, Callable[[RunModel], float | None], str]] = [
-    ("Mass offset", lambda model: float(np.median(model.offset_ppm)), "{:+.1f} ppm"),
+    ("Mass offset", lambda model: float(np.median(model.offset_ppm)), "{:+z.1f} ppm"),
     ("Mass drift", lambda model: float(np.ptp(model.offset_ppm)), "{:.1f} ppm"),
     ("Tolerance", lambda model: model.tolerance_ppm, "±{:.1f} ppm"),
     ("Peak width at half height", lambda model: model.peak_fwhm_seconds, "{:.1f} s"),
@@ -26,7 +26,7 @@ _ESTIMATES: list[tuple[str, Callable[[RunModel], float | None], str]] = [
     ("18O incorporation, K", lambda model: model.incorporation_k, "{:.1%}"),
     ("18O incorporation, R", lambda model: model.incorporation_r, "{:.1%}"),
     ("Arg-to-Pro conversion", lambda model: model.proline_conversion, "{:.1%}"),
-    ("Retention shift", lambda model: model.seconds_earlier_per_deuterium, "{:.2f} s earlier per 2H"),
+    ("Retention shift", lambda model: model.seconds_earlier_per_deuterium, "{:z.2f} s earlier per 2H"),
 ]
 
 
@@ -40,8 +40,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def significant(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".")
+
+
 def label_in_words(result: Quantification | Comparison) -> str:
-    return "Label-free" if len(result.channels) == 1 else f"Label: {result.label_description}"
+    return "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
+
+
+def status_in_words(status: Status) -> str:
+    return status.text.replace("_", " ")
 
 
 def run_tiles(result: Quantification) -> list[Tile]:
@@ -52,8 +60,9 @@ def run_tiles(result: Quantification) -> list[Tile]:
     for pair in channel_pairs(result.channels):
         ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
         low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
-        detail = f"half of the peptides: {low:.3g} to {high:.3g}" if ratios.size > 3 else "of the peptides"
-        tiles.append(Tile(f"Median {'/'.join(pair)}", f"{median:.3g}" if ratios.size else "none", detail))
+        spread = f"; half are {significant(low)} to {significant(high)}" if ratios.size > 3 else ""
+        value = significant(median) if ratios.size else "none"
+        tiles.append(Tile(f"Median {'/'.join(pair)}", value, f"of the peptides{spread}"))
     return tiles
 
 

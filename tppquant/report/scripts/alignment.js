@@ -1,6 +1,7 @@
 // Retention time alignment: every run's curve, and the chosen run's with its anchors.
 
-const lateAxis = (values, trim) => linearAxis("Later than the common scale (s)", limits([...values, 0], { trim, minimumSpan: 10, margin: 0.15 }));
+const lateAxis = (values, trim) =>
+  linearAxis("Later than the common scale (s)", limits(values, { trim, including: [0], minimumSpan: 10, margin: 0.15 }));
 
 function drawCurve(panel, { knot_minutes: minutes, knot_late_seconds: late }, colour, width) {
   drawLine(panel, [panel.xAxis.low, ...minutes, panel.xAxis.high], [late[0], ...late, late.at(-1)], colour, { "stroke-width": width });

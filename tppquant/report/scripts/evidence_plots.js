@@ -1,6 +1,6 @@
 // The three views of one peak: over time, over m/z, and cell by cell.
 
-const EVIDENCE_HEIGHT = 330;
+const EVIDENCE_HEIGHT = 350;
 const channelColour = (index) => COLOURS[data.channels[index]];
 const channelName = (index) => (data.channels.length > 1 ? data.channels[index] : "peptide");
 let ownScales = false;
@@ -31,16 +31,18 @@ function showChromatograms(peak, identifiedMinutes) {
 
   showFigure("chromatograms", {
     title: count > 1 ? "Chromatograms" : "Chromatogram",
-    hint: `Main isotope peaks, summed${count > 1 ? ", without the overlap between channels" : ""}. The ▼ is the MS2 scan.`,
+    hint: `Main isotope peaks, summed${count > 1 ? ", without the overlap between channels" : ""}.`,
     controls: count > 1 ? [html("label", {}, toggle, "Scale each")] : [],
     height: EVIDENCE_HEIGHT,
     draw(canvas) {
       const top = drawLegend(canvas, [
         ["dot", COLOURS.muted, "measured"],
         ["line", COLOURS.muted, "fit"],
-        ["band", COLOURS.muted, "window"],
+        ["band", COLOURS.muted, "integration window"],
+        ["pointer", COLOURS.ink, "MS2 scan"],
         ["cross", COLOURS.interference, "with interference"],
-      ]);
+        ["ring", COLOURS.muted, "with it removed"],
+      ]) + 2;
       const each = (canvas.height - 28 - top) / count;
       const upright = { "text-anchor": "middle", fill: COLOURS.ink, "font-size": 12 };
       canvas.root.append(label(0, 0, "Intensity", { ...upright, transform: `translate(12 ${canvas.height / 2 - 8}) rotate(-90)` }));
@@ -49,7 +51,7 @@ function showChromatograms(peak, identifiedMinutes) {
         const panel = new Panel(canvas, timeAxis(peak.minutes), axisOf(ownScales ? [channel] : range(count)), place);
         drawChromatogram(panel, peak, channel, raw[channel]);
         if (channel === 0 && identifiedMinutes >= panel.xAxis.low && identifiedMinutes <= panel.xAxis.high) {
-          panel.add(svg("path", { d: `M${panel.x(identifiedMinutes)} ${panel.top}l-4 -7h8z`, fill: COLOURS.ink }));
+          panel.add(pointerAt(panel.x(identifiedMinutes), panel.top, COLOURS.ink));
         }
       }
     },
@@ -63,15 +65,17 @@ function drawChromatogram(panel, peak, channel, raw) {
   if (window[0] <= window[1]) drawBox(panel, window, [0, Infinity], colour, { "fill-opacity": 0.13, class: "window" });
   drawLine(panel, minutes, peak.fitted[channel], colour, { "stroke-width": 2 });
   drawLine(panel, minutes, peak.measured[channel], colour, { "stroke-width": 0.6, "stroke-opacity": 0.6 });
-  const scans = range(minutes.length);
-  drawPoints(panel, scans, (scan) => minutes[scan], (scan) => peak.measured[channel][scan], colour, 4.5);
-  // A cross that would sit on its own dot only hides it.
-  const crosses = scans
-    .filter((scan) => peak.interference[channel][scan] > 0.03 * panel.yAxis.high)
-    .map((scan) => crossAt(panel.x(minutes[scan]), panel.y(raw[scan]), 2.5));
+  // A corrected scan leans on the fit, so it must not look like a measurement that confirms it.
+  const isCorrected = (scan) => peak.interference[channel][scan] > 0.03 * panel.yAxis.high;
+  const crosses = [];
+  minutes.forEach((time, scan) => {
+    const [cx, cy] = [panel.x(time), panel.y(peak.measured[channel][scan])];
+    panel.add(svg("circle", { cx, cy, r: minutes.length > 50 ? 1.6 : 2.2, stroke: colour, fill: isCorrected(scan) ? "white" : colour }));
+    if (isCorrected(scan)) crosses.push(crossAt(cx, panel.y(raw[scan]), 2.5));
+  });
   if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.2 }));
   const detected = peak.fitted[channel].some((value) => value > 0);
-  const name = `${capitalised(channelName(channel))}${detected ? "" : ", no fit"}`;
+  const name = `${capitalised(channelName(channel))}${detected ? "" : ": nothing fitted"}`;
   const halo = { stroke: "white", "stroke-width": 3, "paint-order": "stroke" };
   panel.add(label(panel.left + 6, panel.top + 12, name, { fill: colour, "font-weight": "bold", "font-size": 12, ...halo }));
 }
@@ -92,7 +96,7 @@ function showCluster(peak) {
   const observed = peak.clusterMeasured.map((value, column) => value + peak.clusterInterference[column]);
   showFigure("cluster", {
     title: "Isotope cluster",
-    hint: "Summed over the window. In a good fit each black line ends at the top of its bar.",
+    hint: "Summed over the window. In a good fit each black line ends at the top of its bar, and few have a cross over them.",
     height: EVIDENCE_HEIGHT,
     draw(canvas) {
       const top = drawLegend(canvas, [

@@ -42,6 +42,7 @@ function showDistribution() {
   showFigure("distribution", {
     title: measure.isRatio ? "Distribution of ratios" : "Distribution of areas",
     empty: !values.length && "No peptide was quantified.",
+    height: 270,
     draw(canvas) {
       const noChange = measure.isRatio && ["dash", COLOURS.muted, "1:1"];
       const top = drawLegend(canvas, [["line", COLOURS.heavy, "median"], noChange]);
@@ -78,16 +79,19 @@ function showAgainstIntensity() {
 function showMassErrors(run) {
   const rows = targets(psms).filter((row) => psms.run[row] === run && Number.isFinite(psms.raw_error_ppm[row]));
   const minutes = (row) => (psms.apex_seconds[row] || psms.retention_seconds[row]) / 60;
-  const both = rows.flatMap((row) => [psms.raw_error_ppm[row], psms.error_ppm[row], 0]);
-  const yAxis = linearAxis("Observed − calculated (ppm)", limits(both, { trim: TRIM, minimumSpan: 4, margin: 0.1 }));
+  const both = rows.flatMap((row) => [psms.raw_error_ppm[row], psms.error_ppm[row]]);
+  const calibrations = data.calibrations.filter((curve) => curve.run === run);
+  const including = [0, ...calibrations.flatMap(({ ppm }) => [...ppm])];
+  const yAxis = linearAxis("Observed − calculated (ppm)", limits(both, { trim: TRIM, including, minimumSpan: 4, margin: 0.1 }));
 
   function show(id, when, errors, curves, controls) {
     const [low, median, high] = quantiles(rows.map((row) => errors[row]), 0.05, 0.5, 0.95);
+    const spread = rows.length < 20 ? "" : `; nine in ten PSMs lie between ${fixed(low, 1)} and ${fixed(high, 1)}`;
     showFigure(id, {
       title: `Mass error ${when} calibration`,
-      hint: `Median ${fixed(median, 1)} ppm; nine in ten PSMs lie between ${fixed(low, 1)} and ${fixed(high, 1)}.`,
+      hint: `Median ${fixed(median, 1)} ppm${spread}.`,
       empty: !rows.length && "No mass error was measured.",
-      height: 220,
+      height: 230,
       controls,
       draw(canvas) {
         const top = drawLegend(canvas, [["dot", COLOURS.light, "PSM"], curves.length && ["line", COLOURS.heavy, "fitted offset"]]);
@@ -104,6 +108,6 @@ function showMassErrors(run) {
   }
 
   const choice = data.runs.length > 1 ? [dropDown("Run", data.runs, showMassErrors, run)] : [];
-  show("error-before", "before", psms.raw_error_ppm, data.calibrations.filter((curve) => curve.run === run), choice);
+  show("error-before", "before", psms.raw_error_ppm, calibrations, choice);
   show("error-after", "after", psms.error_ppm, [], []);
 }

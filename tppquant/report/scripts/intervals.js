@@ -1,8 +1,8 @@
 // Estimates with their intervals, one a line.
 
-const LINES_WITH_NAMES = 24;
+const LINES_WITH_NAMES = 32;
 
-const intervalsHeight = (count) => Math.max(170, 76 + 19 * Math.min(count, LINES_WITH_NAMES));
+const intervalsHeight = (count) => Math.max(170, Math.min(460, 76 + 19 * count));
 
 /**
  * Lines are {name, value, low, high, colour, hollow}, in the units of `axis`. A line without a value but with one

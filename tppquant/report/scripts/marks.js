@@ -34,6 +34,8 @@ function drawBox(panel, [x1, x2], [y1, y2], fill, attributes = {}) {
 const crossAt = (x, y, size = 3) =>
   `M${pixel(x - size)} ${pixel(y - size)}l${2 * size} ${2 * size}m0 ${-2 * size}l${-2 * size} ${2 * size}`;
 
+const pointerAt = (x, y, fill) => svg("path", { d: `M${x} ${y}l-4 -7h8z`, fill });
+
 const SWATCHES = {
   box: (x, y, colour) => svg("rect", { x, y: y - 5, width: 12, height: 10, fill: colour, "fill-opacity": 0.4 }),
   band: (x, y, colour) => svg("rect", { x, y: y - 5, width: 12, height: 10, fill: colour, "fill-opacity": 0.2 }),
@@ -42,6 +44,7 @@ const SWATCHES = {
   ring: (x, y, colour) => svg("circle", { cx: x + 6, cy: y, r: 3.5, fill: "white", stroke: colour }),
   line: (x, y, colour) => stroke(`M${x} ${y}h12`, colour, { "stroke-width": 2 }),
   dash: (x, y, colour) => stroke(`M${x} ${y}h12`, colour, DASHED),
+  pointer: (x, y, colour) => pointerAt(x + 6, y + 4, colour),
   cross: (x, y, colour) => stroke(crossAt(x + 6, y), colour),
 };
 
@@ -49,7 +52,7 @@ const SWATCHES = {
 function drawLegend(canvas, items) {
   let [x, y] = [4, 9];
   for (const [swatch, colour, text] of items.filter(Boolean)) {
-    const width = 24 + text.length * 5.4;
+    const width = 26 + widest([text]);
     if (x + width > canvas.width + 6) [x, y] = [4, y + 15];
     canvas.root.append(SWATCHES[swatch](pixel(x), y, colour), label(x + 16, y + 4, text));
     x += width;

@@ -17,7 +17,10 @@ function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) 
 
   // A status speaks of light and heavy, whichever two channels are compared.
   const renamed = (text) => text.replace(/\b(heavy|light)\b/g, (word) => channels[word === "heavy" ? 0 : 1]);
-  const inWords = (code, key) => (code === 1 || code === 2 ? renamed(data.statuses[code][key].replaceAll("_", " ")) : data.statuses[code][key].replaceAll("_", " "));
+  const inWords = (code, key) => {
+    const status = data.statuses[code];
+    return status.text.endsWith(" only") ? renamed(status[key]) : status[key];
+  };
 
   return {
     name,
@@ -37,7 +40,7 @@ function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) 
       return sign + significant(number(table, row));
     },
     interval: (table, row) => (table[ratio][row] > 0 ? `${significant(table[low][row])} – ${significant(table[high][row])}` : ""),
-    axis: (values, trim) => ratioAxis(`${capitalised(name)} ratio (log scale)`, limits(values, { trim, minimumSpan: 1 })),
+    axis: (values, trim) => ratioAxis(`${capitalised(name)} ratio (log scale)`, limits(values, { trim, including: [0] })),
   };
 }
 
@@ -49,7 +52,7 @@ function areaMeasure() {
     isRatio: false,
     isFirst: true,
     status: (table, row) => table.status[row],
-    statusText: (code) => data.statuses[code].text.replaceAll("_", " "),
+    statusText: (code) => data.statuses[code].text,
     reason: (code) => (code === QUANTIFIED ? "The peak was measured." : data.statuses[code].reason),
     number: area,
     log,

@@ -3,7 +3,7 @@
 const MISSING = "–";
 const wholeNumbers = new Intl.NumberFormat("en");
 
-const minus = (text) => text.replace(/^-/, "−");
+const minus = (text) => text.replace(/^-(?=[0.]*$)/, "").replace(/^-/, "−");
 const whole = (value) => wholeNumbers.format(value);
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const fixed = (value, digits) => (Number.isFinite(value) ? minus(value.toFixed(digits)) : MISSING);

@@ -7,6 +7,13 @@ function orderedMembers(protein) {
   return [...(membersOfProtein[protein] ?? [])].sort((a, b) => counts(b) - counts(a) || area(b) - area(a));
 }
 
+/** The peptide to open with a protein: the strongest that agrees with it and has plots, if there is one. */
+function firstPeptide(protein) {
+  const hasPlots = (member) => psmsOfPeptide[members.peptide[member]].some((row) => data.evidence.of_psm[row] >= 0);
+  const ordered = orderedMembers(protein);
+  return members.peptide[ordered.find((member) => hasPlots(member) && !isOutlier(member)) ?? ordered[0]];
+}
+
 const isOutlier = (member) => measure.isFirst && members.outlier[member];
 
 function memberFlags(member) {

@@ -1,8 +1,11 @@
 // A figure with a title and a button that saves it, and the panels with axes that are drawn in it.
 
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 11 };
-const LETTER_PIXELS = 6.2;
 const figures = new Map();
+
+const ruler = html("canvas").getContext("2d");
+ruler.font = `${FONT["font-size"]}px ${FONT["font-family"]}`;
+const widest = (texts) => Math.max(0, ...texts.map((text) => Math.ceil(ruler.measureText(text).width)));
 
 const pixel = (value) => Math.round(value * 10) / 10;
 
@@ -59,9 +62,9 @@ function saveSvg(root, title) {
 /** Axes on a canvas. `x` and `y` turn values into pixels, and pin those beyond the axes to the edge. */
 class Panel {
   constructor(canvas, xAxis, yAxis, { top = 8, bottom = canvas.height - 38, left, bare = false } = {}) {
-    const yTicks = yAxis.ticks(Math.max(2, (bottom - top) / 42));
-    const room = LETTER_PIXELS * Math.max(2, largest(yTicks.map(([, text]) => text.length)));
-    left ??= room * (yAxis.named ? 1.2 : 1) + (yAxis.title ? 30 : 12);
+    const yTicks = yAxis.ticks(Math.max(2, (bottom - top) / 30));
+    left ??= widest(yTicks.map(([, text]) => text)) + (yAxis.title ? 30 : 12);
+    if (xAxis.named) left = Math.max(left, 0.7 * widest([xAxis.ticks(1)[0][1]]));
     const right = canvas.width - 12;
     Object.assign(this, { canvas, xAxis, yAxis, top, bottom, left, right });
 
@@ -77,9 +80,9 @@ class Panel {
     if (bare) return;
     for (const [value, text] of xAxis.ticks((right - left) / 52)) {
       const x = this.x(value);
-      const slanted = { "text-anchor": "end", transform: `rotate(-45 ${x + 3} ${bottom + 12})` };
+      const slanted = { "text-anchor": "end", transform: `translate(${x + 3} ${bottom + 12}) rotate(-45)` };
       this.add(svg("path", { d: `M${x} ${bottom}v4`, stroke: COLOURS.neutral }));
-      this.add(xAxis.named ? label(x + 3, bottom + 12, text, slanted) : label(x, bottom + 16, text, { "text-anchor": "middle" }));
+      this.add(xAxis.named ? label(0, 0, text, slanted) : label(x, bottom + 16, text, { "text-anchor": "middle" }));
     }
     this.add(label((left + right) / 2, canvas.height - 5, xAxis.title, heading));
   }
@@ -98,7 +101,7 @@ class Panel {
 }
 
 /** The height under a panel that a named axis needs for its slanted names and its title. */
-const slantedRoom = (names) => 34 + 0.7 * LETTER_PIXELS * largest(names.map((name) => name.length));
+const slantedRoom = (names) => 34 + Math.ceil(0.7 * widest(names));
 
 function placed(value, axis, from, to) {
   const share = (value - axis.low) / (axis.high - axis.low);

@@ -21,27 +21,34 @@ function proteinSearchText(row) {
 }
 
 function proteinTable() {
+  const ofTargets = (name, keeps) => ({ name, keeps: (row) => !proteins.decoy[row] && keeps(row) });
+  const hasDecoys = proteins.decoy.includes(1);
   const filters = [
-    { name: "all", keeps: () => true },
-    { name: "quantified", keeps: hasValue(proteins) },
-    { name: "two or more peptides", keeps: (row) => hasValue(proteins)(row) && proteins.peptides[row] > 1 },
-    isTested() && { name: `q < ${SIGNIFICANT}`, keeps: isChanged },
-    { name: "not quantified", keeps: (row) => !hasValue(proteins)(row) },
+    ofTargets(hasDecoys ? "all but decoys" : "all", () => true),
+    ofTargets("quantified", hasValue(proteins)),
+    ofTargets("two or more peptides", (row) => hasValue(proteins)(row) && proteins.peptides[row] > 1),
+    isTested() && ofTargets(`q < ${SIGNIFICANT}`, isChanged),
+    ofTargets("not quantified", (row) => !hasValue(proteins)(row)),
+    hasDecoys && { name: "decoys", keeps: (row) => proteins.decoy[row] },
   ];
+  const q = "Whether it stands out from this mixture's other proteins, as a false discovery rate. Assumes that most did not change.";
+  // Of proteins with as many peptides, those with a value come first.
+  const rows = range(proteins.protein.length).sort((a, b) => hasValue(proteins)(b) - hasValue(proteins)(a));
   const normalised = measure.isFirst && proteins.normalised_heavy_to_light.some(Number.isFinite);
   return new DataTable("protein-table", {
     noun: "protein",
-    rows: range(proteins.protein.length),
+    rows,
     columns: [
       { title: "Protein", kind: "name", text: (row) => proteins.protein[row], detail: (row) => proteins.description[row] },
       ...measureColumns(proteins),
       normalised && numberColumn("Normalised", proteins.normalised_heavy_to_light, significant, "Heavy/light, corrected for the mixing ratio"),
-      isTested() && numberColumn("q", proteins.q_value, probability, "False discovery rate of calling it changed, judged from this one mixture"),
+      isTested() && numberColumn("q", proteins.q_value, probability, q),
       numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
       flagColumn(proteinFlags),
     ],
     search: { prompt: "Search names, descriptions and peptide sequences", text: proteinSearchText },
     filters: filters.filter(Boolean),
+    pageSize: proteins.description.some(Boolean) ? 9 : 12,
     sortBy: "Peptides",
     descending: true,
     open: visitProtein,

@@ -3,7 +3,7 @@
 const chosen = { protein: undefined, peptide: undefined, psm: undefined };
 const tables = {};
 
-function chooseProtein(row, peptide = members.peptide[orderedMembers(row)[0]], psm = undefined) {
+function chooseProtein(row, peptide = firstPeptide(row), psm = undefined) {
   chosen.protein = row;
   tables.proteins.mark(row);
   redrawFigure("protein-plot");

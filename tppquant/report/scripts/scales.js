@@ -1,4 +1,4 @@
-// Axes: {title, low, high, ticks(pixels) -> [[value, text]]}. A logarithmic axis takes logarithms as its values.
+// Axes: {title, low, high, ticks(count) -> [[value, text]]}. A logarithmic axis takes logarithms as its values.
 
 function steps(low, high, step) {
   const first = Math.ceil(low / step - 1e-9);
@@ -10,9 +10,9 @@ function roundStep(span, count) {
   return power * [1, 2, 5, 10].find((factor) => span / (power * factor) <= count * 1.001);
 }
 
-/** The limits of `values` with a margin, at least `minimumSpan` apart. `trim` leaves out that share of each tail. */
-function limits(values, { trim = 0, minimumSpan = 1, margin = 0.05 } = {}) {
-  const [low, high] = quantiles(values, trim, 1 - trim);
+/** The limits of `values`, less the share `trim` of each tail, and of `including`; at least `minimumSpan` apart. */
+function limits(values, { trim = 0, including = [], minimumSpan = 1, margin = 0.05 } = {}) {
+  const [low, high] = quantiles([...quantiles(values, trim, 1 - trim), ...including], 0, 1);
   if (Number.isNaN(low)) return [0, minimumSpan];
   const room = Math.max((high - low) * margin, (minimumSpan - (high - low)) / 2);
   return [low - room, high + room];
@@ -35,12 +35,16 @@ const timeAxis = (minutes) => linearAxis("Retention time (min)", limits(minutes,
 /** Takes log2 values, and is marked with the ratios themselves. */
 function ratioAxis(title, [low, high]) {
   function ticks(count) {
-    if (high - low < 2) {
+    if (high - low < 3) {
       const { ticks: even } = linearAxis(title, [2 ** low, 2 ** high]);
-      return even(count).map(([ratio, text]) => [Math.log2(ratio), text]);
+      return even(high - low < 2 ? count : count / 1.5).map(([ratio, text]) => [Math.log2(ratio), text]);
     }
-    const text = (power) => (power < 0 ? `1/${2 ** -power}` : `${2 ** power}`);
-    return steps(low, high, Math.ceil((high - low) / count)).map((power) => [power, text(power)]);
+    const decades = (high - low) * Math.log10(2);
+    const factors = count >= 3 * decades ? [1, 2, 5] : count >= 2 * decades ? [1, 3] : [1];
+    return steps(low * Math.log10(2) - 1, high * Math.log10(2), Math.ceil(decades / count))
+      .flatMap((power) => factors.map((factor) => Number(`${factor}e${power}`)))
+      .map((ratio) => [Math.log2(ratio), `${ratio}`])
+      .filter(([value]) => value >= low && value <= high);
   }
   return { title, low, high, ticks };
 }
@@ -56,7 +60,7 @@ function namedAxis(title, names, { downward = false } = {}) {
   const ends = [-0.5, names.length - 0.5];
   const [low, high] = downward ? ends.reverse() : ends;
   function ticks(count) {
-    const every = Math.ceil(names.length / (count * 3));
+    const every = Math.ceil(names.length / (count * 2.6));
     return names.map((name, index) => [index, name]).filter(([index]) => index % every === 0);
   }
   return { title, low, high, ticks, named: true };
