@@ -17,8 +17,7 @@ _MOBILITY_FWHM_STEPS = 6.0
 
 def centroids(mz: np.ndarray, intensity: np.ndarray, centroided: bool | None, mobility: bool = False) -> Peaks:
     """Ascending float64 m/z and positive float32 intensities. A mobility frame is summed over its mobilities."""
-    with np.errstate(all="ignore"):
-        mz, intensity = np.require(mz, np.float64, "CAW"), np.require(intensity, np.float32, "CAW")
+    mz, intensity = _plain(mz, np.float64), _plain(intensity, np.float32)
     kept_mz, kept_intensity, ascending = _signal(mz, intensity)
     if not ascending:
         order = np.argsort(mz, kind="stable")
@@ -32,6 +31,14 @@ def centroids(mz: np.ndarray, intensity: np.ndarray, centroided: bool | None, mo
     if centroided and len(mz) < _LEAST_POINTS_TO_OVERRULE:
         return mz, intensity
     return pick_profile(mz, intensity) if _profile_vote(mz, intensity, widest_step) >= needed else (mz, intensity)
+
+
+def _plain(values: np.ndarray, dtype: type) -> np.ndarray:
+    """In the one layout that the kernels are compiled for."""
+    if values.dtype == dtype and values.flags.carray:
+        return values
+    with np.errstate(all="ignore"):
+        return np.array(values, dtype)
 
 
 def _summed_frame(mz: np.ndarray, intensity: np.ndarray) -> Peaks:

@@ -1,6 +1,6 @@
 """Places each PSM in its run: by native id, else by scan number, else by time, each checked against the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ from tppquant.data.search import Psm
 from tppquant.data.spectra import Located, Spectra, SpectrumIndex
 from tppquant.extract.series import scan_number
 
-_SAME_SECONDS = 1.0  # covers times rounded to a second or to a hundredth of a minute
+_ROUNDING_SECONDS = (6.0, 1.0, 0.6)  # tenths of a minute, seconds, hundredths of a minute
+_SAME_SECONDS = 0.11  # covers every finer rounding
+_HARMLESS_SECONDS = 3.0  # as when a writer gives the time of the MS1 scan before
 _MARGIN_SECONDS = 30.0  # a peak picked this far outside the run can still reach into it
 _SAME_VOLTS = 0.05
 _PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
@@ -35,12 +37,18 @@ class _Match:
         self.seconds = np.where(rows >= 0, index.seconds[rows], np.nan)
         self.found = np.isfinite(self.seconds) & (index.levels[rows] > 0)
         distance = np.abs(index.precursor_mz[rows] - claims.precursor_mz)
-        self.fits = self.found & (distance <= claims.slack_mz)
         unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any()
+        fits = self.found & (distance <= claims.slack_mz)
         self.clashes = self.found & ((distance > claims.slack_mz) | unfragmented)
         # One precursor can fit by chance; most of a run's cannot.
-        self.confirmed = 2 * self.fits.sum() > self.found.sum()
-        self.refuted = 2 * self.clashes.sum() > self.found.sum()
+        self._confirmed = fits & (2 * fits.sum() > self.found.sum())
+        self.unopposed = self.found & (2 * self.clashes.sum() <= self.found.sum())
+
+    def on_time(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
+        return self.found & (np.abs(self.seconds - seconds) <= tolerance)
+
+    def proven(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
+        return self._confirmed | self.on_time(seconds, tolerance)
 
 
 def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
@@ -51,55 +59,48 @@ def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
     native_rows, doubtful = _rows_by_id(psms, index)
     by_id = _Match(native_rows, claims, index)
     by_number = _Match(_rows_by_number(claims.scans, index), claims, index)
-    in_file = (claims.scans > 0) & (claims.scans <= len(index.numbers))
-    by_position = _Match(np.where(in_file, claims.scans - 1, -1), claims, index)
+    by_position = _Match(np.where(claims.scans <= len(index.numbers), claims.scans - 1, -1), claims, index)
     between = _seconds_between_scans(claims.scans, index)
 
     scale = _time_scale(claims.seconds, [by_id.seconds, by_number.seconds, by_position.seconds, between])
     stated = claims.seconds * scale
-    untimed = np.isnan(stated)
     tolerance = _tolerance_seconds(stated)
-
-    def on_time(seconds: np.ndarray) -> np.ndarray:
-        return np.abs(seconds - stated) <= tolerance
-
-    def holds(match: _Match) -> np.ndarray:
-        unopposed = untimed & match.found & (not match.refuted)
-        return (match.found & on_time(match.seconds)) | (match.fits & match.confirmed) | unopposed
-
-    id_holds = holds(by_id) | (by_id.found & ~by_id.clashes & (not by_id.refuted))
-    id_holds &= ~doubtful | on_time(by_id.seconds) | (by_id.fits & by_id.confirmed)
-    accepted = [id_holds, holds(by_number), by_position.found & on_time(by_position.seconds)]
-    rows = np.select(accepted, [by_id.rows, by_number.rows, by_position.rows], -1)
+    id_holds = by_id.proven(stated, tolerance) | (by_id.unopposed & ~by_id.clashes & ~doubtful)
+    number_holds = by_number.proven(stated, tolerance) | (by_number.unopposed & np.isnan(stated))
+    rows = np.select(
+        [id_holds, number_holds, by_position.on_time(stated, tolerance)],
+        [by_id.rows, by_number.rows, by_position.rows],
+        -1,
+    )
     matched = rows >= 0
 
     # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
-    seconds = np.where(matched, index.seconds[rows], np.where(untimed, between, stated))
+    seconds = np.where(matched, index.seconds[rows], np.where(np.isnan(stated), between, stated))
     first, last = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
     by_time = ~matched & (seconds >= first - _MARGIN_SECONDS) & (seconds <= last + _MARGIN_SECONDS)
-    if 2 * (accepted[1] & (rows == by_number.rows)).sum() >= len(psms):
+    if 2 * (number_holds & (rows == by_number.rows)).sum() > len(psms):
         # The numbering is this file's, so a scan past its end contradicts a time within it.
         by_time &= (claims.scans <= index.numbers.max()) | (seconds > last)
     series = np.where(matched, index.series[rows], -1)
     series[by_time] = _series_at(seconds[by_time], _Claims(*(each[by_time] for each in claims)), tolerance, spectra)
 
-    placed = series >= 0
-    counts = {
-        "state a retention time that is not their scan's; the scan was trusted": placed
-        & matched
-        & ~untimed
-        & ~on_time(seconds),
-        "name a scan that does not match their retention time, and were placed by the time": placed
-        & by_time
-        & ~on_time(between),
-        "could not be placed in the run": ~placed,
-    }
-    notes = [f"{which.sum()} of {len(psms)} PSMs {what}" for what, which in counts.items() if which.any()]
+    placed, harmless = series >= 0, max(tolerance, _HARMLESS_SECONDS)
+    off_time = placed & (np.abs(seconds - stated) > harmless)
+    off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless)
+    notes = [f"{spectra.path.name}: {note}." for note in _notes(scale, off_time, off_scan, ~placed)]
+    return Located(series, np.where(placed, seconds, np.nan), notes)
+
+
+def _notes(scale: float, off_time: np.ndarray, off_scan: np.ndarray, lost: np.ndarray) -> Iterator[str]:
     if scale != 1:
-        notes.insert(
-            0, f"the pepXML's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted"
-        )
-    return Located(series, np.where(placed, seconds, np.nan), [f"{spectra.path.name}: {note}." for note in notes])
+        yield f"the pepXML's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted"
+    for which, what in (
+        (off_time, "state a retention time that is not their scan's; the scan was trusted"),
+        (off_scan, "name no scan that the file has at their retention time, and were placed by the time"),
+        (lost, "could not be placed in the run"),
+    ):
+        if which.any():
+            yield f"{which.sum()} of {len(which)} PSMs {what}"
 
 
 def _claims(psms: Sequence[Psm]) -> _Claims:
@@ -158,7 +159,7 @@ def _time_scale(stated: np.ndarray, candidates: list[np.ndarray]) -> float:
     """The factor that turns the pepXML's times into seconds: 1, unless another makes most scans agree."""
 
     def agreeing(scale: float) -> int:
-        tolerance = _tolerance_seconds(stated * scale)
+        tolerance = max(_tolerance_seconds(stated * scale), _HARMLESS_SECONDS)
         return max(int((np.abs(seconds - stated * scale) <= tolerance).sum()) for seconds in candidates)
 
     enough = np.isfinite(stated).sum() / 2
@@ -166,9 +167,10 @@ def _time_scale(stated: np.ndarray, candidates: list[np.ndarray]) -> float:
 
 
 def _tolerance_seconds(stated: np.ndarray) -> float:
-    """Wider where every time is a whole tenth of a minute."""
-    tenths = stated[np.isfinite(stated)] / 6
-    return 6.0 if len(tenths) and (np.abs(tenths - np.round(tenths)) < 1e-4).all() else _SAME_SECONDS
+    """As wide as the rounding that all the times show."""
+    known = stated[np.isfinite(stated)]
+    fitting = (step for step in _ROUNDING_SECONDS if (np.abs(known - step * np.round(known / step)) < 1e-3).all())
+    return next(fitting, _SAME_SECONDS)
 
 
 def _series_at(seconds: np.ndarray, claims: _Claims, tolerance: float, spectra: Spectra) -> np.ndarray:
@@ -184,9 +186,8 @@ def _series_at(seconds: np.ndarray, claims: _Claims, tolerance: float, spectra: 
     starts, stops = np.searchsorted(index.seconds[order], [seconds - tolerance, seconds + tolerance])
     for psm in np.flatnonzero((series < 0) & np.isnan(claims.faims_volts)):
         near = order[starts[psm] : stops[psm]]
-        fitting = set(
-            index.series[near[np.abs(index.precursor_mz[near] - claims.precursor_mz[psm]) <= claims.slack_mz[psm]]]
-        )
+        fits = np.abs(index.precursor_mz[near] - claims.precursor_mz[psm]) <= claims.slack_mz[psm]
+        fitting = set(index.series[near[fits]])
         if len(fitting) == 1:
             series[psm] = fitting.pop()
     return series

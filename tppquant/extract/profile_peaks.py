@@ -17,6 +17,7 @@ _FWHM_PER_SIGMA = 2.3548
 _SMOOTH_FROM_FWHM_STEPS = 5.5  # finer sampling than this shows noise as bumps within a peak
 _BRIDGED_FWHMS = 0.4  # a weak TOF peak has empty samples within it
 _CLOSEST_FWHMS = 0.75  # two tops nearer than this are one peak
+_RESOLVED_FWHMS = 0.9
 _REACH_FWHMS = 1.6  # a sample further than this from every top is background
 _SHOULDER_CURVATURE = 0.1  # as a share of what a lone peak of that height would have
 _SHARING_ROUNDS = 6
@@ -194,9 +195,18 @@ def _integrate(
         if after > first:
             area[first] += _lost_tail(intensity[start], centre[first] - steps[start], fwhm[start])
             area[after - 1] += _lost_tail(intensity[stop - 1], steps[stop - 1] - centre[after - 1], fwhm[stop - 1])
-    for peak in range(1, len(tops)):  # only noise can put two centres out of order
-        peak_mz[peak] = max(peak_mz[peak], peak_mz[peak - 1] * (1 + 1e-12))
-    return peak_mz, area.astype(np.float32)
+    count = min(len(tops), 1)
+    for peak in range(1, len(tops)):
+        last = count - 1
+        # Noise can put two tops on one peak. Their centres then end up closer than the instrument resolves.
+        if centre[peak] - centre[last] < _RESOLVED_FWHMS * fwhm[tops[peak]] or peak_mz[peak] <= peak_mz[last]:
+            area[last] += area[peak]
+            centre[last] += (centre[peak] - centre[last]) * area[peak] / area[last]
+            peak_mz[last] += max(peak_mz[peak] - peak_mz[last], 0.0) * area[peak] / area[last]
+        else:
+            area[count], centre[count], peak_mz[count] = area[peak], centre[peak], peak_mz[peak]
+            count += 1
+    return peak_mz[:count], area[:count].astype(np.float32)
 
 
 @kernel

@@ -131,7 +131,8 @@ def _series_of_each(spectra: Sequence[Spectrum], conditions: list[Condition]) ->
     for how, options in fitting.items():
         if how.level == 1:
             fitting[how] = [series for series in options if conditions[series] == (how.polarity or 1, how.faims_volts)]
-    result, by_id, previous = [], {}, -1
+    by_id: dict[str, int] = {}
+    result, previous = [], -1
     for spectrum in spectra:
         options = fitting[spectrum.acquisition]
         if len(options) > 1:

@@ -43,6 +43,7 @@ class Template:
         arrays = root.findall("{*}binaryDataArrayList/{*}binaryDataArray")
         configuration = scan.get("instrumentConfigurationRef", "") if scan is not None else ""
         self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
+        self._is_survey = self.acquisition.level == 1
         self.successor = self  # the template that matched after this one last time
         self._seconds_in = cv.seconds_in(terms[cv.START_TIME].unit) if cv.START_TIME in terms else nan
         captures = _captures(root, self.acquisition.level, header)
@@ -56,7 +57,7 @@ class Template:
         self._tails = [re.compile(piece + b"<binary>") for piece in rest[:-1]] + [
             re.compile(each) for each in rest[-1:]
         ]
-        wanted = ("id", "time", "length", "low", "high") if self.acquisition.level == 1 else ("id", "time", "mz", "ref")
+        wanted = ("id", "time", "length", "low", "high") if self._is_survey else ("id", "time", "mz", "ref")
         self._groups = [self._head.groupindex.get(name, self._head.groups) for name in wanted]
         if any(tail.groups for tail in self._tails):
             raise DeclinedError
@@ -75,11 +76,12 @@ class Template:
                 return None
             spans.append((position, stop))
             position = markup.end()
-        if self.acquisition.level == 1:
+        if self._is_survey:
             return self._survey_scan(head, buffer, spans), position
         native_id, time, mz, reference = head.group(*self._groups)
         seconds = number(time) * self._seconds_in
-        return Spectrum(native_id.decode(), seconds, self.acquisition, number(mz), reference.decode()), position
+        fields = native_id.decode(), seconds, self.acquisition, number(mz), reference.decode(), 0.0, inf, None
+        return tuple.__new__(Spectrum, fields), position  # a third of the cost of the named constructor
 
     def _survey_scan(self, head: re.Match[bytes], buffer: bytes, spans: list[tuple[int, int]]) -> Spectrum:
         native_id, time, declared, low, high = head.group(*self._groups)

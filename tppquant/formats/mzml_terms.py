@@ -83,7 +83,7 @@ def read_header(text: bytes, encoding: str | None = None) -> Header:
     """`text` is the start of a document, up to its first spectrum."""
     parser = etree.XMLPullParser(events=("start",), resolve_entities=False, encoding=encoding)
     parser.feed(text)
-    root = next((element for _, element in parser.read_events()), etree.Element("empty"))
+    root = cast(etree._Element, next((element for _, element in parser.read_events()), etree.Element("empty")))
     groups = {group.get("id", ""): Header().terms(group) for group in root.iter("{*}referenceableParamGroup")}
     low_resolution = set()
     for configuration in root.iter("{*}instrumentConfiguration"):

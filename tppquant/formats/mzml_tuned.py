@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from io import BufferedIOBase
+from typing import Any
 
 from lxml import etree
 
@@ -81,7 +82,8 @@ def _header(prologue: bytes) -> Header:
 def _check_without_spectra(text: bytes, file: BufferedIOBase) -> None:
     """The header, the chromatograms and the index must be well-formed, and hold no spectrum."""
     parser = etree.XMLPullParser(events=("start",), tag=("{*}indexedmzML", "{*}mzML"), resolve_entities=False)
-    root, size = None, 0
+    root: Any = None
+    size = 0
     try:
         while text:
             size += len(text)

@@ -67,7 +67,7 @@ class _ScanReader:
         how = _acquisition(level, polarity, centroided, instrument, trap, volts, line.partition(" ms")[0])
         if not survey:
             return Spectrum(native_id, seconds, how, precursor_mz, parent and f"scan={parent}")
-        arrays = {}
+        arrays: dict[str, EncodedArray] = {}
         for peaks in block.find("peaks", tag.end(), stop):
             attributes = block.attributes(peaks)
             content = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
@@ -111,10 +111,11 @@ def _encoding(attributes: dict[str, str]) -> Encoding:
 
 
 def _decode(arrays: dict[str, EncodedArray], count: int) -> Peaks:
-    if not count:  # some writers put one pair of zeros in an empty scan
-        return decode_peaks(None, None, 0)
     if "m/z-int" in arrays:
-        pairs = decode_array(*arrays["m/z-int"][:2], 2 * count)
+        text, encoding, _ = arrays["m/z-int"]
+        if not count and not str(text).strip("A=\r\n\t "):  # some writers put one pair of zeros in an empty scan
+            text = ""
+        pairs = decode_array(text, encoding, 2 * count)
         return pairs[0::2], pairs[1::2]
     if "m/z ruler" in arrays:
         raise DamagedArrayError("its peaks are stored as an m/z ruler, which is not supported; convert to mzML")

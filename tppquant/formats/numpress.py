@@ -41,7 +41,7 @@ def _linear(data: bytes | bytearray, length: int) -> np.ndarray | None:
 
 def _integers(data: bytes | bytearray, length: int) -> np.ndarray | None:
     packed = np.frombuffer(data, np.uint8)
-    half_bytes = np.stack([packed >> 4, packed & 15], axis=1).ravel()
+    half_bytes = np.stack([packed >> 4, packed & 15], axis=1).ravel().view(np.int8)
     values = np.empty(length, np.int32)
     used = _unpack(half_bytes, values)
     padded = used == len(half_bytes) - 1 and not half_bytes[used:].any()
@@ -55,13 +55,13 @@ def _unpack(half_bytes: np.ndarray, values: np.ndarray) -> int:
     for index in range(len(values)):
         if at >= len(half_bytes):
             return -1
-        head = np.int64(half_bytes[at])  # up to 8: that many leading zeros; above: leading ones
+        head = half_bytes[at]  # up to 8: that many leading zeros; above: leading ones
         digits = 8 - head if head <= 8 else 16 - head
         if at + digits >= len(half_bytes):
             return -1
         value = 0 if head <= 8 else -1 << (4 * digits)
         for digit in range(digits):
-            value |= np.int64(half_bytes[at + 1 + digit]) << (4 * digit)
+            value |= half_bytes[at + 1 + digit] << (4 * digit)
         values[index] = value
         at += digits + 1
     return at

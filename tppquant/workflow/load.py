@@ -1,8 +1,11 @@
 """From a spectrum file to the centroids of its MS1 scans."""
 
+import mmap
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -17,6 +20,7 @@ from tppquant.formats.peak_arrays import DamagedArrayError
 from tppquant.formats.spectrum_file import read_spectrum_file
 
 _SCANS_AT_ONCE = 8
+_GROWTH_BYTES = 32 << 20
 
 Frame = tuple[int, list[Spectrum]]  # a position in the file, and one MS1 scan or the steps of one mobility frame
 
@@ -24,26 +28,49 @@ Frame = tuple[int, list[Spectrum]]  # a position in the file, and one MS1 scan o
 def load_spectra(path: Path, threads: int = 1) -> Spectra:
     """Read mzML, mzXML (either may be gzipped) or ANDI netCDF. Profile spectra are centroided as they arrive."""
     path = Path(path)
-    return read_spectrum_file(path, partial(_gather, path, threads))
+    try:
+        return read_spectrum_file(path, partial(_gather, path, threads))
+    except MemoryError:
+        raise TppquantError(f"{path}: there is not enough memory for its MS1 peaks") from None
 
 
 def _gather(path: Path, threads: int, stream: Iterable[Spectrum]) -> Spectra:
     spectra: list[Spectrum] = []
     surveys: list[Survey] = []
-    # A bytearray grows in place, so the peaks are never held twice.
-    all_mz, all_intensity, count = bytearray(), bytearray(), 0
+    all_mz, all_intensity, count = _growing_buffer(), _growing_buffer(), 0
     for position, (mz, intensity) in _centroided(path, _frames(stream, spectra), threads):
-        all_mz += mz.data
-        all_intensity += intensity.data
+        _store(all_mz, count, mz)
+        _store(all_intensity, count, intensity)
         surveys.append(Survey(position, count, count + len(mz)))
         count += len(mz)
     untimed = sum(each.acquisition.level == 1 and each.seconds != each.seconds for each in spectra)
     if not count:
         raise TppquantError(f"{path}: {_why_no_peaks(len(spectra), len(surveys), untimed)}")
-    series, index, notes = arrange(spectra, surveys, np.frombuffer(all_mz), np.frombuffer(all_intensity, np.float32))
+    peaks = np.frombuffer(all_mz, np.float64, count), np.frombuffer(all_intensity, np.float32, count)
+    series, index, notes = arrange(spectra, surveys, *peaks)
     if untimed:
         notes.append(f"{untimed} MS1 scans have no retention time and were skipped")
     return Spectra(path, series, index, [f"{path.name}: {note}." for note in notes])
+
+
+def _growing_buffer() -> mmap.mmap | bytearray:
+    """Memory that grows without a copy, so the peaks are never held twice. Linux can fill it a huge page at a time."""
+    if sys.platform != "linux":
+        return bytearray()
+    buffer = mmap.mmap(-1, 1 << 20, mmap.MAP_PRIVATE)
+    with suppress(OSError):
+        buffer.madvise(mmap.MADV_HUGEPAGE)
+    return buffer
+
+
+def _store(buffer: mmap.mmap | bytearray, count: int, values: np.ndarray) -> None:
+    start = count * values.itemsize
+    if isinstance(buffer, mmap.mmap) and start + values.nbytes > len(buffer):
+        try:  # pages that are never written cost nothing
+            buffer.resize(((start + values.nbytes) // _GROWTH_BYTES + 1) * _GROWTH_BYTES)
+        except OSError:
+            raise MemoryError from None
+    buffer[start : start + values.nbytes] = values.data
 
 
 def _why_no_peaks(spectra: int, surveys: int, untimed: int) -> str:

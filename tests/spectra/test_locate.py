@@ -1,0 +1,158 @@
+"""Placing PSMs in their run."""
+
+from math import nan
+
+import numpy as np
+import pytest
+
+from tests.support.spectra_files import mzml, saved, spectrum
+from tppquant.data.search import Psm
+from tppquant.extract.locate import locate_psms
+from tppquant.formats.pepxml import read_search
+from tppquant.workflow.load import load_spectra
+
+
+def psm(scan=0, seconds=nan, mz=nan, native_id="", name="query", volts=nan):
+    mass = 2 * (mz - 1.007276)
+    return Psm(0, name, native_id, scan, seconds, 2, "PEPTIDEK", (), mass, mass, (), "A", nan, nan, False, volts)
+
+
+def time_of(step):
+    return 600.25 + 10 * step
+
+
+def mz_of(step):
+    return 400 + 20 * step
+
+
+def run(folder, name=lambda step: 101 + step, levels=(1, 2, 2), volts=(None,)):
+    """Three cycles of an MS1 and two MS2 scans; a level of None leaves its scans out."""
+    spectra = [
+        spectrum(
+            name(step), time_of(step), level, precursor=level > 1 and mz_of(step), volts=volts[step // 3 % len(volts)]
+        )
+        for step, level in enumerate(levels * 3)
+        if level
+    ]
+    return load_spectra(saved(folder, mzml(*spectra)))
+
+
+STEPS = [1, 2, 4, 8]
+TIMES = [time_of(step) for step in STEPS]
+
+
+def assert_placed(psms, spectra, note=None):
+    located = locate_psms(psms, spectra)
+    assert located.seconds.tolist() == pytest.approx(TIMES)
+    assert located.series.tolist() == [0] * len(STEPS)
+    assert [note in each for each in located.notes] == ([True] if note else [])
+
+
+@pytest.mark.parametrize("stated", [lambda time: nan, lambda time: 0.0, round, lambda time: round(time / 6) * 6])
+def test_the_time_comes_from_the_scan(tmp_path, stated):
+    assert_placed([psm(101 + step, stated(time_of(step))) for step in STEPS], run(tmp_path))
+
+
+@pytest.mark.parametrize("field", ["native_id", "name"])
+def test_the_native_id_wins_over_a_counter(tmp_path, field):
+    spectra = run(tmp_path, lambda step: f"sample=1 cycle={step // 3} experiment={step % 3}")
+    ids = [spectra.index.native_ids[step] for step in STEPS]
+    assert_placed([psm(count, **{field: each}) for count, each in enumerate(ids, 1)], spectra)
+
+
+@pytest.mark.parametrize("written", ["scan={}", "controllerType=0 controllerNumber=1 scan={}"])
+def test_the_native_id_wins_where_a_filtered_file_was_renumbered(tmp_path, written):
+    psms = [psm(step + 1, mz=mz_of(step), native_id=written.format(3 + step)) for step in STEPS]
+    assert_placed(psms, run(tmp_path, lambda step: 3 + step))
+
+
+def test_an_index_of_a_peak_list_is_not_a_position(tmp_path):
+    psms = [psm(count, time_of(step), native_id=f"index={count}") for count, step in enumerate(STEPS)]
+    assert_placed(psms, run(tmp_path, "index={}".format), "placed by the time")
+
+
+def test_minutes_given_as_seconds_warn_once(tmp_path):
+    assert_placed([psm(101 + step, time_of(step) / 60) for step in STEPS], run(tmp_path), "in minutes")
+
+
+def test_a_scan_whose_precursor_fits_beats_a_shifted_time(tmp_path):
+    psms = [psm(101 + step, time_of(step) + 40, mz_of(step)) for step in STEPS]
+    assert_placed(psms, run(tmp_path), "the scan was trusted")
+
+
+def test_a_wrong_scan_yields_to_the_time(tmp_path):
+    psms = [psm(101 + count, time_of(step), mz_of(step)) for count, step in enumerate(STEPS)]
+    assert_placed(psms, run(tmp_path), "4 of 4 PSMs name no scan")
+
+
+def test_a_wrong_scan_without_a_time_is_not_guessed_at(tmp_path):
+    psms = [psm(101 + count, mz=mz_of(step)) for count, step in enumerate(STEPS)]
+    assert locate_psms(psms, run(tmp_path)).series.tolist() == [-1] * 4
+
+
+@pytest.mark.parametrize("name", ["merged={}".format, lambda step: f"function={step % 3} scan={step // 3 + 1}"])
+def test_a_position_counts_only_when_the_time_agrees(tmp_path, name):
+    spectra = run(tmp_path, name)
+    assert_placed([psm(step + 1, round(time_of(step))) for step in STEPS], spectra)
+    assert locate_psms([psm(step + 1) for step in STEPS], spectra).series.tolist() == [-1] * 4
+
+
+@pytest.mark.parametrize("seconds", [nan, 99_999.0, 630.0])
+def test_a_scan_beyond_the_run_is_counted_and_the_rest_are_placed(tmp_path, seconds):
+    located = locate_psms([*(psm(101 + step, time_of(step)) for step in STEPS), psm(5000, seconds)], run(tmp_path))
+    assert located.series.tolist() == [0, 0, 0, 0, -1]
+    assert located.notes == ["run.mzML: 1 of 5 PSMs could not be placed in the run."]
+
+
+def test_without_ms2_a_scan_lies_between_its_neighbours(tmp_path):
+    spectra = run(tmp_path, levels=(1, None, None))
+    located = locate_psms([psm(102), psm(106), psm(110), psm(109, time_of(8)), psm(120, time_of(19))], spectra)
+    assert located.seconds.tolist() == pytest.approx([time_of(1), time_of(5), nan, time_of(8), nan], nan_ok=True)
+
+
+def test_a_psm_gets_only_its_own_voltage(tmp_path):
+    spectra = run(tmp_path, volts=(-45, -65))
+    by_scan, by_precursor = [psm(102), psm(105)], psm(seconds=time_of(5), mz=mz_of(5))
+    by_voltage, unknown = psm(seconds=time_of(1) + 3, volts=-65), psm(seconds=time_of(1) + 3)
+    located = locate_psms([*by_scan, by_precursor, by_voltage, unknown], spectra)
+    assert [spectra.series[at].faims_volts for at in located.series[:4]] == [-45, -65, -65, -65]
+    assert located.series[4] == -1
+
+
+def public(shared, search, spectra):
+    psms = read_search(shared / search).runs[0].psms
+    return psms, locate_psms(psms, load_spectra(shared / spectra))
+
+
+def test_openms_counts_its_scans_and_only_the_times_are_right(shared):
+    psms, located = public(shared, "formats/pepxml/openms.pepxml", "formats/spectra/PepXMLFile_test.mzML.gz")
+    assert located.seconds.tolist() == [each.retention_seconds for each in psms]
+    assert "placed by the time" in located.notes[0]
+
+
+def test_zero_padded_scans_without_times(shared):
+    psms, located = public(shared, "formats/pepxml/mascot-windows.pep.xml", "formats/spectra/CAexample_mini.mzXML")
+    timed = read_search(shared / "formats/pepxml/CAexample_mini.pep.xml").runs[0].psms
+    expected = {each.start_scan: each.retention_seconds for each in timed}
+    pairs = [
+        (time, expected[each.start_scan])
+        for each, time in zip(psms, located.seconds, strict=True)
+        if each.start_scan in expected
+    ]
+    assert len(pairs) > 10 and np.allclose(*np.transpose(pairs), atol=0.06)
+
+
+def test_two_searches_of_a_sciex_run_meet_at_the_same_spectra(shared, tmp_path):
+    text = (shared / "formats/spectra/201208-378803.mzML").read_text(encoding="latin-1")
+    with_ms1 = text.replace("</spectrumList>", spectrum("cycle=0", 600) + "</spectrumList>")
+    spectra = load_spectra(saved(tmp_path, with_ms1))
+    for name in ("comet-sciex.pep.xml", "myrimatch-sciex.pepXML"):
+        psms = read_search(shared / "formats/pepxml" / name).runs[0].psms
+        located = locate_psms([each._replace(retention_seconds=nan) for each in psms], spectra)
+        assert located.seconds == pytest.approx([each.retention_seconds for each in psms], abs=0.06)
+
+
+def test_psms_just_outside_a_slice_keep_their_times(shared):
+    folder = "real/dimethyl-ecoli-qexactive/"
+    psms, located = public(shared, folder + "BM4351.pep.xml", folder + "BM4351.mzML")
+    assert located.seconds == pytest.approx([each.retention_seconds for each in psms], abs=0.11)
