@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from tppquant.data.comparison import Alignment
-from tppquant.experiment.groups import group_median, median_of_others
+from tppquant.experiment.groups import median_of_others
 from tppquant.proteins.trend import Trend, fit_trend
 from tppquant.robust import robust_sd
 
 MIN_ANCHORS = 5
 _ENOUGH_ANCHORS = 30  # a run waits for this many while other runs can still be added
 _MIN_ANCHORS_FOR_A_CURVE = 15
-_REFINEMENTS = 2
+_REFINEMENTS = 3
+_WINDOW_IN_SCATTERS = 12  # a bend over a shorter stretch of the gradient would be noise
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,7 @@ def align(runs: Sequence[Landmarks], ions: int) -> list[dict[int, Alignment]]:
         shifts = _gather(runs, waiting, ions)
         waiting = [run for run in waiting if run not in shifts]
         if len(shifts) > 1:
-            scales.append(
-                dict(zip(shifts, _refine([runs[run] for run in shifts], [*shifts.values()], ions), strict=True))
-            )
+            scales.append(dict(zip(shifts, _refine([runs[run] for run in shifts], [*shifts.values()]), strict=True)))
     return scales
 
 
@@ -72,24 +71,22 @@ def _gather(runs: Sequence[Landmarks], waiting: list[int], ions: int) -> dict[in
             needed = MIN_ANCHORS
 
 
-def _refine(runs: list[Landmarks], shifts: list[Trend], ions: int) -> list[Alignment]:
+def _refine(runs: list[Landmarks], shifts: list[Trend]) -> list[Alignment]:
     ion = np.concatenate([run.ion for run in runs])
     shared = [np.flatnonzero(found) for found in _by_run(runs, np.bincount(ion)[ion] > 1)]
+    anchors = [run.seconds[rows] for run, rows in zip(runs, shared, strict=True)]
 
-    def aligned() -> np.ndarray:
-        return np.concatenate([run.seconds + shift.at(run.seconds) for run, shift in zip(runs, shifts, strict=True)])
+    def according_to_others() -> list[np.ndarray]:
+        aligned = np.concatenate([run.seconds + shift.at(run.seconds) for run, shift in zip(runs, shifts, strict=True)])
+        return [times[rows] for times, rows in zip(_by_run(runs, median_of_others(ion, aligned)), shared, strict=True)]
 
-    for _ in range(_REFINEMENTS):
-        common = group_median(ion, aligned(), ions)
-        shifts = [_fit_shift(run.seconds[rows], common[run.ion[rows]]) for run, rows in zip(runs, shared, strict=True)]
-    alignments = []
-    for run, rows, shift, others in zip(
-        runs, shared, shifts, _by_run(runs, median_of_others(ion, aligned())), strict=True
-    ):
-        seconds = run.seconds[rows]
-        sd_seconds = robust_sd(seconds + shift.at(seconds) - others[rows])
-        alignments.append(Alignment(run.run, seconds, others[rows], shift.x, shift.x + shift.y, sd_seconds))
-    return alignments
+    for _ in range(_REFINEMENTS):  # halfway, as the other runs move towards this one at the same time
+        fitted = map(_fit_shift, anchors, according_to_others())
+        shifts = [Trend(new.x, (new.y + old.at(new.x)) / 2) for new, old in zip(fitted, shifts, strict=True)]
+    return [
+        Alignment(run.run, own, common, shift.x, shift.x + shift.y, robust_sd(own + shift.at(own) - common))
+        for run, own, common, shift in zip(runs, anchors, according_to_others(), shifts, strict=True)
+    ]
 
 
 def _by_run(runs: list[Landmarks], values: np.ndarray) -> list[np.ndarray]:
@@ -98,10 +95,20 @@ def _by_run(runs: list[Landmarks], values: np.ndarray) -> list[np.ndarray]:
 
 def _fit_shift(seconds: np.ndarray, common_seconds: np.ndarray) -> Trend:
     shift = common_seconds - seconds
+    knots = np.unique([seconds.min(), seconds.max()])
+    level = Trend(knots, np.full(len(knots), np.median(shift)))
     if len(seconds) < _MIN_ANCHORS_FOR_A_CURVE:
-        knots = np.unique([seconds.min(), seconds.max()])
-        return Trend(knots, np.full(len(knots), np.median(shift)))
-    trend = fit_trend(seconds, shift, neighbours=max(20, round(2.5 * np.sqrt(len(seconds)))))
-    # The order of elution is kept, so that the curve can be inverted.
-    rising = np.maximum.accumulate(trend.x + trend.y - 1e-3 * trend.x) + 1e-3 * trend.x
-    return Trend(trend.x, rising - trend.x)
+        return level
+    # Both times are noisy. Against either one alone, that noise would read as a slope and shrink the scale.
+    midway, neighbours = seconds + shift / 2, max(20, round(2.5 * np.sqrt(len(seconds))))
+    trend = fit_trend(midway, shift, neighbours)
+    share = _WINDOW_IN_SCATTERS * robust_sd(shift - trend.at(midway)) / max(np.ptp(midway), 1e-9)
+    if share > 2:
+        return level
+    if share * len(seconds) > neighbours:
+        trend = fit_trend(midway, shift, round(share * len(seconds)))
+    # A slope of at most 1.5 keeps the order of elution, so that the curve can be inverted.
+    limit = 1.5 * np.diff(trend.x)
+    steady = np.r_[0, np.cumsum(np.clip(np.diff(trend.y), -limit, limit))]
+    steady += np.median(trend.y - steady)
+    return Trend(trend.x - steady / 2, steady)

@@ -12,6 +12,10 @@ from tppquant.experiment.layout import Layout
 from tppquant.experiment.profiles import Profiles
 from tppquant.proteins.significance import Contrasts, empirical_null_test, fit_contrasts, moderated_test
 
+# The same neighbours interfere with the same peptides in every replicate, and one normalisation serves them all. So
+# however well replicates agree, a change is not known to better than about 5%.
+_SHARED_LOG2_ERROR = 0.07
+
 
 class _Columns(NamedTuple):
     """For each biological sample."""
@@ -60,7 +64,7 @@ def change_table(
         squared_error = np.nansum(normalised.log2_error**2, axis=1) / seen.sum(axis=1)
     peptides = proteins["peptides"]
     if contrasts[0].test == "moderated_t":
-        results = moderated_test(fit, intensity, peptides)
+        results = moderated_test(fit, intensity, peptides, _SHARED_LOG2_ERROR)
     else:
         results = [
             empirical_null_test(change, intensity, peptides, np.sqrt(squared_error * unit_variance))

@@ -11,15 +11,26 @@ from tppquant.data.comparison import Alignment
 from tppquant.data.precursors import Precursors
 from tppquant.data.run_ions import Candidates, RunIons, Sought
 from tppquant.experiment.alignment import from_common, to_common
-from tppquant.experiment.flags import deviations
-from tppquant.experiment.groups import group_median
+from tppquant.experiment.flags import traits
+from tppquant.experiment.groups import group_median, median_of_others
 from tppquant.experiment.ions import Ions, Sightings, concatenate, has_signal
+from tppquant.robust import robust_sd
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
 _BAND_DA = 1.000495
 _DECOY_BANDS = np.array([7, -7, 9, -9, 11, -11, 13, -13, 8, -8, 10, -10])  # clear of the peptide's own isotopes
 _ENOUGH_DECOYS = 2000
 _STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
+_LEAST_SD = (0.08, 0.3)  # of the traits
+
+
+class Expectation(NamedTuple):
+    """What a true transfer into one run looks like, in the `traits` of its peak."""
+
+    identified: Areas
+    usual: np.ndarray  # (ions, traits): in the runs that identified the ion
+    carried: np.ndarray  # bool (traits,): whether `usual` foretells this run's
+    sd: np.ndarray  # (traits,)
 
 
 class Accepted(NamedTuple):
@@ -70,11 +81,11 @@ def candidates(
                 expected = from_common(scale[run], common_seconds)
                 expected[sightings.ion[used_of[run]]] = np.nan
                 recorded = np.isin(*(np.nan_to_num(v, nan=np.inf) for v in (ions.faims_volts, runs[run].faims_volts)))
-                ion = np.flatnonzero(
-                    recorded & (expected >= runs[run].first_seconds) & (expected <= runs[run].last_seconds)
-                )
+                # A peak whose apex is just outside the run is still nearly half in it.
+                inside = np.clip(expected, runs[run].first_seconds, runs[run].last_seconds)
+                ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= _typical_width(runs[run].areas) / 4))
                 if len(ion):
-                    wanted = replace(ions.precursors.take(ion), seconds=expected[ion], trusted=np.zeros(len(ion), bool))
+                    wanted = replace(ions.precursors.take(ion), seconds=inside[ion], trusted=np.zeros(len(ion), bool))
                     yield run, Candidates(ion, ions.faims_volts[ion], wanted)
 
 
@@ -85,16 +96,31 @@ def decoys_of(targets: Precursors) -> list[Precursors]:
     return [replace(targets, mass_da=targets.mass_da + shift_da[:, None]) for shift_da in shifts_da]
 
 
+def expectations(sightings: Sightings, runs: int, ions: int) -> list[Expectation]:
+    """For each run. A peptide brings its own peak width and mass error along, where shared ions show that it does."""
+    rows_of = sightings.by_run(runs, sightings.used)
+    identified = [sightings.areas.take(rows) for rows in rows_of]
+    own, ion = np.concatenate([traits(areas, areas) for areas in identified]), sightings.ion[np.concatenate(rows_of)]
+    usual = np.column_stack([group_median(ion, trait, ions) for trait in own.T])
+    surprise = own - np.column_stack([median_of_others(ion, trait) for trait in own.T])
+    edges = np.cumsum([len(rows) for rows in rows_of])[:-1]
+    found = []
+    for areas, alone, paired in zip(identified, np.split(own, edges), np.split(surprise, edges), strict=True):
+        sd = np.array([[robust_sd(trait[np.isfinite(trait)]) for trait in each.T] for each in (alone, paired)])
+        found.append(Expectation(areas, usual, sd[1] < sd[0], np.fmax(np.fmin(*sd), _LEAST_SD)))
+    return found
+
+
 def accept(
-    run: int, wanted: Candidates, found: Sought, identified: Areas, alignment: Alignment, fdr: float
+    run: int, wanted: Candidates, found: Sought, like: Expectation, alignment: Alignment, fdr: float
 ) -> Accepted:
     """The transfers that score so well that decoys put the false ones among them at `fdr` or less."""
     copies = len(found.decoys) // len(found.targets)
-    both = concatenate([found.targets, found.decoys])
-    score = _score(both, np.tile(wanted.precursors.seconds, 1 + copies), identified, alignment)
+    ion, seconds = (np.tile(column, 1 + copies) for column in (wanted.ion, wanted.precursors.seconds))
+    score = _score(concatenate([found.targets, found.decoys]), ion, seconds, like, alignment)
     targets, decoys = np.split(score, [len(found.targets)])
     q_value = decoy_q_values(targets, decoys, copies)
-    rows = np.flatnonzero(q_value <= fdr)
+    rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
     no = np.zeros(len(rows), bool)
     sightings = Sightings(np.full(len(rows), run), wanted.ion[rows], found.targets.take(rows), no, ~no, q_value[rows])
     return Accepted(sightings, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
@@ -113,12 +139,12 @@ def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: int) -> np.n
     return np.where(np.isfinite(targets), q_value, 1.0)
 
 
-def _score(areas: Areas, expected_seconds: np.ndarray, identified: Areas, alignment: Alignment) -> np.ndarray:
-    """How much a peak looks like the run's identified ones. Its height is left out: that is what may have changed."""
-    width, mass = deviations(areas, identified)
-    sd_seconds = max(alignment.sd_seconds, 0.1 * _typical_width(identified), 0.1)
-    time = (areas.apex_seconds[:, 0] - expected_seconds) / sd_seconds
-    score = -2.5 * sum(np.log1p(z**2 / 4) for z in (time, width, mass))
+def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation, alignment: Alignment) -> np.ndarray:
+    """How much a peak looks like the ion's in other runs. Its height is left out: that is what may have changed."""
+    sd_seconds = max(alignment.sd_seconds, 0.05 * _typical_width(like.identified), 0.1)
+    shape = (traits(areas, like.identified) - like.usual[ion] * like.carried) / like.sd
+    z = np.c_[(areas.apex_seconds[:, 0] - seconds) / sd_seconds, shape]
+    score = -2 * np.log1p(z**2 / 3).sum(axis=1)  # Student's t with three degrees of freedom
     score += 3 * np.log(np.maximum(np.nan_to_num(areas.quality, nan=1), 1e-3))
     return np.where(has_signal(areas) & np.isfinite(score), score, -np.inf)
 

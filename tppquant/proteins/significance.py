@@ -8,6 +8,7 @@ import numpy as np
 MIN_PROTEINS_FOR_A_NULL = 20
 _MIN_PROTEINS_FOR_A_PRIOR = 5
 _SMALLEST_LOG2_SD = 1e-3
+_INNER_SHARE = 0.98
 _SLOPE_PENALTY = 5.0  # in proteins: keeps a trend that few proteins support flat
 
 
@@ -53,14 +54,13 @@ def empirical_null_test(
     known = np.isfinite(log2_ratio) & (peptides > 0)
     if known.sum() < MIN_PROTEINS_FOR_A_NULL:
         return _t_test(log2_ratio, np.full(log2_ratio.shape, np.nan), np.ones(log2_ratio.shape))
-    predictors = _predictors(intensity, peptides, known)
-    size = np.log(np.maximum(np.abs(log2_ratio[known]), _SMALLEST_LOG2_SD))
-    weight = np.ones(len(size))
-    for _ in range(30):  # reweighting turns least squares into a regression of the median
-        median_size = predictors @ _regress(predictors[known], size, weight)
-        weight = 1 / np.maximum(np.abs(size - median_size[known]), 0.05)
-    tails = np.clip(2.0 + peptides, 3, 6)
-    scale = np.exp(median_size) / stdtrit(tails, 0.75)
+    predictors, tails = _predictors(intensity, peptides, known), np.clip(2.0 + peptides, 3, 15)
+    size = np.log(np.maximum(np.abs(log2_ratio), _SMALLEST_LOG2_SD))
+    null, kept = known, 1.0
+    for _ in range(3):  # changed proteins would widen the null, so its outer part is cut off and allowed for
+        scale = np.exp(predictors @ _regress_median(predictors[null], size[null])) / stdtrit(tails, 0.5 + kept / 4)
+        kept = _INNER_SHARE
+        null = known & (np.abs(log2_ratio) <= np.maximum(scale * stdtrit(tails, 0.5 + kept / 2), _SMALLEST_LOG2_SD))
     if log2_error is not None:
         scale = np.fmax(scale, log2_error)
     # A median is 37% efficient as a measure of width, and three coefficients share the proteins.
@@ -101,14 +101,19 @@ def fit_contrasts(
     return Contrasts(np.where(linked, weights @ effects.T, np.nan), unit_variance, variance, freedom)
 
 
-def moderated_test(fit: Contrasts, intensity: np.ndarray, peptides: np.ndarray) -> list[Significance]:
-    """Smyth's (2004) moderated t-test, with a prior variance that follows intensity and peptide count."""
+def moderated_test(
+    fit: Contrasts, intensity: np.ndarray, peptides: np.ndarray, shared_log2_error: float = 0.0
+) -> list[Significance]:
+    """Smyth's (2004) moderated t-test, with a prior variance that follows intensity and peptide count.
+
+    `shared_log2_error` is added to every change's standard error, for what replicates have in common and cannot show.
+    """
     prior_variance, prior_freedom = _variance_prior(fit, intensity, peptides)
     freedom = fit.freedom + prior_freedom
     squares = np.nan_to_num(fit.variance) * fit.freedom + prior_variance * prior_freedom
     variance = np.maximum(squares / np.where(freedom > 0, freedom, np.nan), _SMALLEST_LOG2_SD**2)
     return [
-        _t_test(change, np.sqrt(variance * np.where(np.isfinite(change), unit, np.nan)), freedom)
+        _t_test(change, np.sqrt(variance * np.where(np.isfinite(change), unit, np.nan) + shared_log2_error**2), freedom)
         for change, unit in zip(fit.log2_fold_change, fit.unit_variance, strict=True)
     ]
 
@@ -145,6 +150,13 @@ def _predictors(intensity: np.ndarray, peptides: np.ndarray, known: np.ndarray) 
 def _regress(predictors: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     weighted = predictors.T * weight
     return np.linalg.solve(weighted @ predictors + np.diag([0, _SLOPE_PENALTY, _SLOPE_PENALTY]), weighted @ values)
+
+
+def _regress_median(predictors: np.ndarray, values: np.ndarray) -> np.ndarray:
+    coefficients = _regress(predictors, values, np.ones(len(values)))
+    for _ in range(20):
+        coefficients = _regress(predictors, values, 1 / np.maximum(np.abs(values - predictors @ coefficients), 0.05))
+    return coefficients
 
 
 def _t_test(change: np.ndarray, error: np.ndarray, freedom: np.ndarray) -> Significance:

@@ -11,7 +11,7 @@ from tppquant.experiment.alignment import MIN_ANCHORS, Landmarks, align
 from tppquant.experiment.flags import FLAGS, flag_interference
 from tppquant.experiment.ions import Ions, Sightings
 from tppquant.experiment.layout import Layout
-from tppquant.experiment.transfers import accept, candidates, strays
+from tppquant.experiment.transfers import accept, candidates, expectations, strays
 from tppquant.settings import Settings
 from tppquant.workflow.compare_resume import Work, fingerprint
 from tppquant.workflow.compare_runs import TransferTask, seek_transfers
@@ -65,11 +65,10 @@ def match_runs(
             )
             for run, each in wanted.items()
         )
-        identified, added = sightings.by_run(count, sightings.used), []
+        like, added = expectations(sightings, count, len(ions)), []
         for run, found in sorted(work.resume(seek_transfers, tasks, len(wanted)).items()):
-            typical = sightings.areas.take(identified[run])
             accepted, decoy_transfers[run] = accept(
-                run, wanted[run], found, typical, alignments[run], study.transfer_fdr
+                run, wanted[run], found, like[run], alignments[run], study.transfer_fdr
             )
             sought[run] = len(wanted[run].ion)
             added.append(accepted)
@@ -77,15 +76,25 @@ def match_runs(
 
     flags = dict(zip(FLAGS, flag_interference(sightings, count).T, strict=True))
     flags["retention_time"] = np.r_[stray, np.zeros(len(sightings.run) - len(stray), bool)]
-    return Matched(sightings, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, scales))
+    return Matched(sightings, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, scales))
 
 
-def _alignment_notes(layout: Layout, scales: list[dict[int, Alignment]]) -> list[str]:
+def _alignment_notes(layout: Layout, runs: list[RunIons], scales: list[dict[int, Alignment]]) -> list[str]:
     notes = []
     if alone := [run.name for number, run in enumerate(layout.runs) if not any(number in scale for scale in scales)]:
         notes.append(
             f"These runs share fewer than {MIN_ANCHORS} identifications with the others, so they were not aligned "
             f"and nothing was transferred to or from them: {', '.join(alone)}."
+        )
+    if loose := [
+        f"{alignment.run} ({alignment.sd_seconds:.0f} s)"
+        for scale in scales
+        for run, alignment in scale.items()
+        if alignment.sd_seconds > runs[run].models[0].model.peak_fwhm_seconds
+    ]:
+        notes.append(
+            "After alignment, retention times still scatter by more than a peak's width, so few identifications can "
+            f"be transferred. Were the column and the gradient the same in {', '.join(loose)}?"
         )
     if len(scales) > 1:
         notes.append(

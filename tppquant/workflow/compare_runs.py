@@ -12,10 +12,11 @@ from tppquant.chemistry.labels import Label
 from tppquant.chemistry.modifications import common_modification, stated_mass, unknown_modification
 from tppquant.data.areas import Areas
 from tppquant.data.comparison import SearchedModification
-from tppquant.data.precursors import Labelling
+from tppquant.data.precursors import Labelling, Precursors
 from tppquant.data.results import RunResult
 from tppquant.data.run_ions import Candidates, RunIons, Sought
 from tppquant.data.search import Search
+from tppquant.data.spectra import Spectra
 from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.experiment.ions import answers_to, concatenate, has_signal
@@ -109,14 +110,25 @@ def measure_identified(task: IdentifiedTask) -> RunIons:
     rows = rows[series[rows] >= 0]
     rows = rows[first_of_each(precursors.peptide[rows], precursors.charge[rows], series[rows])]
     psms = [psm_task.psms[row] for row in rows.tolist()]
+    precursors, areas = precursors.take(rows), areas.take(rows)
+    volts = np.array([scans.faims_volts for scans in spectra.series])[series[rows]]
+    if len(psm_task.labelling.channels) == 1:
+        # Where in its peak an ion was fragmented differs from run to run. Starting again from the apex, as a
+        # transfer does, gives it the same limits in each.
+        found = np.flatnonzero(has_signal(areas))
+        centred = replace(precursors.take(found), seconds=areas.apex_seconds[found, 0])
+        again = _measure(
+            spectra, centred, volts[found], measured.runs, psm_task.labelling, psm_task.settings, task.threads
+        )
+        areas.put(found[has_signal(again)], again.take(has_signal(again)))
     empty = [f"{psm_task.path.name} has no identification that can be measured."] * (not len(rows))
     return RunIons(
         sequences=[psm.sequence for psm in psms],
         forms=[forms[row] for row in rows.tolist()],
         proteins=[tuple(name for name in psm.proteins if not is_decoy(name)) or psm.proteins for psm in psms],
-        faims_volts=np.array([scans.faims_volts for scans in spectra.series])[series[rows]],
-        precursors=precursors.take(rows),
-        areas=areas.take(rows),
+        faims_volts=volts,
+        precursors=precursors,
+        areas=areas,
         first_seconds=float(min(scans.seconds[0] for scans in spectra.series)),
         last_seconds=float(max(scans.seconds[-1] for scans in spectra.series)),
         models=measured.runs,
@@ -126,20 +138,32 @@ def measure_identified(task: IdentifiedTask) -> RunIons:
 
 def seek_transfers(task: TransferTask) -> Sought:
     """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal."""
+    wanted, spectra = task.candidates, load_spectra(task.models[0].spectra, task.threads)
+    targets, *decoys = (
+        _measure(spectra, copy, wanted.faims_volts, task.models, task.labelling, task.settings, task.threads)
+        for copy in (wanted.precursors, *decoys_of(wanted.precursors))
+    )
+    return Sought(targets, concatenate(decoys))
+
+
+def _measure(
+    spectra: Spectra,
+    ions: Precursors,
+    faims_volts: np.ndarray,
+    models: list[RunResult],
+    labelling: Labelling,
+    settings: Settings,
+    threads: int,
+) -> Areas:
+    """Each ion at its own voltage, with the model that the run's identifications gave for it."""
     from tppquant.engine.measure import measure
 
-    spectra = load_spectra(task.models[0].spectra, task.threads)
-    copies = [task.candidates.precursors, *decoys_of(task.candidates.precursors)]
-    found = [Areas.empty(len(copy), len(task.labelling.channels)) for copy in copies]
-    for run in task.models:
-        rows = np.flatnonzero(np.isclose(task.candidates.faims_volts, run.faims_volts, equal_nan=True))
+    areas = Areas.empty(len(ions), len(labelling.channels))
+    for run in reversed(models):  # the main series has the last word, where two polarities share a voltage
+        rows = np.flatnonzero(np.isclose(faims_volts, run.faims_volts, equal_nan=True))
         scans = next(s for s in spectra.series if np.isclose(s.faims_volts, run.faims_volts, equal_nan=True))
-        for copy, areas in zip(copies, found, strict=True):
-            result = measure(
-                scans, copy.take(rows), task.labelling, task.settings, model=run.model, threads=task.threads
-            )
-            areas.put(rows, result.areas)
-    return Sought(found[0], concatenate(found[1:]))
+        areas.put(rows, measure(scans, ions.take(rows), labelling, settings, model=run.model, threads=threads).areas)
+    return areas
 
 
 def _modifications(search: Search) -> list[SearchedModification]:
