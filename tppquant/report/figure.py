@@ -110,20 +110,20 @@ def _new_axes() -> "list[Axes]":
 
 
 def _chromatograms(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
-    minutes = evidence.seconds / 60
+    minutes, raw = evidence.seconds / 60, curves.measured + curves.interference
+    top = _limit_height(axes, np.maximum(curves.measured, curves.fitted), raw)
+    corrected = curves.interference > 0.03 * top
     for index, channel in enumerate(channels):
         colour = COLOURS[channel]
         first, last = evidence.first_seconds[index] / 60, evidence.last_seconds[index] / 60
         if first <= last:
             axes.axvspan(first, last, color=colour, alpha=0.08, linewidth=0)
-        axes.plot(
-            minutes, curves.measured[index], "os^"[index], color=colour, markersize=3, label=f"{channel} measured"
-        )
         axes.plot(minutes, curves.fitted[index], color=colour, label=f"{channel} fit")
-    raw = curves.measured + curves.interference
-    top = _limit_height(axes, np.maximum(curves.measured, curves.fitted), raw)
-    channel_of, scans = np.nonzero(curves.interference > 0.03 * top)
-    _crosses(axes, minutes[scans], np.minimum(raw[channel_of, scans], top), "with interference")
+        # Corrected scans lean on the fit, so they are hollow.
+        for scans, face, label in [(~corrected[index], colour, f"{channel} measured"), (corrected[index], "w", "")]:
+            points = minutes[scans], curves.measured[index, scans]
+            axes.plot(*points, "os^"[index], color=colour, markerfacecolor=face, markersize=3.5, label=label)
+    _crosses(axes, minutes[corrected.nonzero()[1]], np.minimum(raw[corrected], top), "with interference")
     axes.set(xlabel="Retention time (min)", ylabel="Intensity")
     axes.legend(fontsize="x-small", frameon=False)
 

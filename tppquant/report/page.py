@@ -13,7 +13,7 @@ from tppquant.report.packing import pack
 from tppquant.report.palette import COLOURS
 
 _STYLES = ("page", "tables", "plots")
-_SHARED_SCRIPTS = ("unpack", "elements", "numbers", "scales", "plot", "marks", "points", "intervals", "table")
+_SHARED_SCRIPTS = ("unpack", "elements", "numbers", "scales", "plot", "marks", "points", "table")
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),

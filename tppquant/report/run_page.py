@@ -26,7 +26,10 @@ from tppquant.report.traces import evidence_of_psms
 
 MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
 
-_SCRIPTS = ("measures", "glance", "proteins", "peptides", "evidence_store", "evidence_plots", "psms", "run")
+_SCRIPTS = (
+    *("measures", "glance", "proteins", "intervals", "peptides"),
+    *("evidence_store", "evidence_plots", "psms", "run"),
+)
 _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "quality", "interference"),
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm"),

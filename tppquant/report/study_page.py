@@ -41,7 +41,7 @@ _RUN_TABLE = {
 _TRANSFER_TABLE = {
     "Sought from other runs": ("transfer_candidates", "{:,}"),
     "Transferred": ("transferred", "{:,}"),
-    "Decoy transfers": ("decoy_transfers", "{:,}"),
+    "Expected to be false, by decoys": ("decoy_transfers", "{:,.1f}"),
 }
 
 
@@ -53,6 +53,7 @@ def study_report(result: Comparison) -> str:
         "sample": len(result.samples["sample"]),
         "run": len(result.runs["run"]),
     }
+    no_channels = {"channel": np.full(sizes["sample"], "")}
     return render_page(
         "study.html",
         _SCRIPTS,
@@ -62,9 +63,10 @@ def study_report(result: Comparison) -> str:
         warnings=[*_test_cautions(result.contrasts), *labelling_cautions(result.models)],
         notes=list(dict.fromkeys(result.notes)),
         tiles=_tiles(result),
-        samples=_rows(result.samples, _SAMPLE_TABLE),
+        samples=_rows(result.samples | ({} if len(result.channels) > 1 else no_channels), _SAMPLE_TABLE),
         runs=_rows(result.runs, _RUN_TABLE | transfers),
         estimates=estimates(result.models),
+        compared=bool(result.contrasts),
         aligned=bool(result.alignments),
         methods=study_methods(result),
         settings=[("design", result.design), *settings_list(result.settings, result.study_settings)],

@@ -79,4 +79,4 @@ def _window(evidence: Evidence) -> np.ndarray:
         evidence.seconds <= evidence.last_seconds[:, None]
     )
     scans = inside.any(axis=0)
-    return scans.astype(float) if scans.any() else np.ones(len(scans))
+    return scans.astype(float) if scans.any() else np.ones(len(evidence.seconds))

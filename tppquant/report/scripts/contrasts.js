@@ -2,7 +2,11 @@
 
 const { proteins, samples, ions } = data;
 const ionsOfProtein = rowsByGroup(ions.protein, proteins.protein.length);
-const TESTS = { moderated_t: "moderated t-test", empirical_null: "empirical null, without replicates", none: "not tested" };
+const TESTS = {
+  moderated_t: "moderated t-test",
+  empirical_null: "empirical null, without replicates",
+  none: "not tested",
+};
 
 let contrast = data.contrasts[0];
 let openRow;
@@ -14,12 +18,17 @@ const directionOf = (row) => (contrast.q_value[row] < data.significant ? Math.si
 const signed = (value) => (value > 0 ? "+" : "") + fixed(value, 2);
 
 function intervalText(row) {
-  return Number.isFinite(contrast.ci_low[row]) ? `${signed(contrast.ci_low[row])} to ${signed(contrast.ci_high[row])}` : "";
+  return Number.isFinite(contrast.ci_low[row])
+    ? `${signed(contrast.ci_low[row])} to ${signed(contrast.ci_high[row])}`
+    : "";
 }
 
 /** [text, explanation] for a protein without a change, else undefined. */
 function whyNoChange(row) {
-  const only = (condition) => [`only in ${shortened(condition, 16)}`, `It was measured only in ${condition}. A missing value is not read as zero.`];
+  const only = (condition) => [
+    `only in ${shortened(condition, 16)}`,
+    `It was measured only in ${condition}. A missing value is not read as zero.`,
+  ];
   return {
     only_in_numerator: only(contrast.numerator),
     only_in_denominator: only(contrast.denominator),
@@ -41,7 +50,11 @@ function contrastTable() {
 
   function text(row) {
     const protein = contrast.protein[row];
-    return [nameOf(row), proteins.indistinguishable[protein], ...ionsOfProtein[protein].map((ion) => ions.peptide[ion])].join(" ");
+    return [
+      nameOf(row),
+      proteins.indistinguishable[protein],
+      ...ionsOfProtein[protein].map((ion) => ions.peptide[ion]),
+    ].join(" ");
   }
 
   return new DataTable("protein-table", {
@@ -49,10 +62,22 @@ function contrastTable() {
     rows: range(contrast.protein.length),
     columns: [
       { title: "Protein", kind: "name", text: nameOf },
-      numberColumn(`log2 ${shortened(contrast.name, 24)}`, contrast.log2_fold_change, (value) => html("b", {}, signed(value)), contrast.name),
-      { title: "95% interval", kind: "number", key: (row) => contrast.ci_high[row] - contrast.ci_low[row], text: intervalText },
-      tested && numberColumn("p", contrast.p_value, probability),
-      tested && numberColumn("q", contrast.q_value, probability, "False discovery rate of calling it changed"),
+      numberColumn(
+        `log2\n${shortened(contrast.name, 20)}`,
+        contrast.log2_fold_change,
+        (value) => html("b", {}, signed(value)),
+        contrast.name,
+      ),
+      {
+        title: "95% interval",
+        kind: "number",
+        key: (row) => contrast.ci_high[row] - contrast.ci_low[row],
+        text: intervalText,
+      },
+      tested && {
+        ...numberColumn("q", contrast.q_value, probability, "False discovery rate of calling it changed"),
+        key: (row) => contrast.p_value[row], // the same order, without the ties
+      },
       numberColumn("Peptides", contrast.peptides, whole),
       {
         title: "Replicates",
@@ -61,11 +86,14 @@ function contrastTable() {
         key: (row) => Math.min(...replicates(row)),
         text: (row) => replicates(row).join(" / "),
       },
-      flagColumn((row) => [whyNoChange(row), contrast.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."]]),
+      flagColumn((row) => [
+        whyNoChange(row),
+        contrast.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
+      ]),
     ],
     search: { prompt: "Search proteins and peptide sequences", text },
     filters: filters.filter(Boolean),
-    sortBy: tested ? "p" : "Peptides",
+    sortBy: tested ? "q" : "Peptides",
     descending: !tested,
     open: visitRow,
   });
@@ -83,10 +111,19 @@ function drawChanges(canvas, rows, [xAxis, x], [yAxis, y], drawRules) {
     [1, COLOURS.heavy, `higher in ${shortened(contrast.numerator, 20)}`],
   ].slice(0, contrast.test === "none" ? 1 : 3);
   const legend = kinds.map(([, colour, text]) => ["dot", colour, contrast.test === "none" ? "protein" : text]);
-  const panel = new Panel(canvas, xAxis, yAxis, { top: drawLegend(canvas, [...legend, ["ring", COLOURS.ink, "open"]]) });
+  const panel = new Panel(canvas, xAxis, yAxis, {
+    top: drawLegend(canvas, [...legend, ["ring", COLOURS.ink, "open"]]),
+  });
   drawRules(panel);
   for (const [direction, colour] of kinds) {
-    drawPoints(panel, rows.filter((row) => directionOf(row) === direction), x, y, colour, dotSize(rows.length));
+    drawPoints(
+      panel,
+      rows.filter((row) => directionOf(row) === direction),
+      x,
+      y,
+      colour,
+      dotSize(rows.length),
+    );
   }
   if (rows.includes(openRow)) drawRing(panel, x(openRow), y(openRow));
   const describe = (row) => `${nameOf(row)}: log2 ${signed(changeOf(row))}, q ${probability(contrast.q_value[row])}`;

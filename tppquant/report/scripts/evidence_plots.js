@@ -13,15 +13,24 @@ function showEvidencePlots(peak, identifiedMinutes) {
 
 /** Interference may rise off the top, so that the peptide's own signal fills the plot. */
 function signalAxis(title, own, withInterference) {
-  const top = largest(own) > 0 ? Math.min(Math.max(largest(withInterference), largest(own)), 1.5 * largest(own)) : largest(withInterference);
+  const top =
+    largest(own) > 0
+      ? Math.min(Math.max(largest(withInterference), largest(own)), 1.5 * largest(own))
+      : largest(withInterference);
   return linearAxis(title, [0, 1.08 * (top > 0 ? top : 1)]);
 }
 
 function showChromatograms(peak, identifiedMinutes) {
   const count = data.channels.length;
-  const raw = peak.measured.map((trace, channel) => trace.map((value, scan) => value + peak.interference[channel][scan]));
+  const raw = peak.measured.map((trace, channel) =>
+    trace.map((value, scan) => value + peak.interference[channel][scan]),
+  );
   const axisOf = (channels) =>
-    signalAxis("", channels.flatMap((at) => [...peak.fitted[at], ...peak.measured[at]]), channels.flatMap((at) => raw[at]));
+    signalAxis(
+      "",
+      channels.flatMap((at) => [...peak.fitted[at], ...peak.measured[at]]),
+      channels.flatMap((at) => raw[at]),
+    );
 
   function change(event) {
     ownScales = event.target.checked;
@@ -35,19 +44,27 @@ function showChromatograms(peak, identifiedMinutes) {
     controls: count > 1 ? [html("label", {}, toggle, "Scale each")] : [],
     height: EVIDENCE_HEIGHT,
     draw(canvas) {
-      const top = drawLegend(canvas, [
-        ["dot", COLOURS.muted, "measured"],
-        ["line", COLOURS.muted, "fit"],
-        ["band", COLOURS.muted, "integration window"],
-        ["pointer", COLOURS.ink, "MS2 scan"],
-        ["cross", COLOURS.interference, "with interference"],
-        ["ring", COLOURS.muted, "with it removed"],
-      ]) + 2;
+      const top =
+        drawLegend(canvas, [
+          ["dot", COLOURS.muted, "measured"],
+          ["line", COLOURS.muted, "fit"],
+          ["band", COLOURS.muted, "integration window"],
+          ["pointer", COLOURS.ink, "MS2 scan"],
+          ["cross", COLOURS.interference, "with interference"],
+          ["ring", COLOURS.muted, "with it removed"],
+        ]) + 2;
       const each = (canvas.height - 28 - top) / count;
       const upright = { "text-anchor": "middle", fill: COLOURS.ink, "font-size": 12 };
-      canvas.root.append(label(0, 0, "Intensity", { ...upright, transform: `translate(12 ${canvas.height / 2 - 8}) rotate(-90)` }));
+      canvas.root.append(
+        label(0, 0, "Intensity", { ...upright, transform: `translate(12 ${canvas.height / 2 - 8}) rotate(-90)` }),
+      );
       for (const channel of range(count)) {
-        const place = { top: top + channel * each, bottom: top + (channel + 1) * each - 10, left: 60, bare: channel < count - 1 };
+        const place = {
+          top: top + channel * each,
+          bottom: top + (channel + 1) * each - 10,
+          left: 60,
+          bare: channel < count - 1,
+        };
         const panel = new Panel(canvas, timeAxis(peak.minutes), axisOf(ownScales ? [channel] : range(count)), place);
         drawChromatogram(panel, peak, channel, raw[channel]);
         if (channel === 0 && identifiedMinutes >= panel.xAxis.low && identifiedMinutes <= panel.xAxis.high) {
@@ -70,14 +87,24 @@ function drawChromatogram(panel, peak, channel, raw) {
   const crosses = [];
   minutes.forEach((time, scan) => {
     const [cx, cy] = [panel.x(time), panel.y(peak.measured[channel][scan])];
-    panel.add(svg("circle", { cx, cy, r: minutes.length > 50 ? 1.6 : 2.2, stroke: colour, fill: isCorrected(scan) ? "white" : colour }));
+    panel.add(
+      svg("circle", {
+        cx,
+        cy,
+        r: minutes.length > 50 ? 1.6 : 2.2,
+        stroke: colour,
+        fill: isCorrected(scan) ? "white" : colour,
+      }),
+    );
     if (isCorrected(scan)) crosses.push(crossAt(cx, panel.y(raw[scan]), 2.5));
   });
   if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.2 }));
   const detected = peak.fitted[channel].some((value) => value > 0);
   const name = `${capitalised(channelName(channel))}${detected ? "" : ": nothing fitted"}`;
   const halo = { stroke: "white", "stroke-width": 3, "paint-order": "stroke" };
-  panel.add(label(panel.left + 6, panel.top + 12, name, { fill: colour, "font-weight": "bold", "font-size": 12, ...halo }));
+  panel.add(
+    label(panel.left + 6, panel.top + 12, name, { fill: colour, "font-weight": "bold", "font-size": 12, ...halo }),
+  );
 }
 
 /** A place for each column, with an empty one where nominal masses were skipped. */
@@ -105,12 +132,16 @@ function showCluster(peak) {
         ["cross", COLOURS.interference, "interference"],
       ]);
       const yAxis = signalAxis("Summed intensity", [...fitted, ...peak.clusterMeasured], observed);
-      const panel = new Panel(canvas, namedAxis("m/z", names), yAxis, { top, bottom: canvas.height - slantedRoom(names) });
+      const panel = new Panel(canvas, namedAxis("m/z", names), yAxis, {
+        top,
+        bottom: canvas.height - slantedRoom(names),
+      });
       places.forEach((place, column) => {
         let base = 0;
         peak.clusterFitted.forEach((envelope, channel) => {
           const span = [base, (base += envelope[column])];
-          if (envelope[column]) drawBox(panel, [place - 0.38, place + 0.38], span, channelColour(channel), { "fill-opacity": 0.5 });
+          if (envelope[column])
+            drawBox(panel, [place - 0.38, place + 0.38], span, channelColour(channel), { "fill-opacity": 0.5 });
         });
         const own = peak.clusterMeasured[column];
         drawLine(panel, [place, place], [0, own], COLOURS.ink, { "stroke-width": 2 });
@@ -146,15 +177,23 @@ function showCells(peak) {
         cells.forEach((cell, scan) => {
           const [shade, foreign] = [(cell % interfered) / shades, cell >= interfered];
           const paint = { "fill-opacity": (shade * (foreign ? 0.4 : 0.9)).toFixed(2), "shape-rendering": "crispEdges" };
-          const [span, rows] = [[edges[scan], edges[scan + 1]], [places[column] - 0.46, places[column] + 0.46]];
+          const [span, rows] = [
+            [edges[scan], edges[scan + 1]],
+            [places[column] - 0.46, places[column] + 0.46],
+          ];
           if (shade) drawBox(panel, span, rows, foreign ? COLOURS.interference : COLOURS.ink, paint);
           if (foreign) crosses.push(crossAt((panel.x(span[0]) + panel.x(span[1])) / 2, panel.y(places[column]), size));
         });
       });
-      if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.1, class: "interfered" }));
+      if (crosses.length)
+        panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.1, class: "interfered" }));
       data.channels.forEach((_, channel) => {
         for (const x of [peak.firstMinutes[channel], peak.lastMinutes[channel]]) {
-          drawRule(panel, { x }, channelColour(channel), { ...DASHED, "stroke-dashoffset": 3 * channel, "stroke-width": 1.3 });
+          drawRule(panel, { x }, channelColour(channel), {
+            ...DASHED,
+            "stroke-dashoffset": 3 * channel,
+            "stroke-width": 1.3,
+          });
         }
       });
     },

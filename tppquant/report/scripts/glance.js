@@ -37,7 +37,9 @@ function showStatuses() {
 }
 
 function showDistribution() {
-  const values = targets(peptides).filter(hasValue(peptides)).map((row) => measure.log(peptides, row));
+  const values = targets(peptides)
+    .filter(hasValue(peptides))
+    .map((row) => measure.log(peptides, row));
   const [median] = quantiles(values, 0.5);
   showFigure("distribution", {
     title: measure.isRatio ? "Distribution of ratios" : "Distribution of areas",
@@ -82,10 +84,18 @@ function showMassErrors(run) {
   const both = rows.flatMap((row) => [psms.raw_error_ppm[row], psms.error_ppm[row]]);
   const calibrations = data.calibrations.filter((curve) => curve.run === run);
   const including = [0, ...calibrations.flatMap(({ ppm }) => [...ppm])];
-  const yAxis = linearAxis("Observed − calculated (ppm)", limits(both, { trim: TRIM, including, minimumSpan: 4, margin: 0.1 }));
+  const yAxis = linearAxis(
+    "Observed − calculated (ppm)",
+    limits(both, { trim: TRIM, including, minimumSpan: 4, margin: 0.1 }),
+  );
 
   function show(id, when, errors, curves, controls) {
-    const [low, median, high] = quantiles(rows.map((row) => errors[row]), 0.05, 0.5, 0.95);
+    const [low, median, high] = quantiles(
+      rows.map((row) => errors[row]),
+      0.05,
+      0.5,
+      0.95,
+    );
     const spread = rows.length < 20 ? "" : `; nine in ten PSMs lie between ${fixed(low, 1)} and ${fixed(high, 1)}`;
     showFigure(id, {
       title: `Mass error ${when} calibration`,
@@ -94,7 +104,10 @@ function showMassErrors(run) {
       height: 230,
       controls,
       draw(canvas) {
-        const top = drawLegend(canvas, [["dot", COLOURS.light, "PSM"], curves.length && ["line", COLOURS.heavy, "fitted offset"]]);
+        const top = drawLegend(canvas, [
+          ["dot", COLOURS.light, "PSM"],
+          curves.length && ["line", COLOURS.heavy, "fitted offset"],
+        ]);
         const xAxis = timeAxis(rows.map(minutes));
         const panel = new Panel(canvas, xAxis, yAxis, { top });
         drawPoints(panel, rows, minutes, (row) => errors[row], COLOURS.light);

@@ -10,10 +10,15 @@ const intervalsHeight = (count) => Math.max(170, Math.min(460, 76 + 19 * count))
  */
 function drawIntervals(canvas, axis, lines, { top, band, rule, sideTitle = "" }) {
   const named = lines.length <= LINES_WITH_NAMES;
-  const side = namedAxis(named ? "" : sideTitle, lines.map((line) => shortened(line.name, 18)), { downward: true });
+  const side = namedAxis(
+    named ? "" : sideTitle,
+    lines.map((line) => shortened(line.name, 18)),
+    { downward: true },
+  );
   const panel = new Panel(canvas, axis, named ? side : { ...side, ticks: () => [] }, { top });
   if (Number.isFinite(band?.value)) {
-    if (band.low < band.high) drawBox(panel, [band.low, band.high], [side.low, side.high], COLOURS.neutral, { "fill-opacity": 0.2 });
+    if (band.low < band.high)
+      drawBox(panel, [band.low, band.high], [side.low, side.high], COLOURS.neutral, { "fill-opacity": 0.2 });
     drawRule(panel, { x: band.value }, COLOURS.ink);
   }
   drawRule(panel, { x: rule }, COLOURS.muted, DASHED);
@@ -23,12 +28,16 @@ function drawIntervals(canvas, axis, lines, { top, band, rule, sideTitle = "" })
 
 function drawInterval(panel, { value, low, high, colour, hollow }, y, radius) {
   if (Number.isFinite(value)) {
-    if (low < high) panel.add(stroke(`M${panel.x(low)} ${y}H${panel.x(high)}`, colour, { "stroke-width": radius / 2.5 }));
+    if (low < high)
+      panel.add(stroke(`M${panel.x(low)} ${y}H${panel.x(high)}`, colour, { "stroke-width": radius / 2.5 }));
     const paint = { fill: hollow ? "white" : colour, stroke: colour, "stroke-width": 1.5 };
     panel.add(svg("circle", { cx: panel.x(value), cy: y, r: radius - 0.5, ...paint }));
   } else if (Number.isFinite(low) !== Number.isFinite(high)) {
     const way = Number.isFinite(low) ? 1 : -1;
-    const start = Math.min(panel.right - 7 - 7 * way, Math.max(panel.left + 7 - 7 * way, panel.x(way > 0 ? low : high)));
+    const start = Math.min(
+      panel.right - 7 - 7 * way,
+      Math.max(panel.left + 7 - 7 * way, panel.x(way > 0 ? low : high)),
+    );
     panel.add(stroke(`M${start} ${y - 4}v8m0 -4h${14 * way}m${-4 * way} -4l${4 * way} 4l${-4 * way} 4`, colour));
   }
 }

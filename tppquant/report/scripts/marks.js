@@ -5,7 +5,8 @@ const DASHED = { "stroke-dasharray": "4 3" };
 /** A missing value leaves a gap. */
 function pathThrough(panel, xs, ys) {
   const known = (index) => Number.isFinite(ys[index]);
-  const step = (x, index) => (known(index) ? `${known(index - 1) ? "L" : "M"}${panel.x(x)} ${panel.y(ys[index])}h0` : "");
+  const step = (x, index) =>
+    known(index) ? `${known(index - 1) ? "L" : "M"}${panel.x(x)} ${panel.y(ys[index])}h0` : "";
   return Array.from(xs, step).join("");
 }
 

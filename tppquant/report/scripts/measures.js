@@ -11,7 +11,8 @@ const targets = (table) => range(table.decoy.length).filter((row) => !table.deco
 /** `log`, `logLow` and `logHigh` are in the units of `axis`. */
 function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) {
   const name = channels.join("/");
-  const isBound = (table, row) => (table[low][row] === 0) !== (table[high][row] === Infinity) && !(table[ratio][row] > 0);
+  const isBound = (table, row) =>
+    (table[low][row] === 0) !== (table[high][row] === Infinity) && !(table[ratio][row] > 0);
   const bound = (table, row) => (table[low][row] === 0 ? table[high][row] : table[low][row]);
   const number = (table, row) => (isBound(table, row) ? bound(table, row) : table[ratio][row]);
 
@@ -39,8 +40,10 @@ function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) 
       const sign = !isBound(table, row) ? "" : table[low][row] === 0 ? "< " : "> ";
       return sign + significant(number(table, row));
     },
-    interval: (table, row) => (table[ratio][row] > 0 ? `${significant(table[low][row])} – ${significant(table[high][row])}` : ""),
-    axis: (values, trim) => ratioAxis(`${capitalised(name)} ratio (log scale)`, limits(values, { trim, including: [0] })),
+    interval: (table, row) =>
+      table[ratio][row] > 0 ? `${significant(table[low][row])} – ${significant(table[high][row])}` : "",
+    axis: (values, trim) =>
+      ratioAxis(`${capitalised(name)} ratio (log scale)`, limits(values, { trim, including: [0] })),
   };
 }
 
@@ -100,7 +103,9 @@ function statusFlags(table, row) {
 }
 
 function qualityFlag(table, row) {
-  return hasValue(table)(row) && table.quality[row] < LOW_QUALITY && ["low quality", "Look at the evidence before using it."];
+  return (
+    hasValue(table)(row) && table.quality[row] < LOW_QUALITY && ["low quality", "Look at the evidence before using it."]
+  );
 }
 
 /** The row's value with its interval, or its bound, or why it has neither. */

@@ -23,7 +23,8 @@ function memberFlags(member) {
     ...statusFlags(peptides, row),
     isOutlier(member) && ["outlier", "It disagrees with the protein's other peptides, and hardly counts."],
     others && ["shared", `It also belongs to ${counted(others, "other protein")}.`],
-    !members.weight[member] && hasValue(peptides)(row) && ["not counted", "It is shared, or its identification is unsure."],
+    !members.weight[member] &&
+      hasValue(peptides)(row) && ["not counted", "It is shared, or its identification is unsure."],
     qualityFlag(peptides, row),
   ];
 }
@@ -62,7 +63,12 @@ function showPeptides(protein) {
 }
 
 function qualityColumn(table) {
-  return numberColumn("Quality", table.quality, (value) => fixed(value, 2), "How far the fit can be trusted, from 0 to 1");
+  return numberColumn(
+    "Quality",
+    table.quality,
+    (value) => fixed(value, 2),
+    "How far the fit can be trusted, from 0 to 1",
+  );
 }
 
 function showPeptidePlot(protein, memberOf) {
@@ -70,7 +76,11 @@ function showPeptidePlot(protein, memberOf) {
   const lines = rows.map((row) => ({
     ...intervalOf(peptides, row),
     name: peptides.modified_peptide[row],
-    colour: isOutlier(memberOf.get(row)) ? COLOURS.heavy : members.weight[memberOf.get(row)] ? COLOURS.light : COLOURS.neutral,
+    colour: isOutlier(memberOf.get(row))
+      ? COLOURS.heavy
+      : members.weight[memberOf.get(row)]
+        ? COLOURS.light
+        : COLOURS.neutral,
     hollow: isOutlier(memberOf.get(row)) || !members.weight[memberOf.get(row)],
   }));
   const band = measure.isRatio && protein !== undefined ? intervalOf(proteins, protein) : undefined;
@@ -90,15 +100,26 @@ function showPeptidePlot(protein, memberOf) {
         ["ring", COLOURS.ink, "open below"],
       ]);
       const axis = measure.axis(intervalExtent(lines, band));
-      const panel = drawIntervals(canvas, axis, lines, { top, band, rule: measure.noChange, sideTitle: "Peptides, strongest first" });
+      const panel = drawIntervals(canvas, axis, lines, {
+        top,
+        band,
+        rule: measure.noChange,
+        sideTitle: "Peptides, strongest first",
+      });
       const open = rows.indexOf(chosen.peptide);
       if (open >= 0) drawRing(panel, place(lines[open]), open);
-      explore(panel, range(rows.length), (index) => place(lines[index]), (index) => index, {
-        describe: (index) => `${lines[index].name}: ${valueInWords(peptides, rows[index])}`,
-        open: (index) => visitPeptide(rows[index]),
-        order: (index) => index,
-        reach: 30,
-      });
+      explore(
+        panel,
+        range(rows.length),
+        (index) => place(lines[index]),
+        (index) => index,
+        {
+          describe: (index) => `${lines[index].name}: ${valueInWords(peptides, rows[index])}`,
+          open: (index) => visitPeptide(rows[index]),
+          order: (index) => index,
+          reach: 30,
+        },
+      );
     },
   });
 }

@@ -1,6 +1,6 @@
 // Scatter plots of any size, and reading them by mouse or keyboard.
 
-const dotSize = (count) => (count > 5000 ? 2.6 : count > 200 ? 3.8 : 6);
+const dotSize = (count) => (count > 5000 ? 2.6 : count > 1000 ? 3.8 : count > 200 ? 5 : 6);
 
 /**
  * Draws `rows` at `x(row)`, `y(row)`. Points that share a pixel become one darker dot, so the SVG grows with the
@@ -17,7 +17,7 @@ function drawPoints(panel, rows, x, y, colour, size = dotSize(rows.length)) {
   for (const [key, count] of counts) {
     layers[Math.min(3, Math.floor(Math.log2(count)))] += `M${Math.floor(key / 8192) * grid} ${(key % 8192) * grid}h0`;
   }
-  const faintest = rows.length > 5000 ? 0.3 : rows.length > 200 ? 0.5 : 0.8;
+  const faintest = rows.length > 5000 ? 0.3 : rows.length > 200 ? 0.6 : 0.85;
   layers.forEach((d, layer) => {
     const opacity = (faintest + ((1 - faintest) * layer) / 3).toFixed(2);
     const dots = { "stroke-width": size, "stroke-linecap": "round", "stroke-opacity": opacity, class: "points" };
@@ -45,7 +45,11 @@ function explore(panel, rows, x, y, { describe, open, order = x, reach = 14 }) {
     const found = row !== undefined;
     readout.textContent = found ? describe(row) : "";
     root.classList.toggle("pointing", found && Boolean(open));
-    filled(cursor, found ? { cx: panel.x(x(row)), cy: panel.y(y(row)), visibility: "visible" } : { visibility: "hidden" }, []);
+    filled(
+      cursor,
+      found ? { cx: panel.x(x(row)), cy: panel.y(y(row)), visibility: "visible" } : { visibility: "hidden" },
+      [],
+    );
   }
 
   function nearest(event) {

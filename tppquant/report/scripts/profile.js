@@ -7,13 +7,22 @@ function changeSummary(row) {
   const others = same ? ` Indistinguishable from ${shortened(same.replaceAll(";", ", "), 300)}.` : "";
   if (!hasChange(row)) return [html("b", {}, "No fold change. "), whyNoChange(row)?.[1] ?? "", others];
   const interval = intervalText(row) && `, 95% interval ${intervalText(row)}`;
-  const test = contrast.q_value[row] >= 0 ? `, q ${probability(contrast.q_value[row])} (${TESTS[contrast.test]})` : "";
+  const [p, q] = [contrast.p_value[row], contrast.q_value[row]];
+  const test = q >= 0 ? `, p ${probability(p)}, q ${probability(q)} (${TESTS[contrast.test]})` : "";
   const ratio = html("b", {}, `${contrast.name} ${significant(2 ** changeOf(row))}`);
-  return [ratio, ` (log2 ${signed(changeOf(row))}${interval})${test}. From ${counted(contrast.peptides[row], "peptide")}.`, others];
+  return [
+    ratio,
+    ` (log2 ${signed(changeOf(row))}${interval})${test}. From ${counted(contrast.peptides[row], "peptide")}.`,
+    others,
+  ];
 }
 
 function conditionColour(condition) {
-  return condition === contrast.numerator ? COLOURS.heavy : condition === contrast.denominator ? COLOURS.light : COLOURS.ink;
+  return condition === contrast.numerator
+    ? COLOURS.heavy
+    : condition === contrast.denominator
+      ? COLOURS.light
+      : COLOURS.ink;
 }
 
 function showProfile(row) {
@@ -23,10 +32,13 @@ function showProfile(row) {
 
   const place = (sample) => samples.condition.indexOf(samples.condition[sample]);
   const order = range(samples.sample.length).sort((a, b) => place(a) - place(b));
-  const levels = order.map((sample) => proteins.log2[sample][contrast?.protein[row]] ?? NaN);
+  const levels = order.map((sample) => proteins.log2[sample][contrast.protein[row]] ?? NaN);
   const present = range(order.length).filter((at) => Number.isFinite(levels[at]));
-  const all = (ionsOfProtein[contrast?.protein[row]] ?? []).map((ion) => order.map((sample) => ions.log2[sample][ion]));
-  const lines = all.sort((a, b) => largest(b) - largest(a) || 0).slice(0, MAX_IONS_DRAWN).map((line) => shiftedOnto(line, levels));
+  const all = (ionsOfProtein[contrast.protein[row]] ?? []).map((ion) => order.map((sample) => ions.log2[sample][ion]));
+  const lines = all
+    .sort((a, b) => largest(b) - largest(a) || 0)
+    .slice(0, MAX_IONS_DRAWN)
+    .map((line) => shiftedOnto(line, levels));
 
   showFigure("profile", {
     title: "In each sample",
@@ -37,23 +49,47 @@ function showProfile(row) {
       const conditions = [contrast.denominator, contrast.numerator];
       const top = drawLegend(canvas, [
         ...conditions.map((condition) => ["dot", conditionColour(condition), shortened(condition, 24)]),
-        samples.condition.some((condition) => !conditions.includes(condition)) && ["dot", COLOURS.ink, "other conditions"],
+        samples.condition.some((condition) => !conditions.includes(condition)) && [
+          "dot",
+          COLOURS.ink,
+          "other conditions",
+        ],
         ["line", COLOURS.neutral, "peptide ion"],
       ]);
       const names = order.map((sample) => shortened(samples.sample[sample], 16));
       const extent = limits([...levels, ...quantiles(lines.flat(), 0.02, 0.98)], { minimumSpan: 2 });
       const bottom = canvas.height - slantedRoom(names);
-      const panel = new Panel(canvas, namedAxis("Sample", names), linearAxis("log2 intensity, normalised", extent), { top, bottom });
+      const panel = new Panel(canvas, namedAxis("Sample", names), linearAxis("log2 intensity, normalised", extent), {
+        top,
+        bottom,
+      });
       const faint = { "stroke-width": 1, "stroke-opacity": 0.5, "stroke-linecap": "round" };
       for (const line of lines) drawLine(panel, range(order.length), line, COLOURS.neutral, faint);
-      for (const at of present) drawPoints(panel, [at], () => at, () => levels[at], conditionColour(samples.condition[order[at]]), 10);
+      for (const at of present)
+        drawPoints(
+          panel,
+          [at],
+          () => at,
+          () => levels[at],
+          conditionColour(samples.condition[order[at]]),
+          10,
+        );
       const describe = (at) => `${samples.sample[order[at]]}: log2 ${fixed(levels[at], 2)}`;
-      explore(panel, present, (at) => at, (at) => levels[at], { describe });
+      explore(
+        panel,
+        present,
+        (at) => at,
+        (at) => levels[at],
+        { describe },
+      );
     },
   });
 }
 
 function shiftedOnto(line, levels) {
-  const [shift] = quantiles(line.map((value, at) => levels[at] - value), 0.5);
+  const [shift] = quantiles(
+    line.map((value, at) => levels[at] - value),
+    0.5,
+  );
   return line.map((value) => value + shift);
 }

@@ -31,7 +31,8 @@ function proteinTable() {
     ofTargets("not quantified", (row) => !hasValue(proteins)(row)),
     hasDecoys && { name: "decoys", keeps: (row) => proteins.decoy[row] },
   ];
-  const q = "Whether it stands out from this mixture's other proteins, as a false discovery rate. Assumes that most did not change.";
+  const q =
+    "Whether it stands out from this mixture's other proteins, as a false discovery rate. Assumes that most did not change.";
   // Of proteins with as many peptides, those with a value come first.
   const rows = range(proteins.protein.length).sort((a, b) => hasValue(proteins)(b) - hasValue(proteins)(a));
   const normalised = measure.isFirst && proteins.normalised_heavy_to_light.some(Number.isFinite);
@@ -39,9 +40,20 @@ function proteinTable() {
     noun: "protein",
     rows,
     columns: [
-      { title: "Protein", kind: "name", text: (row) => proteins.protein[row], detail: (row) => proteins.description[row] },
+      {
+        title: "Protein",
+        kind: "name",
+        text: (row) => proteins.protein[row],
+        detail: (row) => proteins.description[row],
+      },
       ...measureColumns(proteins),
-      normalised && numberColumn("Normalised", proteins.normalised_heavy_to_light, significant, "Heavy/light, corrected for the mixing ratio"),
+      normalised &&
+        numberColumn(
+          "Normalised",
+          proteins.normalised_heavy_to_light,
+          significant,
+          "Heavy/light, corrected for the mixing ratio",
+        ),
       isTested() && numberColumn("q", proteins.q_value, probability, q),
       numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
       flagColumn(proteinFlags),
@@ -76,7 +88,14 @@ function showProteinPlot() {
       const panel = new Panel(canvas, xAxis, measure.axis(rows.map(y)), { top });
       const size = dotSize(rows.length);
       drawRule(panel, { y: measure.noChange }, COLOURS.muted, DASHED);
-      drawPoints(panel, rows.filter((row) => !isChanged(row)), x, y, COLOURS.light, size);
+      drawPoints(
+        panel,
+        rows.filter((row) => !isChanged(row)),
+        x,
+        y,
+        COLOURS.light,
+        size,
+      );
       drawPoints(panel, changed, x, y, COLOURS.heavy, size);
       if (ranks.has(chosen.protein)) drawRing(panel, x(chosen.protein), y(chosen.protein));
       const describe = (row) => `${proteins.protein[row]}: ${valueInWords(proteins, row)}`;

@@ -8,28 +8,47 @@ const describePsm = (row) => `${peptideOf(row)} ${psms.charge[row]}+: ${valueInW
 /** A peptide's PSMs: first those with a value, and of them the ones with plots, the best at the top. */
 function orderedPsms(peptide) {
   const rank = (row) =>
-    8 * hasValue(psms)(row) + 4 * Number.isFinite(measure.number(psms, row)) +
-    2 * (data.evidence.psm[data.evidence.of_psm[row]] === row) + (psms.quality[row] || 0);
+    8 * hasValue(psms)(row) +
+    4 * Number.isFinite(measure.number(psms, row)) +
+    2 * (data.evidence.psm[data.evidence.of_psm[row]] === row) +
+    (psms.quality[row] || 0);
   return [...(psmsOfPeptide[peptide] ?? [])].sort((a, b) => rank(b) - rank(a));
 }
 
 function psmColumns() {
-  const [title, scores] = psms.probability.some(Number.isFinite) ? ["Probability", psms.probability] : ["Expect", psms.expect];
+  const [title, scores] = psms.probability.some(Number.isFinite)
+    ? ["Probability", psms.probability]
+    : ["Expect", psms.expect];
   return [
     numberColumn("Charge", psms.charge, (charge) => `${charge}+`),
     numberColumn("Time (min)", psms.retention_seconds, (seconds) => fixed(seconds / 60, 2)),
     scores.some(Number.isFinite) && numberColumn(title, scores, significant, "Of the identification"),
     ...measureColumns(psms),
     qualityColumn(psms),
-    numberColumn("Interference", psms.interference, percent, "The share of the window's intensity that came from other ions"),
+    numberColumn(
+      "Interference",
+      psms.interference,
+      percent,
+      "The share of the window's intensity that came from other ions",
+    ),
     flagColumn((row) => [...statusFlags(psms, row), qualityFlag(psms, row)]),
   ];
 }
 
 function peptidePsmTable(peptide) {
   const spectrum = { title: "PSMs of this peptide", kind: "name", text: (row) => psms.spectrum[row] };
-  const columns = [spectrum, data.runs.length > 1 && { title: "Run", text: (row) => data.runs[psms.run[row]] }, ...psmColumns()];
-  return new DataTable("peptide-psms", { noun: "PSM", rows: orderedPsms(peptide), columns, pageSize: 6, open: choosePsm });
+  const columns = [
+    spectrum,
+    data.runs.length > 1 && { title: "Run", text: (row) => data.runs[psms.run[row]] },
+    ...psmColumns(),
+  ];
+  return new DataTable("peptide-psms", {
+    noun: "PSM",
+    rows: orderedPsms(peptide),
+    columns,
+    pageSize: 6,
+    open: choosePsm,
+  });
 }
 
 function allPsmTable() {
@@ -41,7 +60,8 @@ function allPsmTable() {
     keeps: (row) => measure.status(psms, row) === code && !psms.decoy[row],
   }));
   const proteinsOf = (row) => peptides.proteins[psms.peptide[row]];
-  const text = (row) => `${psms.spectrum[row]} ${peptideOf(row)} ${peptides.peptide[psms.peptide[row]]} ${proteinsOf(row)}`;
+  const text = (row) =>
+    `${psms.spectrum[row]} ${peptideOf(row)} ${peptides.peptide[psms.peptide[row]]} ${proteinsOf(row)}`;
   return new DataTable("psm-table", {
     noun: "PSM",
     rows,
@@ -74,9 +94,10 @@ async function showEvidence(row) {
   byId("psm-summary").replaceChildren(...(found ? psmSummary(row) : ["No peptide is open."]));
   byId("evidence-plots").hidden = index < 0;
   byId("no-evidence").hidden = index >= 0 || !found;
-  byId("no-evidence").textContent = psms.measured[row] && byId("left-out")
-    ? "This peak's plots were left out to keep the file small. Run again with --all-evidence to include them."
-    : "There is no chromatogram to show for this PSM.";
+  byId("no-evidence").textContent =
+    psms.measured[row] && byId("left-out")
+      ? "This peak's plots were left out to keep the file small. Run again with --all-evidence to include them."
+      : "There is no chromatogram to show for this PSM.";
   if (index < 0) return;
   const peak = await loadEvidence(index);
   if (chosen.psm === row) showEvidencePlots(peak, psms.retention_seconds[row] / 60);

@@ -28,7 +28,9 @@ function choosePsm(row) {
 /** Opens a PSM under the open protein if it is that one's, else under the protein it counts most for. */
 function openPsm(row) {
   const peptide = psms.peptide[row];
-  const owners = [...membersOfPeptide[peptide]].sort((a, b) => members.weight[b] - members.weight[a]).map((at) => members.protein[at]);
+  const owners = [...membersOfPeptide[peptide]]
+    .sort((a, b) => members.weight[b] - members.weight[a])
+    .map((at) => members.protein[at]);
   return chooseProtein(owners.includes(chosen.protein) ? chosen.protein : owners[0], peptide, row);
 }
 
@@ -68,7 +70,13 @@ if (measures.length > 1) {
     measure = measures[index];
     showRun();
   };
-  byId("pair-choice").append(dropDown("Ratio shown", measures.map(({ name }) => name), choose));
+  byId("pair-choice").append(
+    dropDown(
+      "Ratio shown",
+      measures.map(({ name }) => name),
+      choose,
+    ),
+  );
 }
 await showRun();
 finishLoading();

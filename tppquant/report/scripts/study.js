@@ -25,9 +25,15 @@ function showContrast(index) {
 }
 
 if (data.contrasts.length > 1) {
-  byId("contrast-choice").append(dropDown("Contrast", data.contrasts.map(({ name }) => name), showContrast));
+  byId("contrast-choice").append(
+    dropDown(
+      "Contrast",
+      data.contrasts.map(({ name }) => name),
+      showContrast,
+    ),
+  );
 }
 if (contrast) showContrast(0);
 showAgreement();
-if (data.alignments.length) showAlignment(0);
+if (data.alignments.length) showAlignment(loosestAlignment());
 finishLoading();

@@ -15,11 +15,21 @@ class DataTable {
     this.body = html("tbody", { keydown: (event) => this.moveFocus(event) });
     this.headings = this.columns.map((column) => this.heading(column));
     this.count = html("span", { role: "status" });
-    this.turners = [["Previous", -1], ["Next", 1]].map(([text, step]) =>
-      html("button", { class: "button", click: () => this.turnTo(this.page + step) }, text),
+    this.turners = [
+      ["Previous", -1],
+      ["Next", 1],
+    ].map(([text, step]) => html("button", { class: "button", click: () => this.turnTo(this.page + step) }, text));
+    const table = html(
+      "table",
+      { "aria-label": `${noun}s` },
+      html("thead", {}, html("tr", {}, this.headings)),
+      this.body,
     );
-    const table = html("table", { "aria-label": `${noun}s` }, html("thead", {}, html("tr", {}, this.headings)), this.body);
-    const parts = [this.toolbar(), html("div", { class: "scroll" }, table), html("div", { class: "pager" }, this.count, this.turners)];
+    const parts = [
+      this.toolbar(),
+      html("div", { class: "scroll" }, table),
+      html("div", { class: "pager" }, this.count, this.turners),
+    ];
     byId(id).replaceChildren(...parts.filter(Boolean));
     this.sort();
   }
@@ -28,8 +38,20 @@ class DataTable {
     if (!this.search) return null;
     const { prompt } = this.search;
     const keydown = (event) => event.key === "Enter" && this.shown.length && this.open(this.shown[0]);
-    this.input = html("input", { type: "search", placeholder: prompt, "aria-label": prompt, input: () => this.narrow(), keydown });
-    this.choice = this.filters && dropDown("Show", this.filters.map(({ name }) => name), (index) => this.setFilter(index));
+    this.input = html("input", {
+      type: "search",
+      placeholder: prompt,
+      "aria-label": prompt,
+      input: () => this.narrow(),
+      keydown,
+    });
+    this.choice =
+      this.filters &&
+      dropDown(
+        "Show",
+        this.filters.map(({ name }) => name),
+        (index) => this.setFilter(index),
+      );
     this.help = html("p", { class: "hint" });
     return html("div", { class: "toolbar" }, this.input, this.choice, this.help);
   }
@@ -40,7 +62,11 @@ class DataTable {
       this.sortBy = column;
       this.sort();
     };
-    return html("th", { scope: "col", class: column.kind, title: column.help }, html("button", { click }, column.title));
+    return html(
+      "th",
+      { scope: "col", class: column.kind, title: column.help },
+      html("button", { click }, column.title),
+    );
   }
 
   setFilter(index) {
@@ -85,7 +111,11 @@ class DataTable {
     this.page = Math.min(last, Math.max(0, page));
     const start = this.page * this.pageSize;
     this.inView = this.shown.slice(start, start + this.pageSize);
-    const nothing = html("tr", {}, html("td", { class: "empty", colspan: this.columns.length }, `No ${this.noun} to show.`));
+    const nothing = html(
+      "tr",
+      {},
+      html("td", { class: "empty", colspan: this.columns.length }, `No ${this.noun} to show.`),
+    );
     this.body.replaceChildren(...(total ? this.inView.map((row) => this.line(row)) : [nothing]));
     const place = last ? `${whole(start + 1)}–${whole(start + this.inView.length)} of ` : "";
     const hidden = this.rows.length - total;
@@ -101,7 +131,12 @@ class DataTable {
       if (kind !== "name") return html("td", { class: kind }, text(row));
       const [name, more] = [text(row), detail?.(row)];
       const title = more ? `${name}\n${more}` : name;
-      return html("td", { class: kind, title }, html("button", { class: "link" }, name), more && html("span", {}, more));
+      return html(
+        "td",
+        { class: kind, title },
+        html("button", { class: "link" }, name),
+        more && html("span", {}, more),
+      );
     });
     return html("tr", { class: "opens", "aria-current": row === this.current, click: () => this.open(row) }, cells);
   }
@@ -131,6 +166,10 @@ function numberColumn(title, values, format, help) {
 }
 
 function flagColumn(flags) {
-  const key = (row) => flags(row).filter(Boolean).map(([text]) => text).join(" ") || "\uffff";
+  const key = (row) =>
+    flags(row)
+      .filter(Boolean)
+      .map(([text]) => text)
+      .join(" ") || "\uffff";
   return { title: "Flags", help: "Point at a flag to see what it means", key, text: (row) => flagChips(flags(row)) };
 }
