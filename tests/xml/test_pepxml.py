@@ -41,8 +41,8 @@ def test_every_sample_reads_as_through_a_tree_parser(shared, monkeypatch):
     assert len(paths) > 20
     for path in paths:
         ours = [
-            (p.query, p.spectrum, p.start_scan, p.charge, p.sequence, p.site_masses_da, p.calculated_mass_da, p.proteins,
-             [] if math.isnan(p.probability) else [p.probability])
+            (p.query, p.spectrum, p.start_scan, p.charge, p.sequence, p.site_masses_da, p.calculated_mass_da,
+             p.proteins, [] if math.isnan(p.probability) else [p.probability])
             for p in psms_of(path)
         ]  # fmt: skip
         assert ours == list(by_tree(path)), path.name

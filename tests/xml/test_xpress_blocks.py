@@ -111,7 +111,7 @@ def test_label_free_result(path):
         "peak_intensity_RT_seconds": "110",
         "peak_intensity_scan": "21",
     }
-    assert read_stored_ratios([path])[1:] == (False, True)
+    assert read_stored_ratios([path])[1:] == (False, True, [])
 
 
 @pytest.mark.parametrize(
@@ -171,3 +171,8 @@ def test_results_that_cannot_be_read_are_refused(path, old, new, said):
     path.write_text(write_made_up_psms(path).read_text().replace(old, new))
     with pytest.raises(TppquantError, match=said):
         read_stored_ratios([path])
+
+
+def test_a_source_without_results_is_named(path):
+    bare = saved(path.parent, pepxml(), "bare.pep.xml")
+    assert read_stored_ratios([write_made_up_psms(path), bare]).unannotated == [bare]

@@ -84,7 +84,7 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
         result = annotate_peptides(
             pepxml,
             settings=flags.settings,
-            spectra_dirs=flags.spectra_dirs,
+            spectra_dirs=[folder for folder in flags.spectra_dirs if folder.is_dir()],  # scripts outlive folders
             style=flags.style,
             jobs=None,
             progress=progress,

@@ -5,7 +5,8 @@ import secrets
 import shutil
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -37,8 +38,8 @@ class Stamp(NamedTuple):
 
 def check_writable(path: Path) -> None:
     """Fail now, before the long work, if `replace_file` would be refused."""
-    with _explained(path):
-        _Draft(_target(path)).discard()
+    with _explained(path), closing(_Draft(_target(path))) as draft:
+        draft.open()
 
 
 @contextmanager
@@ -48,16 +49,12 @@ def replace_file(path: Path, unchanged: Stamp | None = None) -> Iterator[BinaryI
     Permissions and owner are kept, and a symbolic link stays a link. If the file that `unchanged` describes has
     changed meanwhile, nothing is replaced.
     """
-    with _explained(path):
-        draft = _Draft(_target(path))
-        try:
-            yield draft.file
-            draft.finish()
-            if unchanged is not None:
-                unchanged.check()
-            draft.publish()
-        finally:
-            draft.discard()
+    with _explained(path), closing(_Draft(_target(path))) as draft:
+        yield draft.open()
+        draft.finish()
+        if unchanged is not None:
+            unchanged.check()
+        draft.publish()
 
 
 @contextmanager
@@ -83,41 +80,38 @@ class _Draft:
     def __init__(self, target: Path) -> None:
         self.target = target
         self.name = target.with_name(f".tppquant-{secrets.token_hex(6)}.tmp")
-        mode = 0o600 if target.exists() else 0o666
-        descriptor = _open_nameless(target.parent, mode)
+        self.file: BinaryIO = BytesIO()
+        self.nameless = False
+
+    def open(self) -> BinaryIO:
+        mode = 0o600 if self.target.exists() else 0o666
+        descriptor = _open_nameless(self.target.parent, mode)
         self.nameless = descriptor is not None
         if descriptor is None:
             descriptor = os.open(self.name, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), mode)
-        self.descriptor = descriptor
-        self.file = open(descriptor, "wb", closefd=False)  # noqa: SIM115
+        self.file = os.fdopen(descriptor, "wb")
+        return self.file
 
     def finish(self) -> None:
-        self.file.close()
-        os.fsync(self.descriptor)
+        self.file.flush()
+        os.fsync(self.file.fileno())
 
     def publish(self) -> None:
         if self.nameless:
             with _folder(Path("/proc/self/fd")) as descriptors:
-                os.link(str(self.descriptor), self.name, src_dir_fd=descriptors, follow_symlinks=True)
-        self._close()  # Windows cannot rename an open file
+                os.link(str(self.file.fileno()), self.name, src_dir_fd=descriptors, follow_symlinks=True)
+        self.file.close()  # Windows cannot rename an open file
         if self.target.exists():
             _copy_access(self.target, self.name)
         self.name.replace(self.target)
         with suppress(OSError), _folder(self.target.parent) as folder:  # not every system can sync a folder
             os.fsync(folder)
 
-    def discard(self) -> None:
+    def close(self) -> None:
         with suppress(OSError):
             self.file.close()
         with suppress(OSError):
-            self._close()
-        with suppress(OSError):
             self.name.unlink()
-
-    def _close(self) -> None:
-        descriptor, self.descriptor = self.descriptor, -1
-        if descriptor >= 0:
-            os.close(descriptor)
 
 
 def _open_nameless(folder: Path, mode: int) -> int | None:

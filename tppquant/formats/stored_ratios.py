@@ -25,8 +25,9 @@ class StoredRatios(NamedTuple):
     """
 
     psms: Table
-    labelled: bool  # the file has been through the peptide step
+    labelled: bool  # some file has been through the peptide step
     label_free: bool
+    unannotated: list[Path]  # the files that have been through neither
 
 
 class _Row(NamedTuple):
@@ -49,8 +50,14 @@ class _Row(NamedTuple):
 def read_stored_ratios(paths: list[Path], intensities: bool = False) -> StoredRatios:
     """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
     collector = _Collector(intensities)
+    labelled, label_free, unannotated = False, False, []
     for path in paths:
+        collector.analyses.clear()
         read_search(path, collector.visit)
+        labelled |= "xpress" in collector.analyses
+        label_free |= "xpresslabelfree" in collector.analyses
+        if not collector.analyses & {"xpress", "xpresslabelfree"}:
+            unannotated.append(path)
     rows = collector.rows
 
     def texts(values: list[str]) -> np.ndarray:
@@ -71,7 +78,7 @@ def read_stored_ratios(paths: list[Path], intensities: bool = False) -> StoredRa
     }
     for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
         psms[name] = np.array([getattr(row, name) for row in rows], float)
-    return StoredRatios(psms, "xpress" in collector.analyses or bool(rows), "xpresslabelfree" in collector.analyses)
+    return StoredRatios(psms, labelled, label_free, unannotated)
 
 
 class _Collector:
@@ -96,6 +103,8 @@ class _Collector:
                 xpress = self.xpress.read(block.tags, tag.end())
             elif self.own_time:
                 own = self.own.read(block.tags, tag.end())
+        if xpress:
+            self.analyses.add("xpress")
         if self.intensities and xpress and not xpress[0]:
             raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
         try:
