@@ -51,8 +51,13 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         help="normalise on these unchanging proteins instead: names or accessions, separated by commas",
     )
     add("--quantity", choices=("area", "height"), help="what stands for a peptide's amount; default: area")
-    add("--no-transfer", dest="transfer", action="store_false", help="label-free: use only each run's identifications")
-    add("--transfer-fdr", type=fraction, metavar="F", help="label-free: the false share of transfers; default: 0.01")
+    add("--no-transfer", dest="transfer", action="store_false", help="use only each run's identifications")
+    add(
+        "--transfer-fdr",
+        type=fraction,
+        metavar="F",
+        help="the false share allowed among transferred identifications; default: 0.01",
+    )
     add_measurement_options(parser)
     parser.set_defaults(handler=_compare)
 

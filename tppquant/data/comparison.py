@@ -52,7 +52,7 @@ class StudySettings:
     normalise: Normalisation = "median"
     normalise_on: tuple[str, ...] = ()  # names or accessions of proteins that are known not to change
     quantity: Quantity = "area"
-    transfer: bool = True  # label-free only: measure a peptide in the runs that did not identify it
+    transfer: bool = True  # measure a peptide in the runs that did not identify it
     transfer_fdr: float = 0.01
 
 

@@ -54,9 +54,7 @@ class Sightings:
 
     @property
     def apex_seconds(self) -> np.ndarray:
-        """Of the first channel that has one."""
-        apex = self.areas.apex_seconds
-        return apex[np.arange(len(apex)), np.isfinite(apex).argmax(axis=1)]
+        return apex_of(self.areas)
 
     def by_run(self, runs: int, chosen: np.ndarray | None = None) -> list[np.ndarray]:
         """The numbers of each run's rows, or of its chosen ones."""
@@ -74,6 +72,11 @@ class Sightings:
 def concatenate(parts: Sequence[Rows]) -> Rows:
     columns = {field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(parts[0])}
     return type(parts[0])(**columns)
+
+
+def apex_of(areas: Areas) -> np.ndarray:
+    """In seconds, of the first channel that has one."""
+    return areas.apex_seconds[np.arange(len(areas)), np.isfinite(areas.apex_seconds).argmax(axis=1)]
 
 
 def has_signal(areas: Areas) -> np.ndarray:

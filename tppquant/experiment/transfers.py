@@ -13,7 +13,7 @@ from tppquant.data.run_ions import Candidates, RunIons, Sought
 from tppquant.experiment.alignment import from_common, to_common
 from tppquant.experiment.flags import traits
 from tppquant.experiment.groups import group_median, median_of_others
-from tppquant.experiment.ions import Ions, Sightings, concatenate, has_signal
+from tppquant.experiment.ions import Ions, Sightings, apex_of, concatenate, has_signal
 from tppquant.robust import robust_sd
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
@@ -92,7 +92,9 @@ def candidates(
 def decoys_of(targets: Precursors) -> list[Precursors]:
     """Copies at the same times and other masses. Few targets get several copies, so that 1% can still be told."""
     copies = min(-(-_ENOUGH_DECOYS // len(targets)), len(_DECOY_BANDS))
-    shifts_da = [_BAND_DA * _DECOY_BANDS[(targets.peptide + copy) % len(_DECOY_BANDS)] for copy in range(copies)]
+    bands = [_DECOY_BANDS[(targets.peptide + copy) % len(_DECOY_BANDS)] for copy in range(copies)]
+    label_bands = np.rint(np.ptp(targets.mass_da, axis=1))
+    shifts_da = [_BAND_DA * (each + np.sign(each) * label_bands) for each in bands]
     return [replace(targets, mass_da=targets.mass_da + shift_da[:, None]) for shift_da in shifts_da]
 
 
@@ -143,7 +145,7 @@ def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation
     """How much a peak looks like the ion's in other runs. Its height is left out: that is what may have changed."""
     sd_seconds = max(alignment.sd_seconds, 0.05 * _typical_width(like.identified), 0.1)
     shape = (traits(areas, like.identified) - like.usual[ion] * like.carried) / like.sd
-    z = np.c_[(areas.apex_seconds[:, 0] - seconds) / sd_seconds, shape]
+    z = np.c_[(apex_of(areas) - seconds) / sd_seconds, shape]
     score = -2 * np.log1p(z**2 / 3).sum(axis=1)  # Student's t with three degrees of freedom
     score += 3 * np.log(np.maximum(np.nan_to_num(areas.quality, nan=1), 1e-3))
     return np.where(has_signal(areas) & np.isfinite(score), score, -np.inf)

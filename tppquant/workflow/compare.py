@@ -120,8 +120,8 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
     notes = [*design.notes, *(note for survey in surveys.values() for note in survey.notes), *layout.notes]
     notes += _steady_notes(design, study, surveys)
 
-    count, label_free = len(layout.runs), len(label.channels) == 1
-    work.total = count * (2 if label_free and study.transfer else 1)
+    count = len(layout.runs)
+    work.total = count * (2 if study.transfer else 1)
     work.advance(0)
     names = [fingerprint(run.name, run.pepxml, run.spectra, settings) for run in layout.runs]
     for survey in surveys.values():

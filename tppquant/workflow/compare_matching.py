@@ -1,4 +1,4 @@
-"""Matches the runs of a study: aligns their times, and without a label fills the gaps in their identifications."""
+"""Matches the runs of a study: aligns their times, and fills the gaps in their identifications."""
 
 from dataclasses import dataclass, replace
 
@@ -49,10 +49,8 @@ def match_runs(
     )
     alignments = {run: alignment for scale in scales for run, alignment in scale.items()}
     sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
-    if len(labelling.channels) > 1:  # partners share their peak, so a ratio needs nothing from another run
-        return Matched(sightings, {}, alignments, sought, decoy_transfers, [])
-
-    stray = strays(sightings, scales, count)
+    # Partners share their peak, so a labelled ratio holds wherever it elutes.
+    stray = strays(sightings, scales if len(labelling.channels) == 1 else [], count)
     sightings = replace(sightings, used=sightings.used & ~stray)
     if study.transfer:
         fractions = np.array([run.fraction for run in layout.runs])

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tppquant.data.areas import Areas
+from tppquant.experiment.alignment import Landmarks, align, from_common, to_common
+from tppquant.experiment.flags import flag_interference
+from tppquant.experiment.groups import group_median, median_of_others
+from tppquant.experiment.ions import Sightings
+from tppquant.experiment.transfers import decoy_q_values, strays
+
+
+def sightings_of(run, ion, seconds):
+    rows = len(run)
+    areas = Areas.empty(rows, 1, 0)
+    areas.apex_seconds[:, 0], areas.area[:], areas.fwhm_seconds[:] = seconds, 1e6, 10
+    areas.error_ppm[:], areas.quality[:], areas.interference[:] = 0, 1, 0
+    return Sightings(run, ion, areas, np.ones(rows, bool), np.ones(rows, bool), np.full(rows, np.nan))
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(-5, 5)), min_size=1, max_size=20))
+def test_group_medians_are_numpys(members):
+    group, values = np.array(members).T
+
+    def median(chosen):
+        return np.median(values[chosen]) if chosen.any() else np.nan
+
+    others = [median((group == own) & (np.arange(len(group)) != row)) for row, own in enumerate(group)]
+    np.testing.assert_equal(group_median(group, values, 5), [median(group == each) for each in range(5)])
+    np.testing.assert_equal(median_of_others(group, values), others)
+
+
+def test_a_bent_gradient_is_followed_through_wrong_identifications_and_a_run_between():
+    rng = np.random.default_rng(1)
+    true = rng.uniform(0, 3600, 3000)
+    warps = [lambda t: t, lambda t: 1.1 * t + 200, lambda t: t - 90 + 60 * np.sin(t / 500)]
+    runs = []
+    for number, ion in enumerate([np.arange(1200), np.arange(600, 2400), np.arange(1800, 3000)]):
+        seconds = warps[number](true[ion]) + rng.normal(0, 2, len(ion))
+        runs.append(
+            Landmarks(str(number), ion, np.where(rng.random(len(ion)) < 0.1, rng.permutation(seconds), seconds))
+        )
+    stranger = Landmarks("stranger", np.arange(2997, 3100), np.arange(103.0))
+    (scale,) = align([*runs, stranger], 3100)
+    probe = np.linspace(200, 3400, 50)
+    assert set(scale) == {0, 1, 2}
+    assert from_common(scale[2], to_common(scale[0], probe)) == pytest.approx(warps[2](probe), abs=3)
+    assert scale[0].sd_seconds == pytest.approx(2 * 2**0.5, rel=0.4)
+
+
+def test_scatter_as_wide_as_the_run_does_not_shrink_the_scale():
+    rng = np.random.default_rng(2)
+    true = rng.uniform(0, 120, 60)
+    (scale,) = align([Landmarks(str(n), np.arange(60), true + rng.normal(0, 20, 60)) for n in range(4)], 60)
+    for alignment in scale.values():
+        assert np.ptp(to_common(alignment, np.array([0.0, 120.0]))) == pytest.approx(120, rel=0.25)
+        assert alignment.sd_seconds > 12
+
+
+def test_an_identification_far_from_the_other_runs_is_a_stray():
+    run, ion = np.repeat([0, 1, 2], 40), np.tile(np.arange(40), 3)
+    seconds = 15.0 * ion + 30 * run
+    seconds[45] += 200
+    scales = align([Landmarks(str(n), ion[run == n], seconds[run == n]) for n in range(3)], 40)
+    assert np.flatnonzero(strays(sightings_of(run, ion, seconds), scales, 3)).tolist() == [45]
+
+
+def test_each_sign_of_interference_raises_its_own_flag():
+    sightings = sightings_of(np.zeros(30, int), np.arange(30), 100.0)
+    areas = sightings.areas
+    areas.fwhm_seconds[0], areas.error_ppm[1], areas.interference[2:4], areas.quality[2] = 35, -6, 0.7, 0.3
+    assert np.argwhere(flag_interference(sightings, 1)).tolist() == [[0, 0], [1, 1], [2, 2]]
+
+
+def test_q_values_count_decoys_per_copy_plus_one():
+    q_value = decoy_q_values(np.array([4.0, 3, 2, 1, -np.inf]), np.array([2.5, 0, -np.inf]), copies=2)
+    assert q_value == pytest.approx([0.25, 0.25, 0.25, 0.25, 1])
+    assert decoy_q_values(np.array([4.0, 3, 1]), np.array([2.0, 2, 2]), copies=2) == pytest.approx([0.25, 0.25, 2 / 3])
