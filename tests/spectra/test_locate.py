@@ -97,7 +97,7 @@ def test_a_position_counts_only_when_the_time_agrees(tmp_path, name):
     assert locate_psms([psm(step + 1) for step in STEPS], spectra).series.tolist() == [-1] * 4
 
 
-@pytest.mark.parametrize("seconds", [nan, 99_999.0, 630.0])
+@pytest.mark.parametrize("seconds", [nan, 99_999.0, 1e308, 630.0])
 def test_a_scan_beyond_the_run_is_counted_and_the_rest_are_placed(tmp_path, seconds):
     located = locate_psms([*(psm(101 + step, time_of(step)) for step in STEPS), psm(5000, seconds)], run(tmp_path))
     assert located.series.tolist() == [0, 0, 0, 0, -1]

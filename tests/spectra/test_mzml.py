@@ -53,6 +53,7 @@ SAME_RUN = {
     "byte-order mark": (RUN.encode("utf-8-sig"), True),
     "no namespace": (RUN.replace(' xmlns="http://psi.hupo.org/ms/mzml"', "").encode(), True),
     "Latin-1": (RUN.replace("utf-8", "ISO-8859-1").replace("a term", "é").encode("latin-1"), True),
+    "mislabelled encoding": (RUN.replace('id="r"', 'id="é"').encode("cp1252"), True),
     "wrapped base64": (RUN.replace(PAYLOAD, f"\n  {PAYLOAD[:8]}\r\n{PAYLOAD[8:]}\n").encode(), True),
     "wrong encodedLength": (RUN.replace('encodedLength="', 'encodedLength="9').encode(), True),
     "UTF-16": (RUN.replace("utf-8", "UTF-16").encode("utf-16"), False),

@@ -156,8 +156,7 @@ def test_every_conversion_gives_the_same_ratios(tmp_path, original, options):
     subprocess.run(
         ["msconvert", folder / "run.mzML", *options.split(), "-o", tmp_path], check=True, capture_output=True
     )
-    search = (folder / "interact.pep.xml").read_text().replace(f"{folder}/", "")
-    (tmp_path / "interact.pep.xml").write_text(search)
+    shutil.copy(folder / "interact.pep.xml", tmp_path)
     result = quantify(tmp_path / "interact.pep.xml")
     assert result.runs[0].spectra.parent == tmp_path
     assert np.isfinite(expected).mean() > 0.5

@@ -35,6 +35,8 @@ BROKEN = {
     "gzip checksum": (gzip.compress(RUN.encode())[:-8] + bytes(8), "gzip file is damaged"),
     "lost end tag": (RUN.replace("</spectrum>", "", 1), "line"),
     "bare &": (RUN.replace('id="r"', 'id="a & b"'), "line 3: a bare &"),
+    "unknown group": (mzml(spectrum(1, 1, terms='<referenceableParamGroupRef ref="g"/>')), "'g' is missing"),
+    "endless time": (mzml(spectrum(1, 1e308, unit="UO:0000031")), "retention time"),
     "no MS1": (mzml(spectrum(1, 1, 2), spectrum(2, 2, 0)), "no MS1 scans"),
     "no spectra": (mzml(), "no MS1 scans"),
     "no times": (mzml(spectrum(1, None)), "retention time"),

@@ -108,7 +108,7 @@ def _claims(psms: Sequence[Psm]) -> _Claims:
     charges = np.maximum(np.abs(np.array([psm.charge for psm in psms], float)), 1)
     return _Claims(
         scans=np.array([psm.start_scan for psm in psms], float).clip(0, 2**53).astype(np.int64),
-        seconds=np.where(np.isfinite(seconds) & (seconds > 0), seconds, np.nan),  # writers put 0 for "unknown"
+        seconds=np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan),  # writers put 0 for "unknown"
         precursor_mz=np.array([psm.precursor_mass_da for psm in psms], float) / charges + _PROTON_DA,
         slack_mz=_PRECURSOR_DA / charges,
         faims_volts=np.array([psm.faims_volts for psm in psms], float),

@@ -15,6 +15,9 @@ from tppquant.formats import mzml_terms as cv
 from tppquant.formats.mzml_terms import Header, Terms, decode_peaks, number, whole_number
 from tppquant.formats.peak_arrays import EncodedArray, Encoding
 
+# Only ASCII is ever read, so a folder name in the wrong encoding, which converters do write, need not stop us.
+ANY_BYTES = "ISO-8859-1"
+
 _START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _BINARY_TEXT = re.compile(rb"<binary>[^<]*")
@@ -38,9 +41,11 @@ class Template:
     def __init__(self, example: bytes, header: Header) -> None:
         skeleton = _BINARY_TEXT.sub(b"<binary>", example).lstrip()
         root = _parse(skeleton.replace(b"<binary>", b"<binary> "))  # the space tells it from <binary/>
-        scan = root.find("{*}scanList/{*}scan")
+        if any(group.get("ref") not in header.groups for group in root.iter("referenceableParamGroupRef")):
+            raise DeclinedError
+        scan = root.find("scanList/scan")
         terms = header.terms(root) | (header.terms(scan) if scan is not None else {})
-        arrays = root.findall("{*}binaryDataArrayList/{*}binaryDataArray")
+        arrays = root.findall("binaryDataArrayList/binaryDataArray")
         configuration = scan.get("instrumentConfigurationRef", "") if scan is not None else ""
         self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
         self._is_survey = self.acquisition.level == 1
@@ -108,8 +113,7 @@ def _parse(skeleton: bytes) -> etree._Element:
     if skeleton.count(b"<") != skeleton.count(b"</") + len(_START_TAG.findall(skeleton)):
         raise DeclinedError
     try:
-        # Only ASCII is ever read from it, and Latin-1 accepts any byte in the rest.
-        root = etree.fromstring(skeleton, etree.XMLParser(encoding="ISO-8859-1", resolve_entities=False))
+        root = etree.fromstring(skeleton, etree.XMLParser(encoding=ANY_BYTES, resolve_entities=False))
     except etree.XMLSyntaxError:
         raise DeclinedError from None
     if root.tag != "spectrum" or root.get("id") is None or root.find(".//spectrum") is not None:

@@ -79,7 +79,7 @@ def term_of(attributes: Mapping[str, str]) -> Term:
     return Term(attributes.get("name", ""), attributes.get("value", ""), unit)
 
 
-def read_header(text: bytes, encoding: str | None = None) -> Header:
+def read_header(text: bytes, encoding: str) -> Header:
     """`text` is the start of a document, up to its first spectrum."""
     parser = etree.XMLPullParser(events=("start",), resolve_entities=False, encoding=encoding)
     parser.feed(text)

@@ -1,5 +1,6 @@
 """The tuned mzML reader. It works on bytes, and declines any file that it is not sure of."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from io import BufferedIOBase
@@ -8,7 +9,7 @@ from typing import Any
 from lxml import etree
 
 from tppquant.data.spectra import Spectrum
-from tppquant.formats.mzml_template import DeclinedError, Template
+from tppquant.formats.mzml_template import ANY_BYTES, DeclinedError, Template
 from tppquant.formats.mzml_terms import Header, read_header
 
 _CHUNK_BYTES = 1 << 20
@@ -27,7 +28,7 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     while not (opening := _LIST_START.search(buffer)):
         buffer = _extended(buffer, file, _MOST_HEADER_BYTES)
     position = opening.end()
-    prologue = buffer[:position]
+    prologue = buffer[:position].removeprefix(codecs.BOM_UTF8)
     header = _header(prologue)
     templates: list[Template] = []
     last: Template | None = None
@@ -74,14 +75,16 @@ def _header(prologue: bytes) -> Header:
     if b"<!" in prologue or _SPECTRUM_START.search(prologue):  # a DOCTYPE, or a comment that may hide the list's start
         raise DeclinedError
     try:
-        return read_header(prologue)
+        return read_header(prologue, ANY_BYTES)
     except etree.XMLSyntaxError:
         raise DeclinedError from None
 
 
 def _check_without_spectra(text: bytes, file: BufferedIOBase) -> None:
     """The header, the chromatograms and the index must be well-formed, and hold no spectrum."""
-    parser = etree.XMLPullParser(events=("start",), tag=("{*}indexedmzML", "{*}mzML"), resolve_entities=False)
+    parser = etree.XMLPullParser(
+        events=("start",), tag=("{*}indexedmzML", "{*}mzML"), encoding=ANY_BYTES, resolve_entities=False
+    )
     root: Any = None
     size = 0
     try:

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import islice
+from math import isfinite
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def _gather(path: Path, threads: int, stream: Iterable[Spectrum]) -> Spectra:
         _store(all_intensity, count, intensity)
         surveys.append(Survey(position, count, count + len(mz)))
         count += len(mz)
-    untimed = sum(each.acquisition.level == 1 and each.seconds != each.seconds for each in spectra)
+    untimed = sum(each.acquisition.level == 1 and not isfinite(each.seconds) for each in spectra)
     if not count:
         raise TppquantError(f"{path}: {_why_no_peaks(len(spectra), len(surveys), untimed)}")
     peaks = np.frombuffer(all_mz, np.float64, count), np.frombuffer(all_intensity, np.float32, count)
@@ -90,7 +91,7 @@ def _frames(stream: Iterable[Spectrum], seen: list[Spectrum]) -> Iterator[Frame]
         if spectrum.decode is None:
             seen.append(spectrum)
             continue
-        if spectrum.seconds == spectrum.seconds:
+        if isfinite(spectrum.seconds):
             if steps and not (spectrum.acquisition.mobility and spectrum[1:3] == steps[0][1:3]):
                 yield position, steps
                 steps = []

@@ -1,0 +1,1 @@
+"""Speed and memory of the installed commands, on simulated runs. Started by scripts/benchmark."""
