@@ -4,7 +4,6 @@ import argparse
 import atexit
 import gc
 import importlib
-import importlib.util
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -31,8 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"tppquant {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"tppquant.cli.{name}"):
-            importlib.import_module(f"tppquant.cli.{name}").add_parser(subparsers)
+        importlib.import_module(f"tppquant.cli.{name}").add_parser(subparsers)
     return parser
 
 

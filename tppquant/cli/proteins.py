@@ -14,6 +14,14 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         description="Roll up the ratios in the pepXML files that a protXML names, and write them into the protXML.",
     )
     parser.add_argument("protxml", type=Path, metavar="PROTXML", help="annotated in place")
+    parser.add_argument(
+        "--pepxml-dir",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="another folder to look for its pepXML files in",
+    )
     add_quiet_option(parser)
     parser.set_defaults(handler=_annotate)
 
@@ -21,5 +29,5 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 def _annotate(arguments: argparse.Namespace) -> None:
     from tppquant.cli.summary import print_summary
 
-    result = tppquant.annotate_proteins(arguments.protxml)
+    result = tppquant.annotate_proteins(arguments.protxml, pepxml_dirs=arguments.pepxml_dir)
     print_summary(result, {"Annotated": result.protxml}, arguments.quiet)

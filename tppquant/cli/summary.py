@@ -36,6 +36,8 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
     lines: list[Line] = []
     if isinstance(result, PeptideResult):
         lines += [("Label", f"{result.label} ({result.label_description})"), ("Method", result.settings.method)]
+        if "medium" in result.channels:
+            lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
         lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms)]
     if isinstance(result, Quantification | ProteinResult):
         lines += [*_table_lines("Proteins", result.proteins), *_significance_lines(result.proteins)]
@@ -45,7 +47,10 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
 
 def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
     if len(runs) > _RUNS_IN_FULL:
-        yield "Runs", f"{len({run.name for run in runs})} files; each estimate from its lowest to its highest"
+        yield (
+            "Runs",
+            f"{_counted(len({run.name for run in runs}), 'file')}; each estimate from its lowest to its highest",
+        )
         yield from _estimate_lines(runs)
         return
     for run in runs:
@@ -69,7 +74,10 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
 def _table_lines(heading: str, table: Table) -> Iterator[Line]:
     target = ~table["decoy"]
     decoys = len(target) - int(target.sum())
-    yield heading, f"{target.sum()}" + (f", and {decoys} decoys that are left out here" if decoys else "")
+    yield (
+        heading,
+        f"{target.sum()}" + (f", and {_counted(decoys, 'decoy')} left out of these figures" if decoys else ""),
+    )
     counts = Counter(table["status"][target].tolist())
     width = len(str(target.sum()))
     for status in (status.text for status in Status if status.text in counts):
@@ -80,7 +88,11 @@ def _table_lines(heading: str, table: Table) -> Iterator[Line]:
             yield "", f"median {'/'.join(pair)} {np.exp(np.nanmedian(np.log(ratios))):#.3g}".rstrip(".")
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def _significance_lines(proteins: Table) -> Iterator[Line]:
     if np.isfinite(proteins["q_value"]).any():
         count = (proteins["q_value"] < _SIGNIFICANT_Q).sum()
-        yield "", f"{count} stand out from the rest at q < {_SIGNIFICANT_Q} (one run, no replicates)"
+        yield "", f"{count} changed at q < {_SIGNIFICANT_Q} (against the other proteins; there are no replicates)"

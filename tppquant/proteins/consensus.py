@@ -26,7 +26,7 @@ BETWEEN_PEAKS = np.array([0.9, 0.075, 0.02, 0.005])  # of one peptide, whose own
 _PRIOR_GROUPS = 10  # the weight of those expectations
 _LEARNING_GROUPS = 1500
 
-_STARTS = np.linspace(0, 1, 7)
+_STARTS = np.linspace(0, 1, 8)  # sevenths never fall midway between two members, so the choice is symmetric
 _NEAR_MODE = 1.5 * np.sinh(np.linspace(-4.5, 4.5, 37))
 _NEAR_START = np.array([-3.5, -1.5, 0.0, 1.5, 3.5])
 _FAR = np.linspace(-9, 9, 7)
@@ -151,7 +151,7 @@ def _posterior(part: Observations, centre: np.ndarray, error: np.ndarray) -> tup
 def _places(part: Observations) -> tuple[np.ndarray, np.ndarray]:
     """Where members spread evenly over each group would put it, and how closely."""
     last = np.diff(part.starts, append=len(part.group))[:, None] - 1
-    rows = part.starts[:, None] + np.rint(last * _STARTS + 1e-6 * (0.5 - _STARTS)).astype(int)
+    rows = part.starts[:, None] + np.rint(last * _STARTS).astype(int)
     scale = np.hypot((part.scale_down[rows] + part.scale_up[rows]) / 2, _SCATTERS[1])
     return part.value[rows] + 4 * _BOUND_SOFTNESS * part.side[rows], scale
 

@@ -1,5 +1,6 @@
 """From the ratios in annotated pepXML files to those of the proteins in a protXML. No spectrum is read."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -18,13 +19,17 @@ from tppquant.workflow.interrupts import named_interrupt
 from tppquant.workflow.rolled_tables import roll_tables
 
 
-def annotate_proteins(protxml: str | PathLike[str], *, intensities: bool = False) -> ProteinResult:
+def annotate_proteins(
+    protxml: str | PathLike[str], *, pepxml_dirs: Sequence[str | PathLike[str]] = (), intensities: bool = False
+) -> ProteinResult:
     """Roll the ratios of PSMs up to proteins and write them into the protXML, in place of any earlier ones.
 
     Parameters
     ----------
     protxml
         The pepXML files that it names must have been through `annotate_peptides`, or through XPRESS.
+    pepxml_dirs
+        Folders to look for them in, after the recorded path and the protXML's own folder.
     intensities
         Take ratios of apex heights instead of areas, as XPRESS's ``-i`` does.
 
@@ -40,19 +45,19 @@ def annotate_proteins(protxml: str | PathLike[str], *, intensities: bool = False
     """
     source = Stamp.of(Path(protxml))
     with named_interrupt(source):
-        return _annotate(source, intensities)
+        return _annotate(source, list(map(Path, pepxml_dirs)), intensities)
 
 
-def _annotate(source: Stamp, intensities: bool) -> ProteinResult:
+def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinResult:
     check_writable(source.path)
     inference = read_proteins(source.path)
     if not inference.source_files:
         raise TppquantError(f"{source.path}: names no pepXML in its protein_summary_header")
-    found = (find_source(name, source.path) for name in inference.source_files)
+    found = (find_source(name, source.path, folders) for name in inference.source_files)
     pepxmls = list({path.resolve(): path for path in found}.values())
     stored = read_stored_ratios(pepxmls, intensities)
-    if not stored.labelled and not stored.label_free:
-        raise TppquantError(f"{pepxmls[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
+    if stored.unannotated:
+        raise TppquantError(f"{stored.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
 
     proteins = roll_tables(stored.psms, ("light", "heavy"), inference.proteins).proteins
     notes = []

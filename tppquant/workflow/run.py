@@ -20,7 +20,7 @@ from tppquant.workflow.quantify import quantify_inputs, read_inputs
 REPORT = "report.html"
 _SETTINGS = "settings.json"
 _TABLES = ("psms", "peptides", "proteins")
-_PEAKS_IN_A_REPORT = 15_000
+_PEAKS_IN_A_REPORT = 40_000
 
 
 def run(
@@ -94,21 +94,13 @@ def run(
 def prepared_folder(folder: Path, inputs: list[Path], own_names: list[str]) -> Iterator[None]:
     """Fail before the long work if a result could not be written, and leave no empty folder after a failure."""
     names = [*(path.name for path in inputs), *own_names]
-    for path in inputs:
-        if [name.casefold() for name in names].count(path.name.casefold()) > 1:
-            raise TppquantError(f"{path}: its copy would have the same name as another of the results; rename it")
-        for result in (folder / name for name in names):
-            if result.exists() and result.samefile(path):
-                raise TppquantError(
-                    f"{path}: would be overwritten by {result}. Give --out another folder, "
-                    "or use `tppquant peptides` and `tppquant proteins` to annotate in place."
-                )
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise TppquantError(f"{folder}: cannot be made the folder for the results: {error.strerror}") from None
+        _check_apart(folder, inputs, names)  # only now: a path through a folder that was missing may lead back
         for name in names:
             check_writable(folder / name)
         yield
@@ -119,4 +111,13 @@ def prepared_folder(folder: Path, inputs: list[Path], own_names: list[str]) -> I
         raise
 
 
-_prepared = prepared_folder
+def _check_apart(folder: Path, inputs: list[Path], names: list[str]) -> None:
+    for path in inputs:
+        if [name.casefold() for name in names].count(path.name.casefold()) > 1:
+            raise TppquantError(f"{path}: its copy would have the same name as another of the results; rename it")
+        for result in (folder / name for name in names):
+            if result.exists() and result.samefile(path):
+                raise TppquantError(
+                    f"{path}: would be overwritten by {result}. Give --out another folder, "
+                    "or use `tppquant peptides` and `tppquant proteins` to annotate in place."
+                )
