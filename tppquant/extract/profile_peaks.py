@@ -14,15 +14,17 @@ from tppquant.data.spectra import Peaks
 
 _USUAL_FWHM_STEPS = 4.0
 _FWHM_PER_SIGMA = 2.3548
+_AREA_PER_FWHM = 1.0645  # of a Gaussian of height 1
 _SMOOTH_FROM_FWHM_STEPS = 5.5  # finer sampling than this shows noise as bumps within a peak
 _BRIDGED_FWHMS = 0.4  # a weak TOF peak has empty samples within it
 _CLOSEST_FWHMS = 0.75  # two tops nearer than this are one peak
 _RESOLVED_FWHMS = 0.9
 _REACH_FWHMS = 1.6  # a sample further than this from every top is background
 _SHOULDER_CURVATURE = 0.1  # as a share of what a lone peak of that height would have
-_SHARING_ROUNDS = 6
+_SHARING_ROUNDS = 6  # at most
+_SETTLED = 0.01
 _WIDEST_FWHM_STEPS = 100
-_WIDTH_PEAKS = 60  # the strongest, in up to three m/z bands, give the peak width
+_WIDTH_PEAKS = 60  # the strongest, in three m/z bands if there are this many, give the peak width
 
 
 def pick_profile(mz: np.ndarray, intensity: np.ndarray) -> Peaks:
@@ -39,9 +41,10 @@ def _fwhm_steps(intensity: np.ndarray, steps: np.ndarray) -> np.ndarray:
     areas = intensity[tops] * widths
     strong = np.flatnonzero(areas >= 0.02 * areas.max())
     strong = np.sort(strong[np.argsort(areas[strong], kind="stable")[-_WIDTH_PEAKS:]])
-    bands = np.array_split(strong, max(3 * len(strong) // _WIDTH_PEAKS, 1))
-    middles = [tops[band[len(band) // 2]] for band in bands]
-    return np.interp(np.arange(len(steps)), middles, [np.sort(widths[band])[len(band) // 2] for band in bands])
+    bands = strong.reshape(3 if len(strong) == _WIDTH_PEAKS else 1, -1)
+    middle = bands.shape[1] // 2
+    coarse = np.interp(np.arange(0, len(steps), 64), tops[bands[:, middle]], np.sort(widths[bands])[:, middle])
+    return np.repeat(coarse, 64)[: len(steps)]
 
 
 @kernel
@@ -95,9 +98,10 @@ def _half_height_widths(intensity: np.ndarray, steps: np.ndarray) -> tuple[np.nd
 
 def pick_peaks(mz: np.ndarray, intensity: np.ndarray, steps: np.ndarray, fwhm: np.ndarray, least_points: int) -> Peaks:
     """Centroid each stretch of signal that has `least_points`. `steps` and `fwhm` are in steps of the grid."""
-    gaps = np.flatnonzero(np.diff(steps) > np.maximum(_BRIDGED_FWHMS * fwhm[1:], 1.0)) + 1
+    widest = fwhm.max()
+    gaps = np.flatnonzero(steps[1:] - steps[:-1] > max(int(_BRIDGED_FWHMS * widest), 1)) + 1
     edges = np.concatenate([[0], gaps, [len(steps)]])
-    smooth = _smoothed(intensity, steps, fwhm) if fwhm.max() > _SMOOTH_FROM_FWHM_STEPS else intensity
+    smooth = _smoothed(intensity, steps, fwhm) if widest > _SMOOTH_FROM_FWHM_STEPS else intensity
     tops, first_tops = _find_tops(smooth, steps, fwhm, edges, least_points)
     return _integrate(mz, intensity, steps, fwhm, edges, tops, first_tops)
 
@@ -163,17 +167,19 @@ def _integrate(
     """
     area, centre, peak_mz = np.empty(len(tops)), np.empty(len(tops)), np.empty(len(tops))
     for peak in range(len(tops)):
-        area[peak], centre[peak] = intensity[tops[peak]], steps[tops[peak]]
+        area[peak], centre[peak] = intensity[tops[peak]] * fwhm[tops[peak]] * _AREA_PER_FWHM, steps[tops[peak]]
     to_right = np.empty(len(mz))  # the share of a sample that goes to the top after it
     for stretch in range(len(edges) - 1):
         start, stop, first, after = edges[stretch], edges[stretch + 1], first_tops[stretch], first_tops[stretch + 1]
-        for _ in range(_SHARING_ROUNDS if after - first > 1 else 1):
+        for _ in range(_SHARING_ROUNDS):
+            settled = True
             for left in range(first, after - 1):
                 slope = (centre[left + 1] - centre[left]) * (_FWHM_PER_SIGMA / fwhm[tops[left]]) ** 2
-                middle, odds = 0.5 * (centre[left] + centre[left + 1]), area[left] / area[left + 1]
+                middle, log_odds = 0.5 * (centre[left] + centre[left + 1]), np.log(area[left] / area[left + 1])
                 # The outer flanks of a stretch are shared too: a strong peak reaches past its shoulder.
                 for point in range(tops[left] if left > first else start, tops[left + 1] if left < after - 2 else stop):
-                    to_right[point] = 1 / (1 + odds * np.exp(min(slope * (middle - steps[point]), 50.0)))
+                    exponent = log_odds + slope * (middle - steps[point])
+                    to_right[point] = 1 / (1 + np.exp(exponent)) if abs(exponent) < 9 else exponent < 0
             for peak in range(first, after):
                 top = tops[peak]
                 own_from = start if peak == first else stop if peak == after - 1 else top
@@ -190,8 +196,11 @@ def _integrate(
                         weight += part * part
                         step_moment += part * part * offset
                         mz_moment += part * part * (mz[point] - mz[top])
+                settled &= abs(total - area[peak]) < _SETTLED * total
                 area[peak], centre[peak] = total, steps[top] + step_moment / weight
                 peak_mz[peak] = mz[top] + mz_moment / weight
+            if settled or after - first < 2:
+                break
         if after > first:
             area[first] += _lost_tail(intensity[start], centre[first] - steps[start], fwhm[start])
             area[after - 1] += _lost_tail(intensity[stop - 1], steps[stop - 1] - centre[after - 1], fwhm[stop - 1])
