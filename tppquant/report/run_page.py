@@ -34,9 +34,9 @@ _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "quality", "interference"),
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm"),
 )
-_PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "psms", "quality")
+_PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality")
 _PROTEIN_COLUMNS = (
-    *("protein", "indistinguishable", "description", "probability", "decoy"),
+    *("protein", "indistinguishable", "description", "decoy"),
     *("normalised_heavy_to_light", "peptides", "psms", "outliers"),
 )
 

@@ -136,7 +136,7 @@ function showVolcano() {
   const threshold = -largest(rows.filter(directionOf).map((row) => -surprise(row)));
   showFigure("volcano", {
     title: "Volcano plot",
-    hint: `${capitalised(TESTS[contrast.test])}. ${threshold < Infinity ? "Above the dashed line, q" : "No protein has q"} < ${data.significant}.`,
+    hint: `${capitalised(TESTS[contrast.test])}. ${threshold < Infinity ? "From the dashed line up, q" : "No protein has q"} < ${data.significant}.`,
     empty: !rows.length && "No protein was tested.",
     height: 385,
     draw(canvas) {

@@ -2,7 +2,7 @@
 
 const LINES_WITH_NAMES = 32;
 
-const intervalsHeight = (count) => Math.max(170, Math.min(460, 76 + 19 * count));
+const intervalsHeight = (count) => Math.max(170, Math.min(460, 76 + 24 * count));
 
 /**
  * Lines are {name, value, low, high, colour, hollow}, in the units of `axis`. A line without a value but with one

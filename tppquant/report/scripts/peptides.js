@@ -54,7 +54,7 @@ function showPeptides(protein) {
       { title: "Peptide", kind: "name", text: (row) => peptides.modified_peptide[row] },
       ...measureColumns(peptides),
       qualityColumn(peptides),
-      numberColumn("PSMs", peptides.psms, whole),
+      numberColumn("PSMs", psmCounts, whole),
       flagColumn((row) => memberFlags(memberOf.get(row))),
     ],
     pageSize: 15,
@@ -75,7 +75,7 @@ function showPeptidePlot(protein, memberOf) {
   const rows = [...memberOf.keys()].filter((row) => Number.isFinite(measure.number(peptides, row)));
   const lines = rows.map((row) => ({
     ...intervalOf(peptides, row),
-    name: peptides.modified_peptide[row],
+    name: peptides.modified_peptide[row].replace(/\[[^\]]*\]/g, "*"),
     colour: isOutlier(memberOf.get(row))
       ? COLOURS.heavy
       : members.weight[memberOf.get(row)]
@@ -114,7 +114,7 @@ function showPeptidePlot(protein, memberOf) {
         (index) => place(lines[index]),
         (index) => index,
         {
-          describe: (index) => `${lines[index].name}: ${valueInWords(peptides, rows[index])}`,
+          describe: (index) => `${peptides.modified_peptide[rows[index]]}: ${valueInWords(peptides, rows[index])}`,
           open: (index) => visitPeptide(rows[index]),
           order: (index) => index,
           reach: 30,

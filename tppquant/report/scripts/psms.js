@@ -1,6 +1,7 @@
 // The tables of PSMs, and the evidence of the one that is open.
 
 const psmsOfPeptide = rowsByGroup(psms.peptide, peptides.peptide.length);
+const psmCounts = psmsOfPeptide.map((rows) => rows.length);
 
 const peptideOf = (row) => peptides.modified_peptide[psms.peptide[row]];
 const describePsm = (row) => `${peptideOf(row)} ${psms.charge[row]}+: ${valueInWords(psms, row)}`;
@@ -79,7 +80,9 @@ function allPsmTable() {
 
 function psmSummary(row) {
   const source = data.evidence.psm[data.evidence.of_psm[row]];
-  const borrowed = source !== undefined && source !== row;
+  const differs = (value) => !Object.is(value(source), value(row));
+  const borrowed =
+    source !== undefined && (differs((at) => psms.charge[at]) || differs((at) => measure.number(psms, at)));
   return [
     `${psms.spectrum[row]} · `,
     ...verdict(psms, row),

@@ -32,15 +32,22 @@ const countAxis = (title, top) => linearAxis(title, [0, Math.max(top, 1) * 1.08]
 
 const timeAxis = (minutes) => linearAxis("Retention time (min)", limits(minutes, { margin: 0.02, minimumSpan: 0.05 }));
 
+// Within a decade, from the densest.
+const RATIO_MARKS = [
+  [1, 1.5, 2, 3, 5, 7],
+  [1, 2, 5],
+  [1, 3],
+];
+
 /** Takes log2 values, and is marked with the ratios themselves. */
 function ratioAxis(title, [low, high]) {
   function ticks(count) {
-    if (high - low < 3) {
+    if (high - low < 1.5) {
       const { ticks: even } = linearAxis(title, [2 ** low, 2 ** high]);
-      return even(high - low < 2 ? count : count / 1.5).map(([ratio, text]) => [Math.log2(ratio), text]);
+      return even(count).map(([ratio, text]) => [Math.log2(ratio), text]);
     }
     const decades = (high - low) * Math.log10(2);
-    const factors = count >= 3 * decades ? [1, 2, 5] : count >= 2 * decades ? [1, 3] : [1];
+    const factors = RATIO_MARKS.find((marks) => marks.length * decades <= count) ?? [1];
     return steps(low * Math.log10(2) - 1, high * Math.log10(2), Math.ceil(decades / count))
       .flatMap((power) => factors.map((factor) => Number(`${factor}e${power}`)))
       .map((ratio) => [Math.log2(ratio), `${ratio}`])
