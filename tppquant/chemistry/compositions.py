@@ -15,7 +15,6 @@ MONOISOTOPIC_DA = (
 _AVERAGE_DA = (12.0107, 1.00794, 14.0067, 15.9994, 32.065, *MONOISOTOPIC_DA[5:])
 # Each enriched atom's index, and that of the natural atom it replaces.
 REPLACES = {ATOMS.index(atom): ATOMS.index(atom[-1]) for atom in ATOMS[5:]}
-ISOTOPE_STEP_DA = MONOISOTOPIC_DA[5] - MONOISOTOPIC_DA[0]
 
 # Senko, Beu and McLafferty's mean residue, as atoms for each dalton of monoisotopic mass.
 _AVERAGINE_PER_DA = np.array([4.9384, 7.7583, 1.3577, 1.4773, 0.0417, 0, 0, 0, 0]) / 111.0543
@@ -45,7 +44,7 @@ class Composition:
         return self + other * -1
 
     def __bool__(self) -> bool:
-        return abs(self.mass_da) > 1e-9
+        return abs(self.mass_da) > 0.005  # less is what rounded masses leave over when they cancel
 
     def count(self, atom: str) -> int:
         return self.atoms[ATOMS.index(atom)]

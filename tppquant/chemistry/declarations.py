@@ -1,6 +1,8 @@
 """The states that a search allows each site to be in."""
 
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
@@ -10,6 +12,7 @@ from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, plausible_m
 from tppquant.data.search import DeclaredModification, Search, SearchRun
 
 _EXCHANGED_OXYGEN = (enrichment("18O"), enrichment("18O2"))
+_MAX_INFERRED = 60  # an open search leaves thousands of masses, among which any difference can be found
 
 
 class SiteState(NamedTuple):
@@ -19,6 +22,19 @@ class SiteState(NamedTuple):
     mass: StatedMass  # the same, but free of the static part's rounding where a variable one is on top
     static: Composition  # the likeliest formula of the static part
     variable: StatedMass | None
+
+
+def with_declarations(run: SearchRun) -> SearchRun:
+    """Where a run's header declares nothing, what its hits most often carry stands in for it."""
+    if run.modifications:
+        return run
+    written = Counter((f"n{psm.sequence}c"[at : at + 1], da) for psm in run.psms for at, da in psm.site_masses_da)
+    declared = []
+    for site, mass_da in sorted(written, key=lambda key: (-written[key], key))[:_MAX_INFERRED]:
+        if bare := BARE_SITES.get(site):
+            shift_da = mass_da - (bare.average_da if run.average_masses else bare.mass_da)
+            declared.append(DeclaredModification(site, round(shift_da, 3), variable=True))
+    return replace(run, modifications=tuple(declared))
 
 
 def site_states(run: SearchRun) -> dict[str, list[SiteState]]:
@@ -45,7 +61,7 @@ def _states(site: str, declared: list[DeclaredModification], average: bool) -> l
     statics = [stated_mass(m.shift_da, average) for m in declared if not m.variable and not m.protein_terminus]
     variables = [stated_mass(m.shift_da, average) for m in declared if m.variable or m.protein_terminus]
     written_da = sum(mass.da for mass in statics)
-    static = sum((_likeliest(site, mass) for mass in statics), NOTHING)
+    static = sum((likeliest_composition(site, mass) for mass in statics), NOTHING)
     total = StatedMass(written_da, sum(mass.tolerance_da for mass in statics) or PRECISE_DA, average)
     states = [SiteState(written_da, total, static, None)]
     on_average_scale = average and abs(written_da - static.average_da) < abs(written_da - static.mass_da)
@@ -55,7 +71,8 @@ def _states(site: str, declared: list[DeclaredModification], average: bool) -> l
     return states
 
 
-def _likeliest(site: str, mass: StatedMass) -> Composition:
+def likeliest_composition(site: str, mass: StatedMass) -> Composition:
+    """Nothing, a common modification or a label's tag, whichever fits first; else averagine."""
     candidates = [NOTHING, *(known.composition for known in plausible_modifications(site, mass)), *known_tags(site)]
     return next(filter(mass.fits, candidates), averagine(mass.da))
 

@@ -5,13 +5,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tppquant.chemistry.catalogue import EXAMPLE, families_named, given_shifts, named_label, shifts_from_lightest
-from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine
-from tppquant.chemistry.declarations import SiteState, describe_declared, search_states
-from tppquant.chemistry.families import Family, families, known_tags
+from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition
+from tppquant.chemistry.declarations import (
+    SiteState,
+    describe_declared,
+    likeliest_composition,
+    search_states,
+    with_declarations,
+)
+from tppquant.chemistry.families import Family, families
 from tppquant.chemistry.labels import MAX_CHANNELS, Label, LabelSite, label_sites, site_name
-from tppquant.chemistry.modifications import StatedMass, common_modification, stated_mass
+from tppquant.chemistry.modifications import StatedMass, stated_mass
 from tppquant.chemistry.sightings import Sightings, carried_shift, sight_family
-from tppquant.data.search import DeclaredModification, Search
+from tppquant.data.search import Search
 from tppquant.errors import TppquantError
 
 States = dict[str, list[SiteState]]
@@ -41,7 +47,7 @@ def recognise_label(search: Search, requested: str | None = None) -> tuple[Label
         If nothing was requested and the search has no label, or more than one.
     """
     asked = None if requested is None else named_label(requested)
-    search = _with_declarations(search)
+    search = replace(search, runs=[with_declarations(run) for run in search.runs])
     states = search_states(search)
     if requested is None or asked is None:
         label = _recognised(search, states)
@@ -53,21 +59,6 @@ def recognise_label(search: Search, requested: str | None = None) -> tuple[Label
     label = _on_declared_sites(label, states, extend=requested is None or "=" not in requested)
     warnings = _undeclared_warnings(label, search, states) + _rounding_warnings(label, states)
     return label, warnings + (_given_rounding_warnings(label) if requested and "=" in requested else [])
-
-
-def _with_declarations(search: Search) -> Search:
-    """Where a run's header declares nothing, what its hits carry stands in for it."""
-    runs = []
-    for run in search.runs:
-        if not run.modifications:
-            written = {(f"n{psm.sequence}c"[at : at + 1], da) for psm in run.psms for at, da in psm.site_masses_da}
-            scale = "average_da" if run.average_masses else "mass_da"
-            shifts = {
-                (site, round(da - getattr(BARE_SITES[site], scale), 3)) for site, da in written if site in BARE_SITES
-            }
-            run = replace(run, modifications=tuple(DeclaredModification(*shift, True) for shift in sorted(shifts)))
-        runs.append(run)
-    return replace(search, runs=runs)
 
 
 def _candidates(among: list[Family] | tuple[Family, ...], states: States, named: bool) -> list[_Candidate]:
@@ -144,15 +135,10 @@ def _reagent_under(site: LabelSite, states: list[SiteState], inverted: bool) -> 
     for low in sorted(states, key=lambda state: state.mass.da):
         for high in states:
             if abs(high.mass.da - low.mass.da - shift.mass_da) <= max(low.mass.tolerance_da, high.mass.tolerance_da):
-                return _composition(site.site, low.mass)
+                return likeliest_composition(site.site, low.mass)
     # With a negative shift and no such pair, what was searched is the channel of highest mass.
-    return _composition(site.site, stated_mass(states[0].mass.da - shift.mass_da)) if inverted else NOTHING
-
-
-def _composition(site: str, mass: StatedMass) -> Composition:
-    known = common_modification(site, mass)
-    candidates = [NOTHING, *([known.composition] if known else []), *known_tags(site)]
-    return next(filter(mass.fits, candidates), averagine(mass.da))
+    lowest = stated_mass(states[0].mass.da - shift.mass_da)
+    return likeliest_composition(site.site, lowest) if inverted else NOTHING
 
 
 def _on_declared_sites(label: Label, states: States, extend: bool) -> Label:

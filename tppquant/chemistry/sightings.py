@@ -39,7 +39,8 @@ def carried_shift(
     bases = [reagent]
     if not reagent:
         bases += [state.static] if state.variable else []
-        bases += [] if state.mass.rounded else [averagine(other.mass.da) for other in siblings if other != state]
+        if not state.mass.rounded and not state.mass.fits(NOTHING):
+            bases += [averagine(other.mass.da) for other in siblings if other != state]
     if stacked:
         bases += [reagent + known.composition for known in plausible_modifications(site, state.mass)]
     for base in bases:
@@ -84,11 +85,11 @@ def _is_light(family: Family, site: str, state: SiteState, heavy: dict[tuple[str
 
 
 def _convincing(family: Family, heavy: dict[tuple[str, SiteState], float], light: set[str]) -> bool:
-    """A reagent's heavy form alone counts only if it is precise and nothing else: iTRAQ is mTRAQ's +4."""
-    return not family.reagent or any(
-        site in light or not (state.mass.tolerance_da > 0.02 or common_modification(site, state.mass))
-        for site, state in heavy
-    )
+    """A reagent's heavy form without the light one must be beyond chance and nothing else: iTRAQ is mTRAQ's +4."""
+    if not family.reagent or any(site in light for site, _ in heavy):
+        return True
+    masses = [state.mass for site, state in heavy if not common_modification(site, state.mass)]
+    return any(not mass.rounded for mass in masses) or sum(mass.tolerance_da <= 0.02 for mass in masses) > 1
 
 
 def _channels(family: Family, seen: dict[str, set[Composition]], light: set[str]) -> dict[str, list[Composition]]:

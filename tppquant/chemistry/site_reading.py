@@ -63,7 +63,6 @@ def _modified(site: Composition, others: tuple[Modification, ...]) -> Compositio
 
 
 class _Option(NamedTuple):
-    cost: int  # how much has to be assumed
     channel: int
     labelled: bool
     others: tuple[Modification, ...]
@@ -140,10 +139,9 @@ class SiteReader:
         declared: StatedMass | None = None,
     ) -> SiteReading:
         """The simplest account of a mass. `fixed` is the part of the site's static modifications that is no label."""
-        options = [option for option in self._options(site, mass, fixed, declared) if mass.fits(option.addition)]
-        if options:
-            best = min(options, key=lambda option: option.cost)
-            return SiteReading(site, written_da, best.channel, best.labelled, best.others)
+        for option in self._options(site, mass, fixed, declared):
+            if mass.fits(option.addition):
+                return SiteReading(site, written_da, option.channel, option.labelled, option.others)
         if self._label.site(site):
             return SiteReading(site, written_da, others=(unknown_modification(written_da),), conflicting=True)
         rest_da = mass.da - sum(other.composition.mass_da for other in fixed)
@@ -152,36 +150,34 @@ class SiteReader:
     def _options(
         self, site: str, mass: StatedMass, fixed: tuple[Modification, ...], declared: StatedMass | None
     ) -> Iterator[_Option]:
-        """Every account that could be given, the preferred first among those of equal cost."""
+        """Every account that could be given, those that assume least first."""
         bare = BARE_SITES[site]
         tags = self._tags(site)
-        for cost, extra in self._extras(site, mass, declared):
+        for extra in self._extras(site, mass, declared):
             for others in dict.fromkeys([(*fixed, *extra), extra]):
                 added = sum((other.composition for other in others), NOTHING)
                 for channel, labelled, tag in tags:
-                    yield _Option(cost, channel, labelled, others, tag + added)
+                    yield _Option(channel, labelled, others, tag + added)
                     if tag and min(added.atoms) < 0:
-                        yield _Option(cost, channel, labelled, others, _modified(bare + tag, others) - bare)
+                        yield _Option(channel, labelled, others, _modified(bare + tag, others) - bare)
 
     def _tags(self, site: str) -> list[tuple[int, bool, Composition]]:
         """(channel, is a label site, addition) for all that the label can do to this site."""
         at = self._label.site(site)
-        tags = [(NO_CHANNEL, False, NOTHING)] if at is None or at.reagent else []
+        tags = [(NO_CHANNEL, False, NOTHING)] if at is None or (all(at.tags) and at.reagent) else []
         # Heavier first: of two declared masses one shift apart, the higher is the lower one's heavy form.
         tags += [(channel, True, tag) for channel, tag in enumerate(at.tags)][::-1] if at else []
         return tags + [(channel, at is not None, tag) for channel, tag in self._label.side_products(site)]
 
-    def _extras(
-        self, site: str, mass: StatedMass, declared: StatedMass | None
-    ) -> Iterator[tuple[int, tuple[Modification, ...]]]:
-        """(cost, modification) for what may be on the site besides; a second tag of a label may not."""
-        yield 0, ()
+    def _extras(self, site: str, mass: StatedMass, declared: StatedMass | None) -> Iterator[tuple[Modification, ...]]:
+        """What else may be on the site: nothing, a common modification or a declared one, but no second tag."""
+        yield ()
         at = self._label.site(site)
         own = at.tags if at else ()
         for known in plausible_modifications(site, mass):
             if not any(abs(known.composition.mass_da - tag.mass_da) < 1e-4 for tag in own):
-                yield 1, (known,)
+                yield (known,)
         isotopic = (*own, *at.shifts, *known_shifts(site), *known_tags(site)) if at else ()
         for stated in [declared] if declared else [state.variable for state in self._states[site]]:
             if stated and not any(map(stated.fits, isotopic)):
-                yield 2, (unknown_modification(stated.da),)
+                yield (unknown_modification(stated.da),)

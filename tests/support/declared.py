@@ -1,0 +1,33 @@
+"""Searches and PSMs built in memory. Masses come from pyteomics, not from the package."""
+
+import math
+from pathlib import Path
+
+from pyteomics import mass
+
+from tppquant.data.search import DeclaredModification, Psm, Search, SearchRun
+
+BARE_DA = mass.std_aa_mass | {"n": mass.calculate_mass(formula="H"), "c": mass.calculate_mass(formula="OH")}
+
+
+def search_run(text="", psms=(), average=False):
+    """`text` is such as "nK=28.0313 nK+4.0251": "=" is static and "+" variable, and "K+-8" is negative."""
+    declared = []
+    for item in text.split():
+        sites, shift = item.replace("=", "+", 1).split("+", 1)
+        declared += [DeclaredModification(site, float(shift), "=" not in item) for site in sites]
+    return SearchRun("run", ".mzML", "Comet", average, tuple(declared), list(psms))
+
+
+def search(*texts):
+    return Search(Path("a.pep.xml"), [search_run(text) for text in texts])
+
+
+def psm(sequence, shifts_da=None, unlisted_da=0.0, **fields):
+    """`shifts_da` maps a position (0 is the N-terminus) to all that was added there."""
+    sites = f"n{sequence}c"
+    shifts_da = shifts_da or {}
+    total_da = sum(BARE_DA.get(site, 0.0) for site in sites) + sum(shifts_da.values()) + unlisted_da
+    masses = tuple((at, round(BARE_DA[sites[at]] + shift, 6)) for at, shift in sorted(shifts_da.items()))
+    hit = Psm(0, "run.1.1.2", "", 1, 60.0, 2, sequence, masses, total_da, total_da, ("P",), "A", 0.99, math.nan, False)
+    return hit._replace(**fields)
