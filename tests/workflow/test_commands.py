@@ -210,6 +210,12 @@ def test_18o_incorporation_given_or_from_a_heavy_only_run(tmp_path, command):
         tppquant.measure_incorporation(small_run("o18", ratios=(1,)) / XML[0])
 
 
+def test_a_methods_own_option_selects_it_or_is_said_to_be_unused(tmp_path, command):
+    pepxml = copy_of_run(tmp_path) / XML[0]
+    assert "Method:    quadratic" in command("peptides", pepxml, "--integrate", "weighted").out
+    assert "has no effect" in command("peptides", pepxml, "--integrate", "weighted", "--method", "sum").err
+
+
 def test_progress_rises_to_its_total_and_evidence_keeps_to_its_limit():
     calls = []
     result = tppquant.quantify(small_run() / XML[0], max_evidence=40, progress=lambda *counts: calls.append(counts))

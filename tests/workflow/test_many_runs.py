@@ -46,9 +46,7 @@ def test_faims_voltages_and_a_plain_run_in_one_search(tmp_path):
     result = tppquant.quantify(write_search(tmp_path, at(1), summaries), jobs=1)
     origin = [spectrum.partition(".")[0] for spectrum in result.psms["spectrum"]]
     assert medians(result.psms, origin) == pytest.approx({"-45V": 0.25, "-65V": 4, "plain": 1}, rel=0.03)
-    np.testing.assert_equal(
-        sorted(run.faims_volts for run in result.runs[:2]) + [result.runs[2].faims_volts], [-65, -45, np.nan]
-    )
+    np.testing.assert_equal(np.sort([run.faims_volts for run in result.runs]), [-65, -45, np.nan])
 
 
 def test_two_searches_of_one_file_read_it_once_and_share_its_peaks(tmp_path, loads):

@@ -48,7 +48,7 @@ def test_ratios_lie_within_15_percent_of_the_two_references(shared, run, name):
 )
 def test_real_searches(shared, run, name, options, peptide, light_to_heavy):
     _, peptides = run(shared / "real" / name, *options)
-    assert peptides.set_index("peptide").heavy_to_light[peptide] == pytest.approx(light_to_heavy, rel=0.25)
+    assert 1 / peptides.set_index("peptide").heavy_to_light[peptide] == pytest.approx(light_to_heavy, rel=0.25)
 
 
 def test_mixed_labels_of_a_real_search_get_no_ratio(shared, run):

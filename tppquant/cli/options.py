@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
+from tppquant.data.checks import METHOD_SETTINGS
 from tppquant.settings import Integration, Method, Settings
 
 _CHANNELS = ("light", "medium", "heavy")
@@ -24,7 +25,11 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--method", choices=get_args(Method), help="how areas are measured; default: auto")
     add("--scans", type=_scans, metavar="auto|N", help="N MS1 scans on each side of a PSM; default: auto, the elution")
-    add("--integrate", choices=get_args(Integration), help="how the quadratic method joins scans; default: sum")
+    add(
+        "--integrate",
+        choices=get_args(Integration),
+        help="selects the quadratic method, and how it joins scans; default: sum",
+    )
     add("--ppm", type=positive_number, help="the mass tolerance; default: estimated from each run")
     add(
         "--min-probability",
@@ -35,7 +40,7 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--incorporation",
         metavar="free|filtered|K,R|PEPXML",
-        help="18O incorporation for the poisson method: fitted, fitted and kept over 0.6, given for K and R peptides "
+        help="selects the poisson method, and its 18O incorporation: fitted, fitted and kept over 0.6, given for K and R peptides "
         "(0.82,0.91), or measured on the search of a heavy-only run; default: free",
     )
     add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
@@ -81,13 +86,14 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         base = read_settings(arguments.settings)
     if "incorporation" in given:
         given |= _incorporation(given["incorporation"], arguments)
-        if given.get("method", base.method) == "auto" or "method" not in given:
-            given["method"] = "poisson"
+    for option, method in METHOD_SETTINGS.items():
+        if option in given and given.get("method", "auto") == "auto":
+            given["method"] = method
     return dataclasses.replace(base, **given)
 
 
 def _incorporation(text: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    if text in ("free", "filtered"):
+    if text in ("free", "filtered", "predetermined"):
         return {"incorporation": text, "incorporation_k_r": None}
     try:
         values = tuple(float(part) for part in text.split(","))

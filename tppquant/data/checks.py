@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from tppquant.errors import TppquantError
 from tppquant.settings import Settings
 
+METHOD_SETTINGS = {"integrate": "quadratic", "incorporation": "poisson"}  # settings that only one method uses
 _PAIRS = (("heavy", "light"), ("medium", "light"), ("heavy", "medium"))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from tppquant.chemistry.assignment import assign
 from tppquant.chemistry.labels import Label
 from tppquant.chemistry.recognition import recognise_label
-from tppquant.data.checks import check_settings
+from tppquant.data.checks import METHOD_SETTINGS, check_settings
 from tppquant.data.precursors import Precursors
 from tppquant.data.search import Psm, Search
 from tppquant.data.spectra import Spectra
@@ -78,7 +78,7 @@ def make_plan(search: Search, settings: Settings, spectra_dirs: Sequence[Path] =
         forms=[form for part in parts for form in part.forms],
         sites=np.concatenate([part.sites for part in parts]),
         files=files,
-        notes=[*notes, *file_notes, *_probability_notes(search.path, probability)],
+        notes=[*notes, *file_notes, *_unused_settings(settings), *_probability_notes(search.path, probability)],
     )
 
 
@@ -93,6 +93,14 @@ def _check_label(path: Path, label: Label, settings: Settings) -> None:
         raise TppquantError(
             f"{path}: the poisson method and --incorporation are for 18O, but the label is {label.name}"
         )
+
+
+def _unused_settings(settings: Settings) -> list[str]:
+    return [
+        f"The setting {name}={getattr(settings, name)} has no effect: only the {method} method uses it."
+        for name, method in METHOD_SETTINGS.items()
+        if getattr(settings, name) != getattr(Settings, name) and settings.method != method
+    ]
 
 
 def _find_files(search: Search, folders: Sequence[Path]) -> tuple[list[SpectrumFile], list[str]]:
