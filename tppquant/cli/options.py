@@ -28,7 +28,7 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--integrate",
         choices=get_args(Integration),
-        help="selects the quadratic method, and how it joins scans; default: sum",
+        help="how the quadratic method joins scans; selects it",
     )
     add("--ppm", type=positive_number, help="the mass tolerance; default: estimated from each run")
     add(
