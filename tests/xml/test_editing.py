@@ -27,6 +27,7 @@ from tests.support.documents import (
     write_made_up_proteins,
     write_made_up_psms,
 )
+from tppquant.errors import TppquantError
 from tppquant.formats import xml_stream
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.pepxml_hits import PEPXML
@@ -190,3 +191,10 @@ def test_a_gzipped_file_is_the_same_bytes_for_the_same_time(tmp_path, monkeypatc
 def test_text_from_the_file_stays_text(tmp_path):
     path = saved(tmp_path, pepxml(query(1, hit("&lt;a b=&quot;&amp;&#10;&#945;"))).replace("UTF-8", "ISO-8859-1"))
     assert elements(write_made_up_psms(path), "tppquant_result")[0].get("form") == '<a b="&\n\u03b1'
+
+
+def test_elements_out_of_place_are_refused_rather_than_copied_twice(tmp_path):
+    text = protxml().replace("</protein_summary_header>", protein() + "</protein_summary_header>")
+    with pytest.raises(TppquantError, match="not in the order"):
+        write_made_up_proteins(saved(tmp_path, text))
+    assert (tmp_path / "a.pep.xml").read_text() == text

@@ -185,6 +185,7 @@ def test_each_run_keeps_its_own_header(shared):
     [
         ('assumed_charge="2"', 'assumed_charge="two"', "'two'"),
         ('start_scan="1"', f'start_scan="{10**30}"', "scan 1000"),
+        ('pep_mass="687.4167"', 'pep_mass="1e400"', "1e400"),
         ("<analysis_result", '<mod_aminoacid_mass position="40" mass="1"/><analysis_result', "position 40 in ELVISK"),
     ],
 )

@@ -165,7 +165,11 @@ def test_our_blocks_are_ignored_once_xpress_has_run_again(path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("old", "new", "said"),
-    [('format="1"', 'format="2"', "format 2. Upgrade"), ('ci_low="', 'ci_low="x', "result of 'run.1.1.2' is damaged")],
+    [
+        ('format="1"', 'format="2"', "format 2. Upgrade"),
+        (' peak="0"', "", "damaged"),
+        ('ci_low="', 'ci_low="x', "result of 'run.1.1.2' is damaged"),
+    ],
 )
 def test_results_that_cannot_be_read_are_refused(path, old, new, said):
     path.write_text(write_made_up_psms(path).read_text().replace(old, new))

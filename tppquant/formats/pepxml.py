@@ -33,6 +33,14 @@ def read_search(path: Path, visitor: Visitor | None = None) -> Search:
     return Search(path, [run.finished() for run in reader.runs])
 
 
+def _measure(text: str) -> float:
+    """A mass or a time; NaN if there is none."""
+    value = float(text) if text else nan
+    if abs(value) > 1e12:
+        raise ValueError(text)
+    return value
+
+
 @dataclass
 class _Run:
     attributes: dict[str, str]
@@ -93,9 +101,9 @@ class _Children(dict[str, tuple]):
         values = self.readers[name].read(text, len(name))
         meaning: tuple
         if name == "mod_aminoacid_mass":
-            meaning = _SITE, (int(values[0]), float(values[1]))
+            meaning = _SITE, (int(values[0]), _measure(values[1] or "none"))
         elif name == "modification_info":
-            meaning = _TERMINI, tuple(float(value) if value else None for value in values)
+            meaning = _TERMINI, tuple(_measure(value) if value else None for value in values)
         elif name == "alternative_protein":
             meaning = _PROTEIN, values
         elif name == "peptideprophet_result":
@@ -182,12 +190,12 @@ class _Reader:
             spectrum,
             native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
             scan_number,
-            float(seconds) if seconds else nan,
+            _measure(seconds),
             charge_number,
             sequence,
             tuple(sites),
-            float(calculated_da) if calculated_da else nan,
-            float(precursor_da) if precursor_da else nan,
+            _measure(calculated_da),
+            _measure(precursor_da),
             proteins,
             next_residue,
             probability,

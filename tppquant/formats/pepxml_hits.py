@@ -30,6 +30,12 @@ class HitFinder:
         tags, read = block.tags, self._reader.read
         next_hit, next_close = block.opening("search_hit").search, block.either("search_hit").search
         for tag, stop in sections(block):
+            if tag[1] == "msms_run_summary":
+                yield tag, stop, None, 0, ()
+                continue
+            stop = tags.rfind("spectrum_query", tag.end(), stop)  # in its closing tag, if it has one
+            if stop < 0 and tags[block.tag_end(tag.end()) - 2] != "/":
+                raise block.error(tag.start(), "this spectrum_query holds another query or run")
             hit = next_hit(tags, tag.end(), stop)
             while hit is not None:
                 values = read(tags, hit.end())

@@ -133,6 +133,10 @@ class _Collector:
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
         ratio, low, high, quality = (float(number) if number else nan for number in numbers)
+        if Status[status.upper()] <= Status.HEAVY_ONLY and int(peak) < 0:
+            raise ValueError("it has no peak")
+        if status == Status.QUANTIFIED.text and not 1e-100 < ratio < 1e100:
+            raise ValueError(f"its ratio is {ratio}")
         light, heavy = (float(xpress[0]), float(xpress[1])) if xpress else (nan, nan)
         if self.intensities and status == Status.QUANTIFIED.text and light > 0 and heavy > 0 and ratio > 0:
             factor = heavy / light / ratio

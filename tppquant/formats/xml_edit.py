@@ -40,7 +40,7 @@ def rewrite(
         try:
             for block in stored.blocks():
                 block = _without(block, analyses, wrappers)
-                output.write(_apply(block.text, plan(block)).encode(stored.encoding, "xmlcharrefreplace"))
+                output.write(_apply(block, block.text, plan(block)).encode(stored.encoding, "xmlcharrefreplace"))
         except Exception:
             source.check()  # the likeliest cause, and the one to report
             raise
@@ -110,14 +110,16 @@ def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader)
 
 
 def _edited(block: Block, edits: list[Edit]) -> Block:
-    text = _apply(block.text, edits)
-    return replace(block, text=text, tags=text if block.tags is block.text else _apply(block.tags, edits))
+    text = _apply(block, block.text, edits)
+    return replace(block, text=text, tags=text if block.tags is block.text else _apply(block, block.tags, edits))
 
 
-def _apply(text: str, edits: Iterable[Edit]) -> str:
+def _apply(block: Block, text: str, edits: Iterable[Edit]) -> str:
     parts: list[str] = []
     done = 0
     for start, stop, new in edits:
+        if start < done:
+            raise block.error(start, "its elements are not in the order that the format demands")
         parts += text[done:start], new
         done = stop
     parts.append(text[done:])
