@@ -205,6 +205,14 @@ def test_of_two_analysers_the_one_with_high_resolution_is_used(tmp_path):
     assert loaded.index.series[3] == 0
 
 
+@pytest.mark.parametrize("line", ["FTMS + p NSI SIM ms [500-520]", "FTMS + p NSI Full msx ms [400-410, 450-460]"])
+def test_narrow_scans_stay_out_of_a_trace_of_full_ones(tmp_path, line):
+    lines = ["FTMS + p NSI Full ms [400-1200]", line, line] * 2
+    loaded = load(tmp_path, *(spectrum(n, n, scan_terms=term("MS:1000512", each)) for n, each in enumerate(lines, 1)))
+    assert [scans.numbers.tolist() for scans in loaded.series] == [[1, 4]]
+    assert "4 MS1 scans of another kind" in loaded.notes[0]
+
+
 def test_a_lock_mass_function_is_left_out(tmp_path):
     run = [spectrum(f"function={function} process=0 scan={n}", 3 * n + function) for n in (1, 2) for function in (2, 1)]
     assert [scans.seconds.tolist() for scans in load(tmp_path, *run).series] == [[4, 7]]

@@ -21,6 +21,7 @@ class Acquisition(NamedTuple):
     faims_volts: float | None = None
     analyser: str = ""  # any name that tells two analysers of one run apart
     low_resolution: bool = False  # an ion trap or a quadrupole
+    narrow: bool = False  # a SIM, zoom or BoxCar scan rather than a full one
     centroided: bool | None = None
     mobility: bool = False  # one step of an ion mobility frame, or a whole frame
 

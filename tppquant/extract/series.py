@@ -1,5 +1,6 @@
 """Which MS1 scans may share a trace, and which of those traces shows each spectrum's ions."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from math import inf, nan
@@ -11,6 +12,7 @@ from tppquant.data.scans import Scans
 from tppquant.data.spectra import Spectrum, SpectrumIndex
 
 _NUMBER_KEYS = ("scan=", "scanId=", "spectrum=")
+_FUNCTION = re.compile(r"function=(\d{1,9})")
 _RIVAL_SHARE = 0.1  # an analyser with fewer scans than this share of another's cannot trace a peak
 
 Condition = tuple[int, float | None]  # polarity and FAIMS voltage
@@ -62,7 +64,7 @@ def arrange(
     )
     notes = []
     if unused := len(surveys) - sum(map(len, chosen.values())):
-        notes.append(f"{unused} MS1 scans come from a second analyser or function and were not used")
+        notes.append(f"{unused} MS1 scans of another kind (ion trap, SIM or lock mass) were not used")
     if all(spectra[members[0].position].acquisition.low_resolution for members in chosen.values()):
         notes.append("the MS1 scans come from a low-resolution analyser, which may not resolve isotope peaks")
     return series, index, notes
@@ -103,17 +105,27 @@ def _with_faims_from_fragments(spectra: Sequence[Spectrum]) -> Sequence[Spectrum
     return [completed(spectrum) if spectrum.acquisition.level == 1 else spectrum for spectrum in spectra]
 
 
+class _Source(NamedTuple):
+    """What made a scan. The lower one sorts, the better it is to measure in."""
+
+    low_resolution: bool
+    narrow: bool
+    function: int  # Waters records its lock mass in a later function
+    analyser: str
+
+
 def _choose_analysers(spectra: Sequence[Spectrum], surveys: Sequence[Survey]) -> dict[Condition, list[Survey]]:
-    """For each condition the scans of its best analyser; positive ions and long series first."""
-    groups: dict[Condition, dict[tuple[bool, str, str], list[Survey]]] = defaultdict(lambda: defaultdict(list))
+    """For each condition the scans of its best source; positive ions and long series first."""
+    groups: dict[Condition, dict[_Source, list[Survey]]] = defaultdict(lambda: defaultdict(list))
     for survey in surveys:
         native_id, _, how = spectra[survey.position][:3]
-        function = native_id.partition(" ")[0] if native_id.startswith("function=") else ""  # Waters' lock mass
-        groups[how.polarity or 1, how.faims_volts][how.low_resolution, how.analyser, function].append(survey)
+        function = _FUNCTION.match(native_id)
+        source = _Source(how.low_resolution, how.narrow, int(function[1]) if function else 0, how.analyser)
+        groups[how.polarity or 1, how.faims_volts][source].append(survey)
     chosen = {}
     for condition, rivals in groups.items():
         enough = _RIVAL_SHARE * max(map(len, rivals.values()))
-        ranks = {key: (len(scans) < enough, key[0], len(key[2]), key[2], -len(scans)) for key, scans in rivals.items()}
+        ranks = {source: (len(scans) < enough, source[:3], -len(scans)) for source, scans in rivals.items()}
         chosen[condition] = rivals[min(ranks, key=ranks.__getitem__)]
     return dict(sorted(chosen.items(), key=lambda item: (-item[0][0], -len(item[1]))))
 

@@ -181,6 +181,6 @@ def _value_pattern(element: etree._Element, name: str, value: bytes) -> bytes:
     """A value that the acquisition was read from must repeat; any other may differ."""
     accession = element.get("accession") if name == "value" else None
     if accession == cv.FILTER:
-        head, mark, _ = value.partition(b" ms")
-        return re.escape(head + mark) + (_ANY_VALUE if mark else b"")
+        head = len(cv.filter_head(value.decode(ANY_BYTES)))
+        return re.escape(value[: head + len(" ms ")]) + (_ANY_VALUE if head < len(value) else b"")
     return re.escape(value) if name in _FIXED_ATTRIBUTES or accession in (cv.LEVEL, cv.FAIMS_VOLTS) else _ANY_VALUE

@@ -24,6 +24,7 @@ INTENSITY_ARRAY = "MS:1000515"
 _MS1, _MSN = "MS:1000579", "MS:1000580"
 _POSITIVE, _NEGATIVE = "MS:1000130", "MS:1000129"
 _CENTROID, _PROFILE = "MS:1000127", "MS:1000128"
+_SIM_AND_ZOOM = {"MS:1000582", "MS:1000497"}
 # Drift time and inverse reduced mobility of a scan, and the arrays of them.
 _MOBILITY = {"MS:1002476", "MS:1002815", "MS:1002477", "MS:1002816", "MS:1003006", "MS:1003007", "MS:1003008"}
 _ION_TRAPS_AND_QUADRUPOLE = {"MS:1000264", "MS:1000291", "MS:1000078", "MS:1000083", "MS:1000082", "MS:1000081"}
@@ -44,6 +45,7 @@ _COMPRESSIONS = {  # accession: (zlib, numpress)
     "MS:1002747": (True, "pic"),
     "MS:1002748": (True, "slof"),
 }
+_FILTER_TAIL = re.compile(r"(?= ms[\d ])")
 _FILTER_VOLTS = re.compile(r"\bcv=(-?\d+(?:\.\d*)?)")
 
 
@@ -105,6 +107,7 @@ def acquisition_of(terms: Terms, arrays: Iterable[Terms], configuration: str, he
         faims_volts=volts if volts == volts else None,
         analyser=configuration,
         low_resolution=configuration in header.low_resolution,
+        narrow=bool(_SIM_AND_ZOOM & terms.keys()),
         centroided=True if _CENTROID in terms else False if _PROFILE in terms else None,
         mobility=any(_MOBILITY & each.keys() for each in (terms, *arrays)),
     )
@@ -112,16 +115,23 @@ def acquisition_of(terms: Terms, arrays: Iterable[Terms], configuration: str, he
 
 
 def with_thermo_filter(stated: Acquisition, text: str) -> Acquisition:
-    """Fill in from a line such as `FTMS + p NSI cv=-55.00 Full ms [375-1575]`. Nothing after ` ms` is read."""
-    head = text.partition(" ms")[0]
+    """Fill in from a line such as `FTMS + p NSI cv=-55.00 Full ms [375-1575]`. Only its head is read."""
+    head = filter_head(text)
     words = head.split()
     if words and words[0] in ("FTMS", "ITMS", "ASTMS", "TQMS", "SQMS"):
         stated = stated._replace(analyser=words[0], low_resolution=words[0] not in ("FTMS", "ASTMS"))
+    if {"SIM", "Z", "msx"} & set(words):
+        stated = stated._replace(narrow=True)
     if not stated.polarity:
         stated = stated._replace(polarity=1 if "+" in words else -1 if "-" in words else 0)
     if stated.faims_volts is None and (volts := _FILTER_VOLTS.search(head)):
         stated = stated._replace(faims_volts=float(volts[1]))
     return stated
+
+
+def filter_head(text: str) -> str:
+    """A filter line without its precursors and ranges, which differ from scan to scan."""
+    return _FILTER_TAIL.split(text, 1)[0]
 
 
 def seconds_in(unit: str) -> float:

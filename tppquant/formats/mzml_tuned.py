@@ -15,6 +15,7 @@ from tppquant.formats.mzml_terms import Header, read_header
 _CHUNK_BYTES = 1 << 20
 _MOST_HEADER_BYTES = 3 << 20
 _MOST_SPECTRUM_BYTES = 60_000_000
+_MOST_INDEX_BYTES_EACH = 500
 _MOST_TEMPLATES = 200
 _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
@@ -32,6 +33,7 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     header = _header(prologue)
     templates: list[Template] = []
     last: Template | None = None
+    count = 0
     while True:
         complete = buffer.rfind(_SPECTRUM_END, position)
         while position < complete:
@@ -43,11 +45,12 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
                     last.successor = template
             last = template
             spectrum, position = found
+            count += 1
             yield spectrum
         if _LIST_END.match(buffer, position):
             break
         buffer, position = _extended(buffer[position:], file, _MOST_SPECTRUM_BYTES), 0
-    _check_without_spectra(prologue + buffer[position:], file)
+    _check_without_spectra(prologue + buffer[position:], file, _MOST_SPECTRUM_BYTES + count * _MOST_INDEX_BYTES_EACH)
 
 
 def _extended(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
@@ -80,7 +83,7 @@ def _header(prologue: bytes) -> Header:
         raise DeclinedError from None
 
 
-def _check_without_spectra(text: bytes, file: BufferedIOBase) -> None:
+def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -> None:
     """The header, the chromatograms and the index must be well-formed, and hold no spectrum."""
     parser = etree.XMLPullParser(
         events=("start",), tag=("{*}indexedmzML", "{*}mzML"), encoding=ANY_BYTES, resolve_entities=False
@@ -90,7 +93,7 @@ def _check_without_spectra(text: bytes, file: BufferedIOBase) -> None:
     try:
         while text:
             size += len(text)
-            if size > _MOST_SPECTRUM_BYTES or _SPECTRUM_START.search(text):
+            if size > most_bytes or _SPECTRUM_START.search(text):
                 raise DeclinedError
             parser.feed(text)
             root = next((element for _, element in parser.read_events()), None) if root is None else root

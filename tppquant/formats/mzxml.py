@@ -7,7 +7,7 @@ from math import inf, isnan, nan
 from pathlib import Path
 
 from tppquant.data.spectra import Acquisition, Peaks, Spectrum
-from tppquant.formats.mzml_terms import decode_peaks, number, whole_number, with_thermo_filter
+from tppquant.formats.mzml_terms import decode_peaks, filter_head, number, whole_number, with_thermo_filter
 from tppquant.formats.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
 from tppquant.formats.xml_stream import Dialect, XmlFile
 from tppquant.formats.xml_tags import AttributeReader, Block
@@ -16,7 +16,7 @@ _DURATION = re.compile(r"(-?)P(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([-
 _SECONDS_IN_PARTS = (86400, 3600, 60, 1)
 _LOW_RESOLUTION = re.compile(r"ion ?trap|^itms$|^quadrupole$", re.IGNORECASE)
 _SCAN_ATTRIBUTES = ("num", "retentionTime", "peaksCount", "startMz", "endMz", "filterLine")
-_ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID", "compensationVoltage")
+_ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID", "compensationVoltage", "scanType")
 _CDATA_OR_COMMENT = re.compile(r"<!--.*?-->|<!\[CDATA\[|]]>", re.DOTALL)
 
 
@@ -55,7 +55,7 @@ class _ScanReader:
                 self._low_resolution[instrument] = bool(_LOW_RESOLUTION.search(attributes.get("value", "")))
 
     def read_scan(self, block: Block, tag: re.Match[str], stop: int) -> Spectrum:
-        num, time, count, low, high, line, level, polarity, centroided, instrument, volts = self._scan.read(
+        num, time, count, low, high, line, level, polarity, centroided, instrument, volts, kind = self._scan.read(
             block.tags, tag.end()
         )
         native_id, seconds, precursor_mz, parent = f"scan={num.strip()}", duration_seconds(time), nan, ""
@@ -64,7 +64,16 @@ class _ScanReader:
             parent, precursor_volts = self._precursor.read(block.tags, precursor.end())
             precursor_mz, volts = number(_text(block, precursor)), volts or precursor_volts
         trap = self._low_resolution.get(instrument, False)
-        how = _acquisition(level, polarity, centroided, instrument, trap, volts, line.partition(" ms")[0])
+        how = _acquisition(
+            level,
+            polarity,
+            centroided,
+            instrument,
+            trap,
+            volts,
+            kind.lower() in ("sim", "zoom", "z"),
+            filter_head(line),
+        )
         if not survey:
             return Spectrum(native_id, seconds, how, precursor_mz, parent and f"scan={parent}")
         arrays: dict[str, EncodedArray] = {}
@@ -78,7 +87,14 @@ class _ScanReader:
 
 @lru_cache(maxsize=256)
 def _acquisition(
-    level: str, polarity: str, centroided: str, instrument: str, low_resolution: bool, volts: str, filter_line: str
+    level: str,
+    polarity: str,
+    centroided: str,
+    instrument: str,
+    low_resolution: bool,
+    volts: str,
+    narrow: bool,
+    filter_line: str,
 ) -> Acquisition:
     stated = Acquisition(
         level=max(whole_number(level), 0),
@@ -86,6 +102,7 @@ def _acquisition(
         faims_volts=None if isnan(number(volts)) else number(volts),
         analyser=instrument,
         low_resolution=low_resolution,
+        narrow=narrow,
         centroided={"1": True, "true": True, "0": False, "false": False}.get(centroided),
     )
     return with_thermo_filter(stated, filter_line)

@@ -20,6 +20,7 @@ from tppquant.extract.series import Survey, arrange
 from tppquant.formats.peak_arrays import DamagedArrayError
 from tppquant.formats.spectrum_file import read_spectrum_file
 
+_MOST_THREADS = 8  # more would only hold more undecoded scans
 _SCANS_AT_ONCE = 8
 _GROWTH_BYTES = 32 << 20
 
@@ -30,7 +31,7 @@ def load_spectra(path: Path, threads: int = 1) -> Spectra:
     """Read mzML, mzXML (either may be gzipped) or ANDI netCDF. Profile spectra are centroided as they arrive."""
     path = Path(path)
     try:
-        return read_spectrum_file(path, partial(_gather, path, threads))
+        return read_spectrum_file(path, partial(_gather, path, min(threads, _MOST_THREADS)))
     except MemoryError:
         raise TppquantError(f"{path}: there is not enough memory for its MS1 peaks") from None
 
