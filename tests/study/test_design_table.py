@@ -52,7 +52,9 @@ def test_every_way_of_saving_gives_the_same_design(folder, delimiter, encoding, 
 
 
 def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
-    rows = read(folder, "file;condition;replicate;fraction\nsub\\c.pep.xml;WT;1,0;F03\nD:\\x\\a.pep.xml;wt;02;\n").rows
+    rows = read(
+        folder, "file;condition;replicate;fraction\nsub\\c.pep.xml;WT;1,0;F03\nD:\\x\\a.pep.xml;wt;2E+00;\n"
+    ).rows
     assert rows == [DesignRow(2, folder / "sub/c.pep.xml", "WT", "1", 3), DesignRow(3, folder / "a.pep.xml", "WT", "2")]
 
 
@@ -72,6 +74,7 @@ def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
         ("file,condition,Condition\na.pep.xml,x,y", "two columns for `condition`"),
         ("file,condition\na.pep.xml,drug, 5 uM", "row 2 has 3 cells"),
         ('file,condition\na.pep.xml,"x\nsub/c.pep.xml,y\n', "row 2: check the quotation marks"),
+        ("file,condition,replicate\na.pep.xml,x,1\nsub/c.pep.xml,x,", "row 3: the replicate is missing"),
         ("PK\x03\x04", "workbook"),
         ("source name\tcomment[data file]\ns\ta.raw", "no `factor value"),
     ],

@@ -102,7 +102,7 @@ def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
 def _print_summary(result: "Comparison") -> None:
     runs, proteins = result.runs, result.proteins
     print(f"Label:     {result.label_description}")
-    print(f"Study:     {len(runs['run'])} runs, {len(result.samples['sample'])} samples")
+    print(f"Study:     {len(runs['run'])} run{'s' * (len(runs['run']) > 1)}, {len(result.samples['sample'])} samples")
     ions = f"{runs['identified'].sum()} identified"
     if transferred := runs["transferred"].sum():
         ions += f", {transferred} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"

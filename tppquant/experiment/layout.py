@@ -162,7 +162,6 @@ def _run_names(injections: list[_Injection]) -> list[str]:
 def _samples(
     mixtures: Sequence[tuple[DesignRow, ...]], channels: tuple[str, ...], pair: tuple[str, str], reference: str
 ) -> list[Sample]:
-    stated = {(row.condition, row.replicate) for rows in mixtures for row in rows}
     counted: Counter[str] = Counter()
     blocks: dict[Hashable, int] = {}
     biological: dict[Hashable, int] = {}
@@ -170,11 +169,8 @@ def _samples(
     for mixture, rows in enumerate(mixtures):
         held = []
         for row in sorted(rows, key=lambda row: row.row):
-            while not row.replicate:
-                counted[row.condition] += 1
-                if (row.condition, str(counted[row.condition])) not in stated:
-                    row = replace(row, replicate=str(counted[row.condition]))
-            held.append((row.condition, row.replicate, row.channel))
+            counted[row.condition] += 1
+            held.append((row.condition, row.replicate or str(counted[row.condition]), row.channel))
         if len(held) == 1 and len(channels) > 1:
             other = pair[1] if held[0][2] != pair[1] else pair[0]
             held.append((reference, f"{held[0][0]}_{held[0][1]}", other))

@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -61,7 +62,7 @@ def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
             mistakes.append(f"row {number}: {error}")
     label_free = all(_is_label_free(record.get("channel", "")) for record in records.values())
     design = Design(path, _one_spelling(rows), label_free, notes)
-    design.refuse(mistakes or _repeats(rows))
+    design.refuse(mistakes or [*_repeats(design.rows), *_gaps(design.rows)])
     return design
 
 
@@ -72,6 +73,14 @@ def _repeats(rows: list[DesignRow]) -> Iterator[str]:
         if same := [other for other in others if other.channel == row.channel or not (other.channel and row.channel)]:
             yield f"row {row.row}: {row.file.name} is also in row {same[0].row}, and no `channel` tells the two apart"
         others.append(row)
+
+
+def _gaps(rows: list[DesignRow]) -> Iterator[str]:
+    """As merged cells leave them. Guessing would turn a sample's fractions or repeats into further replicates."""
+    stated = {row.condition: row.row for row in reversed(rows) if row.replicate}
+    for row in rows:
+        if not row.replicate and row.condition in stated:
+            yield f"row {row.row}: the replicate is missing, but row {stated[row.condition]} of its condition has one"
 
 
 def _is_header(header: list[str]) -> bool:
@@ -99,7 +108,8 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
     for name in ("file", "condition"):
         if not record[name]:
             raise _RowError(f"the {name} is missing")
-    stated = {name: text for name, text in record.items() if text.casefold() not in _UNSTATED}
+    plain = {name: text if name == "run" else unicodedata.normalize("NFKC", text) for name, text in record.items()}
+    stated = {name: text for name, text in plain.items() if text.casefold() not in _UNSTATED}
     file, run = locate(record["file"])
     return DesignRow(
         row=number,
@@ -114,8 +124,11 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
 
 
 def _counter(text: str) -> str:
-    """A spreadsheet may write 1 as 01, 1.0 or 1,00."""
-    return match[1] if (match := re.fullmatch(r"'?\+?0*([0-9]+)(?:[.,]0*)?", text)) else text
+    """A spreadsheet may write 1 as 01, 1.0, 1,00 or 1E+00."""
+    if re.fullmatch(r"'?\+?\d{1,9}([.,]\d*)?([eE]\+\d\d?)?", text):
+        number = float(text.lstrip("'").replace(",", "."))
+        return str(int(number)) if number.is_integer() else text
+    return text
 
 
 def _fraction(text: str) -> int:

@@ -156,4 +156,5 @@ def _section(header: str, prefix: str, columns: dict[str, np.ndarray | str]) -> 
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.9g}" if math.isfinite(value) else "null"
-    return " ".join(str(value).split()) or "null"
+    text = " ".join(str(value).split()) or "null"
+    return "'" + text if text[0] in "=+-@" else text  # mzTab is made to be opened in spreadsheets, which would run it

@@ -14,7 +14,7 @@ from tppquant.errors import TppquantError
 MAX_BYTES = 64 * 2**20
 _DELIMITERS = "\t,;|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
 @dataclass(frozen=True)

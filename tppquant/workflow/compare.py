@@ -1,5 +1,6 @@
 """A study from its design to the changes between its conditions."""
 
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -12,6 +13,7 @@ from tppquant.chemistry.labels import Label
 from tppquant.data.checks import check_settings
 from tppquant.data.comparison import Comparison, Normalisation, Quantity, StudySettings
 from tppquant.data.design import Design
+from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.experiment.contrasts import change_table, choose_contrasts
 from tppquant.experiment.ions import Ions, Sightings, answers_to, gather_ions
@@ -27,6 +29,8 @@ from tppquant.workflow.compare_resume import FINISHED, Work, fingerprint
 from tppquant.workflow.compare_runs import IdentifiedTask, Survey, SurveyTask, measure_identified, survey_search
 from tppquant.workflow.dispatch import Progress, Resources
 from tppquant.workflow.peptide_step import AnyPath
+
+_PROTEINS_FOR_A_MAJORITY = 20
 
 
 def compare(
@@ -136,7 +140,9 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
     )
     runs = [run for _, run in sorted(work.resume(measure_identified, tasks, count).items())]
     ions, sightings = gather_ions(runs)
-    design.refuse(["no identification could be measured in any of the runs"] * (not sightings.used.any()))
+    if not sightings.used.any():
+        causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(sightings.areas.status.tolist()).items())
+        design.refuse([f"no run has a confident identification that could be measured ({causes or 'there is none'})"])
     matched = match_runs(layout, runs, names, ions, sightings, label.labelling, settings, study, work)
     work.advance(work.total - work.done)
     notes += [note for run in runs for note in run.notes] + matched.notes
@@ -150,6 +156,11 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
     profiles = _profiles(ions, sightings, matrix, layout, every)
     merged = profiles if np.array_equal(every, biological) else _profiles(ions, sightings, matrix, layout, biological)
     changes, contrasts = change_table(proteins, *merged, layout, contrasts)
+    if study.normalise in ("median", "intensity") and (proteins["peptides"] > 0).sum() < _PROTEINS_FOR_A_MAJORITY:
+        notes.append(
+            "Normalisation takes most proteins to be unchanged, which is unsafe with so few; "
+            "see raw_log2_fold_change, or use --normalise none."
+        )
     return Comparison(
         design=design.path,
         label=label.name,

@@ -79,7 +79,8 @@ def match_runs(
 
 def _alignment_notes(layout: Layout, runs: list[RunIons], scales: list[dict[int, Alignment]]) -> list[str]:
     notes = []
-    if alone := [run.name for number, run in enumerate(layout.runs) if not any(number in scale for scale in scales)]:
+    alone = [run.name for number, run in enumerate(layout.runs) if not any(number in scale for scale in scales)]
+    if alone and len(runs) > 1:
         notes.append(
             f"These runs share fewer than {MIN_ANCHORS} identifications with the others, so they were not aligned "
             f"and nothing was transferred to or from them: {', '.join(alone)}."
