@@ -40,8 +40,8 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--incorporation",
         metavar="free|filtered|K,R|PEPXML",
-        help="selects the poisson method, and its 18O incorporation: fitted, fitted and kept over 0.6, given for K and R peptides "
-        "(0.82,0.91), or measured on the search of a heavy-only run; default: free",
+        help="18O incorporation for the poisson method, which it selects: fitted, fitted and kept over 0.6, "
+        "given for K and R peptides (0.82,0.91), or measured on the search of a heavy-only run; default: free",
     )
     add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
 

@@ -84,7 +84,7 @@ def _table_lines(heading: str, table: Table) -> Iterator[Line]:
         yield "", f"{counts[status]:>{width}} {status}{_HINTS.get(status, '')}"
     for pair in channel_pairs(("medium",) if "medium_to_light" in table else ()):
         ratios = table[ratio_columns(pair)[1]][target]
-        if count := np.isfinite(ratios).sum():
+        if count := int(np.isfinite(ratios).sum()):
             median = f"{np.exp(np.nanmedian(np.log(ratios))):#.3g}".rstrip(".")
             yield "", f"median {'/'.join(pair)} {median}, of {_counted(count, 'ratio')}"
 
