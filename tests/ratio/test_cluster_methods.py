@@ -94,6 +94,12 @@ def test_a_covered_partner_is_not_called_absent(method, label):
 
 
 @each_method
+def test_a_lone_cluster_far_from_the_sighting_does_not_prove_its_partner_absent(method, label):
+    pair = Pair(label, (1, 0), floor=1e3, seen_seconds=APEX_SECONDS + 14)
+    assert pair.fit(method).ratios().status[0] == Status.INTERFERENCE
+
+
+@each_method
 def test_reasons_for_no_ratio(method, label):
     def status(pair, **options):
         return pair.fit(method, **options).ratios().status[0]

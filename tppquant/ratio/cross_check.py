@@ -16,6 +16,7 @@ from tppquant.ratio.signal import Signal
 from tppquant.settings import Settings
 
 _MAX_EXCESS = 2.0  # a sum this far from the median is mostly foreign
+_LEAST_AT_SIGHTING = 0.1  # of the apex
 _Z = 1.96
 
 
@@ -57,6 +58,7 @@ def checked_areas(
     doubt = np.exp(np.where(present, down, 0).max(axis=1, keepdims=True))
     result.area_high[:] = np.where(present, area * np.exp(up), bound * shape_seconds * doubt)
     result.channel_status[(np.abs(excess) > np.log(_MAX_EXCESS)) | (covered & ~present)] = Status.INTERFERENCE
+    result.channel_status[_doubtful(signal, error_ppm)[:, None] & ~present] = Status.INTERFERENCE
     result.channel_status[~signal.main.any(axis=2)] = Status.OUTSIDE_SCAN_RANGE
     result.interference[:] = np.where(present, foreign, 0).max(axis=1)
     result.quality[:] = (1 - result.interference) / (1 + np.where(present, down + up, 0).max(axis=1))
@@ -64,6 +66,14 @@ def checked_areas(
     _describe_peak(result, signal, shape)
     result.status[:] = _row_status(signal, traces, present | covered, model, settings)
     return without_failed(result)
+
+
+def _doubtful(signal: Signal, error_ppm: np.ndarray) -> np.ndarray:
+    """Where the peak may be another ion's, whose lack of a partner says nothing: off in mass, or far from the PSM."""
+    clusters = signal.clusters
+    seen = np.arange(len(clusters)), clusters.channel
+    on_peak = signal.elution.shape[(*seen, clusters.anchor)] >= _LEAST_AT_SIGHTING
+    return ~on_peak | (np.abs(error_ppm[seen]) > clusters.tolerance_ppm / 2)
 
 
 def without_failed(result: Areas) -> Areas:
