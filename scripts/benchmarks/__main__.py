@@ -47,7 +47,9 @@ class Bench:
 
     def start(self) -> None:
         print_header("Starting up", "Extra seconds")
-        print_row("tppquant --help", *measure([Command("help", [TPPQUANT, "--help"], self.scratch)], self.repeats), "")
+        print_row(
+            "tppquant --help", measure([Command("help", [TPPQUANT, "--help"], self.scratch)], self.repeats)[0], ""
+        )
         for kind, scenario in (("centroid", "silac"), ("profile", "silac-profile")):
             command = self._peptides(simulated(self.data, scenario), "PSMs")
             command = replace(command, variables={"NUMBA_CACHE_DIR": str(self.scratch / f"kernels-{kind}")})
