@@ -4,17 +4,31 @@ import numpy as np
 
 from tppquant.discovery.shifts import DECOY_UNITS
 
-_NEIGHBOURS = 100  # on each side, for the local error rate
+_BIN = 0.1  # of scores
+_BANDWIDTH = 1.0
+_CEILING = 60.0  # scores above this are all alike
 
 
-def error_rates(decoy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For pairs in order of falling score: the q-value, and the chance that this very pair is no chance match."""
-    false = np.r_[0, np.cumsum(decoy)] / len(DECOY_UNITS)
-    true_shift = np.r_[0, np.cumsum(~decoy)]
-    q_value = np.minimum.accumulate((false[1:] / np.maximum(true_shift[1:], 1))[::-1])[::-1]
-    row = np.arange(len(decoy))
-    first, last = np.maximum(row - _NEIGHBOURS, 0), np.minimum(row + _NEIGHBOURS + 1, len(decoy))
-    local = (false[last] - false[first]) / np.maximum(true_shift[last] - true_shift[first], 1)
-    # Halfway between the two rising envelopes, so that a better score never has less confidence.
-    local = (np.maximum.accumulate(local) + np.minimum.accumulate(local[::-1])[::-1]) / 2
-    return np.minimum(q_value, 1.0), 1 - np.minimum(local, 1.0)
+def error_rates(score: np.ndarray, decoy: np.ndarray, least_score: float) -> tuple[np.ndarray, np.ndarray]:
+    """For pairs in order of falling score: the q-value, and the chance that this very pair is no chance match.
+
+    Chance scores fall off exponentially. That tail is fitted to the decoys, so that a pair which happens to beat the
+    best decoy is not taken for certain.
+    """
+    excess = np.minimum(score, _CEILING) - least_score
+    # Fitted to the upper half. Log odds fall off by a factor of e a unit, which counts for three more decoys.
+    middle = float(np.median(excess[decoy])) if decoy.any() else 0.0
+    scale = (np.maximum(excess[decoy] - middle, 0).sum() + 3) / (decoy.sum() / 2 + 3)
+    above_middle = decoy.sum() / 2 / len(DECOY_UNITS)
+    tail = above_middle * np.exp(-np.maximum(excess - middle, 0) / scale)
+    rate = np.maximum(np.cumsum(decoy) / len(DECOY_UNITS), tail) / np.maximum(np.cumsum(~decoy), 1)
+    q_value = np.minimum.accumulate(rate[::-1])[::-1]
+
+    bins = np.rint(excess / _BIN).astype(int)
+    grid = np.arange(bins.max(initial=0) + 1) * _BIN
+    weight = np.exp(-0.5 * ((grid[:, None] - grid) / _BANDWIDTH) ** 2)
+    counted = np.bincount(bins[decoy], minlength=len(grid)) / len(DECOY_UNITS)
+    false = np.where(grid < middle, counted, above_middle * _BIN / scale * np.exp(-np.abs(grid - middle) / scale))
+    local = ((weight @ false) / (weight @ np.bincount(bins[~decoy], minlength=len(grid)) + 1e-12))[bins]
+    local = np.maximum.accumulate(np.where(decoy, 0, np.minimum(local, 1)))  # a better score is never less sure
+    return np.minimum(q_value, 1.0), 1 - local

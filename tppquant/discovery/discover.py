@@ -6,22 +6,22 @@ import numpy as np
 
 from tppquant.chemistry.compositions import averagine_atoms
 from tppquant.chemistry.labels import Label
-from tppquant.chemistry.unidentified import averagine_ions
 from tppquant.data.scans import Scans
 from tppquant.discovery.confidence import error_rates
-from tppquant.discovery.deisotoping import Components, Search, find_components, grow_components
+from tppquant.discovery.deisotoping import find_components, without_continuations
+from tppquant.discovery.enrichment import with_enriched_envelopes
 from tppquant.discovery.fractional_mass import peptide_like
-from tppquant.discovery.pairing import SURE, Elution, Multiplets, learn_elution, pair_components
+from tppquant.discovery.pairing import LEAST_SCORE, SURE, Elution, Multiplets, learn_elution, pair_components
 from tppquant.discovery.peak_map import PeakMap, map_peaks
+from tppquant.discovery.peak_width import estimate_width_scans
 from tppquant.discovery.profiles import Profiles, describe_elutions
 from tppquant.discovery.rescue import Layouts, rescue_partners
+from tppquant.discovery.search import Components, Search
 from tppquant.discovery.shifts import PEPTIDE_UNIT_DA, Shifts, label_shifts
 from tppquant.discovery.templates import TEMPLATE_MASSES_DA, envelope_templates, template_rows
-from tppquant.discovery.traces import estimate_width_scans
 
-MIN_SCANS = 3
 _HIGHEST_CHARGE = 6
-_ENRICHMENTS = (0.998, 0.99, 0.98, 0.97, 0.955, 0.94, 0.92, 0.9)
+_MISREAD_DA = 0.003  # half of what the steps of 13C and 15N differ by
 
 
 @dataclass(frozen=True)
@@ -47,17 +47,17 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
     width_scans = estimate_width_scans(run)
     scan_seconds = max(float(np.ptp(scans.seconds)) / (len(scans.seconds) - 1), 1e-3)
     search = _plan_search(run, label, shifts, width_scans)
-    components = find_components(run, search)
+    components = without_continuations(find_components(run, search), tolerance_ppm)
 
     # On reversed phase each deuterium takes a few hundredths of a peak width off the retention time.
     width_seconds = width_scans * scan_seconds
-    elution = Elution(width_seconds, 0.03 * width_seconds, 0.03 * width_seconds)
+    elution = Elution(width_seconds, run.noise.cv, 0.03 * width_seconds, 0.03 * width_seconds)
     profiles = describe_elutions(components, search, scans, run.floor)
-    for _ in range(2):
-        sure = _sure(pair_components(profiles, shifts, elution, tolerance_ppm), shifts)
-        elution = learn_elution(sure, profiles, shifts, elution)
+    sure = _sure(pair_components(profiles, shifts, elution, tolerance_ppm), shifts)
+    elution = learn_elution(sure, profiles, shifts, elution)
     shifts = shifts.learn(sure.shift)
     components = _rescue(run, search, components, sure, shifts, elution, scan_seconds)
+    components = without_continuations(components, tolerance_ppm)
     profiles = describe_elutions(components, search, scans, run.floor)
     multiplets = pair_components(profiles, shifts, elution, tolerance_ppm)
 
@@ -67,7 +67,7 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
     if filtered:
         multiplets = multiplets.take(np.flatnonzero(peptide_like(multiplets.mass_da, 0.0, tolerance_ppm)))
     decoy = shifts.decoy[multiplets.shift]
-    q_value, confidence = error_rates(decoy)
+    q_value, confidence = error_rates(multiplets.score, decoy, LEAST_SCORE)
     multiplets = multiplets.take(np.flatnonzero(~decoy))
     return Discovery(
         profiles, like, multiplets, q_value[~decoy], confidence[~decoy], shifts, elution, tolerance_ppm, filtered
@@ -77,31 +77,10 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
 def _plan_search(run: PeakMap, label: Label, shifts: Shifts, width_scans: float) -> Search:
     # Isotopes of a charge must be resolved in the middle of the m/z range.
     spacing_ppm = 1e6 / np.sqrt(run.lowest_mz * run.highest_mz)
-    search = Search(
-        templates=envelope_templates(averagine_atoms(TEMPLATE_MASSES_DA))[None],
-        highest_charge=int(np.clip(spacing_ppm / run.noise.merge_ppm, 1, _HIGHEST_CHARGE)),
-        reach_scans=max(int(3 * width_scans), 6),
-        smoothing=round(width_scans**2 / 32),
-        min_scans=MIN_SCANS,
-    )
-    return _with_enriched_envelopes(run, search, label, shifts) if shifts.uniform else search
-
-
-def _with_enriched_envelopes(run: PeakMap, search: Search, label: Label, shifts: Shifts) -> Search:
-    """With 15N or 13C throughout, the heavy envelope has a shape of its own: take the one the tallest ions fit best."""
-    light_da = TEMPLATE_MASSES_DA
-    for _ in range(2):
-        likeliest = shifts.log_prior[template_rows(light_da)].argmax(axis=1)
-        light_da = TEMPLATE_MASSES_DA - shifts.da[likeliest, -1]
-    atoms = averagine_ions(light_da, shifts.counts[likeliest], label)[0][:, -1]
-    searches, evidence = [], []
-    for enrichment in _ENRICHMENTS:
-        searches.append(
-            search._replace(templates=np.array([search.templates[0], envelope_templates(atoms, enrichment)]))
-        )
-        evidence.append(grow_components(run, searches[-1], 9.0, most_seeds=10_000).ions["evidence"].sum())
-        run.peaks["explained"] = run.peaks["moment"] = 0
-    return searches[int(np.argmax(evidence))]
+    highest_charge = int(np.clip(spacing_ppm / run.noise.merge_ppm, 1, _HIGHEST_CHARGE))
+    atoms = averagine_atoms(1000 * TEMPLATE_MASSES_DA) / 1000  # not rounded: most peptides have a fraction of a sulphur
+    search = Search.of(envelope_templates(atoms)[None], highest_charge, width_scans)
+    return with_enriched_envelopes(run, search, label, shifts) if shifts.uniform else search
 
 
 def _sure(multiplets: Multiplets, shifts: Shifts) -> Multiplets:
@@ -112,8 +91,12 @@ def _rescue(
     run: PeakMap, search: Search, components: Components, sure: Multiplets, shifts: Shifts, elution: Elution,
     scan_seconds: float,
 ) -> Components:  # fmt: skip
-    whole = sure.members[(sure.members[:, shifts.channel_places] >= 0).all(axis=1)]
-    lone = np.setdiff1d(np.arange(len(components.ions)), whole)
+    whole = (sure.members[:, shifts.channel_places] >= 0).all(axis=1)
+    if shifts.uniform:  # any count of atoms gives a pair, and only a few millidaltons betray a misread isotope
+        found_da = np.diff(components.ions["mass_da"][sure.members], axis=1)[:, 0]
+        whole &= np.abs(found_da - shifts.da[sure.shift, -1]) < _MISREAD_DA
+        whole &= (components.ions["kind"][sure.members] == (0, 1)).all(axis=1)
+    lone = np.setdiff1d(np.arange(len(components.ions)), sure.members[whole])
     deuterium = shifts.deuterium[:, shifts.channel_places] / scan_seconds
     layouts = Layouts(
         np.ascontiguousarray(shifts.da[:, shifts.channel_places]),

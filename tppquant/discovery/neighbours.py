@@ -18,11 +18,11 @@ class NeighbourIndex:
         self._ions, self._ppm, self._seconds = ions, tolerance_ppm, tolerance_seconds
         self._stretches = np.abs(ions.seconds).max(initial=0) // tolerance_seconds + 4
         keys = self._keys(ions, 0.0)
-        self._order = np.argsort(keys, kind="stable")
-        self._sorted = keys[self._order]
+        self.order = np.argsort(keys, kind="stable")  # look-ups in this order are the quickest
+        self._sorted = keys[self.order]
 
     def _keys(self, places: Places, later_seconds: float) -> np.ndarray:
-        stretch = (places.seconds + later_seconds) // (2 * self._seconds)
+        stretch = np.floor((places.seconds + later_seconds) / (2 * self._seconds))
         return (places.kind * self._stretches + stretch) * 32 + np.log(np.maximum(places.mass_da, 1.0))
 
     def near(self, wanted: Places) -> tuple[np.ndarray, np.ndarray]:
@@ -31,7 +31,7 @@ class NeighbourIndex:
         first = self._sorted.searchsorted(keys - 1e-6 * self._ppm)
         count = self._sorted.searchsorted(keys + 1e-6 * self._ppm) - first
         rows = np.repeat(np.tile(np.arange(len(wanted.kind)), 2), count)
-        ions = self._order[np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())]
+        ions = self.order[np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())]
         close = np.abs(self._ions.seconds[ions] - wanted.seconds[rows]) <= self._seconds
         close &= self._ions.kind[ions] == wanted.kind[rows]
         return rows[close], ions[close]

@@ -11,8 +11,9 @@ from tppquant.discovery.shifts import UNLIKELY, Shifts
 from tppquant.discovery.templates import template_rows
 from tppquant.robust import robust_sd
 
-SURE = 6.0  # a score from which a pair teaches us about the run
-_LEAST_SCORE = 1.0
+SURE = 8.0  # a score from which a pair teaches us about the run
+LEAST_SCORE = 1.0
+_UNCLAIMED = 0.05  # the share of components that no better partner takes
 _RIVAL_MARGIN = 2.5  # another pairing that scores within this makes a pair ambiguous
 
 
@@ -21,6 +22,7 @@ class Elution:
     """How partners elute in this run."""
 
     width_seconds: float
+    cv: float  # of a trace from scan to scan, which blurs its apex and width
     lead_seconds: float  # how much earlier for each deuterium
     lead_sd_seconds: float
 
@@ -47,7 +49,7 @@ def pair_components(profiles: Profiles, shifts: Shifts, elution: Elution, tolera
     candidates = _candidates(profiles, shifts, elution, tolerance_ppm)
     candidates = _confirm_by_other_charges(candidates, profiles, elution, tolerance_ppm)
     candidates = candidates.take(np.argsort(-candidates.score, kind="stable"))
-    candidates = candidates.take(np.flatnonzero(candidates.score >= _LEAST_SCORE))
+    candidates = candidates.take(np.flatnonzero(candidates.score >= LEAST_SCORE))
     owners = [-1] * len(profiles)
     chosen = np.zeros(len(candidates.score), bool)
     for row, members in enumerate(candidates.members.tolist()):
@@ -68,17 +70,19 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     ions, places = profiles.ions, shifts.da.shape[1]
     reach_seconds = elution.width_seconds + 3 * elution.lead_sd_seconds * np.quantile(shifts.deuterium[:, -1], 0.5)
     index = NeighbourIndex(Places(ions["charge"], ions["mass_da"], profiles.apex_seconds), tolerance_ppm, reach_seconds)
-    log_density = _log_density(profiles)
+    log_density, rarity = _log_density(profiles), _rarity(profiles)
     links = [np.zeros((6, 0))]
     for shift, (low, high) in ((row, pair) for row in range(len(shifts.da)) for pair in combinations(range(places), 2)):
         da, deuterium = (values[shift, high] - values[shift, low] for values in (shifts.da, shifts.deuterium))
-        rows = np.flatnonzero(
-            shifts.log_prior[template_rows(ions["mass_da"] - shifts.da[shift, low]), shift] > UNLIKELY
-        )
+        light_da = ions["mass_da"][index.order] - shifts.da[shift, low]
+        rows = index.order[shifts.log_prior[template_rows(light_da), shift] > UNLIKELY]
         wanted = ions["mass_da"][rows] + da, profiles.apex_seconds[rows] - elution.lead_seconds * deuterium
         lighter, heavier = index.near(Places(ions["charge"][rows], *wanted))
         lighter = rows[lighter]
         score = _log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
+        score += np.minimum(rarity[lighter], rarity[heavier])
+        if shifts.uniform:  # only the heavy form has the enriched envelope, though at 99.8% the two look alike
+            score -= 4 * (ions["kind"][lighter] + 1 - ions["kind"][heavier])
         links.append(np.array(np.broadcast_arrays(lighter, heavier, shift, low, high, score))[:, score > 0])
     table = np.concatenate(links, axis=1)
     table = table[:, np.argsort(table[5], kind="stable")]  # so that the best link is written last
@@ -103,14 +107,20 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
 
 
 def _log_density(profiles: Profiles) -> np.ndarray:
-    """For each component, how many of its charge there are for each ppm and second."""
+    """For each component, how many unclaimed ones of its charge there are for each ppm and second."""
     if not len(profiles):
         return np.zeros(0)
     charge = profiles.ions["charge"]
     span_ppm = 1e6 * max(2 * float(np.std(np.log(profiles.ions["mass_da"] / charge))), 0.02)
     span_seconds = profiles.last_seconds.max() - profiles.first_seconds.min()
     # Peptide masses fill about a quarter of each dalton.
-    return np.log(np.bincount(charge)[charge] / (0.25 * span_ppm * max(span_seconds, 1e-3)))
+    return np.log(_UNCLAIMED * np.bincount(charge)[charge] / (0.25 * span_ppm * max(span_seconds, 1e-3)))
+
+
+def _rarity(profiles: Profiles) -> np.ndarray:
+    """Chance matches are mostly with weak components, which are the many: the log odds that being taller adds."""
+    taller = np.argsort(np.argsort(-profiles.signal_to_noise, kind="stable"))
+    return np.minimum(np.log(len(profiles) / (taller + 1)), 3.0) - 0.5
 
 
 def _log_likelihood(
@@ -123,14 +133,19 @@ def _log_likelihood(
     widths = profiles.width_seconds[lighter], profiles.width_seconds[heavier]
     lag = profiles.apex_seconds[heavier] - profiles.apex_seconds[lighter] + elution.lead_seconds * deuterium
     lag_variance = (
-        np.maximum(*widths) ** 2 * (0.04**2 + 0.12**2 * weakness) + (elution.lead_sd_seconds * deuterium) ** 2
+        np.maximum(np.maximum(*widths), elution.width_seconds) ** 2
+        * (0.05**2 + (0.3 * elution.cv) ** 2 + 0.12**2 * weakness)
+        + (elution.lead_sd_seconds * deuterium) ** 2
     )
     width_ratio = np.log(widths[0] / widths[1])
-    width_variance = 0.08**2 + 0.3**2 * weakness
+    width_variance = elution.cv**2 + 0.3**2 * weakness
     likeness = _log_t(width_ratio, width_variance) - _log_t(width_ratio, width_variance + 0.3**2)
     # A cluster that is barely there may be a stray peak, and those are many.
     doubt = 0.4 * (np.minimum(one["evidence"], 8) + np.minimum(other["evidence"], 8) - 16)
-    return _log_t(error_ppm, one["variance_ppm"] + other["variance_ppm"]) + _log_t(lag, lag_variance) + likeness + doubt
+    variance_ppm = one["variance_ppm"] + other["variance_ppm"]
+    # Now and then a mass is off by much more, as when the taller partner saturates the detector.
+    mass = np.logaddexp(_log_t(error_ppm, variance_ppm), _log_t(error_ppm, 16 * variance_ppm) + np.log(0.03))
+    return mass + _log_t(lag, lag_variance) + likeness + doubt
 
 
 def _log_t(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -155,8 +170,8 @@ def _confirm_by_other_charges(
     between = log_area[rows] - log_area[others]
     agree = (np.isfinite(between).sum(axis=1) >= 2) & (np.fmax.reduce(between, 1) - np.fmin.reduce(between, 1) < 0.7)
     support = np.zeros(len(candidates.score))
-    np.maximum.at(support, rows[agree], np.minimum(candidates.score[others[agree]], 5.0))
-    return replace(candidates, score=candidates.score + support, confirmed=support >= 5.0)
+    np.maximum.at(support, rows[agree], np.minimum(candidates.score[others[agree]], SURE / 2))
+    return replace(candidates, score=candidates.score + support, confirmed=support >= SURE / 2)
 
 
 def learn_elution(multiplets: Multiplets, profiles: Profiles, shifts: Shifts, elution: Elution) -> Elution:
@@ -167,4 +182,4 @@ def learn_elution(multiplets: Multiplets, profiles: Profiles, shifts: Shifts, el
     if usable.sum() < 30:
         return elution
     lead = -np.diff(profiles.apex_seconds[ends[usable]], axis=1)[:, 0] / deuterium[usable]
-    return Elution(elution.width_seconds, float(np.median(lead)), robust_sd(lead))
+    return replace(elution, lead_seconds=float(np.median(lead)), lead_sd_seconds=robust_sd(lead))

@@ -4,21 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.compiled import kernel
+from tppquant.compiled import inner_kernel, package_kernel
 from tppquant.data.scans import Scans
-from tppquant.discovery.noise import Noise, estimate_noise
-from tppquant.extract.instrument import noise_floors
+from tppquant.discovery.noise import Noise, above, chemical_floors, estimate_noise
 
+BLOCK_SCANS = 16  # few enough for a block to stay in the processor's cache
 # `place` is the logarithm of m/z in ppm above the lowest centroid. A centroid lies at the weighted mean of the ions in
 # it, so `moment`, the explained ions' heights times their distances from it, tells where the unexplained rest lies.
 PEAK = np.dtype([("scan", "i4"), ("place", "f4"), ("height", "f4"), ("explained", "f4"), ("moment", "f4")])
 
 
 class PeakMap(NamedTuple):
-    """Peaks in narrow bins of m/z, and by scan within a bin."""
+    """Peaks by block of scans, and within a block by bins of `noise.merge_ppm`."""
 
     peaks: np.ndarray  # PEAK
-    bin_starts: np.ndarray
+    bin_starts: np.ndarray  # (blocks, bins + 1)
     floor: np.ndarray  # for each scan
     lowest_mz: float
     highest_mz: float
@@ -27,58 +27,56 @@ class PeakMap(NamedTuple):
 
 def map_peaks(scans: Scans, tolerance_ppm: float | None = None) -> PeakMap:
     """Needs three scans and at least one centroid."""
-    floor = noise_floors(scans)
+    floor, raised = chemical_floors(scans)
+    if raised:
+        scans = above(scans, floor)
     noise = estimate_noise(scans, floor, tolerance_ppm)
     filled = scans.stops > scans.starts
+    # Where the file does not say what was recorded, the outermost centroids do.
     lowest_mz, highest_mz = scans.mz[scans.starts[filled]].min(), scans.mz[scans.stops[filled] - 1].max()
-    lowest_mz, highest_mz = max(float(lowest_mz), 1.0) * (1 - 1e-5), max(float(highest_mz), 1.0) * (1 + 1e-5)
+    lowest_mz, highest_mz = max(float(lowest_mz), 1.0) * (1 - 1e-4), max(float(highest_mz), 1.0) * (1 + 1e-4)
     peaks = np.zeros(int((scans.stops - scans.starts).sum()), PEAK)
-    bin_starts = np.zeros(int(1e6 * np.log(highest_mz / lowest_mz) / (2 * noise.merge_ppm)) + 4, np.int64)
-    peak_map = PeakMap(peaks, bin_starts, floor, lowest_mz, highest_mz, noise)
-    _sort_into_bins(peak_map, scans.starts, scans.stops, scans.mz, scans.intensity)
-    return peak_map
+    bins = int(1e6 * np.log(highest_mz / lowest_mz) / noise.merge_ppm) + 3
+    bin_starts = np.zeros((-(-len(floor) // BLOCK_SCANS), bins + 1), np.int32)
+    run = PeakMap(peaks, bin_starts, floor, lowest_mz, highest_mz, noise)
+    _sort_into_bins(run, scans.starts, scans.stops, scans.mz, scans.intensity)
+    return run
 
 
-@kernel
+@package_kernel
 def _sort_into_bins(run: PeakMap, starts: np.ndarray, stops: np.ndarray, mz: np.ndarray, height: np.ndarray) -> None:
-    """A counting sort: the first sweep counts, and the second moves each bin's start up as it fills the bin before."""
-    bin_starts, width = run.bin_starts, 2 * run.noise.merge_ppm
-    for filling in range(2):
-        for scan in range(len(starts)):
-            for index in range(starts[scan], stops[scan]):
-                place = np.float32(1e6 * np.log(max(mz[index] / run.lowest_mz, 1.0)))
-                slot = int(place / width) + 1
-                if filling:
-                    peak = run.peaks[bin_starts[slot]]
-                    peak.scan, peak.place, peak.height = scan, place, height[index]
-                    bin_starts[slot] += 1
-                else:
-                    bin_starts[slot + 1] += 1
-        if not filling:
-            for slot in range(1, len(bin_starts)):
-                bin_starts[slot] += bin_starts[slot - 1]
+    """A counting sort: the first sweep counts, and the second moves each bin's end up as it fills the bin."""
+    done = 0
+    for block in range(len(run.bin_starts)):
+        edges = run.bin_starts[block]
+        edges[0] = edges[1] = done
+        for filling in range(2):
+            for scan in range(block * BLOCK_SCANS, min((block + 1) * BLOCK_SCANS, len(starts))):
+                for index in range(starts[scan], stops[scan]):
+                    place = 1e6 * np.log(max(mz[index] / run.lowest_mz, 1.0))
+                    slot = min(int(place / run.noise.merge_ppm), len(edges) - 3) + 1
+                    if filling:
+                        peak = run.peaks[edges[slot]]
+                        peak.scan, peak.place, peak.height = scan, place, height[index]
+                    edges[slot + 1 - filling] += 1
+            for slot in range(2, 2 if filling else len(edges)):
+                edges[slot] += edges[slot - 1]
+        done = edges[-1]
 
 
-@kernel
+@inner_kernel
 def read_trace(run: PeakMap, mz: float, first_scan: int, count: int, found: np.ndarray) -> float:
     """Put the peak nearest to `mz` in each of `count` scans into `found`, or -1; return the place of `mz`."""
-    peaks, reach = run.peaks, run.noise.merge_ppm
+    peaks, reach, bins = run.peaks, run.noise.merge_ppm, run.bin_starts.shape[1] - 1
     place = 1e6 * np.log(max(mz, 1e-3) / run.lowest_mz)
     for step in range(count):
         found[step] = -1
-    first_bin = int((place - reach) / (2 * reach))
-    for slot in range(max(first_bin, 0), min(first_bin + 2, len(run.bin_starts) - 1)):
-        low, stop = run.bin_starts[slot], run.bin_starts[slot + 1]
-        high = stop
-        while low < high:
-            middle = (low + high) >> 1
-            if peaks[middle].scan < first_scan:
-                low = middle + 1
-            else:
-                high = middle
-        while low < stop and peaks[low].scan < first_scan + count:
-            step, distance = peaks[low].scan - first_scan, abs(peaks[low].place - place)
-            if distance < reach and (found[step] < 0 or distance < abs(peaks[found[step]].place - place)):
-                found[step] = low
-            low += 1
+    low, high = min(max(int(place / reach) - 1, 0), bins), min(max(int(place / reach) + 2, 0), bins)
+    for block in range(first_scan // BLOCK_SCANS, (first_scan + count - 1) // BLOCK_SCANS + 1):
+        for index in range(run.bin_starts[block, low], run.bin_starts[block, high]):
+            step, distance = peaks[index].scan - first_scan, abs(peaks[index].place - place)
+            if not (0 <= step < count and distance < reach):
+                continue
+            if found[step] < 0 or distance < abs(peaks[found[step]].place - place):
+                found[step] = index
     return place

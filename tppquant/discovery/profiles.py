@@ -6,7 +6,7 @@ import numpy as np
 
 from tppquant.chemistry.envelopes import PROTON_DA
 from tppquant.data.scans import Scans
-from tppquant.discovery.deisotoping import Components, Search
+from tppquant.discovery.search import Components, Search
 from tppquant.discovery.templates import template_rows
 
 

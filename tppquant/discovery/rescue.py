@@ -7,21 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
-from tppquant.compiled import kernel
-from tppquant.discovery.deisotoping import LEAST_EVIDENCE, Components, Search, core_of, release, settle
-from tppquant.discovery.ion_fit import Fit, Ion, envelope_of, fit_ion
+from tppquant.compiled import inner_kernel, package_kernel
+from tppquant.discovery.deisotoping import LEAST_EVIDENCE
+from tppquant.discovery.ion_fit import Fit, Ion, explain, fit_ion, isotope_mz, settle, shape_of, template_row
 from tppquant.discovery.peak_map import PeakMap
+from tppquant.discovery.search import MIN_SCANS, MOVED, Components, Search
 from tppquant.discovery.shifts import UNLIKELY
 from tppquant.discovery.templates import ISOTOPES, MASS_STEP_DA
-from tppquant.discovery.traces import match_trace
+from tppquant.discovery.traces import NO_MATCH, match_trace
 
-_LEAST_PARTNER = 4.0  # log odds
+_LEAST_PARTNER = 4.0  # log odds, as is the next
+_OTHER_READING = 7.0  # how much worse another monoisotopic peak may fit, for a partner to decide
 _FAINTEST = 0.01  # the evidence of a partner that shows a single isotope
 
 
 class Layouts(NamedTuple):
-    """Where partners lie, by shift and place."""
+    """Where partners lie, by shift and channel."""
 
     da: np.ndarray
     lead_scans: np.ndarray
@@ -36,92 +37,118 @@ def rescue_partners(
     lone = lone[np.argsort(-components.ions["evidence"][lone], kind="stable")]
     partners = Components.blank(len(lone) * (layouts.da.shape[1] - 1), search)
     _rescue(run, search, components, lone, layouts, partners)
-    return Components.join([components.standing(), partners.standing()])
+    return Components.join([components, partners]).standing()
 
 
-@kernel
+@package_kernel
 def _rescue(
     run: PeakMap, search: Search, components: Components, lone: np.ndarray, layouts: Layouts, partners: Components
 ) -> None:
-    for row in lone:
-        release(run, search, components, row, -1.0)
-    clean, places, added = np.empty(ISOTOPES), layouts.da.shape[1], 0
-    width = components.elution.shape[1]
-    found, moved = np.empty(width, np.int64), np.empty(width)
-    for row in lone:
-        record = components.ions[row]
-        first_scan, shape = core_of(record.first_scan, components.elution[row, : record.scans] / record.height)
-        ion = Ion(record.mass_da, record.charge, record.kind, record.height)
-        own = fit_ion(run, search.templates, ion, first_scan, shape, found, clean)
-        record.evidence = 0.0
-        if own.log_odds - own.best_isotope < LEAST_EVIDENCE - 1:
-            continue
-        if not settle(run, search, ion, first_scan, shape, own.log_odds - own.best_isotope, components, row):
-            continue
-        best, best_shift, best_place = _LEAST_PARTNER - 2, -1, 0
-        for shift in range(len(layouts.da)):
-            for place in range(places):
-                light_da = max(ion.mass_da - layouts.da[shift, place], 0.0)
-                total = layouts.log_prior[min(int(light_da / MASS_STEP_DA), len(layouts.log_prior) - 1), shift]
-                if total < UNLIKELY:
-                    continue
-                for other in range(places):
-                    if other != place:
-                        fit, _ = _partner(
-                            run, search, ion, first_scan, shape, layouts, shift, place, other, found, moved
-                        )
-                        total += fit.log_odds if fit.log_odds > _LEAST_PARTNER else 0.0
-                if total > best:
-                    best, best_shift, best_place = total, shift, place
-        for other in range(places):
-            if best_shift >= 0 and other != best_place:
-                fit, lead = _partner(
-                    run, search, ion, first_scan, shape, layouts, best_shift, best_place, other, found, moved
-                )
-                if fit.log_odds > _LEAST_PARTNER:
-                    start, count = _move(first_scan, shape, lead, len(run.floor), moved)
-                    evidence = max(fit.log_odds - fit.best_isotope, _FAINTEST)
-                    added += settle(run, search, fit.ion, start, moved[:count], evidence, partners, added)
+    _fill_partners(run, search, components, lone, layouts, partners)
 
 
-@kernel
+@inner_kernel
+def _fill_partners(
+    run: PeakMap, search: Search, components: Components, lone: np.ndarray, layouts: Layouts, partners: Components
+) -> None:
+    """Apart from its caller, because only a kernel that counts no references may take views from inner ones."""
+    for row in lone:
+        explain(run, search, components, row, -1.0)
+    added = 0
+    for row in lone:
+        first_scan, shape = shape_of(search, components, row)
+        own, shift, place = _best_layout(run, search, components, row, first_scan, shape, layouts)
+        components.ions[row].evidence = 0.0
+        if own.evidence < LEAST_EVIDENCE - 1:
+            continue
+        if not settle(run, search, own.ion, first_scan, shape, own.evidence, components, row) or shift < 0:
+            continue
+        for other in range(layouts.da.shape[1]):
+            fit, lead = _partner(run, search, own.ion, first_scan, shape, layouts, shift, place, other)
+            if fit.log_odds > _LEAST_PARTNER:
+                start, moved = _move(search, first_scan, shape, lead, len(run.floor))
+                added += settle(run, search, fit.ion, start, moved, max(fit.evidence, _FAINTEST), partners, added)
+
+
+@inner_kernel
+def _best_layout(
+    run: PeakMap, search: Search, components: Components, row: int, first_scan: int, shape: np.ndarray,
+    layouts: Layouts,
+) -> tuple[Fit, int, int]:  # fmt: skip
+    """The reading of a component, and its shift (-1 for none) and channel, that explain the most."""
+    record, channels, kinds = components.ions[row], layouts.da.shape[1], len(search.templates)
+    first = Ion(record.mass_da, record.charge, record.kind, record.height)
+    own = best = fit_ion(run, search, first, first_scan, shape, np.int64(-1), NO_MATCH)
+    best_total, best_shift, best_place = own.log_odds + _LEAST_PARTNER - 2, -1, 0
+    tallest_da = first.mass_da + search.templates[first.kind, template_row(first.mass_da)][0].offset_da
+    for reading in range(kinds * ISOTOPES if own.evidence >= LEAST_EVIDENCE - 1 else 0):
+        kind, isotope = reading // ISOTOPES, reading % ISOTOPES
+        template = search.templates[kind, template_row(first.mass_da), isotope]
+        if template.share < 0.3:
+            continue
+        ion = Ion(tallest_da - template.offset_da, first.charge, kind, first.height / template.share)
+        fit = fit_ion(run, search, ion, first_scan, shape, np.int64(-1), NO_MATCH)
+        if fit.log_odds < own.log_odds - _OTHER_READING or fit.evidence < LEAST_EVIDENCE - 1:
+            continue
+        # A partner must not be made of the component's own isotopes.
+        record.mass_da, record.kind, record.height = fit.ion.mass_da, kind, first.height
+        for index in range(ISOTOPES):
+            record.gain[index] = fit.ion.height / first.height
+        explain(run, search, components, row, 1.0)
+        for layout in range(len(layouts.da) * channels):
+            shift, place = layout // channels, layout % channels
+            prior = layouts.log_prior[template_row(ion.mass_da - layouts.da[shift, place]), shift]
+            if prior < UNLIKELY or kind != min(place, kinds - 1):
+                continue
+            total = fit.log_odds + prior
+            for other in range(channels):
+                log_odds = _partner(run, search, fit.ion, first_scan, shape, layouts, shift, place, other)[0].log_odds
+                total += log_odds if log_odds > _LEAST_PARTNER else 0.0
+            if total > max(best_total, fit.log_odds + prior):
+                best, best_total, best_shift, best_place = fit, total, shift, place
+        explain(run, search, components, row, -1.0)
+    return best, best_shift, best_place
+
+
+@inner_kernel
 def _partner(
     run: PeakMap, search: Search, ion: Ion, first_scan: int, shape: np.ndarray, layouts: Layouts, shift: int,
-    place: int, other: int, found: np.ndarray, moved: np.ndarray,
+    place: int, other: int,
 ) -> tuple[Fit, float]:  # fmt: skip
-    """The best fit of a partner in the place `other`, and by how many scans it leads."""
+    """The best fit of a partner in the channel `other`, and by how many scans it leads."""
     mass_da = ion.mass_da + layouts.da[shift, other] - layouts.da[shift, place]
     usual = layouts.lead_scans[shift, other] - layouts.lead_scans[shift, place]
     spread = abs(layouts.lead_sd_scans[shift, other] - layouts.lead_sd_scans[shift, place])
-    partner = Ion(mass_da, ion.charge, len(search.templates) - 1 if other else 0, 0.0)
+    partner = Ion(mass_da, ion.charge, min(other, len(search.templates) - 1), 0.0)
     best, best_lead = Fit(0.0, 0.0, partner, 0.0), 0.0
-    if mass_da < MASS_STEP_DA:
+    if other == place or mass_da < MASS_STEP_DA:
         return best, best_lead
-    envelope, tries = envelope_of(search.templates, partner), int(spread > 0.05 * len(shape))
-    for side in range(-tries, tries + 1):
-        lead = usual + 1.2 * side * spread
-        start, count = _move(first_scan, shape, lead, len(run.floor), moved)
-        for isotope in range(3 if count >= search.min_scans else 0):
-            share, offset_da = envelope[isotope].share, envelope[isotope].offset_da
-            match = match_trace(run, (mass_da + offset_da) / ion.charge + PROTON_DA, start, moved[:count], found)
-            if match.shape_odds > 0.5 and share > 0.1:
-                trial = Ion(mass_da, ion.charge, partner.kind, match.height / share)
-                fit = fit_ion(run, search.templates, trial, start, moved[:count], found, np.empty(ISOTOPES))
+    envelope = search.templates[partner.kind, template_row(partner.mass_da)]
+    for attempt in range(3 if spread > 0.05 * len(shape) else 1):
+        lead = usual + 1.2 * spread * ((attempt + 1) % 3 - 1)
+        start, moved = _move(search, first_scan, shape, lead, len(run.floor))
+        for isotope in range(3 if len(moved) >= MIN_SCANS else 0):
+            match = match_trace(run, isotope_mz(search, partner, isotope), start, moved, search.found)
+            if match.shape_odds > 0.5 and envelope[isotope].share > 0.1:
+                trial = Ion(mass_da, ion.charge, partner.kind, match.height / envelope[isotope].share)
+                fit = fit_ion(run, search, trial, start, moved, isotope, match)
                 if fit.log_odds > best.log_odds:
                     best, best_lead = fit, lead
             if match.room < 2 * run.floor[start]:  # nothing here, so no weaker isotope can be this ion's either
+                if isotope == attempt == 0 and match.height == 0:
+                    return best, best_lead
                 break
     return best, best_lead
 
 
-@kernel
-def _move(first_scan: int, shape: np.ndarray, lead: float, scan_count: int, moved: np.ndarray) -> tuple[int, int]:
-    """Write `shape` as it would be `lead` scans earlier, and return its first scan and length inside the run."""
-    whole = int(np.floor(lead + 0.5))
+@inner_kernel
+def _move(search: Search, first_scan: int, shape: np.ndarray, lead: float, scan_count: int) -> tuple[int, np.ndarray]:
+    """`shape` as it would be `lead` scans earlier, cut to the run, and its first scan."""
+    whole, moved = int(np.floor(lead + 0.5)), search.scratch[MOVED]
     start = min(max(first_scan - whole, 0), scan_count - 1)
     count = max(min(first_scan - whole + len(shape), scan_count) - start, 0)
     for step in range(count):
         at = min(max(start + step + lead - first_scan, 0.0), len(shape) - 1.0)
         below = int(at)
         moved[step] = shape[below] + (at - below) * (shape[min(below + 1, len(shape) - 1)] - shape[below])
-    return start, count
+    return start, moved[:count]

@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.compiled import kernel
+from tppquant.compiled import inner_kernel
 from tppquant.discovery.peak_map import PeakMap, read_trace
 
 MODEL_ERROR = 0.12  # how far an averagine isotope that has been subtracted may be from the true one
 CORE = 0.15  # an elution is compared where it is above this share of its apex
-_SAMPLED_PEAKS = 1500
-_WIDEST_SCANS = 150
 
 
 class Cell(NamedTuple):
@@ -35,7 +33,10 @@ class Match(NamedTuple):
     room: float
 
 
-@kernel
+NO_MATCH = Match(0.0, 1.0, 0.0, 1.0, 0.0, 0.0, np.inf)
+
+
+@inner_kernel
 def read_cell(peaks: np.ndarray, index: int, place: float, floor: float, noise: tuple) -> Cell:
     scatter_ppm, weak_scatter_ppm, cv, shot, merge_ppm, _ = noise
     if index < 0:
@@ -56,11 +57,11 @@ def read_cell(peaks: np.ndarray, index: int, place: float, floor: float, noise: 
     return Cell(rest if at_place else 0.0, variance, error_ppm, variance_ppm, room)
 
 
-@kernel
+@inner_kernel
 def match_trace(run: PeakMap, mz: float, first_scan: int, shape: np.ndarray, found: np.ndarray) -> Match:
     """Compare the unexplained signal at `mz` with the elution `shape`, which starts at `first_scan`."""
     if not run.lowest_mz < mz < run.highest_mz:
-        return Match(0.0, 1.0, 0.0, 1.0, 0.0, 0.0, np.inf)
+        return NO_MATCH
     place = read_trace(run, mz, first_scan, len(shape), found)
     peaks, floor = run.peaks, run.floor
     cross = own = squares = noise = weights = errors = cells = 0.0
@@ -92,15 +93,18 @@ def match_trace(run: PeakMap, mz: float, first_scan: int, shape: np.ndarray, fou
     # Unrelated peaks differ in time and width, so their misfit fills a disc, of which true isotopes take a spot.
     misfit = max(1 - height * cross / squares, 0.0) * cells / (cells - 1)
     spot = 0.003 + noise / squares + 0.15 / cells**2
-    shape_odds = 0.25 / spot / (1 + (misfit / (2 * spot)) ** 2) ** 1.5
+    outside = 1 + (misfit / (2 * spot)) ** 2
+    shape_odds = 0.25 / (spot * outside * np.sqrt(outside))
     variance_ppm = 1 / weights + run.noise.scatter_ppm**2
     return Match(
         height, noise / squares / cells, errors / weights, variance_ppm, shape_odds, own / (own + missed), room
     )
 
 
-@kernel
-def cut_peak(trace: np.ndarray, start: int, floor: float, rounds: int, smooth: np.ndarray) -> tuple[int, int, int]:
+@inner_kernel
+def cut_peak(
+    trace: np.ndarray, start: int, floor: float, cv: float, rounds: int, smooth: np.ndarray
+) -> tuple[int, int, int]:
     """The first, top and last step of the peak that `start` lies on. It ends at the noise or in a valley."""
     count = len(trace)
     for step in range(count):
@@ -114,11 +118,14 @@ def cut_peak(trace: np.ndarray, start: int, floor: float, rounds: int, smooth: n
             smooth[step] = (before + 2 * here + smooth[min(step + 1, count - 1)]) / 4
             before = here
     top, first, last = start, start, start
-    for direction in (-1, 1, -1):  # a higher top on the right can move the left end too
+    for sweep in range(3):  # left, right and left again, since a higher top on the right can move the left end
+        direction = 1 if sweep == 1 else -1
         step = lowest = top
         while 0 <= step + direction < count:
             step += direction
-            if smooth[step] > 1.25 * smooth[lowest] + 0.5 * floor and smooth[lowest] < 0.75 * smooth[top]:
+            if smooth[step] > (1 + 2.5 * cv) * smooth[lowest] + 0.5 * floor and smooth[lowest] < smooth[top] / (
+                1 + 3.3 * cv
+            ):
                 break
             if smooth[step] > smooth[top]:
                 top = lowest = step
@@ -128,23 +135,3 @@ def cut_peak(trace: np.ndarray, start: int, floor: float, rounds: int, smooth: n
                     break
         first, last = (lowest, last) if direction < 0 else (first, lowest)
     return first, top, max(last, top)
-
-
-def estimate_width_scans(run: PeakMap) -> float:
-    """The usual width at half height, from strong centroids that are near the top of a whole peak."""
-    peaks, scan_count = run.peaks, len(run.floor)
-    sample = np.arange(0, len(peaks), max(1, len(peaks) // (10 * _SAMPLED_PEAKS)))
-    sample = sample[np.argsort(-peaks["height"][sample], kind="stable")[: max(20, len(sample) // 10)]]
-    found = np.empty(2 * _WIDEST_SCANS + 1, np.int64)
-    widths = []
-    for scan, place, height in peaks[sample][["scan", "place", "height"]].tolist():
-        first = max(0, scan - _WIDEST_SCANS)
-        count = min(scan_count, scan + _WIDEST_SCANS + 1) - first
-        read_trace(run, run.lowest_mz * np.exp(place * 1e-6), first, count, found)
-        trace = np.where(found[:count] >= 0, peaks["height"][found[:count]], 0) / height
-        low = np.flatnonzero(np.maximum(trace[1:], trace[:-1]) < 0.5)  # twice in a row, which no dropout does
-        side = np.searchsorted(low, scan - first)
-        if 0 < side < len(low) and trace[low[side - 1] : low[side]].max() < 1.25:
-            widths.append(low[side] - low[side - 1] - 2)
-    widths = [width for width in widths if width > 1] or widths
-    return max(float(np.median(widths)), 2.0) if widths else float(min(scan_count, _WIDEST_SCANS / 3))

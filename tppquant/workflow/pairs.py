@@ -11,8 +11,9 @@ from tppquant.chemistry.catalogue import EXAMPLE, named_label
 from tppquant.chemistry.labels import Label
 from tppquant.data.scans import Scans
 from tppquant.data.table import Table
-from tppquant.discovery.discover import MIN_SCANS, Discovery, discover
+from tppquant.discovery.discover import Discovery, discover
 from tppquant.discovery.measured_pairs import measure_pairs, strong_singlets
+from tppquant.discovery.search import MIN_SCANS
 from tppquant.errors import TppquantError
 from tppquant.formats.tables import write_table
 from tppquant.settings import Settings
@@ -48,7 +49,7 @@ def find_pairs(
     pepxml: File | None = None,
     singlets_out: File | None = None,
     components_out: File | None = None,
-    max_q_value: float = 0.01,
+    max_q_value: float = 0.05,
     max_sites: int = 4,
     ppm: float | None = None,
     jobs: int | None = None,
