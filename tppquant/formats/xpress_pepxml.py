@@ -94,7 +94,7 @@ def _wrapped(wrapper: str, analyses: tuple[str, str], attributes: dict[str, obje
     )
 
 
-def _by_query(psms: Table, results: Callable[[Table], Iterator[str]]) -> Iterator[tuple[int, str]]:
+def _by_query(psms: Table, results: Callable[[Table], list[str]]) -> Iterator[tuple[int, str]]:
     order = np.argsort(psms["query"], kind="stable")
     for start in range(0, len(order), _ROWS_AT_ONCE):
         part = {name: column[order[start : start + _ROWS_AT_ONCE]] for name, column in psms.items()}

@@ -1,9 +1,5 @@
 """The `analysis_result` blocks of each PSM: XPRESS's, then our own with what XPRESS has no attribute for."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from math import isfinite
-
 import numpy as np
 
 from tppquant.data.annotation import PeptideAnalysis, XpressStyle
@@ -11,7 +7,7 @@ from tppquant.data.results import ratio_columns
 from tppquant.data.status import Status
 from tppquant.data.table import Table
 from tppquant.formats.xml_edit import escape
-from tppquant.formats.xpress_text import OWN_ANALYSIS, PROTON_DA, decimal
+from tppquant.formats.xpress_text import OWN_ANALYSIS, PROTON_DA, decimal, decimals
 
 _QUANTIFIED, _LIGHT_ONLY, _HEAVY_ONLY = (status.text for status in list(Status)[:3])
 # Looked for in the spectra. Like XPRESS, we write none of its blocks for the other PSMs.
@@ -27,11 +23,13 @@ _SPECIAL = {
     (_LIGHT_ONLY, "heavy"): ("INF:1", "0.00:1", "999.0"),
 }
 _NO_RESULT = ("?:?", "?:?", "-1.0")
+_AREA, _NO_AREA = "%.5e", "0.00e+00"
 
 _XPRESS = (
     '<analysis_result analysis="xpress">\n<xpressratio_result light_firstscan="%d" light_lastscan="%d" '
-    'light_mass="%.4f" heavy_firstscan="%d" heavy_lastscan="%d" heavy_mass="%.4f" mass_tol="%s" ratio="%s" '
-    'heavy2light_ratio="%s" light_area="%s" heavy_area="%s" decimal_ratio="%s"%s/>\n</analysis_result>\n'
+    'light_mass="%.4f" heavy_firstscan="%d" heavy_lastscan="%d" heavy_mass="%.4f" mass_tol="{tolerance:.4f}" '
+    'ratio="{0}" heavy2light_ratio="{1}" light_area="{light}" heavy_area="{heavy}" decimal_ratio="{2}"%s/>\n'
+    "</analysis_result>\n"
 )
 _APEX = ' {0}_intensity="%.5e" {0}_intensity_RT="%.0f" {0}_intensity_scan="%d"'
 _INTENSITIES = _APEX.format("light") + _APEX.format("heavy") + ' intensity_ratio="%s"'
@@ -42,44 +40,57 @@ _LABEL_FREE = (
 )
 
 
-def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle, tolerance: float) -> Iterator[str]:
+def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle, tolerance: float) -> list[str]:
+    """Rows of one kind share a template, so that a row costs a single formatting step."""
     heavy, light = analysis.settings.pair
-    ratios = ratio_columns((heavy, light))
-    seen = np.array([status in (_QUANTIFIED, _LIGHT_ONLY, _HEAVY_ONLY) for status in psms[ratios[0]].tolist()], bool)
-    extents = _rows(
+    interval = ratio_columns((heavy, light))
+    status = psms[interval[0]]
+    extent = [
         column
         for side in (light, heavy)
         for column in (_scan(psms, f"{side}_first_scan"), _scan(psms, f"{side}_last_scan"), _mh_da(psms, side))
+    ]
+    light_area, heavy_area = (_known(psms, f"{side}_area") for side in (light, heavy))
+    apex = np.array(
+        _intensities(psms, (light, heavy), status, style) if style.intensities else [""] * len(status), object
     )
-    areas = [(_known(psms, f"{side}_area") * seen).tolist() for side in (light, heavy)]
-    apexes = _intensities(psms, (light, heavy), seen, style) if style.intensities else [""] * len(seen)
-    own_result = _own_writer(OWN_ANALYSIS, analysis.method, "heavy_to_light")
-    mass_tol, held = f"{tolerance:.4f}", style.held_at_one
+    results = np.full(len(status), "", object)
 
-    @cache  # the PSMs of one peak have one result
-    def result(extent: tuple, light_area: float, heavy_area: float, apex: str, own: tuple) -> str:
-        status = own[0]
-        if status == _QUANTIFIED:
-            ratio, inverse, number = _ratio_texts(light_area / heavy_area, held)
-        elif status in _SOUGHT:
-            ratio, inverse, number = _SPECIAL.get((status, held), _NO_RESULT)
-        else:
-            return own_result(*own)
-        light_text = f"{light_area:.5e}" if light_area else "0.00e+00"
-        heavy_text = f"{heavy_area:.5e}" if heavy_area else "0.00e+00"
-        return _XPRESS % (*extent, mass_tol, ratio, inverse, light_text, heavy_text, number, apex) + own_result(*own)
+    def fill(rows: np.ndarray, texts: tuple[str, ...], areas: tuple[str, str], *columns: np.ndarray) -> None:
+        template = _XPRESS.format(*texts, light=areas[0], heavy=areas[1], tolerance=tolerance)
+        results[rows] = _formatted(template, rows, [*extent, *columns, apex])
 
-    return map(result, extents, *areas, apexes, _own_rows(psms, ratios))
+    for text in _SOUGHT.intersection(status.tolist()) - {_QUANTIFIED}:
+        areas = (_AREA if text == _LIGHT_ONLY else _NO_AREA, _AREA if text == _HEAVY_ONLY else _NO_AREA)
+        seen = {_LIGHT_ONLY: [light_area], _HEAVY_ONLY: [heavy_area]}.get(text, [])
+        fill(status == text, _SPECIAL.get((text, style.held_at_one), _NO_RESULT), areas, *seen)
+
+    quantified = status == _QUANTIFIED
+    light_to_heavy = np.divide(light_area, heavy_area, out=np.ones(len(status)), where=quantified)
+    forward, backward = ((decimals(ratio, 3), ratio) for ratio in (light_to_heavy, 1 / light_to_heavy))
+    rest = light_area, heavy_area, decimals(light_to_heavy, 6), light_to_heavy
+    light_held = light_to_heavy > 1 if style.held_at_one == "larger" else style.held_at_one == "light"
+    fill(quantified & light_held, ("1:%.*f", "1:%.*f", "%.*f"), (_AREA, _AREA), *backward, *forward, *rest)
+    fill(
+        quantified & np.logical_not(light_held),
+        ("%.*f:1", "%.*f:1", "%.*f"),
+        (_AREA, _AREA),
+        *forward,
+        *backward,
+        *rest,
+    )
+    return (results + _own_results(psms, OWN_ANALYSIS, analysis.method, interval, "heavy_to_light")).tolist()
 
 
-def label_free_results(psms: Table, analysis: PeptideAnalysis) -> Iterator[str]:
+def label_free_results(psms: Table, analysis: PeptideAnalysis) -> list[str]:
     channel = analysis.channels[0]
     names = ("first_scan", "last_scan", "first_seconds", "last_seconds", "mz", "area", "height", "apex_seconds")
-    rows = _rows([psms["charge"], *(_known(psms, f"{channel}_{name}") for name in (*names, "apex_scan"))])
+    columns = [psms["charge"], *(_known(psms, f"{channel}_{name}") for name in (*names, "apex_scan"))]
     interval = ("status", f"{channel}_area", f"{channel}_area_low", f"{channel}_area_high")
-    own_result = _own_writer(f"{OWN_ANALYSIS}_labelfree", analysis.method, "area")
-    for row, own in zip(rows, _own_rows(psms, interval), strict=True):
-        yield ("" if own[0] == Status.LOW_PROBABILITY.text else _LABEL_FREE % row) + own_result(*own)
+    passed = psms["status"] != Status.LOW_PROBABILITY.text
+    results = np.full(len(passed), "", object)
+    results[passed] = _formatted(_LABEL_FREE, passed, columns)
+    return (results + _own_results(psms, f"{OWN_ANALYSIS}_labelfree", analysis.method, interval, "area")).tolist()
 
 
 def count_xpress_results(psms: Table, label_free: bool) -> int:
@@ -89,14 +100,8 @@ def count_xpress_results(psms: Table, label_free: bool) -> int:
     return sum(status in _SOUGHT for status in psms["status"].tolist())
 
 
-def _ratio_texts(light_to_heavy: float, held_at_one: str) -> tuple[str, str, str]:
-    forward, backward = decimal(light_to_heavy, 3), decimal(1 / light_to_heavy, 3)
-    if held_at_one == "light" or (held_at_one == "larger" and light_to_heavy > 1):
-        return f"1:{backward}", f"1:{forward}", decimal(light_to_heavy, 6)
-    return f"{forward}:1", f"{backward}:1", decimal(light_to_heavy, 6)
-
-
-def _intensities(psms: Table, sides: tuple[str, str], seen: np.ndarray, style: XpressStyle) -> list[str]:
+def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style: XpressStyle) -> list[str]:
+    seen = (status == _QUANTIFIED) | (status == _LIGHT_ONLY) | (status == _HEAVY_ONLY)
     heights = [_known(psms, f"{side}_height") * seen * (_known(psms, f"{side}_area") > 0) for side in sides]
     columns = [
         column.tolist()
@@ -112,27 +117,37 @@ def _intensities(psms: Table, sides: tuple[str, str], seen: np.ndarray, style: X
     return [_INTENSITIES % row for row in zip(*columns, ratios, strict=True)]
 
 
-def _own_rows(psms: Table, interval: tuple[str, ...]) -> Iterator[tuple]:
-    return _rows(psms[column] for column in (*interval, "quality", "peak", "modified_peptide"))
+def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, ...], name: str) -> np.ndarray:
+    """A number that is not known is left out, so there is a template for each set of known ones."""
+    status, *values = (psms[column] for column in (*interval, "quality"))
+    numbers = dict(zip((name, "ci_low", "ci_high", "quality", "peak"), [*values, psms["peak"]], strict=True))
+    forms = psms["modified_peptide"]
+    if escape(joined := "".join(forms.tolist())) != joined:
+        forms = np.array([escape(form) for form in forms], object)
+    sought = np.fromiter(map(_SOUGHT.__contains__, status.tolist()), bool, len(status))
+    known = np.array([sought & ~np.isnan(column) for column in numbers.values()])
+    infinite = np.isinf(list(numbers.values()))
+    kinds = 3 ** np.arange(len(numbers)) @ (known * (1 + infinite))
+    results = np.empty(len(status), object)
+    for kind, row in zip(*np.unique(kinds, return_index=True), strict=True):
+        attributes, columns = "", []
+        for index, (attribute, column) in enumerate(numbers.items()):
+            if known[index, row] and infinite[index, row]:
+                attributes += f' {attribute}="INF"'
+            elif known[index, row]:
+                attributes += f' {attribute}="{"%d" if attribute == "peak" else "%.7g"}"'
+                columns.append(column)
+        template = (
+            f'<analysis_result analysis="{analysis}">\n<{analysis}_result method="{method}" status="%s"{attributes} '
+            'form="%s"/>\n</analysis_result>\n'
+        )
+        results[kinds == kind] = _formatted(template, kinds == kind, [status, *columns, forms])
+    return results
 
 
-def _own_writer(analysis: str, method: str, name: str) -> Callable[..., str]:
-    opening = f'<analysis_result analysis="{analysis}">\n<{analysis}_result method="{escape(method)}" status="'
-    closing = "/>\n</analysis_result>\n"
-
-    def write(status: str, value: float, low: float, high: float, quality: float, peak: int, form: str) -> str:
-        if status not in _SOUGHT:
-            return f'{opening}{status}" form="{escape(form)}"{closing}'
-        numbers = f' {name}="{value:.7g}" ci_low="{low:.7g}" ci_high="{high:.7g}" quality="{quality:.7g}"'
-        if not isfinite(value + low + high + quality):
-            numbers = "".join(f" {pair}" for pair in numbers.split() if "nan" not in pair).replace('inf"', 'INF"')
-        return f'{opening}{status}"{numbers} peak="{peak}" form="{escape(form)}"{closing}'
-
-    return write
-
-
-def _rows(columns: Iterable[np.ndarray]) -> Iterator[tuple]:
-    return zip(*(column.tolist() for column in columns), strict=True)
+def _formatted(template: str, rows: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
+    values = zip(*(column[rows].tolist() for column in columns), strict=True)
+    return np.fromiter(map(template.__mod__, values), object)
 
 
 def _scan(psms: Table, column: str) -> np.ndarray:

@@ -3,6 +3,8 @@
 from datetime import datetime
 from math import floor, log10
 
+import numpy as np
+
 OWN_ANALYSIS = "tppquant"
 FORMAT_VERSION = 1  # of our own blocks; raised when a reader of the last one would misread them
 PROTON_DA = 1.00727646688
@@ -13,7 +15,11 @@ def now() -> str:
     return datetime.now().isoformat(timespec="seconds")
 
 
+def decimals(values: np.ndarray, digits: int) -> np.ndarray:
+    """How many decimals give `digits` significant digits; at least XPRESS's two."""
+    return np.maximum(digits - 1 - np.floor(np.log10(values)), 2).astype(np.int64)
+
+
 def decimal(value: float, digits: int) -> str:
-    """`digits` significant digits and at least two decimals, never with an exponent, which xs:decimal forbids."""
-    decimals = digits - 1 - floor(log10(value)) if value > 0 else 2
-    return "%.*f" % (decimals if decimals > 2 else 2, value)  # noqa: UP031 (twice as fast as a nested format)
+    """Never with an exponent, which xs:decimal forbids."""
+    return f"{value:.{max(digits - 1 - floor(log10(value)), 2) if value > 0 else 2}f}"
