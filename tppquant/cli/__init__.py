@@ -17,8 +17,18 @@ _COMMANDS = ("run", "peptides", "proteins", "shims", "compare", "pairs", "target
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
-    arguments = build_parser().parse_args(argv)
-    return guarded(lambda: arguments.handler(arguments))
+    return guarded(lambda: _handle(build_parser().parse_args(argv)))
+
+
+def _handle(arguments: argparse.Namespace) -> int | None:
+    try:
+        return arguments.handler(arguments)
+    except KeyboardInterrupt as interrupt:
+        # The library names the file itself, but not while it is still being imported.
+        file = next((value for value in vars(arguments).values() if isinstance(value, os.PathLike)), None)
+        if file and not interrupt.args:
+            interrupt.args = (f"{file}: interrupted",)
+        raise
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -62,7 +62,8 @@ def _cells(name: str, column: np.ndarray) -> list[str]:
         return ["true" if value else "false" for value in column.tolist()]
     if column.dtype.kind in "iu":
         return list(map(str, column.tolist()))
-    return [_protect(str(value)) for value in column.tolist()]
+    texts = column.tolist()
+    return list(map({text: _protect(str(text)) for text in set(texts)}.__getitem__, texts))
 
 
 def _protect(text: str) -> str:

@@ -28,17 +28,17 @@ def plan_ahead(pepxml: Path, settings: Settings, folders: Sequence[Path], thread
     spectra = _only_spectrum_file(pepxml, folders) if threads > 1 else None
     if spectra is None:
         return make_plan(read_search(pepxml), settings, folders)
-    loaded = {}
+    loaded, pickled = {}, b""
     with local_processes(1) as submit:
         planned = submit(partial(_pickled_plan, pepxml, settings, folders))
         from tppquant.workflow.load import load_spectra
 
         with suppress(TppquantError):  # it comes up again if the plan does need this file
             loaded[spectra] = load_spectra(spectra, threads)
-        try:
-            plan: Plan = pickle.loads(planned.result())
-        except RuntimeError:  # the process was lost
-            plan = make_plan(read_search(pepxml), settings, folders)
+        with suppress(RuntimeError):  # the process was lost
+            pickled = planned.result()
+    # Unpacked only now that the other process has given its memory back.
+    plan: Plan = pickle.loads(pickled) if pickled else make_plan(read_search(pepxml), settings, folders)
     plan.loaded.update(loaded)
     return plan
 
