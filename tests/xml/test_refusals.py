@@ -43,6 +43,7 @@ def with_doctype(doctype, protein="P1"):
         (pepxml(query(1, hit(protein="é"))).encode("latin-1"), "line 9: byte 0xE9 is not utf-8"),
         (WHOLE.replace(b"UTF-8", b"klingon"), "encoding klingon is not supported"),
         (WHOLE.replace(b"UTF-8", b"unicode_escape"), "encoding unicode_escape is not supported"),
+        (WHOLE.replace(b"UTF-8", b"cp932").replace(b"P1", b"\x87\x90"), "cannot be kept byte for byte"),
         (pepxml(query(1, query(2))), "line 7: this spectrum_query holds another"),
         (pepxml("<a>" * 300 + "</a>" * 300), "nested deeper than the limit of 200"),
     ],

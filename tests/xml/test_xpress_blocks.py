@@ -1,5 +1,6 @@
 """What XPRESS's elements say, and what the protein step reads back from them."""
 
+import re
 from math import nan
 
 import pytest
@@ -156,10 +157,11 @@ def test_xpresss_own_results_are_read_from_their_areas(shared):
     assert len(expected) == 4
 
 
-def test_our_blocks_are_ignored_once_xpress_has_run_again(path, monkeypatch):
-    monkeypatch.setattr("tppquant.formats.xpress_pepxml.now", lambda: "2026-01-02T03:04:05")
-    text = write_made_up_psms(path).read_text()
-    path.write_text(text.replace('"xpress" time="2026', '"xpress" time="2027').replace("5.00000e+05", "6.00e+006"))
+def test_our_blocks_are_ignored_once_xpress_has_run_again(tmp_path):
+    path = write_made_up_psms(saved(tmp_path, pepxml()))
+    theirs = re.compile(r'<analysis_result analysis="xpress">\n.*\n.*\n')
+    new = theirs.search(path.read_text())[0].replace("5.00000e+05", "6.00e+006")
+    path.write_text(theirs.sub("", path.read_text()).replace("</search_hit>", new + "</search_hit>", 1))
     assert read_stored_ratios([path]).psms["heavy_to_light"].tolist() == [3.0]
 
 

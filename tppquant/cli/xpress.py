@@ -60,7 +60,10 @@ def _main(program: str, usage: str, step: Callable[[Path, list[str]], None], arg
     def run() -> None:
         if words[0].startswith("-") and not Path(words[0]).exists():
             raise TppquantError(f"the file comes first, before {words[0]}")
-        step(Path(words[0]), words[1:])
+        try:
+            step(Path(words[0]), words[1:])
+        except KeyboardInterrupt as interrupt:  # during the imports, the library cannot name the file yet
+            raise KeyboardInterrupt(str(interrupt) or f"{words[0]}: interrupted") from None
 
     return guarded(run, program)
 

@@ -15,6 +15,7 @@ from tppquant.formats.xml_tags import AttributeReader, Block
 from tppquant.formats.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
 
 _STATUSES = frozenset(status.text for status in Status)
+_MEASURED = frozenset(status.text for status in Status if status <= Status.HEAVY_ONLY)
 
 
 class StoredRatios(NamedTuple):
@@ -100,15 +101,16 @@ class _Collector:
         xpress = own = None
         for tag in block.find("xpressratio_result|tppquant_result", start, stop):
             if tag[1] == "xpressratio_result":
-                xpress = self.xpress.read(block.tags, tag.end())
-            elif self.own_time:
+                # Ours follows XPRESS's. If XPRESS has run since, it has put its new result last and left ours stale.
+                xpress, own = self.xpress.read(block.tags, tag.end()), None
+            else:
                 own = self.own.read(block.tags, tag.end())
         if xpress:
             self.analyses.add("xpress")
         if self.intensities and xpress and not xpress[0]:
             raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
         try:
-            if own:
+            if own and (xpress or own[0] not in _MEASURED):
                 self.rows.append(self._own_row(block, psm, own, xpress))
             elif xpress:
                 self.rows.append(self._xpress_row(psm, xpress))
@@ -122,8 +124,7 @@ class _Collector:
             attributes = block.attributes(tag)
             times[attributes.get("analysis", "")] = attributes.get("time", "")
         self.analyses |= times.keys()
-        # If XPRESS has run since, it has replaced its own blocks and left ours stale.
-        self.own_time = times.get(OWN_ANALYSIS, "") if times.get(OWN_ANALYSIS) == times.get("xpress") else ""
+        self.own_time = times.get(OWN_ANALYSIS, "")
         for tag in block.find("tppquant_timestamp", start, stop):
             if (version := block.attributes(tag).get("format")) != str(FORMAT_VERSION):
                 raise block.error(tag.start(), f"its results are in format {version}. Upgrade tppquant to read them.")
@@ -133,7 +134,7 @@ class _Collector:
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
         ratio, low, high, quality = (float(number) if number else nan for number in numbers)
-        if Status[status.upper()] <= Status.HEAVY_ONLY and int(peak) < 0:
+        if status in _MEASURED and int(peak) < 0:
             raise ValueError("it has no peak")
         if status == Status.QUANTIFIED.text and not 1e-100 < ratio < 1e100:
             raise ValueError(f"its ratio is {ratio}")

@@ -122,8 +122,9 @@ class XmlFile:
             yield previous
 
     def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes, line: int, before: str) -> str:
+        waiting = decoder.getstate()[0]
         try:
-            return decoder.decode(data, final=not data)
+            text = decoder.decode(data, final=not data)
         except UnicodeDecodeError as error:
             line += before.count("\n") + error.object[: error.start].decode(self.encoding, "replace").count("\n")
             cause = (
@@ -133,6 +134,12 @@ class XmlFile:
                 else "the file is cut short"
             )
             raise TppquantError(f"{self.path}, line {line}: {cause}") from error
+        # A few legacy encodings have two ways to write one character.
+        if not self.encoding.startswith("utf") and text.encode(self.encoding) + decoder.getstate()[0] != waiting + data:
+            raise TppquantError(
+                f"{self.path}: its {self.encoding} text cannot be kept byte for byte. Save it as UTF-8."
+            )
+        return text
 
     def _only_tags(self, text: str) -> str:
         def blank(found: re.Match[str]) -> str:
