@@ -73,7 +73,7 @@ def _fill_components(
             rows = index
             ion = explain(run, search, components, rows, -1.0)
             components.ions[rows].evidence = 0.0
-            mz, height = isotope_mz(search, ion, np.int64(0)), ion.height
+            mz, height = isotope_mz(search, ion, 0), ion.height
             first_scan, shape = shape_of(search, components, rows)
         else:
             mz, first_scan, shape = _seed_elution(run, search, seeds[index], tried)
@@ -95,7 +95,7 @@ def _fill_components(
 def _seed_elution(run: PeakMap, search: Search, seed: int, tried: np.ndarray) -> tuple[float, int, np.ndarray]:
     """The m/z, first scan and shape of the peak that a centroid's rest lies on; no shape if it is on none."""
     peak, found, trace, smooth = run.peaks[seed], search.found, search.scratch[SHAPE], search.scratch[SMOOTH]
-    scan, rest = np.int64(peak.scan), peak.height - peak.explained
+    scan, rest = int(peak.scan), peak.height - peak.explained
     if tried[seed] or rest < _SEED_FLOORS * run.floor[scan] or rest < 0.4 * peak.explained:
         return 0.0, scan, trace[:0]
     mz = run.lowest_mz * np.exp(1e-6 * (peak.place - peak.moment / rest))
@@ -124,7 +124,7 @@ def _best_cluster(
     run: PeakMap, search: Search, mz: float, height: float, first_scan: int, shape: np.ndarray, seed: Match
 ) -> tuple[Fit, float]:
     """Try the trace at `mz` as each tall isotope of each charge. Also returns the lead over the best other charge."""
-    best, other_charge = Fit(0.0, 0.0, Ion(0.0, np.int64(0), np.int64(0), 0.0), 0.0), 0.0
+    best, other_charge = Fit(0.0, 0.0, Ion(0.0, 0, 0, 0.0), 0.0), 0.0
     for charge in range(1, search.highest_charge + 1):
         mass_da = (mz - PROTON_DA) * charge
         if height <= 0 or not _LIGHTEST_DA < mass_da < HEAVIEST_DA:

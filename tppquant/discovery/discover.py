@@ -9,6 +9,7 @@ from tppquant.chemistry.labels import Label
 from tppquant.data.scans import Scans
 from tppquant.discovery.confidence import error_rates
 from tppquant.discovery.deisotoping import find_components, without_continuations
+from tppquant.discovery.echoes import without_echoes
 from tppquant.discovery.enrichment import with_enriched_envelopes
 from tppquant.discovery.fractional_mass import peptide_like
 from tppquant.discovery.pairing import LEAST_SCORE, SURE, Elution, Multiplets, learn_elution, pair_components
@@ -60,6 +61,8 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
     components = without_continuations(components, tolerance_ppm)
     profiles = describe_elutions(components, search, scans, run.floor)
     multiplets = pair_components(profiles, shifts, elution, tolerance_ppm)
+
+    multiplets = without_echoes(multiplets, profiles, elution.width_seconds)
 
     mass_da = profiles.ions["mass_da"]
     like = peptide_like(mass_da, _label_defect_da(shifts, mass_da), tolerance_ppm)

@@ -9,7 +9,7 @@ _SDS = 3.3  # 99.9% of unmodified peptides
 _MODIFIED_DA = 0.06  # room for a phosphate, or for a label's reagent
 
 
-def peptide_like(mass_da: np.ndarray, label_da: float, tolerance_ppm: float) -> np.ndarray:
+def peptide_like(mass_da: np.ndarray, label_da: np.ndarray | float, tolerance_ppm: float) -> np.ndarray:
     """Whether a peptide could have each mass. `label_da` is how far the label can move one off the band."""
     residue_da = np.array([residue.mass_da for residue in RESIDUES.values()])
     sd_da = residue_spread(residue_da - np.rint(residue_da), mass_da)

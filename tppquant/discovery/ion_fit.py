@@ -100,7 +100,7 @@ def settle(
     components: Components, row: int,
 ) -> bool:  # fmt: skip
     """Give an ion the elution of its own isotopes, write it to `row` and subtract it."""
-    fit = fit_ion(run, search, ion, first_scan, shape, np.int64(-1), NO_MATCH)
+    fit = fit_ion(run, search, ion, first_scan, shape, -1, NO_MATCH)
     apex = first_scan
     for step in range(len(shape)):
         if shape[step] > shape[apex - first_scan]:

@@ -1,12 +1,12 @@
-"""The pairs that pass, measured by the same engine as identified peptides, and the singlets that are left."""
+"""The pairs that pass, measured by the same engine as identified peptides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tppquant.chemistry.labels import Label
 from tppquant.chemistry.unidentified import averagine_ions
-from tppquant.data.areas import Areas
+from tppquant.data.measurement import Measurement
 from tppquant.data.precursors import Precursors
 from tppquant.data.scans import Scans
 from tppquant.discovery.discover import Discovery
@@ -14,10 +14,6 @@ from tppquant.discovery.pairing import Multiplets, sisters
 from tppquant.discovery.ranking import connected_groups, ranks
 from tppquant.engine.measure import measure
 from tppquant.settings import Settings
-
-# A lone ion is worth listing if a partner a tenth as tall would have stood well above the noise.
-_SINGLET_SIGNAL_TO_NOISE = 30.0
-_SINGLET_EVIDENCE = 12.0
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class MeasuredPairs:
     multiplets: Multiplets
     members: np.ndarray  # (rows, channels): components, or -1
     precursors: Precursors  # `peptide` is equal for the charge states of one mass
-    areas: Areas
+    measurement: Measurement
     signal_to_noise: np.ndarray  # of the weakest partner that was found
     rank: np.ndarray
     q_value: np.ndarray
@@ -44,29 +40,24 @@ def measure_pairs(
     group = connected_groups(len(rows), *sisters(pairs, found.elution.width_seconds, found.tolerance_ppm))
     signal_to_noise = np.where(members >= 0, profiles.signal_to_noise[members], np.inf).min(axis=1)
     tallest = np.where(members >= 0, profiles.area[members], 0).argmax(axis=1)
-    atoms, mass_da = averagine_ions(pairs.mass_da, found.shifts.counts[pairs.shift], label)
-    precursors = Precursors(
-        atoms=atoms,
-        mass_da=mass_da,
-        charge=pairs.charge,
-        seconds=profiles.apex_seconds[members[np.arange(len(rows)), tallest]],
-        channel=tallest,
-        peptide=group,
-        prolines=np.zeros(len(rows), np.int64),
-        ends_in_arginine=np.zeros(len(rows), bool),
-        trusted=~pairs.ambiguous & (signal_to_noise >= 3),
-    )
-    areas = measure(scans, precursors, label.labelling, settings, threads=threads).areas
+    seconds = profiles.apex_seconds[members[np.arange(len(rows)), tallest]]
+    precursors = unsequenced(label, pairs.mass_da, found.shifts.counts[pairs.shift], pairs.charge, seconds, tallest)
+    precursors = replace(precursors, peptide=group, trusted=~pairs.ambiguous & (signal_to_noise >= 3))
+    measurement = measure(scans, precursors, label.labelling, settings, threads=threads)
     rank = ranks(signal_to_noise, pairs.ambiguous, group)
     return MeasuredPairs(
-        pairs, members, precursors, areas, signal_to_noise, rank, found.q_value[rows], found.confidence[rows]
+        pairs, members, precursors, measurement, signal_to_noise, rank, found.q_value[rows], found.confidence[rows]
     )
 
 
-def strong_singlets(found: Discovery) -> np.ndarray:
-    """Components for which not even a doubtful partner was found."""
-    profiles = found.profiles
-    strong = (profiles.signal_to_noise >= _SINGLET_SIGNAL_TO_NOISE) & (profiles.ions["evidence"] >= _SINGLET_EVIDENCE)
-    strong &= found.peptide_like | (not found.filtered)
-    rows = np.setdiff1d(np.flatnonzero(strong), found.multiplets.members[found.confidence >= 0.5])
-    return rows[np.argsort(profiles.apex_seconds[rows], kind="stable")]
+def unsequenced(
+    label: Label, mass_da: np.ndarray, site_counts: np.ndarray, charge: np.ndarray, seconds: np.ndarray,
+    channel: np.ndarray,
+) -> Precursors:  # fmt: skip
+    """Rows for the engine, each a typical peptide of its own whose first channel weighs `mass_da`."""
+    rows = len(charge)
+    atoms, channel_da = averagine_ions(mass_da, site_counts, label)
+    return Precursors(
+        atoms, channel_da, charge, seconds, channel, peptide=np.arange(rows), prolines=np.zeros(rows, np.int64),
+        ends_in_arginine=np.zeros(rows, bool), trusted=np.ones(rows, bool),
+    )  # fmt: skip

@@ -78,7 +78,7 @@ def _best_layout(
     """The reading of a component, and its shift (-1 for none) and channel, that explain the most."""
     record, channels, kinds = components.ions[row], layouts.da.shape[1], len(search.templates)
     first = Ion(record.mass_da, record.charge, record.kind, record.height)
-    own = best = fit_ion(run, search, first, first_scan, shape, np.int64(-1), NO_MATCH)
+    own = best = fit_ion(run, search, first, first_scan, shape, -1, NO_MATCH)
     best_total, best_shift, best_place = own.log_odds + _LEAST_PARTNER - 2, -1, 0
     tallest_da = first.mass_da + search.templates[first.kind, template_row(first.mass_da)][0].offset_da
     for reading in range(kinds * ISOTOPES if own.evidence >= LEAST_EVIDENCE - 1 else 0):
@@ -87,7 +87,7 @@ def _best_layout(
         if template.share < 0.3:
             continue
         ion = Ion(tallest_da - template.offset_da, first.charge, kind, first.height / template.share)
-        fit = fit_ion(run, search, ion, first_scan, shape, np.int64(-1), NO_MATCH)
+        fit = fit_ion(run, search, ion, first_scan, shape, -1, NO_MATCH)
         if fit.log_odds < own.log_odds - _OTHER_READING or fit.evidence < LEAST_EVIDENCE - 1:
             continue
         # A partner must not be made of the component's own isotopes.

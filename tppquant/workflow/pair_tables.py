@@ -16,7 +16,7 @@ from tppquant.workflow.columns import ratio_table, text_column
 
 
 def pairs_table(scans: Scans, found: Discovery, pairs: MeasuredPairs, label: Label) -> Table:
-    channels, ions, areas, profiles = label.channels, pairs.precursors, pairs.areas, found.profiles
+    channels, ions, areas, profiles = label.channels, pairs.precursors, pairs.measurement.areas, found.profiles
     counts, seen = found.shifts.counts[pairs.multiplets.shift], pairs.members >= 0
     kinds = site_kinds(label)
     table = {"pair": np.arange(len(ions)), "mass_group": ions.peptide}
@@ -82,11 +82,13 @@ def components_table(scans: Scans, found: Discovery, pairs: MeasuredPairs, label
     } | _series_columns(scans, len(ions))
 
 
-def singlets_table(components: Table, rows: np.ndarray) -> Table:
-    """Without those whose mass is in a pair at another charge."""
-    rows = rows[~np.isin(components["mass_group"][rows], components["mass_group"][components["pair"] >= 0])]
+def singlets_table(components: Table, rows: np.ndarray, partner_at_most: np.ndarray) -> Table:
     kept = {name: column[rows] for name, column in components.items() if name not in ("pair", "partner")}
-    return {"singlet": np.arange(len(rows))} | kept | {"rank": np.full(len(rows), SINGLET_RANK)}
+    return (
+        {"singlet": np.arange(len(rows))}
+        | kept
+        | {"partner_at_most": partner_at_most, "rank": np.full(len(rows), SINGLET_RANK)}
+    )
 
 
 def _mz(mass_da: np.ndarray, charge: np.ndarray, scans: Scans) -> np.ndarray:

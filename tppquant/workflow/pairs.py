@@ -12,8 +12,9 @@ from tppquant.chemistry.labels import Label
 from tppquant.data.scans import Scans
 from tppquant.data.table import Table
 from tppquant.discovery.discover import Discovery, discover
-from tppquant.discovery.measured_pairs import measure_pairs, strong_singlets
+from tppquant.discovery.measured_pairs import measure_pairs
 from tppquant.discovery.search import MIN_SCANS
+from tppquant.discovery.singlets import STRONG_SIGNAL_TO_NOISE, partner_bounds, strong_singlets
 from tppquant.errors import TppquantError
 from tppquant.formats.tables import write_table
 from tppquant.settings import Settings
@@ -52,7 +53,7 @@ def find_pairs(
     max_q_value: float = 0.05,
     max_sites: int = 4,
     ppm: float | None = None,
-    jobs: int | None = None,
+    jobs: int | None = 1,
 ) -> Pairs:
     """Find the labelled pairs of a run from its MS1 scans alone, and measure their ratios.
 
@@ -73,7 +74,7 @@ def find_pairs(
     ppm
         The mass tolerance, instead of the one estimated from the run.
     jobs
-        How many cores to use; all by default.
+        How many cores to use; ``None`` for all.
 
     Raises
     ------
@@ -142,7 +143,8 @@ def _tables(
 ) -> tuple[Table, Table, Table]:  # fmt: skip
     measured = measure_pairs(scans, found, label, max_q_value, settings, threads)
     pairs, components = pairs_table(scans, found, measured, label), components_table(scans, found, measured, label)
-    singlets = singlets_table(components, strong_singlets(found))
+    lone = strong_singlets(found, measured, components["mass_group"])
+    singlets = singlets_table(components, lone, partner_bounds(scans, found, measured, lone, label, settings, threads))
     if linker:
         pairs |= linker.columns(series, found, pairs, measured.precursors.mass_da)
         singlets |= linker.columns(series, found, singlets, singlets["mass_da"][:, None])
@@ -181,7 +183,7 @@ def _remarks(found: Discovery, pairs: Table, components: Table) -> list[str]:
         )
     if found.tolerance_ppm > _LOW_RESOLUTION_PPM:
         remarks.append("at this resolution only low charges can be told, and chance pairs are hard to rule out.")
-    strong = components["signal_to_noise"] >= 30
+    strong = components["signal_to_noise"] >= STRONG_SIGNAL_TO_NOISE
     paired = int(np.isfinite(components["pair"][strong]).sum())
     if strong.sum() >= 50 and paired < 0.1 * strong.sum():
         remarks.append(f"only {paired} of {strong.sum()} strong ions have a partner; is the label right?")

@@ -23,6 +23,7 @@ class Offer:
     ratio: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    partner_at_most: np.ndarray  # singlets only
     peptide: np.ndarray  # empty if unidentified
     name: np.ndarray
     group: np.ndarray  # equal for the charge states of one pair
@@ -66,6 +67,7 @@ def read_offer(table: Table) -> Offer:
         ratio=ratio,
         low=low,
         high=high,
+        partner_at_most=_numbers(table, "partner_at_most"),
         peptide=peptide,
         name=np.array([text or f"{kind} {number}" for text, number in zip(described, numbers, strict=True)], object),
         group=np.where((group := _numbers(table, "mass_group")) >= 0, group, -1 - rows),

@@ -183,7 +183,7 @@ def _by_priority(offer: Offer, usable: np.ndarray, rows: np.ndarray, all_charges
         rows = rows[np.unique(offer.group[rows], return_index=True)[1]]
     change = np.zeros(len(usable))
     change[usable] = rules.certain_change(offer.ratio[usable], offer.low[usable], offer.high[usable])
-    return rows[np.lexsort((offer.mz[rows], -offer.area[rows], -change[rows]))]
+    return rows[np.lexsort((offer.mz[rows], -offer.area[rows], offer.partner_at_most[rows], -change[rows]))]
 
 
 def _corrected_minutes(
