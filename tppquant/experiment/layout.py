@@ -132,7 +132,8 @@ def _mixtures(design: Design, injections: list[_Injection], notes: list[str]) ->
     for injection in injections:
         samples = tuple((row.channel, row.condition, row.replicate, row.technical_replicate) for row in injection.rows)
         alike.setdefault(samples, []).append(injection)
-    mixtures, mistakes = [], []
+    mixtures: list[list[_Injection]] = []
+    mistakes = []
     for group in alike.values():
         repeats: dict[int, list[_Injection]] = {}
         turn: Counter[int] = Counter()

@@ -90,7 +90,7 @@ def _shared(values: np.ndarray) -> np.ndarray:
 
 
 def _check_steady(values: np.ndarray, names: list[str]) -> None:
-    if lacking := [name for name, seen in zip(names, _shared(values).any(axis=0), strict=True) if not seen]:
+    if lacking := [name for name, seen in zip(names, _shared(values).T, strict=True) if not seen.any()]:
         raise TppquantError(
             f"the proteins to normalise on have no peptide that was measured in {', '.join(lacking)} and in another "
             "sample; name more proteins, or normalise on the median"

@@ -51,4 +51,5 @@ def read_finished(path: Path) -> RunIons | Sought | None:
 
 def _run_result(run: dict[str, Any]) -> RunResult:
     model: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in run["model"].items()}
-    return RunResult(**run | {"spectra": Path(run["spectra"]), "model": RunModel(**model)})
+    run = run | {"spectra": Path(run["spectra"]), "model": RunModel(**model)}
+    return RunResult(**run)
