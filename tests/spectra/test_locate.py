@@ -85,6 +85,11 @@ def test_a_wrong_scan_yields_to_the_time(tmp_path):
     assert_placed(psms, run(tmp_path), "4 of 4 PSMs name no scan")
 
 
+def test_the_spectra_of_another_run_are_noticed(tmp_path):
+    psms = [psm(101 + step, time_of(step) + 1.5, mz_of(step) + 7) for step in STEPS]
+    assert "may not be the file that was searched" in locate_psms(psms, run(tmp_path)).notes[-1]
+
+
 def test_a_wrong_scan_without_a_time_is_not_guessed_at(tmp_path):
     psms = [psm(101 + count, mz=mz_of(step)) for count, step in enumerate(STEPS)]
     assert locate_psms(psms, run(tmp_path)).series.tolist() == [-1] * 4

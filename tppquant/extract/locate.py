@@ -13,6 +13,7 @@ _ROUNDING_SECONDS = (6.0, 1.0, 0.6)  # tenths of a minute, seconds, hundredths o
 _SAME_SECONDS = 0.11  # covers every finer rounding
 _HARMLESS_SECONDS = 3.0  # as when a writer gives the time of the MS1 scan before
 _MARGIN_SECONDS = 30.0  # a peak picked this far outside the run can still reach into it
+_SAMPLED_PSMS = 200
 _SAME_VOLTS = 0.05
 _PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
 _PROTON_DA = 1.00727646688
@@ -87,8 +88,12 @@ def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
     placed, harmless = series >= 0, max(tolerance, _HARMLESS_SECONDS)
     off_time = placed & (np.abs(seconds - stated) > harmless)
     off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless)
-    notes = [f"{spectra.path.name}: {note}." for note in _notes(scale, off_time, off_scan, ~placed)]
-    return Located(series, np.where(placed, seconds, np.nan), notes)
+    notes = list(_notes(scale, off_time, off_scan, ~placed))
+    if _looks_foreign(by_time, seconds, claims, index):
+        notes.append(
+            "most PSMs have no MS2 scan of their precursor here, so this may not be the file that was searched"
+        )
+    return Located(series, np.where(placed, seconds, np.nan), [f"{spectra.path.name}: {note}." for note in notes])
 
 
 def _notes(scale: float, off_time: np.ndarray, off_scan: np.ndarray, lost: np.ndarray) -> Iterator[str]:
@@ -181,13 +186,30 @@ def _series_at(seconds: np.ndarray, claims: _Claims, tolerance: float, spectra: 
         if np.isfinite(volts := spectra.series[at].faims_volts):
             series[(series == at) & (np.abs(claims.faims_volts - volts) > _SAME_VOLTS)] = -1
             series[np.abs(claims.faims_volts - volts) <= _SAME_VOLTS] = at
-    index = spectra.index
-    order = np.argsort(index.seconds)
-    starts, stops = np.searchsorted(index.seconds[order], [seconds - tolerance, seconds + tolerance])
-    for psm in np.flatnonzero((series < 0) & np.isnan(claims.faims_volts)):
-        near = order[starts[psm] : stops[psm]]
-        fits = np.abs(index.precursor_mz[near] - claims.precursor_mz[psm]) <= claims.slack_mz[psm]
-        fitting = set(index.series[near[fits]])
-        if len(fitting) == 1:
+    open_psms = np.flatnonzero((series < 0) & np.isnan(claims.faims_volts))
+    for psm, rows in zip(open_psms, _fragmented(open_psms, seconds, claims, tolerance, spectra.index), strict=True):
+        if len(fitting := set(spectra.index.series[rows])) == 1:
             series[psm] = fitting.pop()
     return series
+
+
+def _fragmented(
+    psms: np.ndarray, seconds: np.ndarray, claims: _Claims, tolerance: float, index: SpectrumIndex
+) -> Iterator[np.ndarray]:
+    """For each of these PSMs, the spectra of its precursor at its time."""
+    order = np.argsort(index.seconds)
+    starts, stops = np.searchsorted(index.seconds[order], [seconds[psms] - tolerance, seconds[psms] + tolerance])
+    for psm, start, stop in zip(psms, starts, stops, strict=True):
+        near = order[start:stop]
+        yield near[np.abs(index.precursor_mz[near] - claims.precursor_mz[psm]) <= claims.slack_mz[psm]]
+
+
+def _looks_foreign(by_time: np.ndarray, seconds: np.ndarray, claims: _Claims, index: SpectrumIndex) -> bool:
+    """Any run has some scan at any time, so a time alone cannot show that this is the file that was searched."""
+    psms = np.flatnonzero(by_time & np.isfinite(claims.precursor_mz))
+    if 2 * len(psms) <= len(by_time) or np.isnan(index.precursor_mz).all():
+        return False
+    sample = psms[np.argsort(seconds[psms])][:: len(psms) // _SAMPLED_PSMS + 1]
+    return 2 * sum(len(rows) > 0 for rows in _fragmented(sample, seconds, claims, _HARMLESS_SECONDS, index)) < len(
+        sample
+    )

@@ -7,9 +7,11 @@ the heavier partner, and a height would lose what fine structure spreads out.
 Only points with signal are looked at, so it does not matter whether a file keeps its zeros.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tppquant.compiled import kernel
+from tppquant.compiled import inner_kernel, kernel
 from tppquant.data.spectra import Peaks
 
 _USUAL_FWHM_STEPS = 4.0
@@ -25,6 +27,30 @@ _SHARING_ROUNDS = 6  # at most
 _SETTLED = 0.01
 _WIDEST_FWHM_STEPS = 100
 _WIDTH_PEAKS = 60  # the strongest, in three m/z bands if there are this many, give the peak width
+
+
+class _Samples(NamedTuple):
+    mz: np.ndarray
+    intensity: np.ndarray
+    steps: np.ndarray
+    fwhm: np.ndarray
+    to_right: np.ndarray  # the share that goes to the right one of the two peaks around it
+
+
+class _Picked(NamedTuple):
+    tops: np.ndarray  # points
+    area: np.ndarray
+    centre: np.ndarray  # in steps
+    mz: np.ndarray
+
+
+class _Stretch(NamedTuple):
+    """Unbroken signal: its first and last point, and its first and last peak."""
+
+    start: int
+    end: int
+    first: int
+    last: int
 
 
 def pick_profile(mz: np.ndarray, intensity: np.ndarray) -> Peaks:
@@ -161,64 +187,93 @@ def _integrate(
     tops: np.ndarray,
     first_tops: np.ndarray,
 ) -> Peaks:
-    """Sum each peak's samples. Between two tops a sample is divided as two Gaussians would, refined in rounds.
-
-    A centre is the mean weighted by squared intensity: exact for a symmetric peak, and little moved by tails.
-    """
-    area, centre, peak_mz = np.empty(len(tops)), np.empty(len(tops)), np.empty(len(tops))
+    """Sum each peak's samples. Where a stretch has several tops, shares and sums are refined in turn."""
+    peaks = _Picked(tops, np.empty(len(tops)), np.empty(len(tops)), np.empty(len(tops)))
     for peak in range(len(tops)):
-        area[peak], centre[peak] = intensity[tops[peak]] * fwhm[tops[peak]] * _AREA_PER_FWHM, steps[tops[peak]]
-    to_right = np.empty(len(mz))  # the share of a sample that goes to the top after it
-    for stretch in range(len(edges) - 1):
-        start, stop, first, after = edges[stretch], edges[stretch + 1], first_tops[stretch], first_tops[stretch + 1]
-        for _ in range(_SHARING_ROUNDS):
-            settled = True
-            for left in range(first, after - 1):
-                slope = (centre[left + 1] - centre[left]) * (_FWHM_PER_SIGMA / fwhm[tops[left]]) ** 2
-                middle, log_odds = 0.5 * (centre[left] + centre[left + 1]), np.log(area[left] / area[left + 1])
-                # The outer flanks of a stretch are shared too: a strong peak reaches past its shoulder.
-                for point in range(tops[left] if left > first else start, tops[left + 1] if left < after - 2 else stop):
-                    exponent = log_odds + slope * (middle - steps[point])
-                    to_right[point] = 1 / (1 + np.exp(exponent)) if abs(exponent) < 9 else exponent < 0
-            for peak in range(first, after):
-                top = tops[peak]
-                own_from = start if peak == first else stop if peak == after - 1 else top
-                reach = _REACH_FWHMS * fwhm[top] + 1
-                low, high = tops[peak - 1] if peak > first + 1 else start, tops[peak + 1] if peak < after - 2 else stop
-                total, weight, step_moment, mz_moment = 1e-30, 1e-200, 0.0, 0.0
-                for point in range(low, high):
-                    offset = steps[point] - steps[top]
-                    if abs(offset) <= reach:
-                        part = np.float64(intensity[point])
-                        if after - first > 1:
-                            part *= to_right[point] if point < own_from else 1 - to_right[point]
-                        total += part
-                        weight += part * part
-                        step_moment += part * part * offset
-                        mz_moment += part * part * (mz[point] - mz[top])
-                settled &= abs(total - area[peak]) < _SETTLED * total
-                area[peak], centre[peak] = total, steps[top] + step_moment / weight
-                peak_mz[peak] = mz[top] + mz_moment / weight
-            if settled or after - first < 2:
-                break
-        if after > first:
-            area[first] += _lost_tail(intensity[start], centre[first] - steps[start], fwhm[start])
-            area[after - 1] += _lost_tail(intensity[stop - 1], steps[stop - 1] - centre[after - 1], fwhm[stop - 1])
+        top = tops[peak]
+        peaks.area[peak], peaks.centre[peak] = intensity[top] * fwhm[top] * _AREA_PER_FWHM, steps[top]
+    samples = _Samples(mz, intensity, steps, fwhm, np.ones(len(mz)))
+    for at in range(len(edges) - 1):
+        if first_tops[at] < first_tops[at + 1]:
+            _refine(samples, peaks, _Stretch(edges[at], edges[at + 1] - 1, first_tops[at], first_tops[at + 1] - 1))
+    count = _merge_unresolved(peaks, fwhm)
+    return peaks.mz[:count], peaks.area[:count].astype(np.float32)
+
+
+@inner_kernel
+def _refine(samples: _Samples, peaks: _Picked, stretch: _Stretch) -> None:
+    start, end, first, last = stretch
+    for _ in range(_SHARING_ROUNDS):
+        for left in range(first, last):
+            _share(samples, peaks, stretch, left)
+        change = 0.0
+        for peak in range(first, last + 1):
+            before = peaks.area[peak]
+            _sum(samples, peaks, stretch, peak)
+            change = max(change, abs(before / peaks.area[peak] - 1))
+        if first == last or change < _SETTLED:
+            break
+    intensity, steps, fwhm = samples.intensity, samples.steps, samples.fwhm
+    peaks.area[first] += _lost_tail(intensity[start], peaks.centre[first] - steps[start], fwhm[start])
+    peaks.area[last] += _lost_tail(intensity[end], steps[end] - peaks.centre[last], fwhm[end])
+
+
+@inner_kernel
+def _share(samples: _Samples, peaks: _Picked, stretch: _Stretch, left: int) -> None:
+    """Divide the samples between two neighbours as two Gaussians would."""
+    right = left + 1
+    slope = (peaks.centre[right] - peaks.centre[left]) * (_FWHM_PER_SIGMA / samples.fwhm[peaks.tops[left]]) ** 2
+    middle, log_odds = 0.5 * (peaks.centre[left] + peaks.centre[right]), np.log(peaks.area[left] / peaks.area[right])
+    for point in range(_border(peaks, stretch, left), _border(peaks, stretch, right)):
+        exponent = log_odds + slope * (middle - samples.steps[point])
+        samples.to_right[point] = 1 / (1 + np.exp(exponent)) if abs(exponent) < 9 else exponent < 0
+
+
+@inner_kernel
+def _border(peaks: _Picked, stretch: _Stretch, peak: int) -> int:
+    """Where one pair of neighbours ends and the next begins. The outer pairs take in the stretch's flanks."""
+    return stretch.start if peak <= stretch.first else stretch.end + 1 if peak >= stretch.last else peaks.tops[peak]
+
+
+@inner_kernel
+def _sum(samples: _Samples, peaks: _Picked, stretch: _Stretch, peak: int) -> None:
+    """The centre is the mean weighted by squared intensity: exact for a symmetric peak, and little moved by tails."""
+    top = peaks.tops[peak]
+    reach = _REACH_FWHMS * samples.fwhm[top] + 1
+    left_of_pair_from = _border(peaks, stretch, peak) if stretch.first < stretch.last else stretch.end + 1
+    total, weight, step_moment, mz_moment = 1e-30, 1e-200, 0.0, 0.0
+    for point in range(_border(peaks, stretch, peak - 1), _border(peaks, stretch, peak + 1)):
+        offset = samples.steps[point] - samples.steps[top]
+        if abs(offset) <= reach:
+            share = samples.to_right[point] if point < left_of_pair_from else 1 - samples.to_right[point]
+            part = share * samples.intensity[point]
+            total += part
+            weight += part * part
+            step_moment += part * part * offset
+            mz_moment += part * part * (samples.mz[point] - samples.mz[top])
+    peaks.area[peak] = total
+    peaks.centre[peak] = samples.steps[top] + step_moment / weight
+    peaks.mz[peak] = samples.mz[top] + mz_moment / weight
+
+
+@inner_kernel
+def _merge_unresolved(peaks: _Picked, fwhm: np.ndarray) -> int:
+    """Noise can put two tops on one peak; their centres then end up too close. Returns how many peaks are left."""
+    tops, area, centre, mz = peaks
     count = min(len(tops), 1)
     for peak in range(1, len(tops)):
         last = count - 1
-        # Noise can put two tops on one peak. Their centres then end up closer than the instrument resolves.
-        if centre[peak] - centre[last] < _RESOLVED_FWHMS * fwhm[tops[peak]] or peak_mz[peak] <= peak_mz[last]:
+        if centre[peak] - centre[last] < _RESOLVED_FWHMS * fwhm[tops[peak]] or mz[peak] <= mz[last]:
             area[last] += area[peak]
             centre[last] += (centre[peak] - centre[last]) * area[peak] / area[last]
-            peak_mz[last] += max(peak_mz[peak] - peak_mz[last], 0.0) * area[peak] / area[last]
+            mz[last] += max(mz[peak] - mz[last], 0.0) * area[peak] / area[last]
         else:
-            area[count], centre[count], peak_mz[count] = area[peak], centre[peak], peak_mz[peak]
+            area[count], centre[count], mz[count] = area[peak], centre[peak], mz[peak]
             count += 1
-    return peak_mz[:count], area[:count].astype(np.float32)
+    return count
 
 
-@kernel
+@inner_kernel
 def _lost_tail(edge: float, steps_out: float, fwhm: float) -> float:
     """Instruments blank what falls under a threshold, which would cost a weak peak more than a strong one."""
     if steps_out < 0.35 * fwhm or steps_out > 1.2 * fwhm:
