@@ -17,7 +17,7 @@ from tppquant.discovery.traces import Match, cut_peak, match_trace, read_cell
 
 LEAST_EVIDENCE = 3.0
 CLEAR_EVIDENCE = 8.0
-_LIGHTEST_DA = 350.0
+_LIGHTEST_DA = 200.0
 _SEED_FLOORS = 2.0
 _SEEDS_AT_ONCE = 50_000
 
@@ -156,15 +156,18 @@ def without_continuations(components: Components, tolerance_ppm: float) -> Compo
     ions, elution = components
     first, last, row = ions["first_scan"], ions["first_scan"] + ions["scans"] - 1, np.arange(len(ions))
     places = Places(ions["charge"], ions["mass_da"], (first + last) / 2)
-    one, other = NeighbourIndex(places, tolerance_ppm, elution.shape[1] + 3).near(places)
-    touch = (one != other) & (first[other] <= last[one] + 3) & (first[one] <= last[other] + 3)
-    one, other = one[touch], other[touch]
+    one, other = NeighbourIndex(places, tolerance_ppm, 3 * elution.shape[1]).near(places)
+    touch = (first[other] <= last[one] + 3) & (first[one] <= last[other] + 3)
     # Each end's level is the higher of its two scans, since the cut was made at the lowest.
-    ends = elution[:, :2].max(axis=1), np.maximum(elution[row, ions["scans"] - 1], elution[row, ions["scans"] - 2])
+    start, end = (
+        elution[:, :2].max(axis=1),
+        np.maximum(elution[row, ions["scans"] - 1], elution[row, ions["scans"] - 2]),
+    )
     later = places.seconds[one] > places.seconds[other]
-    junction = np.where(later, np.maximum(ends[0][one], ends[1][other]), np.maximum(ends[1][one], ends[0][other]))
+    own_end, other_end = np.where(later, start[one], end[one]), np.where(later, end[other], start[other])
     apex = first + elution.argmax(axis=1)
-    joined = (junction >= 0.5 * ions["height"][one]) | ((first[other] <= apex[one]) & (apex[one] <= last[other]))
+    joined = np.maximum(own_end, other_end * touch) >= np.where(touch, 0.5, 0.8) * ions["height"][one]
+    joined |= (first[other] <= apex[one]) & (apex[one] <= last[other])
     one, other = one[joined], other[joined]
     # Heights flow downhill along the joins, so that a tail's own tail goes too.
     source = np.argsort(np.argsort(ions["height"], kind="stable"))

@@ -12,6 +12,7 @@ from tppquant.discovery.templates import ISOTOPES, MASS_STEP_DA, TEMPLATE_MASSES
 from tppquant.discovery.traces import CORE, MODEL_ERROR, NO_MATCH, Match, cut_peak, match_trace, read_cell
 
 _TEMPLATE_ROWS = len(TEMPLATE_MASSES_DA)
+_TOO_TALL_SDS = 1.7
 _GIVE_UP = -3.0  # evidence at which the remaining isotopes are not looked at
 _ISOTOPE_MASS_DA = 0.0004  # how far each further isotope may lie from averagine's, as sulphur and nitrogen vary
 
@@ -26,7 +27,7 @@ class Ion(NamedTuple):
 class Fit(NamedTuple):
     log_odds: float  # for this ion, against unrelated peaks
     evidence: float  # the same without its largest part
-    ion: Ion  # with the mass and height that its clean isotopes give
+    ion: Ion  # with the mass that its clean isotopes give
     variance_ppm: float
 
 
@@ -51,7 +52,7 @@ def fit_ion(run: PeakMap, search: Search, ion: Ion, first_scan: int, shape: np.n
     envelope, verdicts = search.templates[ion.kind, template_row(ion.mass_da)], search.verdicts
     floor = run.floor[first_scan + len(shape) // 2]
     total = best = 0.0
-    mass_weight, mass_sum, height_weight, height_sum = 1e-6, 0.0, 1e-3, 0.0
+    mass_weight, mass_sum = 1e-6, 0.0
     for isotope in range(ISOTOPES):
         verdicts[isotope].clean = verdicts[isotope].excess = 0.0
     for isotope in range(ISOTOPES):
@@ -79,12 +80,11 @@ def fit_ion(run: PeakMap, search: Search, ion: Ion, first_scan: int, shape: np.n
             verdicts[isotope].clean, verdicts[isotope].excess = clean, excess
             mass_weight += clean / variance_ppm
             mass_sum += clean / variance_ppm * match.error_ppm
-            height_weight += clean / variance
-            height_sum += clean / variance * excess
+            verdicts[isotope].sd = np.sqrt(variance)
         part = np.log(0.6 * odds + (0.5 if expected > 2 * floor else 0.9) * hidden + 1e-4)
         total, best = total + part, max(best, part)
     mass_da = ion.mass_da + (ion.mass_da + ion.charge * PROTON_DA) * 1e-6 * mass_sum / mass_weight
-    better = Ion(mass_da, ion.charge, ion.kind, ion.height * np.exp(height_sum / height_weight))
+    better = Ion(mass_da, ion.charge, ion.kind, ion.height)
     return Fit(total, total - best, better, 1 / mass_weight)
 
 
@@ -101,6 +101,7 @@ def settle(
 ) -> bool:  # fmt: skip
     """Give an ion the elution of its own isotopes, write it to `row` and subtract it."""
     fit = fit_ion(run, search, ion, first_scan, shape, -1, NO_MATCH)
+    ion = Ion(fit.ion.mass_da, ion.charge, ion.kind, ion.height * _own_share(search, ion))
     apex = first_scan
     for step in range(len(shape)):
         if shape[step] > shape[apex - first_scan]:
@@ -110,23 +111,46 @@ def settle(
     elution, smooth = search.scratch[ELUTION, :count], search.scratch[SMOOTH]
     for step in range(count):
         inside = 0 <= start + step - first_scan < len(shape)
-        elution[step] = fit.ion.height * shape[start + step - first_scan] if inside else 0.0
-    _read_elution(run, search, fit.ion, start, elution)
+        elution[step] = ion.height * shape[start + step - first_scan] if inside else 0.0
+    _read_elution(run, search, ion, start, elution)
     first, top, last = cut_peak(elution, apex - start, run.floor[apex], run.noise.cv, search.smoothing, smooth)
     if last - first + 1 < MIN_SCANS or smooth[top] <= 0:
         return False
     record, clean_isotopes = components.ions[row], 0.5
     for isotope in range(ISOTOPES):  # a clean isotope is subtracted as it is, not as averagine would have it
         verdict = search.verdicts[isotope]
-        record.gain[isotope] = 1 + verdict.clean * (np.exp(verdict.excess) * ion.height / fit.ion.height - 1)
+        record.gain[isotope] = 1 + verdict.clean * (np.exp(verdict.excess) - 1)
         clean_isotopes += verdict.clean
-    record.mass_da, record.charge, record.kind, record.height = fit.ion.mass_da, ion.charge, ion.kind, smooth[top]
+    record.mass_da, record.charge, record.kind, record.height = ion.mass_da, ion.charge, ion.kind, smooth[top]
     record.variance_ppm, record.evidence, record.clean_isotopes = fit.variance_ppm, evidence, int(clean_isotopes)
     record.first_scan, record.scans = start + first, last - first + 1
     for step in range(components.elution.shape[1]):
         components.elution[row, step] = elution[first + step] if step < record.scans else 0.0
     explain(run, search, components, row, 1.0)
     return True
+
+
+@inner_kernel
+def _own_share(search: Search, ion: Ion) -> float:
+    """The ion's height over the one assumed in the last fit, to which the verdicts are then referred.
+
+    An isotope that is taller than any peptide's could be holds a second ion with the same elution, and is not clean.
+    """
+    envelope, verdicts = search.templates[ion.kind, template_row(ion.mass_da)], search.verdicts
+    lowest, weights, total = np.inf, 1e-3, 0.0
+    for isotope in range(ISOTOPES):
+        if verdicts[isotope].clean > 0.5 and envelope[isotope].share >= 0.3:
+            lowest = min(lowest, verdicts[isotope].excess + 0.5 * verdicts[isotope].sd)
+    for isotope in range(ISOTOPES):
+        verdict = verdicts[isotope]
+        if verdict.clean > 0 and verdict.excess - _TOO_TALL_SDS * verdict.sd > lowest:
+            verdict.clean = 0.0
+        if verdict.clean > 0:
+            weights += verdict.clean / verdict.sd**2
+            total += verdict.clean / verdict.sd**2 * verdict.excess
+    for isotope in range(ISOTOPES):
+        verdicts[isotope].excess -= total / weights
+    return np.exp(total / weights)
 
 
 @inner_kernel

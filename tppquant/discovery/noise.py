@@ -40,7 +40,7 @@ def chemical_floors(scans: Scans) -> tuple[np.ndarray, bool]:
     returns = np.abs(step_ppm) < 0.15 * np.median(gap_ppm)  # by chance, about one in four is as near
     for part in np.array_split(order, 20):
         if returns[part].mean() >= 0.6:
-            factor = float(np.median(level[part])) / 2
+            factor = float(level[part].min()) / 2
             return (floor * factor, True) if factor > 1.5 else (floor, False)
     return floor, False
 
@@ -48,22 +48,21 @@ def chemical_floors(scans: Scans) -> tuple[np.ndarray, bool]:
 def estimate_noise(scans: Scans, floor: np.ndarray, tolerance_ppm: float | None = None) -> Noise:
     """`tolerance_ppm`, if given, is taken as four standard deviations of a strong centroid's mass."""
     level, step_ppm, bend, gap_ppm, isotope_ppm = _sample(scans, floor)
+    spacing_ppm = float(np.median(gap_ppm)) if len(level) else 0.0
+    distance_ppm = np.abs(step_ppm)
+    ions = (level >= 2) & (distance_ppm < min(_STEADY_PPM, 0.25 * spacing_ppm))  # noise has no true neighbour
     scatter_ppm, weak_ppm, cv, shot = 2.0, 4.0, 0.1, 0.2
-    if len(level) >= 20:
-        strong = level >= np.quantile(level, 0.93 if len(level) > 500 else 0.8)
-        distance_ppm = np.abs(step_ppm)
-        # A weak centroid may be noise and have no true neighbour, so only those that are near one count.
-        same_ion = distance_ppm <= min(_STEADY_PPM, 20 * np.median(distance_ppm[strong]) + 0.1)
-        groups = strong & same_ion, same_ion & (level >= np.median(level)) & (level < np.quantile(level, 0.8))
-        if all(group.sum() >= 4 for group in groups):
-            scatter_ppm, weak_ppm = np.sqrt(_variance_terms(step_ppm / np.sqrt(2), level, groups))
-            cv_squared, shot = _variance_terms(bend / np.sqrt(1.5), level, groups)
-            cv = np.sqrt(cv_squared)
+    if ions.sum() >= 20:
+        strong = ions & (level >= np.quantile(level[ions], 0.85))
+        groups = strong, ions & (level <= np.quantile(level[ions], 0.6))
+        scatter_ppm, weak_ppm = np.sqrt(_variance_terms(step_ppm / np.sqrt(2), level, groups))
+        cv_squared, shot = _variance_terms(bend / np.sqrt(1.5), level, groups)
+        cv = np.sqrt(cv_squared)
         # A mass can be steady and still wrong, as where a detector saturates; the steps between isotopes show that.
-        isotope_ppm = isotope_ppm[strong & (isotope_ppm < 0.1 * np.median(gap_ppm))]
+        isotope_ppm = isotope_ppm[strong & (isotope_ppm < min(0.1 * spacing_ppm, 20 * max(scatter_ppm, 1)))]
         if len(isotope_ppm) >= 10:
             scatter_ppm = max(scatter_ppm, MAD_TO_SD * np.median(isotope_ppm) / np.sqrt(2))
-        moved_ppm = distance_ppm[(distance_ppm > 0) & (distance_ppm < _STEADY_PPM)]
+        moved_ppm = distance_ppm[ions & (distance_ppm > 0)]
         if (distance_ppm[strong] == 0).mean() > 0.3 and len(moved_ppm):  # m/z was rounded, and moves in whole steps
             scatter_ppm = max(scatter_ppm, np.median(moved_ppm) / 2)
     scatter_ppm = max(scatter_ppm if tolerance_ppm is None else tolerance_ppm / 4, _LEAST_SCATTER_PPM)
@@ -75,7 +74,7 @@ def estimate_noise(scans: Scans, floor: np.ndarray, tolerance_ppm: float | None 
         float(np.clip(cv, 0.05, 0.25)),
         float(np.clip(shot, 0.1, 2.0)),
         float(max(merge_ppm, 4 * scatter_ppm)),
-        float(max(np.median(gap_ppm) if len(level) else 0.0, 10 * scatter_ppm)),
+        float(max(spacing_ppm, 10 * scatter_ppm)),
     )
 
 

@@ -27,14 +27,15 @@ class PeakMap(NamedTuple):
 
 def map_peaks(scans: Scans, tolerance_ppm: float | None = None) -> PeakMap:
     """Needs three scans and at least one centroid."""
+    filled = scans.stops > scans.starts
+    # Cropped files still state their whole range, so the outermost centroids say what was recorded. The lowest one is
+    # taken to have no lighter isotope.
+    lowest_mz = max(float(scans.mz[scans.starts[filled]].min()) - 1.1, 1.0)
+    highest_mz = max(float(scans.mz[scans.stops[filled] - 1].max()), 1.0) * (1 + 1e-4)
     floor, raised = chemical_floors(scans)
     if raised:
         scans = above(scans, floor)
     noise = estimate_noise(scans, floor, tolerance_ppm)
-    filled = scans.stops > scans.starts
-    # Where the file does not say what was recorded, the outermost centroids do.
-    lowest_mz, highest_mz = scans.mz[scans.starts[filled]].min(), scans.mz[scans.stops[filled] - 1].max()
-    lowest_mz, highest_mz = max(float(lowest_mz), 1.0) * (1 - 1e-4), max(float(highest_mz), 1.0) * (1 + 1e-4)
     peaks = np.zeros(int((scans.stops - scans.starts).sum()), PEAK)
     bins = int(1e6 * np.log(highest_mz / lowest_mz) / noise.merge_ppm) + 3
     bin_starts = np.zeros((-(-len(floor) // BLOCK_SCANS), bins + 1), np.int32)

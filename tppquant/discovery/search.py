@@ -14,8 +14,8 @@ ION = np.dtype([
     ("mass_da", "f8"), ("charge", "i8"), ("kind", "i8"), ("height", "f8"), ("variance_ppm", "f8"), ("evidence", "f8"),
     ("charge_margin", "f8"), ("clean_isotopes", "i8"), ("first_scan", "i8"), ("scans", "i8"), ("gain", "f4", ISOTOPES),
 ])  # fmt: skip
-# Of the last fit: each isotope's chance of being clean, and the logarithm of its height over the expected one.
-VERDICT = np.dtype([("clean", "f8"), ("excess", "f8")])
+# Of the last fit: each isotope's chance of being clean, and the log of its height over the expected one.
+VERDICT = np.dtype([("clean", "f8"), ("excess", "f8"), ("sd", "f8")])
 # Rows of `Search.scratch`, each as long as the widest elution. Two for each isotope follow them.
 SHAPE, MOVED, ELUTION, SMOOTH, ROOM, ISOTOPE_ROWS = range(6)
 
