@@ -16,7 +16,7 @@ import tppquant
 from scripts.yardstick import SCENARIOS, score_pairs, simulate, write_run
 from tppquant.formats.tables import write_table
 
-DEFAULT_SCENARIOS = ("silac", "dimethyl", "mtraq", "acetyl", "o18", "n15", "dimethyl-triplex", "silac-tof")
+DEFAULT_SCENARIOS = ("silac", "dimethyl", "mtraq", "acetyl", "o18", "n15", "dimethyl-triplex", "mtraq-triplex")
 OPENMS_LABELS = {"silac": "[][Lys8,Arg10]", "dimethyl": "[Dimethyl0][Dimethyl4]"}
 OPENMS_SETTINGS = {
     "charge": "2:6", "isotopes_per_peptide": "2:6", "missed_cleavages": "2", "rt_typical": "20", "mz_tolerance": "10",

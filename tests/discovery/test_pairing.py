@@ -141,7 +141,7 @@ def test_error_rates_follow_a_known_mixture():
     rng = np.random.default_rng(0)
     score = np.r_[rng.normal(9, 2, 2000).clip(1), 1 + rng.exponential(1.2, 1500)]
     kind = np.r_[np.zeros(2000), np.ones(500), np.full(1000, 2)][np.argsort(-score)]  # true, chance, two sets of decoys
-    q_value, confidence = error_rates(-np.sort(-score), kind == 2, 1.0)
+    q_value, confidence = error_rates(-np.sort(-score), kind == 2, 2, 1.0)
     for limit in (0.02, 0.1):
         assert (kind[(q_value <= limit) & (kind < 2)] == 1).mean() == approx(limit, rel=0.3)
     assert (1 - confidence[kind < 2]).sum() == approx(500, rel=0.15)

@@ -11,7 +11,8 @@ from tppquant import TppquantError, choose_targets, quantify
 from tppquant.cli import main
 from tppquant.discovery.targets import cap_concurrent, most_concurrent
 
-TABLE = """pair mass_group light_mz heavy_mz charge apex_seconds heavy_to_light ci_low ci_high light_area heavy_area peptide
+TABLE = """\
+pair mass_group light_mz heavy_mz charge apex_seconds heavy_to_light ci_low ci_high light_area heavy_area peptide
 1 1 500.25 504.257 2 60 1.1 1 1.2 100 110 -
 2 2 600.3 604.307 2 600 5 4 6 100 500 LVNELTEFAK
 3 3 700.35 704.357 2 630 0.25 0.2 0.3 400 100 -
@@ -153,6 +154,15 @@ def test_refusals(table, options, message):
     with pytest.raises(TppquantError, match=re.escape(message)):
         choose_targets(table, table.with_name("list.csv"), **options)
     assert not table.with_name("list.csv").exists()
+
+
+def test_a_table_that_was_edited_in_a_spreadsheet(table):
+    table.write_text(
+        table.read_text().replace("light_mz", "Light MZ").replace("800.4", "n/a").replace("\n4\t", "\n4.0\t")
+    )
+    targets = choose_targets(table)
+    assert targets.table["name"].tolist() == ["LVNELTEFAK", "pair 4"]
+    assert "1 selected rows have no m/z" in targets.notes[0]
 
 
 def test_bad_tables_are_named(table):

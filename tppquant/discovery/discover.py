@@ -12,7 +12,8 @@ from tppquant.discovery.deisotoping import find_components, without_continuation
 from tppquant.discovery.echoes import without_echoes
 from tppquant.discovery.enrichment import with_enriched_envelopes
 from tppquant.discovery.fractional_mass import peptide_like
-from tppquant.discovery.pairing import LEAST_SCORE, SURE, Elution, Multiplets, learn_elution, pair_components
+from tppquant.discovery.pair_odds import Elution
+from tppquant.discovery.pairing import LEAST_SCORE, SURE, Multiplets, learn_elution, pair_components
 from tppquant.discovery.peak_map import PeakMap, map_peaks
 from tppquant.discovery.peak_width import estimate_width_scans
 from tppquant.discovery.profiles import Profiles, describe_elutions
@@ -22,6 +23,7 @@ from tppquant.discovery.shifts import PEPTIDE_UNIT_DA, Shifts, label_shifts
 from tppquant.discovery.templates import TEMPLATE_MASSES_DA, envelope_templates, template_rows
 
 _HIGHEST_CHARGE = 6
+_CLEAR_MEMBER = 5.0  # the evidence of about one clean isotope besides the best
 _MISREAD_DA = 0.003  # half of what the steps of 13C and 15N differ by
 
 
@@ -44,7 +46,8 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
     """Needs `MIN_SCANS` scans and at least one centroid."""
     run = map_peaks(scans, tolerance_ppm)
     tolerance_ppm = tolerance_ppm or 4 * float(np.hypot(run.noise.scatter_ppm, 0.7 * run.noise.weak_scatter_ppm))
-    shifts = label_shifts(label, max_sites)
+    # A small run has few chance pairs, and needs more decoys to count them.
+    shifts = label_shifts(label, max_sites, decoy_sets=2 if len(run.peaks) > 200_000 else 6)
     width_scans = estimate_width_scans(run)
     scan_seconds = max(float(np.ptp(scans.seconds)) / (len(scans.seconds) - 1), 1e-3)
     search = _plan_search(run, label, shifts, width_scans)
@@ -70,7 +73,14 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
     if filtered:
         multiplets = multiplets.take(np.flatnonzero(peptide_like(multiplets.mass_da, 0.0, tolerance_ppm)))
     decoy = shifts.decoy[multiplets.shift]
-    q_value, confidence = error_rates(multiplets.score, decoy, LEAST_SCORE)
+    # Most chance pairs have a faint member, so those are judged apart and do not count against the clear ones.
+    evidence = np.where(multiplets.members >= 0, profiles.ions["evidence"][multiplets.members], 0)
+    clear = (evidence[:, shifts.channel_places] >= _CLEAR_MEMBER).sum(axis=1) >= 2
+    q_value, confidence = np.zeros((2, len(decoy)))
+    for rows in (clear, ~clear):
+        q_value[rows], confidence[rows] = error_rates(
+            multiplets.score[rows], decoy[rows], shifts.decoy_sets, LEAST_SCORE
+        )
     multiplets = multiplets.take(np.flatnonzero(~decoy))
     return Discovery(
         profiles, like, multiplets, q_value[~decoy], confidence[~decoy], shifts, elution, tolerance_ppm, filtered

@@ -116,6 +116,10 @@ def settle(
     first, top, last = cut_peak(elution, apex - start, run.floor[apex], run.noise.cv, search.smoothing, smooth)
     if last - first + 1 < MIN_SCANS or smooth[top] <= 0:
         return False
+    while last - first >= MIN_SCANS and elution[first] <= 0:
+        first += 1
+    while last - first >= MIN_SCANS and elution[last] <= 0:
+        last -= 1
     record, clean_isotopes = components.ions[row], 0.5
     for isotope in range(ISOTOPES):  # a clean isotope is subtracted as it is, not as averagine would have it
         verdict = search.verdicts[isotope]

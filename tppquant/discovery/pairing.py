@@ -6,25 +6,17 @@ from itertools import combinations
 import numpy as np
 
 from tppquant.discovery.neighbours import NeighbourIndex, Places
+from tppquant.discovery.pair_odds import Elution, log_chance_density, log_likelihood, log_rarity
 from tppquant.discovery.profiles import Profiles
 from tppquant.discovery.shifts import UNLIKELY, Shifts
 from tppquant.discovery.templates import template_rows
-from tppquant.robust import robust_sd
+from tppquant.robust import MAD_TO_SD, robust_sd
 
 SURE = 8.0  # a score from which a pair teaches us about the run
 LEAST_SCORE = 1.0
-_UNCLAIMED = 0.05  # the share of components that no better partner takes
+_FEWEST_TO_LEARN = 30
+_LEAST_LAG_SD = 0.05  # sure pairs are the cleanest, and agree better than the rest
 _RIVAL_MARGIN = 2.5  # another pairing that scores within this makes a pair ambiguous
-
-
-@dataclass(frozen=True)
-class Elution:
-    """How partners elute in this run."""
-
-    width_seconds: float
-    cv: float  # of a trace from scan to scan, which blurs its apex and width
-    lead_seconds: float  # how much earlier for each deuterium
-    lead_sd_seconds: float
 
 
 @dataclass(frozen=True)
@@ -70,7 +62,7 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     ions, places = profiles.ions, shifts.da.shape[1]
     reach_seconds = elution.width_seconds + 3 * elution.lead_sd_seconds * np.quantile(shifts.deuterium[:, -1], 0.5)
     index = NeighbourIndex(Places(ions["charge"], ions["mass_da"], profiles.apex_seconds), tolerance_ppm, reach_seconds)
-    log_density, rarity = _log_density(profiles), _rarity(profiles)
+    log_density, rarity = log_chance_density(profiles), log_rarity(profiles)
     links = [np.zeros((6, 0))]
     for shift, (low, high) in ((row, pair) for row in range(len(shifts.da)) for pair in combinations(range(places), 2)):
         da, deuterium = (values[shift, high] - values[shift, low] for values in (shifts.da, shifts.deuterium))
@@ -79,7 +71,7 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
         wanted = ions["mass_da"][rows] + da, profiles.apex_seconds[rows] - elution.lead_seconds * deuterium
         lighter, heavier = index.near(Places(ions["charge"][rows], *wanted))
         lighter = rows[lighter]
-        score = _log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
+        score = log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
         score += np.minimum(rarity[lighter], rarity[heavier])
         if shifts.uniform:  # only the heavy form has the enriched envelope, though at 99.8% the two look alike
             score -= 4 * (ions["kind"][lighter] + 1 - ions["kind"][heavier])
@@ -106,53 +98,6 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     return candidates.take(np.flatnonzero((members[:, shifts.channel_places] >= 0).sum(axis=1) >= 2))
 
 
-def _log_density(profiles: Profiles) -> np.ndarray:
-    """For each component, how many unclaimed ones of its charge there are for each ppm and second."""
-    if not len(profiles):
-        return np.zeros(0)
-    charge = profiles.ions["charge"]
-    span_ppm = 1e6 * max(2 * float(np.std(np.log(profiles.ions["mass_da"] / charge))), 0.02)
-    span_seconds = profiles.last_seconds.max() - profiles.first_seconds.min()
-    # Peptide masses fill about a quarter of each dalton.
-    return np.log(_UNCLAIMED * np.bincount(charge)[charge] / (0.25 * span_ppm * max(span_seconds, 1e-3)))
-
-
-def _rarity(profiles: Profiles) -> np.ndarray:
-    """Chance matches are mostly with weak components, which are the many: the log odds that being taller adds."""
-    taller = np.argsort(np.argsort(-profiles.signal_to_noise, kind="stable"))
-    return np.minimum(np.log(len(profiles) / (taller + 1)), 3.0) - 0.5
-
-
-def _log_likelihood(
-    profiles: Profiles, lighter: np.ndarray, heavier: np.ndarray, da: float, deuterium: float, elution: Elution
-) -> np.ndarray:
-    """The density of the two components' distance in mass and time if they are partners, and what their widths add."""
-    one, other = profiles.ions[lighter], profiles.ions[heavier]
-    error_ppm = 1e6 * (other["mass_da"] - one["mass_da"] - da) / other["mass_da"]
-    weakness = 1 / profiles.signal_to_noise[lighter] + 1 / profiles.signal_to_noise[heavier]
-    widths = profiles.width_seconds[lighter], profiles.width_seconds[heavier]
-    lag = profiles.apex_seconds[heavier] - profiles.apex_seconds[lighter] + elution.lead_seconds * deuterium
-    lag_variance = (
-        np.maximum(np.maximum(*widths), elution.width_seconds) ** 2
-        * (0.05**2 + (0.3 * elution.cv) ** 2 + 0.12**2 * weakness)
-        + (elution.lead_sd_seconds * deuterium) ** 2
-    )
-    width_ratio = np.log(widths[0] / widths[1])
-    width_variance = elution.cv**2 + 0.3**2 * weakness
-    likeness = _log_t(width_ratio, width_variance) - _log_t(width_ratio, width_variance + 0.3**2)
-    # A cluster that is barely there may be a stray peak, and those are many.
-    doubt = 0.4 * (np.minimum(one["evidence"], 8) + np.minimum(other["evidence"], 8) - 16)
-    variance_ppm = one["variance_ppm"] + other["variance_ppm"]
-    # Now and then a mass is off by much more, as when the taller partner saturates the detector.
-    mass = np.logaddexp(_log_t(error_ppm, variance_ppm), _log_t(error_ppm, 16 * variance_ppm) + np.log(0.03))
-    return mass + _log_t(lag, lag_variance) + likeness + doubt
-
-
-def _log_t(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Student's density with four degrees of freedom."""
-    return np.log(0.375) - 0.5 * np.log(variance) - 2.5 * np.log1p(value**2 / (4 * variance))
-
-
 def sisters(multiplets: Multiplets, width_seconds: float, tolerance_ppm: float) -> tuple[np.ndarray, np.ndarray]:
     """Every two rows that are the same mass and shift at the same time, in different charges."""
     places = Places(multiplets.shift, multiplets.mass_da, multiplets.seconds)
@@ -175,11 +120,17 @@ def _confirm_by_other_charges(
 
 
 def learn_elution(multiplets: Multiplets, profiles: Profiles, shifts: Shifts, elution: Elution) -> Elution:
-    """The lead of deuterated partners, from sure pairs; as it was if there are few."""
+    """How partners part, from sure pairs; as it was if there are few."""
     ends = multiplets.members[:, [0, -1]]
-    deuterium = shifts.deuterium[multiplets.shift, -1] - shifts.deuterium[multiplets.shift, 0]
-    usable = (ends >= 0).all(axis=1) & (deuterium != 0)
-    if usable.sum() < 30:
-        return elution
-    lead = -np.diff(profiles.apex_seconds[ends[usable]], axis=1)[:, 0] / deuterium[usable]
-    return replace(elution, lead_seconds=float(np.median(lead)), lead_sd_seconds=robust_sd(lead))
+    whole = (ends >= 0).all(axis=1)
+    lead = -np.diff(profiles.apex_seconds[ends[whole]], axis=1)[:, 0]
+    deuterium = (shifts.deuterium[multiplets.shift, -1] - shifts.deuterium[multiplets.shift, 0])[whole]
+    if (deuterium != 0).sum() >= _FEWEST_TO_LEARN:
+        each = lead[deuterium != 0] / deuterium[deuterium != 0]
+        return replace(
+            elution, lead_seconds=float(np.median(each)), lead_sd_seconds=robust_sd(each), lag_sd=_LEAST_LAG_SD
+        )
+    if (deuterium == 0).sum() >= _FEWEST_TO_LEARN:
+        spread = MAD_TO_SD * float(np.median(np.abs(lead[deuterium == 0])))
+        return replace(elution, lag_sd=max(spread / elution.width_seconds, _LEAST_LAG_SD))
+    return elution

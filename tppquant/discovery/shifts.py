@@ -13,7 +13,7 @@ from tppquant.discovery.templates import HEAVIEST_DA, TEMPLATE_MASSES_DA
 
 PEPTIDE_UNIT_DA = 1.0005  # peptide masses gather at multiples of this
 # Far enough to clear a true partner's isotopes, and off the common losses and adducts.
-DECOY_UNITS = (31, 47)
+_DECOY_UNITS = (31, 47, 37, 53, 41, 59)
 UNLIKELY = -7.0  # a log prior under which a shift is not tried
 _EXTRA_SITE = 0.25  # how much rarer a peptide gets with each further labelled residue
 
@@ -29,6 +29,7 @@ class Shifts:
     log_prior: np.ndarray  # (template masses, rows)
     channel_places: np.ndarray
     uniform: bool
+    decoy_sets: int  # how many decoys stand against each true shift
 
     def learn(self, rows: np.ndarray) -> "Shifts":
         """With the site counts as common as they were among these sure pairs."""
@@ -37,10 +38,10 @@ class Shifts:
         true_rows = int((~self.decoy).sum())
         seen = np.bincount(rows, minlength=true_rows) + 50 * np.exp(self.log_prior[0, :true_rows])
         log_prior = np.maximum(np.log(seen / seen.sum()), UNLIKELY + 0.1)
-        return replace(self, log_prior=np.tile(log_prior, (len(self.log_prior), len(DECOY_UNITS) + 1)))
+        return replace(self, log_prior=np.tile(log_prior, (len(self.log_prior), self.decoy_sets + 1)))
 
 
-def label_shifts(label: Label, max_sites: int) -> Shifts:
+def label_shifts(label: Label, max_sites: int, decoy_sets: int) -> Shifts:
     """`max_sites` does not limit 15N and 13C labels, whose counts follow from the mass."""
     kinds = site_kinds(label)
     counts, log_prior = _atom_counts(kinds[0].sites) if label.uniform_atom else _site_counts(kinds, max_sites)
@@ -51,8 +52,8 @@ def label_shifts(label: Label, max_sites: int) -> Shifts:
         half_da = da[:, 1] - label.side_products("c")[0][1].mass_da
         da, deuterium = np.insert(da, 1, half_da, axis=1), deuterium[:, [0, 1, 1]]
         channel_places = np.array([0, 2])
-    units = np.repeat([0, *DECOY_UNITS], len(counts))
-    copies = len(DECOY_UNITS) + 1
+    units = np.repeat([0, *_DECOY_UNITS[:decoy_sets]], len(counts))
+    copies = decoy_sets + 1
     off = np.searchsorted(channel_places, np.arange(da.shape[1]), side="right") - 1
     return Shifts(
         counts=np.tile(counts, (copies, 1)),
@@ -62,6 +63,7 @@ def label_shifts(label: Label, max_sites: int) -> Shifts:
         log_prior=np.tile(log_prior, (1, copies)),
         channel_places=channel_places,
         uniform=label.uniform_atom is not None,
+        decoy_sets=decoy_sets,
     )
 
 

@@ -8,6 +8,7 @@ from tppquant.data.table import Table
 from tppquant.errors import TppquantError
 
 _CHANNELS = ("light", "medium", "heavy")
+_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,13 @@ class Offer:
     run: np.ndarray
     polarity: np.ndarray
     faims_volts: np.ndarray
-    usable: np.ndarray  # it has a place and a time, and is no decoy
+    placed: np.ndarray  # it has an m/z, a charge and a time
+    decoy: np.ndarray
     singlets: bool
 
 
 def read_offer(table: Table) -> Offer:
+    table = {"_".join(name.lower().split()): column for name, column in table.items()}
     singlets = "mz" in table and "light_mz" not in table
     needed = ("mz",) if singlets else ("light_mz", "heavy_mz", "heavy_to_light")
     if missing := [name for name in (*needed, "charge", "apex_seconds") if name not in table]:
@@ -56,7 +59,7 @@ def read_offer(table: Table) -> Offer:
     peptide = _texts(table, "peptide")
     described = _texts(table, "modified_peptide") if "modified_peptide" in table else peptide
     kind = "singlet" if singlets else "pair"
-    numbers = _texts(table, kind) if kind in table else rows + 1
+    numbers = [text.removesuffix(".0") for text in _texts(table, kind)] if kind in table else (rows + 1).tolist()
     return Offer(
         mz=mz,
         all_mz=all_mz,
@@ -74,7 +77,8 @@ def read_offer(table: Table) -> Offer:
         run=_texts(table, "run"),
         polarity=np.where(_texts(table, "polarity") == "negative", "negative", "positive").astype(object),
         faims_volts=_numbers(table, "faims_volts"),
-        usable=np.isfinite(mz + seconds + charge) & (mz > 0) & (charge >= 1) & (_texts(table, "decoy") != "True"),
+        placed=np.isfinite(mz + seconds + charge) & (mz > 0) & (charge >= 1),
+        decoy=np.isin(_texts(table, "decoy"), ("True", "1")),
         singlets=singlets,
     )
 
@@ -89,8 +93,8 @@ def _numbers(table: Table, name: str) -> np.ndarray:
     values = np.empty(len(column))
     for row, cell in enumerate(column.tolist()):
         try:
-            values[row] = float(str(cell).strip() or "nan")
-        except ValueError:
+            values[row] = np.nan if str(cell).strip().lower() in _MISSING else float(cell)
+        except (ValueError, TypeError):
             raise TppquantError(f"row {row + 1} has {cell!r} under {name}, which is not a number") from None
     return values
 

@@ -94,6 +94,9 @@ def choose_targets(
         minutes = _corrected_minutes(offer, usable, markers, window_minutes, notes) if markers else offer.minutes
     except TppquantError as error:
         raise TppquantError(f"{source}: {error}") from None
+    if (lost := chosen & ~offer.placed).any():
+        notes.append(f"{lost.sum()} selected rows have no m/z, charge or time, and were left out.")
+    chosen &= offer.placed
     if unidentified:
         chosen &= ~np.isin(offer.group, offer.group[offer.peptide != ""])
         if not any(offer.peptide):
@@ -142,16 +145,16 @@ def _check_options(
 
 
 def _of_run(offer: Offer, run: str | None, notes: list[str]) -> np.ndarray:
-    runs = sorted(set(offer.run[offer.usable]) - {""})
+    runs = sorted(set(offer.run[~offer.decoy]) - {""})
     if run is None:
         if len(runs) > 1:
             notes.append(
                 f"The times come from {len(runs)} runs; if they are fractions, make a list for each with --run."
             )
-        return offer.usable
+        return ~offer.decoy
     if run not in runs:
         raise TppquantError(f"it has no run {run!r}; it has {', '.join(runs) or 'no run names'}")
-    return offer.usable & (offer.run == run)
+    return ~offer.decoy & (offer.run == run)
 
 
 def _select(
@@ -212,7 +215,7 @@ def _marker_minutes(offer: Offer, usable: np.ndarray, marker: str) -> float:
             return value
         tolerance = max(0.5 * 10.0 ** -len(number.partition(".")[2]), value * _MARKER_PPM * 1e-6)
         rows = usable & (np.abs(offer.all_mz - value) <= tolerance).any(axis=1)
-    times = np.sort(offer.minutes[rows])
+    times = np.sort(offer.minutes[rows & offer.placed])
     if not len(times):
         raise TppquantError(f"the marker {marker!r} is not in it")
     if times[-1] - times[0] > 0.5:
