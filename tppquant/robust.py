@@ -3,6 +3,7 @@
 import numpy as np
 
 MAD_TO_SD = 1.4826
+Z95 = 1.96
 
 
 def robust_sd(values: np.ndarray) -> float:

@@ -50,6 +50,12 @@ class Areas:
             *(np.full(rows, np.nan) for _ in range(5)),
         )
 
+    @classmethod
+    def joined(cls, parts: list["Areas"]) -> "Areas":
+        return cls(
+            **{field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
+        )
+
     def __len__(self) -> int:
         return len(self.status)
 

@@ -14,6 +14,8 @@ class RunModel:
 
     offset_seconds: tuple[float, ...] = (0.0,)  # knots of the mass offset over time
     offset_ppm: tuple[float, ...] = (0.0,)  # observed minus calculated
+    offset_floors: float = 20.0  # the peak height, in noise floors, at which the offset holds as given
+    ppm_per_log_intensity: float = 0.0  # the offset's change with a peak's log height, as a TOF's detector causes
     scatter_ppm: float = 2.0  # of a strong peak, after calibration
     tolerance_ppm: float = 10.0
     max_mz: float | None = None  # an upper bound on the tolerance that the user gave in m/z
@@ -24,12 +26,14 @@ class RunModel:
     incorporation_r: float | None = None
     proline_conversion: float | None = None  # share of prolines made from labelled arginine
     seconds_earlier_per_deuterium: float | None = None
+    heavy_seconds_earlier: float | None = None  # for a label without deuterium; 15N shifts a peptide slightly too
 
     # The rest are the spreads that the envelope fit expects. The defaults are loose, for runs too small to say more.
     intensity_cv: float = 0.08  # of a strong peak against its neighbours in the scan
     shot_noise: float = 0.2  # the variance that counting adds, in intensity x noise floors
     weak_loss: float = 0.0  # what the instrument drops from a weak peak, in noise floors
-    isotope_cv: float = 0.06  # of one isotope's whole trace against the calculated envelope
+    tilt_sd: float = 0.06  # of an envelope's log slope, for each isotope step, against the calculated one
+    isotope_cv: float = 0.05  # of one isotope's whole trace against that tilted envelope
     scan_cv: float = 0.2  # of a whole scan against the smooth elution shape
     weak_scatter_ppm: float = 4.0  # what a peak at the noise floor adds to `scatter_ppm`
     peptide_scatter_ppm: float = 2.0  # of one peptide's mean error
@@ -38,7 +42,8 @@ class RunModel:
     merge_exponent: float = 0.5  # how that grows with m/z: 0.5 in an Orbitrap, 0 in a TOF
     width_cv: float = 0.4  # of peak widths between peptides
     tailing: float = 0.2
-    deuterium_sd_seconds: float = 0.0  # of `seconds_earlier_per_deuterium` between peptides
+    lead_sd_seconds: float = 0.0  # of whichever of the two `seconds_earlier` figures applies, between peptides
+    absent_share: tuple[float, ...] = ()  # for each channel, how often it is missing when another was identified
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from tppquant.data.precursors import ATOMS, Precursors
 from tppquant.data.run_model import RunModel
-from tppquant.data.status import Status
 from tppquant.engine.labelling import estimate_labelling
 from tppquant.engine.methods import extent_for
 from tppquant.engine.noise import learn
@@ -14,8 +13,7 @@ from tppquant.engine.peaks import canonical_order
 from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.instrument import estimate_merging
-from tppquant.ratio.envelope.batch import fit_batch, lead_units
-from tppquant.ratio.envelope.verdict import to_areas
+from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.settings import Settings
 
 _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
@@ -29,30 +27,37 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
         model = replace(model, merge_ppm=merging[0], merge_exponent=merging[1])
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
-    search_ppm = min(max(SEARCH_PPM, settings.ppm or 0), settings.max_ppm or np.inf)
-    model = calibrate_masses(extractor, _sample(rows, 2400), model, max(search_ppm, 25.0))
-    model = _with_tolerance(model, settings, model.tolerance_ppm)
+    model = calibrate_masses(extractor, _sample(rows, 2400), model, max(SEARCH_PPM, settings.ppm or 0))
     model = estimate_peak_width(extractor, _sample(rows, 150), model)
     model = estimate_labelling(extractor, _sample(rows, 800), model)
 
-    deuterium = rows.atoms[..., ATOMS.index("2H")]
-    if lead_units(deuterium, settings).any():
-        # On reversed phase each deuterium takes a few hundredths of a peak width off the retention time.
-        typical, spread = (0.03, 0.04) if deuterium.any() else (0.0, 0.3)
-        model = replace(
-            model,
-            seconds_earlier_per_deuterium=typical * model.peak_fwhm_seconds,
-            deuterium_sd_seconds=spread * model.peak_fwhm_seconds,
-        )
-    learning = replace(settings, scans=None)
-    for count in _ROUNDS:
+    model = _with_typical_lead(model, rows, settings)
+    learning, loose = replace(settings, scans=None), model
+    # Few ions move the figures only part of the way in a round, and cost nothing.
+    for count in _ROUNDS * (2 if len(rows) < _ROUNDS[0] else 1):
         clusters = extractor.clusters(_sample(rows, count), model, extent_for("envelope", model, learning))
-        fits = fit_batch(clusters, model, learning, detailed=True)
-        good = to_areas(clusters, fits, model, learning).status == Status.QUANTIFIED
+        fits = fit_batch(clusters, model, detailed=True)
+        good = fits.result["scans_seen"] >= np.minimum(3, clusters.scan_count)
         if good.any():
-            model = learn(clusters, fits, good, model)
-    weak_ppm = np.sqrt(model.scatter_ppm**2 + model.weak_scatter_ppm**2 / 2 + model.peptide_scatter_ppm**2)
+            model = learn(clusters, fits, good, model, loose)
+    weak_ppm = np.sqrt(
+        model.scatter_ppm**2
+        + model.weak_scatter_ppm**2 / max(3, model.offset_floors / 8)
+        + model.peptide_scatter_ppm**2
+        + model.ppm_per_log_intensity**2
+    )
     return _with_tolerance(model, settings, float(np.clip(3.5 * weak_ppm, 4.0, SEARCH_PPM)))
+
+
+def _with_typical_lead(model: RunModel, rows: Precursors, settings: Settings) -> RunModel:
+    """On reversed phase each deuterium takes a few hundredths of a peak width off the retention time."""
+    deuterium, width_seconds = rows.atoms[..., ATOMS.index("2H")], model.peak_fwhm_seconds
+    if np.diff(deuterium, axis=1).any():
+        return replace(model, seconds_earlier_per_deuterium=0.03 * width_seconds, lead_sd_seconds=0.04 * width_seconds)
+    if deuterium.shape[1] > 1:
+        spread = 0.4 if settings.separate_elution else 0.15
+        return replace(model, heavy_seconds_earlier=0.0, lead_sd_seconds=spread * width_seconds)
+    return model
 
 
 def _with_tolerance(model: RunModel, settings: Settings, estimated_ppm: float) -> RunModel:

@@ -7,7 +7,7 @@ from tppquant.data.clusters import Clusters
 from tppquant.data.measurement import Evidence, Measurement
 from tppquant.data.precursors import Labelling, Precursors
 from tppquant.data.scans import Scans
-from tppquant.engine.methods import extent_for
+from tppquant.engine.methods import clusters_for
 from tppquant.engine.peaks import fitted_rows
 from tppquant.extract.clusters import Extractor
 from tppquant.ratio.envelope.batch import fit_batch
@@ -31,10 +31,10 @@ def evidence(
     for start in range(0, len(rows), _BATCH):
         batch = rows[start : start + _BATCH]
         ions, areas = precursors.take(fitted[position[batch]]), measurement.areas.take(batch)
-        clusters = extractor.clusters(ions, model, extent_for("envelope", model, settings))
+        clusters = clusters_for(measurement.method, extractor, ions, model, settings)
         matched = clusters.matched_intensity()
         if measurement.method == "envelope":
-            fits = fit_batch(clusters, model, settings, detailed=True)
+            fits = fit_batch(clusters, model, detailed=True)
             expected = np.where((areas.area == 0)[..., None, None], 0.0, fits.fitted())
             interfered = (fits.details.own < 0.5) & (clusters.intensity > 0)
             # A peak outside the tolerance is shown only where it can hide the peptide's own.

@@ -1,7 +1,7 @@
 """Estimates how complete the labelling is, from the shapes of the strongest labelled envelopes."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from tppquant.data.precursors import Precursors
 from tppquant.data.run_model import RunModel
 from tppquant.extract.clusters import Extent, Extractor, on_columns
 
-_STRONGEST = 120
+_STRONGEST = 100
 _AT_SIGHTING = Extent(0.0, 1, 1, isotopes=4, below=3)
+_LEAST_HEIGHT = 8.0  # noise floors, of a labelled form's main isotopes
+_ENVELOPE_CV = 0.07
 
 
 def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
@@ -42,49 +44,60 @@ def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) 
     return model
 
 
+@dataclass(frozen=True)
+class _Spectra:
+    """Each ion's isotope peaks at its sighting, in noise floors."""
+
+    ions: Precursors
+    step: np.ndarray
+    used: np.ndarray
+    height: np.ndarray
+    steady: np.ndarray  # there in every scan
+
+    def misfit(self, extractor: Extractor, model: RunModel) -> float:
+        envelopes = channel_envelopes(self.ions, extractor.labelling, model)
+        envelope = on_columns(envelopes, self.step, self.used, self.ions.charge, 1)[0]
+        height = self.height
+        sd = np.hypot(_ENVELOPE_CV * height, 0.5 + 0.2 * np.sqrt(height))
+        weight = (self.used & self.steady) / sd**2
+        for _ in range(2):
+            normal = (envelope * weight[:, None]) @ envelope.transpose(0, 2, 1) + 1e-12 * np.eye(envelope.shape[1])
+            amount = np.linalg.solve(normal, envelope @ (weight * height)[..., None])
+            expected = (np.maximum(amount, 0) * envelope).sum(axis=1)
+            # A peak that is not matched in every scan is only bounded: by the floor, or by what covers it.
+            z = np.where(self.steady, height - expected, np.maximum(expected - height - 1, 0)) / sd
+            weight = weight / (1 + z**2 / 2)
+        # The second logarithm lets an ion that fits badly at every value say little.
+        return float(4 * np.log1p((self.used * np.log1p(z**2 / 2)).sum(axis=1) / 4).sum())
+
+
+def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spectra:
+    clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_SIGHTING)
+    matched, scans = clusters.matched_intensity(), clusters.scan_count[:, None]
+    height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
+    labelled = (ions.atoms @ LABEL_NEUTRONS).argmax(axis=1)
+    share = clusters.envelope[np.arange(len(ions)), labelled]
+    main = np.argsort(-share, axis=1, kind="stable")[:, :2]
+    steady = (matched > 0).sum(axis=2) == scans
+    strength = np.take_along_axis(height * steady, main, axis=1).min(axis=1)
+    rows = np.argsort(-strength, kind="stable")[: min(_STRONGEST, np.sum(strength > _LEAST_HEIGHT))]
+    return _Spectra(ions.take(rows), clusters.step[rows], clusters.recorded[rows], height[rows], steady[rows])
+
+
 def _best_shortfall(
     extractor: Extractor, ions: Precursors, with_value: Callable[[float], RunModel], typical: float, most: float
 ) -> float:
     """The value, from next to nothing up to `most`, whose envelopes fit best; near `typical` if the data say little."""
-    if not len(ions):
+    if not len(ions) or not len((spectra := _strongest(extractor, ions, with_value(most / 4))).ions):
         return typical
-    widest = with_value(most / 2)
-    clusters = extractor.clusters(ions, widest, _AT_SIGHTING)
-    scans = np.maximum(clusters.scan_count, 1)[:, None]
-    floor = clusters.floor.sum(axis=1, keepdims=True) / scans
-    matched = clusters.matched_intensity()
-    height = matched.sum(axis=2) / scans / floor
-    labelled = (
-        np.minimum(height / np.maximum(clusters.envelope[:, -1], 1e-9), 1e30)
-        + 1e30 * (clusters.envelope[:, -1] < 0.5 * clusters.envelope[:, -1].max(axis=1, keepdims=True))
-    ).min(axis=1)
-    strongest = np.argsort(-labelled, kind="stable")[: min(_STRONGEST, max(len(ions) // 3, 10))]
-    ions, height, step, used = (
-        ions.take(strongest),
-        height[strongest],
-        clusters.step[strongest],
-        clusters.recorded[strongest],
-    )
-    seen = (matched[strongest] > 0).sum(axis=2) == scans[strongest]
-    sd = np.hypot(0.07 * height, 0.5 + 0.2 * np.sqrt(height))
 
-    def misfit(log_value: float) -> float:
-        envelopes = channel_envelopes(ions, extractor.labelling, with_value(float(np.exp(log_value))))
-        envelope = on_columns(envelopes, step, used, ions.charge, 1)[0]
-        weight = (used & seen) / sd**2
-        for _ in range(2):
-            normal = np.einsum("ick,idk,ik->icd", envelope, envelope, weight) + 1e-12 * np.eye(envelope.shape[1])
-            amount = np.linalg.solve(normal, (envelope * (weight * height)[:, None]).sum(axis=2)[..., None])
-            expected = (np.maximum(amount, 0) * envelope).sum(axis=1)
-            # A peak that is not in every scan is somewhere near or under the floor.
-            z = np.where(seen, height - expected, np.maximum(expected - height - 1, 0)) / sd
-            weight = weight / (1 + z**2 / 2)
-        return float((used * np.log1p(z**2 / 2)).sum() + 0.1 * (log_value - np.log(typical)) ** 2)
+    def cost(log_value: float) -> tuple[float, float]:
+        doubt = 0.3 * (log_value - np.log(typical)) ** 2
+        return spectra.misfit(extractor, with_value(float(np.exp(log_value)))) + doubt, log_value
 
     grid = np.linspace(np.log(most / 400), np.log(most), 7)
-    scores = [misfit(value) for value in grid]
-    best, score, stride = grid[np.argmin(scores)], min(scores), grid[1] - grid[0]
+    best, stride = min(map(cost, grid)), grid[1] - grid[0]
     for _ in range(4):
         stride /= 2
-        score, best = min((score, best), *((misfit(at), at) for at in (best - stride, min(best + stride, grid[-1]))))
-    return float(np.exp(best))
+        best = min(best, cost(best[1] - stride), cost(min(best[1] + stride, grid[-1])))
+    return float(np.exp(best[1]))

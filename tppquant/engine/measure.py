@@ -11,8 +11,10 @@ from tppquant.data.precursors import Labelling, Precursors
 from tppquant.data.run_model import RunModel
 from tppquant.data.scans import Scans
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.methods import extent_for, fit_function, method_name
+from tppquant.engine.methods import clusters_for, fit_function, method_name
+from tppquant.engine.other_charges import has_signal, other_charges, same_elution
 from tppquant.engine.peaks import fitted_rows, peak_numbers
+from tppquant.engine.pooling import pool_charges
 from tppquant.extract.clusters import Extractor
 from tppquant.settings import Settings
 
@@ -39,24 +41,41 @@ def measure(
     run_model = model or estimate_model(extractor, precursors, settings)
     fitted, position = fitted_rows(precursors, run_model, settings)
     ions, rows_per_ion = precursors.take(fitted), np.bincount(position)
-    fit, extent = fit_function(method), extent_for(method, run_model, settings)
+    fit = fit_function(method)
 
-    def fit_batch(batch: np.ndarray) -> Areas:
-        return fit(extractor.clusters(ions.take(batch), run_model, extent), run_model, settings)
+    def fit_batch(batch: Precursors) -> Areas:
+        return fit(clusters_for(method, extractor, batch, run_model, settings), run_model, settings)
 
-    areas = Areas.empty(len(ions), channels)
-    batches = np.split(np.arange(len(ions)), range(_BATCH, len(ions), _BATCH))
     pool = ThreadPoolExecutor(max(threads, 1))
     try:
-        for batch, result in zip(batches, pool.map(fit_batch, batches), strict=True):
-            areas.put(batch, result)
+        parts = []
+        for batch, part in zip(
+            _batches(len(ions)), pool.map(fit_batch, map(ions.take, _batches(len(ions)))), strict=True
+        ):
+            parts.append(part)
             if progress:
                 progress(int(rows_per_ion[batch].sum()))
+        areas = Areas.joined(parts)
+        peak = peak_numbers(ions, areas, run_model.peak_fwhm_seconds)
+        if method == "envelope" and channels > 1 and settings.pool_charges and settings.scans is None:
+            others, source = other_charges(ions, areas, peak)
+
+            def fit_other(batch: np.ndarray) -> tuple[np.ndarray, Areas]:
+                batch = batch[has_signal(extractor, others.take(batch), run_model)]
+                return batch, fit_batch(others.take(batch)) if len(batch) else Areas.empty(0, channels)
+
+            found = [(np.empty(0, np.int64), Areas.empty(0, channels)), *pool.map(fit_other, _batches(len(others), 2))]
+            tried, extra = np.concatenate([batch for batch, _ in found]), Areas.joined([part for _, part in found])
+            same = same_elution(extra, areas.take(source[tried]), others.take(tried), run_model)
+            areas = pool_charges(
+                Areas.joined([areas, extra.take(same)]),
+                np.r_[peak, peak[source[tried][same]]],
+                np.r_[ions.charge, others.charge[tried][same]],
+            )
     finally:
         pool.shutdown(cancel_futures=True)
-
-    apex_seconds = areas.apex_seconds[np.arange(len(ions)), ions.channel]
-    apex_seconds = np.where(np.isfinite(areas.apex_seconds[:, 0]), areas.apex_seconds[:, 0], apex_seconds)
-    apex_seconds = np.where(np.isfinite(apex_seconds) & (areas.status == 0), apex_seconds, ions.seconds)
-    peak = peak_numbers(ions.peptide, apex_seconds, run_model.peak_fwhm_seconds)
     return Measurement(areas.take(position), peak[position], run_model, method)
+
+
+def _batches(count: int, times: int = 1) -> list[np.ndarray]:
+    return [np.arange(start, min(start + times * _BATCH, count)) for start in range(0, count, times * _BATCH)]

@@ -1,16 +1,22 @@
 """The ratio methods by name, and how much of the run each needs to see."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
+
+import numpy as np
 
 from tppquant.data.areas import Areas
 from tppquant.data.clusters import Clusters
+from tppquant.data.precursors import Precursors
 from tppquant.data.run_model import RunModel
-from tppquant.extract.clusters import Extent
+from tppquant.extract.clusters import Extent, Extractor
+from tppquant.ratio.envelope.records import MAX_SCANS
 from tppquant.settings import Settings
 
 Fit = Callable[[Clusters, RunModel, Settings], Areas]
 
+_MOST_SCANS = (MAX_SCANS - 1) // 2
 _MODULES = {"envelope": "envelope", "quadratic": "quadratic", "poisson": "poisson", "sum": "cluster_sum"}
 
 
@@ -22,9 +28,21 @@ def fit_function(method: str) -> Fit:
     return import_module(f"tppquant.ratio.{_MODULES[method]}").fit
 
 
+def clusters_for(method: str, extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> Clusters:
+    """The envelope method reads every scan it is given, so a window around the apex takes a first fit to place."""
+    if method == "envelope" and settings.scans is not None and settings.scans_around == "apex":
+        free, seconds = replace(settings, scans=None), extractor.scans.seconds
+        found = fit_function(method)(clusters_for(method, extractor, ions, model, free), model, free)
+        apex_seconds = found.apex_seconds[np.arange(len(ions)), ions.channel]
+        ions = replace(ions, seconds=seconds[np.searchsorted((seconds[1:] + seconds[:-1]) / 2, apex_seconds)])
+    return extractor.clusters(ions, model, extent_for(method, model, settings))
+
+
 def extent_for(method: str, model: RunModel, settings: Settings) -> Extent:
     """A sighting lies within about one width of its apex, and a peak reaches a little more than one width further."""
     if method == "envelope":
         isotopes = max(settings.min_isotopes, 1 if model.incorporation_k is None else 4)
-        return Extent(2.2 * model.peak_fwhm_seconds, max(4, settings.scans or 0), 127, isotopes)
+        if settings.scans is not None:
+            return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
+        return Extent(2 * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
     return Extent(3 * model.peak_fwhm_seconds, 6 + (settings.scans or 0), 150 + (settings.scans or 0), isotopes=8)

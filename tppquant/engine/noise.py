@@ -1,6 +1,7 @@
 """Learns a run's noise and peak shape from the envelope fits of its identified ions."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +9,77 @@ from tppquant.data.clusters import Clusters
 from tppquant.data.run_model import FWHM_PER_SIGMA, RunModel
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.cells import FLOOR_VARIANCE
+from tppquant.ratio.envelope.verdict import channel_amounts
 from tppquant.robust import MAD_TO_SD, robust_sd
 
+Changes = dict[str, Any]
 
-def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> RunModel:
-    """One round: moves each figure of `model` to what the `good` ions' fits show."""
-    smooth = fits.fitted().sum(axis=1)
-    floor = np.maximum(clusters.floor, 1e-30)[:, None]
-    used = (clusters.intensity > 0) & (smooth > 2.5 * floor) & (good[:, None] & clusters.recorded)[..., None]
-    used &= (fits.details.profile.max(axis=1) > 0.1 * fits.details.scan_factor)[:, None]
-    observed = clusters.intensity / floor + model.weak_loss
-    changes = _cell_noise(observed, smooth / floor, used, fits, model)
-    changes |= _column_noise(observed, smooth / floor, used, fits, model)
-    changes |= _peak_shape(clusters, fits, good, model)
+_SPREADS = {
+    "intensity_cv",
+    "shot_noise",
+    "scatter_ppm",
+    "weak_scatter_ppm",
+    "isotope_cv",
+    "isotope_scatter_ppm",
+    "tilt_sd",
+    "scan_cv",
+    "width_cv",
+    "lead_sd_seconds",
+    "peptide_scatter_ppm",
+}
+_WEAK_LOSS_SD = 0.25  # noise floors: what is expected before the run has spoken
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """The cells in which the fits expect a clear peak and there is one, flat and in noise floors."""
+
+    ion: np.ndarray
+    column: np.ndarray  # numbered across the ions, as are the scans
+    scan: np.ndarray
+    observed: np.ndarray
+    expected: np.ndarray
+    own: np.ndarray
+    residual_ppm: np.ndarray
+    variance: np.ndarray
+    ppm_variance: np.ndarray
+
+
+def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loose: RunModel) -> RunModel:
+    """One round: moves each figure of `model` to what the `good` ions' fits show, but from few ions stays near `loose`."""
+    cells = _clear_cells(clusters, fits, good, model)
+    changes = _peak_shape(cells, fits, good, model)
+    if len(cells.ion) >= 10:
+        changes |= _cell_noise(cells, model) | _weak_loss(cells, model)
+        changes |= _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
+    changes |= _absence(clusters, fits, good, model)
     if model.incorporation_k is not None:
         changes |= _incorporation(clusters, fits, good, model)
-    return replace(model, **changes)  # type: ignore[arg-type]
+    # A tight model rejects the cells that would loosen it, so a few ions must not be allowed to tighten it much.
+    for name in _SPREADS & changes.keys():
+        changes[name] = max(changes[name], getattr(loose, name) * (1 + good.sum() / 4) ** -1)
+    return replace(model, **changes)
+
+
+def _clear_cells(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> _Cells:
+    details, floor = fits.details, np.maximum(clusters.floor, 1e-30)
+    expected = fits.fitted().sum(axis=1) * details.column_factor[..., None]
+    in_peak = good[:, None] & (details.profile.max(axis=1) > 0.1 * details.scan_factor)
+    index = ion, column, scan = np.nonzero(
+        (clusters.intensity > 0) & (expected > 2.5 * floor[:, None]) & in_peak[:, None]
+    )
+    observed, level = clusters.intensity[index] / floor[ion, scan], expected[index] / floor[ion, scan]
+    return _Cells(
+        ion=ion,
+        column=ion * expected.shape[1] + column,
+        scan=ion * expected.shape[2] + scan,
+        observed=observed + model.weak_loss,
+        expected=level,
+        own=details.own[index].astype(float),
+        residual_ppm=details.residual_ppm[index].astype(float),
+        variance=(model.intensity_cv * level) ** 2 + model.shot_noise * level + FLOOR_VARIANCE,
+        ppm_variance=model.scatter_ppm**2 + model.weak_scatter_ppm**2 / np.maximum(observed, 1),
+    )
 
 
 def _blend(old: float, new: float, count: float, prior_count: float) -> float:
@@ -31,128 +87,154 @@ def _blend(old: float, new: float, count: float, prior_count: float) -> float:
     return float((count * new + prior_count * old) / (count + prior_count)) if count and np.isfinite(new) else old
 
 
-def _cell_noise(
-    observed: np.ndarray, smooth: np.ndarray, used: np.ndarray, fits: Fits, model: RunModel
-) -> dict[str, float]:
+def _cell_noise(cells: _Cells, model: RunModel) -> Changes:
     """Interference only adds, so the cells that lie under the fit show the noise alone."""
-    expected = smooth * fits.details.column_factor[..., None]
-    precision = np.where(used, fits.details.own * expected**2 / _variance(expected, model), 0.0)
+    precision = cells.own * cells.expected**2 / cells.variance
     # The fitted factors of its scan and its column take up part of a cell's noise.
-    freedom = 1 - precision / (precision.sum(axis=1, keepdims=True) + model.scan_cv**-2)
-    freedom *= 1 - precision / (precision.sum(axis=2, keepdims=True) + model.isotope_cv**-2)
-    under = used & (observed < expected) & (freedom > 0.4)
-    level, error_ppm = expected[under], np.abs(fits.details.residual_ppm[under])
-    shortfall = (level - observed[under]) / np.sqrt(freedom[under])
-    if len(level) < 20:
+    freedom = 1 - precision / (np.bincount(cells.scan, precision)[cells.scan] + model.scan_cv**-2)
+    freedom *= 1 - precision / (np.bincount(cells.column, precision)[cells.column] + model.isotope_cv**-2)
+    under = (cells.observed < cells.expected) & (freedom > 0.3)
+    level = cells.expected[under]
+    if len(level) < 10:
         return {}
-    z = shortfall / np.sqrt(_variance(level, model))
-    z_ppm = error_ppm / np.sqrt(model.scatter_ppm**2 + model.weak_scatter_ppm**2 / level)
-    strong, weak = level > np.quantile(level, 0.8), level < np.quantile(level, 0.4)
+    strong, weak = level >= np.quantile(level, 0.75), level <= np.quantile(level, 0.4)
+    inverse = 1 / np.array([np.median(level[strong]), np.median(level[weak])])
 
     def rescaled(z: np.ndarray, constant: float, counting: float, rest: float) -> tuple[float, float]:
         """Solves `constant + counting / level + rest / level**2` for the variances seen at both ends."""
-        inverse = 1 / np.array([np.median(level[strong]), np.median(level[weak])])
-        scale = np.array([_blend(1.0, MAD_TO_SD * np.median(z[end]), end.sum(), 10) for end in (strong, weak)])
+        scale = np.array([_blend(1.0, MAD_TO_SD * np.median(z[end]), end.sum(), 5) for end in (strong, weak)])
         variance = (constant + counting * inverse + rest * inverse**2) * scale**2 - rest * inverse**2
         slope = (variance[1] - variance[0]) / max(inverse[1] - inverse[0], 1e-9)
-        slope = float(np.clip(slope, counting / 4, counting * 4))
-        return max(variance[0] - slope * inverse[0], constant / 4), slope
+        slope = float(np.clip(slope, counting / 3, counting * 10))
+        return max(variance[0] - slope * inverse[0], constant / 3), slope
 
+    z = ((cells.expected - cells.observed) / np.sqrt(cells.variance * np.maximum(freedom, 0.3)))[under]
     cv2, shot_noise = rescaled(z, model.intensity_cv**2, model.shot_noise, FLOOR_VARIANCE)
+    z_ppm = (np.abs(cells.residual_ppm) / np.sqrt(cells.ppm_variance))[under]
     scatter2, weak2 = rescaled(z_ppm, model.scatter_ppm**2, model.weak_scatter_ppm**2, 0.0)
     return {
-        "intensity_cv": max(float(np.sqrt(cv2)), 0.015),
+        "intensity_cv": max(float(np.sqrt(cv2)), 0.02),
         "shot_noise": max(shot_noise, 0.02),
-        "scatter_ppm": max(float(np.sqrt(scatter2)), 0.15),
+        "scatter_ppm": max(float(np.sqrt(scatter2)), 0.25),
         "weak_scatter_ppm": max(float(np.sqrt(weak2)), 0.5),
     }
 
 
-def _variance(level: np.ndarray, model: RunModel) -> np.ndarray:
-    return (model.intensity_cv * level) ** 2 + model.shot_noise * level + FLOOR_VARIANCE
+def _weak_loss(cells: _Cells, model: RunModel) -> Changes:
+    """From how the isotopes' proportions change along an elution, which no error in the envelope can mimic."""
+    residual = (cells.observed - cells.expected) / cells.expected
+    z2 = residual**2 * cells.expected**2 / cells.variance
+    weight = (cells.expected > 3.5) * (cells.own > 0.2) * cells.expected**2 / cells.variance / (1 + z2 / 6)
+    lever = 1 / cells.expected
+    for group in (cells.scan, cells.column) * 3:
+        lever = lever - (np.bincount(group, weight * lever) / np.maximum(np.bincount(group, weight), 1e-30))[group]
+    information = np.sum(weight * lever**2)
+    loss = (information * model.weak_loss - np.sum(weight * lever * residual)) / (information + _WEAK_LOSS_SD**-2)
+    return {"weak_loss": float(np.clip(loss, 0.0, 1.5))}
 
 
-def _column_noise(
-    observed: np.ndarray, smooth: np.ndarray, used: np.ndarray, fits: Fits, model: RunModel
-) -> dict[str, float]:
-    """How far whole isotope traces stray from the envelope, in height and mass, beyond their cells' noise."""
-    weight = np.where(used, fits.details.own / _variance(smooth, model), 0.0)
-    precision = (weight * smooth**2).sum(axis=2)
-    ppm_weight = np.where(
-        used, fits.details.own / (model.scatter_ppm**2 + model.weak_scatter_ppm**2 / np.maximum(smooth, 1)), 0
-    )
-    ppm_precision = ppm_weight.sum(axis=2)
-    traced = np.where(used, fits.details.own, 0).sum(axis=2) >= 2.5
+def _column_noise(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
+    """How far envelopes tilt, and whole isotope traces stray in height and mass, beyond their cells' noise."""
+    details = fits.details
+
+    def by_column(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cells.column, cells.own * values, details.column_ppm.size).reshape(details.column_ppm.shape)
+
+    precision, ppm_precision = by_column(cells.expected**2 / cells.variance), by_column(1 / cells.ppm_variance)
+    traced = by_column(np.ones_like(cells.own)) >= 2.5
     count = traced.sum(axis=1, keepdims=True)
-    traced &= count >= 2 * fits.details.share.shape[1]
+    traced &= count >= 3
     if not traced.any():
         return {}
-    error = (weight * smooth * (observed - smooth)).sum(axis=2)[traced] / precision[traced]
-    error_ppm = (ppm_weight * fits.details.residual_ppm).sum(axis=2)[traced] / ppm_precision[
-        traced
-    ] + fits.details.column_ppm[traced]
+    error = by_column(cells.expected * (cells.observed - cells.expected) / cells.variance)[traced] / precision[traced]
+    error_ppm = by_column(cells.residual_ppm / cells.ppm_variance)[traced] / ppm_precision[traced]
     columns = np.broadcast_to(count, traced.shape)[traced]
-    isotope_cv = _extra_sd(error / np.sqrt(1 - fits.details.share.shape[1] / columns), 1 / precision[traced], 1.0)
-    isotope_ppm = _extra_sd(error_ppm / np.sqrt(1 - 1 / columns), 1 / ppm_precision[traced], 30.0)
+    fitted_terms = np.broadcast_to(0.5 + (fits.of_channels("amount") > 10).sum(axis=1, keepdims=True), traced.shape)[
+        traced
+    ]
+    error = (error + details.column_error[traced]) / np.sqrt(np.maximum(1 - fitted_terms / columns, 0.3))
+    error_ppm = (error_ppm + details.column_ppm[traced]) / np.sqrt(1 - 1 / columns)
+    isotope_cv = _extra_sd(error, 1 / precision[traced], 1.0)
+    isotope_ppm = _extra_sd(error_ppm, 1 / ppm_precision[traced], 30.0)
+    told = traced.any(axis=1)
+    told &= precision.sum(axis=1) >= np.median(precision[told].sum(axis=1))
+    tilt_sd = 1.15 * MAD_TO_SD * np.median(np.abs(fits.result["tilt"][told]))  # the fitted tilts are shrunk
     return {
-        "isotope_cv": max(_blend(model.isotope_cv, isotope_cv, traced.sum(), 15), 0.012),
-        "isotope_scatter_ppm": max(_blend(model.isotope_scatter_ppm, isotope_ppm, traced.sum(), 15), 0.1),
+        "tilt_sd": max(_blend(model.tilt_sd, tilt_sd, told.sum(), 5), 0.005),
+        "isotope_cv": max(_blend(model.isotope_cv, isotope_cv, traced.sum(), 20), 0.012),
+        "isotope_scatter_ppm": max(_blend(model.isotope_scatter_ppm, isotope_ppm, traced.sum(), 20), 0.15),
     }
 
 
 def _extra_sd(error: np.ndarray, variance: np.ndarray, most: float) -> float:
-    """The spread to add to each `variance` for the errors' upper quartile to be as small as normal ones' is."""
+    """The spread to add to each `variance` for the errors' upper quartile to be no larger than the fit expects."""
     candidates = np.geomspace(most / 300, most, 60)
-    z = np.abs(error) / np.sqrt(variance + candidates[:, None] ** 2)
-    return float(candidates[min(np.sum(np.quantile(z, 0.75, axis=1) > 1.15), len(candidates) - 1)])
+    too_large = np.mean(error**2 > 1.25**2 * (variance + candidates[:, None] ** 2), axis=1) > 0.25
+    return float(candidates[min(too_large.sum(), len(candidates) - 1)])
 
 
-def _peak_shape(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> dict[str, float]:
+def _mass_offsets(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
+    """What the first calibration left: a constant, a trend with height, and each peptide's own offset."""
+    offset_ppm = fits.result["offset_ppm"][np.unique(cells.ion)]
+    middle_ppm = float(np.median(offset_ppm))
+    spread_ppm = _blend(model.peptide_scatter_ppm, 1.2 * robust_sd(offset_ppm), len(offset_ppm) - 1, 8)
+    # Within an ion, so that peptides' own offsets do not pass for a trend.
+    fitting = cells.observed < 1.5 * cells.expected
+    ion, height = cells.ion[fitting], np.log(cells.observed[fitting] / model.offset_floors)
+    error_ppm = (cells.residual_ppm + fits.details.column_ppm.ravel()[cells.column])[fitting]
+    weight = 1 / (4 * cells.ppm_variance[fitting] + error_ppm**2)
+    centred = height - (np.bincount(ion, weight * height) / np.maximum(np.bincount(ion, weight), 1e-30))[ion]
+    trend = float(np.sum(weight * centred * error_ppm) / (np.sum(weight * centred**2) + 0.2))
+    shift_ppm = middle_ppm - trend * float(np.average(height, weights=weight)) if len(ion) else middle_ppm
+    return {
+        "offset_ppm": tuple(offset + shift_ppm for offset in model.offset_ppm),
+        "ppm_per_log_intensity": model.ppm_per_log_intensity + trend,
+        "peptide_scatter_ppm": max(spread_ppm, 0.25),
+    }
+
+
+def _peak_shape(cells: _Cells, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
     result = fits.result[good]
     variance = result["shape_variance"]
-    changes = {
-        "peptide_scatter_ppm": max(
-            _blend(
-                model.peptide_scatter_ppm, MAD_TO_SD * np.median(np.abs(result["offset_ppm"])) * 1.2, len(result), 5
-            ),
-            0.2,
-        )
-    }
-    traced = variance[:, 1] < (0.6 * model.width_cv) ** 2
+    changes = {}
+    traced = variance[:, 1] < (0.5 * model.width_cv) ** 2
     if traced.any():
-        log_sigma = np.log(result["sigma_seconds"][traced])
+        log_sigma, count = np.log(result["sigma_seconds"][traced]), traced.sum()
         changes["peak_fwhm_seconds"] = _blend(
-            model.peak_fwhm_seconds, FWHM_PER_SIGMA * np.exp(np.median(log_sigma)), traced.sum(), 1
+            model.peak_fwhm_seconds, FWHM_PER_SIGMA * np.exp(np.median(log_sigma)), count, 3
         )
-        changes["width_cv"] = max(_blend(model.width_cv, 1.1 * robust_sd(log_sigma), traced.sum(), 10), 0.12)
-        changes["tailing"] = _blend(model.tailing, float(np.median(result["tailing"][traced])), traced.sum(), 3)
+        changes["width_cv"] = max(_blend(model.width_cv, robust_sd(log_sigma), count - 1, 20), 0.12)
+        changes["tailing"] = _blend(model.tailing, float(np.median(result["tailing"][traced])), count, 10)
 
-    tall = (
-        (fits.fitted().sum(axis=(1, 2)) > 30 * clusters.floor)
-        & (fits.details.profile.max(axis=1) > 0.2)
-        & good[:, None]
-    )
-    changes["scan_cv"] = max(
-        _blend(model.scan_cv, 1.25 * robust_sd(np.log(fits.details.scan_factor[tall])), tall.sum(), 30), 0.04
-    )
+    tall = np.flatnonzero(np.bincount(cells.scan, cells.expected) > 25)
+    scan_cv = 1.25 * robust_sd(np.log(fits.details.scan_factor.ravel()[tall]))  # the fitted factors are shrunk
+    changes["scan_cv"] = max(_blend(model.scan_cv, scan_cv, len(tall), 40), 0.04)
 
-    if model.seconds_earlier_per_deuterium is not None:
-        told = variance[:, 3] < (0.7 * model.deuterium_sd_seconds) ** 2
-        if told.any():
-            lead, lead_variance = result["lead_seconds"][told], variance[told, 3]
-            sd = np.sqrt(robust_sd(lead) ** 2 + np.median(lead_variance))
-            changes["seconds_earlier_per_deuterium"] = _blend(
-                model.seconds_earlier_per_deuterium, float(np.median(lead)), told.sum(), 1
-            )
-            changes["deuterium_sd_seconds"] = max(
-                _blend(model.deuterium_sd_seconds, sd, told.sum(), 5), 0.003 * model.peak_fwhm_seconds
-            )
+    name = "heavy_seconds_earlier" if model.seconds_earlier_per_deuterium is None else "seconds_earlier_per_deuterium"
+    told = variance[:, 3] < (0.8 * model.lead_sd_seconds) ** 2
+    if told.any():
+        told &= variance[:, 3] <= np.quantile(variance[told, 3], 0.5) if told.sum() > 20 else True
+        lead, count = result["lead_seconds"][told], told.sum()
+        # Undoes the pull of the prior on each peptide's lead, and then takes out what noise adds to their spread.
+        noise = 1 / (1 / variance[told, 3] - model.lead_sd_seconds**-2)
+        lead = getattr(model, name) + (lead - getattr(model, name)) * noise / variance[told, 3]
+        changes[name] = _blend(getattr(model, name), float(np.median(lead)), count, 0.5)
+        sd = _extra_sd(lead - changes[name], noise, model.peak_fwhm_seconds)
+        changes["lead_sd_seconds"] = _blend(model.lead_sd_seconds, sd, count - 1, 5)
     return changes
 
 
-def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> dict[str, float]:
+def _absence(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
+    """Where a label is hardly ever there, a faint trace in its place needs to be more convincing."""
+    chance = channel_amounts(clusters, fits, model).absent_chance
+    partner = good[:, None] & (np.arange(chance.shape[1]) != clusters.channel[:, None])
+    shares = ((chance * partner).sum(axis=0) + 1) / (partner.sum(axis=0) + 5)
+    return {"absent_share": tuple(shares.tolist())}
+
+
+def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
     """From the peptides whose heavy form is strong enough to show its own."""
-    light, heavy = fits.result["amount"][:, :2].T
+    light, heavy = fits.of_channels("amount").T
     told = good & (heavy > 0.7 * light) & (heavy > 25)
     changes = {}
     for residue, rows in (("k", ~clusters.ends_in_arginine), ("r", clusters.ends_in_arginine)):
@@ -160,5 +242,5 @@ def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunM
         if len(values):
             mean, sd = f"incorporation_{residue}", f"incorporation_sd_{residue}"
             changes[mean] = min(_blend(getattr(model, mean), values.mean(), len(values), 2), 0.985)
-            changes[sd] = max(_blend(getattr(model, sd), values.std(), len(values), 5), 0.02)
+            changes[sd] = max(_blend(getattr(model, sd), values.std(), len(values) - 1, 10), 0.02)
     return changes

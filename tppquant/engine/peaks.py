@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from tppquant.data.areas import Areas
 from tppquant.data.precursors import Precursors
 from tppquant.data.run_model import RunModel
+from tppquant.data.status import Status
 from tppquant.settings import Settings
 
 
@@ -22,7 +24,7 @@ def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[
     gap_seconds = 1e-9 if around_psm else model.peak_fwhm_seconds
     order = np.lexsort((rows.mass_da[:, 0], rows.channel, rows.seconds, rows.charge, rows.peptide))
     same_ion = (np.diff(rows.peptide[order]) == 0) & (np.diff(rows.charge[order]) == 0)
-    same_ion &= np.abs(np.diff(rows.mass_da[order], axis=0)).max(axis=1) < 1e-3
+    same_ion &= _same_masses(rows.mass_da[order])
     group = _chains(same_ion, rows.seconds[order], gap_seconds, 2 * gap_seconds)
     count = np.bincount(group)
     middle = order[np.cumsum(count) - count + (count - 1) // 2]
@@ -32,12 +34,32 @@ def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[
     return middle[by_time], position
 
 
-def peak_numbers(peptide: np.ndarray, apex_seconds: np.ndarray, fwhm_seconds: float) -> np.ndarray:
-    """Equal for fits of one peptide, in any charge, whose apexes agree."""
-    order = np.lexsort((apex_seconds, peptide))
+def peak_numbers(ions: Precursors, areas: Areas, fwhm_seconds: float) -> np.ndarray:
+    """Equal for fits of one peptide, in any charge, whose apexes agree.
+
+    An ion that could not be measured joins a measured peak of its peptide if it was seen inside that peak.
+    """
+    measured = areas.status == Status.QUANTIFIED
+    apex_seconds = np.fmax.reduce(areas.apex_seconds, axis=1)
+    measured &= np.isfinite(apex_seconds)
+    apex_seconds = np.where(measured, apex_seconds, ions.seconds)
+    order = np.lexsort((apex_seconds, ions.peptide))
+    place = np.arange(len(order))
+    before = np.maximum.accumulate(np.where(measured[order], place, 0))
+    after = np.minimum.accumulate(np.where(measured[order], place, len(order) - 1)[::-1])[::-1]
+    for neighbour in (order[before], order[after]):
+        joins = ~measured[order] & measured[neighbour] & (ions.peptide[neighbour] == ions.peptide[order])
+        joins &= np.abs(apex_seconds[neighbour] - ions.seconds[order]) < fwhm_seconds
+        apex_seconds[order[joins]] = apex_seconds[neighbour[joins]]
+    order = np.lexsort((apex_seconds, ions.peptide))
+    same = (np.diff(ions.peptide[order]) == 0) & _same_masses(ions.mass_da[order])
     number = np.empty(len(order), np.int64)
-    number[order] = _chains(np.diff(peptide[order]) == 0, apex_seconds[order], 0.5 * fwhm_seconds, fwhm_seconds)
+    number[order] = _chains(same, apex_seconds[order], 0.5 * fwhm_seconds, fwhm_seconds)
     return number
+
+
+def _same_masses(mass_da: np.ndarray) -> np.ndarray:
+    return np.abs(np.diff(mass_da, axis=0)).max(axis=1) < 0.05
 
 
 def _chains(same: np.ndarray, seconds: np.ndarray, gap_seconds: float, span_seconds: float) -> np.ndarray:

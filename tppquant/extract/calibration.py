@@ -34,10 +34,14 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
         np.abs(cells_ppm + (observed_ppm - ion_ppm - model.offset_ppm_at(seconds))[:, None])
     )
     spread_ppm = np.sqrt((len(seconds) * spread_ppm**2 + 3 * model.peptide_scatter_ppm**2) / (len(seconds) + 3))
+    # The start is loose, as if all scatter came from counting ions: a fit can tighten it, but is blind to what it rejects.
+    floors = max(float(np.median((intensity / np.maximum(clusters.floor, 1e-30)[:, None])[found])) / 3, 6.0)
     return replace(
         model,
+        offset_floors=floors,
+        shot_noise=max(model.shot_noise, 0.05**2 * floors),
         scatter_ppm=float(0.7 * spread_ppm),
-        weak_scatter_ppm=float(2.5 * spread_ppm),
+        weak_scatter_ppm=float(spread_ppm * np.sqrt(floors)),
         peptide_scatter_ppm=float(spread_ppm),
         isotope_scatter_ppm=float(0.5 * spread_ppm),
         tolerance_ppm=float(np.clip(6 * spread_ppm, 5.0, SEARCH_PPM)),
@@ -75,12 +79,20 @@ def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel)
             traces, clusters.seconds, clusters.scan_count, clusters.anchor, strict=True
         )
     ]
-    found = [width for width in widths if width > 0]
-    return replace(model, peak_fwhm_seconds=float(np.median(found))) if found else model
+    width_seconds, whole = np.array(widths).T
+    found = width_seconds > 0
+    if not found.any():
+        return model
+    fwhm_seconds = float(np.median(width_seconds[found]))
+    # A run that cuts most peaks short says only that they are wider than it.
+    return replace(
+        model,
+        peak_fwhm_seconds=fwhm_seconds if whole[found].mean() > 0.5 else max(fwhm_seconds, model.peak_fwhm_seconds),
+    )
 
 
-def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) -> float:
-    """Grows a span from the anchor until the trace on both sides is under half the span's top."""
+def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) -> tuple[float, bool]:
+    """Grows a span from the anchor until the trace on both sides is under half its top; says whether it ever is."""
     padded = np.pad(trace, 1, mode="edge")
     level = np.sort([padded[:-2], trace, padded[2:]], axis=0)[1].tolist()  # the median bridges single dropouts
     first = last = anchor
@@ -94,10 +106,10 @@ def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) ->
             while level[last] < top / 2:
                 last -= 1
             before, after = seconds[max(first - 1, 0)], seconds[min(last + 1, len(level) - 1)]
-            return float(seconds[last] + after - seconds[first] - before) / 2
+            return float(seconds[last] + after - seconds[first] - before) / 2, first > 0 and last < len(level) - 1
         first, last = (first - 1, last) if left > right else (first, last + 1)
         top = max(top, left, right)
-    return 0.0
+    return 0.0, False
 
 
 def _tallest_isotopes(clusters: Clusters) -> tuple[np.ndarray, np.ndarray]:

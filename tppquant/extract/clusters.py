@@ -15,7 +15,7 @@ from tppquant.data.scans import Scans
 from tppquant.extract.instrument import noise_floors
 
 NATURAL_ISOTOPES = 12
-_LEAST_SHARE = 0.02  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
+_LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
 _FIRST_ENRICHED = ATOMS.index("13C")
 
 

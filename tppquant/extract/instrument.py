@@ -6,6 +6,7 @@ from tppquant.data.run_model import MERGE_REFERENCE_MZ
 from tppquant.data.scans import Scans
 
 _SAMPLED_PEAKS = 192
+_CROWD = 50  # a scan with this many peaks holds noise peaks too
 
 
 def noise_floors(scans: Scans) -> np.ndarray:
@@ -16,11 +17,13 @@ def noise_floors(scans: Scans) -> np.ndarray:
         return np.ones(len(count))
     sample = scans.starts[filled, None] + (count[filled, None] * np.arange(_SAMPLED_PEAKS)) // _SAMPLED_PEAKS
     rank = _SAMPLED_PEAKS // 64  # not the minimum: centroiding leaves a few stray specks
-    lowest = np.partition(scans.intensity[sample], rank, axis=1)[:, rank].astype(float)
+    ordered = np.sort(scans.intensity[sample], axis=1)
+    # Where noise is not cut off sharply, as in a TOF, its bulk says more than its lower end.
+    lowest = np.maximum(ordered[:, rank], np.where(count[filled] >= _CROWD, 0.5 * ordered[:, _SAMPLED_PEAKS // 4], 0))
     # A scan with few peaks may hold no weak one, so it takes the level of the run's quieter scans.
     quiet = np.quantile(lowest, 0.2)
-    floors = np.full(len(count), quiet)
-    floors[filled] = np.where(count[filled] >= 50, lowest, np.minimum(lowest, quiet))
+    floors = np.full(len(count), quiet, float)
+    floors[filled] = np.where(count[filled] >= _CROWD, lowest, np.minimum(lowest, quiet))
     return floors
 
 

@@ -2,6 +2,7 @@
 
 from tppquant.compiled import inner_kernel
 from tppquant.ratio.envelope.lanes import Lanes, clip, where
+from tppquant.ratio.envelope.priors import HEIGHT_FREEDOM, MASS_FREEDOM, precision
 from tppquant.ratio.envelope.records import Record
 from tppquant.ratio.envelope.shape import invert
 
@@ -9,19 +10,21 @@ LEAST_AMOUNT = 1e-2  # in noise floors: nothing, but with a logarithm
 
 
 @inner_kernel
-def amount_equations(ion: Record, prior: Record, parts: int) -> None:
+def amount_equations(ion: Record, fit: Record, prior: Record, parts: int, slack: float) -> None:
     """The normal equations for the amounts, now `ion.height`, of the first `parts` envelopes of `ion.basis`.
 
-    Leaves in `coupling` how each column's factor follows each part, and after them the data.
+    A column is off by the envelopes' common tilt and by an error of its own. Both are integrated out, and what
+    `update_columns` needs to recover them is left in `coupling` and in the equations' row after the parts.
     """
-    last = ion.channels - 1
-    for one in range(parts):
+    last, tilt = ion.channels - 1, parts
+    for one in range(parts + 1):
         ion.gradient[one] = 0.0
-        for other in range(parts):
+        for other in range(parts + 1):
             ion.normal[one, other] = 0.0
+    ion.normal[tilt, tilt] = precision(fit.tilt, prior.tilt_sd + 0.1 * slack, HEIGHT_FREEDOM)
     for column in range(ion.columns):
         start = column * ion.scans
-        data, precision = 0.0, 1 / prior.isotope_cv**2
+        data, own = 0.0, 0.0
         for one in range(parts):
             row, total = min(one, last), 0.0
             for scan in range(ion.scans):
@@ -36,22 +39,43 @@ def amount_equations(ion: Record, prior: Record, parts: int) -> None:
                 total *= ion.basis[one, column] * ion.basis[other, column]
                 ion.normal[one, other] += total
                 ion.step[one] += total * ion.height[other]
-            precision += ion.step[one] * ion.height[one]
-        ion.coupling[column, parts] = data / precision
-        for one in range(parts):
-            coupling = ion.coupling[column, one] = ion.step[one] / precision
+            own += ion.step[one] * ion.height[one]
+        height, moment = 1e-9, 0.0
+        for channel in range(ion.channels):
+            height += fit.amount[channel] * ion.share[channel, column]
+            moment += fit.amount[channel] * ion.share[channel, column] * ion.isotope[channel, column]
+        lever = ion.lever[column] = moment / height
+        ion.step[tilt] = lever * own
+        ion.gradient[tilt] += lever * data
+        for one in range(parts + 1):
+            ion.normal[tilt, one] += lever * ion.step[one]
+            ion.normal[one, tilt] = ion.normal[tilt, one]
+        variance = 1 / (own + precision(fit.column_error[column], prior.isotope_cv + 0.03 * slack, HEIGHT_FREEDOM))
+        ion.coupling[column, parts + 1] = data * variance
+        for one in range(parts + 1):
+            coupling = ion.coupling[column, one] = ion.step[one] * variance
             ion.gradient[one] -= coupling * data
-            for other in range(parts):
+            for other in range(parts + 1):
                 ion.normal[one, other] -= coupling * ion.step[other]
+    for one in range(parts):
+        coupling = ion.normal[one, tilt] / ion.normal[tilt, tilt]
+        ion.gradient[one] -= coupling * ion.gradient[tilt]
+        for other in range(parts):
+            ion.normal[one, other] -= coupling * ion.normal[tilt, other]
 
 
 @inner_kernel
 def update_columns(ion: Record, fit: Record, parts: int) -> None:
+    rest = ion.gradient[parts]
+    for one in range(parts):
+        rest -= ion.normal[parts, one] * ion.height[one]
+    fit.tilt = clip(rest / ion.normal[parts, parts], -0.4, 0.4)
     for column in range(ion.columns):
-        change = ion.coupling[column, parts]
+        error = ion.coupling[column, parts + 1] - ion.coupling[column, parts] * fit.tilt
         for one in range(parts):
-            change -= ion.coupling[column, one] * ion.height[one]
-        fit.column_factor[column] = clip(1 + change, 0.5, 1.5)
+            error -= ion.coupling[column, one] * ion.height[one]
+        fit.column_error[column] = clip(error, -0.6, 1.0)
+        fit.column_factor[column] = max(1 + fit.tilt * ion.lever[column] + fit.column_error[column], 0.2)
 
 
 @inner_kernel
@@ -61,14 +85,14 @@ def hold(amount: Lanes) -> Lanes:
 
 
 @inner_kernel
-def improve_amounts(ion: Record, fit: Record, prior: Record) -> None:
+def improve_amounts(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     """Solves for the amounts and the columns' factors."""
     channels = ion.channels
     for channel in range(channels):
         ion.height[channel] = fit.amount[channel]
         for column in range(ion.columns):
             ion.basis[channel, column] = ion.share[channel, column]
-    amount_equations(ion, prior, channels)
+    amount_equations(ion, fit, prior, channels, slack)
     for channel in range(channels):
         ion.normal[channel, channel] += hold(fit.amount[channel])
         ion.gradient[channel] += hold(fit.amount[channel]) * fit.amount[channel]
@@ -86,11 +110,11 @@ def improve_amounts(ion: Record, fit: Record, prior: Record) -> None:
 
 
 @inner_kernel
-def improve_masses(ion: Record, fit: Record, prior: Record) -> None:
+def improve_masses(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     """Solves for the peptide's mass offset, and each isotope's own on top of it."""
-    total, precision = 0.0, 1 / prior.peptide_scatter_ppm**2
-    isotope_variance = prior.isotope_scatter_ppm**2
+    total, total_weight = 0.0, precision(fit.offset_ppm, prior.peptide_scatter_ppm, MASS_FREEDOM)
     for column in range(ion.columns):
+        isotope_variance = 1 / precision(fit.column_ppm[column], prior.isotope_scatter_ppm * (1 + slack), MASS_FREEDOM)
         weights, errors = 1e-9, 0.0
         for cell in range(column * ion.scans, (column + 1) * ion.scans):
             residual_ppm = ion.residual_ppm[cell]
@@ -102,7 +126,7 @@ def improve_masses(ion: Record, fit: Record, prior: Record) -> None:
         certainty = weights / (1 + weights * isotope_variance)
         ion.coupling[column, 0], ion.coupling[column, 1] = mean_ppm, certainty * isotope_variance
         total += certainty * mean_ppm
-        precision += certainty
-    fit.offset_ppm = total / precision
+        total_weight += certainty
+    fit.offset_ppm = total / total_weight
     for column in range(ion.columns):
         fit.column_ppm[column] = ion.coupling[column, 1] * (ion.coupling[column, 0] - fit.offset_ppm)

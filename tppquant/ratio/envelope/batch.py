@@ -19,10 +19,9 @@ from tppquant.ratio.envelope.records import (
     RESULT,
     allocate,
 )
-from tppquant.settings import Settings
 
-TUNE = np.array([0, 0.003, 0.3, 0.04, 1.44, 0, 0, 0, 0, 0, 0, 0])
-T = dict(clear=0.8, sd=0.05, change=0.03)
+# A quick fit stands if each channel is this clean and this precise, and its last step was this small.
+_CLEAN_SHARE, _LOG_SD, _CHANGE = 0.7, 0.1, 0.08
 
 
 @dataclass(frozen=True)
@@ -44,22 +43,22 @@ class Fits:
         return (amount[..., None] * self.details.share)[..., None] * self.details.profile[:, :, None]
 
 
-def lead_units(deuterium: np.ndarray, settings: Settings) -> np.ndarray:
-    """What a channel's earlier elution is proportional to: its extra deuterium, or if asked its place in the order."""
-    units = (deuterium - deuterium[:, :1]).astype(float)
-    if settings.separate_elution:
-        units = np.where(units.any(axis=1, keepdims=True), units, np.arange(units.shape[1]))
-    return units
+def _lead_units(clusters: Clusters, model: RunModel) -> np.ndarray:
+    """What a channel's earlier elution is proportional to: its extra deuterium, or else its share of the whole shift."""
+    if model.seconds_earlier_per_deuterium is not None:
+        return clusters.deuterium - clusters.deuterium[:, :1]
+    return clusters.channel_step / np.maximum(clusters.channel_step[:, -1:], 1)
 
 
-def fit_batch(clusters: Clusters, model: RunModel, settings: Settings, *, detailed: bool = False) -> Fits:
+def fit_batch(clusters: Clusters, model: RunModel, *, detailed: bool = False) -> Fits:
     ions, channels, columns = clusters.envelope.shape
     if channels > MAX_CHANNELS:
         raise TppquantError(f"the envelope method takes at most {MAX_CHANNELS} channels, not {channels}")
-    given = _given(clusters, model, settings)
+    given = _given(clusters, model)
     scans = clusters.seconds.shape[1]
     shapes = (
         (channels, columns),
+        (columns,),
         (columns,),
         (columns,),
         (channels, scans),
@@ -75,9 +74,9 @@ def fit_batch(clusters: Clusters, model: RunModel, settings: Settings, *, detail
 
     # Sixteen ions cost what the largest of them does, so like goes with like.
     fit_rows(np.argsort(given.column_count, kind="stable"), given, prior, False, work, spare, results, details)
-    clear = (fits.of_channels("clean_share") > T["clear"]) & (fits.of_channels("log_variance") < T["sd"] ** 2)
+    clear = (fits.of_channels("clean_share") > _CLEAN_SHARE) & (fits.of_channels("log_variance") < _LOG_SD**2)
     given.wanted[:] = ~clear
-    doubtful = np.flatnonzero(~clear.all(axis=1) | ~(fits.result["change"] < T["change"]))
+    doubtful = np.flatnonzero(~clear.all(axis=1) | ~(fits.result["change"] < _CHANGE))
     order = np.lexsort((given.column_count[doubtful], *given.wanted[doubtful].T))
     fit_rows(doubtful[order], given, prior, True, work, spare, results, details)
     return fits
@@ -87,17 +86,15 @@ def _prior(model: RunModel) -> np.ndarray:
     prior = np.zeros(1, PRIOR)
     derived = {
         "sigma_seconds": model.peak_fwhm_seconds / FWHM_PER_SIGMA,
-        "lead_seconds": model.seconds_earlier_per_deuterium or 0.0,
-        "lead_sd_seconds": model.deuterium_sd_seconds,
+        "lead_seconds": model.seconds_earlier_per_deuterium or model.heavy_seconds_earlier or 0.0,
         "exchange": model.incorporation_k is not None,
-        "tune": TUNE,
     }
     for name in PRIOR.names or ():
         prior[name] = derived[name] if name in derived else getattr(model, name)
     return prior
 
 
-def _given(clusters: Clusters, model: RunModel, settings: Settings) -> Given:
+def _given(clusters: Clusters, model: RunModel) -> Given:
     ion = np.arange(len(clusters))
     scan_count = np.minimum(clusters.scan_count, MAX_SCANS).astype(np.int64)
     scan, last = np.arange(clusters.seconds.shape[1]), scan_count[:, None] - 1
@@ -105,7 +102,7 @@ def _given(clusters: Clusters, model: RunModel, settings: Settings) -> Given:
     span_seconds = (seconds[ion[:, None], np.minimum(scan + 1, last)] - seconds[:, np.maximum(scan - 1, 0)]) / 2
     span_seconds = np.where(scan <= last, np.where(last > 0, np.maximum(span_seconds, 1e-6), 1.0), 0.0)
     unit = clusters.floor.sum(axis=1) / clusters.scan_count
-    units = lead_units(clusters.deuterium, settings)
+    units = _lead_units(clusters, model)
     arginine = clusters.ends_in_arginine
     scalars = {
         "seen_channel": clusters.channel,
@@ -116,6 +113,7 @@ def _given(clusters: Clusters, model: RunModel, settings: Settings) -> Given:
         "incorporation": np.where(arginine, model.incorporation_r or 0.0, model.incorporation_k or 0.0),
         "incorporation_sd": np.where(arginine, model.incorporation_sd_r, model.incorporation_sd_k),
     }
+    step = clusters.step[:, None]
     exchanged = np.zeros((len(ion), 0, clusters.step.shape[1]))
     if model.incorporation_k is not None:
         moved = clusters.step[:, None, :, None] == clusters.step[:, None, None] + np.array([0, 2, 4])[:, None, None]
@@ -130,6 +128,7 @@ def _given(clusters: Clusters, model: RunModel, settings: Settings) -> Given:
         clusters.recorded,
         np.where((clusters.envelope > 2e-5) & clusters.recorded[:, None], clusters.envelope, 0.0),
         clusters.envelope_ppm,
+        step - (step * clusters.envelope).sum(axis=2, keepdims=True) / clusters.envelope.sum(axis=2, keepdims=True),
         exchanged,
         1 / unit,
         clusters.intensity,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.compiled import inner_kernel, package_kernel
-from tppquant.ratio.envelope.lanes import LANES, as_lanes, clip, where
+from tppquant.ratio.envelope.lanes import LANES, as_lanes, clip, log, where
 from tppquant.ratio.envelope.records import Record
 from tppquant.ratio.envelope.search import explain
 
@@ -24,8 +24,9 @@ class Given(NamedTuple):
     lead_units: np.ndarray  # (ions, channels), as is the next
     wanted: np.ndarray
     recorded: np.ndarray  # (ions, columns)
-    share: np.ndarray  # (ions, channels, columns), as is the next
+    share: np.ndarray  # (ions, channels, columns), as are the next two
     share_ppm: np.ndarray
+    isotope: np.ndarray
     exchanged: np.ndarray  # (ions, 3, columns)
     per_unit: np.ndarray  # (ions,): what turns `intensity` into noise floors
     intensity: np.ndarray  # (ions, columns, scans), as is the next
@@ -36,7 +37,8 @@ class Details(NamedTuple):
     """The fit cell by cell. Arrays without rows are not filled."""
 
     share: np.ndarray  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
-    column_factor: np.ndarray  # (ions, columns), as is the next
+    column_factor: np.ndarray  # (ions, columns), as are the next two
+    column_error: np.ndarray
     column_ppm: np.ndarray
     profile: np.ndarray  # (ions, channels, scans): at unit height, times the scan's factor
     scan_factor: np.ndarray  # (ions, scans)
@@ -86,6 +88,7 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
         for channel in range(raw.channels):
             raw.share[channel, column, lane] = given.share[row, channel, column]
             raw.share_ppm[channel, column, lane] = given.share_ppm[row, channel, column]
+            raw.isotope[channel, column, lane] = given.isotope[row, channel, column]
         for part in range(given.exchanged.shape[1]):
             raw.exchanged[part, column, lane] = given.exchanged[row, part, column]
         recorded = given.scan_count[row] if given.recorded[row, column] else 0
@@ -101,21 +104,22 @@ def _prepare(ion: Record, prior: Record) -> None:
     """Foreign ions elute like any other, so the pace of the chain follows from the peak width."""
     pace = clip(ion.cycle_seconds / prior.sigma_seconds, 0.02, 1.5)
     ion.leave, ion.enter, ion.step_variance = (
-        prior.tune[2] * pace,
-        prior.tune[3] * pace,
-        0.04 + prior.tune[4] * pace * pace,
+        0.25 * pace,
+        0.06 * pace,
+        0.04 + 3 * pace * pace,
     )
     for column in range(ion.columns):
         for scan in range(ion.scans):
             cell, floor = column * ion.scans + scan, ion.floor[scan]
             observed = ion.observed[cell]
+            ion.error_ppm[cell] -= prior.ppm_per_log_intensity * log(max(observed / floor, 1.0) / prior.offset_floors)
             ion.ppm_variance[cell] = prior.scatter_ppm**2 + prior.weak_scatter_ppm**2 * floor / max(observed, floor)
             ion.observed[cell] = where(observed > 0, observed + prior.weak_loss * floor, observed)
 
 
 @inner_kernel
 def _summarise(ion: Record, fit: Record) -> None:
-    most, foreign, total = -1.0, 0.0, 1e-9
+    foreign, total = 0.0, 1e-9
     for channel in range(ion.channels):
         clean, signal, area, scans_seen = 0.0, 1e-20, 0.0, 0.0
         is_seen = ion.seen_channel == channel
@@ -135,8 +139,7 @@ def _summarise(ion: Record, fit: Record) -> None:
             scans_seen += found
         fit.clean_share[channel] = clean / signal
         fit.scans_seen = where(is_seen, scans_seen, fit.scans_seen)
-        fit.area_per_amount = where(fit.amount[channel] > most, area, fit.area_per_amount)
-        most = max(most, fit.amount[channel])
+        fit.recorded_seconds[channel] = area
     fit.interference = foreign / total
 
 
@@ -144,6 +147,7 @@ def _summarise(ion: Record, fit: Record) -> None:
 def _store_details(raw: Record, raw_fit: Record, lane: int, details: Details, row: int) -> None:
     for column in range(raw.columns):
         details.column_factor[row, column] = raw_fit.column_factor[column, lane]
+        details.column_error[row, column] = raw_fit.column_error[column, lane]
         details.column_ppm[row, column] = raw_fit.column_ppm[column, lane]
         for channel in range(raw.channels):
             details.share[row, channel, column] = raw.share[channel, column, lane]

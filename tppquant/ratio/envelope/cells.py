@@ -13,9 +13,12 @@ from tppquant.ratio.envelope.records import Record
 
 FLOOR_VARIANCE = 1 / 16  # instruments set their threshold about four standard deviations above the noise
 _DROPOUT = 1e-3  # a peak well above the floor is missing all the same
-_SPIKE = 0.01  # a stray peak that lasts one scan
+_SPIKE = 0.005  # a stray peak that lasts one scan
 _DAMAGED = 5e-7  # a peak of any height and mass: bounds what one cell can cost
 _FOREIGN_MISSING = 0.1  # a foreign trace skips a scan
+_SWALLOWED = 0.3  # a distant foreign peak drags the common centroid out of reach
+_RENEWAL = 0.02  # one foreign ion takes over from another
+_WANDERING = 0.003  # of a foreign ion's distance, for each scan, as a share of its prior variance
 _ROUGH_CV = 0.3  # how far a first guess is from the cells
 
 
@@ -33,9 +36,10 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
     `slack`, from 0 to 1, loosens the noise model while the fit is still rough.
     """
     strong_variance = prior.intensity_cv**2 + slack * _ROUGH_CV**2
-    extra_ppm_variance = slack * prior.peptide_scatter_ppm**2
-    merge_variance = ion.reach_ppm * ion.reach_ppm / 4
-    enter, leave = ion.enter, ion.leave
+    extra_ppm_variance = slack * (prior.peptide_scatter_ppm**2 + 2 * prior.scatter_ppm**2)
+    merge_variance = ion.reach_ppm * ion.reach_ppm / 6
+    straying = prior.weak_scatter_ppm**2 / (12 * merge_variance)  # a weak peak's centroid can fall out of reach
+    enter, leave = ion.enter / (1 + 20 * slack), ion.leave
     offset_ppm = fit.offset_ppm + fit.column_ppm[column]
     for channel in range(ion.channels):
         ion.height[channel] = fit.amount[channel] * ion.share[channel, column] * fit.column_factor[column]
@@ -51,14 +55,15 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
             moment_ppm += part * ion.share_ppm[channel, column]
         observed, floor = ion.observed[cell], ion.floor[scan]
         seen, recorded = observed > 0, observed >= 0
-        residual_ppm = ion.error_ppm[cell] - offset_ppm - moment_ppm / expected
+        per_expected = 1 / expected
+        residual_ppm = ion.error_ppm[cell] - offset_ppm - moment_ppm * per_expected
         ppm_variance = ion.ppm_variance[cell] + extra_ppm_variance
 
         sd = math.sqrt(
             expected * (strong_variance * expected + prior.shot_noise * floor) + FLOOR_VARIANCE * floor * floor
         )
         per_sd = 1 / sd
-        level = where(seen, observed, floor)
+        level = where(seen, observed, floor * (1 + prior.weak_loss))
         difference = level - expected
         z = min(difference * per_sd, 100.0)
         # Student's t with six degrees of freedom needs no exponential, for the density or for its integral.
@@ -75,7 +80,7 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         gate = below * below * per_excess
         # A foreign peak mostly comes in from below the noise, at any distance within reach.
         new_variance = ppm_variance + share * share * merge_variance
-        entering = gate * (0.7 * sd * per_excess + 0.06) * _student(residual_ppm * residual_ppm, new_variance)
+        entering = gate * (0.7 * sd * per_excess + 0.04) * _student(residual_ppm * residual_ppm, new_variance)
         # Once there, it keeps its distance, which the earlier cells' mass errors have measured.
         surprise_ppm = residual_ppm - share * distance_ppm
         old_variance = (
@@ -84,22 +89,24 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         rise = excess - excess_before
         staying = gate * _student(rise * rise * per_excess / excess_before, ion.step_variance)
         staying *= _student(surprise_ppm * surprise_ppm, old_variance)
-        renewed = 0.05 * entering if scan else entering
-        staying = renewed + 0.95 * staying if scan else renewed
+        renewed = _RENEWAL * entering if scan else entering
+        staying = renewed + (1 - _RENEWAL) * staying if scan else renewed
 
-        if_clean = where(seen, own + _SPIKE * entering + _DAMAGED * per_level, below + _DROPOUT)
+        missing = below + _DROPOUT + min(straying * floor * per_expected, 0.3) * (1 - below)
+        if_clean = where(seen, own + _SPIKE * entering + _DAMAGED * per_level, missing)
         if_clean = where(recorded, if_clean, 1.0)
+        swallowed = recorded * _SWALLOWED * (distance_ppm * distance_ppm > merge_variance)
         if_missing = where(recorded, _FOREIGN_MISSING * below, 1.0)
         if_entering, if_staying = (
             enter * where(seen, entering, if_missing),
-            (1 - leave) * where(seen, staying, if_missing),
+            (1 - leave) * where(seen, staying, if_missing + swallowed),
         )
         fresh = clean * if_entering + foreign * (1 - leave) * renewed
         clean, foreign = (
             (clean * (1 - enter) + foreign * leave) * if_clean,
             clean * if_entering + foreign * if_staying + 1e-25,
         )
-        fresh = where(seen, min(fresh / foreign, 1.0), 1.0)
+        fresh = where(seen, min(fresh / foreign, 1.0), 0.2)
         total = clean + foreign
         per_total = 1 / total
         clean, foreign = clean * per_total + 1e-9, foreign * per_total + 1e-9
@@ -108,12 +115,11 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
             score, product = score + log(max(product, 1e-36)), 1.0
 
         # A Kalman filter on the distance, merged with the chance that this is a new ion.
-        kept = 1 - prior.tune[0] * 1.0
-        distance_variance = distance_variance + (merge_variance - distance_variance) * (1 - kept * (1 - fresh))
-        distance_ppm *= kept * (1 - fresh)
+        distance_variance = distance_variance + (merge_variance - distance_variance) * fresh
+        distance_ppm *= 1 - fresh
         gain = share * distance_variance / (ppm_variance + share * share * distance_variance)
         distance_ppm += gain * (residual_ppm - share * distance_ppm)
-        distance_variance = distance_variance * (1 - gain * share) + prior.tune[1] * merge_variance
+        distance_variance = distance_variance * (1 - gain * share) + _WANDERING * merge_variance
         excess_before = excess
 
         # A missing peak says "under the floor": it pulls the fit down as far as it makes that likelier.

@@ -36,13 +36,13 @@ def draw_heavy_envelope(ion: Record, fit: Record) -> None:
 
 
 @inner_kernel
-def improve_exchange(ion: Record, fit: Record, prior: Record) -> None:
+def improve_exchange(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     """Solves for the two amounts at each incorporation, and averages them over its posterior."""
     for part in range(3):
         for column in range(ion.columns):
             ion.basis[part, column] = ion.exchanged[part, column]
     draw_heavy_envelope(ion, fit)
-    amount_equations(ion, prior, 3)
+    amount_equations(ion, fit, prior, 3, slack)
     normal, gradient, points = ion.normal, ion.gradient, ion.chain
     hold_light, hold_heavy = hold(fit.amount[0]), hold(fit.amount[1])
     best = -1e30

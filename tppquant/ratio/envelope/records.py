@@ -16,7 +16,7 @@ MAX_CHANNELS = 6
 MAX_COLUMNS = 64
 MAX_SCANS = 256
 SHAPE_TERMS = 4  # apex, log width, tailing, lead
-SURVEY_POINTS = 20
+SURVEY_POINTS = 16
 INCORPORATION_POINTS = 40
 _TERMS = MAX_CHANNELS + SHAPE_TERMS
 _CELLS = MAX_COLUMNS * MAX_SCANS + 5  # the odd size keeps the arrays off each other's cache lines
@@ -52,9 +52,9 @@ def allocate(record: np.dtype, count: int) -> np.ndarray:
 # What the run leads one to expect, the same for all ions; see RunModel.
 PRIOR = np.dtype(
     _floats(
-        "intensity_cv shot_noise weak_loss isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
-        "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds exchange",
-        {"tune": 12},
+        "intensity_cv shot_noise weak_loss tilt_sd isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
+        "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds exchange offset_floors ppm_per_log_intensity",
+        {},
     )
 )
 
@@ -70,6 +70,8 @@ ION = _in_lanes(
         "wanted": MAX_CHANNELS,  # whether to survey the channel
         "share": (MAX_CHANNELS, MAX_COLUMNS),
         "share_ppm": (MAX_CHANNELS, MAX_COLUMNS),
+        "isotope": (MAX_CHANNELS, MAX_COLUMNS),  # steps from the middle of the channel's envelope
+        "lever": MAX_COLUMNS,  # the same, averaged over the channels by their amounts
         "exchanged": (3, MAX_COLUMNS),  # the envelopes with no, one and two 18O
         "incorporation_prior": INCORPORATION_POINTS,
         "observed": _CELLS,  # 0 for no peak, -1 where nothing was recorded
@@ -98,20 +100,26 @@ ION = _in_lanes(
     counts="channels columns scans",
 )
 
-_SCALARS = "apex_seconds sigma_seconds tailing lead_seconds offset_ppm incorporation score change"
+_SCALARS = "apex_seconds sigma_seconds tailing lead_seconds offset_ppm tilt incorporation score change"
 _ARRAYS: dict[str, Shape] = {
     "amount": MAX_CHANNELS,  # a channel's whole envelope at its apex
     "log_variance": MAX_CHANNELS,  # of `amount`, given the elution shape
     "shape_log_variance": MAX_CHANNELS,  # of its ratio to the tallest channel, with the shape free
     "shape_variance": SHAPE_TERMS,
 }
-_SUMMARY = "area_per_amount interference scans_seen"
+_SUMMARY = "interference scans_seen"
 _SUMMARIES: dict[str, Shape] = {
+    "recorded_seconds": MAX_CHANNELS,  # the area of a channel's profile within the scans
     "clean_share": MAX_CHANNELS,  # of a channel's signal that lies in cells free of interference
     "survey_amount": (MAX_CHANNELS, SURVEY_POINTS),  # ascending from 0
     "survey_score": (MAX_CHANNELS, SURVEY_POINTS),  # log likelihood relative to the fit's
 }
-_DETAILS: dict[str, Shape] = {"scan_factor": MAX_SCANS, "column_factor": MAX_COLUMNS, "column_ppm": MAX_COLUMNS}
+_DETAILS: dict[str, Shape] = {
+    "scan_factor": MAX_SCANS,
+    "column_factor": MAX_COLUMNS,
+    "column_ppm": MAX_COLUMNS,
+    "column_error": MAX_COLUMNS,
+}
 
 # One explanation of the ions' cells. Its first part is what is kept of it, as a RESULT for each ion.
 FIT = _in_lanes(f"{_SCALARS} {_SUMMARY}", _ARRAYS | _SUMMARIES | _DETAILS)

@@ -2,10 +2,8 @@
 
 from tppquant.compiled import inner_kernel
 from tppquant.ratio.envelope.lanes import Lanes, clip, exp, log, where
+from tppquant.ratio.envelope.priors import HEIGHT_FREEDOM, precision, shape_prior
 from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
-
-_TAILING_SD = 0.15
-_SEEN_SD = 1.2  # of the sighting around the apex, in peak sigmas
 
 
 @inner_kernel
@@ -49,40 +47,6 @@ def invert(ion: Record, size: int) -> None:
 
 
 @inner_kernel
-def _shape_prior(ion: Record, fit: Record, prior: Record, term: int) -> tuple[Lanes, Lanes]:
-    """One term's distance from what is expected, and the square of its scale in a Student's t."""
-    if term == 0:
-        distance = fit.apex_seconds - ion.seen_lead_units * fit.lead_seconds
-        scale = _SEEN_SD * max(fit.sigma_seconds, prior.sigma_seconds)
-    elif term == 1:
-        distance, scale = log(fit.sigma_seconds / prior.sigma_seconds), prior.width_cv
-    elif term == 2:
-        distance, scale = fit.tailing - prior.tailing, _TAILING_SD
-    else:
-        distance, scale = fit.lead_seconds - prior.lead_seconds, prior.lead_sd_seconds + 1e-4
-    return distance, 7 * scale * scale
-
-
-@inner_kernel
-def prior_score(ion: Record, fit: Record, prior: Record) -> Lanes:
-    """The log prior of the shape, of the scans' and columns' factors and of the mass offsets."""
-    squares = fit.offset_ppm * fit.offset_ppm / prior.peptide_scatter_ppm**2
-    for term in range(SHAPE_TERMS):
-        distance, scale2 = _shape_prior(ion, fit, prior, term)
-        squares += 8 * log(1 + distance * distance / scale2)
-    for scan in range(ion.scans):
-        error = (fit.scan_factor[scan] - 1) / prior.scan_cv
-        squares += error * error / fit.scan_factor[scan]
-    for column in range(ion.columns):
-        error, mass_error = (
-            (fit.column_factor[column] - 1) / prior.isotope_cv,
-            fit.column_ppm[column] / prior.isotope_scatter_ppm,
-        )
-        squares += error * error + mass_error * mass_error
-    return -0.5 * squares
-
-
-@inner_kernel
 def _add_scan(ion: Record, fit: Record, prior: Record, scan: int) -> None:
     """Adds one scan to the normal equations of the log amounts and the shape, with its own factor integrated out.
 
@@ -94,9 +58,9 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int) -> None:
         ion.step[row] = 0.0
         for channel in range(channels):
             ion.jacobian[channel, row] = ion.slope[channel, scan, row - channels] if row >= channels else row == channel
-    factor = fit.scan_factor[scan]
-    factor_precision = 1 / prior.scan_cv**2
-    factor_gradient = -2 * factor_precision * (factor - 1) / (factor + 1)
+    log_factor = log(fit.scan_factor[scan])
+    factor_precision = precision(log_factor, prior.scan_cv, HEIGHT_FREEDOM)
+    factor_gradient = -factor_precision * log_factor
     for one in range(channels):
         height = fit.amount[one] * ion.profile[one, scan]
         pull = 0.0
@@ -107,14 +71,14 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int) -> None:
         for row in range(terms):
             ion.gradient[row] += height * pull * ion.jacobian[one, row]
         for other in range(channels):
-            precision = 0.0
+            overlap = 0.0
             for column in range(ion.columns):
-                precision += ion.basis[one, column] * ion.basis[other, column] * ion.weight[column * ion.scans + scan]
-            precision *= height * fit.amount[other] * ion.profile[other, scan]
-            factor_precision += precision
+                overlap += ion.basis[one, column] * ion.basis[other, column] * ion.weight[column * ion.scans + scan]
+            overlap *= height * fit.amount[other] * ion.profile[other, scan]
+            factor_precision += overlap
             for row in range(terms):
                 if row == one or row >= channels:
-                    part = precision * ion.jacobian[one, row]
+                    part = overlap * ion.jacobian[one, row]
                     ion.step[row] += part
                     for column in range(row, terms):
                         ion.normal[row, column] += part * ion.jacobian[other, column]
@@ -142,10 +106,10 @@ def _solve(ion: Record, fit: Record, prior: Record) -> None:
     for scan in range(ion.scans):
         _add_scan(ion, fit, prior, scan)
     for term in range(SHAPE_TERMS):
-        distance, scale2 = _shape_prior(ion, fit, prior, term)
-        precision = 8 / (scale2 + distance * distance)
-        ion.normal[channels + term, channels + term] += precision
-        ion.gradient[channels + term] -= precision * distance
+        distance, sd = shape_prior(ion, fit, prior, term)
+        weight = precision(distance, sd, HEIGHT_FREEDOM)
+        ion.normal[channels + term, channels + term] += weight
+        ion.gradient[channels + term] -= weight * distance
     for row in range(terms):
         for column in range(row):
             ion.normal[row, column] = ion.normal[column, row]

@@ -52,17 +52,18 @@ def likely_apex(ion: Record, prior: Record) -> Lanes:
 
 
 @inner_kernel
-def greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: int) -> Lanes:
+def greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: int, generous: bool) -> Lanes:
     """As much of the channel as its lowest main isotope allows, on top of the first `lighter_channels`."""
     least, main_share = _UNBOUNDED, 0.25 * tallest_share(ion, channel)
     for column in range(ion.columns):
-        weights, inverse = 0.0, 1e-25
+        weights, inverse, roots = 0.0, 1e-25, 0.0
         for scan in range(ion.scans):
             observed = ion.observed[column * ion.scans + scan]
             level = where(observed >= 0, ion.profile[channel, scan], 0.0)
             weights += level * level
             inverse += level * level * level / max(observed, 0.6 * ion.floor[scan])
-        height, lighter = weights / inverse, 0.0
+            roots += level * math.sqrt(level * max(observed, 0.6 * ion.floor[scan]))
+        height, lighter = roots * roots / (weights * weights + 1e-25) if generous else weights / inverse, 0.0
         for other in range(lighter_channels):
             lighter += fit.amount[other] * ion.share[other, column]
         share = ion.share[channel, column]
@@ -73,15 +74,15 @@ def greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: in
 
 
 @inner_kernel
-def start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes) -> None:
+def start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes, generous: bool) -> None:
     """A typical peak at the given time."""
     fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, prior.lead_seconds
     fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * prior.lead_seconds
-    fit.offset_ppm = 0.0
+    fit.offset_ppm, fit.tilt = 0.0, 0.0
     for scan in range(ion.scans):
         fit.scan_factor[scan] = 1.0
     for column in range(ion.columns):
-        fit.column_factor[column], fit.column_ppm[column] = 1.0, 0.0
+        fit.column_factor[column], fit.column_error[column], fit.column_ppm[column] = 1.0, 0.0, 0.0
     draw_profiles(ion, fit)
     for channel in range(ion.channels):
-        fit.amount[channel] = greatest_amount(ion, fit, channel, channel)
+        fit.amount[channel] = greatest_amount(ion, fit, channel, channel, generous)

@@ -1,6 +1,4 @@
-"""Turns fits into areas, intervals and statuses."""
-
-from typing import NamedTuple
+"""Turns fits into areas and statuses."""
 
 import numpy as np
 
@@ -10,121 +8,93 @@ from tppquant.data.run_model import FWHM_PER_SIGMA, RunModel
 from tppquant.data.status import Status
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.blocks import WINDOW_LEVEL
+from tppquant.ratio.envelope.posterior import Amounts, amounts
 from tppquant.settings import Settings
 
-_Z95 = 1.96
-_UNMODELLED_SD = 0.02
-V = dict(temp=2.0, absent=2.0, cut=0.025, mix=0.2, infl=1.2, spread=1.0, width=9.0)
+_MOST_DOUBT = 0.05  # that a channel is there at all, for it to get an area
+_WIDEST = 5.0  # its interval, high over low
+_EXTRAPOLATION_DOUBT = 0.8  # the share of a correction made by the fitted shape alone that enters the interval
 
 
-class Amounts(NamedTuple):
-    """(ions, channels), in noise floors."""
-
-    best: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    absent_chance: np.ndarray
-
-
-def amounts(fits: Fits) -> Amounts:
-    amount, log_variance = fits.of_channels("amount"), fits.of_channels("log_variance")
-    tallest_variance = np.take_along_axis(log_variance, amount.argmax(axis=1)[:, None], axis=1)
-    log_variance = np.maximum(log_variance, fits.of_channels("shape_log_variance") - tallest_variance)
-    sd = np.sqrt(
-        np.abs(log_variance) * V["infl"] / np.maximum(fits.of_channels("clean_share"), 0.05) + _UNMODELLED_SD**2
-    )
-    low, high = amount * np.exp(-np.minimum(_Z95 * sd, 50)), amount * (1 + _Z95 * sd)
-    absent_chance = np.zeros_like(amount)
-    surveyed = fits.surveyed > 0
-    if surveyed.any():
-        grid, score = fits.of_channels("survey_amount")[surveyed], fits.of_channels("survey_score")[surveyed]
-        fitted, fitted_sd = amount[surveyed], sd[surveyed]
-        log_grid = np.log(grid[:, 1:])
-        stride = log_grid[:, 1:2] - log_grid[:, :1]
-        top = np.maximum(score.max(axis=1), 0)
-        weight = np.exp((score - top[:, None]) / V["temp"])
-        mass = weight[:, 1:] * stride
-        absent = weight[:, 0] * V["absent"]
-        # The fitted amount's own peak may be too narrow for the grid to see.
-        local = np.exp(-top / V["temp"]) * np.minimum(2.5 * fitted_sd, stride[:, 0])
-        near = np.abs(log_grid - np.log(fitted)[:, None]) < stride / 2
-        local = np.maximum(local - (mass * near).sum(axis=1), 0) * near.any(axis=1)
-        mass += near * local[:, None]
-        total = absent + mass.sum(axis=1)
-        below = (absent[:, None] + np.cumsum(mass, axis=1)) / total[:, None]
-        row = np.arange(len(mass))
-
-        def quantile(share: float) -> tuple[np.ndarray, np.ndarray]:
-            at = np.minimum((below < share).sum(axis=1), mass.shape[1] - 1)
-            within = np.clip(1 - (below[row, at] - share) * total / np.maximum(mass[row, at], 1e-300), 0, 1)
-            return np.exp(log_grid[row, at] + (within - 0.5) * stride[:, 0]), near[row, at]
-
-        (q_low, low_near), (q_high, high_near), (median, _) = quantile(0.025), quantile(0.975), quantile(0.5)
-        precise = fitted_sd < V["mix"]
-        best = np.where(precise, fitted, median)
-        amount[surveyed] = best
-        low[surveyed] = np.where(precise, np.where(low_near, low[surveyed], np.minimum(low[surveyed], q_low)), q_low)
-        high[surveyed] = np.where(
-            precise, np.where(high_near, high[surveyed], np.maximum(high[surveyed], q_high)), q_high
-        )
-        absent_chance[surveyed] = absent / total
-    return Amounts(amount, low, high, absent_chance)
+def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
+    channel = np.arange(clusters.envelope.shape[1])
+    absent_share = np.clip(model.absent_share or 0.2, 0.05, 0.95)
+    return amounts(fits, np.where(channel == clusters.channel[:, None], 0.05, absent_share))
 
 
 def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings) -> Areas:
     result = fits.result
-    ion = np.arange(len(clusters))
-    amount, low, high, absent_chance = amounts(fits)
-    clean_share = fits.of_channels("clean_share")
-    absent = ~((absent_chance < V["cut"]) & (high < V["width"] * low))
-
-    channel_status = np.zeros(amount.shape, np.uint8)
-    channel_status[absent & (clean_share < 0.3)] = Status.INTERFERENCE
-    recorded_share = (clusters.envelope * clusters.recorded[:, None]).sum(axis=2)
-    channel_status[recorded_share < 0.4] = Status.OUTSIDE_SCAN_RANGE
+    amount = channel_amounts(clusters, fits, model)
+    present = (amount.absent_chance < _MOST_DOUBT) & (amount.high < _WIDEST * amount.low)
+    recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
+    recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
+    channel_status = _channel_status(clusters, fits, amount, present, recorded)
+    seen = np.arange(len(clusters)), clusters.channel
     status = np.select(
         [
-            channel_status[ion, clusters.channel] > 0,
-            absent[ion, clusters.channel] | (result["scans_seen"] == 0),
+            channel_status[seen] > 0,
+            ~present[seen] | (result["scans_seen"] == 0),
             result["scans_seen"] < np.minimum(settings.min_scans, clusters.scan_count),
         ],
-        [channel_status[ion, clusters.channel], Status.NO_SIGNAL, Status.TOO_FEW_SCANS],
+        [channel_status[seen], Status.NO_SIGNAL, Status.TOO_FEW_SCANS],
     ).astype(np.uint8)
+    found = status == Status.QUANTIFIED
 
-    measured = (status == 0)[:, None] & (channel_status == 0)
-    present = np.where(measured, ~absent, np.nan) * fits.unit[:, None]
-    seconds = result["area_per_amount"][:, None]
+    # Where the scans end in mid-peak, partners that elute apart are compared through the fitted shape alone.
+    doubt = _EXTRAPOLATION_DOUBT * np.log(recorded)
+    down = np.hypot(np.log(amount.best / amount.low), doubt)
+    up = np.hypot(np.log(np.where(present, amount.high, amount.bound) / amount.best), doubt)
+    height = np.where(found[:, None] & (channel_status == 0), amount.best * fits.unit[:, None], np.nan)
+    area = height * recorded_seconds.max(axis=1, keepdims=True)
+    least_clean = np.where(present, fits.of_channels("clean_share"), 1).min(axis=1).clip(0, 1)
+    quality = np.sqrt(least_clean) / (1 + np.where(present, (down + up) ** 2, 0).sum(axis=1))
+
     apex_seconds = (clusters.seen_seconds + result["apex_seconds"])[:, None] - fits.lead_units * result["lead_seconds"][
         :, None
     ]
-    first_seconds, last_seconds = _windows(clusters, result, apex_seconds)
-    width = np.log(high / np.maximum(low, 1e-30))
-    width = np.sqrt(np.where(absent, 0, width**2).sum(axis=1))
-    quality = np.sqrt(np.where(absent, 1, np.minimum(clean_share, 1)).min(axis=1)) / (1 + width**2)
-    exchange = model.incorporation_k is not None
+    first_seconds, last_seconds = _windows(clusters, result, apex_seconds, whole=settings.scans is not None)
+    exchanged = found & present[:, -1] & (model.incorporation_k is not None)
     return Areas(
         status=status,
         channel_status=channel_status,
-        area=present * amount * seconds,
-        area_low=present * low * seconds,
-        area_high=np.where(measured, high * seconds * fits.unit[:, None], np.nan),
-        height=present * amount,
+        area=present * area,
+        area_low=present * area * np.exp(-down),
+        area_high=area * np.exp(up),
+        height=present * height,
         apex_seconds=np.clip(apex_seconds, first_seconds, last_seconds),
         first_seconds=first_seconds,
         last_seconds=last_seconds,
-        quality=np.where(status == 0, quality, np.nan),
+        quality=np.where(found, quality, np.nan),
         interference=result["interference"].astype(float),
-        fwhm_seconds=np.where(status == 0, result["sigma_seconds"].astype(float) * FWHM_PER_SIGMA, np.nan),
-        error_ppm=np.where(status == 0, result["offset_ppm"].astype(float), np.nan),
-        incorporation=np.where(exchange & (present[:, -1] > 0), result["incorporation"].astype(float), np.nan),
+        fwhm_seconds=np.where(found, result["sigma_seconds"].astype(float) * FWHM_PER_SIGMA, np.nan),
+        error_ppm=np.where(found, result["offset_ppm"].astype(float), np.nan),
+        incorporation=np.where(exchanged, result["incorporation"].astype(float), np.nan),
     )
 
 
-def _windows(clusters: Clusters, result: np.ndarray, apex_seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The times of each channel's first and last scan above `WINDOW_LEVEL`."""
+def _channel_status(
+    clusters: Clusters, fits: Fits, amount: Amounts, present: np.ndarray, recorded: np.ndarray
+) -> np.ndarray:
+    """A channel that was not found counts as absent only if it had a fair chance to show."""
+    clean_share = fits.of_channels("clean_share")
+    tallest = np.where(present, amount.best, 0).max(axis=1, keepdims=True)
+    covered = (clean_share < 0.3) & (amount.bound > 0.25 * tallest)
+    # What was found may then be another peptide, whose partner lies elsewhere.
+    doubtful = (tallest > 0) & (np.where(present, clean_share, 0).max(axis=1, keepdims=True) < 0.5)
+    in_range = (clusters.envelope * clusters.recorded[:, None]).sum(axis=2)
+    return np.select(
+        [in_range < 0.4, recorded < 0.25, ~present & (covered | doubtful)],
+        [Status.OUTSIDE_SCAN_RANGE, Status.TOO_FEW_SCANS, Status.INTERFERENCE],
+    ).astype(np.uint8)
+
+
+def _windows(
+    clusters: Clusters, result: np.ndarray, apex_seconds: np.ndarray, whole: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times of each channel's first and last scan above `WINDOW_LEVEL`, or of the `whole` matrix."""
     depth = -np.log(WINDOW_LEVEL)
     middle = depth * result["tailing"][:, None]
-    reach = np.sqrt(middle**2 + 2 * depth)
+    reach = 1e9 if whole else np.sqrt(middle**2 + 2 * depth)
     start, end = (apex_seconds + z * result["sigma_seconds"][:, None] for z in (middle - reach, middle + reach))
     last_scan = clusters.scan_count[:, None] - 1
     seconds = np.where(np.arange(clusters.seconds.shape[1]) <= last_scan, clusters.seconds, np.inf)[:, None]

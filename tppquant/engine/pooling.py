@@ -1,0 +1,92 @@
+"""Pools the charge states of one peak: they meet different interference, but must have one ratio."""
+
+import numpy as np
+
+from tppquant.data.areas import Areas
+from tppquant.data.status import Status
+from tppquant.robust import Z95
+
+_SHARED_ERROR = 0.012  # of a channel's log area: what more charge states do not average away
+
+
+def log_errors(areas: Areas) -> np.ndarray:
+    """(rows, channels): the standard error of each log area; infinite where there is none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.log(areas.area_high / areas.area_low) / (2 * Z95)
+    return np.where(areas.area > 0, np.maximum(error, 1e-6), np.inf)
+
+
+def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray) -> Areas:
+    """Gives the rows of a peak the same proportions between channels. Each keeps the height of its own best channel."""
+    rows = np.flatnonzero(np.bincount(peak)[peak] > 1)
+    if not len(rows):
+        return areas
+    own, group = areas.take(rows), np.unique(peak[rows], return_inverse=True)[1]
+    error = log_errors(own)
+    # Two fits of one charge read the same cells, so only the better one counts.
+    order = np.lexsort((np.minimum(error, 10).sum(axis=1), charge[rows], group))
+    counted = order[np.r_[True, (np.diff(group[order]) != 0) | (np.diff(charge[rows][order]) != 0)]]
+    pooled, best = _proportions(own.take(counted), error[counted], group[counted])
+    pooled, best = pooled.take(group), counted[best][group]
+
+    row = np.arange(len(rows))
+    usable = np.where(pooled.area > 0, error, np.inf)
+    donor = np.where(
+        np.isfinite(usable.min(axis=1)), row, best
+    )  # a row with no channel of its own takes the best row's
+    channel = usable[donor].argmin(axis=1)
+    scale = (own.area[donor, channel] / pooled.area[row, channel])[:, None]
+    merged = own.take(donor)
+    merged.channel_status[:] = pooled.channel_status
+    merged.area[:], merged.area_low[:], merged.area_high[:] = (
+        scale * pooled.area,
+        scale * pooled.area_low,
+        scale * pooled.area_high,
+    )
+    merged.height[:] = merged.area * (own.height[donor, channel] / own.area[donor, channel])[:, None]
+    merged.quality[:] = own.quality[best]
+    # Where no charge state shows the peptide at all, or this one plainly lacks it, nothing changes.
+    changed = np.isfinite(scale[:, 0]) & np.isin(own.status, (Status.QUANTIFIED, Status.INTERFERENCE))
+    result = areas.take(np.arange(len(areas)))
+    result.put(rows[changed], merged.take(changed))
+    return result
+
+
+def _proportions(areas: Areas, error: np.ndarray, group: np.ndarray) -> tuple[Areas, np.ndarray]:
+    """For each group, the areas relative to its best-measured channel, and its most precise row. `group` ascends."""
+    starts = np.flatnonzero(np.r_[True, np.diff(group) != 0])
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, starts, axis=0)
+
+    row = np.arange(len(areas))
+    reference = total(error**-2).argmax(axis=1)
+    at = row, reference[group]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        base = np.where(areas.area[at] > 0, areas.area[at], np.nan)[:, None]
+        log_ratio = np.log(areas.area / base)
+        variance = error**2 + error[at][:, None] ** 2
+        # Interference only adds, so one charge state that clearly lacks a channel overrules another that shows it.
+        bound = np.fmin.reduceat(
+            np.where(areas.area == 0, areas.area_high / base * np.exp(error[at])[:, None], np.nan), starts
+        )
+        overruled = areas.area_low / base > 1.5 * bound[group]
+        weight = np.where(np.isfinite(log_ratio) & ~overruled, 1 / variance, 0.0)
+        log_ratio = np.where(weight > 0, log_ratio, 0.0)
+        share = np.nan_to_num(weight / total(weight)[group])
+        mean = total(share * log_ratio)
+        # States that disagree by more than their errors widen the interval by as much.
+        spread = total(share * (log_ratio - mean[group]) ** 2)
+        own_variance = total(np.where(share > 0, share**2 * variance, 0.0))
+        reference_variance = 1 / total(error[at] ** -2)[:, None]
+        sd = np.sqrt(np.maximum(own_variance - reference_variance, 0) + spread + _SHARED_ERROR**2)
+    sd[np.arange(len(starts)), reference] = np.sqrt(reference_variance[:, 0] + _SHARED_ERROR**2)
+    present = total(weight) > 0
+
+    pooled = Areas.empty(len(starts), error.shape[1], Status.QUANTIFIED)
+    pooled.area[:] = np.where(present, np.exp(mean), 0 * bound)
+    pooled.area_low[:] = np.where(present, np.exp(mean - Z95 * sd), 0 * bound)
+    pooled.area_high[:] = np.where(present, np.exp(mean + Z95 * sd), bound)
+    cause = np.maximum.reduceat(areas.channel_status, starts)
+    pooled.channel_status[:] = np.where(np.isnan(pooled.area), np.maximum(cause, Status.INTERFERENCE * (cause == 0)), 0)
+    return pooled, np.lexsort((np.minimum(variance, 10).sum(axis=1), group))[starts]
