@@ -157,7 +157,7 @@ def _lead_seconds(
     if not units.any():
         return np.zeros(units.shape)
     usual = units * (model.seconds_earlier_per_deuterium or 0.0)
-    spread = np.abs(units) * (model.deuterium_sd_seconds or 0.04 * model.peak_fwhm_seconds)
+    spread = np.abs(units) * (model.lead_sd_seconds or 0.04 * model.peak_fwhm_seconds)
     spread = np.minimum(spread, model.peak_fwhm_seconds / 2)
     inside, peak = (peak > 0)[:, None], peak[:, None]
     misfit = np.empty((len(_LAG_SDS), *units.shape))
