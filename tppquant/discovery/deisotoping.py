@@ -166,7 +166,9 @@ def without_continuations(components: Components, tolerance_ppm: float) -> Compo
     later = places.seconds[one] > places.seconds[other]
     own_end, other_end = np.where(later, start[one], end[one]), np.where(later, end[other], start[other])
     apex = first + elution.argmax(axis=1)
-    joined = np.maximum(own_end, other_end * touch) >= np.where(touch, 0.5, 0.8) * ions["height"][one]
+    joined = touch & (np.maximum(own_end, other_end) >= 0.5 * ions["height"][one])
+    # The end of a very long tail has no rise of its own, and what lay between was taken for background.
+    joined |= (own_end >= 0.8 * ions["height"][one]) & (ions["scans"][one] > elution.shape[1] / 2)
     joined |= (first[other] <= apex[one]) & (apex[one] <= last[other])
     one, other = one[joined], other[joined]
     # Heights flow downhill along the joins, so that a tail's own tail goes too.

@@ -43,6 +43,10 @@ def measure_pairs(
     seconds = profiles.apex_seconds[members[np.arange(len(rows)), tallest]]
     precursors = unsequenced(label, pairs.mass_da, found.shifts.counts[pairs.shift], pairs.charge, seconds, tallest)
     precursors = replace(precursors, peptide=group, trusted=~pairs.ambiguous & (signal_to_noise >= 3))
+    # A clear cluster is measured where it was seen: on some instruments the mass error depends on the height.
+    ions = profiles.ions[members]
+    clear = (members >= 0) & (ions["clean_isotopes"] >= 2)
+    precursors = replace(precursors, mass_da=np.where(clear, ions["mass_da"], precursors.mass_da))
     measurement = measure(scans, precursors, label.labelling, settings, threads=threads)
     rank = ranks(signal_to_noise, pairs.ambiguous, group)
     return MeasuredPairs(

@@ -82,6 +82,9 @@ class Linker:
         # An ion is often picked as it first appears, and a short file may hold only part of its peak.
         window = table["first_seconds"] - width_seconds / 2, table["last_seconds"] + width_seconds / 2
         linked, conflict = link(sightings, mass_da, *window, offset_ppm, found.tolerance_ppm + _LINK_PPM)
+        sites = plan.sites[rows]
+        if found.shifts.uniform:  # atoms, as in the pairs, and not residues
+            sites = np.rint(np.ptp(sightings.mass_da, axis=1) * found.shifts.counts[0, 0] / found.shifts.da[0, -1])
         psm_rows = np.append(rows, -1)[linked]
         psms = [plan.psms[row] if row >= 0 else None for row in psm_rows.tolist()]
         columns = {
@@ -90,6 +93,6 @@ class Linker:
             "proteins": text_column(";".join(psm.proteins) if psm else "" for psm in psms),
             "spectrum": text_column(psm.spectrum if psm else "" for psm in psms),
             "identified_as": np.array([*plan.label.channels, ""], object)[np.append(sightings.channel, -1)[linked]],
-            "identified_sites": np.append(plan.sites[rows], np.nan)[linked],
+            "identified_sites": np.append(sites, np.nan)[linked],
         }
         return columns | {"sites_disagree": conflict} if mass_da.shape[1] > 1 else columns
