@@ -15,6 +15,7 @@ _STRONGEST = 100
 _AT_SIGHTING = Extent(0.0, 1, 1, isotopes=4, below=3)
 _LEAST_HEIGHT = 8.0  # noise floors, of a labelled form's main isotopes
 _ENVELOPE_CV = 0.07
+_FAINTEST = 0.003  # of an ion's tallest peak: neither the envelope nor the instrument is more exact
 
 
 def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
@@ -58,7 +59,9 @@ class _Spectra:
         envelopes = channel_envelopes(self.ions, extractor.labelling, model)
         envelope = on_columns(envelopes, self.step, self.used, self.ions.charge, 1)[0]
         height = self.height
-        sd = np.hypot(_ENVELOPE_CV * height, 0.5 + 0.2 * np.sqrt(height))
+        sd = np.hypot(
+            _ENVELOPE_CV * height, 0.5 + 0.2 * np.sqrt(height) + _FAINTEST * height.max(axis=1, keepdims=True)
+        )
         weight = (self.used & self.steady) / sd**2
         for _ in range(2):
             normal = (envelope * weight[:, None]) @ envelope.transpose(0, 2, 1) + 1e-12 * np.eye(envelope.shape[1])
@@ -92,7 +95,8 @@ def _best_shortfall(
         return typical
 
     def cost(log_value: float) -> tuple[float, float]:
-        doubt = 0.3 * (log_value - np.log(typical)) ** 2
+        # A peak that should not be there may be foreign, but one that should be and is not leaves no doubt.
+        doubt = (0.3 if log_value > np.log(typical) else 0.03) * (log_value - np.log(typical)) ** 2
         return spectra.misfit(extractor, with_value(float(np.exp(log_value)))) + doubt, log_value
 
     grid = np.linspace(np.log(most / 400), np.log(most), 7)

@@ -18,7 +18,7 @@ from tppquant.engine.pooling import pool_charges
 from tppquant.extract.clusters import Extractor
 from tppquant.settings import Settings
 
-_BATCH = 512  # ions; fixed, so that the number of threads cannot change a result
+_BATCH = 1024  # ions; fixed, so that the number of threads cannot change a result
 
 
 def measure(
@@ -64,7 +64,7 @@ def measure(
                 batch = batch[has_signal(extractor, others.take(batch), run_model)]
                 return batch, fit_batch(others.take(batch)) if len(batch) else Areas.empty(0, channels)
 
-            found = [(np.empty(0, np.int64), Areas.empty(0, channels)), *pool.map(fit_other, _batches(len(others), 2))]
+            found = [(np.empty(0, np.int64), Areas.empty(0, channels)), *pool.map(fit_other, _batches(len(others)))]
             tried, extra = np.concatenate([batch for batch, _ in found]), Areas.joined([part for _, part in found])
             same = same_elution(extra, areas.take(source[tried]), others.take(tried), run_model)
             areas = pool_charges(
@@ -77,5 +77,5 @@ def measure(
     return Measurement(areas.take(position), peak[position], run_model, method)
 
 
-def _batches(count: int, times: int = 1) -> list[np.ndarray]:
-    return [np.arange(start, min(start + times * _BATCH, count)) for start in range(0, count, times * _BATCH)]
+def _batches(count: int) -> list[np.ndarray]:
+    return [np.arange(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]

@@ -45,4 +45,6 @@ def extent_for(method: str, model: RunModel, settings: Settings) -> Extent:
         if settings.scans is not None:
             return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
         return Extent(2 * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
-    return Extent(3 * model.peak_fwhm_seconds, 6 + (settings.scans or 0), 150 + (settings.scans or 0), isotopes=8)
+    return Extent(
+        3 * model.peak_fwhm_seconds, 6 + (settings.scans or 0), 150 + (settings.scans or 0), isotopes=8, natural=True
+    )

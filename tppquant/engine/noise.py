@@ -46,7 +46,7 @@ class _Cells:
 
 
 def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loose: RunModel) -> RunModel:
-    """One round: moves each figure of `model` to what the `good` ions' fits show, but from few ions stays near `loose`."""
+    """One round: moves `model` to what the `good` ions' fits show, but from few ions stays near `loose`."""
     cells = _clear_cells(clusters, fits, good, model)
     changes = _peak_shape(cells, fits, good, model)
     if len(cells.ion) >= 10:

@@ -34,7 +34,7 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
         np.abs(cells_ppm + (observed_ppm - ion_ppm - model.offset_ppm_at(seconds))[:, None])
     )
     spread_ppm = np.sqrt((len(seconds) * spread_ppm**2 + 3 * model.peptide_scatter_ppm**2) / (len(seconds) + 3))
-    # The start is loose, as if all scatter came from counting ions: a fit can tighten it, but is blind to what it rejects.
+    # A loose start, as if all scatter came from counting ions: fits can tighten it, but are blind to what they reject.
     floors = max(float(np.median((intensity / np.maximum(clusters.floor, 1e-30)[:, None])[found])) / 3, 6.0)
     return replace(
         model,

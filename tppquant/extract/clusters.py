@@ -14,8 +14,9 @@ from tppquant.data.run_model import RunModel
 from tppquant.data.scans import Scans
 from tppquant.extract.instrument import noise_floors
 
-NATURAL_ISOTOPES = 12
+_NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
+_RESOLVABLE_PPM = 3.0  # no survey scan tells closer peaks apart
 _FIRST_ENRICHED = ATOMS.index("13C")
 
 
@@ -28,6 +29,7 @@ class Extent:
     max_scans: int = 100
     isotopes: int = 1  # of each channel, however weak
     below: int = 0  # columns under each channel's monoisotopic peak, however weak
+    natural: bool = False  # whether to fill `Clusters.natural`, which only the papers' methods read
 
 
 class Extractor:
@@ -95,7 +97,7 @@ class Extractor:
             channel_step=envelopes.channel_step,
             envelope=envelope,
             envelope_ppm=envelope_ppm,
-            natural=_natural(ions) if extent.isotopes >= NATURAL_ISOTOPES // 2 else _from_monoisotopic(envelopes),
+            natural=_natural(ions) if extent.natural else np.empty((*ions.mass_da.shape, 0)),
             deuterium=ions.atoms[..., ATOMS.index("2H")],
             ends_in_arginine=ions.ends_in_arginine,
             tolerance_ppm=tolerance_ppm,
@@ -115,12 +117,9 @@ class Extractor:
 
 
 def _natural(ions: Precursors) -> np.ndarray:
-    return isotope_envelopes(ions.atoms * (np.arange(len(ATOMS)) < _FIRST_ENRICHED), 1.0, 32)[0][..., :NATURAL_ISOTOPES]
-
-
-def _from_monoisotopic(envelopes: ChannelEnvelopes) -> np.ndarray:
-    """Near enough to `_natural` where no method reads it isotope by isotope, and free."""
-    return envelopes.share[..., envelopes.below : envelopes.below + NATURAL_ISOTOPES]
+    return isotope_envelopes(ions.atoms * (np.arange(len(ATOMS)) < _FIRST_ENRICHED), 1.0, 32)[0][
+        ..., :_NATURAL_ISOTOPES
+    ]
 
 
 def _choose_columns(envelopes: ChannelEnvelopes, extent: Extent) -> tuple[np.ndarray, np.ndarray]:
@@ -172,11 +171,13 @@ def _look_up(
             for column in range(column_count[ion]):
                 centre = mz[ion, column]
                 low, high = centre * (1 + 1e-6 * low_ppm[ion, column]), centre * (1 + 1e-6 * high_ppm[ion, column])
-                one = at = _nearest(peak_mz, start, stop, at, low)
-                other = _nearest(peak_mz, start, stop, at, high) if high > low else one
-                off_one, off_other = abs(peak_mz[one] - low), abs(peak_mz[other] - high)
-                if off_other < off_one:
-                    one, other, off_one, off_other = other, one, off_other, off_one
+                one = other = at = _nearest(peak_mz, start, stop, at, low)
+                off_one = off_other = min(abs(peak_mz[one] - low), abs(peak_mz[one] - high))
+                if high - low > 1e-6 * centre * _RESOLVABLE_PPM:
+                    other = _nearest(peak_mz, start, stop, at, high)
+                    off_one, off_other = abs(peak_mz[one] - low), abs(peak_mz[other] - high)
+                    if off_other < off_one:
+                        one, other, off_one, off_other = other, one, off_other, off_one
                 if off_one > 1e-6 * centre * reach_ppm[ion]:
                     continue
                 height, found_mz = np.float64(peak_intensity[one]), peak_mz[one]
@@ -203,9 +204,12 @@ def _first_not_below(mz: np.ndarray, start: int, stop: int, guess: int, target: 
 
 @inner_kernel
 def _nearest(mz: np.ndarray, start: int, stop: int, at: int, target: float) -> int:
-    """The peak nearest to `target`, which is not far below `mz[at]` if it is below at all."""
+    """The peak nearest to `target`, which must be above `mz[at - 1]`."""
+    while at + 4 < stop:  # counted four at a time, because a loop of unknown length costs a mispredicted branch
+        passed = (mz[at] < target) + (mz[at + 1] < target) + (mz[at + 2] < target) + (mz[at + 3] < target)
+        at += passed
+        if passed < 4:
+            break
     while at < stop - 1 and mz[at] < target:
         at += 1
-    while at > start and target - mz[at - 1] < mz[at] - target:
-        at -= 1
-    return at
+    return at - (at > start) * (target - mz[max(at - 1, start)] < mz[at] - target)

@@ -44,7 +44,7 @@ class Fits:
 
 
 def _lead_units(clusters: Clusters, model: RunModel) -> np.ndarray:
-    """What a channel's earlier elution is proportional to: its extra deuterium, or else its share of the whole shift."""
+    """What a channel's lead is proportional to: its extra deuterium, or else its share of the whole shift."""
     if model.seconds_earlier_per_deuterium is not None:
         return clusters.deuterium - clusters.deuterium[:, :1]
     return clusters.channel_step / np.maximum(clusters.channel_step[:, -1:], 1)

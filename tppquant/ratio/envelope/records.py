@@ -53,7 +53,8 @@ def allocate(record: np.dtype, count: int) -> np.ndarray:
 PRIOR = np.dtype(
     _floats(
         "intensity_cv shot_noise weak_loss tilt_sd isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
-        "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds exchange offset_floors ppm_per_log_intensity",
+        "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds exchange "
+        "offset_floors ppm_per_log_intensity",
         {},
     )
 )
