@@ -33,6 +33,13 @@ def environment(name: str, extras: str = "") -> Path:
     return python
 
 
+def run_module(module: str) -> None:
+    """Become a module of this folder, run in the tests' environment with this script's arguments."""
+    python = environment("test", "dev")
+    path = os.pathsep.join(filter(None, [str(ROOT / "scripts"), os.environ.get("PYTHONPATH")]))
+    os.execve(python, [python, "-m", module, *sys.argv[1:]], os.environ | {"PYTHONPATH": path})
+
+
 def _base_python() -> str:
     if sys.version_info >= OLDEST_PYTHON:
         return sys.executable
