@@ -24,6 +24,6 @@ class Settings:
     min_scans: int = 3  # with signal from the identified channel
     min_isotopes: int = 1  # peaks of each channel that are read however weak they are predicted to be
     pool_charges: bool = True  # the envelope method gives all charge states of a peak one ratio
-    separate_elution: bool = False  # let partners elute apart even if the label has no deuterium
+    separate_elution: bool = False  # expect partners to elute well apart even without deuterium
     incorporation: Literal["free", "filtered", "predetermined"] = "free"  # 18O, for the poisson method
     incorporation_k_r: tuple[float, float] | None = None  # the predetermined values

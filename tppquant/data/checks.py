@@ -10,6 +10,7 @@ from tppquant.settings import Settings
 
 METHOD_SETTINGS = {"integrate": "quadratic", "incorporation": "poisson"}  # settings that only one method uses
 _PAIRS = (("heavy", "light"), ("medium", "light"), ("heavy", "medium"))
+_SWITCH = (lambda value: isinstance(value, bool), "true or false")
 
 
 def _number(low: float, high: float = math.inf, kind: type = Real) -> Callable[[Any], bool]:
@@ -30,7 +31,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "min_probability": (_number(0, 1), "a number from 0 to 1"),
     "min_scans": (_number(0, kind=Integral), "a whole number"),
     "min_isotopes": (_number(0, kind=Integral), "a whole number"),
-    "separate_elution": (lambda value: isinstance(value, bool), "true or false"),
+    "pool_charges": _SWITCH,
+    "separate_elution": _SWITCH,
     "incorporation_k_r": (_two_shares, "two numbers from 0.05 to 1"),
 }
 

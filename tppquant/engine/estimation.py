@@ -9,7 +9,7 @@ from tppquant.data.run_model import RunModel
 from tppquant.engine.labelling import estimate_labelling
 from tppquant.engine.methods import extent_for
 from tppquant.engine.noise import learn
-from tppquant.engine.peaks import canonical_order
+from tppquant.engine.peaks import distinct_ions
 from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.instrument import estimate_merging
@@ -20,8 +20,7 @@ _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 
 
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
-    order = canonical_order(rows)
-    rows = rows.take(order[rows.trusted[order]] if rows.trusted.any() else order)
+    rows = distinct_ions(rows.take(rows.trusted) if rows.trusted.any() else rows)
     model = RunModel(noise_floor=float(np.median(extractor.floors)))
     if merging := estimate_merging(extractor.scans):
         model = replace(model, merge_ppm=merging[0], merge_exponent=merging[1])

@@ -8,10 +8,12 @@ from tppquant.data.run_model import RunModel
 from tppquant.data.status import Status
 from tppquant.settings import Settings
 
+_WHOLE_RUN_SECONDS = 1e9
 
-def canonical_order(rows: Precursors) -> np.ndarray:
-    """By time, with ties broken so that the order of the input leaves no trace."""
-    return np.lexsort((rows.trusted, rows.mass_da[:, 0], rows.channel, rows.charge, rows.peptide, rows.seconds))
+
+def distinct_ions(rows: Precursors) -> Precursors:
+    """The middle sighting of each ion, in order of time. Neither repeats nor the order of the input leave a trace."""
+    return rows.take(_group(rows, _WHOLE_RUN_SECONDS)[0])
 
 
 def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
@@ -21,7 +23,10 @@ def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[
     tied to each PSM.
     """
     around_psm = settings.scans is not None and settings.scans_around == "psm"
-    gap_seconds = 1e-9 if around_psm else model.peak_fwhm_seconds
+    return _group(rows, 1e-9 if around_psm else model.peak_fwhm_seconds)
+
+
+def _group(rows: Precursors, gap_seconds: float) -> tuple[np.ndarray, np.ndarray]:
     order = np.lexsort((rows.mass_da[:, 0], rows.channel, rows.seconds, rows.charge, rows.peptide))
     same_ion = (np.diff(rows.peptide[order]) == 0) & (np.diff(rows.charge[order]) == 0)
     same_ion &= _same_masses(rows.mass_da[order])

@@ -85,7 +85,9 @@ def roll_up_peaks(
     surest = np.zeros(peak.max(initial=0) + 1)
     np.maximum.at(surest, peak[rows], trust[rows])
     rows = rows[first_of_each(peptide[rows], peak[rows], charge[rows])]
-    rows = rows[first_of_each(peptide[rows], peak[rows], psms.ci_low[rows], psms.ci_high[rows])]  # pooled charges
+    # Pooled charges have one interval, but for the last digits.
+    ends = (end[rows].astype(np.float32) for end in (psms.ci_low, psms.ci_high))
+    rows = rows[first_of_each(peptide[rows], peak[rows], *ends)]
     alone = np.bincount(peptide[rows], minlength=peptides)[peptide[rows]] == 1
     joined = np.concatenate([rows[~alone], np.flatnonzero(~has_evidence(psms.status))])
     vote = np.ones(len(peak))
