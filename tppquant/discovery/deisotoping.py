@@ -167,8 +167,9 @@ def without_continuations(components: Components, tolerance_ppm: float) -> Compo
     own_end, other_end = np.where(later, start[one], end[one]), np.where(later, end[other], start[other])
     apex = first + elution.argmax(axis=1)
     joined = touch & (np.maximum(own_end, other_end) >= 0.5 * ions["height"][one])
-    # The end of a very long tail has no rise of its own, and what lay between was taken for background.
-    joined |= (own_end >= 0.8 * ions["height"][one]) & (ions["scans"][one] > elution.shape[1] / 2)
+    # The end of a very long tail is faint or has no rise of its own; what lay between was taken for background.
+    share = ions["height"][one] / ions["height"][other]
+    joined |= later & (share < np.where(own_end >= 0.6 * ions["height"][one], 0.06, 0.015))
     joined |= (first[other] <= apex[one]) & (apex[one] <= last[other])
     one, other = one[joined], other[joined]
     # Heights flow downhill along the joins, so that a tail's own tail goes too.
