@@ -109,6 +109,6 @@ def _check_placed(plan: Plan, measured: Measured) -> None:
     if not measured.runs and (lost := measured.areas.status == Status.SCAN_NOT_FOUND).any():
         paths = ", ".join(str(file.path) for file in plan.files if lost[file.rows].any())
         raise TppquantError(
-            f"{plan.search.path}: none of its {lost.sum()} PSMs could be placed in {paths} by id, scan number or time. "
+            f"{plan.pepxml}: none of its {lost.sum()} PSMs could be placed in {paths} by id, scan number or time. "
             "Are these the spectra that were searched?"
         )

@@ -79,7 +79,7 @@ def peptide_result(plan: Plan, measured: Measured) -> PeptideResult:
     psms = psm_table(plan, measured)
     method = measured.runs[0].method if measured.runs else plan.settings.method
     return PeptideResult(
-        pepxml=plan.search.path,
+        pepxml=plan.pepxml,
         label=plan.label.name,
         label_description=plan.label.description,
         channels=plan.label.channels,

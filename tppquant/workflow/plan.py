@@ -37,7 +37,7 @@ class SpectrumFile(NamedTuple):
 class Plan:
     """A search with a row for each PSM, in the file's order."""
 
-    search: Search
+    pepxml: Path
     label: Label
     settings: Settings
     psms: list[Psm]
@@ -69,7 +69,7 @@ def make_plan(search: Search, settings: Settings, spectra_dirs: Sequence[Path] =
         for each in fields(Precursors)
     }
     return Plan(
-        search=search,
+        pepxml=search.path,
         label=label,
         settings=settings,
         psms=psms,

@@ -83,7 +83,7 @@ def read_inputs(
     if protxml is None:
         return Inputs(plan, None)
     inference = read_proteins(Path(protxml))
-    plan.notes.extend(check_same_search(inference, plan.search.path, list({psm.sequence for psm in plan.psms})))
+    plan.notes.extend(check_same_search(inference, plan.pepxml, list({psm.sequence for psm in plan.psms})))
     return Inputs(plan, inference)
 
 

@@ -8,15 +8,17 @@ import pickle
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from tppquant.data.search import Psm
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
 from tppquant.formats.pepxml import read_search
 from tppquant.settings import Settings
 from tppquant.workflow.plan import Plan, make_plan
-from tppquant.workflow.workers import local_processes
+from tppquant.workflow.sideline import on_the_side
 
 _WORTHWHILE_BYTES = 12_000_000  # a smaller pepXML is read in less time than a process takes to start and answer
 _CHUNK_BYTES, _OVERLAP_BYTES = 1 << 20, 1 << 13
@@ -28,25 +30,30 @@ def plan_ahead(pepxml: Path, settings: Settings, folders: Sequence[Path], thread
     spectra = _only_spectrum_file(pepxml, folders) if threads > 1 else None
     if spectra is None:
         return make_plan(read_search(pepxml), settings, folders)
-    loaded, pickled = {}, b""
-    with local_processes(1) as submit:
-        planned = submit(partial(_pickled_plan, pepxml, settings, folders))
+    loaded = {}
+    with on_the_side(partial(_pickled_plan, pepxml, settings, folders)) as planned:
         from tppquant.workflow.load import load_spectra
 
         with suppress(TppquantError):  # it comes up again if the plan does need this file
             loaded[spectra] = load_spectra(spectra, threads)
-        with suppress(RuntimeError):  # the process was lost
-            pickled = planned.result()
+        pickled = planned()
     # Unpacked only now that the other process has given its memory back.
-    plan: Plan = pickle.loads(pickled) if pickled else make_plan(read_search(pepxml), settings, folders)
+    plan = _unpickled(pickled) if pickled else make_plan(read_search(pepxml), settings, folders)
     plan.loaded.update(loaded)
     return plan
 
 
 def _pickled_plan(pepxml: Path, settings: Settings, folders: Sequence[Path]) -> bytes:
-    """As bytes, because the pool's own pickler takes several times as long over so many small objects."""
+    """The PSMs go as columns, which pickle in a third of the time."""
     gc.disable()  # nothing here is garbage, and the process ends with the answer
-    return pickle.dumps(make_plan(read_search(pepxml), settings, folders), pickle.HIGHEST_PROTOCOL)
+    plan = make_plan(read_search(pepxml), settings, folders)
+    return pickle.dumps((replace(plan, psms=[]), list(zip(*plan.psms, strict=True))), pickle.HIGHEST_PROTOCOL)
+
+
+def _unpickled(pickled: bytes) -> Plan:
+    plan, columns = pickle.loads(pickled)
+    plan.psms.extend(map(partial(tuple.__new__, Psm), zip(*columns, strict=True)))
+    return plan
 
 
 def _only_spectrum_file(pepxml: Path, folders: Sequence[Path]) -> Path | None:

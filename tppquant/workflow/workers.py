@@ -101,13 +101,17 @@ def _borrowed(executor: Executor) -> Iterator[Submit]:
 @contextmanager
 def local_processes(count: int) -> Iterator[Submit]:
     """Fresh interpreters that end at once when this block does, however it ends."""
+    from multiprocessing import resource_tracker
+
     # Unlike the standard pool, loky neither forks a process that has threads nor runs the caller's script again.
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
 
     def submit(call: Callable[[], Any]) -> Future[Any]:
-        with _interrupts_held():
+        if hasattr(signal, "pthread_sigmask"):
+            resource_tracker.ensure_running()  # started later, it would lift the mask
+        with interrupts_held():
             return pool.submit(call)
 
     try:
@@ -119,14 +123,11 @@ def local_processes(count: int) -> Iterator[Submit]:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def interrupts_held() -> Iterator[None]:
     """A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # started later, it would lift the mask
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
