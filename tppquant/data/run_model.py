@@ -40,6 +40,7 @@ class RunModel:
     isotope_scatter_ppm: float = 1.0  # of one isotope's mean error within its peptide
     merge_ppm: float = 25.0  # peaks closer than this come out as one centroid, at MERGE_REFERENCE_MZ
     merge_exponent: float = 0.5  # how that grows with m/z: 0.5 in an Orbitrap, 0 in a TOF
+    crowding: float = 0.1  # the share of a peptide's cells that hold another ion too
     width_cv: float = 0.4  # of peak widths between peptides
     tailing: float = 0.2
     lead_sd_seconds: float = 0.0  # of whichever of the two `seconds_earlier` figures applies, between peptides

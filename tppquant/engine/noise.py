@@ -27,6 +27,7 @@ _SPREADS = {
     "lead_sd_seconds",
     "peptide_scatter_ppm",
 }
+_WEAK_LOSS_BIAS = 0.05  # noise floors: weak cells that lie high are set aside as foreign, which looks like a loss
 _WEAK_LOSS_SD = 0.25  # noise floors: what is expected before the run has spoken
 
 
@@ -50,6 +51,7 @@ def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loo
     cells = _clear_cells(clusters, fits, good, model)
     changes = _peak_shape(cells, fits, good, model)
     if len(cells.ion) >= 10:
+        changes["crowding"] = _blend(model.crowding, 1 - cells.own.mean(), good.sum(), 10)
         changes |= _cell_noise(cells, model) | _weak_loss(cells, model)
         changes |= _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
     changes |= _absence(clusters, fits, good, model)
@@ -130,7 +132,7 @@ def _weak_loss(cells: _Cells, model: RunModel) -> Changes:
         lever = lever - (np.bincount(group, weight * lever) / np.maximum(np.bincount(group, weight), 1e-30))[group]
     information = np.sum(weight * lever**2)
     loss = (information * model.weak_loss - np.sum(weight * lever * residual)) / (information + _WEAK_LOSS_SD**-2)
-    return {"weak_loss": float(np.clip(loss, 0.0, 1.5))}
+    return {"weak_loss": float(np.clip(loss - _WEAK_LOSS_BIAS, 0.0, 1.5))}
 
 
 def _column_noise(cells: _Cells, fits: Fits, model: RunModel) -> Changes:

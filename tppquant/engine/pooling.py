@@ -6,7 +6,7 @@ from tppquant.data.areas import Areas
 from tppquant.data.status import Status
 from tppquant.robust import Z95
 
-_SHARED_ERROR = 0.012  # of a channel's log area: what more charge states do not average away
+_SHARED_ERROR = 0.007  # of a channel's log area: what more charge states do not average away
 
 
 def log_errors(areas: Areas) -> np.ndarray:

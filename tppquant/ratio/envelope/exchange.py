@@ -72,12 +72,17 @@ def improve_exchange(ion: Record, fit: Record, prior: Record, slack: float) -> N
         mean_share += points[point, 4] * _incorporation(point)
     fit.incorporation = mean_share / total
     for channel in range(2):
-        mean, variance = 0.0, 0.0
+        fit.amount[channel], fit.log_variance[channel] = 0.0, 0.0
         for point in range(INCORPORATION_POINTS):
-            mean += points[point, 4] / total * points[point, channel]
-        for point in range(INCORPORATION_POINTS):
-            distance = points[point, channel] - mean
-            variance += points[point, 4] / total * (distance * distance + points[point, 2 + channel])
-        fit.amount[channel], fit.log_variance[channel] = mean, variance / (mean * mean)
+            fit.amount[channel] += points[point, 4] / total * points[point, channel]
+    for point in range(INCORPORATION_POINTS):
+        light, heavy = points[point, 0] / fit.amount[0] - 1, points[point, 1] / fit.amount[1] - 1
+        # What one channel gains the other loses, so their errors add up in the ratio by more than in quadrature.
+        traded = max(-light * heavy, 0.0)
+        for channel, distance in enumerate((light, heavy)):
+            variance = (
+                distance * distance + traded + points[point, 2 + channel] / (fit.amount[channel] * fit.amount[channel])
+            )
+            fit.log_variance[channel] += points[point, 4] / total * variance
     draw_heavy_envelope(ion, fit)
     update_columns(ion, fit, 3)

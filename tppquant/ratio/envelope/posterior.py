@@ -7,7 +7,6 @@ import numpy as np
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.robust import Z95
 
-_UNMODELLED_SD = 0.02  # of a log amount: what no number of cells averages away
 _OVERCONFIDENCE = 1.5  # the chain forgets all but the last cell, so it counts evidence more often than it should
 _LOG_RANGE = np.log(100.0)  # a partner that is there is anywhere within a hundredfold
 _LINEAR_SD = 0.3  # beyond this, the curvature at the fit no longer describes the likelihood
@@ -24,14 +23,17 @@ class Amounts(NamedTuple):
     absent_chance: np.ndarray
 
 
-def amounts(fits: Fits, absent_share: np.ndarray) -> Amounts:
-    """`absent_share` (ions, channels) is the chance that a channel is absent, before its cells are seen."""
+def amounts(fits: Fits, absent_share: np.ndarray, unseen_sd: np.ndarray, crowding: float) -> Amounts:
+    """`absent_share` (ions, channels) is the chance that a channel is absent, before its cells are seen.
+
+    `unseen_sd` (ions, channels) is the error of a log amount that leaves no trace in them.
+    """
     amount, log_variance = fits.of_channels("amount"), fits.of_channels("log_variance")
     tallest_variance = np.take_along_axis(log_variance, amount.argmax(axis=1)[:, None], axis=1)
     log_variance = np.maximum(np.abs(log_variance), fits.of_channels("shape_log_variance") - tallest_variance)
-    # Cells that pass for clean beside foreign ones are often not quite.
+    # Cells that pass for clean beside foreign ones, or in a crowded run, are often not quite.
     clean_share = np.maximum(fits.of_channels("clean_share"), 0.05)
-    sd = np.sqrt(_OVERCONFIDENCE * log_variance / clean_share + _UNMODELLED_SD**2)
+    sd = np.sqrt((1 + 4 * crowding) * log_variance / clean_share + unseen_sd**2)
     high = amount * np.exp(np.minimum(Z95 * sd, 1.0))
     result = Amounts(amount, amount * np.exp(-np.minimum(Z95 * sd, 50)), high, high.copy(), np.zeros_like(amount))
     at = fits.surveyed > 0

@@ -12,6 +12,8 @@ from tppquant.ratio.envelope.posterior import Amounts, amounts
 from tppquant.settings import Settings
 
 _MOST_DOUBT = 0.05  # that a channel is there at all, for it to get an area
+
+_UNMODELLED_SD = 0.01  # of a log amount: what no number of cells averages away
 _WIDEST = 5.0  # its interval, high over low
 _EXTRAPOLATION_DOUBT = 0.8  # the share of a correction made by the fitted shape alone that enters the interval
 
@@ -19,7 +21,11 @@ _EXTRAPOLATION_DOUBT = 0.8  # the share of a correction made by the fitted shape
 def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
     channel = np.arange(clusters.envelope.shape[1])
     absent_share = np.clip(model.absent_share or 0.2, 0.05, 0.95)
-    return amounts(fits, np.where(channel == clusters.channel[:, None], 0.05, absent_share))
+    # Some of a crowded run's foreign ions lie too near the peptide's own mass to be noticed, most of all beside a weak peak.
+    floors = np.maximum(fits.of_channels("amount") * clusters.envelope.max(axis=2), 1.0)
+    blur = np.sqrt(model.scatter_ppm**2 + model.weak_scatter_ppm**2 / floors) / model.merge_ppm
+    unseen_sd = np.hypot(_UNMODELLED_SD, model.crowding * (0.08 + 2.5 * np.minimum(blur, 0.25)))
+    return amounts(fits, np.where(channel == clusters.channel[:, None], 0.05, absent_share), unseen_sd, model.crowding)
 
 
 def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings) -> Areas:
