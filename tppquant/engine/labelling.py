@@ -33,7 +33,7 @@ def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) 
         )
         return replace(model, incorporation_k=1 - missing_k, incorporation_r=1 - missing_r)
     if (ions.atoms @ LABEL_NEUTRONS).any():
-        impurity = _best_shortfall(extractor, ions, lambda lost: replace(model, purity=1 - lost), 0.008, most=0.25)
+        impurity = _best_shortfall(extractor, ions, lambda lost: replace(model, purity=1 - lost), 0.005, most=0.25)
         model = replace(model, purity=1 - impurity)
     if labelling.proline_13c_15n:
         with_proline = ions.take(ions.prolines > 0)
@@ -80,9 +80,10 @@ def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spec
     height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
     labelled = (ions.atoms @ LABEL_NEUTRONS).argmax(axis=1)
     share = clusters.envelope[np.arange(len(ions)), labelled]
-    main = np.argsort(-share, axis=1, kind="stable")[:, :2]
+    # The true envelope is what is being looked for, so any two of the likely isotopes will do.
+    likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
     steady = (matched > 0).sum(axis=2) == scans
-    strength = np.take_along_axis(height * steady, main, axis=1).min(axis=1)
+    strength = np.sort(height * (steady & likely), axis=1)[:, -2]
     rows = np.argsort(-strength, kind="stable")[: min(_STRONGEST, np.sum(strength > _LEAST_HEIGHT))]
     return _Spectra(ions.take(rows), clusters.step[rows], clusters.recorded[rows], height[rows], steady[rows])
 

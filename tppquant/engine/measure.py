@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -38,43 +39,46 @@ def measure(
             Areas.empty(len(precursors), channels), np.arange(len(precursors)), model or RunModel(), method
         )
     extractor = Extractor(scans, labelling)
-    run_model = model or estimate_model(extractor, precursors, settings)
-    fitted, position = fitted_rows(precursors, run_model, settings)
+    model = model or estimate_model(extractor, precursors, settings)
+    fitted, position = fitted_rows(precursors, model, settings)
     ions, rows_per_ion = precursors.take(fitted), np.bincount(position)
-    fit = fit_function(method)
-
-    def fit_batch(batch: Precursors) -> Areas:
-        return fit(clusters_for(method, extractor, batch, run_model, settings), run_model, settings)
-
+    fit = partial(_fit, extractor, model, settings)
     pool = ThreadPoolExecutor(max(threads, 1))
     try:
-        parts = []
-        for batch, part in zip(
-            _batches(len(ions)), pool.map(fit_batch, map(ions.take, _batches(len(ions)))), strict=True
-        ):
+        parts, batches = [], _batches(len(ions))
+        for batch, part in zip(batches, pool.map(fit, map(ions.take, batches)), strict=True):
             parts.append(part)
             if progress:
                 progress(int(rows_per_ion[batch].sum()))
         areas = Areas.joined(parts)
-        peak = peak_numbers(ions, areas, run_model.peak_fwhm_seconds)
+        peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
         if method == "envelope" and channels > 1 and settings.pool_charges and settings.scans is None:
             others, source = other_charges(ions, areas, peak)
-
-            def fit_other(batch: np.ndarray) -> tuple[np.ndarray, Areas]:
-                batch = batch[has_signal(extractor, others.take(batch), run_model)]
-                return batch, fit_batch(others.take(batch)) if len(batch) else Areas.empty(0, channels)
-
-            found = [(np.empty(0, np.int64), Areas.empty(0, channels)), *pool.map(fit_other, _batches(len(others)))]
-            tried, extra = np.concatenate([batch for batch, _ in found]), Areas.joined([part for _, part in found])
-            same = same_elution(extra, areas.take(source[tried]), others.take(tried), run_model)
-            areas = pool_charges(
-                Areas.joined([areas, extra.take(same)]),
-                np.r_[peak, peak[source[tried][same]]],
-                np.r_[ions.charge, others.charge[tried][same]],
-            )
+            look = partial(_look_for, extractor, model, settings, others, areas.take(source))
+            found = [(np.arange(0), Areas.empty(0, channels)), *pool.map(look, _batches(len(others)))]
+            rows = np.concatenate([rows for rows, _ in found])
+            areas = Areas.joined([areas, *(part for _, part in found)])
+            areas = pool_charges(areas, np.r_[peak, peak[source[rows]]], np.r_[ions.charge, others.charge[rows]])
     finally:
         pool.shutdown(cancel_futures=True)
-    return Measurement(areas.take(position), peak[position], run_model, method)
+    return Measurement(areas.take(position), peak[position], model, method)
+
+
+def _fit(extractor: Extractor, model: RunModel, settings: Settings, ions: Precursors) -> Areas:
+    method = method_name(settings)
+    return fit_function(method)(clusters_for(method, extractor, ions, model, settings), model, settings)
+
+
+def _look_for(
+    extractor: Extractor, model: RunModel, settings: Settings, others: Precursors, sources: Areas, rows: np.ndarray
+) -> tuple[np.ndarray, Areas]:
+    """Those `rows` of the unidentified charge states that turn out to be their source's peptide, and their areas."""
+    rows = rows[has_signal(extractor, others.take(rows), model)]
+    if not len(rows):
+        return rows, sources.take(rows)
+    areas = _fit(extractor, model, settings, others.take(rows))
+    same = same_elution(areas, sources.take(rows), others.take(rows), model)
+    return rows[same], areas.take(same)
 
 
 def _batches(count: int) -> list[np.ndarray]:

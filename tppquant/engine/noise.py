@@ -14,19 +14,7 @@ from tppquant.robust import MAD_TO_SD, robust_sd
 
 Changes = dict[str, Any]
 
-_SPREADS = {
-    "intensity_cv",
-    "shot_noise",
-    "scatter_ppm",
-    "weak_scatter_ppm",
-    "isotope_cv",
-    "isotope_scatter_ppm",
-    "tilt_sd",
-    "scan_cv",
-    "width_cv",
-    "lead_sd_seconds",
-    "peptide_scatter_ppm",
-}
+_SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 _WEAK_LOSS_BIAS = 0.05  # noise floors: weak cells that lie high are set aside as foreign, which looks like a loss
 _WEAK_LOSS_SD = 0.25  # noise floors: what is expected before the run has spoken
 
@@ -58,8 +46,9 @@ def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loo
     if model.incorporation_k is not None:
         changes |= _incorporation(clusters, fits, good, model)
     # A tight model rejects the cells that would loosen it, so a few ions must not be allowed to tighten it much.
-    for name in _SPREADS & changes.keys():
-        changes[name] = max(changes[name], getattr(loose, name) * (1 + good.sum() / 4) ** -1)
+    for name in changes:
+        if name.endswith(_SPREAD_ENDINGS):
+            changes[name] = max(changes[name], getattr(loose, name) / (1 + int(good.sum()) / 4))
     return replace(model, **changes)
 
 

@@ -20,6 +20,7 @@ _SWALLOWED = 0.3  # a distant foreign peak drags the common centroid out of reac
 _RENEWAL = 0.02  # one foreign ion takes over from another
 _WANDERING = 0.003  # of a foreign ion's distance, for each scan, as a share of its prior variance
 _ROUGH_CV = 0.3  # how far a first guess is from the cells
+_ROUGH_TRUST = 20  # and how much less readily it calls them foreign
 
 
 @inner_kernel
@@ -30,16 +31,55 @@ def _student(squared: Lanes, variance: Lanes) -> Lanes:
 
 
 @inner_kernel
-def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) -> Lanes:
-    """The log likelihood of one column, summed over every path of states.
+def _student_6(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The density, its integral and the least-squares weight for six degrees of freedom: none needs an exponential."""
+    root = 1 / math.sqrt(z * z + 6)
+    sine, cosine2 = z * root, 6 * root * root
+    below = 0.5 + sine * (15 / 16 - sine * sine * (10 / 16 - 3 / 16 * sine * sine))
+    return 0.9375 * cosine2 * cosine2 * cosine2 * root, max(below, 1e-6), 7 * root * root
 
-    `slack`, from 0 to 1, loosens the noise model while the fit is still rough.
+
+@inner_kernel
+def _predict(ion: Record, column: int, scan: int) -> tuple[Lanes, Lanes]:
+    """A cell's intensity, and that times its m/z offset, from the channels' heights in `ion.height`."""
+    expected, moment_ppm = 1e-6, 0.0
+    for channel in range(ion.channels):
+        part = ion.height[channel] * ion.profile[channel, scan]
+        expected += part
+        moment_ppm += part * ion.share_ppm[channel, column]
+    return expected, moment_ppm
+
+
+@inner_kernel
+def _drag(
+    residual_ppm: Lanes, ppm_variance: Lanes, share: Lanes, distance_ppm: Lanes, distance_variance: Lanes
+) -> Lanes:
+    """The density of a cell's mass error, if this share of it is an ion at about this distance."""
+    surprise_ppm = residual_ppm - share * distance_ppm
+    unsure_share = 0.03 * distance_ppm * distance_ppm * share * (1 - share)
+    return _student(surprise_ppm * surprise_ppm, ppm_variance + share * share * distance_variance + unsure_share)
+
+
+@inner_kernel
+def _track(
+    residual_ppm: Lanes, ppm_variance: Lanes, share: Lanes, distance_ppm: Lanes, distance_variance: Lanes
+) -> tuple[Lanes, Lanes]:
+    """One step of a Kalman filter on the foreign ion's distance."""
+    gain = share * distance_variance / (ppm_variance + share * share * distance_variance)
+    return distance_ppm + gain * (residual_ppm - share * distance_ppm), distance_variance * (1 - gain * share)
+
+
+@inner_kernel
+def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) -> Lanes:
+    """The log likelihood of one column, summed over every path of states. Leaves in `ion` what `judge` needs.
+
+    `slack` is 0 for the run's own noise, and 1 or more while the fit is still rough.
     """
     strong_variance = prior.intensity_cv**2 + slack * _ROUGH_CV**2
     extra_ppm_variance = slack * (prior.peptide_scatter_ppm**2 + 2 * prior.scatter_ppm**2)
-    merge_variance = ion.reach_ppm * ion.reach_ppm / 6
+    merge_variance = ion.reach_ppm * ion.reach_ppm / 6  # of a new foreign ion's distance
     straying = prior.weak_scatter_ppm**2 / (12 * merge_variance)  # a weak peak's centroid can fall out of reach
-    enter, leave = ion.enter / (1 + 20 * slack), ion.leave
+    enter, leave = ion.enter / (1 + _ROUGH_TRUST * slack), ion.leave
     offset_ppm = fit.offset_ppm + fit.column_ppm[column]
     for channel in range(ion.channels):
         ion.height[channel] = fit.amount[channel] * ion.share[channel, column] * fit.column_factor[column]
@@ -48,85 +88,62 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
     score, product = 0.0, 1.0
     for scan in range(ion.scans):
         cell = column * ion.scans + scan
-        expected, moment_ppm = 1e-6, 0.0
-        for channel in range(ion.channels):
-            part = ion.height[channel] * ion.profile[channel, scan]
-            expected += part
-            moment_ppm += part * ion.share_ppm[channel, column]
         observed, floor = ion.observed[cell], ion.floor[scan]
         seen, recorded = observed > 0, observed >= 0
+        expected, moment_ppm = _predict(ion, column, scan)
         per_expected = 1 / expected
         residual_ppm = ion.error_ppm[cell] - offset_ppm - moment_ppm * per_expected
         ppm_variance = ion.ppm_variance[cell] + extra_ppm_variance
-
-        sd = math.sqrt(
-            expected * (strong_variance * expected + prior.shot_noise * floor) + FLOOR_VARIANCE * floor * floor
-        )
-        per_sd = 1 / sd
+        variance = expected * (strong_variance * expected + prior.shot_noise * floor) + FLOOR_VARIANCE * floor * floor
+        sd = math.sqrt(variance)
         level = where(seen, observed, floor * (1 + prior.weak_loss))
-        difference = level - expected
-        z = min(difference * per_sd, 100.0)
-        # Student's t with six degrees of freedom needs no exponential, for the density or for its integral.
-        root = 1 / math.sqrt(z * z + 6)
-        sine, cosine2 = z * root, 6 * root * root
-        density = 0.9375 * cosine2 * cosine2 * cosine2 * root
-        below = max(0.5 + sine * (15 / 16 - sine * sine * (10 / 16 - 3 / 16 * sine * sine)), 1e-6)
-        own = density * per_sd * _student(residual_ppm * residual_ppm, ppm_variance)
+        per_sd, per_level = 1 / sd, 1 / level
+        z = min((level - expected) * per_sd, 100.0)
+        density, below, robustness = _student_6(z)
 
-        per_level = 1 / level
-        share = where(seen, max(difference, 0.0) * per_level, 0.0)
-        excess = max(difference, 0.0) + sd
-        per_excess = 1 / excess
+        # A foreign ion mostly comes in from below the noise, at any distance. Once there, it keeps its distance.
+        extra = max(level - expected, 0.0)
+        share, excess = where(seen, extra * per_level, 0.0), extra + sd
+        per_excess, rise = 1 / excess, excess - excess_before
         gate = below * below * per_excess
-        # A foreign peak mostly comes in from below the noise, at any distance within reach.
-        new_variance = ppm_variance + share * share * merge_variance
-        entering = gate * (0.7 * sd * per_excess + 0.04) * _student(residual_ppm * residual_ppm, new_variance)
-        # Once there, it keeps its distance, which the earlier cells' mass errors have measured.
-        surprise_ppm = residual_ppm - share * distance_ppm
-        old_variance = (
-            ppm_variance + share * share * distance_variance + 0.03 * distance_ppm * distance_ppm * share * (1 - share)
-        )
-        rise = excess - excess_before
+        entering = gate * (0.7 * sd * per_excess + 0.04)
+        entering *= _student(residual_ppm * residual_ppm, ppm_variance + share * share * merge_variance)
         staying = gate * _student(rise * rise * per_excess / excess_before, ion.step_variance)
-        staying *= _student(surprise_ppm * surprise_ppm, old_variance)
+        staying *= _drag(residual_ppm, ppm_variance, share, distance_ppm, distance_variance)
         renewed = _RENEWAL * entering if scan else entering
         staying = renewed + (1 - _RENEWAL) * staying if scan else renewed
 
+        # What each state makes of a cell with a peak, without one, and outside the scans.
+        own = density * per_sd * _student(residual_ppm * residual_ppm, ppm_variance)
         missing = below + _DROPOUT + min(straying * floor * per_expected, 0.3) * (1 - below)
-        if_clean = where(seen, own + _SPIKE * entering + _DAMAGED * per_level, missing)
-        if_clean = where(recorded, if_clean, 1.0)
+        if_clean = where(seen, own + _SPIKE * entering + _DAMAGED * per_level, where(recorded, missing, 1.0))
+        gap = where(recorded, _FOREIGN_MISSING * below, 1.0)
         swallowed = recorded * _SWALLOWED * (distance_ppm * distance_ppm > merge_variance)
-        if_missing = where(recorded, _FOREIGN_MISSING * below, 1.0)
-        if_entering, if_staying = (
-            enter * where(seen, entering, if_missing),
-            (1 - leave) * where(seen, staying, if_missing + swallowed),
-        )
+        if_entering = enter * where(seen, entering, gap)
+        if_staying = (1 - leave) * where(seen, staying, gap + swallowed)
+
         fresh = clean * if_entering + foreign * (1 - leave) * renewed
-        clean, foreign = (
-            (clean * (1 - enter) + foreign * leave) * if_clean,
-            clean * if_entering + foreign * if_staying + 1e-25,
-        )
-        fresh = where(seen, min(fresh / foreign, 1.0), 0.2)
-        total = clean + foreign
-        per_total = 1 / total
-        clean, foreign = clean * per_total + 1e-9, foreign * per_total + 1e-9
-        product *= total
-        if scan & 1:
+        to_foreign = clean * if_entering + foreign * if_staying + 1e-25
+        to_clean = (clean * (1 - enter) + foreign * leave) * if_clean
+        per_total = 1 / (to_clean + to_foreign)
+        clean, foreign = to_clean * per_total + 1e-9, to_foreign * per_total + 1e-9
+        product *= to_clean + to_foreign
+        if scan & 1:  # float32 holds the product of two cells, but not of three
             score, product = score + log(max(product, 1e-36)), 1.0
 
-        # A Kalman filter on the distance, merged with the chance that this is a new ion.
-        distance_variance = distance_variance + (merge_variance - distance_variance) * fresh
-        distance_ppm *= 1 - fresh
-        gain = share * distance_variance / (ppm_variance + share * share * distance_variance)
-        distance_ppm += gain * (residual_ppm - share * distance_ppm)
-        distance_variance = distance_variance * (1 - gain * share) + _WANDERING * merge_variance
+        fresh = where(seen, min(fresh / to_foreign, 1.0), 0.2)  # the chance that this is a new ion
+        distance_variance += (merge_variance - distance_variance) * fresh
+        distance_ppm, distance_variance = _track(
+            residual_ppm, ppm_variance, share, distance_ppm * (1 - fresh), distance_variance
+        )
+        distance_variance += _WANDERING * merge_variance
         excess_before = excess
 
         # A missing peak says "under the floor": it pulls the fit down as far as it makes that likelier.
         reach = max(-z, 0.0) + 0.6
         per_clean = where(seen, own, density) / where(seen, if_clean, if_clean * reach)
         ion.own[cell] = where(seen, per_clean, recorded)
-        ion.weight[cell] = where(seen, 7 * root * root, recorded) * per_clean * per_sd * per_sd
+        ion.weight[cell] = where(seen, robustness, recorded) * per_clean * per_sd * per_sd
         ion.target[cell] = where(seen, observed, expected - sd * reach)
         ion.expected[cell], ion.residual_ppm[cell] = expected, residual_ppm
         ion.chain[scan, 0], ion.chain[scan, 1], ion.chain[scan, 2] = if_clean, if_entering, if_staying

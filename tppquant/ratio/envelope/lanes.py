@@ -26,6 +26,7 @@ Build: TypeAlias = Callable[..., ir.Value]
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _SCALARS = (types.Float, types.Integer, types.Boolean)
+_intrinsic: Callable[..., Callable[[Any], Any]] = intrinsic  # callers leave out the first argument
 
 
 class _LanesType(types.Type):
@@ -85,16 +86,15 @@ def _comparison(symbol: str) -> Build:
 
 
 def where(condition: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
-    return then if condition else otherwise
+    """`then` in the lanes where the condition holds."""
 
 
 def _bits(value: Lanes) -> Lanes:
-    """The bit pattern, read as an integer."""
-    raise NotImplementedError
+    """The bit pattern, read as an integer. Like `where` and `_from_bits`, only a name for `_define` to fill."""
 
 
 def _from_bits(value: Lanes) -> Lanes:
-    raise NotImplementedError
+    """The number whose bit pattern is this integer."""
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -113,7 +113,7 @@ _define(_bits, 1, lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS
 _define(_from_bits, 1, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
 
 
-@intrinsic
+@_intrinsic
 def in_any_lane(context: Any, condition: types.Type) -> Any:
     def build(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         flags = builder.bitcast(builder.fcmp_ordered(">", values[0], _FLOATS(None)), ir.IntType(LANES))
@@ -131,7 +131,7 @@ class _LanesRecord(types.Record):
 register_model(_LanesRecord)(models.RecordModel)
 
 
-@intrinsic
+@_intrinsic
 def as_lanes(context: Any, record: types.Record) -> Any:
     """The same memory, with each float32 field's last axis read as lanes."""
 
@@ -142,7 +142,9 @@ def as_lanes(context: Any, record: types.Record) -> Any:
             return _LANES
         return types.NestedArray(_LANES, field.shape[:-1])
 
-    fields = [(name, {"type": in_lanes(field.type), "offset": field.offset}) for name, field in record.fields.items()]
+    fields: list[Any] = [
+        (name, {"type": in_lanes(field.type), "offset": field.offset}) for name, field in record.fields.items()
+    ]
     return _LanesRecord(fields, record.size, True)(record), lambda context, builder, _, values: values[0]
 
 

@@ -1,0 +1,27 @@
+"""The default method on public instrument data, against other programs' figures."""
+
+import numpy as np
+import pytest
+from accuracy_figures.real import confident_psms
+
+
+@pytest.mark.parametrize(
+    ("pepxml", "options", "light_to_heavy"),
+    [
+        ("n15-chlamydomonas-sciex/chlamy15N.15N.pep.xml", {}, {"ILVGDIK": 0.0751, "ALEVIPR": 0.0893}),
+        ("n15-chlamydomonas-sciex/chlamy15N.14N.pep.xml", {"label": "n15"}, {"ALEVIPR": 0.0892}),
+        ("silac-k8-mouse-blood/SilacTest.pep.xml", {}, {"RDILSSNNQHGILPLSWNIPELVNMGQWK": 2.3}),
+    ],
+)
+def test_hard_peptides_need_no_option(shared, pepxml, options, light_to_heavy):
+    psms = confident_psms(shared / "real" / pepxml, **options)
+    # The mouse's reference is a plain sum that counts the light tail as heavy, so the truth lies somewhat above it.
+    within = 0.25 if "mouse" in pepxml else 0.15
+    assert (1 / psms.heavy_to_light).tolist() == pytest.approx(psms.peptide.map(light_to_heavy).tolist(), rel=within)
+
+
+def test_an_unlabelled_sample_has_next_to_no_heavy_partners(shared):
+    runs = [confident_psms(path, label="silac") for path in (shared / "real/unlabelled-hek293-velos").glob("*.pep.xml")]
+    false = np.concatenate([(psms.heavy_to_light > 0.1) | (psms.status == "heavy_only") for psms in runs])
+    absent = np.concatenate([psms.status == "light_only" for psms in runs])
+    assert len(false) > 450 and false.mean() <= 0.02 and absent.mean() > 0.85

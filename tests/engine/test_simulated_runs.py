@@ -1,0 +1,134 @@
+"""The engine on small simulated runs: what it estimates, how right it is, and what must not matter to it."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from yardstick.scores import true_psm_ratios
+
+from tests.support.simulated import small_run
+from tppquant.engine.measure import measure
+from tppquant.settings import Settings
+from tppquant.workflow.dispatch import file_task
+from tppquant.workflow.load import load_spectra
+from tppquant.workflow.measuring import by_series, locate
+from tppquant.workflow.peptide_step import plan_search
+
+
+@cache
+def loaded(name, **changes):
+    """The engine's arguments for a run of a lysate's density, and each row's true ratio."""
+    folder = small_run(name, **{"proteins": 80, "seed": 11} | changes)
+    plan = plan_search(folder / "interact.pep.xml", None, [])
+    task, spectra = file_task(plan, plan.files[0]), load_spectra(plan.files[0].path)
+    ((rows, scans, ions),) = by_series(task, spectra, locate(task, spectra))
+    truth = true_psm_ratios(folder)
+    return (scans, ions, task.labelling), np.array([truth.get(task.psms[row].spectrum, np.nan) for row in rows])
+
+
+@cache
+def measured(name, **changes):
+    return measure(*loaded(name, **changes)[0], Settings())
+
+
+def ratios(*arguments, **options):
+    return measure(*arguments, Settings(), **options).areas.ratios().heavy_to_light
+
+
+def share_close(found, truth):
+    return np.mean(np.abs(np.log(found / truth))[np.isfinite(truth)] < np.log(1.2))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "field", "truth", "within"),
+    [
+        ("mtraq", {}, "peak_fwhm_seconds", 9.4, 0.8),
+        ("mtraq", {}, "noise_floor", 1e4, 1e3),
+        ("mtraq", {}, "intensity_cv", 0.05, 0.015),
+        ("mtraq", {"purity": 0.97}, "purity", 0.97, 0.004),
+        ("silac-4s-peaks", {}, "peak_fwhm_seconds", 4.0, 0.5),
+        ("silac-30s-peaks", {"minutes": 10}, "peak_fwhm_seconds", 30.0, 2.5),
+        ("silac-proline", {}, "proline_conversion", 0.2, 0.02),
+        ("silac-4s-peaks", {}, "proline_conversion", 0.0, 0.0),
+        ("n15-poor", {}, "purity", 0.9, 0.006),
+        ("dimethyl", {}, "seconds_earlier_per_deuterium", 0.45, 0.05),
+        ("o18-poor", {}, "incorporation_k", 0.81 * 7.6 / 9.3, 0.03),
+        ("o18-poor", {}, "incorporation_r", 0.81 * 10 / 10.9, 0.03),
+    ],
+)
+def test_what_was_simulated_is_estimated(name, changes, field, truth, within):
+    assert getattr(measured(name, **changes).model, field) == pytest.approx(truth, abs=within)
+
+
+def test_a_tof_far_off_is_calibrated_with_its_drift():
+    seconds = np.array([50.0, 100.0, 160.0])
+    expected_ppm = 8.7 * (1 + 0.4 * np.sin(3 * seconds / 210))
+    assert measured("silac-tof").model.offset_ppm_at(seconds) == pytest.approx(expected_ppm, abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [
+        ("mtraq", 0.85),
+        ("mtraq-wide", 0.62),
+        ("dimethyl", 0.8),
+        ("o18-poor", 0.8),
+        ("n15-poor", 0.85),
+        ("silac-tof", 0.8),
+    ],
+)
+def test_ratios_are_right_and_intervals_honest(name, least):
+    truth, found = loaded(name)[1], measured(name).areas.ratios()
+    assert share_close(found.heavy_to_light, truth) > least
+    both = np.isfinite(found.heavy_to_light * truth)
+    assert 0.9 < np.mean(((found.ci_low < truth) & (truth < found.ci_high))[both]) < 0.985
+    assert np.median(found.ci_high[both] / found.ci_low[both]) < 1.6
+
+
+def test_quality_ranks_bad_fits_low():
+    areas = measured("mtraq").areas
+    error = np.abs(np.log(areas.ratios().heavy_to_light / loaded("mtraq")[1]))
+    good, bad = areas.quality[error < np.log(1.2)], areas.quality[error > np.log(1.2)]
+    assert np.mean(good[:, None] > bad) > 0.8
+
+
+def test_pooling_charges_rescues_psms():
+    arguments, truth = loaded("mtraq-wide")
+    alone = measure(*arguments, Settings(pool_charges=False)).areas.ratios().heavy_to_light
+    assert share_close(measured("mtraq-wide").areas.ratios().heavy_to_light, truth) > share_close(alone, truth) + 0.01
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 2**32 - 1), st.integers(1, 3))
+def test_neither_the_order_of_rows_nor_the_threads_change_a_ratio(seed, threads):
+    scans, ions, labelling = loaded("mtraq")[0]
+    order = np.random.default_rng(seed).permutation(len(ions))
+    expected = measured("mtraq").areas.ratios().heavy_to_light[order]
+    np.testing.assert_array_equal(ratios(scans, ions.take(order), labelling, threads=threads), expected)
+
+
+@settings(max_examples=4)
+@given(st.floats(-6, 6))
+def test_the_unit_of_intensity_changes_no_ratio(decades):
+    scans, ions, labelling = loaded("mtraq")[0]
+    found = ratios(replace(scans, intensity=scans.intensity * np.float32(10**decades)), ions, labelling)
+    expected = measured("mtraq").areas.ratios().heavy_to_light
+    assert np.isclose(found, expected, rtol=2e-3, equal_nan=True).mean() > 0.99
+
+
+def test_a_peptide_gets_its_ratio_whichever_others_are_measured_beside_it():
+    scans, ions, labelling = loaded("mtraq")[0]
+    whole, rows = measured("mtraq"), np.flatnonzero(ions.peptide % 5 == 0)
+    found = ratios(scans, ions.take(rows), labelling, model=whole.model)
+    assert np.isclose(found, whole.areas.ratios().heavy_to_light[rows], rtol=2e-3, equal_nan=True).mean() > 0.99
+
+
+def test_swapping_the_channels_inverts_the_ratio_and_its_interval():
+    areas = measured("mtraq").areas
+    forward, backward = areas.ratios(1, 0), areas.ratios(0, 1)
+    with np.errstate(divide="ignore"):
+        np.testing.assert_allclose(backward.heavy_to_light, 1 / forward.heavy_to_light)
+        np.testing.assert_allclose(backward.ci_high, 1 / forward.ci_low)
