@@ -12,6 +12,8 @@ import tppquant
 REFERENCE_HEADER = ("Run", "Peptide", "Light over", "tppquant (95% interval)", "Other program", "Plain trace")
 AGREEMENT_HEADER = ("Figure", "`envelope`", "`sum`")
 # The pepXML, and the columns of `expected.tsv` with another program's ratio and with that of the plain traces.
+_ONE_MIXTURE = ("silac-plus6-orbitrap", "silac-triple-orbitrap", "dimethyl-plus8-qexactive", "dimethyl-ecoli-qexactive")
+_METHODS = ("envelope", "sum")
 _STAND_IN = ("*.pep.xml", "openms_light/partner", "plain_area_light/partner")
 _REFERENCES = {
     "silac-plus6-orbitrap": _STAND_IN,
@@ -44,32 +46,26 @@ def reference_rows(folder: Path) -> Iterator[list[str]]:
 
 def agreement_rows(folder: Path) -> Iterator[list[str]]:
     """Charge states are compared without pooling, which would make them agree by construction."""
-    figures: dict[str, list[str]] = {}
-    for method in ("envelope", "sum"):
-        unlabelled = pd.concat(
-            confident_psms(path, label="silac", method=method)
-            for path in sorted((folder / "unlabelled-hek293-velos").glob("*.pep.xml"))
-        )
-        unlabelled = unlabelled[unlabelled.sites > 0]
-        false = (unlabelled.heavy_to_light > 0.1) | (unlabelled.status == "heavy_only")
-        ecoli, mouse = (
-            confident_psms(next((folder / name).glob("*.pep.xml")), method=method, pool_charges=False)
-            for name in ("dimethyl-ecoli-qexactive", "silac-k8-mouse-blood")
-        )
-        log2 = np.log2(ecoli.groupby("peptide").heavy_to_light.median().dropna())
-        found = {
-            "HEK293 asked for SILAC: PSMs with heavy/light over 0.1": f"{false.sum()} of {len(false)}",
-            "E. coli, one mixture: median distance of a peptide from the median, log2": (
-                f"{(log2 - log2.median()).abs().median():.2f} ({len(log2)} peptides)"
-            ),
-            "E. coli: peptides of one protein, log2 apart": _apart(ecoli, "proteins", "peptide"),
-            "E. coli and mouse: charge states of one peptide, log2 apart": _apart(
-                pd.concat([ecoli, mouse]), "peptide", "charge"
-            ),
-        }
-        for name, figure in found.items():
-            figures.setdefault(name, []).append(figure)
-    return ([name, *both] for name, both in figures.items())
+    yield ["HEK293 asked for SILAC: PSMs with heavy/light over 0.1", *(_false_partners(folder, m) for m in _METHODS)]
+    runs = {
+        name: [confident_psms(next((folder / name).glob("*.pep.xml")), method=m, pool_charges=False) for m in _METHODS]
+        for name in (*_ONE_MIXTURE, "silac-k8-mouse-blood")
+    }
+    for name in _ONE_MIXTURE:
+        both = runs[name][0].heavy_to_light.notna() & runs[name][1].heavy_to_light.notna()
+        yield [f"`{name}`: two peptides of the mixture", *(_apart(psms[both], "run", "peptide") for psms in runs[name])]
+    every = [pd.concat(each) for each in zip(*runs.values(), strict=True)]
+    yield [
+        "Two peptides of one protein",
+        *(_apart(psms[psms.run == "BM4351"], "proteins", "peptide") for psms in every),
+    ]
+    yield ["Two charge states of one peptide", *(_apart(psms, "peptide", "charge") for psms in every)]
+
+
+def _false_partners(folder: Path, method: str) -> str:
+    searches = sorted((folder / "unlabelled-hek293-velos").glob("*.pep.xml"))
+    psms = pd.concat(confident_psms(path, label="silac", method=method) for path in searches).query("sites > 0")
+    return f"{((psms.heavy_to_light > 0.1) | (psms.status == 'heavy_only')).sum()} of {len(psms)}"
 
 
 def _apart(psms: pd.DataFrame, whole: str, part: str) -> str:
