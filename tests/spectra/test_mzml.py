@@ -117,6 +117,21 @@ def test_the_two_readers_agree_wherever_the_chunks_end(tmp_path, monkeypatch, it
     assert tuned(path.read_bytes()) == plain(read_mzml_general(path, "mzML"))
 
 
+@pytest.mark.parametrize("chunk_bytes", [*range(200, 230), 1 << 20])
+def test_a_stray_closing_tag_is_declined_wherever_the_chunks_end(monkeypatch, chunk_bytes):
+    monkeypatch.setattr(mzml_tuned, "_CHUNK_BYTES", chunk_bytes)
+    with pytest.raises(DeclinedError):
+        tuned(RUN.replace("</spectrum>", "</spectrum></spectrum>", 1).encode())
+
+
+@pytest.mark.parametrize("damage", ['<offset idRef="a&b">1</offset>', '<offset idRef="a">1</offsets>', "\f"])
+def test_damage_among_the_plain_entries_of_an_index_is_declined(damage):
+    entries = '<offset idRef="scan=1">12</offset>\n' * 3
+    assert len(tuned(mzml(spectrum(1, 1), after=f"<index>{entries}</index>").encode())) == 1
+    with pytest.raises(DeclinedError):
+        tuned(mzml(spectrum(1, 1), after=f"<index>{entries}{damage}{entries}</index>").encode())
+
+
 def test_the_general_reader_opens_no_connection(tmp_path, monkeypatch):
     attempts = []
 

@@ -21,19 +21,23 @@ _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
 _SPECTRUM_START = re.compile(rb"<spectrum[\s>]")
 _SPECTRUM_END = b"</spectrum>"
+# Entries of the index that are well-formed on sight, and cannot end a comment or CDATA. One stands in for a row of them.
+_PLAIN_OFFSET = rb'<offset idRef="[\w =.]{0,999}+">[0-9]{1,20}+</offset>'
+_PLAIN_OFFSETS = re.compile(rb"%s(?:[ \t\r\n]*+%s)*+" % (_PLAIN_OFFSET, _PLAIN_OFFSET))
 
 
 def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     """Yield every spectrum, front to back. `DeclinedError` may come at any point."""
     buffer = file.read(_CHUNK_BYTES)
     while not (opening := _LIST_START.search(buffer)):
-        buffer = _extended(buffer, file, _MOST_HEADER_BYTES)
+        buffer += _more(buffer, file, _MOST_HEADER_BYTES)
     position = opening.end()
     prologue = buffer[:position].removeprefix(codecs.BOM_UTF8)
     header = _header(prologue)
     templates: list[Template] = []
     last: Template | None = None
     count = 0
+    waiting: tuple[bytes, int] | None = None  # a chunk, and the end of its first spectrum
     while True:
         complete = buffer.rfind(_SPECTRUM_END, position)
         while position < complete:
@@ -47,17 +51,26 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
             spectrum, position = found
             count += 1
             yield spectrum
-        if _LIST_END.match(buffer, position):
+        if waiting:
+            if position < len(buffer):  # a stray closing tag
+                raise DeclinedError
+            (buffer, position), waiting = waiting, None
+        elif _LIST_END.match(buffer, position):
             break
-        buffer, position = _extended(buffer[position:], file, _MOST_SPECTRUM_BYTES), 0
+        else:  # only the spectrum that straddles two chunks is copied
+            begun = buffer[position:]
+            chunk = _more(begun, file, _MOST_SPECTRUM_BYTES)
+            if (end := chunk.find(_SPECTRUM_END)) >= 0:
+                waiting = chunk, end + len(_SPECTRUM_END)
+            buffer, position = begun + (chunk[: waiting[1]] if waiting else chunk), 0
     _check_without_spectra(prologue + buffer[position:], file, _MOST_SPECTRUM_BYTES + count * _MOST_INDEX_BYTES_EACH)
 
 
-def _extended(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
+def _more(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
     more = file.read(min(max(_CHUNK_BYTES, 2 * len(buffer)), max(most_bytes - len(buffer), 0)))
     if not more:
         raise DeclinedError
-    return buffer + more
+    return more
 
 
 def _search(
@@ -95,7 +108,7 @@ def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -
             size += len(text)
             if size > most_bytes or _SPECTRUM_START.search(text):
                 raise DeclinedError
-            parser.feed(text)
+            parser.feed(_PLAIN_OFFSETS.sub(b"<offset/>", text))
             root = next((element for _, element in parser.read_events()), None) if root is None else root
             element = root
             while element is not None and len(element):  # keep only what is still open
