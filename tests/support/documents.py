@@ -106,7 +106,7 @@ def made_up_psms(psms, light=2e6, heavy=5e5, status="quantified", peak=None):
     return table
 
 
-def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=None, **results):
+def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=None, slots=None, **results):
     analysis = PeptideAnalysis(
         label="silac",
         channels=channels,
@@ -115,7 +115,7 @@ def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=N
         tolerance_ppm=7.5,
         settings=settings or Settings(),
     )
-    write_peptide_ratios(Stamp.of(path), path, made_up_psms(psms_of(path), **results), analysis, style)
+    write_peptide_ratios(Stamp.of(path), path, made_up_psms(psms_of(path), **results), analysis, style, slots)
     return path
 
 

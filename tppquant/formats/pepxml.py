@@ -11,6 +11,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.decoys import is_decoy
 from tppquant.formats.pepxml_hits import PEPXML, HitFinder
 from tppquant.formats.pepxml_modifications import declared_modifications
+from tppquant.formats.pepxml_slots import Slots, TopHit, block_slots
 from tppquant.formats.xml_stream import XmlFile
 from tppquant.formats.xml_tags import AttributeReader, Block, read_attributes
 
@@ -23,11 +24,17 @@ _MAX_CACHED_TAGS = 100_000
 _SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _OTHER = range(6)
 
 
-def read_search(path: Path, visitor: Visitor | None = None) -> Search:
-    """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
+def read_search(path: Path, visitor: Visitor | None = None, slots: Slots | None = None) -> Search:
+    """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken.
+
+    `slots` is filled with the places for results, for `write_peptide_ratios`.
+    """
     reader = _Reader(visitor)
     for block in XmlFile.at(path, PEPXML).checked_blocks():
-        reader.read(block)
+        runs = len(reader.runs)
+        hits = reader.read(block)
+        if slots is not None:
+            slots.append(block_slots(block, hits) if len(reader.runs) == runs else None)
     if not reader.queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
     return Search(path, [run.finished() for run in reader.runs])
@@ -133,7 +140,8 @@ class _Reader:
             "compensation_voltage",
         )
 
-    def read(self, block: Block) -> None:
+    def read(self, block: Block) -> list[TopHit]:
+        hits: list[TopHit] = []
         find_children = self.children.pattern(block).findall
         for tag, stop, hit, end, values in self.hits.top_hits(block):
             if tag[1] == "msms_run_summary":
@@ -155,7 +163,9 @@ class _Reader:
                 self.runs[-1].psms.append(psm)
                 if self.visitor:
                     self.visitor(block, hit.end(), end, psm)
+            hits.append((hit, end))
             self.queries += 1
+        return hits
 
     def _psm(self, query: tuple[str, ...], hit: tuple[str, ...], children: list[str]) -> Psm:
         spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query

@@ -17,6 +17,7 @@ Edit = tuple[int, int, str]
 # Marks an element that was written <so/> until it got our blocks, so that removing them can close it again.
 _OPENED = "<!--opened by tppquant-->"
 _STILL_EMPTY = re.compile(rf">{_OPENED}</[^<>]*>")
+_WRAPPERS = "analysis_summary|analysis_timestamp|analysis_result"
 _REST_OF_LINE = re.compile(r"[ \t]*(?:\r\n|\r|\n)")
 _TO_ESCAPE = re.compile(r"""[&<>"\x00-\x1f\ud800-\udfff\ufffe\uffff]""")
 _ESCAPED = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
@@ -88,21 +89,26 @@ def _prefixed(lines: str, tag: re.Match[str]) -> str:
 
 def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader) -> Block:
     text, tags = block.text, block.tags
+    names = "|".join(analyses)
+    # Passes over the wrappers that plainly belong to another analysis.
+    suspects = re.compile(block.opening(_WRAPPERS).pattern + rf'(?! analysis="(?!(?:{names})")\w*+")')
+    if not suspects.search(tags):
+        return block
     if tags is text:  # results as we write them go in one step
-        as_written = rf'\n<analysis_result analysis="(?:{"|".join(analyses)})">\n<[^<]*+</analysis_result>(?=\n)'
+        as_written = rf'\n<analysis_result analysis="(?:{names})">\n<[^<]*+</analysis_result>(?=\n)'
         text = tags = re.sub(as_written, "", text)
         block = replace(block, text=text, tags=tags)
-    if not any(name in tags for name in analyses):
-        return block
     edits: list[Edit] = []
     done = 0
-    for tag in block.find("analysis_summary|analysis_timestamp|analysis_result"):
+    for tag in suspects.finditer(tags):
         if tag.start() >= done and wrappers.read(tags, tag.end())[0] in analyses:
             start, done = tag.start(), block.element_end(tag)
             line_start = before_indentation(text, start)
             if text[line_start - 1] in "\r\n" and (line_end := _REST_OF_LINE.match(text, done)):
                 start, done = line_start, line_end.end()
             edits.append((start, done, ""))
+    if not edits:
+        return block
     block = _edited(block, edits)
     if _OPENED in block.text:
         block = _edited(block, [(*found.span(), "/>") for found in _STILL_EMPTY.finditer(block.text)])

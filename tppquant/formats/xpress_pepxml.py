@@ -1,6 +1,5 @@
 """Writing ratios into a pepXML, where and how XPRESS does."""
 
-import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from tppquant.data.annotation import PeptideAnalysis, XpressStyle
 from tppquant.data.table import Table
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.pepxml_hits import PEPXML, HitFinder
+from tppquant.formats.pepxml_slots import BlockSlots, Slots, has_parameters, result_edit
 from tppquant.formats.xml_edit import Edit, element, insert, insert_into, rewrite
 from tppquant.formats.xml_tags import Block
 from tppquant.formats.xpress_results import label_free_results, labelled_results
@@ -23,11 +23,17 @@ _ROWS_AT_ONCE = 4096
 
 
 def write_peptide_ratios(
-    source: Stamp, destination: Path, psms: Table, analysis: PeptideAnalysis, style: XpressStyle | None = None
+    source: Stamp,
+    destination: Path,
+    psms: Table,
+    analysis: PeptideAnalysis,
+    style: XpressStyle | None = None,
+    slots: Slots | None = None,
 ) -> None:
     """Copy a pepXML with the results in `psms` (see `data.results`) in place of any earlier ones.
 
-    `source` was stamped before `read_search` read it. `destination` may be the same file.
+    `source` was stamped before `read_search` read it. `destination` may be the same file. The `slots` that the
+    reader noted only save time.
     """
     style = style or XpressStyle()
     tolerance, in_ppm = _tolerance(analysis)
@@ -59,6 +65,7 @@ def write_peptide_ratios(
             "analysis_timestamp", analyses, {"time": time, "id": 1}, timestamp, element("tppquant_timestamp", own)
         ),
         _by_query(psms, results),
+        slots or [],
     )
     rewrite(source, destination, PEPXML, analyses, plan.edits)
 
@@ -94,45 +101,44 @@ def _wrapped(wrapper: str, analyses: tuple[str, str], attributes: dict[str, obje
     )
 
 
-def _by_query(psms: Table, results: Callable[[Table], list[str]]) -> Iterator[tuple[int, str]]:
+def _by_query(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator[str]:
+    """The text for each query in turn, up to the last that has any."""
     order = np.argsort(psms["query"], kind="stable")
+    done = 0
     for start in range(0, len(order), _ROWS_AT_ONCE):
         part = {name: column[order[start : start + _ROWS_AT_ONCE]] for name, column in psms.items()}
-        yield from zip(part["query"].tolist(), results(part), strict=True)
+        texts = np.full(part["query"][-1] + 1 - done, "", object)
+        texts[part["query"] - done] = results(part)
+        done += len(texts)
+        yield from texts.tolist()
 
 
 class _Plan:
     """Hands out the blocks as the document goes by."""
 
-    def __init__(self, summaries: str, timestamps: str, results: Iterator[tuple[int, str]]) -> None:
+    def __init__(self, summaries: str, timestamps: str, results: Iterator[str], slots: Slots) -> None:
         self.summaries, self.timestamps, self.results = summaries, timestamps, results
+        self.slots = iter(slots)
         self.hits = HitFinder()
-        self.query = 0
-        self.next_query, self.next_result = next(results, (-1, ""))
 
     def edits(self, block: Block) -> Iterator[Edit]:
         if self.summaries and (root := next(block.find(PEPXML.root), None)):
             yield insert(block, root, root.end(), self.summaries)
             self.summaries = ""
-        has_parameters = "parameter" in block.tags
+        slots = next(self.slots, None)
+        yield from self._at(slots) if slots and slots.length == len(block.text) else self._searched(block)
+
+    def _at(self, slots: BlockSlots) -> Iterator[Edit]:
+        for position, result in zip(slots.positions, self.results, strict=False):
+            if result and position >= 0:
+                yield position, position, result.replace("\n", slots.line_end)
+
+    def _searched(self, block: Block) -> Iterator[Edit]:
+        parameters = has_parameters(block)
         for tag, stop, hit, end, _ in self.hits.top_hits(block):
             if tag[1] == "msms_run_summary":
                 searches = list(block.find("search_summary", tag.end(), stop))
                 position = block.element_end(searches[-1]) if searches else block.tag_end(tag.end())
                 yield insert_into(block, tag, position, self.timestamps)
-                continue
-            if self.query == self.next_query:
-                if hit is not None:
-                    position = _before_parameters(block, hit, end) if has_parameters else end
-                    yield insert_into(block, hit, position, self.next_result)
-                self.next_query, self.next_result = next(self.results, (-1, ""))
-            self.query += 1
-
-
-def _before_parameters(block: Block, hit: re.Match[str], end: int) -> int:
-    """The schema puts a hit's own `parameter` elements after its results."""
-    start = hit.end()
-    for closing in block.closing("analysis_result|xlink").finditer(block.tags, start, end):
-        start = closing.end()
-    parameter = next(block.find("parameter", start, end), None)
-    return parameter.start() if parameter else end
+            elif (result := next(self.results, "")) and hit is not None:
+                yield result_edit(block, hit, end, result, parameters)

@@ -40,7 +40,7 @@ _LABEL_FREE = (
 )
 
 
-def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle, tolerance: float) -> list[str]:
+def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle, tolerance: float) -> np.ndarray:
     """Rows of one kind share a template, so that a row costs a single formatting step."""
     heavy, light = analysis.settings.pair
     interval = ratio_columns((heavy, light))
@@ -79,10 +79,10 @@ def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle,
         *backward,
         *rest,
     )
-    return (results + _own_results(psms, OWN_ANALYSIS, analysis.method, interval, "heavy_to_light")).tolist()
+    return results + _own_results(psms, OWN_ANALYSIS, analysis.method, interval, "heavy_to_light")
 
 
-def label_free_results(psms: Table, analysis: PeptideAnalysis) -> list[str]:
+def label_free_results(psms: Table, analysis: PeptideAnalysis) -> np.ndarray:
     channel = analysis.channels[0]
     names = ("first_scan", "last_scan", "first_seconds", "last_seconds", "mz", "area", "height", "apex_seconds")
     columns = [psms["charge"], *(_known(psms, f"{channel}_{name}") for name in (*names, "apex_scan"))]
@@ -90,7 +90,7 @@ def label_free_results(psms: Table, analysis: PeptideAnalysis) -> list[str]:
     passed = psms["status"] != Status.LOW_PROBABILITY.text
     results = np.full(len(passed), "", object)
     results[passed] = _formatted(_LABEL_FREE, passed, columns)
-    return (results + _own_results(psms, f"{OWN_ANALYSIS}_labelfree", analysis.method, interval, "area")).tolist()
+    return results + _own_results(psms, f"{OWN_ANALYSIS}_labelfree", analysis.method, interval, "area")
 
 
 def count_xpress_results(psms: Table, label_free: bool) -> int:

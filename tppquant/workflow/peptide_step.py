@@ -63,7 +63,7 @@ def annotate_peptides(
         resources = Resources(jobs, executor, scheduler, progress)
         plan = plan_search(source.path, settings, spectra_dirs, resources)
         result = peptide_result(plan, measure_plan(plan, resources))
-        write_pepxml(source, source.path, plan.label, result, style)
+        write_pepxml(source, source.path, plan, result, style)
     return result
 
 
@@ -91,8 +91,9 @@ def peptide_result(plan: Plan, measured: Measured) -> PeptideResult:
 
 
 def write_pepxml(
-    source: Stamp, destination: Path, label: Label, result: PeptideResult, style: XpressStyle | None = None
+    source: Stamp, destination: Path, plan: Plan, result: PeptideResult, style: XpressStyle | None = None
 ) -> None:
+    label = plan.label
     analysis = PeptideAnalysis(
         label=label.name,
         channels=label.channels,
@@ -101,7 +102,7 @@ def write_pepxml(
         tolerance_ppm=max((run.model.tolerance_ppm for run in result.runs), default=RunModel.tolerance_ppm),
         settings=result.settings,
     )
-    write_peptide_ratios(source, destination, result.psms, analysis, style)
+    write_peptide_ratios(source, destination, result.psms, analysis, style, plan.slots)
 
 
 def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:

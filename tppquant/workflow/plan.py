@@ -18,6 +18,7 @@ from tppquant.data.spectra import Spectra
 from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
+from tppquant.formats.pepxml_slots import Slots
 from tppquant.formats.spectrum_file import check_spectrum_file
 from tppquant.settings import Settings
 
@@ -47,6 +48,7 @@ class Plan:
     sites: np.ndarray
     files: list[SpectrumFile]
     notes: list[str]
+    slots: Slots = field(default_factory=list)
     loaded: dict[Path, Spectra] = field(default_factory=dict)  # read ahead; whoever measures a file takes it out
 
 

@@ -16,6 +16,7 @@ from tppquant.data.search import Psm
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
 from tppquant.formats.pepxml import read_search
+from tppquant.formats.pepxml_slots import Slots
 from tppquant.settings import Settings
 from tppquant.workflow.plan import Plan, make_plan
 from tppquant.workflow.sideline import on_the_side
@@ -29,7 +30,7 @@ def plan_ahead(pepxml: Path, settings: Settings, folders: Sequence[Path], thread
     """The same plan as without a second process, but with its one spectrum file already in `Plan.loaded`."""
     spectra = _only_spectrum_file(pepxml, folders) if threads > 1 else None
     if spectra is None:
-        return make_plan(read_search(pepxml), settings, folders)
+        return _plan(pepxml, settings, folders)
     loaded = {}
     with on_the_side(partial(_pickled_plan, pepxml, settings, folders)) as planned:
         from tppquant.workflow.load import load_spectra
@@ -38,15 +39,20 @@ def plan_ahead(pepxml: Path, settings: Settings, folders: Sequence[Path], thread
             loaded[spectra] = load_spectra(spectra, threads)
         pickled = planned()
     # Unpacked only now that the other process has given its memory back.
-    plan = _unpickled(pickled) if pickled else make_plan(read_search(pepxml), settings, folders)
+    plan = _unpickled(pickled) if pickled else _plan(pepxml, settings, folders)
     plan.loaded.update(loaded)
     return plan
+
+
+def _plan(pepxml: Path, settings: Settings, folders: Sequence[Path]) -> Plan:
+    slots: Slots = []
+    return replace(make_plan(read_search(pepxml, slots=slots), settings, folders), slots=slots)
 
 
 def _pickled_plan(pepxml: Path, settings: Settings, folders: Sequence[Path]) -> bytes:
     """The PSMs go as columns, which pickle in a third of the time."""
     gc.disable()  # nothing here is garbage, and the process ends with the answer
-    plan = make_plan(read_search(pepxml), settings, folders)
+    plan = _plan(pepxml, settings, folders)
     return pickle.dumps((replace(plan, psms=[]), list(zip(*plan.psms, strict=True))), pickle.HIGHEST_PROTOCOL)
 
 

@@ -72,7 +72,7 @@ def run(
         for source in sources:
             source.check()
 
-        write_pepxml(sources[0], folder / sources[0].path.name, inputs.plan.label, result)
+        write_pepxml(sources[0], folder / sources[0].path.name, inputs.plan, result)
         if inputs.inference:
             proteins = result.proteins if len(result.channels) > 1 else None
             copy = folder / sources[1].path.name
