@@ -16,16 +16,25 @@ class Ion(NamedTuple):
     charge: int
     amount: float = 1e5  # of the whole envelope at its apex
     apex: float = 30.0
+    labelled: float = 0.0  # the share of a neutron that its label atoms would have added had they been natural
+
+
+def _labelled(shift):
+    """For the shifts of SILAC and mTRAQ, from their 13C and 15N atoms."""
+    carbons, nitrogens = {8.01: (6, 2), 10.01: (6, 4), 26.04: (18, 8), 4.01: (3, 1)}.get(round(shift, 2), (0, 0))
+    return 0.0107 * carbons + 0.0036 * nitrogens + 5.4e-4 * shift
 
 
 def pair(mass, charge, shift, heavy_to_light=1.0, amount=1e5, apex=30.0, earlier=0.0):
     light = Ion(mass / charge + PROTON, charge, amount, apex)
-    return [light, Ion(light.mz + shift / charge, charge, amount * heavy_to_light, apex - earlier)]
+    return [light, Ion(light.mz + shift / charge, charge, amount * heavy_to_light, apex - earlier, _labelled(shift))]
 
 
-def envelope(mass):
+def envelope(mass, labelled):
     """A typical peptide has 0.54 atoms a kilodalton that are one neutron heavier, and 0.044 that are two."""
-    one, two = ([exp(-mean) * mean**k / factorial(k) for k in range(10)] for mean in (5.4e-4 * mass, 4.4e-5 * mass))
+    one, two = (
+        [exp(-mean) * mean**k / factorial(k) for k in range(10)] for mean in (5.4e-4 * mass - labelled, 4.4e-5 * mass)
+    )
     return np.convolve(one, np.kron(two, [1, 0]))[:10]
 
 
@@ -36,7 +45,7 @@ def scans_of(ions, seconds=60, merge_ppm=15, seed=0, spikes=80):
         [
             (ion.mz + k * 1.0028 / ion.charge, ion.amount * share, ion.apex)
             for ion in ions
-            for k, share in enumerate(envelope(ion.mz * ion.charge))
+            for k, share in enumerate(envelope(ion.mz * ion.charge, ion.labelled))
         ]
     ).reshape(-1, 3)
     for time in range(seconds):
