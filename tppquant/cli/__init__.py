@@ -48,7 +48,7 @@ def guarded(command: Callable[[], int | None], program: str = "tppquant") -> int
     """Run a command, and turn whatever the user can mend into one message and an exit code."""
     # The work is spread by our own threads and processes; a pool of BLAS threads would only slow numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)  # a search is a million small objects, none of them garbage
+    gc.set_threshold(600_000)  # a search is a million small objects, none of them garbage
     atexit.register(gc.freeze)  # spares the last collection, which walks all of numba
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console cannot show must not fail a finished run
