@@ -21,7 +21,7 @@ _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
 _SPECTRUM_START = re.compile(rb"<spectrum[\s>]")
 _SPECTRUM_END = b"</spectrum>"
-# Entries of the index that are well-formed on sight, and cannot end a comment or CDATA. One stands in for a row of them.
+# Entries of the index that are well-formed on sight, and cannot end a comment or CDATA. One stands in for many.
 _PLAIN_OFFSET = rb'<offset idRef="[\w =.]{0,999}+">[0-9]{1,20}+</offset>'
 _PLAIN_OFFSETS = re.compile(rb"%s(?:[ \t\r\n]*+%s)*+" % (_PLAIN_OFFSET, _PLAIN_OFFSET))
 
