@@ -166,3 +166,19 @@ def test_swapping_the_channels_inverts_the_ratio(seed):
     back, _ = protein(under(1 / ratios[0]), *map(measured, 1 / ratios[1:], factors))
     with np.errstate(divide="ignore"):
         np.testing.assert_allclose(forward[1:], 1 / np.array([back.heavy_to_light, back.ci_high, back.ci_low]), 1e-6)
+
+
+ENDS = st.sampled_from([0.0, 5e-324, 1e-300, 0.5, 2.0, 1e60, 1e308, np.inf, np.nan])
+EXTREME = st.one_of(
+    st.tuples(st.just(Status.QUANTIFIED), st.sampled_from([1e-99, 1.0, 1e99]), ENDS, ENDS),
+    st.builds(under, ENDS),
+    st.builds(over, ENDS),
+)
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.lists(EXTREME, min_size=1, max_size=4))
+def test_the_widest_intervals_that_a_file_can_store_give_no_warning(members):
+    zeros, each = np.zeros(len(members), int), np.arange(len(members))
+    result = roll_up_peaks(zeros, 1, ratios_of(members), np.full(len(members), 0.9), each, zeros)
+    assert result.status[0] != Status.QUANTIFIED or 0 < result.heavy_to_light[0] < np.inf

@@ -10,8 +10,9 @@ from tppquant.proteins.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES, STRAY_S
 
 # Student's t spans 2.57 scales, and carries the information of the normal error that it stands for at 2.26.
 _SCALES_IN_HALF_INTERVAL = 2.4
-_UNKNOWN_HALF_INTERVAL = 0.5  # natural logarithms, as is the next
+_UNKNOWN_HALF_INTERVAL = 0.5  # natural logarithms, as are the next two
 _WIDEST_HALF_INTERVAL = 5.0
+_FURTHEST_VALUE = 250.0  # beyond any measurement, and leaves a float room for the interval
 
 
 class Rollup(NamedTuple):
@@ -86,7 +87,8 @@ def roll_up_peaks(
     np.maximum.at(surest, peak[rows], trust[rows])
     rows = rows[first_of_each(peptide[rows], peak[rows], charge[rows])]
     # Pooled charges have one interval, but for the last digits.
-    ends = (end[rows].astype(np.float32) for end in (psms.ci_low, psms.ci_high))
+    with np.errstate(over="ignore"):
+        ends = [end[rows].astype(np.float32) for end in (psms.ci_low, psms.ci_high)]
     rows = rows[first_of_each(peptide[rows], peak[rows], *ends)]
     alone = np.bincount(peptide[rows], minlength=peptides)[peptide[rows]] == 1
     joined = np.concatenate([rows[~alone], np.flatnonzero(~has_evidence(psms.status))])
@@ -115,7 +117,8 @@ def first_of_each(*keys: np.ndarray) -> np.ndarray:
 
 
 def _width(ratios: Ratios) -> np.ndarray:
-    with np.errstate(divide="ignore", invalid="ignore"):
+    """Infinite for a bound, and for an interval too wide for a float."""
+    with np.errstate(all="ignore"):
         return np.log(ratios.ci_high / ratios.ci_low)
 
 
@@ -140,6 +143,7 @@ def _observe(
     # A missing partner without a bound still says that the other one is the larger.
     value = np.where((side != 0) & ~np.isfinite(value), 0.0, value)
     rows = np.flatnonzero(has_evidence(members.status) & np.isfinite(value) & (weight > 0))
+    value = np.clip(value, -_FURTHEST_VALUE, _FURTHEST_VALUE)
     rows = rows[np.lexsort([column[rows] for column in (weight, trust, up, down, side, value, group)])]
     sure = (1 - STRAY_SHARE) * np.clip(trust, 0.05, 1)
     return rows, Observations(group, value, side, down, up, sure, weight).take(rows)

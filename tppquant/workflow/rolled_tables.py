@@ -44,10 +44,10 @@ def roll_tables(psms: Table, channels: tuple[str, ...], proteins: Sequence[Infer
     for each in (table, peptides.table):
         each["normalised_heavy_to_light"][:] = each["heavy_to_light"] / 2**shift
     if np.isfinite(shift):
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * 1.96)
-        # The geometric mean: the sum would rise with the very change that is being tested.
-        intensity = np.sqrt(table["light_area"] * table["heavy_area"])
+            # The geometric mean: the sum would rise with the very change that is being tested.
+            intensity = np.sqrt(table["light_area"] * table["heavy_area"])
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
     return RolledTables(peptides.table, table, peptides.of_psm, members)
