@@ -15,6 +15,7 @@ from tppquant.formats.xml_tags import AttributeReader, Block
 from tppquant.formats.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
 
 _STATUSES = frozenset(status.text for status in Status)
+_QUANTIFIED = Status.QUANTIFIED.text
 _MEASURED = frozenset(status.text for status in Status if status <= Status.HEAVY_ONLY)
 
 
@@ -133,13 +134,13 @@ class _Collector:
         status, form, peak, *numbers = own
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
-        ratio, low, high, quality = (float(number) if number else nan for number in numbers)
+        ratio, low, high, quality = [float(number) if number else nan for number in numbers]
         if status in _MEASURED and int(peak) < 0:
             raise ValueError("it has no peak")
-        if status == Status.QUANTIFIED.text and not 1e-100 < ratio < 1e100:
+        if status == _QUANTIFIED and not 1e-100 < ratio < 1e100:
             raise ValueError(f"its ratio is {ratio}")
         light, heavy = (float(xpress[0]), float(xpress[1])) if xpress else (nan, nan)
-        if self.intensities and status == Status.QUANTIFIED.text and light > 0 and heavy > 0 and ratio > 0:
+        if self.intensities and status == _QUANTIFIED and light > 0 and heavy > 0 and ratio > 0:
             factor = heavy / light / ratio
             ratio, low, high = ratio * factor, low * factor, high * factor
         # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
@@ -162,14 +163,17 @@ class _Collector:
 
 
 def _peaks(rows: list[_Row]) -> np.ndarray:
+    numbers: dict[tuple[str, ...], int] = {}  # numbers sort several times as fast as the keys
+    keyed = [
+        (numbers.setdefault(row.key, len(numbers)), row.first_scan, row.last_scan, index)
+        for index, row in enumerate(rows)
+        if row.key
+    ]
     peaks = np.full(len(rows), -1, np.int64)
-    current: tuple[str, ...] = ()
-    peak, reach = -1, 0
-    for key, first, last, index in sorted((row.key, row.first_scan, row.last_scan, i) for i, row in enumerate(rows)):
-        if not key:
-            continue
-        if key != current or first > reach:
-            peak, current, reach = peak + 1, key, last
+    peak, current, reach = -1, -1, 0
+    for number, first, last, index in sorted(keyed):
+        if number != current or first > reach:
+            peak, current, reach = peak + 1, number, last
         reach = max(reach, last)
         peaks[index] = peak
     return peaks
