@@ -1,6 +1,6 @@
 """Figures on public instrument data, whose true ratios nobody knows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
 
@@ -12,7 +12,8 @@ import tppquant
 REFERENCE_HEADER = ("Run", "Peptide", "Light over", "tppquant (95% interval)", "Other program", "Plain trace")
 AGREEMENT_HEADER = ("Figure", "`envelope`", "`sum`")
 # The pepXML, and the columns of `expected.tsv` with another program's ratio and with that of the plain traces.
-_ONE_MIXTURE = ("silac-plus6-orbitrap", "silac-triple-orbitrap", "dimethyl-plus8-qexactive", "dimethyl-ecoli-qexactive")
+_ECOLI = "dimethyl-ecoli-qexactive"
+_ONE_MIXTURE = ("silac-plus6-orbitrap", "silac-triple-orbitrap", "dimethyl-plus8-qexactive", _ECOLI)
 _METHODS = ("envelope", "sum")
 _STAND_IN = ("*.pep.xml", "openms_light/partner", "plain_area_light/partner")
 _REFERENCES = {
@@ -21,7 +22,7 @@ _REFERENCES = {
     "dimethyl-plus6-rtshift": _STAND_IN,
     "dimethyl-plus8-qexactive": _STAND_IN,
     "dimethyl-triplex-overlap": _STAND_IN,
-    "dimethyl-ecoli-qexactive": ("*.pep.xml", "openms_whole_run_L/H", "plain_sum_L/H"),
+    _ECOLI: ("*.pep.xml", "openms_whole_run_L/H", "plain_sum_L/H"),
     "n15-chlamydomonas-sciex": ("*.15N.pep.xml", "proteomiqon_area_L/H", "plain_sum_L/H"),
 }
 
@@ -54,6 +55,11 @@ def agreement_rows(folder: Path) -> Iterator[list[str]]:
     for name in _ONE_MIXTURE:
         both = runs[name][0].heavy_to_light.notna() & runs[name][1].heavy_to_light.notna()
         yield [f"`{name}`: two peptides of the mixture", *(_apart(psms[both], "run", "peptide") for psms in runs[name])]
+    expected = (
+        pd.read_csv(folder / _ECOLI / "expected.tsv", sep="\t").groupby("peptide")[_REFERENCES[_ECOLI][1]].first()
+    )
+    off = (np.log2(psms.groupby("peptide").heavy_to_light.first() * expected).abs().dropna() for psms in runs[_ECOLI])
+    yield [f"`{_ECOLI}`: a peptide and OpenMS's ratio from the whole run", *map(_median_of, off)]
     every = [pd.concat(each) for each in zip(*runs.values(), strict=True)]
     yield [
         "Two peptides of one protein",
@@ -72,4 +78,8 @@ def _apart(psms: pd.DataFrame, whole: str, part: str) -> str:
     """The median difference between two parts of one whole."""
     log2 = np.log2(psms.groupby([whole, part]).heavy_to_light.median().dropna())
     gaps = [abs(one - other) for _, parts in log2.groupby(level=0) for one, other in combinations(parts, 2)]
-    return f"{np.median(gaps):.2f} (pairs: {len(gaps)})" if gaps else "no pair"
+    return _median_of(gaps)
+
+
+def _median_of(gaps: Sequence[float]) -> str:
+    return f"{np.median(gaps):.2f} (pairs: {len(gaps)})" if len(gaps) else "no pair"
