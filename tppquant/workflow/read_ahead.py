@@ -4,6 +4,7 @@ Both jobs hold Python's interpreter lock for most of their time, so threads coul
 """
 
 import gc
+import importlib
 import pickle
 import re
 from collections.abc import Sequence
@@ -37,6 +38,7 @@ def plan_ahead(pepxml: Path, settings: Settings, folders: Sequence[Path], thread
 
         with suppress(TppquantError):  # it comes up again if the plan does need this file
             loaded[spectra] = load_spectra(spectra, threads)
+        importlib.import_module("tppquant.engine.measure")  # needed next, and the plan may not be ready yet
         pickled = planned()
     # Unpacked only now that the other process has given its memory back.
     plan = _unpickled(pickled) if pickled else _plan(pepxml, settings, folders)
