@@ -32,8 +32,8 @@ class RunModel:
     intensity_cv: float = 0.08  # of a strong peak against its neighbours in the scan
     shot_noise: float = 0.2  # the variance that counting adds, in intensity x noise floors
     weak_loss: float = 0.0  # what the instrument drops from a weak peak, in noise floors
-    tilt_sd: float = 0.06  # of an envelope's log slope, for each isotope step, against the calculated one
-    isotope_cv: float = 0.05  # of one isotope's whole trace against that tilted envelope
+    tilt_sd: float = 0.1  # of an envelope's log slope, for each isotope step, against the calculated one
+    isotope_cv: float = 0.07  # of one isotope's whole trace against that tilted envelope
     scan_cv: float = 0.2  # of a whole scan against the smooth elution shape
     weak_scatter_ppm: float = 4.0  # what a peak at the noise floor adds to `scatter_ppm`
     peptide_scatter_ppm: float = 2.0  # of one peptide's mean error
@@ -43,8 +43,10 @@ class RunModel:
     crowding: float = 0.1  # the share of a peptide's cells that hold another ion too
     width_cv: float = 0.4  # of peak widths between peptides
     tailing: float = 0.2
+    lingering: float = 0.15  # how much more slowly than exponentially a peak's tail dies away
     lead_sd_seconds: float = 0.0  # of whichever of the two `seconds_earlier` figures applies, between peptides
     absent_share: tuple[float, ...] = ()  # for each channel, how often it is missing when another was identified
+    patience: int = 1  # a factor on the rounds of each fit
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
 

@@ -16,12 +16,14 @@ from tppquant.extract.instrument import estimate_merging
 from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.settings import Settings
 
+_FEW_IONS = 500
 _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 
 
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
     rows = distinct_ions(rows.take(rows.trusted) if rows.trusted.any() else rows)
-    model = RunModel(noise_floor=float(np.median(extractor.floors)))
+    # With few ions the noise stays uncertain and fits settle slowly, but their rounds cost next to nothing.
+    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if len(rows) < _FEW_IONS else 1)
     if merging := estimate_merging(extractor.scans):
         model = replace(model, merge_ppm=merging[0], merge_exponent=merging[1])
     if extractor.labelling.exchanged_oxygen:

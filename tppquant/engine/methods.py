@@ -44,7 +44,9 @@ def extent_for(method: str, model: RunModel, settings: Settings) -> Extent:
         isotopes = max(settings.min_isotopes, 1 if model.incorporation_k is None else 4)
         if settings.scans is not None:
             return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
-        return Extent(2 * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
+        # A ratio needs only the same part of both peaks, but a label-free area needs all of its own.
+        widths = 3.5 if len(model.absent_share) == 1 else 2
+        return Extent(widths * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
     return Extent(
         3 * model.peak_fwhm_seconds, 6 + (settings.scans or 0), 150 + (settings.scans or 0), isotopes=8, natural=True
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import FWHM_PER_SIGMA, RunModel
+from tppquant.data.run_model import RunModel
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.cells import FLOOR_VARIANCE
 from tppquant.ratio.envelope.verdict import channel_amounts
@@ -192,17 +192,26 @@ def _peak_shape(cells: _Cells, fits: Fits, good: np.ndarray, model: RunModel) ->
     if traced.any():
         log_sigma, count = np.log(result["sigma_seconds"][traced]), traced.sum()
         changes["peak_fwhm_seconds"] = _blend(
-            model.peak_fwhm_seconds, FWHM_PER_SIGMA * np.exp(np.median(log_sigma)), count, 3
+            model.peak_fwhm_seconds, float(np.median(fits.fwhm_seconds()[good][traced])), count, 3
         )
         changes["width_cv"] = max(_blend(model.width_cv, robust_sd(log_sigma), count - 1, 20), 0.12)
+        changes["lingering"] = _blend(model.lingering, float(np.median(result["lingering"][traced])), count, 3)
         changes["tailing"] = _blend(model.tailing, float(np.median(result["tailing"][traced])), count, 10)
 
-    tall = np.flatnonzero(np.bincount(cells.scan, cells.expected) > 25)
-    scan_cv = 1.25 * robust_sd(np.log(fits.details.scan_factor.ravel()[tall]))  # the fitted factors are shrunk
-    changes["scan_cv"] = max(_blend(model.scan_cv, scan_cv, len(tall), 40), 0.04)
+    # What all isotopes of a scan have beyond the fit is shape that was taken for interference, so it counts too.
+    scan_factor = fits.details.scan_factor.ravel()
+    strong = cells.expected > 8
+    common = np.full(len(scan_factor), np.inf)
+    np.minimum.at(common, cells.scan[strong], (cells.observed / cells.expected)[strong])
+    tall = np.bincount(cells.scan[strong], minlength=len(common)) >= 2
+    if tall.any():
+        off = np.abs(np.log(scan_factor[tall] * np.maximum(common[tall], 1)))
+        # The fitted factors are shrunk, and a wrong shape shows in few scans but strongly.
+        changes["scan_cv"] = max(_blend(model.scan_cv, np.quantile(off, 0.75) / 1.05, tall.sum(), 40), 0.04)
 
     name = "heavy_seconds_earlier" if model.seconds_earlier_per_deuterium is None else "seconds_earlier_per_deuterium"
     told = variance[:, 3] < (0.8 * model.lead_sd_seconds) ** 2
+    told &= np.sum((fits.of_channels("amount") * fits.of_channels("clean_share"))[good] > 10, axis=1) >= 2
     if told.any():
         told &= variance[:, 3] <= np.quantile(variance[told, 3], 0.5) if told.sum() > 20 else True
         lead, count = result["lead_seconds"][told], told.sum()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import FWHM_PER_SIGMA, RunModel
+from tppquant.data.peak_shape import fwhm_sigmas
+from tppquant.data.run_model import RunModel
 from tppquant.errors import TppquantError
 from tppquant.ratio.envelope.blocks import Details, Given, fit_rows
 from tppquant.ratio.envelope.records import (
@@ -36,6 +37,10 @@ class Fits:
 
     def of_channels(self, name: str) -> np.ndarray:
         return self.result[name][:, : self.lead_units.shape[1]].astype(float)
+
+    def fwhm_seconds(self) -> np.ndarray:
+        result = self.result
+        return result["sigma_seconds"].astype(float) * fwhm_sigmas(result["tailing"], result["lingering"])
 
     def fitted(self) -> np.ndarray:
         """Intensities (ions, channels, columns, scans), without the columns' factors."""
@@ -85,7 +90,7 @@ def fit_batch(clusters: Clusters, model: RunModel, *, detailed: bool = False) ->
 def _prior(model: RunModel) -> np.ndarray:
     prior = np.zeros(1, PRIOR)
     derived = {
-        "sigma_seconds": model.peak_fwhm_seconds / FWHM_PER_SIGMA,
+        "sigma_seconds": model.peak_fwhm_seconds / fwhm_sigmas(model.tailing, model.lingering),
         "lead_seconds": model.seconds_earlier_per_deuterium or model.heavy_seconds_earlier or 0.0,
         "exchange": model.incorporation_k is not None,
     }

@@ -32,8 +32,10 @@ def shape_prior(ion: Record, fit: Record, prior: Record, term: int) -> tuple[Lan
         distance, sd = log(fit.sigma_seconds / prior.sigma_seconds), prior.width_cv
     elif term == 2:
         distance, sd = fit.tailing - prior.tailing, _TAILING_SD
-    else:
+    elif term == 3:
         distance, sd = fit.lead_seconds - prior.lead_seconds, prior.lead_sd_seconds + 1e-4
+    else:
+        distance, sd = fit.lingering - prior.lingering, 0.02 + prior.lingering
     return distance, sd
 
 

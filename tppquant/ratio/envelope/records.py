@@ -15,7 +15,7 @@ Record: TypeAlias = Any  # numpy has no static type for the fields of a record
 MAX_CHANNELS = 6
 MAX_COLUMNS = 64
 MAX_SCANS = 256
-SHAPE_TERMS = 4  # apex, log width, tailing, lead
+SHAPE_TERMS = 5  # apex, log width, tailing, lead, lingering
 SURVEY_POINTS = 16
 INCORPORATION_POINTS = 40
 _TERMS = MAX_CHANNELS + SHAPE_TERMS
@@ -53,7 +53,7 @@ def allocate(record: np.dtype, count: int) -> np.ndarray:
 PRIOR = np.dtype(
     _floats(
         "intensity_cv shot_noise weak_loss tilt_sd isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
-        "isotope_scatter_ppm sigma_seconds width_cv tailing lead_seconds lead_sd_seconds exchange "
+        "isotope_scatter_ppm sigma_seconds width_cv tailing lingering lead_seconds lead_sd_seconds exchange patience "
         "offset_floors ppm_per_log_intensity",
         {},
     )
@@ -101,7 +101,7 @@ ION = _in_lanes(
     counts="channels columns scans",
 )
 
-_SCALARS = "apex_seconds sigma_seconds tailing lead_seconds offset_ppm tilt incorporation score change"
+_SCALARS = "apex_seconds sigma_seconds tailing lingering lead_seconds offset_ppm tilt incorporation score change"
 _ARRAYS: dict[str, Shape] = {
     "amount": MAX_CHANNELS,  # a channel's whole envelope at its apex
     "log_variance": MAX_CHANNELS,  # of `amount`, given the elution shape

@@ -10,9 +10,10 @@ from tppquant.ratio.envelope.records import SURVEY_POINTS, Record
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 from tppquant.ratio.envelope.start import greatest_amount, likely_apex, start, tallest_share
 
-# The starts: low, high, and low but late. DDA picks an ion on the rise, so a late apex is the one most often missed.
-_START_SLACK = (1.0, 2.0, 0.25)
-_LATE_SIGMAS = 1.4
+# The starts: low, high, late, and early. DDA picks an ion on the rise, unless the run's peaks have long tails.
+_START_SLACK = (1.0, 2.0, 0.25, 1.0)
+_LATE_SIGMAS, _EARLY_SIGMAS = 1.4, -3.0
+_LONG_TAILS = 0.1
 _MAIN_SHARE = 0.2  # of a channel's tallest isotope: weaker ones do not enter its survey
 
 
@@ -26,14 +27,14 @@ def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int) 
         for channel in range(ion.channels):
             ion.before[channel] = fit.amount[channel]
         improve_masses(ion, fit, prior, slack)
-        fit.change = 0.3 * improve_shape(ion, fit, prior)
+        fit.change = 0.3 * improve_shape(ion, fit, prior, slack)
         if prior.exchange:
             improve_exchange(ion, fit, prior, slack)
         else:
             improve_amounts(ion, fit, prior, slack)
         for channel in range(ion.channels):
             fit.change = max(fit.change, abs(fit.amount[channel] - ion.before[channel]) / (fit.amount[channel] + 1))
-        slack = slack / 4 if slack > 0.1 else 0.0
+        slack = slack * 0.25 ** (1 / prior.patience) if slack > 0.1 else 0.0
 
 
 @inner_kernel
@@ -86,20 +87,22 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
     if prior.exchange:
         set_incorporation_prior(ion)
     everywhere, apex_seconds = ion.enter > 0, likely_apex(ion, prior)
-    starts = len(_START_SLACK) if thorough else 1
+    starts = len(_START_SLACK) - (prior.lingering < _LONG_TAILS) if thorough else 1
     for attempt in range(starts + thorough):
         if attempt < starts:
             if prior.exchange:
                 trial.incorporation = ion.incorporation
                 draw_heavy_envelope(ion, trial)
-            start(ion, trial, prior, _LATE_SIGMAS * prior.sigma_seconds if attempt == 2 else apex_seconds, attempt == 1)
-            slack, rounds = _START_SLACK[attempt], 4 if thorough and attempt != 1 else 5
+            if attempt >= 2:
+                apex_seconds = (_LATE_SIGMAS if attempt == 2 else _EARLY_SIGMAS) * prior.sigma_seconds
+            start(ion, trial, prior, apex_seconds, attempt == 1)
+            slack, rounds = _START_SLACK[attempt], 4 if thorough and attempt % 2 == 0 else 5
         else:
             _copy(ion, prior, fit, trial, everywhere)
             for channel in range(ion.channels):
                 trial.amount[channel] = _survey(ion, fit, trial, prior, channel)
             slack, rounds = 0.0, 3
-        _settle(ion, trial, prior, slack, rounds)
+        _settle(ion, trial, prior, slack, rounds * int(prior.patience))
         _copy(ion, prior, trial, fit, trial.score > fit.score if attempt else everywhere)
     if thorough:
         _settle(ion, fit, prior, 0.0, 0)

@@ -1,4 +1,6 @@
-"""The elution peak: an exponential-Gaussian hybrid, times a factor for each scan that all channels share."""
+"""The elution peak: an exponential-Gaussian hybrid whose tail may linger, times a common factor for each scan."""
+
+import math
 
 from tppquant.compiled import inner_kernel
 from tppquant.ratio.envelope.lanes import Lanes, clip, exp, log, where
@@ -8,7 +10,7 @@ from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
 
 @inner_kernel
 def draw_profiles(ion: Record, fit: Record) -> None:
-    """Each channel's elution at unit height, and the slopes of its logarithm in the shape's four terms."""
+    """Each channel's elution at unit height, and the slopes of its logarithm in the shape's terms."""
     per_sigma = 1 / fit.sigma_seconds
     for channel in range(ion.channels):
         units = ion.lead_units[channel]
@@ -16,14 +18,19 @@ def draw_profiles(ion: Record, fit: Record) -> None:
         for scan in range(ion.scans):
             z = (ion.seconds[scan] - apex_seconds) * per_sigma
             per_width = 1 / max(1 + fit.tailing * z, 0.05)
-            exponent = 0.5 * z * z * per_width
-            inside = (exponent < 14) * (ion.span_seconds[scan] > 0)
-            ion.profile[channel, scan] = where(inside, exp(-exponent) * fit.scan_factor[scan], 0.0)
-            fall = where(inside, 0.5 * z * per_width * (1 + per_width), 0.0)
+            plain = min(0.5 * z * z * per_width, 1e4)
+            lingering = where(z > 0, fit.lingering * plain, 0.0)
+            slowing = 1 / math.sqrt(1 + lingering)
+            inside = (plain * slowing < 14) * (ion.span_seconds[scan] > 0)
+            ion.profile[channel, scan] = where(inside, exp(-plain * slowing) * fit.scan_factor[scan], 0.0)
+            cubed = where(inside, slowing * slowing * slowing, 0.0)
+            steepness = (1 + 0.5 * lingering) * cubed * z * per_width
+            fall = 0.5 * steepness * (1 + per_width)
             ion.slope[channel, scan, 0] = fall * per_sigma
             ion.slope[channel, scan, 1] = fall * z
-            ion.slope[channel, scan, 2] = where(inside, exponent * z * per_width, 0.0)
+            ion.slope[channel, scan, 2] = steepness * plain
             ion.slope[channel, scan, 3] = -fall * per_sigma * units
+            ion.slope[channel, scan, 4] = where(z > 0, 0.5 * plain * plain * cubed, 0.0)
 
 
 @inner_kernel
@@ -47,7 +54,7 @@ def invert(ion: Record, size: int) -> None:
 
 
 @inner_kernel
-def _add_scan(ion: Record, fit: Record, prior: Record, scan: int) -> None:
+def _add_scan(ion: Record, fit: Record, prior: Record, scan: int, slack: float) -> None:
     """Adds one scan to the normal equations of the log amounts and the shape, with its own factor integrated out.
 
     Leaves in `coupling` how that factor follows each term, and after them its own step.
@@ -59,7 +66,7 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int) -> None:
         for channel in range(channels):
             ion.jacobian[channel, row] = ion.slope[channel, scan, row - channels] if row >= channels else row == channel
     log_factor = log(fit.scan_factor[scan])
-    factor_precision = precision(log_factor, prior.scan_cv, HEIGHT_FREEDOM)
+    factor_precision = precision(log_factor, prior.scan_cv + 0.2 * slack, HEIGHT_FREEDOM)
     factor_gradient = -factor_precision * log_factor
     for one in range(channels):
         height = fit.amount[one] * ion.profile[one, scan]
@@ -92,7 +99,7 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int) -> None:
 
 
 @inner_kernel
-def _solve(ion: Record, fit: Record, prior: Record) -> None:
+def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     """The Gauss-Newton step, in `ion.step`, and the variances that come with it."""
     channels = ion.channels
     terms = channels + SHAPE_TERMS
@@ -104,12 +111,14 @@ def _solve(ion: Record, fit: Record, prior: Record) -> None:
         for column in range(ion.columns):
             ion.basis[channel, column] = ion.share[channel, column] * fit.column_factor[column]
     for scan in range(ion.scans):
-        _add_scan(ion, fit, prior, scan)
+        _add_scan(ion, fit, prior, scan, slack)
     for term in range(SHAPE_TERMS):
         distance, sd = shape_prior(ion, fit, prior, term)
         weight = precision(distance, sd, HEIGHT_FREEDOM)
         ion.normal[channels + term, channels + term] += weight
         ion.gradient[channels + term] -= weight * distance
+    at_end = (fit.lingering <= 0) * (ion.gradient[terms - 1] < 0)  # of its range: the other terms must not count on it
+    ion.normal[terms - 1, terms - 1] += 1e6 * at_end
     for row in range(terms):
         for column in range(row):
             ion.normal[row, column] = ion.normal[column, row]
@@ -131,13 +140,14 @@ def _solve(ion: Record, fit: Record, prior: Record) -> None:
 
 
 @inner_kernel
-def improve_shape(ion: Record, fit: Record, prior: Record) -> Lanes:
+def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lanes:
     """One step in the amounts, the shape and the scans' factors. Returns its size in peak sigmas."""
-    _solve(ion, fit, prior)
+    _solve(ion, fit, prior, slack)
     channels, step = ion.channels, ion.step
     terms = channels + SHAPE_TERMS
     shift_seconds = max(abs(step[channels]), abs(step[channels + 3] * ion.lead_units[channels - 1]))
     size = max(shift_seconds / fit.sigma_seconds, max(2 * abs(step[channels + 1]), 3 * abs(step[channels + 2])))
+    size = max(size, abs(step[channels + 4]) / (0.5 + fit.lingering))
     damping = min(0.6 / (size + 1e-9), 1.0)  # the linearisation holds for about half a sigma
     for channel in range(channels):
         step[channel] = clip(step[channel], -0.7 / damping, 0.7 / damping)
@@ -152,6 +162,7 @@ def improve_shape(ion: Record, fit: Record, prior: Record) -> Lanes:
     sigma_seconds = fit.sigma_seconds * exp(damping * step[channels + 1])
     fit.sigma_seconds = clip(sigma_seconds, prior.sigma_seconds / 5, prior.sigma_seconds * 8)
     fit.tailing = clip(fit.tailing + damping * step[channels + 2], -0.5, 1.0)
+    fit.lingering = clip(fit.lingering + damping * step[channels + 4], 0.0, 3.0)
     fit.lead_seconds += damping * step[channels + 3]
     draw_profiles(ion, fit)
     return size

@@ -78,7 +78,7 @@ def start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes, gen
     """A typical peak at the given time."""
     fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, prior.lead_seconds
     fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * prior.lead_seconds
-    fit.offset_ppm, fit.tilt = 0.0, 0.0
+    fit.lingering, fit.offset_ppm, fit.tilt = prior.lingering, 0.0, 0.0
     for scan in range(ion.scans):
         fit.scan_factor[scan] = 1.0
     for column in range(ion.columns):

@@ -4,7 +4,8 @@ import numpy as np
 
 from tppquant.data.areas import Areas
 from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import FWHM_PER_SIGMA, RunModel
+from tppquant.data.peak_shape import reach_sigmas
+from tppquant.data.run_model import RunModel
 from tppquant.data.status import Status
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.blocks import WINDOW_LEVEL
@@ -72,7 +73,7 @@ def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings
         last_seconds=last_seconds,
         quality=np.where(found, quality, np.nan),
         interference=result["interference"].astype(float),
-        fwhm_seconds=np.where(found, result["sigma_seconds"].astype(float) * FWHM_PER_SIGMA, np.nan),
+        fwhm_seconds=np.where(found, fits.fwhm_seconds(), np.nan),
         error_ppm=np.where(found, result["offset_ppm"].astype(float), np.nan),
         incorporation=np.where(exchanged, result["incorporation"].astype(float), np.nan),
     )
@@ -98,10 +99,10 @@ def _windows(
     clusters: Clusters, result: np.ndarray, apex_seconds: np.ndarray, whole: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times of each channel's first and last scan above `WINDOW_LEVEL`, or of the `whole` matrix."""
-    depth = -np.log(WINDOW_LEVEL)
-    middle = depth * result["tailing"][:, None]
-    reach = 1e9 if whole else np.sqrt(middle**2 + 2 * depth)
-    start, end = (apex_seconds + z * result["sigma_seconds"][:, None] for z in (middle - reach, middle + reach))
+    start, end = (
+        apex_seconds + (sigmas * (1e9 if whole else result["sigma_seconds"]))[:, None]
+        for sigmas in reach_sigmas(WINDOW_LEVEL, result["tailing"], result["lingering"])
+    )
     last_scan = clusters.scan_count[:, None] - 1
     seconds = np.where(np.arange(clusters.seconds.shape[1]) <= last_scan, clusters.seconds, np.inf)[:, None]
     first = np.minimum((seconds < start[..., None]).sum(axis=2), last_scan)
