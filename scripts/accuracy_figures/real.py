@@ -9,9 +9,12 @@ import pandas as pd
 
 import tppquant
 
+from .shifted_copy import share_close
+
 REFERENCE_HEADER = ("Run", "Peptide", "Light over", "tppquant (95% interval)", "Other program", "Plain trace")
 AGREEMENT_HEADER = ("Figure", "`envelope`", "`sum`")
 # The pepXML, and the columns of `expected.tsv` with another program's ratio and with that of the plain traces.
+_HEK293 = "unlabelled-hek293-velos"
 _ECOLI = "dimethyl-ecoli-qexactive"
 _ONE_MIXTURE = ("silac-plus6-orbitrap", "silac-triple-orbitrap", "dimethyl-plus8-qexactive", _ECOLI)
 _METHODS = ("envelope", "sum")
@@ -48,6 +51,9 @@ def reference_rows(folder: Path) -> Iterator[list[str]]:
 def agreement_rows(folder: Path) -> Iterator[list[str]]:
     """Charge states are compared without pooling, which would make them agree by construction."""
     yield ["HEK293 asked for SILAC: PSMs with heavy/light over 0.1", *(_false_partners(folder, m) for m in _METHODS)]
+    for ratio in (1, 0.1):
+        shares = (f"{100 * share_close(folder / _HEK293, ratio, method):.0f}%" for method in _METHODS)
+        yield [f"HEK293 with a copy at {ratio} as the heavy form: PSMs within 20%", *shares]
     runs = {
         name: [confident_psms(next((folder / name).glob("*.pep.xml")), method=m, pool_charges=False) for m in _METHODS]
         for name in (*_ONE_MIXTURE, "silac-k8-mouse-blood")
@@ -69,7 +75,7 @@ def agreement_rows(folder: Path) -> Iterator[list[str]]:
 
 
 def _false_partners(folder: Path, method: str) -> str:
-    searches = sorted((folder / "unlabelled-hek293-velos").glob("*.pep.xml"))
+    searches = sorted((folder / _HEK293).glob("*.pep.xml"))
     psms = pd.concat(confident_psms(path, label="silac", method=method) for path in searches).query("sites > 0")
     return f"{((psms.heavy_to_light > 0.1) | (psms.status == 'heavy_only')).sum()} of {len(psms)}"
 

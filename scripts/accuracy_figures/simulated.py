@@ -13,7 +13,9 @@ from yardstick.scores import CLOSE, true_protein_ratios, true_psm_ratios
 import tppquant
 
 MAIN = ("mtraq-1to1", "mtraq", "mtraq-wide", "silac", "dimethyl", "acetyl", "acrylamide", "o18", "n15")
-VARIANTS = tuple(name for name in SCENARIOS if name.startswith("silac-") or name.endswith(("-triplex", "-poor")))
+VARIANTS = tuple(
+    name for name in SCENARIOS if name.startswith("silac-") or name.endswith(("-triplex", "-poor", "-uncrowded"))
+)
 HEADER = (
     "Scenario", "PSMs within 20%", "Proteins within 20%", "PSMs with a ratio", "Of those, twofold off",
     "Intervals hold: PSMs / peptides / proteins", "Median `ci_high / ci_low`", "Estimated",

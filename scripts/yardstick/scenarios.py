@@ -70,6 +70,7 @@ SCENARIOS = {
     "n15": Scenario("n15", MIXTURE),
     "large": Scenario("mtraq", MIXTURE, proteins=4000, minutes=120, ms2_per_cycle=12),
     "large-profile": Scenario("mtraq", MIXTURE, proteins=4000, minutes=120, ms2_per_cycle=12, profile=True),
+    "mtraq-uncrowded": Scenario("mtraq", MIXTURE, minutes=120, ms2_per_cycle=0),
     "silac-triplex": Scenario("silac-triplex", MIXTURE),
     "dimethyl-triplex": Scenario("dimethyl-triplex", MIXTURE),
     "mtraq-triplex": Scenario("mtraq-triplex", MIXTURE),

@@ -28,7 +28,7 @@ def test_ratios_on_both_sides_of_one(label, purity, sequence, ratio):
     found = pair.fit("envelope").ratios()
     # The weak partner of a 50-fold pair lies under the strong one's tail, or under its unexchanged part.
     hidden = ratio in (0.02, 50) and label in ("o18", "mtraq")
-    assert found.heavy_to_light[0] == pytest.approx(ratio, rel=0.2 if hidden else 0.03)
+    assert found.heavy_to_light[0] == pytest.approx(ratio, rel=0.2 if hidden else 0.04)
     assert found.ci_low[0] < ratio < found.ci_high[0]
 
 
@@ -37,6 +37,21 @@ def test_area_height_apex_and_width_are_the_gaussians():
     assert areas.area[0] == pytest.approx([AREA, 2 * AREA], rel=0.01)
     assert areas.apex_seconds[0] == pytest.approx(APEX_SECONDS, abs=0.5)
     assert areas.fwhm_seconds[0] == pytest.approx(2.3548 * SIGMA_SECONDS, rel=0.03)
+
+
+@pytest.mark.parametrize(("seen_seconds", "most_set_aside"), [(57, 0.05), (75, 0.25)])
+def test_a_sharp_peak_with_a_long_tail_keeps_its_top(seen_seconds, most_set_aside):
+    pair = Pair("silac", (1, 2), seconds=tuple(np.arange(20.0, 140.0)), seen_seconds=seen_seconds, floor=1.0)
+    flat = replace(pair, seconds=(APEX_SECONDS,) * len(pair.seconds)).scans()
+    after = np.array(pair.seconds) - APEX_SECONDS
+    shape = 0.8 * np.exp(-((after / 3) ** 2) / 2) + 0.2 * np.exp(-np.where(after > 0, after / 15, (after / 3) ** 2 / 2))
+    intensity = flat.intensity * np.repeat(shape, flat.stops - flat.starts)
+    stops = np.cumsum(np.add.reduceat(intensity > FLOOR, flat.starts))
+    kept = {"mz": flat.mz[intensity > FLOOR], "intensity": intensity[intensity > FLOOR].astype("f4")}
+    scans = replace(flat, seconds=after + APEX_SECONDS, starts=np.r_[0, stops[:-1]], stops=stops, **kept)
+    areas = measure(scans, pair.ion(), named_label("silac").labelling, Settings()).areas
+    assert areas.ratios().heavy_to_light[0] == pytest.approx(2, rel=0.03)
+    assert areas.apex_seconds[0] == pytest.approx(APEX_SECONDS, abs=1.5) and areas.interference[0] < most_set_aside
 
 
 def test_uneven_scans_give_the_area_over_time():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from accuracy_figures.real import confident_psms
+from accuracy_figures.shifted_copy import share_close
 
 
 @pytest.mark.parametrize(
@@ -18,6 +19,13 @@ def test_hard_peptides_need_no_option(shared, pepxml, options, light_to_heavy):
     # The mouse's reference is a plain sum that counts the light tail as heavy, so the truth lies somewhat above it.
     within = 0.25 if "mouse" in pepxml else 0.15
     assert (1 / psms.heavy_to_light).tolist() == pytest.approx(psms.peptide.map(light_to_heavy).tolist(), rel=within)
+
+
+def test_known_ratios_on_real_peaks_are_closer_than_with_sums(shared):
+    envelope, sums = (
+        share_close(shared / "real/unlabelled-hek293-velos", 0.3, method) for method in ("envelope", "sum")
+    )
+    assert envelope > max(0.85, sums + 0.05)
 
 
 def test_an_unlabelled_sample_has_next_to_no_heavy_partners(shared):
