@@ -14,6 +14,7 @@ from tppquant.extract.clusters import Extent, Extractor, on_columns
 _STRONGEST = 100
 _AT_SIGHTING = Extent(0.0, 1, 1, isotopes=4, below=3)
 _LEAST_HEIGHT = 8.0  # noise floors, of a labelled form's main isotopes
+_USUAL_SHARE = 0.25  # of the ions, that have so strong a labelled form where there is a label at all
 _ENVELOPE_CV = 0.07
 _FAINTEST = 0.003  # of an ion's tallest peak: neither the envelope nor the instrument is more exact
 
@@ -84,6 +85,10 @@ def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spec
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
     steady = (matched > 0).sum(axis=2) == scans
     strength = np.sort(height * (steady & likely), axis=1)[:, -2]
+    if (
+        np.mean(strength > _LEAST_HEIGHT) < _USUAL_SHARE
+    ):  # as few as other ions account for: believe only identified ones
+        strength *= ions.channel == labelled
     rows = np.argsort(-strength, kind="stable")[: min(_STRONGEST, np.sum(strength > _LEAST_HEIGHT))]
     return _Spectra(ions.take(rows), clusters.step[rows], clusters.recorded[rows], height[rows], steady[rows])
 

@@ -212,7 +212,7 @@ def _peak_shape(cells: _Cells, fits: Fits, good: np.ndarray, model: RunModel) ->
     name = "heavy_seconds_earlier" if model.seconds_earlier_per_deuterium is None else "seconds_earlier_per_deuterium"
     told = variance[:, 3] < (0.8 * model.lead_sd_seconds) ** 2
     told &= np.sum((fits.of_channels("amount") * fits.of_channels("clean_share"))[good] > 10, axis=1) >= 2
-    if told.any():
+    if told.mean() > 0.1:  # fewer are neighbours that pass for partners
         told &= variance[:, 3] <= np.quantile(variance[told, 3], 0.5) if told.sum() > 20 else True
         lead, count = result["lead_seconds"][told], told.sum()
         # Undoes the pull of the prior on each peptide's lead, and then takes out what noise adds to their spread.
