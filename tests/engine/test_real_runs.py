@@ -5,6 +5,8 @@ import pytest
 from accuracy_figures.real import confident_psms
 from accuracy_figures.shifted_copy import share_close
 
+import tppquant
+
 
 @pytest.mark.parametrize(
     ("pepxml", "options", "light_to_heavy"),
@@ -33,3 +35,9 @@ def test_an_unlabelled_sample_has_next_to_no_heavy_partners(shared):
     false = np.concatenate([(psms.heavy_to_light > 0.1) | (psms.status == "heavy_only") for psms in runs])
     absent = np.concatenate([psms.status == "light_only" for psms in runs])
     assert len(false) > 450 and false.mean() <= 0.02 and absent.mean() > 0.85
+
+
+def test_neighbours_in_an_unlabelled_sample_do_not_pass_for_a_poor_label(shared):
+    pepxml = shared / "real/unlabelled-hek293-velos/HEK293_5.pep.xml"
+    model = tppquant.quantify(pepxml, settings=tppquant.Settings(label="silac")).runs[0].model
+    assert model.purity > 0.98 and model.proline_conversion == 0 and model.heavy_seconds_earlier == 0
