@@ -181,3 +181,17 @@ def test_a_reagent_is_followed_to_the_other_sites_it_was_searched_on():
 def test_hits_stand_in_for_a_header_that_declares_nothing():
     run = search_run("", [psm("ELVISK", {6: 8.014199}), psm("ELVISR")])
     assert recognise_label(Search(Path("a.pep.xml"), [run]), None) == (named_label("silac-k8"), [])
+
+
+@pytest.mark.parametrize(
+    ("asked", "said"),
+    [
+        ("silac-k8", "leaves out the label on R"),
+        ("R=10.0083", "leaves out the label on K"),
+        ("o18", "leaves out the label on K, R"),
+        ("silac-triplex", "only 2 of the channels"),
+    ],
+)
+def test_a_label_that_departs_from_the_search_warns_and_names_the_searched_one(asked, said):
+    warning = recognise_label(search("K+8.014199 R+10.008269"), asked)[1][-1]
+    assert said in warning and "reads as silac-k8r10" in warning

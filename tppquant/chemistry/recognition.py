@@ -58,6 +58,8 @@ def recognise_label(search: Search, requested: str | None = None) -> tuple[Label
         label = _variant(found[0], search) if found else _common_variant(asked, families_named(requested), states)
     label = _on_declared_sites(label, states, extend=requested is None or "=" not in requested)
     warnings = _undeclared_warnings(label, search, states) + _rounding_warnings(label, states)
+    if requested is not None and label.sites:
+        warnings += _departure_warnings(label, search, states)
     return label, warnings + (_given_rounding_warnings(label) if requested and "=" in requested else [])
 
 
@@ -168,6 +170,23 @@ def _undeclared_warnings(label: Label, search: Search, states: States) -> list[s
         f"The search did not declare the label {label.name}{where}, so only light peptides can have been identified"
         f"{' there' if searched else ''}. It declares {describe_declared(search.runs)}."
     ]
+
+
+def _departure_warnings(label: Label, search: Search, states: States) -> list[str]:
+    """Where a label that was asked for differs from the search's own in a way that nothing else would show."""
+    try:
+        own = _on_declared_sites(_recognised(search, states), states, extend=True)
+    except TppquantError:  # no label, or several, so the user had to choose
+        return []
+    reading = f"By itself the search reads as {own.name} ({own.description})."
+    if left_out := [site_name(site.site) for site in own.sites if not label.site(site.site)]:
+        return [
+            f"{label.name} leaves out the label on {', '.join(left_out)}, so peptides that carry it there get a wrong "
+            f"ratio or none. {reading}"
+        ]
+    if len(label.channels) > len(own.channels):
+        return [f"The search declared only {len(own.channels)} of the channels of {label.name}. {reading}"]
+    return []
 
 
 def _rounding_warnings(label: Label, states: States) -> list[str]:
