@@ -1,5 +1,6 @@
 """What the run's report says and how large it gets, without a browser."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from lxml import html
 
 from tests.support.reports import quantified, unpacked, with_columns
 from tppquant import __version__
+from tppquant.cli.summary import print_summary
 from tppquant.report import run_page
 from tppquant.report.cautions import run_cautions
 from tppquant.report.methods import run_methods
@@ -116,3 +118,13 @@ def test_evidence_is_left_out_to_keep_the_size_unless_all_is_asked_for(monkeypat
     assert len(cut) < len(whole) - 1000
     assert f"{len(result.evidence) - 200} of" in html.fromstring(cut).get_element_by_id("left-out").text
     assert run_page.run_report(result, all_evidence=True) == whole
+
+
+@pytest.mark.parametrize(
+    ("lead_seconds", "said"), [(1.5, "1.50 s earlier"), (-0.8, "0.80 s later"), (0.1, None), (None, None)]
+)
+def test_a_shift_without_deuterium_is_told_only_if_it_is_notable(healthy, capsys, lead_seconds, said):
+    result = with_run(healthy, peak_fwhm_seconds=10.0, heavy_seconds_earlier=lead_seconds)
+    assert estimates(result.runs)[0].get("Heavy's retention shift") == said
+    print_summary(result, {})
+    assert re.findall(r"heavy elutes (.*)", capsys.readouterr().out) == [said] * bool(said)

@@ -2,12 +2,14 @@
 
 import argparse
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import tppquant
-from tppquant.cli.messages import print_notes, progress_bar
+from tppquant.cli.messages import Line, print_lines, print_notes, progress_bar
 from tppquant.cli.options import add_measurement_options, add_work_options, fraction, settings_from
+from tppquant.wording import SIGNIFICANT_Q, counted
 
 if TYPE_CHECKING:
     from tppquant.data.comparison import Comparison, StudySettings
@@ -81,10 +83,9 @@ def _compare(arguments: argparse.Namespace) -> None:
         raise KeyboardInterrupt("interrupted; the same command goes on from the runs that are finished") from None
     print_notes(result.notes)
     if not arguments.quiet:
-        _print_summary(result)
-        print(f"Results:   {arguments.out}")
+        print_lines([*_summary(result), ("Results", str(arguments.out))])
         if not arguments.no_report:
-            print(f"Report:    {arguments.out / 'report.html'}")
+            print_lines([("Report", str(arguments.out / "report.html"))])
 
 
 def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
@@ -99,19 +100,18 @@ def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
     return dataclasses.replace(base, **given)
 
 
-def _print_summary(result: "Comparison") -> None:
+def _summary(result: "Comparison") -> Iterator[Line]:
     runs, proteins = result.runs, result.proteins
-    print(f"Label:     {result.label_description}")
-    print(f"Study:     {len(runs['run'])} run{'s' * (len(runs['run']) > 1)}, {len(result.samples['sample'])} samples")
-    ions = f"{runs['identified'].sum()} identified"
+    yield "Label", result.label_description
+    yield "Study", f"{counted(len(runs['run']), 'run')}, {counted(len(result.samples['sample']), 'sample')}"
+    ions = f"{runs['identified'].sum():,} identified"
     if transferred := runs["transferred"].sum():
-        ions += f", {transferred} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"
-    print(f"Ions:      {ions}")
+        ions += f", {transferred:,} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"
+    yield "Ions", ions
     for contrast in result.contrasts:
         rows = proteins["contrast"] == contrast.name
-        change, called = proteins["log2_fold_change"][rows], proteins["q_value"][rows] < 0.05
-        calls = f"{(change[called] > 0).sum()} up and {(change[called] < 0).sum()} down at q < 0.05, "
-        print(
-            f"Contrast:  {contrast.name}: {(proteins['status'][rows] == 'quantified').sum()} of {rows.sum()} proteins "
-            f"quantified, {calls * (contrast.test != 'none')}{_TESTS[contrast.test]}"
-        )
+        change = proteins["log2_fold_change"][rows & (proteins["q_value"] < SIGNIFICANT_Q)]
+        quantified = f"{(proteins['status'][rows] == 'quantified').sum():,} of {counted(rows.sum(), 'protein')}"
+        calls = f"{(change > 0).sum():,} up and {(change < 0).sum():,} down at q < {SIGNIFICANT_Q}, "
+        test = calls * (contrast.test != "none") + _TESTS[contrast.test]
+        yield "Contrast", f"{contrast.name}: {quantified} quantified, {test}"

@@ -1,9 +1,16 @@
-"""Warnings and the progress bar, both on standard error."""
+"""The lines of a summary on standard output; warnings and the progress bar on standard error."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
+
+Line = tuple[str, str]  # a heading, which may be empty, and its text
+
+
+def print_lines(lines: Iterable[Line]) -> None:
+    for heading, text in lines:
+        print(f"{heading + ':' if heading else '':<10} {text}")
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -2,12 +2,17 @@
 
 import argparse
 import statistics
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tppquant
-from tppquant.cli.messages import print_notes
+from tppquant.cli.messages import Line, print_lines, print_notes
 from tppquant.cli.options import add_quiet_option, fraction, positive_integer, positive_number
+from tppquant.wording import counted, three_digits
+
+if TYPE_CHECKING:
+    from tppquant.workflow.pairs import Pairs
 
 
 def add_parser(subparsers: Any) -> None:
@@ -47,17 +52,19 @@ def _run(arguments: argparse.Namespace) -> None:
         jobs=arguments.jobs,
     )
     print_notes(result.notes)
-    if arguments.quiet:
-        return
+    if not arguments.quiet:
+        written = ", ".join(str(path) for path in (arguments.out, singlets, arguments.components) if path)
+        print_lines([*_summary(result), ("Written", written)])
+
+
+def _summary(result: "Pairs") -> Iterator[Line]:
     pairs = result.pairs
-    ratios = [ratio for ratio in pairs["heavy_to_light"].tolist() if ratio > 0]
-    print(f"Label       {result.label} ({result.label_description})")
-    print(f"Run         tolerance {result.tolerance_ppm:.1f} ppm, peaks {result.peak_width_seconds:.1f} s wide")
-    print(f"Components  {len(result.components['mz'])}")
-    print(f"Pairs       {len(pairs['pair'])} of {len(set(pairs['mass_group']))} masses, {len(ratios)} with a ratio")
-    if ratios:
-        print(f"Median      heavy/light {statistics.median(ratios):.3g}")
+    yield "Label", f"{result.label} ({result.label_description})"
+    yield "Run", f"tolerance {result.tolerance_ppm:.1f} ppm, peak width {result.peak_width_seconds:.1f} s"
+    yield "Ions", f"{len(result.components['mz']):,} deisotoped"
+    yield "Pairs", f"{len(pairs['pair']):,}, or {len(set(pairs['mass_group'])):,} with charge states joined"
     if "peptide" in pairs:
-        print(f"Identified  {sum(map(bool, pairs['peptide']))}")
-    print(f"Singlets    {len(result.singlets['mz'])}")
-    print("Written     " + ", ".join(str(path) for path in (arguments.out, singlets, arguments.components) if path))
+        yield "", f"{sum(map(bool, pairs['peptide'])):,} identified"
+    if ratios := [ratio for ratio in pairs["heavy_to_light"].tolist() if ratio > 0]:
+        yield "", f"median heavy/light {three_digits(statistics.median(ratios))}, of {counted(len(ratios), 'ratio')}"
+    yield "Singlets", f"{len(result.singlets['mz']):,}"

@@ -1,20 +1,19 @@
 """The closing summary. Decoys are left out of every figure in it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from tppquant.cli.messages import print_notes
+from tppquant.cli.messages import Line, print_lines, print_notes
 from tppquant.data.results import PeptideResult, ProteinResult, Quantification, RunResult, channel_pairs, ratio_columns
+from tppquant.data.run_model import notable_lead_seconds
 from tppquant.data.status import Status
 from tppquant.data.table import Table
-
-Line = tuple[str, str]  # a heading, which may be empty, and its text
+from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, three_digits
 
 _RUNS_IN_FULL = 3
-_SIGNIFICANT_Q = 0.05
 _ESTIMATES = {
     "tolerance_ppm": ("tolerance", "{:.1f}", " ppm"),
     "peak_fwhm_seconds": ("peak width", "{:.1f}", " s"),
@@ -41,15 +40,14 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
         lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms)]
     if isinstance(result, Quantification | ProteinResult):
         lines += [*_table_lines("Proteins", result.proteins), *_significance_lines(result.proteins)]
-    for heading, text in [*lines, *((name, str(path)) for name, path in written.items())]:
-        print(f"{heading + ':' if heading else '':<11}{text}")
+    print_lines([*lines, *((name, str(path)) for name, path in written.items())])
 
 
 def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
     if len(runs) > _RUNS_IN_FULL:
         yield (
             "Runs",
-            f"{_counted(len({run.name for run in runs}), 'file')}; each estimate from its lowest to its highest",
+            f"{counted(len({run.name for run in runs}), 'file')}; each estimate from its lowest to its highest",
         )
         yield from _estimate_lines(runs)
         return
@@ -61,13 +59,15 @@ def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
 def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
     """One line for the instrument, and one for the label."""
 
-    def span(values: list[float], pattern: str) -> str:
-        return " to ".join(dict.fromkeys(pattern.format(value) for value in (min(values), max(values))))
+    def span(values: list[float], show: Callable[[float], str]) -> str:
+        return " to ".join(dict.fromkeys(show(value) for value in (min(values), max(values))))
 
-    parts = [f"mass offset {span([ppm for run in runs for ppm in run.model.offset_ppm], '{:+z.1f}')} ppm"]
+    parts = [f"mass offset {span([ppm for run in runs for ppm in run.model.offset_ppm], '{:+z.1f}'.format)} ppm"]
     for name, (title, pattern, unit) in _ESTIMATES.items():
         if values := [value for run in runs if (value := getattr(run.model, name)) is not None]:
-            parts.append(f"{title} {span(values, pattern)}{unit}")
+            parts.append(f"{title} {span(values, pattern.format)}{unit}")
+    if leads := [lead for run in runs if (lead := notable_lead_seconds(run.model)) is not None]:
+        parts.append(f"heavy elutes {span(leads, earlier_or_later)}")
     yield from (("", ", ".join(line)) for line in (parts[:4], parts[4:]) if line)
 
 
@@ -76,24 +76,20 @@ def _table_lines(heading: str, table: Table) -> Iterator[Line]:
     decoys = len(target) - int(target.sum())
     yield (
         heading,
-        f"{target.sum()}" + (f", and {_counted(decoys, 'decoy')} left out of these figures" if decoys else ""),
+        f"{target.sum():,}" + (f", and {counted(decoys, 'decoy')} left out of these figures" if decoys else ""),
     )
     counts = Counter(table["status"][target].tolist())
-    width = len(str(target.sum()))
+    width = len(f"{target.sum():,}")
     for status in (status.text for status in Status if status.text in counts):
-        yield "", f"{counts[status]:>{width}} {status}{_HINTS.get(status, '')}"
+        yield "", f"{counts[status]:>{width},} {status}{_HINTS.get(status, '')}"
     for pair in channel_pairs(("medium",) if "medium_to_light" in table else ()):
         ratios = table[ratio_columns(pair)[1]][target]
         if count := int(np.isfinite(ratios).sum()):
-            median = f"{np.exp(np.nanmedian(np.log(ratios))):#.3g}".rstrip(".")
-            yield "", f"median {'/'.join(pair)} {median}, of {_counted(count, 'ratio')}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+            median = three_digits(np.exp(np.nanmedian(np.log(ratios))))
+            yield "", f"median {'/'.join(pair)} {median}, of {counted(count, 'ratio')}"
 
 
 def _significance_lines(proteins: Table) -> Iterator[Line]:
     if np.isfinite(proteins["q_value"]).any():
-        count = (proteins["q_value"] < _SIGNIFICANT_Q).sum()
-        yield "", f"{count} changed at q < {_SIGNIFICANT_Q} (against the other proteins; there are no replicates)"
+        count = (proteins["q_value"] < SIGNIFICANT_Q).sum()
+        yield "", f"{count} changed at q < {SIGNIFICANT_Q} (against the other proteins; there are no replicates)"

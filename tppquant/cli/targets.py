@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import tppquant
-from tppquant.cli.messages import print_notes
+from tppquant.cli.messages import print_lines, print_notes
 from tppquant.cli.options import add_quiet_option, positive_integer, positive_number
 
 
@@ -71,11 +71,11 @@ def _run(arguments: argparse.Namespace) -> None:
     print_notes(targets.notes)
     if not arguments.quiet:
         listed = len(targets.table["mz"])
-        print(f"Selected  {targets.selected} ({targets.rule})")
+        lines = [("Selected", f"{targets.selected:,} ({targets.rule})")]
         if listed < targets.selected:
-            print(f"Left out  {targets.selected - listed}, to keep within --max-concurrent")
-        print(f"Targets   {listed}, at most {targets.most_concurrent} at once")
-        print(f"Written   {arguments.out} ({arguments.layout} layout)")
+            lines += [("Left out", f"{targets.selected - listed:,}, to keep within --max-concurrent")]
+        lines += [("Targets", f"{listed:,}, at most {targets.most_concurrent:,} at once")]
+        print_lines([*lines, ("Written", f"{arguments.out} ({arguments.layout} layout)")])
 
 
 def _ratio_range(text: str) -> tuple[float, float]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from tppquant.data.results import Quantification, RunResult, channel_pairs, ratio_columns
 from tppquant.data.status import Status
-from tppquant.report.summary import run_name, significant, status_in_words, target_ratios, target_statuses
+from tppquant.report.summary import run_name, status_in_words, target_ratios, target_statuses
+from tppquant.wording import three_digits
 
 MIN_PURITY = 0.95
 MIN_INCORPORATION = 0.85
@@ -90,7 +91,7 @@ def _skew(result: Quantification) -> Iterator[Caution]:
         if max(median, 1 / median) > MAX_SKEW:
             yield Caution(
                 "Skewed mix",
-                f"The median {'/'.join(pair)} is {significant(median)}. If the samples were meant to be mixed 1:1, "
+                f"The median {'/'.join(pair)} is {three_digits(median)}. If the samples were meant to be mixed 1:1, "
                 "judge a protein against this median and not against 1.",
             )
 

@@ -10,8 +10,9 @@ from tppquant.data.results import Quantification
 from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.report.palette import COLOURS
-from tppquant.report.summary import significant, status_in_words
+from tppquant.report.summary import status_in_words
 from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
+from tppquant.wording import three_digits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +98,7 @@ def _title(result: Quantification, row: int) -> str:
         return f"{name}\n{status_in_words(status)}"
     if len(result.channels) == 1:
         return f"{name}\narea {psms['light_area'][row]:.3g}"
-    ratio, low, high = (significant(psms[column][row]) for column in ("heavy_to_light", "ci_low", "ci_high"))
+    ratio, low, high = (three_digits(psms[column][row]) for column in ("heavy_to_light", "ci_low", "ci_high"))
     return f"{name}\nheavy/light {ratio} (95% interval {low} to {high})"
 
 

@@ -14,8 +14,6 @@ from tppquant.report.methods import run_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
 from tppquant.report.summary import (
-    SIGNIFICANT,
-    counted,
     estimates,
     label_in_words,
     run_tiles,
@@ -23,6 +21,7 @@ from tppquant.report.summary import (
     status_in_words,
 )
 from tppquant.report.traces import evidence_of_psms
+from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
 
@@ -80,7 +79,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
     amounts = [*ratios, *(f"{channel}_area" for channel in result.channels)]
     runs = {name: index for index, name in enumerate(dict.fromkeys(result.psms["run"]))}
     return {
-        "significant": SIGNIFICANT,
+        "significant": SIGNIFICANT_Q,
         "channels": result.channels,
         "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
         "statuses": {status.value: {"text": status_in_words(status), "reason": status.reason} for status in Status},

@@ -13,7 +13,8 @@ from tppquant.report.cautions import Caution, labelling_cautions
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
-from tppquant.report.summary import SIGNIFICANT, Tile, counted, estimates, label_in_words, settings_list
+from tppquant.report.summary import Tile, estimates, label_in_words, settings_list
+from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run
 
@@ -82,7 +83,7 @@ def _data(result: Comparison) -> dict[str, Any]:
     protein_row = {name: row for row, name in enumerate(result.protein_matrix["protein"])}
     series = replicate_series(result)
     return {
-        "significant": SIGNIFICANT,
+        "significant": SIGNIFICANT_Q,
         "samples": {column: result.samples[column] for column in ("sample", "condition")},
         "proteins": {
             **{column: result.protein_matrix[column] for column in ("protein", "indistinguishable")},
@@ -133,10 +134,10 @@ def _tiles(result: Comparison) -> list[Tile]:
     for contrast in result.contrasts:
         rows = result.proteins["contrast"] == contrast.name
         change, q = result.proteins["log2_fold_change"][rows], result.proteins["q_value"][rows]
-        up, down = (np.count_nonzero((q < SIGNIFICANT) & (sign * change > 0)) for sign in (1, -1))
+        up, down = (np.count_nonzero((q < SIGNIFICANT_Q) & (sign * change > 0)) for sign in (1, -1))
         value = "not tested" if contrast.test == "none" else f"{up:,} up, {down:,} down"
         detail = f"of {np.isfinite(change).sum():,} quantified"
-        tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT}", value, detail))
+        tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT_Q}", value, detail))
     return tiles
 
 

@@ -8,25 +8,25 @@ import numpy as np
 
 from tppquant.data.comparison import Comparison, StudySettings
 from tppquant.data.results import Quantification, RunResult, channel_pairs, ratio_columns
-from tppquant.data.run_model import RunModel
+from tppquant.data.run_model import RunModel, notable_lead_seconds
 from tppquant.data.status import Status
 from tppquant.data.table import Table
 from tppquant.settings import Settings
-
-SIGNIFICANT = 0.05  # the q-value under which a protein is shown as changed
+from tppquant.wording import earlier_or_later, three_digits
 
 # Heading, the model's figure, and its format.
-_ESTIMATES: list[tuple[str, Callable[[RunModel], float | None], str]] = [
-    ("Mass offset", lambda model: float(np.median(model.offset_ppm)), "{:+z.1f} ppm"),
-    ("Mass drift", lambda model: float(np.ptp(model.offset_ppm)), "{:.1f} ppm"),
-    ("Tolerance", lambda model: model.tolerance_ppm, "±{:.1f} ppm"),
-    ("Peak width at half height", lambda model: model.peak_fwhm_seconds, "{:.1f} s"),
-    ("Noise floor", lambda model: model.noise_floor, "{:,.0f}"),
-    ("Label enrichment", lambda model: model.purity, "{:.1%}"),
-    ("18O incorporation, K", lambda model: model.incorporation_k, "{:.1%}"),
-    ("18O incorporation, R", lambda model: model.incorporation_r, "{:.1%}"),
-    ("Arg-to-Pro conversion", lambda model: model.proline_conversion, "{:.1%}"),
-    ("Retention shift", lambda model: model.seconds_earlier_per_deuterium, "{:z.2f} s earlier per 2H"),
+_ESTIMATES: list[tuple[str, Callable[[RunModel], float | None], Callable[[float], str]]] = [
+    ("Mass offset", lambda model: float(np.median(model.offset_ppm)), "{:+z.1f} ppm".format),
+    ("Mass drift", lambda model: float(np.ptp(model.offset_ppm)), "{:.1f} ppm".format),
+    ("Tolerance", lambda model: model.tolerance_ppm, "±{:.1f} ppm".format),
+    ("Peak width at half height", lambda model: model.peak_fwhm_seconds, "{:.1f} s".format),
+    ("Noise floor", lambda model: model.noise_floor, "{:,.0f}".format),
+    ("Label enrichment", lambda model: model.purity, "{:.1%}".format),
+    ("18O incorporation, K", lambda model: model.incorporation_k, "{:.1%}".format),
+    ("18O incorporation, R", lambda model: model.incorporation_r, "{:.1%}".format),
+    ("Arg-to-Pro conversion", lambda model: model.proline_conversion, "{:.1%}".format),
+    ("Retention shift", lambda model: model.seconds_earlier_per_deuterium, "{:z.2f} s earlier per 2H".format),
+    ("Heavy's retention shift", notable_lead_seconds, earlier_or_later),
 ]
 
 
@@ -34,14 +34,6 @@ class Tile(NamedTuple):
     name: str
     value: str
     detail: str
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def significant(value: float) -> str:
-    return f"{value:#.3g}".rstrip(".")
 
 
 def label_in_words(result: Quantification | Comparison) -> str:
@@ -60,8 +52,8 @@ def run_tiles(result: Quantification) -> list[Tile]:
     for pair in channel_pairs(result.channels):
         ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
         low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
-        spread = f"; half are {significant(low)} to {significant(high)}" if ratios.size > 3 else ""
-        value = significant(median) if ratios.size else "none"
+        spread = f"; half are {three_digits(low)} to {three_digits(high)}" if ratios.size > 3 else ""
+        value = three_digits(median) if ratios.size else "none"
         tiles.append(Tile(f"Median {'/'.join(pair)}", value, f"of the peptides{spread}"))
     return tiles
 
@@ -86,7 +78,7 @@ def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
         values = [figure(run.model) for run in runs]
         if any(value is not None for value in values):
             for row, value in zip(rows, values, strict=True):
-                row[heading] = "" if value is None else form.format(value)
+                row[heading] = "" if value is None else form(value)
     return rows
 
 

@@ -1,0 +1,16 @@
+"""Numbers in words, for the summary and the report alike."""
+
+SIGNIFICANT_Q = 0.05  # under which a protein is said to have changed
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def three_digits(value: float) -> str:
+    """With its trailing zeros, and without an exponent from 0.0001 up."""
+    return f"{float(f'{value:.3g}'):.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def earlier_or_later(seconds_earlier: float) -> str:
+    return f"{abs(seconds_earlier):.2f} s {'later' if seconds_earlier < 0 else 'earlier'}"
