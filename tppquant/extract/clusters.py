@@ -7,16 +7,15 @@ import numpy as np
 
 from tppquant.chemistry.channels import ChannelEnvelopes, channel_envelopes
 from tppquant.chemistry.envelopes import PROTON_DA, isotope_envelopes
-from tppquant.compiled import inner_kernel, kernel
 from tppquant.data.clusters import Clusters
 from tppquant.data.precursors import ATOMS, Labelling, Precursors
 from tppquant.data.run_model import RunModel
 from tppquant.data.scans import Scans
 from tppquant.extract.instrument import noise_floors
+from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 
 _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
-_RESOLVABLE_PPM = 3.0  # no survey scan tells closer peaks apart
 _FIRST_ENRICHED = ATOMS.index("13C")
 
 
@@ -73,14 +72,17 @@ class Extractor:
         tolerance_ppm = np.full(len(ions), model.tolerance_ppm)
         if model.max_mz is not None:
             tolerance_ppm = np.minimum(tolerance_ppm, 1e6 * model.max_mz / mz[:, 0])
-        intensity = np.zeros((*mz.shape, inside.shape[1]), np.float32)
-        error_ppm = np.zeros_like(intensity)
-        _look_up(
-            scans.mz, scans.intensity, scans.starts, scans.stops, first, scan_count, column_count,
-            mz * (1 + 1e-6 * model.offset_ppm_at(ions.seconds))[:, None],
-            envelope_ppm.min(axis=1), envelope_ppm.max(axis=1),
-            tolerance_ppm, np.maximum(tolerance_ppm, model.merge_ppm_at(mz[:, 0])), intensity, error_ppm,
-        )  # fmt: skip
+        wanted = Wanted(
+            first_scan=first,
+            scan_count=scan_count,
+            column_count=column_count,
+            mz=mz * (1 + 1e-6 * model.offset_ppm_at(ions.seconds))[:, None],
+            low_ppm=envelope_ppm.min(axis=1),
+            high_ppm=envelope_ppm.max(axis=1),
+            tolerance_ppm=tolerance_ppm,
+            reach_ppm=np.maximum(tolerance_ppm, model.merge_ppm_at(mz[:, 0])),
+        )
+        intensity, error_ppm = nearest_peaks(scans, wanted)
         return Clusters(
             intensity=intensity,
             error_ppm=error_ppm,
@@ -149,67 +151,3 @@ def on_columns(
     nominal_da = envelopes.mass_da[..., envelopes.below, None] + isotope * 1.003
     mass_da = np.where(share > 0, np.take_along_axis(envelopes.mass_da, index, axis=-1), nominal_da)
     return share, mass_da / charge[:, None, None] + (PROTON_DA if polarity >= 0 else -PROTON_DA)
-
-
-@kernel
-def _look_up(
-    peak_mz: np.ndarray, peak_intensity: np.ndarray, starts: np.ndarray, stops: np.ndarray,
-    first_scan: np.ndarray, scan_count: np.ndarray, column_count: np.ndarray,
-    mz: np.ndarray, low_ppm: np.ndarray, high_ppm: np.ndarray, tolerance_ppm: np.ndarray, reach_ppm: np.ndarray,
-    intensity: np.ndarray, error_ppm: np.ndarray,
-) -> None:  # fmt: skip
-    """Fills each cell with the nearest peak; where the instrument resolves two channels in one column, with both."""
-    for ion in range(len(mz)):
-        position = 0
-        for scan in range(scan_count[ion]):
-            start, stop = starts[first_scan[ion] + scan], stops[first_scan[ion] + scan]
-            if start == stop:
-                continue
-            # Neighbouring scans are alike, so the previous one says where to start looking.
-            at = _first_not_below(peak_mz, start, stop, min(start + position, stop - 1), mz[ion, 0])
-            position = at - start
-            for column in range(column_count[ion]):
-                centre = mz[ion, column]
-                low, high = centre * (1 + 1e-6 * low_ppm[ion, column]), centre * (1 + 1e-6 * high_ppm[ion, column])
-                one = other = at = _nearest(peak_mz, start, stop, at, low)
-                off_one = off_other = min(abs(peak_mz[one] - low), abs(peak_mz[one] - high))
-                if high - low > 1e-6 * centre * _RESOLVABLE_PPM:
-                    other = _nearest(peak_mz, start, stop, at, high)
-                    off_one, off_other = abs(peak_mz[one] - low), abs(peak_mz[other] - high)
-                    if off_other < off_one:
-                        one, other, off_one, off_other = other, one, off_other, off_one
-                if off_one > 1e-6 * centre * reach_ppm[ion]:
-                    continue
-                height, found_mz = np.float64(peak_intensity[one]), peak_mz[one]
-                if other != one and off_other < 1e-6 * centre * tolerance_ppm[ion]:
-                    height += peak_intensity[other]
-                    found_mz += (peak_mz[other] - found_mz) * peak_intensity[other] / height
-                intensity[ion, column, scan] = height
-                error_ppm[ion, column, scan] = (found_mz / centre - 1) * 1e6
-
-
-@inner_kernel
-def _first_not_below(mz: np.ndarray, start: int, stop: int, guess: int, target: float) -> int:
-    """A binary search whose bracket grows outward from `guess`."""
-    low, high, stride = guess, guess, 8
-    while low > start and mz[low] >= target:
-        high, low, stride = low, max(low - stride, start), 2 * stride
-    while high < stop - 1 and mz[high] < target:
-        low, high, stride = high, min(high + stride, stop - 1), 2 * stride
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if mz[middle] < target else (low, middle)
-    return low
-
-
-@inner_kernel
-def _nearest(mz: np.ndarray, start: int, stop: int, at: int, target: float) -> int:
-    """The peak nearest to `target`, which must be above `mz[at - 1]`."""
-    while at + 4 < stop:  # counted four at a time, because a loop of unknown length costs a mispredicted branch
-        passed = (mz[at] < target) + (mz[at + 1] < target) + (mz[at + 2] < target) + (mz[at + 3] < target)
-        at += passed
-        if passed < 4:
-            break
-    while at < stop - 1 and mz[at] < target:
-        at += 1
-    return at - (at > start) * (target - mz[max(at - 1, start)] < mz[at] - target)

@@ -1,0 +1,97 @@
+"""Finds the peak nearest to each wanted m/z in each scan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.compiled import inner_kernel, kernel
+from tppquant.data.scans import Scans
+
+_RESOLVABLE_PPM = 3.0  # no survey scan tells closer peaks apart
+
+
+class Wanted(NamedTuple):
+    """A row for each ion."""
+
+    first_scan: np.ndarray
+    scan_count: np.ndarray
+    column_count: np.ndarray
+    mz: np.ndarray  # (ions, columns), ascending, as are the next two
+    low_ppm: np.ndarray  # where the channels that share a column lie
+    high_ppm: np.ndarray
+    tolerance_ppm: np.ndarray
+    reach_ppm: np.ndarray  # a peak further away is not taken
+
+
+def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]:
+    """Intensities and errors in ppm (ions, columns, scans). Where two channels of a column are resolved, both count."""
+    intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
+    order = np.argsort(wanted.mz[:, 0])
+    _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, order, intensity, error_ppm)
+    return intensity, error_ppm
+
+
+@kernel
+def _fill(
+    peak_mz: np.ndarray, peak_intensity: np.ndarray, starts: np.ndarray, stops: np.ndarray,
+    wanted: Wanted, order: np.ndarray, intensity: np.ndarray, error_ppm: np.ndarray,
+) -> None:  # fmt: skip
+    """Scan by scan and upward in m/z, so that each scan is read once and stays in the processor's cache."""
+    first, count, near = wanted.first_scan[order], wanted.scan_count[order], np.empty_like(order)
+    for scan in range(first.min(), (first + count).max()):
+        mz, heights = peak_mz[starts[scan] : stops[scan]], peak_intensity[starts[scan] : stops[scan]]
+        ions = 0
+        for place in range(len(order) if len(mz) else 0):
+            near[ions] = order[place]
+            ions += (first[place] <= scan) & (scan < first[place] + count[place])
+        lowest = 0
+        for place in range(ions):
+            ion = near[place]
+            at = lowest = _gallop(mz, lowest, wanted.mz[ion, 0] * (1 - 1e-4))
+            own_scan = np.uint64(scan - wanted.first_scan[ion])
+            for column in range(wanted.column_count[ion]):
+                centre = wanted.mz[ion, column]
+                ppm = 1e-6 * centre
+                low, high = centre + ppm * wanted.low_ppm[ion, column], centre + ppm * wanted.high_ppm[ion, column]
+                at = _nearest(mz, at, low)
+                found_mz, height = mz[np.uint64(at)], np.float64(heights[np.uint64(at)])
+                off = min(abs(found_mz - low), abs(found_mz - high))
+                other = _nearest(mz, at, high) if high - low > ppm * _RESOLVABLE_PPM else at
+                if other != at:
+                    off, off_other = abs(found_mz - low), abs(mz[other] - high)
+                    if max(off, off_other) < ppm * wanted.tolerance_ppm[ion]:
+                        height += heights[other]
+                        found_mz += (mz[other] - found_mz) * heights[other] / height
+                    elif off_other < off:
+                        found_mz, height, off = mz[other], np.float64(heights[other]), off_other
+                within = off <= ppm * wanted.reach_ppm[ion]
+                intensity[np.uint64(ion), column, own_scan] = within * height
+                error_ppm[np.uint64(ion), column, own_scan] = within * (found_mz - centre) / ppm
+
+
+@inner_kernel
+def _gallop(mz: np.ndarray, at: int, target: float) -> int:
+    """The last peak under `target` from `at` on, in strides that double and then halve."""
+    stride = 4
+    while at + stride < len(mz) and mz[at + stride] < target:
+        at, stride = at + stride, 2 * stride
+    while stride > 1:
+        stride //= 2
+        at += stride * (mz[min(at + stride, len(mz) - 1)] < target) * (at + stride < len(mz))
+    return at
+
+
+@inner_kernel
+def _nearest(mz: np.ndarray, at: int, target: float) -> int:
+    """The peak nearest to `target`, which must be above `mz[at - 1]`."""
+    last = len(mz) - 1
+    while at + 8 <= last:  # counted eight at a time, because a loop of unknown length costs a mispredicted branch
+        passed = 0
+        for step in range(8):
+            passed += mz[np.uint64(at + step)] < target
+        at += passed
+        if passed < 8:
+            break
+    while at < last and mz[np.uint64(at)] < target:
+        at += 1
+    return at - (at > 0) * (target - mz[np.uint64(max(at - 1, 0))] < mz[np.uint64(at)] - target)
