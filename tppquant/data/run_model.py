@@ -6,6 +6,7 @@ import numpy as np
 
 FWHM_PER_SIGMA = 2.3548
 MERGE_REFERENCE_MZ = 800.0
+_NOTABLE_LEAD = 0.05  # of a peak's width; on its flanks, that changes one scan's ratio by about 15%
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,3 +56,9 @@ class RunModel:
 
     def merge_ppm_at(self, mz: np.ndarray) -> np.ndarray:
         return self.merge_ppm * (mz / MERGE_REFERENCE_MZ) ** self.merge_exponent
+
+
+def notable_lead_seconds(model: RunModel) -> float | None:
+    """`heavy_seconds_earlier` where it is worth telling: most labels without deuterium shift nothing."""
+    lead = model.heavy_seconds_earlier
+    return lead if lead is not None and abs(lead) >= _NOTABLE_LEAD * model.peak_fwhm_seconds else None
