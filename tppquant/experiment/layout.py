@@ -1,10 +1,12 @@
 """From the rows of a design to runs, mixtures, samples and contrasts."""
 
+import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -56,6 +58,7 @@ def lay_out(
     injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
     mixtures = _mixtures(design, injections, notes)
     conditions = list(dict.fromkeys(row.condition for row in design.rows))
+    notes += [*_lookalikes(design), *_unshared_fractions(mixtures, channels)]
     reference = None
     if len(channels) > 1 and any(len(mixture[0].rows) == 1 for mixture in mixtures):
         reference = unique_names([*conditions, "reference"])[-1]
@@ -152,6 +155,29 @@ def _mixtures(design: Design, injections: list[_Injection], notes: list[str]) ->
         mixtures += repeats.values()
     design.refuse(mistakes)
     return sorted(mixtures, key=lambda mixture: min(row.row for row in mixture[0].rows))
+
+
+def _lookalikes(design: Design) -> Iterator[str]:
+    """A slip of the finger makes a condition of its own, and takes a replicate from the one that was meant."""
+    first: dict[str, DesignRow] = {}
+    for row in {row.condition: row for row in reversed(design.rows)}.values():
+        # Signs and inner points do tell conditions apart, as in Dox+ and Dox-, or 1.0 and 10.
+        letters = re.sub(r"[\s_\x00-\x1f]|(?<=\w)-(?=\w)|[.,;:*]+$", "", normalize("NFKC", row.condition).casefold())
+        if (other := first.setdefault(letters, row)) is not row:
+            one, two = sorted((other, row), key=lambda each: each.row)
+            yield (
+                f"{one.condition!r} in row {one.row} and {two.condition!r} in row {two.row} are taken as two "
+                "conditions; spell them alike if they are one."
+            )
+
+
+def _unshared_fractions(mixtures: list[list[_Injection]], channels: tuple[str, ...]) -> Iterator[str]:
+    held = [{injection.fraction for injection in mixture} for mixture in mixtures]
+    if len(channels) == 1 and not set.intersection(*held):
+        yield (
+            "No fraction was run for every sample, so a change may only reflect the fractionation. "
+            "Check the column `fraction`: replicates are numbered under `replicate`."
+        )
 
 
 def _run_names(injections: list[_Injection]) -> list[str]:

@@ -142,7 +142,8 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
     ions, sightings = gather_ions(runs)
     if not sightings.used.any():
         causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(sightings.areas.status.tolist()).items())
-        design.refuse([f"no run has a confident identification that could be measured ({causes or 'there is none'})"])
+        causes = causes or "all are decoys, under --min-probability, or cannot take the label"
+        design.refuse([f"no run has a confident identification that could be measured ({causes})"])
     matched = match_runs(layout, runs, names, ions, sightings, label.labelling, settings, study, work)
     work.advance(work.total - work.done)
     notes += [note for run in runs for note in run.notes] + matched.notes
