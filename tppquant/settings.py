@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+CHANNELS = ("light", "medium", "heavy")
 Method = Literal["auto", "envelope", "quadratic", "poisson", "sum"]
 Integration = Literal["sum", "weighted", "regression"]
 

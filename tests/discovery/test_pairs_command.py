@@ -38,6 +38,15 @@ def test_from_spectra_and_search_to_a_list_of_the_unidentified(tmp_path, capsys)
     listed = read_table(tmp_path / "list.csv")
     rows = [int(name.split()[1]) - 1 for name in listed["name"]]
     assert len(rows) > 20 and not any(pairs["peptide"][rows])
+    assert main(["targets", str(tmp_path / "c.tsv"), "--out", str(tmp_path / "list.csv")]) == 1
+    assert "every component" in capsys.readouterr().err
+
+
+def test_pairs_from_an_ion_trap_get_their_ratios():
+    trap = {"resolution": 1200, "resolution_falloff": -1, "ppm_offset": 120, "ppm_scatter": 80}
+    pairs = find_pairs(small_run(ratios=(2,), proteins=12, **trap) / "run.mzML", label="silac").pairs
+    assert np.isfinite(pairs["heavy_to_light"]).mean() > 0.5
+    assert np.nanmedian(pairs["heavy_to_light"]) == approx(2, rel=0.1)
 
 
 def test_a_disagreement_on_the_sites_is_flagged():

@@ -97,7 +97,9 @@ def find_pairs(
         if len(scans.seconds) < MIN_SCANS or (scans.stops == scans.starts).all():
             continue
         discoveries.append(found := discover(scans, chosen, max_sites, ppm))
-        parts.append(_tables(scans, found, chosen, max_q_value, Settings(ppm=ppm), threads, linker, series))
+        # The fit's own estimate of the tolerance looks no further than a high-resolution instrument errs.
+        settings = Settings(ppm=found.tolerance_ppm if found.tolerance_ppm > _LOW_RESOLUTION_PPM else ppm)
+        parts.append(_tables(scans, found, chosen, max_q_value, settings, threads, linker, series))
     if not parts:
         raise TppquantError(
             f"{path}: following an ion takes at least {MIN_SCANS} MS1 scans of one kind, and it has fewer"
@@ -186,7 +188,8 @@ def _remarks(found: Discovery, pairs: Table, components: Table) -> list[str]:
     strong = components["signal_to_noise"] >= STRONG_SIGNAL_TO_NOISE
     paired = int(np.isfinite(components["pair"][strong]).sum())
     if strong.sum() >= 50 and paired < 0.1 * strong.sum():
-        remarks.append(f"only {paired} of {strong.sum()} strong ions have a partner; is the label right?")
+        few = f"only {paired}" if paired else "none"
+        remarks.append(f"{few} of {strong.sum()} strong ions have a partner; is the label right?")
     if disagreeing := int(pairs.get("sites_disagree", np.zeros(0)).sum()):
         remarks.append(f"{disagreeing} pairs disagree with their identification on the sites; see sites_disagree.")
     return remarks

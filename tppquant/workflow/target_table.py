@@ -6,8 +6,8 @@ import numpy as np
 
 from tppquant.data.table import Table
 from tppquant.errors import TppquantError
+from tppquant.settings import CHANNELS
 
-_CHANNELS = ("light", "medium", "heavy")
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 
 
@@ -45,9 +45,11 @@ def read_offer(table: Table) -> Offer:
             f"it has no column {', '.join(missing)}; expected a table from `tppquant pairs`, or a labelled "
             "search's peptides.tsv"
         )
+    if singlets and {"pair", "partner"} <= table.keys() and "singlet" not in table:
+        raise TppquantError("it lists every component, changed or not; give the table of pairs or of singlets")
     rows = np.arange(len(table["charge"]))
     ratio, low, high = (_numbers(table, name) for name in ("heavy_to_light", "ci_low", "ci_high"))
-    channels = [""] if singlets else [f"{name}_" for name in _CHANNELS if f"{name}_mz" in table]
+    channels = [""] if singlets else [f"{name}_" for name in CHANNELS if f"{name}_mz" in table]
     all_mz, areas, times = (
         np.stack([_numbers(table, channel + name) for channel in channels], axis=1)
         for name in ("mz", "area", "apex_seconds")
