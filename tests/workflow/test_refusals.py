@@ -39,6 +39,7 @@ def refused(tmp_path, command, monkeypatch):
         (["peptides", PEPXML, "--pair", "medium/light"], "needs a triplex"),
         (["peptides", PEPXML, "--incorporation", "0.9"], "are for 18O"),
         (["peptides", PEPXML, "--incorporation", "90,95"], "two numbers from"),
+        (["peptides", PEPXML, "--incorporation", "filterd"], "filterd: no such file; expected free, filtered"),
         (["peptides", PEPXML, "--spectra", "nowhere"], "nowhere: "),
         (["peptides", PEPXML, "--settings", "absent.json"], "absent.json: cannot be read"),
         (["proteins", PROTXML], f"{PEPXML}: holds no ratios yet"),

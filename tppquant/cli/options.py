@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from tppquant.data.checks import METHOD_SETTINGS
-from tppquant.settings import Integration, Method, Settings
-
-_CHANNELS = ("light", "medium", "heavy")
+from tppquant.errors import TppquantError
+from tppquant.settings import CHANNELS, Integration, Method, Settings
 
 
 def add_measurement_options(parser: argparse.ArgumentParser) -> None:
@@ -98,6 +97,11 @@ def _incorporation(text: str, arguments: argparse.Namespace) -> dict[str, Any]:
     try:
         values = tuple(float(part) for part in text.split(","))
     except ValueError:
+        if not Path(text).exists():
+            raise TppquantError(
+                f"--incorporation {text}: no such file; expected free, filtered, two shares such as 0.82,0.91, "
+                "or the pepXML of a heavy-only run"
+            ) from None
         from tppquant.workflow.incorporation import measure_incorporation
 
         values = measure_incorporation(text, spectra_dirs=arguments.spectra, jobs=arguments.jobs)
@@ -127,7 +131,7 @@ def _scans(text: str) -> int | None:
 
 def _pair(text: str) -> tuple[str, str]:
     top, _, bottom = text.lower().replace(",", "/").replace(":", "/").partition("/")
-    if top not in _CHANNELS or bottom not in _CHANNELS or top == bottom:
+    if top not in CHANNELS or bottom not in CHANNELS or top == bottom:
         raise argparse.ArgumentTypeError(f"expected two of light, medium and heavy, as in medium/light, not {text!r}")
-    heavier, lighter = sorted((top, bottom), key=_CHANNELS.index, reverse=True)
+    heavier, lighter = sorted((top, bottom), key=CHANNELS.index, reverse=True)
     return heavier, lighter
