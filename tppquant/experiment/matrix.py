@@ -11,6 +11,7 @@ from tppquant.errors import TppquantError
 from tppquant.experiment.ions import Sightings
 from tppquant.experiment.layout import Layout
 from tppquant.proteins.normalisation import intensity_shift, median_shift
+from tppquant.robust import Z95
 
 _MAX_ROUNDS, _SETTLED_LOG2 = 30, 1e-3
 _MIN_IONS_FOR_A_FRACTION = 20
@@ -54,7 +55,7 @@ def build_matrix(sightings: Sightings, ions: int, layout: Layout, method: Normal
         cells, held = np.ix_(sightings.ion[rows], samples[samples >= 0]), np.s_[:, samples >= 0]
         total[cells] += areas.area[held]
         levelled[cells] += areas.area[held] / 2**log2_loading
-        variance[cells] += ((areas.area_high - areas.area_low)[held] / (2 * 1.96)) ** 2
+        variance[cells] += ((areas.area_high - areas.area_low)[held] / (2 * Z95)) ** 2
         identified[cells] |= ~sightings.transferred[rows, None]
     total[~(total > 0)] = np.nan
     raw, values = np.log2(total), np.log2(np.where(total > 0, levelled, np.nan))

@@ -13,11 +13,11 @@ from tppquant.extract.elution import divide
 from tppquant.ratio.cells import agreed_shape, consensus, presence, read_cells
 from tppquant.ratio.exchange import exchange_error_of_sums
 from tppquant.ratio.signal import Signal
+from tppquant.robust import Z95
 from tppquant.settings import Settings
 
 _MAX_EXCESS = 2.0  # a sum this far from the median is mostly foreign
 _LEAST_AT_SIGHTING = 0.1  # of the apex
-_Z = 1.96
 
 
 def checked_areas(
@@ -48,7 +48,7 @@ def checked_areas(
     moved = exchange_error_of_sums(signal, area, model) if exchange_error is None else exchange_error
     moved = np.minimum(np.abs(moved), 3.0) * present
     # What one channel gains the other loses, so these errors add in full, not in quadrature as `Areas` will have it.
-    spread = _Z * np.sqrt(log_sd**2 + moved * moved.sum(axis=1, keepdims=True))
+    spread = Z95 * np.sqrt(log_sd**2 + moved * moved.sum(axis=1, keepdims=True))
     down, up = np.hypot(spread, 1.5 * np.maximum(excess, 0)), np.hypot(spread, 1.5 * np.minimum(excess, 0))
 
     result = Areas.empty(len(area), area.shape[1], Status.QUANTIFIED)
