@@ -106,6 +106,20 @@ def test_the_methods_cite_only_what_was_used(healthy, method, authors):
     assert f"tppquant {__version__}" in text
 
 
+@pytest.mark.parametrize(
+    ("method", "changes", "pooled"),
+    [
+        ("envelope", {}, True),
+        ("envelope", {"scans": 3}, False),
+        ("envelope", {"pool_charges": False}, False),
+        ("sum", {}, False),
+    ],
+)
+def test_the_methods_say_whether_charge_states_were_pooled(healthy, method, changes, pooled):
+    result = replace(with_run(healthy, method), settings=replace(healthy.settings, **changes))
+    assert ("charge states" in run_methods(result).text) == pooled
+
+
 def test_evidence_is_left_out_to_keep_the_size_unless_all_is_asked_for(monkeypatch):
     result = quantified()
     whole = run_page.run_report(result)

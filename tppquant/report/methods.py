@@ -87,10 +87,14 @@ def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs
         ends = [f"{end(run.model.tolerance_ppm for run in runs):.1f}" for end in (min, max)]
         window = "over the detected elution" if settings.scans is None else f"over ±{settings.scans} scans"
         sentences.append(
-            "Masses were recalibrated on the identifications, and isotope peaks were extracted within "
-            f"{' to '.join(dict.fromkeys(ends))} ppm {window}."
+            f"Masses were recalibrated on the identifications, and isotope peaks were measured {window}, with a mass "
+            f"tolerance of {' to '.join(dict.fromkeys(ends))} ppm."
         )
-    return sentences + [_AREAS[method] for method in dict.fromkeys(run.method for run in runs)]
+    methods = dict.fromkeys(run.method for run in runs)
+    sentences += [_AREAS[method] for method in methods]
+    if "envelope" in methods and len(channels) > 1 and settings.pool_charges and settings.scans is None:
+        sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
+    return sentences
 
 
 def _cited(sentences: list[str]) -> Methods:
