@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.support.exact_pairs import APEX_SECONDS, AREA, LARGE, SIGMA_SECONDS, SMALL, Pair
 from tppquant.chemistry.catalogue import named_label
@@ -30,6 +32,14 @@ def test_ratios_on_both_sides_of_one(label, purity, sequence, ratio):
     hidden = ratio in (0.02, 50) and label in ("o18", "mtraq")
     assert found.heavy_to_light[0] == pytest.approx(ratio, rel=0.2 if hidden else 0.04)
     assert found.ci_low[0] < ratio < found.ci_high[0]
+
+
+@given(st.sampled_from(["silac", "mtraq", "dimethyl", "n15"]), st.floats(-3, 3), st.integers(0, 1))
+def test_swapping_the_samples_inverts_the_ratio(label, log2_ratio, seen):
+    amounts = (1, 2**log2_ratio)
+    forward = Pair(label, amounts, seen=seen, floor=FLOOR).ratio("envelope")
+    backward = Pair(label, amounts[::-1], seen=1 - seen, floor=FLOOR).ratio("envelope")
+    assert forward * backward == pytest.approx(1, rel=0.01)
 
 
 def test_area_height_apex_and_width_are_the_gaussians():
