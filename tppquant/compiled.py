@@ -48,5 +48,8 @@ def package_kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A part that is compiled into the kernels that call it. It may allocate no array, and so counts no references."""
-    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """A part that is compiled into the kernels that call it. It may allocate no array, and so counts no references.
+
+    It is always inlined. A call would go to another copy, rounded differently, in the process that compiled it.
+    """
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))

@@ -22,8 +22,9 @@ _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
     rows = distinct_ions(rows.take(rows.trusted) if rows.trusted.any() else rows)
-    # With few ions the noise stays uncertain and fits settle slowly, but their rounds cost next to nothing.
-    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if len(rows) < _FEW_IONS else 1)
+    # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
+    slow = len(rows) < _FEW_IONS or extractor.labelling.exchanged_oxygen
+    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1)
     if merging := estimate_merging(extractor.scans):
         model = replace(model, merge_ppm=merging[0], merge_exponent=merging[1])
     if extractor.labelling.exchanged_oxygen:

@@ -145,8 +145,8 @@ def _column_noise(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
     ]
     error = (error + details.column_error[traced]) / np.sqrt(np.maximum(1 - fitted_terms / columns, 0.3))
     error_ppm = (error_ppm + details.column_ppm[traced]) / np.sqrt(1 - 1 / columns)
-    isotope_cv = _extra_sd(error, 1 / precision[traced], 1.0)
-    isotope_ppm = _extra_sd(error_ppm, 1 / ppm_precision[traced], 30.0)
+    isotope_cv = _extra_sd(error, 1 / precision[traced])
+    isotope_ppm = _extra_sd(error_ppm, 1 / ppm_precision[traced])
     told = traced.any(axis=1)
     told &= precision.sum(axis=1) >= np.median(precision[told].sum(axis=1))
     tilt_sd = 1.15 * MAD_TO_SD * np.median(np.abs(fits.result["tilt"][told]))  # the fitted tilts are shrunk
@@ -157,11 +157,9 @@ def _column_noise(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
     }
 
 
-def _extra_sd(error: np.ndarray, variance: np.ndarray, most: float) -> float:
+def _extra_sd(error: np.ndarray, variance: np.ndarray) -> float:
     """The spread to add to each `variance` for the errors' upper quartile to be no larger than the fit expects."""
-    candidates = np.geomspace(most / 300, most, 60)
-    too_large = np.mean(error**2 > 1.25**2 * (variance + candidates[:, None] ** 2), axis=1) > 0.25
-    return float(candidates[min(too_large.sum(), len(candidates) - 1)])
+    return float(np.sqrt(max(np.quantile((error / 1.25) ** 2 - variance, 0.75), 0.0)))
 
 
 def _mass_offsets(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
@@ -219,7 +217,7 @@ def _peak_shape(cells: _Cells, fits: Fits, good: np.ndarray, model: RunModel) ->
         noise = 1 / (1 / variance[told, 3] - model.lead_sd_seconds**-2)
         lead = getattr(model, name) + (lead - getattr(model, name)) * noise / variance[told, 3]
         changes[name] = _blend(getattr(model, name), float(np.median(lead)), count, 0.5)
-        sd = _extra_sd(lead - changes[name], noise, model.peak_fwhm_seconds)
+        sd = _extra_sd(lead - changes[name], noise)
         changes["lead_sd_seconds"] = _blend(model.lead_sd_seconds, sd, count - 1, 5)
     return changes
 

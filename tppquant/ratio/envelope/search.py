@@ -13,7 +13,7 @@ from tppquant.ratio.envelope.start import greatest_amount, likely_apex, start, t
 # The starts: low, high, late, and early. DDA picks an ion on the rise, unless the run's peaks have long tails.
 _START_SLACK = (1.0, 2.0, 0.25, 1.0)
 _LATE_SIGMAS, _EARLY_SIGMAS = 1.4, -3.0
-_LONG_TAILS = 0.1
+_LONG_TAILS = 0.25
 _MAIN_SHARE = 0.2  # of a channel's tallest isotope: weaker ones do not enter its survey
 
 
@@ -87,7 +87,7 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
     if prior.exchange:
         set_incorporation_prior(ion)
     everywhere, apex_seconds = ion.enter > 0, likely_apex(ion, prior)
-    starts = len(_START_SLACK) - (prior.lingering < _LONG_TAILS) if thorough else 1
+    starts = len(_START_SLACK) - (prior.lingering < _LONG_TAILS and prior.patience == 1) if thorough else 1
     for attempt in range(starts + thorough):
         if attempt < starts:
             if prior.exchange:
