@@ -93,7 +93,7 @@ def test_side_lobes_of_a_tall_pair_are_no_pair(tmp_path):
 
 
 def test_negative_ions_have_lost_protons(tmp_path):
-    ions = [Ion(1200.6 / 2 - PROTON, 2), Ion((1200.6 + K8) / 2 - PROTON, 2, 3e5)]
+    ions = [ion._replace(mz=ion.mz - 2 * PROTON) for ion in pair(1200.6, 2, K8, 3)]
     pairs = pairs_of(tmp_path, ions, "silac", terms=term(NEGATIVE))
     assert (pairs["mass_da"], pairs["light_mz"]) == (approx([1200.6], rel=2e-6), approx([ions[0].mz], rel=2e-6))
     assert (pairs["polarity"].tolist(), pairs["heavy_to_light"]) == (["negative"], approx([3], rel=0.08))
