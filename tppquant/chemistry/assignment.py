@@ -7,11 +7,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import CARBON_STEP_DA, PROTON_DA
+from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.labels import Label
 from tppquant.chemistry.modifications import COMMON
 from tppquant.chemistry.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
-from tppquant.data.precursors import Precursors
+from tppquant.data.precursors import PROTON_DA, Precursors
 from tppquant.data.search import Psm, SearchRun
 from tppquant.data.status import Status
 

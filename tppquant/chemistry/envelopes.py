@@ -2,7 +2,8 @@
 
 import numpy as np
 
-PROTON_DA = 1.00727646688
+from tppquant.data.precursors import PROTON_DA as PROTON_DA
+
 CARBON_STEP_DA = 1.0033548378
 
 # (extra neutrons, extra mass, abundance) of each isotope, for the natural atoms of `ATOMS`.

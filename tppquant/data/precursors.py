@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+PROTON_DA = 1.00727646688
 # The last axis of `Precursors.atoms`: natural atoms, then the enriched atoms of a label.
 ATOMS = ("C", "H", "N", "O", "S", "13C", "2H", "15N", "18O")
 

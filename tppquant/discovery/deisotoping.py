@@ -6,8 +6,8 @@ is subtracted, and what remains of shared centroids is there for the next one.
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
 from tppquant.compiled import inner_kernel, package_kernel
+from tppquant.data.precursors import PROTON_DA
 from tppquant.discovery.ion_fit import Fit, Ion, core_of, explain, fit_ion, isotope_mz, settle, shape_of, template_row
 from tppquant.discovery.neighbours import NeighbourIndex, Places
 from tppquant.discovery.peak_map import PeakMap, read_trace

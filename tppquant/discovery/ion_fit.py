@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
 from tppquant.compiled import inner_kernel
+from tppquant.data.precursors import PROTON_DA
 from tppquant.discovery.peak_map import PeakMap, read_trace
 from tppquant.discovery.search import ELUTION, ISOTOPE_ROWS, MIN_SCANS, ROOM, SHAPE, SMOOTH, Components, Search
 from tppquant.discovery.templates import ISOTOPES, MASS_STEP_DA, TEMPLATE_MASSES_DA

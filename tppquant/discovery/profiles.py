@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
+from tppquant.data.precursors import PROTON_DA
 from tppquant.data.scans import Scans
 from tppquant.discovery.search import Components, Search
 from tppquant.discovery.templates import template_rows

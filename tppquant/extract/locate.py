@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.data.precursors import PROTON_DA
 from tppquant.data.search import Psm
 from tppquant.data.spectra import Located, Spectra, SpectrumIndex
 from tppquant.extract.series import scan_number
@@ -16,7 +17,6 @@ _MARGIN_SECONDS = 30.0  # a peak picked this far outside the run can still reach
 _SAMPLED_PSMS = 200
 _SAME_VOLTS = 0.05
 _PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
-_PROTON_DA = 1.00727646688
 _TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second", 0.001: "milliseconds"}
 
 
@@ -114,7 +114,7 @@ def _claims(psms: Sequence[Psm]) -> _Claims:
     return _Claims(
         scans=np.array([psm.start_scan for psm in psms], float).clip(0, 2**53).astype(np.int64),
         seconds=np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan),  # writers put 0 for "unknown"
-        precursor_mz=np.array([psm.precursor_mass_da for psm in psms], float) / charges + _PROTON_DA,
+        precursor_mz=np.array([psm.precursor_mass_da for psm in psms], float) / charges + PROTON_DA,
         slack_mz=_PRECURSOR_DA / charges,
         faims_volts=np.array([psm.faims_volts for psm in psms], float),
     )

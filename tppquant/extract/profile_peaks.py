@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.compiled import inner_kernel, kernel
+from tppquant.data.run_model import FWHM_PER_SIGMA
 from tppquant.data.spectra import Peaks
 
 _USUAL_FWHM_STEPS = 4.0
-_FWHM_PER_SIGMA = 2.3548
 _AREA_PER_FWHM = 1.0645  # of a Gaussian of height 1
 _SMOOTH_FROM_FWHM_STEPS = 5.5  # finer sampling than this shows noise as bumps within a peak
 _BRIDGED_FWHMS = 0.4  # a weak TOF peak has empty samples within it
@@ -160,7 +160,7 @@ def _find_tops(
             before, after = level[max(point - span, start)], level[min(point + span, last)]
             bend = 2 * level[point] - before - after if point < last else 0.0
             if bend > best_bend:
-                shoulder = bend * width**2 > _SHOULDER_CURVATURE * level[point] * (span * _FWHM_PER_SIGMA) ** 2
+                shoulder = bend * width**2 > _SHOULDER_CURVATURE * level[point] * (span * FWHM_PER_SIGMA) ** 2
                 if shoulder or level[point] >= max(before, after):
                     best, best_bend = point, bend
             elif bend <= 0 and best >= 0:
@@ -222,7 +222,7 @@ def _refine(samples: _Samples, peaks: _Picked, stretch: _Stretch) -> None:
 def _share(samples: _Samples, peaks: _Picked, stretch: _Stretch, left: int) -> None:
     """Divide the samples between two neighbours as two Gaussians would."""
     right = left + 1
-    slope = (peaks.centre[right] - peaks.centre[left]) * (_FWHM_PER_SIGMA / samples.fwhm[peaks.tops[left]]) ** 2
+    slope = (peaks.centre[right] - peaks.centre[left]) * (FWHM_PER_SIGMA / samples.fwhm[peaks.tops[left]]) ** 2
     middle, log_odds = 0.5 * (peaks.centre[left] + peaks.centre[right]), np.log(peaks.area[left] / peaks.area[right])
     for point in range(_border(peaks, stretch, left), _border(peaks, stretch, right)):
         exponent = log_odds + slope * (middle - samples.steps[point])
@@ -278,6 +278,6 @@ def _lost_tail(edge: float, steps_out: float, fwhm: float) -> float:
     """Instruments blank what falls under a threshold, which would cost a weak peak more than a strong one."""
     if steps_out < 0.35 * fwhm or steps_out > 1.2 * fwhm:
         return 0.0  # not the flank of a peak, or nothing left of it
-    rate = (_FWHM_PER_SIGMA / fwhm) ** 2
+    rate = (FWHM_PER_SIGMA / fwhm) ** 2
     ratio = np.exp(-rate * (steps_out + 0.5))
     return edge * ratio / (1 - ratio / (1 + rate + rate**2))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tppquant.data.annotation import PeptideAnalysis, XpressStyle
+from tppquant.data.precursors import PROTON_DA
 from tppquant.data.results import ratio_columns
 from tppquant.data.status import Status
 from tppquant.data.table import Table
 from tppquant.formats.xml_edit import escape
-from tppquant.formats.xpress_text import OWN_ANALYSIS, PROTON_DA, decimal, decimals
+from tppquant.formats.xpress_text import OWN_ANALYSIS, decimal, decimals
 
 _QUANTIFIED, _LIGHT_ONLY, _HEAVY_ONLY = (status.text for status in list(Status)[:3])
 # Looked for in the spectra. Like XPRESS, we write none of its blocks for the other PSMs.

@@ -7,7 +7,6 @@ import numpy as np
 
 OWN_ANALYSIS = "tppquant"
 FORMAT_VERSION = 1  # of our own blocks; raised when a reader of the last one would misread them
-PROTON_DA = 1.00727646688
 
 
 def now() -> str:

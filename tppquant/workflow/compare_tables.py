@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
 from tppquant.data.comparison import Contrast
+from tppquant.data.precursors import PROTON_DA
 from tppquant.data.run_ions import RunIons
 from tppquant.data.status import Status
 from tppquant.data.table import Table

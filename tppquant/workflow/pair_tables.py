@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
 from tppquant.chemistry.labels import Label
 from tppquant.chemistry.unidentified import site_kinds
+from tppquant.data.precursors import PROTON_DA
 from tppquant.data.results import channel_pairs
 from tppquant.data.scans import Scans
 from tppquant.data.table import Table

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tppquant.chemistry.envelopes import PROTON_DA
 from tppquant.data.areas import Areas, Ratios
+from tppquant.data.precursors import PROTON_DA
 from tppquant.data.results import channel_pairs
 from tppquant.data.search import Psm
 from tppquant.data.status import Status

@@ -13,6 +13,7 @@ from tppquant.proteins.grouping import link_peptides
 from tppquant.proteins.normalisation import median_shift
 from tppquant.proteins.rollup import best_first, first_of_each, has_evidence, roll_up, roll_up_peaks
 from tppquant.proteins.significance import empirical_null_test
+from tppquant.robust import Z95
 from tppquant.workflow.columns import ratio_table, table_ratios, text_column
 
 MIN_PROTEINS_TO_NORMALISE = 5
@@ -45,7 +46,7 @@ def roll_tables(psms: Table, channels: tuple[str, ...], proteins: Sequence[Infer
         each["normalised_heavy_to_light"][:] = each["heavy_to_light"] / 2**shift
     if np.isfinite(shift):
         with np.errstate(divide="ignore", over="ignore"):
-            log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * 1.96)
+            log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
             # The geometric mean: the sum would rise with the very change that is being tested.
             intensity = np.sqrt(table["light_area"] * table["heavy_area"])
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error)
