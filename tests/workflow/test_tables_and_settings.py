@@ -51,7 +51,18 @@ def test_a_table_saved_by_a_european_spreadsheet(path):
     }
 
 
-@pytest.mark.parametrize(("text", "said"), [("", "empty"), ("a\tb\n1\t2\n3\n", "line 3 has 1 cells")])
+@pytest.mark.parametrize("above", ["Changed pairs\n", "Changed pairs\t\n\t\n", "# saved on Monday\n\n"])
+def test_a_title_and_blank_lines_are_passed_over(path, above):
+    path.write_text(above + "pair\tmz\n1\t500.5\n   \n2\t600.5\n")
+    assert {name: column.tolist() for name, column in read_table(path).items()} == {
+        "pair": [1, 2],
+        "mz": [500.5, 600.5],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "said"), [("", "empty"), ("PK\x03\x04", "is a workbook"), ("a\tb\n1\t2\n3\n", "line 3 has 1 cells")]
+)
 def test_a_broken_table_is_refused(path, text, said):
     path.write_text(text)
     with pytest.raises(TppquantError, match=f"table.tsv: .*{said}"):

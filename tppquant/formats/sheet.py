@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tppquant.errors import TppquantError
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 256 * 2**20
 _DELIMITERS = "\t,;|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
@@ -31,7 +31,7 @@ def heading(cell: str) -> str:
 
 def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet | None:
     """The rows under the first line that `is_header` accepts with some delimiter, or None if no line is."""
-    text, notes = _decode(path)
+    text, notes = read_text(path)
     lines = io.StringIO(text, newline=None).readlines()
     for start, line in enumerate(lines[:200]):
         for delimiter in _DELIMITERS:
@@ -69,7 +69,8 @@ def _tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE).replace("\xa0", " ").replace("\n", " ")).strip()
 
 
-def _decode(path: Path) -> tuple[str, list[str]]:
+def read_text(path: Path) -> tuple[str, list[str]]:
+    """A table's text, and a note if its encoding had to be guessed."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)

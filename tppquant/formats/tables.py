@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from tppquant.data.table import Table
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
+from tppquant.formats.sheet import read_text
 
 # A spreadsheet would run a cell that starts with one of these; a leading apostrophe keeps it text.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -28,12 +30,12 @@ def write_table(path: Path, table: Table, *, delimiter: str = "\t") -> None:
 
 def read_table(path: Path) -> Table:
     """Read a table of ours, also after a spreadsheet has saved it. Columns of numbers or booleans become such."""
-    text = _read_text(path)
-    first_line = text.lstrip().partition("\n")[0]
-    delimiter = max("\t,;", key=first_line.count)
+    lines = io.StringIO(read_text(path)[0], newline="").readlines()
+    skipped = _header_line(lines)
+    delimiter = max("\t,;", key="".join(lines[skipped : skipped + 1]).count)
     try:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-        numbered = [(reader.line_num, row) for row in reader if any(row)]
+        reader = csv.reader(lines[skipped:], delimiter=delimiter)
+        numbered = [(skipped + reader.line_num, row) for row in reader if any(map(str.strip, row))]
     except csv.Error as error:
         raise TppquantError(f"{path}: not a table: {error}") from None
     if not numbered:
@@ -75,15 +77,9 @@ def _unprotect(text: str) -> str:
     return text[1:] if text.startswith("'") and text.lstrip("' \n").startswith(_FORMULA_STARTS) else text
 
 
-def _read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise TppquantError(f"{path}: cannot be read: {error.strerror}") from None
-    try:
-        return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+def _header_line(lines: list[str]) -> int:
+    """A title or a remark above the header fills one cell at most."""
+    return next((at for at, line in enumerate(lines[:20]) if re.search(r"[\t,;]", line.strip("\t,; \r\n"))), 0)
 
 
 def _column(name: str, cells: list[str], decimal_comma: bool) -> np.ndarray:
