@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.documents import elements, pepxml, protxml, saved, write_made_up_psms
 from tppquant.cli import main
+from tppquant.workflow.shims import install_shims
 
 SUFFIX = ".exe" if sys.platform == "win32" else ""
 PEPTIDE, PROTEIN = f"XPressPeptideParser{SUFFIX}", f"XPressProteinRatioParser{SUFFIX}"
@@ -75,3 +76,9 @@ def test_an_original_that_is_a_link_is_not_written_through(tmp_path):
     assert shims(tmp_path)["real"] == b"theirs"
     shims(tmp_path, "--remove")
     assert (tmp_path / PEPTIDE).readlink() == real
+
+
+def test_a_folder_without_xpress_is_pointed_out(tmp_path):
+    assert "XPRESS was not in this folder" in install_shims(tmp_path / "bim")[-1]
+    (tmp_path / "XPressPeptideParser").write_text("original")
+    assert not any("was not in" in line for line in install_shims(tmp_path))

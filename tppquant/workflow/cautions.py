@@ -31,4 +31,6 @@ def psm_cautions(psms: Table) -> list[str]:
     if not anywhere[Status.QUANTIFIED.text]:
         commonest = Status[anywhere.most_common(1)[0][0].upper()]
         notes.append(f"No PSM was quantified. The commonest status is {commonest.text}: {commonest.reason}")
+    elif psms["decoy"].all():
+        notes.append("Every PSM is taken for a decoy by its proteins' names, so the summary has nothing to count.")
     return notes

@@ -26,6 +26,8 @@ def install_shims(folder: Path) -> list[str]:
             done.append(_install(folder / (name + _SUFFIX), _launcher(name, function)))
     except OSError as error:
         raise TppquantError(f"{folder}: the shims cannot be put there: {error.strerror}") from error
+    if not any(_kept(folder / (name + _SUFFIX)) for name in _PROGRAMS):  # perhaps a mistyped path
+        done.append("XPRESS was not in this folder, so TPP uses the shims only if it is on PATH and XML_ONLY is set.")
     return done
 
 
