@@ -16,6 +16,7 @@ import tppquant
 from tests.support.documents import without_times
 from tests.support.searches import QUERY, with_queries
 from tests.support.simulated import copy_of_run, small_run
+from tppquant.formats.stored_ratios import read_stored_ratios
 from tppquant.workflow import read_ahead
 
 XML = ("interact.pep.xml", "interact.prot.xml")
@@ -177,6 +178,16 @@ def test_tables_carry_a_whole_triplex_and_the_xml_one_pair(tmp_path, command):
     for scores in [*score_tables(folder, tmp_path).values(), score(folder, "medium_to_light", tmp_path)]:
         assert scores["psms"]["within_20_percent"] > 0.75 and scores["proteins"]["within_20_percent"] > 0.8
     assert {"medium_area", "heavy_to_medium", "heavy_to_medium_ci_low"} < set(table(tmp_path, "peptides"))
+    said = command("proteins", tmp_path / XML[1]).out
+    assert "median medium/light" in said and "heavy/light" not in said
+
+
+def test_ratios_of_different_pairs_are_not_joined(tmp_path):
+    paths = [copy_of_run(tmp_path / top, "silac-triplex") / XML[0] for top in ("medium", "heavy")]
+    for path in paths:
+        tppquant.annotate_peptides(path, settings=tppquant.Settings(pair=(path.parent.name, "light")), jobs=1)
+    with pytest.raises(tppquant.TppquantError, match=r"different channels.* has medium/light"):
+        read_stored_ratios(paths)
 
 
 def test_label_free_gives_areas_and_no_ratios(tmp_path, command):
@@ -243,3 +254,9 @@ def test_help_imports_no_heavy_library_and_the_protein_step_no_compiler():
 
 def test_every_public_name_is_documented():
     assert all(getattr(tppquant, name).__doc__ for name in tppquant.__all__)
+
+
+def test_a_search_of_decoys_alone_says_so(tmp_path):
+    pepxml = copy_of_run(tmp_path) / XML[0]
+    edit(pepxml, lambda text: text.replace('protein="sp', 'protein="DECOY_sp'))
+    assert "Every PSM is taken for a decoy" in tppquant.quantify(pepxml, jobs=1).notes[-1]

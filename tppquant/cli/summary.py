@@ -39,7 +39,8 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
             lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
         lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms)]
     if isinstance(result, Quantification | ProteinResult):
-        lines += [*_table_lines("Proteins", result.proteins), *_significance_lines(result.proteins)]
+        carried = result.pair if isinstance(result, ProteinResult) else None
+        lines += [*_table_lines("Proteins", result.proteins, carried), *_significance_lines(result.proteins)]
     print_lines([*lines, *((name, str(path)) for name, path in written.items())])
 
 
@@ -71,7 +72,8 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
     yield from (("", ", ".join(line)) for line in (parts[:4], parts[4:]) if line)
 
 
-def _table_lines(heading: str, table: Table) -> Iterator[Line]:
+def _table_lines(heading: str, table: Table, carried: tuple[str, str] | None = None) -> Iterator[Line]:
+    """`carried` names the channels in a table that was read back from the XML, which holds one pair only."""
     target = ~table["decoy"]
     decoys = len(target) - int(target.sum())
     yield (
@@ -86,7 +88,7 @@ def _table_lines(heading: str, table: Table) -> Iterator[Line]:
         ratios = table[ratio_columns(pair)[1]][target]
         if count := int(np.isfinite(ratios).sum()):
             median = three_digits(np.exp(np.nanmedian(np.log(ratios))))
-            yield "", f"median {'/'.join(pair)} {median}, of {counted(count, 'ratio')}"
+            yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(count, 'ratio')}"
 
 
 def _significance_lines(proteins: Table) -> Iterator[Line]:

@@ -89,6 +89,7 @@ class ProteinResult:
 
     protxml: Path
     pepxmls: list[Path]
+    pair: tuple[str, str]  # the channels that the table calls heavy and light, as `Settings.pair` chose them
     proteins: Table = field(repr=False)
     notes: list[str]
 

@@ -15,6 +15,7 @@ from tppquant.formats.xml_tags import AttributeReader, Block
 from tppquant.formats.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
 
 _STATUSES = frozenset(status.text for status in Status)
+_USUAL_PAIR = ("heavy", "light")
 _QUANTIFIED = Status.QUANTIFIED.text
 _MEASURED = frozenset(status.text for status in Status if status <= Status.HEAVY_ONLY)
 
@@ -27,6 +28,7 @@ class StoredRatios(NamedTuple):
     """
 
     psms: Table
+    pair: tuple[str, str]  # the channels that stand as heavy and light
     labelled: bool  # some file has been through the peptide step
     label_free: bool
     unannotated: list[Path]  # the files that have been through neither
@@ -53,13 +55,19 @@ def read_stored_ratios(paths: list[Path], intensities: bool = False) -> StoredRa
     """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
     collector = _Collector(intensities)
     labelled, label_free, unannotated = False, False, []
+    first_with: dict[tuple[str, str], Path] = {}
     for path in paths:
         collector.analyses.clear()
+        collector.pairs.clear()
         read_search(path, collector.visit)
+        first_with = dict.fromkeys(collector.pairs, path) | first_with
         labelled |= "xpress" in collector.analyses
         label_free |= "xpresslabelfree" in collector.analyses
         if not collector.analyses & {"xpress", "xpresslabelfree"}:
             unannotated.append(path)
+    if len(first_with) > 1:
+        found = ", ".join(f"{path} has {'/'.join(pair)}" for pair, path in first_with.items())
+        raise TppquantError(f"ratios of different channels cannot be joined: {found}. Annotate all with one --pair.")
     rows = collector.rows
 
     def texts(values: list[str]) -> np.ndarray:
@@ -80,13 +88,15 @@ def read_stored_ratios(paths: list[Path], intensities: bool = False) -> StoredRa
     }
     for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
         psms[name] = np.array([getattr(row, name) for row in rows], float)
-    return StoredRatios(psms, labelled, label_free, unannotated)
+    return StoredRatios(psms, next(iter(first_with), _USUAL_PAIR), labelled, label_free, unannotated)
 
 
 class _Collector:
     def __init__(self, intensities: bool) -> None:
         self.rows: list[_Row] = []
         self.analyses: set[str] = set()
+        self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
+        self.run_pair = _USUAL_PAIR
         self.intensities = intensities
         self.run = self.own_time = ""
         basis = "intensity" if intensities else "area"
@@ -113,6 +123,8 @@ class _Collector:
         try:
             if own and (xpress or own[0] not in _MEASURED):
                 self.rows.append(self._own_row(block, psm, own, xpress))
+                if xpress:
+                    self.pairs.add(self.run_pair)
             elif xpress:
                 self.rows.append(self._xpress_row(psm, xpress))
         except ValueError as error:
@@ -127,8 +139,11 @@ class _Collector:
         self.analyses |= times.keys()
         self.own_time = times.get(OWN_ANALYSIS, "")
         for tag in block.find("tppquant_timestamp", start, stop):
-            if (version := block.attributes(tag).get("format")) != str(FORMAT_VERSION):
+            attributes = block.attributes(tag)
+            if (version := attributes.get("format")) != str(FORMAT_VERSION):
                 raise block.error(tag.start(), f"its results are in format {version}. Upgrade tppquant to read them.")
+            if "heavy" in attributes and "light" in attributes:
+                self.run_pair = attributes["heavy"], attributes["light"]
 
     def _own_row(self, block: Block, psm: Psm, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
         status, form, peak, *numbers = own

@@ -68,7 +68,7 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinR
     elif not np.any(proteins["peptides"]):
         notes.append(f"{source.path.name}: none of its {len(inference.proteins)} proteins has a measured peptide.")
     write_protein_ratios(source, source.path, inference, proteins if stored.labelled else None, intensities=intensities)
-    return ProteinResult(protxml=source.path, pepxmls=pepxmls, proteins=proteins, notes=notes)
+    return ProteinResult(protxml=source.path, pepxmls=pepxmls, pair=stored.pair, proteins=proteins, notes=notes)
 
 
 def check_same_search(inference: Inference, pepxml: Path, sequences: list[str]) -> list[str]:
