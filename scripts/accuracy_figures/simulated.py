@@ -93,7 +93,7 @@ def range_rows(seeds: Sequence[int]) -> Iterator[list[str]]:
             f"{fold}-fold" if fold > 1 else "1",
             _percent(psms.heavy_to_light.notna()),
             _percent(error.abs() < CLOSE),
-            f"{100 * (2 ** error.median() - 1):+.0f}%",
+            f"{100 * (2 ** error.median() - 1):+z.0f}%",
             _percent(bounded),
             _percent(_holds(psms[bounded])),
             _percent(_log2_error(proteins).abs() < CLOSE),

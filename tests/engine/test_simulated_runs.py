@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from yardstick.scores import true_psm_ratios
 
+import tppquant
 from tests.support.simulated import small_run
 from tppquant.engine.measure import measure
 from tppquant.settings import Settings
@@ -86,6 +87,12 @@ def test_ratios_are_right_and_intervals_honest(name, least):
     both = np.isfinite(found.heavy_to_light * truth)
     assert 0.9 < np.mean(((found.ci_low < truth) & (truth < found.ci_high))[both]) < 0.985
     assert np.median(found.ci_high[both] / found.ci_low[both]) < 1.6
+
+
+def test_neighbours_in_a_crowded_unlabelled_run_are_not_taken_for_partners():
+    pepxml = small_run("unlabelled", proteins=80, seed=11) / "interact.pep.xml"
+    psms = tppquant.quantify(pepxml, settings=Settings(label="mtraq")).psms
+    assert np.mean(psms["status"] == "quantified") < 0.02 and np.mean(psms["status"] == "light_only") > 0.9
 
 
 def test_quality_ranks_bad_fits_low():

@@ -262,9 +262,8 @@ def test_a_search_of_decoys_alone_says_so(tmp_path):
     assert "Every PSM is taken for a decoy" in tppquant.quantify(pepxml, jobs=1).notes[-1]
 
 
-def test_an_ion_trap_run_names_the_option_that_it_needs():
+def test_an_ion_trap_run_needs_no_option():
     trap = {"resolution": 1200, "resolution_falloff": -1, "ppm_offset": 120, "ppm_scatter": 80}
     pepxml = small_run(ratios=(2,), proteins=12, **trap) / XML[0]
-    assert any("an ion trap needs about --ppm 500" in note for note in tppquant.quantify(pepxml, jobs=1).notes)
-    ratios = tppquant.quantify(pepxml, settings=tppquant.Settings(ppm=500), jobs=1).psms["heavy_to_light"]
+    ratios = tppquant.quantify(pepxml, jobs=1).psms["heavy_to_light"]
     assert np.isfinite(ratios).mean() > 0.3 and np.nanmedian(ratios) == pytest.approx(2, rel=0.1)

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from tppquant.data.precursors import PROTON_DA as PROTON_DA
-
 CARBON_STEP_DA = 1.0033548378
 
 # (extra neutrons, extra mass, abundance) of each isotope, for the natural atoms of `ATOMS`.

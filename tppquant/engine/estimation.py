@@ -10,13 +10,14 @@ from tppquant.engine.labelling import estimate_labelling
 from tppquant.engine.methods import extent_for
 from tppquant.engine.noise import learn
 from tppquant.engine.peaks import distinct_ions
-from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width
+from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width, share_found
 from tppquant.extract.clusters import Extractor
-from tppquant.extract.instrument import estimate_merging
+from tppquant.extract.instrument import estimate_merging, lacks_close_peaks
 from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.settings import Settings
 
 _FEW_IONS = 500
+_UNIT_RESOLUTION_PPM = 600.0  # half an m/z unit, at a typical peptide's m/z
 _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 
 
@@ -25,11 +26,11 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
     # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
     slow = len(rows) < _FEW_IONS or extractor.labelling.exchanged_oxygen
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1)
-    if merging := estimate_merging(extractor.scans):
-        model = replace(model, merge_ppm=merging[0], merge_exponent=merging[1])
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
-    model = calibrate_masses(extractor, _sample(rows, 2400), model, max(SEARCH_PPM, settings.ppm or 0))
+    model = _with_resolution(extractor, _sample(rows, 300), model)
+    search_ppm = max(SEARCH_PPM, model.merge_ppm, settings.ppm or 0)  # an ion trap's errors are as wide as its peaks
+    model = calibrate_masses(extractor, _sample(rows, 2400), model, search_ppm)
     model = estimate_peak_width(extractor, _sample(rows, 150), model)
     model = estimate_labelling(extractor, _sample(rows, 800), model)
 
@@ -48,7 +49,15 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
         + model.peptide_scatter_ppm**2
         + model.ppm_per_log_intensity**2
     )
-    return _with_tolerance(model, settings, float(np.clip(3.5 * weak_ppm, 4.0, SEARCH_PPM)))
+    return _with_tolerance(model, settings, float(np.clip(3.5 * weak_ppm, 4.0, search_ppm)))
+
+
+def _with_resolution(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
+    """A run is of unit resolution if it has no two close peaks, and its identified ions are mostly off their mass."""
+    if lacks_close_peaks(extractor.scans) and share_found(extractor, ions, model) < 0.6:
+        return replace(model, merge_ppm=_UNIT_RESOLUTION_PPM, merge_exponent=0.0, peptide_scatter_ppm=100.0)
+    merging = estimate_merging(extractor.scans)
+    return replace(model, merge_ppm=merging[0], merge_exponent=merging[1]) if merging else model
 
 
 def _with_typical_lead(model: RunModel, rows: Precursors, settings: Settings) -> RunModel:

@@ -224,10 +224,14 @@ def _peak_shape(cells: _Cells, fits: Fits, good: np.ndarray, model: RunModel) ->
 
 def _absence(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
     """Where a label is hardly ever there, a faint trace in its place needs to be more convincing."""
-    chance = channel_amounts(clusters, fits, model).absent_chance
-    partner = good[:, None] & (np.arange(chance.shape[1]) != clusters.channel[:, None])
-    shares = ((chance * partner).sum(axis=0) + 1) / (partner.sum(axis=0) + 5)
-    return {"absent_share": tuple(shares.tolist())}
+    even = (0.5,) * clusters.envelope.shape[1]
+    chance = channel_amounts(clusters, fits, replace(model, absent_share=even)).absent_chance
+    partner = good[:, None] & (np.arange(len(even)) != clusters.channel[:, None])
+    share = np.array(even)
+    for _ in range(20):  # expectation-maximisation, with one absent and four present partners imagined
+        absent = chance * share / (chance * share + (1 - chance) * (1 - share))
+        share = ((absent * partner).sum(axis=0) + 1) / (partner.sum(axis=0) + 5)
+    return {"absent_share": tuple(share.tolist())}
 
 
 def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:

@@ -10,13 +10,13 @@ from tppquant.data.run_model import RunModel
 from tppquant.extract.clusters import Extent, Extractor
 from tppquant.robust import MAD_TO_SD
 
-SEARCH_PPM = 60.0  # wider than any usable instrument is miscalibrated
+SEARCH_PPM = 60.0  # wider than any usable high-resolution instrument is miscalibrated
 _IONS_PER_KNOT = 120
 
 
 def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, search_ppm: float) -> RunModel:
     """Finds the offset on which the ions' two tallest isotopes agree, first roughly and then over time."""
-    for tolerance_ppm in (search_ppm, min(search_ppm, 25.0)):
+    for tolerance_ppm in (search_ppm, search_ppm * 0.42):
         clusters = extractor.clusters(ions, replace(model, tolerance_ppm=tolerance_ppm), Extent(0.0, 1, 1))
         intensity, error_ppm = _tallest_isotopes(clusters)
         found = (intensity > 0) & (np.abs(error_ppm) <= tolerance_ppm)
@@ -44,8 +44,14 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
         weak_scatter_ppm=float(spread_ppm * np.sqrt(floors)),
         peptide_scatter_ppm=float(spread_ppm),
         isotope_scatter_ppm=float(0.5 * spread_ppm),
-        tolerance_ppm=float(np.clip(6 * spread_ppm, 5.0, SEARCH_PPM)),
+        tolerance_ppm=float(np.clip(6 * spread_ppm, 5.0, search_ppm)),
     )
+
+
+def share_found(extractor: Extractor, ions: Precursors, model: RunModel) -> float:
+    """Of the ions' tallest isotopes around their sightings, within `SEARCH_PPM`."""
+    clusters = extractor.clusters(ions, replace(model, tolerance_ppm=SEARCH_PPM), Extent(0.0, 1, 1))
+    return float(np.mean(_tallest_isotopes(clusters)[0] > 0))
 
 
 def drift(seconds: np.ndarray, error_ppm: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from tppquant.chemistry.channels import ChannelEnvelopes, channel_envelopes
-from tppquant.chemistry.envelopes import PROTON_DA, isotope_envelopes
+from tppquant.chemistry.envelopes import isotope_envelopes
 from tppquant.data.clusters import Clusters
-from tppquant.data.precursors import ATOMS, Labelling, Precursors
+from tppquant.data.precursors import ATOMS, PROTON_DA, Labelling, Precursors
 from tppquant.data.run_model import RunModel
 from tppquant.data.scans import Scans
 from tppquant.extract.instrument import noise_floors

@@ -6,6 +6,7 @@ from tppquant.data.run_model import MERGE_REFERENCE_MZ
 from tppquant.data.scans import Scans
 
 _SAMPLED_PEAKS = 192
+_CLOSE_PPM = 200.0
 _CROWD = 50  # a scan with this many peaks holds noise peaks too
 
 
@@ -27,13 +28,24 @@ def noise_floors(scans: Scans) -> np.ndarray:
     return floors
 
 
-def estimate_merging(scans: Scans) -> tuple[float, float] | None:
-    """`merge_ppm` and `merge_exponent`, from the smallest gaps between centroids; None if the run is too sparse."""
+def _gaps(scans: Scans) -> tuple[np.ndarray, np.ndarray]:
+    """The m/z of the centroids of some scans, and each one's distance in ppm from the one before."""
     picked = np.unique(np.linspace(0, len(scans.seconds) - 1, 60).astype(int))
     spectra = [scans.mz[scans.starts[scan] : scans.stops[scan]] for scan in picked]
     mz = np.concatenate([spectrum[1:] for spectrum in spectra])
-    gap_ppm = np.concatenate([np.diff(spectrum) for spectrum in spectra]) / mz * 1e6
-    close = gap_ppm < 200
+    return mz, np.concatenate([np.diff(spectrum) for spectrum in spectra]) / mz * 1e6
+
+
+def lacks_close_peaks(scans: Scans) -> bool:
+    """True at unit resolution, and of a very sparse run."""
+    gap_ppm = _gaps(scans)[1]
+    return len(gap_ppm) > 1500 and bool(np.mean(gap_ppm < _CLOSE_PPM) < 0.03)
+
+
+def estimate_merging(scans: Scans) -> tuple[float, float] | None:
+    """`merge_ppm` and `merge_exponent`, from the smallest gaps between centroids; None if the run is too sparse."""
+    mz, gap_ppm = _gaps(scans)
+    close = gap_ppm < _CLOSE_PPM
     if close.sum() < 300:
         return None
     mz, gap_ppm = mz[close], gap_ppm[close]

@@ -9,8 +9,7 @@ _FEWEST_PSMS_TO_JUDGE = 10
 # Statuses that mostly mean a wrong input once they take most of a run, and what to check.
 _SUSPECTS = {
     Status.SCAN_NOT_FOUND: "could not be placed in its spectra. Are these the spectra that were searched?",
-    Status.NO_SIGNAL: "have no MS1 signal. Check that these are the spectra that were searched, and any --ppm: "
-    "an ion trap needs about --ppm 500.",
+    Status.NO_SIGNAL: "have no MS1 signal. Check that these are the spectra that were searched, and any --ppm.",
     Status.MIXED_LABELS: "mix light and heavy sites. Check the label and the search's modifications.",
     Status.CONFLICTING_MODIFICATIONS: "carry masses that fit no channel. Check the label.",
     Status.PRECURSOR_MISMATCH: "have a precursor that is not their peptide's mass, as in an open search.",

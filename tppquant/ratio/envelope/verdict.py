@@ -21,7 +21,7 @@ _EXTRAPOLATION_DOUBT = 0.8  # the share of a correction made by the fitted shape
 
 def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
     channel = np.arange(clusters.envelope.shape[1])
-    absent_share = np.clip(model.absent_share or 0.2, 0.05, 0.95)
+    absent_share = np.clip(model.absent_share or 0.2, 0.05, 0.99)
     # In a crowded run some foreign ions lie too near the peptide's mass to be noticed, most of all beside a weak peak.
     floors = np.maximum(fits.of_channels("amount") * clusters.envelope.max(axis=2), 1.0)
     blur = np.sqrt(model.scatter_ppm**2 + model.weak_scatter_ppm**2 / floors) / model.merge_ppm
