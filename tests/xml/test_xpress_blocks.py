@@ -112,7 +112,8 @@ def test_label_free_result(path):
         "peak_intensity_RT_seconds": "110",
         "peak_intensity_scan": "21",
     }
-    assert read_stored_ratios([path])[1:] == (False, True, [])
+    stored = read_stored_ratios([path])
+    assert (stored.labelled, stored.label_free, stored.unannotated) == (False, True, [])
 
 
 @pytest.mark.parametrize(
