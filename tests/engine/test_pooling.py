@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from tppquant.data.areas import Areas
-from tppquant.data.status import Status
 from tppquant.engine.pooling import pool_charges
+from tppquant.ratio.areas import Areas
+from tppquant.status import Status
 
 
 def states(*rows):

@@ -12,11 +12,11 @@ from yardstick.scores import true_psm_ratios
 import tppquant
 from tests.support.simulated import small_run
 from tppquant.engine.measure import measure
+from tppquant.pipeline.peptides import plan_search
+from tppquant.pipeline.steps.load import load_spectra
 from tppquant.settings import Settings
 from tppquant.workflow.dispatch import file_task
-from tppquant.workflow.load import load_spectra
 from tppquant.workflow.measuring import by_series, locate
-from tppquant.workflow.peptide_step import plan_search
 
 
 @cache

@@ -11,11 +11,11 @@ from yardstick.scores import read_rows, true_psm_ratios
 import tppquant
 from tests.support.exact_pairs import APEX_SECONDS, AREA, HEIGHT, LARGE, SMALL, Pair
 from tests.support.simulated import small_run
-from tppquant.data.clusters import Clusters
-from tppquant.data.status import Status
-from tppquant.engine.methods import fit_function
 from tppquant.errors import TppquantError
+from tppquant.extract.clusters import Clusters
+from tppquant.ratio.methods import fit_function
 from tppquant.settings import Settings
+from tppquant.status import Status
 
 METHODS = [("sum", "silac"), ("quadratic", "mtraq"), ("poisson", "o18")]
 RATIOS = [0.05, 0.3, 1.0, 4.0, 20.0]
@@ -94,7 +94,7 @@ def test_a_covered_partner_is_not_called_absent(method, label):
 
 
 @each_method
-def test_a_lone_cluster_far_from_the_sighting_does_not_prove_its_partner_absent(method, label):
+def test_a_lone_cluster_far_from_the_precursor_does_not_prove_its_partner_absent(method, label):
     pair = Pair(label, (1, 0), floor=1e3, seen_seconds=APEX_SECONDS + 14)
     assert pair.fit(method).ratios().status[0] == Status.INTERFERENCE
 

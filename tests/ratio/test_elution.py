@@ -10,7 +10,7 @@ def window(pair, **options):
 
 
 @pytest.mark.parametrize("seen_seconds", [49.0, 60.0, 71.0])
-def test_the_window_is_the_peak_wherever_on_it_the_sighting_was(seen_seconds):
+def test_the_window_is_the_peak_wherever_on_it_the_precursor_was(seen_seconds):
     reach = SIGMA_SECONDS * np.sqrt(2 * np.log(20))  # where a Gaussian is at 5%
     found = window(Pair("silac", (1, 1), seen_seconds=seen_seconds))
     assert np.array(found) == pytest.approx(np.array([[APEX_SECONDS - reach, APEX_SECONDS + reach]] * 2), abs=1.5)

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.exact_pairs import LARGE, SMALL, Pair
-from tppquant.chemistry.catalogue import named_label
-from tppquant.data.status import Status
 from tppquant.engine.incorporation import average_incorporation, measure_incorporation
 from tppquant.errors import TppquantError
+from tppquant.labels.catalogue import named_label
 from tppquant.settings import Settings
+from tppquant.status import Status
 
 
 @pytest.mark.parametrize("ratio", [1 / 9, 1 / 3, 1.0, 3.0, 9.0])

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.exact_pairs import LARGE, Pair
-from tppquant.data.status import Status
 from tppquant.ratio import quadratic
 from tppquant.settings import Settings
+from tppquant.status import Status
 
 
 @given(st.floats(0.01, 100), st.floats(0.01, 2), st.floats(0.97, 1.03))

@@ -12,8 +12,8 @@ import tppquant
 from tests.support.reports import MARKUP, overlapping_pair, quantified, with_columns
 from tests.support.simulated import copy_of_run, small_run
 from tppquant.cli import main
-from tppquant.data.status import Status
 from tppquant.report.run_page import run_report
+from tppquant.status import Status
 
 expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Playwright is not installed").expect
 
@@ -184,7 +184,7 @@ def test_label_free_shows_areas_and_no_ratio(open_report):
     page = open_report(run_report(quantified("unlabelled", "none")))
     expect(page.locator("#chromatograms .window")).to_have_count(1)
     expect(page.locator("#distribution svg")).to_contain_text("Area")
-    assert "heavy" not in page.inner_text("#glance").lower() + page.inner_text("#proteins").lower()
+    assert "heavy" not in page.inner_text("#overview").lower() + page.inner_text("#proteins").lower()
 
 
 def test_each_run_has_its_own_mass_errors(open_report):

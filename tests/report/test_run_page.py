@@ -14,10 +14,10 @@ from tests.support.reports import quantified, unpacked, with_columns
 from tppquant import __version__
 from tppquant.cli.summary import print_summary
 from tppquant.report import run_page
-from tppquant.report.cautions import run_cautions
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import coarse, pack
 from tppquant.report.summary import estimates, run_tiles
+from tppquant.results.cautions import run_cautions
 
 
 def titles(result):

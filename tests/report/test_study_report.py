@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import tppquant
 from tests.support.reports import MARKUP, with_columns
 from tests.support.simulated import small_study
-from tppquant.data.comparison import Contrast
 from tppquant.report.agreement import Series, correlations, replicate_series
 from tppquant.report.study_page import study_report
+from tppquant.study.contrasts import Contrast
 
 expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Playwright is not installed").expect
 

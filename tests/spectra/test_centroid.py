@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tppquant.extract.centroid import centroids
+from tppquant.spectra.centroid import centroids
 
 ORBITRAP, TOF = -0.5, 0.5  # each samples evenly in this power of m/z
 

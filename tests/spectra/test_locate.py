@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from tests.support.spectra_files import mzml, saved, spectrum
-from tppquant.data.search import Psm
-from tppquant.extract.locate import locate_psms
-from tppquant.formats.pepxml import read_search
-from tppquant.workflow.load import load_spectra
+from tppquant.formats.tpp.pepxml import read_search
+from tppquant.identifications.table import Psm
+from tppquant.pipeline.steps.load import load_spectra
+from tppquant.spectra.locate import locate_psms
 
 
 def psm(scan=0, seconds=nan, mz=nan, native_id="", name="query", volts=nan):

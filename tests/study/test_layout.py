@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pytest
 
-from tppquant.data.design import Design, DesignRow
 from tppquant.errors import TppquantError
-from tppquant.experiment.contrasts import choose_contrasts
-from tppquant.experiment.layout import lay_out
+from tppquant.study.contrasts import choose_contrasts
+from tppquant.study.design import Design, DesignRow
+from tppquant.study.layout import lay_out
 
 DUPLEX = ("light", "heavy")
 

@@ -3,20 +3,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tppquant.data.areas import Areas
-from tppquant.experiment.alignment import Landmarks, align, from_common, to_common
-from tppquant.experiment.flags import flag_interference
-from tppquant.experiment.groups import group_median, median_of_others
-from tppquant.experiment.ions import Sightings
-from tppquant.experiment.transfers import decoy_q_values, strays
+from tppquant.ratio.areas import Areas
+from tppquant.robust import group_median, median_of_others
+from tppquant.study.alignment import Landmarks, align, from_common, to_common
+from tppquant.study.flags import flag_interference
+from tppquant.study.ions import Features
+from tppquant.study.transfers import decoy_q_values, retention_outliers
 
 
-def sightings_of(run, ion, seconds):
+def features_of(run, ion, seconds):
     rows = len(run)
     areas = Areas.empty(rows, 1, 0)
     areas.apex_seconds[:, 0], areas.area[:], areas.fwhm_seconds[:] = seconds, 1e6, 10
     areas.error_ppm[:], areas.quality[:], areas.interference[:] = 0, 1, 0
-    return Sightings(run, ion, areas, np.ones(rows, bool), np.ones(rows, bool), np.full(rows, np.nan))
+    return Features(run, ion, areas, np.ones(rows, bool), np.ones(rows, bool), np.full(rows, np.nan))
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(-5, 5)), min_size=1, max_size=20))
@@ -63,14 +63,14 @@ def test_an_identification_far_from_the_other_runs_is_a_stray():
     seconds = 15.0 * ion + 30 * run
     seconds[45] += 200
     scales = align([Landmarks(str(n), ion[run == n], seconds[run == n]) for n in range(3)], 40)
-    assert np.flatnonzero(strays(sightings_of(run, ion, seconds), scales, 3)).tolist() == [45]
+    assert np.flatnonzero(retention_outliers(features_of(run, ion, seconds), scales, 3)).tolist() == [45]
 
 
 def test_each_sign_of_interference_raises_its_own_flag():
-    sightings = sightings_of(np.zeros(30, int), np.arange(30), 100.0)
-    areas = sightings.areas
+    features = features_of(np.zeros(30, int), np.arange(30), 100.0)
+    areas = features.areas
     areas.fwhm_seconds[0], areas.error_ppm[1], areas.interference[2:4], areas.quality[2] = 35, -6, 0.7, 0.3
-    assert np.argwhere(flag_interference(sightings, 1)).tolist() == [[0, 0], [1, 1], [2, 2]]
+    assert np.argwhere(flag_interference(features, 1)).tolist() == [[0, 0], [1, 1], [2, 2]]
 
 
 def test_q_values_count_decoys_per_copy_plus_one():

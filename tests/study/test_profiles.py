@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tppquant.experiment.matrix import Matrix
-from tppquant.experiment.profiles import label_free_profiles
+from tppquant.study.matrix import Matrix
+from tppquant.study.profiles import label_free_profiles
 
 nan = np.nan
 

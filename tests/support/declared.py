@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pyteomics import mass
 
-from tppquant.data.search import DeclaredModification, Psm, Search, SearchRun
+from tppquant.identifications.table import DeclaredModification, Psm, Search, SearchRun
 
 BARE_DA = mass.std_aa_mass | {"n": mass.calculate_mass(formula="H"), "c": mass.calculate_mass(formula="OH")}
 

@@ -6,12 +6,12 @@ import re
 import numpy as np
 from lxml import etree
 
-from tppquant.data.annotation import PeptideAnalysis
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.pepxml import read_search
-from tppquant.formats.protxml import read_proteins
-from tppquant.formats.xpress_pepxml import write_peptide_ratios
-from tppquant.formats.xpress_protxml import write_protein_ratios
+from tppquant.formats.tpp.annotate_pepxml import write_peptide_ratios
+from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
+from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.protxml import read_proteins
+from tppquant.formats.tpp.result_blocks import PeptideAnalysis
 from tppquant.settings import Settings
 
 SILAC = '<aminoacid_modification aminoacid="K" massdiff="8.014199" mass="136.109162" variable="Y"/>\n'

@@ -7,14 +7,14 @@ import numpy as np
 from pyteomics import mass
 
 from tests.support.declared import psm, search_run
-from tppquant.chemistry.assignment import assign
-from tppquant.chemistry.catalogue import named_label
-from tppquant.data.precursors import ATOMS
-from tppquant.data.run_model import RunModel
-from tppquant.data.scans import Scans
-from tppquant.engine.methods import extent_for, fit_function
+from tppquant.chemistry.compositions import ATOMS
 from tppquant.extract.clusters import Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.assignment import assign
+from tppquant.labels.catalogue import named_label
+from tppquant.ratio.methods import extent_for, fit_function
 from tppquant.settings import Settings
+from tppquant.spectra.scans import Scans
 
 SMALL, LARGE = "ELVISLIVER", "HQPQEFPTYVEPTNDEICEAFAGLLDWR"  # 1.2 and 3.3 kDa
 SIGMA_SECONDS, APEX_SECONDS, HEIGHT = 5.0, 60.0, 1e6

@@ -10,7 +10,7 @@ import numpy as np
 
 import tppquant
 from tests.support.simulated import small_run
-from tppquant.data.measurement import Evidence
+from tppquant.engine.measurement import Evidence
 
 MARKUP = '</script><i id="x">'
 

@@ -1,1 +1,1 @@
-"""Compositions, isotope envelopes, the catalogue of labels, and recognising labels in a search."""
+"""Compositions, isotope envelopes and modifications."""

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tppquant.data.precursors import ATOMS
+PROTON_DA = 1.00727646688
+# The last axis of `Precursors.atoms`: natural atoms, then the enriched atoms of a label.
+ATOMS = ("C", "H", "N", "O", "S", "13C", "2H", "15N", "18O")
 
 # In the order of ATOMS. An enriched atom has one mass on both scales.
 MONOISOTOPIC_DA = (

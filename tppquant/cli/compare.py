@@ -12,7 +12,8 @@ from tppquant.cli.options import add_measurement_options, add_work_options, frac
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 if TYPE_CHECKING:
-    from tppquant.data.comparison import Comparison, StudySettings
+    from tppquant.settings import StudySettings
+    from tppquant.study.comparison import Comparison
 
 _TESTS = {"moderated_t": "moderated t-test", "empirical_null": "empirical null, no replicates", "none": "not tested"}
 
@@ -89,7 +90,7 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
-    from tppquant.formats.study_settings import read_study_settings
+    from tppquant.formats.settings_file import read_study_settings
 
     base = read_study_settings(arguments.settings) if "settings" in arguments else tppquant.StudySettings()
     given: dict[str, Any] = {name: value for name, value in vars(arguments).items() if name in vars(base)}

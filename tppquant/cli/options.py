@@ -7,9 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
-from tppquant.data.checks import METHOD_SETTINGS
 from tppquant.errors import TppquantError
-from tppquant.settings import CHANNELS, Integration, Method, Settings
+from tppquant.settings import CHANNELS, METHOD_SETTINGS, Integration, Method, Settings
 
 
 def add_measurement_options(parser: argparse.ArgumentParser) -> None:
@@ -102,7 +101,7 @@ def _incorporation(text: str, arguments: argparse.Namespace) -> dict[str, Any]:
                 f"--incorporation {text}: no such file; expected free, filtered, two shares such as 0.82,0.91, "
                 "or the pepXML of a heavy-only run"
             ) from None
-        from tppquant.workflow.incorporation import measure_incorporation
+        from tppquant.pipeline.incorporation import measure_incorporation
 
         values = measure_incorporation(text, spectra_dirs=arguments.spectra, jobs=arguments.jobs)
     return {"incorporation": "predetermined", "incorporation_k_r": values * 2 if len(values) == 1 else values}

@@ -12,7 +12,7 @@ from tppquant.cli.options import add_quiet_option, fraction, positive_integer, p
 from tppquant.wording import counted, three_digits
 
 if TYPE_CHECKING:
-    from tppquant.workflow.pairs import Pairs
+    from tppquant.pipeline.pairs import Pairs
 
 
 def add_parser(subparsers: Any) -> None:

@@ -18,7 +18,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _handle(arguments: argparse.Namespace) -> None:
-    from tppquant.workflow.shims import install_shims, remove_shims
+    from tppquant.pipeline.shims import install_shims, remove_shims
 
     for line in (remove_shims if arguments.remove else install_shims)(arguments.folder):
         print(line)

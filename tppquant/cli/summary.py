@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.cli.messages import Line, print_lines, print_notes
-from tppquant.data.results import PeptideResult, ProteinResult, Quantification, RunResult, channel_pairs, ratio_columns
-from tppquant.data.run_model import notable_lead_seconds
-from tppquant.data.status import Status
-from tppquant.data.table import Table
+from tppquant.engine.measurement import RunResult
+from tppquant.extract.run_model import notable_lead_seconds
+from tppquant.results.columns import channel_pairs, ratio_columns
+from tppquant.results.types import PeptideResult, ProteinResult, Quantification
+from tppquant.status import Status
+from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, three_digits
 
 _RUNS_IN_FULL = 3

@@ -70,7 +70,7 @@ def _main(program: str, usage: str, step: Callable[[Path, list[str]], None], arg
 
 def _test_installation(name: str) -> None:
     try:
-        import tppquant.workflow.peptide_step  # noqa: F401
+        import tppquant.pipeline.peptides  # noqa: F401
     except ImportError as error:
         raise TppquantError(f"the installation is incomplete: {error}") from error
     print(f"testing {name} installation...  OK.")
@@ -80,8 +80,8 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
     flags = parse_flags(words)
 
     from tppquant.cli.summary import print_summary
-    from tppquant.formats.xpress_results import count_xpress_results
-    from tppquant.workflow.peptide_step import annotate_peptides
+    from tppquant.formats.tpp.result_blocks import count_xpress_results
+    from tppquant.pipeline.peptides import annotate_peptides
 
     with progress_bar("PSMs") as progress:
         result = annotate_peptides(
@@ -98,7 +98,7 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
 
 def _proteins(protxml: Path, words: list[str]) -> None:
     from tppquant.cli.summary import print_summary
-    from tppquant.workflow.protein_step import annotate_proteins
+    from tppquant.pipeline.proteins import annotate_proteins
 
     result = annotate_proteins(protxml, intensities=any(word.startswith("-i") for word in words))
     print_summary(result, {"Annotated": protxml})

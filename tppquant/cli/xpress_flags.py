@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tppquant.data.annotation import XpressStyle
 from tppquant.errors import TppquantError
-from tppquant.settings import Settings
+from tppquant.settings import Settings, XpressStyle
 
 _DEFAULT_SCANS = 5
 _METABOLIC = {"M": "n15", "N": "n15", "O": "c13", "P": "c13"}

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.data.precursors import ATOMS, Precursors
-from tppquant.data.run_model import RunModel
+from tppquant.chemistry.compositions import ATOMS
 from tppquant.engine.labelling import estimate_labelling
-from tppquant.engine.methods import extent_for
 from tppquant.engine.noise import learn
 from tppquant.engine.peaks import distinct_ions
 from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width, share_found
 from tppquant.extract.clusters import Extractor
-from tppquant.extract.instrument import estimate_merging, lacks_close_peaks
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
 from tppquant.ratio.envelope.batch import fit_batch
+from tppquant.ratio.methods import extent_for
 from tppquant.settings import Settings
+from tppquant.spectra.instrument import estimate_merging, lacks_close_peaks
 
 _FEW_IONS = 500
 _UNIT_RESOLUTION_PPM = 600.0  # half an m/z unit, at a typical peptide's m/z

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.clusters import Clusters
-from tppquant.data.measurement import Evidence, Measurement
-from tppquant.data.precursors import Labelling, Precursors
-from tppquant.data.scans import Scans
-from tppquant.engine.methods import clusters_for
+from tppquant.engine.measurement import Evidence, Measurement
 from tppquant.engine.peaks import fitted_rows
-from tppquant.extract.clusters import Extractor
+from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.labels.label import Labelling
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import fit_batch
+from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
+from tppquant.spectra.scans import Scans
 
 _BATCH = 256
 

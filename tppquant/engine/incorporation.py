@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from tppquant.data.precursors import Labelling, Precursors
-from tppquant.data.scans import Scans
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.methods import extent_for
 from tppquant.engine.peaks import fitted_rows
 from tppquant.errors import TppquantError
 from tppquant.extract.clusters import Extractor
+from tppquant.labels.label import Labelling
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.methods import extent_for
 from tppquant.ratio.poisson import heavy_only_incorporation
 from tppquant.settings import Settings
+from tppquant.spectra.scans import Scans
 
 _BATCH = 512
 _MAX_LIGHT_SHARE = 0.2

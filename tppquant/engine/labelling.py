@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tppquant.chemistry.channels import channel_envelopes
 from tppquant.chemistry.envelopes import LABEL_NEUTRONS
-from tppquant.data.precursors import Precursors
-from tppquant.data.run_model import RunModel
+from tppquant.extract.channel_envelopes import channel_envelopes
 from tppquant.extract.clusters import Extent, Extractor, on_columns
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
 
 _STRONGEST = 100
-_AT_SIGHTING = Extent(0.0, 1, 1, isotopes=4, below=3)
+_AT_PRECURSOR = Extent(0.0, 1, 1, isotopes=4, below=3)
 _LEAST_HEIGHT = 8.0  # noise floors, of a labelled form's main isotopes
 _USUAL_SHARE = 0.25  # of the ions, that have so strong a labelled form where there is a label at all
 _ENVELOPE_CV = 0.07
@@ -48,7 +48,7 @@ def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) 
 
 @dataclass(frozen=True)
 class _Spectra:
-    """Each ion's isotope peaks at its sighting, in noise floors."""
+    """Each ion's isotope peaks where it was identified, in noise floors."""
 
     ions: Precursors
     step: np.ndarray
@@ -76,7 +76,7 @@ class _Spectra:
 
 
 def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spectra:
-    clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_SIGHTING)
+    clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_PRECURSOR)
     matched, scans = clusters.matched_intensity(), clusters.scan_count[:, None]
     height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
     labelled = (ions.atoms @ LABEL_NEUTRONS).argmax(axis=1)

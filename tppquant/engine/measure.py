@@ -6,18 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.measurement import Measurement
-from tppquant.data.precursors import Labelling, Precursors
-from tppquant.data.run_model import RunModel
-from tppquant.data.scans import Scans
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.methods import clusters_for, fit_function, method_name
+from tppquant.engine.measurement import Measurement
 from tppquant.engine.other_charges import has_signal, other_charges, same_elution
 from tppquant.engine.peaks import fitted_rows, peak_numbers
 from tppquant.engine.pooling import pool_charges
 from tppquant.extract.clusters import Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.label import Labelling
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
+from tppquant.ratio.methods import clusters_for, fit_function, method_name
 from tppquant.settings import Settings
+from tppquant.spectra.scans import Scans
 
 _BATCH = 1024  # ions; fixed, so that the number of threads cannot change a result
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import RunModel
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.envelope.areas import channel_amounts
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.cells import FLOOR_VARIANCE
-from tppquant.ratio.envelope.verdict import channel_amounts
 from tppquant.robust import MAD_TO_SD, robust_sd
 
 Changes = dict[str, Any]

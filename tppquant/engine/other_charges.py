@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.precursors import Precursors
-from tppquant.data.run_model import RunModel
-from tppquant.data.status import Status
 from tppquant.engine.pooling import log_errors
 from tppquant.extract.clusters import Extent, Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
+from tppquant.status import Status
 
 _PRECISE = 0.08  # the standard error of a log area that needs no second look
 # How far apart the apexes may be, in peak widths, and the least quality: if the source has an apex, and if not.
@@ -17,7 +17,7 @@ _SURE_SOURCE, _COVERED_SOURCE = (0.2, 0.1), (0.8, 0.5)
 
 
 def other_charges(ions: Precursors, areas: Areas, peak: np.ndarray) -> tuple[Precursors, np.ndarray]:
-    """Sightings one charge up and down for the peaks that have no precise ratio, and the ion that each came from."""
+    """Precursors one charge up and down for the peaks that have no precise ratio, and the ion that each came from."""
     error = log_errors(areas).max(axis=1)
     best = np.full(peak.max() + 1, np.inf)
     np.minimum.at(best, peak, error)

@@ -1,25 +1,25 @@
-"""Which sightings belong to one chromatographic peak."""
+"""Which precursors belong to one chromatographic peak."""
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.precursors import Precursors
-from tppquant.data.run_model import RunModel
-from tppquant.data.status import Status
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
 from tppquant.settings import Settings
+from tppquant.status import Status
 
 _WHOLE_RUN_SECONDS = 1e9
 
 
 def distinct_ions(rows: Precursors) -> Precursors:
-    """The middle sighting of each ion, in order of time. Neither repeats nor the order of the input leave a trace."""
+    """The middle precursor of each ion, in order of time. Neither repeats nor the order of the input leave a trace."""
     return rows.take(_group(rows, _WHOLE_RUN_SECONDS)[0])
 
 
 def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """The rows to fit, in order of time, and for every row the position of its own among them.
 
-    Sightings of one ion less than a peak width apart are fitted once, from the middle one, unless the window is
+    Precursors of one ion less than a peak width apart are fitted once, from the middle one, unless the window is
     tied to each PSM.
     """
     around_psm = settings.scans is not None and settings.scans_around == "psm"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.status import Status
+from tppquant.ratio.areas import Areas
 from tppquant.robust import Z95
+from tppquant.status import Status
 
 _SHARED_ERROR = 0.007  # of a channel's log area: what more charge states do not average away
 

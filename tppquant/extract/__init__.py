@@ -1,1 +1,1 @@
-"""From spectra to clusters: centroids, scan look-up, calibration and elution windows."""
+"""Cutting ions' isotope clusters out of the scans, with calibrated masses."""

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.data.clusters import Clusters
-from tppquant.data.precursors import Precursors
-from tppquant.data.run_model import RunModel
-from tppquant.extract.clusters import Extent, Extractor
+from tppquant.extract.clusters import Clusters, Extent, Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
 from tppquant.robust import MAD_TO_SD
 
 SEARCH_PPM = 60.0  # wider than any usable high-resolution instrument is miscalibrated
@@ -49,7 +48,7 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
 
 
 def share_found(extractor: Extractor, ions: Precursors, model: RunModel) -> float:
-    """Of the ions' tallest isotopes around their sightings, within `SEARCH_PPM`."""
+    """Of the ions' tallest isotopes around their own times, within `SEARCH_PPM`."""
     clusters = extractor.clusters(ions, replace(model, tolerance_ppm=SEARCH_PPM), Extent(0.0, 1, 1))
     return float(np.mean(_tallest_isotopes(clusters)[0] > 0))
 
@@ -74,7 +73,7 @@ def _centre(values: np.ndarray) -> float:
 
 
 def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
-    """The median width at half height of the traces through the sightings."""
+    """The median width at half height of the traces through the precursors."""
     clusters = extractor.clusters(ions, model, Extent(75.0, 8, 150))
     intensity, error_ppm = _tallest_isotopes(clusters)
     # Interference only adds, so the lower of two isotopes is the cleaner trace.

@@ -5,18 +5,57 @@ from functools import cached_property
 
 import numpy as np
 
-from tppquant.chemistry.channels import ChannelEnvelopes, channel_envelopes
+from tppquant.chemistry.compositions import ATOMS, PROTON_DA
 from tppquant.chemistry.envelopes import isotope_envelopes
-from tppquant.data.clusters import Clusters
-from tppquant.data.precursors import ATOMS, PROTON_DA, Labelling, Precursors
-from tppquant.data.run_model import RunModel
-from tppquant.data.scans import Scans
-from tppquant.extract.instrument import noise_floors
+from tppquant.extract.channel_envelopes import ChannelEnvelopes, channel_envelopes
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.label import Labelling
+from tppquant.labels.precursors import Precursors
+from tppquant.spectra.instrument import noise_floors
+from tppquant.spectra.scans import Scans
 
 _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
 _FIRST_ENRICHED = ATOMS.index("13C")
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """A batch of ions, each with all its channels, padded to common numbers of scans and columns.
+
+    A column is one nominal mass; channels that overlap share columns. Each channel's first isotopes are consecutive
+    columns, and the gap between distant channels is left out. Padding holds zeros.
+    """
+
+    intensity: np.ndarray  # float32 (ions, columns, scans): the nearest peak, even past the tolerance; 0 if none
+    error_ppm: np.ndarray  # float32 (ions, columns, scans): that peak's calibrated distance from `mz`
+    seconds: np.ndarray  # (ions, scans), unevenly spaced
+    floor: np.ndarray  # (ions, scans): a peak under this would not have been recorded
+    scan_count: np.ndarray  # (ions,)
+    first_scan: np.ndarray  # (ions,): index of the matrix's first scan in the series
+    anchor: np.ndarray  # (ions,): the matrix's scan in which the ion was seen
+    channel: np.ndarray  # (ions,): the channel that was seen
+    column_count: np.ndarray  # (ions,)
+    step: np.ndarray  # (ions, columns): nominal mass above the light monoisotopic peak, ascending
+    mz: np.ndarray  # (ions, columns)
+    recorded: np.ndarray  # bool (ions, columns): inside the m/z range of the scans
+    channel_step: np.ndarray  # (ions, channels): the step of each channel's fully labelled monoisotopic peak
+    envelope: np.ndarray  # (ions, channels, columns): the share of a channel's signal, with the run's label purity
+    envelope_ppm: np.ndarray  # (ions, channels, columns): where that share lies relative to `mz`
+    natural: np.ndarray  # (ions, channels, isotopes): a pure channel's envelope from its monoisotopic peak up
+    deuterium: np.ndarray  # (ions, channels): 2H atoms
+    ends_in_arginine: np.ndarray  # bool (ions,)
+    tolerance_ppm: np.ndarray  # (ions,)
+    seen_seconds: np.ndarray  # (ions,): when the ion was seen, which can be just outside the scans
+
+    def __len__(self) -> int:
+        return len(self.anchor)
+
+    def matched_intensity(self) -> np.ndarray:
+        """`intensity` without the peaks that are outside the tolerance of every channel in their column."""
+        distance_ppm = np.abs(self.error_ppm[:, None] - self.envelope_ppm[..., None]).min(axis=1)
+        return np.where(distance_ppm <= self.tolerance_ppm[:, None, None], self.intensity, 0.0)
 
 
 @dataclass(frozen=True)
@@ -107,7 +146,7 @@ class Extractor:
         )
 
     def _scan_ranges(self, seen_seconds: np.ndarray, extent: Extent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The first scan, the scan at or before the sighting counted from it, and the number of scans."""
+        """The first scan, the scan at or before the precursor's time counted from it, and the number of scans."""
         seconds = self.scans.seconds
         seen = np.clip(np.searchsorted(seconds, seen_seconds + 1e-6) - 1, 0, len(seconds) - 1)
         before = seen - np.searchsorted(seconds, seconds[seen] - extent.seconds)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.compiled import inner_kernel, kernel
-from tppquant.data.scans import Scans
+from tppquant.parallel.kernels import inner_kernel, kernel
+from tppquant.spectra.scans import Scans
 
 _RESOLVABLE_PPM = 3.0  # no survey scan tells closer peaks apart
 

@@ -1,1 +1,1 @@
-"""One module a file format. Nothing here computes a ratio."""
+"""Files in and out, a folder for each kind. Nothing here computes a ratio."""

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.precursors import Precursors
-from tppquant.data.results import RunResult
-from tppquant.data.run_ions import RunIons, Sought
-from tppquant.data.run_model import RunModel
+from tppquant.engine.measurement import RunResult
+from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import replace_file
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
+from tppquant.study.ions import RunIons
+from tppquant.study.transfers import Sought
 
 _ARRAY_GROUPS: dict[str, Any] = {"precursors": Precursors, "areas": Areas, "targets": Areas, "decoys": Areas}
 

@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from tppquant.compiled import inner_kernel, kernel
+from tppquant.parallel.kernels import inner_kernel, kernel
 
 _FIELD = re.compile(r"%(?:\.(\d+|\*)(?=[efg]))?([dsefg])")
 _WHOLE, _TEXT, _EXPONENT, _FIXED, _GENERAL = b"dsefg"

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from tppquant import __version__
-from tppquant.data.checks import check_settings
-from tppquant.data.results import Quantification, RunResult
+from tppquant.engine.measurement import RunResult
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
-from tppquant.settings import Settings
+from tppquant.results.types import Quantification
+from tppquant.settings import Settings, StudySettings, check_settings
+from tppquant.study.comparison import Comparison
 
 FORMAT_VERSION = 1
 
@@ -76,3 +77,27 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_study_settings(path: Path, result: Comparison) -> None:
+    document = {
+        "design": str(result.design.absolute()),
+        "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
+        "settings": asdict(result.settings),
+        "study_settings": asdict(result.study_settings),
+        "runs": [run_record(run) for run in result.models],
+        "notes": result.notes,
+    }
+    write_document(path, document)
+
+
+def read_study_settings(path: Path) -> StudySettings:
+    """The defaults, if the file is that of a single search."""
+    given = read_document(path).get("study_settings", {})
+    if not isinstance(given, dict) or given.keys() - StudySettings.__dataclass_fields__.keys():
+        raise TppquantError(f"{path}: study_settings may hold only {', '.join(StudySettings.__dataclass_fields__)}")
+    return StudySettings(**{name: _tuples(value) for name, value in given.items()})
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

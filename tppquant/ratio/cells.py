@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.data.run_model import RunModel
-from tppquant.extract.elution import divide
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.elution import divide
 from tppquant.ratio.signal import Signal
 
 _ISOTOPES = 3  # of each channel, the tallest

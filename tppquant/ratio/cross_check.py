@@ -6,18 +6,18 @@ area: it decides whether the channel is there at all, and the distance between t
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.run_model import RunModel
-from tppquant.data.status import Status
-from tppquant.extract.elution import divide
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.areas import Areas
 from tppquant.ratio.cells import agreed_shape, consensus, presence, read_cells
+from tppquant.ratio.elution import divide
 from tppquant.ratio.exchange import exchange_error_of_sums
 from tppquant.ratio.signal import Signal
 from tppquant.robust import Z95
 from tppquant.settings import Settings
+from tppquant.status import Status
 
 _MAX_EXCESS = 2.0  # a sum this far from the median is mostly foreign
-_LEAST_AT_SIGHTING = 0.1  # of the apex
+_LEAST_AT_PRECURSOR = 0.1  # of the apex
 
 
 def checked_areas(
@@ -72,7 +72,7 @@ def _doubtful(signal: Signal, error_ppm: np.ndarray) -> np.ndarray:
     """Where the peak may be another ion's, whose lack of a partner says nothing: off in mass, or far from the PSM."""
     clusters = signal.clusters
     seen = np.arange(len(clusters)), clusters.channel
-    on_peak = signal.elution.shape[(*seen, clusters.anchor)] >= _LEAST_AT_SIGHTING
+    on_peak = signal.elution.shape[(*seen, clusters.anchor)] >= _LEAST_AT_PRECURSOR
     return ~on_peak | (np.abs(error_ppm[seen]) > clusters.tolerance_ppm / 2)
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import RunModel
-from tppquant.extract.elution import divide
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.elution import divide
 from tppquant.ratio.signal import Signal
 
 

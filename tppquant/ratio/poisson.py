@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import RunModel
-from tppquant.data.status import Status
 from tppquant.errors import TppquantError
-from tppquant.extract.elution import divide
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.areas import Areas
 from tppquant.ratio.cross_check import checked_areas, without_failed
+from tppquant.ratio.elution import divide
 from tppquant.ratio.exchange import exchanged_envelope, is_exchanged, shifted, usual_incorporation
 from tppquant.ratio.signal import Signal, read_signal
 from tppquant.settings import Settings
+from tppquant.status import Status
 
 MIN_INCORPORATION = 0.6  # the paper's filter
 

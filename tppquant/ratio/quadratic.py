@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import RunModel
-from tppquant.data.status import Status
 from tppquant.errors import TppquantError
-from tppquant.extract.elution import Elution, divide, outward
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.areas import Areas
 from tppquant.ratio.cross_check import checked_areas
+from tppquant.ratio.elution import Elution, divide, outward
 from tppquant.ratio.signal import Signal, read_signal
 from tppquant.settings import Integration, Settings
+from tppquant.status import Status
 
 # The paper's figures.
 _PEAKS = 8

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import RunModel
-from tppquant.extract.elution import Elution, divide, find_elution
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.elution import Elution, divide, find_elution
 from tppquant.settings import Settings
 
 _MAIN_SHARE = 0.2  # of a channel's tallest peak: weaker isotopes add more interference than signal

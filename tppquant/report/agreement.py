@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.data.comparison import Comparison
+from tppquant.study.comparison import Comparison
 
 _MIN_PROTEINS = 3  # any two points lie on a line
 

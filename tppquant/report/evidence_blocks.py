@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tppquant.data.measurement import Evidence
-from tppquant.data.results import Quantification
+from tppquant.engine.measurement import Evidence
 from tppquant.report.packing import coarse, pack
 from tppquant.report.traces import Traces, cell_shades, channel_mz, traces
+from tppquant.results.types import Quantification
 
 PEAKS_PER_BLOCK = 200
 SHADES = 15  # of a cell's intensity

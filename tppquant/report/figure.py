@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tppquant.data.measurement import Evidence
-from tppquant.data.results import Quantification
-from tppquant.data.status import Status
+from tppquant.engine.measurement import Evidence
 from tppquant.errors import TppquantError
 from tppquant.report.palette import COLOURS
 from tppquant.report.summary import status_in_words
 from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
+from tppquant.results.types import Quantification
+from tppquant.status import Status
 from tppquant.wording import three_digits
 
 if TYPE_CHECKING:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant import __version__
-from tppquant.data.comparison import Comparison
-from tppquant.data.results import Quantification, RunResult
+from tppquant.engine.measurement import RunResult
+from tppquant.results.types import Quantification
 from tppquant.settings import Settings
+from tppquant.study.comparison import Comparison
 
 _PAPERS = {
     "[yoon]": "Yoon JY, Lim KY, Lee S, Park K, Paek E, Kang UB, Yeom J, Lee C (2010). Improved quantitative analysis "

@@ -1,14 +1,10 @@
-"""The report of one search: from the run at a glance down to each peak's evidence."""
+"""The report of one search: from an overview of the run down to each peak's evidence."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from tppquant.data.results import Quantification, channel_pairs, ratio_columns
-from tppquant.data.status import Status
-from tppquant.data.table import Table
-from tppquant.report.cautions import run_cautions
 from tppquant.report.evidence_blocks import INTERFERED, PEAKS_PER_BLOCK, SHADES, pack_evidence
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import pack
@@ -21,12 +17,17 @@ from tppquant.report.summary import (
     status_in_words,
 )
 from tppquant.report.traces import evidence_of_psms
+from tppquant.results.cautions import run_cautions
+from tppquant.results.columns import channel_pairs, ratio_columns
+from tppquant.results.types import Quantification
+from tppquant.status import Status
+from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
 
 _SCRIPTS = (
-    *("measures", "glance", "proteins", "intervals", "peptides"),
+    *("measures", "overview", "proteins", "intervals", "peptides"),
     *("evidence_store", "evidence_plots", "psms", "run"),
 )
 _PSM_COLUMNS = (

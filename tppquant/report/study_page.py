@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.data.comparison import Alignment, Comparison, Contrast
-from tppquant.data.table import Table
 from tppquant.report.agreement import correlations, replicate_series
-from tppquant.report.cautions import Caution, labelling_cautions
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
 from tppquant.report.summary import Tile, estimates, label_in_words, settings_list
+from tppquant.results.cautions import Caution, labelling_cautions
+from tppquant.study.alignment import Alignment
+from tppquant.study.comparison import Comparison
+from tppquant.study.contrasts import Contrast
+from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run

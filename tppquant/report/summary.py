@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.data.comparison import Comparison, StudySettings
-from tppquant.data.results import Quantification, RunResult, channel_pairs, ratio_columns
-from tppquant.data.run_model import RunModel, notable_lead_seconds
-from tppquant.data.status import Status
-from tppquant.data.table import Table
-from tppquant.settings import Settings
+from tppquant.engine.measurement import RunResult
+from tppquant.extract.run_model import RunModel, notable_lead_seconds
+from tppquant.results.columns import channel_pairs, ratio_columns
+from tppquant.results.types import Quantification
+from tppquant.settings import Settings, StudySettings
+from tppquant.status import Status
+from tppquant.study.comparison import Comparison
+from tppquant.table import Table
 from tppquant.wording import earlier_or_later, three_digits
 
 # Heading, the model's figure, and its format.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.data.measurement import Evidence
-from tppquant.data.results import Quantification
+from tppquant.engine.measurement import Evidence
+from tppquant.results.types import Quantification
 
 # An isotope peak under this share of its channel's tallest adds more noise than signal to a chromatogram.
 _MINOR_ISOTOPE = 0.05

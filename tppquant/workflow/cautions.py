@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from tppquant.data.status import Status
-from tppquant.data.table import Table
+from tppquant.status import Status
+from tppquant.table import Table
 
 _FEWEST_PSMS_TO_JUDGE = 10
 # Statuses that mostly mean a wrong input once they take most of a run, and what to check.

@@ -7,11 +7,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from tppquant.data.status import Status
 from tppquant.errors import TppquantError
+from tppquant.parallel.workers import available_cores, map_runs
+from tppquant.status import Status
 from tppquant.workflow.measuring import FileTask, Measured, measure_file, measure_spectra
 from tppquant.workflow.plan import Plan, SpectrumFile
-from tppquant.workflow.workers import available_cores, map_runs
 
 Progress = Callable[[int, int], None]
 

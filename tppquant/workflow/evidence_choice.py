@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tppquant.data.measurement import Measurement
-from tppquant.data.precursors import Precursors
-from tppquant.data.search import Psm
-from tppquant.proteins.rollup import best_first, first_of_each
+from tppquant.engine.measurement import Measurement
+from tppquant.identifications.table import Psm
+from tppquant.labels.precursors import Precursors
+from tppquant.rollup.ratios import best_first
+from tppquant.table import first_of_each
 
 
 def choose_evidence(psms: Sequence[Psm], ions: Precursors, measurement: Measurement, limit: int | None) -> np.ndarray:

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.data.areas import Areas
-from tppquant.data.measurement import Evidence, Measurement
-from tppquant.data.precursors import Labelling, Precursors
-from tppquant.data.results import RunResult
-from tppquant.data.scans import Scans
-from tppquant.data.search import Psm
-from tppquant.data.spectra import Located, Spectra
-from tppquant.data.status import Status
-from tppquant.extract.locate import locate_psms
+from tppquant.engine.measurement import Evidence, Measurement, RunResult
+from tppquant.identifications.table import Psm
+from tppquant.labels.label import Labelling
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
 from tppquant.settings import Settings
+from tppquant.spectra.locate import Located, locate_psms
+from tppquant.spectra.scans import Scans, Spectra
+from tppquant.status import Status
 from tppquant.workflow.evidence_choice import choose_evidence
 
 
@@ -69,7 +68,7 @@ class Measured:
 
 def measure_file(task: FileTask, progress: Callable[[int], None] | None = None) -> Measured:
     """Only one file's centroids are in memory at a time. `progress` is given counts of PSMs as they finish."""
-    from tppquant.workflow.load import load_spectra  # late, as is the engine: both bring in numba
+    from tppquant.pipeline.steps.load import load_spectra  # late, as is the engine: both bring in numba
 
     if task.status.all():
         return Measured.nothing(task.status, task.precursors)

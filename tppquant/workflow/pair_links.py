@@ -6,16 +6,15 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from tppquant.data.search import Search
-from tppquant.data.spectra import Spectra
-from tppquant.data.status import Status
-from tppquant.data.table import Table
-from tppquant.discovery.discover import Discovery
-from tppquant.discovery.linking import Sightings, link, mass_offset_ppm
 from tppquant.errors import TppquantError
-from tppquant.formats.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_search
+from tppquant.identifications.table import Search
+from tppquant.pairs.discover import Discovery
+from tppquant.pairs.linking import Identified, link, mass_offset_ppm
 from tppquant.settings import Settings
-from tppquant.workflow.columns import text_column
+from tppquant.spectra.scans import Spectra
+from tppquant.status import Status
+from tppquant.table import Table, text_column
 from tppquant.workflow.measuring import FileTask, locate
 from tppquant.workflow.plan import Plan, make_plan
 
@@ -76,15 +75,15 @@ class Linker:
         """For a table whose rows have the masses `mass_da` (rows, channels); a singlet has one channel."""
         plan, here = self.plan, self.series == series
         rows = self.rows[here]
-        sightings = Sightings(plan.precursors.mass_da[rows], plan.precursors.channel[rows], self.seconds[here])
+        identified = Identified(plan.precursors.mass_da[rows], plan.precursors.channel[rows], self.seconds[here])
         profiles, width_seconds = found.profiles, found.elution.width_seconds
-        offset_ppm = mass_offset_ppm(sightings, profiles.ions["mass_da"], profiles.apex_seconds, width_seconds)
+        offset_ppm = mass_offset_ppm(identified, profiles.ions["mass_da"], profiles.apex_seconds, width_seconds)
         # An ion is often picked as it first appears, and a short file may hold only part of its peak.
         window = table["first_seconds"] - width_seconds / 2, table["last_seconds"] + width_seconds / 2
-        linked, conflict = link(sightings, mass_da, *window, offset_ppm, found.tolerance_ppm + _LINK_PPM)
+        linked, conflict = link(identified, mass_da, *window, offset_ppm, found.tolerance_ppm + _LINK_PPM)
         sites = plan.sites[rows]
         if found.shifts.uniform:  # atoms, as in the pairs, and not residues
-            sites = np.rint(np.ptp(sightings.mass_da, axis=1) * found.shifts.counts[0, 0] / found.shifts.da[0, -1])
+            sites = np.rint(np.ptp(identified.mass_da, axis=1) * found.shifts.counts[0, 0] / found.shifts.da[0, -1])
         psm_rows = np.append(rows, -1)[linked]
         psms = [plan.psms[row] if row >= 0 else None for row in psm_rows.tolist()]
         columns = {
@@ -92,7 +91,7 @@ class Linker:
             "modified_peptide": text_column(plan.forms[row] if row >= 0 else "" for row in psm_rows.tolist()),
             "proteins": text_column(";".join(psm.proteins) if psm else "" for psm in psms),
             "spectrum": text_column(psm.spectrum if psm else "" for psm in psms),
-            "identified_as": np.array([*plan.label.channels, ""], object)[np.append(sightings.channel, -1)[linked]],
+            "identified_as": np.array([*plan.label.channels, ""], object)[np.append(identified.channel, -1)[linked]],
             "identified_sites": np.append(sites, np.nan)[linked],
         }
         return columns | {"sites_disagree": conflict} if mass_da.shape[1] > 1 else columns

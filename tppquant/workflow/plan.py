@@ -8,19 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.chemistry.assignment import assign
-from tppquant.chemistry.labels import Label
-from tppquant.chemistry.recognition import recognise_label
-from tppquant.data.checks import METHOD_SETTINGS, check_settings
-from tppquant.data.precursors import Precursors
-from tppquant.data.search import Psm, Search
-from tppquant.data.spectra import Spectra
-from tppquant.data.status import Status
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
-from tppquant.formats.pepxml_slots import Slots
-from tppquant.formats.spectrum_file import check_spectrum_file
-from tppquant.settings import Settings
+from tppquant.formats.spectra.files import check_spectrum_file
+from tppquant.formats.tpp.slots import Slots
+from tppquant.identifications.table import Psm, Search
+from tppquant.labels.assignment import assign
+from tppquant.labels.label import Label
+from tppquant.labels.precursors import Precursors
+from tppquant.labels.recognition import recognise_label
+from tppquant.settings import METHOD_SETTINGS, Settings, check_settings
+from tppquant.spectra.scans import Spectra
+from tppquant.status import Status
 
 _FAILURES_IN_FULL = 3
 

@@ -13,11 +13,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tppquant.data.search import Psm
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
-from tppquant.formats.pepxml import read_search
-from tppquant.formats.pepxml_slots import Slots
+from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.slots import Slots
+from tppquant.identifications.table import Psm
 from tppquant.settings import Settings
 from tppquant.workflow.plan import Plan, make_plan
 from tppquant.workflow.sideline import on_the_side
@@ -34,7 +34,7 @@ def plan_ahead(pepxml: Path, settings: Settings, folders: Sequence[Path], thread
         return _plan(pepxml, settings, folders)
     loaded = {}
     with on_the_side(partial(_pickled_plan, pepxml, settings, folders)) as planned:
-        from tppquant.workflow.load import load_spectra
+        from tppquant.pipeline.steps.load import load_spectra
 
         with suppress(TppquantError):  # it comes up again if the plan does need this file
             loaded[spectra] = load_spectra(spectra, threads)

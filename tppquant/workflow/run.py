@@ -5,17 +5,17 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tppquant.data.results import Quantification
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable, replace_file
 from tppquant.formats.settings_file import write_settings
-from tppquant.formats.tables import write_table
-from tppquant.formats.xpress_protxml import write_protein_ratios
+from tppquant.formats.tables.tsv import write_table
+from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
+from tppquant.pipeline.peptides import AnyPath, write_pepxml
+from tppquant.pipeline.quantify import quantify_inputs, read_inputs
+from tppquant.results.types import Quantification
 from tppquant.settings import Settings
 from tppquant.workflow.dispatch import Progress, Resources
 from tppquant.workflow.interrupts import named_interrupt
-from tppquant.workflow.peptide_step import AnyPath, write_pepxml
-from tppquant.workflow.quantify import quantify_inputs, read_inputs
 
 REPORT = "report.html"
 _SETTINGS = "settings.json"

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
-from tppquant.workflow.workers import interrupts_held, local_processes
+from tppquant.parallel.workers import interrupts_held, local_processes
 
 Call = Callable[[], bytes]
 

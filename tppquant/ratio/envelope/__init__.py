@@ -1,10 +1,10 @@
 """The default method: a robust joint fit of all channels' envelopes to the scans x isotopes matrix."""
 
-from tppquant.data.areas import Areas
-from tppquant.data.clusters import Clusters
-from tppquant.data.run_model import RunModel
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.areas import Areas
+from tppquant.ratio.envelope.areas import to_areas
 from tppquant.ratio.envelope.batch import fit_batch
-from tppquant.ratio.envelope.verdict import to_areas
 from tppquant.settings import Settings
 
 

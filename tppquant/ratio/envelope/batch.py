@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tppquant.data.clusters import Clusters
-from tppquant.data.peak_shape import fwhm_sigmas
-from tppquant.data.run_model import RunModel
 from tppquant.errors import TppquantError
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
 from tppquant.ratio.envelope.blocks import Details, Given, fit_rows
 from tppquant.ratio.envelope.records import (
     FIT,
@@ -20,6 +19,7 @@ from tppquant.ratio.envelope.records import (
     RESULT,
     allocate,
 )
+from tppquant.ratio.envelope.shape import fwhm_sigmas
 
 # A quick fit stands if each channel is this clean and this precise, and its last step was this small.
 _CLEAN_SHARE, _LOG_SD, _CHANGE = 0.7, 0.1, 0.08

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.compiled import inner_kernel, package_kernel
+from tppquant.parallel.kernels import inner_kernel, package_kernel
 from tppquant.ratio.envelope.lanes import LANES, as_lanes, clip, log, where
+from tppquant.ratio.envelope.optimiser import explain
 from tppquant.ratio.envelope.records import Record
-from tppquant.ratio.envelope.search import explain
 
 WINDOW_LEVEL = 0.03  # the reported window is where the fitted peak is above this share of its height
 

@@ -7,7 +7,7 @@ from scan to scan, and drags the centroid toward the other ion's m/z in proporti
 
 import math
 
-from tppquant.compiled import inner_kernel
+from tppquant.parallel.kernels import inner_kernel
 from tppquant.ratio.envelope.lanes import Lanes, log, where
 from tppquant.ratio.envelope.records import Record
 

@@ -1,6 +1,6 @@
 """18O: the amounts when each peptide has an incorporation of its own."""
 
-from tppquant.compiled import inner_kernel
+from tppquant.parallel.kernels import inner_kernel
 from tppquant.ratio.envelope.amounts import LEAST_AMOUNT, amount_equations, hold, update_columns
 from tppquant.ratio.envelope.lanes import exp, log
 from tppquant.ratio.envelope.records import INCORPORATION_POINTS, Record

@@ -17,7 +17,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-from tppquant.compiled import inner_kernel
+from tppquant.parallel.kernels import inner_kernel
 
 LANES = 16
 Lanes: TypeAlias = Any  # the type exists only inside kernels

@@ -1,14 +1,14 @@
 """What is expected of a fit before the cells are seen. Every prior is a Student's t, because real peptides stray."""
 
-from tppquant.compiled import inner_kernel
+from tppquant.parallel.kernels import inner_kernel
 from tppquant.ratio.envelope.lanes import Lanes, log
 from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
 
 HEIGHT_FREEDOM = 4.0  # degrees of freedom for shapes and heights
 MASS_FREEDOM = 24.0  # a wrong mass is the best sign of another ion, so it is hardly forgiven
-_DOMINANCE = 6.0  # the power of the peptide's share of the signal at its sighting
+_DOMINANCE = 6.0  # the power of the peptide's share of the signal at its precursor's time
 _TAILING_SD = 0.15
-_SEEN_SD = 1.1  # of the sighting around the apex, in peak sigmas
+_SEEN_SD = 1.1  # of the precursor's time around the apex, in peak sigmas
 
 
 @inner_kernel

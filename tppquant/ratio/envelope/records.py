@@ -1,7 +1,7 @@
 """The records that the envelope kernels work on: blocks of memory with a fixed layout, for sixteen ions at a time.
 
 Cell arrays are flat, at `column * scans + scan`. Intensities are in units of the ion's mean noise floor, and times
-count from its sighting.
+count from when it was seen.
 """
 
 from typing import Any, TypeAlias

@@ -2,10 +2,14 @@
 
 import math
 
-from tppquant.compiled import inner_kernel
+import numpy as np
+
+from tppquant.parallel.kernels import inner_kernel
 from tppquant.ratio.envelope.lanes import Lanes, clip, exp, log, where
 from tppquant.ratio.envelope.priors import HEIGHT_FREEDOM, precision, shape_prior
 from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
+
+Numbers = np.ndarray | float
 
 
 @inner_kernel
@@ -166,3 +170,17 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
     fit.lead_seconds += damping * step[channels + 3]
     draw_profiles(ion, fit)
     return size
+
+
+def reach_sigmas(level: float, tailing: Numbers, lingering: Numbers) -> tuple[np.ndarray, np.ndarray]:
+    """The times before and after the apex at which the envelope method's peak is at `level`, in its sigmas."""
+    front = -np.log(level)
+    slowed = lingering * front**2 / 2
+    tail = slowed + np.hypot(slowed, front)
+    before, after = (np.sqrt((depth * tailing) ** 2 + 2 * depth) for depth in (front, tail))
+    return front * tailing - before, tail * tailing + after
+
+
+def fwhm_sigmas(tailing: Numbers, lingering: Numbers) -> np.ndarray:
+    before, after = reach_sigmas(0.5, tailing, lingering)
+    return after - before

@@ -2,7 +2,7 @@
 
 import math
 
-from tppquant.compiled import inner_kernel
+from tppquant.parallel.kernels import inner_kernel
 from tppquant.ratio.envelope.amounts import LEAST_AMOUNT
 from tppquant.ratio.envelope.lanes import Lanes, where
 from tppquant.ratio.envelope.records import Record
@@ -21,7 +21,7 @@ def tallest_share(ion: Record, channel: int) -> Lanes:
 
 @inner_kernel
 def likely_apex(ion: Record, prior: Record) -> Lanes:
-    """Where, near the sighting, the seen channel looks most like a peak."""
+    """Where, near the precursor's time, the seen channel looks most like a peak."""
     trace = ion.chain
     for channel in range(ion.channels):
         tallest = tallest_share(ion, channel)

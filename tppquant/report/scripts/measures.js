@@ -109,7 +109,7 @@ function qualityFlag(table, row) {
 }
 
 /** The row's value with its interval, or its bound, or why it has neither. */
-function verdict(table, row) {
+function valueSentence(table, row) {
   const code = measure.status(table, row);
   const interval = measure.interval(table, row);
   const value = `${capitalised(measure.name)} ${measure.text(table, row)}`;

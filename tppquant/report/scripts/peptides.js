@@ -34,7 +34,7 @@ function proteinSummary(protein) {
   const basis = ` From ${counted(proteins.peptides[protein], "peptide")} and ${counted(proteins.psms[protein], "PSM")}.`;
   return [
     description ? `${description} · ` : "",
-    ...verdict(proteins, protein),
+    ...valueSentence(proteins, protein),
     proteins.peptides[protein] ? basis : "",
     same ? ` Indistinguishable from ${shortened(same.replaceAll(";", ", "), 300)}.` : "",
   ];

@@ -85,7 +85,7 @@ function psmSummary(row) {
     source !== undefined && (differs((at) => psms.charge[at]) || differs((at) => measure.number(psms, at)));
   return [
     `${psms.spectrum[row]} · `,
-    ...verdict(psms, row),
+    ...valueSentence(psms, row),
     borrowed ? ` The plots are of the same peak's ${psms.charge[source]}+ PSM, ${psms.spectrum[source]}.` : "",
   ];
 }

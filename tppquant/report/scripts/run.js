@@ -56,7 +56,7 @@ function listPsmsWithStatus(code) {
 }
 
 function showRun() {
-  showGlance();
+  showOverview();
   tables.proteins = proteinTable();
   tables.psms = allPsmTable();
   showProteinPlot();

@@ -1,0 +1,56 @@
+"""Prints the tables of docs/accuracy.md and docs/pairs.md, as Markdown."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from environment import ROOT
+from yardstick import SCENARIOS
+
+from . import pairs, real, simulated
+
+_PARTS = ("main", "variants", "range", "real")
+_PAIR_PARTS = ("pairs", "real-pairs")
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print("| " + " | ".join(row) + " |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/accuracy", description=__doc__)
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=f"{', '.join(_PARTS)} (the default); {', '.join(_PAIR_PARTS)}; a scenario",
+    )
+    parser.add_argument("--seeds", type=int, nargs="+", help="default: 4 5 6, and 1 2 3 for pairs")
+    parser.add_argument("--openms", action="store_true", help="run FeatureFinderMultiplex beside `pairs`")
+    parser.add_argument("--real", type=Path, default=ROOT.parent / "shared" / "real")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *SCENARIOS}:
+        parser.error(f"unknown part {unknown.pop()!r}")
+    for part in arguments.parts or _PARTS:
+        seeds = arguments.seeds or ([1, 2, 3] if part == "pairs" else [4, 5, 6])
+        if part.startswith("real") and not arguments.real.is_dir():
+            print(f"\nNo real runs: {arguments.real} is not a folder.")
+        elif part == "real":
+            print_table(real.REFERENCE_HEADER, real.reference_rows(arguments.real))
+            print_table(real.AGREEMENT_HEADER, real.agreement_rows(arguments.real))
+        elif part == "real-pairs":
+            print_table(pairs.REAL_HEADER, pairs.real_rows(arguments.real))
+            print_table(pairs.UNLABELLED_HEADER, pairs.unlabelled_rows(arguments.real))
+        elif part == "pairs":
+            print_table(pairs.HEADER, pairs.simulated_rows(seeds, arguments.openms))
+        elif part == "range":
+            print_table(simulated.RANGE_HEADER, simulated.range_rows(seeds))
+        else:
+            names = {"main": simulated.MAIN, "variants": simulated.VARIANTS}.get(part, (part,))
+            print_table(simulated.HEADER, (simulated.row(name, seeds) for name in names))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""Known ratios on real peak shapes and real neighbours: an unlabelled run, plus a copy of itself at a label's shift."""
+
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from yardstick.scores import CLOSE
+
+from tppquant import Settings
+from tppquant.engine.measure import measure
+from tppquant.pipeline.peptides import plan_search
+from tppquant.pipeline.steps.load import load_spectra
+from tppquant.spectra.scans import Scans
+from tppquant.workflow.dispatch import file_task
+from tppquant.workflow.measuring import by_series, locate
+
+_SHIFT_DA = 8.0142
+_MERGED_PPM = 20.0
+
+
+def share_close(folder: Path, heavy_to_light: float, method: str) -> float:
+    """Of the confident PSMs of charge 2 and 3. A copy moves every peak alike, so it suits one charge at a time."""
+    settings = Settings(label=f"c={_SHIFT_DA}", method=method, pool_charges=False)
+    errors = []
+    for pepxml, charge in product(sorted(folder.glob("*.pep.xml")), (2, 3)):
+        plan = plan_search(pepxml, settings, [])
+        task, spectra = file_task(plan, plan.files[0]), load_spectra(plan.files[0].path)
+        ((_, scans, ions),) = by_series(task, spectra, locate(task, spectra))
+        ions = ions.take(ions.trusted & (ions.charge == charge))
+        ions = replace(ions, atoms=ions.atoms[:, [0, 0]])  # the copy has the light form's envelope
+        found = measure(_with_copy(scans, _SHIFT_DA / charge, heavy_to_light), ions, task.labelling, settings)
+        errors.append(np.log2(found.areas.ratios().heavy_to_light / heavy_to_light))
+    return float(np.mean(np.abs(np.concatenate(errors)) < CLOSE))
+
+
+def _with_copy(scans: Scans, shift_mz: float, factor: float) -> Scans:
+    """Close peaks merge, and what falls under the scan's weakest peak is lost."""
+    spectra = []
+    for peaks in map(slice, scans.starts, scans.stops):
+        mz, intensity = scans.mz[peaks], scans.intensity[peaks]
+        floor = np.quantile(intensity, 0.01)
+        order = np.argsort(both_mz := np.r_[mz, mz + shift_mz])
+        mz, intensity = both_mz[order], np.r_[intensity, factor * intensity][order].astype(float)
+        first = np.flatnonzero(np.r_[True, np.diff(mz) > 1e-6 * _MERGED_PPM * mz[1:]])
+        total = np.add.reduceat(intensity, first)
+        spectra.append(np.stack([np.add.reduceat(mz * intensity, first) / total, total])[:, total > floor])
+    stops = np.cumsum([spectrum.shape[1] for spectrum in spectra])
+    mz, intensity = np.hstack(spectra)
+    return replace(
+        scans, starts=np.r_[0, stops[:-1]], stops=stops, mz=mz.copy(), intensity=intensity.astype(np.float32)
+    )

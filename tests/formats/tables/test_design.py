@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tppquant.errors import TppquantError
+from tppquant.formats.tables.design import read_design
+from tppquant.study.design import DesignRow
+
+HEADER = ["file", "condition", "replicate", "fraction", "channel"]
+ROWS = [["a.pep.xml", "contrôle", "1", "2", "light"], ["a.pep.xml", "drug, 5 µM", "1", "2", "heavy"]]
+SDRF = (
+    "source name\tcharacteristics[organism]\tcharacteristics[biological replicate]\tassay name\tcomment[label]\t"
+    "comment[data file]\tcomment[fraction identifier]\tcomment[technical replicate]\t"
+    "factor value[compound]\tfactor value[cell line]\n"
+)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("design")
+    (folder / "sub").mkdir()
+    for name in ("a.pep.xml", "interact-b.pep.xml", "interact.pep.xml", "sub/c.pep.xml", "a.mzML"):
+        (folder / name).touch()
+    return folder
+
+
+def read(folder, text, encoding="utf-8"):
+    (folder / "design.txt").write_bytes(text.encode(encoding))
+    return read_design(folder / "design.txt")
+
+
+@given(
+    delimiter=st.sampled_from("\t,;"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+    above=st.sampled_from([[], ["sep=;"], ['My "study, file by file', ""]]),
+    order=st.permutations(range(5)),
+    gap=st.booleans(),
+)
+def test_every_way_of_saving_gives_the_same_design(folder, delimiter, encoding, newline, case, above, order, gap):
+    cased = [[case(name) for name in HEADER], *([case(row[0]), *row[1:4], case(row[4])] for row in ROWS)]
+    lines = [delimiter.join(f'"{row[i]}"' if "," in row[i] else f" {row[i]} " for i in order) for row in cased]
+    lines[2:2] = [delimiter * 4] * gap
+    first = len(above) + 2
+    assert read(folder, newline.join(above + lines), encoding).rows == [
+        DesignRow(first, folder / "a.pep.xml", "contrôle", "1", 2, "light"),
+        DesignRow(first + 1 + gap, folder / "a.pep.xml", "drug, 5 µM", "1", 2, "heavy"),
+    ]
+
+
+def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
+    rows = read(
+        folder, "file;condition;replicate;fraction\nsub\\c.pep.xml;WT;1,0;F03\nD:\\x\\a.pep.xml;wt;2E+00;\n"
+    ).rows
+    assert rows == [DesignRow(2, folder / "sub/c.pep.xml", "WT", "1", 3), DesignRow(3, folder / "a.pep.xml", "WT", "2")]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no header row"),
+        ("file,group\na.pep.xml,x", "needs the columns `file` and `condition`"),
+        ("file,condition\n", "no rows"),
+        ("title\n\nfile,condition\na.pep.xml,x\n\nz.pep.xml,y", "row 6: there is no file .*z.pep.xml"),
+        ("file,condition\na.pep.xml,\n,y", "row 2: the condition is missing\n  row 3: the file is missing"),
+        ("file,condition\na.mzML,x", "row 2: a.mzML holds spectra"),
+        ("file,condition\na.pep.xml,x\n./a.pep.xml,y", "row 3: a.pep.xml is also in row 2"),
+        ("file,condition,channel\na.pep.xml,x,TMT126", "row 2: the channel must be light, medium or heavy"),
+        ("file,condition,fraction\na.pep.xml,x,1.5", "row 2: the fraction must be a whole number"),
+        ("file,condition,fracton\na.pep.xml,x,1", "spell it `fraction`"),
+        ("file,condition,Condition\na.pep.xml,x,y", "two columns for `condition`"),
+        ("file,condition\na.pep.xml,drug, 5 uM", "row 2 has 3 cells"),
+        ('file,condition\na.pep.xml,"x\nsub/c.pep.xml,y\n', "row 2: check the quotation marks"),
+        ("file,condition,replicate\na.pep.xml,x,1\nsub/c.pep.xml,x,", "row 3: the replicate is missing"),
+        ("PK\x03\x04", "workbook"),
+        ("source name\tcomment[data file]\ns\ta.raw", "no `factor value"),
+    ],
+)
+def test_a_mistake_is_named(folder, text, message):
+    with pytest.raises(TppquantError, match=message):
+        read(folder, text)
+
+
+def test_an_sdrf_finds_each_raw_files_search(folder):
+    design = read(
+        folder,
+        SDRF
+        + "s\thuman\t1\tr1\tNT=SILAC light;AC=PRIDE:0000326\ta.RAW\t1\t1\tnone\tHeLa\n"
+        + "s\thuman\tpooled\tr1\tsilac heavy\tb.raw\t2\t1\tdrug\tHeLa\n"
+        + "s\thuman\t2\tr2\tSILAC medium\tother.mzML.gz\tnot applicable\t2\tdrug\tHeLa\n",
+    )
+    assert [replace(row, file=row.file.name) for row in design.rows] == [
+        DesignRow(2, "a.pep.xml", "none", "1", 1, "light", "1"),
+        DesignRow(3, "interact-b.pep.xml", "drug", "pooled", 2, "heavy", "1"),
+        DesignRow(4, "interact.pep.xml", "drug", "2", 1, "medium", "2", run="other"),
+    ]
+    assert not design.label_free
+    assert read(folder, SDRF + "s\thuman\t1\tr1\tlabel free sample\ta.raw\t1\t1\tnone\tHeLa\n").label_free

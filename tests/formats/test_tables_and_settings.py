@@ -1,0 +1,93 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tppquant import Settings, TppquantError
+from tppquant.formats.settings_file import read_settings
+from tppquant.formats.tables.tsv import read_table, write_table
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("tables") / "table.tsv"
+
+
+def test_pandas_reads_what_was_written(path):
+    table = {
+        "protein": np.array(['tab\tand "quote"', "é"], object),
+        "decoy": np.array([True, False]),
+        "light_mz": np.array([1234.56789, np.nan]),
+        "ci_high": np.array([np.inf, 1 / 300]),
+        "psms": np.array([3, -1]),
+    }
+    write_table(path, table)
+    for frame in (pd.read_csv(path, sep="\t"), pd.DataFrame(read_table(path))):
+        pd.testing.assert_frame_equal(frame, pd.DataFrame(table), rtol=1e-6, check_dtype=False)
+        assert frame.light_mz[0] == 1234.56789
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\t=1"])
+def test_a_name_is_no_formula_in_a_spreadsheet(path, name):
+    write_table(path, {"protein": np.array([name], object), "log2": np.array([-1.5])})
+    assert pd.read_csv(path, sep="\t").iloc[0].tolist() == ["'" + name, -1.5]
+
+
+@given(st.lists(st.text("ab1'\"=-\t\n ,;é"), min_size=1, max_size=5))
+def test_any_text_comes_back(path, names):
+    write_table(path, {"protein": np.array(names, object), "row": np.arange(len(names))})
+    assert read_table(path)["protein"].tolist() == names
+
+
+def test_a_table_saved_by_a_european_spreadsheet(path):
+    path.write_bytes("peptide;heavy_to_light;decoy\r\nNAN;0,5;FALSE\r\n;;\r\n".encode("utf-16"))
+    assert {name: column.tolist() for name, column in read_table(path).items()} == {
+        "peptide": ["NAN"],
+        "heavy_to_light": [0.5],
+        "decoy": [False],
+    }
+
+
+@pytest.mark.parametrize("above", ["Changed pairs\n", "Changed pairs\t\n\t\n", "# saved on Monday\n\n"])
+def test_a_title_and_blank_lines_are_passed_over(path, above):
+    path.write_text(above + "pair\tmz\n1\t500.5\n   \n2\t600.5\n")
+    assert {name: column.tolist() for name, column in read_table(path).items()} == {
+        "pair": [1, 2],
+        "mz": [500.5, 600.5],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "said"), [("", "empty"), ("PK\x03\x04", "is a workbook"), ("a\tb\n1\t2\n3\n", "line 3 has 1 cells")]
+)
+def test_a_broken_table_is_refused(path, text, said):
+    path.write_text(text)
+    with pytest.raises(TppquantError, match=f"table.tsv: .*{said}"):
+        read_table(path)
+
+
+def test_settings_that_are_left_out_keep_their_defaults(path):
+    path.write_text(json.dumps({"settings": {"ppm": 7, "pair": ["medium", "light"]}}))
+    assert read_settings(path) == Settings(ppm=7, pair=("medium", "light"))
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("ppm = 7", "not a settings file"),
+        ("[1]", "not a settings file"),
+        ('{"format_version": 99, "settings": {}}', "format version 99"),
+        ('{"settings": {"tolerance": 7}}', "unknown setting 'tolerance'"),
+        ('{"settings": {"ppm": "7"}}', "ppm must be a number"),
+        ('{"settings": {"method": "best"}}', "method must be one of auto"),
+        ('{"settings": {"min_probability": null}}', "min_probability must be"),
+        ('{"settings": {"incorporation_k_r": [0.9]}}', "two numbers"),
+    ],
+)
+def test_a_broken_settings_file_is_refused(path, text, said):
+    path.write_text(text)
+    with pytest.raises(TppquantError, match=f"table.tsv: .*{said}"):
+        read_settings(path)

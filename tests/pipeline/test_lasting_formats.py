@@ -1,0 +1,59 @@
+"""What an earlier version wrote still opens, and what this one writes is what the manual says."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import tppquant
+from tests.support.simulated import copy_of_run, small_run
+from tppquant.cli import build_parser
+from tppquant.formats.settings_file import read_settings
+from tppquant.formats.tables.tsv import read_table
+from tppquant.status import Status
+
+ROOT = Path(__file__).parents[2]
+# A simulated SILAC run of two proteins at heavy/light 5 and 0.1, as version 0.1.0 wrote it. Never write it anew.
+STORED = ROOT / "fixtures" / "format-1"
+TABLES = ("psms", "peptides", "proteins")
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return tppquant.quantify(small_run() / "interact.pep.xml", settings=read_settings(STORED / "settings.json"))
+
+
+def test_stored_xml_still_gives_its_proteins(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "copy")
+    proteins = tppquant.annotate_proteins(folder / "interact.prot.xml").proteins
+    assert proteins["heavy_to_light"] == pytest.approx([5, 0.1], rel=0.03)
+    assert (proteins["ci_high"] / proteins["ci_low"] < 1.2).all()  # so our own intervals were read, not only the areas
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_stored_settings_still_run_and_no_column_has_gone(result, name):
+    assert read_table(STORED / f"{name}.tsv").keys() <= getattr(result, name).keys()
+
+
+def test_the_manual_has_every_column_status_option_and_name(result):
+    columns = {column for name in TABLES for column in getattr(result, name)}
+    columns = {re.sub("^(light|heavy)_(?!to_)", "<channel>_", column) for column in columns}
+    assert not {name for name in columns | {status.text for status in Status} if f"`{name}`" not in page("outputs")}
+    names = {*tppquant.__all__, *tppquant.Settings.__dataclass_fields__}
+    assert not {name for name in names if f"`{name}`" not in page("python")}
+    commands = build_parser()._subparsers._group_actions[0].choices
+    options = set(re.findall(r"--[a-z-]+", "".join(commands[name].format_usage() for name in ("run", "proteins"))))
+    assert not {option for option in options if f"`{option}" not in page("usage")}
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(copy_of_run(tmp_path))
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", page("python"), re.DOTALL):
+        exec(example, names)
+    assert len(names["first_proteins_peptides"]) and (tmp_path / "results" / "psms.tsv").exists()

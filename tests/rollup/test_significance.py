@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from tppquant.rollup.significance import benjamini_hochberg, empirical_null_test, fit_contrasts, moderated_test
+
+THREE_AND_THREE = np.repeat([0, 1], 3)
+ONE_BLOCK = np.zeros(6, int)
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=30))
+def test_q_values_are_scipys_and_skip_untested_proteins(p_values):
+    q_values = benjamini_hochberg(np.array([np.nan, *p_values]))
+    assert np.isnan(q_values[0])
+    assert q_values[1:] == pytest.approx(stats.false_discovery_control(p_values))
+
+
+def test_one_protein_gets_students_test_with_missing_values_left_out():
+    control, treated = [20.1, 19.7, 20.4], [21.0, 21.6]
+    fit = fit_contrasts(np.array([[*control, np.nan, *treated]]), THREE_AND_THREE, ONE_BLOCK, [(1, 0)])
+    (result,) = moderated_test(fit, np.ones(1), np.ones(1))
+    expected = stats.ttest_ind(treated, control)
+    assert result.p_value[0] == pytest.approx(expected.pvalue)
+    assert (result.ci_low[0], result.ci_high[0]) == pytest.approx(expected.confidence_interval())
+
+
+def test_mixtures_give_the_paired_test():
+    control, treated = [20.1, 15.7, 24.4], [21.0, 16.8, 25.1]
+    fit = fit_contrasts(np.array([control + treated]), THREE_AND_THREE, np.tile([0, 1, 2], 2), [(1, 0)])
+    (result,) = moderated_test(fit, np.ones(1), np.ones(1))
+    assert result.p_value[0] == pytest.approx(stats.ttest_rel(treated, control).pvalue)
+
+
+def test_conditions_are_linked_through_a_common_reference_and_only_so():
+    values = np.array([[10, 11, 20, 23], [10, 11, np.nan, 23], [np.nan] * 4])
+    fit = fit_contrasts(values, np.array([0, 1, 0, 2]), np.array([0, 0, 1, 1]), [(2, 1)])
+    assert fit.log2_fold_change[0] == pytest.approx([2, np.nan, np.nan], nan_ok=True)
+
+
+def test_moderated_p_values_are_uniform_and_find_more_than_students():
+    rng = np.random.default_rng(1)
+    peptides = rng.integers(1, 12, 4000)
+    sd = 0.4 / np.sqrt(peptides) * np.sqrt(6 / rng.chisquare(6, 4000))
+    values = rng.normal(0, sd[:, None], (4000, 6))
+    values[:400, 3:] += 0.7
+    (result,) = moderated_test(fit_contrasts(values, THREE_AND_THREE, ONE_BLOCK, [(1, 0)]), rng.random(4000), peptides)
+    assert stats.kstest(result.p_value[400:], "uniform").pvalue > 0.01
+    plain = stats.false_discovery_control(stats.ttest_ind(values[:, 3:], values[:, :3], axis=1).pvalue)
+    assert (result.q_value[:400] < 0.05).sum() > 1.3 * (plain[:400] < 0.05).sum()
+
+
+def test_the_empirical_null_asks_more_of_weak_proteins_with_few_peptides():
+    rng = np.random.default_rng(2)
+    peptides, intensity = rng.integers(1, 12, 2000), rng.random(2000)
+    ratios = rng.normal(0, 0.3 / np.sqrt(peptides) * (1.5 - intensity))
+    peptides[:2], intensity[:2], ratios[:2] = (1, 11), (0.05, 0.95), 0.8
+    result = empirical_null_test(ratios, intensity, peptides)
+    assert result.p_value[0] > 0.03
+    assert result.p_value[1] < 1e-4
+    assert not (result.q_value[2:] < 0.05).any()
+    assert 0.01 < (result.p_value[2:] < 0.1).mean() < 0.1
+    unsure = empirical_null_test(ratios, intensity, peptides, log2_error=np.full(2000, 0.8))
+    assert unsure.p_value[1] > 0.3
+
+
+def test_a_handful_of_proteins_makes_no_null():
+    result = empirical_null_test(np.linspace(-1, 1, 10), np.ones(10), np.ones(10))
+    assert np.isnan(result.p_value).all()

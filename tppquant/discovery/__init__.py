@@ -1,1 +1,0 @@
-"""Labelled pairs found without identifications, and the choice of targets for the next run."""

@@ -1,0 +1,1 @@
+"""mzML, mzXML and ANDI, and their encodings."""

@@ -1,0 +1,186 @@
+"""The shape of an mzML spectrum, as patterns that match every other spectrum of that shape.
+
+A converter writes thousands of spectra that differ only in their values. One of them is parsed as XML and
+interpreted; the others must then repeat its markup byte for byte, so nothing about them is assumed.
+"""
+
+import re
+from functools import partial
+from math import inf, nan
+
+from lxml import etree
+
+from tppquant.formats.spectra import mzml_terms as cv
+from tppquant.formats.spectra.mzml_terms import Header, Terms, decode_peaks, number, whole_number
+from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding
+from tppquant.spectra.records import Spectrum
+
+# Only ASCII is ever read, so a folder name in the wrong encoding, which converters do write, need not stop us.
+ANY_BYTES = "ISO-8859-1"
+
+_START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
+_ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
+_BINARY_TEXT = re.compile(rb"<binary>[^<]*")
+_MOST_MARKUP_BYTES = 50_000
+_MOST_CONTAINERS = 150  # which also bounds the depth
+_ANY_VALUE = rb'[^"<]*+'
+_PLAIN_VALUE = rb"[ !#-%'-;=-~]*+"  # ASCII that XML takes as it stands: no quote, entity, tab or line break
+_FIXED_ATTRIBUTES = {
+    *("accession", "name", "cvRef", "unitAccession", "unitName", "unitCvRef", "type"),
+    *("ref", "instrumentConfigurationRef", "xmlns"),
+}
+
+
+class DeclinedError(Exception):
+    """The tuned path is not sure of this file."""
+
+
+class Template:
+    """Made from the bytes of one `spectrum` element."""
+
+    def __init__(self, example: bytes, header: Header) -> None:
+        skeleton = _BINARY_TEXT.sub(b"<binary>", example).lstrip()
+        root = _parse(skeleton.replace(b"<binary>", b"<binary> "))  # the space tells it from <binary/>
+        if any(group.get("ref") not in header.groups for group in root.iter("referenceableParamGroupRef")):
+            raise DeclinedError
+        scan = root.find("scanList/scan")
+        terms = header.terms(root) | (header.terms(scan) if scan is not None else {})
+        arrays = root.findall("binaryDataArrayList/binaryDataArray")
+        configuration = scan.get("instrumentConfigurationRef", "") if scan is not None else ""
+        self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
+        self._is_survey = self.acquisition.level == 1
+        self.successor = self  # the template that matched after this one last time
+        self._seconds_in = cv.seconds_in(terms[cv.START_TIME].unit) if cv.START_TIME in terms else nan
+        captures = _captures(root, self.acquisition.level, header)
+        if cv.START_TIME in terms and "time" not in captures.values():
+            raise DeclinedError
+        self._peak_arrays = [_find_array(root, arrays, header, term) for term in (cv.MZ_ARRAY, cv.INTENSITY_ARRAY)]
+
+        first, *rest = _pattern(skeleton, root, captures).split(b"<binary>")
+        # An empty group at the very end stands in for each value that this shape lacks.
+        self._head = re.compile(rb"\s*+" + first + (b"<binary>()" if rest else b"()"))
+        self._tails = [re.compile(piece + b"<binary>") for piece in rest[:-1]] + [
+            re.compile(each) for each in rest[-1:]
+        ]
+        wanted = ("id", "time", "length", "low", "high") if self._is_survey else ("id", "time", "mz", "ref")
+        self._groups = [self._head.groupindex.get(name, self._head.groups) for name in wanted]
+        if any(tail.groups for tail in self._tails):
+            raise DeclinedError
+
+    def read(self, buffer: bytes, start: int) -> tuple[Spectrum, int] | None:
+        """The spectrum at `start` and the position after it, or None if it has another shape."""
+        head = self._head.match(buffer, start)
+        if head is None:
+            return None
+        position = head.end()
+        spans = []
+        for tail in self._tails:
+            stop = buffer.find(b"<", position)
+            markup = tail.match(buffer, stop) if stop >= 0 else None
+            if markup is None:
+                return None
+            spans.append((position, stop))
+            position = markup.end()
+        if self._is_survey:
+            return self._survey_scan(head, buffer, spans), position
+        native_id, time, mz, reference = head.group(*self._groups)
+        seconds = number(time) * self._seconds_in
+        fields = native_id.decode(), seconds, self.acquisition, number(mz), reference.decode(), 0.0, inf, None
+        return tuple.__new__(Spectrum, fields), position  # a third of the cost of the named constructor
+
+    def _survey_scan(self, head: re.Match[bytes], buffer: bytes, spans: list[tuple[int, int]]) -> Spectrum:
+        native_id, time, declared, low, high = head.group(*self._groups)
+        length = whole_number(declared)
+        view = memoryview(buffer)
+        mz, intensity = (
+            array and EncodedArray(view[slice(*spans[array[0]])] if array[0] >= 0 else b"", array[1], length)
+            for array in self._peak_arrays
+        )
+        return Spectrum(
+            native_id.decode(),
+            number(time) * self._seconds_in,
+            self.acquisition,
+            low_mz=number(low) if low else 0.0,
+            high_mz=number(high) if high else inf,
+            decode=partial(decode_peaks, mz, intensity, length),
+        )
+
+
+def _parse(skeleton: bytes) -> etree._Element:
+    """Only plain elements with double-quoted attributes are taken: no comment, prefix or CDATA."""
+    if len(skeleton) > _MOST_MARKUP_BYTES or skeleton.count(b"</") > _MOST_CONTAINERS:
+        raise DeclinedError
+    if skeleton.count(b"<") != skeleton.count(b"</") + len(_START_TAG.findall(skeleton)):
+        raise DeclinedError
+    try:
+        root = etree.fromstring(skeleton, etree.XMLParser(encoding=ANY_BYTES, resolve_entities=False))
+    except etree.XMLSyntaxError:
+        raise DeclinedError from None
+    if root.tag != "spectrum" or root.get("id") is None or root.find(".//spectrum") is not None:
+        raise DeclinedError
+    return root
+
+
+def _captures(root: etree._Element, level: int, header: Header) -> dict[tuple[etree._Element, str], str]:
+    """The attributes whose values are read, and a name for each."""
+    places = [(root, "id", "id")]
+    scan = root.find("scanList/scan")
+    wanted = [(scan, cv.START_TIME, "time")]
+    if level == 1:
+        windows = scan.findall("scanWindowList/scanWindow") if scan is not None else []
+        if len(windows) > 1:
+            raise DeclinedError
+        places.append((root, "defaultArrayLength", "length"))
+        wanted += [
+            (window, *limit) for window in windows for limit in ((cv.WINDOW_LOW, "low"), (cv.WINDOW_HIGH, "high"))
+        ]
+    elif (precursor := root.find("precursorList/precursor")) is not None:
+        places.append((precursor, "spectrumRef", "ref"))
+        wanted.append((precursor.find("selectedIonList/selectedIon"), cv.SELECTED_MZ, "mz"))
+    for parent, accession, name in wanted:
+        if parent is not None and accession in header.terms(parent):
+            found = parent.findall(f"cvParam[@accession='{accession}']")
+            if len(found) != 1:
+                raise DeclinedError
+            places.append((found[0], "value", name))
+    return {(element, attribute): name for element, attribute, name in places}
+
+
+def _find_array(
+    root: etree._Element, arrays: list[etree._Element], header: Header, accession: str
+) -> tuple[int, Encoding] | None:
+    """Which `<binary>` of the spectrum holds the array (-1 for `<binary/>`), and how it is encoded."""
+    for array in arrays:
+        terms: Terms = header.terms(array)
+        if accession in terms:
+            if "arrayLength" in array.attrib or len(array.findall("binary")) != 1:
+                raise DeclinedError
+            filled = [binary for binary in root.iter("binary") if binary.text == " "]
+            binary = array.find("binary")
+            return filled.index(binary) if binary in filled else -1, cv.encoding_of(terms)
+    return None
+
+
+def _pattern(skeleton: bytes, root: etree._Element, captures: dict[tuple[etree._Element, str], str]) -> bytes:
+    pieces, position = [], 0
+    for element, tag in zip(root.iter(), _START_TAG.finditer(skeleton), strict=True):
+        if element.tag == "binary" and tag[0] not in (b"<binary>", b"<binary/>", b"<binary />"):
+            raise DeclinedError
+        for attribute in _ATTRIBUTE.finditer(skeleton, *tag.span()):
+            pieces.append(re.escape(skeleton[position : attribute.start(2)]))
+            name = attribute[1].decode()
+            if (element, name) in captures:
+                pieces.append(b"(?P<%s>%s)" % (captures[element, name].encode(), _PLAIN_VALUE))
+            else:
+                pieces.append(_value_pattern(element, name, attribute[2]))
+            position = attribute.end(2)
+    return b"".join(pieces) + re.escape(skeleton[position:])
+
+
+def _value_pattern(element: etree._Element, name: str, value: bytes) -> bytes:
+    """A value that the acquisition was read from must repeat; any other may differ."""
+    accession = element.get("accession") if name == "value" else None
+    if accession == cv.FILTER:
+        head = len(cv.filter_head(value.decode(ANY_BYTES)))
+        return re.escape(value[: head + len(" ms ")]) + (_ANY_VALUE if head < len(value) else b"")
+    return re.escape(value) if name in _FIXED_ATTRIBUTES or accession in (cv.LEVEL, cv.FAIMS_VOLTS) else _ANY_VALUE

@@ -1,0 +1,139 @@
+"""mzXML 2 and 3. Scans may nest, and each owns the first `peaks` after its start tag."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from math import inf, isnan, nan
+from pathlib import Path
+
+from tppquant.formats.spectra.mzml_terms import decode_peaks, filter_head, number, whole_number, with_thermo_filter
+from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
+from tppquant.formats.xml.stream import Dialect, XmlFile
+from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.spectra.records import Acquisition, Peaks, Spectrum
+
+_DURATION = re.compile(r"(-?)P(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([-+\d.eE]+)S)?")
+_SECONDS_IN_PARTS = (86400, 3600, 60, 1)
+_LOW_RESOLUTION = re.compile(r"ion ?trap|^itms$|^quadrupole$", re.IGNORECASE)
+_SCAN_ATTRIBUTES = ("num", "retentionTime", "peaksCount", "startMz", "endMz", "filterLine")
+_ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID", "compensationVoltage", "scanType")
+_CDATA_OR_COMMENT = re.compile(r"<!--.*?-->|<!\[CDATA\[|]]>", re.DOTALL)
+
+
+def read_mzxml(path: Path, root: str) -> Iterator[Spectrum]:
+    """Yield every scan, front to back. `root` is `mzXML`, or `msRun` in the oldest files."""
+    reader = _ScanReader()
+    for block in XmlFile.at(path, Dialect("mzXML", root, "scan")).checked_blocks():
+        tags = list(block.find("scan"))
+        reader.read_header(block, tags[0].start() if tags else len(block.tags))
+        for tag, following in zip(tags, [*tags[1:], None], strict=False):
+            yield reader.read_scan(block, tag, following.start() if following else len(block.tags))
+
+
+def duration_seconds(text: str) -> float:
+    """Read `PT1H2M3.5S`, or a bare number of seconds. NaN for anything else."""
+    parts = _DURATION.fullmatch(text.strip())
+    if not parts:
+        return number(text)
+    stated = [number(part) * unit for part, unit in zip(parts.groups()[1:], _SECONDS_IN_PARTS, strict=True) if part]
+    return (-sum(stated) if parts[1] else sum(stated)) if stated else nan
+
+
+class _ScanReader:
+    def __init__(self) -> None:
+        self._scan = AttributeReader(*_SCAN_ATTRIBUTES, *_ACQUISITION_ATTRIBUTES)
+        self._precursor = AttributeReader("precursorScanNum", "compensationVoltage")
+        self._low_resolution: dict[str, bool] = {}  # by instrument id
+
+    def read_header(self, block: Block, stop: int) -> None:
+        instrument = ""
+        for tag in block.find("msInstrument|msMassAnalyzer", 0, stop):
+            attributes = block.attributes(tag)
+            if tag[1] == "msInstrument":
+                instrument = attributes.get("msInstrumentID") or attributes.get("id", "")
+            else:
+                self._low_resolution[instrument] = bool(_LOW_RESOLUTION.search(attributes.get("value", "")))
+
+    def read_scan(self, block: Block, tag: re.Match[str], stop: int) -> Spectrum:
+        num, time, count, low, high, line, level, polarity, centroided, instrument, volts, kind = self._scan.read(
+            block.tags, tag.end()
+        )
+        native_id, seconds, precursor_mz, parent = f"scan={num.strip()}", duration_seconds(time), nan, ""
+        survey = whole_number(level) == 1
+        if not survey and (precursor := block.opening("precursorMz").search(block.tags, tag.end(), stop)):
+            parent, precursor_volts = self._precursor.read(block.tags, precursor.end())
+            precursor_mz, volts = number(_text(block, precursor)), volts or precursor_volts
+        trap = self._low_resolution.get(instrument, False)
+        how = _acquisition(
+            level,
+            polarity,
+            centroided,
+            instrument,
+            trap,
+            volts,
+            kind.lower() in ("sim", "zoom", "z"),
+            filter_head(line),
+        )
+        if not survey:
+            return Spectrum(native_id, seconds, how, precursor_mz, parent and f"scan={parent}")
+        arrays: dict[str, EncodedArray] = {}
+        for peaks in block.find("peaks", tag.end(), stop):
+            attributes = block.attributes(peaks)
+            content = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
+            arrays.setdefault(content, EncodedArray(_text(block, peaks), _encoding(attributes), whole_number(count)))
+        decode = partial(_decode, arrays, whole_number(count))
+        return Spectrum(native_id, seconds, how, nan, "", number(low or "0"), number(high) if high else inf, decode)
+
+
+@lru_cache(maxsize=256)
+def _acquisition(
+    level: str,
+    polarity: str,
+    centroided: str,
+    instrument: str,
+    low_resolution: bool,
+    volts: str,
+    narrow: bool,
+    filter_line: str,
+) -> Acquisition:
+    stated = Acquisition(
+        level=max(whole_number(level), 0),
+        polarity={"+": 1, "-": -1}.get(polarity, 0),
+        faims_volts=None if isnan(number(volts)) else number(volts),
+        analyser=instrument,
+        low_resolution=low_resolution,
+        narrow=narrow,
+        centroided={"1": True, "true": True, "0": False, "false": False}.get(centroided),
+    )
+    return with_thermo_filter(stated, filter_line)
+
+
+def _text(block: Block, tag: re.Match[str]) -> str:
+    start = block.tag_end(tag.end())
+    if block.tags[start - 2] == "/":
+        return ""
+    text = block.text[start : block.tags.find("<", start)]
+    return _CDATA_OR_COMMENT.sub("", text) if "<" in text else text
+
+
+def _encoding(attributes: dict[str, str]) -> Encoding:
+    precision, compression = attributes.get("precision", "32"), attributes.get("compressionType", "none")
+    if precision not in ("32", "64"):
+        return Encoding("", unknown=f"a precision of {precision!r}")
+    if compression not in ("none", "zlib", ""):
+        return Encoding("", unknown=f"the compression {compression!r}")
+    if (order := attributes.get("byteOrder", "network")) not in ("network", "big"):
+        return Encoding("", unknown=f"the byte order {order!r}")
+    return Encoding(">f4" if precision == "32" else ">f8", zlib=compression == "zlib")
+
+
+def _decode(arrays: dict[str, EncodedArray], count: int) -> Peaks:
+    if "m/z-int" in arrays:
+        text, encoding, _ = arrays["m/z-int"]
+        if not count and not str(text).strip("A=\r\n\t "):  # some writers put one pair of zeros in an empty scan
+            text = ""
+        pairs = decode_array(text, encoding, 2 * count)
+        return pairs[0::2], pairs[1::2]
+    if "m/z ruler" in arrays:
+        raise DamagedArrayError("its peaks are stored as an m/z ruler, which is not supported; convert to mzML")
+    return decode_peaks(arrays.get("m/z"), arrays.get("intensity"), count)

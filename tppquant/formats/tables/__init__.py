@@ -1,0 +1,1 @@
+"""Designs and our own tables in; our tables, MSstats, mzTab and inclusion lists out."""

@@ -1,0 +1,160 @@
+"""A study as mzTab 1.0, in summary mode: a study variable for each condition."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from tppquant import __version__
+from tppquant.formats.atomic import replace_file
+from tppquant.study.comparison import Comparison
+from tppquant.table import Table
+
+_UNIMOD = {
+    "Acetyl": 1, "Amidated": 2, "Biotin": 3, "Carbamidomethyl": 4, "Carbamyl": 5, "Carboxymethyl": 6, "Deamidated": 7,
+    "Phospho": 21, "Dehydrated": 23, "Propionamide": 24, "Pyridylethyl": 31, "Methyl": 34, "Oxidation": 35,
+    "Dimethyl": 36, "Trimethyl": 37, "Methylthio": 39, "Sulfo": 40, "Hex": 41, "HexNAc": 43, "Myristoyl": 45,
+    "Palmitoyl": 47, "Guanidinyl": 52, "Glutathione": 55, "Propionyl": 58, "Succinyl": 64, "Nethylmaleimide": 108,
+    "GG": 121, "Formyl": 122, "iTRAQ4plex": 214, "Cysteinyl": 312, "Trioxidation": 345, "Nitro": 354, "Dehydro": 374,
+    "Ammonia-loss": 385, "Dioxidation": 425, "Dethiomethyl": 526, "LRGG": 535, "iTRAQ8plex": 730, "TMT6plex": 737,
+    "TMT": 739, "Malonyl": 747, "Crotonyl": 1363, "TMTpro": 2016,
+}  # fmt: skip
+_NONE_SEARCHED = {
+    "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",
+    "variable": "[MS, MS:1002454, No variable modifications searched, ]",
+}
+_TERMINI = {"n": "N-term", "c": "C-term"}
+_CHANGE_COLUMNS = ("log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "test")
+_UNKNOWN = dict.fromkeys(("database", "database_version", "search_engine", "best_search_engine_score[1]"), "")
+_TOKEN = re.compile(r"\[([^\]]*)\](?:\^(\d+))?|(.)")
+
+
+def write_mztab(path: Path, result: Comparison) -> None:
+    conditions = list(dict.fromkeys(result.samples["condition"]))
+    with replace_file(path) as file:
+        for lines in (
+            (("MTD", *entry) for entry in _metadata(result, conditions)),
+            _section("PRH", "PRT", _proteins(result, conditions)),
+            _section("PEH", "PEP", _peptides(result, conditions)),
+        ):
+            file.writelines(("\t".join(map(_cell, line)) + "\n").encode("utf-8", "replace") for line in lines)
+
+
+def _metadata(result: Comparison, conditions: list[str]) -> Iterator[tuple[str, str]]:
+    yield from (("mzTab-version", "1.0.0"), ("mzTab-mode", "Summary"), ("mzTab-type", "Quantification"))
+    yield "description", f"The study {result.design.name}; {result.label_description}"
+    yield "software[1]", f"[, , tppquant, {__version__}]"
+    for level in ("protein", "peptide"):
+        yield f"{level}_search_engine_score[1]", "[MS, MS:1001153, search engine specific score, ]"
+    for kind, nothing in _NONE_SEARCHED.items():
+        searched = [each for each in result.modifications if each.variable == (kind == "variable")]
+        if not searched:
+            yield f"{kind}_mod[1]", nothing
+        for number, (name, site, _) in enumerate(searched, 1):
+            accession = _accession(name)
+            yield f"{kind}_mod[{number}]", f"[{accession.partition(':')[0]}, {accession}, {name}, ]"
+            yield f"{kind}_mod[{number}]-site", _TERMINI.get(site, site)
+    if len(result.channels) == 1:
+        yield "quantification_method", "[MS, MS:1001834, LC-MS label-free quantitation analysis, ]"
+    elif result.label.startswith("silac"):
+        yield "quantification_method", "[MS, MS:1001835, SILAC quantitation analysis, ]"
+    else:
+        yield "quantification_method", "[MS, MS:1002018, MS1 label-based analysis, ]"
+    for level in ("protein", "peptide"):
+        yield f"{level}-quantification_unit", "[PRIDE, PRIDE:0000393, Relative quantification unit, ]"
+    for number, spectra in enumerate(result.runs["spectra"], 1):
+        yield f"ms_run[{number}]-location", Path(spectra).absolute().as_uri()
+    for number, condition in enumerate(conditions, 1):
+        yield f"study_variable[{number}]-description", condition
+
+
+def _proteins(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
+    matrix = result.protein_matrix
+    columns = {
+        "accession": matrix["protein"],
+        **dict.fromkeys(("description", "taxid", "species"), ""),
+        **_UNKNOWN,
+        "ambiguity_members": np.array([names.replace(";", ",") for names in matrix["indistinguishable"]], object),
+        "modifications": "",
+        **_abundances("protein", matrix, result.samples, conditions),
+    }
+    count = len(matrix["protein"])
+    for number, contrast in enumerate(result.contrasts):
+        top, bottom = (conditions.index(name) + 1 for name in contrast[:2])
+        for name in _CHANGE_COLUMNS:
+            column = result.proteins[name][number * count : (number + 1) * count]
+            columns[f"opt_global_{name}_study_variable[{top}]_over_[{bottom}]"] = column
+    return columns
+
+
+def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
+    """A shared peptide has a row for each of its proteins."""
+    matrix = result.peptide_matrix
+    names = set(result.protein_matrix["protein"])
+    owners = [[joined] if joined in names else joined.split(";") for joined in matrix["proteins"]]
+    rows = np.repeat(np.arange(len(owners)), [len(each) for each in owners])
+    matrix = {name: column[rows] for name, column in matrix.items()}
+    fixed = {(name, site) for name, site, variable in result.modifications if not variable}
+    return {
+        "sequence": matrix["peptide"],
+        "accession": np.array([name for each in owners for name in each], object),
+        "unique": 1 * (matrix["protein"] != ""),
+        **_UNKNOWN,
+        "modifications": np.array([_modifications(form, fixed) for form in matrix["modified_peptide"]], object),
+        "retention_time": matrix["retention_seconds"],
+        "retention_time_window": "",
+        "charge": matrix["charge"],
+        "mass_to_charge": matrix["mz"],
+        **_abundances("peptide", matrix, result.samples, conditions),
+    }
+
+
+def _abundances(level: str, matrix: Table, samples: Table, conditions: list[str]) -> dict[str, np.ndarray | str]:
+    """The mean of a condition's normalised intensities, with their standard deviation and its standard error."""
+    columns: dict[str, np.ndarray | str] = {}
+    for number, condition in enumerate(conditions, 1):
+        values = 2 ** np.column_stack(
+            [matrix[f"log2_{s}"] for s in samples["sample"][samples["condition"] == condition]]
+        )
+        count = np.isfinite(values).sum(axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean = np.nansum(values, axis=1) / count
+            sd = np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / np.maximum(count - 1, 0))
+        for kind, column in (("", mean), ("_stdev", sd), ("_std_error", sd / np.sqrt(count))):
+            columns[f"{level}_abundance{kind}_study_variable[{number}]"] = column
+    return columns
+
+
+def _modifications(form: str, fixed: set[tuple[str, str]]) -> str:
+    """From ProForma to `position-accession`. One whose position is not known has none."""
+    unplaced, _, placed = form.rpartition("?")
+    found = [_accession(name) for name, times, _ in _TOKEN.findall(unplaced) if name for _ in range(int(times or 1))]
+    position, site = 0, "n"
+    for name, _, letter in _TOKEN.findall(placed):
+        if letter == "-" and position:
+            position, site = position + 1, "c"
+        elif letter.isalpha():
+            position, site = position + 1, letter
+        elif name and (name, site) not in fixed:
+            found.append(f"{position}-{_accession(name)}")
+    return ",".join(found)
+
+
+def _accession(name: str) -> str:
+    return f"UNIMOD:{_UNIMOD[name]}" if name in _UNIMOD else f"CHEMMOD:{name}"
+
+
+def _section(header: str, prefix: str, columns: dict[str, np.ndarray | str]) -> Iterator[Iterable[object]]:
+    count = len(next(iter(columns.values())))
+    yield (header, *columns)
+    cells = [[column] * count if isinstance(column, str) else column.tolist() for column in columns.values()]
+    yield from zip([prefix] * count, *cells, strict=True)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.9g}" if math.isfinite(value) else "null"
+    text = " ".join(str(value).split()) or "null"
+    return "'" + text if text[0] in "=+-@" else text  # mzTab is made to be opened in spreadsheets, which would run it

@@ -1,0 +1,1 @@
+"""pepXML and protXML: read, and annotated as XPRESS does."""

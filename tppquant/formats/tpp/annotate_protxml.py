@@ -1,0 +1,117 @@
+"""Writing ratios into a protXML, where and how XPRESS does."""
+
+from collections.abc import Iterator
+from math import isfinite, isnan, log
+from pathlib import Path
+
+from tppquant import __version__
+from tppquant.formats.atomic import Stamp
+from tppquant.formats.tpp.protxml import PROTXML
+from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS, decimal, now
+from tppquant.formats.xml.edit import Edit, element, insert_into, rewrite
+from tppquant.formats.xml.tags import Block
+from tppquant.identifications.proteins import (
+    MIN_PEPTIDE_PROBABILITY,
+    MIN_PEPTIDE_WEIGHT,
+    MIN_PROTEIN_PROBABILITY,
+    Inference,
+)
+from tppquant.results.columns import ratio_columns
+from tppquant.status import Status
+from tppquant.table import Table
+
+# XPRESS's (light/heavy, heavy/light) means when no PSM has both partners.
+_ONE_SIDED = {Status.LIGHT_ONLY.text: ("999.00", "0.00"), Status.HEAVY_ONLY.text: ("0.00", "999.")}
+_OWN_NUMBERS = ("normalised_heavy_to_light", "p_value", "q_value", "peptides", "outliers")
+
+
+def write_protein_ratios(
+    source: Stamp,
+    destination: Path,
+    inference: Inference,
+    proteins: Table | None,
+    *,
+    pair: tuple[str, str] = ("heavy", "light"),
+    intensities: bool = False,
+    pepxml: str | None = None,
+) -> None:
+    """Copy a protXML with the ratios in `proteins` (see `data.results`) in place of any earlier ones.
+
+    `source` was stamped before `read_proteins` gave `inference`, and the table has a row for each of its proteins.
+    Without a table only the summary is written, as after label-free work.
+    `pepxml` names the annotated copy beside `destination`, which a later protein step then reads.
+    """
+    summaries = _summaries(intensities, pepxml or inference.annotated_copy)
+    results = _results(inference, proteins, pair) if proteins is not None else iter(())
+
+    def edits(block: Block) -> Iterator[Edit]:
+        if root := next(block.find(PROTXML.root), None):
+            header = next(block.find("protein_summary_header"), None)
+            yield insert_into(
+                block, root, block.element_end(header) if header else block.tag_end(root.end()), summaries
+            )
+        for tag in block.find("protein"):
+            if result := next(results, ""):
+                yield insert_into(block, tag, block.tag_end(tag.end()), result)
+
+    rewrite(source, destination, PROTXML, ("xpress", OWN_ANALYSIS), edits)
+
+
+def _summaries(intensities: bool, pepxml: str) -> str:
+    thresholds: dict[str, object] = {
+        "min_peptide_probability": f"{MIN_PEPTIDE_PROBABILITY:.2f}",
+        "min_peptide_weight": f"{MIN_PEPTIDE_WEIGHT:.2f}",
+        "min_protein_probability": f"{MIN_PROTEIN_PROBABILITY:.2f}",
+        "reference_isotope": "heavy",
+    }
+    if intensities:  # the schema has no such attribute, so the usual basis goes without saying
+        thresholds["ratio_basis"] = "intensity"
+    own = {"format": FORMAT_VERSION, "version": __version__, "basis": "intensity" if intensities else "area"}
+    if pepxml:
+        own["pepxml"] = pepxml
+    time = now()
+    children = {
+        "xpress": element("XPress_analysis_summary", thresholds),
+        OWN_ANALYSIS: element("tppquant_summary", own),
+    }
+    return "".join(
+        element("analysis_summary", {"analysis": name, "time": time, "id": 1}, child)
+        for name, child in children.items()
+    )
+
+
+def _results(inference: Inference, proteins: Table, pair: tuple[str, str]) -> Iterator[str]:
+    names = dict(zip(("status", "heavy_to_light", "ci_low", "ci_high"), ratio_columns(pair), strict=True))
+    if pair == ("heavy", "light"):
+        names |= {name: name for name in _OWN_NUMBERS if name in proteins}
+    rows = zip(*(proteins[column].tolist() for column in names.values()), strict=True)
+    spreads, counts = proteins["log2_spread"].tolist(), proteins["psms"].tolist()
+    for protein, row, spread, psms in zip(inference.proteins, rows, spreads, counts, strict=True):
+        own = {name: _text(value) for name, value in zip(names, row, strict=True) if value == value}
+        xpress = _xpress_ratio(row[0], row[1], spread, psms, "+".join(protein.counted_sequences()))
+        yield xpress + element("analysis_result", {"analysis": OWN_ANALYSIS}, element("tppquant_result", own))
+
+
+def _xpress_ratio(status: str, heavy_to_light: float, log2_spread: float, psms: int, sequences: str) -> str:
+    if status == Status.QUANTIFIED.text:
+        means = 1 / heavy_to_light, heavy_to_light
+        relative = 0.0 if isnan(log2_spread) else log2_spread * log(2)
+        texts = [decimal(mean, 5) for mean in means]
+        deviations = [decimal(mean * relative, 3) for mean in means]
+    elif status in _ONE_SIDED:
+        texts, deviations = list(_ONE_SIDED[status]), ["0.00", "0.00"]
+    else:
+        return ""
+    attributes = {
+        "ratio_mean": texts[0],
+        "ratio_standard_dev": deviations[0],
+        "ratio_number_peptides": psms,
+        "heavy2light_ratio_mean": texts[1],
+        "heavy2light_ratio_standard_dev": deviations[1],
+        "peptide_string": sequences,
+    }
+    return element("analysis_result", {"analysis": "xpress"}, element("XPressRatio", attributes))
+
+
+def _text(value: object) -> object:
+    return (f"{value:.7g}" if isfinite(value) else "INF") if isinstance(value, float) else value

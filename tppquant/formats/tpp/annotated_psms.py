@@ -1,0 +1,194 @@
+"""Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them."""
+
+from math import inf, nan
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.errors import TppquantError
+from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
+from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.identifications.table import Psm
+from tppquant.status import Status
+from tppquant.table import Table
+
+_STATUSES = frozenset(status.text for status in Status)
+_USUAL_PAIR = ("heavy", "light")
+_QUANTIFIED = Status.QUANTIFIED.text
+_MEASURED = frozenset(status.text for status in Status if status <= Status.HEAVY_ONLY)
+
+
+class AnnotatedPsms(NamedTuple):
+    """`psms` has a row for each PSM with a labelled result, and these columns of `data.results`:
+
+    run, spectrum, peptide, modified_peptide, charge, proteins, decoy, probability, expect, RATIO_COLUMNS, quality,
+    peak, light_area and heavy_area. XPRESS stores no interval, bound or quality: those are NaN.
+    """
+
+    psms: Table
+    pair: tuple[str, str]  # the channels that stand as heavy and light
+    labelled: bool  # some file has been through the peptide step
+    label_free: bool
+    unannotated: list[Path]  # the files that have been through neither
+
+
+class _Row(NamedTuple):
+    run: str
+    psm: Psm
+    form: str
+    status: str
+    heavy_to_light: float
+    ci_low: float
+    ci_high: float
+    quality: float
+    light_area: float
+    heavy_area: float
+    # Rows with one key, and overlapping scans, are on one chromatographic peak.
+    key: tuple[str, ...]
+    first_scan: int
+    last_scan: int
+
+
+def read_annotated_psms(paths: list[Path], intensities: bool = False) -> AnnotatedPsms:
+    """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
+    collector = _Collector(intensities)
+    labelled, label_free, unannotated = False, False, []
+    first_with: dict[tuple[str, str], Path] = {}
+    for path in paths:
+        collector.analyses.clear()
+        collector.pairs.clear()
+        read_search(path, collector.visit)
+        first_with = dict.fromkeys(collector.pairs, path) | first_with
+        labelled |= "xpress" in collector.analyses
+        label_free |= "xpresslabelfree" in collector.analyses
+        if not collector.analyses & {"xpress", "xpresslabelfree"}:
+            unannotated.append(path)
+    if len(first_with) > 1:
+        found = ", ".join(f"{path} has {'/'.join(pair)}" for pair, path in first_with.items())
+        raise TppquantError(f"ratios of different channels cannot be joined: {found}. Annotate all with one --pair.")
+    rows = collector.rows
+
+    def texts(values: list[str]) -> np.ndarray:
+        return np.array(values, object)
+
+    psms = {
+        "run": texts([row.run for row in rows]),
+        "spectrum": texts([row.psm.spectrum for row in rows]),
+        "peptide": texts([row.psm.sequence for row in rows]),
+        "modified_peptide": texts([row.form for row in rows]),
+        "charge": np.array([row.psm.charge for row in rows], np.int64),
+        "proteins": texts([";".join(row.psm.proteins) for row in rows]),
+        "decoy": np.array([row.psm.decoy for row in rows], bool),
+        "probability": np.array([row.psm.probability for row in rows], float),
+        "expect": np.array([row.psm.expect for row in rows], float),
+        "status": texts([row.status for row in rows]),
+        "peak": _peaks(rows),
+    }
+    for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
+        psms[name] = np.array([getattr(row, name) for row in rows], float)
+    return AnnotatedPsms(psms, next(iter(first_with), _USUAL_PAIR), labelled, label_free, unannotated)
+
+
+class _Collector:
+    def __init__(self, intensities: bool) -> None:
+        self.rows: list[_Row] = []
+        self.analyses: set[str] = set()
+        self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
+        self.run_pair = _USUAL_PAIR
+        self.intensities = intensities
+        self.run = self.own_time = ""
+        basis = "intensity" if intensities else "area"
+        self.xpress = AttributeReader(
+            f"light_{basis}", f"heavy_{basis}", "light_mass", "light_firstscan", "light_lastscan"
+        )
+        self.own = AttributeReader("status", "form", "peak", "heavy_to_light", "ci_low", "ci_high", "quality")
+
+    def visit(self, block: Block, start: int, stop: int, psm: Psm | None) -> None:
+        if psm is None:
+            self._begin_run(block, start, stop)
+            return
+        xpress = own = None
+        for tag in block.find("xpressratio_result|tppquant_result", start, stop):
+            if tag[1] == "xpressratio_result":
+                # Ours follows XPRESS's. If XPRESS has run since, it has put its new result last and left ours stale.
+                xpress, own = self.xpress.read(block.tags, tag.end()), None
+            else:
+                own = self.own.read(block.tags, tag.end())
+        if xpress:
+            self.analyses.add("xpress")
+        if self.intensities and xpress and not xpress[0]:
+            raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
+        try:
+            if own and (xpress or own[0] not in _MEASURED):
+                self.rows.append(self._own_row(block, psm, own, xpress))
+                if xpress:
+                    self.pairs.add(self.run_pair)
+            elif xpress:
+                self.rows.append(self._xpress_row(psm, xpress))
+        except ValueError as error:
+            raise block.error(start, f"the stored result of {psm.spectrum!r} is damaged: {str(error)[:120]}") from error
+
+    def _begin_run(self, block: Block, start: int, stop: int) -> None:
+        self.run = block.attributes(next(block.find("msms_run_summary", start, stop))).get("base_name", "")
+        times = {}
+        for tag in block.find("analysis_timestamp", start, stop):
+            attributes = block.attributes(tag)
+            times[attributes.get("analysis", "")] = attributes.get("time", "")
+        self.analyses |= times.keys()
+        self.own_time = times.get(OWN_ANALYSIS, "")
+        for tag in block.find("tppquant_timestamp", start, stop):
+            attributes = block.attributes(tag)
+            if (version := attributes.get("format")) != str(FORMAT_VERSION):
+                raise block.error(tag.start(), f"its results are in format {version}. Upgrade tppquant to read them.")
+            if "heavy" in attributes and "light" in attributes:
+                self.run_pair = attributes["heavy"], attributes["light"]
+
+    def _own_row(self, block: Block, psm: Psm, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
+        status, form, peak, *numbers = own
+        if status not in _STATUSES:
+            raise ValueError(f"unknown status {status!r}")
+        ratio, low, high, quality = [float(number) if number else nan for number in numbers]
+        if status in _MEASURED and int(peak) < 0:
+            raise ValueError("it has no peak")
+        if status == _QUANTIFIED and not 1e-100 < ratio < 1e100:
+            raise ValueError(f"its ratio is {ratio}")
+        light, heavy = (float(xpress[0]), float(xpress[1])) if xpress else (nan, nan)
+        if self.intensities and status == _QUANTIFIED and light > 0 and heavy > 0 and ratio > 0:
+            factor = heavy / light / ratio
+            ratio, low, high = ratio * factor, low * factor, high * factor
+        # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
+        key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
+        return _Row(self.run, psm, form or psm.sequence, status, ratio, low, high, quality, light, heavy, key, 0, 0)
+
+    def _xpress_row(self, psm: Psm, xpress: tuple[str, ...]) -> _Row:
+        light, heavy, light_da = map(float, xpress[:3])
+        if light > 0 and heavy > 0:
+            status, ratio, low, high = Status.QUANTIFIED, heavy / light, nan, nan
+        elif light > 0:
+            status, ratio, low, high = Status.LIGHT_ONLY, nan, 0.0, nan
+        elif heavy > 0:
+            status, ratio, low, high = Status.HEAVY_ONLY, nan, nan, inf
+        else:
+            status, ratio, low, high = Status.NO_SIGNAL, nan, nan, nan
+        form = f"{psm.sequence}/{light_da:.0f}"  # the light mass tells modified forms apart, whichever was identified
+        key, scans = (self.run, form), (int(xpress[3]), int(xpress[4]))
+        return _Row(self.run, psm, form, status.text, ratio, low, high, nan, light, heavy, key, *scans)
+
+
+def _peaks(rows: list[_Row]) -> np.ndarray:
+    numbers: dict[tuple[str, ...], int] = {}  # numbers sort several times as fast as the keys
+    keyed = [
+        (numbers.setdefault(row.key, len(numbers)), row.first_scan, row.last_scan, index)
+        for index, row in enumerate(rows)
+        if row.key
+    ]
+    peaks = np.full(len(rows), -1, np.int64)
+    peak, current, reach = -1, -1, 0
+    for number, first, last, index in sorted(keyed):
+        if number != current or first > reach:
+            peak, current, reach = peak + 1, number, last
+        reach = max(reach, last)
+        peaks[index] = peak
+    return peaks

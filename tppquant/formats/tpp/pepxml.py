@@ -1,0 +1,215 @@
+"""Reading the rank-1 PSMs and the declared modifications of a pepXML."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import nan
+from pathlib import Path
+
+from tppquant.errors import TppquantError
+from tppquant.formats.tpp.hits import PEPXML, HitFinder
+from tppquant.formats.tpp.modifications import declared_modifications
+from tppquant.formats.tpp.slots import Slots, TopHit, block_slots
+from tppquant.formats.xml.stream import XmlFile
+from tppquant.formats.xml.tags import AttributeReader, Block, read_attributes
+from tppquant.identifications.decoys import is_decoy
+from tppquant.identifications.table import Psm, Search, SearchRun
+
+# Called with a block and a stretch of it: a run's header with None, or a hit's children with their PSM.
+Visitor = Callable[[Block, int, int, Psm | None], None]
+
+_NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
+_EXPECT_SCORES = ("expect", "EValue", "evalue", "e-value")
+_MAX_CACHED_TAGS = 100_000
+_SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _OTHER = range(6)
+
+
+def read_search(path: Path, visitor: Visitor | None = None, slots: Slots | None = None) -> Search:
+    """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken.
+
+    `slots` is filled with the places for results, for `write_peptide_ratios`.
+    """
+    reader = _Reader(visitor)
+    for block in XmlFile.at(path, PEPXML).checked_blocks():
+        runs = len(reader.runs)
+        hits = reader.read(block)
+        if slots is not None:
+            slots.append(block_slots(block, hits) if len(reader.runs) == runs else None)
+    if not reader.queries:
+        raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
+    return Search(path, [run.finished() for run in reader.runs])
+
+
+def _measure(text: str) -> float:
+    """A mass or a time; NaN if there is none."""
+    value = float(text) if text else nan
+    if abs(value) > 1e12:
+        raise ValueError(text)
+    return value
+
+
+@dataclass
+class _Run:
+    attributes: dict[str, str]
+    search: dict[str, str]
+    declarations: list[dict[str, str]]
+    decoy_prefix: str
+    psms: list[Psm] = field(default_factory=list)
+    proteins: dict[tuple[str, ...], tuple[tuple[str, ...], bool]] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, block: Block, tag: re.Match[str], stop: int) -> "_Run":
+        def all_of(names: str) -> list[dict[str, str]]:
+            return [block.attributes(found) for found in block.find(names, tag.end(), stop)]
+
+        parameters = {found.get("name"): found.get("value", "") for found in all_of("parameter")}
+        return cls(
+            block.attributes(tag),
+            next(iter(all_of("search_summary")), {}),
+            all_of("aminoacid_modification|terminal_modification"),
+            parameters.get("decoy_prefix") or parameters.get("DecoyPrefix") or "",
+        )
+
+    def judge(self, proteins: tuple[str, ...]) -> tuple[tuple[str, ...], bool]:
+        """A peptide that any target protein holds is no decoy."""
+        self.proteins[proteins] = proteins, all(is_decoy(name, self.decoy_prefix) for name in proteins)
+        return self.proteins[proteins]
+
+    def finished(self) -> SearchRun:
+        return SearchRun(
+            base_name=self.attributes.get("base_name", ""),
+            raw_data=self.attributes.get("raw_data", ""),
+            engine=self.search.get("search_engine", ""),
+            average_masses=self.search.get("precursor_mass_type", "").lower() == "average",
+            modifications=declared_modifications(self.declarations, self.psms),
+            psms=self.psms,
+        )
+
+
+class _Children(dict[str, tuple]):
+    """The meaning of a hit's child tags, by their text: most recur thousands of times."""
+
+    def __init__(self) -> None:
+        self.readers = {
+            "mod_aminoacid_mass": AttributeReader("position", "mass"),
+            "modification_info": AttributeReader("mod_nterm_mass", "mod_cterm_mass"),
+            "alternative_protein": AttributeReader("protein"),
+            "peptideprophet_result": AttributeReader("probability"),
+            "search_score": AttributeReader("name", "value"),
+        }
+
+    def pattern(self, block: Block) -> re.Pattern[str]:
+        """Takes a child from its name up to the next tag, and passes over scores that are plainly of no use."""
+        names = "|".join(self.readers) + f'(?! name="(?!{"|".join(_EXPECT_SCORES)}|[^"]*&))'
+        return re.compile(block.opening("NAMES").pattern.replace("(NAMES)", f"((?:{names})") + "[^<]*+)")
+
+    def __missing__(self, text: str) -> tuple:
+        name = text.split(None, 1)[0].partition("/")[0].partition(">")[0]
+        values = self.readers[name].read(text, len(name))
+        meaning: tuple
+        if name == "mod_aminoacid_mass":
+            meaning = _SITE, (int(values[0]), _measure(values[1] or "none"))
+        elif name == "modification_info":
+            meaning = _TERMINI, tuple(_measure(value) if value else None for value in values)
+        elif name == "alternative_protein":
+            meaning = _PROTEIN, values
+        elif name == "peptideprophet_result":
+            meaning = _PROBABILITY, float(values[0] or nan)
+        else:
+            meaning = (_EXPECT, float(values[1] or nan)) if values[0] in _EXPECT_SCORES else (_OTHER, None)
+        if len(self) < _MAX_CACHED_TAGS:
+            self[text] = meaning
+        return meaning
+
+
+class _Reader:
+    def __init__(self, visitor: Visitor | None) -> None:
+        self.visitor = visitor
+        self.runs: list[_Run] = []
+        self.queries = 0
+        self.children = _Children()
+        self.hits = HitFinder("peptide", "protein", "peptide_next_aa", "calc_neutral_pep_mass")
+        self.query = AttributeReader(
+            "spectrum",
+            "spectrumNativeID",
+            "native_id",
+            "start_scan",
+            "retention_time_sec",
+            "assumed_charge",
+            "precursor_neutral_mass",
+            "compensation_voltage",
+        )
+
+    def read(self, block: Block) -> list[TopHit]:
+        hits: list[TopHit] = []
+        find_children = self.children.pattern(block).findall
+        for tag, stop, hit, end, values in self.hits.top_hits(block):
+            if tag[1] == "msms_run_summary":
+                self.runs.append(_Run.read(block, tag, stop))
+                if self.visitor:
+                    self.visitor(block, tag.start(), stop, None)
+                continue
+            if not self.runs:
+                raise block.error(tag.start(), "a spectrum_query stands outside any msms_run_summary")
+            if hit is not None:
+                try:
+                    psm = self._psm(
+                        self.query.read(block.tags, tag.end()), values, find_children(block.tags, hit.end(), end)
+                    )
+                except ValueError as error:
+                    name = read_attributes(block.tags, tag.end()).get("spectrum", "")
+                    said = str(error).rpartition(": ")[2][:80]
+                    raise block.error(tag.start(), f"query {name!r} has an impossible number: {said}") from error
+                self.runs[-1].psms.append(psm)
+                if self.visitor:
+                    self.visitor(block, hit.end(), end, psm)
+            hits.append((hit, end))
+            self.queries += 1
+        return hits
+
+    def _psm(self, query: tuple[str, ...], hit: tuple[str, ...], children: list[str]) -> Psm:
+        spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query
+        _, sequence, protein, next_residue, calculated_da = hit
+        proteins: tuple[str, ...] = (protein,)
+        sites: list[tuple[int, float]] = []
+        probability = expect = nan
+        for kind, value in map(self.children.__getitem__, children):
+            if kind == _SITE:
+                if not 0 <= value[0] <= len(sequence) + 1:
+                    raise ValueError(f"position {value[0]} in {sequence}")
+                sites.append(value)
+            elif kind == _TERMINI:
+                if value[0] is not None:
+                    sites.append((0, value[0]))
+                if value[1] is not None:
+                    sites.append((len(sequence) + 1, value[1]))
+            elif kind == _EXPECT:
+                expect = value
+            elif kind == _PROBABILITY:
+                probability = value
+            elif kind == _PROTEIN:
+                proteins += value
+        sites.sort()
+        run = self.runs[-1]
+        proteins, decoy = run.proteins.get(proteins) or run.judge(proteins)
+        scan_number, charge_number = int(scan or 0), int(charge)
+        if not (-(2**62) < scan_number < 2**62 and -1000 < charge_number < 1000):
+            raise ValueError(f"scan {scan} at charge {charge}")
+        return Psm(
+            self.queries,
+            spectrum,
+            native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
+            scan_number,
+            _measure(seconds),
+            charge_number,
+            sequence,
+            tuple(sites),
+            _measure(calculated_da),
+            _measure(precursor_da),
+            proteins,
+            next_residue,
+            probability,
+            expect,
+            decoy,
+            float(volts) if volts else nan,
+        )

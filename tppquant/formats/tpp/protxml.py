@@ -1,0 +1,63 @@
+"""Reading the proteins of a protXML, and the pepXML files that they were inferred from."""
+
+import re
+from pathlib import Path
+
+from tppquant.formats.xml.stream import Dialect, XmlFile
+from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.identifications.decoys import is_decoy
+from tppquant.identifications.proteins import Inference, InferredPeptide, InferredProtein
+
+PROTXML = Dialect("protXML", "protein_summary", "protein")
+
+# A separator counts only after a file's ending, since a name may hold spaces and plus signs.
+_ENDING = r"(?:(?<=xml)|(?<=\.gz))"
+
+
+def read_proteins(path: Path) -> Inference:
+    """Read a protXML in any encoding, gzipped or not. One without proteins is valid."""
+    sources: tuple[str, ...] = ()
+    proteins = []
+    group, copy = 0, ""
+    peptides = AttributeReader("peptide_sequence", "weight", "nsp_adjusted_probability", "initial_probability")
+    for block in XmlFile.at(path, PROTXML).checked_blocks():
+        for tag in block.find("protein_summary_header|tppquant_summary|protein_group|protein"):
+            if tag[1] == "protein":
+                proteins.append(_protein(block, tag, group, peptides))
+            elif tag[1] == "protein_group":
+                group += 1
+            elif tag[1] == "tppquant_summary":
+                copy = block.attributes(tag).get("pepxml", "")
+            else:
+                sources = _source_files(block.attributes(tag))
+    return Inference(path, (copy,) if copy else sources, proteins, copy)
+
+
+def _source_files(header: dict[str, str]) -> tuple[str, ...]:
+    joined, separator = header.get("source_files_alt", "").strip(), r"\+"
+    if not joined:
+        joined, separator = header.get("source_files", "").strip(), r"\s+"
+    return tuple(dict.fromkeys(name for name in re.split(_ENDING + separator, joined, flags=re.IGNORECASE) if name))
+
+
+def _protein(block: Block, tag: re.Match[str], group: int, reader: AttributeReader) -> InferredProtein:
+    attributes = block.attributes(tag)
+    name = attributes.get("protein_name", "")
+    others: list[str] = []
+    description = ""
+    peptides = []
+    try:
+        for child in block.find("peptide|annotation|indistinguishable_protein", tag.end(), block.element_end(tag)):
+            if child[1] == "peptide":
+                sequence, weight, adjusted, initial = reader.read(block.tags, child.end())
+                peptides.append(InferredPeptide(sequence, float(weight or 1), float(adjusted or initial or 1)))
+            elif child[1] == "indistinguishable_protein":
+                others.append(block.attributes(child).get("protein_name", ""))
+            elif not others:
+                description = block.attributes(child).get("protein_description", "")
+        probability = float(attributes.get("probability", ""))
+    except ValueError as error:
+        said = str(error).rpartition(": ")[2][:80]
+        raise block.error(tag.start(), f"protein {name!r} has an impossible number: {said}") from error
+    decoy = all(map(is_decoy, [name, *others]))
+    return InferredProtein(name, tuple(others), description, group, probability, decoy, tuple(peptides))

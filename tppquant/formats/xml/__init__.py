@@ -1,0 +1,1 @@
+"""Streaming XML, and editing it without changing any other byte."""

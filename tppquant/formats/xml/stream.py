@@ -1,0 +1,259 @@
+"""An XML file as blocks of text, each ending where a record begins, so that memory does not follow the file's size.
+
+libxml2 checks that the text is well-formed. In such text every `<` outside comments, CDATA and declarations begins a
+tag, which lets `xml_tags` find tags by pattern, exactly, and far faster than a parser can hand them to Python.
+"""
+
+import codecs
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from io import BufferedIOBase
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from lxml import etree
+
+from tppquant.errors import TppquantError
+from tppquant.formats.xml.tags import Block, before_indentation, tag_pattern
+
+READ_BYTES = 1 << 20
+MAX_RECORD_CHARACTERS = 64_000_000
+MAX_DEPTH = 200
+
+_SIGNATURES = (
+    (b"\xff\xfe\0\0", "utf-32-le"),
+    (b"\0\0\xfe\xff", "utf-32-be"),
+    (b"\xff\xfe", "utf-16-le"),
+    (b"\xfe\xff", "utf-16-be"),
+    (b"<\0", "utf-16-le"),
+    (b"\0<", "utf-16-be"),
+)
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
+# What looks like markup and is no tag. Each may still be open at the end of the text read so far.
+_NOT_A_TAG = re.compile(
+    r"""<(?:!--.*?(?:-->|\Z)|!\[CDATA\[.*?(?:]]>|\Z)|\?.*?(?:\?>|\Z)|!(?:[^<>"']++|"[^"]*+"?|'[^']*+'?)*+)""", re.DOTALL
+)
+_PREFIX = re.compile(r"xmlns:([\w.-]+)")
+_ROOT = re.compile(r"<(?:[^\s<>/:]++:)?([^\s<>/:]++)[\s/>]")
+
+
+class Dialect(NamedTuple):
+    """What a reader expects of a document."""
+
+    name: str
+    root: str
+    record: str  # no block ends inside one of these elements
+
+
+@dataclass(frozen=True)
+class XmlFile:
+    """How a file is stored. Decoding and encoding it again gives the same bytes, byte-order mark included."""
+
+    path: Path
+    dialect: Dialect
+    compressed: bool
+    encoding: str
+
+    @classmethod
+    def at(cls, path: Path, dialect: Dialect) -> "XmlFile":
+        try:
+            with open_plain_or_gzip(path) as file:
+                head, compressed = file.read(1024), isinstance(file, gzip.GzipFile)
+        except (OSError, EOFError, zlib.error) as error:
+            raise unreadable(path, error) from error
+        if not head:
+            raise TppquantError(f"{path}: the file is empty")
+        encoding = _encoding(path, head)
+        if not head.decode(encoding, "replace").lstrip("\ufeff \t\r\n").startswith("<"):
+            raise TppquantError(f"{path}: this is not {dialect.name}: it does not begin as XML does")
+        return cls(path, dialect, compressed, encoding)
+
+    def checked_blocks(self) -> Iterator[Block]:
+        """The blocks, each after libxml2 has accepted it. The next one is checked while the caller works."""
+        blocks = self._checked()
+        with ThreadPoolExecutor(1) as pool:
+            pending = pool.submit(next, blocks, None)
+            while (block := pending.result()) is not None:
+                pending = pool.submit(next, blocks, None)
+                yield block
+
+    def blocks(self) -> Iterator[Block]:
+        """The blocks of a file that is known to be well-formed."""
+        decoder = codecs.getincrementaldecoder(self.encoding)()
+        text, line, root_seen = "", 1, False
+        prefixes: frozenset[str] = frozenset()
+        try:
+            with open_plain_or_gzip(self.path) as file:
+                data = b"not yet read"
+                while data:
+                    data = file.read(max(READ_BYTES, len(text) // 2))
+                    text += self._decode(decoder, data, line, text)
+                    tags = self._only_tags(text)
+                    root_seen = root_seen or self._has_root(tags)
+                    prefixes |= {*_PREFIX.findall(tags)} if "xmlns:" in tags else set()
+                    cut = _last_start(text, tags, self.dialect.record, prefixes) if data else len(text)
+                    if cut:
+                        block = text[:cut]
+                        yield Block(self.path, block, block if tags is text else tags[:cut], line, prefixes)
+                        text, line = text[cut:], line + block.count("\n")
+                    if len(text) > MAX_RECORD_CHARACTERS:
+                        raise TppquantError(
+                            f"{self.path}, line {line}: one element is over the limit of "
+                            f"{MAX_RECORD_CHARACTERS:,} characters"
+                        )
+        except (OSError, EOFError, zlib.error) as error:
+            raise unreadable(self.path, error) from error
+
+    def _checked(self) -> Iterator[Block]:
+        checker = _Checker(self.path)
+        previous = None
+        for block in self.blocks():
+            checker.feed(block)
+            if previous is not None:  # libxml2 may hold back the end of what it was fed last
+                yield previous
+            previous = block
+        checker.close()
+        if previous is not None:
+            yield previous
+
+    def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes, line: int, before: str) -> str:
+        waiting = decoder.getstate()[0]
+        try:
+            text = decoder.decode(data, final=not data)
+        except UnicodeDecodeError as error:
+            line += before.count("\n") + error.object[: error.start].decode(self.encoding, "replace").count("\n")
+            cause = (
+                f"byte 0x{error.object[error.start]:02X} is not {self.encoding} text. If the file is in another "
+                'encoding, name it in the first line, as in <?xml version="1.0" encoding="ISO-8859-1"?>'
+                if data
+                else "the file is cut short"
+            )
+            raise TppquantError(f"{self.path}, line {line}: {cause}") from error
+        # A few legacy encodings have two ways to write one character.
+        if not self.encoding.startswith("utf") and text.encode(self.encoding) + decoder.getstate()[0] != waiting + data:
+            raise TppquantError(
+                f"{self.path}: its {self.encoding} text cannot be kept byte for byte. Save it as UTF-8."
+            )
+        return text
+
+    def _only_tags(self, text: str) -> str:
+        def blank(found: re.Match[str]) -> str:
+            if found[0].startswith("<!ENTITY"):
+                raise TppquantError(f"{self.path}: declares an XML entity; tppquant expands none. Remove the DOCTYPE.")
+            return " " * len(found[0])
+
+        return _NOT_A_TAG.sub(blank, text) if "!" in text or "?" in text else text
+
+    def _has_root(self, tags: str) -> bool:
+        root = _ROOT.search(tags)
+        if root and root[1] != self.dialect.root:
+            raise TppquantError(
+                f"{self.path}: this is not {self.dialect.name}: "
+                f"its root element is <{root[1][:80]}>, not <{self.dialect.root}>"
+            )
+        return root is not None
+
+
+class _NoEvents:
+    def close(self) -> None:
+        """A parser target with no other method gets no events, so no tree is built."""
+
+
+class _Checker:
+    """Well-formedness and depth. An undeclared prefix is let through, because TPP itself writes one."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.depth = 0
+        self.parser = etree.XMLParser(
+            target=_NoEvents(),  # type: ignore[arg-type]
+            encoding="utf-8",
+            resolve_entities=False,
+            load_dtd=False,
+            no_network=True,
+        )
+
+    def feed(self, block: Block) -> None:
+        data = block.text.encode(errors="replace")
+        try:
+            for start in range(0, len(data), 2 * READ_BYTES):
+                self.parser.feed(data[start : start + 2 * READ_BYTES])
+        except etree.XMLSyntaxError as error:
+            raise self._malformed(error, at_end=False) from error
+        self._check_depth(data if block.tags is block.text else block.tags.encode(errors="replace"))
+
+    def close(self) -> None:
+        try:
+            self.parser.close()
+        except etree.XMLSyntaxError as error:
+            raise self._malformed(error, at_end=True) from error
+
+    def _check_depth(self, data: bytes) -> None:
+        characters = np.frombuffer(data, np.uint8)
+        opens = np.flatnonzero(characters[:-1] == ord("<"))
+        slashes = np.flatnonzero(characters[:-1] == ord("/"))
+        closing = characters[opens + 1] == ord("/")
+        empty = np.searchsorted(slashes[characters[slashes + 1] == ord(">")], np.append(opens[1:], len(data)))
+        depths = self.depth + np.cumsum(np.where(closing, -1, 1)) - empty
+        if len(depths):
+            if depths.max() > MAX_DEPTH:
+                raise TppquantError(f"{self.path}: elements are nested deeper than the limit of {MAX_DEPTH}")
+            self.depth = max(0, int(depths[-1]))
+
+    def _malformed(self, error: etree.XMLSyntaxError, at_end: bool) -> TppquantError:
+        fatal = next(iter(self.parser.feed_error_log.filter_from_fatals()), None)
+        line, kind, said = (fatal.line, fatal.type_name, fatal.message) if fatal else (error.lineno, "", error.msg)
+        if "ENTITY" in kind or "CHARREF" in kind or "EntityRef" in said:
+            cause = "a bare & (in XML it must be written &amp;)"
+        elif "RESOURCE_LIMIT" in kind or "HUGE" in said:
+            cause = "one tag or text is over the limit of 10,000,000 bytes"
+        elif at_end and kind != "ERR_DOCUMENT_END":
+            cause = "the file is cut short"
+        else:
+            cause = f"damaged XML: {' '.join(said.split())[:200]}"
+        return TppquantError(f"{self.path}, line {line}: {cause}")
+
+
+def open_plain_or_gzip(path: Path) -> BufferedIOBase:
+    """The contents decide, not the name."""
+    with path.open("rb") as file:
+        compressed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path, "rb") if compressed else path.open("rb")
+
+
+def unreadable(path: Path, error: Exception) -> TppquantError:
+    if isinstance(error, EOFError):
+        return TppquantError(f"{path}: the gzip file is cut short")
+    if isinstance(error, OSError) and error.strerror:
+        return TppquantError(f"{path}: cannot be read: {error.strerror}")
+    return TppquantError(f"{path}: the gzip file is damaged: {error}")
+
+
+def _encoding(path: Path, head: bytes) -> str:
+    for signature, encoding in _SIGNATURES:
+        if head.startswith(signature):
+            return encoding
+    declared = _DECLARED_ENCODING.match(head)  # a UTF-8 byte-order mark overrules the declaration
+    name = declared[1].decode() if declared else "utf-8"
+    if name.lower().startswith(("utf-16", "utf-32", "utf8", "utf-8")):  # these very bytes show that it is not wide
+        return "utf-8"
+    try:
+        if b"<a>\\u0041+&\n".decode(name) == "<a>\\u0041+&\n" and "<a>\\u0041+&\n".encode(name) == b"<a>\\u0041+&\n":
+            return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        pass
+    raise TppquantError(f"{path}: the encoding {name} is not supported. Save the file as UTF-8.")
+
+
+def _last_start(text: str, tags: str, name: str, prefixes: frozenset[str]) -> int:
+    """Where the last element of this name begins, with its indentation; 0 if there is none."""
+    pattern = tag_pattern(name, prefixes)
+    for tail in (20_000, len(tags)):
+        if starts := [found.start() for found in pattern.finditer(tags, max(0, len(tags) - tail))]:
+            return before_indentation(text, starts[-1])
+    return 0

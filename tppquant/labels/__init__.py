@@ -1,0 +1,1 @@
+"""Isotope labels: the catalogue, recognising one in a search, and from PSMs to the precursors to measure."""

@@ -1,0 +1,97 @@
+"""The states that a search allows each site to be in."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
+from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, plausible_modifications, stated_mass
+from tppquant.identifications.table import DeclaredModification, Search, SearchRun
+from tppquant.labels.families import known_shifts, known_tags
+from tppquant.labels.label import site_name
+
+_EXCHANGED_OXYGEN = (enrichment("18O"), enrichment("18O2"))
+_MAX_INFERRED = 60  # an open search leaves thousands of masses, among which any difference can be found
+
+
+class SiteState(NamedTuple):
+    """A site with its static modifications and at most one variable one."""
+
+    written_da: float  # their sum as the search wrote it, which is what its hits carry
+    mass: StatedMass  # the same, but free of the static part's rounding where a variable one is on top
+    static: Composition  # the likeliest formula of the static part
+    variable: StatedMass | None
+
+
+def with_declarations(run: SearchRun) -> SearchRun:
+    """Where a run's header declares nothing, what its hits most often carry stands in for it."""
+    if run.modifications:
+        return run
+    written = Counter((f"n{psm.sequence}c"[at : at + 1], da) for psm in run.psms for at, da in psm.site_masses_da)
+    declared = []
+    for site, mass_da in sorted(written, key=lambda key: (-written[key], key))[:_MAX_INFERRED]:
+        if bare := BARE_SITES.get(site):
+            shift_da = mass_da - (bare.average_da if run.average_masses else bare.mass_da)
+            declared.append(DeclaredModification(site, round(shift_da, 3), variable=True))
+    return replace(run, modifications=tuple(declared))
+
+
+def site_states(run: SearchRun) -> dict[str, list[SiteState]]:
+    """For every site, the state with static modifications alone, and then one for each variable modification."""
+    declared: dict[str, list[DeclaredModification]] = {site: [] for site in BARE_SITES}
+    for modification in dict.fromkeys(map(_on_its_site, run.modifications)):
+        if modification.site in declared and abs(modification.shift_da) < 1e6:
+            declared[modification.site].append(modification)
+    return {site: _states(site, modifications, run.average_masses) for site, modifications in declared.items()}
+
+
+def _on_its_site(modification: DeclaredModification) -> DeclaredModification:
+    """Engines without terminal modifications declare 18O on the residues that trypsin leaves last."""
+    mass = stated_mass(modification.shift_da)
+    if modification.site in ("K", "R") and mass.tolerance_da <= 0.01:
+        nearest = min((*_EXCHANGED_OXYGEN, *known_shifts(modification.site)), key=mass.error_da)
+        if nearest in _EXCHANGED_OXYGEN and mass.fits(nearest):
+            return modification._replace(site="c")
+    return modification
+
+
+def _states(site: str, declared: list[DeclaredModification], average: bool) -> list[SiteState]:
+    # What is fixed on a protein's terminus is, for a peptide, one more thing that it may carry.
+    statics = [stated_mass(m.shift_da, average) for m in declared if not m.variable and not m.protein_terminus]
+    variables = [stated_mass(m.shift_da, average) for m in declared if m.variable or m.protein_terminus]
+    written_da = sum(mass.da for mass in statics)
+    static = sum((likeliest_composition(site, mass) for mass in statics), NOTHING)
+    total = StatedMass(written_da, sum(mass.tolerance_da for mass in statics) or PRECISE_DA, average)
+    states = [SiteState(written_da, total, static, None)]
+    on_average_scale = average and abs(written_da - static.average_da) < abs(written_da - static.mass_da)
+    exact_da = static.average_da if on_average_scale else static.mass_da
+    for mass in variables:
+        states.append(SiteState(written_da + mass.da, mass._replace(da=exact_da + mass.da), static, mass))
+    return states
+
+
+def likeliest_composition(site: str, mass: StatedMass) -> Composition:
+    """Nothing, a common modification or a label's tag, whichever fits first; else averagine."""
+    candidates = [NOTHING, *(known.composition for known in plausible_modifications(site, mass)), *known_tags(site)]
+    return next(filter(mass.fits, candidates), averagine(mass.da))
+
+
+def search_states(search: Search) -> dict[str, list[SiteState]]:
+    """Every site's distinct states over all runs."""
+    merged: dict[str, dict[SiteState, None]] = {site: {} for site in BARE_SITES}
+    for run in {(run.modifications, run.average_masses): run for run in search.runs}.values():
+        for site, states in site_states(run).items():
+            merged[site].update(dict.fromkeys(states))
+    return {site: list(states) for site, states in merged.items()}
+
+
+def describe_declared(runs: Iterable[SearchRun]) -> str:
+    """For messages: "C +57.0215 (static), M +15.9949 (variable)"."""
+    texts = (
+        f"{site_name(m.site)} {m.shift_da:+.4f} ({'variable' if m.variable else 'static'})"
+        for run in runs
+        for m in run.modifications
+        if abs(m.shift_da) > 0.01
+    )
+    return ", ".join(dict.fromkeys(texts)) or "no modifications"

@@ -1,0 +1,123 @@
+"""A label as data: what each channel adds to each site."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tppquant.chemistry.compositions import NOTHING, Composition, enrichment
+
+_CHANNEL_NAMES = {1: ("light",), 2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
+MAX_CHANNELS = max(_CHANNEL_NAMES)
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """What the measurement must know of a label beyond its atoms."""
+
+    channels: tuple[str, ...]  # ("light",), ("light", "heavy") or ("light", "medium", "heavy")
+    exchanged_oxygen: bool = False  # 18O: incorporation differs from peptide to peptide
+    # For each channel, the 13C and 15N atoms of a proline made from its arginine; empty if arginine is not labelled.
+    proline_13c_15n: tuple[tuple[int, int], ...] = ()
+
+
+class LabelSite(NamedTuple):
+    """One residue or terminus that takes the label.
+
+    With a reagent, a site that lacks it is unlabelled. Without one the label is in the site's own atoms, so that the
+    bare site is the first channel and any other modification can come on top.
+    """
+
+    site: str  # a residue, or "n" / "c" for a terminus
+    reagent: Composition  # what every channel adds, in natural atoms
+    shifts: tuple[Composition, ...]  # what each channel adds to that
+
+    @property
+    def tags(self) -> tuple[Composition, ...]:
+        """All that each channel adds to the bare site."""
+        return tuple(self.reagent + shift for shift in self.shifts)
+
+    @property
+    def shifts_da(self) -> tuple[float, ...]:
+        """Each channel's mass above the first."""
+        return tuple(shift.mass_da - self.shifts[0].mass_da for shift in self.shifts)
+
+
+@dataclass(frozen=True)
+class Label:
+    """Channels run in order of mass. A label without sites stands for label-free work."""
+
+    name: str  # as `--label` takes it
+    title: str
+    sites: tuple[LabelSite, ...] = ()
+    inverted: bool = False  # a negative shift: the channel called heavy has the lowest mass
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        names = _CHANNEL_NAMES[len(self.sites[0].shifts) if self.sites else 1]
+        return names[::-1] if self.inverted else names
+
+    @property
+    def labelling(self) -> Labelling:
+        terminus = self.site("c")
+        exchanged = terminus is not None and terminus.shifts[-1].count("18O") > 0
+        prolines = tuple((shift.count("13C"), shift.count("15N")) for shift in self._converted_prolines())
+        return Labelling(self.channels, exchanged, prolines)
+
+    @property
+    def uniform_atom(self) -> str | None:
+        """The enriched atom, "15N" or "13C", if the label replaces every atom of its element."""
+        if len(self.sites) < 20:
+            return None
+        return next((atom for atom in ("15N", "13C") if all(site.shifts[-1].count(atom) for site in self.sites)), None)
+
+    @property
+    def description(self) -> str:
+        """For example "SILAC: K +8.0142, R +10.0083"."""
+        if not self.sites:
+            return self.title
+        if atom := self.uniform_atom:
+            return f"{self.title}: {enrichment(atom).mass_da:+.4f} for each {atom[-1]} atom"
+        groups: dict[str, list[str]] = {}
+        for site in self.sites:
+            text = " / ".join(f"{da:+.4f}" for da in self.stated_shifts_da(site))
+            base = site.tags[self.channels.index("light")]
+            text += f" on top of {base.mass_da:+.4f}" if base else ""
+            groups.setdefault(text, []).append(site_name(site.site))
+        return f"{self.title}: " + ", ".join(f"{' and '.join(names)} {text}" for text, names in groups.items())
+
+    def site(self, site: str) -> LabelSite | None:
+        return next((candidate for candidate in self.sites if candidate.site == site), None)
+
+    def stated_shifts_da(self, site: LabelSite) -> list[float]:
+        """Medium, if there is one, and heavy, each minus light."""
+        masses_da = site.shifts_da[::-1] if self.inverted else site.shifts_da
+        return [da - masses_da[0] for da in masses_da[1:]]
+
+    def side_products(self, site: str) -> list[tuple[int, Composition]]:
+        """(channel, addition) of the forms that give a channel away without being its main one.
+
+        These are a proline made from labelled arginine, and a C-terminus that took one 18O of two.
+        """
+        if site == "P":
+            return [(channel, shift) for channel, shift in enumerate(self._converted_prolines()) if shift]
+        terminus = self.site("c")
+        if site == "c" and terminus and len(terminus.shifts) == 2 and terminus.shifts[1].count("18O") == 2:
+            return [(1, enrichment("18O"))]
+        return []
+
+    def _converted_prolines(self) -> list[Composition]:
+        """Proline keeps five of arginine's six carbons and one of its four nitrogens."""
+        arginine = self.site("R")
+        if arginine is None or self.site("P") or not any(shift.count("13C") == 6 for shift in arginine.shifts):
+            return []
+        return [enrichment(f"13C{5 * (s.count('13C') == 6)} 15N{s.count('15N') // 4}") for s in arginine.shifts]
+
+
+def site_name(site: str) -> str:
+    return {"n": "N-terminus", "c": "C-terminus"}.get(site, site)
+
+
+def label_sites(shifts: Mapping[str, Sequence[Composition]], reagent: Composition = NOTHING) -> tuple[LabelSite, ...]:
+    """Sites in their one order (N-terminus, residues, C-terminus), so that equal labels compare equal."""
+    order = sorted(shifts, key=lambda site: (site != "n", site))
+    return tuple(LabelSite(site, reagent, tuple(shifts[site])) for site in order)

@@ -1,0 +1,1 @@
+"""Labelled pairs, found without identifications."""

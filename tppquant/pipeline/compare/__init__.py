@@ -1,0 +1,1 @@
+"""`tppquant compare`."""

@@ -1,0 +1,42 @@
+"""The folder of a study's results."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tppquant.errors import TppquantError
+from tppquant.formats.atomic import replace_file
+from tppquant.formats.settings_file import write_study_settings
+from tppquant.formats.tables.msstats import write_msstats
+from tppquant.formats.tables.mztab import write_mztab
+from tppquant.formats.tables.tsv import write_table
+from tppquant.study.comparison import Comparison
+from tppquant.workflow.run import REPORT, prepared_folder
+
+_TABLES = ("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
+_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, "settings.json": write_study_settings}
+
+
+@contextmanager
+def study_folder(folder: Path, design: Path, report: bool) -> Iterator[None]:
+    """Fail before the long work if a result could not be written, or would replace the design."""
+    names = [*(f"{name}.tsv" for name in _TABLES), *_WRITERS, *[REPORT] * report]
+    for result in (folder / name for name in names):
+        if result.exists() and result.samefile(design):
+            raise TppquantError(f"{design}: would be overwritten by the results; give --out another folder")
+    with prepared_folder(folder, [], names):
+        yield
+
+
+def write_comparison(folder: Path, result: Comparison, report: bool) -> None:
+    if not report and (folder / REPORT).exists():
+        result.notes.append(f"{folder / REPORT} is from an earlier run and was left as it is.")
+    for name in _TABLES:
+        write_table(folder / f"{name}.tsv", getattr(result, name))
+    for name, write in _WRITERS.items():
+        write(folder / name, result)
+    if report:
+        from tppquant.report.study_page import study_report
+
+        with replace_file(folder / REPORT) as file:
+            file.write(study_report(result).encode("utf-8", "replace"))

@@ -1,0 +1,195 @@
+"""From a spectrum file to its labelled pairs, with no identification needed."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tppquant.errors import TppquantError
+from tppquant.formats.tables.tsv import write_table
+from tppquant.labels.catalogue import EXAMPLE, named_label
+from tppquant.labels.label import Label
+from tppquant.pairs.components.workspace import MIN_SCANS
+from tppquant.pairs.discover import Discovery, discover
+from tppquant.pairs.measured_pairs import measure_pairs
+from tppquant.pairs.singlets import STRONG_SIGNAL_TO_NOISE, partner_bounds, strong_singlets
+from tppquant.pairs.tables import components_table, pairs_table, singlets_table
+from tppquant.parallel.workers import available_cores
+from tppquant.pipeline.steps.load import load_spectra
+from tppquant.settings import Settings
+from tppquant.spectra.scans import Scans
+from tppquant.table import Table
+from tppquant.workflow.pair_links import Linker, plan_links
+
+File = str | os.PathLike[str]
+_MOST_SITES = 12
+_LOW_RESOLUTION_PPM = 100.0
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """What one run holds. `pandas.DataFrame(result.pairs)` takes any of the three tables as it is."""
+
+    label: str
+    label_description: str
+    pairs: Table  # a row for each pair or triplet in each charge
+    singlets: Table  # strong ions without a partner
+    components: Table  # every deisotoped ion
+    tolerance_ppm: float
+    peak_width_seconds: float
+    notes: list[str]  # warnings for the user
+
+
+def find_pairs(
+    spectra: File,
+    out: File | None = None,
+    *,
+    label: str | None = None,
+    pepxml: File | None = None,
+    singlets_out: File | None = None,
+    components_out: File | None = None,
+    max_q_value: float = 0.05,
+    max_sites: int = 4,
+    ppm: float | None = None,
+    jobs: int | None = 1,
+) -> Pairs:
+    """Find the labelled pairs of a run from its MS1 scans alone, and measure their ratios.
+
+    Parameters
+    ----------
+    spectra
+        An mzML, mzXML or ANDI netCDF file.
+    out, singlets_out, components_out
+        Where to write each table, if anywhere.
+    label
+        A name such as ``"silac"``, or shifts such as ``"K=8.0142,R=10.0083"``. Needed unless `pepxml` tells.
+    pepxml
+        A search of this run. Its identifications are written beside the pairs; they play no part in finding them.
+    max_q_value
+        The largest share of chance pairs, as decoy shifts estimate it.
+    max_sites
+        The most labelled sites in a peptide. It does not limit 15N and 13C labels.
+    ppm
+        The mass tolerance, instead of the one estimated from the run.
+    jobs
+        How many cores to use; ``None`` for all.
+
+    Raises
+    ------
+    TppquantError
+        If a file, the label or an option cannot be used.
+    """
+    path, threads = Path(spectra), jobs or available_cores()
+    _check_options(max_q_value, max_sites, ppm)
+    _check_files([path, pepxml], [out, singlets_out, components_out])
+    plan = plan_links(Path(pepxml), path, label) if pepxml is not None else None
+    chosen = plan.label if plan else _named(label)
+    if len(chosen.channels) < 2:
+        raise TppquantError(f"pairs need a label, such as silac, dimethyl or {EXAMPLE}")
+    run = load_spectra(path, threads)
+    linker = Linker.of(plan, run) if plan else None
+    notes = [*run.notes, *(plan.notes if plan else ()), *(linker.notes if linker else ())]
+
+    parts, discoveries = [], []
+    for series, scans in enumerate(run.series):
+        if len(scans.seconds) < MIN_SCANS or (scans.stops == scans.starts).all():
+            continue
+        discoveries.append(found := discover(scans, chosen, max_sites, ppm))
+        # The fit's own estimate of the tolerance looks no further than a high-resolution instrument errs.
+        settings = Settings(ppm=found.tolerance_ppm if found.tolerance_ppm > _LOW_RESOLUTION_PPM else ppm)
+        parts.append(_tables(scans, found, chosen, max_q_value, settings, threads, linker, series))
+    if not parts:
+        raise TppquantError(
+            f"{path}: following an ion takes at least {MIN_SCANS} MS1 scans of one kind, and it has fewer"
+        )
+    tables = _joined(parts)
+    for table, target in zip(tables, (out, singlets_out, components_out), strict=True):
+        if target is not None:
+            write_table(Path(target), table)
+    main = discoveries[0]
+    notes += [f"{path.name}: {remark}" for remark in _remarks(main, tables[0], tables[2])]
+    return Pairs(chosen.name, chosen.description, *tables, main.tolerance_ppm, main.elution.width_seconds, notes)
+
+
+def _named(label: str | None) -> Label:
+    if label is None:
+        raise TppquantError(f"name the label with --label (silac, dimethyl, {EXAMPLE}, ...), or give a --pepxml")
+    return named_label(label)
+
+
+def _check_options(max_q_value: float, max_sites: int, ppm: float | None) -> None:
+    if not 0 <= max_q_value <= 1:
+        raise TppquantError(f"the largest q-value must be from 0 to 1, not {max_q_value}")
+    if not 1 <= max_sites <= _MOST_SITES:
+        raise TppquantError(f"the number of sites must be from 1 to {_MOST_SITES}, not {max_sites}")
+    if ppm is not None and not 0 < ppm <= 5000:
+        raise TppquantError(f"the tolerance must be over 0 and at most 5000 ppm, not {ppm}")
+
+
+def _check_files(inputs: list[File | None], outputs: list[File | None]) -> None:
+    """Before the long work starts."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
+    for path in (Path(path) for path in outputs if path is not None):
+        if what := taken.get(os.path.realpath(path)):
+            raise TppquantError(f"{path}: a table would replace {what}; choose another name")
+        if path.is_dir() or not path.parent.is_dir():
+            raise TppquantError(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}")
+        taken[os.path.realpath(path)] = "another table"
+
+
+def _tables(
+    scans: Scans, found: Discovery, label: Label, max_q_value: float, settings: Settings, threads: int,
+    linker: Linker | None, series: int,
+) -> tuple[Table, Table, Table]:  # fmt: skip
+    measured = measure_pairs(scans, found, label, max_q_value, settings, threads)
+    pairs, components = pairs_table(scans, found, measured, label), components_table(scans, found, measured, label)
+    lone = strong_singlets(found, measured, components["mass_group"])
+    singlets = singlets_table(components, lone, partner_bounds(scans, found, measured, lone, label, settings, threads))
+    if linker:
+        pairs |= linker.columns(series, found, pairs, measured.precursors.mass_da)
+        singlets |= linker.columns(series, found, singlets, singlets["mass_da"][:, None])
+    order = np.lexsort((components["mz"], components["apex_seconds"]))
+    return pairs, singlets, {name: column[order] for name, column in components.items()}
+
+
+def _joined(parts: list[tuple[Table, Table, Table]]) -> tuple[Table, Table, Table]:
+    """The tables of all series, numbered through from 1, without the columns that only restate the usual."""
+    pair_count = singlet_count = pair_groups = component_groups = 0
+    for pairs, singlets, components in parts:
+        pairs["pair"] = pairs["pair"] + pair_count + 1
+        components["pair"] = np.where(components["pair"] >= 0, components["pair"] + pair_count + 1, math.nan)
+        singlets["singlet"] = singlets["singlet"] + singlet_count + 1
+        pairs["mass_group"] = pairs["mass_group"] + pair_groups + 1
+        for table in (singlets, components):
+            table["mass_group"] = table["mass_group"] + component_groups + 1
+        pair_count, singlet_count = pair_count + len(pairs["pair"]), singlet_count + len(singlets["singlet"])
+        pair_groups = pairs["mass_group"].max(initial=pair_groups)
+        component_groups = components["mass_group"].max(initial=component_groups)
+    pairs, singlets, components = (
+        {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        for tables in zip(*parts, strict=True)
+    )
+    usual = {"faims_volts": np.isnan(components["faims_volts"]), "polarity": components["polarity"] == "positive"}
+    for name in (name for name, is_usual in usual.items() if is_usual.all()):
+        del pairs[name], singlets[name], components[name]
+    return pairs, singlets, components
+
+
+def _remarks(found: Discovery, pairs: Table, components: Table) -> list[str]:
+    remarks = []
+    if not found.filtered:
+        remarks.append(
+            "most ions do not have a peptide's fractional mass, so that filter was left off; check the calibration."
+        )
+    if found.tolerance_ppm > _LOW_RESOLUTION_PPM:
+        remarks.append("at this resolution only low charges can be told, and chance pairs are hard to rule out.")
+    strong = components["signal_to_noise"] >= STRONG_SIGNAL_TO_NOISE
+    paired = int(np.isfinite(components["pair"][strong]).sum())
+    if strong.sum() >= 50 and paired < 0.1 * strong.sum():
+        few = f"only {paired}" if paired else "none"
+        remarks.append(f"{few} of {strong.sum()} strong ions have a partner; is the label right?")
+    if disagreeing := int(pairs.get("sites_disagree", np.zeros(0)).sum()):
+        remarks.append(f"{disagreeing} pairs disagree with their identification on the sites; see sites_disagree.")
+    return remarks

@@ -1,0 +1,1 @@
+"""The steps that open files, which the commands share."""

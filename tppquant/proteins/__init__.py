@@ -1,1 +1,0 @@
-"""Roll-up, normalisation and significance."""

@@ -1,0 +1,110 @@
+"""Turns fits into areas and statuses."""
+
+import numpy as np
+
+from tppquant.extract.clusters import Clusters
+from tppquant.extract.run_model import RunModel
+from tppquant.ratio.areas import Areas
+from tppquant.ratio.envelope.batch import Fits
+from tppquant.ratio.envelope.blocks import WINDOW_LEVEL
+from tppquant.ratio.envelope.posterior import Amounts, amounts
+from tppquant.ratio.envelope.shape import reach_sigmas
+from tppquant.settings import Settings
+from tppquant.status import Status
+
+_MOST_DOUBT = 0.05  # that a channel is there at all, for it to get an area
+
+_UNMODELLED_SD = 0.01  # of a log amount: what no number of cells averages away
+_WIDEST = 5.0  # its interval, high over low
+_EXTRAPOLATION_DOUBT = 0.8  # the share of a correction made by the fitted shape alone that enters the interval
+
+
+def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
+    channel = np.arange(clusters.envelope.shape[1])
+    absent_share = np.clip(model.absent_share or 0.2, 0.05, 0.99)
+    # In a crowded run some foreign ions lie too near the peptide's mass to be noticed, most of all beside a weak peak.
+    floors = np.maximum(fits.of_channels("amount") * clusters.envelope.max(axis=2), 1.0)
+    blur = np.sqrt(model.scatter_ppm**2 + model.weak_scatter_ppm**2 / floors) / model.merge_ppm
+    unseen_sd = np.hypot(_UNMODELLED_SD, model.crowding * (0.08 + 2.5 * np.minimum(blur, 0.25)))
+    return amounts(fits, np.where(channel == clusters.channel[:, None], 0.05, absent_share), unseen_sd, model.crowding)
+
+
+def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings) -> Areas:
+    result = fits.result
+    amount = channel_amounts(clusters, fits, model)
+    present = (amount.absent_chance < _MOST_DOUBT) & (amount.high < _WIDEST * amount.low)
+    recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
+    recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
+    channel_status = _channel_status(clusters, fits, amount, present, recorded)
+    seen = np.arange(len(clusters)), clusters.channel
+    status = np.select(
+        [
+            channel_status[seen] > 0,
+            ~present[seen] | (result["scans_seen"] == 0),
+            result["scans_seen"] < np.minimum(settings.min_scans, clusters.scan_count),
+        ],
+        [channel_status[seen], Status.NO_SIGNAL, Status.TOO_FEW_SCANS],
+    ).astype(np.uint8)
+    found = status == Status.QUANTIFIED
+
+    # Where the scans end in mid-peak, partners that elute apart are compared through the fitted shape alone.
+    doubt = _EXTRAPOLATION_DOUBT * np.log(recorded)
+    down = np.hypot(np.log(amount.best / amount.low), doubt)
+    up = np.hypot(np.log(np.where(present, amount.high, amount.bound) / amount.best), doubt)
+    height = np.where(found[:, None] & (channel_status == 0), amount.best * fits.unit[:, None], np.nan)
+    area = height * recorded_seconds.max(axis=1, keepdims=True)
+    least_clean = np.where(present, fits.of_channels("clean_share"), 1).min(axis=1).clip(0, 1)
+    quality = np.sqrt(least_clean) / (1 + np.where(present, (down + up) ** 2, 0).sum(axis=1))
+
+    apex_seconds = (clusters.seen_seconds + result["apex_seconds"])[:, None] - fits.lead_units * result["lead_seconds"][
+        :, None
+    ]
+    first_seconds, last_seconds = _windows(clusters, result, apex_seconds, whole=settings.scans is not None)
+    exchanged = found & present[:, -1] & (model.incorporation_k is not None)
+    return Areas(
+        status=status,
+        channel_status=channel_status,
+        area=present * area,
+        area_low=present * area * np.exp(-down),
+        area_high=area * np.exp(up),
+        height=present * height,
+        apex_seconds=np.clip(apex_seconds, first_seconds, last_seconds),
+        first_seconds=first_seconds,
+        last_seconds=last_seconds,
+        quality=np.where(found, quality, np.nan),
+        interference=result["interference"].astype(float),
+        fwhm_seconds=np.where(found, fits.fwhm_seconds(), np.nan),
+        error_ppm=np.where(found, result["offset_ppm"].astype(float), np.nan),
+        incorporation=np.where(exchanged, result["incorporation"].astype(float), np.nan),
+    )
+
+
+def _channel_status(
+    clusters: Clusters, fits: Fits, amount: Amounts, present: np.ndarray, recorded: np.ndarray
+) -> np.ndarray:
+    """A channel that was not found counts as absent only if it had a fair chance to show."""
+    clean_share = fits.of_channels("clean_share")
+    tallest = np.where(present, amount.best, 0).max(axis=1, keepdims=True)
+    covered = (clean_share < 0.3) & (amount.bound > 0.25 * tallest)
+    # What was found may then be another peptide, whose partner lies elsewhere.
+    doubtful = (tallest > 0) & (np.where(present, clean_share, 0).max(axis=1, keepdims=True) < 0.5)
+    in_range = (clusters.envelope * clusters.recorded[:, None]).sum(axis=2)
+    return np.select(
+        [in_range < 0.4, recorded < 0.25, ~present & (covered | doubtful)],
+        [Status.OUTSIDE_SCAN_RANGE, Status.TOO_FEW_SCANS, Status.INTERFERENCE],
+    ).astype(np.uint8)
+
+
+def _windows(
+    clusters: Clusters, result: np.ndarray, apex_seconds: np.ndarray, whole: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times of each channel's first and last scan above `WINDOW_LEVEL`, or of the `whole` matrix."""
+    start, end = (
+        apex_seconds + (sigmas * (1e9 if whole else result["sigma_seconds"]))[:, None]
+        for sigmas in reach_sigmas(WINDOW_LEVEL, result["tailing"], result["lingering"])
+    )
+    last_scan = clusters.scan_count[:, None] - 1
+    seconds = np.where(np.arange(clusters.seconds.shape[1]) <= last_scan, clusters.seconds, np.inf)[:, None]
+    first = np.minimum((seconds < start[..., None]).sum(axis=2), last_scan)
+    last = np.maximum((seconds <= end[..., None]).sum(axis=2) - 1, first)
+    return np.take_along_axis(clusters.seconds, first, axis=1), np.take_along_axis(clusters.seconds, last, axis=1)

@@ -1,0 +1,1 @@
+"""What one search gave: its tables of PSMs, peptides and proteins, and the cautions about them."""

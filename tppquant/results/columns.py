@@ -1,0 +1,34 @@
+"""Between the columns of a table and the arrays that the science takes."""
+
+import numpy as np
+
+from tppquant.ratio.areas import Ratios
+from tppquant.status import Status
+from tppquant.table import Table
+
+RATIO_COLUMNS = ("status", "heavy_to_light", "ci_low", "ci_high")
+
+_TEXTS = np.array([Status(code).text for code in range(len(Status))], object)
+_CODES = {status.text: status.value for status in Status}
+
+
+def channel_pairs(channels: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The (numerator, denominator) pairs that tables carry. The first is always heavy over light."""
+    return [("heavy", "light")] + ([("medium", "light"), ("heavy", "medium")] if "medium" in channels else [])
+
+
+def ratio_columns(pair: tuple[str, str]) -> tuple[str, str, str, str]:
+    """The names of a pair's status, ratio and interval columns."""
+    if pair == ("heavy", "light"):
+        return RATIO_COLUMNS
+    name = f"{pair[0]}_to_{pair[1]}"
+    return f"{name}_status", name, f"{name}_ci_low", f"{name}_ci_high"
+
+
+def ratio_table(ratios: Ratios, pair: tuple[str, str]) -> Table:
+    return dict(zip(ratio_columns(pair), (_TEXTS[ratios.status], *ratios[1:]), strict=True))
+
+
+def table_ratios(table: Table, pair: tuple[str, str], rows: np.ndarray | slice = slice(None)) -> Ratios:
+    status, *numbers = (table[name][rows] for name in ratio_columns(pair))
+    return Ratios(np.array([_CODES[name] for name in status.tolist()], np.uint8), *numbers)

@@ -1,0 +1,142 @@
+"""The peptide and protein tables, from a table of PSMs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.identifications.proteins import InferredProtein
+from tppquant.results.columns import channel_pairs, ratio_table, table_ratios
+from tppquant.robust import Z95
+from tppquant.rollup.grouping import Members, link_peptides
+from tppquant.rollup.normalisation import median_shift
+from tppquant.rollup.ratios import best_first, has_evidence, roll_up, roll_up_peaks
+from tppquant.rollup.significance import empirical_null_test
+from tppquant.status import Status
+from tppquant.table import Table, first_of_each, text_column
+
+MIN_PROTEINS_TO_NORMALISE = 5
+_MAIN_PAIR = ("heavy", "light")
+
+
+class RolledTables(NamedTuple):
+    peptides: Table
+    proteins: Table
+    peptide_of_psm: np.ndarray
+    members: Members
+
+
+class _Peptides(NamedTuple):
+    table: Table
+    of_psm: np.ndarray
+    trust: np.ndarray
+
+
+def roll_tables(psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein]) -> RolledTables:
+    """The tables that `data.results` describes. Columns that only describe a PSM are passed on if `psms` has them."""
+    peptides = _peptides(psms, channels)
+    members = link_peptides(proteins, peptides.table["peptide"].tolist())
+    table, members = _proteins(proteins, peptides, members, channels)
+    peptides.table["outlier"][members.peptide[members.outlier]] = True
+
+    log2_ratio = np.where(table["decoy"], np.nan, np.log2(table["heavy_to_light"]))
+    shift = median_shift(log2_ratio) if np.isfinite(log2_ratio).sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
+    for each in (table, peptides.table):
+        each["normalised_heavy_to_light"][:] = each["heavy_to_light"] / 2**shift
+    if np.isfinite(shift):
+        with np.errstate(divide="ignore", over="ignore"):
+            log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
+            # The geometric mean: the sum would rise with the very change that is being tested.
+            intensity = np.sqrt(table["light_area"] * table["heavy_area"])
+        test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error)
+        table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
+    return RolledTables(peptides.table, table, peptides.of_psm, members)
+
+
+def psm_trust(psms: Table) -> np.ndarray:
+    """The chance that a PSM's measurement is of the peptide it names.
+
+    Without a probability, the chance that no random match would have scored as well stands in.
+    """
+    by_expect = np.maximum(np.exp(-np.clip(np.nan_to_num(psms["expect"]), 0, 10)), 0.2)
+    identified = np.clip(np.where(np.isnan(psms["probability"]), by_expect, psms["probability"]), 0.01, 1)
+    return identified * (1 - 0.5 * (1 - np.clip(np.nan_to_num(psms["quality"], nan=1.0), 0, 1)) ** 2)
+
+
+def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
+    forms = psms["modified_peptide"].tolist()
+    numbers = {form: number for number, form in enumerate(sorted(set(forms)))}
+    peptide, count = np.array([numbers[form] for form in forms], np.int64), len(numbers)
+    trust, main = psm_trust(psms), table_ratios(psms, _MAIN_PAIR)
+    areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
+    # Pooled charges have one interval, so among equals the strongest ion leads.
+    order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))
+    best = np.empty(count, np.int64)
+    leaders = order[first_of_each(peptide[order])]
+    best[peptide[leaders]] = leaders
+    seen = order[has_evidence(main.status[order])]
+    ions = seen[first_of_each(peptide[seen], psms["peak"][seen], psms["charge"][seen])]
+    peaks = ions[first_of_each(peptide[ions], psms["peak"][ions])]
+
+    table = {name: psms[name][best] for name in ("peptide", "modified_peptide", "proteins", "decoy")}
+    for pair in channel_pairs(channels):
+        ratios = roll_up_peaks(peptide, count, table_ratios(psms, pair), trust, psms["peak"], psms["charge"])
+        table |= ratio_table(ratios, pair)
+    table |= {
+        "normalised_heavy_to_light": np.full(count, np.nan),
+        "outlier": np.zeros(count, bool),
+        "quality": psms["quality"][best],
+        "psms": np.bincount(peptide[seen], minlength=count),
+        "peaks": np.bincount(peptide[peaks], minlength=count),
+    }
+    table |= {name: _total(peptide[ions], area[ions], count) for name, area in areas.items()}
+    passed_on = ("sites", "run", "spectrum", "charge", "apex_seconds", *(f"{channel}_mz" for channel in channels))
+    table |= {name: psms[name][best] for name in passed_on if name in psms}
+    if len(channels) == 1:
+        table["status"][table["psms"] > 0] = Status.QUANTIFIED.text
+    surest = np.full(count, 0.01)
+    np.maximum.at(surest, peptide[seen], trust[seen])
+    return _Peptides(table, peptide, np.where(table["psms"] > 0, surest, trust[best]))
+
+
+def _proteins(
+    entries: Sequence[InferredProtein], peptides: _Peptides, members: Members, channels: tuple[str, ...]
+) -> tuple[Table, Members]:
+    count, links = len(entries), np.flatnonzero(members.weight > 0)
+    protein, rows = members.protein[links], members.peptide[links]
+    table = {
+        "protein": text_column(entry.name for entry in entries),
+        "indistinguishable": text_column(";".join(entry.indistinguishable) for entry in entries),
+        "description": text_column(entry.description for entry in entries),
+        "group": np.array([entry.group for entry in entries], np.int64),
+        "probability": np.array([entry.probability for entry in entries], float),
+        "decoy": np.array([entry.decoy for entry in entries], bool),
+    }
+    weight = members.weight[links]
+    rollups = {}
+    for pair in channel_pairs(channels):
+        ratios = table_ratios(peptides.table, pair, rows)
+        rollups[pair] = roll_up(protein, count, ratios, peptides.trust[rows] * weight, weight)
+        table |= ratio_table(rollups[pair].ratios, pair)
+    outlier = members.outlier.copy()
+    outlier[links] = rollups[_MAIN_PAIR].outlier
+
+    seen = peptides.table["psms"][rows] > 0
+    table |= {name: np.full(count, np.nan) for name in ("normalised_heavy_to_light", "p_value", "q_value")}
+    table |= {
+        "peptides": np.bincount(protein[seen], minlength=count),
+        "psms": np.bincount(protein, peptides.table["psms"][rows], count).astype(np.int64),
+        "outliers": np.bincount(members.protein[outlier], minlength=count),
+        "log2_spread": rollups[_MAIN_PAIR].log2_spread,
+    }
+    agreeing = seen & ~outlier[links]
+    for name in (f"{channel}_area" for channel in channels):
+        table[name] = _total(protein[agreeing], (peptides.table[name][rows] * weight)[agreeing], count)
+    if len(channels) == 1:
+        table["status"][table["peptides"] > 0] = Status.QUANTIFIED.text
+    return table, members._replace(outlier=outlier)
+
+
+def _total(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
+    """NaN, not zero, for a group with nothing to add up."""
+    return np.where(np.bincount(group, minlength=groups) > 0, np.bincount(group, values, groups), np.nan)

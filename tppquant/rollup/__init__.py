@@ -1,0 +1,1 @@
+"""From many ratios to one: protein groups, robust averages, normalisation and significance."""

@@ -1,0 +1,97 @@
+"""Which peptides speak for which proteins."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tppquant.identifications.proteins import InferredPeptide, InferredProtein
+
+
+class Members(NamedTuple):
+    """Which peptides belong to which proteins: a row for each link, sorted by protein."""
+
+    protein: np.ndarray  # rows of the proteins table
+    peptide: np.ndarray  # rows of the peptides table
+    weight: np.ndarray  # how far the peptide counts for this protein, from 0 (not at all) to 1
+    outlier: np.ndarray  # bool: it disagrees with the protein's other peptides
+
+
+class Identification(Protocol):
+    """What grouping needs of a PSM."""
+
+    @property
+    def sequence(self) -> str: ...
+    @property
+    def proteins(self) -> tuple[str, ...]: ...
+    @property
+    def decoy(self) -> bool: ...
+
+
+def group_proteins(psms: Iterable[Identification]) -> list[InferredProtein]:
+    """Stand in for a protXML, sorted by name.
+
+    Proteins with the same peptides are one entry, and a protein whose peptides all belong to a larger one is dropped.
+    A peptide that several of the rest share is split between them, which leaves it too little weight to count.
+    """
+    sequences_of: dict[str, set[str]] = {}
+    targets = set()
+    for sequence, proteins, decoy in {(psm.sequence, psm.proteins, psm.decoy) for psm in psms}:
+        for name in proteins:
+            sequences_of.setdefault(name, set()).add(sequence)
+        if not decoy:
+            targets.add(sequence)
+    names_of: dict[frozenset[str], list[str]] = {}
+    for name in sorted(sequences_of):
+        names_of.setdefault(frozenset(sequences_of[name]), []).append(name)
+    kept = _without_subsets(list(names_of))
+    owners = Counter(sequence for sequences in kept for sequence in sequences)
+    return [
+        InferredProtein(
+            name=names_of[sequences][0],
+            indistinguishable=tuple(names_of[sequences][1:]),
+            description="",
+            group=number,
+            probability=1.0,
+            decoy=not sequences <= targets,
+            peptides=tuple(InferredPeptide(each, 1 / owners[each], 1.0) for each in sorted(sequences)),
+        )
+        for number, sequences in enumerate(kept, 1)
+    ]
+
+
+def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str]) -> Members:
+    """Join proteins to the rows of a peptide table. ProteinProphet may have written L for I, so the two are one."""
+    rows_of: dict[str, list[int]] = {}
+    for row, sequence in enumerate(sequences):
+        rows_of.setdefault(_plain(sequence), []).append(row)
+    protein, peptide, weight = [], [], []
+    for index, entry in enumerate(proteins):
+        weights = dict.fromkeys((_plain(listed.sequence) for listed in entry.peptides), 0.0)
+        for sequence, counted in entry.counted_sequences().items():
+            weights[_plain(sequence)] = max(min(counted, 1.0), weights[_plain(sequence)])
+        for sequence, counted in weights.items():
+            for row in rows_of.get(sequence, ()):
+                protein.append(index)
+                peptide.append(row)
+                weight.append(counted)
+    links = np.array(protein, np.int64), np.array(peptide, np.int64)
+    return Members(*links, np.array(weight, float), np.zeros(len(weight), bool))
+
+
+def _plain(sequence: str) -> str:
+    return sequence.replace("I", "L")
+
+
+def _without_subsets(groups: list[frozenset[str]]) -> list[frozenset[str]]:
+    holding: dict[str, list[frozenset[str]]] = {}
+    for group in groups:
+        for sequence in group:
+            holding.setdefault(sequence, []).append(group)
+    # A larger group must hold this one's rarest peptide, so only those few are compared.
+    return [
+        group
+        for group in groups
+        if not any(group < other for other in min((holding[sequence] for sequence in group), key=len))
+    ]

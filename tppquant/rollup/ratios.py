@@ -1,0 +1,163 @@
+"""One ratio from many: PSMs to peptides, and peptides to proteins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.ratio.areas import Ratios
+from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES, STRAY_SHARE, Observations, find_consensus
+from tppquant.status import Status
+from tppquant.table import first_of_each
+
+# Student's t spans 2.57 scales, and carries the information of the normal error that it stands for at 2.26.
+_SCALES_IN_HALF_INTERVAL = 2.4
+_UNKNOWN_HALF_INTERVAL = 0.5  # natural logarithms, as are the next two
+_WIDEST_HALF_INTERVAL = 5.0
+_FURTHEST_VALUE = 250.0  # beyond any measurement, and leaves a float room for the interval
+
+
+class Rollup(NamedTuple):
+    """A row for each group, except `outlier`."""
+
+    ratios: Ratios
+    log2_spread: np.ndarray  # the standard deviation of the members that agree; NaN under two
+    outlier: np.ndarray  # bool, for each member
+
+
+def has_evidence(status: np.ndarray) -> np.ndarray:
+    """Whether a status comes with a ratio or a bound."""
+    return status <= Status.HEAVY_ONLY
+
+
+def roll_up(
+    group: np.ndarray,
+    groups: int,
+    members: Ratios,
+    trust: np.ndarray | None = None,
+    weight: np.ndarray | None = None,
+    scatter: np.ndarray = BETWEEN_PEPTIDES,
+) -> Rollup:
+    """Join ratios and bounds robustly, by `group` (from 0 to `groups`). The order of the members does not matter.
+
+    `trust` is the chance that a member was rightly identified and fitted, and `weight` the part of one independent
+    measurement that it amounts to. A group without evidence takes the status of the member that came nearest to some.
+    """
+    status = np.full(groups, 255, np.uint8)
+    np.minimum.at(status, group, np.where(has_evidence(members.status), Status.NO_SIGNAL, members.status))
+    status[status == 255] = Status.NO_USABLE_PEPTIDE
+    ratio, low, high, spread = np.full((4, groups), np.nan)
+    result = Rollup(Ratios(status, ratio, low, high), spread, np.zeros(len(group), bool))
+    ones = np.ones(len(group))
+    rows, observations = _observe(group, members, ones if trust is None else trust, ones if weight is None else weight)
+    if not rows.size:
+        return result
+
+    present = group[rows[observations.starts]]
+    fit = find_consensus(observations, scatter)
+    side, conflict, bound = _bounds(observations)
+    # Bounds win only if they leave no measured ratio standing.
+    measured, bounded = (
+        np.maximum.reduceat(np.where(kind, fit.agreement, 0), observations.starts)
+        for kind in (observations.side == 0, observations.side != 0)
+    )
+    cases = [(measured >= 0.5) | (measured > bounded), conflict, side < 0]
+    status[present] = np.select(
+        cases, [Status.QUANTIFIED, Status.CONFLICTING_EVIDENCE, Status.LIGHT_ONLY], Status.HEAVY_ONLY
+    )
+    ratio[present] = np.where(cases[0], np.exp(fit.centre), np.nan)
+    low[present] = np.select(cases, [np.exp(fit.low), np.nan, 0.0], np.exp(bound))
+    high[present] = np.select(cases, [np.exp(fit.high), np.nan, np.exp(bound)], np.inf)
+    own = observations.group
+    outlier = np.where(cases[0][own], fit.agreement < 0.5, conflict[own] | (observations.side != side[own]))
+    result.outlier[rows] = outlier
+    spread[present] = _spread(observations, fit.centre, ~outlier & (observations.side == 0)) / np.log(2)
+    return result
+
+
+def roll_up_peaks(
+    peptide: np.ndarray, peptides: int, psms: Ratios, trust: np.ndarray, peak: np.ndarray, charge: np.ndarray
+) -> Ratios:
+    """Peptides from PSMs, counting each chromatographic peak once however many PSMs and charges hit it.
+
+    The best PSM speaks for each charge of a peak, and together the charges weigh as much as the surest of them. A
+    peptide with a single measurement keeps it as it is.
+    """
+    rows = np.flatnonzero(has_evidence(psms.status))
+    rows = rows[best_first(Ratios(*(column[rows] for column in psms)), trust[rows])]
+    surest = np.zeros(peak.max(initial=0) + 1)
+    np.maximum.at(surest, peak[rows], trust[rows])
+    rows = rows[first_of_each(peptide[rows], peak[rows], charge[rows])]
+    # Pooled charges have one interval, but for the last digits.
+    with np.errstate(over="ignore"):
+        ends = [end[rows].astype(np.float32) for end in (psms.ci_low, psms.ci_high)]
+    rows = rows[first_of_each(peptide[rows], peak[rows], *ends)]
+    alone = np.bincount(peptide[rows], minlength=peptides)[peptide[rows]] == 1
+    joined = np.concatenate([rows[~alone], np.flatnonzero(~has_evidence(psms.status))])
+    vote = np.ones(len(peak))
+    vote[rows] = _peak_votes(peak[rows], _width(psms)[rows])
+    members = Ratios(*(column[joined] for column in psms))
+    ratios = roll_up(peptide[joined], peptides, members, surest[peak[joined]], vote[joined], BETWEEN_PEAKS).ratios
+    for column, own in zip(ratios, psms, strict=True):
+        column[peptide[rows[alone]]] = own[rows[alone]]
+    return ratios
+
+
+def best_first(ratios: Ratios, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
+    """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
+    return np.lexsort(
+        (*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(_width(ratios) / trust, 9), ratios.status)
+    )
+
+
+def _width(ratios: Ratios) -> np.ndarray:
+    """Infinite for a bound, and for an interval too wide for a float."""
+    with np.errstate(all="ignore"):
+        return np.log(ratios.ci_high / ratios.ci_low)
+
+
+def _peak_votes(peak: np.ndarray, width: np.ndarray) -> np.ndarray:
+    precision = np.clip(np.nan_to_num(width, nan=np.inf), 1e-3, 2 * _WIDEST_HALF_INTERVAL) ** -2
+    highest = np.zeros(peak.max(initial=0) + 1)
+    np.maximum.at(highest, peak, precision)
+    return highest[peak] / np.bincount(peak, precision)[peak]
+
+
+def _observe(
+    group: np.ndarray, members: Ratios, trust: np.ndarray, weight: np.ndarray
+) -> tuple[np.ndarray, Observations]:
+    """The members that have a ratio or a bound, in an order that depends only on their values."""
+    side = np.select([members.status == Status.LIGHT_ONLY, members.status == Status.HEAVY_ONLY], [-1, 1], 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = np.log(np.select([side < 0, side > 0], [members.ci_high, members.ci_low], members.heavy_to_light))
+        halves = np.array([value - np.log(members.ci_low), np.log(members.ci_high) - value])
+    halves[:, side != 0] = np.nan
+    halves = np.clip(np.nan_to_num(halves, nan=_UNKNOWN_HALF_INTERVAL), 0, _WIDEST_HALF_INTERVAL)
+    down, up = halves / _SCALES_IN_HALF_INTERVAL
+    # A missing partner without a bound still says that the other one is the larger.
+    value = np.where((side != 0) & ~np.isfinite(value), 0.0, value)
+    rows = np.flatnonzero(has_evidence(members.status) & np.isfinite(value) & (weight > 0))
+    value = np.clip(value, -_FURTHEST_VALUE, _FURTHEST_VALUE)
+    rows = rows[np.lexsort([column[rows] for column in (weight, trust, up, down, side, value, group)])]
+    sure = (1 - STRAY_SHARE) * np.clip(trust, 0.05, 1)
+    return rows, Observations(group, value, side, down, up, sure, weight).take(rows)
+
+
+def _bounds(observations: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each group: the side that its bounds favour, whether the other side has near as many, and the joint bound.
+
+    That is the tightest quartile of the bounds, as the very tightest is the likeliest to be of another peptide.
+    """
+    votes = observations.trust * observations.weight
+    under, over = (observations.total(np.where(observations.side == side, votes, 0)) for side in (-1, 1))
+    side = np.where(under > over, -1, 1)
+    agreeing = observations.side == side[observations.group]
+    order = np.lexsort((-observations.side * observations.value, ~agreeing, observations.group))
+    quartile = np.maximum(observations.total(1 * agreeing) - 1, 0) // 4
+    conflict = 1.5 * np.minimum(under, over) > np.maximum(under, over)
+    return side, conflict, observations.value[order[observations.starts + quartile]]
+
+
+def _spread(observations: Observations, centre: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    squares = observations.total(np.where(counted, (observations.value - centre[observations.group]) ** 2, 0))
+    count = observations.total(1 * counted)
+    return np.where(count > 1, np.sqrt(squares / np.maximum(count - 1, 1)), np.nan)

@@ -1,0 +1,1 @@
+"""A run's MS1 scans: centroiding, sorting them into series, and placing PSMs in them."""

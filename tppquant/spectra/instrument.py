@@ -1,0 +1,58 @@
+"""What the peak lists alone say of the instrument: its noise floor and how close two peaks can be."""
+
+import numpy as np
+
+from tppquant.extract.run_model import MERGE_REFERENCE_MZ
+from tppquant.spectra.scans import Scans
+
+_SAMPLED_PEAKS = 192
+_CLOSE_PPM = 200.0
+_CROWD = 50  # a scan with this many peaks holds noise peaks too
+
+
+def noise_floors(scans: Scans) -> np.ndarray:
+    """For each scan, the intensity under which it records next to nothing. It follows the ion injection time."""
+    count = scans.stops - scans.starts
+    filled = np.flatnonzero(count)
+    if not len(filled):
+        return np.ones(len(count))
+    sample = scans.starts[filled, None] + (count[filled, None] * np.arange(_SAMPLED_PEAKS)) // _SAMPLED_PEAKS
+    rank = _SAMPLED_PEAKS // 64  # not the minimum: centroiding leaves a few stray specks
+    ordered = np.sort(scans.intensity[sample], axis=1)
+    # Where noise is not cut off sharply, as in a TOF, its bulk says more than its lower end.
+    lowest = np.maximum(ordered[:, rank], np.where(count[filled] >= _CROWD, 0.5 * ordered[:, _SAMPLED_PEAKS // 4], 0))
+    # A scan with few peaks may hold no weak one, so it takes the level of the run's quieter scans.
+    quiet = np.quantile(lowest, 0.2)
+    floors = np.full(len(count), quiet, float)
+    floors[filled] = np.where(count[filled] >= _CROWD, lowest, np.minimum(lowest, quiet))
+    return floors
+
+
+def _gaps(scans: Scans) -> tuple[np.ndarray, np.ndarray]:
+    """The m/z of the centroids of some scans, and each one's distance in ppm from the one before."""
+    picked = np.unique(np.linspace(0, len(scans.seconds) - 1, 60).astype(int))
+    spectra = [scans.mz[scans.starts[scan] : scans.stops[scan]] for scan in picked]
+    mz = np.concatenate([spectrum[1:] for spectrum in spectra])
+    return mz, np.concatenate([np.diff(spectrum) for spectrum in spectra]) / mz * 1e6
+
+
+def lacks_close_peaks(scans: Scans) -> bool:
+    """True at unit resolution, and of a very sparse run."""
+    gap_ppm = _gaps(scans)[1]
+    return len(gap_ppm) > 1500 and bool(np.mean(gap_ppm < _CLOSE_PPM) < 0.03)
+
+
+def estimate_merging(scans: Scans) -> tuple[float, float] | None:
+    """`merge_ppm` and `merge_exponent`, from the smallest gaps between centroids; None if the run is too sparse."""
+    mz, gap_ppm = _gaps(scans)
+    close = gap_ppm < _CLOSE_PPM
+    if close.sum() < 300:
+        return None
+    mz, gap_ppm = mz[close], gap_ppm[close]
+    upper = mz > np.median(mz)
+    (low_mz, low_ppm), (high_mz, high_ppm) = (
+        (np.median(mz[half]), max(np.quantile(gap_ppm[half], 0.05), 1.0)) for half in (~upper, upper)
+    )
+    exponent = float(np.clip(np.log(high_ppm / low_ppm) / np.log(high_mz / low_mz * 1.01), 0, 0.5))
+    merge_ppm = np.sqrt(low_ppm * high_ppm) * (MERGE_REFERENCE_MZ / np.sqrt(low_mz * high_mz)) ** exponent
+    return float(merge_ppm), exponent

@@ -1,0 +1,35 @@
+"""What the reader of a spectrum file yields."""
+
+from collections.abc import Callable
+from math import inf, nan
+from typing import NamedTuple
+
+import numpy as np
+
+Peaks = tuple[np.ndarray, np.ndarray]  # m/z and intensity
+
+
+class Acquisition(NamedTuple):
+    """How a spectrum was recorded. Many spectra share one."""
+
+    level: int  # 0 if the file gives none, as for a UV spectrum
+    polarity: int = 0  # 0 if the file gives none
+    faims_volts: float | None = None
+    analyser: str = ""  # any name that tells two analysers of one run apart
+    low_resolution: bool = False  # an ion trap or a quadrupole
+    narrow: bool = False  # a SIM, zoom or BoxCar scan rather than a full one
+    centroided: bool | None = None
+    mobility: bool = False  # one step of an ion mobility frame, or a whole frame
+
+
+class Spectrum(NamedTuple):
+    """One spectrum as its file states it."""
+
+    native_id: str
+    seconds: float  # NaN if the file gives none
+    acquisition: Acquisition
+    precursor_mz: float = nan
+    precursor_id: str = ""  # the spectrum that the precursor was picked from
+    low_mz: float = 0.0  # MS1 only, as is the rest
+    high_mz: float = inf
+    decode: Callable[[], Peaks] | None = None  # may be called later and from any thread

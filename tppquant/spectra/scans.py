@@ -1,0 +1,48 @@
+"""The MS1 centroids of a run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Scans:
+    """MS1 scans that may share a trace (one analyser, polarity and FAIMS voltage), in order of time.
+
+    Scan `i` holds `mz[starts[i]:stops[i]]`, ascending, with positive intensities. Several series may share the
+    two peak arrays.
+    """
+
+    seconds: np.ndarray  # float64, as are the m/z limits
+    numbers: np.ndarray  # int64: the file's own scan numbers
+    low_mz: np.ndarray  # the range each scan recorded; 0 and infinity where the file does not say
+    high_mz: np.ndarray
+    starts: np.ndarray  # int64
+    stops: np.ndarray
+    mz: np.ndarray  # float64
+    intensity: np.ndarray  # float32
+    faims_volts: float = float("nan")
+    polarity: int = 1
+
+
+@dataclass(frozen=True)
+class SpectrumIndex:
+    """Every spectrum of a file, of any level, in the file's order."""
+
+    native_ids: list[str]
+    numbers: np.ndarray  # int64; -1 where the id holds no scan number
+    seconds: np.ndarray
+    levels: np.ndarray
+    precursor_mz: np.ndarray
+    series: np.ndarray  # int64: the MS1 series that shows this spectrum's ions; -1 if there is none
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """A run's MS1 centroids, with one series for each polarity and FAIMS voltage. The main one comes first."""
+
+    path: Path
+    series: list[Scans]
+    index: SpectrumIndex
+    notes: list[str]  # each names the file

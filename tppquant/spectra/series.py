@@ -1,0 +1,158 @@
+"""Which MS1 scans may share a trace, and which of those traces shows each spectrum's ions."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.spectra.records import Spectrum
+from tppquant.spectra.scans import Scans, SpectrumIndex
+
+_NUMBER_KEYS = ("scan=", "scanId=", "spectrum=")
+_FUNCTION = re.compile(r"function=(\d{1,9})")
+_RIVAL_SHARE = 0.1  # an analyser with fewer scans than this share of another's cannot trace a peak
+
+Condition = tuple[int, float | None]  # polarity and FAIMS voltage
+
+
+class Survey(NamedTuple):
+    """One MS1 scan whose centroids have been stored."""
+
+    position: int  # in the file
+    start: int
+    stop: int
+
+
+def arrange(
+    spectra: Sequence[Spectrum], surveys: Sequence[Survey], mz: np.ndarray, intensity: np.ndarray
+) -> tuple[list[Scans], SpectrumIndex, list[str]]:
+    """Sort a run's MS1 scans into series. The text says what was left out."""
+    native_ids = [spectrum.native_id for spectrum in spectra]
+    numbers = np.array(list(map(scan_number, native_ids)), np.int64)
+    seconds = np.array([spectrum.seconds for spectrum in spectra])
+    spectra = _with_faims_from_fragments(spectra)
+    chosen = _choose_analysers(spectra, surveys)
+    series = []
+    for (polarity, volts), members in chosen.items():
+        rows = np.array(members, np.int64)
+        positions, starts, stops = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
+        low_mz, high_mz = np.array([_recorded_range(spectra[position]) for position in positions]).T.copy()
+        series.append(
+            Scans(
+                seconds=seconds[positions],
+                numbers=np.where(numbers[positions] >= 0, numbers[positions], positions + 1),
+                low_mz=low_mz,
+                high_mz=high_mz,
+                starts=starts,
+                stops=stops,
+                mz=mz,
+                intensity=intensity,
+                faims_volts=nan if volts is None else volts,
+                polarity=polarity,
+            )
+        )
+    index = SpectrumIndex(
+        native_ids=native_ids,
+        numbers=numbers,
+        seconds=seconds,
+        levels=np.array([spectrum.acquisition.level for spectrum in spectra], np.int64),
+        precursor_mz=np.array([spectrum.precursor_mz for spectrum in spectra]),
+        series=_series_of_each(spectra, list(chosen)),
+    )
+    notes = []
+    if unused := len(surveys) - sum(map(len, chosen.values())):
+        notes.append(f"{unused} MS1 scans of another kind (ion trap, SIM or lock mass) were not used")
+    if all(spectra[members[0].position].acquisition.low_resolution for members in chosen.values()):
+        notes.append("the MS1 scans come from a low-resolution analyser, which may not resolve isotope peaks")
+    return series, index, notes
+
+
+def scan_number(native_id: str) -> int:
+    """The number that a search engine would call the scan, or -1."""
+    for key in _NUMBER_KEYS:
+        _, found, text = native_id.rpartition(key)
+        if found:
+            text = text.partition(" ")[0]
+            break
+    return int(text) if text.isdecimal() and len(text) < 19 else -1
+
+
+def _recorded_range(spectrum: Spectrum) -> tuple[float, float]:
+    return (spectrum.low_mz, spectrum.high_mz) if spectrum.low_mz < spectrum.high_mz else (0.0, inf)
+
+
+def _with_faims_from_fragments(spectra: Sequence[Spectrum]) -> Sequence[Spectrum]:
+    """mzXML may state voltages for MS2 alone. An MS1 scan then has that of the precursors picked from it."""
+    stated = {how for how in {spectrum.acquisition for spectrum in spectra} if how.faims_volts is not None}
+    if not stated or any(how.level == 1 for how in stated):
+        return spectra
+    picked: dict[str, set[float | None]] = defaultdict(set)
+    previous = ""
+    for spectrum in spectra:
+        if spectrum.acquisition.level == 1:
+            previous = spectrum.native_id
+        elif spectrum.acquisition in stated:
+            picked[spectrum.precursor_id or previous].add(spectrum.acquisition.faims_volts)
+    everywhere = {how.faims_volts for how in stated}
+
+    def completed(survey: Spectrum) -> Spectrum:
+        volts, *others = picked.get(survey.native_id, everywhere)
+        return survey if others else survey._replace(acquisition=survey.acquisition._replace(faims_volts=volts))
+
+    return [completed(spectrum) if spectrum.acquisition.level == 1 else spectrum for spectrum in spectra]
+
+
+class _Source(NamedTuple):
+    """What made a scan. The lower one sorts, the better it is to measure in."""
+
+    low_resolution: bool
+    narrow: bool
+    function: int  # Waters records its lock mass in a later function
+    analyser: str
+
+
+def _choose_analysers(spectra: Sequence[Spectrum], surveys: Sequence[Survey]) -> dict[Condition, list[Survey]]:
+    """For each condition the scans of its best source; positive ions and long series first."""
+    groups: dict[Condition, dict[_Source, list[Survey]]] = defaultdict(lambda: defaultdict(list))
+    for survey in surveys:
+        native_id, _, how = spectra[survey.position][:3]
+        function = _FUNCTION.match(native_id)
+        source = _Source(how.low_resolution, how.narrow, int(function[1]) if function else 0, how.analyser)
+        groups[how.polarity or 1, how.faims_volts][source].append(survey)
+    chosen = {}
+    for condition, rivals in groups.items():
+        enough = _RIVAL_SHARE * max(map(len, rivals.values()))
+        ranks = {source: (len(scans) < enough, source[:3], -len(scans)) for source, scans in rivals.items()}
+        chosen[condition] = rivals[min(ranks, key=ranks.__getitem__)]
+    return dict(sorted(chosen.items(), key=lambda item: (-item[0][0], -len(item[1]))))
+
+
+def _series_of_each(spectra: Sequence[Spectrum], conditions: list[Condition]) -> np.ndarray:
+    """By the spectrum's own polarity and voltage; where those leave a choice, by its precursor's spectrum."""
+    fitting = {
+        how: [
+            series
+            for series, (polarity, volts) in enumerate(conditions)
+            if how.level and how.polarity in (0, polarity) and how.faims_volts in (None, volts)
+        ]
+        for how in {spectrum.acquisition for spectrum in spectra}
+    }
+    for how, options in fitting.items():
+        if how.level == 1:
+            fitting[how] = [series for series in options if conditions[series] == (how.polarity or 1, how.faims_volts)]
+    by_id: dict[str, int] = {}
+    result, previous = [], -1
+    for spectrum in spectra:
+        options = fitting[spectrum.acquisition]
+        if len(options) > 1:
+            parent = by_id.get(spectrum.precursor_id, previous)
+            series = parent if parent in options else -1
+        else:
+            series = options[0] if options else -1
+        if spectrum.acquisition.level == 1:
+            previous = by_id[spectrum.native_id] = series
+        result.append(series)
+    return np.array(result, np.int64)

@@ -1,0 +1,133 @@
+"""The tables of a comparison. Their columns are described in `data.comparison`."""
+
+import numpy as np
+
+from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.robust import group_median
+from tppquant.rollup.normalisation import median_shift
+from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
+from tppquant.status import Status
+from tppquant.study.contrasts import Contrast
+from tppquant.study.ions import Ions, RunIons
+from tppquant.study.layout import Layout
+from tppquant.study.matching import Matched
+from tppquant.study.matrix import Matrix
+from tppquant.table import Table, text_column
+
+
+def protein_columns(ions: Ions, matrix: Matrix) -> Table:
+    counted = np.flatnonzero(np.isfinite(matrix.raw).any(axis=1) & (ions.protein >= 0))
+    counted = counted[np.unique(ions.precursors.peptide[counted], return_index=True)[1]]
+    return {
+        "protein": text_column(protein.name for protein in ions.proteins),
+        "indistinguishable": text_column(";".join(protein.indistinguishable) for protein in ions.proteins),
+        "peptides": np.bincount(ions.protein[counted], minlength=len(ions.proteins)),
+    }
+
+
+def ion_columns(ions: Ions, matched: Matched) -> Table:
+    features, names = matched.features, [protein.name for protein in ions.proteins]
+    return {
+        **_identity(ions),
+        "mz": ions.precursors.mass_da[:, 0] / ions.precursors.charge + PROTON_DA,
+        "retention_seconds": group_median(features.ion[features.used], features.apex_seconds[features.used], len(ions)),
+        "protein": text_column([*names, ""])[ions.protein],
+        "proteins": text_column(";".join(names[owner] for owner in owners) for owners in ions.owners),
+    }
+
+
+def sample_columns(layout: Layout, normalised: np.ndarray, raw: np.ndarray) -> Table:
+    return {
+        f"{prefix}log2_{sample.name}": np.ascontiguousarray(column)
+        for prefix, matrix in (("", normalised), ("raw_", raw))
+        for sample, column in zip(layout.samples, matrix.T, strict=True)
+    }
+
+
+def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tuple[str, ...]) -> Table:
+    features, areas = matched.features, matched.features.areas
+    raised = sum((flag << bit for bit, flag in enumerate(matched.flags.values())), np.zeros(len(areas), np.int64))
+    flag_texts = text_column(
+        ";".join(name for bit, name in enumerate(matched.flags) if code >> bit & 1)
+        for code in range(2 ** len(matched.flags))
+    )
+    table = {
+        "run": text_column(run.name for run in layout.runs)[features.run],
+        "ion": features.ion,
+        **{name: column[features.ion] for name, column in _identity(ions).items()},
+        "source": text_column(["identified", "transferred"])[1 * features.transferred],
+        "status": text_column(status.text for status in Status)[areas.status],
+        "flags": flag_texts[raised],
+        "used": features.used,
+        "transfer_q_value": features.transfer_q_value,
+        "apex_seconds": features.apex_seconds,
+        **{name: getattr(areas, name) for name in ("fwhm_seconds", "error_ppm", "quality", "interference")},
+    }
+    for number, channel in enumerate(channels):
+        table |= {f"{channel}_area": areas.area[:, number], f"{channel}_height": areas.height[:, number]}
+    order = np.lexsort((features.ion, features.run))
+    return {name: column[order] for name, column in table.items()}
+
+
+def sample_table(layout: Layout, matrix: Matrix, channels: tuple[str, ...]) -> Table:
+    runs_of: dict[int, list[str]] = {}
+    for run in layout.runs:
+        runs_of.setdefault(run.mixture, []).append(run.name)
+    return {
+        "sample": text_column(sample.name for sample in layout.samples),
+        "condition": text_column(sample.condition for sample in layout.samples),
+        "replicate": text_column(sample.replicate for sample in layout.samples),
+        "channel": text_column(channels[sample.channel] for sample in layout.samples),
+        "mixture": np.array([sample.mixture + 1 for sample in layout.samples]),
+        "runs": text_column(";".join(runs_of[sample.mixture]) for sample in layout.samples),
+        "ions": np.isfinite(matrix.raw).sum(axis=0),
+        "log2_shift": np.array([median_shift(column) for column in (matrix.raw - matrix.normalised).T]),
+    }
+
+
+def run_table(layout: Layout, runs: list[RunIons], matched: Matched) -> Table:
+    features = matched.features
+
+    def count(chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(features.run[chosen], minlength=len(runs))
+
+    return {
+        "run": text_column(run.name for run in layout.runs),
+        "file": text_column(str(run.pepxml) for run in layout.runs),
+        "spectra": text_column(str(run.spectra) for run in layout.runs),
+        "mixture": np.array([run.mixture + 1 for run in layout.runs]),
+        "fraction": np.array([run.fraction for run in layout.runs]),
+        "identified": count(features.used & ~features.transferred),
+        "flagged": count(np.any([np.zeros_like(features.used), *matched.flags.values()], axis=0)),
+        "transfer_candidates": matched.transfer_candidates,
+        "transferred": count(features.transferred),
+        "decoy_transfers": matched.decoy_transfers,
+        "offset_ppm": np.array([np.median(run.models[0].model.offset_ppm) if run.models else np.nan for run in runs]),
+        "alignment_sd_seconds": np.array(
+            [matched.alignments[run].sd_seconds if run in matched.alignments else np.nan for run in range(len(runs))]
+        ),
+    }
+
+
+def significance_notes(contrasts: list[Contrast]) -> list[str]:
+    notes = []
+    if any(contrast.test == "empirical_null" for contrast in contrasts):
+        notes.append(
+            "There are no biological replicates, so a p-value says only how far a protein stands out from the others "
+            "(an empirical null), not that the change would be seen again."
+        )
+    if untested := [contrast.name for contrast in contrasts if contrast.test == "none"]:
+        notes.append(
+            f"No test was made for {', '.join(untested)}: that needs proteins that were measured in replicates, "
+            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins."
+        )
+    return notes
+
+
+def _identity(ions: Ions) -> Table:
+    columns = {
+        "peptide": text_column(ions.sequences),
+        "modified_peptide": text_column(ions.forms),
+        "charge": ions.precursors.charge,
+    }
+    return columns | ({"faims_volts": ions.faims_volts} if np.isfinite(ions.faims_volts).any() else {})

@@ -1,0 +1,170 @@
+"""Measuring a peptide in the runs that did not identify it, with false transfers counted by decoys."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
+from tppquant.robust import group_median, median_of_others, robust_sd
+from tppquant.study.alignment import Alignment, from_common, to_common
+from tppquant.study.flags import traits
+from tppquant.study.ions import Features, Ions, RunIons, apex_of, concatenate, has_signal
+
+# Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
+_BAND_DA = 1.000495
+_DECOY_BANDS = np.array([7, -7, 9, -9, 11, -11, 13, -13, 8, -8, 10, -10])  # clear of the peptide's own isotopes
+_ENOUGH_DECOYS = 2000
+_STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
+_LEAST_SD = (0.08, 0.3)  # of the traits
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Ions that other runs identified, to be looked for in one run at `precursors.seconds`."""
+
+    ion: np.ndarray  # numbered over the whole study
+    faims_volts: np.ndarray
+    precursors: Precursors
+
+
+@dataclass(frozen=True)
+class Sought:
+    """What was found where the candidates should be, and at masses where they should not."""
+
+    targets: Areas
+    decoys: Areas  # whole copies of the candidates, one after another
+
+
+class Expectation(NamedTuple):
+    """What a true transfer into one run looks like, in the `traits` of its peak."""
+
+    identified: Areas
+    usual: np.ndarray  # (ions, traits): in the runs that identified the ion
+    carried: np.ndarray  # bool (traits,): whether `usual` foretells this run's
+    sd: np.ndarray  # (traits,)
+
+
+class Accepted(NamedTuple):
+    features: Features
+    decoy_transfers: float  # for one decoy a candidate
+
+
+def common_times(
+    features: Features, scale: dict[int, Alignment], rows_of: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of a scale's runs, and their apexes on that scale."""
+    apex_seconds = features.apex_seconds
+    times = [to_common(alignment, apex_seconds[rows_of[run]]) for run, alignment in scale.items()]
+    return np.concatenate([rows_of[run] for run in scale]), np.concatenate(times)
+
+
+def retention_outliers(features: Features, scales: list[dict[int, Alignment]], runs: int) -> np.ndarray:
+    """Identifications that elute far from where most runs have the ion: another peak, or a wrong match."""
+    stray = np.zeros(len(features.run), bool)
+    rows_of = features.by_run(runs, features.used)
+    for scale in scales:
+        rows, seconds = common_times(features, scale, rows_of)
+        limits = [
+            max(_STRAY_SD * alignment.sd_seconds, _STRAY_WIDTHS * _typical_width(features.areas.take(rows_of[run])))
+            for run, alignment in scale.items()
+        ]
+        ion, limit = features.ion[rows], np.repeat(limits, [len(rows_of[run]) for run in scale])
+        # The feature nearest the middle stands for the ion. Of two that disagree, the taller is believed.
+        distance = np.abs(seconds - group_median(ion, seconds, ion.max() + 1)[ion])
+        order = np.lexsort((-features.areas.area[rows, 0], np.round(distance / limit.max(), 1), ion))
+        believed = np.zeros(ion.max() + 1)
+        believed[ion[order[::-1]]] = seconds[order[::-1]]
+        stray[rows] = np.abs(seconds - believed[ion]) > limit
+    return stray
+
+
+def candidates(
+    ions: Ions, features: Features, scales: list[dict[int, Alignment]], fractions: np.ndarray, runs: Sequence[RunIons]
+) -> Iterator[tuple[int, Candidates]]:
+    """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified."""
+    donors_of, used_of = (features.by_run(len(runs), features.used & extra) for extra in (features.trusted, True))
+    for scale in scales:
+        for fraction in np.unique(fractions[list(scale)]):
+            near = {run: alignment for run, alignment in scale.items() if abs(fractions[run] - fraction) <= 1}
+            rows, seconds = common_times(features, near, donors_of)
+            common_seconds = group_median(features.ion[rows], seconds, len(ions))
+            for run in (run for run in scale if fractions[run] == fraction):
+                expected = from_common(scale[run], common_seconds)
+                expected[features.ion[used_of[run]]] = np.nan
+                recorded = np.isin(*(np.nan_to_num(v, nan=np.inf) for v in (ions.faims_volts, runs[run].faims_volts)))
+                # A peak whose apex is just outside the run is still nearly half in it.
+                inside = np.clip(expected, runs[run].first_seconds, runs[run].last_seconds)
+                ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= _typical_width(runs[run].areas) / 4))
+                if len(ion):
+                    wanted = replace(ions.precursors.take(ion), seconds=inside[ion], trusted=np.zeros(len(ion), bool))
+                    yield run, Candidates(ion, ions.faims_volts[ion], wanted)
+
+
+def decoys_of(targets: Precursors) -> list[Precursors]:
+    """Copies at the same times and other masses. Few targets get several copies, so that 1% can still be told."""
+    copies = min(-(-_ENOUGH_DECOYS // len(targets)), len(_DECOY_BANDS))
+    bands = [_DECOY_BANDS[(targets.peptide + copy) % len(_DECOY_BANDS)] for copy in range(copies)]
+    label_bands = np.rint(np.ptp(targets.mass_da, axis=1))
+    shifts_da = [_BAND_DA * (each + np.sign(each) * label_bands) for each in bands]
+    return [replace(targets, mass_da=targets.mass_da + shift_da[:, None]) for shift_da in shifts_da]
+
+
+def expectations(features: Features, runs: int, ions: int) -> list[Expectation]:
+    """For each run. A peptide brings its own peak width and mass error along, where shared ions show that it does."""
+    rows_of = features.by_run(runs, features.used)
+    identified = [features.areas.take(rows) for rows in rows_of]
+    own, ion = np.concatenate([traits(areas, areas) for areas in identified]), features.ion[np.concatenate(rows_of)]
+    usual = np.column_stack([group_median(ion, trait, ions) for trait in own.T])
+    surprise = own - np.column_stack([median_of_others(ion, trait) for trait in own.T])
+    edges = np.cumsum([len(rows) for rows in rows_of])[:-1]
+    found = []
+    for areas, alone, paired in zip(identified, np.split(own, edges), np.split(surprise, edges), strict=True):
+        sd = np.array([[robust_sd(trait[np.isfinite(trait)]) for trait in each.T] for each in (alone, paired)])
+        found.append(Expectation(areas, usual, sd[1] < sd[0], np.fmax(np.fmin(*sd), _LEAST_SD)))
+    return found
+
+
+def accept(
+    run: int, wanted: Candidates, found: Sought, like: Expectation, alignment: Alignment, fdr: float
+) -> Accepted:
+    """The transfers that score so well that decoys put the false ones among them at `fdr` or less."""
+    copies = len(found.decoys) // len(found.targets)
+    ion, seconds = (np.tile(column, 1 + copies) for column in (wanted.ion, wanted.precursors.seconds))
+    score = _score(concatenate([found.targets, found.decoys]), ion, seconds, like, alignment)
+    targets, decoys = np.split(score, [len(found.targets)])
+    q_value = decoy_q_values(targets, decoys, copies)
+    rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
+    no = np.zeros(len(rows), bool)
+    features = Features(np.full(len(rows), run), wanted.ion[rows], found.targets.take(rows), no, ~no, q_value[rows])
+    return Accepted(features, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
+
+
+def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: int) -> np.ndarray:
+    """For each target, the lowest false share of any cut that keeps it; 1 if nothing was found.
+
+    One decoy is added to the count, without which the estimate runs low.
+    """
+    order = np.argsort(targets)
+    kept = len(targets) - np.searchsorted(targets[order], targets[order])
+    false = (len(decoys) - np.searchsorted(np.sort(decoys), targets[order]) + 1) / copies
+    q_value = np.empty(len(targets))
+    q_value[order] = np.minimum.accumulate(np.minimum(false / kept, 1))
+    return np.where(np.isfinite(targets), q_value, 1.0)
+
+
+def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation, alignment: Alignment) -> np.ndarray:
+    """How much a peak looks like the ion's in other runs. Its height is left out: that is what may have changed."""
+    sd_seconds = max(alignment.sd_seconds, 0.05 * _typical_width(like.identified), 0.1)
+    shape = (traits(areas, like.identified) - like.usual[ion] * like.carried) / like.sd
+    z = np.c_[(apex_of(areas) - seconds) / sd_seconds, shape]
+    score = -2 * np.log1p(z**2 / 3).sum(axis=1)  # Student's t with three degrees of freedom
+    score += 3 * np.log(np.maximum(np.nan_to_num(areas.quality, nan=1), 1e-3))
+    return np.where(has_signal(areas) & np.isfinite(score), score, -np.inf)
+
+
+def _typical_width(areas: Areas) -> float:
+    widths = areas.fwhm_seconds[np.isfinite(areas.fwhm_seconds)]
+    return float(np.median(widths)) if len(widths) else 0.0

@@ -1,0 +1,1 @@
+"""The choice of ions for the next run's inclusion list."""
