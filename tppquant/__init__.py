@@ -17,16 +17,17 @@ if TYPE_CHECKING:
     from tppquant.pipeline.peptides import annotate_peptides as annotate_peptides
     from tppquant.pipeline.proteins import annotate_proteins as annotate_proteins
     from tppquant.pipeline.quantify import quantify as quantify
+    from tppquant.pipeline.quantify import run as run
     from tppquant.pipeline.targets import Targets as Targets
     from tppquant.pipeline.targets import choose_targets as choose_targets
     from tppquant.report.figure import plot_evidence as plot_evidence
-    from tppquant.results.types import PeptideResult as PeptideResult
-    from tppquant.results.types import ProteinResult as ProteinResult
-    from tppquant.results.types import Quantification as Quantification
+    from tppquant.results.proteins import ProteinResult as ProteinResult
+    from tppquant.results.proteins import Quantification as Quantification
+    from tppquant.results.psms import PeptideResult as PeptideResult
     from tppquant.settings import Settings as Settings
     from tppquant.settings import StudySettings as StudySettings
+    from tppquant.settings import XpressStyle as XpressStyle
     from tppquant.study.comparison import Comparison as Comparison
-    from tppquant.workflow.run import run as run
 
 _MODULES = {
     "TppquantError": "errors",
@@ -37,16 +38,17 @@ _MODULES = {
     "annotate_peptides": "pipeline.peptides",
     "annotate_proteins": "pipeline.proteins",
     "quantify": "pipeline.quantify",
+    "run": "pipeline.quantify",
     "Targets": "pipeline.targets",
     "choose_targets": "pipeline.targets",
     "plot_evidence": "report.figure",
-    "PeptideResult": "results.types",
-    "ProteinResult": "results.types",
-    "Quantification": "results.types",
+    "ProteinResult": "results.proteins",
+    "Quantification": "results.proteins",
+    "PeptideResult": "results.psms",
     "Settings": "settings",
     "StudySettings": "settings",
+    "XpressStyle": "settings",
     "Comparison": "study.comparison",
-    "run": "workflow.run",
 }
 __all__ = list(_MODULES)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
@@ -98,3 +98,36 @@ def check_settings(settings: Settings, source: str = "settings") -> None:
         rule = listed if get_origin(hint) is Literal else _RULES.get(name)
         if rule and not rule[0](value):
             raise TppquantError(f"{source}: {name} must be {rule[1]}, not {value!r}")
+
+
+def unused_settings(settings: Settings) -> list[str]:
+    return [
+        f"The setting {name}={getattr(settings, name)} has no effect: only the {method} method uses it."
+        for name, method in METHOD_SETTINGS.items()
+        if getattr(settings, name) != getattr(Settings, name) and settings.method != method
+    ]
+
+
+def checked_study_settings(study: StudySettings) -> StudySettings:
+    if isinstance(study.normalise_on, str):
+        study = replace(study, normalise_on=(study.normalise_on,))
+    if study.normalise_on and study.normalise == "median":
+        study = replace(study, normalise="proteins")
+    problems = {
+        f"normalise must be one of {', '.join(get_args(Normalisation))}": study.normalise
+        not in get_args(Normalisation),
+        f"quantity must be one of {', '.join(get_args(Quantity))}": study.quantity not in get_args(Quantity),
+        "normalising on proteins needs their names, and names need that normalisation": (
+            bool(study.normalise_on) != (study.normalise == "proteins")
+        ),
+        "transfer_fdr must lie between 0 and 1": not (
+            isinstance(study.transfer_fdr, float) and 0 < study.transfer_fdr < 1
+        ),
+        "each contrast must be a pair of conditions, the numerator first": not all(
+            isinstance(pair, tuple | list) and [type(name) for name in pair] == [str, str] for pair in study.contrasts
+        ),
+    }
+    for message, broken in problems.items():
+        if broken:
+            raise TppquantError(message)
+    return study

@@ -31,6 +31,10 @@ class Status(IntEnum):
         return self.name.lower()
 
     @property
+    def words(self) -> str:
+        return self.text.replace("_", " ")
+
+    @property
     def reason(self) -> str:
         """The status as a sentence for the user."""
         return _REASONS[self]

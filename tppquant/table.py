@@ -1,13 +1,60 @@
-"""Tables as named columns."""
+"""Data in columns: the named ones of results, and the typed ones that the steps hand to each other."""
 
-from collections.abc import Iterable
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 # Columns of equal length, in display order; `pandas.DataFrame(table)` takes one as it is.
 # A missing number is NaN, and text is an object array of str.
 Table: TypeAlias = dict[str, np.ndarray]
+
+
+class Rows:
+    """For a dataclass whose arrays, and nested `Rows`, have one row for each item. Other fields hold for all rows."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def _columns(self) -> dict[str, Any]:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return {name: value for name, value in values if isinstance(value, np.ndarray | Rows)}
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns().values())))
+
+    def take(self, rows: np.ndarray) -> Self:
+        """By row numbers or by a mask."""
+        columns = self._columns().items()
+        return replace(self, **{name: c.take(rows) if isinstance(c, Rows) else c[rows] for name, c in columns})
+
+    def put(self, rows: np.ndarray, other: Self) -> None:
+        for name, column in self._columns().items():
+            if isinstance(column, Rows):
+                column.put(rows, getattr(other, name))
+            else:
+                column[rows] = getattr(other, name)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One part after another; there must be at least one."""
+        columns = {name: [getattr(part, name) for part in parts] for name in parts[0]._columns()}
+        joined = {name: c[0].joined(c) if isinstance(c[0], Rows) else np.concatenate(c) for name, c in columns.items()}
+        return replace(parts[0], **joined)
+
+
+def rows_by_group(group: np.ndarray, groups: int) -> list[np.ndarray]:
+    """The ascending row numbers of each group, from 0 to `groups`."""
+    rows = np.argsort(group, kind="stable")
+    return np.split(rows, np.searchsorted(group[rows], np.arange(1, groups)))
+
+
+def rank_in_group(group: np.ndarray) -> np.ndarray:
+    """How many earlier rows have the same group."""
+    order = np.argsort(group, kind="stable")
+    rank = np.empty(len(group), np.int64)
+    rank[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return rank
 
 
 def text_column(values: Iterable[str]) -> np.ndarray:

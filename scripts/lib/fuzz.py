@@ -19,6 +19,7 @@ from tests.support import documents as xml
 from tests.support import spectra_files as ms
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
+from tppquant.formats.searches import read_search
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.tsv import read_table
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
@@ -29,9 +30,11 @@ from tppquant.formats.tpp.protxml import (
 )
 from tppquant.formats.xml import stream as xml_stream
 from tppquant.formats.xml.edit import rewrite
-from tppquant.pipeline.peptides import plan_search
+from tppquant.labels.assignment import label_psms
 from tppquant.pipeline.proteins import annotate_proteins
 from tppquant.pipeline.steps.load import load_spectra
+from tppquant.pipeline.steps.read import find_runs
+from tppquant.settings import Settings
 
 SLOW_SECONDS = 2.0
 PIECES = [
@@ -78,10 +81,12 @@ def check_pepxml(path: Path) -> None:
     if namespace_correct(path):
         queries = xml.elements(path, "spectrum_query")
         for psm in psms:
-            assert psm.spectrum == queries[psm.query].get("spectrum", ""), "lxml reads another query"
-            assert psm.sequence in [hit.get("peptide", "") for hit in queries[psm.query].iter("{*}search_hit")]
+            assert psm.spectrum == queries[psm.position].get("spectrum", ""), "lxml reads another query"
+            assert psm.sequence in [hit.get("peptide", "") for hit in queries[psm.position].iter("{*}search_hit")]
         check_edit(path, PEPXML, xml.write_made_up_psms)
-    plan_search(path, None, ())
+    table = read_search(path)
+    label_psms(table, Settings())
+    find_runs(table, [])
 
 
 def check_protxml(path: Path) -> None:

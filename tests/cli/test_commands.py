@@ -17,7 +17,8 @@ from tests.support.documents import without_times
 from tests.support.searches import QUERY, with_queries
 from tests.support.simulated import copy_of_run, small_run
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
-from tppquant.workflow import read_ahead
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps import read
 
 XML = ("interact.pep.xml", "interact.prot.xml")
 TABLES = ("psms.tsv", "peptides.tsv", "proteins.tsv")
@@ -136,9 +137,9 @@ def test_reordering_psms_changes_no_ratio(tmp_path, command, results):
 
 
 def test_reading_ahead_changes_nothing_and_keeps_the_error(tmp_path, command, results, monkeypatch):
-    monkeypatch.setattr(read_ahead, "_WORTHWHILE_BYTES", 0)
+    monkeypatch.setattr(read, "_WORTH_A_PROCESS_BYTES", 0)
     pepxml = copy_of_run(tmp_path) / XML[0]
-    assert list(read_ahead.plan_ahead(pepxml, tppquant.Settings(), [], 2).loaded) == [tmp_path / "run.mzML"]
+    assert list(read.read_with_spectra(pepxml, [], Workers(2))[1]) == [tmp_path / "run.mzML"]
     assert command("peptides", pepxml, "--jobs", "2").code == 0
     assert without_times(pepxml.read_bytes()) == without_times((results / XML[0]).read_bytes())
     edit(pepxml, lambda text: text[:-40])
@@ -246,7 +247,7 @@ def test_a_progress_bar_on_a_terminal_only(tmp_path, command, monkeypatch):
 def test_help_imports_no_heavy_library_and_the_protein_step_no_compiler():
     code = (
         "import sys, tppquant.cli; tppquant.cli.build_parser().format_help(); assert 'numpy' not in sys.modules; "
-        "tppquant.annotate_proteins, tppquant.annotate_peptides; "
+        "tppquant.annotate_proteins; "
         "assert not {'numba', 'scipy', 'pyteomics', 'tqdm', 'distributed'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

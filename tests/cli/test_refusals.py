@@ -3,8 +3,7 @@
 import pytest
 
 from tests.support.simulated import copy_of_run, small_run
-from tppquant.pipeline import peptides as peptide_step
-from tppquant.pipeline import quantify
+from tppquant.pipeline import peptides, quantify
 
 PEPXML, PROTXML = "interact.pep.xml", "interact.prot.xml"
 
@@ -80,6 +79,6 @@ def test_ctrl_c(refused, monkeypatch, arguments):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    for module in (peptide_step, quantify):
-        monkeypatch.setattr(module, "measure_plan", interrupted)
+    for module in (peptides, quantify):
+        monkeypatch.setattr(module, "measure_runs", interrupted)
     assert f"{PEPXML}: interrupted; the file is unchanged" in refused(*arguments, code=130)

@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.documents import elements, hit, pepxml, protein, protxml, query, saved, write_made_up_psms
 from tests.support.simulated import copy_of_run
-from tests.support.xpress_runs import PEPXML, PROTXML, edit, numbers, peptide_results, peptide_step, protein_step
+from tests.support.xpress_runs import PEPXML, PROTXML, edit, numbers, peptide_results, peptides, protein_step
 from tppquant.cli.xpress import peptide_main
 
 SMALL = {"proteins": 8, "ratios": (4,)}
@@ -40,7 +40,7 @@ def annotated_by_xpress(folder, *psms):
 
 
 def test_1_isotopes_are_read_at_any_charge_tolerance_and_p(run):
-    results = peptide_step(run, "-m10", "-a", "-p3")
+    results = peptides(run, "-m10", "-a", "-p3")
     for charge in ".2", ".3":
         assert share_right({name: result for name, result in results.items() if name.endswith(charge)}) > 0.7
     assert elements(run / PEPXML, "xpressratio_summary")[0].get("min_num_isotope_peaks") == "3"
@@ -48,8 +48,8 @@ def test_1_isotopes_are_read_at_any_charge_tolerance_and_p(run):
 
 def test_2_default_windows_pass_c5_and_big_f_is_centred_on_the_apex(tmp_path):
     run = copy_of_run(tmp_path, ms2_per_cycle=5, minutes=1.5, **SMALL)
-    assert share_right(peptide_step(run, "-f", "-c5")) > 0.7
-    results = {name: r for name, r in peptide_step(run, "-F", "-c5", "-i").items() if r["ratio"] != "?:?"}
+    assert share_right(peptides(run, "-f", "-c5")) > 0.7
+    results = {name: r for name, r in peptides(run, "-F", "-c5", "-i").items() if r["ratio"] != "?:?"}
     first, apex, last = (numbers(results, f"heavy_{name}") for name in ("firstscan", "intensity_scan", "lastscan"))
     assert np.mean(np.abs((apex - first) / (last - first) - 0.5) < 0.25) > 0.85
 
@@ -69,11 +69,11 @@ def test_3_separate_static_searches_are_told_apart(run, order):
         return "".join(runs[name] + "</msms_run_summary>\n" for name in order)
 
     edit(run / PEPXML, lambda text: RUN.sub(split, text))
-    assert share_right(peptide_step(run, "-nK,8.0142", "-nR,10.0083")) > 0.75
+    assert share_right(peptides(run, "-nK,8.0142", "-nR,10.0083")) > 0.75
 
 
 def test_4_15n_bounds_hold_the_psm_whatever_its_residues(tmp_path):
-    results = peptide_step(run := copy_of_run(tmp_path, "n15", **SMALL), "-M")
+    results = peptides(run := copy_of_run(tmp_path, "n15", **SMALL), "-M")
     sequences = {each.get("spectrum"): each[0][0].get("peptide") for each in elements(run / PEPXML, "spectrum_query")}
     for with_n_or_c in (True, False):
         group = {name: r for name, r in results.items() if bool({*"NC"} & {*sequences[name]}) == with_n_or_c}
@@ -83,17 +83,17 @@ def test_4_15n_bounds_hold_the_psm_whatever_its_residues(tmp_path):
 
 
 def test_5_missing_spectra_a_late_scan_a_repeated_run_and_no_index(run, capsys):
-    usual = peptide_step(run)
+    usual = peptides(run)
     edit(run / "run.mzML", lambda text: re.sub(r"(?s)<indexedmzML[^>]*>|<indexList.*", "", text))
     edit(
         run / PEPXML, lambda text: RUN.sub(lambda found: found[0] + found[0].replace('spectrum="', 'spectrum="b'), text)
     )
-    twice = peptide_step(run)
+    twice = peptides(run)
     assert [twice[name]["light_firstscan"] for name in usual] == [each["light_firstscan"] for each in usual.values()]
     assert [twice[name] for name in usual] == [twice[f"b{name}"] for name in usual]
 
     edit(run / PEPXML, lambda text: text.replace("</msms_run_summary>", query(999_999) + "</msms_run_summary>", 1))
-    assert len(peptide_step(run)) == len(twice)
+    assert len(peptides(run)) == len(twice)
     assert [each.get("status") for each in elements(run / PEPXML, "tppquant_result")].count("scan_not_found") == 1
 
     (run / "run.mzML").unlink()
@@ -119,7 +119,7 @@ def test_7_a_probability_belongs_to_its_own_hit(run):
         run / PEPXML,
         lambda text: text.replace(a + b + c, doubtful + without + c.replace("</search_result>", second(0))),
     )
-    results = peptide_step(run)
+    results = peptides(run)
     assert [each.split('"')[1] in results for each in (a, b, c)] == [False, True, True]
 
 
@@ -138,7 +138,7 @@ def test_9_the_intensity_ratio_has_a_direction_and_apex_scans_are_scan_numbers(t
     run = copy_of_run(tmp_path, proteins=8, ratios=(heavy_to_light,))
     for name in (PEPXML, "run.mzML"):  # so that no scan's number is its position
         edit(run / name, lambda text: re.sub(r'(?<=scan=)("?)(\d+)', lambda old: f"{old[1]}{int(old[2]) + 5000}", text))
-    results = {name: r for name, r in peptide_step(run, "-i").items() if 0.01 < float(r["decimal_ratio"]) < 99}
+    results = {name: r for name, r in peptides(run, "-i").items() if 0.01 < float(r["decimal_ratio"]) < 99}
     assert np.median(numbers(results, "intensity_ratio")) == pytest.approx(1 / heavy_to_light, rel=0.1)
     assert numbers(results, "heavy_intensity_scan").min() > 5000
 
@@ -167,15 +167,15 @@ def test_11_a_second_protein_run_leaves_no_old_result(tmp_path):
 def test_12_text_between_tags_and_permissions_are_kept(run):
     edit(run / PEPXML, lambda text: text.replace("</sample_enzyme>", "  a note\n</sample_enzyme>"))
     (run / PEPXML).chmod(0o600)
-    peptide_step(run)
+    peptides(run)
     assert "\n  a note\n" in (run / PEPXML).read_text()
     assert stat.S_IMODE((run / PEPXML).stat().st_mode) == 0o600
 
 
 def test_13_the_order_of_the_psms_changes_nothing(run):
-    forwards = peptide_step(run)
+    forwards = peptides(run)
     queries = QUERY.findall((run / PEPXML).read_text())
     edit(run / PEPXML, lambda text: QUERY.sub(lambda _: queries.pop(), text))
-    backwards = peptide_step(run)
+    backwards = peptides(run)
     assert list(backwards) == list(forwards)[::-1]
     assert backwards == forwards

@@ -15,7 +15,7 @@ from tests.support.xpress_runs import (
     edit,
     numbers,
     peptide_results,
-    peptide_step,
+    peptides,
     protein_results,
     protein_step,
 )
@@ -114,7 +114,7 @@ def test_the_summary_reports_the_flags_and_a_second_run_gives_the_same_bytes(run
     flags = ["-m10", "-a", "-nK,8.0142", "-nR,10.0083", "-b", "-c4", "-p2", "-H"]
     outputs = []
     for _ in range(2):
-        peptide_step(run, *flags), protein_step(run)
+        peptides(run, *flags), protein_step(run)
         outputs.append([without_times((run / name).read_bytes()) for name in (PEPXML, PROTXML)])
     assert outputs[0] == outputs[1]
     [summary] = elements(run / PEPXML, "xpressratio_summary")
@@ -129,25 +129,23 @@ def test_fixed_windows_count_ms1_scans_and_bounds_lie_on_them(run, flag):
             r'scan=(\d+)"[^>]*>\s*<cvParam[^>]*"ms level" value="1"', (run / "run.mzML").read_text()
         )
     ]
-    results = [result for result in peptide_step(run, flag, "-E").values() if result["ratio"] != "?:?"]
+    results = [result for result in peptides(run, flag, "-E").values() if result["ratio"] != "?:?"]
     widths = [ms1.index(int(each["light_lastscan"])) - ms1.index(int(each["light_firstscan"])) for each in results]
     assert np.median(widths) == max(widths) == 4
 
 
 def test_c_and_q_leave_psms_out(run):
     edit(run / PEPXML, lambda text: text.replace('probability="0.9900"', 'probability="0.6000"', 5))
-    usual = peptide_step(run)
-    assert len(peptide_step(run, "-q0.7")) == len(usual) - 5
-    assert (numbers(peptide_step(run, "-c40"), "decimal_ratio") > 0).sum() < (
-        numbers(usual, "decimal_ratio") > 0
-    ).sum() / 2
+    usual = peptides(run)
+    assert len(peptides(run, "-q0.7")) == len(usual) - 5
+    assert (numbers(peptides(run, "-c40"), "decimal_ratio") > 0).sum() < (numbers(usual, "decimal_ratio") > 0).sum() / 2
 
 
 def test_i_carries_apex_heights_through_to_proteins(run, capsys):
-    peptide_step(run)
+    peptides(run)
     assert protein_main([str(run / PROTXML), "-i"]) == 1
     assert "no apex intensities" in capsys.readouterr().err
-    assert np.median(numbers(peptide_step(run, "-i"), "intensity_ratio")) == pytest.approx(1 / 4, rel=0.1)
+    assert np.median(numbers(peptides(run, "-i"), "intensity_ratio")) == pytest.approx(1 / 4, rel=0.1)
     edit(run / PEPXML, lambda text: re.sub(r'(?<=heavy_intensity=")[^"]+', lambda old: str(2 * float(old[0])), text))
     assert np.median(numbers(protein_step(run), "heavy2light_ratio_mean")) == pytest.approx(4, rel=0.1)
     assert np.median(numbers(protein_step(run, "-i"), "heavy2light_ratio_mean")) == pytest.approx(8, rel=0.1)
@@ -155,7 +153,7 @@ def test_i_carries_apex_heights_through_to_proteins(run, capsys):
 
 
 def test_l_measures_the_identified_precursor_and_gives_no_protein_ratio(run):
-    results = peptide_step(run, "-l")
+    results = peptides(run, "-l")
     queries = elements(run / PEPXML, "spectrum_query")
     masses = np.array([float(each.find("*/{*}search_hit").get("calc_neutral_pep_mass")) for each in queries])
     assert numbers(results, "precursor_mz") == pytest.approx(masses / numbers(results, "charge") + 1.007276, abs=2e-4)
@@ -168,13 +166,13 @@ def test_spectra_are_found_under_d_and_from_the_working_directory(run, tmp_path,
     (tmp_path / "data" / "day 1").mkdir(parents=True)
     (run / "run.mzML").rename(tmp_path / "data" / "day 1" / "run.mzML")
     edit(run / PEPXML, lambda text: text.replace('base_name="run"', 'base_name="day 1/run"'))
-    found = peptide_step(run, f"-d{tmp_path / 'data'}")
+    found = peptides(run, f"-d{tmp_path / 'data'}")
     monkeypatch.chdir(tmp_path / "data")
-    assert peptide_step(run, "-dgone") == found
+    assert peptides(run, "-dgone") == found
 
 
 def test_the_protein_step_needs_only_the_xml_and_names_a_missing_source(run, capsys):
-    peptide_step(run)
+    peptides(run)
     (run / "run.mzML").unlink()
     assert np.median(numbers(protein_step(run), "ratio_mean")) == pytest.approx(1 / 4, rel=0.1)
     (run / PEPXML).unlink()
@@ -187,7 +185,7 @@ def test_a_heavy_15n_search_is_heavy_with_the_flag_of_either_version(tmp_path, f
     run = copy_of_run(tmp_path, "n15", **SMALL)
     edit(run / PEPXML, lambda text: re.sub(r"(?s)<msms_run_summary.*?</msms_run_summary>\n", "", text, count=1))
     assert len(elements(run / PEPXML, "mod_aminoacid_mass")) > 5 * len(elements(run / PEPXML, "search_hit"))
-    assert np.median(numbers(peptide_step(run, flag), "decimal_ratio")) == pytest.approx(1 / 4, rel=0.1)
+    assert np.median(numbers(peptides(run, flag), "decimal_ratio")) == pytest.approx(1 / 4, rel=0.1)
     assert elements(run / PEPXML, "xpressratio_summary")[0].get("massdiff") == "N15,0.997035"
 
 
@@ -206,5 +204,5 @@ def test_any_form_in_a_folder_that_has_moved_gives_the_same_ratios(run, tmp_path
     for old, new in ((PEPXML, "é 1.pep.xml"), (PROTXML, "é 1.prot.xml")):
         text = (moved / old).read_text().replace('base_name="run"', r'base_name="D:\Labo\été 1"')
         (moved / new).write_bytes(saved_as(text.replace(PEPXML, r"D:\Labo\é 1.pep.xml")))
-    assert peptide_step(moved, name="é 1.pep.xml") == peptide_step(run)
+    assert peptides(moved, name="é 1.pep.xml") == peptides(run)
     assert protein_step(moved, name="é 1.prot.xml") == protein_step(run)

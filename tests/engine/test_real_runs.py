@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from accuracy_figures.real import confident_psms
-from accuracy_figures.shifted_copy import share_close
+from accuracy.real import confident_psms
+from accuracy.shifted_copy import share_close
 
 import tppquant
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from accuracy.one_run import engine_arguments
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from yardstick.scores import true_psm_ratios
@@ -12,22 +13,16 @@ from yardstick.scores import true_psm_ratios
 import tppquant
 from tests.support.simulated import small_run
 from tppquant.engine.measure import measure
-from tppquant.pipeline.peptides import plan_search
-from tppquant.pipeline.steps.load import load_spectra
 from tppquant.settings import Settings
-from tppquant.workflow.dispatch import file_task
-from tppquant.workflow.measuring import by_series, locate
 
 
 @cache
 def loaded(name, **changes):
     """The engine's arguments for a run of a lysate's density, and each row's true ratio."""
     folder = small_run(name, **{"proteins": 80, "seed": 11} | changes)
-    plan = plan_search(folder / "interact.pep.xml", None, [])
-    task, spectra = file_task(plan, plan.files[0]), load_spectra(plan.files[0].path)
-    ((rows, scans, ions),) = by_series(task, spectra, locate(task, spectra))
+    *arguments, psms = engine_arguments(folder / "interact.pep.xml", Settings())
     truth = true_psm_ratios(folder)
-    return (scans, ions, task.labelling), np.array([truth.get(task.psms[row].spectrum, np.nan) for row in rows])
+    return arguments, np.array([truth.get(name, np.nan) for name in psms.spectrum])
 
 
 @cache

@@ -6,7 +6,7 @@ import pytest
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_source, find_spectra
-from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_pepxml
 
 
 def touched(path):
@@ -93,5 +93,5 @@ def test_a_moved_source_is_found_beside_the_protxml(tmp_path):
 )
 def test_public_searches_find_their_spectra(shared, search, spectra):
     path, folder = shared / "formats/pepxml" / search, shared / "formats/spectra"
-    found = {find_spectra(run.base_name, run.raw_data, path, [folder])[0] for run in read_search(path).runs}
+    found = {find_spectra(run.spectra, run.spectra_format, path, [folder])[0] for run in read_pepxml(path).searches}
     assert found == {folder / spectra}

@@ -1,5 +1,4 @@
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyteomics import mass
 
-from tests.support.declared import psm, search_run
+from tests.support.declared import psm, searched, table_of
 from tppquant.chemistry.compositions import ATOMS
-from tppquant.identifications.table import Search
 from tppquant.labels.assignment import assign
 from tppquant.labels.catalogue import named_label
 from tppquant.labels.recognition import recognise_label
@@ -23,8 +21,8 @@ sequences = st.text("ACDEFGHIKLMNPQRSTVWY", min_size=1, max_size=30)
 
 
 def assigned(declared, *psms, label=None):
-    run = search_run(declared, psms)
-    return assign(psms, run, recognise_label(Search(Path("a.pep.xml"), [run]), label)[0])
+    table = table_of(psms, searched(declared))
+    return assign(table, recognise_label(table, label)[0])
 
 
 def shifts_da(assignment):
@@ -74,7 +72,7 @@ def test_a_row_does_not_depend_on_the_others(peptides, random):
 
 def test_partners_share_a_form_and_other_modifications_make_another():
     found = assigned(SILAC, psm("MCK", {2: CAM}), psm("MCK", {2: CAM, 3: K8}), psm("MCK", {1: OX, 2: CAM}))
-    assert found.forms == ["MC[Carbamidomethyl]K"] * 2 + ["M[Oxidation]C[Carbamidomethyl]K"]
+    assert found.forms.tolist() == ["MC[Carbamidomethyl]K"] * 2 + ["M[Oxidation]C[Carbamidomethyl]K"]
     assert found.precursors.peptide[0] == found.precursors.peptide[1] != found.precursors.peptide[2]
 
 
@@ -85,7 +83,7 @@ def test_partners_share_a_form_and_other_modifications_make_another():
 )  # fmt: skip
 def test_a_label_under_another_modification(extra, other_da, name):
     found = assigned(f"{SILAC} {extra}", psm("AKAK", {2: other_da}), psm("AKAK", {2: other_da + K8, 4: K8}))
-    assert found.forms == [f"AK[{name}]AK"] * 2
+    assert found.forms.tolist() == [f"AK[{name}]AK"] * 2
     assert (found.status.tolist(), found.precursors.channel.tolist()) == ([0, 0], [0, 1])
     light_da = mass.calculate_mass(sequence="AKAK") + other_da
     assert found.precursors.mass_da == pytest.approx(np.array([[light_da, light_da + 2 * K8]] * 2), abs=1e-4)
@@ -112,8 +110,8 @@ def test_an_unknown_modification_is_averagine_of_its_mass():
         ("nK+140.094963 nK+144.102063", psm("AK", {0: 140.094963, 2: 284.197026}), Status.CONFLICTING_MODIFICATIONS),
         ("nK+28.0313 nK+32.056407", psm("AK", {0: 28.0313, 2: 60.087707}), Status.CONFLICTING_MODIFICATIONS),
         (DIMETHYL, psm("AK", {0: 28.0313, 2: 32.056407}), Status.MIXED_LABELS),
-        ("c+4.008491", psm("ELVIS", next_residue="-"), Status.PROTEIN_C_TERMINUS),
-        (SILAC, psm("ELVISK", next_residue="-"), Status.QUANTIFIED),
+        ("c+4.008491", psm("ELVIS", ends_protein=True), Status.PROTEIN_C_TERMINUS),
+        (SILAC, psm("ELVISK", ends_protein=True), Status.QUANTIFIED),
         (SILAC, psm("ELVISK", precursor_mass_da=ELVISK_DA + 2.0067), Status.QUANTIFIED),
         (SILAC, psm("ELVISK", precursor_mass_da=math.nan, calculated_mass_da=math.nan), Status.QUANTIFIED),
         (SILAC, psm("ELVISK", precursor_mass_da=ELVISK_DA + 15.995), Status.PRECURSOR_MISMATCH),
@@ -151,13 +149,13 @@ def test_three_channels():
 
 def test_a_blocked_terminus_is_no_label_site():
     found = assigned(f"{DIMETHYL} n+13.979265", psm("AK", {0: 42.010565, 2: 32.056407}), psm("AR", {0: 42.010565}))
-    assert found.forms == ["[Acetyl]-AK", "[Acetyl]-AR"]
+    assert found.forms.tolist() == ["[Acetyl]-AK", "[Acetyl]-AR"]
     assert (found.status.tolist(), found.sites.tolist()) == ([0, Status.NO_LABEL_SITE], [1, 0])
 
 
 def test_static_modifications_that_a_hit_leaves_out():
     kept, dropped = psm("ACK", unlisted_da=CAM), psm("ACK")
-    assert assigned(SILAC, kept, dropped).forms == ["AC[Carbamidomethyl]K", "ACK"]
+    assert assigned(SILAC, kept, dropped).forms.tolist() == ["AC[Carbamidomethyl]K", "ACK"]
 
 
 def test_mass_that_only_the_calculated_mass_shows():
@@ -171,7 +169,11 @@ def test_a_terminal_label_written_on_the_residue_beside_it():
     heavy = assigned("KR+4.008491", psm("ELVISK", {6: 4.008491}))
     assert (heavy.status[0], heavy.precursors.channel[0], heavy.forms[0]) == (0, 1, "ELVISK")
     first = assigned(DIMETHYL, psm("AR", {1: 32.056407}), psm("KR", {1: 2 * 32.056407}))
-    assert (first.status.tolist(), first.precursors.channel.tolist(), first.forms) == ([0, 0], [1, 1], ["AR", "KR"])
+    assert (first.status.tolist(), first.precursors.channel.tolist(), first.forms.tolist()) == (
+        [0, 0],
+        [1, 1],
+        ["AR", "KR"],
+    )
 
 
 def test_side_products_give_the_channel_but_not_the_mass():
@@ -194,9 +196,10 @@ def test_a_reagent_that_the_search_lacks_leaves_its_shift():
 
 
 def test_an_unknown_reagent_in_two_static_searches():
-    runs = [search_run(f"C={da}", [psm("ACK", {2: da})]) for da in (205.1548, 200.1234)]
-    label, warnings = recognise_label(Search(Path("a.pep.xml"), runs), "C=5.0314")
-    heavy, light = (assign(run.psms, run, label).precursors for run in runs)
+    psms = [psm("ACK", {2: 200.1234}, search=1), psm("ACK", {2: 205.1548}, search=0)]
+    table = table_of(psms, searched("C=205.1548"), searched("C=200.1234"))
+    label, warnings = recognise_label(table, "C=5.0314")
+    light, heavy = (assign(table, label).precursors.take([row]) for row in (0, 1))
     assert (heavy.channel[0], light.channel[0], warnings) == (1, 0, [])
     assert heavy.peptide == light.peptide
     assert heavy.mass_da[0] == pytest.approx(
@@ -232,5 +235,5 @@ def test_trust_goes_by_probability_and_then_by_expect():
 
 
 def test_no_psms():
-    found = assign([], search_run(SILAC), named_label("silac"))
-    assert (found.precursors.atoms.shape, found.forms) == ((0, 2, len(ATOMS)), [])
+    found = assign(table_of([], searched(SILAC)), named_label("silac"))
+    assert (found.precursors.atoms.shape, found.forms.tolist()) == ((0, 2, len(ATOMS)), [])

@@ -1,14 +1,11 @@
-from pathlib import Path
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pyteomics import mass
 
-from tests.support.declared import psm, search, search_run
+from tests.support.declared import psm, search, table_of
 from tests.support.unimod import unimod_sites
 from tppquant.errors import TppquantError
-from tppquant.identifications.table import Search
 from tppquant.labels.catalogue import label_names, named_label
 from tppquant.labels.recognition import recognise_label
 
@@ -179,8 +176,8 @@ def test_a_reagent_is_followed_to_the_other_sites_it_was_searched_on():
 
 
 def test_hits_stand_in_for_a_header_that_declares_nothing():
-    run = search_run("", [psm("ELVISK", {6: 8.014199}), psm("ELVISR")])
-    assert recognise_label(Search(Path("a.pep.xml"), [run]), None) == (named_label("silac-k8"), [])
+    psms = table_of([psm("ELVISK", {6: 8.014199}), psm("ELVISR")])
+    assert recognise_label(psms, None) == (named_label("silac-k8"), [])
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from pyteomics import mass
 
+from tests.support.declared import hits_of, table_of
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.labels.assignment import assign
 from tppquant.labels.recognition import recognise_label
 from tppquant.status import Status
@@ -28,18 +29,16 @@ LABELLED = {
 }
 # Hits whose calculated mass is that of another sequence: 1024 Da less for the first, 14 Da less for the others.
 NOT_THEIR_OWN_MASS = {"VKLKAMQLSNPNEIKKAR", "EQPLDEEMKEAFQNAYLELGGLGER", "EGPPGAPGDGGSNGKPGPKGTIGRPGR"}
-search_of = cache(read_search)
+search_of = cache(read_pepxml)
 
 
 def rows(path, label=None):
     """(psm, status, channel, masses, form) for every PSM of a file."""
     search = search_of(path)
-    label = recognise_label(search, label)[0]
-    found = []
-    for run in search.runs:
-        one = assign(run.psms, run, label)
-        found += zip(run.psms, one.status, one.precursors.channel, one.precursors.mass_da, one.forms, strict=True)
-    return found
+    one = assign(search, recognise_label(search, label)[0])
+    return list(
+        zip(hits_of(search), one.status, one.precursors.channel, one.precursors.mass_da, one.forms, strict=True)
+    )
 
 
 @pytest.fixture
@@ -61,7 +60,7 @@ def test_the_other_files_have_no_label(shared, samples):
 def test_every_monoisotopic_hit_has_the_mass_its_engine_calculated(shared, samples):
     """Covers terminal masses, `mass` at odds with `massdiff`, and a missing or partial `modified_peptide`."""
     for path in {*samples.iterdir(), *(shared / name for name in LABELLED)}:
-        if not any(run.average_masses for run in search_of(path).runs):
+        if not any(run.average_masses for run in search_of(path).searches):
             width_da = 0.012 if path.name == "iTRAQ.pep.xml" else 0.004  # 304.2 is written for 304.2054
             for psm, status, channel, mass_da, _ in rows(
                 path, None if str(path.relative_to(shared)) in LABELLED else "none"
@@ -89,10 +88,10 @@ def test_two_static_searches_with_the_heavy_one_first(samples):
 
 def test_a_modification_stacked_on_the_label_in_the_header(samples):
     search = search_of(samples / "xpress-dimethyl.pep.xml")
-    run, hit = search.runs[0], search.runs[0].psms[0]
+    hit = hits_of(search)[0]
     masses = tuple((at, 77.0817 if at == 0 else da) for at, da in hit.site_masses_da)
     stacked = hit._replace(site_masses_da=masses, calculated_mass_da=np.nan, precursor_mass_da=np.nan)
-    found = assign([stacked], run, recognise_label(search, None)[0])
+    found = assign(table_of([stacked], *search.searches), recognise_label(search, None)[0])
     assert (found.status[0], found.precursors.channel[0], found.forms[0]) == (0, 1, f"[Acetyl]-{hit.sequence}")
 
 
@@ -118,7 +117,7 @@ def test_the_rounded_shifts_of_an_xpress_summary_are_snapped(samples):
 def test_18o_on_the_c_terminus(samples):
     found = rows(samples / "tandem-18o.pep.xml.gz")
     assert Counter(channel for _, _, channel, _, _ in found) == {1: 1046, 0: 2317 - 1046}
-    assert all((status == Status.PROTEIN_C_TERMINUS) == (psm.next_residue == "-") for psm, status, *_ in found)
+    assert all((status == Status.PROTEIN_C_TERMINUS) == (psm.ends_protein) for psm, status, *_ in found)
 
 
 def test_bare_termini_that_are_spelled_out_are_no_modification(samples):

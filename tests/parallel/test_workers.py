@@ -19,9 +19,13 @@ from tests.support.simulated import small_run
 from tppquant import quantify
 from tppquant.errors import TppquantError
 from tppquant.parallel import cluster
-from tppquant.parallel.workers import map_runs
+from tppquant.parallel.workers import Workers
 
 LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+
+
+def map_runs(function, tasks, **workers):
+    return Workers(**workers).run((partial(function, task) for task in tasks), 10_000)
 
 
 def wait_until(condition):
@@ -64,14 +68,14 @@ def test_a_dead_worker_gives_one_message():
 
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
 import signal, time
-from tppquant.parallel.workers import map_runs
+from tppquant.parallel.workers import Workers
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def tasks():
-    yield from (0, 3600)
+    yield from (lambda: 0, lambda: time.sleep(3600))
     print("submitted", flush=True)
 try:
-    for _ in map_runs(time.sleep, tasks(), jobs=2):
+    for _ in Workers(2).run(tasks(), 2):
         print("running", flush=True)
 except KeyboardInterrupt:
     print("interrupted")

@@ -4,7 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from tppquant.ratio.envelope.lanes import LANES, as_lanes, exp, in_any_lane, log, where
+from tppquant.parallel.numba_internals import LANES, as_lanes, in_any_lane, where
+from tppquant.ratio.envelope.lanes import exp, log
 from tppquant.ratio.envelope.records import allocate
 
 NUMBERS = np.dtype([("given", "f4", (LANES,)), ("found", "f4", (5, LANES))])

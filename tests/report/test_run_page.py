@@ -17,11 +17,7 @@ from tppquant.report import run_page
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import coarse, pack
 from tppquant.report.summary import estimates, run_tiles
-from tppquant.results.cautions import run_cautions
-
-
-def titles(result):
-    return [caution.title for caution in run_cautions(result)]
+from tppquant.results.cautions import labelling_cautions, skew_cautions
 
 
 def with_run(result, method="envelope", **model):
@@ -47,10 +43,6 @@ def test_coarse_values_are_within_one_part_in_256(values):
     assert coarse(values) == pytest.approx(values, rel=2**-8, abs=0)
 
 
-def test_a_healthy_run_has_no_warning(healthy):
-    assert titles(healthy) == []
-
-
 @pytest.mark.parametrize(
     ("model", "words"),
     [
@@ -60,36 +52,17 @@ def test_a_healthy_run_has_no_warning(healthy):
     ],
 )
 def test_poor_labelling_is_named(healthy, model, words):
-    page = html.fromstring(run_page.run_report(replace(with_run(healthy, **model), evidence={})))
+    cautions = list(labelling_cautions(with_run(healthy, **model).runs))
+    page = html.fromstring(run_page.run_report(replace(healthy, cautions=cautions, evidence={})))
     assert words in page.text_content()
-
-
-@pytest.mark.parametrize("ratio", [0.5, 2.0])
-def test_a_skewed_mix_is_named_in_either_direction(healthy, ratio):
-    assert titles(with_columns(healthy, "peptides", heavy_to_light=ratio)) == ["Skewed mix"]
 
 
 def test_decoys_stay_out_of_the_summary(healthy):
     decoy = np.arange(len(healthy.peptides["decoy"])) >= 30
     result = with_columns(healthy, "peptides", decoy=decoy, heavy_to_light=np.where(decoy, 9, 1.2), status="quantified")
     tiles = {tile.name: tile.value for tile in run_tiles(result)}
-    assert (tiles["Median heavy/light"], tiles["Peptides quantified"], titles(result)) == ("1.20", "30", [])
-
-
-@pytest.mark.parametrize(
-    ("status", "one_in", "expected"),
-    [
-        ("mixed_labels", 10, ["Many mixed labels"]),
-        ("mixed_labels", 100, []),
-        ("no_signal", 1.2, ["Few PSMs were quantified"]),
-        ("no_label_site", 1.2, []),  # as with a cysteine label
-        ("no_label_site", 1, ["Nothing was quantified"]),
-    ],
-)
-def test_statuses_that_matter_are_named(healthy, status, one_in, expected):
-    rows = len(healthy.peptide_of_psm)
-    statuses = np.where(np.arange(rows) < rows / one_in, status, "quantified")
-    assert titles(with_columns(healthy, "psms", status=statuses)) == expected
+    skewed = list(skew_cautions(result.peptides, result.channels))
+    assert (tiles["Median heavy/light"], tiles["Peptides quantified"], skewed) == ("1.20", "30", [])
 
 
 def test_only_the_estimates_that_apply_are_listed(healthy):

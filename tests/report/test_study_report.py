@@ -14,6 +14,7 @@ from tests.support.reports import MARKUP, with_columns
 from tests.support.simulated import small_study
 from tppquant.report.agreement import Series, correlations, replicate_series
 from tppquant.report.study_page import study_report
+from tppquant.results.cautions import contrast_cautions
 from tppquant.study.contrasts import Contrast
 
 expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Playwright is not installed").expect
@@ -91,8 +92,9 @@ def test_each_contrast_can_be_shown_and_one_without_replicates_is_marked(open_re
     other = with_columns(result, "proteins", contrast=name, log2_fold_change=-3.0, p_value=np.nan, q_value=np.nan)
     proteins = {key: np.concatenate([result.proteins[key], other.proteins[key]]) for key in result.proteins}
     contrasts = [*result.contrasts, Contrast(MARKUP, "control", "none")]
-    page = open_report(study_report(replace(result, proteins=proteins, contrasts=contrasts)))
-    expect(page.locator(".warning")).to_contain_text(f"No replicates for {name}")
+    cautions = list(contrast_cautions(proteins, {name: "none"}))
+    page = open_report(study_report(replace(result, proteins=proteins, contrasts=contrasts, cautions=cautions)))
+    expect(page.locator(".warning")).to_contain_text(f"No test for {name}")
     page.get_by_label("Contrast").select_option(name)
     expect(page.locator("#protein-summary")).to_contain_text(f"{name} 0.125")
     expect(page.locator("#volcano")).to_contain_text("No protein was tested.")

@@ -1,14 +1,9 @@
-from types import SimpleNamespace
-
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.rollup.grouping import group_proteins, link_peptides
 
 
 def grouped(**proteins_of):
-    psms = [
-        SimpleNamespace(sequence=sequence, proteins=tuple(names.split()), decoy=names.startswith("rev_"))
-        for sequence, names in proteins_of.items()
-    ]
+    psms = [(sequence, tuple(names.split()), names.startswith("rev_")) for sequence, names in proteins_of.items()]
     return {protein.name: protein for protein in group_proteins(psms)}
 
 

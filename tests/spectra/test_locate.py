@@ -5,16 +5,21 @@ from math import nan
 import numpy as np
 import pytest
 
+from tests.support.declared import table_of
+from tests.support.documents import psms_of
 from tests.support.spectra_files import mzml, saved, spectrum
-from tppquant.formats.tpp.pepxml import read_search
-from tppquant.identifications.table import Psm
+from tppquant.formats.tpp.pepxml import Hit
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.spectra.locate import locate_psms
 
 
 def psm(scan=0, seconds=nan, mz=nan, native_id="", name="query", volts=nan):
     mass = 2 * (mz - 1.007276)
-    return Psm(0, name, native_id, scan, seconds, 2, "PEPTIDEK", (), mass, mass, (), "A", nan, nan, False, volts)
+    return Hit(0, 0, name, native_id, scan, seconds, 2, "PEPTIDEK", (), mass, mass, (), False, nan, nan, False, volts)
+
+
+def locate(psms, spectra):
+    return locate_psms(table_of(psms), spectra)
 
 
 def time_of(step):
@@ -42,7 +47,7 @@ TIMES = [time_of(step) for step in STEPS]
 
 
 def assert_placed(psms, spectra, note=None):
-    located = locate_psms(psms, spectra)
+    located = locate(psms, spectra)
     assert located.seconds.tolist() == pytest.approx(TIMES)
     assert located.series.tolist() == [0] * len(STEPS)
     assert [note in each for each in located.notes] == ([True] if note else [])
@@ -87,31 +92,31 @@ def test_a_wrong_scan_yields_to_the_time(tmp_path):
 
 def test_the_spectra_of_another_run_are_noticed(tmp_path):
     psms = [psm(101 + step, time_of(step) + 1.5, mz_of(step) + 7) for step in STEPS]
-    assert "may not be the file that was searched" in locate_psms(psms, run(tmp_path)).notes[-1]
+    assert "may not be the file that was searched" in locate(psms, run(tmp_path)).notes[-1]
 
 
 def test_a_wrong_scan_without_a_time_is_not_guessed_at(tmp_path):
     psms = [psm(101 + count, mz=mz_of(step)) for count, step in enumerate(STEPS)]
-    assert locate_psms(psms, run(tmp_path)).series.tolist() == [-1] * 4
+    assert locate(psms, run(tmp_path)).series.tolist() == [-1] * 4
 
 
 @pytest.mark.parametrize("name", ["merged={}".format, lambda step: f"function={step % 3} scan={step // 3 + 1}"])
 def test_a_position_counts_only_when_the_time_agrees(tmp_path, name):
     spectra = run(tmp_path, name)
     assert_placed([psm(step + 1, round(time_of(step))) for step in STEPS], spectra)
-    assert locate_psms([psm(step + 1) for step in STEPS], spectra).series.tolist() == [-1] * 4
+    assert locate([psm(step + 1) for step in STEPS], spectra).series.tolist() == [-1] * 4
 
 
 @pytest.mark.parametrize("seconds", [nan, 99_999.0, 1e308, 630.0])
 def test_a_scan_beyond_the_run_is_counted_and_the_rest_are_placed(tmp_path, seconds):
-    located = locate_psms([*(psm(101 + step, time_of(step)) for step in STEPS), psm(5000, seconds)], run(tmp_path))
+    located = locate([*(psm(101 + step, time_of(step)) for step in STEPS), psm(5000, seconds)], run(tmp_path))
     assert located.series.tolist() == [0, 0, 0, 0, -1]
     assert located.notes == ["run.mzML: 1 of 5 PSMs could not be placed in the run."]
 
 
 def test_without_ms2_a_scan_lies_between_its_neighbours(tmp_path):
     spectra = run(tmp_path, levels=(1, None, None))
-    located = locate_psms([psm(102), psm(106), psm(110), psm(109, time_of(8)), psm(120, time_of(19))], spectra)
+    located = locate([psm(102), psm(106), psm(110), psm(109, time_of(8)), psm(120, time_of(19))], spectra)
     assert located.seconds.tolist() == pytest.approx([time_of(1), time_of(5), nan, time_of(8), nan], nan_ok=True)
 
 
@@ -119,14 +124,14 @@ def test_a_psm_gets_only_its_own_voltage(tmp_path):
     spectra = run(tmp_path, volts=(-45, -65))
     by_scan, by_precursor = [psm(102), psm(105)], psm(seconds=time_of(5), mz=mz_of(5))
     by_voltage, unknown = psm(seconds=time_of(1) + 3, volts=-65), psm(seconds=time_of(1) + 3)
-    located = locate_psms([*by_scan, by_precursor, by_voltage, unknown], spectra)
+    located = locate([*by_scan, by_precursor, by_voltage, unknown], spectra)
     assert [spectra.series[at].faims_volts for at in located.series[:4]] == [-45, -65, -65, -65]
     assert located.series[4] == -1
 
 
 def public(shared, search, spectra):
-    psms = read_search(shared / search).runs[0].psms
-    return psms, locate_psms(psms, load_spectra(shared / spectra))
+    psms = [each for each in psms_of(shared / search) if each.search == 0]
+    return psms, locate(psms, load_spectra(shared / spectra))
 
 
 def test_openms_counts_its_scans_and_only_the_times_are_right(shared):
@@ -137,12 +142,10 @@ def test_openms_counts_its_scans_and_only_the_times_are_right(shared):
 
 def test_zero_padded_scans_without_times(shared):
     psms, located = public(shared, "formats/pepxml/mascot-windows.pep.xml", "formats/spectra/CAexample_mini.mzXML")
-    timed = read_search(shared / "formats/pepxml/CAexample_mini.pep.xml").runs[0].psms
-    expected = {each.start_scan: each.retention_seconds for each in timed}
+    timed = [each for each in psms_of(shared / "formats/pepxml/CAexample_mini.pep.xml") if each.search == 0]
+    expected = {each.scan: each.retention_seconds for each in timed}
     pairs = [
-        (time, expected[each.start_scan])
-        for each, time in zip(psms, located.seconds, strict=True)
-        if each.start_scan in expected
+        (time, expected[each.scan]) for each, time in zip(psms, located.seconds, strict=True) if each.scan in expected
     ]
     assert len(pairs) > 10 and np.allclose(*np.transpose(pairs), atol=0.06)
 
@@ -152,8 +155,8 @@ def test_two_searches_of_a_sciex_run_meet_at_the_same_spectra(shared, tmp_path):
     with_ms1 = text.replace("</spectrumList>", spectrum("cycle=0", 600) + "</spectrumList>")
     spectra = load_spectra(saved(tmp_path, with_ms1))
     for name in ("comet-sciex.pep.xml", "myrimatch-sciex.pepXML"):
-        psms = read_search(shared / "formats/pepxml" / name).runs[0].psms
-        located = locate_psms([each._replace(retention_seconds=nan) for each in psms], spectra)
+        psms = [each for each in psms_of(shared / "formats/pepxml" / name) if each.search == 0]
+        located = locate([each._replace(retention_seconds=nan) for each in psms], spectra)
         assert located.seconds == pytest.approx([each.retention_seconds for each in psms], abs=0.06)
 
 

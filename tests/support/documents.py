@@ -6,10 +6,11 @@ import re
 import numpy as np
 from lxml import etree
 
+from tests.support.declared import hits_of
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.annotate_pepxml import write_peptide_ratios
 from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
-from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.formats.tpp.result_blocks import PeptideAnalysis
 from tppquant.settings import Settings
@@ -74,7 +75,7 @@ def saved(folder, text, name="a.pep.xml"):
 
 
 def psms_of(path):
-    return [psm for run in read_search(path).runs for psm in run.psms]
+    return hits_of(read_pepxml(path))
 
 
 def made_up_psms(psms, light=2e6, heavy=5e5, status="quantified", peak=None):
@@ -88,7 +89,6 @@ def made_up_psms(psms, light=2e6, heavy=5e5, status="quantified", peak=None):
         ratio = np.where(status == "quantified", column(heavy) / column(light), np.nan)
     one_sided = [status == "light_only", status == "heavy_only"]
     table = {
-        "query": column([psm.query for psm in psms], int),
         "modified_peptide": column([psm.sequence for psm in psms], object),
         "charge": column(2, int),
         "status": status,
@@ -106,7 +106,7 @@ def made_up_psms(psms, light=2e6, heavy=5e5, status="quantified", peak=None):
     return table
 
 
-def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=None, slots=None, **results):
+def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=None, **results):
     analysis = PeptideAnalysis(
         label="silac",
         channels=channels,
@@ -115,7 +115,7 @@ def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=N
         tolerance_ppm=7.5,
         settings=settings or Settings(),
     )
-    write_peptide_ratios(Stamp.of(path), path, made_up_psms(psms_of(path), **results), analysis, style, slots)
+    write_peptide_ratios(Stamp.of(path), path, made_up_psms(psms_of(path), **results), analysis, style)
     return path
 
 

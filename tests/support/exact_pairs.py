@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from pyteomics import mass
 
-from tests.support.declared import psm, search_run
+from tests.support.declared import psm, table_of
 from tppquant.chemistry.compositions import ATOMS
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
@@ -103,7 +103,7 @@ def _precursor(name, sequence):
     label = named_label(name)
     tags = {site.site: site.reagent.mass_da for site in label.sites if site.reagent}
     hit = psm(sequence, {at: tags[site] for at, site in enumerate(f"n{sequence}c") if site in tags})
-    return assign([hit], search_run(), label).precursors
+    return assign(table_of([hit]), label).precursors
 
 
 def _elution(seconds, apex_seconds):

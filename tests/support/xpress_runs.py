@@ -8,7 +8,7 @@ from tppquant.cli.xpress import peptide_main, protein_main
 PEPXML, PROTXML = "interact.pep.xml", "interact.prot.xml"
 
 
-def peptide_step(folder, *flags, name=PEPXML):
+def peptides(folder, *flags, name=PEPXML):
     """The attributes of each XPRESS result, by spectrum."""
     assert peptide_main([str(folder / name), *flags]) == 0
     return peptide_results(folder / name)

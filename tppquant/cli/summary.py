@@ -9,8 +9,10 @@ import numpy as np
 from tppquant.cli.messages import Line, print_lines, print_notes
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
+from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.columns import channel_pairs, ratio_columns
-from tppquant.results.types import PeptideResult, ProteinResult, Quantification
+from tppquant.results.proteins import ProteinResult, Quantification
+from tppquant.results.psms import PeptideResult
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, three_digits
@@ -42,7 +44,7 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
         lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms)]
     if isinstance(result, Quantification | ProteinResult):
         carried = result.pair if isinstance(result, ProteinResult) else None
-        lines += [*_table_lines("Proteins", result.proteins, carried), *_significance_lines(result.proteins)]
+        lines += [*_table_lines("Proteins", result.proteins, carried), *_significance_lines(result)]
     print_lines([*lines, *((name, str(path)) for name, path in written.items())])
 
 
@@ -93,7 +95,10 @@ def _table_lines(heading: str, table: Table, carried: tuple[str, str] | None = N
             yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(count, 'ratio')}"
 
 
-def _significance_lines(proteins: Table) -> Iterator[Line]:
-    if np.isfinite(proteins["q_value"]).any():
+def _significance_lines(result: Quantification | ProteinResult) -> Iterator[Line]:
+    proteins = result.proteins
+    if why_not := [caution.text for caution in result.cautions if caution.title == NO_MAJORITY]:
+        yield "", why_not[0]
+    elif np.isfinite(proteins["q_value"]).any():
         count = (proteins["q_value"] < SIGNIFICANT_Q).sum()
         yield "", f"{count} changed at q < {SIGNIFICANT_Q} (against the other proteins; there are no replicates)"

@@ -6,16 +6,15 @@ import numpy as np
 
 from tppquant.chemistry.compositions import ATOMS
 from tppquant.engine.labelling import estimate_labelling
-from tppquant.engine.noise import learn
-from tppquant.engine.peaks import distinct_ions
+from tppquant.engine.learning import learn
 from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width, share_found
 from tppquant.extract.clusters import Extractor
-from tppquant.extract.run_model import RunModel
+from tppquant.extract.instrument import estimate_merging, lacks_close_peaks, peak_gaps
+from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.ratio.methods import extent_for
 from tppquant.settings import Settings
-from tppquant.spectra.instrument import estimate_merging, lacks_close_peaks
 
 _FEW_IONS = 500
 _UNIT_RESOLUTION_PPM = 600.0  # half an m/z unit, at a typical peptide's m/z
@@ -23,7 +22,7 @@ _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 
 
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
-    rows = distinct_ions(rows.take(rows.trusted) if rows.trusted.any() else rows)
+    """`rows` are the run's `calibrants`."""
     # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
     slow = len(rows) < _FEW_IONS or extractor.labelling.exchanged_oxygen
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1)
@@ -38,8 +37,9 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
     model = _with_typical_lead(model, rows, settings)
     learning, loose = replace(settings, scans=None), model
     # Few ions move the figures only part of the way in a round, and cost nothing.
-    for count in _ROUNDS * (2 if len(rows) < _ROUNDS[0] else 1):
-        clusters = extractor.clusters(_sample(rows, count), model, extent_for("envelope", model, learning))
+    for done, count in enumerate(_ROUNDS * (2 if len(rows) < _ROUNDS[0] else 1)):
+        whole_peak = done > 0 and len(extractor.labelling.channels) == 1  # the loose first round needs only the core
+        clusters = extractor.clusters(_sample(rows, count), model, extent_for("envelope", model, learning, whole_peak))
         fits = fit_batch(clusters, model, detailed=True)
         good = fits.result["scans_seen"] >= np.minimum(3, clusters.scan_count)
         if good.any():
@@ -55,17 +55,18 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
 
 def _with_resolution(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
     """A run is of unit resolution if it has no two close peaks, and its identified ions are mostly off their mass."""
-    if lacks_close_peaks(extractor.scans) and share_found(extractor, ions, model) < 0.6:
+    mz, gap_ppm = peak_gaps(extractor.scans)
+    if lacks_close_peaks(gap_ppm) and share_found(extractor, ions, model) < 0.6:
         return replace(model, merge_ppm=_UNIT_RESOLUTION_PPM, merge_exponent=0.0, peptide_scatter_ppm=100.0)
-    merging = estimate_merging(extractor.scans)
+    merging = estimate_merging(mz, gap_ppm)
     return replace(model, merge_ppm=merging[0], merge_exponent=merging[1]) if merging else model
 
 
 def _with_typical_lead(model: RunModel, rows: Precursors, settings: Settings) -> RunModel:
-    """On reversed phase each deuterium takes a few hundredths of a peak width off the retention time."""
     deuterium, width_seconds = rows.atoms[..., ATOMS.index("2H")], model.peak_fwhm_seconds
     if np.diff(deuterium, axis=1).any():
-        return replace(model, seconds_earlier_per_deuterium=0.03 * width_seconds, lead_sd_seconds=0.04 * width_seconds)
+        lead_seconds = WIDTHS_PER_DEUTERIUM * width_seconds
+        return replace(model, seconds_earlier_per_deuterium=lead_seconds, lead_sd_seconds=0.04 * width_seconds)
     if deuterium.shape[1] > 1:
         spread = 0.4 if settings.separate_elution else 0.15
         return replace(model, heavy_seconds_earlier=0.0, lead_sd_seconds=spread * width_seconds)

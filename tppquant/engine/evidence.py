@@ -1,19 +1,36 @@
-"""The data behind measured rows, for plots."""
+"""The data behind measured rows, for plots, and which rows keep theirs when not all can."""
 
 import numpy as np
 
 from tppquant.engine.measurement import Evidence, Measurement
-from tppquant.engine.peaks import fitted_rows
+from tppquant.engine.peaks import fitted_rows, ion_order
 from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.identifications.table import Identifications
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
-from tppquant.ratio.areas import Areas
+from tppquant.ratio.areas import Areas, best_first
 from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
+from tppquant.table import first_of_each, rank_in_group
 
 _BATCH = 256
+
+
+def choose_evidence(psms: Identifications, ions: Precursors, measurement: Measurement, limit: int | None) -> np.ndarray:
+    """The best row of each chromatographic peak, the most wanted first.
+
+    Each protein's first peptide comes before any protein's second, and every peptide before any repeat or decoy.
+    """
+    areas = measurement.areas
+    rows = best_first(areas.ratios(), np.nan_to_num(areas.quality) + 0.5, -np.nansum(areas.area, axis=1), ions.seconds)
+    rows = rows[first_of_each(measurement.peak[rows])]
+    protein = np.unique([min(names) for names in psms.proteins[rows]], return_inverse=True)[1]
+    tier = np.ones(len(rows), np.int64)
+    tier[first_of_each(ions.peptide[rows])] = 0
+    tier[psms.decoy[rows]] = 2
+    return rows[np.lexsort((rank_in_group(3 * protein + tier), tier))][:limit]
 
 
 def evidence(
@@ -26,7 +43,7 @@ def evidence(
 ) -> list[Evidence]:
     """For each of `rows`, given the same arguments as `measure` was."""
     model, extractor = measurement.model, Extractor(scans, labelling)
-    fitted, position = fitted_rows(precursors, model, settings)
+    fitted, position = fitted_rows(precursors, ion_order(precursors), model, settings)
     found = []
     for start in range(0, len(rows), _BATCH):
         batch = rows[start : start + _BATCH]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.peaks import fitted_rows
+from tppquant.engine.peaks import calibrants, fitted_rows, ion_order
 from tppquant.errors import TppquantError
 from tppquant.extract.clusters import Extractor
 from tppquant.labels.label import Labelling
@@ -27,9 +27,9 @@ def measure_incorporation(scans: Scans, precursors: Precursors, labelling: Label
     rows = precursors.take(precursors.trusted) if precursors.trusted.any() else precursors
     if not len(rows) or not len(scans.mz):
         return np.empty((0, 3))
-    extractor = Extractor(scans, labelling)
-    model = estimate_model(extractor, rows, settings)
-    ions, extent = rows.take(fitted_rows(rows, model, settings)[0]), extent_for("poisson", model, settings)
+    extractor, order = Extractor(scans, labelling), ion_order(rows)
+    model = estimate_model(extractor, calibrants(rows, order), settings)
+    ions, extent = rows.take(fitted_rows(rows, order, model, settings)[0]), extent_for("poisson", model, settings)
     found = []
     for start in range(0, len(ions), _BATCH):
         batch = ions.take(np.arange(start, min(start + _BATCH, len(ions))))

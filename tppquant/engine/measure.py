@@ -1,20 +1,20 @@
 """Measures precursors in one series of scans."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 from tppquant.engine.estimation import estimate_model
 from tppquant.engine.measurement import Measurement
-from tppquant.engine.other_charges import has_signal, other_charges, same_elution
-from tppquant.engine.peaks import fitted_rows, peak_numbers
+from tppquant.engine.other_charges import other_charges, same_elution, shows_tallest_isotopes
+from tppquant.engine.peaks import calibrants, fitted_rows, ion_order, peak_numbers
 from tppquant.engine.pooling import pool_charges
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
+from tppquant.parallel.threads import in_threads
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.methods import clusters_for, fit_function, method_name
 from tppquant.settings import Settings
@@ -39,29 +39,25 @@ def measure(
         return Measurement(
             Areas.empty(len(precursors), channels), np.arange(len(precursors)), model or RunModel(), method
         )
-    extractor = Extractor(scans, labelling)
-    model = model or estimate_model(extractor, precursors, settings)
-    fitted, position = fitted_rows(precursors, model, settings)
+    extractor, order = Extractor(scans, labelling), ion_order(precursors)
+    model = model or estimate_model(extractor, calibrants(precursors, order), settings)
+    fitted, position = fitted_rows(precursors, order, model, settings)
     ions, rows_per_ion = precursors.take(fitted), np.bincount(position)
     fit = partial(_fit, extractor, model, settings)
-    pool = ThreadPoolExecutor(max(threads, 1))
-    try:
-        parts, batches = [], _batches(len(ions))
-        for batch, part in zip(batches, pool.map(fit, map(ions.take, batches)), strict=True):
-            parts.append(part)
-            if progress:
-                progress(int(rows_per_ion[batch].sum()))
-        areas = Areas.joined(parts)
-        peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
-        if method == "envelope" and channels > 1 and settings.pool_charges and settings.scans is None:
-            others, source = other_charges(ions, areas, peak)
-            look = partial(_look_for, extractor, model, settings, others, areas.take(source))
-            found = [(np.arange(0), Areas.empty(0, channels)), *pool.map(look, _batches(len(others)))]
-            rows = np.concatenate([rows for rows, _ in found])
-            areas = Areas.joined([areas, *(part for _, part in found)])
-            areas = pool_charges(areas, np.r_[peak, peak[source[rows]]], np.r_[ions.charge, others.charge[rows]])
-    finally:
-        pool.shutdown(cancel_futures=True)
+    parts, batches = [], _batches(len(ions))
+    for batch, part in zip(batches, in_threads(fit, map(ions.take, batches), threads), strict=True):
+        parts.append(part)
+        if progress:
+            progress(int(rows_per_ion[batch].sum()))
+    areas = Areas.joined(parts)
+    peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
+    if method == "envelope" and channels > 1 and settings.pool_charges and settings.scans is None:
+        others, source = other_charges(ions, areas, peak)
+        look = partial(_look_for, extractor, model, settings, others, areas.take(source))
+        found = [(np.arange(0), Areas.empty(0, channels)), *in_threads(look, _batches(len(others)), threads)]
+        rows = np.concatenate([rows for rows, _ in found])
+        areas = Areas.joined([areas, *(part for _, part in found)])
+        areas = pool_charges(areas, np.r_[peak, peak[source[rows]]], np.r_[ions.charge, others.charge[rows]])
     return Measurement(areas.take(position), peak[position], model, method)
 
 
@@ -74,7 +70,7 @@ def _look_for(
     extractor: Extractor, model: RunModel, settings: Settings, others: Precursors, sources: Areas, rows: np.ndarray
 ) -> tuple[np.ndarray, Areas]:
     """Those `rows` of the unidentified charge states that turn out to be their source's peptide, and their areas."""
-    rows = rows[has_signal(extractor, others.take(rows), model)]
+    rows = rows[shows_tallest_isotopes(extractor, others.take(rows), model)]
     if not len(rows):
         return rows, sources.take(rows)
     areas = _fit(extractor, model, settings, others.take(rows))

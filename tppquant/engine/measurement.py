@@ -1,12 +1,16 @@
-"""What the engine returns for one series of scans."""
+"""What the engine returns."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from tppquant.extract.run_model import RunModel
+from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
+from tppquant.status import Status
+from tppquant.table import Rows
 
 
 @dataclass(frozen=True)
@@ -43,3 +47,34 @@ class RunResult:
     method: str
     model: RunModel
     psms: int
+
+    @property
+    def title(self) -> str:
+        return self.name if np.isnan(self.faims_volts) else f"{self.name} (FAIMS {self.faims_volts:g} V)"
+
+
+@dataclass(frozen=True)
+class MeasuredPsms(Rows):
+    """A row for each PSM, of one spectrum file or of a whole search."""
+
+    run: np.ndarray  # the name of its file
+    series: np.ndarray  # of that file's scans; -1 if it could not be placed
+    seconds: np.ndarray  # when its spectrum was recorded
+    areas: Areas
+    peak: np.ndarray  # from 0; -1 if not measured
+    offset_ppm: np.ndarray  # what calibration took off its masses
+    scans: np.ndarray  # (rows, channels, 3): the file's numbers of the apex, first and last scan; 0 if there is none
+    runs: list[RunResult]
+    notes: list[str]
+    evidence: dict[int, Evidence]  # by row, the most wanted first
+
+    @classmethod
+    def none_found(cls, labelled: LabelledPsms, run: str) -> Self:
+        """Before any measurement: the PSMs that are to be measured are not found yet."""
+        rows, channels = labelled.precursors.mass_da.shape
+        areas = Areas.empty(rows, channels)
+        areas.status[:] = np.where(labelled.status > 0, labelled.status, Status.SCAN_NOT_FOUND)
+        return cls(
+            np.full(rows, run, object), np.full(rows, -1), labelled.precursors.seconds.copy(), areas, np.full(rows, -1),
+            np.full(rows, np.nan), np.zeros((rows, channels, 3), np.int64), [], [], {},
+        )  # fmt: skip

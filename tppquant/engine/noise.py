@@ -1,26 +1,24 @@
-"""Learns a run's noise and peak shape from the envelope fits of its identified ions."""
+"""How far a run's peaks stray in height and in mass, from the residuals of envelope fits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
-from tppquant.ratio.envelope.areas import channel_amounts
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.cells import FLOOR_VARIANCE
 from tppquant.robust import MAD_TO_SD, robust_sd
 
 Changes = dict[str, Any]
 
-_SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 _WEAK_LOSS_BIAS = 0.05  # noise floors: weak cells that lie high are set aside as foreign, which looks like a loss
 _WEAK_LOSS_SD = 0.25  # noise floors: what is expected before the run has spoken
 
 
 @dataclass(frozen=True)
-class _Cells:
+class ClearCells:
     """The cells in which the fits expect a clear peak and there is one, flat and in noise floors."""
 
     ion: np.ndarray
@@ -34,25 +32,7 @@ class _Cells:
     ppm_variance: np.ndarray
 
 
-def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loose: RunModel) -> RunModel:
-    """One round: moves `model` to what the `good` ions' fits show, but from few ions stays near `loose`."""
-    cells = _clear_cells(clusters, fits, good, model)
-    changes = _peak_shape(cells, fits, good, model)
-    if len(cells.ion) >= 10:
-        changes["crowding"] = _blend(model.crowding, 1 - cells.own.mean(), good.sum(), 10)
-        changes |= _cell_noise(cells, model) | _weak_loss(cells, model)
-        changes |= _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
-    changes |= _absence(clusters, fits, good, model)
-    if model.incorporation_k is not None:
-        changes |= _incorporation(clusters, fits, good, model)
-    # A tight model rejects the cells that would loosen it, so a few ions must not be allowed to tighten it much.
-    for name in changes:
-        if name.endswith(_SPREAD_ENDINGS):
-            changes[name] = max(changes[name], getattr(loose, name) / (1 + int(good.sum()) / 4))
-    return replace(model, **changes)
-
-
-def _clear_cells(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> _Cells:
+def clear_cells(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> ClearCells:
     details, floor = fits.details, np.maximum(clusters.floor, 1e-30)
     expected = fits.fitted().sum(axis=1) * details.column_factor[..., None]
     in_peak = good[:, None] & (details.profile.max(axis=1) > 0.1 * details.scan_factor)
@@ -60,7 +40,7 @@ def _clear_cells(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunMod
         (clusters.intensity > 0) & (expected > 2.5 * floor[:, None]) & in_peak[:, None]
     )
     observed, level = clusters.intensity[index] / floor[ion, scan], expected[index] / floor[ion, scan]
-    return _Cells(
+    return ClearCells(
         ion=ion,
         column=ion * expected.shape[1] + column,
         scan=ion * expected.shape[2] + scan,
@@ -73,12 +53,18 @@ def _clear_cells(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunMod
     )
 
 
-def _blend(old: float, new: float, count: float, prior_count: float) -> float:
+def blend(old: float, new: float, count: float, prior_count: float) -> float:
     """A few observations move a figure only part of the way."""
     return float((count * new + prior_count * old) / (count + prior_count)) if count and np.isfinite(new) else old
 
 
-def _cell_noise(cells: _Cells, model: RunModel) -> Changes:
+def learn_noise(cells: ClearCells, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
+    changes = {"crowding": blend(model.crowding, 1 - cells.own.mean(), good.sum(), 10)}
+    changes |= _cell_noise(cells, model) | _weak_loss(cells, model)
+    return changes | _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
+
+
+def _cell_noise(cells: ClearCells, model: RunModel) -> Changes:
     """Interference only adds, so the cells that lie under the fit show the noise alone."""
     precision = cells.own * cells.expected**2 / cells.variance
     # The fitted factors of its scan and its column take up part of a cell's noise.
@@ -93,7 +79,7 @@ def _cell_noise(cells: _Cells, model: RunModel) -> Changes:
 
     def rescaled(z: np.ndarray, constant: float, counting: float, rest: float) -> tuple[float, float]:
         """Solves `constant + counting / level + rest / level**2` for the variances seen at both ends."""
-        scale = np.array([_blend(1.0, MAD_TO_SD * np.median(z[end]), end.sum(), 5) for end in (strong, weak)])
+        scale = np.array([blend(1.0, MAD_TO_SD * np.median(z[end]), end.sum(), 5) for end in (strong, weak)])
         variance = (constant + counting * inverse + rest * inverse**2) * scale**2 - rest * inverse**2
         slope = (variance[1] - variance[0]) / max(inverse[1] - inverse[0], 1e-9)
         slope = float(np.clip(slope, counting / 3, counting * 10))
@@ -111,7 +97,7 @@ def _cell_noise(cells: _Cells, model: RunModel) -> Changes:
     }
 
 
-def _weak_loss(cells: _Cells, model: RunModel) -> Changes:
+def _weak_loss(cells: ClearCells, model: RunModel) -> Changes:
     """From how the isotopes' proportions change along an elution, which no error in the envelope can mimic."""
     residual = (cells.observed - cells.expected) / cells.expected
     z2 = residual**2 * cells.expected**2 / cells.variance
@@ -124,7 +110,7 @@ def _weak_loss(cells: _Cells, model: RunModel) -> Changes:
     return {"weak_loss": float(np.clip(loss - _WEAK_LOSS_BIAS, 0.0, 1.5))}
 
 
-def _column_noise(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
+def _column_noise(cells: ClearCells, fits: Fits, model: RunModel) -> Changes:
     """How far envelopes tilt, and whole isotope traces stray in height and mass, beyond their cells' noise."""
     details = fits.details
 
@@ -145,28 +131,28 @@ def _column_noise(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
     ]
     error = (error + details.column_error[traced]) / np.sqrt(np.maximum(1 - fitted_terms / columns, 0.3))
     error_ppm = (error_ppm + details.column_ppm[traced]) / np.sqrt(1 - 1 / columns)
-    isotope_cv = _extra_sd(error, 1 / precision[traced])
-    isotope_ppm = _extra_sd(error_ppm, 1 / ppm_precision[traced])
+    isotope_cv = extra_sd(error, 1 / precision[traced])
+    isotope_ppm = extra_sd(error_ppm, 1 / ppm_precision[traced])
     told = traced.any(axis=1)
     told &= precision.sum(axis=1) >= np.median(precision[told].sum(axis=1))
     tilt_sd = 1.15 * MAD_TO_SD * np.median(np.abs(fits.result["tilt"][told]))  # the fitted tilts are shrunk
     return {
-        "tilt_sd": max(_blend(model.tilt_sd, tilt_sd, told.sum(), 5), 0.005),
-        "isotope_cv": max(_blend(model.isotope_cv, isotope_cv, traced.sum(), 20), 0.012),
-        "isotope_scatter_ppm": max(_blend(model.isotope_scatter_ppm, isotope_ppm, traced.sum(), 20), 0.15),
+        "tilt_sd": max(blend(model.tilt_sd, tilt_sd, told.sum(), 5), 0.005),
+        "isotope_cv": max(blend(model.isotope_cv, isotope_cv, traced.sum(), 20), 0.012),
+        "isotope_scatter_ppm": max(blend(model.isotope_scatter_ppm, isotope_ppm, traced.sum(), 20), 0.15),
     }
 
 
-def _extra_sd(error: np.ndarray, variance: np.ndarray) -> float:
+def extra_sd(error: np.ndarray, variance: np.ndarray) -> float:
     """The spread to add to each `variance` for the errors' upper quartile to be no larger than the fit expects."""
     return float(np.sqrt(max(np.quantile((error / 1.25) ** 2 - variance, 0.75), 0.0)))
 
 
-def _mass_offsets(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
+def _mass_offsets(cells: ClearCells, fits: Fits, model: RunModel) -> Changes:
     """What the first calibration left: a constant, a trend with height, and each peptide's own offset."""
     offset_ppm = fits.result["offset_ppm"][np.unique(cells.ion)]
     middle_ppm = float(np.median(offset_ppm))
-    spread_ppm = _blend(model.peptide_scatter_ppm, 1.2 * robust_sd(offset_ppm), len(offset_ppm) - 1, 8)
+    spread_ppm = blend(model.peptide_scatter_ppm, 1.2 * robust_sd(offset_ppm), len(offset_ppm) - 1, 8)
     # Within an ion, so that peptides' own offsets do not pass for a trend.
     fitting = cells.observed < 1.5 * cells.expected
     ion, height = cells.ion[fitting], np.log(cells.observed[fitting] / model.offset_floors)
@@ -180,69 +166,3 @@ def _mass_offsets(cells: _Cells, fits: Fits, model: RunModel) -> Changes:
         "ppm_per_log_intensity": model.ppm_per_log_intensity + trend,
         "peptide_scatter_ppm": max(spread_ppm, 0.25),
     }
-
-
-def _peak_shape(cells: _Cells, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
-    result = fits.result[good]
-    variance = result["shape_variance"]
-    changes = {}
-    traced = variance[:, 1] < (0.5 * model.width_cv) ** 2
-    if traced.any():
-        log_sigma, count = np.log(result["sigma_seconds"][traced]), traced.sum()
-        changes["peak_fwhm_seconds"] = _blend(
-            model.peak_fwhm_seconds, float(np.median(fits.fwhm_seconds()[good][traced])), count, 3
-        )
-        changes["width_cv"] = max(_blend(model.width_cv, robust_sd(log_sigma), count - 1, 20), 0.12)
-        changes["lingering"] = _blend(model.lingering, float(np.median(result["lingering"][traced])), count, 3)
-        changes["tailing"] = _blend(model.tailing, float(np.median(result["tailing"][traced])), count, 10)
-
-    # What all isotopes of a scan have beyond the fit is shape that was taken for interference, so it counts too.
-    scan_factor = fits.details.scan_factor.ravel()
-    strong = cells.expected > 8
-    common = np.full(len(scan_factor), np.inf)
-    np.minimum.at(common, cells.scan[strong], (cells.observed / cells.expected)[strong])
-    tall = np.bincount(cells.scan[strong], minlength=len(common)) >= 2
-    if tall.any():
-        off = np.abs(np.log(scan_factor[tall] * np.maximum(common[tall], 1)))
-        # The fitted factors are shrunk, and a wrong shape shows in few scans but strongly.
-        changes["scan_cv"] = max(_blend(model.scan_cv, np.quantile(off, 0.75) / 1.05, tall.sum(), 40), 0.04)
-
-    name = "heavy_seconds_earlier" if model.seconds_earlier_per_deuterium is None else "seconds_earlier_per_deuterium"
-    told = variance[:, 3] < (0.8 * model.lead_sd_seconds) ** 2
-    told &= np.sum((fits.of_channels("amount") * fits.of_channels("clean_share"))[good] > 10, axis=1) >= 2
-    if told.mean() > 0.1:  # fewer are neighbours that pass for partners
-        told &= variance[:, 3] <= np.quantile(variance[told, 3], 0.5) if told.sum() > 20 else True
-        lead, count = result["lead_seconds"][told], told.sum()
-        # Undoes the pull of the prior on each peptide's lead, and then takes out what noise adds to their spread.
-        noise = 1 / (1 / variance[told, 3] - model.lead_sd_seconds**-2)
-        lead = getattr(model, name) + (lead - getattr(model, name)) * noise / variance[told, 3]
-        changes[name] = _blend(getattr(model, name), float(np.median(lead)), count, 0.5)
-        sd = _extra_sd(lead - changes[name], noise)
-        changes["lead_sd_seconds"] = _blend(model.lead_sd_seconds, sd, count - 1, 5)
-    return changes
-
-
-def _absence(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
-    """Where a label is hardly ever there, a faint trace in its place needs to be more convincing."""
-    even = (0.5,) * clusters.envelope.shape[1]
-    chance = channel_amounts(clusters, fits, replace(model, absent_share=even)).absent_chance
-    partner = good[:, None] & (np.arange(len(even)) != clusters.channel[:, None])
-    share = np.array(even)
-    for _ in range(20):  # expectation-maximisation, with one absent and four present partners imagined
-        absent = chance * share / (chance * share + (1 - chance) * (1 - share))
-        share = ((absent * partner).sum(axis=0) + 1) / (partner.sum(axis=0) + 5)
-    return {"absent_share": tuple(share.tolist())}
-
-
-def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
-    """From the peptides whose heavy form is strong enough to show its own."""
-    light, heavy = fits.of_channels("amount").T
-    told = good & (heavy > 0.7 * light) & (heavy > 25)
-    changes = {}
-    for residue, rows in (("k", ~clusters.ends_in_arginine), ("r", clusters.ends_in_arginine)):
-        values = fits.result["incorporation"][told & rows]
-        if len(values):
-            mean, sd = f"incorporation_{residue}", f"incorporation_sd_{residue}"
-            changes[mean] = min(_blend(getattr(model, mean), values.mean(), len(values), 2), 0.985)
-            changes[sd] = max(_blend(getattr(model, sd), values.std(), len(values) - 1, 10), 0.02)
-    return changes

@@ -35,7 +35,7 @@ def other_charges(ions: Precursors, areas: Areas, peak: np.ndarray) -> tuple[Pre
     return replace(others, charge=charge[first], seconds=seconds), source
 
 
-def has_signal(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
+def shows_tallest_isotopes(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
     """Whether the seen channel's two tallest isotopes are there, which is much cheaper to ask than a fit."""
     clusters = extractor.clusters(ions, model, Extent(0.0, 1, 1))
     ion = np.arange(len(ions))

@@ -11,23 +11,30 @@ from tppquant.status import Status
 _WHOLE_RUN_SECONDS = 1e9
 
 
-def distinct_ions(rows: Precursors) -> Precursors:
-    """The middle precursor of each ion, in order of time. Neither repeats nor the order of the input leave a trace."""
-    return rows.take(_group(rows, _WHOLE_RUN_SECONDS)[0])
+def ion_order(rows: Precursors) -> np.ndarray:
+    """The rows by ion, and by time within one. Whatever follows from this does not depend on the input's order."""
+    return np.lexsort((rows.mass_da[:, 0], rows.channel, rows.seconds, rows.charge, rows.peptide))
 
 
-def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def calibrants(rows: Precursors, order: np.ndarray) -> Precursors:
+    """The middle precursor of each trusted ion, or of each ion if none is trusted, in order of time."""
+    trusted = order[rows.trusted[order]]
+    return rows.take(_group(rows, trusted if len(trusted) else order, _WHOLE_RUN_SECONDS)[0])
+
+
+def fitted_rows(
+    rows: Precursors, order: np.ndarray, model: RunModel, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
     """The rows to fit, in order of time, and for every row the position of its own among them.
 
     Precursors of one ion less than a peak width apart are fitted once, from the middle one, unless the window is
     tied to each PSM.
     """
     around_psm = settings.scans is not None and settings.scans_around == "psm"
-    return _group(rows, 1e-9 if around_psm else model.peak_fwhm_seconds)
+    return _group(rows, order, 1e-9 if around_psm else model.peak_fwhm_seconds)
 
 
-def _group(rows: Precursors, gap_seconds: float) -> tuple[np.ndarray, np.ndarray]:
-    order = np.lexsort((rows.mass_da[:, 0], rows.channel, rows.seconds, rows.charge, rows.peptide))
+def _group(rows: Precursors, order: np.ndarray, gap_seconds: float) -> tuple[np.ndarray, np.ndarray]:
     same_ion = (np.diff(rows.peptide[order]) == 0) & (np.diff(rows.charge[order]) == 0)
     same_ion &= _same_masses(rows.mass_da[order])
     group = _chains(same_ion, rows.seconds[order], gap_seconds, 2 * gap_seconds)

@@ -8,11 +8,11 @@ import numpy as np
 from tppquant.chemistry.compositions import ATOMS, PROTON_DA
 from tppquant.chemistry.envelopes import isotope_envelopes
 from tppquant.extract.channel_envelopes import ChannelEnvelopes, channel_envelopes
+from tppquant.extract.instrument import noise_floors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
-from tppquant.spectra.instrument import noise_floors
 from tppquant.spectra.scans import Scans
 
 _NATURAL_ISOTOPES = 12

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-FWHM_PER_SIGMA = 2.3548
 MERGE_REFERENCE_MZ = 800.0
+WIDTHS_PER_DEUTERIUM = 0.03  # how much earlier each makes a peptide elute on reversed phase, until the run says
 _NOTABLE_LEAD = 0.05  # of a peak's width; on its flanks, that changes one scan's ratio by about 15%
 
 

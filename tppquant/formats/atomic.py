@@ -36,6 +36,17 @@ class Stamp(NamedTuple):
             )
 
 
+@contextmanager
+def named_interrupt(source: Stamp) -> Iterator[None]:
+    """Give a KeyboardInterrupt a message that names the file being worked on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        unchanged = source.path.exists() and Stamp.of(source.path) == source
+        outcome = "; the file is unchanged" if unchanged else " after the file had been replaced whole"
+        raise KeyboardInterrupt(f"{source.path}: interrupted{outcome}") from None
+
+
 def check_writable(path: Path) -> None:
     """Fail now, before the long work, if `replace_file` would be refused."""
     with _explained(path), closing(_Draft(_target(path))) as draft:

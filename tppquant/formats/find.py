@@ -1,13 +1,16 @@
-"""Finds the files that a pepXML or protXML names, wherever they have moved to."""
+"""Finds the files that a search or a protXML names, wherever they have moved to."""
 
 import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from os import PathLike
 from pathlib import Path
 
 from tppquant.errors import TppquantError
+
+AnyPath = str | PathLike[str]
 
 _SPECTRA = (".mzML", ".mzXML", ".mzML.gz", ".mzXML.gz")
 _UNREADABLE = (".raw", ".d", ".wiff", ".wiff2", ".mz5", ".mzMLb", ".baf", ".tdf", ".lcd")
@@ -18,14 +21,18 @@ _KNOWN_SUFFIX = re.compile(
 )
 
 
+def folders_of(given: Sequence[AnyPath] | AnyPath) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | PathLike) else list(map(Path, given))
+
+
 def find_spectra(
-    base_name: str, raw_data: str, pepxml_path: Path, folders: Sequence[Path] = ()
+    recorded: str, format_hint: str, search_path: Path, folders: Sequence[Path] = ()
 ) -> tuple[Path, list[str]]:
-    """The spectra of one run, and notes for the user. `raw_data` is only a hint of the format."""
-    pepxml_path = Path(pepxml_path)
-    places, name = _places(base_name, _homes(pepxml_path), folders)
-    stems = list(_stems(name or pepxml_path.name))
-    suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in raw_data.lower() and "mzXML" not in suffix)
+    """The spectra of one run, and notes for the user. `recorded` is the name that the search gives them."""
+    search_path = Path(search_path)
+    places, name = _places(recorded, _homes(search_path), folders)
+    stems = list(_stems(name or search_path.name))
+    suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in format_hint.lower() and "mzXML" not in suffix)
     # The closest name anywhere beats a shortened one: "run.1" must not settle for "run.mzML".
     for stem in stems:
         names = [stem + suffix for suffix in suffixes]
@@ -33,14 +40,14 @@ def find_spectra(
             names.append(stem)
         for place in places:
             if found := _first_present(place, names):
-                notes = [f"{pepxml_path.name}: a run has no base_name, so {found.name} was taken from the file's name."]
+                notes = [f"{search_path.name}: a run has no base_name, so {found.name} was taken from the file's name."]
                 return found, [] if name else notes
     for place in places:
         if found := _first_present(place, [stem + suffix for stem in stems for suffix in _UNREADABLE], folders=True):
             raise TppquantError(conversion_advice(found))
     tried = "".join(f"\n  {place / stem}" for stem in stems for place in places)
     raise TppquantError(
-        f"{pepxml_path}: the spectra of run {base_name or stems[-1]!r} were not found. "
+        f"{search_path}: the spectra of run {recorded or stems[-1]!r} were not found. "
         f"Name their folder with --spectra. Tried, with {', '.join(_SPECTRA)} in any letter case:{tried}"
     )
 

@@ -10,7 +10,7 @@ from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
-from tppquant.results.types import Quantification
+from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings, check_settings
 from tppquant.study.comparison import Comparison
 

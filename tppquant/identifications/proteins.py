@@ -1,4 +1,4 @@
-"""Proteins as a protXML states them."""
+"""The proteins that were inferred from the peptides, by a protXML or by our own grouping."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,7 @@ MIN_PEPTIDE_WEIGHT = 0.5  # exclusive
 
 
 class InferredPeptide(NamedTuple):
-    """One `peptide` element. A sequence recurs for each charge and modified form."""
+    """A sequence recurs for each charge and modified form."""
 
     sequence: str
     weight: float  # this protein's share of it
@@ -43,3 +43,4 @@ class Inference:
     source_files: tuple[str, ...]  # the pepXML files as recorded, or else `annotated_copy`
     proteins: list[InferredProtein]  # in file order
     annotated_copy: str = ""  # the pepXML that `tppquant run` wrote beside this file
+    notes: tuple[str, ...] = ()

@@ -1,8 +1,18 @@
-"""A database search as the pepXML states it."""
+"""The one table of PSMs. Every reader of a search makes it, and nothing after them knows the file's format."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import nan
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from tppquant.table import Rows, rows_by_group
+
+# (position, mass): residues count from 1, the N-terminus is 0 and the C-terminus len(sequence) + 1.
+# The mass is the whole residue's, with H or OH on a terminus; a declared modification's shift alone will do too.
+SiteMasses = tuple[tuple[int, float], ...]
 
 
 class DeclaredModification(NamedTuple):
@@ -14,42 +24,61 @@ class DeclaredModification(NamedTuple):
     protein_terminus: bool = False
 
 
-class Psm(NamedTuple):
-    """The rank-1 hit of one query."""
+class Search(NamedTuple):
+    """One engine's pass over one spectrum file. A file may have been searched more than once."""
 
-    query: int  # position among all queries of the file, from 0
-    spectrum: str
-    native_id: str  # empty if the file has none
-    start_scan: int  # 0 if the file has none
-    retention_seconds: float  # NaN if the file has none, as for the other floats
-    charge: int
-    sequence: str
-    # (position, mass as written): residues count from 1, the N-terminus is 0 and the C-terminus len(sequence) + 1.
-    # The mass is normally the whole residue's, with H or OH on a terminus.
-    site_masses_da: tuple[tuple[int, float], ...]
-    calculated_mass_da: float
-    precursor_mass_da: float
-    proteins: tuple[str, ...]
-    next_residue: str  # "-" at a protein's C-terminus
-    probability: float  # PeptideProphet's
-    expect: float
-    decoy: bool
-    faims_volts: float = float("nan")
+    spectra: str  # the file as recorded, perhaps with a folder or without an ending
+    spectra_format: str = ""  # a hint, such as ".mzXML"
+    modifications: tuple[DeclaredModification, ...] = ()  # if there are none, the PSMs show the label
+    average_masses: bool = False
 
 
 @dataclass(frozen=True)
-class SearchRun:
-    """One `msms_run_summary`."""
+class Identifications(Rows):
+    """A row for the best hit of each spectrum, in any order. A missing number is NaN."""
 
-    base_name: str
-    raw_data: str
-    engine: str
-    average_masses: bool
-    modifications: tuple[DeclaredModification, ...]
-    psms: list[Psm]
-
-
-@dataclass(frozen=True)
-class Search:
     path: Path
-    runs: list[SearchRun]
+    searches: tuple[Search, ...]
+
+    search: np.ndarray  # which of `searches`
+    position: np.ndarray  # among the file's entries, from 0, for the user to find the PSM by
+    spectrum: np.ndarray  # the search's name for it
+    native_id: np.ndarray  # the spectrum file's name for it, or ""
+    scan: np.ndarray  # or 0
+    retention_seconds: np.ndarray
+    faims_volts: np.ndarray
+    charge: np.ndarray
+    precursor_mass_da: np.ndarray  # neutral, as is the calculated mass
+    sequence: np.ndarray
+    site_masses_da: np.ndarray  # SiteMasses, ascending
+    calculated_mass_da: np.ndarray
+    proteins: np.ndarray  # tuples of names
+    ends_protein: np.ndarray  # bool: the peptide is its protein's C-terminus
+    decoy: np.ndarray  # bool
+    probability: np.ndarray  # that the identification is right
+    expect: np.ndarray
+
+    @classmethod
+    def of(cls, path: Path, searches: Iterable[Search], **columns: Sequence[Any]) -> Self:
+        """From the columns that a format has, which must include `sequence` and `charge`."""
+        count = len(columns["sequence"])
+        blank = {name: [value] * count for name, value in _MISSING.items() if name not in columns}
+        whole: dict[str, Any] = blank | {"position": range(count)} | columns
+        arrays: dict[str, np.ndarray] = {
+            name: np.fromiter(values, _TYPES[type(_MISSING[name])], count) for name, values in whole.items()
+        }
+        return cls(path, tuple(searches), **arrays)
+
+    def by_search(self) -> Iterator[tuple[Search, np.ndarray]]:
+        """Each search that has PSMs, with their rows."""
+        groups = zip(self.searches, rows_by_group(self.search, len(self.searches)), strict=False)
+        return ((search, rows) for search, rows in groups if len(rows))
+
+
+_TYPES = {int: np.int64, float: np.float64, bool: np.bool_, str: object, tuple: object}
+_MISSING: dict[str, Any] = {
+    "search": 0, "position": 0, "spectrum": "", "native_id": "", "scan": 0, "retention_seconds": nan,
+    "faims_volts": nan, "charge": 0, "precursor_mass_da": nan, "sequence": "", "site_masses_da": (),
+    "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
+    "expect": nan,
+}  # fmt: skip

@@ -1,22 +1,25 @@
 """From PSMs to the ions that are to be measured."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
-from operator import attrgetter
+from pathlib import Path
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.modifications import COMMON
-from tppquant.identifications.table import Psm, SearchRun
+from tppquant.errors import TppquantError
+from tppquant.identifications.confidence import trusted
+from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.label import Label
 from tppquant.labels.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
 from tppquant.labels.precursors import Precursors
+from tppquant.labels.recognition import recognise_label
+from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
+from tppquant.table import Rows, text_column
 
-_TRUSTED_PROBABILITY, _TRUSTED_EXPECT = 0.9, 0.01
 # An instrument picks a precursor at most this many isotope peaks from the monoisotopic one.
 _MAX_ISOTOPE_STEPS = 5
 # Wider than the tolerance of any high-resolution search.
@@ -25,58 +28,82 @@ _MAX_UNPLACED_COPIES = 6
 
 
 @dataclass(frozen=True)
-class Assignment:
-    """A row for each PSM. A row whose status is not 0 has no meaningful precursor."""
+class LabelledPsms(Rows):
+    """The PSMs with the ion that each names. A row whose status is not 0 has no meaningful precursor."""
 
-    status: np.ndarray  # uint8: 0, or why the PSM cannot be measured
+    psms: Identifications
+    status: np.ndarray  # uint8: 0, or why the PSM is not to be measured
     precursors: Precursors
-    forms: list[str]  # ProForma without the label, so the same in every channel
-    sites: np.ndarray  # sites that carry the label
+    forms: np.ndarray  # ProForma without the label, so the same in every channel
+    sites: np.ndarray  # how many carry the label
+    label: Label
+    notes: tuple[str, ...] = ()
 
 
-def assign(psms: Sequence[Psm], run: SearchRun, label: Label) -> Assignment:
+def label_psms(psms: Identifications, settings: Settings) -> LabelledPsms:
+    """Recognise the label, and settle which PSMs are to be measured, and as what."""
+    label, notes = recognise_label(psms, settings.label)
+    _check_label(psms.path, label, settings)
+    labelled = assign(psms, label)
+    labelled.status[psms.probability < settings.min_probability] = Status.LOW_PROBABILITY
+    return replace(labelled, notes=(*notes, *unused_settings(settings)))
+
+
+def _check_label(path: Path, label: Label, settings: Settings) -> None:
+    if "medium" in settings.pair and "medium" not in label.labelling.channels:
+        raise TppquantError(
+            f"{path}: the pair {'/'.join(settings.pair)} needs a triplex, but the label is {label.name}"
+        )
+    if settings.method == "quadratic" and len(label.channels) != 2:
+        raise TppquantError(f"{path}: the quadratic method takes two channels, but the label is {label.name}")
+    if settings.method == "poisson" and not label.labelling.exchanged_oxygen:
+        raise TppquantError(
+            f"{path}: the poisson method and --incorporation are for 18O, but the label is {label.name}"
+        )
+
+
+def assign(psms: Identifications, label: Label) -> LabelledPsms:
     """Find each PSM's channel, and the composition and exact mass of its peptide in every channel."""
+    groups = list(psms.by_search()) or [(Search(""), np.arange(0))]
+    labelled = LabelledPsms.joined([_assign(psms.take(rows), search, label) for search, rows in groups])
+    return labelled.take(np.argsort(np.concatenate([rows for _, rows in groups])))
+
+
+def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms:
     rows: dict[Hit, int] = {}
-    hit_of = attrgetter("sequence", "site_masses_da", "calculated_mass_da")
-    row = np.array([rows.setdefault(hit, len(rows)) for hit in map(hit_of, psms)], np.intp)
-    hits = list(rows) or [("", (), np.nan)]
-    forms = peptide_forms(hits, run, label)
+    # Not NaN, which equals nothing, for a mass that is missing.
+    each_hit = zip(psms.sequence, psms.site_masses_da, np.nan_to_num(psms.calculated_mass_da).tolist(), strict=True)
+    row = np.array([rows.setdefault(hit, len(rows)) for hit in each_hit], np.intp)
+    hits = list(rows) or [("", (), 0.0)]
+    forms = peptide_forms(hits, search, label)
     calculated_da = np.array([hit[2] for hit in hits])
     calculated_da[~(calculated_da > 0)] = np.nan
     channel = forms.votes.argmax(axis=1)
-    unexplained = np.zeros(len(hits), bool) if run.average_masses else _reconcile(forms, channel, calculated_da)
+    unexplained = np.zeros(len(hits), bool) if search.average_masses else _reconcile(forms, channel, calculated_da)
 
-    def column(name: str, dtype: type) -> np.ndarray:
-        return np.fromiter(map(attrgetter(name), psms), dtype, len(psms))
-
-    charge, probability, expect = column("charge", np.int64), column("probability", float), column("expect", float)
-    confident = np.where(np.isnan(probability), ~(expect >= _TRUSTED_EXPECT), probability >= _TRUSTED_PROBABILITY)
     precursors = Precursors(
         atoms=forms.atoms[row],
         mass_da=forms.mass_da[row],
-        charge=np.maximum(np.abs(charge), 1),
-        seconds=column("retention_seconds", float),
+        charge=np.maximum(np.abs(psms.charge), 1),
+        seconds=psms.retention_seconds,
         channel=channel[row],
         peptide=_hashes(forms.notation)[row],
         prolines=forms.prolines[row],
         ends_in_arginine=np.array([hit[0][-1:] in ("R", "r") for hit in hits])[row],
-        trusted=confident & ~column("decoy", bool),
+        trusted=trusted(psms),
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
-    mismatched = _mismatched(column("precursor_mass_da", float), expected_da, run.average_masses)
-    at_protein_end = (
-        np.array([psm.next_residue == "-" for psm in psms], bool) if label.labelling.exchanged_oxygen else 0
-    )
+    mismatched = _mismatched(psms.precursor_mass_da, expected_da, search.average_masses)
     causes = {
         Status.UNKNOWN_RESIDUE: (forms.unknown_residues > 0)[row] | np.array([not hit[0] for hit in hits])[row],
         Status.CONFLICTING_MODIFICATIONS: (forms.conflicts > 0)[row],
         Status.MIXED_LABELS: (np.count_nonzero(forms.votes, axis=1) > 1)[row],
         Status.NO_LABEL_SITE: (np.diff(forms.mass_da, axis=1) < 0.5).sum(axis=1)[row] > 0,
-        Status.PROTEIN_C_TERMINUS: np.zeros(len(psms), bool) | (at_protein_end > 0),
-        Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (charge == 0),
+        Status.PROTEIN_C_TERMINUS: psms.ends_protein & label.labelling.exchanged_oxygen,
+        Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (psms.charge == 0),
     }
     status = np.select(list(causes.values()), list(causes), Status.QUANTIFIED).astype(np.uint8)
-    return Assignment(status, precursors, [forms.notation[index] for index in row.tolist()], forms.sites[row])
+    return LabelledPsms(psms, status, precursors, text_column(forms.notation)[row], forms.sites[row], label)
 
 
 def _hashes(notations: list[str]) -> np.ndarray:

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, plausible_modifications, stated_mass
-from tppquant.identifications.table import DeclaredModification, Search, SearchRun
+from tppquant.identifications.table import DeclaredModification, Identifications, Search
 from tppquant.labels.families import known_shifts, known_tags
 from tppquant.labels.label import site_name
+from tppquant.table import rows_by_group
 
 _EXCHANGED_OXYGEN = (enrichment("18O"), enrichment("18O2"))
 _MAX_INFERRED = 60  # an open search leaves thousands of masses, among which any difference can be found
@@ -24,26 +24,30 @@ class SiteState(NamedTuple):
     variable: StatedMass | None
 
 
-def with_declarations(run: SearchRun) -> SearchRun:
-    """Where a run's header declares nothing, what its hits most often carry stands in for it."""
-    if run.modifications:
-        return run
-    written = Counter((f"n{psm.sequence}c"[at : at + 1], da) for psm in run.psms for at, da in psm.site_masses_da)
+def declared_searches(psms: Identifications) -> list[Search]:
+    """The searches. Where one declares nothing, what its hits most often carry stands in for that."""
+    groups = zip(psms.searches, rows_by_group(psms.search, len(psms.searches)), strict=True)
+    return [search if search.modifications else _with_inferred(search, psms.take(rows)) for search, rows in groups]
+
+
+def _with_inferred(search: Search, psms: Identifications) -> Search:
+    hits = zip(psms.sequence, psms.site_masses_da, strict=True)
+    written = Counter((f"n{sequence}c"[at : at + 1], da) for sequence, masses in hits for at, da in masses)
     declared = []
     for site, mass_da in sorted(written, key=lambda key: (-written[key], key))[:_MAX_INFERRED]:
         if bare := BARE_SITES.get(site):
-            shift_da = mass_da - (bare.average_da if run.average_masses else bare.mass_da)
+            shift_da = mass_da - (bare.average_da if search.average_masses else bare.mass_da)
             declared.append(DeclaredModification(site, round(shift_da, 3), variable=True))
-    return replace(run, modifications=tuple(declared))
+    return search._replace(modifications=tuple(declared))
 
 
-def site_states(run: SearchRun) -> dict[str, list[SiteState]]:
+def site_states(search: Search) -> dict[str, list[SiteState]]:
     """For every site, the state with static modifications alone, and then one for each variable modification."""
     declared: dict[str, list[DeclaredModification]] = {site: [] for site in BARE_SITES}
-    for modification in dict.fromkeys(map(_on_its_site, run.modifications)):
+    for modification in dict.fromkeys(map(_on_its_site, search.modifications)):
         if modification.site in declared and abs(modification.shift_da) < 1e6:
             declared[modification.site].append(modification)
-    return {site: _states(site, modifications, run.average_masses) for site, modifications in declared.items()}
+    return {site: _states(site, modifications, search.average_masses) for site, modifications in declared.items()}
 
 
 def _on_its_site(modification: DeclaredModification) -> DeclaredModification:
@@ -77,21 +81,21 @@ def likeliest_composition(site: str, mass: StatedMass) -> Composition:
     return next(filter(mass.fits, candidates), averagine(mass.da))
 
 
-def search_states(search: Search) -> dict[str, list[SiteState]]:
-    """Every site's distinct states over all runs."""
+def search_states(searches: Iterable[Search]) -> dict[str, list[SiteState]]:
+    """Every site's distinct states over all searches."""
     merged: dict[str, dict[SiteState, None]] = {site: {} for site in BARE_SITES}
-    for run in {(run.modifications, run.average_masses): run for run in search.runs}.values():
-        for site, states in site_states(run).items():
+    for search in {(search.modifications, search.average_masses): search for search in searches}.values():
+        for site, states in site_states(search).items():
             merged[site].update(dict.fromkeys(states))
     return {site: list(states) for site, states in merged.items()}
 
 
-def describe_declared(runs: Iterable[SearchRun]) -> str:
+def describe_declared(searches: Iterable[Search]) -> str:
     """For messages: "C +57.0215 (static), M +15.9949 (variable)"."""
     texts = (
         f"{site_name(m.site)} {m.shift_da:+.4f} ({'variable' if m.variable else 'static'})"
-        for run in runs
-        for m in run.modifications
+        for search in searches
+        for m in search.modifications
         if abs(m.shift_da) > 0.01
     )
     return ", ".join(dict.fromkeys(texts)) or "no modifications"

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from tppquant.chemistry.compositions import ATOMS, BARE_SITES, NOTHING
-from tppquant.identifications.table import SearchRun
+from tppquant.identifications.table import Search, SiteMasses
 from tppquant.labels.label import Label
 from tppquant.labels.site_reading import SiteReader, SiteReading
 
@@ -16,8 +16,8 @@ AGREEMENT_DA = 0.05
 _UNKNOWN = "?"
 
 
-# A hit's sequence, site masses and calculated mass, as in `Psm`.
-Hit = tuple[str, tuple[tuple[int, float], ...], float]
+# A hit's sequence, site masses and calculated mass.
+Hit = tuple[str, SiteMasses, float]
 
 
 @dataclass
@@ -70,11 +70,11 @@ class _Layout:
         return np.add.reduceat(np.array(values)[index], self.starts)
 
 
-def peptide_forms(hits: Sequence[Hit], run: SearchRun, label: Label) -> PeptideForms:
+def peptide_forms(hits: Sequence[Hit], search: Search, label: Label) -> PeptideForms:
     """Take every hit apart into its label and its other modifications. There must be at least one hit."""
-    layout = _Layout(hits, SiteReader(run, label))
+    layout = _Layout(hits, SiteReader(search, label))
     misplaced = _read_listed_sites(layout, hits)
-    if not run.average_masses:
+    if not search.average_masses:
         _drop_absent_statics(layout, np.array([hit[2] for hit in hits]))
     forms = _sum_sites(layout, label)
     forms.conflicts += misplaced

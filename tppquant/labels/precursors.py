@@ -1,12 +1,14 @@
 """What is to be measured: compositions, charges and times, with no sequence or file attached."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
+from tppquant.table import Rows
+
 
 @dataclass(frozen=True)
-class Precursors:
+class Precursors(Rows):
     """One row for each time that an ion was seen: a PSM, a transferred identification or a detected feature.
 
     Channels run from light to heavy. Label-free work has one channel.
@@ -21,9 +23,3 @@ class Precursors:
     prolines: np.ndarray  # int64
     ends_in_arginine: np.ndarray  # bool
     trusted: np.ndarray  # bool: sure enough to calibrate the run on
-
-    def __len__(self) -> int:
-        return len(self.charge)
-
-    def take(self, rows: np.ndarray) -> "Precursors":
-        return Precursors(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})

@@ -2,19 +2,20 @@
 
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition
 from tppquant.chemistry.modifications import StatedMass, stated_mass
 from tppquant.errors import TppquantError
-from tppquant.identifications.table import Search
+from tppquant.identifications.table import Identifications
 from tppquant.labels.catalogue import EXAMPLE, families_named, given_shifts, named_label, shifts_from_lightest
 from tppquant.labels.declarations import (
     SiteState,
+    declared_searches,
     describe_declared,
     likeliest_composition,
     search_states,
-    with_declarations,
 )
 from tppquant.labels.families import Family, families
 from tppquant.labels.family_match import FamilyMatch, carried_shift, match_family
@@ -31,13 +32,20 @@ class _Candidate(NamedTuple):
     match: FamilyMatch
 
 
-def recognise_label(search: Search, requested: str | None = None) -> tuple[Label, list[str]]:
+class _Source(NamedTuple):
+    """What messages say of the search."""
+
+    path: Path
+    declared: str
+
+
+def recognise_label(psms: Identifications, requested: str | None = None) -> tuple[Label, list[str]]:
     """The label to quantify with, and warnings about it.
 
     Parameters
     ----------
-    search
-        All runs count, since the channels may have been searched one at a time.
+    psms
+        All searches count, since the channels may have been searched one at a time.
     requested
         A name or shifts, as `named_label` takes them. A family's bare name follows the variant of the search.
 
@@ -47,8 +55,8 @@ def recognise_label(search: Search, requested: str | None = None) -> tuple[Label
         If nothing was requested and the search has no label, or more than one.
     """
     asked = None if requested is None else named_label(requested)
-    search = replace(search, runs=[with_declarations(run) for run in search.runs])
-    states = search_states(search)
+    searches = declared_searches(psms)
+    states, search = search_states(searches), _Source(psms.path, describe_declared(searches))
     if requested is None or asked is None:
         label = _recognised(search, states)
     elif "=" in requested:
@@ -69,24 +77,23 @@ def _candidates(among: list[Family] | tuple[Family, ...], states: States, named:
     return sorted(found, key=lambda c: (-len(c.match.heavy_states), not c.family.reagent, c.match.error_da))
 
 
-def _recognised(search: Search, states: States) -> Label:
+def _recognised(search: _Source, states: States) -> Label:
     found = _candidates(families(), states, named=False)
-    declared = describe_declared(search.runs)
     if not found:
         raise TppquantError(
-            f"{search.path}: no isotope label was recognised. The search declares {declared}. Name the label with "
-            f"--label (such as silac, dimethyl or n15), give its shifts (--label {EXAMPLE}), or use --label none."
+            f"{search.path}: no isotope label was recognised. The search declares {search.declared}. Name the label "
+            f"with --label (such as silac, dimethyl or n15), give its shifts (--label {EXAMPLE}), or use --label none."
         )
     for rival in found[1:]:
         if not rival.match.heavy_states & found[0].match.heavy_states:
             raise TppquantError(
                 f"{search.path}: the search has two labels, {found[0].family.name} and {rival.family.name}. "
-                f"It declares {declared}. Name the one to quantify with --label."
+                f"It declares {search.declared}. Name the one to quantify with --label."
             )
     return _variant(found[0], search)
 
 
-def _variant(candidate: _Candidate, search: Search) -> Label:
+def _variant(candidate: _Candidate, search: _Source) -> Label:
     family, shifts = candidate.family, candidate.match.shifts
     channels = max(map(len, shifts.values()))
     if channels > MAX_CHANNELS:
@@ -154,7 +161,7 @@ def _on_declared_sites(label: Label, states: States, extend: bool) -> Label:
     return replace(label, sites=label.sites + tuple(model._replace(site=site) for site in further))
 
 
-def _undeclared_warnings(label: Label, search: Search, states: States) -> list[str]:
+def _undeclared_warnings(label: Label, search: _Source, states: States) -> list[str]:
     searched = Counter(
         site.site
         for site in label.sites
@@ -168,11 +175,11 @@ def _undeclared_warnings(label: Label, search: Search, states: States) -> list[s
     where = f" on {', '.join(map(site_name, missing))}" if searched else ""
     return [
         f"The search did not declare the label {label.name}{where}, so only light peptides can have been identified"
-        f"{' there' if searched else ''}. It declares {describe_declared(search.runs)}."
+        f"{' there' if searched else ''}. It declares {search.declared}."
     ]
 
 
-def _departure_warnings(label: Label, search: Search, states: States) -> list[str]:
+def _departure_warnings(label: Label, search: _Source, states: States) -> list[str]:
     """Where a label that was asked for differs from the search's own in a way that nothing else would show."""
     try:
         own = _on_declared_sites(_recognised(search, states), states, extend=True)

@@ -14,7 +14,7 @@ from tppquant.chemistry.modifications import (
     stated_mass,
     unknown_modification,
 )
-from tppquant.identifications.table import SearchRun
+from tppquant.identifications.table import Search
 from tppquant.labels.declarations import SiteState, site_states
 from tppquant.labels.families import known_shifts, known_tags
 from tppquant.labels.label import Label
@@ -69,12 +69,12 @@ class _Option(NamedTuple):
 
 
 class SiteReader:
-    """Reads the sites of one run's hits."""
+    """Reads the sites of one search's hits."""
 
-    def __init__(self, run: SearchRun, label: Label) -> None:
+    def __init__(self, search: Search, label: Label) -> None:
         self._label = label
-        self._average = run.average_masses
-        self._states = site_states(run)
+        self._average = search.average_masses
+        self._states = site_states(search)
         self._static: dict[str, SiteReading] = {}
 
     def bare(self, site: str) -> SiteReading:

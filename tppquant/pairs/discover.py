@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tppquant.chemistry.compositions import averagine_atoms
+from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM
 from tppquant.labels.label import Label
 from tppquant.pairs.components.deisotoping import find_components, without_continuations
 from tppquant.pairs.components.peak_map import PeakMap, map_peaks
@@ -52,9 +53,9 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
     work = _workspace(run, label, shifts, width_scans)
     components = without_continuations(find_components(run, work), tolerance_ppm)
 
-    # On reversed phase each deuterium takes a few hundredths of a peak width off the retention time.
     width_seconds = width_scans * scan_seconds
-    elution = Elution(width_seconds, run.noise.cv, 0.03 * width_seconds, 0.03 * width_seconds)
+    lead_seconds = WIDTHS_PER_DEUTERIUM * width_seconds
+    elution = Elution(width_seconds, run.noise.cv, lead_seconds, lead_seconds)
     profiles = describe_elutions(components, work, scans, run.floor)
     sure = _sure(pair_components(profiles, shifts, elution, tolerance_ppm), shifts)
     elution = learn_elution(sure, profiles, shifts, elution)

@@ -1,6 +1,6 @@
 """Joining components into pairs or triplets. True and decoy shifts compete for the same components."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +11,7 @@ from tppquant.pairs.components.templates import template_rows
 from tppquant.pairs.pair_odds import Elution, log_chance_density, log_likelihood, log_rarity
 from tppquant.pairs.shifts import UNLIKELY, Shifts
 from tppquant.robust import MAD_TO_SD, robust_sd
+from tppquant.table import Rows
 
 SURE = 8.0  # a score from which a pair teaches us about the run
 LEAST_SCORE = 1.0
@@ -20,7 +21,7 @@ _RIVAL_MARGIN = 2.5  # another pairing that scores within this makes a pair ambi
 
 
 @dataclass(frozen=True)
-class Multiplets:
+class Multiplets(Rows):
     """A row for each pair or triplet."""
 
     members: np.ndarray  # (rows, places): components, or -1
@@ -31,9 +32,6 @@ class Multiplets:
     charge: np.ndarray
     confirmed: np.ndarray  # bool: another charge state shows the same pair
     ambiguous: np.ndarray  # bool
-
-    def take(self, rows: np.ndarray) -> "Multiplets":
-        return Multiplets(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
 
 def pair_components(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_ppm: float) -> Multiplets:

@@ -1,4 +1,6 @@
-"""The tables of pairs, singlets and components of one series of scans."""
+"""The tables of pairs, singlets and components."""
+
+import math
 
 import numpy as np
 
@@ -97,3 +99,26 @@ def _mz(mass_da: np.ndarray, charge: np.ndarray, scans: Scans) -> np.ndarray:
 def _series_columns(scans: Scans, rows: int) -> Table:
     columns = {"polarity": np.full(rows, "negative" if scans.polarity < 0 else "positive", object)}
     return columns | {"faims_volts": np.full(rows, scans.faims_volts)}
+
+
+def joined_tables(parts: list[tuple[Table, Table, Table]]) -> tuple[Table, Table, Table]:
+    """The tables of all series, numbered through from 1, without the columns that only restate the usual."""
+    pair_count = singlet_count = pair_groups = component_groups = 0
+    for pairs, singlets, components in parts:
+        pairs["pair"] = pairs["pair"] + pair_count + 1
+        components["pair"] = np.where(components["pair"] >= 0, components["pair"] + pair_count + 1, math.nan)
+        singlets["singlet"] = singlets["singlet"] + singlet_count + 1
+        pairs["mass_group"] = pairs["mass_group"] + pair_groups + 1
+        for table in (singlets, components):
+            table["mass_group"] = table["mass_group"] + component_groups + 1
+        pair_count, singlet_count = pair_count + len(pairs["pair"]), singlet_count + len(singlets["singlet"])
+        pair_groups = pairs["mass_group"].max(initial=pair_groups)
+        component_groups = components["mass_group"].max(initial=component_groups)
+    pairs, singlets, components = (
+        {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        for tables in zip(*parts, strict=True)
+    )
+    usual = {"faims_volts": np.isnan(components["faims_volts"]), "polarity": components["polarity"] == "positive"}
+    for name in (name for name, is_usual in usual.items() if is_usual.all()):
+        del pairs[name], singlets[name], components[name]
+    return pairs, singlets, components

@@ -3,14 +3,13 @@
 import inspect
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+from tppquant.parallel.numba_internals import INLINED, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,31 +17,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz", "reassoc"}}
 
 
-class _RuntimeOnlyCache(FunctionCache):
-    """Before it loads machine code, numba sets up its whole compiler and imports scipy.linalg. A kernel needs neither.
-
-    The compiler still sets itself up when there is something to compile.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(AttributeError, TypeError, OSError):  # another version of numba, or a file in use
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        return super().load_overload(sig, target_context)
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk. A kernel releases the GIL, so threads can share it."""
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # no folder can be written to: compile in every process
-        compiled._cache = _RuntimeOnlyCache(function)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
 def package_kernel(function: Function) -> Function:
-    """A kernel with parts in the files beside its own. numba watches one file only, so the others go into its name."""
-    sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+    """A kernel with parts in its whole folder. numba watches one file only, so the others go into its name."""
+    sources = sorted(Path(inspect.getfile(function)).parent.rglob("*.py"))
     parts = [text for path in sources if b"_kernel" in (text := path.read_bytes()) or b"np.dtype" in text]
+    parts.append(Path(inspect.getfile(keep_on_disk)).read_bytes())
     function.__qualname__ += f"_{zlib.crc32(b''.join(parts)):08x}"
     return kernel(function)
 
@@ -52,4 +38,4 @@ def inner_kernel(function: Function) -> Function:
 
     It is always inlined. A call would go to another copy, rounded differently, in the process that compiled it.
     """
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**INLINED, **_OPTIONS)(function))

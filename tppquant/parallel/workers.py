@@ -1,21 +1,18 @@
-"""Runs one function over many runs: in this process, in local processes, on an executor or on a Dask cluster."""
+"""Makes many calls: in this process, in local processes, on an executor or on a Dask cluster."""
 
+import multiprocessing
 import os
-import signal
-import threading
-import time
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
 from tppquant.errors import TppquantError
 
-Task = TypeVar("Task")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 Submit = Callable[[Callable[[], Any]], Future[Any]]
 
 _IN_FLIGHT_ON_EXECUTOR = 64  # at least; an executor cannot be asked for its size
@@ -27,47 +24,91 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def map_runs(
-    function: Callable[[Task], Result],
-    tasks: Iterable[Task],
-    *,
-    jobs: int | None,
-    executor: Executor | None = None,
-    scheduler: str | None = None,
-) -> Iterator[tuple[int, Result]]:
-    """Yield each task's position and result as it finishes. The first failure ends the rest.
+@dataclass(frozen=True)
+class Workers:
+    """Where the work runs, which never changes a result. `jobs=None` means every core."""
 
-    `function` must be importable and the tasks must pickle. They are drawn only as workers become free, so a
-    generator keeps memory bounded. `jobs=None` means every core.
-    """
-    if executor is not None and scheduler is not None:
-        raise TppquantError("give an executor or a scheduler address, not both")
-    jobs = jobs or available_cores()
-    processes = min(jobs, len(tasks)) if isinstance(tasks, Sized) else jobs
-    calls = (partial(function, task) for task in tasks)
-    if scheduler is not None:
-        from tppquant.parallel.cluster import connected
+    jobs: int | None = None
+    executor: Executor | None = None
+    scheduler: str | None = None
 
-        with connected(scheduler) as cluster:
-            yield from _as_finished(cluster.submit, calls, cluster.capacity)
-        return
-    try:
-        if executor is not None:
-            with _borrowed(executor) as submit:
-                yield from _as_finished(submit, calls, lambda: max(jobs, _IN_FLIGHT_ON_EXECUTOR))
-        elif processes > 1:
-            with local_processes(processes) as submit:
-                yield from _as_finished(submit, calls, lambda: processes + 1)
-        else:
-            yield from enumerate(call() for call in calls)
-    except (BrokenExecutor, CancelledError):
-        raise TppquantError(
-            "a worker process died before its run was done, most often for lack of memory. Try fewer --jobs."
-        ) from None
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise TppquantError(f"jobs must be 1 or more, or None for every core, not {self.jobs}")
+        if self.executor is not None and self.scheduler is not None:
+            raise TppquantError("give an executor or a scheduler address, not both")
+
+    @property
+    def cores(self) -> int:
+        return self.jobs or available_cores()
+
+    @property
+    def local(self) -> bool:
+        return self.executor is None and self.scheduler is None
+
+    def in_process(self, count: int) -> bool:
+        """Whether this many calls are made right here, so that they can report their progress."""
+        return self.local and (min(self.cores, count) <= 1 or _childless())
+
+    def threads(self, count: int) -> int:
+        """How many each of this many calls may use."""
+        return max(self.cores // max(count, 1), 1) if self.local else 1
+
+    def run(self, calls: Iterable[Callable[[], Result]], count: int) -> Iterator[tuple[int, Result]]:
+        """Yield the position and result of each of up to `count` calls as it finishes. A failure ends the rest.
+
+        The calls must pickle. They are drawn only as workers become free, so a generator keeps memory bounded.
+        """
+        if self.scheduler is not None:
+            from tppquant.parallel.cluster import connected
+
+            with connected(self.scheduler) as cluster:
+                yield from _as_finished(cluster.submit, calls, cluster.capacity)
+            return
+        try:
+            if self.executor is not None:
+                with _borrowed(self.executor) as submit:
+                    yield from _as_finished(submit, calls, lambda: max(self.cores, _IN_FLIGHT_ON_EXECUTOR))
+            elif self.in_process(count):
+                yield from enumerate(call() for call in calls)
+            else:
+                from tppquant.parallel.processes import local_processes
+
+                with local_processes(processes := min(self.cores, count)) as submit:
+                    yield from _as_finished(submit, calls, lambda: processes + 1)
+        except (BrokenExecutor, CancelledError):
+            raise TppquantError(
+                "a worker process died before its run was done, most often for lack of memory. Try fewer --jobs."
+            ) from None
+
+    def all(self, calls: Sequence[Callable[[], Result]]) -> list[Result]:
+        """The results in the order of the calls."""
+        results = dict(self.run(calls, len(calls)))
+        return [results[position] for position in range(len(calls))]
+
+
+def side_by_side(there: Callable[[], Result], here: Callable[[], Other]) -> tuple[Result, Other]:
+    """Make one call in a second process while this one makes the other; or both here, if no process can be had."""
+    from tppquant.parallel.processes import local_processes
+
+    with ExitStack() as stack:
+        future = None
+        with suppress(OSError, NotImplementedError):  # as in a sandbox without semaphores
+            future = None if _childless() else stack.enter_context(local_processes(1))(there)
+        other = here()
+        with suppress(BrokenExecutor):
+            if future:
+                return future.result(), other
+    return there(), other
+
+
+def _childless() -> bool:
+    """A worker of the caller's own `multiprocessing.Pool` or Dask cluster may start no process."""
+    return multiprocessing.current_process().daemon
 
 
 def _as_finished(
-    submit: Submit, calls: Iterator[Callable[[], Result]], capacity: Callable[[], int]
+    submit: Submit, calls: Iterable[Callable[[], Result]], capacity: Callable[[], int]
 ) -> Iterator[tuple[int, Result]]:
     numbered = enumerate(calls)
     running: dict[Future[Result], int] = {}
@@ -96,52 +137,3 @@ def _borrowed(executor: Executor) -> Iterator[Submit]:
     finally:
         for future in list(pending):
             future.cancel()
-
-
-@contextmanager
-def local_processes(count: int) -> Iterator[Submit]:
-    """Fresh interpreters that end at once when this block does, however it ends."""
-    from multiprocessing import resource_tracker
-
-    # Unlike the standard pool, loky neither forks a process that has threads nor runs the caller's script again.
-    from loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
-
-    def submit(call: Callable[[], Any]) -> Future[Any]:
-        if hasattr(signal, "pthread_sigmask"):
-            resource_tracker.ensure_running()  # started later, it would lift the mask
-        with interrupts_held():
-            return pool.submit(call)
-
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "A worker stopped while")  # loky replaces a worker that has grown
-            yield submit
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-@contextmanager
-def interrupts_held() -> Iterator[None]:
-    """A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
-def _start_worker(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
-
-
-def _exit_when_orphaned(parent: int) -> None:
-    started_by = parent if os.name == "posix" else os.getppid()  # a Windows venv puts a launcher in between
-    while os.getppid() == started_by:
-        time.sleep(_POLL_SECONDS)
-    os._exit(1)

@@ -1,18 +1,24 @@
 """18O incorporation from a run of the heavy sample alone (Ye et al. 2010)."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tppquant.engine import incorporation
+from tppquant.engine.psms import by_series
 from tppquant.errors import TppquantError
-from tppquant.parallel.workers import map_runs
-from tppquant.pipeline.peptides import AnyPath, plan_search
+from tppquant.formats.find import AnyPath, folders_of
+from tppquant.formats.searches import read_search
+from tppquant.labels.assignment import LabelledPsms, label_psms
+from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.load import load_spectra
+from tppquant.pipeline.steps.read import find_runs
 from tppquant.settings import Settings
-from tppquant.workflow.dispatch import file_task
-from tppquant.workflow.measuring import FileTask, by_series, locate
+from tppquant.spectra.locate import locate_psms
+
+_SETTINGS = Settings(label="o18", method="poisson")
 
 
 def measure_incorporation(
@@ -32,19 +38,21 @@ def measure_incorporation(
     TppquantError
         If no peptide could be fitted, or the run holds much light signal.
     """
-    plan = plan_search(Path(pepxml), Settings(label="o18", method="poisson"), spectra_dirs)
-    parts = dict(map_runs(_ions_of_file, [file_task(plan, file) for file in plan.files], jobs=jobs))
+    labelled = label_psms(read_search(Path(pepxml)), _SETTINGS)
+    runs = find_runs(labelled.psms, folders_of(spectra_dirs))[0]
+    workers = Workers(jobs if jobs and jobs > 0 else None)
+    parts = workers.all([partial(_ions_of_run, run.path, labelled.take(run.rows)) for run in runs])
     try:
-        lysine, arginine = incorporation.average_incorporation(np.concatenate(list(parts.values())))
+        lysine, arginine = incorporation.average_incorporation(np.concatenate(parts))
     except TppquantError as error:
         raise TppquantError(f"{pepxml}: {error}") from None
     return round(lysine, 4), round(arginine, 4)
 
 
-def _ions_of_file(task: FileTask) -> np.ndarray:
-    spectra = load_spectra(task.path)
+def _ions_of_run(path: Path, labelled: LabelledPsms) -> np.ndarray:
+    spectra = load_spectra(path)
     found = [
-        incorporation.measure_incorporation(scans, ions, task.labelling, task.settings)
-        for _, scans, ions in by_series(task, spectra, locate(task, spectra))
+        incorporation.measure_incorporation(scans, ions, labelled.label.labelling, _SETTINGS)
+        for _, scans, ions in by_series(labelled, spectra, locate_psms(labelled.psms, spectra))
     ]
     return np.concatenate([np.empty((0, 3)), *found])

@@ -1,29 +1,31 @@
 """From a spectrum file to its labelled pairs, with no identification needed."""
 
-import math
 import os
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.formats.find import AnyPath
+from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
+from tppquant.labels.assignment import LabelledPsms, label_psms
 from tppquant.labels.catalogue import EXAMPLE, named_label
 from tppquant.labels.label import Label
 from tppquant.pairs.components.workspace import MIN_SCANS
 from tppquant.pairs.discover import Discovery, discover
+from tppquant.pairs.linking import Linker
 from tppquant.pairs.measured_pairs import measure_pairs
 from tppquant.pairs.singlets import STRONG_SIGNAL_TO_NOISE, partner_bounds, strong_singlets
-from tppquant.pairs.tables import components_table, pairs_table, singlets_table
+from tppquant.pairs.tables import components_table, joined_tables, pairs_table, singlets_table
 from tppquant.parallel.workers import available_cores
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.settings import Settings
+from tppquant.spectra.locate import locate_psms
 from tppquant.spectra.scans import Scans
 from tppquant.table import Table
-from tppquant.workflow.pair_links import Linker, plan_links
 
-File = str | os.PathLike[str]
 _MOST_SITES = 12
 _LOW_RESOLUTION_PPM = 100.0
 
@@ -43,17 +45,17 @@ class Pairs:
 
 
 def find_pairs(
-    spectra: File,
-    out: File | None = None,
+    spectra: AnyPath,
+    out: AnyPath | None = None,
     *,
     label: str | None = None,
-    pepxml: File | None = None,
-    singlets_out: File | None = None,
-    components_out: File | None = None,
+    pepxml: AnyPath | None = None,
+    singlets_out: AnyPath | None = None,
+    components_out: AnyPath | None = None,
     max_q_value: float = 0.05,
     max_sites: int = 4,
     ppm: float | None = None,
-    jobs: int | None = 1,
+    jobs: int | None = None,
 ) -> Pairs:
     """Find the labelled pairs of a run from its MS1 scans alone, and measure their ratios.
 
@@ -74,7 +76,7 @@ def find_pairs(
     ppm
         The mass tolerance, instead of the one estimated from the run.
     jobs
-        How many cores to use; ``None`` for all.
+        How many cores to use; all by default.
 
     Raises
     ------
@@ -84,13 +86,13 @@ def find_pairs(
     path, threads = Path(spectra), jobs or available_cores()
     _check_options(max_q_value, max_sites, ppm)
     _check_files([path, pepxml], [out, singlets_out, components_out])
-    plan = plan_links(Path(pepxml), path, label) if pepxml is not None else None
-    chosen = plan.label if plan else _named(label)
+    psms = _psms_of(Path(pepxml), path, label) if pepxml is not None else None
+    chosen = psms.label if psms else _named(label)
     if len(chosen.channels) < 2:
         raise TppquantError(f"pairs need a label, such as silac, dimethyl or {EXAMPLE}")
     run = load_spectra(path, threads)
-    linker = Linker.of(plan, run) if plan else None
-    notes = [*run.notes, *(plan.notes if plan else ()), *(linker.notes if linker else ())]
+    linker = Linker.of(psms, locate_psms(psms.psms, run)) if psms else None
+    notes = [*run.notes, *(psms.notes if psms else ()), *(linker.located.notes if linker else ())]
 
     parts, discoveries = [], []
     for series, scans in enumerate(run.series):
@@ -104,13 +106,39 @@ def find_pairs(
         raise TppquantError(
             f"{path}: following an ion takes at least {MIN_SCANS} MS1 scans of one kind, and it has fewer"
         )
-    tables = _joined(parts)
+    tables = joined_tables(parts)
     for table, target in zip(tables, (out, singlets_out, components_out), strict=True):
         if target is not None:
             write_table(Path(target), table)
     main = discoveries[0]
     notes += [f"{path.name}: {remark}" for remark in _remarks(main, tables[0], tables[2])]
     return Pairs(chosen.name, chosen.description, *tables, main.tolerance_ppm, main.elution.width_seconds, notes)
+
+
+def _psms_of(search: Path, spectra: Path, label: str | None) -> LabelledPsms:
+    """Those of the searches that were made from these spectra, which are known by their name."""
+    psms = read_search(search)
+    names = {each.spectra: _stem(each.spectra) for each in psms.searches}
+    own = [number for number, each in enumerate(psms.searches) if names[each.spectra] == _stem(spectra.name)]
+    notes = []
+    if own:
+        psms = psms.take(np.isin(psms.search, own))
+        psms = replace(psms, searches=tuple(psms.searches[at] for at in own), search=np.searchsorted(own, psms.search))
+    elif len(set(names.values())) > 1:
+        raise TppquantError(f"{search}: none of its runs is named like {spectra.name}; it has {', '.join(names)}")
+    else:
+        notes = [f"{search.name} is a search of {name}, and was taken to be that of {spectra.name}." for name in names]
+    if not len(psms):
+        raise TppquantError(f"{search}: has no search hit for {spectra.name}")
+    labelled = label_psms(psms, Settings(label=label))
+    return replace(labelled, notes=(*notes, *labelled.notes))
+
+
+def _stem(name: str) -> str:
+    stem = PureWindowsPath(name).name.casefold()
+    while stem.endswith((".gz", ".mzml", ".mzxml", ".cdf", ".raw", ".mgf", ".d", ".wiff", ".pep", ".xml", ".pepxml")):
+        stem = stem.rpartition(".")[0]
+    return stem
 
 
 def _named(label: str | None) -> Label:
@@ -128,7 +156,7 @@ def _check_options(max_q_value: float, max_sites: int, ppm: float | None) -> Non
         raise TppquantError(f"the tolerance must be over 0 and at most 5000 ppm, not {ppm}")
 
 
-def _check_files(inputs: list[File | None], outputs: list[File | None]) -> None:
+def _check_files(inputs: list[AnyPath | None], outputs: list[AnyPath | None]) -> None:
     """Before the long work starts."""
     taken = {os.path.realpath(path): "an input" for path in inputs if path is not None}
     for path in (Path(path) for path in outputs if path is not None):
@@ -152,29 +180,6 @@ def _tables(
         singlets |= linker.columns(series, found, singlets, singlets["mass_da"][:, None])
     order = np.lexsort((components["mz"], components["apex_seconds"]))
     return pairs, singlets, {name: column[order] for name, column in components.items()}
-
-
-def _joined(parts: list[tuple[Table, Table, Table]]) -> tuple[Table, Table, Table]:
-    """The tables of all series, numbered through from 1, without the columns that only restate the usual."""
-    pair_count = singlet_count = pair_groups = component_groups = 0
-    for pairs, singlets, components in parts:
-        pairs["pair"] = pairs["pair"] + pair_count + 1
-        components["pair"] = np.where(components["pair"] >= 0, components["pair"] + pair_count + 1, math.nan)
-        singlets["singlet"] = singlets["singlet"] + singlet_count + 1
-        pairs["mass_group"] = pairs["mass_group"] + pair_groups + 1
-        for table in (singlets, components):
-            table["mass_group"] = table["mass_group"] + component_groups + 1
-        pair_count, singlet_count = pair_count + len(pairs["pair"]), singlet_count + len(singlets["singlet"])
-        pair_groups = pairs["mass_group"].max(initial=pair_groups)
-        component_groups = components["mass_group"].max(initial=component_groups)
-    pairs, singlets, components = (
-        {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        for tables in zip(*parts, strict=True)
-    )
-    usual = {"faims_volts": np.isnan(components["faims_volts"]), "polarity": components["polarity"] == "positive"}
-    for name in (name for name, is_usual in usual.items() if is_usual.all()):
-        del pairs[name], singlets[name], components[name]
-    return pairs, singlets, components
 
 
 def _remarks(found: Discovery, pairs: Table, components: Table) -> list[str]:

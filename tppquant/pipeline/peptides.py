@@ -2,27 +2,19 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
-from tppquant.chemistry.compositions import enrichment
-from tppquant.extract.run_model import RunModel
-from tppquant.formats.atomic import Stamp, check_writable
-from tppquant.formats.tpp.annotate_pepxml import write_peptide_ratios
-from tppquant.formats.tpp.result_blocks import PeptideAnalysis
-from tppquant.labels.label import Label
-from tppquant.results.psms import psm_table
-from tppquant.results.types import PeptideResult
-from tppquant.settings import Settings, XpressStyle
-from tppquant.workflow.cautions import psm_cautions
-from tppquant.workflow.dispatch import Progress, Resources, measure_plan
-from tppquant.workflow.interrupts import named_interrupt
-from tppquant.workflow.measuring import Measured
-from tppquant.workflow.plan import Plan
-from tppquant.workflow.read_ahead import plan_ahead
-
-AnyPath = str | PathLike[str]
+from tppquant.errors import TppquantError
+from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
+from tppquant.formats.find import AnyPath, folders_of
+from tppquant.formats.searches import is_pepxml
+from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
+from tppquant.labels.assignment import label_psms
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.measure import Progress, measure_runs
+from tppquant.pipeline.steps.read import read_with_spectra
+from tppquant.results.psms import PeptideResult, peptide_result
+from tppquant.settings import Settings, XpressStyle, check_settings
 
 
 def annotate_peptides(
@@ -57,56 +49,17 @@ def annotate_peptides(
     TppquantError
         For a file that is missing, damaged or cannot be written, or a search without a label.
     """
-    source = Stamp.of(Path(pepxml))
+    source, settings, folders = Stamp.of(Path(pepxml)), settings or Settings(), folders_of(spectra_dirs)
+    workers = Workers(jobs, executor, scheduler)
     with named_interrupt(source):
+        check_settings(settings)
+        if not is_pepxml(source.path):
+            raise TppquantError(f"{source.path}: only a pepXML can be annotated in place; use `tppquant run`")
         check_writable(source.path)
-        resources = Resources(jobs, executor, scheduler, progress)
-        plan = plan_search(source.path, settings, spectra_dirs, resources)
-        result = peptide_result(plan, measure_plan(plan, resources))
-        write_pepxml(source, source.path, plan, result, style)
+        psms, loaded = read_with_spectra(source.path, folders, workers)
+        labelled = label_psms(psms, settings)
+        result = peptide_result(
+            labelled, measure_runs(labelled, folders, loaded, settings, workers, progress), settings
+        )
+        annotate_pepxml(source, source.path, result, labelled.label, style)
     return result
-
-
-def plan_search(
-    pepxml: Path, settings: Settings | None, spectra_dirs: Sequence[AnyPath], resources: Resources | None = None
-) -> Plan:
-    folders = [spectra_dirs] if isinstance(spectra_dirs, str | PathLike) else spectra_dirs
-    threads = resources.cores if resources and resources.local else 1
-    return plan_ahead(pepxml, settings or Settings(), [Path(folder) for folder in folders], threads)
-
-
-def peptide_result(plan: Plan, measured: Measured) -> PeptideResult:
-    psms = psm_table(plan, measured)
-    method = measured.runs[0].method if measured.runs else plan.settings.method
-    return PeptideResult(
-        pepxml=plan.pepxml,
-        label=plan.label.name,
-        label_description=plan.label.description,
-        channels=plan.label.channels,
-        settings=replace(plan.settings, label=plan.label.name, method=method),  # type: ignore[arg-type]
-        runs=measured.runs,
-        psms=psms,
-        notes=list(dict.fromkeys([*plan.notes, *measured.notes, *psm_cautions(psms)])),
-    )
-
-
-def write_pepxml(
-    source: Stamp, destination: Path, plan: Plan, result: PeptideResult, style: XpressStyle | None = None
-) -> None:
-    label = plan.label
-    analysis = PeptideAnalysis(
-        label=label.name,
-        channels=label.channels,
-        shifts_da=_shifts_da(label, result.settings.pair),
-        method=result.settings.method,
-        tolerance_ppm=max((run.model.tolerance_ppm for run in result.runs), default=RunModel.tolerance_ppm),
-        settings=result.settings,
-    )
-    write_peptide_ratios(source, destination, result.psms, analysis, style, plan.slots)
-
-
-def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:
-    if atom := label.uniform_atom:
-        return {atom[-1] + atom[:-1]: enrichment(atom).mass_da}  # XPRESS writes N15 for 15N
-    heavy, light = map(label.channels.index, pair) if label.sites else (0, 0)
-    return {site.site: site.shifts_da[heavy] - site.shifts_da[light] for site in label.sites}

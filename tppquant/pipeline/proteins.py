@@ -1,26 +1,22 @@
 """From the ratios in annotated pepXML files to those of the proteins in a protXML. No spectrum is read."""
 
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.atomic import Stamp, check_writable
-from tppquant.formats.find import find_source
+from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
+from tppquant.formats.find import AnyPath, find_source, folders_of
 from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins
-from tppquant.identifications.proteins import Inference
-from tppquant.results.proteins import roll_tables
-from tppquant.results.types import ProteinResult
-from tppquant.rollup.grouping import link_peptides
-from tppquant.workflow.interrupts import named_interrupt
+from tppquant.results.cautions import majority_cautions
+from tppquant.results.proteins import ProteinResult, summarise
 
 
 def annotate_proteins(
-    protxml: str | PathLike[str], *, pepxml_dirs: Sequence[str | PathLike[str]] = (), intensities: bool = False
+    protxml: AnyPath, *, pepxml_dirs: Sequence[AnyPath] = (), intensities: bool = False
 ) -> ProteinResult:
     """Roll the ratios of PSMs up to proteins and write them into the protXML, in place of any earlier ones.
 
@@ -45,7 +41,7 @@ def annotate_proteins(
     """
     source = Stamp.of(Path(protxml))
     with named_interrupt(source):
-        return _annotate(source, list(map(Path, pepxml_dirs)), intensities)
+        return _annotate(source, folders_of(pepxml_dirs), intensities)
 
 
 def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinResult:
@@ -55,33 +51,22 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinR
         raise TppquantError(f"{source.path}: names no pepXML in its protein_summary_header")
     found = (find_source(name, source.path, folders) for name in inference.source_files)
     pepxmls = list({path.resolve(): path for path in found}.values())
-    stored = read_annotated_psms(pepxmls, intensities)
-    if stored.unannotated:
-        raise TppquantError(f"{stored.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
+    annotated = read_annotated_psms(pepxmls, intensities)
+    if annotated.unannotated:
+        raise TppquantError(f"{annotated.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
 
-    proteins = roll_tables(stored.psms, ("light", "heavy"), inference.proteins).proteins
+    proteins = summarise(annotated.psms, ("light", "heavy"), inference.proteins).proteins
     notes = []
-    if not stored.labelled:
+    if not annotated.labelled:
         notes.append(
             f"{pepxmls[0].name} was measured label-free, which gives no protein ratios; see `tppquant compare`."
         )
     elif not np.any(proteins["peptides"]):
         notes.append(f"{source.path.name}: none of its {len(inference.proteins)} proteins has a measured peptide.")
-    write_protein_ratios(source, source.path, inference, proteins if stored.labelled else None, intensities=intensities)
-    return ProteinResult(protxml=source.path, pepxmls=pepxmls, pair=stored.pair, proteins=proteins, notes=notes)
-
-
-def check_same_search(inference: Inference, pepxml: Path, sequences: list[str]) -> list[str]:
-    """Refuse a protXML of another search, and return notes on one that only partly belongs to this one."""
-    listing = [protein for protein in inference.proteins if protein.peptides]
-    linked = len(np.unique(link_peptides(listing, sequences).protein))
-    if listing and not linked:
-        raise TppquantError(f"{inference.path}: none of its peptides is in {pepxml}, so it belongs to another search")
-    if len(inference.source_files) > 1:
-        return [
-            f"{inference.path.name} was made from {len(inference.source_files)} pepXML files, and only {pepxml.name} "
-            "was measured. To use all, run `tppquant peptides` on each and then `tppquant proteins`."
-        ]
-    if linked < len(listing) / 2:
-        return [f"{inference.path.name}: only {linked} of its {len(listing)} proteins have a peptide in {pepxml.name}."]
-    return []
+    write_protein_ratios(
+        source, source.path, inference, proteins if annotated.labelled else None, intensities=intensities
+    )
+    cautions = list(majority_cautions(proteins))
+    return ProteinResult(
+        protxml=source.path, pepxmls=pepxmls, pair=annotated.pair, proteins=proteins, notes=notes, cautions=cautions
+    )

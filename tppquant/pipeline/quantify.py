@@ -1,28 +1,40 @@
-"""One search from its files to PSM, peptide and protein ratios in memory."""
+"""The way through: from one search to its ratios, in memory (`quantify`) or in a folder (`run`)."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import NamedTuple
 
-from tppquant.formats.tpp.protxml import read_proteins
-from tppquant.identifications.proteins import Inference
-from tppquant.pipeline.peptides import AnyPath, peptide_result, plan_search
-from tppquant.pipeline.proteins import check_same_search
-from tppquant.results.proteins import roll_tables
-from tppquant.results.types import Quantification
-from tppquant.rollup.grouping import group_proteins
-from tppquant.settings import Settings
-from tppquant.status import Status
-from tppquant.workflow.dispatch import Progress, Resources, measure_plan
-from tppquant.workflow.plan import Plan
+from tppquant.formats.atomic import Stamp, named_interrupt
+from tppquant.formats.find import AnyPath, folders_of
+from tppquant.labels.assignment import label_psms
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.measure import Progress, measure_runs
+from tppquant.pipeline.steps.read import read_inference, read_with_spectra
+from tppquant.pipeline.steps.write import Output, prepared_folder, write_results
+from tppquant.results.proteins import Quantification, quantification
+from tppquant.results.psms import peptide_result
+from tppquant.settings import Settings, check_settings
 
 
-class Inputs(NamedTuple):
-    """Both XML files, read and checked against each other."""
-
-    plan: Plan
-    inference: Inference | None
+def _pipeline(
+    search: Path, protxml: AnyPath | None, settings: Settings, spectra_dirs: Sequence[AnyPath], workers: Workers,
+    progress: Progress | None, max_evidence: int | None, output: Output | None = None,
+) -> Quantification:  # fmt: skip
+    check_settings(settings)
+    folders = folders_of(spectra_dirs)
+    # Read: one table of PSMs, whatever the format.
+    psms, loaded = read_with_spectra(search, folders, workers)
+    inference = None if protxml is None else read_inference(Path(protxml), psms)
+    # Label: each PSM's channel, and its peptide's composition in every channel.
+    labelled = label_psms(psms, settings)
+    # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
+    measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
+    # Roll up: the ratios of PSMs, then those of peptides and proteins.
+    result = quantification(peptide_result(labelled, measured, settings), labelled, measured, inference)
+    # Write: the annotated copies, the tables, the settings and the report.
+    if output:
+        write_results(output, result, labelled.label, inference)
+    return result
 
 
 def quantify(
@@ -68,42 +80,51 @@ def quantify(
     TppquantError
         For a file that is missing or damaged, or a search without a label.
     """
-    resources = Resources(jobs, executor, scheduler, progress)
-    return quantify_inputs(read_inputs(pepxml, protxml, settings, spectra_dirs, resources), resources, max_evidence)
+    workers = Workers(jobs, executor, scheduler)
+    return _pipeline(Path(pepxml), protxml, settings or Settings(), spectra_dirs, workers, progress, max_evidence)
 
 
-def read_inputs(
+def run(
     pepxml: AnyPath,
-    protxml: AnyPath | None,
-    settings: Settings | None,
-    spectra_dirs: Sequence[AnyPath],
-    resources: Resources,
-) -> Inputs:
-    plan = plan_search(Path(pepxml), settings, spectra_dirs, resources)
-    if protxml is None:
-        return Inputs(plan, None)
-    inference = read_proteins(Path(protxml))
-    plan.notes.extend(check_same_search(inference, plan.pepxml, list({psm.sequence for psm in plan.psms})))
-    return Inputs(plan, inference)
+    protxml: AnyPath | None = None,
+    *,
+    out: AnyPath,
+    settings: Settings | None = None,
+    spectra_dirs: Sequence[AnyPath] = (),
+    report: bool = True,
+    all_evidence: bool = False,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Quantification:
+    """`quantify`, and write annotated copies of the inputs, the three tables, the settings and the report.
 
+    Parameters
+    ----------
+    out
+        The folder for the results; it is made if need be. It cannot be the folder of the inputs, because the
+        copies keep their names.
+    report
+        Whether to write ``report.html``.
+    all_evidence
+        Put the chromatograms of every peak into the report, however large it gets.
+    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress
+        As for `quantify`.
 
-def quantify_inputs(inputs: Inputs, resources: Resources, max_evidence: int | None) -> Quantification:
-    plan, inference = inputs
-    measured = measure_plan(plan, resources, max_evidence)
-    result = peptide_result(plan, measured)
-    accepted = (plan.status != Status.LOW_PROBABILITY).tolist()
-    proteins = (
-        inference.proteins
-        if inference
-        else group_proteins(psm for psm, ok in zip(plan.psms, accepted, strict=True) if ok)
-    )
-    tables = roll_tables(result.psms, result.channels, proteins)
-    if inference is None:
-        tables.proteins["probability"][:] = float("nan")
-    return Quantification(
-        **vars(result),
-        **tables._asdict(),
-        protxml=inference.path if inference else None,
-        evidence=measured.evidence,
-        peaks_without_evidence=int(measured.peak.max()) + 1 - len(measured.evidence),
-    )
+    Returns
+    -------
+    Quantification
+        What was written.
+
+    Raises
+    ------
+    TppquantError
+        For a file that is missing, damaged or cannot be written, or a search without a label.
+    """
+    workers, inputs = Workers(jobs, executor, scheduler), [Path(path) for path in (pepxml, protxml) if path is not None]
+    output = Output(Path(out), list(map(Stamp.of, inputs)), report, all_evidence)
+    with named_interrupt(output.sources[0]), prepared_folder(output.folder, inputs, output.names):
+        return _pipeline(
+            inputs[0], protxml, settings or Settings(), spectra_dirs, workers, progress, output.max_evidence, output
+        )

@@ -1,11 +1,12 @@
 """Measured channel areas, and the ratios that follow from them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.status import Status
+from tppquant.table import Rows
 
 
 class Ratios(NamedTuple):
@@ -18,7 +19,7 @@ class Ratios(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Areas:
+class Areas(Rows):
     """What a ratio method returns, a row for each ion. Areas are whole envelopes, in intensity x seconds.
 
     `area_low` to `area_high` is a 95% interval that leaves out the error common to all channels, so that intervals
@@ -50,22 +51,6 @@ class Areas:
             *(np.full(rows, np.nan) for _ in range(5)),
         )
 
-    @classmethod
-    def joined(cls, parts: list["Areas"]) -> "Areas":
-        return cls(
-            **{field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
-        )
-
-    def __len__(self) -> int:
-        return len(self.status)
-
-    def take(self, rows: np.ndarray) -> "Areas":
-        return Areas(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
-
-    def put(self, rows: np.ndarray, other: "Areas") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
-
     def ratios(self, heavy: int = -1, light: int = 0) -> Ratios:
         """Channel `heavy` over channel `light`, with the two areas' log errors added in quadrature."""
         top, bottom = self.area[:, heavy], self.area[:, light]
@@ -84,3 +69,16 @@ class Areas:
             low = np.select(cases, [low, 0.0, top / self.area_high[:, light]], np.nan)
             high = np.select(cases, [high, self.area_high[:, heavy] / bottom, np.inf], np.nan)
         return Ratios(status, ratio, low, high)
+
+
+def best_first(ratios: Ratios, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
+    """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
+    return np.lexsort(
+        (*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(log_width(ratios) / trust, 9), ratios.status)
+    )
+
+
+def log_width(ratios: Ratios) -> np.ndarray:
+    """Infinite for a bound, and for an interval too wide for a float."""
+    with np.errstate(all="ignore"):
+        return np.log(ratios.ci_high / ratios.ci_low)

@@ -1,4 +1,4 @@
-"""The ratio methods by name, and how much of the run each needs to see."""
+"""The ratio methods, each the `fit` of the module of its name, and how much of the run each needs to see."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,22 +29,22 @@ def fit_function(method: str) -> Fit:
 def clusters_for(method: str, extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> Clusters:
     """The envelope method reads every scan it is given, so a window around the apex takes a first fit to place."""
     if method == "envelope" and settings.scans is not None and settings.scans_around == "apex":
-        free, seconds = replace(settings, scans=None), extractor.scans.seconds
+        free, scans = replace(settings, scans=None), extractor.scans
         found = fit_function(method)(clusters_for(method, extractor, ions, model, free), model, free)
         apex_seconds = found.apex_seconds[np.arange(len(ions)), ions.channel]
-        ions = replace(ions, seconds=seconds[np.searchsorted((seconds[1:] + seconds[:-1]) / 2, apex_seconds)])
-    return extractor.clusters(ions, model, extent_for(method, model, settings))
+        ions = replace(ions, seconds=scans.seconds[scans.nearest(apex_seconds)])
+    # A ratio needs only the same part of both peaks, but a label-free area needs all of its own.
+    whole_peak = len(extractor.labelling.channels) == 1
+    return extractor.clusters(ions, model, extent_for(method, model, settings, whole_peak))
 
 
-def extent_for(method: str, model: RunModel, settings: Settings) -> Extent:
+def extent_for(method: str, model: RunModel, settings: Settings, whole_peak: bool = False) -> Extent:
     """An ion is seen within about one width of its apex, and a peak reaches a little more than one width further."""
     if method == "envelope":
         isotopes = max(settings.min_isotopes, 1 if model.incorporation_k is None else 4)
         if settings.scans is not None:
             return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
-        # A ratio needs only the same part of both peaks, but a label-free area needs all of its own.
-        widths = 3.5 if len(model.absent_share) == 1 else 2
-        return Extent(widths * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
+        return Extent((3.5 if whole_peak else 2) * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
     return Extent(
         3 * model.peak_fwhm_seconds, 6 + (settings.scans or 0), 150 + (settings.scans or 0), isotopes=8, natural=True
     )

@@ -5,7 +5,7 @@ import numpy as np
 from tppquant.engine.measurement import Evidence
 from tppquant.report.packing import coarse, pack
 from tppquant.report.traces import Traces, cell_shades, channel_mz, traces
-from tppquant.results.types import Quantification
+from tppquant.results.proteins import Quantification
 
 PEAKS_PER_BLOCK = 200
 SHADES = 15  # of a cell's intensity

@@ -8,9 +8,8 @@ import numpy as np
 from tppquant.engine.measurement import Evidence
 from tppquant.errors import TppquantError
 from tppquant.report.palette import COLOURS
-from tppquant.report.summary import status_in_words
 from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
-from tppquant.results.types import Quantification
+from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.wording import three_digits
 
@@ -95,7 +94,7 @@ def _title(result: Quantification, row: int) -> str:
     psms, status = result.psms, _status(result, row)
     name = f"{psms['modified_peptide'][row]} {psms['charge'][row]}+"
     if status != Status.QUANTIFIED:
-        return f"{name}\n{status_in_words(status)}"
+        return f"{name}\n{status.words}"
     if len(result.channels) == 1:
         return f"{name}\narea {psms['light_area'][row]:.3g}"
     ratio, low, high = (three_digits(psms[column][row]) for column in ("heavy_to_light", "ci_low", "ci_high"))

@@ -7,7 +7,8 @@ import numpy as np
 
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
-from tppquant.results.types import Quantification
+from tppquant.results.cautions import NO_MAJORITY
+from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings
 from tppquant.study.comparison import Comparison
 
@@ -52,7 +53,7 @@ def run_methods(result: Quantification) -> Methods:
             "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
             "once, and are given with 95% intervals. Where one partner was not detected, a bound is given instead."
         )
-    if np.isfinite(result.proteins["q_value"]).any():
+    if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):
         sentences.append(f"Normalised protein ratios were tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
     return _cited(sentences)
 
@@ -92,7 +93,7 @@ def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs
             f"tolerance of {' to '.join(dict.fromkeys(ends))} ppm."
         )
     methods = dict.fromkeys(run.method for run in runs)
-    sentences += [_AREAS[method] for method in methods]
+    sentences += [_AREAS.get(method, f"Areas came from the {method} method.") for method in methods]
     if "envelope" in methods and len(channels) > 1 and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
     return sentences

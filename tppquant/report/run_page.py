@@ -12,14 +12,13 @@ from tppquant.report.page import render_page
 from tppquant.report.summary import (
     estimates,
     label_in_words,
+    other_notes,
     run_tiles,
     settings_list,
-    status_in_words,
 )
 from tppquant.report.traces import evidence_of_psms
-from tppquant.results.cautions import run_cautions
-from tppquant.results.columns import channel_pairs, ratio_columns
-from tppquant.results.types import Quantification
+from tppquant.results.columns import channel_pairs, ratio_columns, status_codes
+from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted
@@ -62,8 +61,8 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
         [tables, pack(links)],
         title=result.pepxml.name,
         lede=f"{label_in_words(result)} · {counted(len(names), 'run')}",
-        warnings=run_cautions(result),
-        notes=list(dict.fromkeys(result.notes)),
+        warnings=result.cautions,
+        notes=other_notes(result),
         tiles=run_tiles(result),
         estimates=estimates(result.runs),
         methods=run_methods(result),
@@ -83,7 +82,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "significant": SIGNIFICANT_Q,
         "channels": result.channels,
         "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
-        "statuses": {status.value: {"text": status_in_words(status), "reason": status.reason} for status in Status},
+        "statuses": {status.value: {"text": status.words, "reason": status.reason} for status in Status},
         "runs": list(runs),
         "calibrations": [
             {
@@ -107,11 +106,10 @@ def _tables(result: Quantification) -> dict[str, Any]:
 
 
 def _columns(table: Table, *names: str) -> Table:
-    codes = {status.text: status.value for status in Status}
     columns = {}
     for name in names:
         column = table[name]
         if name.endswith("status"):
-            column = np.array([codes[text] for text in column], np.uint8)
+            column = status_codes(column)
         columns[name] = column.astype(np.float32) if column.dtype.kind == "f" else column
     return columns

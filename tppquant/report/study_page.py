@@ -1,7 +1,6 @@
 """The report of a study: what changed, whether the replicates agree, and how the runs were aligned."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,7 @@ from tppquant.report.agreement import correlations, replicate_series
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
-from tppquant.report.summary import Tile, estimates, label_in_words, settings_list
-from tppquant.results.cautions import Caution, labelling_cautions
+from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list
 from tppquant.study.alignment import Alignment
 from tppquant.study.comparison import Comparison
 from tppquant.study.contrasts import Contrast
@@ -63,8 +61,8 @@ def study_report(result: Comparison) -> str:
         [pack(_data(result))],
         title=result.design.name,
         lede=" · ".join([label_in_words(result), *(counted(size, noun) for noun, size in sizes.items())]),
-        warnings=[*_test_cautions(result.contrasts), *labelling_cautions(result.models)],
-        notes=list(dict.fromkeys(result.notes)),
+        warnings=result.cautions,
+        notes=other_notes(result),
         tiles=_tiles(result),
         samples=_rows(result.samples | ({} if len(result.channels) > 1 else no_channels), _SAMPLE_TABLE),
         runs=_rows(result.runs, _RUN_TABLE | transfers),
@@ -141,17 +139,6 @@ def _tiles(result: Comparison) -> list[Tile]:
         detail = f"of {np.isfinite(change).sum():,} quantified"
         tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT_Q}", value, detail))
     return tiles
-
-
-def _test_cautions(contrasts: list[Contrast]) -> Iterator[Caution]:
-    consequences = {
-        "empirical_null": "Each protein is judged against the spread of the others, which assumes that most did not "
-        "change. Take the q-values as a ranking: they do not show that a change would repeat.",
-        "none": "There are also too few proteins to judge one against the others, so there are no p-values.",
-    }
-    for test, text in consequences.items():
-        if names := [contrast.name for contrast in contrasts if contrast.test == test]:
-            yield Caution(f"No replicates for {', '.join(names)}", text)
 
 
 def _rows(table: Table, columns: dict[str, tuple[str, str]]) -> list[dict[str, str]]:

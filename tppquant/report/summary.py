@@ -8,8 +8,9 @@ import numpy as np
 
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel, notable_lead_seconds
-from tppquant.results.columns import channel_pairs, ratio_columns
-from tppquant.results.types import Quantification
+from tppquant.results.cautions import warnings_among
+from tppquant.results.columns import channel_pairs, ratio_columns, target_ratios, target_statuses
+from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
@@ -42,8 +43,10 @@ def label_in_words(result: Quantification | Comparison) -> str:
     return "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
 
 
-def status_in_words(status: Status) -> str:
-    return status.text.replace("_", " ")
+def other_notes(result: Quantification | Comparison) -> list[str]:
+    """Those that the page does not show as cautions."""
+    shown = warnings_among(result.cautions)
+    return [note for note in dict.fromkeys(result.notes) if note not in shown]
 
 
 def run_tiles(result: Quantification) -> list[Tile]:
@@ -60,22 +63,9 @@ def run_tiles(result: Quantification) -> list[Tile]:
     return tiles
 
 
-def target_ratios(table: Table, column: str = "heavy_to_light") -> np.ndarray:
-    """The ratios that were measured, without those of decoys."""
-    return table[column][(table[column] > 0) & ~table["decoy"].astype(bool)]
-
-
-def target_statuses(table: Table) -> np.ndarray:
-    return table["status"][~table["decoy"].astype(bool)]
-
-
-def run_name(run: RunResult) -> str:
-    return run.name if np.isnan(run.faims_volts) else f"{run.name} (FAIMS {run.faims_volts:g} V)"
-
-
 def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
     """A row for each run, with the columns that apply to its label."""
-    rows = [{"Run": run_name(run), "Method": run.method} for run in runs]
+    rows = [{"Run": run.title, "Method": run.method} for run in runs]
     for heading, figure, form in _ESTIMATES:
         values = [figure(run.model) for run in runs]
         if any(value is not None for value in values):

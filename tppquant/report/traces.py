@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.engine.measurement import Evidence
-from tppquant.results.types import Quantification
+from tppquant.results.proteins import Quantification
 
 # An isotope peak under this share of its channel's tallest adds more noise than signal to a chromatogram.
 _MINOR_ISOTOPE = 0.05

@@ -1,15 +1,17 @@
-"""What a reader should know before trusting a run's ratios."""
+"""Outcomes that are no error, but that nobody should overlook. They are made here and nowhere else."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.engine.measurement import RunResult
-from tppquant.report.summary import run_name, status_in_words, target_ratios, target_statuses
-from tppquant.results.columns import channel_pairs, ratio_columns
-from tppquant.results.types import Quantification
+from tppquant.results.columns import channel_pairs, ratio_columns, target_ratios, target_statuses
+from tppquant.rollup.normalisation import median_shift
+from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
 from tppquant.status import Status
+from tppquant.table import Table
 from tppquant.wording import three_digits
 
 MIN_PURITY = 0.95
@@ -19,26 +21,89 @@ MAX_SKEW = 1.5
 MAX_MIXED_SHARE = 0.02  # twice the usual false discovery rate
 MIN_QUANTIFIED_SHARE = 0.5
 MIN_COUNT = 20  # a median or a share of fewer says nothing about the run
+UNCHANGED_FOLD = 1.5  # of the median: more than the scatter between two samples of one state
+NO_MAJORITY = "No unchanged majority"
 
+_FEWEST_PSMS_TO_JUDGE = 10
 # These PSMs never had a ratio to lose.
 _NOT_MEASURABLE = (Status.NO_LABEL_SITE, Status.PROTEIN_C_TERMINUS, Status.LOW_PROBABILITY)
+# Statuses that mostly mean a wrong input once they take most of a run, and what to check.
+_SUSPECTS = {
+    Status.SCAN_NOT_FOUND: "could not be placed in its spectra. Are these the spectra that were searched?",
+    Status.NO_SIGNAL: "have no MS1 signal. Check that these are the spectra that were searched, and any --ppm.",
+    Status.MIXED_LABELS: "mix light and heavy sites. Check the label and the search's modifications.",
+    Status.CONFLICTING_MODIFICATIONS: "carry masses that fit no channel. Check the label.",
+    Status.PRECURSOR_MISMATCH: "have a precursor that is not their peptide's mass, as in an open search.",
+}
 
 
 class Caution(NamedTuple):
     title: str
     text: str
+    warning: bool = False  # it is also among a result's `notes`, which a command prints even with --quiet
 
 
-def run_cautions(result: Quantification) -> list[Caution]:
-    statuses = target_statuses(result.psms)
-    return [*_few_quantified(statuses), *labelling_cautions(result.runs), *_skew(result), *_mixed_labels(statuses)]
+def warnings_among(cautions: Iterable[Caution]) -> list[str]:
+    return [caution.text for caution in cautions if caution.warning]
+
+
+def psm_cautions(psms: Table, runs: Sequence[RunResult]) -> list[Caution]:
+    """A run that looks like a wrong input is not also said to have few ratios, or many mixed labels."""
+    suspect, statuses = list(_suspect_runs(psms)), target_statuses(psms)
+    milder = [] if suspect else [*_few_quantified(statuses), *_mixed_labels(statuses)]
+    return [*suspect, *_nothing_to_count(psms), *milder, *labelling_cautions(runs)]
+
+
+def _suspect_runs(psms: Table) -> Iterator[Caution]:
+    accepted = psms["status"] != Status.LOW_PROBABILITY.text
+    runs = psms["run"][accepted].tolist()
+    counts = Counter(zip(runs, psms["status"][accepted].tolist(), strict=True))
+    for run, total in Counter(runs).items():
+        for status, advice in _SUSPECTS.items():
+            if (count := counts[run, status.text]) > total / 2 and total >= _FEWEST_PSMS_TO_JUDGE:
+                yield Caution("Check the input", f"{run}: {count} of {total} PSMs {advice}", warning=True)
+
+
+def _nothing_to_count(psms: Table) -> Iterator[Caution]:
+    if not (psms["status"] == Status.QUANTIFIED.text).any():
+        yield Caution("Nothing was quantified", f"No PSM was quantified. {_commonest(psms['status'])}", warning=True)
+    elif psms["decoy"].all():
+        text = "Every PSM is taken for a decoy by its proteins' names, so the summary has nothing to count."
+        yield Caution("Only decoys", text, warning=True)
+    elif not (target_statuses(psms) == Status.QUANTIFIED.text).any():
+        yield Caution("Nothing was quantified", f"Only decoys were. {_commonest(target_statuses(psms))}")
+
+
+def _few_quantified(statuses: np.ndarray) -> Iterator[Caution]:
+    tried = statuses[~np.isin(statuses, [status.text for status in _NOT_MEASURABLE])]
+    lost = tried[tried != Status.QUANTIFIED.text]
+    if len(tried) >= MIN_COUNT and 0 < (quantified := len(tried) - len(lost)) < MIN_QUANTIFIED_SHARE * len(tried):
+        yield Caution(
+            "Few PSMs were quantified", f"Only {quantified:,} of the {len(tried):,} that were tried. {_commonest(lost)}"
+        )
+
+
+def _commonest(statuses: np.ndarray) -> str:
+    status = Status[Counter(statuses.tolist()).most_common(1)[0][0].upper()]
+    return f"The commonest status is {status.text}: {status.reason}"
+
+
+def _mixed_labels(statuses: np.ndarray) -> Iterator[Caution]:
+    mixed = np.count_nonzero(statuses == Status.MIXED_LABELS.text)
+    accepted = np.count_nonzero(statuses != Status.LOW_PROBABILITY.text)
+    if accepted >= MIN_COUNT and mixed > MAX_MIXED_SHARE * accepted:
+        yield Caution(
+            "Many mixed labels",
+            f"{mixed:,} PSMs ({mixed / accepted:.1%}) have light and heavy sites in one peptide, and have no ratio. "
+            "This points to wrong identifications, or to incomplete labelling.",
+        )
 
 
 def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
     """Each names the worst run."""
 
     def worst(*fields: str, sign: int = 1) -> tuple[float, str]:
-        values = [(getattr(run.model, field), run_name(run)) for run in runs for field in fields]
+        values = [(getattr(run.model, field), run.title) for run in runs for field in fields]
         value, name = min(((sign * value, name) for value, name in values if value is not None), default=(np.nan, ""))
         return sign * value, f" in {name}" if len(runs) > 1 else ""
 
@@ -65,30 +130,10 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
         )
 
 
-def _few_quantified(statuses: np.ndarray) -> Iterator[Caution]:
-    lost = statuses[statuses != Status.QUANTIFIED.text]
-    quantified = len(statuses) - len(lost)
-    measurable = lost[~np.isin(lost, [status.text for status in _NOT_MEASURABLE])]
-    tried = quantified + len(measurable)
-    if not quantified:
-        yield Caution("Nothing was quantified", _commonest(lost) if lost.size else "The search has no target PSM.")
-    elif tried >= MIN_COUNT and quantified < MIN_QUANTIFIED_SHARE * tried:
-        yield Caution(
-            "Few PSMs were quantified",
-            f"Only {quantified:,} of the {tried:,} that were tried. {_commonest(measurable)}",
-        )
-
-
-def _commonest(statuses: np.ndarray) -> str:
-    names, counts = np.unique(statuses, return_counts=True)
-    status = Status[names[counts.argmax()].upper()]
-    return f"The commonest status is “{status_in_words(status)}” ({counts.max():,}). {status.reason}"
-
-
-def _skew(result: Quantification) -> Iterator[Caution]:
-    over_light = [pair for pair in channel_pairs(result.channels) if pair[0] in result.channels and pair[1] == "light"]
+def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Caution]:
+    over_light = [pair for pair in channel_pairs(channels) if pair[0] in channels and pair[1] == "light"]
     for pair in over_light:
-        ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
+        ratios = target_ratios(peptides, ratio_columns(pair)[1])
         median = np.median(ratios) if len(ratios) >= MIN_COUNT else 1.0
         if max(median, 1 / median) > MAX_SKEW:
             yield Caution(
@@ -98,12 +143,38 @@ def _skew(result: Quantification) -> Iterator[Caution]:
             )
 
 
-def _mixed_labels(statuses: np.ndarray) -> Iterator[Caution]:
-    mixed = np.count_nonzero(statuses == Status.MIXED_LABELS.text)
-    accepted = np.count_nonzero(statuses != Status.LOW_PROBABILITY.text)
-    if accepted >= MIN_COUNT and mixed > MAX_MIXED_SHARE * accepted:
+def majority_cautions(proteins: Table) -> Iterator[Caution]:
+    """For one search's proteins."""
+    return _no_majority(np.log2(proteins["heavy_to_light"][np.isfinite(proteins["q_value"])]), "")
+
+
+def contrast_cautions(proteins: Table, tests: Mapping[str, str]) -> Iterator[Caution]:
+    """For a study's proteins, with the test that was made for each contrast."""
+    if unreplicated := [name for name, test in tests.items() if test == "empirical_null"]:
         yield Caution(
-            "Many mixed labels",
-            f"{mixed:,} PSMs ({mixed / accepted:.1%}) have light and heavy sites in one peptide, and have no ratio. "
-            "This points to wrong identifications, or to incomplete labelling.",
+            f"No replicates for {', '.join(unreplicated)}",
+            "There are no biological replicates, so a p-value says only how far a protein stands out from the others "
+            "(an empirical null), not that the change would be seen again.",
+            warning=True,
+        )
+    for name in unreplicated:
+        tested = (proteins["contrast"] == name) & np.isfinite(proteins["q_value"])
+        yield from (c._replace(warning=True) for c in _no_majority(proteins["log2_fold_change"][tested], f" in {name}"))
+    if untested := ", ".join(name for name, test in tests.items() if test == "none"):
+        yield Caution(
+            f"No test for {untested}",
+            f"No test was made for {untested}: that needs proteins that were measured in replicates, "
+            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins.",
+            warning=True,
+        )
+
+
+def _no_majority(log2_ratio: np.ndarray, where: str) -> Iterator[Caution]:
+    """Without replicates a protein is judged against the others, which says nothing if most of those changed too."""
+    near = np.abs(log2_ratio - median_shift(log2_ratio)) <= np.log2(UNCHANGED_FOLD)
+    if 2 * near.sum() < len(near):
+        yield Caution(
+            NO_MAJORITY,
+            f"The test for changed proteins does not apply{where}: it needs an unchanged majority, and only "
+            f"{near.sum():,} of {len(near):,} proteins lie within {UNCHANGED_FOLD}-fold of the median.",
         )

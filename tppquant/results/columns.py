@@ -8,7 +8,7 @@ from tppquant.table import Table
 
 RATIO_COLUMNS = ("status", "heavy_to_light", "ci_low", "ci_high")
 
-_TEXTS = np.array([Status(code).text for code in range(len(Status))], object)
+STATUS_TEXTS = np.array([Status(code).text for code in range(len(Status))], object)
 _CODES = {status.text: status.value for status in Status}
 
 
@@ -26,9 +26,22 @@ def ratio_columns(pair: tuple[str, str]) -> tuple[str, str, str, str]:
 
 
 def ratio_table(ratios: Ratios, pair: tuple[str, str]) -> Table:
-    return dict(zip(ratio_columns(pair), (_TEXTS[ratios.status], *ratios[1:]), strict=True))
+    return dict(zip(ratio_columns(pair), (STATUS_TEXTS[ratios.status], *ratios[1:]), strict=True))
 
 
 def table_ratios(table: Table, pair: tuple[str, str], rows: np.ndarray | slice = slice(None)) -> Ratios:
     status, *numbers = (table[name][rows] for name in ratio_columns(pair))
-    return Ratios(np.array([_CODES[name] for name in status.tolist()], np.uint8), *numbers)
+    return Ratios(status_codes(status), *numbers)
+
+
+def status_codes(texts: np.ndarray) -> np.ndarray:
+    return np.array([_CODES[text] for text in texts.tolist()], np.uint8)
+
+
+def target_ratios(table: Table, column: str = "heavy_to_light") -> np.ndarray:
+    """The ratios that were measured, without those of decoys."""
+    return table[column][(table[column] > 0) & ~table["decoy"].astype(bool)]
+
+
+def target_statuses(table: Table) -> np.ndarray:
+    return table["status"][~table["decoy"].astype(bool)]

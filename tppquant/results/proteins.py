@@ -1,16 +1,23 @@
-"""The peptide and protein tables, from a table of PSMs."""
+"""The results with peptide and protein tables, made from a table of PSMs. docs/outputs.md describes the columns."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.identifications.proteins import InferredProtein
+from tppquant.engine.measurement import Evidence, MeasuredPsms
+from tppquant.identifications.proteins import Inference, InferredProtein
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.ratio.areas import best_first
+from tppquant.results.cautions import Caution, majority_cautions, skew_cautions
 from tppquant.results.columns import channel_pairs, ratio_table, table_ratios
+from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
-from tppquant.rollup.grouping import Members, link_peptides
+from tppquant.rollup.grouping import Members, group_proteins, link_peptides
 from tppquant.rollup.normalisation import median_shift
-from tppquant.rollup.ratios import best_first, has_evidence, roll_up, roll_up_peaks
+from tppquant.rollup.ratios import has_evidence, roll_up, roll_up_peaks
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, text_column
@@ -19,7 +26,33 @@ MIN_PROTEINS_TO_NORMALISE = 5
 _MAIN_PAIR = ("heavy", "light")
 
 
-class RolledTables(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class ProteinResult:
+    """What the protein step made of the ratios in annotated pepXML files."""
+
+    protxml: Path
+    pepxmls: list[Path]
+    pair: tuple[str, str]  # the channels that the table calls heavy and light, as `Settings.pair` chose them
+    proteins: Table = field(repr=False)
+    notes: list[str]
+    cautions: list[Caution] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantification(PeptideResult):
+    """The ratios of one search. `pandas.DataFrame(result.proteins)` takes any of the three tables as it is."""
+
+    protxml: Path | None
+    peptides: Table = field(repr=False)
+    proteins: Table = field(repr=False)
+    peptide_of_psm: np.ndarray = field(repr=False)  # rows of the peptides table
+    members: Members = field(repr=False)
+    # By row of the psms table, for the best PSM of a chromatographic peak. Other PSMs with that `peak` share it.
+    evidence: dict[int, Evidence] = field(default_factory=dict, repr=False)
+    peaks_without_evidence: int = 0  # measured, but left out to keep within the limit that was asked for
+
+
+class Summaries(NamedTuple):
     peptides: Table
     proteins: Table
     peptide_of_psm: np.ndarray
@@ -32,8 +65,28 @@ class _Peptides(NamedTuple):
     trust: np.ndarray
 
 
-def roll_tables(psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein]) -> RolledTables:
-    """The tables that `data.results` describes. Columns that only describe a PSM are passed on if `psms` has them."""
+def quantification(
+    result: PeptideResult, labelled: LabelledPsms, measured: MeasuredPsms, inference: Inference | None
+) -> Quantification:
+    """Roll the PSMs up to the inferred proteins or, without any, to groups of the proteins that the search names."""
+    psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
+    hits = zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True)
+    tables = summarise(result.psms, result.channels, inference.proteins if inference else group_proteins(hits))
+    if inference is None:
+        tables.proteins["probability"][:] = np.nan
+    cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
+    notes = [*(inference.notes if inference else ()), *result.notes]
+    return Quantification(
+        **vars(replace(result, notes=notes, cautions=cautions)),
+        **tables._asdict(),
+        protxml=inference.path if inference else None,
+        evidence=measured.evidence,
+        peaks_without_evidence=int(measured.peak.max()) + 1 - len(measured.evidence),
+    )
+
+
+def summarise(psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein]) -> Summaries:
+    """The peptide and protein tables. Columns that only describe a PSM are passed on if `psms` has them."""
     peptides = _peptides(psms, channels)
     members = link_peptides(proteins, peptides.table["peptide"].tolist())
     table, members = _proteins(proteins, peptides, members, channels)
@@ -50,10 +103,10 @@ def roll_tables(psms: Table, channels: tuple[str, ...], proteins: Sequence[Infer
             intensity = np.sqrt(table["light_area"] * table["heavy_area"])
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
-    return RolledTables(peptides.table, table, peptides.of_psm, members)
+    return Summaries(peptides.table, table, peptides.of_psm, members)
 
 
-def psm_trust(psms: Table) -> np.ndarray:
+def _psm_trust(psms: Table) -> np.ndarray:
     """The chance that a PSM's measurement is of the peptide it names.
 
     Without a probability, the chance that no random match would have scored as well stands in.
@@ -67,7 +120,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     forms = psms["modified_peptide"].tolist()
     numbers = {form: number for number, form in enumerate(sorted(set(forms)))}
     peptide, count = np.array([numbers[form] for form in forms], np.int64), len(numbers)
-    trust, main = psm_trust(psms), table_ratios(psms, _MAIN_PAIR)
+    trust, main = _psm_trust(psms), table_ratios(psms, _MAIN_PAIR)
     areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
     order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))

@@ -1,30 +1,77 @@
-"""The table of PSMs."""
+"""The result of the peptide step, with its table of PSMs. docs/outputs.md describes the columns."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.identifications.table import Psm
+from tppquant.engine.measurement import MeasuredPsms, RunResult
+from tppquant.identifications.confidence import unfiltered_notes
+from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
+from tppquant.results.cautions import Caution, psm_cautions, warnings_among
 from tppquant.results.columns import channel_pairs, ratio_table
+from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.table import Table, text_column
-from tppquant.workflow.measuring import Measured
-from tppquant.workflow.plan import Plan
 
+_SCANS = ("apex", "first", "last")
 _CHANNEL_FIELDS = ("area", "area_low", "area_high", "height", "apex_seconds", "first_seconds", "last_seconds")
 
 
-def psm_table(plan: Plan, measured: Measured) -> Table:
-    """The columns that `data.results` lists."""
-    areas, ions, channels = measured.areas, plan.precursors, plan.label.labelling.channels
-    run = np.empty(len(plan.psms), object)
-    for file in plan.files:
-        run[file.rows] = file.name
-    assigned = np.isin(plan.status, (Status.QUANTIFIED, Status.LOW_PROBABILITY, Status.PRECURSOR_MISMATCH))
-    table = {"run": run} | identification_columns(plan.psms, plan.forms)
-    table |= {"identified_as": np.where(assigned, text_column(channels)[ions.channel], ""), "sites": plan.sites}
+@dataclass(frozen=True, kw_only=True)
+class PeptideResult:
+    """What the peptide step measured."""
+
+    pepxml: Path
+    label: str  # its name in the catalogue
+    label_description: str
+    channels: tuple[str, ...]  # in order of mass; label-free work has only "light", and no ratios
+    settings: Settings  # with the label and the method that were used
+    runs: list[RunResult]
+    psms: Table = field(repr=False)
+    notes: list[str]  # warnings for the user
+    cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
+
+
+def peptide_result(labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings) -> PeptideResult:
+    label, psms = labelled.label, _psm_table(labelled, measured)
+    method = measured.runs[0].method if measured.runs else settings.method
+    cautions = psm_cautions(psms, measured.runs)
+    notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
+    return PeptideResult(
+        pepxml=labelled.psms.path,
+        label=label.name,
+        label_description=label.description,
+        channels=label.channels,
+        settings=replace(settings, label=label.name, method=method),  # type: ignore[arg-type]
+        runs=measured.runs,
+        psms=psms,
+        notes=list(dict.fromkeys(notes)),
+        cautions=cautions,
+    )
+
+
+def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
+    psms, areas, ions, channels = labelled.psms, measured.areas, labelled.precursors, labelled.label.channels
+    assigned = np.isin(labelled.status, (Status.QUANTIFIED, Status.LOW_PROBABILITY, Status.PRECURSOR_MISMATCH))
+    table = {
+        "run": measured.run,
+        "spectrum": psms.spectrum,
+        "query": psms.position,
+        "peptide": psms.sequence,
+        "modified_peptide": labelled.forms,
+        "charge": psms.charge,
+        "proteins": text_column(map(";".join, psms.proteins)),
+        "decoy": psms.decoy,
+        "probability": psms.probability,
+        "expect": psms.expect,
+        "identified_as": np.where(assigned, text_column(channels)[ions.channel], ""),
+        "sites": labelled.sites,
+    }
     for pair in channel_pairs(channels):
-        table |= ratio_table(pair_ratios(areas, channels, pair), pair)
+        table |= ratio_table(_pair_ratios(areas, channels, pair), pair)
     table |= {
         "quality": areas.quality,
         "interference": areas.interference,
@@ -40,25 +87,11 @@ def psm_table(plan: Plan, measured: Measured) -> Table:
         mass_da = ions.mass_da[:, index]
         table[f"{channel}_mz"] = np.where(mass_da > 0, mass_da / np.maximum(ions.charge, 1) + PROTON_DA, np.nan)
         table |= {f"{channel}_{name}": getattr(areas, name)[:, index] for name in _CHANNEL_FIELDS}
-        table |= {f"{channel}_{name}_scan": numbers[:, index] for name, numbers in measured.scans._asdict().items()}
+        table |= {f"{channel}_{name}_scan": measured.scans[:, index, at] for at, name in enumerate(_SCANS)}
     return table
 
 
-def identification_columns(psms: list[Psm], forms: list[str]) -> Table:
-    return {
-        "spectrum": text_column(psm.spectrum for psm in psms),
-        "query": np.array([psm.query for psm in psms], np.int64),
-        "peptide": text_column(psm.sequence for psm in psms),
-        "modified_peptide": text_column(forms),
-        "charge": np.array([psm.charge for psm in psms], np.int64),
-        "proteins": text_column(";".join(psm.proteins) for psm in psms),
-        "decoy": np.array([psm.decoy for psm in psms], bool),
-        "probability": np.array([psm.probability for psm in psms]),
-        "expect": np.array([psm.expect for psm in psms]),
-    }
-
-
-def pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Ratios:
+def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Ratios:
     """Label-free work has no ratio; its status says whether the one channel was measured."""
     if len(channels) == 1:
         return Ratios(areas.ratios(0, 0).status, *np.full((3, len(areas)), np.nan))

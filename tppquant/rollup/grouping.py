@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,26 +18,15 @@ class Members(NamedTuple):
     outlier: np.ndarray  # bool: it disagrees with the protein's other peptides
 
 
-class Identification(Protocol):
-    """What grouping needs of a PSM."""
-
-    @property
-    def sequence(self) -> str: ...
-    @property
-    def proteins(self) -> tuple[str, ...]: ...
-    @property
-    def decoy(self) -> bool: ...
-
-
-def group_proteins(psms: Iterable[Identification]) -> list[InferredProtein]:
-    """Stand in for a protXML, sorted by name.
+def group_proteins(peptides: Iterable[tuple[str, tuple[str, ...], bool]]) -> list[InferredProtein]:
+    """Stand in for a protXML, from each PSM's sequence, proteins and whether it is a decoy. Sorted by name.
 
     Proteins with the same peptides are one entry, and a protein whose peptides all belong to a larger one is dropped.
     A peptide that several of the rest share is split between them, which leaves it too little weight to count.
     """
     sequences_of: dict[str, set[str]] = {}
     targets = set()
-    for sequence, proteins, decoy in {(psm.sequence, psm.proteins, psm.decoy) for psm in psms}:
+    for sequence, proteins, decoy in set(peptides):
         for name in proteins:
             sequences_of.setdefault(name, set()).add(sequence)
         if not decoy:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Ratios, best_first, log_width
 from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES, STRAY_SHARE, Observations, find_consensus
 from tppquant.status import Status
 from tppquant.table import first_of_each
@@ -94,25 +94,12 @@ def roll_up_peaks(
     alone = np.bincount(peptide[rows], minlength=peptides)[peptide[rows]] == 1
     joined = np.concatenate([rows[~alone], np.flatnonzero(~has_evidence(psms.status))])
     vote = np.ones(len(peak))
-    vote[rows] = _peak_votes(peak[rows], _width(psms)[rows])
+    vote[rows] = _peak_votes(peak[rows], log_width(psms)[rows])
     members = Ratios(*(column[joined] for column in psms))
     ratios = roll_up(peptide[joined], peptides, members, surest[peak[joined]], vote[joined], BETWEEN_PEAKS).ratios
     for column, own in zip(ratios, psms, strict=True):
         column[peptide[rows[alone]]] = own[rows[alone]]
     return ratios
-
-
-def best_first(ratios: Ratios, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
-    """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
-    return np.lexsort(
-        (*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(_width(ratios) / trust, 9), ratios.status)
-    )
-
-
-def _width(ratios: Ratios) -> np.ndarray:
-    """Infinite for a bound, and for an interval too wide for a float."""
-    with np.errstate(all="ignore"):
-        return np.log(ratios.ci_high / ratios.ci_low)
 
 
 def _peak_votes(peak: np.ndarray, width: np.ndarray) -> np.ndarray:

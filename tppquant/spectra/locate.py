@@ -1,15 +1,16 @@
 """Places each PSM in its run: by native id, else by scan number, else by time, each checked against the others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.identifications.table import Psm
+from tppquant.identifications.table import Identifications
 from tppquant.spectra.scans import Spectra, SpectrumIndex
 from tppquant.spectra.series import scan_number
+from tppquant.table import Rows
 
 _ROUNDING_SECONDS = (6.0, 1.0, 0.6)  # tenths of a minute, seconds, hundredths of a minute
 _SAME_SECONDS = 0.11  # covers every finer rounding
@@ -22,7 +23,7 @@ _TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second",
 
 
 @dataclass(frozen=True)
-class Located:
+class Located(Rows):
     """Where each PSM lies in a run."""
 
     series: np.ndarray  # int64; -1 if it could not be placed
@@ -31,7 +32,7 @@ class Located:
 
 
 class _Claims(NamedTuple):
-    """What the pepXML says of each PSM."""
+    """What the search says of each PSM."""
 
     scans: np.ndarray
     seconds: np.ndarray
@@ -41,7 +42,7 @@ class _Claims(NamedTuple):
 
 
 class _Match:
-    """The spectrum that one way of reading the pepXML gives for each PSM, and whether its precursor fits."""
+    """The spectrum that one way of reading the search gives for each PSM, and whether its precursor fits."""
 
     def __init__(self, rows: np.ndarray, claims: _Claims, index: SpectrumIndex) -> None:
         self.rows = rows
@@ -62,10 +63,19 @@ class _Match:
         return self._confirmed | self.on_time(seconds, tolerance)
 
 
-def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
-    """Find each PSM's time and MS1 series. One that cannot be placed with confidence is not placed."""
-    if not psms:
-        return Located(np.empty(0, np.int64), np.empty(0), [])
+def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
+    """Find each PSM's time and MS1 series. One that cannot be placed with confidence is not placed.
+
+    Give it the PSMs that will not be measured too: they also show how their search names its scans.
+    """
+    located = Located(np.full(len(psms), -1), np.full(len(psms), np.nan), [])
+    for _, rows in psms.by_search():  # each may number scans and state times in its own way
+        located.put(rows, part := _locate(psms.take(rows), spectra))
+        located.notes.extend(part.notes)
+    return located
+
+
+def _locate(psms: Identifications, spectra: Spectra) -> Located:
     index, claims = spectra.index, _claims(psms)
     native_rows, doubtful = _rows_by_id(psms, index)
     by_id = _Match(native_rows, claims, index)
@@ -108,7 +118,7 @@ def locate_psms(psms: Sequence[Psm], spectra: Spectra) -> Located:
 
 def _notes(scale: float, off_time: np.ndarray, off_scan: np.ndarray, lost: np.ndarray) -> Iterator[str]:
     if scale != 1:
-        yield f"the pepXML's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted"
+        yield f"the search's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted"
     for which, what in (
         (off_time, "state a retention time that is not their scan's; the scan was trusted"),
         (off_scan, "name no scan that the file has at their retention time, and were placed by the time"),
@@ -118,19 +128,19 @@ def _notes(scale: float, off_time: np.ndarray, off_scan: np.ndarray, lost: np.nd
             yield f"{which.sum()} of {len(which)} PSMs {what}"
 
 
-def _claims(psms: Sequence[Psm]) -> _Claims:
-    seconds = np.array([psm.retention_seconds for psm in psms], float)
-    charges = np.maximum(np.abs(np.array([psm.charge for psm in psms], float)), 1)
+def _claims(psms: Identifications) -> _Claims:
+    seconds = psms.retention_seconds
+    charges = np.maximum(np.abs(psms.charge), 1)
     return _Claims(
-        scans=np.array([psm.start_scan for psm in psms], float).clip(0, 2**53).astype(np.int64),
+        scans=psms.scan.clip(0, 2**53),
         seconds=np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan),  # writers put 0 for "unknown"
-        precursor_mz=np.array([psm.precursor_mass_da for psm in psms], float) / charges + PROTON_DA,
+        precursor_mz=psms.precursor_mass_da / charges + PROTON_DA,
         slack_mz=_PRECURSOR_DA / charges,
-        faims_volts=np.array([psm.faims_volts for psm in psms], float),
+        faims_volts=psms.faims_volts,
     )
 
 
-def _rows_by_id(psms: Sequence[Psm], index: SpectrumIndex) -> tuple[np.ndarray, np.ndarray]:
+def _rows_by_id(psms: Identifications, index: SpectrumIndex) -> tuple[np.ndarray, np.ndarray]:
     """Also says which matches need more proof.
 
     Those are `index=N`, which may count the entries of a peak list, and an id of which a conversion kept only the
@@ -140,7 +150,7 @@ def _rows_by_id(psms: Sequence[Psm], index: SpectrumIndex) -> tuple[np.ndarray, 
     if len(lookup) < len(index.native_ids):
         lookup |= {native_id: -1 for row, native_id in enumerate(index.native_ids) if lookup[native_id] != row}
     lookup.pop("", None)
-    names = [psm.native_id or psm.spectrum for psm in psms]
+    names = [native_id or name for native_id, name in zip(psms.native_id, psms.spectrum, strict=True)]
     rows = np.array([lookup.get(name, -1) for name in names])
     doubtful = np.array([name[:6] == "index=" for name in names])
     if unknown := [at for at in np.flatnonzero(rows < 0).tolist() if "scan=" in names[at]]:
@@ -171,7 +181,7 @@ def _seconds_between_scans(scans: np.ndarray, index: SpectrumIndex) -> np.ndarra
 
 
 def _time_scale(stated: np.ndarray, candidates: list[np.ndarray]) -> float:
-    """The factor that turns the pepXML's times into seconds: 1, unless another makes most scans agree."""
+    """The factor that turns the search's times into seconds: 1, unless another makes most scans agree."""
 
     def agreeing(scale: float) -> int:
         tolerance = max(_tolerance_seconds(stated * scale), _HARMLESS_SECONDS)
@@ -220,6 +230,5 @@ def _looks_foreign(by_time: np.ndarray, seconds: np.ndarray, claims: _Claims, in
     if 2 * len(psms) <= len(by_time) or np.isnan(index.precursor_mz).all():
         return False
     sample = psms[np.argsort(seconds[psms])][:: len(psms) // _SAMPLED_PSMS + 1]
-    return 2 * sum(len(rows) > 0 for rows in _fragmented(sample, seconds, claims, _HARMLESS_SECONDS, index)) < len(
-        sample
-    )
+    fragmented = sum(len(rows) > 0 for rows in _fragmented(sample, seconds, claims, _HARMLESS_SECONDS, index))
+    return 2 * fragmented < len(sample)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.extract.run_model import FWHM_PER_SIGMA
 from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.spectra.records import Peaks
+
+FWHM_PER_SIGMA = 2.3548
 
 _USUAL_FWHM_STEPS = 4.0
 _AREA_PER_FWHM = 1.0645  # of a Gaussian of height 1

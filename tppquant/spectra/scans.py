@@ -25,6 +25,10 @@ class Scans:
     faims_volts: float = float("nan")
     polarity: int = 1
 
+    def nearest(self, seconds: np.ndarray) -> np.ndarray:
+        """The index of the scan nearest to each time."""
+        return np.searchsorted((self.seconds[1:] + self.seconds[:-1]) / 2, seconds)
+
 
 @dataclass(frozen=True)
 class SpectrumIndex:

@@ -35,6 +35,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tppquant.engine.measurement import RunResult
+from tppquant.results.cautions import Caution
 from tppquant.settings import Settings, StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
@@ -68,3 +69,4 @@ class Comparison:
     alignments: list[Alignment]  # of the runs that could be aligned
     notes: list[str]
     modifications: list[SearchedModification] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them

@@ -1,8 +1,7 @@
 """The ions of a whole study under one numbering, their proteins, and their measurements in every run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,14 +10,7 @@ from tppquant.identifications.proteins import InferredProtein
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.rollup.grouping import group_proteins
-
-Rows = TypeVar("Rows", Areas, Precursors)
-
-
-class _Peptide(NamedTuple):
-    sequence: str
-    proteins: tuple[str, ...]
-    decoy: bool = False
+from tppquant.table import Rows, rows_by_group
 
 
 @dataclass(frozen=True)
@@ -54,7 +46,7 @@ class Ions:
 
 
 @dataclass(frozen=True)
-class Features:
+class Features(Rows):
     """A row for each ion that was identified in a run, or transferred to it. No ion is used twice in one run."""
 
     run: np.ndarray
@@ -75,19 +67,7 @@ class Features:
     def by_run(self, runs: int, chosen: np.ndarray | None = None) -> list[np.ndarray]:
         """The numbers of each run's rows, or of its chosen ones."""
         rows = np.arange(len(self.run)) if chosen is None else np.flatnonzero(chosen)
-        rows = rows[np.argsort(self.run[rows], kind="stable")]
-        return np.split(rows, np.searchsorted(self.run[rows], np.arange(1, runs)))
-
-    def joined(self, others: Sequence["Features"]) -> "Features":
-        parts = [self, *others]
-        columns: dict[str, Any] = {f.name: [getattr(part, f.name) for part in parts] for f in fields(self)}
-        areas = concatenate(columns.pop("areas"))
-        return Features(areas=areas, **{name: np.concatenate(column) for name, column in columns.items()})
-
-
-def concatenate(parts: Sequence[Rows]) -> Rows:
-    columns = {field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(parts[0])}
-    return type(parts[0])(**columns)
+        return [rows[own] for own in rows_by_group(self.run[rows], runs)]
 
 
 def apex_of(areas: Areas) -> np.ndarray:
@@ -104,7 +84,7 @@ def gather_ions(runs: Sequence[RunIons]) -> tuple[Ions, Features]:
     forms = [form for run in runs for form in run.forms]
     sequences = [sequence for run in runs for sequence in run.sequences]
     volts = np.concatenate([run.faims_volts for run in runs])
-    precursors = concatenate([run.precursors for run in runs])
+    precursors = Precursors.joined([run.precursors for run in runs])
     rank = {form: number for number, form in enumerate(sorted(set(forms)))}
     key = np.array([rank[form] for form in forms], np.int64)
     for column in (precursors.charge, volts):
@@ -113,7 +93,7 @@ def gather_ions(runs: Sequence[RunIons]) -> tuple[Ions, Features]:
     _, first, ion = np.unique(key, return_index=True, return_inverse=True)
 
     peptides = {pair for run in runs for pair in zip(run.sequences, run.proteins, strict=True)}
-    proteins = group_proteins(_Peptide(*pair) for pair in peptides)
+    proteins = group_proteins((sequence, names, False) for sequence, names in peptides)
     owners_of: dict[str, list[int]] = {}
     for number, protein in enumerate(proteins):
         for peptide in protein.peptides:
@@ -128,7 +108,7 @@ def gather_ions(runs: Sequence[RunIons]) -> tuple[Ions, Features]:
         protein=np.array([each[0] if len(each) == 1 else -1 for each in owners], np.int64),
         proteins=proteins,
     )
-    areas = concatenate([run.areas for run in runs])
+    areas = Areas.joined([run.areas for run in runs])
     run = np.repeat(np.arange(len(runs)), [len(run.forms) for run in runs])
     return ions, Features(run, ion, areas, precursors.trusted, has_signal(areas), np.full(len(ion), np.nan))
 

@@ -1,18 +1,15 @@
 """Matches the runs of a study: aligns their times, and fills the gaps in their identifications."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.labels.label import Labelling
-from tppquant.pipeline.compare.resume import Work, fingerprint
-from tppquant.pipeline.compare.runs import TransferTask, seek_transfers
-from tppquant.settings import Settings, StudySettings
 from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.flags import FLAGS, flag_interference
 from tppquant.study.ions import Features, Ions, RunIons
 from tppquant.study.layout import Layout
-from tppquant.study.transfers import accept, candidates, expectations, retention_outliers
+from tppquant.study.transfers import Candidates, Sought, accept, expectations, retention_outliers
 
 
 @dataclass(frozen=True)
@@ -25,54 +22,38 @@ class Matched:
     notes: list[str]
 
 
-def match_runs(
-    layout: Layout,
-    runs: list[RunIons],
-    fingerprints: list[str],
-    ions: Ions,
-    features: Features,
-    labelling: Labelling,
-    settings: Settings,
-    study: StudySettings,
-    work: Work,
-) -> Matched:
-    count, apex_seconds = len(runs), features.apex_seconds
-    sure = features.by_run(count, features.used & features.trusted)
-    scales = align(
-        [
-            Landmarks(run.name, features.ion[rows], apex_seconds[rows])
-            for run, rows in zip(layout.runs, sure, strict=True)
-        ],
-        len(ions),
-    )
-    alignments = {run: alignment for scale in scales for run, alignment in scale.items()}
-    sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
-    # Partners share their peak, so a labelled ratio holds wherever it elutes.
-    stray = retention_outliers(features, scales if len(labelling.channels) == 1 else [], count)
-    features = replace(features, used=features.used & ~stray)
-    if study.transfer:
-        fractions = np.array([run.fraction for run in layout.runs])
-        wanted = dict(candidates(ions, features, scales, fractions, runs))
-        tasks = (
-            (
-                run,
-                fingerprint(fingerprints[run], each.faims_volts, *vars(each.precursors).values()),
-                TransferTask(each, runs[run].models, labelling, settings, work.threads(len(wanted))),
-            )
-            for run, each in wanted.items()
-        )
-        like, added = expectations(features, count, len(ions)), []
-        for run, found in sorted(work.resume(seek_transfers, tasks, len(wanted)).items()):
-            accepted, decoy_transfers[run] = accept(
-                run, wanted[run], found, like[run], alignments[run], study.transfer_fdr
-            )
-            sought[run] = len(wanted[run].ion)
-            added.append(accepted)
-        features = features.joined(added)
+class Aligned(NamedTuple):
+    scales: list[dict[int, Alignment]]  # sets of runs that share a time scale
+    features: Features  # in which the outliers are no longer used
+    outlier: np.ndarray  # bool, for each feature: it elutes far from where the other runs have it
 
+
+def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) -> Aligned:
+    count, apex_seconds = len(layout.runs), features.apex_seconds
+    sure = zip(layout.runs, features.by_run(count, features.used & features.trusted), strict=True)
+    scales = align([Landmarks(run.name, features.ion[rows], apex_seconds[rows]) for run, rows in sure], len(ions))
+    # Partners share their peak, so a labelled ratio holds wherever it elutes.
+    outlier = retention_outliers(features, scales if channels == 1 else [], count)
+    return Aligned(scales, replace(features, used=features.used & ~outlier), outlier)
+
+
+def match_runs(
+    layout: Layout, runs: list[RunIons], ions: Ions, aligned: Aligned, wanted: dict[int, Candidates],
+    found: dict[int, Sought], transfer_fdr: float,
+) -> Matched:  # fmt: skip
+    """Add the transfers that pass to the identified features, and flag the doubtful ones of both."""
+    count, parts = len(runs), [aligned.features]
+    alignments = {run: alignment for scale in aligned.scales for run, alignment in scale.items()}
+    sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
+    like = expectations(aligned.features, count, len(ions)) if found else []
+    for run in sorted(found):
+        accepted, decoy_transfers[run] = accept(run, wanted[run], found[run], like[run], alignments[run], transfer_fdr)
+        sought[run] = len(wanted[run].ion)
+        parts.append(accepted)
+    features = Features.joined(parts)
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
-    flags["retention_time"] = np.r_[stray, np.zeros(len(features.run) - len(stray), bool)]
-    return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, scales))
+    flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
+    return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
 
 
 def _alignment_notes(layout: Layout, runs: list[RunIons], scales: list[dict[int, Alignment]]) -> list[str]:

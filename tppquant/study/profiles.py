@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.ratio.areas import Areas
-from tppquant.robust import MAD_TO_SD, group_median
+from tppquant.robust import MAD_TO_SD, Z95, group_median
 from tppquant.rollup.ratios import has_evidence, roll_up
-from tppquant.study.ions import Features, Ions, concatenate
+from tppquant.study.ions import Features, Ions
 from tppquant.study.layout import Layout
 from tppquant.study.matrix import Matrix
+from tppquant.table import rank_in_group
 
 _POLISH_ROUNDS, _MAX_ROUNDS, _SETTLED_LOG2 = 3, 200, 1e-3
 _LEAST_SCATTER_LOG2 = 0.05
@@ -65,7 +66,7 @@ def labelled_profiles(
 
 
 def _mixture_profile(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels: int) -> Profiles:
-    ion, areas = np.concatenate([part[0] for part in found]), concatenate([part[1] for part in found])
+    ion, areas = np.concatenate([part[0] for part in found]), Areas.joined([part[1] for part in found])
     protein, proteins = ions.protein[ion], len(ions.proteins)
     _, form, count = np.unique(ions.precursors.peptide[ion], return_inverse=True, return_counts=True)
     totals = np.column_stack([np.bincount(protein, np.nan_to_num(column), proteins) for column in areas.area.T])
@@ -77,7 +78,7 @@ def _mixture_profile(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels
         with np.errstate(divide="ignore", invalid="ignore"):
             change, each_error = (
                 np.log2(ratios.heavy_to_light),
-                np.log2(ratios.ci_high / ratios.ci_low) / (3.92 * 2**0.5),
+                np.log2(ratios.ci_high / ratios.ci_low) / (2 * Z95 * 2**0.5),
             )
         for anchor, other, sign in ((bottom, top, 1), (top, bottom, -1)):
             rows = (strongest == anchor) & has_evidence(ratios.status)
@@ -98,7 +99,7 @@ def _lone_weak_transfer(
     strength = np.nan_to_num(group_median(ion, value, len(protein)), nan=-np.inf)
     order = np.lexsort((-strength, protein))
     rank = np.empty(len(order), np.int64)
-    rank[order] = np.arange(len(order)) - np.searchsorted(protein[order], protein[order])
+    rank[order] = rank_in_group(protein[order])
     return (np.bincount(cell)[cell] == 1) & ~identified & (rank[ion] >= _STRONGEST_IONS)
 
 

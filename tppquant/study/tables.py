@@ -3,11 +3,9 @@
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import group_median
 from tppquant.rollup.normalisation import median_shift
-from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
-from tppquant.status import Status
-from tppquant.study.contrasts import Contrast
 from tppquant.study.ions import Ions, RunIons
 from tppquant.study.layout import Layout
 from tppquant.study.matching import Matched
@@ -56,7 +54,7 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
         "ion": features.ion,
         **{name: column[features.ion] for name, column in _identity(ions).items()},
         "source": text_column(["identified", "transferred"])[1 * features.transferred],
-        "status": text_column(status.text for status in Status)[areas.status],
+        "status": STATUS_TEXTS[areas.status],
         "flags": flag_texts[raised],
         "used": features.used,
         "transfer_q_value": features.transfer_q_value,
@@ -107,21 +105,6 @@ def run_table(layout: Layout, runs: list[RunIons], matched: Matched) -> Table:
             [matched.alignments[run].sd_seconds if run in matched.alignments else np.nan for run in range(len(runs))]
         ),
     }
-
-
-def significance_notes(contrasts: list[Contrast]) -> list[str]:
-    notes = []
-    if any(contrast.test == "empirical_null" for contrast in contrasts):
-        notes.append(
-            "There are no biological replicates, so a p-value says only how far a protein stands out from the others "
-            "(an empirical null), not that the change would be seen again."
-        )
-    if untested := [contrast.name for contrast in contrasts if contrast.test == "none"]:
-        notes.append(
-            f"No test was made for {', '.join(untested)}: that needs proteins that were measured in replicates, "
-            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins."
-        )
-    return notes
 
 
 def _identity(ions: Ions) -> Table:

@@ -11,7 +11,8 @@ from tppquant.ratio.areas import Areas
 from tppquant.robust import group_median, median_of_others, robust_sd
 from tppquant.study.alignment import Alignment, from_common, to_common
 from tppquant.study.flags import traits
-from tppquant.study.ions import Features, Ions, RunIons, apex_of, concatenate, has_signal
+from tppquant.study.ions import Features, Ions, RunIons, apex_of, has_signal
+from tppquant.study.layout import Layout
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
 _BAND_DA = 1.000495
@@ -82,9 +83,10 @@ def retention_outliers(features: Features, scales: list[dict[int, Alignment]], r
 
 
 def candidates(
-    ions: Ions, features: Features, scales: list[dict[int, Alignment]], fractions: np.ndarray, runs: Sequence[RunIons]
+    ions: Ions, features: Features, scales: list[dict[int, Alignment]], layout: Layout, runs: Sequence[RunIons]
 ) -> Iterator[tuple[int, Candidates]]:
     """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified."""
+    fractions = np.array([run.fraction for run in layout.runs])
     donors_of, used_of = (features.by_run(len(runs), features.used & extra) for extra in (features.trusted, True))
     for scale in scales:
         for fraction in np.unique(fractions[list(scale)]):
@@ -133,7 +135,7 @@ def accept(
     """The transfers that score so well that decoys put the false ones among them at `fdr` or less."""
     copies = len(found.decoys) // len(found.targets)
     ion, seconds = (np.tile(column, 1 + copies) for column in (wanted.ion, wanted.precursors.seconds))
-    score = _score(concatenate([found.targets, found.decoys]), ion, seconds, like, alignment)
+    score = _score(Areas.joined([found.targets, found.decoys]), ion, seconds, like, alignment)
     targets, decoys = np.split(score, [len(found.targets)])
     q_value = decoy_q_values(targets, decoys, copies)
     rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))

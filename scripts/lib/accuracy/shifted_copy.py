@@ -9,11 +9,9 @@ from yardstick.scores import CLOSE
 
 from tppquant import Settings
 from tppquant.engine.measure import measure
-from tppquant.pipeline.peptides import plan_search
-from tppquant.pipeline.steps.load import load_spectra
 from tppquant.spectra.scans import Scans
-from tppquant.workflow.dispatch import file_task
-from tppquant.workflow.measuring import by_series, locate
+
+from .one_run import engine_arguments
 
 _SHIFT_DA = 8.0142
 _MERGED_PPM = 20.0
@@ -24,12 +22,10 @@ def share_close(folder: Path, heavy_to_light: float, method: str) -> float:
     settings = Settings(label=f"c={_SHIFT_DA}", method=method, pool_charges=False)
     errors = []
     for pepxml, charge in product(sorted(folder.glob("*.pep.xml")), (2, 3)):
-        plan = plan_search(pepxml, settings, [])
-        task, spectra = file_task(plan, plan.files[0]), load_spectra(plan.files[0].path)
-        ((_, scans, ions),) = by_series(task, spectra, locate(task, spectra))
+        scans, ions, labelling, _ = engine_arguments(pepxml, settings)
         ions = ions.take(ions.trusted & (ions.charge == charge))
         ions = replace(ions, atoms=ions.atoms[:, [0, 0]])  # the copy has the light form's envelope
-        found = measure(_with_copy(scans, _SHIFT_DA / charge, heavy_to_light), ions, task.labelling, settings)
+        found = measure(_with_copy(scans, _SHIFT_DA / charge, heavy_to_light), ions, labelling, settings)
         errors.append(np.log2(found.areas.ratios().heavy_to_light / heavy_to_light))
     return float(np.mean(np.abs(np.concatenate(errors)) < CLOSE))
 

@@ -89,7 +89,7 @@ import resource, sys
 from pathlib import Path
 import tppquant.formats.spectra.mzml_general
 from tppquant.errors import TppquantError
-from tppquant.workflow.load import load_spectra
+from tppquant.pipeline.steps.load import load_spectra
 
 resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
 used = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()

@@ -9,7 +9,7 @@ from lxml import etree
 
 from tests.support.documents import elements, hit, pepxml, psms_of, query, saved
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.formats.xml import stream as xml_stream
 from tppquant.formats.xml.tags import AttributeReader
 from tppquant.identifications.decoys import is_decoy
@@ -41,7 +41,7 @@ def test_every_sample_reads_as_through_a_tree_parser(shared, monkeypatch):
     assert len(paths) > 20
     for path in paths:
         ours = [
-            (p.query, p.spectrum, p.start_scan, p.charge, p.sequence, p.site_masses_da, p.calculated_mass_da,
+            (p.position, p.spectrum, p.scan, p.charge, p.sequence, p.site_masses_da, p.calculated_mass_da,
              p.proteins, [] if math.isnan(p.probability) else [p.probability])
             for p in psms_of(path)
         ]  # fmt: skip
@@ -73,7 +73,7 @@ def test_only_the_first_hit_of_rank_one_is_read(tmp_path):
         + query(4, '<search_hit hit_rank="1" peptide="EMPTYK"/>\n' + hit("LOWERK", rank=2))
     )
     psms = psms_of(saved(tmp_path, pepxml(queries)))
-    assert [(psm.query, psm.sequence) for psm in psms] == [(0, "FIRSTK"), (3, "EMPTYK")]
+    assert [(psm.position, psm.sequence) for psm in psms] == [(0, "FIRSTK"), (3, "EMPTYK")]
     assert math.isnan(psms[1].probability)
 
 
@@ -82,7 +82,7 @@ def test_queries_without_hits_and_one_scan_at_two_charges(shared):
     sciex = folder / "comet-sciex.pep.xml"
     assert len(elements(sciex, "spectrum_query")) - len(psms_of(sciex)) == 42
     psms = psms_of(folder / "CAexample_mini.pep.xml")
-    assert len({(psm.start_scan, psm.charge) for psm in psms}) > len({psm.start_scan for psm in psms})
+    assert len({(psm.scan, psm.charge) for psm in psms}) > len({psm.scan for psm in psms})
 
 
 def test_the_probability_is_peptideprophets_not_iprophets(tmp_path):
@@ -94,7 +94,7 @@ def test_the_probability_is_peptideprophets_not_iprophets(tmp_path):
 def test_tags_inside_comments_and_cdata_are_not_read(tmp_path):
     ghost = query(9).replace("-", "")
     text = pepxml(f"<!--{ghost}-->{query(1)}<![CDATA[{ghost}]]><?note {ghost}?>")
-    assert [psm.start_scan for psm in psms_of(saved(tmp_path, text))] == [1]
+    assert [psm.scan for psm in psms_of(saved(tmp_path, text))] == [1]
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_the_searchs_own_decoy_prefix_and_a_shared_peptide(tmp_path):
     ],
 )
 def test_declared_modifications_follow_massdiff(shared, name, modification):
-    declared = read_search(shared / "formats" / "pepxml" / name).runs[0].modifications
+    declared = read_pepxml(shared / "formats" / "pepxml" / name).searches[0].modifications
     assert modification in [(site, round(shift, 6), *flags) for site, shift, *flags in declared]
 
 
@@ -165,19 +165,19 @@ def test_a_variable_label_is_its_shift_above_the_static_one_however_it_is_writte
         f'<aminoacid_modification aminoacid="K" massdiff="{massdiff}" mass="{mass}" variable="Y"/>'
     )
     heavy = '<modification_info><mod_aminoacid_mass position="6" mass="160.1514"/></modification_info>'
-    [run] = read_search(saved(tmp_path, pepxml(query(1, hit(children=heavy)), declared))).runs
+    [run] = read_pepxml(saved(tmp_path, pepxml(query(1, hit(children=heavy)), declared))).searches
     assert [found.shift_da for found in run.modifications] == pytest.approx([28.0313, 4.0251])
 
 
 def test_each_run_keeps_its_own_header(shared):
     folder = shared / "formats" / "pepxml"
-    heavy, light = read_search(folder / "xpress-dimethyl.pep.xml").runs
+    heavy, light = read_pepxml(folder / "xpress-dimethyl.pep.xml").searches
     assert [[m.shift_da for m in run.modifications if m.site == "K"] for run in (heavy, light)] == [
         [34.0631],
         [28.0313],
     ]
     assert not heavy.average_masses
-    assert read_search(folder / "sequest-icat.pep.xml").runs[0].average_masses
+    assert read_pepxml(folder / "sequest-icat.pep.xml").searches[0].average_masses
 
 
 @pytest.mark.parametrize(
@@ -191,4 +191,4 @@ def test_each_run_keeps_its_own_header(shared):
 )
 def test_an_impossible_number_is_refused_by_line_and_query(tmp_path, old, new, said):
     with pytest.raises(TppquantError, match=rf"a\.pep\.xml, line 7: query 'run\.1\.1\.2'.*{said}"):
-        read_search(saved(tmp_path, pepxml().replace(old, new)))
+        read_pepxml(saved(tmp_path, pepxml().replace(old, new)))

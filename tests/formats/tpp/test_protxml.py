@@ -1,5 +1,7 @@
 """Reading protXML."""
 
+import re
+
 import pytest
 
 from tests.support.documents import elements, protein, protxml, saved, write_made_up_proteins
@@ -62,9 +64,34 @@ def test_several_sources_with_spaces_and_plus_signs(tmp_path, header):
 
 
 def test_a_copy_keeps_pointing_at_its_own_pepxml(tmp_path):
-    path = write_made_up_proteins(saved(tmp_path, protxml()), pepxml='copy & "co".pep.xml')
-    assert read_proteins(write_made_up_proteins(path)).source_files == ('copy & "co".pep.xml',)
-    assert elements(path, "protein_summary_header")[0].get("source_files") == "a.pep.xml"
+    copy = tmp_path / 'copy & "co".pep.xml'
+    path = write_made_up_proteins(saved(tmp_path, protxml()), pepxml=copy)
+    assert read_proteins(write_made_up_proteins(path)).source_files == (copy.name,)
+    assert elements(path, "protein_summary_header")[0].get("source_files") == str(copy)
+
+
+@pytest.mark.parametrize(
+    ("recorded", "expected"),
+    [
+        (["/data/old/a.pep.xml"], ["COPY"]),
+        (["c:\\TPP data\\a.pep.xml"], ["COPY"]),
+        (["/data/renamed.pep.xml"], ["COPY"]),
+        (["a.pep.xml"], ["a.pep.xml"]),
+        (["/x+y/b.pep.xml", "/x+y/a.pep.xml"], ["/x+y/b.pep.xml", "COPY"]),
+        (["/x/a.pep.xml", "/y/a.pep.xml"], ["/x/a.pep.xml", "/y/a.pep.xml"]),  # either may be meant
+    ],
+)
+def test_the_header_of_a_copy_sends_viewers_to_the_annotated_pepxml(tmp_path, recorded, expected):
+    lists = f"source_files_alt='{'+'.join(recorded)}' source_files = \"{' '.join(recorded)}\""
+    text = re.sub(r' source_files\w*="[^"]*"', "", protxml()).replace(
+        "<protein_summary_header", f"<protein_summary_header {lists}"
+    )
+    copy = tmp_path / "a.pep.xml"
+    [header] = elements(
+        write_made_up_proteins(saved(tmp_path, text, "a.prot.xml"), pepxml=copy), "protein_summary_header"
+    )
+    names = [str(copy) if name == "COPY" else name for name in expected]
+    assert (header.get("source_files"), header.get("source_files_alt")) == (" ".join(names), "+".join(names))
 
 
 def test_the_sequences_that_count_are_those_of_xpress(tmp_path):

@@ -31,7 +31,6 @@ from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.hits import PEPXML
-from tppquant.formats.tpp.pepxml import read_search
 from tppquant.formats.tpp.protxml import PROTXML, read_proteins
 from tppquant.formats.xml import stream as xml_stream
 from tppquant.formats.xml.edit import rewrite
@@ -110,26 +109,6 @@ def test_removing_our_blocks_gives_back_the_pepxml(form, read_bytes):
         first = plain_bytes(path).decode(form[1]).encode()
         assert without_times(plain_bytes(write_made_up_psms(path)).decode(form[1]).encode()) == without_times(first)
         assert stripped(path, PEPXML) == before
-
-
-@settings(max_examples=80)
-@given(forms_of(PEPTIDES), st.sampled_from([61, 700]), st.booleans())
-def test_the_slots_that_the_reader_notes_change_no_byte(form, read_bytes, annotated):
-    with tempfile.TemporaryDirectory() as folder, patch.object(xml_stream, "READ_BYTES", read_bytes):
-        path, slots = saved(Path(folder), form[0]), []
-        if annotated:
-            write_made_up_psms(path, heavy=7.0)
-        copy = Path(shutil.copy(path, Path(folder) / "copy"))
-        read_search(path, slots=slots)
-        noted, searched = write_made_up_psms(path, slots=slots), write_made_up_psms(copy)
-        assert len({without_times(plain_bytes(each).decode(form[1]).encode()) for each in (noted, searched)}) == 1
-
-
-def test_plain_queries_get_slots(tmp_path, monkeypatch):
-    monkeypatch.setattr(xml_stream, "READ_BYTES", 61)
-    slots = []
-    read_search(saved(tmp_path, pepxml("".join(query(scan, hit()) for scan in range(1, 6))).encode()), slots=slots)
-    assert sum(len(block.positions) for block in slots if block) == 5
 
 
 @given(forms_of(PROTEINS), st.sampled_from([61, 700, 1 << 20]))

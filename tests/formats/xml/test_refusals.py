@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.documents import hit, pepxml, protxml, psms_of, query, saved
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.formats.xml import stream as xml_stream
 
@@ -51,21 +51,21 @@ def with_doctype(doctype, protein="P1"):
 )
 def test_a_broken_pepxml_is_refused(tmp_path, data, cause):
     with pytest.raises(TppquantError, match=rf"a\.pep\.xml.*{cause}"):
-        read_search(saved(tmp_path, data))
+        read_pepxml(saved(tmp_path, data))
 
 
 def test_no_cut_is_ever_taken_for_a_whole_file(tmp_path, monkeypatch):
     monkeypatch.setattr(xml_stream, "READ_BYTES", 200)
     for length in range(0, len(WHOLE) - 1, 7):
         with pytest.raises(TppquantError):
-            read_search(saved(tmp_path, WHOLE[:length]))
+            read_pepxml(saved(tmp_path, WHOLE[:length]))
 
 
 def test_a_missing_file_a_folder_and_the_other_format(tmp_path):
     with pytest.raises(TppquantError, match=r"gone\.xml: cannot be read: No such file"):
-        read_search(tmp_path / "gone.xml")
+        read_pepxml(tmp_path / "gone.xml")
     with pytest.raises(TppquantError, match="cannot be read"):
-        read_search(tmp_path)
+        read_pepxml(tmp_path)
     with pytest.raises(TppquantError, match="not protXML: its root element is <msms_pipeline_analysis>"):
         read_proteins(saved(tmp_path, WHOLE))
 
@@ -74,7 +74,7 @@ def test_the_line_of_a_fault_far_into_a_file(tmp_path, monkeypatch):
     monkeypatch.setattr(xml_stream, "READ_BYTES", 3000)
     text = pepxml(query(1) * 8000 + query(2, hit(protein="R&D")))
     with pytest.raises(TppquantError, match=f"line {6 + 8000 * 9 + 3}: a bare &"):
-        read_search(saved(tmp_path, text))
+        read_pepxml(saved(tmp_path, text))
 
 
 def test_an_undeclared_xsi_prefix_is_accepted(tmp_path):
@@ -84,7 +84,7 @@ def test_an_undeclared_xsi_prefix_is_accepted(tmp_path):
 @pytest.mark.parametrize("entity", ['<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">', '<!ENTITY b SYSTEM "note.txt">'])
 def test_entities_are_refused_not_expanded(tmp_path, entity):
     with pytest.raises(TppquantError, match="declares an XML entity"):
-        read_search(saved(tmp_path, with_doctype(f"<!DOCTYPE msms_pipeline_analysis [{entity}]>", "&b;")))
+        read_pepxml(saved(tmp_path, with_doctype(f"<!DOCTYPE msms_pipeline_analysis [{entity}]>", "&b;")))
 
 
 def test_an_external_dtd_is_not_loaded(tmp_path):
@@ -97,12 +97,12 @@ CAPPED = """
 import resource, sys
 from pathlib import Path
 from tppquant.errors import TppquantError
-from tppquant.formats.pepxml import read_search
+from tppquant.formats.tpp.pepxml import read_pepxml
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 for name in sys.argv[1:]:
     try:
-        read_search(Path(name))
+        read_pepxml(Path(name))
     except TppquantError as error:
         print(error)
 """

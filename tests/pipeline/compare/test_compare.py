@@ -14,7 +14,7 @@ import tppquant
 from tests.support.simulated import small_study
 from tppquant import Settings, StudySettings, TppquantError
 from tppquant.cli import main
-from tppquant.pipeline.compare import runs as compare_runs
+from tppquant.pipeline.compare import resume
 
 LABEL_FREE = Settings(label="none")
 
@@ -127,11 +127,12 @@ def test_settings_json_repeats_a_study(study, again, tmp_path):
 
 def test_an_interrupted_study_resumes_and_a_changed_or_damaged_run_is_done_again(tmp_path, monkeypatch):
     folder = shutil.copytree(small_study(replicates=2), tmp_path / "study")
-    loaded, load = [], compare_runs.load_spectra
-    monkeypatch.setattr(compare_runs, "load_spectra", lambda path, threads: loaded.append(path.stem) or load(path))
+    loaded, load = [], resume.load_spectra
+    monkeypatch.setattr(resume, "load_spectra", lambda path, threads: loaded.append(path.stem) or load(path))
 
     def compare(**options):
         loaded.clear()
+        options |= {"jobs": 1}  # so that the loads are seen
         tppquant.compare(folder / "design.tsv", out=tmp_path / "out", settings=LABEL_FREE, report=False, **options)
         return (tmp_path / "out/protein_matrix.tsv").read_bytes()
 
@@ -205,7 +206,7 @@ def test_fractions_are_summed_and_match_only_their_neighbours(tmp_path):
 def test_missing_spectra_are_named_by_row_before_any_are_read(tmp_path, monkeypatch, capsys):
     folder = shutil.copytree(small_study(replicates=2), tmp_path / "study")
     (folder / "treated_2.mzML").unlink()
-    monkeypatch.setattr(compare_runs, "load_spectra", None)
+    monkeypatch.setattr(resume, "load_spectra", None)
     options = ["--label", "none", "--out", str(tmp_path / "out"), "--jobs", "1"]
     assert main(["compare", str(folder / "design.tsv"), *options]) == 1
     assert "design.tsv: row 5: " in capsys.readouterr().err

@@ -85,8 +85,7 @@ class Template:
             return self._survey_scan(head, buffer, spans), position
         native_id, time, mz, reference = head.group(*self._groups)
         seconds = number(time) * self._seconds_in
-        fields = native_id.decode(), seconds, self.acquisition, number(mz), reference.decode(), 0.0, inf, None
-        return tuple.__new__(Spectrum, fields), position  # a third of the cost of the named constructor
+        return Spectrum(native_id.decode(), seconds, self.acquisition, number(mz), reference.decode()), position
 
     def _survey_scan(self, head: re.Match[bytes], buffer: bytes, spans: list[tuple[int, int]]) -> Spectrum:
         native_id, time, declared, low, high = head.group(*self._groups)

@@ -1,5 +1,6 @@
 """Writing ratios into a pepXML, where and how XPRESS does."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -7,13 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from tppquant import __version__
+from tppquant.chemistry.compositions import enrichment
+from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
 from tppquant.formats.tpp.result_blocks import PeptideAnalysis, label_free_results, labelled_results
-from tppquant.formats.tpp.slots import BlockSlots, Slots, has_parameters, result_edit
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS, now
 from tppquant.formats.xml.edit import Edit, element, insert, insert_into, rewrite
 from tppquant.formats.xml.tags import Block
+from tppquant.labels.label import Label
+from tppquant.results.psms import PeptideResult
 from tppquant.settings import XpressStyle
 from tppquant.table import Table
 
@@ -22,18 +26,39 @@ _LABEL_FREE = ("xpresslabelfree", f"{OWN_ANALYSIS}_labelfree")
 _ROWS_AT_ONCE = 4096
 
 
+def annotate_pepxml(
+    source: Stamp, destination: Path, result: PeptideResult, label: Label, style: XpressStyle | None = None
+) -> None:
+    """`write_peptide_ratios` for a result, and the label that it was measured with."""
+    analysis = PeptideAnalysis(
+        label=label.name,
+        channels=label.channels,
+        shifts_da=_shifts_da(label, result.settings.pair),
+        method=result.settings.method,
+        tolerance_ppm=max((run.model.tolerance_ppm for run in result.runs), default=RunModel.tolerance_ppm),
+        settings=result.settings,
+    )
+    write_peptide_ratios(source, destination, result.psms, analysis, style)
+
+
+def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:
+    if atom := label.uniform_atom:
+        return {atom[-1] + atom[:-1]: enrichment(atom).mass_da}  # XPRESS writes N15 for 15N
+    heavy, light = map(label.channels.index, pair) if label.sites else (0, 0)
+    return {site.site: site.shifts_da[heavy] - site.shifts_da[light] for site in label.sites}
+
+
 def write_peptide_ratios(
     source: Stamp,
     destination: Path,
     psms: Table,
     analysis: PeptideAnalysis,
     style: XpressStyle | None = None,
-    slots: Slots | None = None,
 ) -> None:
-    """Copy a pepXML with the results in `psms` (see `data.results`) in place of any earlier ones.
+    """Copy a pepXML with the results in `psms` in place of any earlier ones.
 
-    `source` was stamped before `read_search` read it. `destination` may be the same file. The `slots` that the
-    reader noted only save time.
+    `source` was stamped before `read_pepxml` read it, and `psms` has its rows in that order. `destination` may be the
+    same file.
     """
     style = style or XpressStyle()
     tolerance, in_ppm = _tolerance(analysis)
@@ -59,15 +84,16 @@ def write_peptide_ratios(
         own |= dict(zip(("heavy", "light"), analysis.settings.pair, strict=True))
     own_summary = element("tppquant_summary", own | {"version": __version__, "method": analysis.method})
     time = now()
-    plan = _Plan(
-        _wrapped("analysis_summary", analyses, {"time": time}, summary, own_summary),
-        _wrapped(
+    edits = partial(
+        _edits,
+        summaries=[_wrapped("analysis_summary", analyses, {"time": time}, summary, own_summary)],
+        timestamps=_wrapped(
             "analysis_timestamp", analyses, {"time": time, "id": 1}, timestamp, element("tppquant_timestamp", own)
         ),
-        _by_query(psms, results),
-        slots or [],
+        results=_in_batches(psms, results),
+        finder=HitFinder(),
     )
-    rewrite(source, destination, PEPXML, analyses, plan.edits)
+    rewrite(source, destination, PEPXML, analyses, edits)
 
 
 def _tolerance(analysis: PeptideAnalysis) -> tuple[float, bool]:
@@ -101,44 +127,34 @@ def _wrapped(wrapper: str, analyses: tuple[str, str], attributes: dict[str, obje
     )
 
 
-def _by_query(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator[str]:
-    """The text for each query in turn, up to the last that has any."""
-    order = np.argsort(psms["query"], kind="stable")
-    done = 0
-    for start in range(0, len(order), _ROWS_AT_ONCE):
-        part = {name: column[order[start : start + _ROWS_AT_ONCE]] for name, column in psms.items()}
-        texts = np.full(part["query"][-1] + 1 - done, "", object)
-        texts[part["query"] - done] = results(part)
-        done += len(texts)
-        yield from texts.tolist()
+def _in_batches(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator[str]:
+    """The text for each PSM in turn, without holding that of all."""
+    for start in range(0, len(psms["status"]), _ROWS_AT_ONCE):
+        yield from results({name: column[start : start + _ROWS_AT_ONCE] for name, column in psms.items()}).tolist()
 
 
-class _Plan:
-    """Hands out the blocks as the document goes by."""
+def _edits(
+    block: Block, summaries: list[str], timestamps: str, results: Iterator[str], finder: HitFinder
+) -> Iterator[Edit]:
+    """Uses up `summaries` and `results` as the document goes by."""
+    if summaries and (root := next(block.find(PEPXML.root), None)):
+        yield insert(block, root, root.end(), summaries.pop())
+    parameters = block.opening("parameter").search(block.tags) is not None
+    for tag, stop, hit, end, _ in finder.top_hits(block):
+        if tag[1] == "msms_run_summary":
+            searches = list(block.find("search_summary", tag.end(), stop))
+            position = block.element_end(searches[-1]) if searches else block.tag_end(tag.end())
+            yield insert_into(block, tag, position, timestamps)
+        elif hit is not None and (result := next(results, "")):
+            yield _result_edit(block, hit, end, result, parameters)
 
-    def __init__(self, summaries: str, timestamps: str, results: Iterator[str], slots: Slots) -> None:
-        self.summaries, self.timestamps, self.results = summaries, timestamps, results
-        self.slots = iter(slots)
-        self.hits = HitFinder()
 
-    def edits(self, block: Block) -> Iterator[Edit]:
-        if self.summaries and (root := next(block.find(PEPXML.root), None)):
-            yield insert(block, root, root.end(), self.summaries)
-            self.summaries = ""
-        slots = next(self.slots, None)
-        yield from self._at(slots) if slots and slots.length == len(block.text) else self._searched(block)
-
-    def _at(self, slots: BlockSlots) -> Iterator[Edit]:
-        for position, result in zip(slots.positions, self.results, strict=False):
-            if result and position >= 0:
-                yield position, position, result.replace("\n", slots.line_end)
-
-    def _searched(self, block: Block) -> Iterator[Edit]:
-        parameters = has_parameters(block)
-        for tag, stop, hit, end, _ in self.hits.top_hits(block):
-            if tag[1] == "msms_run_summary":
-                searches = list(block.find("search_summary", tag.end(), stop))
-                position = block.element_end(searches[-1]) if searches else block.tag_end(tag.end())
-                yield insert_into(block, tag, position, self.timestamps)
-            elif (result := next(self.results, "")) and hit is not None:
-                yield result_edit(block, hit, end, result, parameters)
+def _result_edit(block: Block, hit: re.Match[str], end: int, lines: str, parameters: bool) -> Edit:
+    """The schema puts a hit's own `parameter` elements after its results. `parameters` says if the block has any."""
+    if parameters:
+        start = hit.end()
+        for closing in block.closing("analysis_result|xlink").finditer(block.tags, start, end):
+            start = closing.end()
+        if parameter := next(block.find("parameter", start, end), None):
+            end = parameter.start()
+    return insert_into(block, hit, end, lines)

@@ -1,15 +1,17 @@
 """Writing ratios into a protXML, where and how XPRESS does."""
 
+import os
+import re
 from collections.abc import Iterator
 from math import isfinite, isnan, log
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from tppquant import __version__
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.tpp.protxml import PROTXML
+from tppquant.formats.tpp.protxml import PROTXML, SEPARATORS, source_files
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS, decimal, now
-from tppquant.formats.xml.edit import Edit, element, insert_into, rewrite
-from tppquant.formats.xml.tags import Block
+from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
+from tppquant.formats.xml.tags import Block, value_spans
 from tppquant.identifications.proteins import (
     MIN_PEPTIDE_PROBABILITY,
     MIN_PEPTIDE_WEIGHT,
@@ -33,20 +35,22 @@ def write_protein_ratios(
     *,
     pair: tuple[str, str] = ("heavy", "light"),
     intensities: bool = False,
-    pepxml: str | None = None,
+    pepxml: Path | None = None,
 ) -> None:
-    """Copy a protXML with the ratios in `proteins` (see `data.results`) in place of any earlier ones.
+    """Copy a protXML with the ratios in `proteins` in place of any earlier ones.
 
     `source` was stamped before `read_proteins` gave `inference`, and the table has a row for each of its proteins.
     Without a table only the summary is written, as after label-free work.
-    `pepxml` names the annotated copy beside `destination`, which a later protein step then reads.
+    `pepxml` is the annotated copy beside `destination`, which TPP's viewers and a later protein step are sent to.
     """
-    summaries = _summaries(intensities, pepxml or inference.annotated_copy)
+    summaries = _summaries(intensities, pepxml.name if pepxml else inference.annotated_copy)
     results = _results(inference, proteins, pair) if proteins is not None else iter(())
 
     def edits(block: Block) -> Iterator[Edit]:
         if root := next(block.find(PROTXML.root), None):
             header = next(block.find("protein_summary_header"), None)
+            if header and pepxml:
+                yield from _source_edits(block, header, pepxml)
             yield insert_into(
                 block, root, block.element_end(header) if header else block.tag_end(root.end()), summaries
             )
@@ -55,6 +59,18 @@ def write_protein_ratios(
                 yield insert_into(block, tag, block.tag_end(tag.end()), result)
 
     rewrite(source, destination, PROTXML, ("xpress", OWN_ANALYSIS), edits)
+
+
+def _source_edits(block: Block, header: re.Match[str], pepxml: Path) -> Iterator[Edit]:
+    """Put the copy in the original's place among the source files: that of its name, or else the only one."""
+    values = block.attributes(header)
+    for name, (start, stop) in value_spans(block.tags, header.end()).items():
+        if name in SEPARATORS:
+            files = source_files(values[name], name)
+            same = [at for at, file in enumerate(files) if len(files) == 1 or PureWindowsPath(file).name == pepxml.name]
+            if len(same) == 1 and files[same[0]] != pepxml.name:  # a bare name already means the copy
+                files[same[0]] = os.path.abspath(pepxml)  # noqa: PTH100 (a link is not to be followed)
+                yield start, stop, f'"{escape(SEPARATORS[name].join(files))}"'
 
 
 def _summaries(intensities: bool, pepxml: str) -> str:

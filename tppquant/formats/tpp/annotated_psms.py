@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.pepxml import read_search
+from tppquant.formats.tpp.pepxml import Hit, read_pepxml
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
 from tppquant.formats.xml.tags import AttributeReader, Block
-from tppquant.identifications.table import Psm
 from tppquant.status import Status
-from tppquant.table import Table
+from tppquant.table import Table, text_column
 
 _STATUSES = frozenset(status.text for status in Status)
 _USUAL_PAIR = ("heavy", "light")
@@ -21,7 +20,7 @@ _MEASURED = frozenset(status.text for status in Status if status <= Status.HEAVY
 
 
 class AnnotatedPsms(NamedTuple):
-    """`psms` has a row for each PSM with a labelled result, and these columns of `data.results`:
+    """`psms` has a row for each PSM with a labelled result, and these columns of psms.tsv:
 
     run, spectrum, peptide, modified_peptide, charge, proteins, decoy, probability, expect, RATIO_COLUMNS, quality,
     peak, light_area and heavy_area. XPRESS stores no interval, bound or quality: those are NaN.
@@ -36,7 +35,7 @@ class AnnotatedPsms(NamedTuple):
 
 class _Row(NamedTuple):
     run: str
-    psm: Psm
+    psm: Hit
     form: str
     status: str
     heavy_to_light: float
@@ -59,7 +58,7 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False) -> Annotat
     for path in paths:
         collector.analyses.clear()
         collector.pairs.clear()
-        read_search(path, collector.visit)
+        read_pepxml(path, collector.visit)
         first_with = dict.fromkeys(collector.pairs, path) | first_with
         labelled |= "xpress" in collector.analyses
         label_free |= "xpresslabelfree" in collector.analyses
@@ -70,20 +69,17 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False) -> Annotat
         raise TppquantError(f"ratios of different channels cannot be joined: {found}. Annotate all with one --pair.")
     rows = collector.rows
 
-    def texts(values: list[str]) -> np.ndarray:
-        return np.array(values, object)
-
     psms = {
-        "run": texts([row.run for row in rows]),
-        "spectrum": texts([row.psm.spectrum for row in rows]),
-        "peptide": texts([row.psm.sequence for row in rows]),
-        "modified_peptide": texts([row.form for row in rows]),
+        "run": text_column(row.run for row in rows),
+        "spectrum": text_column(row.psm.spectrum for row in rows),
+        "peptide": text_column(row.psm.sequence for row in rows),
+        "modified_peptide": text_column(row.form for row in rows),
         "charge": np.array([row.psm.charge for row in rows], np.int64),
-        "proteins": texts([";".join(row.psm.proteins) for row in rows]),
+        "proteins": text_column(";".join(row.psm.proteins) for row in rows),
         "decoy": np.array([row.psm.decoy for row in rows], bool),
         "probability": np.array([row.psm.probability for row in rows], float),
         "expect": np.array([row.psm.expect for row in rows], float),
-        "status": texts([row.status for row in rows]),
+        "status": text_column(row.status for row in rows),
         "peak": _peaks(rows),
     }
     for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
@@ -105,7 +101,7 @@ class _Collector:
         )
         self.own = AttributeReader("status", "form", "peak", "heavy_to_light", "ci_low", "ci_high", "quality")
 
-    def visit(self, block: Block, start: int, stop: int, psm: Psm | None) -> None:
+    def visit(self, block: Block, start: int, stop: int, psm: Hit | None) -> None:
         if psm is None:
             self._begin_run(block, start, stop)
             return
@@ -145,7 +141,7 @@ class _Collector:
             if "heavy" in attributes and "light" in attributes:
                 self.run_pair = attributes["heavy"], attributes["light"]
 
-    def _own_row(self, block: Block, psm: Psm, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
+    def _own_row(self, block: Block, psm: Hit, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
         status, form, peak, *numbers = own
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
@@ -162,7 +158,7 @@ class _Collector:
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
         return _Row(self.run, psm, form or psm.sequence, status, ratio, low, high, quality, light, heavy, key, 0, 0)
 
-    def _xpress_row(self, psm: Psm, xpress: tuple[str, ...]) -> _Row:
+    def _xpress_row(self, psm: Hit, xpress: tuple[str, ...]) -> _Row:
         light, heavy, light_da = map(float, xpress[:3])
         if light > 0 and heavy > 0:
             status, ratio, low, high = Status.QUANTIFIED, heavy / light, nan, nan

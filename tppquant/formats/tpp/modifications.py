@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import isfinite
 
-from tppquant.identifications.table import DeclaredModification, Psm
+from tppquant.identifications.table import DeclaredModification, SiteMasses
 
 # Whole daltons are enough to tell what an engine's `mass` includes, in average masses too.
 _NOMINAL_DA = dict(
@@ -15,7 +15,9 @@ _NOMINAL_DA = dict(
 )
 
 
-def declared_modifications(declarations: list[dict[str, str]], psms: list[Psm]) -> tuple[DeclaredModification, ...]:
+def declared_modifications(
+    declarations: list[dict[str, str]], hits: list[tuple[str, SiteMasses]]
+) -> tuple[DeclaredModification, ...]:
     """`massdiff` is believed. `mass` is often wrong, and only shows whether a variable shift replaces a static one."""
     masses = {found: _number(tag.get("mass", "")) for tag in declarations for found in _as_written(tag)}
     static = dict.fromkeys(_NOMINAL_DA, 0.0)
@@ -29,7 +31,7 @@ def declared_modifications(declarations: list[dict[str, str]], psms: list[Psm]) 
         replaces = (
             abs(under) > 0.5
             and abs(mass_da - found.shift_da - _NOMINAL_DA[found.site]) < 0.5
-            and _carried(found.site, mass_da, psms)
+            and _carried(found.site, mass_da, hits)
         )
         result.append(found._replace(shift_da=found.shift_da - under) if replaces else found)
     return tuple(found for found in result if abs(found.shift_da) > 1e-6)
@@ -50,11 +52,11 @@ def _as_written(tag: dict[str, str]) -> Iterator[DeclaredModification]:
         )
 
 
-def _carried(site: str, mass_da: float, psms: list[Psm]) -> bool:
+def _carried(site: str, mass_da: float, hits: list[tuple[str, SiteMasses]]) -> bool:
     return any(
-        abs(mass - mass_da) < 0.02 and f"n{psm.sequence}c"[position] == site
-        for psm in psms
-        for position, mass in psm.site_masses_da
+        abs(mass - mass_da) < 0.02 and f"n{sequence}c"[position] == site
+        for sequence, masses in hits
+        for position, mass in masses
     )
 
 

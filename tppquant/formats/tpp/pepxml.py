@@ -5,39 +5,71 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import nan
 from pathlib import Path
+from typing import NamedTuple
 
 from tppquant.errors import TppquantError
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
 from tppquant.formats.tpp.modifications import declared_modifications
-from tppquant.formats.tpp.slots import Slots, TopHit, block_slots
-from tppquant.formats.xml.stream import XmlFile
+from tppquant.formats.xml.stream import READ_BYTES, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block, read_attributes
 from tppquant.identifications.decoys import is_decoy
-from tppquant.identifications.table import Psm, Search, SearchRun
+from tppquant.identifications.table import Identifications, Search, SiteMasses
 
-# Called with a block and a stretch of it: a run's header with None, or a hit's children with their PSM.
-Visitor = Callable[[Block, int, int, Psm | None], None]
+
+class Hit(NamedTuple):
+    """A query's rank-1 hit, as a row of `Identifications`."""
+
+    search: int
+    position: int
+    spectrum: str
+    native_id: str
+    scan: int
+    retention_seconds: float
+    charge: int
+    sequence: str
+    site_masses_da: SiteMasses
+    calculated_mass_da: float
+    precursor_mass_da: float
+    proteins: tuple[str, ...]
+    ends_protein: bool
+    probability: float
+    expect: float
+    decoy: bool
+    faims_volts: float
+
+
+# Called with a block and a stretch of it: a run's header with None, or a hit's children with the hit.
+Visitor = Callable[[Block, int, int, Hit | None], None]
 
 _NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
 _EXPECT_SCORES = ("expect", "EValue", "evalue", "e-value")
 _MAX_CACHED_TAGS = 100_000
+_BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
+_LONGEST_RUN_TAG = 1 << 13
 _SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _OTHER = range(6)
 
 
-def read_search(path: Path, visitor: Visitor | None = None, slots: Slots | None = None) -> Search:
-    """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken.
-
-    `slots` is filled with the places for results, for `write_peptide_ratios`.
-    """
+def read_pepxml(path: Path, visitor: Visitor | None = None) -> Identifications:
+    """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
     reader = _Reader(visitor)
     for block in XmlFile.at(path, PEPXML).checked_blocks():
-        runs = len(reader.runs)
-        hits = reader.read(block)
-        if slots is not None:
-            slots.append(block_slots(block, hits) if len(reader.runs) == runs else None)
+        reader.read(block)
     if not reader.queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
-    return Search(path, [run.finished() for run in reader.runs])
+    columns = list(zip(*(hit for run in reader.runs for hit in run.hits), strict=True)) or [()] * len(Hit._fields)
+    searches = (run.finished() for run in reader.runs)
+    return Identifications.of(path, searches, **dict(zip(Hit._fields, columns, strict=True)))
+
+
+def sole_run_name(path: Path) -> str | None:
+    """A quick guess from the raw bytes at the one spectrum file that a pepXML names; None for several or none."""
+    names: set[bytes] = set()
+    with path.open("rb") as file:
+        chunk = b""
+        while len(names) < 2 and (more := file.read(READ_BYTES)):
+            chunk = chunk[-_LONGEST_RUN_TAG:] + more
+            names.update(_BASE_NAME.findall(chunk) if b"<msms_run_summary" in chunk else ())
+    return names.pop().decode(errors="replace") if len(names) == 1 else None
 
 
 def _measure(text: str) -> float:
@@ -54,7 +86,7 @@ class _Run:
     search: dict[str, str]
     declarations: list[dict[str, str]]
     decoy_prefix: str
-    psms: list[Psm] = field(default_factory=list)
+    hits: list[Hit] = field(default_factory=list)
     proteins: dict[tuple[str, ...], tuple[tuple[str, ...], bool]] = field(default_factory=dict)
 
     @classmethod
@@ -75,14 +107,14 @@ class _Run:
         self.proteins[proteins] = proteins, all(is_decoy(name, self.decoy_prefix) for name in proteins)
         return self.proteins[proteins]
 
-    def finished(self) -> SearchRun:
-        return SearchRun(
-            base_name=self.attributes.get("base_name", ""),
-            raw_data=self.attributes.get("raw_data", ""),
-            engine=self.search.get("search_engine", ""),
+    def finished(self) -> Search:
+        return Search(
+            spectra=self.attributes.get("base_name", ""),
+            spectra_format=self.attributes.get("raw_data", ""),
+            modifications=declared_modifications(
+                self.declarations, [(h.sequence, h.site_masses_da) for h in self.hits]
+            ),
             average_masses=self.search.get("precursor_mass_type", "").lower() == "average",
-            modifications=declared_modifications(self.declarations, self.psms),
-            psms=self.psms,
         )
 
 
@@ -128,7 +160,7 @@ class _Reader:
         self.runs: list[_Run] = []
         self.queries = 0
         self.children = _Children()
-        self.hits = HitFinder("peptide", "protein", "peptide_next_aa", "calc_neutral_pep_mass")
+        self.finder = HitFinder("peptide", "protein", "peptide_next_aa", "calc_neutral_pep_mass")
         self.query = AttributeReader(
             "spectrum",
             "spectrumNativeID",
@@ -140,10 +172,9 @@ class _Reader:
             "compensation_voltage",
         )
 
-    def read(self, block: Block) -> list[TopHit]:
-        hits: list[TopHit] = []
+    def read(self, block: Block) -> None:
         find_children = self.children.pattern(block).findall
-        for tag, stop, hit, end, values in self.hits.top_hits(block):
+        for tag, stop, hit, end, values in self.finder.top_hits(block):
             if tag[1] == "msms_run_summary":
                 self.runs.append(_Run.read(block, tag, stop))
                 if self.visitor:
@@ -160,14 +191,12 @@ class _Reader:
                     name = read_attributes(block.tags, tag.end()).get("spectrum", "")
                     said = str(error).rpartition(": ")[2][:80]
                     raise block.error(tag.start(), f"query {name!r} has an impossible number: {said}") from error
-                self.runs[-1].psms.append(psm)
+                self.runs[-1].hits.append(psm)
                 if self.visitor:
                     self.visitor(block, hit.end(), end, psm)
-            hits.append((hit, end))
             self.queries += 1
-        return hits
 
-    def _psm(self, query: tuple[str, ...], hit: tuple[str, ...], children: list[str]) -> Psm:
+    def _psm(self, query: tuple[str, ...], hit: tuple[str, ...], children: list[str]) -> Hit:
         spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query
         _, sequence, protein, next_residue, calculated_da = hit
         proteins: tuple[str, ...] = (protein,)
@@ -195,7 +224,8 @@ class _Reader:
         scan_number, charge_number = int(scan or 0), int(charge)
         if not (-(2**62) < scan_number < 2**62 and -1000 < charge_number < 1000):
             raise ValueError(f"scan {scan} at charge {charge}")
-        return Psm(
+        return Hit(
+            len(self.runs) - 1,
             self.queries,
             spectrum,
             native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
@@ -207,7 +237,7 @@ class _Reader:
             _measure(calculated_da),
             _measure(precursor_da),
             proteins,
-            next_residue,
+            next_residue == "-",
             probability,
             expect,
             decoy,

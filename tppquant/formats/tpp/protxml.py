@@ -10,6 +10,7 @@ from tppquant.identifications.proteins import Inference, InferredPeptide, Inferr
 
 PROTXML = Dialect("protXML", "protein_summary", "protein")
 
+SEPARATORS = {"source_files_alt": "+", "source_files": " "}  # the header lists its files twice; the first is believed
 # A separator counts only after a file's ending, since a name may hold spaces and plus signs.
 _ENDING = r"(?:(?<=xml)|(?<=\.gz))"
 
@@ -29,15 +30,15 @@ def read_proteins(path: Path) -> Inference:
             elif tag[1] == "tppquant_summary":
                 copy = block.attributes(tag).get("pepxml", "")
             else:
-                sources = _source_files(block.attributes(tag))
+                lists = (source_files(block.attributes(tag).get(name, ""), name) for name in SEPARATORS)
+                sources = tuple(dict.fromkeys(next(filter(None, lists), [])))
     return Inference(path, (copy,) if copy else sources, proteins, copy)
 
 
-def _source_files(header: dict[str, str]) -> tuple[str, ...]:
-    joined, separator = header.get("source_files_alt", "").strip(), r"\+"
-    if not joined:
-        joined, separator = header.get("source_files", "").strip(), r"\s+"
-    return tuple(dict.fromkeys(name for name in re.split(_ENDING + separator, joined, flags=re.IGNORECASE) if name))
+def source_files(joined: str, attribute: str) -> list[str]:
+    """The names in one of the header's two lists."""
+    separator = r"\s+" if attribute == "source_files" else re.escape(SEPARATORS[attribute])
+    return [name for name in re.split(_ENDING + separator, joined.strip(), flags=re.IGNORECASE) if name]
 
 
 def _protein(block: Block, tag: re.Match[str], group: int, reader: AttributeReader) -> InferredProtein:

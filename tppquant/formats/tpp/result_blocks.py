@@ -26,7 +26,6 @@ _SPECIAL = {
     (_LIGHT_ONLY, "heavy"): ("INF:1", "0.00:1", "999.0"),
 }
 _NO_RESULT = ("?:?", "?:?", "-1.0")
-_FEWEST_ROWS_IN_BULK = 500
 _AREA, _NO_AREA = "%.5e", "0.00e+00"
 
 _XPRESS = (
@@ -163,12 +162,7 @@ def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, .
 
 
 def _formatted(template: str, rows: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
-    columns = [column[rows] for column in columns]
-    if len(columns[0]) >= _FEWEST_ROWS_IN_BULK:
-        from tppquant.formats.row_text import format_rows  # late: it brings in numba
-
-        return np.fromiter(format_rows(template, columns), object)
-    values = zip(*(column.tolist() for column in columns), strict=True)
+    values = zip(*(column[rows].tolist() for column in columns), strict=True)
     return np.fromiter(map(template.__mod__, values), object)
 
 

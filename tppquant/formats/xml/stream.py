@@ -9,7 +9,6 @@ import gzip
 import re
 import zlib
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from io import BufferedIOBase
 from pathlib import Path
@@ -20,6 +19,7 @@ from lxml import etree
 
 from tppquant.errors import TppquantError
 from tppquant.formats.xml.tags import Block, before_indentation, tag_pattern
+from tppquant.parallel.threads import one_ahead
 
 READ_BYTES = 1 << 20
 MAX_RECORD_CHARACTERS = 64_000_000
@@ -75,12 +75,7 @@ class XmlFile:
 
     def checked_blocks(self) -> Iterator[Block]:
         """The blocks, each after libxml2 has accepted it. The next one is checked while the caller works."""
-        blocks = self._checked()
-        with ThreadPoolExecutor(1) as pool:
-            pending = pool.submit(next, blocks, None)
-            while (block := pending.result()) is not None:
-                pending = pool.submit(next, blocks, None)
-                yield block
+        return one_ahead(self._checked())
 
     def blocks(self) -> Iterator[Block]:
         """The blocks of a file that is known to be well-formed."""

@@ -82,11 +82,16 @@ def before_indentation(text: str, position: int) -> int:
 
 def read_attributes(text: str, position: int) -> dict[str, str]:
     """The attributes of the tag whose name ends at `position`, as a parser would report them."""
-    found = {}
+    spans = value_spans(text, position).items()
+    return {name: _REFERENCE.sub(_character, _LINE_BREAK.sub(" ", text[at + 1 : end - 1])) for name, (at, end) in spans}
+
+
+def value_spans(text: str, position: int) -> dict[str, tuple[int, int]]:
+    """Where each attribute's value stands, with its quotes, in the tag whose name ends at `position`."""
+    spans = {}
     while attribute := _ATTRIBUTE.match(text, position):
-        found[attribute[1]] = _REFERENCE.sub(_character, _LINE_BREAK.sub(" ", attribute[2][1:-1]))
-        position = attribute.end()
-    return found
+        spans[attribute[1]], position = attribute.span(2), attribute.end()
+    return spans
 
 
 def _character(reference: re.Match[str]) -> str:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.extract.instrument import estimate_merging, noise_floors, peak_gaps
 from tppquant.robust import MAD_TO_SD, robust_sd
-from tppquant.spectra.instrument import estimate_merging, noise_floors
 from tppquant.spectra.scans import Scans
 
 _SAMPLED_SCANS = 40
@@ -66,7 +66,7 @@ def estimate_noise(scans: Scans, floor: np.ndarray, tolerance_ppm: float | None 
         if (distance_ppm[strong] == 0).mean() > 0.3 and len(moved_ppm):  # m/z was rounded, and moves in whole steps
             scatter_ppm = max(scatter_ppm, np.median(moved_ppm) / 2)
     scatter_ppm = max(scatter_ppm if tolerance_ppm is None else tolerance_ppm / 4, _LEAST_SCATTER_PPM)
-    merging = estimate_merging(scans)
+    merging = estimate_merging(*peak_gaps(scans))
     merge_ppm = 1.2 * merging[0] if merging else 20.0
     return Noise(
         float(scatter_ppm),

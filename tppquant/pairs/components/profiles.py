@@ -8,10 +8,11 @@ from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.pairs.components.templates import template_rows
 from tppquant.pairs.components.workspace import Components, Workspace
 from tppquant.spectra.scans import Scans
+from tppquant.table import Rows
 
 
 @dataclass(frozen=True)
-class Profiles:
+class Profiles(Rows):
     """A row for each component."""
 
     ions: np.ndarray  # ION
@@ -21,9 +22,6 @@ class Profiles:
     width_seconds: np.ndarray  # area over height, which is close to the width at half height
     area: np.ndarray  # of the whole envelope
     signal_to_noise: np.ndarray  # the tallest isotope's apex over the noise floor
-
-    def __len__(self) -> int:
-        return len(self.ions)
 
 
 def describe_elutions(components: Components, work: Workspace, scans: Scans, floor: np.ndarray) -> Profiles:

@@ -5,16 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tppquant.errors import TppquantError
-from tppquant.formats.atomic import replace_file
 from tppquant.formats.settings_file import write_study_settings
 from tppquant.formats.tables.msstats import write_msstats
 from tppquant.formats.tables.mztab import write_mztab
 from tppquant.formats.tables.tsv import write_table
+from tppquant.pipeline.steps.write import REPORT, SETTINGS, prepared_folder, stale_report_notes, write_report
 from tppquant.study.comparison import Comparison
-from tppquant.workflow.run import REPORT, prepared_folder
 
 _TABLES = ("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
-_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, "settings.json": write_study_settings}
+_WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, SETTINGS: write_study_settings}
 
 
 @contextmanager
@@ -29,8 +28,7 @@ def study_folder(folder: Path, design: Path, report: bool) -> Iterator[None]:
 
 
 def write_comparison(folder: Path, result: Comparison, report: bool) -> None:
-    if not report and (folder / REPORT).exists():
-        result.notes.append(f"{folder / REPORT} is from an earlier run and was left as it is.")
+    result.notes.extend(stale_report_notes(folder, report))
     for name in _TABLES:
         write_table(folder / f"{name}.tsv", getattr(result, name))
     for name, write in _WRITERS.items():
@@ -38,5 +36,4 @@ def write_comparison(folder: Path, result: Comparison, report: bool) -> None:
     if report:
         from tppquant.report.study_page import study_report
 
-        with replace_file(folder / REPORT) as file:
-            file.write(study_report(result).encode("utf-8", "replace"))
+        write_report(folder, study_report(result))

@@ -1,9 +1,8 @@
 """Spreads a study's runs over the workers, skipping those that an earlier attempt finished."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -11,10 +10,16 @@ import numpy as np
 
 from tppquant import __version__
 from tppquant.formats.finished_runs import read_finished, write_finished
-from tppquant.parallel.workers import map_runs
+from tppquant.labels.label import Labelling
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.compare.searches import StudySearch
+from tppquant.pipeline.steps.load import load_spectra
+from tppquant.pipeline.steps.measure import Progress, Tally
+from tppquant.settings import Settings
 from tppquant.study.ions import RunIons
-from tppquant.study.transfers import Sought
-from tppquant.workflow.dispatch import Resources
+from tppquant.study.layout import Layout
+from tppquant.study.runs import identified_ions, seek_transfers
+from tppquant.study.transfers import Candidates, Sought
 
 FINISHED = "finished_runs"
 
@@ -31,50 +36,66 @@ def fingerprint(*parts: object) -> str:
     return digest.hexdigest()[:24]
 
 
-@dataclass
 class Work:
-    resources: Resources
-    folder: Path | None  # where finished runs are kept
-    total: int = 0
-    done: int = 0
-    reused: int = 0
+    """The two passes over a study's runs. `folder` is where finished ones are kept, if anywhere."""
 
-    def threads(self, runs: int) -> int:
-        return max(self.resources.cores // runs, 1) if self.resources.local else 1
+    def __init__(self, workers: Workers, progress: Progress | None, folder: Path | None) -> None:
+        self.workers, self._progress, self._folder = workers, progress, folder
+        self.notes: list[str] = []
 
-    def spread(self, function: Callable[[Any], Any], tasks: Iterable[Any], most: int) -> Iterator[tuple[int, Any]]:
-        jobs, executor, scheduler = min(self.resources.cores, most), self.resources.executor, self.resources.scheduler
-        return map_runs(function, tasks, jobs=jobs, executor=executor, scheduler=scheduler)
+    def measure_identified(
+        self, layout: Layout, searches: dict[Path, StudySearch], settings: Settings, passes: int
+    ) -> list[RunIons]:
+        count, threads = len(layout.runs), self.workers.threads(len(layout.runs))
+        self._tally = Tally(self._progress, count * passes)
+        self._names = [fingerprint(run.name, run.pepxml, run.spectra, settings) for run in layout.runs]
+        for search in searches.values():
+            search.stamp.check()
 
-    def resume(
-        self, function: Callable[[Any], Result], tasks: Iterable[tuple[int, str, Any]], most: int
-    ) -> dict[int, Result]:
-        """The result for each (run, fingerprint, task). A new one is saved as soon as it arrives."""
-        results: dict[int, Result] = {}
-        started: list[tuple[int, str]] = []
+        def call(number: int) -> Callable[[], RunIons]:
+            run = layout.runs[number]
+            psms = searches[run.pepxml].psms.pop(run.spectra)
+            return partial(_with_spectra, identified_ions, run.spectra, threads, run.name, psms, settings)
 
-        def unfinished() -> Iterator[Any]:
-            for run, name, task in tasks:
-                if self.folder and (saved := read_finished(self.folder / f"{name}.npz")):
-                    results[run] = cast(Result, saved)
-                    self.reused += isinstance(saved, RunIons)
-                    self.advance(1)
-                else:
-                    started.append((run, name))
-                    yield task
+        runs, reused = self._resume(dict(enumerate(self._names)), call)
+        if reused:
+            self.notes.append(f"{reused} of {count} runs were finished earlier, and were not measured again.")
+        return [runs[number] for number in range(count)]
 
-        waiting = unfinished()
-        if (first := next(waiting, None)) is not None:  # no worker is started for nothing
-            for position, result in self.spread(function, chain([first], waiting), most - len(results)):
-                run, name = started[position]
-                results[run] = result
-                if self.folder:
-                    self.folder.mkdir(exist_ok=True)
-                    write_finished(self.folder / f"{name}.npz", result)
-                self.advance(1)
-        return results
+    def measure_transfers(
+        self, wanted: dict[int, Candidates], runs: list[RunIons], labelling: Labelling, settings: Settings
+    ) -> dict[int, Sought]:
+        def call(run: int) -> Callable[[], Sought]:
+            models, threads = runs[run].models, self.workers.threads(len(wanted))
+            return partial(
+                _with_spectra, seek_transfers, models[0].spectra, threads, wanted[run], models, labelling, settings
+            )
 
-    def advance(self, steps: int) -> None:
-        self.done += steps
-        if self.resources.progress:
-            self.resources.progress(self.done, self.total)
+        names = {
+            run: fingerprint(self._names[run], each.faims_volts, *vars(each.precursors).values())
+            for run, each in wanted.items()
+        }
+        found = self._resume(names, call)[0]
+        self._tally.advance(self._tally.total)
+        return found
+
+    def _resume(
+        self, names: dict[int, str], call: Callable[[int], Callable[[], Result]]
+    ) -> tuple[dict[int, Result], int]:
+        """Each named run's result, and how many were there already. A new one is saved as soon as it arrives."""
+        paths = {run: self._folder / f"{name}.npz" for run, name in names.items()} if self._folder else {}
+        results = {run: cast(Result, saved) for run, path in paths.items() if (saved := read_finished(path))}
+        self._tally.advance(len(results))
+        waiting = [run for run in names if run not in results]
+        for position, result in self.workers.run(map(call, waiting), len(waiting)) if waiting else ():
+            results[run := waiting[position]] = result
+            if run in paths:
+                paths[run].parent.mkdir(exist_ok=True)
+                write_finished(paths[run], result)
+            self._tally.advance(1)
+        return results, len(names) - len(waiting)
+
+
+def _with_spectra(measure: Callable[..., Result], path: Path, threads: int, *arguments: Any) -> Result:
+    """What a worker does."""
+    return measure(load_spectra(path, threads), *arguments, threads)

@@ -2,12 +2,10 @@
 
 import mmap
 import sys
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from math import isfinite
 from pathlib import Path
 
@@ -16,6 +14,7 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra.files import read_spectrum_file
 from tppquant.formats.spectra.peak_arrays import DamagedArrayError
+from tppquant.parallel.threads import in_threads
 from tppquant.spectra.centroid import centroids
 from tppquant.spectra.records import Peaks, Spectrum
 from tppquant.spectra.scans import Spectra
@@ -107,18 +106,10 @@ def _frames(stream: Iterable[Spectrum], seen: list[Spectrum]) -> Iterator[Frame]
 
 def _centroided(path: Path, frames: Iterator[Frame], threads: int) -> Iterator[tuple[int, Peaks]]:
     """In the file's order. This thread reads, and the others decode a bounded number of scans behind it."""
-    if threads <= 1:
-        for frame in frames:
-            yield _centroid_frame(path, frame)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        waiting: deque[Future[list[tuple[int, Peaks]]]] = deque()
-        while batch := list(islice(frames, _SCANS_AT_ONCE)):
-            waiting.append(pool.submit(list, map(partial(_centroid_frame, path), batch)))
-            if len(waiting) > threads:
-                yield from waiting.popleft().result()
-        for future in waiting:
-            yield from future.result()
+    batches = iter(lambda: list(islice(frames, _SCANS_AT_ONCE)), [])
+    return chain.from_iterable(
+        in_threads(lambda batch: [_centroid_frame(path, one) for one in batch], batches, threads)
+    )
 
 
 def _centroid_frame(path: Path, frame: Frame) -> tuple[int, Peaks]:

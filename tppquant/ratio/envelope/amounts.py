@@ -1,7 +1,8 @@
 """The channels' amounts and masses for a given elution shape, with each isotope's own small error integrated out."""
 
 from tppquant.parallel.kernels import inner_kernel
-from tppquant.ratio.envelope.lanes import Lanes, clip, where
+from tppquant.parallel.numba_internals import Lanes, where
+from tppquant.ratio.envelope.lanes import clip
 from tppquant.ratio.envelope.priors import HEIGHT_FREEDOM, MASS_FREEDOM, precision
 from tppquant.ratio.envelope.records import Record
 from tppquant.ratio.envelope.shape import invert

@@ -99,12 +99,14 @@ def _windows(
     clusters: Clusters, result: np.ndarray, apex_seconds: np.ndarray, whole: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times of each channel's first and last scan above `WINDOW_LEVEL`, or of the `whole` matrix."""
-    start, end = (
-        apex_seconds + (sigmas * (1e9 if whole else result["sigma_seconds"]))[:, None]
-        for sigmas in reach_sigmas(WINDOW_LEVEL, result["tailing"], result["lingering"])
-    )
     last_scan = clusters.scan_count[:, None] - 1
-    seconds = np.where(np.arange(clusters.seconds.shape[1]) <= last_scan, clusters.seconds, np.inf)[:, None]
-    first = np.minimum((seconds < start[..., None]).sum(axis=2), last_scan)
-    last = np.maximum((seconds <= end[..., None]).sum(axis=2) - 1, first)
+    first, last = np.zeros(apex_seconds.shape, np.int64), np.broadcast_to(last_scan, apex_seconds.shape)
+    if not whole:
+        start, end = (
+            (apex_seconds + (sigmas * result["sigma_seconds"])[:, None])[..., None]
+            for sigmas in reach_sigmas(WINDOW_LEVEL, result["tailing"], result["lingering"])
+        )
+        seconds = np.where(np.arange(clusters.seconds.shape[1]) <= last_scan, clusters.seconds, np.inf)[:, None]
+        first = np.minimum((seconds < start).sum(axis=2), last_scan)
+        last = np.maximum((seconds <= end).sum(axis=2) - 1, first)
     return np.take_along_axis(clusters.seconds, first, axis=1), np.take_along_axis(clusters.seconds, last, axis=1)

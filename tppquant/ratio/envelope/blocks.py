@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel, package_kernel
-from tppquant.ratio.envelope.lanes import LANES, as_lanes, clip, log, where
+from tppquant.parallel.numba_internals import LANES, as_lanes, where
+from tppquant.ratio.envelope.lanes import clip, log
 from tppquant.ratio.envelope.optimiser import explain
 from tppquant.ratio.envelope.records import Record
 

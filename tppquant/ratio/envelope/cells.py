@@ -8,7 +8,8 @@ from scan to scan, and drags the centroid toward the other ion's m/z in proporti
 import math
 
 from tppquant.parallel.kernels import inner_kernel
-from tppquant.ratio.envelope.lanes import Lanes, log, where
+from tppquant.parallel.numba_internals import Lanes, where
+from tppquant.ratio.envelope.lanes import log
 from tppquant.ratio.envelope.records import Record
 
 FLOOR_VARIANCE = 1 / 16  # instruments set their threshold about four standard deviations above the noise

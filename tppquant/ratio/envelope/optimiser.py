@@ -1,10 +1,11 @@
 """Finds the best explanation of the ions' cells."""
 
 from tppquant.parallel.kernels import inner_kernel
+from tppquant.parallel.numba_internals import Lanes, in_any_lane, where
 from tppquant.ratio.envelope.amounts import LEAST_AMOUNT, improve_amounts, improve_masses
 from tppquant.ratio.envelope.cells import forward, judge
 from tppquant.ratio.envelope.exchange import draw_heavy_envelope, improve_exchange, set_incorporation_prior
-from tppquant.ratio.envelope.lanes import Lanes, exp, in_any_lane, log, where
+from tppquant.ratio.envelope.lanes import exp, log
 from tppquant.ratio.envelope.priors import prior_score
 from tppquant.ratio.envelope.records import SURVEY_POINTS, Record
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape

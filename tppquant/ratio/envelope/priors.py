@@ -1,7 +1,8 @@
 """What is expected of a fit before the cells are seen. Every prior is a Student's t, because real peptides stray."""
 
 from tppquant.parallel.kernels import inner_kernel
-from tppquant.ratio.envelope.lanes import Lanes, log
+from tppquant.parallel.numba_internals import Lanes
+from tppquant.ratio.envelope.lanes import log
 from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
 
 HEIGHT_FREEDOM = 4.0  # degrees of freedom for shapes and heights

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tppquant.ratio.envelope.lanes import LANES
+from tppquant.parallel.numba_internals import LANES
 
 Record: TypeAlias = Any  # numpy has no static type for the fields of a record
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel
-from tppquant.ratio.envelope.lanes import Lanes, clip, exp, log, where
+from tppquant.parallel.numba_internals import Lanes, where
+from tppquant.ratio.envelope.lanes import clip, exp, log
 from tppquant.ratio.envelope.priors import HEIGHT_FREEDOM, precision, shape_prior
 from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
 

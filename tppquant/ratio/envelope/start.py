@@ -3,8 +3,8 @@
 import math
 
 from tppquant.parallel.kernels import inner_kernel
+from tppquant.parallel.numba_internals import Lanes, where
 from tppquant.ratio.envelope.amounts import LEAST_AMOUNT
-from tppquant.ratio.envelope.lanes import Lanes, where
 from tppquant.ratio.envelope.records import Record
 from tppquant.ratio.envelope.shape import draw_profiles
 

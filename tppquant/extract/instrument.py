@@ -28,7 +28,7 @@ def noise_floors(scans: Scans) -> np.ndarray:
     return floors
 
 
-def _gaps(scans: Scans) -> tuple[np.ndarray, np.ndarray]:
+def peak_gaps(scans: Scans) -> tuple[np.ndarray, np.ndarray]:
     """The m/z of the centroids of some scans, and each one's distance in ppm from the one before."""
     picked = np.unique(np.linspace(0, len(scans.seconds) - 1, 60).astype(int))
     spectra = [scans.mz[scans.starts[scan] : scans.stops[scan]] for scan in picked]
@@ -36,15 +36,13 @@ def _gaps(scans: Scans) -> tuple[np.ndarray, np.ndarray]:
     return mz, np.concatenate([np.diff(spectrum) for spectrum in spectra]) / mz * 1e6
 
 
-def lacks_close_peaks(scans: Scans) -> bool:
+def lacks_close_peaks(gap_ppm: np.ndarray) -> bool:
     """True at unit resolution, and of a very sparse run."""
-    gap_ppm = _gaps(scans)[1]
     return len(gap_ppm) > 1500 and bool(np.mean(gap_ppm < _CLOSE_PPM) < 0.03)
 
 
-def estimate_merging(scans: Scans) -> tuple[float, float] | None:
+def estimate_merging(mz: np.ndarray, gap_ppm: np.ndarray) -> tuple[float, float] | None:
     """`merge_ppm` and `merge_exponent`, from the smallest gaps between centroids; None if the run is too sparse."""
-    mz, gap_ppm = _gaps(scans)
     close = gap_ppm < _CLOSE_PPM
     if close.sum() < 300:
         return None

@@ -1,0 +1,66 @@
+"""Local worker processes that end with the process that started them."""
+
+import gc
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
+from typing import Any
+
+import psutil
+from loky import ProcessPoolExecutor
+
+_WATCH_SECONDS = 1.0
+
+
+@contextmanager
+def local_processes(count: int) -> Iterator[Callable[[Callable[[], Any]], Future[Any]]]:
+    """Fresh interpreters that end at once when this block does, however it ends."""
+    # Unlike the standard pool, loky neither forks a process that has threads nor runs the caller's script again.
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+
+    def submit(call: Callable[[], Any]) -> Future[Any]:
+        if hasattr(signal, "pthread_sigmask"):
+            resource_tracker.ensure_running()  # started later, it would lift the mask
+        with _interrupts_held():
+            return pool.submit(call)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A worker stopped while")  # loky replaces a worker that has grown
+            yield submit
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _start_worker(parent_id: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(600_000)  # a search is a million small objects, none of them garbage
+    threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
+
+
+def _exit_after(parent_id: int) -> None:
+    """The parent itself is watched, because on Windows an orphan keeps its `os.getppid()`."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)

@@ -1,0 +1,91 @@
+"""A study's searches, all read before any spectrum is, so that every mistake is known before the long work."""
+
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from tppquant.chemistry.modifications import common_modification, stated_mass, unknown_modification
+from tppquant.errors import TppquantError
+from tppquant.formats.atomic import Stamp
+from tppquant.formats.searches import read_search
+from tppquant.identifications.confidence import credible
+from tppquant.identifications.table import Identifications
+from tppquant.labels.assignment import LabelledPsms, label_psms
+from tppquant.labels.label import Label
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.read import find_runs
+from tppquant.settings import Settings
+from tppquant.status import Status
+from tppquant.study.comparison import SearchedModification
+from tppquant.study.design import Design
+from tppquant.study.ions import answers_to
+
+
+class StudySearch(NamedTuple):
+    stamp: Stamp
+    label: Label
+    spectra: dict[str, Path]  # by the run's name
+    psms: dict[Path, LabelledPsms]  # by spectrum file; each is taken out when its run is measured
+    modifications: list[SearchedModification]
+    notes: list[str]
+
+
+def read_searches(design: Design, settings: Settings, folders: list[Path], workers: Workers) -> dict[Path, StudySearch]:
+    row_of = {row.file: row.row for row in reversed(design.rows)}
+    paths = sorted(row_of, key=row_of.__getitem__)
+    found = dict(zip(paths, workers.all([partial(_read, path, settings, folders) for path in paths]), strict=True))
+    problems = [(path, search) for path, search in found.items() if isinstance(search, str)]
+    # One cause, such as a missing label, often holds for every file.
+    causes = {message.replace(str(path), ""): f"row {row_of[path]}: {message}" for path, message in reversed(problems)}
+    design.refuse(reversed(causes.values()))
+    return cast(dict[Path, StudySearch], found)
+
+
+def _read(path: Path, settings: Settings, folders: list[Path]) -> StudySearch | str:
+    """A problem comes back as its message, so that the caller can name the design's row."""
+    try:
+        stamp, psms = Stamp.of(path), read_search(path)
+        labelled = label_psms(psms, settings)
+        runs, notes = find_runs(psms, folders)
+    except TppquantError as error:
+        return str(error)
+    labelled.status[~credible(psms)] = Status.LOW_PROBABILITY  # a wrong one would be carried into every other run
+    if np.isnan(psms.probability).any():
+        notes.append(
+            "Where PSMs have no PeptideProphet probability, those with an expect of 0.01 or more are left out."
+        )
+    spectra = {run.name: run.path.resolve() for run in runs}
+    parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
+    return StudySearch(stamp, labelled.label, spectra, parts, _modifications(psms), [*labelled.notes, *notes])
+
+
+def _modifications(psms: Identifications) -> list[SearchedModification]:
+    found = []
+    for declared in dict.fromkeys(each for search in psms.searches for each in search.modifications):
+        known = common_modification(declared.site, stated_mass(declared.shift_da))
+        name = (known or unknown_modification(declared.shift_da)).name
+        found.append(SearchedModification(name, declared.site, declared.variable))
+    return found
+
+
+def one_label(design: Design, searches: dict[Path, StudySearch]) -> Label:
+    first, label = design.rows[0], searches[design.rows[0].file].label
+    design.refuse(
+        f"row {row.row}: its search has the label {other.description}, but row {first.row}'s has {label.description}; "
+        "name the one to use with --label"
+        for row in design.rows
+        if (other := searches[row.file].label).name != label.name or other.channels != label.channels
+    )
+    return label
+
+
+def reference_protein_notes(design: Design, names: tuple[str, ...], searches: dict[Path, StudySearch]) -> list[str]:
+    """Of the proteins to normalise on, at least one must have been identified."""
+    runs = [run.psms for search in searches.values() for run in search.psms.values()] if names else []
+    proteins = {protein for psms in runs for listed in set(psms.proteins) for protein in listed}
+    missing = [name for name in names if not any(answers_to(protein, name) for protein in proteins)]
+    if missing and len(missing) == len(names):
+        design.refuse([f"no protein to normalise on was identified in any run: {', '.join(missing)}"])
+    return [f"These proteins to normalise on were not identified: {', '.join(missing)}."] if missing else []

@@ -1,0 +1,105 @@
+"""Reading a search and its proteins, and finding its spectrum files."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.errors import TppquantError
+from tppquant.formats.find import find_spectra
+from tppquant.formats.searches import read_search
+from tppquant.formats.spectra.files import check_spectrum_file
+from tppquant.formats.tpp.pepxml import sole_run_name
+from tppquant.formats.tpp.protxml import read_proteins
+from tppquant.identifications.proteins import Inference
+from tppquant.identifications.table import Identifications
+from tppquant.parallel.workers import Workers, side_by_side
+from tppquant.pipeline.steps.load import load_spectra
+from tppquant.rollup.grouping import link_peptides
+from tppquant.spectra.scans import Spectra
+
+_WORTH_A_PROCESS_BYTES = 12_000_000  # a smaller search is read in less time than a process takes to start and answer
+_FAILURES_IN_FULL = 3
+
+
+class Run(NamedTuple):
+    """One spectrum file, which is the unit of work. Several searches, such as a light and a heavy one, may share it."""
+
+    name: str  # unique within the search
+    path: Path
+    rows: np.ndarray  # of the PSMs
+
+
+def read_with_spectra(path: Path, folders: list[Path], workers: Workers) -> tuple[Identifications, dict[Path, Spectra]]:
+    """The PSMs and, if a large search has one spectrum file and there is a core to spare, that file's spectra.
+
+    Reading the two side by side saves a sixth of the peptide step. Both hold Python's lock, so it takes a process.
+    """
+    spectra = None
+    with suppress(OSError, TppquantError):  # this is only a guess; what is wrong comes up again in its place
+        if workers.threads(1) > 1 and path.stat().st_size >= _WORTH_A_PROCESS_BYTES and (name := sole_run_name(path)):
+            spectra = find_spectra(name, "", path, folders)[0]
+    if spectra is None:
+        return read_search(path), {}
+    return side_by_side(partial(read_search, path), partial(_loaded_if_sound, spectra, workers.cores))
+
+
+def _loaded_if_sound(path: Path, threads: int) -> dict[Path, Spectra]:
+    with suppress(TppquantError):
+        return {path: load_spectra(path, threads)}
+    return {}
+
+
+def read_inference(path: Path, psms: Identifications) -> Inference:
+    """Refuse a protXML of another search, and note one that only partly belongs to this one."""
+    inference = read_proteins(path)
+    listing = [protein for protein in inference.proteins if protein.peptides]
+    linked = len(np.unique(link_peptides(listing, list(set(psms.sequence))).protein))
+    if listing and not linked:
+        raise TppquantError(f"{path}: none of its peptides is in {psms.path}, so it belongs to another search")
+    if len(inference.source_files) > 1:
+        note = (
+            f"{path.name} was made from {len(inference.source_files)} pepXML files, and only {psms.path.name} "
+            "was measured. To use all, run `tppquant peptides` on each and then `tppquant proteins`."
+        )
+    elif linked < len(listing) / 2:
+        note = f"{path.name}: only {linked} of its {len(listing)} proteins have a peptide in {psms.path.name}."
+    else:
+        return inference
+    return replace(inference, notes=(note,))
+
+
+def find_runs(psms: Identifications, folders: Sequence[Path]) -> tuple[list[Run], list[str]]:
+    """Every spectrum file, and notes for the user. All that are missing or cut short are named before any is read."""
+    for folder in folders:
+        if not folder.is_dir():
+            raise TppquantError(f"{folder}: was named as a folder of spectra, but is no folder")
+    found: dict[str, tuple[Path, list[np.ndarray]]] = {}
+    notes: list[str] = []
+    failures: dict[str, str] = {}
+    for search, rows in psms.by_search():
+        try:
+            path, remarks = find_spectra(search.spectra, search.spectra_format, psms.path, folders)
+            check_spectrum_file(path)
+        except TppquantError as error:
+            failures[search.spectra] = str(error)
+            continue
+        notes += remarks
+        found.setdefault(os.path.realpath(path), (path, []))[1].append(rows)
+    if failures:
+        others = ", ".join(list(failures)[_FAILURES_IN_FULL:])
+        told = list(failures.values())[:_FAILURES_IN_FULL] + ([f"Also missing or damaged: {others}"] if others else [])
+        raise TppquantError("\n".join(told))
+    named = zip(_names([path for path, _ in found.values()]), found.values(), strict=True)
+    return [Run(name, path, np.sort(np.concatenate(rows))) for name, (path, rows) in named], notes
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """File names without their endings, or whole paths if two of those would be equal."""
+    stems = [Path(path.name.removesuffix(".gz").removesuffix(".GZ")).stem for path in paths]
+    return stems if len(set(stems)) == len(stems) else list(map(str, paths))
