@@ -247,7 +247,7 @@ def test_a_progress_bar_on_a_terminal_only(tmp_path, command, monkeypatch):
 def test_help_imports_no_heavy_library_and_the_protein_step_no_compiler():
     code = (
         "import sys, tppquant.cli; tppquant.cli.build_parser().format_help(); assert 'numpy' not in sys.modules; "
-        "tppquant.annotate_proteins; "
+        "tppquant.annotate_proteins, tppquant.annotate_peptides; "
         "assert not {'numba', 'scipy', 'pyteomics', 'tqdm', 'distributed'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -13,6 +13,10 @@ from yardstick.scores import true_psm_ratios
 import tppquant
 from tests.support.simulated import small_run
 from tppquant.engine.measure import measure
+from tppquant.extract.clusters import Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.label import Labelling
+from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
 
 
@@ -134,3 +138,11 @@ def test_swapping_the_channels_inverts_the_ratio_and_its_interval():
     with np.errstate(divide="ignore"):
         np.testing.assert_allclose(backward.heavy_to_light, 1 / forward.heavy_to_light)
         np.testing.assert_allclose(backward.ci_high, 1 / forward.ci_low)
+
+
+def test_a_label_free_area_is_whole_even_where_nothing_was_learnt():
+    scans, ions, _ = loaded("silac")[0]
+    one = replace(ions, atoms=ions.atoms[:, :1], mass_da=ions.mass_da[:, :1], channel=0 * ions.channel)
+    extractor, model = Extractor(scans, Labelling(("light",))), RunModel(peak_fwhm_seconds=10)
+    seconds = clusters_for("envelope", extractor, one, model, Settings()).scan_count.max() * 1.2  # a scan every 1.2 s
+    assert seconds == pytest.approx(2 * 3.5 * 10, abs=2.4)

@@ -1,5 +1,6 @@
 """Many runs at once: local processes, an executor, and a real Dask cluster on loopback."""
 
+import multiprocessing
 import operator
 import os
 import signal
@@ -19,7 +20,7 @@ from tests.support.simulated import small_run
 from tppquant import quantify
 from tppquant.errors import TppquantError
 from tppquant.parallel import cluster
-from tppquant.parallel.workers import Workers
+from tppquant.parallel.workers import Workers, side_by_side
 
 LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
 
@@ -66,6 +67,19 @@ def test_a_dead_worker_gives_one_message():
         list(map_runs(os._exit, [1, 1, 1], jobs=2))
 
 
+def test_two_calls_side_by_side_and_both_here_if_the_other_process_is_lost():
+    there, here = side_by_side(os.getpid, os.getpid)
+    assert there != here == os.getpid()
+    assert side_by_side(lambda: "here" if os.getpid() == here else os._exit(1), int) == ("here", 0)
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(lambda: 1 / 0, int)
+
+
+def test_a_worker_of_the_callers_own_pool_does_the_work_itself(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    assert Workers(2).all([os.getpid] * 2) == list(side_by_side(os.getpid, os.getpid)) == [os.getpid()] * 2
+
+
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
 import signal, time
 from tppquant.parallel.workers import Workers
@@ -88,6 +102,9 @@ def test_no_worker_outlives_its_parent(tmp_path, moment, how):
     script = tmp_path / "script.py"
     script.write_text(SCRIPT_WITHOUT_A_MAIN_GUARD)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # As on Windows, where an orphan's parent id never changes.
+    (tmp_path / "sitecustomize.py").write_text("import os\nos.getppid = lambda first=os.getppid(): first\n")
+    pipes["env"] = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])}
     with subprocess.Popen([sys.executable, script], text=True, start_new_session=True, **pipes) as process:
         assert f"{moment}\n" in process.stdout
         children = psutil.Process(process.pid).children()

@@ -9,7 +9,7 @@ import pytest
 import tppquant
 from tests.support.searches import QUERY, faims_run, fractions, run_summary, with_queries, write_search
 from tests.support.simulated import copy_of_run, small_run
-from tppquant.pipeline.steps import measure
+from tppquant.pipeline.steps import load
 
 
 def at(ratio):
@@ -23,10 +23,8 @@ def medians(psms, by):
 
 @pytest.fixture
 def loads(monkeypatch):
-    names, original = [], measure.load_spectra
-    monkeypatch.setattr(
-        measure, "load_spectra", lambda path, threads: names.append(path.name) or original(path, threads)
-    )
+    names, original = [], load.load_spectra
+    monkeypatch.setattr(load, "load_spectra", lambda path, threads: names.append(path.name) or original(path, threads))
     return names
 
 

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -174,3 +175,29 @@ def test_bad_tables_are_named(table):
     table.write_text("protein\theavy_to_light\nP1\t2\n")
     with pytest.raises(TppquantError, match=r"pairs\.tsv: it has no column light_mz"):
         choose_targets(table)
+
+
+@pytest.fixture(scope="module")
+def peptides():
+    table = pd.DataFrame(quantify(small_run() / "interact.pep.xml").peptides)
+    return table.assign(decoy=np.where(table.index % 3 == 0, "true", "false"))
+
+
+@pytest.mark.parametrize(
+    ("title", "summaries"),
+    [("Total", ["sum"]), ("", ["sum"]), ("Gesamt", ["sum"]), ("Mittelwert", ["mean"]), ("MEDIAN:", ["median"]),
+     ("Total", ["sum", "mean", "max"])],
+)  # fmt: skip
+def test_a_spreadsheets_totals_are_no_targets_and_hide_no_decoy(tmp_path, peptides, title, summaries):
+    added = peptides.select_dtypes("number").replace(np.inf, np.nan).agg(summaries).assign(peptide=title)
+    peptides.to_csv(tmp_path / "plain.tsv", sep="\t", index=False)
+    pd.concat([peptides, added]).to_csv(tmp_path / "totals.tsv", sep="\t", index=False)
+    plain, found = (choose_targets(tmp_path / name, fold=1) for name in ("plain.tsv", "totals.tsv"))
+    assert found.table["name"].tolist() == plain.table["name"].tolist() != []
+    assert not set(found.table["name"]) & set(peptides.modified_peptide[::3])
+    assert f"Left out {len(summaries)} row" in found.notes[0]
+
+
+def test_a_peptide_that_spells_a_title_is_still_a_target(peptides):
+    table = {name: column.to_numpy() for name, column in peptides.assign(peptide="AVERAGE").items()}
+    assert not any("Left out" in note for note in choose_targets(table, fold=1).notes)

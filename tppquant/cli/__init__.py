@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def guarded(command: Callable[[], int | None], program: str = "tppquant") -> int:
     """Run a command, and turn whatever the user can mend into one message and an exit code."""
-    # The work is spread by our own threads and processes; a pool of BLAS threads would only slow numpy's import.
+    # The work is spread by our own threads and processes; BLAS's own in each of them would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(600_000)  # a search is a million small objects, none of them garbage
     atexit.register(gc.freeze)  # spares the last collection, which walks all of numba

@@ -70,6 +70,7 @@ def _main(program: str, usage: str, step: Callable[[Path, list[str]], None], arg
 
 def _test_installation(name: str) -> None:
     try:
+        import tppquant.engine.psms
         import tppquant.pipeline.peptides  # noqa: F401
     except ImportError as error:
         raise TppquantError(f"the installation is incomplete: {error}") from error

@@ -1,4 +1,4 @@
-"""Threads, for work that releases Python's lock: kernels, numpy, decompression and libxml2."""
+"""Threads, for work that releases Python's lock: kernels, numpy and decompression."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -25,12 +25,3 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], thread
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """The items, each made in another thread while the caller works on the one before. None may not be one."""
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(next, items, None)
-        while (item := pending.result()) is not None:
-            pending = pool.submit(next, items, None)
-            yield item

@@ -88,7 +88,7 @@ def choose_targets(
             raise TppquantError(f"{out}: the list would replace the table it is made from; choose another name")
     notes: list[str] = []
     try:
-        ions = read_ions(table)
+        ions = read_ions(table, notes)
         usable = _of_run(ions, run, notes)
         chosen, rule = _select(ions, usable, fold, ratio_range, distance, notes)
         minutes = _corrected_minutes(ions, usable, markers, window_minutes, notes) if markers else ions.minutes

@@ -1,5 +1,6 @@
-"""The ions on offer in a table of pairs, singlets or peptides."""
+"""The ions in a table of pairs, singlets or peptides."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.settings import CHANNELS
 from tppquant.table import Table
+from tppquant.wording import counted
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
+_SUMMARY_TITLE = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|count|min|max)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class IonTable:
     singlets: bool
 
 
-def read_ions(table: Table) -> IonTable:
+def read_ions(table: Table, notes: list[str]) -> IonTable:
     table = {"_".join(name.lower().split()): column for name, column in table.items()}
     singlets = "mz" in table and "light_mz" not in table
     needed = ("mz",) if singlets else ("light_mz", "heavy_mz", "heavy_to_light")
@@ -47,6 +50,9 @@ def read_ions(table: Table) -> IonTable:
         )
     if singlets and {"pair", "partner"} <= table.keys() and "singlet" not in table:
         raise TppquantError("it lists every component, changed or not; give the table of pairs or of singlets")
+    if (summary := _summary_rows(table, needed[0])).any():
+        notes.append(f"Left out {counted(int(summary.sum()), 'row')} of totals or averages.")
+        table = {name: np.asarray(column)[~summary] for name, column in table.items()}
     rows = np.arange(len(table["charge"]))
     ratio, low, high = (_numbers(table, name) for name in ("heavy_to_light", "ci_low", "ci_high"))
     channels = [""] if singlets else [f"{name}_" for name in CHANNELS if f"{name}_mz" in table]
@@ -80,9 +86,21 @@ def read_ions(table: Table) -> IonTable:
         polarity=np.where(_texts(table, "polarity") == "negative", "negative", "positive").astype(object),
         faims_volts=_numbers(table, "faims_volts"),
         placed=np.isfinite(mz + seconds + charge) & (mz > 0) & (charge >= 1),
-        decoy=np.isin(_texts(table, "decoy"), ("True", "1")),
+        decoy=np.array([text.lower() in ("true", "1", "1.0") for text in _texts(table, "decoy")], bool),
         singlets=singlets,
     )
+
+
+def _summary_rows(table: Table, mz_column: str) -> np.ndarray:
+    """Those that a spreadsheet added: known by their title or, in any language, by their arithmetic."""
+    titled = np.array([bool(_SUMMARY_TITLE.fullmatch(text)) for text in _texts(table, next(iter(table)))], bool)
+    titled &= _texts(table, "status") == ""  # AVERAGE and MEDIAN are peptides too
+    untitled = {name: np.asarray(table[name])[~titled] for name in (mz_column, "charge", "apex_seconds")}
+    values = np.column_stack([_numbers(untitled, name) for name in untitled])
+    count, total = (np.cumsum(each, axis=0) - each for each in (1 * np.isfinite(values), np.nan_to_num(values)))
+    summed, averaged = (np.isclose(values, each, 1e-4, 0) for each in (total, total / np.maximum(count, 1)))
+    titled[~titled] = ((summed.all(axis=1) | averaged.all(axis=1)) & (count[:, 0] > 1)) | (values[:, 1] % 1 > 0)
+    return titled
 
 
 def _numbers(table: Table, name: str) -> np.ndarray:

@@ -84,7 +84,7 @@ SCENARIOS = {
     "o18-poor": Scenario("o18", (1 / 9, 1 / 3, 1, 3, 9), purity=0.81),
     "n15-poor": Scenario("n15", MIXTURE, purity=0.9),
     "unlabelled": Scenario("none"),
-    "demo": Scenario("silac", MIXTURE, proteins=120, minutes=6, ms2_per_cycle=0),
+    "demo": Scenario("silac", (1,) * 30 + MIXTURE, proteins=120, minutes=6, ms2_per_cycle=0),
 }
 
 _LABEL_FREE = Scenario("none", lost_identifications=0.3, ms2_per_cycle=0)

@@ -19,7 +19,6 @@ from lxml import etree
 
 from tppquant.errors import TppquantError
 from tppquant.formats.xml.tags import Block, before_indentation, tag_pattern
-from tppquant.parallel.threads import one_ahead
 
 READ_BYTES = 1 << 20
 MAX_RECORD_CHARACTERS = 64_000_000
@@ -74,8 +73,17 @@ class XmlFile:
         return cls(path, dialect, compressed, encoding)
 
     def checked_blocks(self) -> Iterator[Block]:
-        """The blocks, each after libxml2 has accepted it. The next one is checked while the caller works."""
-        return one_ahead(self._checked())
+        """The blocks, each after libxml2 has accepted it."""
+        checker = _Checker(self.path)
+        previous = None
+        for block in self.blocks():
+            checker.feed(block)
+            if previous is not None:  # libxml2 may hold back the end of what it was fed last
+                yield previous
+            previous = block
+        checker.close()
+        if previous is not None:
+            yield previous
 
     def blocks(self) -> Iterator[Block]:
         """The blocks of a file that is known to be well-formed."""
@@ -103,18 +111,6 @@ class XmlFile:
                         )
         except (OSError, EOFError, zlib.error) as error:
             raise unreadable(self.path, error) from error
-
-    def _checked(self) -> Iterator[Block]:
-        checker = _Checker(self.path)
-        previous = None
-        for block in self.blocks():
-            checker.feed(block)
-            if previous is not None:  # libxml2 may hold back the end of what it was fed last
-                yield previous
-            previous = block
-        checker.close()
-        if previous is not None:
-            yield previous
 
     def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes, line: int, before: str) -> str:
         waiting = decoder.getstate()[0]

@@ -1,9 +1,6 @@
 """From a spectrum file to the centroids of its MS1 scans."""
 
-import mmap
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 from math import isfinite
@@ -22,7 +19,6 @@ from tppquant.spectra.series import Survey, arrange
 
 _MOST_THREADS = 8  # more would only hold more undecoded scans
 _SCANS_AT_ONCE = 8
-_GROWTH_BYTES = 32 << 20
 
 Frame = tuple[int, list[Spectrum]]  # a position in the file, and one MS1 scan or the steps of one mobility frame
 
@@ -39,10 +35,10 @@ def load_spectra(path: Path, threads: int = 1) -> Spectra:
 def _gather(path: Path, threads: int, stream: Iterable[Spectrum]) -> Spectra:
     spectra: list[Spectrum] = []
     surveys: list[Survey] = []
-    all_mz, all_intensity, count = _growing_buffer(), _growing_buffer(), 0
+    all_mz, all_intensity, count = bytearray(), bytearray(), 0  # they grow in place, so no peak is held twice
     for position, (mz, intensity) in _centroided(path, _frames(stream, spectra), threads):
-        _store(all_mz, count, mz)
-        _store(all_intensity, count, intensity)
+        all_mz += mz.data
+        all_intensity += intensity.data
         surveys.append(Survey(position, count, count + len(mz)))
         count += len(mz)
     untimed = sum(each.acquisition.level == 1 and not isfinite(each.seconds) for each in spectra)
@@ -53,26 +49,6 @@ def _gather(path: Path, threads: int, stream: Iterable[Spectrum]) -> Spectra:
     if untimed:
         notes.append(f"{untimed} MS1 scans have no retention time and were skipped")
     return Spectra(path, series, index, [f"{path.name}: {note}." for note in notes])
-
-
-def _growing_buffer() -> mmap.mmap | bytearray:
-    """Memory that grows without a copy, so the peaks are never held twice. Linux can fill it a huge page at a time."""
-    if sys.platform != "linux":
-        return bytearray()
-    buffer = mmap.mmap(-1, 1 << 20, mmap.MAP_PRIVATE)
-    with suppress(OSError):
-        buffer.madvise(mmap.MADV_HUGEPAGE)
-    return buffer
-
-
-def _store(buffer: mmap.mmap | bytearray, count: int, values: np.ndarray) -> None:
-    start = count * values.itemsize
-    if isinstance(buffer, mmap.mmap) and start + values.nbytes > len(buffer):
-        try:  # pages that are never written cost nothing
-            buffer.resize(((start + values.nbytes) // _GROWTH_BYTES + 1) * _GROWTH_BYTES)
-        except OSError:
-            raise MemoryError from None
-    buffer[start : start + values.nbytes] = values.data
 
 
 def _why_no_peaks(spectra: int, surveys: int, untimed: int) -> str:

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms
-from tppquant.engine.psms import measure_psms
 from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.parallel.workers import Workers
-from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.read import Run, find_runs
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
@@ -79,6 +77,9 @@ def _measure_run(
     run: Run, labelled: LabelledPsms, settings: Settings, spectra: Spectra | None, threads: int, **options: Any
 ) -> MeasuredPsms:
     """A worker holds one file's centroids at a time."""
+    from tppquant.engine.psms import measure_psms  # late: only the process that measures needs numba
+    from tppquant.pipeline.steps.load import load_spectra
+
     if labelled.status.all():
         return MeasuredPsms.none_found(labelled, run.name)
     spectra = spectra or load_spectra(run.path, threads)

@@ -19,7 +19,6 @@ from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.identifications.proteins import Inference
 from tppquant.identifications.table import Identifications
 from tppquant.parallel.workers import Workers, side_by_side
-from tppquant.pipeline.steps.load import load_spectra
 from tppquant.rollup.grouping import link_peptides
 from tppquant.spectra.scans import Spectra
 
@@ -50,6 +49,8 @@ def read_with_spectra(path: Path, folders: list[Path], workers: Workers) -> tupl
 
 
 def _loaded_if_sound(path: Path, threads: int) -> dict[Path, Spectra]:
+    from tppquant.pipeline.steps.load import load_spectra  # late, so that numba's import overlaps the reading too
+
     with suppress(TppquantError):
         return {path: load_spectra(path, threads)}
     return {}
