@@ -1,4 +1,4 @@
-"""The tables of a comparison. Their columns are described in `data.comparison`."""
+"""The tables of a comparison."""
 
 import numpy as np
 
