@@ -147,7 +147,7 @@ def settle(
 
 @inner_kernel
 def _own_share(work: Workspace, ion: Ion) -> float:
-    """The ion's height over the one assumed in the last fit, to which the isotope_fits are then referred.
+    """The ion's height over the one assumed in the last fit, to which the isotopes' fits are then referred.
 
     An isotope that is taller than any peptide's could be holds a second ion with the same elution, and is not clean.
     """

@@ -41,6 +41,8 @@ class Work:
 
     def __init__(self, workers: Workers, progress: Progress | None, folder: Path | None) -> None:
         self.workers, self._progress, self._folder = workers, progress, folder
+        self._tally = Tally(None, 0)
+        self._names: list[str] = []  # each run's fingerprint
         self.notes: list[str] = []
 
     def measure_identified(
@@ -58,6 +60,8 @@ class Work:
             return partial(_with_spectra, identified_ions, run.spectra, threads, run.name, psms, settings)
 
         runs, reused = self._resume(dict(enumerate(self._names)), call)
+        for search in searches.values():
+            search.psms.clear()  # those of the runs that were not measured again
         if reused:
             self.notes.append(f"{reused} of {count} runs were finished earlier, and were not measured again.")
         return [runs[number] for number in range(count)]
