@@ -37,7 +37,7 @@ class Run(NamedTuple):
 def read_with_spectra(path: Path, folders: list[Path], workers: Workers) -> tuple[Identifications, dict[Path, Spectra]]:
     """The PSMs and, if a large search has one spectrum file and there is a core to spare, that file's spectra.
 
-    Reading the two side by side saves a sixth of the peptide step. Both hold Python's lock, so it takes a process.
+    Reading the two side by side saves an eighth of the peptide step. Both hold Python's lock, so it takes a process.
     """
     spectra = None
     with suppress(OSError, TppquantError):  # this is only a guess; what is wrong comes up again in its place
