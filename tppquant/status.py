@@ -59,5 +59,5 @@ _REASONS = {
     Status.SCAN_NOT_FOUND: "The PSM's spectrum could not be placed in the run.",
     Status.PRECURSOR_MISMATCH: "The precursor's mass is not the peptide's, nor a whole isotope step from it.",
     Status.CONFLICTING_EVIDENCE: "Some peaks show only the light partner and others only the heavy one.",
-    Status.NO_USABLE_PEPTIDE: "The protein has no confident peptide of its own in the pepXML.",
+    Status.NO_USABLE_PEPTIDE: "The protein has no confident peptide of its own in the search.",
 }

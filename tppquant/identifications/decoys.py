@@ -1,4 +1,4 @@
-"""Telling decoy proteins by name, since neither pepXML nor protXML has a flag for them."""
+"""Telling decoy proteins by name, for the formats that have no flag for them."""
 
 import re
 

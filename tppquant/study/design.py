@@ -14,13 +14,13 @@ class DesignRow:
     """One sample in one run, as the user's table states it."""
 
     row: int  # as a spreadsheet numbers it
-    file: Path  # a pepXML
+    file: Path  # a search
     condition: str
     replicate: str = ""  # empty if not stated, as for `channel`
     fraction: int = 1
     channel: str = ""  # "light", "medium" or "heavy"
     technical_replicate: str = ""
-    run: str = ""  # the stem of one spectra file, where the pepXML holds several
+    run: str = ""  # the stem of one spectra file, where the search holds several
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from tppquant.study.design import Design, DesignRow
 
 class StudyRun(NamedTuple):
     name: str  # unique within the study
-    pepxml: Path
+    search: Path
     spectra: Path
     fraction: int
     mixture: int  # what was fractionated and injected once
@@ -43,7 +43,7 @@ class Layout:
 
 
 class _Injection(NamedTuple):
-    pepxml: Path
+    search: Path
     name: str
     spectra: Path
     fraction: int
@@ -53,7 +53,7 @@ class _Injection(NamedTuple):
 def lay_out(
     design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], channels: tuple[str, ...], pair: tuple[str, str]
 ) -> Layout:
-    """`spectra_of` gives each pepXML's spectrum files by name. Mistakes are raised by row."""
+    """`spectra_of` gives each search's spectrum files by name. Mistakes are raised by row."""
     notes: list[str] = []
     injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
     mixtures = _mixtures(design, injections, notes)
@@ -68,7 +68,7 @@ def lay_out(
         )
     names = iter(_run_names([injection for mixture in mixtures for injection in mixture]))
     runs = [
-        StudyRun(next(names), injection.pepxml, injection.spectra, injection.fraction, number)
+        StudyRun(next(names), injection.search, injection.spectra, injection.fraction, number)
         for number, mixture in enumerate(mixtures)
         for injection in mixture
     ]
@@ -104,7 +104,7 @@ def _with_channels(design: Design, channels: tuple[str, ...], pair: tuple[str, s
 
 
 def _injections(design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], notes: list[str]) -> list[_Injection]:
-    """One for each spectrum file. The runs of a pepXML that the design does not tell apart are its fractions."""
+    """One for each spectrum file. The runs of a search that the design does not tell apart are its fractions."""
     found: dict[Path, _Injection] = {}
     mistakes = []
     for row in design.rows:

@@ -91,7 +91,7 @@ def run_table(layout: Layout, runs: list[RunIons], matched: Matched) -> Table:
 
     return {
         "run": text_column(run.name for run in layout.runs),
-        "file": text_column(str(run.pepxml) for run in layout.runs),
+        "file": text_column(str(run.search) for run in layout.runs),
         "spectra": text_column(str(run.spectra) for run in layout.runs),
         "mixture": np.array([run.mixture + 1 for run in layout.runs]),
         "fraction": np.array([run.fraction for run in layout.runs]),

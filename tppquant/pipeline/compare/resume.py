@@ -50,13 +50,13 @@ class Work:
     ) -> list[RunIons]:
         count, threads = len(layout.runs), self.workers.threads(len(layout.runs))
         self._tally = Tally(self._progress, count * passes)
-        self._names = [fingerprint(run.name, run.pepxml, run.spectra, settings) for run in layout.runs]
+        self._names = [fingerprint(run.name, run.search, run.spectra, settings) for run in layout.runs]
         for search in searches.values():
             search.stamp.check()
 
         def call(number: int) -> Callable[[], RunIons]:
             run = layout.runs[number]
-            psms = searches[run.pepxml].psms.pop(run.spectra)
+            psms = searches[run.search].psms.pop(run.spectra)
             return partial(_with_spectra, identified_ions, run.spectra, threads, run.name, psms, settings)
 
         runs, reused = self._resume(dict(enumerate(self._names)), call)
