@@ -50,7 +50,7 @@ def label_psms(psms: Identifications, settings: Settings) -> LabelledPsms:
 
 
 def _check_label(path: Path, label: Label, settings: Settings) -> None:
-    if "medium" in settings.pair and "medium" not in label.labelling.channels:
+    if "medium" in settings.pair and "medium" not in label.channels:
         raise TppquantError(
             f"{path}: the pair {'/'.join(settings.pair)} needs a triplex, but the label is {label.name}"
         )

@@ -69,10 +69,12 @@ def quantification(
     result: PeptideResult, labelled: LabelledPsms, measured: MeasuredPsms, inference: Inference | None
 ) -> Quantification:
     """Roll the PSMs up to the inferred proteins or, without any, to groups of the proteins that the search names."""
-    psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
-    hits = zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True)
-    tables = summarise(result.psms, result.channels, inference.proteins if inference else group_proteins(hits))
-    if inference is None:
+    if inference:
+        tables = summarise(result.psms, result.channels, inference.proteins)
+    else:
+        psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
+        groups = group_proteins(zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True))
+        tables = summarise(result.psms, result.channels, groups)
         tables.proteins["probability"][:] = np.nan
     cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
     notes = [*(inference.notes if inference else ()), *result.notes]

@@ -5,7 +5,6 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from io import BufferedIOBase
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,7 +12,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.find import conversion_advice, needs_conversion
 from tppquant.formats.spectra.mzml_template import DeclinedError
 from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
-from tppquant.formats.xml.stream import unreadable
+from tppquant.formats.xml.stream import open_plain_or_gzip, unreadable
 from tppquant.spectra.records import Spectrum
 
 Result = TypeVar("Result")
@@ -39,7 +38,7 @@ def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Resul
             from tppquant.formats.spectra.mzxml import read_mzxml
 
             return consume(read_mzxml(path, kind))
-        with suppress(DeclinedError), _open(path) as file:
+        with suppress(DeclinedError), open_plain_or_gzip(path) as file:
             return consume(read_mzml_tuned(file))
         from tppquant.formats.spectra.mzml_general import read_mzml_general
 
@@ -52,7 +51,7 @@ def check_spectrum_file(path: Path) -> str:
         if path.is_dir():
             vendor = needs_conversion(path)
             raise TppquantError(conversion_advice(path) if vendor else f"{path}: this is a folder, not a spectrum file")
-        with _open(path) as file:
+        with open_plain_or_gzip(path) as file:
             head, compressed = file.read(_SAMPLE_BYTES), isinstance(file, gzip.GzipFile)
             if not compressed:
                 file.seek(max(path.stat().st_size - _SAMPLE_BYTES, 0))
@@ -76,12 +75,6 @@ def check_spectrum_file(path: Path) -> str:
     if not compressed and not re.search(rb"</(?:[\w.-]++:)?%s\s*+>" % root.encode(), tail.replace(b"\0", b"")):
         raise TppquantError(f"{path}: the file is cut short: it does not end with </{root}>. Copy or convert it again.")
     return root
-
-
-def _open(path: Path) -> BufferedIOBase:
-    with path.open("rb") as file:
-        compressed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if compressed else path.open("rb")
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.pepxml import Hit, read_pepxml
+from tppquant.formats.tpp.pepxml import Hit, visit_pepxml
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
 from tppquant.formats.xml.tags import AttributeReader, Block
 from tppquant.status import Status
@@ -58,7 +58,7 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False) -> Annotat
     for path in paths:
         collector.analyses.clear()
         collector.pairs.clear()
-        read_pepxml(path, collector.visit)
+        visit_pepxml(path, collector.visit)
         first_with = dict.fromkeys(collector.pairs, path) | first_with
         labelled |= "xpress" in collector.analyses
         label_free |= "xpresslabelfree" in collector.analyses

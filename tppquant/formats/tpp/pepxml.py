@@ -49,16 +49,25 @@ _LONGEST_RUN_TAG = 1 << 13
 _SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _OTHER = range(6)
 
 
-def read_pepxml(path: Path, visitor: Visitor | None = None) -> Identifications:
+def read_pepxml(path: Path) -> Identifications:
     """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
+    runs = _read_runs(path, None)
+    columns = list(zip(*(hit for run in runs for hit in run.hits), strict=True)) or [()] * len(Hit._fields)
+    return Identifications.of(path, (run.finished() for run in runs), **dict(zip(Hit._fields, columns, strict=True)))
+
+
+def visit_pepxml(path: Path, visitor: Visitor) -> None:
+    """The same reading and the same refusals, for a caller that needs the text around each hit and no table."""
+    _read_runs(path, visitor)
+
+
+def _read_runs(path: Path, visitor: Visitor | None) -> "list[_Run]":
     reader = _Reader(visitor)
     for block in XmlFile.at(path, PEPXML).checked_blocks():
         reader.read(block)
     if not reader.queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
-    columns = list(zip(*(hit for run in reader.runs for hit in run.hits), strict=True)) or [()] * len(Hit._fields)
-    searches = (run.finished() for run in reader.runs)
-    return Identifications.of(path, searches, **dict(zip(Hit._fields, columns, strict=True)))
+    return reader.runs
 
 
 def sole_run_name(path: Path) -> str | None:
