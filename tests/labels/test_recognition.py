@@ -106,14 +106,16 @@ def test_two_labels_need_a_choice():
     both = search("K+8.014199 C=227.126991 C+9.030194")
     with pytest.raises(TppquantError, match="two labels"):
         recognise_label(both, None)
-    assert recognise_label(both, "icat") == (named_label("icat-9"), [])
+    label, (note,) = recognise_label(both, "icat")
+    assert label == named_label("icat-9")
+    assert "K +8.0142 (13C6+15N2), which looks isotopic" in note
 
 
 def test_more_than_three_channels_need_a_choice():
     five = search("nK=28.0313 nK+2.00671 nK+4.025107 nK+6.031817 nK+8.04437")
     with pytest.raises(TppquantError, match="5 Dimethyl channels"):
         recognise_label(five, None)
-    assert recognise_label(five, "dimethyl-triplex") == (named_label("dimethyl-triplex"), [])
+    assert recognise_label(five, "dimethyl-triplex")[0] == named_label("dimethyl-triplex")
 
 
 def test_two_enriched_channels_without_the_unlabelled_one():
@@ -134,7 +136,9 @@ def test_two_enriched_channels_without_the_unlabelled_one():
     ],
 )
 def test_a_bare_name_follows_the_search_and_a_full_one_does_not(declared, asked, name):
-    assert recognise_label(search(declared), asked) == (named_label(name), [])
+    label, notes = recognise_label(search(declared), asked)
+    assert label == named_label(name)
+    assert ["looks isotopic" in note for note in notes] == [True] * (asked in ("dimethyl-8", "none"))
 
 
 @pytest.mark.parametrize(

@@ -23,15 +23,7 @@ _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
     """`rows` are the run's `calibrants`."""
-    # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
-    slow = len(rows) < _FEW_IONS or extractor.labelling.exchanged_oxygen
-    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1)
-    if extractor.labelling.exchanged_oxygen:
-        model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
-    model = _with_resolution(extractor, _sample(rows, 300), model)
-    search_ppm = max(SEARCH_PPM, model.merge_ppm, settings.ppm or 0)  # an ion trap's errors are as wide as its peaks
-    model = calibrate_masses(extractor, _sample(rows, 2400), model, search_ppm)
-    model = estimate_peak_width(extractor, _sample(rows, 150), model)
+    model, search_ppm = first_model(extractor, rows, settings)
     model = estimate_labelling(extractor, _sample(rows, 800), model)
 
     model = _with_typical_lead(model, rows, settings)
@@ -51,6 +43,19 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
         + model.ppm_per_log_intensity**2
     )
     return _with_tolerance(model, settings, float(np.clip(3.5 * weak_ppm, 4.0, search_ppm)))
+
+
+def first_model(extractor: Extractor, rows: Precursors, settings: Settings) -> tuple[RunModel, float]:
+    """What the identified channel alone shows of the run, and within how many ppm its masses were looked for."""
+    # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
+    slow = len(rows) < _FEW_IONS or extractor.labelling.exchanged_oxygen
+    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1)
+    if extractor.labelling.exchanged_oxygen:
+        model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
+    model = _with_resolution(extractor, _sample(rows, 300), model)
+    search_ppm = max(SEARCH_PPM, model.merge_ppm, settings.ppm or 0)  # an ion trap's errors are as wide as its peaks
+    model = calibrate_masses(extractor, _sample(rows, 2400), model, search_ppm)
+    return estimate_peak_width(extractor, _sample(rows, 150), model), search_ppm
 
 
 def _with_resolution(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:

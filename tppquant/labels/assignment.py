@@ -16,6 +16,7 @@ from tppquant.labels.label import Label
 from tppquant.labels.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
 from tppquant.labels.precursors import Precursors
 from tppquant.labels.recognition import recognise_label
+from tppquant.labels.witness import Witness
 from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
 from tppquant.table import Rows, text_column
@@ -25,6 +26,7 @@ _MAX_ISOTOPE_STEPS = 5
 # Wider than the tolerance of any high-resolution search.
 _PRECURSOR_TOLERANCE_PPM = 60.0
 _MAX_UNPLACED_COPIES = 6
+_MAX_ROUNDING_DA = 0.9
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,9 @@ class LabelledPsms(Rows):
     notes: tuple[str, ...] = ()
 
 
-def label_psms(psms: Identifications, settings: Settings) -> LabelledPsms:
+def label_psms(psms: Identifications, settings: Settings, witness: Witness | None = None) -> LabelledPsms:
     """Recognise the label, and settle which PSMs are to be measured, and as what."""
-    label, notes = recognise_label(psms, settings.label)
+    label, notes = recognise_label(psms, settings.label, witness)
     _check_label(psms.path, label, settings)
     labelled = assign(psms, label)
     labelled.status[psms.probability < settings.min_probability] = Status.LOW_PROBABILITY
@@ -78,7 +80,7 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
     forms = peptide_forms(hits, search, label)
     calculated_da = np.array([hit[2] for hit in hits])
     calculated_da[~(calculated_da > 0)] = np.nan
-    channel = forms.votes.argmax(axis=1)
+    channel = forms.against.argmin(axis=1)
     unexplained = np.zeros(len(hits), bool) if search.average_masses else _reconcile(forms, channel, calculated_da)
 
     precursors = Precursors(
@@ -94,10 +96,15 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
     mismatched = _mismatched(psms.precursor_mass_da, expected_da, search.average_masses)
+    if mismatched.any():  # a search with rounded masses calculates a rounded one
+        exact_da = forms.mass_da[row, channel[row]]
+        mismatched &= _mismatched(psms.precursor_mass_da, exact_da, search.average_masses) | (
+            np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
+        )
     causes = {
         Status.UNKNOWN_RESIDUE: (forms.unknown_residues > 0)[row] | np.array([not hit[0] for hit in hits])[row],
         Status.CONFLICTING_MODIFICATIONS: (forms.conflicts > 0)[row],
-        Status.MIXED_LABELS: (np.count_nonzero(forms.votes, axis=1) > 1)[row],
+        Status.MIXED_LABELS: (forms.against.min(axis=1) > 0)[row],
         Status.NO_LABEL_SITE: (np.diff(forms.mass_da, axis=1) < 0.5).sum(axis=1)[row] > 0,
         Status.PROTEIN_C_TERMINUS: psms.ends_protein & label.labelling.exchanged_oxygen,
         Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (psms.charge == 0),

@@ -3,26 +3,31 @@
 import difflib
 import math
 import re
-from itertools import pairwise, product
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
-from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, stated_mass
+from tppquant.chemistry.modifications import StatedMass, stated_mass
 from tppquant.errors import TppquantError
+from tppquant.labels.declarations import likeliest_composition
 from tppquant.labels.families import Family, families, known_shifts
-from tppquant.labels.label import MAX_CHANNELS, Label, label_sites
+from tppquant.labels.label import MAX_CHANNELS, Label, LabelSite, in_site_order
+from tppquant.labels.shifts import MIN_SHIFT_DA, atoms_text, fit_shift
 
 LABEL_FREE = Label("none", "Label-free")
 EXAMPLE = "K=8.0142,R=10.0083"
 
 _ALIASES = {"18o": "o18", "15n": "n15", "13c": "c13", "label-free": "none", "cicat": "icat-9"}
-_ENRICHED = ("13C", "2H", "15N", "18O")
 _ENRICHED_TERM = re.compile(r"(13C|2H|15N|18O)(?:\(([1-9]\d?)\)|([1-9]\d?)?(?=[\s+]|$))[\s+]*")
-# Closer channels would share their isotope peaks, and farther ones are no label.
-_MIN_SHIFT_DA, _MAX_SHIFT_DA = 0.9, 1000.0
-_MAX_NEUTRONS = 24
+_MAX_SHIFT_DA = 1000.0
 
 # A shift as the user wrote it: a mass, or the enriched atoms themselves.
 GivenShift = StatedMass | Composition
+
+
+class GivenSite(NamedTuple):
+    site: str
+    reagent: StatedMass | None  # what the light form adds, to tell several reagents on one residue apart
 
 
 def label_names() -> list[str]:
@@ -64,20 +69,24 @@ def _plain_name(text: str) -> str:
     return _ALIASES.get(name, name)
 
 
-def given_shifts(text: str) -> dict[str, list[GivenShift]]:
-    """Each site's shifts from light, signed, in text such as "nK=4.0251/8.0444"."""
-    shifts: dict[str, list[GivenShift]] = {}
+def given_shifts(text: str) -> dict[GivenSite, list[GivenShift]]:
+    """Each site's shifts from light, signed, in text such as "nK=4.0251/8.0444" or "C@464.2859=13C4+15N2"."""
+    shifts: dict[GivenSite, list[GivenShift]] = {}
     for item in filter(str.strip, re.split("[,;]", text)):
         sites, equals, values = (part.strip() for part in item.partition("="))
         if not (sites and equals and values):
             raise _bad_shifts(text, f"{item.strip()!r} is not of the form SITES=SHIFT")
-        for site in sites:
+        sites, at, reagent = sites.partition("@")
+        reagent_mass = _given_shift(reagent.strip(), text) if at else None
+        if isinstance(reagent_mass, Composition) or not sites:
+            raise _bad_shifts(text, f"{item.strip()!r} is not of the form SITES@MASS=SHIFT")
+        for site in sites.strip():
             if site not in BARE_SITES:
                 raise _bad_shifts(text, f"{site!r} is neither a residue in capitals, nor n or c for a terminus")
-            if site in shifts:
+            if GivenSite(site, reagent_mass) in shifts:
                 raise _bad_shifts(text, f"{site} is given twice")
-            shifts[site] = [_given_shift(value.strip(), text) for value in values.split("/")]
-    _check_channels([[_mass_da(shift) for shift in channels] for channels in shifts.values()], text)
+            shifts[GivenSite(site, reagent_mass)] = [_given_shift(value.strip(), text) for value in values.split("/")]
+    _check_channels([[given_da(shift) for shift in channels] for channels in shifts.values()], text)
     return shifts
 
 
@@ -93,7 +102,7 @@ def _given_shift(value: str, text: str) -> GivenShift:
     return stated_mass(mass_da)
 
 
-def _mass_da(shift: GivenShift) -> float:
+def given_da(shift: GivenShift) -> float:
     return shift.mass_da if isinstance(shift, Composition) else shift.da
 
 
@@ -104,8 +113,11 @@ def _check_channels(shifts_da: list[list[float]], text: str) -> None:
         raise _bad_shifts(text, f"there can be at most {MAX_CHANNELS} channels, light included")
     if len({da > 0 for channels in shifts_da for da in channels if da}) > 1:
         raise _bad_shifts(text, "shifts of both signs could cancel in a peptide")
-    if any(b - a < _MIN_SHIFT_DA for channels in shifts_da for a, b in pairwise([0, *map(abs, channels)])):
-        raise _bad_shifts(text, f"each channel must lie at least {_MIN_SHIFT_DA} Da beyond the one before")
+    # A site may be the same in two channels, as long as another tells them apart.
+    steps_da = [[b - a for a, b in pairwise([0, *map(abs, channels)])] for channels in shifts_da]
+    apart = all(map(any, steps_da)) and all(map(any, zip(*steps_da, strict=True)))
+    if not apart or any(step and step < MIN_SHIFT_DA for steps in steps_da for step in steps):
+        raise _bad_shifts(text, f"each channel must lie at least {MIN_SHIFT_DA} Da beyond the one before")
 
 
 def _bad_shifts(text: str, cause: str) -> TppquantError:
@@ -114,7 +126,7 @@ def _bad_shifts(text: str, cause: str) -> TppquantError:
 
 def shifts_from_lightest(given: list[GivenShift]) -> list[GivenShift]:
     """The shifts above the channel of lowest mass, which negative shifts make the one called heavy."""
-    if _mass_da(given[0]) > 0:
+    if given_da(given[-1]) > 0:
         return given
     masses = [shift for shift in given if isinstance(shift, StatedMass)]
     tolerance_da = max(mass.tolerance_da for mass in masses)
@@ -124,30 +136,24 @@ def shifts_from_lightest(given: list[GivenShift]) -> list[GivenShift]:
 def shift_label(text: str) -> Label:
     """The label that these shifts describe, as far as it can be told without a search."""
     given = given_shifts(text)
-    shifts = {
-        site: [NOTHING, *(infer_shift(site, shift) for shift in shifts_from_lightest(channels))]
-        for site, channels in given.items()
-    }
-    inverted = _mass_da(next(iter(given.values()))[0]) < 0
-    return Label(text.strip(), "Given shifts", label_sites(shifts), inverted)
+    inverted = given_da(next(iter(given.values()))[-1]) < 0
+    return Label(text.strip(), "Given shifts", in_site_order(starmap(given_site, given.items())), inverted)
+
+
+def given_site(where: GivenSite, given: list[GivenShift]) -> LabelSite:
+    shifts = (infer_shift(where.site, shift) for shift in shifts_from_lightest(given))
+    reagent = likeliest_composition(where.site, where.reagent) if where.reagent else NOTHING
+    return LabelSite(where.site, reagent, (NOTHING, *shifts))
 
 
 def infer_shift(site: str, shift: GivenShift) -> Composition:
-    """The enriched atoms behind a mass: a known label's, else the simplest set that fits, else none."""
+    """The enriched atoms behind a mass: a known label's, else the likeliest set that fits, else none."""
     if isinstance(shift, Composition):
         return shift
-    if known := next(filter(shift.fits, known_shifts(site)), None):
+    if (known := next(filter(shift.fits, (NOTHING, *known_shifts(site))), None)) is not None:
         return known
-    neutrons = round(shift.da)
-    if neutrons > _MAX_NEUTRONS or shift.tolerance_da > 0.01:
-        return averagine(shift.da)
-    fitting = []
-    for carbon, nitrogen, oxygen in product(range(neutrons + 1), range(neutrons + 1), range(3)):
-        counts = (carbon, neutrons - carbon - nitrogen - 2 * oxygen, nitrogen, oxygen)
-        kinds = sum(count > 0 for count in counts)
-        # Mixtures lie so close together that one would fit any rounded mass.
-        if counts[1] >= 0 and kinds <= (2 if shift.tolerance_da <= PRECISE_DA else 1):
-            candidate = enrichment(" ".join(f"{atom}{count}" for atom, count in zip(_ENRICHED, counts, strict=True)))
-            if shift.fits(candidate):
-                fitting.append((kinds, shift.error_da(candidate), candidate))
-    return min(fitting, key=lambda fit: fit[:2])[2] if fitting else averagine(shift.da)
+    fit = fit_shift(shift) if shift.tolerance_da <= 0.01 else None
+    # Mixtures lie so close together that one would fit any rounded mass.
+    if fit and (not shift.rounded or "+" not in atoms_text(fit.shift)):
+        return fit.shift
+    return averagine(shift.da)

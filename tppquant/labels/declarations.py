@@ -1,7 +1,7 @@
 """The states that a search allows each site to be in."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
@@ -24,6 +24,9 @@ class SiteState(NamedTuple):
     variable: StatedMass | None
 
 
+States = dict[str, list[SiteState]]  # by site
+
+
 def declared_searches(psms: Identifications) -> list[Search]:
     """The searches. Where one declares nothing, what its hits most often carry stands in for that."""
     groups = zip(psms.searches, rows_by_group(psms.search, len(psms.searches)), strict=True)
@@ -41,23 +44,26 @@ def _with_inferred(search: Search, psms: Identifications) -> Search:
     return search._replace(modifications=tuple(declared))
 
 
-def site_states(search: Search) -> dict[str, list[SiteState]]:
+def site_states(search: Search) -> States:
     """For every site, the state with static modifications alone, and then one for each variable modification."""
     declared: dict[str, list[DeclaredModification]] = {site: [] for site in BARE_SITES}
-    for modification in dict.fromkeys(map(_on_its_site, search.modifications)):
+    for modification in dict.fromkeys(_on_its_site(each, search.modifications) for each in search.modifications):
         if modification.site in declared and abs(modification.shift_da) < 1e6:
             declared[modification.site].append(modification)
     return {site: _states(site, modifications, search.average_masses) for site, modifications in declared.items()}
 
 
-def _on_its_site(modification: DeclaredModification) -> DeclaredModification:
+def _on_its_site(modification: DeclaredModification, others: Sequence[DeclaredModification]) -> DeclaredModification:
     """Engines without terminal modifications declare 18O on the residues that trypsin leaves last."""
-    mass = stated_mass(modification.shift_da)
-    if modification.site in ("K", "R") and mass.tolerance_da <= 0.01:
-        nearest = min((*_EXCHANGED_OXYGEN, *known_shifts(modification.site)), key=mass.error_da)
-        if nearest in _EXCHANGED_OXYGEN and mass.fits(nearest):
-            return modification._replace(site="c")
-    return modification
+    site, mass = modification.site, stated_mass(modification.shift_da)
+    if site not in ("K", "R") or mass.tolerance_da > 0.01:
+        return modification
+    nearest = min((*_EXCHANGED_OXYGEN, *known_shifts(site)), key=mass.error_da)
+    if nearest not in _EXCHANGED_OXYGEN or not mass.fits(nearest):
+        return modification
+    sites = {other.site for other in others if abs(other.shift_da - mass.da) <= mass.tolerance_da}
+    on_reagent = any(other.site == site and not other.variable and other.shift_da > 5 for other in others)
+    return modification if on_reagent and sites - {"c"} != {"K", "R"} else modification._replace(site="c")
 
 
 def _states(site: str, declared: list[DeclaredModification], average: bool) -> list[SiteState]:
@@ -81,7 +87,7 @@ def likeliest_composition(site: str, mass: StatedMass) -> Composition:
     return next(filter(mass.fits, candidates), averagine(mass.da))
 
 
-def search_states(searches: Iterable[Search]) -> dict[str, list[SiteState]]:
+def search_states(searches: Iterable[Search]) -> States:
     """Every site's distinct states over all searches."""
     merged: dict[str, dict[SiteState, None]] = {site: {} for site in BARE_SITES}
     for search in {(search.modifications, search.average_masses): search for search in searches}.values():

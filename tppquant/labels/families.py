@@ -1,7 +1,7 @@
 """The labelling chemistries that are known by name."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 
 from tppquant.chemistry.compositions import NOTHING, RESIDUES, Composition, enrichment, formula
@@ -22,7 +22,7 @@ class Family:
         found = {shift for label in self.variants if (at := label.site(site)) for shift in at.shifts}
         return sorted(found, key=lambda shift: shift.mass_da)
 
-    @property
+    @cached_property
     def sites(self) -> list[str]:
         return list(dict.fromkeys(site.site for label in self.variants for site in label.sites))
 
@@ -90,4 +90,12 @@ def known_shifts(site: str) -> tuple[Composition, ...]:
     """The isotope shifts of the known labels on this site, those of common variants first."""
     ranked = [(rank, label.site(site)) for family in families() for rank, label in enumerate(family.variants)]
     sites = [at for _, at in sorted(ranked, key=lambda pair: pair[0]) if at]
+    return tuple(dict.fromkeys(shift for at in sites for shift in at.shifts[1:]))
+
+
+@cache
+def family_shifts(site: str, reagent: Composition) -> tuple[Composition, ...]:
+    """The known shifts of this reagent, or without one those of the site's own atoms; the commonest first."""
+    labels = [label for family in families() if family.reagent == reagent for label in family.variants]
+    sites = [at for label in labels if not label.uniform_atom for at in label.sites if reagent or at.site == site]
     return tuple(dict.fromkeys(shift for at in sites for shift in at.shifts[1:]))

@@ -1,6 +1,6 @@
 """A label as data: what each channel adds to each site."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from tppquant.chemistry.compositions import NOTHING, Composition, enrichment
 
 _CHANNEL_NAMES = {1: ("light",), 2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
 MAX_CHANNELS = max(_CHANNEL_NAMES)
+_MOST_DESCRIBED = 6
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,10 @@ class LabelSite(NamedTuple):
 
 @dataclass(frozen=True)
 class Label:
-    """Channels run in order of mass. A label without sites stands for label-free work."""
+    """Channels run in order of mass. A label without sites stands for label-free work.
+
+    A residue comes up once for each reagent that it can take, as with two probes.
+    """
 
     name: str  # as `--label` takes it
     title: str
@@ -58,7 +62,7 @@ class Label:
 
     @property
     def labelling(self) -> Labelling:
-        terminus = self.site("c")
+        terminus = self._own_atoms("c")
         exchanged = terminus is not None and terminus.shifts[-1].count("18O") > 0
         prolines = tuple((shift.count("13C"), shift.count("15N")) for shift in self._converted_prolines())
         return Labelling(self.channels, exchanged, prolines)
@@ -66,7 +70,7 @@ class Label:
     @property
     def uniform_atom(self) -> str | None:
         """The enriched atom, "15N" or "13C", if the label replaces every atom of its element."""
-        if len(self.sites) < 20:
+        if len(self.sites) < 20 or any(site.reagent for site in self.sites):
             return None
         return next((atom for atom in ("15N", "13C") if all(site.shifts[-1].count(atom) for site in self.sites)), None)
 
@@ -83,10 +87,18 @@ class Label:
             base = site.tags[self.channels.index("light")]
             text += f" on top of {base.mass_da:+.4f}" if base else ""
             groups.setdefault(text, []).append(site_name(site.site))
-        return f"{self.title}: " + ", ".join(f"{' and '.join(names)} {text}" for text, names in groups.items())
+        parts = [f"{' and '.join(names)} {text}" for text, names in groups.items()]
+        rest = f" and {len(parts) - _MOST_DESCRIBED} more" if len(parts) > _MOST_DESCRIBED else ""
+        return f"{self.title}: {', '.join(parts[:_MOST_DESCRIBED])}{rest}"
 
     def site(self, site: str) -> LabelSite | None:
         return next((candidate for candidate in self.sites if candidate.site == site), None)
+
+    def sites_on(self, site: str) -> list[LabelSite]:
+        return [candidate for candidate in self.sites if candidate.site == site]
+
+    def _own_atoms(self, site: str) -> LabelSite | None:
+        return next((candidate for candidate in self.sites_on(site) if not candidate.reagent), None)
 
     def stated_shifts_da(self, site: LabelSite) -> list[float]:
         """Medium, if there is one, and heavy, each minus light."""
@@ -100,14 +112,14 @@ class Label:
         """
         if site == "P":
             return [(channel, shift) for channel, shift in enumerate(self._converted_prolines()) if shift]
-        terminus = self.site("c")
+        terminus = self._own_atoms("c")
         if site == "c" and terminus and len(terminus.shifts) == 2 and terminus.shifts[1].count("18O") == 2:
             return [(1, enrichment("18O"))]
         return []
 
     def _converted_prolines(self) -> list[Composition]:
         """Proline keeps five of arginine's six carbons and one of its four nitrogens."""
-        arginine = self.site("R")
+        arginine = self._own_atoms("R")
         if arginine is None or self.site("P") or not any(shift.count("13C") == 6 for shift in arginine.shifts):
             return []
         return [enrichment(f"13C{5 * (s.count('13C') == 6)} 15N{s.count('15N') // 4}") for s in arginine.shifts]
@@ -118,6 +130,9 @@ def site_name(site: str) -> str:
 
 
 def label_sites(shifts: Mapping[str, Sequence[Composition]], reagent: Composition = NOTHING) -> tuple[LabelSite, ...]:
-    """Sites in their one order (N-terminus, residues, C-terminus), so that equal labels compare equal."""
-    order = sorted(shifts, key=lambda site: (site != "n", site))
-    return tuple(LabelSite(site, reagent, tuple(shifts[site])) for site in order)
+    return in_site_order(LabelSite(site, reagent, tuple(own)) for site, own in shifts.items())
+
+
+def in_site_order(sites: Iterable[LabelSite]) -> tuple[LabelSite, ...]:
+    """N-terminus, residues, C-terminus, so that equal labels compare equal."""
+    return tuple(sorted(sites, key=lambda at: (at.site != "n", at.site, at.reagent.mass_da)))

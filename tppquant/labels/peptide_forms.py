@@ -29,7 +29,7 @@ class PeptideForms:
     mass_da: np.ndarray  # (rows, channels)
     written_da: np.ndarray  # the monoisotopic residues plus the modifications as the search wrote them
     average_excess_da: np.ndarray  # average minus monoisotopic mass
-    votes: np.ndarray  # (rows, channels): sites that show this channel
+    against: np.ndarray  # (rows, channels): sites that rule this channel out
     sites: np.ndarray
     conflicts: np.ndarray  # counts of sites, as are the next two
     unknown_residues: np.ndarray
@@ -72,13 +72,26 @@ class _Layout:
 
 def peptide_forms(hits: Sequence[Hit], search: Search, label: Label) -> PeptideForms:
     """Take every hit apart into its label and its other modifications. There must be at least one hit."""
+    layout, misplaced = _laid_out(hits, search, label)
+    forms = _sum_sites(layout, label)
+    forms.conflicts += misplaced
+    return forms
+
+
+def count_readings(hits: Sequence[Hit], search: Search, label: Label) -> tuple[list[SiteReading], np.ndarray]:
+    """The distinct readings of the hits' sites, and (hits, readings) how often each hit has each."""
+    layout = _laid_out(hits, search, label)[0]
+    counts = np.zeros((len(hits), len(layout.readings)), np.int16)
+    np.add.at(counts, (layout.row, layout.index), 1)
+    return layout.readings, counts
+
+
+def _laid_out(hits: Sequence[Hit], search: Search, label: Label) -> tuple[_Layout, np.ndarray]:
     layout = _Layout(hits, SiteReader(search, label))
     misplaced = _read_listed_sites(layout, hits)
     if not search.average_masses:
         _drop_absent_statics(layout, np.array([hit[2] for hit in hits]))
-    forms = _sum_sites(layout, label)
-    forms.conflicts += misplaced
-    return forms
+    return layout, misplaced
 
 
 def _read_listed_sites(layout: _Layout, hits: Sequence[Hit]) -> np.ndarray:
@@ -138,10 +151,10 @@ def _sum_sites(layout: _Layout, label: Label) -> PeptideForms:
             [
                 *(count for part in parts for count in part.atoms),
                 *(round(part.mass_da * 1e9) for part in parts),
-                *(reading.channel == channel for channel in range(channels)),
+                *(reading.rules_out(channel) for channel in range(channels)),
                 round(written_da * 1e9),
                 round((parts[0].average_da - parts[0].mass_da) * 1e9),
-                reading.labelled,
+                reading.at is not None,
                 reading.conflicting,
                 not ok,
                 reading.site == "P",
@@ -159,7 +172,7 @@ def _sum_sites(layout: _Layout, label: Label) -> PeptideForms:
         sums[first:last] = (
             np.bincount(cells, minlength=(last - first) * len(readings)).reshape(last - first, -1) @ columns
         )
-    atoms, mass, votes, rest = np.split(sums, np.cumsum([channels * len(ATOMS), channels, channels]), axis=1)
+    atoms, mass, against, rest = np.split(sums, np.cumsum([channels * len(ATOMS), channels, channels]), axis=1)
     tokens = np.array([_token(reading) for reading in readings], object)
     return PeptideForms(
         "".join(tokens[layout.index].tolist()).split("\n")[:-1],
@@ -167,7 +180,7 @@ def _sum_sites(layout: _Layout, label: Label) -> PeptideForms:
         mass / 1e9,
         rest[:, 0] / 1e9,
         rest[:, 1] / 1e9,
-        votes.astype(np.int64),
+        against.astype(np.int64),
         *rest[:, 2:].T.astype(np.int64),
     )
 

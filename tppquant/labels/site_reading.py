@@ -17,7 +17,7 @@ from tppquant.chemistry.modifications import (
 from tppquant.identifications.table import Search
 from tppquant.labels.declarations import SiteState, site_states
 from tppquant.labels.families import known_shifts, known_tags
-from tppquant.labels.label import Label
+from tppquant.labels.label import Label, LabelSite
 
 NO_CHANNEL = -1
 # Engines' residue tables differ in the third decimal.
@@ -31,20 +31,28 @@ class SiteReading:
     site: str
     written_da: float  # what the search added to the bare site
     channel: int = NO_CHANNEL  # the channel that the site gives away
-    labelled: bool = False
+    at: LabelSite | None = None  # the part of the label that the site carries
     others: tuple[Modification, ...] = ()
     conflicting: bool = False
+    one_of_several: bool = False  # the residue can take other reagents too
 
     def compositions(self, label: Label) -> list[Composition]:
         """The whole site in each channel."""
-        at = label.site(self.site)
-        tags = at.tags if at and self.labelled else (NOTHING,) * len(label.channels)
+        tags = self.at.tags if self.at else (NOTHING,) * len(label.channels)
         return [_modified(BARE_SITES[self.site] + tag, self.others) for tag in tags]
+
+    def rules_out(self, channel: int) -> bool:
+        """Two channels can have the same form of one site."""
+        if self.channel in (NO_CHANNEL, channel):
+            return False
+        return self.at is None or bool(self.at.shifts[channel] - self.at.shifts[self.channel])
 
     @property
     def notation(self) -> str:
-        """The site as ProForma writes it, without the label."""
-        names = "".join(f"[{other.name}]" for other in self.others)
+        """The site as ProForma writes it, without the label, but for which of several reagents it has."""
+        reagent = self.at.reagent if self.at and self.one_of_several else NOTHING
+        names = f"[{reagent.mass_da:+.4f}]" if reagent else ""
+        names += "".join(f"[{other.name}]" for other in self.others)
         if self.site in "nc":
             return names and (f"{names}-" if self.site == "n" else f"-{names}")
         return self.site + names
@@ -63,7 +71,7 @@ def _modified(site: Composition, others: tuple[Modification, ...]) -> Compositio
 
 class _Option(NamedTuple):
     channel: int
-    labelled: bool
+    at: LabelSite | None
     others: tuple[Modification, ...]
     addition: Composition
 
@@ -140,7 +148,8 @@ class SiteReader:
         """The simplest account of a mass. `fixed` is the part of the site's static modifications that is no label."""
         for option in self._options(site, mass, fixed, declared):
             if mass.fits(option.addition):
-                return SiteReading(site, written_da, option.channel, option.labelled, option.others)
+                several = len(self._label.sites_on(site)) > 1
+                return SiteReading(site, written_da, option.channel, option.at, option.others, one_of_several=several)
         if self._label.site(site):
             return SiteReading(site, written_da, others=(unknown_modification(written_da),), conflicting=True)
         rest_da = mass.da - sum(other.composition.mass_da for other in fixed)
@@ -155,28 +164,32 @@ class SiteReader:
         for extra in self._extras(site, mass, declared):
             for others in dict.fromkeys([(*fixed, *extra), extra]):
                 added = sum((other.composition for other in others), NOTHING)
-                for channel, labelled, tag in tags:
-                    yield _Option(channel, labelled, others, tag + added)
+                for channel, at, tag in tags:
+                    yield _Option(channel, at, others, tag + added)
                     if tag and min(added.atoms) < 0:
-                        yield _Option(channel, labelled, others, _modified(bare + tag, others) - bare)
+                        yield _Option(channel, at, others, _modified(bare + tag, others) - bare)
 
-    def _tags(self, site: str) -> list[tuple[int, bool, Composition]]:
-        """(channel, is a label site, addition) for all that the label can do to this site."""
-        at = self._label.site(site)
-        tags = [(NO_CHANNEL, False, NOTHING)] if at is None or (all(at.tags) and at.reagent) else []
-        # Heavier first: of two declared masses one shift apart, the higher is the lower one's heavy form.
-        tags += [(channel, True, tag) for channel, tag in enumerate(at.tags)][::-1] if at else []
-        return tags + [(channel, at is not None, tag) for channel, tag in self._label.side_products(site)]
+    def _tags(self, site: str) -> list[tuple[int, LabelSite | None, Composition]]:
+        """(channel, part of the label, addition) for all that the label can do to this site."""
+        own = self._label.sites_on(site)
+        tags: list[tuple[int, LabelSite | None, Composition]] = []
+        if all(all(at.tags) and at.reagent for at in own):
+            tags.append((NO_CHANNEL, None, NOTHING))
+        for at in own[::-1]:
+            # Heavier first: of two declared masses one shift apart, the higher is the lower one's heavy form.
+            tags += [(channel, at, tag) for channel, tag in enumerate(at.tags)][::-1]
+        return tags + [(channel, self._label.site(site), tag) for channel, tag in self._label.side_products(site)]
 
     def _extras(self, site: str, mass: StatedMass, declared: StatedMass | None) -> Iterator[tuple[Modification, ...]]:
         """What else may be on the site: nothing, a common modification or a declared one, but no second tag."""
         yield ()
-        at = self._label.site(site)
-        own = at.tags if at else ()
+        parts = self._label.sites_on(site)
+        own = [tag for at in parts for tag in at.tags]
         for known in plausible_modifications(site, mass):
             if not any(abs(known.composition.mass_da - tag.mass_da) < 1e-4 for tag in own):
                 yield (known,)
-        isotopic = (*own, *at.shifts, *known_shifts(site), *known_tags(site)) if at else ()
+        shifts = [shift for at in parts for shift in at.shifts]
+        isotopic = (*own, *shifts, *known_shifts(site), *known_tags(site)) if parts else ()
         for stated in [declared] if declared else [state.variable for state in self._states[site]]:
             if stated and not any(map(stated.fits, isotopic)):
                 yield (unknown_modification(stated.da),)

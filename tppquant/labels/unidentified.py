@@ -26,7 +26,7 @@ def site_kinds(label: Label) -> list[SiteKind]:
         return [SiteKind(atom[-1], (NOTHING, enrichment(atom)))]
     kinds: dict[tuple[Composition, ...], str] = {}
     for site in label.sites:
-        kinds[site.shifts] = kinds.get(site.shifts, "") + site.site
+        kinds[site.shifts] = kinds.get(site.shifts, "").removesuffix(site.site) + site.site
     return [SiteKind(sites, shifts) for shifts, sites in kinds.items()]
 
 

@@ -10,7 +10,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
-from tppquant.labels.assignment import LabelledPsms, label_psms
+from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.catalogue import EXAMPLE, named_label
 from tppquant.labels.label import Label
 from tppquant.pairs.components.workspace import MIN_SCANS
@@ -20,6 +20,7 @@ from tppquant.pairs.measured_pairs import measure_pairs
 from tppquant.pairs.singlets import STRONG_SIGNAL_TO_NOISE, partner_bounds, strong_singlets
 from tppquant.pairs.tables import components_table, joined_tables, pairs_table, singlets_table
 from tppquant.parallel.workers import available_cores
+from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.settings import Settings
 from tppquant.spectra.locate import locate_psms
@@ -130,7 +131,7 @@ def _psms_of(search: Path, spectra: Path, label: str | None) -> LabelledPsms:
         notes = [f"{search.name} is a search of {name}, and was taken to be that of {spectra.name}." for name in names]
     if not len(psms):
         raise TppquantError(f"{search}: has no search hit for {spectra.name}")
-    labelled = label_psms(psms, Settings(label=label))
+    labelled = label_search(psms, Settings(label=label), [spectra.parent])
     return replace(labelled, notes=(*notes, *labelled.notes))
 
 

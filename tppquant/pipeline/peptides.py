@@ -9,8 +9,8 @@ from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.searches import is_pepxml
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
-from tppquant.labels.assignment import label_psms
 from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, measure_runs
 from tppquant.pipeline.steps.read import read_with_spectra
 from tppquant.results.psms import PeptideResult, peptide_result
@@ -57,7 +57,7 @@ def annotate_peptides(
             raise TppquantError(f"{source.path}: only a pepXML can be annotated in place; use `tppquant run`")
         check_writable(source.path)
         psms, loaded = read_with_spectra(source.path, folders, workers)
-        labelled = label_psms(psms, settings)
+        labelled = label_search(psms, settings, folders, loaded)
         result = peptide_result(
             labelled, measure_runs(labelled, folders, loaded, settings, workers, progress), settings
         )

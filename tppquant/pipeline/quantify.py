@@ -6,8 +6,8 @@ from pathlib import Path
 
 from tppquant.formats.atomic import Stamp, named_interrupt
 from tppquant.formats.find import AnyPath, folders_of
-from tppquant.labels.assignment import label_psms
 from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, measure_runs
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
 from tppquant.pipeline.steps.write import Output, prepared_folder, write_results
@@ -26,7 +26,7 @@ def _pipeline(
     psms, loaded = read_with_spectra(search, folders, workers)
     inference = None if protxml is None else read_inference(Path(protxml), psms)
     # Label: each PSM's channel, and its peptide's composition in every channel.
-    labelled = label_psms(psms, settings)
+    labelled = label_search(psms, settings, folders, loaded)
     # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
     measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides and proteins.

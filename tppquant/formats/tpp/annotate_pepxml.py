@@ -45,7 +45,8 @@ def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:
     if atom := label.uniform_atom:
         return {atom[-1] + atom[:-1]: enrichment(atom).mass_da}  # XPRESS writes N15 for 15N
     heavy, light = map(label.channels.index, pair) if label.sites else (0, 0)
-    return {site.site: site.shifts_da[heavy] - site.shifts_da[light] for site in label.sites}
+    firsts = (site for site in label.sites if site is label.site(site.site))  # XPRESS has one shift for a residue
+    return {site.site: site.shifts_da[heavy] - site.shifts_da[light] for site in firsts}
 
 
 def write_peptide_ratios(

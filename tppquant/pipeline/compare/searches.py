@@ -12,9 +12,10 @@ from tppquant.formats.atomic import Stamp
 from tppquant.formats.searches import read_search
 from tppquant.identifications.confidence import credible
 from tppquant.identifications.table import Identifications
-from tppquant.labels.assignment import LabelledPsms, label_psms
+from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
 from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.read import find_runs
 from tppquant.settings import Settings
 from tppquant.status import Status
@@ -47,7 +48,7 @@ def _read(path: Path, settings: Settings, folders: list[Path]) -> StudySearch | 
     """A problem comes back as its message, so that the caller can name the design's row."""
     try:
         stamp, psms = Stamp.of(path), read_search(path)
-        labelled = label_psms(psms, settings)
+        labelled = label_search(psms, settings, folders)
         runs, notes = find_runs(psms, folders)
     except TppquantError as error:
         return str(error)
