@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tppquant.chemistry.compositions import ATOMS
-from tppquant.engine.labelling import estimate_labelling
+from tppquant.engine.labelling import estimate_labelling, rough_enrichment
 from tppquant.engine.learning import learn
 from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width, share_found
 from tppquant.extract.clusters import Extractor
@@ -24,6 +24,9 @@ _ROUNDS = (120, 200, 400)  # ions fitted in each round of learning the noise
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
     """`rows` are the run's `calibrants`."""
     model, search_ppm = first_model(extractor, rows, settings)
+    if extractor.labelling.uniform and (purity := rough_enrichment(extractor, _sample(rows, 300), model)) < 0.9:
+        # The heavy form was looked for where it is not, so the calibration is made again.
+        model, search_ppm = first_model(extractor, rows, settings, purity)
     model = estimate_labelling(extractor, _sample(rows, 800), model)
 
     model = _with_typical_lead(model, rows, settings)
@@ -42,14 +45,22 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
         + model.peptide_scatter_ppm**2
         + model.ppm_per_log_intensity**2
     )
+    if not settings.ppm:
+        model = model.noting(
+            "tolerance_ppm",
+            assumed="offset_ppm" in model.assumed,
+            at_limit=bool(3.5 * weak_ppm >= search_ppm > model.merge_ppm),
+        )
     return _with_tolerance(model, settings, float(np.clip(3.5 * weak_ppm, 4.0, search_ppm)))
 
 
-def first_model(extractor: Extractor, rows: Precursors, settings: Settings) -> tuple[RunModel, float]:
+def first_model(
+    extractor: Extractor, rows: Precursors, settings: Settings, purity: float | None = None
+) -> tuple[RunModel, float]:
     """What the identified channel alone shows of the run, and within how many ppm its masses were looked for."""
     # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
     slow = len(rows) < _FEW_IONS or extractor.labelling.exchanged_oxygen
-    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1)
+    model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1, purity=purity)
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
     model = _with_resolution(extractor, _sample(rows, 300), model)
@@ -71,10 +82,12 @@ def _with_typical_lead(model: RunModel, rows: Precursors, settings: Settings) ->
     deuterium, width_seconds = rows.atoms[..., ATOMS.index("2H")], model.peak_fwhm_seconds
     if np.diff(deuterium, axis=1).any():
         lead_seconds = WIDTHS_PER_DEUTERIUM * width_seconds
-        return replace(model, seconds_earlier_per_deuterium=lead_seconds, lead_sd_seconds=0.04 * width_seconds)
+        model = replace(model, seconds_earlier_per_deuterium=lead_seconds, lead_sd_seconds=0.04 * width_seconds)
+        return model.noting("seconds_earlier_per_deuterium", assumed=True)
     if deuterium.shape[1] > 1:
         spread = 0.4 if settings.separate_elution else 0.15
-        return replace(model, heavy_seconds_earlier=0.0, lead_sd_seconds=spread * width_seconds)
+        model = replace(model, heavy_seconds_earlier=0.0, lead_sd_seconds=spread * width_seconds)
+        return model.noting("heavy_seconds_earlier", assumed=True)
     return model
 
 

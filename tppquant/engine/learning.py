@@ -27,7 +27,7 @@ def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loo
     for name in changes:
         if name.endswith(_SPREAD_ENDINGS):
             changes[name] = max(changes[name], getattr(loose, name) / (1 + int(good.sum()) / 4))
-    return replace(model, **changes)
+    return replace(model, **changes, assumed=tuple(name for name in model.assumed if name not in changes))
 
 
 def _peak_shape(cells: ClearCells, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:

@@ -11,6 +11,7 @@ from tppquant.robust import MAD_TO_SD
 
 SEARCH_PPM = 60.0  # wider than any usable high-resolution instrument is miscalibrated
 _IONS_PER_KNOT = 120
+_WIDTH_EXTENTS = (Extent(75.0, 8, 150), Extent(300.0, 8, 600))
 
 
 def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, search_ppm: float) -> RunModel:
@@ -21,7 +22,7 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
         found = (intensity > 0) & (np.abs(error_ppm) <= tolerance_ppm)
         usable = found.sum(axis=(1, 2)) >= 2
         if not usable.any():
-            return model
+            return model.noting("offset_ppm", assumed=True)
         cells_ppm = np.where(found, error_ppm, np.nan)[usable].reshape(usable.sum(), -1)
         ion_ppm = _row_medians(cells_ppm)
         seconds = ions.seconds[usable]
@@ -35,8 +36,9 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
     spread_ppm = np.sqrt((len(seconds) * spread_ppm**2 + 3 * model.peptide_scatter_ppm**2) / (len(seconds) + 3))
     # A loose start, as if all scatter came from counting ions: fits can tighten it, but are blind to what they reject.
     floors = max(float(np.median((intensity / np.maximum(clusters.floor, 1e-30)[:, None])[found])) / 3, 6.0)
+    # Near the edge of the search, the errors beyond it are missing from the median.
     return replace(
-        model,
+        model.noting("offset_ppm", at_limit=bool(np.abs(offsets).max() > 0.9 * search_ppm)),
         offset_floors=floors,
         shot_noise=max(model.shot_noise, 0.05**2 * floors),
         scatter_ppm=float(0.7 * spread_ppm),
@@ -74,7 +76,24 @@ def _centre(values: np.ndarray) -> float:
 
 def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
     """The median width at half height of the traces through the precursors."""
-    clusters = extractor.clusters(ions, model, Extent(75.0, 8, 150))
+    run_seconds = float(np.ptp(extractor.scans.seconds))
+    for extent in _WIDTH_EXTENTS:
+        width_seconds, whole = _trace_widths(extractor, ions, model, extent)
+        if not len(width_seconds):
+            return model.noting("peak_fwhm_seconds", assumed=True)
+        fwhm_seconds, cut_short = float(np.median(width_seconds)), bool(whole.mean() <= 0.5)
+        if not cut_short or run_seconds < 3 * fwhm_seconds:
+            break
+    # A run that cuts most peaks short says only that they are wider than it.
+    model = replace(model, peak_fwhm_seconds=max(fwhm_seconds, model.peak_fwhm_seconds * cut_short))
+    return model.noting("peak_fwhm_seconds", at_limit=cut_short and run_seconds >= 3 * fwhm_seconds)
+
+
+def _trace_widths(
+    extractor: Extractor, ions: Precursors, model: RunModel, extent: Extent
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the traces that were found: the width at half height, and whether both flanks lie within the extent."""
+    clusters = extractor.clusters(ions, model, extent)
     intensity, error_ppm = _tallest_isotopes(clusters)
     # Interference only adds, so the lower of two isotopes is the cleaner trace.
     traces = np.where(np.abs(error_ppm) <= 2 * model.tolerance_ppm, intensity, 0.0).min(axis=1)
@@ -85,15 +104,7 @@ def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel)
         )
     ]
     width_seconds, whole = np.array(widths).T
-    found = width_seconds > 0
-    if not found.any():
-        return model
-    fwhm_seconds = float(np.median(width_seconds[found]))
-    # A run that cuts most peaks short says only that they are wider than it.
-    return replace(
-        model,
-        peak_fwhm_seconds=fwhm_seconds if whole[found].mean() > 0.5 else max(fwhm_seconds, model.peak_fwhm_seconds),
-    )
+    return width_seconds[width_seconds > 0], whole[width_seconds > 0]
 
 
 def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) -> tuple[float, bool]:

@@ -34,7 +34,7 @@ class ChannelEnvelopes:
 
 def channel_envelopes(ions: Precursors, labelling: Labelling, model: RunModel) -> ChannelEnvelopes:
     """The envelopes as this run's labelling leaves them: impure, partly exchanged, or with converted prolines."""
-    purity = 1.0 if model.purity is None else model.purity
+    purity = model.fitted_purity
     kinds, counts = atom_kinds(purity), [ions.atoms.astype(float)]
     impurity = np.full(len(ATOMS), 1 - purity)
     if labelling.exchanged_oxygen and model.incorporation_k is not None and model.incorporation_r is not None:

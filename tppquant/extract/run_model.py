@@ -1,11 +1,13 @@
 """What was learnt about a run from the run itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 MERGE_REFERENCE_MZ = 800.0
 WIDTHS_PER_DEUTERIUM = 0.03  # how much earlier each makes a peptide elute on reversed phase, until the run says
+USUAL_PURITY = 0.995
 _NOTABLE_LEAD = 0.05  # of a peak's width; on its flanks, that changes one scan's ratio by about 15%
 
 
@@ -28,6 +30,9 @@ class RunModel:
     proline_conversion: float | None = None  # share of prolines made from labelled arginine
     seconds_earlier_per_deuterium: float | None = None
     heavy_seconds_earlier: float | None = None  # for a label without deuterium; 15N shifts a peptide slightly too
+    assumed: tuple[str, ...] = ()  # the figures above that the run could not tell; the fit used usual values
+    at_limit: tuple[str, ...] = ()  # those that ran to the end of the range that was searched
+    misfit_share: float = 0.0  # of the strongest labelled envelopes, that the labelling figures do not describe
 
     # The rest are the spreads that the envelope fit expects. The defaults are loose, for runs too small to say more.
     intensity_cv: float = 0.08  # of a strong peak against its neighbours in the scan
@@ -51,6 +56,23 @@ class RunModel:
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
 
+    @property
+    def fitted_purity(self) -> float:
+        """What envelopes are calculated with."""
+        return self.purity or (USUAL_PURITY if "purity" in self.assumed else 1.0)
+
+    def measured(self, name: str) -> float | None:
+        """A figure, unless it does not apply or was only assumed."""
+        return None if name in self.assumed else getattr(self, name)
+
+    def noting(self, name: str, *, assumed: bool = False, at_limit: bool = False) -> Self:
+        """With what has just been learnt of one figure's standing."""
+
+        def listed(names: tuple[str, ...], among: bool) -> tuple[str, ...]:
+            return tuple(other for other in names if other != name) + (name,) * among
+
+        return replace(self, assumed=listed(self.assumed, assumed), at_limit=listed(self.at_limit, at_limit))
+
     def offset_ppm_at(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.offset_seconds, self.offset_ppm)
 
@@ -60,5 +82,5 @@ class RunModel:
 
 def notable_lead_seconds(model: RunModel) -> float | None:
     """`heavy_seconds_earlier` where it is worth telling: most labels without deuterium shift nothing."""
-    lead = model.heavy_seconds_earlier
+    lead = model.measured("heavy_seconds_earlier")
     return lead if lead is not None and abs(lead) >= _NOTABLE_LEAD * model.peak_fwhm_seconds else None

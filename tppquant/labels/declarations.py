@@ -12,6 +12,7 @@ from tppquant.labels.label import site_name
 from tppquant.table import rows_by_group
 
 _EXCHANGED_OXYGEN = (enrichment("18O"), enrichment("18O2"))
+_THIRD_DECIMAL_DA = 0.0006
 _MAX_INFERRED = 60  # an open search leaves thousands of masses, among which any difference can be found
 
 
@@ -22,6 +23,7 @@ class SiteState(NamedTuple):
     mass: StatedMass  # the same, but free of the static part's rounding where a variable one is on top
     static: Composition  # the likeliest formula of the static part
     variable: StatedMass | None
+    rounding_da: float  # how far `written_da` may be from the truth
 
 
 States = dict[str, list[SiteState]]  # by site
@@ -73,11 +75,14 @@ def _states(site: str, declared: list[DeclaredModification], average: bool) -> l
     written_da = sum(mass.da for mass in statics)
     static = sum((likeliest_composition(site, mass) for mass in statics), NOTHING)
     total = StatedMass(written_da, sum(mass.tolerance_da for mass in statics) or PRECISE_DA, average)
-    states = [SiteState(written_da, total, static, None)]
+    states = [SiteState(written_da, total, static, None, total.tolerance_da)]
     on_average_scale = average and abs(written_da - static.average_da) < abs(written_da - static.mass_da)
     exact_da = static.average_da if on_average_scale else static.mass_da
+    if not total.rounded and abs(exact_da - written_da) > _THIRD_DECIMAL_DA:  # a formula that fits only by chance
+        exact_da = written_da
     for mass in variables:
-        states.append(SiteState(written_da + mass.da, mass._replace(da=exact_da + mass.da), static, mass))
+        rounding_da = mass.tolerance_da + (total.tolerance_da if total.rounded else 0.0)
+        states.append(SiteState(written_da + mass.da, mass._replace(da=exact_da + mass.da), static, mass, rounding_da))
     return states
 
 

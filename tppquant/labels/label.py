@@ -19,6 +19,7 @@ class Labelling:
     exchanged_oxygen: bool = False  # 18O: incorporation differs from peptide to peptide
     # For each channel, the 13C and 15N atoms of a proline made from its arginine; empty if arginine is not labelled.
     proline_13c_15n: tuple[tuple[int, int], ...] = ()
+    uniform: bool = False  # on every atom of an element, so that a low enrichment moves the whole envelope
 
 
 class LabelSite(NamedTuple):
@@ -65,7 +66,7 @@ class Label:
         terminus = self._own_atoms("c")
         exchanged = terminus is not None and terminus.shifts[-1].count("18O") > 0
         prolines = tuple((shift.count("13C"), shift.count("15N")) for shift in self._converted_prolines())
-        return Labelling(self.channels, exchanged, prolines)
+        return Labelling(self.channels, exchanged, prolines, self.uniform_atom is not None)
 
     @property
     def uniform_atom(self) -> str | None:

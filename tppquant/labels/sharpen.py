@@ -4,7 +4,7 @@ import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
-from tppquant.chemistry.modifications import StatedMass
+from tppquant.chemistry.modifications import PRECISE_DA, StatedMass
 from tppquant.identifications.table import Identifications
 from tppquant.labels.catalogue import LABEL_FREE
 from tppquant.labels.declarations import SiteState, States
@@ -21,7 +21,10 @@ _ROUNDS = 12
 def sharpened(states: States, sample: Identifications) -> States:
     """The states, with better masses for the rounded ones that enough hits carry."""
     rounded = [
-        (site, state) for site, own in states.items() for state in own if state.mass.rounded and state.written_da
+        (site, state)
+        for site, own in states.items()
+        for state in own
+        if state.rounding_da > PRECISE_DA and state.written_da
     ]
     if not rounded or any(state.mass.average for _, state in rounded):
         return states
@@ -37,8 +40,11 @@ def sharpened(states: States, sample: Identifications) -> States:
     def sharp(site: str, state: SiteState) -> SiteState:
         error_da, tolerance_da = found.get((site, round(state.written_da, 4)), (0.0, np.inf))
         mass = StatedMass(state.written_da + error_da, max(tolerance_da, _LEAST_TOLERANCE_DA))
-        agrees = abs(mass.da - state.mass.da) <= state.mass.tolerance_da + mass.tolerance_da
-        return state._replace(mass=mass) if agrees and mass.tolerance_da < state.mass.tolerance_da else state
+        if mass.tolerance_da >= state.rounding_da or abs(error_da) > state.rounding_da + mass.tolerance_da:
+            return state
+        # A state can be more exact than it was written, if the formula that was taken for its static part is right.
+        holds = abs(mass.da - state.mass.da) <= state.mass.tolerance_da + mass.tolerance_da
+        return state if holds and state.mass.tolerance_da <= mass.tolerance_da else state._replace(mass=mass)
 
     return {site: [sharp(site, state) for state in own] for site, own in states.items()}
 

@@ -90,6 +90,7 @@ def _pairs_of(
     inner = uniform or [account.fit.shift for account in heavy.values()]
     stacked = {s for s in accounts if s not in heavy and any(carries(site, s, own, shift) for shift in inner)}
     rest = {s: found for s, found in accounts.items() if s not in heavy and s not in stacked}
+    rest = {s: [a for a in found if not _outdone(s, a, rest)] for s, found in rest.items()}
     heavy |= _best_accounts(rest, {*heavy, *stacked}, len(own))
     for base in dict.fromkeys(account.base for account in heavy.values()):
         forms = {state: account for state, account in heavy.items() if account.base == base}
@@ -170,6 +171,20 @@ def known_reagent(site: str, mass: StatedMass) -> Composition | None:
     reagents = [family.reagent for family in families() if site in family.sites or not mass.rounded]
     common = [known.composition for known in plausible_modifications(site, mass)]
     return next(filter(mass.fits, [NOTHING, *reagents, *common]), None)
+
+
+def _outdone(state: SiteState, account: _Account, accounts: dict[SiteState, list[_Account]]) -> bool:
+    """A mass may match a catalogued heavy form by chance. A declared partner that the catalogue lacks says so."""
+    if account.lighter or not account.listed:
+        return False
+    partners = [
+        other if paired.lighter == state else paired.lighter
+        for other, found in accounts.items()
+        for paired in found
+        if paired.lighter and state in (other, paired.lighter) and paired.fit.cost < _UNEXPLAINED_COST / 2
+        if paired.fit.exact or other.mass.rounded
+    ]
+    return bool(partners) and not any(a.base == account.base for s in partners for a in accounts.get(s, ()))
 
 
 def _best_accounts(

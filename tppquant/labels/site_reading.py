@@ -124,7 +124,11 @@ class SiteReader:
     def _read_state(self, site: str, state: SiteState) -> SiteReading:
         if state.variable is None:
             return self.static(site)
-        return self._explain(site, state.written_da, state.mass, self.static(site).others)
+        reading = self._explain(site, state.written_da, state.mass, self.static(site).others)
+        if reading.conflicting:  # the rounded static part may have been taken for the wrong formula
+            as_written = state.mass._replace(da=state.written_da, tolerance_da=state.rounding_da)
+            return self._explain(site, state.written_da, as_written, self.static(site).others)
+        return reading
 
     def _declared_state(self, site: str, site_mass_da: float, as_shift: bool = True) -> SiteState | None:
         """The mass is normally the whole site's, on either scale in an average search, but Crux writes the shift."""
@@ -188,7 +192,7 @@ class SiteReader:
         for known in plausible_modifications(site, mass):
             if not any(abs(known.composition.mass_da - tag.mass_da) < 1e-4 for tag in own):
                 yield (known,)
-        shifts = [shift for at in parts for shift in at.shifts]
+        shifts = [shift * sign for at in parts for shift in at.shifts for sign in (1, -1)]
         isotopic = (*own, *shifts, *known_shifts(site), *known_tags(site)) if parts else ()
         for stated in [declared] if declared else [state.variable for state in self._states[site]]:
             if stated and not any(map(stated.fits, isotopic)):

@@ -50,7 +50,9 @@ class Work:
     ) -> list[RunIons]:
         count, threads = len(layout.runs), self.workers.threads(len(layout.runs))
         self._tally = Tally(self._progress, count * passes)
-        self._names = [fingerprint(run.name, run.search, run.spectra, settings) for run in layout.runs]
+        self._names = [
+            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label) for run in layout.runs
+        ]
         for search in searches.values():
             search.stamp.check()
 
