@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import tppquant
 from tppquant.cli.messages import Line, print_lines, print_notes, progress_bar
-from tppquant.cli.options import add_measurement_options, add_work_options, fraction, settings_from
+from tppquant.cli.options import add_measurement_options, add_strict_option, add_work_options, fraction, settings_from
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    add_strict_option(parser)
     add_work_options(parser)
     add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
     add(
@@ -79,6 +80,7 @@ def _compare(arguments: argparse.Namespace) -> None:
                 jobs=arguments.jobs,
                 scheduler=arguments.scheduler,
                 progress=progress,
+                strict=arguments.strict,
             )
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the same command goes on from the runs that are finished") from None
@@ -102,6 +104,8 @@ def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
 
 
 def _summary(result: "Comparison") -> Iterator[Line]:
+    from tppquant.cli.summary import check_lines
+
     runs, proteins = result.runs, result.proteins
     yield "Label", result.label_description
     yield "Study", f"{counted(len(runs['run']), 'run')}, {counted(len(result.samples['sample']), 'sample')}"
@@ -116,3 +120,4 @@ def _summary(result: "Comparison") -> Iterator[Line]:
         calls = f"{(change > 0).sum():,} up and {(change < 0).sum():,} down at q < {SIGNIFICANT_Q}, "
         test = calls * (contrast.test != "none") + _TESTS[contrast.test]
         yield "Contrast", f"{contrast.name}: {quantified} quantified, {test}"
+    yield from check_lines(result.findings)

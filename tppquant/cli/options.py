@@ -70,6 +70,12 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
     add_quiet_option(parser)
 
 
+def add_strict_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--strict", action="store_true", help="fail, and write no result, if a run's checks of itself have a finding"
+    )
+
+
 def add_quiet_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 

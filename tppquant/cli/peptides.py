@@ -5,7 +5,13 @@ from pathlib import Path
 
 import tppquant
 from tppquant.cli.messages import progress_bar
-from tppquant.cli.options import add_measurement_options, add_pair_option, add_work_options, settings_from
+from tppquant.cli.options import (
+    add_measurement_options,
+    add_pair_option,
+    add_strict_option,
+    add_work_options,
+    settings_from,
+)
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -16,6 +22,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("pepxml", type=Path, metavar="PEPXML", help="annotated in place")
     add_pair_option(parser)
+    add_strict_option(parser)
     add_work_options(parser)
     add_measurement_options(parser)
     parser.set_defaults(handler=_annotate)
@@ -33,5 +40,6 @@ def _annotate(arguments: argparse.Namespace) -> None:
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
             progress=progress,
+            strict=arguments.strict,
         )
     print_summary(result, {"Annotated": result.pepxml}, arguments.quiet)

@@ -5,7 +5,13 @@ from pathlib import Path
 
 import tppquant
 from tppquant.cli.messages import progress_bar
-from tppquant.cli.options import add_measurement_options, add_pair_option, add_work_options, settings_from
+from tppquant.cli.options import (
+    add_measurement_options,
+    add_pair_option,
+    add_strict_option,
+    add_work_options,
+    settings_from,
+)
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -23,6 +29,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     report.add_argument("--no-report", action="store_true", help="skip report.html")
     report.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
     add_pair_option(parser)
+    add_strict_option(parser)
     add_work_options(parser)
     add_measurement_options(parser)
     parser.set_defaults(handler=_run)
@@ -44,6 +51,7 @@ def _run(arguments: argparse.Namespace) -> None:
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
             progress=progress,
+            strict=arguments.strict,
         )
     written = {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})
     print_summary(result, written, arguments.quiet)

@@ -9,8 +9,8 @@ import numpy as np
 from tppquant.cli.messages import Line, print_lines, print_notes
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
-from tppquant.results.cautions import NO_MAJORITY
-from tppquant.results.columns import channel_pairs, ratio_columns
+from tppquant.results.cautions import NO_MAJORITY, Caution
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
 from tppquant.status import Status
@@ -19,6 +19,7 @@ from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, three_dig
 
 _RUNS_IN_FULL = 3
 _ESTIMATES = {
+    "offset_ppm": ("mass offset", "{:+z.1f}", " ppm"),
     "tolerance_ppm": ("tolerance", "{:.1f}", " ppm"),
     "peak_fwhm_seconds": ("peak width", "{:.1f}", " s"),
     "noise_floor": ("noise floor", "{:.3g}", ""),
@@ -28,6 +29,7 @@ _ESTIMATES = {
     "proline_conversion": ("Arg-to-Pro conversion", "{:.1%}", ""),
     "seconds_earlier_per_deuterium": ("elution earlier by", "{:z.2f}", " s per deuterium"),
 }
+_UNMEASURED = {"seconds_earlier_per_deuterium": "retention shift"}
 _HINTS = {Status.MIXED_LABELS.text: "  (both light and heavy sites: a sign of wrong identifications)"}
 
 
@@ -41,11 +43,24 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
         lines += [("Label", f"{result.label} ({result.label_description})"), ("Method", result.settings.method)]
         if "medium" in result.channels:
             lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
-        lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms)]
+        if result.empty_channels:
+            lines += [("Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen")]
+        lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms, statuses_of=result.shown_pair)]
+    if isinstance(result, Quantification):
+        lines += _table_lines("Proteins", result.proteins, statuses_of=result.shown_pair)
+    elif isinstance(result, ProteinResult):
+        lines += _table_lines("Proteins", result.proteins, result.pair)
     if isinstance(result, Quantification | ProteinResult):
-        carried = result.pair if isinstance(result, ProteinResult) else None
-        lines += [*_table_lines("Proteins", result.proteins, carried), *_significance_lines(result)]
+        lines += _significance_lines(result)
+    if isinstance(result, PeptideResult):
+        lines += check_lines(result.findings)
     print_lines([*lines, *((name, str(path)) for name, path in written.items())])
+
+
+def check_lines(findings: list[Caution]) -> Iterator[Line]:
+    """The findings' texts are among the notes."""
+    yield "Checks", f"{counted(len(findings), 'finding')}, so the ratios may be wrong" if findings else "no findings"
+    yield from (("", title) for title in dict.fromkeys(finding.title for finding in findings))
 
 
 def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
@@ -67,16 +82,25 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
     def span(values: list[float], show: Callable[[float], str]) -> str:
         return " to ".join(dict.fromkeys(show(value) for value in (min(values), max(values))))
 
-    parts = [f"mass offset {span([ppm for run in runs for ppm in run.model.offset_ppm], '{:+z.1f}'.format)} ppm"]
-    for name, (title, pattern, unit) in _ESTIMATES.items():
-        if values := [value for run in runs if (value := getattr(run.model, name)) is not None]:
-            parts.append(f"{title} {span(values, pattern.format)}{unit}")
+    def parts(names: list[str]) -> Iterator[str]:
+        for name in names:
+            title, pattern, unit = _ESTIMATES[name]
+            found = [value for run in runs if (value := run.model.measured(name)) is not None]
+            if found:
+                limit = " (at its limit)" * any(name in run.model.at_limit for run in runs)
+                yield f"{title} {span(np.hstack(found).tolist(), pattern.format)}{unit}{limit}"
+            elif any(name in run.model.assumed for run in runs):
+                yield f"{_UNMEASURED.get(name, title)} not measured"
+
+    instrument, label = list(parts(list(_ESTIMATES)[:4])), list(parts(list(_ESTIMATES)[4:]))
     if leads := [lead for run in runs if (lead := notable_lead_seconds(run.model)) is not None]:
-        parts.append(f"heavy elutes {span(leads, earlier_or_later)}")
-    yield from (("", ", ".join(line)) for line in (parts[:4], parts[4:]) if line)
+        label.append(f"heavy elutes {span(leads, earlier_or_later)}")
+    yield from (("", ", ".join(line)) for line in (instrument, label) if line)
 
 
-def _table_lines(heading: str, table: Table, carried: tuple[str, str] | None = None) -> Iterator[Line]:
+def _table_lines(
+    heading: str, table: Table, carried: tuple[str, str] | None = None, statuses_of: tuple[str, str] = MAIN_PAIR
+) -> Iterator[Line]:
     """`carried` names the channels in a table that was read back from the XML, which holds one pair only."""
     target = ~table["decoy"]
     decoys = len(target) - int(target.sum())
@@ -84,7 +108,7 @@ def _table_lines(heading: str, table: Table, carried: tuple[str, str] | None = N
         heading,
         f"{target.sum():,}" + (f", and {counted(decoys, 'decoy')} left out of these figures" if decoys else ""),
     )
-    counts = Counter(table["status"][target].tolist())
+    counts = Counter(table[ratio_columns(statuses_of)[0]][target].tolist())
     width = len(f"{target.sum():,}")
     for status in (status.text for status in Status if status.text in counts):
         yield "", f"{counts[status]:>{width},} {status}{_HINTS.get(status, '')}"

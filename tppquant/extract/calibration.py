@@ -15,7 +15,17 @@ _WIDTH_EXTENTS = (Extent(75.0, 8, 150), Extent(300.0, 8, 600))
 
 
 def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, search_ppm: float) -> RunModel:
-    """Finds the offset on which the ions' two tallest isotopes agree, first roughly and then over time."""
+    """Finds the offset on which the ions' two tallest isotopes agree. One near the search's edge moves the search."""
+    found = _calibrated(extractor, ions, model, search_ppm)
+    if "offset_ppm" not in found.at_limit:
+        return found
+    centred = replace(model, offset_ppm=(float(np.median(found.offset_ppm)),))
+    return _calibrated(extractor, ions, centred, search_ppm)
+
+
+def _calibrated(extractor: Extractor, ions: Precursors, model: RunModel, search_ppm: float) -> RunModel:
+    """First roughly and then over time."""
+    centre_ppm = model.offset_ppm[0]
     for tolerance_ppm in (search_ppm, search_ppm * 0.42):
         clusters = extractor.clusters(ions, replace(model, tolerance_ppm=tolerance_ppm), Extent(0.0, 1, 1))
         intensity, error_ppm = _tallest_isotopes(clusters)
@@ -38,7 +48,7 @@ def calibrate_masses(extractor: Extractor, ions: Precursors, model: RunModel, se
     floors = max(float(np.median((intensity / np.maximum(clusters.floor, 1e-30)[:, None])[found])) / 3, 6.0)
     # Near the edge of the search, the errors beyond it are missing from the median.
     return replace(
-        model.noting("offset_ppm", at_limit=bool(np.abs(offsets).max() > 0.9 * search_ppm)),
+        model.noting("offset_ppm", at_limit=bool(np.abs(np.array(offsets) - centre_ppm).max() > 0.9 * search_ppm)),
         offset_floors=floors,
         shot_noise=max(model.shot_noise, 0.05**2 * floors),
         scatter_ppm=float(0.7 * spread_ppm),
@@ -76,23 +86,23 @@ def _centre(values: np.ndarray) -> float:
 
 def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
     """The median width at half height of the traces through the precursors."""
-    run_seconds = float(np.ptp(extractor.scans.seconds))
     for extent in _WIDTH_EXTENTS:
-        width_seconds, whole = _trace_widths(extractor, ions, model, extent)
+        width_seconds, whole, window_seconds = _trace_widths(extractor, ions, model, extent)
         if not len(width_seconds):
             return model.noting("peak_fwhm_seconds", assumed=True)
         fwhm_seconds, cut_short = float(np.median(width_seconds)), bool(whole.mean() <= 0.5)
-        if not cut_short or run_seconds < 3 * fwhm_seconds:
+        fills_window = cut_short and window_seconds < min(2 * fwhm_seconds, 0.9 * np.ptp(extractor.scans.seconds))
+        if not fills_window:
             break
     # A run that cuts most peaks short says only that they are wider than it.
     model = replace(model, peak_fwhm_seconds=max(fwhm_seconds, model.peak_fwhm_seconds * cut_short))
-    return model.noting("peak_fwhm_seconds", at_limit=cut_short and run_seconds >= 3 * fwhm_seconds)
+    return model.noting("peak_fwhm_seconds", at_limit=bool(fills_window))
 
 
 def _trace_widths(
     extractor: Extractor, ions: Precursors, model: RunModel, extent: Extent
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of the traces that were found: the width at half height, and whether both flanks lie within the extent."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each found trace's width at half height, and whether its window holds both flanks; and the longest window."""
     clusters = extractor.clusters(ions, model, extent)
     intensity, error_ppm = _tallest_isotopes(clusters)
     # Interference only adds, so the lower of two isotopes is the cleaner trace.
@@ -104,7 +114,8 @@ def _trace_widths(
         )
     ]
     width_seconds, whole = np.array(widths).T
-    return width_seconds[width_seconds > 0], whole[width_seconds > 0]
+    window_seconds = float(np.max(clusters.seconds.max(axis=1) - clusters.seconds[:, 0]))
+    return width_seconds[width_seconds > 0], whole[width_seconds > 0], window_seconds
 
 
 def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) -> tuple[float, bool]:

@@ -13,6 +13,7 @@ from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import replace_file
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
+from tppquant.results.cautions import Caution
 from tppquant.study.ions import RunIons
 from tppquant.study.transfers import Sought
 
@@ -45,6 +46,7 @@ def read_finished(path: Path) -> RunIons | Sought | None:
         values["proteins"] = [tuple(names) for names in values["proteins"]]
         values["faims_volts"] = np.array(values["faims_volts"], float)
         values["models"] = [_run_result(run) for run in values["models"]]
+        values["findings"] = [Caution(*finding) for finding in values["findings"]]
         return RunIons(**values)
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
         return None

@@ -22,9 +22,11 @@ def write_settings(path: Path, result: Quantification) -> None:
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
+        "empty_channels": result.empty_channels,
         "settings": asdict(result.settings),
         "runs": [run_record(run) for run in result.runs],
         "notes": result.notes,
+        "findings": [{"title": finding.title, "text": finding.text} for finding in result.findings],
     }
     write_document(path, document)
 
@@ -66,7 +68,8 @@ def read_settings(path: Path) -> Settings:
 
 def run_record(run: RunResult) -> dict[str, Any]:
     where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
-    return where | {"method": run.method, "psms": run.psms, "estimates": asdict(run.model)}
+    estimates = asdict(run.model) | dict.fromkeys(run.model.assumed)
+    return where | {"method": run.method, "psms": run.psms, "estimates": estimates}
 
 
 def _plain(value: Any) -> Any:
@@ -87,6 +90,7 @@ def write_study_settings(path: Path, result: Comparison) -> None:
         "study_settings": asdict(result.study_settings),
         "runs": [run_record(run) for run in result.models],
         "notes": result.notes,
+        "findings": [{"title": finding.title, "text": finding.text} for finding in result.findings],
     }
     write_document(path, document)
 

@@ -15,7 +15,7 @@ from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.label import Label
 from tppquant.labels.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
 from tppquant.labels.precursors import Precursors
-from tppquant.labels.recognition import recognise_label
+from tppquant.labels.recognition import recognise_label, rival_label
 from tppquant.labels.witness import Witness
 from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
@@ -40,6 +40,7 @@ class LabelledPsms(Rows):
     sites: np.ndarray  # how many carry the label
     label: Label
     notes: tuple[str, ...] = ()
+    rival: str = ""  # in words, a label that the spectra fit where the one that was asked for does not
 
 
 def label_psms(psms: Identifications, settings: Settings, witness: Witness | None = None) -> LabelledPsms:
@@ -48,7 +49,8 @@ def label_psms(psms: Identifications, settings: Settings, witness: Witness | Non
     _check_label(psms.path, label, settings)
     labelled = assign(psms, label)
     labelled.status[psms.probability < settings.min_probability] = Status.LOW_PROBABILITY
-    return replace(labelled, notes=(*notes, *unused_settings(settings)))
+    rival = rival_label(psms, label, witness) if witness and settings.label else ""
+    return replace(labelled, notes=(*notes, *unused_settings(settings)), rival=rival)
 
 
 def _check_label(path: Path, label: Label, settings: Settings) -> None:

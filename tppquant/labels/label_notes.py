@@ -12,11 +12,17 @@ from tppquant.labels.site_pairs import SitePair, carries
 _MOST_LISTED = 6
 
 
-def undeclared_notes(label: Label, states: States, declared: str) -> list[str]:
+def searched_sites(label: Label, states: States) -> set[str]:
+    """Those on which the search declares a heavy form of the label."""
+
     def is_searched(at: LabelSite) -> bool:
         return any(carries(at.site, state, states[at.site], tag) for state in states[at.site] for tag in at.tags[1:])
 
-    searched = {at.site for at in label.sites if is_searched(at)}
+    return {at.site for at in label.sites if is_searched(at)}
+
+
+def undeclared_notes(label: Label, states: States, declared: str) -> list[str]:
+    searched = searched_sites(label, states)
     # A reagent need not have been searched on every site it could take; a site's own atoms are always there.
     missing = [s.site for s in label.sites if s.site not in searched and not (searched and s.reagent) and s.site != "O"]
     if not missing:

@@ -11,13 +11,13 @@ from tppquant.labels.declarations import States, declared_searches, describe_dec
 from tppquant.labels.families import Family, families
 from tppquant.labels.given import declares, fitted_name, fitted_shifts, of_families
 from tppquant.labels.label import Label
-from tppquant.labels.label_notes import departure_notes, rounding_notes, undeclared_notes, unused_notes
+from tppquant.labels.label_notes import departure_notes, rounding_notes, searched_sites, undeclared_notes, unused_notes
 from tppquant.labels.reading import Reading, read_label
 from tppquant.labels.sampled_hits import sample_hits
 from tppquant.labels.sharpen import sharpened
 from tppquant.labels.shifts import is_mass_defect_code
 from tppquant.labels.site_pairs import SitePair, close_states, site_pairs
-from tppquant.labels.witness import Witness, best_fitting
+from tppquant.labels.witness import Partners, Witness, best_fitting, clearly_better
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,7 @@ def _why_no_label(search: _Search, reading: Reading, witness: Witness | None) ->
     close = [(site, low.mass.da, high.mass.da) for site, low, high in close_states(search.states)]
     coded = [too_close(*forms) for forms in close if is_mass_defect_code(forms[2] - forms[1])]
     if witness and (best := best_fitting(witness, search.sample, _common_labels(search.states))):
-        label, seen = best
-        advice = (
-            f"But the spectra show one: {seen.paired} of {seen.strong} strong peptides have a partner that fits "
-            f"{label.description}. Use --label {label.name}, or better, search again for both forms."
-        )
+        advice = f"But the spectra show one: {_shown(*best)}"
     elif reading.unconfirmed:
         label = reading.unconfirmed[0]
         advice = (
@@ -114,6 +110,26 @@ def _why_no_label(search: _Search, reading: Reading, witness: Witness | None) ->
             "or use --label none."
         )
     return LabelError("no isotope label was recognised", advice)
+
+
+def rival_label(psms: Identifications, label: Label, witness: Witness) -> str:
+    """For a label that the search knows nothing of and the spectra do not show: a common one that they do, or ""."""
+    searches = declared_searches(psms)
+    states = search_states(searches)
+    if not label.sites or searched_sites(label, states):
+        return ""
+    sample = sample_hits(psms, searches)
+    if not (own := witness(sample, label)) or own.confirm(0.25):
+        return ""
+    best = best_fitting(witness, sample, _common_labels(states))
+    return f"Few partners fit {label.name}, but {_shown(*best)}" if best and clearly_better(best[1], own) else ""
+
+
+def _shown(label: Label, seen: Partners) -> str:
+    return (
+        f"{seen.paired} of {seen.strong} strong peptides have a partner that fits {label.description}. "
+        f"Use --label {label.name}, or better, search again for both forms."
+    )
 
 
 def _common_labels(states: States) -> list[Label]:

@@ -159,7 +159,9 @@ def _account(site: str, mass: StatedMass, base: Composition, lighter: SiteState 
     room = BARE_SITES[site] * (2 if site == "c" else 1) + base if known else None
     fit = fit_shift(difference, (*listed, *family_shifts(site, NOTHING)), room)
     if not mass.rounded and natural_error_da(difference.da) < min(difference.error_da(fit.shift) if fit else 1, 1e-3):
-        return None
+        if not (fit and fit.exact and lighter):
+            return None
+        fit = fit._replace(exact=False)  # natural atoms fit a little better, so only the spectra can tell
     low_da, high_da = isotopic_range_da(difference.da)
     if not fit and lighter and low_da <= difference.da <= min(high_da, _MAX_UNEXPLAINED_DA):
         fit = ShiftFit(Composition(mass_da=difference.da), _UNEXPLAINED_COST, False)  # 34S, say, or 13C6 less 2H4

@@ -13,6 +13,7 @@ from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, measure_runs
 from tppquant.pipeline.steps.read import read_with_spectra
+from tppquant.results.findings import refuse_findings
 from tppquant.results.psms import PeptideResult, peptide_result
 from tppquant.settings import Settings, XpressStyle, check_settings
 
@@ -27,6 +28,7 @@ def annotate_peptides(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    strict: bool = False,
 ) -> PeptideResult:
     """Measure every PSM and write the ratios into the pepXML, in place of any earlier ones.
 
@@ -36,6 +38,8 @@ def annotate_peptides(
         Replaced whole or not at all. Every byte outside our own blocks is kept.
     style
         XPRESS's choices of how to print a ratio.
+    strict
+        Raise instead of writing anything if the run's checks of itself have a finding.
     settings, spectra_dirs, jobs, executor, scheduler, progress
         As for `quantify`.
 
@@ -61,5 +65,7 @@ def annotate_peptides(
         result = peptide_result(
             labelled, measure_runs(labelled, folders, loaded, settings, workers, progress), settings
         )
+        if strict:
+            refuse_findings(source.path, result.findings)
         annotate_pepxml(source, source.path, result, labelled.label, style)
     return result

@@ -97,6 +97,7 @@ def run(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    strict: bool = False,
 ) -> Quantification:
     """`quantify`, and write annotated copies of the inputs, the three tables, the settings and the report.
 
@@ -109,6 +110,8 @@ def run(
         Whether to write ``report.html``.
     all_evidence
         Put the chromatograms of every peak into the report, however large it gets.
+    strict
+        Raise instead of writing anything if the run's checks of itself have a finding.
     pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress
         As for `quantify`.
 
@@ -123,7 +126,7 @@ def run(
         For a file that is missing, damaged or cannot be written, or a search without a label.
     """
     workers, inputs = Workers(jobs, executor, scheduler), [Path(path) for path in (pepxml, protxml) if path is not None]
-    output = Output(Path(out), list(map(Stamp.of, inputs)), report, all_evidence)
+    output = Output(Path(out), list(map(Stamp.of, inputs)), report, all_evidence, strict)
     with named_interrupt(output.sources[0]), prepared_folder(output.folder, inputs, output.names):
         return _pipeline(
             inputs[0], protxml, settings or Settings(), spectra_dirs, workers, progress, output.max_evidence, output

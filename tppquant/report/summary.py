@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel, notable_lead_seconds
 from tppquant.results.cautions import warnings_among
-from tppquant.results.columns import channel_pairs, ratio_columns, target_ratios, target_statuses
+from tppquant.results.columns import as_two_channels, channel_pairs, ratio_columns, target_ratios, target_statuses
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings
 from tppquant.status import Status
@@ -17,19 +17,18 @@ from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 from tppquant.wording import earlier_or_later, three_digits
 
-# Heading, the model's figure, and its format.
-_ESTIMATES: list[tuple[str, Callable[[RunModel], float | None], Callable[[float], str]]] = [
-    ("Mass offset", lambda model: float(np.median(model.offset_ppm)), "{:+z.1f} ppm".format),
-    ("Mass drift", lambda model: float(np.ptp(model.offset_ppm)), "{:.1f} ppm".format),
-    ("Tolerance", lambda model: model.tolerance_ppm, "±{:.1f} ppm".format),
-    ("Peak width at half height", lambda model: model.peak_fwhm_seconds, "{:.1f} s".format),
-    ("Noise floor", lambda model: model.noise_floor, "{:,.0f}".format),
-    ("Label enrichment", lambda model: model.purity, "{:.1%}".format),
-    ("18O incorporation, K", lambda model: model.incorporation_k, "{:.1%}".format),
-    ("18O incorporation, R", lambda model: model.incorporation_r, "{:.1%}".format),
-    ("Arg-to-Pro conversion", lambda model: model.proline_conversion, "{:.1%}".format),
-    ("Retention shift", lambda model: model.seconds_earlier_per_deuterium, "{:z.2f} s earlier per 2H".format),
-    ("Heavy's retention shift", notable_lead_seconds, earlier_or_later),
+# Heading, the model's field, and its format.
+_ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
+    ("Mass offset", "offset_ppm", lambda knots: f"{np.median(knots):+z.1f} ppm"),
+    ("Mass drift", "offset_ppm", lambda knots: f"{np.ptp(knots):.1f} ppm"),
+    ("Tolerance", "tolerance_ppm", "±{:.1f} ppm".format),
+    ("Peak width at half height", "peak_fwhm_seconds", "{:.1f} s".format),
+    ("Noise floor", "noise_floor", "{:,.0f}".format),
+    ("Label enrichment", "purity", "{:.1%}".format),
+    ("18O incorporation, K", "incorporation_k", "{:.1%}".format),
+    ("18O incorporation, R", "incorporation_r", "{:.1%}".format),
+    ("Arg-to-Pro conversion", "proline_conversion", "{:.1%}".format),
+    ("Retention shift", "seconds_earlier_per_deuterium", "{:z.2f} s earlier per 2H".format),
 ]
 
 
@@ -51,7 +50,7 @@ def other_notes(result: Quantification | Comparison) -> list[str]:
 
 def run_tiles(result: Quantification) -> list[Tile]:
     tables = {"Proteins": result.proteins, "Peptides": result.peptides, "PSMs": result.psms}
-    tiles = [_quantified(noun, table) for noun, table in tables.items()]
+    tiles = [_quantified(noun, as_two_channels(table, result.shown_pair)) for noun, table in tables.items()]
     if len(result.channels) == 1:
         return tiles
     for pair in channel_pairs(result.channels):
@@ -65,13 +64,20 @@ def run_tiles(result: Quantification) -> list[Tile]:
 
 def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
     """A row for each run, with the columns that apply to its label."""
-    rows = [{"Run": run.title, "Method": run.method} for run in runs]
-    for heading, figure, form in _ESTIMATES:
-        values = [figure(run.model) for run in runs]
-        if any(value is not None for value in values):
-            for row, value in zip(rows, values, strict=True):
-                row[heading] = "" if value is None else form(value)
-    return rows
+    columns = {heading: [_estimate(run.model, name, form) for run in runs] for heading, name, form in _ESTIMATES}
+    leads = (notable_lead_seconds(run.model) for run in runs)
+    columns["Heavy's retention shift"] = ["" if lead is None else earlier_or_later(lead) for lead in leads]
+    return [
+        {"Run": run.title, "Method": run.method}
+        | {heading: cells[at] for heading, cells in columns.items() if any(cells)}
+        for at, run in enumerate(runs)
+    ]
+
+
+def _estimate(model: RunModel, name: str, form: Callable[[Any], str]) -> str:
+    if (value := model.measured(name)) is None:
+        return "not measured" if name in model.assumed else ""
+    return form(value) + " (at its limit)" * (name in model.at_limit)
 
 
 def settings_list(*groups: Settings | StudySettings) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Outcomes that are no error, but that nobody should overlook. They are made here and nowhere else."""
+"""Outcomes that are no error, but that nobody should overlook. Signs of a wrong run are in `findings.py`."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.engine.measurement import RunResult
-from tppquant.results.columns import channel_pairs, ratio_columns, target_ratios, target_statuses
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    as_two_channels,
+    channel_pairs,
+    ratio_columns,
+    target_ratios,
+    target_statuses,
+)
 from tppquant.rollup.normalisation import median_shift
 from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
 from tppquant.status import Status
@@ -24,6 +31,7 @@ MIN_COUNT = 20  # a median or a share of fewer says nothing about the run
 UNCHANGED_FOLD = 1.5  # of the median: more than the scatter between two samples of one state
 NO_MAJORITY = "No unchanged majority"
 
+_SUSPECT = "Check the input"
 _FEWEST_PSMS_TO_JUDGE = 10
 # These PSMs never had a ratio to lose.
 _NOT_MEASURABLE = (Status.NO_LABEL_SITE, Status.PROTEIN_C_TERMINUS, Status.LOW_PROBABILITY)
@@ -31,6 +39,7 @@ _NOT_MEASURABLE = (Status.NO_LABEL_SITE, Status.PROTEIN_C_TERMINUS, Status.LOW_P
 _SUSPECTS = {
     Status.SCAN_NOT_FOUND: "could not be placed in its spectra. Are these the spectra that were searched?",
     Status.NO_SIGNAL: "have no MS1 signal. Check that these are the spectra that were searched, and any --ppm.",
+    Status.TOO_FEW_SCANS: "are in too few MS1 scans. The peaks may be too narrow for the time between scans.",
     Status.MIXED_LABELS: "mix light and heavy sites. Check the label and the search's modifications.",
     Status.CONFLICTING_MODIFICATIONS: "carry masses that fit no channel. Check the label.",
     Status.PRECURSOR_MISMATCH: "have a precursor that is not their peptide's mass, as in an open search.",
@@ -47,21 +56,34 @@ def warnings_among(cautions: Iterable[Caution]) -> list[str]:
     return [caution.text for caution in cautions if caution.warning]
 
 
-def psm_cautions(psms: Table, runs: Sequence[RunResult]) -> list[Caution]:
+def psm_cautions(
+    psms: Table, runs: Sequence[RunResult], findings: Sequence[Caution] = (), pair: tuple[str, str] = MAIN_PAIR
+) -> list[Caution]:
     """A run that looks like a wrong input is not also said to have few ratios, or many mixed labels."""
-    suspect, statuses = list(_suspect_runs(psms)), target_statuses(psms)
+    psms = as_two_channels(psms, pair)
+    suspect, statuses = any(finding.title == _SUSPECT for finding in findings), target_statuses(psms)
     milder = [] if suspect else [*_few_quantified(statuses), *_mixed_labels(statuses)]
-    return [*suspect, *_nothing_to_count(psms), *milder, *labelling_cautions(runs)]
+    return [*_nothing_to_count(psms), *milder, *labelling_cautions(runs)]
 
 
-def _suspect_runs(psms: Table) -> Iterator[Caution]:
-    accepted = psms["status"] != Status.LOW_PROBABILITY.text
-    runs = psms["run"][accepted].tolist()
-    counts = Counter(zip(runs, psms["status"][accepted].tolist(), strict=True))
-    for run, total in Counter(runs).items():
-        for status, advice in _SUSPECTS.items():
-            if (count := counts[run, status.text]) > total / 2 and total >= _FEWEST_PSMS_TO_JUDGE:
-                yield Caution("Check the input", f"{run}: {count} of {total} PSMs {advice}", warning=True)
+def empty_cautions(empty: Sequence[str], carried: tuple[str, str], asked: tuple[str, str]) -> Iterator[Caution]:
+    """No warning by itself, since labs run one sample alone to check its labelling."""
+    if empty:
+        text = (
+            f"The {' and the '.join(empty)} channel {'are' if empty[1:] else 'is'} empty: neither identified nor seen."
+        )
+        if carried != asked:
+            text += (
+                f" The XML carries {'/'.join(carried)} instead, which the tables have as {ratio_columns(carried)[1]}."
+            )
+        yield Caution("Empty channel", text, warning=carried != asked)
+
+
+def suspect_run(name: str, statuses: np.ndarray) -> Iterator[Caution]:
+    counts = Counter(statuses[statuses != Status.LOW_PROBABILITY.text].tolist())
+    for status, advice in _SUSPECTS.items():
+        if (count := counts[status.text]) > counts.total() / 2 and counts.total() >= _FEWEST_PSMS_TO_JUDGE:
+            yield Caution(_SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}", warning=True)
 
 
 def _nothing_to_count(psms: Table) -> Iterator[Caution]:
@@ -103,7 +125,7 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
     """Each names the worst run."""
 
     def worst(*fields: str, sign: int = 1) -> tuple[float, str]:
-        values = [(getattr(run.model, field), run.title) for run in runs for field in fields]
+        values = [(run.model.measured(field), run.title) for run in runs for field in fields]
         value, name = min(((sign * value, name) for value, name in values if value is not None), default=(np.nan, ""))
         return sign * value, f" in {name}" if len(runs) > 1 else ""
 

@@ -12,7 +12,7 @@ from tppquant.identifications.proteins import Inference, InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import best_first
 from tppquant.results.cautions import Caution, majority_cautions, skew_cautions
-from tppquant.results.columns import channel_pairs, ratio_table, table_ratios
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.grouping import Members, group_proteins, link_peptides
@@ -23,7 +23,6 @@ from tppquant.status import Status
 from tppquant.table import Table, first_of_each, text_column
 
 MIN_PROTEINS_TO_NORMALISE = 5
-_MAIN_PAIR = ("heavy", "light")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +121,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     forms = psms["modified_peptide"].tolist()
     numbers = {form: number for number, form in enumerate(sorted(set(forms)))}
     peptide, count = np.array([numbers[form] for form in forms], np.int64), len(numbers)
-    trust, main = _psm_trust(psms), table_ratios(psms, _MAIN_PAIR)
+    trust, main = _psm_trust(psms), table_ratios(psms, MAIN_PAIR)
     areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
     order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))
@@ -174,7 +173,7 @@ def _proteins(
         rollups[pair] = roll_up(protein, count, ratios, peptides.trust[rows] * weight, weight)
         table |= ratio_table(rollups[pair].ratios, pair)
     outlier = members.outlier.copy()
-    outlier[links] = rollups[_MAIN_PAIR].outlier
+    outlier[links] = rollups[MAIN_PAIR].outlier
 
     seen = peptides.table["psms"][rows] > 0
     table |= {name: np.full(count, np.nan) for name in ("normalised_heavy_to_light", "p_value", "q_value")}
@@ -182,7 +181,7 @@ def _proteins(
         "peptides": np.bincount(protein[seen], minlength=count),
         "psms": np.bincount(protein, peptides.table["psms"][rows], count).astype(np.int64),
         "outliers": np.bincount(members.protein[outlier], minlength=count),
-        "log2_spread": rollups[_MAIN_PAIR].log2_spread,
+        "log2_spread": rollups[MAIN_PAIR].log2_spread,
     }
     agreeing = seen & ~outlier[links]
     for name in (f"{channel}_area" for channel in channels):

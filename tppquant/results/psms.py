@@ -1,5 +1,6 @@
 """The result of the peptide step, with its table of PSMs. docs/outputs.md describes the columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,11 +11,13 @@ from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.identifications.confidence import unfiltered_notes
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
-from tppquant.results.cautions import Caution, psm_cautions, warnings_among
-from tppquant.results.columns import channel_pairs, ratio_table
+from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
+from tppquant.results.checked_ions import numbered
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table
+from tppquant.results.findings import empty_channels, merged, run_findings
 from tppquant.settings import Settings
 from tppquant.status import Status
-from tppquant.table import Table, text_column
+from tppquant.table import Table, rows_by_group, text_column
 
 _SCANS = ("apex", "first", "last")
 _CHANNEL_FIELDS = ("area", "area_low", "area_high", "height", "apex_seconds", "first_seconds", "last_seconds")
@@ -33,24 +36,53 @@ class PeptideResult:
     psms: Table = field(repr=False)
     notes: list[str]  # warnings for the user
     cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
+    findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
+    empty_channels: tuple[str, ...] = ()  # of the label, but not in the sample
+
+    @property
+    def shown_pair(self) -> tuple[str, str]:
+        """The pair that summaries count: heavy over light, unless one of those is empty and another was chosen."""
+        return self.settings.pair if set(self.empty_channels) & set(MAIN_PAIR) else MAIN_PAIR
 
 
 def peptide_result(labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings) -> PeptideResult:
     label, psms = labelled.label, _psm_table(labelled, measured)
     method = measured.runs[0].method if measured.runs else settings.method
-    cautions = psm_cautions(psms, measured.runs)
+    findings = merged(run_findings(*run) for run in _by_run(labelled, measured))
+    empty = empty_channels(labelled, measured)
+    pair = _carried_pair(label.channels, empty, settings.pair)
+    cautions = [
+        *findings,
+        *empty_cautions(empty, pair, settings.pair),
+        *psm_cautions(psms, measured.runs, findings, pair),
+    ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
     return PeptideResult(
         pepxml=labelled.psms.path,
         label=label.name,
         label_description=label.description,
         channels=label.channels,
-        settings=replace(settings, label=label.name, method=method),  # type: ignore[arg-type]
+        settings=replace(settings, label=label.name, pair=pair, method=method),  # type: ignore[arg-type]
         runs=measured.runs,
         psms=psms,
         notes=list(dict.fromkeys(notes)),
         cautions=cautions,
+        findings=findings,
+        empty_channels=empty,
     )
+
+
+def _by_run(labelled: LabelledPsms, measured: MeasuredPsms) -> Iterator[tuple[LabelledPsms, MeasuredPsms]]:
+    number = numbered(measured.run)
+    for rows in rows_by_group(number, int(number.max(initial=-1)) + 1):
+        runs = [run for run in measured.runs if run.name == measured.run[rows[0]]]
+        yield labelled.take(rows), replace(measured.take(rows), runs=runs)
+
+
+def _carried_pair(channels: tuple[str, ...], empty: tuple[str, ...], asked: tuple[str, str]) -> tuple[str, str]:
+    """The pair for the XML, which by default leaves out a triplex's empty channel."""
+    there = [pair for pair in channel_pairs(channels) if not set(pair) & set(empty)]
+    return there[0] if there and asked == Settings.pair else asked
 
 
 def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:

@@ -40,3 +40,4 @@ class Comparison:
     notes: list[str]
     modifications: list[SearchedModification] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
+    findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong

@@ -1,7 +1,7 @@
 """The ions of a whole study under one numbering, their proteins, and their measurements in every run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from tppquant.engine.measurement import RunResult
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
+from tppquant.results.cautions import Caution
 from tppquant.rollup.grouping import group_proteins
 from tppquant.table import Rows, rows_by_group
 
@@ -27,6 +28,7 @@ class RunIons:
     last_seconds: float
     models: list[RunResult]
     notes: list[str]
+    findings: list[Caution] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

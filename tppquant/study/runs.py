@@ -13,6 +13,7 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
+from tppquant.results.findings import empty_channels, run_findings
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.study.ions import RunIons, has_signal
@@ -45,6 +46,10 @@ def identified_ions(spectra: Spectra, name: str, labelled: LabelledPsms, setting
         again = _measure(spectra, centred, volts[found], measured.runs, labelling, settings, threads)
         areas.put(found[has_signal(again)], again.take(has_signal(again)))
     empty = [f"{spectra.path.name} has no identification that can be measured."] * (not len(rows))
+    absent = [
+        f"{name}: the {channel} channel is empty: neither identified nor seen. Check the design's channels."
+        for channel in empty_channels(labelled, measured)
+    ]
     return RunIons(
         sequences=labelled.psms.sequence[rows].tolist(),
         forms=labelled.forms[rows].tolist(),
@@ -57,7 +62,8 @@ def identified_ions(spectra: Spectra, name: str, labelled: LabelledPsms, setting
         first_seconds=float(min(scans.seconds[0] for scans in spectra.series)),
         last_seconds=float(max(scans.seconds[-1] for scans in spectra.series)),
         models=measured.runs,
-        notes=measured.notes + empty,
+        notes=measured.notes + empty + absent,
+        findings=run_findings(labelled, measured),
     )
 
 

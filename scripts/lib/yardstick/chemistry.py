@@ -81,6 +81,10 @@ LABELS = {
     "acrylamide": Label({"C": {"C": 3, "H": 5, "N": 1, "O": 1}}, {"C": swap(H=3)}, "-nC,3.01883 -b", 0.99, 0.3),
     "o18": Label(_CAM, {"c": swap(O=2)}, "-nc,4.00849"),
     "n15": Label(_CAM, {r: swap(N=SITES[r]["N"]) for r in FREQUENCY}, "-M", 0.975, searched_separately=True),
+    # The product has no name for these three.
+    "succinyl": Label(_CAM | {site: {"C": 4, "H": 4, "O": 3} for site in "nK"}, _amines(H=4), "", 0.995, 0.3),
+    "lysine-and-tyrosine": Label(_CAM, {"K": swap(C=6), "Y": swap(C=9)}, ""),
+    "isodtb": Label({"C": {"C": 26, "H": 43, "N": 9, "O": 5}}, {"C": swap(C=4, N=2)}, ""),
     "silac-triplex": Label(
         _CAM, _SILAC, "-nK,8.0142 -nR,10.00827", 0.995, 0.15, medium={"K": swap(H=4), "R": swap(C=6)}
     ),

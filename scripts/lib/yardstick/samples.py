@@ -47,6 +47,8 @@ def draw_sample(rng: np.random.Generator, scenario: Scenario, last_seconds: floa
     apex = rng.uniform(25, last_seconds - 35, n)
     sigma = scenario.peak_sigma_seconds * rng.lognormal(0, 0.2, n)
     purity = np.full(n, scenario.purity or label.purity)
+    if scenario.purity_sd:
+        purity = np.clip(purity + rng.normal(0, scenario.purity_sd, scenario.proteins)[protein], 0.05, 0.995)
     if scenario.label == "o18":  # exchange differs by peptide, and is better at arginine
         at_arginine = np.array([s[-1] == "R" for s in sequences])
         purity = np.where(at_arginine, rng.beta(10, 0.9, n), rng.beta(7.6, 1.7, n)) * (scenario.purity or 1)
@@ -57,6 +59,7 @@ def draw_sample(rng: np.random.Generator, scenario: Scenario, last_seconds: floa
     deuterium = np.array([[formula.get("2H", 0) for formula in channel] for channel in formulas])
     earlier = deuterium * label.seconds_earlier_per_deuterium * rng.lognormal(0, 0.3, n)
     amount = total * ratio / ratio.sum(axis=0)
+    amount[0] *= scenario.light_share
     return Sample(
         protein_ratios, sequences, protein, formulas, mass, amount, ratio, apex, earlier, sigma, purity, *ions
     )

@@ -29,6 +29,8 @@ class Scenario:
     under_reporting: float = 0.0  # a peak of this many noise floors is reported at half its height
     chemical_peaks: int = 400
     purity: float | None = None  # for 18O, a factor on each peptide's exchange, which averages 0.86
+    purity_sd: float = 0.0  # between proteins, as after a pulse of label
+    light_share: float = 1.0  # a factor on the light sample's amount; 0 leaves it out
     proline_conversion: float = 0.0  # share of a SILAC channel's prolines that are made from its arginine
     wrong_identifications: float = 0.01
     lost_identifications: float = 0.0  # share of peptides that are present and never identified
@@ -83,6 +85,10 @@ SCENARIOS = {
     "silac-30s-peaks": Scenario("silac", MIXTURE, peak_sigma_seconds=12.7, minutes=30, cycle_seconds=2.4),
     "o18-poor": Scenario("o18", (1 / 9, 1 / 3, 1, 3, 9), purity=0.81),
     "n15-poor": Scenario("n15", MIXTURE, purity=0.9),
+    "n15-partial": Scenario("n15", MIXTURE, purity=0.4),
+    "succinyl": Scenario("succinyl", MIXTURE),
+    "lysine-and-tyrosine": Scenario("lysine-and-tyrosine", MIXTURE),
+    "isodtb": Scenario("isodtb", MIXTURE, proteins=500),
     "unlabelled": Scenario("none"),
     "demo": Scenario("silac", (1,) * 30 + MIXTURE, proteins=120, minutes=6, ms2_per_cycle=0),
 }

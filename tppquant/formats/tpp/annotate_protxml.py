@@ -18,7 +18,7 @@ from tppquant.identifications.proteins import (
     MIN_PROTEIN_PROBABILITY,
     Inference,
 )
-from tppquant.results.columns import ratio_columns
+from tppquant.results.columns import RATIO_COLUMNS
 from tppquant.status import Status
 from tppquant.table import Table
 
@@ -33,7 +33,6 @@ def write_protein_ratios(
     inference: Inference,
     proteins: Table | None,
     *,
-    pair: tuple[str, str] = ("heavy", "light"),
     intensities: bool = False,
     pepxml: Path | None = None,
 ) -> None:
@@ -44,7 +43,7 @@ def write_protein_ratios(
     `pepxml` is the annotated copy beside `destination`, which TPP's viewers and a later protein step are sent to.
     """
     summaries = _summaries(intensities, pepxml.name if pepxml else inference.annotated_copy)
-    results = _results(inference, proteins, pair) if proteins is not None else iter(())
+    results = _results(inference, proteins) if proteins is not None else iter(())
 
     def edits(block: Block) -> Iterator[Edit]:
         if root := next(block.find(PROTXML.root), None):
@@ -96,11 +95,9 @@ def _summaries(intensities: bool, pepxml: str) -> str:
     )
 
 
-def _results(inference: Inference, proteins: Table, pair: tuple[str, str]) -> Iterator[str]:
-    names = dict(zip(("status", "heavy_to_light", "ci_low", "ci_high"), ratio_columns(pair), strict=True))
-    if pair == ("heavy", "light"):
-        names |= {name: name for name in _OWN_NUMBERS if name in proteins}
-    rows = zip(*(proteins[column].tolist() for column in names.values()), strict=True)
+def _results(inference: Inference, proteins: Table) -> Iterator[str]:
+    names = [*RATIO_COLUMNS, *(name for name in _OWN_NUMBERS if name in proteins)]
+    rows = zip(*(proteins[name].tolist() for name in names), strict=True)
     spreads, counts = proteins["log2_spread"].tolist(), proteins["psms"].tolist()
     for protein, row, spread, psms in zip(inference.proteins, rows, spreads, counts, strict=True):
         own = {name: _text(value) for name, value in zip(names, row, strict=True) if value == value}

@@ -14,6 +14,7 @@ from tppquant.pipeline.compare.resume import FINISHED, Work
 from tppquant.pipeline.compare.searches import one_label, read_searches, reference_protein_notes
 from tppquant.pipeline.steps.measure import Progress
 from tppquant.results.cautions import contrast_cautions, labelling_cautions, warnings_among
+from tppquant.results.findings import merged, refuse_findings
 from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
 from tppquant.status import Status
 from tppquant.study.changes import find_changes
@@ -39,6 +40,7 @@ def compare(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    strict: bool = False,
 ) -> Comparison:
     """Measure the runs of a study, and test each protein for a change between its conditions.
 
@@ -60,6 +62,8 @@ def compare(
         As for `quantify`.
     progress
         Called with the numbers of passes over runs that are done and that there are in all.
+    strict
+        Raise as soon as the runs are measured, and write no result, if their checks of themselves have a finding.
 
     Returns
     -------
@@ -78,14 +82,16 @@ def compare(
     if table.label_free and settings.label is None:
         settings = replace(settings, label="none")
     if out is None:
-        return _compare(table, settings, study, folders, Work(workers, progress, None))
+        return _compare(table, settings, study, folders, Work(workers, progress, None), strict)
     with study_folder(Path(out), table.path, report):
-        result = _compare(table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED))
+        result = _compare(table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED), strict)
         write_comparison(Path(out), result, report)
     return result
 
 
-def _compare(design: Design, settings: Settings, study: StudySettings, folders: list[Path], work: Work) -> Comparison:
+def _compare(
+    design: Design, settings: Settings, study: StudySettings, folders: list[Path], work: Work, strict: bool
+) -> Comparison:
     # Read and label.
     searches = read_searches(design, settings, folders, work.workers)
     label = one_label(design, searches)
@@ -95,6 +101,9 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
     notes += reference_protein_notes(design, study.normalise_on, searches)
     # Locate, extract and fit what each run identified.
     runs = work.measure_identified(layout, searches, settings, passes=2 if study.transfer else 1)
+    findings = merged(run.findings for run in runs)
+    if strict:
+        refuse_findings(design.path, findings)
     ions, features = gather_ions(runs)
     if not features.used.any():
         causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
@@ -109,7 +118,7 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
     tables, contrasts, remarks = find_changes(ions, matched, layout, contrasts, label.channels, study)
     models = [model for run in runs for model in run.models]
     tests = {contrast.name: contrast.test for contrast in contrasts}
-    cautions = [*contrast_cautions(tables["proteins"], tests), *labelling_cautions(models)]
+    cautions = [*findings, *contrast_cautions(tables["proteins"], tests), *labelling_cautions(models)]
     notes += [*(note for run in runs for note in run.notes), *matched.notes, *work.notes, *remarks]
     return Comparison(
         design=design.path,
@@ -126,4 +135,5 @@ def _compare(design: Design, settings: Settings, study: StudySettings, folders: 
         modifications=list(dict.fromkeys(each for search in searches.values() for each in search.modifications)),
         notes=list(dict.fromkeys(notes + warnings_among(cautions))),
         cautions=cautions,
+        findings=findings,
     )

@@ -14,7 +14,10 @@ from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.identifications.proteins import Inference
 from tppquant.labels.label import Label
-from tppquant.results.proteins import Quantification
+from tppquant.results.columns import MAIN_PAIR, as_two_channels
+from tppquant.results.findings import refuse_findings
+from tppquant.results.proteins import Quantification, summarise
+from tppquant.table import Table
 
 REPORT, SETTINGS = "report.html", "settings.json"
 _TABLES = ("psms", "peptides", "proteins")
@@ -28,6 +31,7 @@ class Output(NamedTuple):
     sources: list[Stamp]  # the search and perhaps a protXML, as they were before they were read
     report: bool
     all_evidence: bool
+    strict: bool
 
     @property
     def names(self) -> list[str]:
@@ -41,6 +45,8 @@ class Output(NamedTuple):
 
 def write_results(output: Output, result: Quantification, label: Label, inference: Inference | None) -> None:
     folder, (search, *protxml) = output.folder, output.sources
+    if output.strict:
+        refuse_findings(search.path, result.findings)
     result.notes.extend(stale_report_notes(folder, output.report))
     for source in output.sources:
         source.check()
@@ -48,8 +54,8 @@ def write_results(output: Output, result: Quantification, label: Label, inferenc
     if copy:
         annotate_pepxml(search, copy, result, label)
     if inference:
-        proteins, pair = result.proteins if len(result.channels) > 1 else None, result.settings.pair
-        write_protein_ratios(protxml[0], folder / protxml[0].path.name, inference, proteins, pair=pair, pepxml=copy)
+        proteins = _carried_proteins(result, inference)
+        write_protein_ratios(protxml[0], folder / protxml[0].path.name, inference, proteins, pepxml=copy)
     for name in _TABLES:
         write_table(folder / f"{name}.tsv", getattr(result, name))
     write_settings(folder / SETTINGS, result)
@@ -57,6 +63,15 @@ def write_results(output: Output, result: Quantification, label: Label, inferenc
         from tppquant.report.run_page import run_report
 
         write_report(folder, run_report(result, all_evidence=output.all_evidence))
+
+
+def _carried_proteins(result: Quantification, inference: Inference) -> Table | None:
+    """What the protein step would make of the pair that the pepXML carries."""
+    if result.settings.pair == MAIN_PAIR:
+        return result.proteins if len(result.channels) > 1 else None
+    return summarise(
+        as_two_channels(result.psms, result.settings.pair), ("light", "heavy"), inference.proteins
+    ).proteins
 
 
 def write_report(folder: Path, page: str) -> None:

@@ -1,0 +1,68 @@
+"""The confidently identified ions of one run, which its checks are made on."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tppquant.engine.measurement import MeasuredPsms
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.ratio.areas import Areas
+from tppquant.table import Rows, first_of_each
+
+
+@dataclass(frozen=True)
+class CheckedIons(Rows):
+    """A row for each peak, charge and identified channel, so that PSMs which share a measurement count once."""
+
+    sequence: np.ndarray
+    protein: np.ndarray  # int64: equal for equal lists of proteins
+    channel: np.ndarray  # the identified one
+    sites: np.ndarray
+    charge: np.ndarray
+    seconds: np.ndarray
+    areas: Areas
+
+    @classmethod
+    def of(cls, labelled: LabelledPsms, measured: MeasuredPsms) -> Self:
+        psms, ions = labelled.psms, labelled.precursors
+        rows = np.flatnonzero(ions.trusted & (labelled.status == 0) & (measured.peak >= 0))
+        rows = rows[np.argsort(measured.seconds[rows], kind="stable")]
+        rows = rows[first_of_each(measured.peak[rows], ions.charge[rows], ions.channel[rows])]
+        return cls(
+            psms.sequence[rows], numbered(psms.proteins[rows]), ions.channel[rows], labelled.sites[rows],
+            ions.charge[rows], measured.seconds[rows], measured.areas.take(rows),
+        )  # fmt: skip
+
+    @property
+    def present(self) -> np.ndarray:
+        """(rows, channels)"""
+        return (self.areas.area > 0) & (self.areas.status == 0)[:, None]
+
+    @property
+    def height(self) -> np.ndarray:
+        """Of the tallest channel, which unlike a sum does not follow the ratio's error; 0 if there is none."""
+        return np.nan_to_num(self.areas.height).max(axis=1)
+
+    @property
+    def alone(self) -> np.ndarray:
+        """Only the identified channel is there, and the others were looked for."""
+        own = self.present[np.arange(len(self)), self.channel]
+        return np.asarray(own & ((self.areas.area == 0).sum(axis=1) == self.present.shape[1] - 1))
+
+    @property
+    def strong(self) -> np.ndarray:
+        """The taller half of those that were measured."""
+        measured = self.present.any(axis=1)
+        return np.asarray(measured & (self.height >= (np.median(self.height[measured]) if measured.any() else 0)))
+
+    def residues(self, letters: str) -> np.ndarray:
+        """(rows, letters): whether the sequence has each."""
+        width = max(map(len, self.sequence), default=1)
+        codes = self.sequence.astype(f"U{width}").view(np.uint32).reshape(len(self), width)
+        return np.column_stack([(codes == ord(letter)).any(axis=1) for letter in letters])
+
+
+def numbered(values: np.ndarray) -> np.ndarray:
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values.tolist()], np.int64)
