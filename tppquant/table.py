@@ -43,6 +43,10 @@ class Rows:
         return replace(parts[0], **joined)
 
 
+def rows_of(table: Table, rows: np.ndarray) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
 def rows_by_group(group: np.ndarray, groups: int) -> list[np.ndarray]:
     """The ascending row numbers of each group, from 0 to `groups`."""
     rows = np.argsort(group, kind="stable")

@@ -40,4 +40,5 @@ def test_an_unlabelled_sample_has_next_to_no_heavy_partners(shared):
 def test_neighbours_in_an_unlabelled_sample_do_not_pass_for_a_poor_label(shared):
     pepxml = shared / "real/unlabelled-hek293-velos/HEK293_5.pep.xml"
     model = tppquant.quantify(pepxml, settings=tppquant.Settings(label="silac")).runs[0].model
-    assert model.purity > 0.98 and model.proline_conversion == 0 and model.heavy_seconds_earlier == 0
+    assert model.measured("purity") is None and model.measured("proline_conversion") is None
+    assert model.heavy_seconds_earlier == 0 and not model.at_limit

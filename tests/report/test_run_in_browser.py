@@ -9,7 +9,7 @@ import pytest
 from lxml import etree
 
 import tppquant
-from tests.support.reports import MARKUP, overlapping_pair, quantified, with_columns
+from tests.support.reports import MARKUP, open_psm, overlapping_pair, quantified, with_columns
 from tests.support.simulated import copy_of_run, small_run
 from tppquant.cli import main
 from tppquant.report.run_page import run_report
@@ -20,13 +20,6 @@ expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Pl
 
 def column(page, table, number):
     return page.locator(f"#{table} tbody td:nth-child({number}) > :first-child").all_text_contents()
-
-
-def open_psm(page, spectrum):
-    page.fill("#psm-table input", spectrum)
-    page.press("#psm-table input", "Enter")
-    expect(page.locator("#psm-summary")).to_contain_text(spectrum)
-    expect(page.locator("#evidence h2")).to_be_focused()
 
 
 def test_the_command_writes_a_page_to_search_sort_and_open(tmp_path, open_report):

@@ -7,11 +7,23 @@ import tppquant
 from tests.support.reports import quantified, with_columns
 from tests.support.simulated import small_run
 from tppquant.report.run_page import run_report
-from tppquant.results.cautions import contrast_cautions, majority_cautions, psm_cautions, skew_cautions, warnings_among
+from tppquant.results.cautions import (
+    contrast_cautions,
+    majority_cautions,
+    psm_cautions,
+    skew_cautions,
+    suspect_run,
+    warnings_among,
+)
 
 
 def titles(result):
-    found = [*psm_cautions(result.psms, result.runs), *skew_cautions(result.peptides, result.channels)]
+    suspect = list(suspect_run("run", result.psms["status"]))
+    found = [
+        *suspect,
+        *psm_cautions(result.psms, result.runs, suspect),
+        *skew_cautions(result.peptides, result.channels),
+    ]
     return [caution.title for caution in found]
 
 

@@ -67,3 +67,12 @@ def unpacked(text):
         return np.frombuffer(planes.T.tobytes(), dtype)
 
     return json.loads(raw[4:position], object_hook=array)
+
+
+def open_psm(page, spectrum):
+    from playwright.sync_api import expect
+
+    page.fill("#psm-table input", spectrum)
+    page.press("#psm-table input", "Enter")
+    expect(page.locator("#psm-summary")).to_contain_text(spectrum)
+    expect(page.locator("#evidence h2")).to_be_focused()

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import tppquant
 from tppquant.cli.messages import Line, print_lines, print_notes, progress_bar
-from tppquant.cli.options import add_measurement_options, add_strict_option, add_work_options, fraction, settings_from
+from tppquant.cli.options import (
+    add_measurement_options,
+    add_reject_option,
+    add_strict_option,
+    add_work_options,
+    fraction,
+    reject_from,
+    settings_from,
+)
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 if TYPE_CHECKING:
@@ -34,6 +42,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    add_reject_option(parser)
     add_strict_option(parser)
     add_work_options(parser)
     add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
@@ -80,6 +89,7 @@ def _compare(arguments: argparse.Namespace) -> None:
                 jobs=arguments.jobs,
                 scheduler=arguments.scheduler,
                 progress=progress,
+                reject=reject_from(arguments),
                 strict=arguments.strict,
             )
     except KeyboardInterrupt:
@@ -113,6 +123,11 @@ def _summary(result: "Comparison") -> Iterator[Line]:
     if transferred := runs["transferred"].sum():
         ions += f", {transferred:,} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"
     yield "Ions", ions
+    if result.rejections:
+        yield (
+            "Rejected",
+            f"{counted(int(result.measurements['rejected'].sum()), 'measurement')}, by {result.rejections.path}",
+        )
     for contrast in result.contrasts:
         rows = proteins["contrast"] == contrast.name
         change = proteins["log2_fold_change"][rows & (proteins["q_value"] < SIGNIFICANT_Q)]

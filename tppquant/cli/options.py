@@ -76,6 +76,21 @@ def add_strict_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_reject_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reject", type=Path, metavar="FILE", help="a table of peaks and peptides to leave out, as the report saves it"
+    )
+
+
+def reject_from(arguments: argparse.Namespace) -> Path | None:
+    """The table that was named, or else that of the run that is repeated."""
+    if arguments.reject or "settings" not in arguments:
+        return arguments.reject
+    from tppquant.formats.settings_file import read_reject_path
+
+    return read_reject_path(arguments.settings)
+
+
 def add_quiet_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 

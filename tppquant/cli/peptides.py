@@ -8,8 +8,10 @@ from tppquant.cli.messages import progress_bar
 from tppquant.cli.options import (
     add_measurement_options,
     add_pair_option,
+    add_reject_option,
     add_strict_option,
     add_work_options,
+    reject_from,
     settings_from,
 )
 
@@ -22,6 +24,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("pepxml", type=Path, metavar="PEPXML", help="annotated in place")
     add_pair_option(parser)
+    add_reject_option(parser)
     add_strict_option(parser)
     add_work_options(parser)
     add_measurement_options(parser)
@@ -40,6 +43,7 @@ def _annotate(arguments: argparse.Namespace) -> None:
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
             progress=progress,
+            reject=reject_from(arguments),
             strict=arguments.strict,
         )
     print_summary(result, {"Annotated": result.pepxml}, arguments.quiet)

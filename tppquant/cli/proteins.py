@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import tppquant
-from tppquant.cli.options import add_quiet_option
+from tppquant.cli.options import add_quiet_option, add_reject_option
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -22,6 +22,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         metavar="DIR",
         help="another folder to look for its pepXML files in",
     )
+    add_reject_option(parser)
     add_quiet_option(parser)
     parser.set_defaults(handler=_annotate)
 
@@ -29,5 +30,5 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 def _annotate(arguments: argparse.Namespace) -> None:
     from tppquant.cli.summary import print_summary
 
-    result = tppquant.annotate_proteins(arguments.protxml, pepxml_dirs=arguments.pepxml_dir)
+    result = tppquant.annotate_proteins(arguments.protxml, pepxml_dirs=arguments.pepxml_dir, reject=arguments.reject)
     print_summary(result, {"Annotated": result.protxml}, arguments.quiet)

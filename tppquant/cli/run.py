@@ -8,8 +8,10 @@ from tppquant.cli.messages import progress_bar
 from tppquant.cli.options import (
     add_measurement_options,
     add_pair_option,
+    add_reject_option,
     add_strict_option,
     add_work_options,
+    reject_from,
     settings_from,
 )
 
@@ -29,6 +31,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     report.add_argument("--no-report", action="store_true", help="skip report.html")
     report.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
     add_pair_option(parser)
+    add_reject_option(parser)
     add_strict_option(parser)
     add_work_options(parser)
     add_measurement_options(parser)
@@ -51,6 +54,7 @@ def _run(arguments: argparse.Namespace) -> None:
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
             progress=progress,
+            reject=reject_from(arguments),
             strict=arguments.strict,
         )
     written = {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})

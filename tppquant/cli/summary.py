@@ -10,7 +10,7 @@ from tppquant.cli.messages import Line, print_lines, print_notes
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, target_ratios
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
 from tppquant.status import Status
@@ -46,6 +46,7 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
         if result.empty_channels:
             lines += [("Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen")]
         lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms, statuses_of=result.shown_pair)]
+    lines += _decision_lines(result)
     if isinstance(result, Quantification):
         lines += _table_lines("Proteins", result.proteins, statuses_of=result.shown_pair)
     elif isinstance(result, ProteinResult):
@@ -61,6 +62,17 @@ def check_lines(findings: list[Caution]) -> Iterator[Line]:
     """The findings' texts are among the notes."""
     yield "Checks", f"{counted(len(findings), 'finding')}, so the ratios may be wrong" if findings else "no findings"
     yield from (("", title) for title in dict.fromkeys(finding.title for finding in findings))
+
+
+def _decision_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
+    if isinstance(result, PeptideResult):
+        if result.rejections:
+            yield "Rejected", f"{counted(int(result.psms['rejected'].sum()), 'PSM')}, by {result.rejections.path}"
+        return
+    if result.corrected_psms:
+        yield "Corrected", f"{counted(result.corrected_psms, 'PSM')} in TPP's viewer; the corrections were used"
+    if result.rejected_psms:
+        yield "Rejected", f"{counted(result.rejected_psms, 'PSM')}"
 
 
 def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
@@ -113,10 +125,9 @@ def _table_lines(
     for status in (status.text for status in Status if status.text in counts):
         yield "", f"{counts[status]:>{width},} {status}{_HINTS.get(status, '')}"
     for pair in channel_pairs(("medium",) if "medium_to_light" in table else ()):
-        ratios = table[ratio_columns(pair)[1]][target]
-        if count := int(np.isfinite(ratios).sum()):
-            median = three_digits(np.exp(np.nanmedian(np.log(ratios))))
-            yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(count, 'ratio')}"
+        if len(ratios := target_ratios(table, ratio_columns(pair)[1])):
+            median = three_digits(np.exp(np.median(np.log(ratios))))
+            yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(len(ratios), 'ratio')}"
 
 
 def _significance_lines(result: Quantification | ProteinResult) -> Iterator[Line]:

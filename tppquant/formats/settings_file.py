@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ def write_settings(path: Path, result: Quantification) -> None:
     document = {
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
+        "reject": result.rejections and str(result.rejections.path.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "empty_channels": result.empty_channels,
         "settings": asdict(result.settings),
@@ -66,6 +68,18 @@ def read_settings(path: Path) -> Settings:
     return settings
 
 
+def read_reject_path(path: Path) -> Path | None:
+    """The table of rejections that the run was given, if any."""
+    stated = read_document(path).get("reject")
+    if stated is None:
+        return None
+    if not isinstance(stated, str) or not os.path.isfile(path.parent / stated):  # noqa: PTH113 (it never raises)
+        raise TppquantError(
+            f'{path}: its table of rejections, {stated}, is not there. Name it with --reject, or remove "reject".'
+        )
+    return path.parent / stated
+
+
 def run_record(run: RunResult) -> dict[str, Any]:
     where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
     estimates = asdict(run.model) | dict.fromkeys(run.model.assumed)
@@ -85,6 +99,7 @@ def _plain(value: Any) -> Any:
 def write_study_settings(path: Path, result: Comparison) -> None:
     document = {
         "design": str(result.design.absolute()),
+        "reject": result.rejections and str(result.rejections.path.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "settings": asdict(result.settings),
         "study_settings": asdict(result.study_settings),

@@ -5,7 +5,6 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from tppquant.chemistry.compositions import NOTHING
 from tppquant.identifications.table import Identifications
@@ -81,11 +80,11 @@ def unlabelled_sites(sites: Sequence[LabelSite], seen: SeenForms) -> list[LabelS
 
 def separate_labels(sites: Sequence[LabelSite], seen: SeenForms) -> list[list[LabelSite]]:
     """Groups of sites that turn heavy together."""
-    linked = np.eye(len(sites), dtype=bool)
+    group = np.arange(len(sites))
     for (i, one), (j, other) in combinations(enumerate(sites), 2):
-        linked[i, j] = _one_label(one, other, seen.together(one, other))
-    count, group = connected_components(linked, directed=False)
-    return [[at for at, own in zip(sites, group, strict=True) if own == number] for number in range(count)]
+        if _one_label(one, other, seen.together(one, other)):
+            group[group == group[j]] = group[i]
+    return [[at for at, own in zip(sites, group, strict=True) if own == number] for number in dict.fromkeys(group)]
 
 
 def _one_label(one: LabelSite, other: LabelSite, pair: Together) -> bool:

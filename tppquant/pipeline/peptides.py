@@ -8,6 +8,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.searches import is_pepxml
+from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
@@ -28,6 +29,7 @@ def annotate_peptides(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    reject: AnyPath | None = None,
     strict: bool = False,
 ) -> PeptideResult:
     """Measure every PSM and write the ratios into the pepXML, in place of any earlier ones.
@@ -40,7 +42,7 @@ def annotate_peptides(
         XPRESS's choices of how to print a ratio.
     strict
         Raise instead of writing anything if the run's checks of itself have a finding.
-    settings, spectra_dirs, jobs, executor, scheduler, progress
+    settings, spectra_dirs, jobs, executor, scheduler, progress, reject
         As for `quantify`.
 
     Returns
@@ -60,12 +62,12 @@ def annotate_peptides(
         if not is_pepxml(source.path):
             raise TppquantError(f"{source.path}: only a pepXML can be annotated in place; use `tppquant run`")
         check_writable(source.path)
+        rejections = read_rejections(reject)
         psms, loaded = read_with_spectra(source.path, folders, workers)
         labelled = label_search(psms, settings, folders, loaded)
-        result = peptide_result(
-            labelled, measure_runs(labelled, folders, loaded, settings, workers, progress), settings
-        )
+        measured = measure_runs(labelled, folders, loaded, settings, workers, progress)
+        result = peptide_result(labelled, measured, settings, rejections)
         if strict:
             refuse_findings(source.path, result.findings)
-        annotate_pepxml(source, source.path, result, labelled.label, style)
+        result.notes.extend(annotate_pepxml(source, source.path, result, labelled.label, style))
     return result

@@ -8,15 +8,17 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.find import AnyPath, find_source, folders_of
+from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins
+from tppquant.identifications.rejections import Rejections
 from tppquant.results.cautions import majority_cautions
 from tppquant.results.proteins import ProteinResult, summarise
 
 
 def annotate_proteins(
-    protxml: AnyPath, *, pepxml_dirs: Sequence[AnyPath] = (), intensities: bool = False
+    protxml: AnyPath, *, pepxml_dirs: Sequence[AnyPath] = (), intensities: bool = False, reject: AnyPath | None = None
 ) -> ProteinResult:
     """Roll the ratios of PSMs up to proteins and write them into the protXML, in place of any earlier ones.
 
@@ -24,10 +26,13 @@ def annotate_proteins(
     ----------
     protxml
         The pepXML files that it names must have been through `annotate_peptides`, or through XPRESS.
+        What a person has since corrected in TPP's XPRESS viewer takes the place of what was measured.
     pepxml_dirs
         Folders to look for them in, after the recorded path and the protXML's own folder.
     intensities
         Take ratios of apex heights instead of areas, as XPRESS's ``-i`` does.
+    reject
+        A table of peaks and peptides to leave out of the roll-up, as the report saves it.
 
     Returns
     -------
@@ -41,10 +46,10 @@ def annotate_proteins(
     """
     source = Stamp.of(Path(protxml))
     with named_interrupt(source):
-        return _annotate(source, folders_of(pepxml_dirs), intensities)
+        return _annotate(source, folders_of(pepxml_dirs), intensities, read_rejections(reject))
 
 
-def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinResult:
+def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections: Rejections | None) -> ProteinResult:
     check_writable(source.path)
     inference = read_proteins(source.path)
     if not inference.source_files:
@@ -55,8 +60,9 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinR
     if annotated.unannotated:
         raise TppquantError(f"{annotated.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
 
-    proteins = summarise(annotated.psms, ("light", "heavy"), inference.proteins).proteins
-    notes = []
+    psms = annotated.psms
+    notes = rejections.mark(psms) if rejections else []
+    proteins = summarise(psms, ("light", "heavy"), inference.proteins).proteins
     if not annotated.labelled:
         notes.append(
             f"{pepxmls[0].name} was measured label-free, which gives no protein ratios; see `tppquant compare`."
@@ -66,7 +72,13 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool) -> ProteinR
     write_protein_ratios(
         source, source.path, inference, proteins if annotated.labelled else None, intensities=intensities
     )
-    cautions = list(majority_cautions(proteins))
     return ProteinResult(
-        protxml=source.path, pepxmls=pepxmls, pair=annotated.pair, proteins=proteins, notes=notes, cautions=cautions
+        protxml=source.path,
+        pepxmls=pepxmls,
+        pair=annotated.pair,
+        proteins=proteins,
+        notes=notes,
+        cautions=list(majority_cautions(proteins)),
+        corrected_psms=int(psms["corrected"].sum()),
+        rejected_psms=int(psms["rejected"].sum()),
     )

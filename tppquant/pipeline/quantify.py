@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tppquant.formats.atomic import Stamp, named_interrupt
 from tppquant.formats.find import AnyPath, folders_of
+from tppquant.formats.tables.rejections import read_rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, measure_runs
@@ -18,10 +19,10 @@ from tppquant.settings import Settings, check_settings
 
 def _pipeline(
     search: Path, protxml: AnyPath | None, settings: Settings, spectra_dirs: Sequence[AnyPath], workers: Workers,
-    progress: Progress | None, max_evidence: int | None, output: Output | None = None,
+    progress: Progress | None, max_evidence: int | None, reject: AnyPath | None, output: Output | None = None,
 ) -> Quantification:  # fmt: skip
     check_settings(settings)
-    folders = folders_of(spectra_dirs)
+    folders, rejections = folders_of(spectra_dirs), read_rejections(reject)
     # Read: one table of PSMs, whatever the format.
     psms, loaded = read_with_spectra(search, folders, workers)
     inference = None if protxml is None else read_inference(Path(protxml), psms)
@@ -30,7 +31,7 @@ def _pipeline(
     # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
     measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides and proteins.
-    result = quantification(peptide_result(labelled, measured, settings), labelled, measured, inference)
+    result = quantification(peptide_result(labelled, measured, settings, rejections), labelled, measured, inference)
     # Write: the annotated copies, the tables, the settings and the report.
     if output:
         write_results(output, result, labelled.label, inference)
@@ -48,6 +49,7 @@ def quantify(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    reject: AnyPath | None = None,
 ) -> Quantification:
     """Measure a search and roll it up to peptides and proteins, without writing a file.
 
@@ -69,6 +71,8 @@ def quantify(
         Send each spectrum file to a `concurrent.futures` executor, or to the Dask scheduler at this address.
     progress
         Called with the numbers of PSMs that are done and that are to be measured in all.
+    reject
+        A table of peaks and peptides to leave out of the roll-up, as the report saves it.
 
     Returns
     -------
@@ -81,7 +85,9 @@ def quantify(
         For a file that is missing or damaged, or a search without a label.
     """
     workers = Workers(jobs, executor, scheduler)
-    return _pipeline(Path(pepxml), protxml, settings or Settings(), spectra_dirs, workers, progress, max_evidence)
+    return _pipeline(
+        Path(pepxml), protxml, settings or Settings(), spectra_dirs, workers, progress, max_evidence, reject
+    )
 
 
 def run(
@@ -97,6 +103,7 @@ def run(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    reject: AnyPath | None = None,
     strict: bool = False,
 ) -> Quantification:
     """`quantify`, and write annotated copies of the inputs, the three tables, the settings and the report.
@@ -112,7 +119,7 @@ def run(
         Put the chromatograms of every peak into the report, however large it gets.
     strict
         Raise instead of writing anything if the run's checks of itself have a finding.
-    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress
+    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress, reject
         As for `quantify`.
 
     Returns
@@ -129,5 +136,13 @@ def run(
     output = Output(Path(out), list(map(Stamp.of, inputs)), report, all_evidence, strict)
     with named_interrupt(output.sources[0]), prepared_folder(output.folder, inputs, output.names):
         return _pipeline(
-            inputs[0], protxml, settings or Settings(), spectra_dirs, workers, progress, output.max_evidence, output
+            inputs[0],
+            protxml,
+            settings or Settings(),
+            spectra_dirs,
+            workers,
+            progress,
+            output.max_evidence,
+            reject,
+            output,
         )

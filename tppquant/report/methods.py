@@ -11,6 +11,8 @@ from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings
 from tppquant.study.comparison import Comparison
+from tppquant.table import Table
+from tppquant.wording import counted
 
 _PAPERS = {
     "[yoon]": "Yoon JY, Lim KY, Lee S, Park K, Paek E, Kang UB, Yeom J, Lee C (2010). Improved quantitative analysis "
@@ -48,6 +50,7 @@ def run_methods(result: Quantification) -> Methods:
     sentences = _measurement(result.label_description, result.channels, result.settings, result.runs)
     if np.isfinite(result.psms["probability"]).any():
         sentences.append(f"PSMs with a probability under {result.settings.min_probability:g} were left out.")
+    sentences += _rejected(result.psms, "PSM")
     if len(result.channels) > 1:
         sentences.append(
             "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
@@ -67,6 +70,7 @@ def study_methods(result: Comparison) -> Methods:
             "Identifications were transferred between runs at a false transfer rate of "
             f"{100 * result.study_settings.transfer_fdr:g}%, as estimated with decoys."
         )
+    sentences += _rejected(result.measurements, "measurement")
     sentences.append(_NORMALISATIONS[result.study_settings.normalise])
     sentences.append(
         f"Protein changes were rolled up from the ratios of peptide {result.study_settings.quantity}s between "
@@ -97,6 +101,11 @@ def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs
     if "envelope" in methods and len(channels) > 1 and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
     return sentences
+
+
+def _rejected(table: Table, noun: str) -> list[str]:
+    count = int(table["rejected"].sum())
+    return [f"{counted(count, noun)} {'was' if count == 1 else 'were'} rejected on inspection."] if count else []
 
 
 def _cited(sentences: list[str]) -> Methods:

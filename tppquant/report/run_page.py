@@ -27,16 +27,16 @@ MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the pag
 
 _SCRIPTS = (
     *("measures", "overview", "proteins", "intervals", "peptides"),
-    *("evidence_store", "evidence_plots", "psms", "run"),
+    *("evidence_store", "evidence_plots", "psms", "rejections", "run"),
 )
 _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "quality", "interference"),
-    *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm"),
+    *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm", "peak", "rejected"),
 )
-_PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality")
+_PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality", "rejected")
 _PROTEIN_COLUMNS = (
     *("protein", "indistinguishable", "description", "decoy"),
-    *("normalised_heavy_to_light", "peptides", "psms", "outliers"),
+    *("normalised_heavy_to_light", "peptides", "psms", "outliers", "rejected_psms"),
 )
 
 
@@ -82,6 +82,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "significant": SIGNIFICANT_Q,
         "channels": result.channels,
         "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
+        "first_shown": pairs.index(result.shown_pair) if pairs else 0,
         "statuses": {status.value: {"text": status.words, "reason": status.reason} for status in Status},
         "runs": list(runs),
         "calibrations": [
@@ -97,12 +98,22 @@ def _tables(result: Quantification) -> dict[str, Any]:
             **_columns(result.psms, *_PSM_COLUMNS, *amounts),
             "run": np.array([runs[name] for name in result.psms["run"]], np.int64),
             "peptide": result.peptide_of_psm,
-            "measured": result.psms["peak"] >= 0,
         },
         "peptides": _columns(result.peptides, *_PEPTIDE_COLUMNS, *amounts),
         "proteins": {**_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts), "q_value": result.proteins["q_value"]},
         "members": result.members._asdict(),
+        "rejections": _decisions(result),
     }
+
+
+def _decisions(result: Quantification) -> list[dict[str, Any]]:
+    """Also those that fit nothing here, so that the table that the page saves loses none."""
+    if not result.rejections:
+        return []
+    return [
+        decision._asdict() | {"reject": "peak" if decision.spectrum else "peptide", "psms": rows.tolist()}
+        for decision, rows in zip(result.rejections.decisions, result.rejections.psms_of(result.psms), strict=True)
+    ]
 
 
 def _columns(table: Table, *names: str) -> Table:

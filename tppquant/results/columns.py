@@ -49,8 +49,13 @@ def status_codes(texts: np.ndarray) -> np.ndarray:
 
 
 def target_ratios(table: Table, column: str = "heavy_to_light") -> np.ndarray:
-    """The ratios that were measured, without those of decoys."""
-    return table[column][(table[column] > 0) & ~table["decoy"].astype(bool)]
+    """The ratios that were measured, without those of decoys and those that were rejected."""
+    return table[column][(table[column] > 0) & ~table["decoy"].astype(bool) & ~marked(table, "rejected")]
+
+
+def marked(table: Table, column: str) -> np.ndarray:
+    """A column of booleans that not every table has."""
+    return table[column] if column in table else np.zeros(len(table["status"]), bool)
 
 
 def target_statuses(table: Table) -> np.ndarray:

@@ -12,7 +12,7 @@ from tppquant.identifications.proteins import Inference, InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import best_first
 from tppquant.results.cautions import Caution, majority_cautions, skew_cautions
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, marked, ratio_table, table_ratios
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.grouping import Members, group_proteins, link_peptides
@@ -20,7 +20,7 @@ from tppquant.rollup.normalisation import median_shift
 from tppquant.rollup.ratios import has_evidence, roll_up, roll_up_peaks
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.status import Status
-from tppquant.table import Table, first_of_each, text_column
+from tppquant.table import Table, first_of_each, rows_of, text_column
 
 MIN_PROTEINS_TO_NORMALISE = 5
 
@@ -35,6 +35,8 @@ class ProteinResult:
     proteins: Table = field(repr=False)
     notes: list[str]
     cautions: list[Caution] = field(default_factory=list, repr=False)
+    corrected_psms: int = 0  # that took a correction from TPP's viewer
+    rejected_psms: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,7 @@ class _Peptides(NamedTuple):
     table: Table
     of_psm: np.ndarray
     trust: np.ndarray
+    decided: dict[str, np.ndarray]  # how many of its PSMs a person rejected or corrected, by a protein's column
 
 
 def quantification(
@@ -121,6 +124,24 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     forms = psms["modified_peptide"].tolist()
     numbers = {form: number for number, form in enumerate(sorted(set(forms)))}
     peptide, count = np.array([numbers[form] for form in forms], np.int64), len(numbers)
+    against = marked(psms, "rejected")
+    standing = ~against
+    if against.any():
+        standing &= np.any([has_evidence(table_ratios(psms, pair).status) for pair in channel_pairs(channels)], axis=0)
+    # A peptide with nothing else to show keeps the values of its rejected peaks, and is marked itself.
+    rejected = (np.bincount(peptide, against, count) > 0) & (np.bincount(peptide, standing, count) == 0)
+    used = ~against | rejected[peptide]
+    table, trust = _peptide_table(psms if used.all() else rows_of(psms, used), peptide[used], count, channels)
+    decided = {
+        f"{name}_psms": np.bincount(peptide[psms[name]], minlength=count)
+        for name in ("rejected", "corrected")
+        if name in psms
+    }
+    return _Peptides(table | {"rejected": rejected}, peptide, trust, decided)
+
+
+def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple[str, ...]) -> tuple[Table, np.ndarray]:
+    """With the trust in each peptide."""
     trust, main = _psm_trust(psms), table_ratios(psms, MAIN_PAIR)
     areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
@@ -150,13 +171,14 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
         table["status"][table["psms"] > 0] = Status.QUANTIFIED.text
     surest = np.full(count, 0.01)
     np.maximum.at(surest, peptide[seen], trust[seen])
-    return _Peptides(table, peptide, np.where(table["psms"] > 0, surest, trust[best]))
+    return table, np.where(table["psms"] > 0, surest, trust[best])
 
 
 def _proteins(
     entries: Sequence[InferredProtein], peptides: _Peptides, members: Members, channels: tuple[str, ...]
 ) -> tuple[Table, Members]:
-    count, links = len(entries), np.flatnonzero(members.weight > 0)
+    count, counted = len(entries), members.weight > 0
+    links = np.flatnonzero(counted & ~peptides.table["rejected"][members.peptide])
     protein, rows = members.protein[links], members.peptide[links]
     table = {
         "protein": text_column(entry.name for entry in entries),
@@ -186,6 +208,8 @@ def _proteins(
     agreeing = seen & ~outlier[links]
     for name in (f"{channel}_area" for channel in channels):
         table[name] = _total(protein[agreeing], (peptides.table[name][rows] * weight)[agreeing], count)
+    for name, psms in peptides.decided.items():
+        table[name] = np.bincount(members.protein, counted * psms[members.peptide], count).astype(np.int64)
     if len(channels) == 1:
         table["status"][table["peptides"] > 0] = Status.QUANTIFIED.text
     return table, members._replace(outlier=outlier)

@@ -9,6 +9,7 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.identifications.confidence import unfiltered_notes
+from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
 from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
@@ -38,6 +39,7 @@ class PeptideResult:
     cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
     findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     empty_channels: tuple[str, ...] = ()  # of the label, but not in the sample
+    rejections: Rejections | None = field(default=None, repr=False)  # as they were given
 
     @property
     def shown_pair(self) -> tuple[str, str]:
@@ -45,7 +47,9 @@ class PeptideResult:
         return self.settings.pair if set(self.empty_channels) & set(MAIN_PAIR) else MAIN_PAIR
 
 
-def peptide_result(labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings) -> PeptideResult:
+def peptide_result(
+    labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings, rejections: Rejections | None = None
+) -> PeptideResult:
     label, psms = labelled.label, _psm_table(labelled, measured)
     method = measured.runs[0].method if measured.runs else settings.method
     findings = merged(run_findings(*run) for run in _by_run(labelled, measured))
@@ -57,6 +61,7 @@ def peptide_result(labelled: LabelledPsms, measured: MeasuredPsms, settings: Set
         *psm_cautions(psms, measured.runs, findings, pair),
     ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
+    notes += rejections.mark(psms) if rejections else []
     return PeptideResult(
         pepxml=labelled.psms.path,
         label=label.name,
@@ -69,6 +74,7 @@ def peptide_result(labelled: LabelledPsms, measured: MeasuredPsms, settings: Set
         cautions=cautions,
         findings=findings,
         empty_channels=empty,
+        rejections=rejections,
     )
 
 
@@ -120,7 +126,7 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
         table[f"{channel}_mz"] = np.where(mass_da > 0, mass_da / np.maximum(ions.charge, 1) + PROTON_DA, np.nan)
         table |= {f"{channel}_{name}": getattr(areas, name)[:, index] for name in _CHANNEL_FIELDS}
         table |= {f"{channel}_{name}_scan": measured.scans[:, index, at] for at, name in enumerate(_SCANS)}
-    return table
+    return table | {"rejected": np.zeros(len(psms), bool)}
 
 
 def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Ratios:

@@ -29,6 +29,7 @@ class RunIons:
     models: list[RunResult]
     notes: list[str]
     findings: list[Caution] = field(default_factory=list)
+    rejected: list[int] = field(default_factory=list)  # rows; such an ion may have another row, for another peak
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Features(Rows):
     trusted: np.ndarray  # bool: identified with confidence
     used: np.ndarray  # bool
     transfer_q_value: np.ndarray  # NaN for an identified ion
+    rejected: np.ndarray  # bool: by a person, and so not used
 
     @property
     def transferred(self) -> np.ndarray:
@@ -112,7 +114,9 @@ def gather_ions(runs: Sequence[RunIons]) -> tuple[Ions, Features]:
     )
     areas = Areas.joined([run.areas for run in runs])
     run = np.repeat(np.arange(len(runs)), [len(run.forms) for run in runs])
-    return ions, Features(run, ion, areas, precursors.trusted, has_signal(areas), np.full(len(ion), np.nan))
+    rejected = np.concatenate([np.isin(np.arange(len(each.forms)), each.rejected) for each in runs])
+    used = has_signal(areas) & ~rejected
+    return ions, Features(run, ion, areas, precursors.trusted, used, np.full(len(ion), np.nan), rejected)
 
 
 def answers_to(protein: str, name: str) -> bool:

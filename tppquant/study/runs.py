@@ -9,6 +9,7 @@ from tppquant.engine.measurement import RunResult
 from tppquant.engine.psms import measure_psms
 from tppquant.errors import TppquantError
 from tppquant.identifications.decoys import is_decoy
+from tppquant.identifications.rejections import on_same_peak
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -21,7 +22,10 @@ from tppquant.study.transfers import Candidates, Sought, decoys_of
 from tppquant.table import first_of_each
 
 
-def identified_ions(spectra: Spectra, name: str, labelled: LabelledPsms, settings: Settings, threads: int) -> RunIons:
+def identified_ions(
+    spectra: Spectra, name: str, labelled: LabelledPsms, rejected_psms: np.ndarray, settings: Settings, threads: int
+) -> RunIons:
+    """`rejected_psms` are the rows of the PSMs whose peaks a person rejected."""
     measured = measure_psms(name, labelled, spectra, settings, threads=threads)
     rows, labelling = np.flatnonzero(labelled.status == 0), labelled.label.labelling
     if len(rows) and not measured.runs:
@@ -31,11 +35,11 @@ def identified_ions(spectra: Spectra, name: str, labelled: LabelledPsms, setting
     series = measured.series if len(spectra.series) > 1 else np.zeros(len(labelled), np.int64)
     precursors, areas = replace(labelled.precursors, seconds=measured.seconds), measured.areas
 
-    # An ion that was identified on several peaks is represented by the largest.
-    size = np.nansum(areas.area, axis=1)
+    # An ion that was identified on several peaks is represented by the largest. A rejected one stands beside it.
+    size, rejected = np.nansum(areas.area, axis=1), on_same_peak(rejected_psms, measured.peak)
     rows = rows[np.lexsort([key[rows] for key in (precursors.seconds, -size, ~precursors.trusted, ~has_signal(areas))])]
     rows = rows[series[rows] >= 0]
-    rows = rows[first_of_each(precursors.peptide[rows], precursors.charge[rows], series[rows])]
+    rows = rows[first_of_each(precursors.peptide[rows], precursors.charge[rows], series[rows], rejected[rows])]
     precursors, areas = precursors.take(rows), areas.take(rows)
     volts = np.array([scans.faims_volts for scans in spectra.series])[series[rows]]
     if len(labelling.channels) == 1:
@@ -64,6 +68,7 @@ def identified_ions(spectra: Spectra, name: str, labelled: LabelledPsms, setting
         models=measured.runs,
         notes=measured.notes + empty + absent,
         findings=run_findings(labelled, measured),
+        rejected=np.flatnonzero(rejected[rows]).tolist(),
     )
 
 

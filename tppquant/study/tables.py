@@ -63,6 +63,7 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
     }
     for number, channel in enumerate(channels):
         table |= {f"{channel}_area": areas.area[:, number], f"{channel}_height": areas.height[:, number]}
+    table["rejected"] = features.rejected
     order = np.lexsort((features.ion, features.run))
     return {name: column[order] for name, column in table.items()}
 

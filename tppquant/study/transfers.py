@@ -140,7 +140,7 @@ def accept(
     q_value = decoy_q_values(targets, decoys, copies)
     rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
     no = np.zeros(len(rows), bool)
-    features = Features(np.full(len(rows), run), wanted.ion[rows], found.targets.take(rows), no, ~no, q_value[rows])
+    features = Features(np.full(len(rows), run), wanted.ion[rows], found.targets.take(rows), no, ~no, q_value[rows], no)
     return Accepted(features, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
 
 

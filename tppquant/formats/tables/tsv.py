@@ -73,7 +73,7 @@ def _protect(text: str) -> str:
     return "'" + text if text.lstrip("' \n").startswith(_FORMULA_STARTS) else text
 
 
-def _unprotect(text: str) -> str:
+def unprotect(text: str) -> str:
     return text[1:] if text.startswith("'") and text.lstrip("' \n").startswith(_FORMULA_STARTS) else text
 
 
@@ -92,4 +92,4 @@ def _column(name: str, cells: list[str], decimal_comma: bool) -> np.ndarray:
                 return np.array([kind(cell.strip() or "nan") for cell in numbers], kind)
             except (ValueError, OverflowError):
                 continue
-    return np.array([_unprotect(cell) for cell in cells], object)
+    return np.array([unprotect(cell) for cell in cells], object)

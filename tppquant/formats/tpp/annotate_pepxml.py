@@ -11,6 +11,7 @@ from tppquant import __version__
 from tppquant.chemistry.compositions import enrichment
 from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import Stamp
+from tppquant.formats.tpp.corrections import EarlierDecisions
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
 from tppquant.formats.tpp.result_blocks import PeptideAnalysis, label_free_results, labelled_results
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS, now
@@ -28,8 +29,8 @@ _ROWS_AT_ONCE = 4096
 
 def annotate_pepxml(
     source: Stamp, destination: Path, result: PeptideResult, label: Label, style: XpressStyle | None = None
-) -> None:
-    """`write_peptide_ratios` for a result, and the label that it was measured with."""
+) -> list[str]:
+    """`write_peptide_ratios` for a result, and the label that it was measured with. Returns notes for the user."""
     analysis = PeptideAnalysis(
         label=label.name,
         channels=label.channels,
@@ -38,7 +39,8 @@ def annotate_pepxml(
         tolerance_ppm=max((run.model.tolerance_ppm for run in result.runs), default=RunModel.tolerance_ppm),
         settings=result.settings,
     )
-    write_peptide_ratios(source, destination, result.psms, analysis, style)
+    replaced = write_peptide_ratios(source, destination, result.psms, analysis, style)
+    return replaced.notes(str(destination), result.rejections is not None)
 
 
 def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:
@@ -55,7 +57,7 @@ def write_peptide_ratios(
     psms: Table,
     analysis: PeptideAnalysis,
     style: XpressStyle | None = None,
-) -> None:
+) -> EarlierDecisions:
     """Copy a pepXML with the results in `psms` in place of any earlier ones.
 
     `source` was stamped before `read_pepxml` read it, and `psms` has its rows in that order. `destination` may be the
@@ -94,7 +96,9 @@ def write_peptide_ratios(
         results=_in_batches(psms, results),
         finder=HitFinder(),
     )
-    rewrite(source, destination, PEPXML, analyses, edits)
+    replaced = EarlierDecisions()
+    rewrite(source, destination, PEPXML, analyses, edits, replaced.count if analyses == _LABELLED else None)
+    return replaced
 
 
 def _tolerance(analysis: PeptideAnalysis) -> tuple[float, bool]:

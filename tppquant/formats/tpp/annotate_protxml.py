@@ -25,6 +25,7 @@ from tppquant.table import Table
 # XPRESS's (light/heavy, heavy/light) means when no PSM has both partners.
 _ONE_SIDED = {Status.LIGHT_ONLY.text: ("999.00", "0.00"), Status.HEAVY_ONLY.text: ("0.00", "999.")}
 _OWN_NUMBERS = ("normalised_heavy_to_light", "p_value", "q_value", "peptides", "outliers")
+_DECISIONS = ("rejected_psms", "corrected_psms")  # written only where there are some
 
 
 def write_protein_ratios(
@@ -96,11 +97,15 @@ def _summaries(intensities: bool, pepxml: str) -> str:
 
 
 def _results(inference: Inference, proteins: Table) -> Iterator[str]:
-    names = [*RATIO_COLUMNS, *(name for name in _OWN_NUMBERS if name in proteins)]
+    names = [*RATIO_COLUMNS, *(name for name in (*_OWN_NUMBERS, *_DECISIONS) if name in proteins)]
     rows = zip(*(proteins[name].tolist() for name in names), strict=True)
     spreads, counts = proteins["log2_spread"].tolist(), proteins["psms"].tolist()
     for protein, row, spread, psms in zip(inference.proteins, rows, spreads, counts, strict=True):
-        own = {name: _text(value) for name, value in zip(names, row, strict=True) if value == value}
+        own = {
+            name: _text(value)
+            for name, value in zip(names, row, strict=True)
+            if value == value and (value or name not in _DECISIONS)
+        }
         xpress = _xpress_ratio(row[0], row[1], spread, psms, "+".join(protein.counted_sequences()))
         yield xpress + element("analysis_result", {"analysis": OWN_ANALYSIS}, element("tppquant_result", own))
 

@@ -1,29 +1,39 @@
 """Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them."""
 
-from math import inf, nan
+from math import nan
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.formats.tpp.corrections import (
+    MEASURED,
+    QUANTIFIED,
+    UNKNOWN,
+    VIEWER_ATTRIBUTES,
+    Stated,
+    by_areas,
+    correction,
+)
 from tppquant.formats.tpp.pepxml import Hit, visit_pepxml
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
 from tppquant.formats.xml.tags import AttributeReader, Block
 from tppquant.status import Status
-from tppquant.table import Table, text_column
+from tppquant.table import Table, first_of_each, text_column
 
 _STATUSES = frozenset(status.text for status in Status)
 _USUAL_PAIR = ("heavy", "light")
-_QUANTIFIED = Status.QUANTIFIED.text
-_MEASURED = frozenset(status.text for status in Status if status <= Status.HEAVY_ONLY)
+_MEASUREMENT = ("status", "heavy_to_light", "ci_low", "ci_high", "quality", "rejected")
+_VIEWED = slice(-len(VIEWER_ATTRIBUTES), None)  # among the values of XPRESS's element
 
 
 class AnnotatedPsms(NamedTuple):
     """`psms` has a row for each PSM with a labelled result, and these columns of psms.tsv:
 
     run, spectrum, peptide, modified_peptide, charge, proteins, decoy, probability, expect, RATIO_COLUMNS, quality,
-    peak, light_area and heavy_area. XPRESS stores no interval, bound or quality: those are NaN.
+    peak, light_area, heavy_area and rejected. XPRESS stores no interval, bound or quality: those are NaN.
+    A further column, corrected, marks the PSMs whose values a person set in TPP's viewer.
     """
 
     psms: Table
@@ -46,8 +56,10 @@ class _Row(NamedTuple):
     heavy_area: float
     # Rows with one key, and overlapping scans, are on one chromatographic peak.
     key: tuple[str, ...]
-    first_scan: int
-    last_scan: int
+    first_scan: int = 0
+    last_scan: int = 0
+    rejected: bool = False
+    corrected: bool = False
 
 
 def read_annotated_psms(paths: list[Path], intensities: bool = False) -> AnnotatedPsms:
@@ -84,6 +96,8 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False) -> Annotat
     }
     for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
         psms[name] = np.array([getattr(row, name) for row in rows], float)
+    psms |= {name: np.array([getattr(row, name) for row in rows], bool) for name in ("rejected", "corrected")}
+    _share_corrections(psms)
     return AnnotatedPsms(psms, next(iter(first_with), _USUAL_PAIR), labelled, label_free, unannotated)
 
 
@@ -97,9 +111,11 @@ class _Collector:
         self.run = self.own_time = ""
         basis = "intensity" if intensities else "area"
         self.xpress = AttributeReader(
-            f"light_{basis}", f"heavy_{basis}", "light_mass", "light_firstscan", "light_lastscan"
+            f"light_{basis}", f"heavy_{basis}", "light_mass", "light_firstscan", "light_lastscan", *VIEWER_ATTRIBUTES
         )
-        self.own = AttributeReader("status", "form", "peak", "heavy_to_light", "ci_low", "ci_high", "quality")
+        self.own = AttributeReader(
+            "status", "form", "peak", "rejected", "heavy_to_light", "ci_low", "ci_high", "quality"
+        )
 
     def visit(self, block: Block, start: int, stop: int, psm: Hit | None) -> None:
         if psm is None:
@@ -114,15 +130,13 @@ class _Collector:
                 own = self.own.read(block.tags, tag.end())
         if xpress:
             self.analyses.add("xpress")
-        if self.intensities and xpress and not xpress[0]:
-            raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
         try:
-            if own and (xpress or own[0] not in _MEASURED):
+            if own and (xpress or own[0] not in MEASURED):
                 self.rows.append(self._own_row(block, psm, own, xpress))
                 if xpress:
                     self.pairs.add(self.run_pair)
             elif xpress:
-                self.rows.append(self._xpress_row(psm, xpress))
+                self.rows.append(self._xpress_row(block, psm, xpress))
         except ValueError as error:
             raise block.error(start, f"the stored result of {psm.spectrum!r} is damaged: {str(error)[:120]}") from error
 
@@ -142,35 +156,69 @@ class _Collector:
                 self.run_pair = attributes["heavy"], attributes["light"]
 
     def _own_row(self, block: Block, psm: Hit, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
-        status, form, peak, *numbers = own
+        status, form, peak, mark, *numbers = own
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
         ratio, low, high, quality = [float(number) if number else nan for number in numbers]
-        if status in _MEASURED and int(peak) < 0:
+        if status in MEASURED and int(peak) < 0:
             raise ValueError("it has no peak")
-        if status == _QUANTIFIED and not 1e-100 < ratio < 1e100:
+        if status == QUANTIFIED and not 1e-100 < ratio < 1e100:
             raise ValueError(f"its ratio is {ratio}")
-        light, heavy = (float(xpress[0]), float(xpress[1])) if xpress else (nan, nan)
-        if self.intensities and status == _QUANTIFIED and light > 0 and heavy > 0 and ratio > 0:
+        rejected = mark == "true"
+        stated = correction(xpress[_VIEWED], status, ratio, rejected) if xpress else None
+        light, heavy = self._amounts(block, xpress, bool(stated)) if xpress else (nan, nan)
+        if self.intensities and status == QUANTIFIED and light > 0 and heavy > 0 and not stated:
             factor = heavy / light / ratio
             ratio, low, high = ratio * factor, low * factor, high * factor
         # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
-        return _Row(self.run, psm, form or psm.sequence, status, ratio, low, high, quality, light, heavy, key, 0, 0)
+        row = _Row(
+            self.run, psm, form or psm.sequence, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected
+        )
+        return _corrected(row, stated) if stated else row
 
-    def _xpress_row(self, psm: Hit, xpress: tuple[str, ...]) -> _Row:
-        light, heavy, light_da = map(float, xpress[:3])
-        if light > 0 and heavy > 0:
-            status, ratio, low, high = Status.QUANTIFIED, heavy / light, nan, nan
-        elif light > 0:
-            status, ratio, low, high = Status.LIGHT_ONLY, nan, 0.0, nan
-        elif heavy > 0:
-            status, ratio, low, high = Status.HEAVY_ONLY, nan, nan, inf
-        else:
-            status, ratio, low, high = Status.NO_SIGNAL, nan, nan, nan
-        form = f"{psm.sequence}/{light_da:.0f}"  # the light mass tells modified forms apart, whichever was identified
+    def _xpress_row(self, block: Block, psm: Hit, xpress: tuple[str, ...]) -> _Row:
+        corrected = xpress[-1].endswith("*")
+        light, heavy = self._amounts(block, xpress, corrected)
+        stated = by_areas(light, heavy)
+        # The light mass tells modified forms apart, whichever was identified.
+        form = f"{psm.sequence}/{float(xpress[2]):.0f}"
         key, scans = (self.run, form), (int(xpress[3]), int(xpress[4]))
-        return _Row(self.run, psm, form, status.text, ratio, low, high, nan, light, heavy, key, *scans)
+        row = _Row(self.run, psm, form, *stated, *stated.interval, nan, light, heavy, key, *scans)
+        return _corrected(row, stated) if corrected else row
+
+    def _amounts(self, block: Block, xpress: tuple[str, ...], corrected: bool) -> tuple[float, float]:
+        """Light, then heavy. The viewer changes only the areas."""
+        light, heavy = (xpress[_VIEWED] if corrected else xpress)[:2]
+        if self.intensities and not light:
+            raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
+        return float(light), float(heavy)
+
+
+def _corrected(row: _Row, stated: Stated) -> _Row:
+    """A new ratio keeps the relative interval of the old one, which comes from the same signal."""
+    if stated.status == UNKNOWN:
+        return row._replace(rejected=True, corrected=True)
+    low, high = stated.interval
+    if stated.status == row.status:
+        factor = stated.heavy_to_light / row.heavy_to_light if row.status == QUANTIFIED else 1.0
+        low, high = row.ci_low * factor, row.ci_high * factor
+    key = row.key or (row.run, row.psm.spectrum, row.form)
+    return row._replace(
+        **stated._asdict(), ci_low=low, ci_high=high, quality=nan, key=key, rejected=False, corrected=True
+    )
+
+
+def _share_corrections(psms: Table) -> None:
+    """A peak has one vote, so its other PSMs would otherwise outvote the one that a person looked at."""
+    rows, peak = np.flatnonzero(psms["corrected"] & (psms["peak"] >= 0)), psms["peak"]
+    rows = rows[np.argsort(psms["rejected"][rows], kind="stable")]  # a value goes before an "unknown"
+    rows = rows[first_of_each(peak[rows])]
+    leader = np.full(peak.max(initial=0) + 2, -1)  # the last is for the PSMs without a peak
+    leader[peak[rows]] = rows
+    others = np.flatnonzero((leader[peak] >= 0) & ~psms["corrected"])
+    for name in _MEASUREMENT:
+        psms[name][others] = psms[name][leader[peak[others]]]
 
 
 def _peaks(rows: list[_Row]) -> np.ndarray:

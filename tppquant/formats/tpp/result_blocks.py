@@ -7,7 +7,7 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.formats.tpp.xpress_text import OWN_ANALYSIS, decimal, decimals
 from tppquant.formats.xml.edit import escape
-from tppquant.results.columns import ratio_columns
+from tppquant.results.columns import marked, ratio_columns
 from tppquant.settings import Settings, XpressStyle
 from tppquant.status import Status
 from tppquant.table import Table
@@ -60,7 +60,9 @@ def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle,
     """Rows of one kind share a template, so that a row costs a single formatting step."""
     heavy, light = analysis.settings.pair
     interval = ratio_columns((heavy, light))
-    status = psms[interval[0]]
+    status = psms[interval[0]].copy()
+    # XPRESS's readers know no other way to leave a PSM out. Our own block keeps what was measured.
+    status[marked(psms, "rejected") & _sought(status)] = Status.NO_SIGNAL.text
     extent = [
         column
         for side in (light, heavy)
@@ -140,7 +142,7 @@ def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, .
     forms = psms["modified_peptide"]
     if escape(joined := "".join(forms.tolist())) != joined:
         forms = np.array([escape(form) for form in forms], object)
-    sought = np.fromiter(map(_SOUGHT.__contains__, status.tolist()), bool, len(status))
+    sought, marks = _sought(status), np.where(marked(psms, "rejected"), ' rejected="true"', "")
     known = np.array([sought & ~np.isnan(column) for column in numbers.values()])
     infinite = np.isinf(list(numbers.values()))
     kinds = 3 ** np.arange(len(numbers)) @ (known * (1 + infinite))
@@ -155,10 +157,14 @@ def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, .
                 columns.append(column)
         template = (
             f'<analysis_result analysis="{analysis}">\n<{analysis}_result method="{method}" status="%s"{attributes} '
-            'form="%s"/>\n</analysis_result>\n'
+            'form="%s"%s/>\n</analysis_result>\n'
         )
-        results[kinds == kind] = _formatted(template, kinds == kind, [status, *columns, forms])
+        results[kinds == kind] = _formatted(template, kinds == kind, [status, *columns, forms, marks])
     return results
+
+
+def _sought(status: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(_SOUGHT.__contains__, status.tolist()), bool, len(status))
 
 
 def _formatted(template: str, rows: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:

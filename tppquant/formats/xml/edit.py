@@ -29,8 +29,12 @@ def rewrite(
     dialect: Dialect,
     analyses: tuple[str, ...],
     plan: Callable[[Block], Iterable[Edit]],
+    inspect: Callable[[Block], None] | None = None,
 ) -> None:
-    """Copy a file that a reader has accepted, without the blocks of `analyses` and with the planned edits, in order."""
+    """Copy a file that a reader has accepted, without the blocks of `analyses` and with the planned edits, in order.
+
+    `inspect` is shown each stretch as it was.
+    """
     source.check()
     stored = XmlFile.at(source.path, dialect)
     wrappers = AttributeReader("analysis")
@@ -40,6 +44,8 @@ def rewrite(
     ):
         try:
             for block in stored.blocks():
+                if inspect:
+                    inspect(block)
                 block = _without(block, analyses, wrappers)
                 output.write(_apply(block, block.text, plan(block)).encode(stored.encoding, "xmlcharrefreplace"))
         except Exception:

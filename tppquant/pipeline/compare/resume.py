@@ -46,12 +46,19 @@ class Work:
         self.notes: list[str] = []
 
     def measure_identified(
-        self, layout: Layout, searches: dict[Path, StudySearch], settings: Settings, passes: int
+        self,
+        layout: Layout,
+        searches: dict[Path, StudySearch],
+        rejected: list[np.ndarray],
+        settings: Settings,
+        passes: int,
     ) -> list[RunIons]:
+        """`rejected` has, for each run, the rows of the PSMs whose peaks are rejected."""
         count, threads = len(layout.runs), self.workers.threads(len(layout.runs))
         self._tally = Tally(self._progress, count * passes)
         self._names = [
-            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label) for run in layout.runs
+            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label, rows)
+            for run, rows in zip(layout.runs, rejected, strict=True)
         ]
         for search in searches.values():
             search.stamp.check()
@@ -59,7 +66,9 @@ class Work:
         def call(number: int) -> Callable[[], RunIons]:
             run = layout.runs[number]
             psms = searches[run.search].psms.pop(run.spectra)
-            return partial(_with_spectra, identified_ions, run.spectra, threads, run.name, psms, settings)
+            return partial(
+                _with_spectra, identified_ions, run.spectra, threads, run.name, psms, rejected[number], settings
+            )
 
         runs, reused = self._resume(dict(enumerate(self._names)), call)
         for search in searches.values():

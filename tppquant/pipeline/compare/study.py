@@ -8,6 +8,8 @@ from pathlib import Path
 
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.tables.design import read_design
+from tppquant.formats.tables.rejections import read_rejections
+from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.compare.folder import study_folder, write_comparison
 from tppquant.pipeline.compare.resume import FINISHED, Work
@@ -21,9 +23,10 @@ from tppquant.study.changes import find_changes
 from tppquant.study.comparison import Comparison
 from tppquant.study.contrasts import choose_contrasts
 from tppquant.study.design import Design
-from tppquant.study.ions import gather_ions
+from tppquant.study.ions import Features, gather_ions
 from tppquant.study.layout import lay_out
 from tppquant.study.matching import align_runs, match_runs
+from tppquant.study.rejections import reject_features, rejected_psms
 from tppquant.study.tables import run_table
 from tppquant.study.transfers import candidates
 
@@ -40,6 +43,7 @@ def compare(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    reject: AnyPath | None = None,
     strict: bool = False,
 ) -> Comparison:
     """Measure the runs of a study, and test each protein for a change between its conditions.
@@ -58,7 +62,7 @@ def compare(
         The contrasts, the normalisation and the transfer of identifications.
     report
         Whether to write ``report.html`` into `out`.
-    spectra_dirs, jobs, executor, scheduler
+    spectra_dirs, jobs, executor, scheduler, reject
         As for `quantify`.
     progress
         Called with the numbers of passes over runs that are done and that there are in all.
@@ -78,20 +82,23 @@ def compare(
     settings, study = settings or Settings(), checked_study_settings(study_settings or StudySettings())
     check_settings(settings)
     workers, folders = Workers(jobs, executor, scheduler), [folder.absolute() for folder in folders_of(spectra_dirs)]
-    table = read_design(Path(design), folders)
+    table, rejections = read_design(Path(design), folders), read_rejections(reject)
     if table.label_free and settings.label is None:
         settings = replace(settings, label="none")
     if out is None:
-        return _compare(table, settings, study, folders, Work(workers, progress, None), strict)
+        return _compare(table, settings, study, folders, Work(workers, progress, None), rejections, strict)
     with study_folder(Path(out), table.path, report):
-        result = _compare(table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED), strict)
+        result = _compare(
+            table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED), rejections, strict
+        )
         write_comparison(Path(out), result, report)
     return result
 
 
 def _compare(
-    design: Design, settings: Settings, study: StudySettings, folders: list[Path], work: Work, strict: bool
-) -> Comparison:
+    design: Design, settings: Settings, study: StudySettings, folders: list[Path], work: Work,
+    rejections: Rejections | None, strict: bool,
+) -> Comparison:  # fmt: skip
     # Read and label.
     searches = read_searches(design, settings, folders, work.workers)
     label = one_label(design, searches)
@@ -99,21 +106,23 @@ def _compare(
     contrasts = choose_contrasts(design, layout, study.contrasts)
     notes = [*design.notes, *(note for search in searches.values() for note in search.notes), *layout.notes]
     notes += reference_protein_notes(design, study.normalise_on, searches)
+    rejected, idle = rejected_psms(rejections, layout, [searches[run.search].psms[run.spectra] for run in layout.runs])
     # Locate, extract and fit what each run identified.
-    runs = work.measure_identified(layout, searches, settings, passes=2 if study.transfer else 1)
+    runs = work.measure_identified(layout, searches, rejected, settings, passes=2 if study.transfer else 1)
     findings = merged(run.findings for run in runs)
     if strict:
         refuse_findings(design.path, findings)
     ions, features = gather_ions(runs)
-    if not features.used.any():
-        causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
-        causes = causes or "all are decoys, under --min-probability, or cannot take the label"
-        design.refuse([f"no run has a confident identification that could be measured ({causes})"])
+    _refuse_unmeasured(design, features)
     # Align the runs, and look in each for what only the others identified.
     aligned = align_runs(layout, ions, features, len(label.channels))
     wanted = dict(candidates(ions, aligned.features, aligned.scales, layout, runs)) if study.transfer else {}
     found = work.measure_transfers(wanted, runs, label.labelling, settings)
     matched = match_runs(layout, runs, ions, aligned, wanted, found, study.transfer_fdr)
+    if rejections:
+        features, unused = reject_features(rejections, layout, runs, ions, matched.features)
+        matched, notes = replace(matched, features=features), [*notes, *idle, *unused]
+    _refuse_unmeasured(design, matched.features)
     # Normalise, roll up and test.
     tables, contrasts, remarks = find_changes(ions, matched, layout, contrasts, label.channels, study)
     models = [model for run in runs for model in run.models]
@@ -136,4 +145,15 @@ def _compare(
         notes=list(dict.fromkeys(notes + warnings_among(cautions))),
         cautions=cautions,
         findings=findings,
+        rejections=rejections,
     )
+
+
+def _refuse_unmeasured(design: Design, features: Features) -> None:
+    if features.used.any():
+        return
+    if features.rejected.any():
+        design.refuse(["everything that could be measured was rejected"])
+    causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
+    causes = causes or "all are decoys, under --min-probability, or cannot take the label"
+    design.refuse([f"no run has a confident identification that could be measured ({causes})"])

@@ -52,7 +52,7 @@ def write_results(output: Output, result: Quantification, label: Label, inferenc
         source.check()
     copy = folder / search.path.name if is_pepxml(search.path) else None
     if copy:
-        annotate_pepxml(search, copy, result, label)
+        result.notes.extend(annotate_pepxml(search, copy, result, label))
     if inference:
         proteins = _carried_proteins(result, inference)
         write_protein_ratios(protxml[0], folder / protxml[0].path.name, inference, proteins, pepxml=copy)

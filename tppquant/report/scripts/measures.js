@@ -69,7 +69,7 @@ function areaMeasure() {
 }
 
 const measures = data.pairs.length ? data.pairs.map(ratioMeasure) : [areaMeasure()];
-let measure = measures[0];
+let measure = measures[data.first_shown];
 
 const hasValue = (table) => (row) => Number.isFinite(measure.log(table, row));
 const summedAreaAxis = (values) =>

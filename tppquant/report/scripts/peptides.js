@@ -2,7 +2,7 @@
 
 /** The protein's links to its peptides: those that count first, the strongest at the top. */
 function orderedMembers(protein) {
-  const counts = (member) => Number(members.weight[member] > 0 && hasValue(peptides)(members.peptide[member]));
+  const counts = (member) => Number(isCounted(member) && hasValue(peptides)(members.peptide[member]));
   const area = (member) => sumOfAreas(peptides, data.channels, members.peptide[member]);
   return [...(membersOfProtein[protein] ?? [])].sort((a, b) => counts(b) - counts(a) || area(b) - area(a));
 }
@@ -14,6 +14,7 @@ function firstPeptide(protein) {
   return members.peptide[ordered.find((member) => hasPlots(member) && !isOutlier(member)) ?? ordered[0]];
 }
 
+const isCounted = (member) => members.weight[member] > 0 && !peptides.rejected[members.peptide[member]];
 const isOutlier = (member) => measure.isFirst && members.outlier[member];
 
 function memberFlags(member) {
@@ -21,6 +22,7 @@ function memberFlags(member) {
   const others = membersOfPeptide[row].length - 1;
   return [
     ...statusFlags(peptides, row),
+    rejectedPeptideFlag(row),
     isOutlier(member) && ["outlier", "It disagrees with the protein's other peptides, and hardly counts."],
     others && ["shared", `It also belongs to ${counted(others, "other protein")}.`],
     !members.weight[member] &&
@@ -78,10 +80,10 @@ function showPeptidePlot(protein, memberOf) {
     name: peptides.modified_peptide[row].replace(/\[[^\]]*\]/g, "*"),
     colour: isOutlier(memberOf.get(row))
       ? COLOURS.heavy
-      : members.weight[memberOf.get(row)]
+      : isCounted(memberOf.get(row))
         ? COLOURS.light
         : COLOURS.neutral,
-    hollow: isOutlier(memberOf.get(row)) || !members.weight[memberOf.get(row)],
+    hollow: isOutlier(memberOf.get(row)) || !isCounted(memberOf.get(row)),
   }));
   const band = measure.isRatio && protein !== undefined ? intervalOf(proteins, protein) : undefined;
   const place = (line) => [line.value, line.low, line.high].find(Number.isFinite);

@@ -12,6 +12,7 @@ function proteinFlags(row) {
     ...statusFlags(proteins, row),
     proteins.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
     outliers && [counted(outliers, "outlier"), "Peptides that disagree with the protein's others."],
+    proteins.rejected_psms[row] && [`${counted(proteins.rejected_psms[row], "PSM")} rejected`, "Left out by --reject."],
   ];
 }
 

@@ -32,7 +32,11 @@ function psmColumns() {
       percent,
       "The share of the window's intensity that came from other ions",
     ),
-    flagColumn((row) => [...statusFlags(psms, row), qualityFlag(psms, row)]),
+    flagColumn((row) => [
+      ...statusFlags(psms, row),
+      rejectedFlag([row], psms.rejected[row]),
+      qualityFlag(psms, row),
+    ]),
   ];
 }
 
@@ -60,6 +64,7 @@ function allPsmTable() {
     help: measure.reason(code),
     keeps: (row) => measure.status(psms, row) === code && !psms.decoy[row],
   }));
+  const rejected = { name: "rejected", keeps: (row) => rejectedPsms.has(row) };
   const proteinsOf = (row) => peptides.proteins[psms.peptide[row]];
   const text = (row) =>
     `${psms.spectrum[row]} ${peptideOf(row)} ${peptides.peptide[psms.peptide[row]]} ${proteinsOf(row)}`;
@@ -72,7 +77,7 @@ function allPsmTable() {
       ...psmColumns(),
     ],
     search: { prompt: "Search peptides, proteins and spectra", text },
-    filters: [{ name: "all", keeps: () => true }, ...byStatus],
+    filters: [{ name: "all", keeps: () => true }, ...byStatus, rejected],
     pageSize: 10,
     open: visitPsm,
   });
@@ -98,7 +103,7 @@ async function showEvidence(row) {
   byId("evidence-plots").hidden = index < 0;
   byId("no-evidence").hidden = index >= 0 || !found;
   byId("no-evidence").textContent =
-    psms.measured[row] && byId("left-out")
+    psms.peak[row] >= 0 && byId("left-out")
       ? "This peak's plots were left out to keep the file small. Run again with --all-evidence to include them."
       : "There is no chromatogram to show for this PSM.";
   if (index < 0) return;

@@ -22,6 +22,7 @@ function choosePeptide(row, psm = orderedPsms(row)[0]) {
 function choosePsm(row) {
   chosen.psm = row;
   tables.peptidePsms.mark(row);
+  showDecisions();
   return showEvidence(row);
 }
 
@@ -75,6 +76,7 @@ if (measures.length > 1) {
       "Ratio shown",
       measures.map(({ name }) => name),
       choose,
+      measures.indexOf(measure),
     ),
   );
 }

@@ -93,11 +93,16 @@ class DataTable {
     this.narrow();
   }
 
-  narrow() {
+  narrow(page = 0) {
     const words = (this.input?.value ?? "").toLowerCase().split(/\s+/).filter(Boolean);
     const keeps = this.filters?.[this.filter].keeps ?? (() => true);
     this.shown = this.sorted.filter((row) => keeps(row) && words.every((word) => this.searchText(row).includes(word)));
-    this.turnTo(0);
+    this.turnTo(page);
+  }
+
+  /** For rows whose content has changed. */
+  refresh() {
+    this.narrow(this.page);
   }
 
   searchText(row) {

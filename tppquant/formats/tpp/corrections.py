@@ -1,0 +1,90 @@
+"""What a person changed in TPP's XPRESS viewer, which rewrites XPRESS's element and leaves ours as it was."""
+
+from contextlib import suppress
+from math import inf, isclose, nan
+from typing import NamedTuple
+
+from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.status import Status
+from tppquant.wording import counted
+
+# Of `xpressratio_result`, in the order that `correction` takes them.
+VIEWER_ATTRIBUTES = ("light_area", "heavy_area", "decimal_ratio", "ratio")
+QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY, UNKNOWN = (status.text for status in list(Status)[:4])
+MEASURED = frozenset((QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY))
+_SAME = 1e-4  # we write areas and `decimal_ratio` with six digits
+_INFINITE = 999.0
+
+
+class Stated(NamedTuple):
+    """What XPRESS's element says."""
+
+    status: str
+    heavy_to_light: float = nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """XPRESS has none, but a missing partner still says on which side the ratio lies."""
+        return (0.0 if self.status == LIGHT_ONLY else nan), (inf if self.status == HEAVY_ONLY else nan)
+
+    def agrees(self, status: str, heavy_to_light: float) -> bool:
+        if self.status == status == QUANTIFIED:
+            return isclose(self.heavy_to_light, heavy_to_light, rel_tol=_SAME)
+        return self.status == (status if status in MEASURED else UNKNOWN)
+
+
+def by_areas(light: float, heavy: float) -> Stated:
+    if light > 0 and heavy > 0:
+        if not 1e-100 < heavy / light < 1e100:
+            raise ValueError(f"its areas are {light} and {heavy}")
+        return Stated(QUANTIFIED, heavy / light)
+    return Stated(LIGHT_ONLY if light > 0 else HEAVY_ONLY if heavy > 0 else UNKNOWN)
+
+
+def correction(viewed: tuple[str, ...], status: str, heavy_to_light: float, rejected: bool) -> Stated | None:
+    """From the `VIEWER_ATTRIBUTES` and what our own element says; None if nobody changed them."""
+    light, heavy, decimal_ratio, text = viewed
+    status = UNKNOWN if rejected else status  # as it was written for XPRESS's readers
+    stated, light_to_heavy = by_areas(float(light), float(heavy)), float(decimal_ratio or nan)
+    if light_to_heavy < 0:
+        stated = Stated(UNKNOWN)
+    elif stated.status == QUANTIFIED and stated.agrees(status, heavy_to_light) and decimal_ratio:
+        # The areas are ours, so only the ratio can have been set. The viewer gives it two decimals.
+        if light_to_heavy >= _INFINITE > 1 / heavy_to_light + 1:
+            stated = Stated(LIGHT_ONLY)
+        elif abs(light_to_heavy - 1 / heavy_to_light) > 0.005 + 0.01 * light_to_heavy:
+            stated = by_areas(light_to_heavy, 1.0)
+    return None if stated.agrees(status, heavy_to_light) and not text.endswith("*") else stated
+
+
+class EarlierDecisions:
+    """Counts what people decided in a document that is about to be annotated anew."""
+
+    def __init__(self) -> None:
+        self.corrected = self.rejected = 0
+        self._xpress = AttributeReader(*VIEWER_ATTRIBUTES)
+        self._own = AttributeReader("status", "heavy_to_light", "rejected")
+
+    def count(self, block: Block) -> None:
+        if "xpressratio_result" not in block.tags:
+            return
+        viewed = None
+        for tag in block.find("search_hit|xpressratio_result|tppquant_result"):
+            if tag[1] == "xpressratio_result":
+                viewed = self._xpress.read(block.tags, tag.end())
+                self.corrected += viewed[-1].endswith("*")
+                continue
+            if tag[1] == "tppquant_result":
+                status, ratio, rejected = self._own.read(block.tags, tag.end())
+                self.rejected += rejected == "true"
+                if viewed and not viewed[-1].endswith("*"):
+                    with suppress(ValueError):  # a damaged result is no decision
+                        self.corrected += bool(correction(viewed, status, float(ratio or nan), rejected == "true"))
+            viewed = None
+
+    def notes(self, name: str, rejecting: bool) -> list[str]:
+        """`rejecting` says that a new table of rejections takes the place of the last."""
+        corrected, rejected = (counted(count, "PSM") for count in (self.corrected, self.rejected))
+        notes = [f"{name}: the new results replace corrections that were made to {corrected} in TPP's viewer."]
+        dropped = [f"{name}: the earlier rejection of {rejected} is not in the new results; --reject keeps it."]
+        return notes * bool(self.corrected) + dropped * (bool(self.rejected) and not rejecting)

@@ -1,0 +1,104 @@
+"""A person's decisions against peaks and peptides, and the rows of a table that each one means."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.errors import TppquantError
+from tppquant.table import Table
+from tppquant.wording import counted
+
+_NAMES = ("spectrum", "modified_peptide", "peptide")  # the most telling first
+_FILE_ENDING = re.compile(r"(\.(mzml|mzxml|cdf|raw))?(\.gz)?$")
+_LISTED = 5
+
+
+class Rejection(NamedTuple):
+    """With a spectrum, the chromatographic peak of that PSM; without, a peptide. An empty field fits anything."""
+
+    row: int  # of the person's table
+    run: str = ""
+    spectrum: str = ""
+    peptide: str = ""
+    modified_peptide: str = ""
+
+
+@dataclass(frozen=True)
+class Rejections:
+    path: Path
+    decisions: list[Rejection]
+    notes: list[str] = field(default_factory=list)
+
+    def psms_of(self, psms: Table) -> list[np.ndarray]:
+        """For each decision, the rows of the PSMs that it rejects."""
+        named = self.rows_named(psms, self.decisions)
+        return [
+            np.flatnonzero(on_same_peak(rows, psms["peak"])) if decision.spectrum else rows
+            for decision, rows in zip(self.decisions, named, strict=True)
+        ]
+
+    def mark(self, psms: Table) -> list[str]:
+        """Add to the table's column `rejected`, and return notes for the user."""
+        named = self.rows_named(psms, self.decisions)
+        for rows in named:
+            psms["rejected"][rows] = True
+        peaks = [rows for decision, rows in zip(self.decisions, named, strict=True) if decision.spectrum]
+        psms["rejected"] |= on_same_peak(joined_rows(peaks), psms["peak"])
+        return self.notes + self.idle_notes(self.decisions, named)
+
+    def rows_named(self, table: Table, decisions: Sequence[Rejection]) -> list[np.ndarray]:
+        """For each decision, the rows that fit all its fields."""
+        keys = [next((name, text) for name in _NAMES if (text := getattr(each, name))) for each in decisions]
+        rows_with: dict[tuple[str, str], list[int]] = {key: [] for key in keys}
+        for name in {name for name, _ in keys}:
+            for row, text in enumerate(table[name].tolist()):
+                if (name, text) in rows_with:
+                    rows_with[name, text].append(row)
+        return [self._fitting(table, each, rows_with[key]) for each, key in zip(decisions, keys, strict=True)]
+
+    def _fitting(self, table: Table, decision: Rejection, rows: list[int]) -> np.ndarray:
+        for name in _NAMES:
+            if text := getattr(decision, name):
+                rows = [row for row in rows if table[name][row] == text]
+        runs = {table["run"][row] for row in rows}
+        if decision.run:
+            runs = runs & {decision.run} or {run for run in runs if _same_run(run, decision.run)}
+        if len(runs) > 1 and (decision.run or decision.spectrum):
+            raise TppquantError(
+                f"{self.path}: row {decision.row} fits several runs; put one of these into its column run: "
+                + ", ".join(sorted(runs)[:_LISTED])
+            )
+        return np.array([row for row in rows if table["run"][row] in runs], np.int64)
+
+    def idle_notes(self, decisions: Sequence[Rejection], named: Sequence[np.ndarray]) -> list[str]:
+        """No error, as one table may serve several searches."""
+        idle = sorted(decision.row for decision, rows in zip(decisions, named, strict=True) if not len(rows))
+        listed = ", ".join(map(str, idle[:_LISTED])) + ", ..." * (len(idle) > _LISTED)
+        note = f"{self.path}: nothing here fits {counted(len(idle), 'row')}, so nothing was rejected for: {listed}."
+        return [note] if idle else []
+
+
+def joined_rows(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, np.int64), *parts])
+
+
+def on_same_peak(rows: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """Whether each PSM is one of `rows`, or shares a chromatographic peak with one."""
+    shares = np.isin(peak, peak[rows]) & (peak >= 0)
+    shares[rows] = True
+    return shares
+
+
+def _same_run(one: str, other: str) -> bool:
+    """A pepXML names a run by a path, and our tables by as much of its end as sets it apart."""
+    return all(a == b for a, b in zip(_parts(one), _parts(other), strict=False))
+
+
+@lru_cache(maxsize=4096)
+def _parts(run: str) -> list[str]:
+    return re.split(r"[/\\]+", _FILE_ENDING.sub("", run.casefold()))[::-1]
