@@ -54,6 +54,7 @@ def share_close(found, truth):
         ("silac-proline", {}, "proline_conversion", 0.2, 0.02),
         ("silac-4s-peaks", {}, "proline_conversion", 0.0, 0.0),
         ("n15-poor", {}, "purity", 0.9, 0.006),
+        ("n15-partial", {}, "purity", 0.4, 0.006),
         ("dimethyl", {}, "seconds_earlier_per_deuterium", 0.45, 0.05),
         ("o18-poor", {}, "incorporation_k", 0.81 * 7.6 / 9.3, 0.03),
         ("o18-poor", {}, "incorporation_r", 0.81 * 10 / 10.9, 0.03),
@@ -77,6 +78,10 @@ def test_a_tof_far_off_is_calibrated_with_its_drift():
         ("dimethyl", 0.8),
         ("o18-poor", 0.8),
         ("n15-poor", 0.85),
+        ("n15-partial", 0.8),
+        ("succinyl", 0.85),
+        ("lysine-and-tyrosine", 0.85),
+        ("isodtb", 0.85),
         ("silac-tof", 0.8),
     ],
 )

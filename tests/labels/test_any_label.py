@@ -244,3 +244,11 @@ def test_a_typed_shift_far_from_the_declared_one_stays_and_the_declared_one_is_r
     label, notes = recognise_label(search("K+8.014199"), "K=8.0502")
     assert shifts_of(label) == pytest.approx({"K": 8.050214}, abs=1e-5)
     assert "K +8.0142 (13C6+15N2), which looks isotopic" in notes[-1]
+
+
+@pytest.mark.parametrize("true_da", [shift_da(H=4), shift_da(C=3, N=1), shift_da(N=4), 4.0])
+def test_the_spectra_give_a_typed_whole_number_its_decimals(true_da):
+    light_only = mixture(f"C={CAM_DA}", {"C": CAM_DA})
+    label, notes = recognise_label(light_only, "nK=4", spectra_of(dict.fromkeys("nK", true_da)))
+    assert [at.shifts_da[1] for at in label.sites] == pytest.approx([true_da] * 2, abs=1e-4)
+    assert f"rounded; took {true_da:+.4f}" in " ".join(notes)

@@ -1,17 +1,18 @@
 """Fits a label that the user gave, by name or by shifts, to what the search declares."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition
+from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, stated_mass
 from tppquant.labels.agreement import with_light
 from tppquant.labels.catalogue import GivenShift, given_shifts, given_site, infer_shift, shifts_from_lightest
 from tppquant.labels.declarations import SiteState, States, likeliest_composition
-from tppquant.labels.families import Family, families
+from tppquant.labels.families import Family, families, known_shifts
 from tppquant.labels.label import Label, LabelSite, in_site_order, site_name
 from tppquant.labels.site_pairs import SitePair, site_pairs
+from tppquant.labels.witness import Partners, clearly_better
 
 # Nobody searches with one label and means another this close. 13C6 and 13C2 2H4 differ by 0.0117.
 _SNAP_DA = 0.012
@@ -19,11 +20,17 @@ _SNAP_DA = 0.012
 NOTABLE_DA = 0.003
 
 
-def fitted_shifts(asked: Label, states: States) -> tuple[Label, list[str]]:
-    """Given shifts, with the exact formulas and the reagents that the search shows them to have; and notes."""
+def fitted_shifts(
+    asked: Label, states: States, partners: Callable[[Label], Partners | None] | None
+) -> tuple[Label, list[str]]:
+    """Given shifts, with the exact formulas and the reagents that the search shows them to have; and notes.
+
+    `partners` looks in the spectra, for a rounded shift that the search says nothing of.
+    """
     pairs = site_pairs(states, [family for family in families() if family.reagent])
     sites: dict[tuple[str, Composition], LabelSite] = {}
-    notes: list[str] = []
+    typed_at: dict[tuple[str, Composition], list[GivenShift]] = {}
+    undecided: dict[StatedMass, list[str]] = {}
     for where, given in given_shifts(asked.name).items():
         typed, wanted = given_site(where, given), [_as_mass(shift) for shift in shifts_from_lightest(given)]
         own = [pair for pair in pairs if pair.at.site == where.site]
@@ -32,12 +39,40 @@ def fitted_shifts(asked: Label, states: States) -> tuple[Label, list[str]]:
                 pair for pair in own if abs(pair.at.tags[0].mass_da - where.reagent.da) <= _SNAP_DA + pair.tolerance_da
             ]
         found = [at for pair in own if (at := _within(pair, typed, wanted))]
+        if not found and len(wanted) == 1 and wanted[0].rounded:
+            undecided.setdefault(wanted[0], []).append(where.site)
         found = found or [
             typed if where.reagent else _between_states(typed, wanted, states[where.site], asked.inverted)
         ]
         sites |= {at[:2]: at for at in found}
-        notes += [note for at in found for note in _notes(given, at, asked)]
-    return replace(asked, sites=in_site_order(sites.values())), list(dict.fromkeys(notes))
+        typed_at |= {at[:2]: given for at in found}
+    label = replace(asked, sites=in_site_order(sites.values()))
+    if partners:
+        label = _likeliest_decimals(label, undecided, partners)
+    notes = [note for at in label.sites for note in _notes(typed_at[at[:2]], at, asked, at != sites[at[:2]])]
+    return label, list(dict.fromkeys(notes))
+
+
+def _likeliest_decimals(
+    label: Label, undecided: dict[StatedMass, list[str]], partners: Callable[[Label], Partners | None]
+) -> Label:
+    """A 4 may be 2H4 or 13C3 15N, and may be meant as it stands. The usual reading wins a close call."""
+    for mass, names in undecided.items():
+        known = [shift for site in (*names, *BARE_SITES) for shift in known_shifts(site)]
+        pure = [enrichment(atom) * round(mass.da) for atom in ("13C", "2H", "15N")]
+        rivals = [
+            replace(label, sites=tuple(_with_shift(at, shift) if at.site in names else at for at in label.sites))
+            for shift in dict.fromkeys(filter(mass.fits, [*known, *pure, averagine(mass.da)]))
+        ]
+        if len(rivals) > 1 and (usual := partners(label)) and not usual.confirm(0.85):
+            seen = [(rival, found) for rival in rivals if rival != label and (found := partners(rival))]
+            best = max(seen, key=lambda each: each[1].beyond_chance, default=None)
+            label = best[0] if best and clearly_better(best[1], usual) else label
+    return label
+
+
+def _with_shift(at: LabelSite, shift: Composition) -> LabelSite:
+    return at._replace(shifts=(at.shifts[0], at.shifts[0] + shift))
 
 
 def _as_mass(shift: GivenShift) -> StatedMass:
@@ -79,10 +114,12 @@ def _between_states(
     return typed._replace(reagent=likeliest_composition(typed.site, lowest)) if inverted else typed
 
 
-def _notes(given: list[GivenShift], at: LabelSite, asked: Label) -> Iterator[str]:
+def _notes(given: list[GivenShift], at: LabelSite, asked: Label, by_spectra: bool) -> Iterator[str]:
     for mass, used_da in zip(map(_as_mass, given), asked.stated_shifts_da(at), strict=True):
         start, off_da = f"The shift {mass.da:+g} on {site_name(at.site)}", abs(mass.da - used_da)
-        if not mass.rounded and off_da > PRECISE_DA:
+        if by_spectra:
+            yield f"{start} is rounded; took {used_da:+.4f}, which the spectra fit best."
+        elif not mass.rounded and off_da > PRECISE_DA:
             yield f"{start} is close to the search's {used_da:+.4f}; took that."
         elif mass.rounded and off_da > NOTABLE_DA:
             yield f"{start} is rounded; took {used_da:+.4f}."

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from tppquant.errors import TppquantError
 from tppquant.identifications.table import Identifications
@@ -77,7 +78,7 @@ def _requested(search: _Search, requested: str, witness: Witness | None) -> tupl
     asked, named = named_label(requested), families_named(requested)
     notes: list[str] = []
     if "=" in requested:
-        label, notes = fitted_shifts(asked, search.sharp)
+        label, notes = fitted_shifts(asked, search.sharp, partial(witness, search.sample) if witness else None)
     else:
         vouched = [pair._replace(sure=True) for pair in of_families(search.pairs(named), named)] if named else []
         label = read_label(vouched, search.sharp, search.sample, witness).label or fitted_name(

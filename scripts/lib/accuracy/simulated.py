@@ -13,9 +13,7 @@ from yardstick.scores import CLOSE, true_protein_ratios, true_psm_ratios
 import tppquant
 
 MAIN = ("mtraq-1to1", "mtraq", "mtraq-wide", "silac", "dimethyl", "acetyl", "acrylamide", "o18", "n15")
-VARIANTS = tuple(
-    name for name in SCENARIOS if name.startswith("silac-") or name.endswith(("-triplex", "-poor", "-uncrowded"))
-)
+VARIANTS = tuple(name for name in SCENARIOS if name not in (*MAIN, "large", "large-profile", "unlabelled", "demo"))
 HEADER = (
     "Scenario", "PSMs within 20%", "Proteins within 20%", "PSMs with a ratio", "Of those, twofold off",
     "Intervals hold: PSMs / peptides / proteins", "Median `ci_high / ci_low`", "Estimated",
@@ -67,7 +65,7 @@ def row(name: str, seeds: Sequence[int]) -> list[str]:
     def with_lowest(level: str) -> str:
         return f"{mean(level, 'within_20_percent')} ({100 * min(s[level]['within_20_percent'] for s in scores):.1f})"
 
-    estimates = {word: [getattr(each.runs[0].model, field) for each in results] for field, word in _ESTIMATES.items()}
+    estimates = {word: [each.runs[0].model.measured(field) for each in results] for field, word in _ESTIMATES.items()}
     return [
         f"`{name}`",
         with_lowest("psms"),
