@@ -124,7 +124,8 @@ def _table_lines(
     width = len(f"{target.sum():,}")
     for status in (status.text for status in Status if status.text in counts):
         yield "", f"{counts[status]:>{width},} {status}{_HINTS.get(status, '')}"
-    for pair in channel_pairs(("medium",) if "medium_to_light" in table else ()):
+    pairs = channel_pairs(("medium",) if "medium_to_light" in table else ())
+    for pair in pairs if statuses_of == MAIN_PAIR else [statuses_of]:  # an empty channel's few ratios are noise
         if len(ratios := target_ratios(table, ratio_columns(pair)[1])):
             median = three_digits(np.exp(np.median(np.log(ratios))))
             yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(len(ratios), 'ratio')}"

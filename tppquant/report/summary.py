@@ -9,7 +9,14 @@ import numpy as np
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel, notable_lead_seconds
 from tppquant.results.cautions import warnings_among
-from tppquant.results.columns import as_two_channels, channel_pairs, ratio_columns, target_ratios, target_statuses
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    as_two_channels,
+    channel_pairs,
+    ratio_columns,
+    target_ratios,
+    target_statuses,
+)
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings
 from tppquant.status import Status
@@ -53,7 +60,7 @@ def run_tiles(result: Quantification) -> list[Tile]:
     tiles = [_quantified(noun, as_two_channels(table, result.shown_pair)) for noun, table in tables.items()]
     if len(result.channels) == 1:
         return tiles
-    for pair in channel_pairs(result.channels):
+    for pair in channel_pairs(result.channels) if result.shown_pair == MAIN_PAIR else [result.shown_pair]:
         ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
         low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
         spread = f"; half are {three_digits(low)} to {three_digits(high)}" if ratios.size > 3 else ""
