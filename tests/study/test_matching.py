@@ -16,7 +16,9 @@ def features_of(run, ion, seconds):
     areas = Areas.empty(rows, 1, 0)
     areas.apex_seconds[:, 0], areas.area[:], areas.fwhm_seconds[:] = seconds, 1e6, 10
     areas.error_ppm[:], areas.quality[:], areas.interference[:] = 0, 1, 0
-    return Features(run, ion, areas, np.ones(rows, bool), np.ones(rows, bool), np.full(rows, np.nan))
+    return Features(
+        run, ion, areas, np.ones(rows, bool), np.ones(rows, bool), np.full(rows, np.nan), np.zeros(rows, bool)
+    )
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(-5, 5)), min_size=1, max_size=20))
