@@ -16,6 +16,7 @@ from tppquant.robust import group_median
 
 _NOTABLE_FOLD = 1.2  # the error at which a ratio stops counting as right
 _MIN_PROTEINS = 10
+_ENOUGH_IONS = 10_000  # of a larger run, some proteins are passed over
 _MIN_Z = 4.0  # of a sign test; some twenty-five trends are tried in each run
 _WIDEST_FOLD = 2.5  # of an interval. Weaker partners are seen only when noise lifts them, which is a trend in itself
 _CHANGED_FOLD = 1.5
@@ -31,6 +32,7 @@ class _Split(NamedTuple):
 
 def trend_findings(ions: CheckedIons, channels: tuple[str, ...]) -> list[Caution]:
     """The steepest trend alone, since sites, charge, time and residues go together."""
+    ions = ions.take(ions.protein % (len(ions) // _ENOUGH_IONS + 1) == 0)
     found: list[tuple[float, Caution]] = []
     for heavy in range(1, len(channels)):
         for light in range(heavy):

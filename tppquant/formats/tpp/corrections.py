@@ -1,6 +1,5 @@
 """What a person changed in TPP's XPRESS viewer, which rewrites XPRESS's element and leaves ours as it was."""
 
-from contextlib import suppress
 from math import inf, isclose, nan
 from typing import NamedTuple
 
@@ -45,7 +44,11 @@ def correction(viewed: tuple[str, ...], status: str, heavy_to_light: float, reje
     """From the `VIEWER_ATTRIBUTES` and what our own element says; None if nobody changed them."""
     light, heavy, decimal_ratio, text = viewed
     status = UNKNOWN if rejected else status  # as it was written for XPRESS's readers
-    stated, light_to_heavy = by_areas(float(light), float(heavy)), float(decimal_ratio or nan)
+    light_area, heavy_area, light_to_heavy = float(light), float(heavy), float(decimal_ratio or nan)
+    as_written = abs(light_area * heavy_to_light - heavy_area) < _SAME / 2 * heavy_area  # as nearly all are
+    if as_written and abs(light_to_heavy * heavy_to_light - 1) < _SAME and status == QUANTIFIED and text[-1:] != "*":
+        return None
+    stated = by_areas(light_area, heavy_area)
     if light_to_heavy < 0:
         stated = Stated(UNKNOWN)
     elif stated.status == QUANTIFIED and stated.agrees(status, heavy_to_light) and decimal_ratio:
@@ -66,21 +69,22 @@ class EarlierDecisions:
         self._own = AttributeReader("status", "heavy_to_light", "rejected")
 
     def count(self, block: Block) -> None:
-        if "xpressratio_result" not in block.tags:
+        tags = block.tags
+        if "tppquant_result" not in tags and "xpressratio_result" not in tags:
             return
-        viewed = None
-        for tag in block.find("search_hit|xpressratio_result|tppquant_result"):
+        viewed, viewed_at = None, 0
+        for tag in block.find("xpressratio_result|tppquant_result"):
             if tag[1] == "xpressratio_result":
-                viewed = self._xpress.read(block.tags, tag.end())
+                viewed, viewed_at = self._xpress.read(tags, tag.end()), tag.end()
                 self.corrected += viewed[-1].endswith("*")
                 continue
-            if tag[1] == "tppquant_result":
-                status, ratio, rejected = self._own.read(block.tags, tag.end())
-                self.rejected += rejected == "true"
-                if viewed and not viewed[-1].endswith("*"):
-                    with suppress(ValueError):  # a damaged result is no decision
-                        self.corrected += bool(correction(viewed, status, float(ratio or nan), rejected == "true"))
-            viewed = None
+            status, ratio, rejected = self._own.read(tags, tag.end())
+            self.rejected += rejected == "true"
+            if viewed and not viewed[-1].endswith("*") and tags.find("search_hit", viewed_at, tag.start()) < 0:
+                try:
+                    self.corrected += bool(correction(viewed, status, float(ratio or nan), rejected == "true"))
+                except ValueError:  # a damaged result is no decision
+                    continue
 
     def notes(self, name: str, rejecting: bool) -> list[str]:
         """`rejecting` says that a new table of rejections takes the place of the last."""
