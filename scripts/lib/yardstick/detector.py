@@ -29,6 +29,9 @@ def detect(rng: np.random.Generator, scenario: Scenario, times: np.ndarray, poin
 
     if scenario.under_reporting:
         total *= total / (total + scenario.under_reporting * NOISE_FLOOR)
+    if scenario.saturation:
+        most = scenario.saturation * NOISE_FLOOR
+        total = most * (1 - np.exp(-total / most))
     counting = scenario.shot_noise * NOISE_FLOOR * total
     variance = (scenario.intensity_cv * total) ** 2 + counting + (NOISE_FLOOR / 4) ** 2
     total = rng.normal(total, np.sqrt(variance))

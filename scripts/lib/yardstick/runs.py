@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import comb
 
 from .chemistry import LABELS, PROTON, add, converted_proline, envelopes
+from .companions import forms
 from .detector import Points, chemical_noise, detect
 from .samples import Sample, draw_sample
 from .scenarios import NOISE_FLOOR, Scenario
@@ -61,11 +62,16 @@ def acquire(rng: np.random.Generator, scenario: Scenario, sample: Sample) -> Run
     times, cycle_seconds = _cycles(scenario)
     spray = rng.lognormal(0, 0.08, times.size)
     points, matches, tallest = [], [], np.zeros((len(sample.amount), sample.ion_peptide.size))
+    eluting = forms(scenario, *sample.amount.shape)
     for channel in range(len(sample.amount)):
         centre = (sample.apex_seconds - sample.earlier_seconds[channel])[sample.ion_peptide]
         sigma = sample.sigma_seconds[sample.ion_peptide]
         for ions, height, mz in _isotope_peaks(scenario, sample, channel):
-            points.append(_elute(scenario, times, spray, height, mz, centre[ions], sigma[ions]))
+            peptide, charge = sample.ion_peptide[ions], sample.ion_charge[ions, None]
+            for form in eluting:
+                peaks = height * form.amount[channel, peptide, None], mz + form.heavier_da / charge
+                apex = centre[ions] + form.later_sigmas[peptide] * sigma[ions]
+                points.append(_elute(scenario, times, spray, *peaks, apex, form.wider * sigma[ions]))
             tallest[channel, ions] = np.maximum(tallest[channel, ions], height.max(axis=1))
         picks = _fragment(rng, times, tallest[channel], centre, sigma)
         matches += [_identify(rng, scenario, sample, channel, ion, cycle) for ion, cycle in picks]

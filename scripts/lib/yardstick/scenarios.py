@@ -32,6 +32,10 @@ class Scenario:
     purity_sd: float = 0.0  # between proteins, as after a pulse of label
     light_share: float = 1.0  # a factor on the light sample's amount; 0 leaves it out
     proline_conversion: float = 0.0  # share of a SILAC channel's prolines that are made from its arginine
+    shoulders: float = 0.0  # share of the peaks that have a second, broader hump
+    isomers: float = 0.0  # share of the peptides with an unidentified isomer 3 to 5 sigma away, at another ratio
+    deamidated: float = 0.0  # share with a form 0.984 Da heavier under their peak or its tail
+    saturation: float | None = None  # the most that the detector can report, in noise floors
     wrong_identifications: float = 0.01
     lost_identifications: float = 0.0  # share of peptides that are present and never identified
     deviant_peptides: float = 0.03  # these do not follow their protein's ratio
@@ -86,6 +90,11 @@ SCENARIOS = {
     "o18-poor": Scenario("o18", (1 / 9, 1 / 3, 1, 3, 9), purity=0.81),
     "n15-poor": Scenario("n15", MIXTURE, purity=0.9),
     "n15-partial": Scenario("n15", MIXTURE, purity=0.4),
+    "shoulders": Scenario("dimethyl", MIXTURE, shoulders=1.0),
+    "isomers": Scenario("silac", MIXTURE, isomers=0.5),
+    "deamidated": Scenario("mtraq", MIXTURE, deamidated=0.25),
+    "saturated": Scenario("silac", MIXTURE, saturation=1000),
+    "silac-100": Scenario("silac", (0.01, 100)),
     "succinyl": Scenario("succinyl", MIXTURE),
     "lysine-and-tyrosine": Scenario("lysine-and-tyrosine", MIXTURE),
     "isodtb": Scenario("isodtb", MIXTURE, proteins=500),
