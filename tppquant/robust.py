@@ -27,3 +27,9 @@ def median_of_others(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     ordered = np.r_[values[order], np.nan]
     low, high = (ordered[at + (at >= position)] for at in (first + (others - 1) // 2, first + others // 2))
     return np.where(others > 0, (low + high) / 2, np.nan)
+
+
+def row_medians(values: np.ndarray) -> np.ndarray:
+    """As `nanmedian` along the rows, which is slow on many short ones."""
+    ordered, count, row = np.sort(values, axis=1), np.isfinite(values).sum(axis=1), np.arange(len(values))
+    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2

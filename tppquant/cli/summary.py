@@ -23,6 +23,7 @@ _ESTIMATES = {
     "tolerance_ppm": ("tolerance", "{:.1f}", " ppm"),
     "peak_fwhm_seconds": ("peak width", "{:.1f}", " s"),
     "noise_floor": ("noise floor", "{:.3g}", ""),
+    "saturation_intensity": ("saturation corrected, ceiling", "{:.3g}", ""),
     "purity": ("label purity", "{:.3f}", ""),
     "incorporation_k": ("18O incorporation at K", "{:.2f}", ""),
     "incorporation_r": ("at R", "{:.2f}", ""),
@@ -104,7 +105,7 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
             elif any(name in run.model.assumed for run in runs):
                 yield f"{_UNMEASURED.get(name, title)} not measured"
 
-    instrument, label = list(parts(list(_ESTIMATES)[:4])), list(parts(list(_ESTIMATES)[4:]))
+    instrument, label = list(parts(list(_ESTIMATES)[:5])), list(parts(list(_ESTIMATES)[5:]))
     if leads := [lead for run in runs if (lead := notable_lead_seconds(run.model)) is not None]:
         label.append(f"heavy elutes {span(leads, earlier_or_later)}")
     yield from (("", ", ".join(line)) for line in (instrument, label) if line)

@@ -7,7 +7,13 @@ import numpy as np
 from tppquant.chemistry.compositions import ATOMS
 from tppquant.engine.labelling import estimate_labelling, rough_enrichment
 from tppquant.engine.learning import learn
-from tppquant.extract.calibration import SEARCH_PPM, calibrate_masses, estimate_peak_width, share_found
+from tppquant.extract.calibration import (
+    SEARCH_PPM,
+    calibrate_masses,
+    estimate_peak_width,
+    estimate_saturation,
+    share_found,
+)
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.instrument import estimate_merging, lacks_close_peaks, peak_gaps
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
@@ -27,6 +33,7 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
     if extractor.labelling.uniform and (purity := rough_enrichment(extractor, _sample(rows, 300), model)) < 0.9:
         # The heavy form was looked for where it is not, so the calibration is made again.
         model, search_ppm = first_model(extractor, rows, settings, purity)
+    model = estimate_saturation(extractor, _sample(rows, 800), model)
     model = estimate_labelling(extractor, _sample(rows, 800), model)
 
     model = _with_typical_lead(model, rows, settings)
@@ -35,7 +42,7 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
     for done, count in enumerate(_ROUNDS * (2 if len(rows) < _ROUNDS[0] else 1)):
         whole_peak = done > 0 and len(extractor.labelling.channels) == 1  # the loose first round needs only the core
         clusters = extractor.clusters(_sample(rows, count), model, extent_for("envelope", model, learning, whole_peak))
-        fits = fit_batch(clusters, model, detailed=True)
+        fits = fit_batch(clusters, model, detailed=True, two_humps=done > 0)
         good = fits.result["scans_seen"] >= np.minimum(3, clusters.scan_count)
         if good.any():
             model = learn(clusters, fits, good, model, loose)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tppquant.engine.joint_fit import JointFit
 from tppquant.engine.measurement import Evidence, Measurement
 from tppquant.engine.peaks import fitted_rows, ion_order
 from tppquant.extract.clusters import Clusters, Extractor
@@ -9,13 +10,13 @@ from tppquant.identifications.table import Identifications
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas, best_first
-from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
 from tppquant.table import first_of_each, rank_in_group
 
 _BATCH = 256
+_NOTABLE_SHARE = 0.15  # of a cell that is a known neighbour's, for it to be marked
 
 
 def choose_evidence(psms: Identifications, ions: Precursors, measurement: Measurement, limit: int | None) -> np.ndarray:
@@ -44,25 +45,21 @@ def evidence(
     """For each of `rows`, given the same arguments as `measure` was."""
     model, extractor = measurement.model, Extractor(scans, labelling)
     fitted, position = fitted_rows(precursors, ion_order(precursors), model, settings)
-    found = []
+    joint, found = JointFit(extractor, model, settings, rounds=list(measurement.rounds)), []
     for start in range(0, len(rows), _BATCH):
         batch = rows[start : start + _BATCH]
         ions, areas = precursors.take(fitted[position[batch]]), measurement.areas.take(batch)
-        clusters = clusters_for(measurement.method, extractor, ions, model, settings)
-        matched = clusters.matched_intensity()
-        if measurement.method == "envelope":
-            fits = fit_batch(clusters, model, detailed=True)
+        if measurement.round is not None:
+            clusters, known, fits = joint.explain(ions, measurement.round[batch], detailed=True)
             expected = np.where((areas.area == 0)[..., None, None], 0.0, fits.fitted())
-            interfered = (fits.details.own < 0.5) & (clusters.intensity > 0)
+            interfered = (fits.details.own < 0.5) | (known.intensity > _NOTABLE_SHARE * clusters.intensity)
             # A peak outside the tolerance is shown only where it can hide the peptide's own.
             hiding = expected.sum(axis=1) > clusters.floor[:, None]
-            observed = np.where(hiding, clusters.intensity, matched)
+            observed = np.where(hiding, clusters.intensity, clusters.matched_intensity())
         else:
-            observed, expected, interfered = (
-                matched,
-                _spread_areas(clusters, matched, areas),
-                np.zeros_like(matched, bool),
-            )
+            clusters = clusters_for(measurement.method, extractor, ions, model, settings)
+            observed = clusters.matched_intensity()
+            expected, interfered = _spread_areas(clusters, observed, areas), np.zeros_like(observed, bool)
         for ion, (columns, count) in enumerate(zip(clusters.column_count, clusters.scan_count, strict=True)):
             cells = np.s_[ion, ..., :columns, :count]
             found.append(

@@ -17,7 +17,7 @@ _SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loose: RunModel) -> RunModel:
     """One round: moves `model` to what the `good` ions' fits show, but from few ions stays near `loose`."""
     cells = clear_cells(clusters, fits, good, model)
-    changes = _peak_shape(cells, fits, good, model)
+    changes = _peak_shape(clusters, cells, fits, good, model)
     if len(cells.ion) >= 10:
         changes |= learn_noise(cells, fits, good, model)
     changes |= _absence(clusters, fits, good, model)
@@ -30,9 +30,10 @@ def learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, loo
     return replace(model, **changes, assumed=tuple(name for name in model.assumed if name not in changes))
 
 
-def _peak_shape(cells: ClearCells, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
+def _peak_shape(clusters: Clusters, cells: ClearCells, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
     result = fits.result[good]
     variance = result["shape_variance"]
+    seen_lead_units = fits.lead_units[np.arange(len(clusters)), clusters.channel][good]
     changes = {}
     traced = variance[:, 1] < (0.5 * model.width_cv) ** 2
     if traced.any():
@@ -42,6 +43,9 @@ def _peak_shape(cells: ClearCells, fits: Fits, good: np.ndarray, model: RunModel
         )
         changes["width_cv"] = max(blend(model.width_cv, robust_sd(log_sigma), count - 1, 20), 0.12)
         changes["lingering"] = blend(model.lingering, float(np.median(result["lingering"][traced])), count, 3)
+        early = (result["apex_seconds"] - seen_lead_units * result["lead_seconds"])[traced] / np.exp(log_sigma)
+        changes["seen_sigmas"] = blend(RunModel.seen_sigmas, float(np.median(early)), count, 20)
+        changes["seen_sd_sigmas"] = max(blend(RunModel.seen_sd_sigmas, robust_sd(early), count - 1, 20), 0.7)
         changes["tailing"] = blend(model.tailing, float(np.median(result["tailing"][traced])), count, 10)
 
     # What all isotopes of a scan have beyond the fit is shape that was taken for interference, so it counts too.

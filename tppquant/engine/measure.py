@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from tppquant.engine.estimation import estimate_model
+from tppquant.engine.joint_fit import FittedIons, JointFit, batches
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.other_charges import other_charges, same_elution, shows_tallest_isotopes
 from tppquant.engine.peaks import calibrants, fitted_rows, ion_order, peak_numbers
@@ -19,8 +20,6 @@ from tppquant.ratio.areas import Areas
 from tppquant.ratio.methods import clusters_for, fit_function, method_name
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
-
-_BATCH = 1024  # ions; fixed, so that the number of threads cannot change a result
 
 
 def measure(
@@ -42,23 +41,29 @@ def measure(
     extractor, order = Extractor(scans, labelling), ion_order(precursors)
     model = model or estimate_model(extractor, calibrants(precursors, order), settings)
     fitted, position = fitted_rows(precursors, order, model, settings)
-    ions, rows_per_ion = precursors.take(fitted), np.bincount(position)
-    fit = partial(_fit, extractor, model, settings)
-    parts, batches = [], _batches(len(ions))
-    for batch, part in zip(batches, in_threads(fit, map(ions.take, batches), threads), strict=True):
-        parts.append(part)
-        if progress:
-            progress(int(rows_per_ion[batch].sum()))
-    areas = Areas.joined(parts)
-    peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
-    if method == "envelope" and channels > 1 and settings.pool_charges and settings.scans is None:
-        others, source = other_charges(ions, areas, peak)
-        look = partial(_look_for, extractor, model, settings, others, areas.take(source))
-        found = [(np.arange(0), Areas.empty(0, channels)), *in_threads(look, _batches(len(others)), threads)]
-        rows = np.concatenate([rows for rows, _ in found])
-        areas = Areas.joined([areas, *(part for _, part in found)])
-        areas = pool_charges(areas, np.r_[peak, peak[source[rows]]], np.r_[ions.charge, others.charge[rows]])
-    return Measurement(areas.take(position), peak[position], model, method)
+    ions, parts = precursors.take(fitted), batches(np.arange(len(fitted)))
+    rows_per_ion, tell = np.bincount(position), progress or (lambda count: None)
+    if method != "envelope":
+        found = []
+        fit = partial(_fit, extractor, model, settings)
+        for batch, part in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
+            found.append(part)
+            tell(int(rows_per_ion[batch].sum()))
+        areas = Areas.joined(found)
+        peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
+        return Measurement(areas.take(position), peak[position], model, method)
+
+    joint, alone = JointFit(extractor, model, settings, threads), []
+    for batch, each in zip(parts, in_threads(joint.fit, map(ions.take, parts), threads), strict=True):
+        alone.append(each)
+        tell(int(rows_per_ion[batch][each.settled].sum()))
+    together = FittedIons.joined(alone)
+    waiting = int(rows_per_ion[~together.settled].sum())
+    joint.improve(together)
+    tell(waiting // 2)
+    areas, peak, rounds = _with_other_charges(joint, together)
+    tell(waiting - waiting // 2)
+    return Measurement(areas.take(position), peak[position], model, method, joint.rounds, rounds[position])
 
 
 def _fit(extractor: Extractor, model: RunModel, settings: Settings, ions: Precursors) -> Areas:
@@ -66,17 +71,37 @@ def _fit(extractor: Extractor, model: RunModel, settings: Settings, ions: Precur
     return fit_function(method)(clusters_for(method, extractor, ions, model, settings), model, settings)
 
 
+def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[Areas, np.ndarray, np.ndarray]:
+    """The last round, in which unidentified charge states join in. Gives the areas, peak and round of each ion."""
+    ions, settings, fwhm_seconds = fitted.ions, joint.settings, joint.model.peak_fwhm_seconds
+    pooling = ions.mass_da.shape[1] > 1 and settings.pool_charges and settings.scans is None
+    sources = np.arange(0)
+    if pooling:
+        others, source = other_charges(ions, fitted.areas, peak_numbers(ions, fitted.areas, fwhm_seconds))
+        look = partial(_look_for, joint, others, fitted.areas.take(source))
+        found = list(filter(None, in_threads(look, batches(np.arange(len(others))), joint.threads)))
+        sources = np.concatenate([sources, *(source[rows] for rows, _ in found)])
+        fitted = FittedIons.joined([fitted, *(part for _, part in found)])
+    if ions.trusted.any():  # else there is no neighbour, and nothing new
+        joint.improve(fitted)
+    identified = np.arange(len(fitted)) < len(ions)
+    peak = peak_numbers(ions, fitted.areas.take(identified), fwhm_seconds)
+    if pooling:
+        return (
+            pool_charges(fitted.areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified),
+            peak,
+            fitted.round,
+        )
+    return fitted.areas, peak, fitted.round
+
+
 def _look_for(
-    extractor: Extractor, model: RunModel, settings: Settings, others: Precursors, sources: Areas, rows: np.ndarray
-) -> tuple[np.ndarray, Areas]:
-    """Those `rows` of the unidentified charge states that turn out to be their source's peptide, and their areas."""
-    rows = rows[shows_tallest_isotopes(extractor, others.take(rows), model)]
+    joint: JointFit, others: Precursors, sources: Areas, rows: np.ndarray
+) -> tuple[np.ndarray, FittedIons] | None:
+    """Those `rows` of the unidentified charge states that turn out to be their source's peptide, and their fits."""
+    rows = rows[shows_tallest_isotopes(joint.extractor, others.take(rows), joint.model)]
     if not len(rows):
-        return rows, sources.take(rows)
-    areas = _fit(extractor, model, settings, others.take(rows))
-    same = same_elution(areas, sources.take(rows), others.take(rows), model)
-    return rows[same], areas.take(same)
-
-
-def _batches(count: int) -> list[np.ndarray]:
-    return [np.arange(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
+        return None
+    found = joint.fit(others.take(rows))
+    same = same_elution(found.areas, sources.take(rows), found.ions, joint.model)
+    return rows[same], found.take(same)

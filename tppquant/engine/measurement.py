@@ -1,8 +1,9 @@
 """What the engine returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
 from tppquant.status import Status
 from tppquant.table import Rows
+
+if TYPE_CHECKING:  # it would bring numba into the protein step
+    from tppquant.engine.neighbours import Neighbours
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,9 @@ class Measurement:
     peak: np.ndarray
     model: RunModel
     method: str  # the one that ran; never "auto"
+    # To repeat a row's envelope fit: the neighbours of each round of `JointFit`, and the round that gave the fit.
+    rounds: "Sequence[Neighbours]" = ()
+    round: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from tppquant.robust import Z95
 from tppquant.status import Status
 
 _SHARED_ERROR = 0.007  # of a channel's log area: what more charge states do not average away
+_SOLID = 0.3  # the largest error of a log area at which a charge state counts without an identification
 
 
 def log_errors(areas: Areas) -> np.ndarray:
@@ -16,7 +17,7 @@ def log_errors(areas: Areas) -> np.ndarray:
     return np.where(areas.area > 0, np.maximum(error, 1e-6), np.inf)
 
 
-def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray) -> Areas:
+def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray, identified: np.ndarray) -> Areas:
     """Gives the rows of a peak the same proportions between channels. Each keeps the height of its own best channel."""
     rows = np.flatnonzero(np.bincount(peak)[peak] > 1)
     if not len(rows):
@@ -26,7 +27,7 @@ def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray) -> Areas:
     # Two fits of one charge read the same cells, so only the better one counts.
     order = np.lexsort((np.minimum(error, 10).sum(axis=1), charge[rows], group))
     counted = order[np.r_[True, (np.diff(group[order]) != 0) | (np.diff(charge[rows][order]) != 0)]]
-    pooled, best = _proportions(own.take(counted), error[counted], group[counted])
+    pooled, best = _proportions(own.take(counted), error[counted], group[counted], identified[rows][counted, None])
     pooled, best = pooled.take(group), counted[best][group]
 
     row = np.arange(len(rows))
@@ -52,7 +53,9 @@ def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray) -> Areas:
     return result
 
 
-def _proportions(areas: Areas, error: np.ndarray, group: np.ndarray) -> tuple[Areas, np.ndarray]:
+def _proportions(
+    areas: Areas, error: np.ndarray, group: np.ndarray, identified: np.ndarray
+) -> tuple[Areas, np.ndarray]:
     """For each group, the areas relative to its best-measured channel, and its most precise row. `group` ascends."""
     starts = np.flatnonzero(np.r_[True, np.diff(group) != 0])
 
@@ -66,15 +69,18 @@ def _proportions(areas: Areas, error: np.ndarray, group: np.ndarray) -> tuple[Ar
         base = np.where(areas.area[at] > 0, areas.area[at], np.nan)[:, None]
         log_ratio = np.log(areas.area / base)
         variance = error**2 + error[at][:, None] ** 2
+        bounds = np.where(areas.area == 0, areas.area_high / base * np.exp(error[at])[:, None], np.nan)
+        bound, sure = (np.fmin.reduceat(np.where(rows, bounds, np.nan), starts) for rows in (True, identified))
         # Interference only adds, so one charge state that clearly lacks a channel overrules another that shows it.
-        bound = np.fmin.reduceat(
-            np.where(areas.area == 0, areas.area_high / base * np.exp(error[at])[:, None], np.nan), starts
-        )
-        overruled = areas.area_low / base > 1.5 * bound[group]
-        weight = np.where(np.isfinite(log_ratio) & ~overruled, 1 / variance, 0.0)
-        log_ratio = np.where(weight > 0, log_ratio, 0.0)
-        share = np.nan_to_num(weight / total(weight)[group])
-        mean = total(share * log_ratio)
+        # But one that nobody identified may be another ion, and cannot overrule one that was.
+        overruled = areas.area_low / base > 1.5 * np.where(identified, sure[group], bound[group])
+        counts = np.isfinite(log_ratio) & ~overruled & (identified | (error < _SOLID))
+        weight, log_ratio = np.where(counts, 1 / variance, 0.0), np.where(counts, log_ratio, 0.0)
+        robust = weight
+        for _ in range(4):  # a Student's t average, so that a stray state does not drag the others
+            share = np.nan_to_num(robust / total(robust)[group])
+            mean = total(share * log_ratio)
+            robust = weight / (1 + weight * (log_ratio - mean[group]) ** 2 / 4)
         # States that disagree by more than their errors widen the interval by as much.
         spread = total(share * (log_ratio - mean[group]) ** 2)
         own_variance = total(np.where(share > 0, share**2 * variance, 0.0))

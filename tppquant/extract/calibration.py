@@ -6,8 +6,9 @@ import numpy as np
 
 from tppquant.extract.clusters import Clusters, Extent, Extractor
 from tppquant.extract.run_model import RunModel
+from tppquant.extract.saturation import estimate_ceiling
 from tppquant.labels.precursors import Precursors
-from tppquant.robust import MAD_TO_SD
+from tppquant.robust import MAD_TO_SD, row_medians
 
 SEARCH_PPM = 60.0  # wider than any usable high-resolution instrument is miscalibrated
 _IONS_PER_KNOT = 120
@@ -34,7 +35,7 @@ def _calibrated(extractor: Extractor, ions: Precursors, model: RunModel, search_
         if not usable.any():
             return model.noting("offset_ppm", assumed=True)
         cells_ppm = np.where(found, error_ppm, np.nan)[usable].reshape(usable.sum(), -1)
-        ion_ppm = _row_medians(cells_ppm)
+        ion_ppm = row_medians(cells_ppm)
         seconds = ions.seconds[usable]
         observed_ppm = ion_ppm + model.offset_ppm_at(seconds)
         knots, offsets = drift(seconds, observed_ppm)
@@ -82,6 +83,17 @@ def _centre(values: np.ndarray) -> float:
     start = int(np.argmin(values[half:] - values[:-half]))
     low, high = values[start], values[start + half]
     return float(np.median(values[(values >= 3 * low - 2 * high) & (values <= 3 * high - 2 * low)]))
+
+
+def estimate_saturation(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
+    """From each ion's tallest isotope and the one nearest to a quarter of it."""
+    clusters = extractor.clusters(ions, model, Extent(1.5 * model.peak_fwhm_seconds, 3, 30))
+    ion, intensity = np.arange(len(ions)), clusters.matched_intensity()
+    share = clusters.envelope[ion, ions.channel]
+    alone = np.where(share > 0.95 * clusters.envelope.sum(axis=1), share / share.max(axis=1, keepdims=True), 0)
+    tall, weak = share.argmax(axis=1), np.abs(np.log(4 * alone + 1e-9)).argmin(axis=1)
+    ceiling = estimate_ceiling(intensity[ion, tall], intensity[ion, weak], clusters.floor)
+    return replace(model, saturation_intensity=ceiling)
 
 
 def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
@@ -147,9 +159,3 @@ def _tallest_isotopes(clusters: Clusters) -> tuple[np.ndarray, np.ndarray]:
     expected_ppm = clusters.envelope_ppm[ion, clusters.channel][columns]
     intensity = clusters.intensity[columns] / np.maximum(share[columns], 1e-6)[..., None]
     return intensity, clusters.error_ppm[columns] - expected_ppm[..., None]
-
-
-def _row_medians(values: np.ndarray) -> np.ndarray:
-    """As `nanmedian` along the rows, which is slow on many short ones."""
-    ordered, count, row = np.sort(values, axis=1), np.isfinite(values).sum(axis=1), np.arange(len(values))
-    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2

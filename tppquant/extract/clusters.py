@@ -11,12 +11,15 @@ from tppquant.extract.channel_envelopes import ChannelEnvelopes, channel_envelop
 from tppquant.extract.instrument import noise_floors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
+from tppquant.extract.saturation import restored
+from tppquant.extract.spray import spray_factors
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
 
 _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
+_REACH = 1.5  # merging distances: a tall neighbour that has swallowed a peak can lie further off than one
 _FIRST_ENRICHED = ATOMS.index("13C")
 
 
@@ -32,6 +35,7 @@ class Clusters:
     error_ppm: np.ndarray  # float32 (ions, columns, scans): that peak's calibrated distance from `mz`
     seconds: np.ndarray  # (ions, scans), unevenly spaced
     floor: np.ndarray  # (ions, scans): a peak under this would not have been recorded
+    spray: np.ndarray  # (ions, scans): a factor that all peaks of the scan share
     scan_count: np.ndarray  # (ions,)
     first_scan: np.ndarray  # (ions,): index of the matrix's first scan in the series
     anchor: np.ndarray  # (ions,): the matrix's scan in which the ion was seen
@@ -82,6 +86,10 @@ class Extractor:
         return noise_floors(self.scans)
 
     @cached_property
+    def spray(self) -> np.ndarray:
+        return spray_factors(self.scans)
+
+    @cached_property
     def _observed_mz_range(self) -> tuple[float, float]:
         """A cropped file keeps the scan range that the instrument declared, so the peaks are asked too."""
         scans = self.scans
@@ -119,14 +127,15 @@ class Extractor:
             low_ppm=envelope_ppm.min(axis=1),
             high_ppm=envelope_ppm.max(axis=1),
             tolerance_ppm=tolerance_ppm,
-            reach_ppm=np.maximum(tolerance_ppm, model.merge_ppm_at(mz[:, 0])),
+            reach_ppm=np.maximum(tolerance_ppm, _REACH * model.merge_ppm_at(mz[:, 0])),
         )
         intensity, error_ppm = nearest_peaks(scans, wanted)
         return Clusters(
-            intensity=intensity,
+            intensity=restored(intensity, model.saturation_intensity),
             error_ppm=error_ppm,
             seconds=np.where(inside, scans.seconds[index], 0.0),
             floor=np.where(inside, self.floors[index], 0.0),
+            spray=self.spray[index],
             scan_count=scan_count,
             first_scan=first,
             anchor=anchor,

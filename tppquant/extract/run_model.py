@@ -24,6 +24,7 @@ class RunModel:
     max_mz: float | None = None  # an upper bound on the tolerance that the user gave in m/z
     peak_fwhm_seconds: float = 15.0
     noise_floor: float = 1.0
+    saturation_intensity: float | None = None  # the most that the detector can report, if the run shows a ceiling
     purity: float | None = None  # of each enriched atom: reagent purity, or 15N and 13C enrichment
     incorporation_k: float | None = None  # 18O, for peptides that end in K and in R
     incorporation_r: float | None = None
@@ -48,6 +49,8 @@ class RunModel:
     merge_exponent: float = 0.5  # how that grows with m/z: 0.5 in an Orbitrap, 0 in a TOF
     crowding: float = 0.1  # the share of a peptide's cells that hold another ion too
     width_cv: float = 0.4  # of peak widths between peptides
+    seen_sigmas: float = 0.0  # how long before its apex an ion is typically fragmented, in peak sigmas
+    seen_sd_sigmas: float = 1.1
     tailing: float = 0.2
     lingering: float = 0.15  # how much more slowly than exponentially a peak's tail dies away
     lead_sd_seconds: float = 0.0  # of whichever of the two `seconds_earlier` figures applies, between peptides

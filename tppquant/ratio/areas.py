@@ -66,8 +66,8 @@ class Areas(Rows):
             ratio = np.where(cases[0], top / bottom, np.nan)
             low = ratio * np.exp(-np.hypot(down[:, heavy], up[:, light]))
             high = ratio * np.exp(np.hypot(up[:, heavy], down[:, light]))
-            low = np.select(cases, [low, 0.0, top / self.area_high[:, light]], np.nan)
-            high = np.select(cases, [high, self.area_high[:, heavy] / bottom, np.inf], np.nan)
+            low = np.select(cases, [low, 0.0, self.area_low[:, heavy] / self.area_high[:, light]], np.nan)
+            high = np.select(cases, [high, self.area_high[:, heavy] / self.area_low[:, light], np.inf], np.nan)
         return Ratios(status, ratio, low, high)
 
 

@@ -26,7 +26,7 @@ _PAPERS = {
 }
 _AREAS = {
     "envelope": "Areas came from a robust fit of exact-composition isotope envelopes to each peptide's scans and "
-    "isotope peaks, in which cells that held other ions were discounted.",
+    "isotope peaks, in which identified neighbours were subtracted and cells that held other ions were discounted.",
     "quadratic": "Overlap between the partners' isotope clusters was removed with quadratic equations [yoon].",
     "poisson": "The 16O and 18O forms were separated by fitting their isotope cluster [ye].",
     "sum": "Areas are the sums of each channel's isotope peaks.",
@@ -96,6 +96,8 @@ def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs
             f"Masses were recalibrated on the identifications, and isotope peaks were measured {window}, with a mass "
             f"tolerance of {' to '.join(dict.fromkeys(ends))} ppm."
         )
+    if any(run.model.saturation_intensity for run in runs):
+        sentences.append("Detector saturation was estimated from the isotopes' proportions and corrected.")
     methods = dict.fromkeys(run.method for run in runs)
     sentences += [_AREAS.get(method, f"Areas came from the {method} method.") for method in methods]
     if "envelope" in methods and len(channels) > 1 and settings.pool_charges and settings.scans is None:

@@ -31,6 +31,7 @@ _ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Tolerance", "tolerance_ppm", "±{:.1f} ppm".format),
     ("Peak width at half height", "peak_fwhm_seconds", "{:.1f} s".format),
     ("Noise floor", "noise_floor", "{:,.0f}".format),
+    ("Detector ceiling", "saturation_intensity", "{:.3g}".format),
     ("Label enrichment", "purity", "{:.1%}".format),
     ("18O incorporation, K", "incorporation_k", "{:.1%}".format),
     ("18O incorporation, R", "incorporation_r", "{:.1%}".format),

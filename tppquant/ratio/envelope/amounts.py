@@ -121,8 +121,9 @@ def improve_masses(ion: Record, fit: Record, prior: Record, slack: float) -> Non
             residual_ppm = ion.residual_ppm[cell]
             weight = 6 * ion.own[cell] / (5 * ion.ppm_variance[cell] + residual_ppm * residual_ppm)
             weight = where((ion.observed[cell] > 0) * (ion.own[cell] > 1e-5), weight, 0.0)
-            weights += weight
-            errors += weight * residual_ppm
+            share = ion.expected[cell] / (ion.expected[cell] + 2 * ion.known[cell])
+            weights += weight * share
+            errors += weight * share * residual_ppm
         mean_ppm = errors / weights + fit.offset_ppm + fit.column_ppm[column]
         certainty = weights / (1 + weights * isotope_variance)
         ion.coupling[column, 0], ion.coupling[column, 1] = mean_ppm, certainty * isotope_variance

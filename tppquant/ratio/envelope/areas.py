@@ -12,20 +12,20 @@ from tppquant.ratio.envelope.shape import reach_sigmas
 from tppquant.settings import Settings
 from tppquant.status import Status
 
-_MOST_DOUBT = 0.05  # that a channel is there at all, for it to get an area
+_MOST_DOUBT = 0.1  # that a channel is there at all, for it to get an area
 
 _UNMODELLED_SD = 0.01  # of a log amount: what no number of cells averages away
-_WIDEST = 5.0  # its interval, high over low
+_WIDEST = 12.0  # its interval, high over low
 _EXTRAPOLATION_DOUBT = 0.8  # the share of a correction made by the fitted shape alone that enters the interval
 
 
 def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
     channel = np.arange(clusters.envelope.shape[1])
-    absent_share = np.clip(model.absent_share or 0.2, 0.05, 0.99)
+    absent_share = np.clip(model.absent_share or 0.2, 0.02, 0.99)
     # In a crowded run some foreign ions lie too near the peptide's mass to be noticed, most of all beside a weak peak.
     floors = np.maximum(fits.of_channels("amount") * clusters.envelope.max(axis=2), 1.0)
     blur = np.sqrt(model.scatter_ppm**2 + model.weak_scatter_ppm**2 / floors) / model.merge_ppm
-    unseen_sd = np.hypot(_UNMODELLED_SD, model.crowding * (0.08 + 2.5 * np.minimum(blur, 0.25)))
+    unseen_sd = np.hypot(_UNMODELLED_SD, model.crowding * (0.065 + 2.0 * np.minimum(blur, 0.25)))
     return amounts(fits, np.where(channel == clusters.channel[:, None], 0.05, absent_share), unseen_sd, model.crowding)
 
 
@@ -41,7 +41,7 @@ def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings
         [
             channel_status[seen] > 0,
             ~present[seen] | (result["scans_seen"] == 0),
-            result["scans_seen"] < np.minimum(settings.min_scans, clusters.scan_count),
+            result["scans_seen"] < np.minimum(settings.min_scans, _scans_to_see(clusters)),
         ],
         [channel_status[seen], Status.NO_SIGNAL, Status.TOO_FEW_SCANS],
     ).astype(np.uint8)
@@ -56,9 +56,7 @@ def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings
     least_clean = np.where(present, fits.of_channels("clean_share"), 1).min(axis=1).clip(0, 1)
     quality = np.sqrt(least_clean) / (1 + np.where(present, (down + up) ** 2, 0).sum(axis=1))
 
-    apex_seconds = (clusters.seen_seconds + result["apex_seconds"])[:, None] - fits.lead_units * result["lead_seconds"][
-        :, None
-    ]
+    apex_seconds = fits.apex_seconds(clusters)
     first_seconds, last_seconds = _windows(clusters, result, apex_seconds, whole=settings.scans is not None)
     exchanged = found & present[:, -1] & (model.incorporation_k is not None)
     return Areas(
@@ -77,6 +75,13 @@ def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings
         error_ppm=np.where(found, result["offset_ppm"].astype(float), np.nan),
         incorporation=np.where(exchanged, result["incorporation"].astype(float), np.nan),
     )
+
+
+def _scans_to_see(clusters: Clusters) -> np.ndarray:
+    """An ion that is seen as the run ends, or as it begins, cannot be asked for more scans than there are."""
+    to_the_end = np.minimum(clusters.anchor + 1, clusters.scan_count - clusters.anchor)
+    cut = 2 * to_the_end <= clusters.scan_count  # a fixed window is short on both sides
+    return np.where(cut & (to_the_end < 3), to_the_end, clusters.scan_count)
 
 
 def _channel_status(

@@ -1,12 +1,14 @@
 """Runs the envelope fit over a batch of clusters: quickly for all, and again thoroughly where there is doubt."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
+from tppquant.extract.saturation import saturation_variance
 from tppquant.ratio.envelope.blocks import Details, Given, fit_rows
 from tppquant.ratio.envelope.records import (
     FIT,
@@ -23,6 +25,21 @@ from tppquant.ratio.envelope.shape import fwhm_sigmas
 
 # A quick fit stands if each channel is this clean and this precise, and its last step was this small.
 _CLEAN_SHARE, _LOG_SD, _CHANGE = 0.7, 0.1, 0.08
+_SETTLED_SHARE = 0.9  # so clean a channel has nothing to gain from its neighbours' fits
+_UNSHAPELY = 0.1
+_HUMP_COST = 8.0  # in log likelihood, for a second hump's five or six terms
+
+
+class Known(NamedTuple):
+    """What other ions, already fitted, put into each cell (ions, columns, scans)."""
+
+    intensity: np.ndarray
+    error_ppm: np.ndarray
+    variance: np.ndarray  # of `intensity`
+
+    @classmethod
+    def nothing(cls, clusters: Clusters) -> "Known":
+        return cls(*np.zeros((3, *clusters.intensity.shape), np.float32))
 
 
 @dataclass(frozen=True)
@@ -42,6 +59,16 @@ class Fits:
         result = self.result
         return result["sigma_seconds"].astype(float) * fwhm_sigmas(result["tailing"], result["lingering"])
 
+    def settled(self) -> np.ndarray:
+        """Whether each is so plain that no other explanation need be tried."""
+        plain = (self.surveyed == 0) & (self.of_channels("clean_share") > _SETTLED_SHARE)
+        return np.asarray(plain.all(axis=1) & (self.result["unshapely"] <= _UNSHAPELY))
+
+    def apex_seconds(self, clusters: Clusters) -> np.ndarray:
+        """(ions, channels)"""
+        light_seconds = clusters.seen_seconds + self.result["apex_seconds"]
+        return light_seconds[:, None] - self.lead_units * self.result["lead_seconds"][:, None]
+
     def fitted(self) -> np.ndarray:
         """Intensities (ions, channels, columns, scans), without the columns' factors."""
         amount = (self.of_channels("amount") * self.unit[:, None]).astype(np.float32)
@@ -55,11 +82,19 @@ def _lead_units(clusters: Clusters, model: RunModel) -> np.ndarray:
     return clusters.channel_step / np.maximum(clusters.channel_step[:, -1:], 1)
 
 
-def fit_batch(clusters: Clusters, model: RunModel, *, detailed: bool = False) -> Fits:
+def fit_batch(
+    clusters: Clusters,
+    model: RunModel,
+    known: Known | None = None,
+    *,
+    detailed: bool = False,
+    two_humps: np.ndarray | bool = False,
+) -> Fits:
+    """`two_humps` says which ions may have a second hump, if one fits them badly."""
     ions, channels, columns = clusters.envelope.shape
     if channels > MAX_CHANNELS:
         raise TppquantError(f"the envelope method takes at most {MAX_CHANNELS} channels, not {channels}")
-    given = _given(clusters, model)
+    given = _given(clusters, model, known or Known.nothing(clusters))
     scans = clusters.seconds.shape[1]
     shapes = (
         (channels, columns),
@@ -72,18 +107,29 @@ def fit_batch(clusters: Clusters, model: RunModel, *, detailed: bool = False) ->
         (columns, scans),
     )
     details = Details(*(np.zeros((ions * detailed, *shape), np.float32) for shape in shapes))
-    details.scan_factor[:] = details.column_factor[:] = 1
+    details = details._replace(scan_factor=np.ones((ions, scans), np.float32))
+    details.column_factor[:] = 1
     fits = Fits(np.zeros(ions, RESULT), 1 / given.per_unit.astype(float), given.lead_units, given.wanted, details)
     prior, work, spare = _prior(model), allocate(ION, 1), allocate(FIT, 2)
     results = fits.result.view(np.float32).reshape(ions, -1)
 
     # Sixteen ions cost what the largest of them does, so like goes with like.
-    fit_rows(np.argsort(given.column_count, kind="stable"), given, prior, False, work, spare, results, details)
+    fit_rows(np.argsort(given.column_count, kind="stable"), given, prior, False, False, work, spare, results, details)
     clear = (fits.of_channels("clean_share") > _CLEAN_SHARE) & (fits.of_channels("log_variance") < _LOG_SD**2)
     given.wanted[:] = ~clear
     doubtful = np.flatnonzero(~clear.all(axis=1) | ~(fits.result["change"] < _CHANGE))
     order = np.lexsort((given.column_count[doubtful], *given.wanted[doubtful].T))
-    fit_rows(doubtful[order], given, prior, True, work, spare, results, details)
+    fit_rows(doubtful[order], given, prior, True, False, work, spare, results, details)
+    # One channel has no ratio to gain, and its area should not depend on how a peak was split.
+    rows = np.flatnonzero(two_humps & (channels > 1) & (fits.result["unshapely"] > _UNSHAPELY))
+    filled = [fits.result, *(each for each in details if len(each))]
+    one_hump = [each[rows] for each in filled]
+    by_size = rows[np.argsort(given.column_count[rows], kind="stable")]
+    fit_rows(by_size, given, prior, True, True, work, spare, results, details)
+    fits.result["score"][rows] -= _HUMP_COST
+    worse = ~(fits.result["score"][rows] > one_hump[0]["score"])
+    for each, before in zip(filled, one_hump, strict=True):
+        each[rows[worse]] = before[worse]
     return fits
 
 
@@ -99,7 +145,9 @@ def _prior(model: RunModel) -> np.ndarray:
     return prior
 
 
-def _given(clusters: Clusters, model: RunModel) -> Given:
+def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
+    # Whatever was fitted, neighbours cannot have put in more than is there.
+    over = np.maximum(known.intensity - clusters.intensity, 0)
     ion = np.arange(len(clusters))
     scan_count = np.minimum(clusters.scan_count, MAX_SCANS).astype(np.int64)
     scan, last = np.arange(clusters.seconds.shape[1]), scan_count[:, None] - 1
@@ -128,6 +176,7 @@ def _given(clusters: Clusters, model: RunModel) -> Given:
         seconds,
         span_seconds,
         np.where(scan <= last, clusters.floor / unit[:, None], 1.0),
+        clusters.spray,
         units,
         np.zeros_like(units),
         clusters.recorded,
@@ -138,6 +187,9 @@ def _given(clusters: Clusters, model: RunModel) -> Given:
         1 / unit,
         clusters.intensity,
         clusters.error_ppm,
+        known.intensity - over,
+        known.error_ppm,
+        known.variance + over**2 + saturation_variance(clusters.intensity, model),
     )
     column_count = np.minimum(clusters.column_count, MAX_COLUMNS).astype(np.int64)
     return Given(scan_count, column_count, *(np.ascontiguousarray(array, np.float32) for array in floats))

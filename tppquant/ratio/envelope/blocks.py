@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel, package_kernel
-from tppquant.parallel.numba_internals import LANES, as_lanes, where
+from tppquant.parallel.numba_internals import LANES, Lanes, as_lanes, where
 from tppquant.ratio.envelope.lanes import clip, log
 from tppquant.ratio.envelope.optimiser import explain
 from tppquant.ratio.envelope.records import Record
 
 WINDOW_LEVEL = 0.03  # the reported window is where the fitted peak is above this share of its height
+_HIDING = 0.1  # a known neighbour ten times as tall halves what a cell can tell
 
 
 class Given(NamedTuple):
@@ -19,9 +20,10 @@ class Given(NamedTuple):
     scan_count: np.ndarray
     column_count: np.ndarray
     scalars: np.ndarray  # (ions, SCALARS): the first fields of ION
-    seconds: np.ndarray  # (ions, scans), as are the next two
+    seconds: np.ndarray  # (ions, scans), as are the next three
     span_seconds: np.ndarray
     floor: np.ndarray
+    spray: np.ndarray
     lead_units: np.ndarray  # (ions, channels), as is the next
     wanted: np.ndarray
     recorded: np.ndarray  # (ions, columns)
@@ -30,12 +32,15 @@ class Given(NamedTuple):
     isotope: np.ndarray
     exchanged: np.ndarray  # (ions, 3, columns)
     per_unit: np.ndarray  # (ions,): what turns `intensity` into noise floors
-    intensity: np.ndarray  # (ions, columns, scans), as is the next
+    intensity: np.ndarray  # (ions, columns, scans), as are the rest
     error_ppm: np.ndarray
+    known: np.ndarray
+    known_ppm: np.ndarray
+    extra_variance: np.ndarray
 
 
 class Details(NamedTuple):
-    """The fit cell by cell. Arrays without rows are not filled."""
+    """The fit cell by cell. All but `scan_factor` may be without rows, and are then not filled."""
 
     share: np.ndarray  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
     column_factor: np.ndarray  # (ions, columns), as are the next two
@@ -49,7 +54,7 @@ class Details(NamedTuple):
 
 @package_kernel
 def fit_rows(
-    rows: np.ndarray, given: Given, priors: np.ndarray, thorough: bool,
+    rows: np.ndarray, given: Given, priors: np.ndarray, thorough: bool, two_humps: bool,
     work: np.ndarray, fits: np.ndarray, results: np.ndarray, details: Details,
 ) -> None:  # fmt: skip
     """Fits `rows`, sixteen at a time. `results` is the RESULT records seen as float32."""
@@ -58,6 +63,7 @@ def fit_rows(
     for first in range(0, len(rows), LANES):
         block = rows[first : first + LANES]
         raw.channels, raw.columns, raw.scans = given.share.shape[1], 1, 1
+        raw.hump_terms = two_humps * (3 + raw.channels)
         for row in block:
             raw.columns, raw.scans = max(raw.columns, given.column_count[row]), max(raw.scans, given.scan_count[row])
         for lane in range(LANES):
@@ -65,9 +71,12 @@ def fit_rows(
         _prepare(ion, prior)
         explain(ion, fit, trial, prior, thorough)
         _summarise(ion, fit)
+        fit.unshapely = _unshapely(ion, fit)
         for lane, row in enumerate(block):
             for place in range(results.shape[1]):
                 results[row, place] = raw_fit.whole[place, lane]
+            for scan in range(raw.scans):
+                details.scan_factor[row, scan] = raw_fit.scan_factor[scan, lane]
             if len(details.own):
                 _store_details(raw, raw_fit, lane, details, row)
 
@@ -78,7 +87,7 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
         raw.whole[place, lane] = given.scalars[row, place]
     for scan in range(raw.scans):
         raw.seconds[scan, lane], raw.floor[scan, lane] = given.seconds[row, scan], given.floor[row, scan]
-        raw.span_seconds[scan, lane] = given.span_seconds[row, scan]
+        raw.span_seconds[scan, lane], raw.spray[scan, lane] = given.span_seconds[row, scan], given.spray[row, scan]
     for channel in range(raw.channels):
         raw.lead_units[channel, lane], raw.wanted[channel, lane] = (
             given.lead_units[row, channel],
@@ -94,21 +103,19 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
             raw.exchanged[part, column, lane] = given.exchanged[row, part, column]
         recorded = given.scan_count[row] if given.recorded[row, column] else 0
         for scan in range(scans):
-            raw.observed[column * scans + scan, lane] = (
-                given.intensity[row, column, scan] * per_unit if scan < recorded else -1
-            )
-            raw.error_ppm[column * scans + scan, lane] = given.error_ppm[row, column, scan]
+            cell = column * scans + scan
+            raw.observed[cell, lane] = given.intensity[row, column, scan] * per_unit if scan < recorded else -1
+            raw.error_ppm[cell, lane] = given.error_ppm[row, column, scan]
+            raw.known[cell, lane] = given.known[row, column, scan] * per_unit
+            raw.known_ppm[cell, lane] = given.known_ppm[row, column, scan]
+            raw.extra_variance[cell, lane] = given.extra_variance[row, column, scan] * per_unit * per_unit
 
 
 @inner_kernel
 def _prepare(ion: Record, prior: Record) -> None:
     """Foreign ions elute like any other, so the pace of the chain follows from the peak width."""
     pace = clip(ion.cycle_seconds / prior.sigma_seconds, 0.02, 1.5)
-    ion.leave, ion.enter, ion.step_variance = (
-        0.25 * pace,
-        0.06 * pace,
-        0.04 + 3 * pace * pace,
-    )
+    ion.leave, ion.enter, ion.step_variance = (0.2 * pace, 0.09 * pace, 0.04 + 3 * pace * pace)
     for column in range(ion.columns):
         for scan in range(ion.scans):
             cell, floor = column * ion.scans + scan, ion.floor[scan]
@@ -126,22 +133,41 @@ def _summarise(ion: Record, fit: Record) -> None:
         is_seen = ion.seen_channel == channel
         for scan in range(ion.scans):
             level, found = ion.profile[channel, scan], 0.0
-            area += level * ion.span_seconds[scan]
+            area += level * ion.first_hump[channel, scan] * ion.span_seconds[scan]
             in_window = is_seen * (level > WINDOW_LEVEL * fit.scan_factor[scan])
             for column in range(ion.columns):
                 cell, part = column * ion.scans + scan, level * ion.share[channel, column]
-                observed, own = ion.observed[cell], ion.own[cell]
-                clean += part * own
+                observed, own, known = ion.observed[cell], ion.own[cell], ion.known[cell]
+                clean += part * own * (ion.expected[cell] + 1) / (ion.expected[cell] + 1 + _HIDING * known)
                 signal += part * (observed >= 0)
                 total += in_window * max(observed, 0.0)
-                foreign += in_window * (1 - own) * max(observed - ion.expected[cell], 0.0)
+                foreign += in_window * (
+                    own * min(known, max(observed, 0.0)) + (1 - own) * max(observed - ion.expected[cell], 0.0)
+                )
                 within = abs(ion.residual_ppm[cell] + fit.offset_ppm) <= ion.tolerance_ppm
-                found = max(found, within * (observed > 0) * (fit.amount[channel] * part > 0.25 * observed))
+                found = max(
+                    found, within * (observed > 0) * (fit.amount[channel] * part > 0.25 * (observed - 0.8 * known))
+                )
             scans_seen += found
         fit.clean_share[channel] = clean / signal
         fit.scans_seen = where(is_seen, scans_seen, fit.scans_seen)
         fit.recorded_seconds[channel] = area
     fit.interference = foreign / total
+
+
+@inner_kernel
+def _unshapely(ion: Record, fit: Record) -> Lanes:
+    """What lies at the peptide's masses but off its shape, in a scan's factor or set aside, over the fitted signal."""
+    unshapely, whole = 0.0, 1e-9
+    for column in range(ion.columns):
+        for scan in range(ion.scans):
+            cell = column * ion.scans + scan
+            excess = max(ion.observed[cell] - ion.known[cell] - ion.expected[cell], 0.0)
+            on_mass = ion.residual_ppm[cell] * ion.residual_ppm[cell] < 4 * ion.ppm_variance[cell]
+            unshapely += (1 - ion.own[cell]) * on_mass * excess
+            unshapely += ion.expected[cell] * abs(1 - 1 / fit.scan_factor[scan])
+            whole += ion.expected[cell]
+    return unshapely / whole
 
 
 @inner_kernel
@@ -156,6 +182,5 @@ def _store_details(raw: Record, raw_fit: Record, lane: int, details: Details, ro
             details.own[row, column, scan] = raw.own[column * raw.scans + scan, lane]
             details.residual_ppm[row, column, scan] = raw.residual_ppm[column * raw.scans + scan, lane]
     for scan in range(raw.scans):
-        details.scan_factor[row, scan] = raw_fit.scan_factor[scan, lane]
         for channel in range(raw.channels):
             details.profile[row, channel, scan] = raw.profile[channel, scan, lane]

@@ -2,7 +2,8 @@
 
 Along each column a hidden Markov chain moves between two states. A clean cell has the fitted intensity and mass,
 or no peak if the fit is under the floor. A foreign cell has more intensity, never less; the excess changes smoothly
-from scan to scan, and drags the centroid toward the other ion's m/z in proportion to its share.
+from scan to scan, and drags the centroid toward the other ion's m/z in proportion to its share. What known
+neighbours put into a cell is expected there, so a cell that holds nothing else counts as clean.
 """
 
 import math
@@ -13,13 +14,14 @@ from tppquant.ratio.envelope.lanes import log
 from tppquant.ratio.envelope.records import Record
 
 FLOOR_VARIANCE = 1 / 16  # instruments set their threshold about four standard deviations above the noise
-_DROPOUT = 1e-3  # a peak well above the floor is missing all the same
+_DROPOUT = 0.02  # a peak well above the floor is missing all the same
 _SPIKE = 0.005  # a stray peak that lasts one scan
-_DAMAGED = 5e-7  # a peak of any height and mass: bounds what one cell can cost
+_DAMAGED = 1e-4  # a peak of any height and mass: bounds what one cell can cost
 _FOREIGN_MISSING = 0.1  # a foreign trace skips a scan
 _SWALLOWED = 0.3  # a distant foreign peak drags the common centroid out of reach
-_RENEWAL = 0.02  # one foreign ion takes over from another
+_RENEWAL = 0.01  # one foreign ion takes over from another
 _WANDERING = 0.003  # of a foreign ion's distance, for each scan, as a share of its prior variance
+_MASS_SCALE = 0.6  # Student's t with five degrees of freedom has this squared scale at unit variance
 _ROUGH_CV = 0.3  # how far a first guess is from the cells
 _ROUGH_TRUST = 20  # and how much less readily it calls them foreign
 
@@ -78,8 +80,9 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
     """
     strong_variance = prior.intensity_cv**2 + slack * _ROUGH_CV**2
     extra_ppm_variance = slack * (prior.peptide_scatter_ppm**2 + 2 * prior.scatter_ppm**2)
-    merge_variance = ion.reach_ppm * ion.reach_ppm / 6  # of a new foreign ion's distance
+    merge_variance = ion.reach_ppm * ion.reach_ppm / 3  # of a new foreign ion's distance
     straying = prior.weak_scatter_ppm**2 / (12 * merge_variance)  # a weak peak's centroid can fall out of reach
+    neighbour_variance = prior.peptide_scatter_ppm**2 + prior.isotope_scatter_ppm**2
     enter, leave = ion.enter / (1 + _ROUGH_TRUST * slack), ion.leave
     offset_ppm = fit.offset_ppm + fit.column_ppm[column]
     for channel in range(ion.channels):
@@ -91,12 +94,19 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         cell = column * ion.scans + scan
         observed, floor = ion.observed[cell], ion.floor[scan]
         seen, recorded = observed > 0, observed >= 0
-        expected, moment_ppm = _predict(ion, column, scan)
+        mine, moment_ppm = _predict(ion, column, scan)
+        known, own_ppm = ion.known[cell], offset_ppm + moment_ppm / mine
+        expected, apart_ppm = mine + known, ion.known_ppm[cell] - own_ppm
         per_expected = 1 / expected
-        residual_ppm = ion.error_ppm[cell] - offset_ppm - moment_ppm * per_expected
-        ppm_variance = ion.ppm_variance[cell] + extra_ppm_variance
+        per_tallest = 1 / max(expected, observed)
+        known_share = known * per_tallest
+        residual_ppm = ion.error_ppm[cell] - own_ppm - known_share * apart_ppm
+        peak_ppm_variance = _MASS_SCALE * ion.ppm_variance[cell] + extra_ppm_variance
+        peak_ppm_variance += known_share * known_share * neighbour_variance
+        leverage = apart_ppm * (1 - known_share) * per_tallest * (known > 0)
+        ppm_variance = peak_ppm_variance + leverage * leverage * ion.extra_variance[cell]
         variance = expected * (strong_variance * expected + prior.shot_noise * floor) + FLOOR_VARIANCE * floor * floor
-        sd = math.sqrt(variance)
+        sd = math.sqrt(variance + ion.extra_variance[cell])
         level = where(seen, observed, floor * (1 + prior.weak_loss))
         per_sd, per_level = 1 / sd, 1 / level
         z = min((level - expected) * per_sd, 100.0)
@@ -107,7 +117,7 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         share, excess = where(seen, extra * per_level, 0.0), extra + sd
         per_excess, rise = 1 / excess, excess - excess_before
         gate = below * below * per_excess
-        entering = gate * (0.7 * sd * per_excess + 0.04)
+        entering = gate * (0.7 * sd * per_excess + 0.02)
         entering *= _student(residual_ppm * residual_ppm, ppm_variance + share * share * merge_variance)
         staying = gate * _student(rise * rise * per_excess / excess_before, ion.step_variance)
         staying *= _drag(residual_ppm, ppm_variance, share, distance_ppm, distance_variance)
@@ -144,9 +154,16 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         reach = max(-z, 0.0) + 0.6
         per_clean = where(seen, own, density) / where(seen, if_clean, if_clean * reach)
         ion.own[cell] = where(seen, per_clean, recorded)
-        ion.weight[cell] = where(seen, robustness, recorded) * per_clean * per_sd * per_sd
-        ion.target[cell] = where(seen, observed, expected - sd * reach)
-        ion.expected[cell], ion.residual_ppm[cell] = expected, residual_ppm
+        by_height = where(seen, robustness, recorded) * per_sd * per_sd
+        # Beside a known neighbour, the centroid says what share is the peptide's, however tall that neighbour is.
+        per_ppm = observed / (abs(apart_ppm) + 0.01)
+        by_mass = known_share * 6 / (5 + residual_ppm * residual_ppm / ppm_variance)
+        by_mass /= 2 * per_ppm * per_ppm * peak_ppm_variance + strong_variance * mine * mine + 1
+        from_mass = per_ppm * (ion.known_ppm[cell] - ion.error_ppm[cell]) * where(apart_ppm > 0, 1.0, -1.0)
+        from_height = where(seen, observed, expected - sd * reach) - known
+        ion.weight[cell] = (by_height + by_mass) * per_clean
+        ion.target[cell] = from_height + (from_mass - from_height) * by_mass / (by_height + by_mass + 1e-30)
+        ion.expected[cell], ion.residual_ppm[cell] = mine, residual_ppm
         ion.chain[scan, 0], ion.chain[scan, 1], ion.chain[scan, 2] = if_clean, if_entering, if_staying
         ion.chain[scan, 3], ion.chain[scan, 4] = clean, foreign
     return score + log(product)

@@ -9,12 +9,21 @@ from tppquant.ratio.envelope.lanes import exp, log
 from tppquant.ratio.envelope.priors import prior_score
 from tppquant.ratio.envelope.records import SURVEY_POINTS, Record
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
-from tppquant.ratio.envelope.start import greatest_amount, likely_apex, start, tallest_share
+from tppquant.ratio.envelope.start import (
+    USUAL_DOUBT,
+    greatest_amount,
+    likely_apex,
+    own_hump_first,
+    start,
+    tallest_share,
+)
 
 # The starts: low, high, late, and early. DDA picks an ion on the rise, unless the run's peaks have long tails.
 _START_SLACK = (1.0, 2.0, 0.25, 1.0)
 _LATE_SIGMAS, _EARLY_SIGMAS = 1.4, -3.0
 _LONG_TAILS = 0.25
+_HUMP_SIGMAS, _HUMP_SLACK, _HUMP_ROUNDS = 3.0, 1.5, 8
+_BOUND_DOUBT = 0.5  # a bound must hold even if this much of a neighbour's fit was the partner's signal
 _MAIN_SHARE = 0.2  # of a channel's tallest isotope: weaker ones do not enter its survey
 
 
@@ -54,7 +63,8 @@ def _survey(ion: Record, fit: Record, trial: Record, prior: Record, channel: int
     `trial` is a copy of `fit`. Its scores are relative to the best, which is where it goes on from.
     """
     fitted, tallest = fit.amount[channel], tallest_share(ion, channel)
-    most = max(1.5 * max(greatest_amount(ion, fit, channel, 0, True), fitted), 2 / tallest)
+    fit.room[channel] = trial.room[channel] = greatest_amount(ion, fit, channel, channel, False, _BOUND_DOUBT)
+    most = max(1.5 * max(greatest_amount(ion, fit, channel, 0, True, USUAL_DOUBT), fitted), 2 / tallest)
     least = max(0.35 / tallest, most / 50)
     stride = log(most / least) / (SURVEY_POINTS - 2)
     base, best, best_amount = 0.0, -1e30, fitted
@@ -83,22 +93,31 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
     """Leaves the best fit in `fit`, and the cells judged by it.
 
     The quick search starts once. The `thorough` one takes the best of all starts, surveys the amounts of the
-    `wanted` channels around it, and starts again from the best of those.
+    `wanted` channels around it, and starts again from the best of those. With two humps, the starts put the second
+    before and after the first, and that at the likely apex and then at the precursor's time.
     """
     if prior.exchange:
         set_incorporation_prior(ion)
     everywhere, apex_seconds = ion.enter > 0, likely_apex(ion, prior)
     starts = len(_START_SLACK) - (prior.lingering < _LONG_TAILS and prior.patience == 1) if thorough else 1
+    starts = len(_START_SLACK) if ion.hump_terms else starts
     for attempt in range(starts + thorough):
         if attempt < starts:
             if prior.exchange:
                 trial.incorporation = ion.incorporation
                 draw_heavy_envelope(ion, trial)
-            if attempt >= 2:
-                apex_seconds = (_LATE_SIGMAS if attempt == 2 else _EARLY_SIGMAS) * prior.sigma_seconds
-            start(ion, trial, prior, apex_seconds, attempt == 1)
             slack, rounds = _START_SLACK[attempt], 4 if thorough and attempt % 2 == 0 else 5
+            if ion.hump_terms:
+                slack, rounds = _HUMP_SLACK, _HUMP_ROUNDS
+                if attempt == 2:
+                    apex_seconds = prior.seen_sigmas * prior.sigma_seconds
+            elif attempt >= 2:
+                apex_seconds = (_LATE_SIGMAS if attempt == 2 else _EARLY_SIGMAS) * prior.sigma_seconds
+            generous = attempt == 1 and not ion.hump_terms
+            start(ion, trial, prior, apex_seconds, generous, _HUMP_SIGMAS if attempt % 2 else -_HUMP_SIGMAS)
         else:
+            if ion.hump_terms:
+                own_hump_first(ion, fit, prior)
             _copy(ion, prior, fit, trial, everywhere)
             for channel in range(ion.channels):
                 trial.amount[channel] = _survey(ion, fit, trial, prior, channel)

@@ -9,7 +9,7 @@ from tppquant.robust import Z95
 
 _OVERCONFIDENCE = 1.5  # the chain forgets all but the last cell, so it counts evidence more often than it should
 _LOG_RANGE = np.log(100.0)  # a partner that is there is anywhere within a hundredfold
-_LINEAR_SD = 0.3  # beyond this, the curvature at the fit no longer describes the likelihood
+_LINEAR_SD = 0.6  # beyond this, the curvature at the fit no longer describes the likelihood
 _BOUND_DROP = 7.0  # an upper bound covers every amount whose log likelihood is this near the best
 
 
@@ -42,6 +42,8 @@ def amounts(fits: Fits, absent_share: np.ndarray, unseen_sd: np.ndarray, crowdin
         surveyed = _from_survey(grid, score, Amounts(*(column[at] for column in result)), sd[at], absent_share[at])
         for column, values in zip(result, surveyed, strict=True):
             column[at] = values
+        # Signal that was set aside as foreign may still be the partner's.
+        result.bound[at] = np.maximum(result.bound, fits.of_channels("room"))[at]
     return result
 
 

@@ -16,9 +16,13 @@ MAX_CHANNELS = 6
 MAX_COLUMNS = 64
 MAX_SCANS = 256
 SHAPE_TERMS = 5  # apex, log width, tailing, lead, lingering
+# A second hump: its time after the first, its log width and log height over the first's, and what each channel adds
+# to that log height.
+HUMP_TERMS = 3 + MAX_CHANNELS
+NO_HUMP = -30.0  # the log height of one that is not there
 SURVEY_POINTS = 16
 INCORPORATION_POINTS = 40
-_TERMS = MAX_CHANNELS + SHAPE_TERMS
+_TERMS = MAX_CHANNELS + SHAPE_TERMS + HUMP_TERMS
 _CELLS = MAX_COLUMNS * MAX_SCANS + 5  # the odd size keeps the arrays off each other's cache lines
 _ALIGNMENT = 4 * LANES
 
@@ -54,7 +58,7 @@ PRIOR = np.dtype(
     _floats(
         "intensity_cv shot_noise weak_loss tilt_sd isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
         "isotope_scatter_ppm sigma_seconds width_cv tailing lingering lead_seconds lead_sd_seconds exchange patience "
-        "offset_floors ppm_per_log_intensity",
+        "offset_floors ppm_per_log_intensity seen_sigmas seen_sd_sigmas",
         {},
     )
 )
@@ -67,6 +71,7 @@ ION = _in_lanes(
         "seconds": MAX_SCANS,
         "span_seconds": MAX_SCANS,  # the time that a scan stands for; 0 in padding
         "floor": MAX_SCANS,
+        "spray": MAX_SCANS,
         "lead_units": MAX_CHANNELS,  # extra deuterium atoms: a channel elutes `lead_seconds` x this earlier
         "wanted": MAX_CHANNELS,  # whether to survey the channel
         "share": (MAX_CHANNELS, MAX_COLUMNS),
@@ -78,9 +83,13 @@ ION = _in_lanes(
         "observed": _CELLS,  # 0 for no peak, -1 where nothing was recorded
         "error_ppm": _CELLS,
         "ppm_variance": _CELLS,
+        "known": _CELLS,  # what known neighbours put into the cell
+        "known_ppm": _CELLS,  # and where
+        "extra_variance": _CELLS,  # of the cell's intensity, from them and from saturation
         # How the fit meets the data.
         "profile": (MAX_CHANNELS, MAX_SCANS),
-        "slope": (MAX_CHANNELS, MAX_SCANS, SHAPE_TERMS),
+        "first_hump": (MAX_CHANNELS, MAX_SCANS),  # its share of `profile`
+        "slope": (MAX_CHANNELS, MAX_SCANS, SHAPE_TERMS + HUMP_TERMS),
         "own": _CELLS,  # the chance that the cell is clean
         "weight": _CELLS,
         "target": _CELLS,
@@ -98,7 +107,7 @@ ION = _in_lanes(
         "jacobian": (MAX_CHANNELS, _TERMS),
         "coupling": (MAX_SCANS, _TERMS + 1),
     },
-    counts="channels columns scans",
+    counts="channels columns scans hump_terms",
 )
 
 _SCALARS = "apex_seconds sigma_seconds tailing lingering lead_seconds offset_ppm tilt incorporation score change"
@@ -107,9 +116,11 @@ _ARRAYS: dict[str, Shape] = {
     "log_variance": MAX_CHANNELS,  # of `amount`, given the elution shape
     "shape_log_variance": MAX_CHANNELS,  # of its ratio to the tallest channel, with the shape free
     "shape_variance": SHAPE_TERMS,
+    "hump": HUMP_TERMS,
 }
-_SUMMARY = "interference scans_seen"
+_SUMMARY = "interference scans_seen unshapely"
 _SUMMARIES: dict[str, Shape] = {
+    "room": MAX_CHANNELS,  # as much of a surveyed channel as its lowest main isotope has room for
     "recorded_seconds": MAX_CHANNELS,  # the area of a channel's profile within the scans
     "clean_share": MAX_CHANNELS,  # of a channel's signal that lies in cells free of interference
     "survey_amount": (MAX_CHANNELS, SURVEY_POINTS),  # ascending from 0

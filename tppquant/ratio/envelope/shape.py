@@ -1,4 +1,4 @@
-"""The elution peak: an exponential-Gaussian hybrid whose tail may linger, times a common factor for each scan."""
+"""The elution peak: an exponential-Gaussian hybrid whose tail may linger, or two, times a factor for each scan."""
 
 import math
 
@@ -12,6 +12,22 @@ from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
 
 Numbers = np.ndarray | float
 
+_LEAST_APART_SIGMAS = 1.2  # closer humps are one peak
+
+
+@inner_kernel
+def _hump(z: Lanes, fit: Record) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The level at `z` sigmas, and the slopes of its logarithm in -z, the tailing and the lingering."""
+    per_width = 1 / max(1 + fit.tailing * z, 0.05)
+    plain = min(0.5 * z * z * per_width, 1e4)
+    lingering = where(z > 0, fit.lingering * plain, 0.0)
+    slowing = 1 / math.sqrt(1 + lingering)
+    inside = plain * slowing < 14
+    cubed = where(inside, slowing * slowing * slowing, 0.0)
+    steepness = (1 + 0.5 * lingering) * cubed * z * per_width
+    by_lingering = where(z > 0, 0.5 * plain * plain * cubed, 0.0)
+    return inside * exp(-plain * slowing), 0.5 * steepness * (1 + per_width), steepness * plain, by_lingering
+
 
 @inner_kernel
 def draw_profiles(ion: Record, fit: Record) -> None:
@@ -22,20 +38,28 @@ def draw_profiles(ion: Record, fit: Record) -> None:
         apex_seconds = fit.apex_seconds - units * fit.lead_seconds
         for scan in range(ion.scans):
             z = (ion.seconds[scan] - apex_seconds) * per_sigma
-            per_width = 1 / max(1 + fit.tailing * z, 0.05)
-            plain = min(0.5 * z * z * per_width, 1e4)
-            lingering = where(z > 0, fit.lingering * plain, 0.0)
-            slowing = 1 / math.sqrt(1 + lingering)
-            inside = (plain * slowing < 14) * (ion.span_seconds[scan] > 0)
-            ion.profile[channel, scan] = where(inside, exp(-plain * slowing) * fit.scan_factor[scan], 0.0)
-            cubed = where(inside, slowing * slowing * slowing, 0.0)
-            steepness = (1 + 0.5 * lingering) * cubed * z * per_width
-            fall = 0.5 * steepness * (1 + per_width)
-            ion.slope[channel, scan, 0] = fall * per_sigma
-            ion.slope[channel, scan, 1] = fall * z
-            ion.slope[channel, scan, 2] = steepness * plain
-            ion.slope[channel, scan, 3] = -fall * per_sigma * units
-            ion.slope[channel, scan, 4] = where(z > 0, 0.5 * plain * plain * cubed, 0.0)
+            level, fall, by_tailing, by_lingering = _hump(z, fit)
+            by_apex, by_width, share = fall * per_sigma, fall * z, 0 * z
+            if ion.hump_terms:
+                narrower = exp(-fit.hump[1])
+                z = (z - fit.hump[0] * per_sigma) * narrower
+                second, fall, second_tailing, second_lingering = _hump(z, fit)
+                second *= exp(fit.hump[2] + fit.hump[3 + channel])
+                level += second
+                share, by_time = second / (level + 1e-20), fall * per_sigma * narrower
+                by_apex += share * (by_time - by_apex)
+                by_width += share * (fall * z - by_width)
+                by_tailing += share * (second_tailing - by_tailing)
+                by_lingering += share * (second_lingering - by_lingering)
+                ion.slope[channel, scan, SHAPE_TERMS] = share * by_time
+                ion.slope[channel, scan, SHAPE_TERMS + 1] = share * fall * z
+                for term in range(2, ion.hump_terms):
+                    ion.slope[channel, scan, SHAPE_TERMS + term] = share * (term == 2 or term == 3 + channel)
+            ion.profile[channel, scan] = level * fit.scan_factor[scan] * ion.spray[scan] * (ion.span_seconds[scan] > 0)
+            ion.first_hump[channel, scan] = 1 - share
+            ion.slope[channel, scan, 0], ion.slope[channel, scan, 1] = by_apex, by_width
+            ion.slope[channel, scan, 2], ion.slope[channel, scan, 4] = by_tailing, by_lingering
+            ion.slope[channel, scan, 3] = -by_apex * units
 
 
 @inner_kernel
@@ -65,7 +89,7 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int, slack: float) 
     Leaves in `coupling` how that factor follows each term, and after them its own step.
     """
     channels = ion.channels
-    terms = channels + SHAPE_TERMS
+    terms = channels + SHAPE_TERMS + ion.hump_terms
     for row in range(terms):
         ion.step[row] = 0.0
         for channel in range(channels):
@@ -107,7 +131,7 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int, slack: float) 
 def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     """The Gauss-Newton step, in `ion.step`, and the variances that come with it."""
     channels = ion.channels
-    terms = channels + SHAPE_TERMS
+    terms = channels + SHAPE_TERMS + ion.hump_terms
     for row in range(terms):
         ion.gradient[row] = 0.0
         for column in range(terms):
@@ -117,13 +141,15 @@ def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
             ion.basis[channel, column] = ion.share[channel, column] * fit.column_factor[column]
     for scan in range(ion.scans):
         _add_scan(ion, fit, prior, scan, slack)
-    for term in range(SHAPE_TERMS):
-        distance, sd = shape_prior(ion, fit, prior, term)
-        weight = precision(distance, sd, HEIGHT_FREEDOM)
+    for term in range(terms - channels):
+        distance, sd, freedom = shape_prior(ion, fit, prior, term)
+        weight = precision(distance, sd, freedom)
         ion.normal[channels + term, channels + term] += weight
         ion.gradient[channels + term] -= weight * distance
-    at_end = (fit.lingering <= 0) * (ion.gradient[terms - 1] < 0)  # of its range: the other terms must not count on it
-    ion.normal[terms - 1, terms - 1] += 1e6 * at_end
+    at_end = (fit.lingering <= 0) * (
+        ion.gradient[channels + 4] < 0
+    )  # of its range: the other terms must not count on it
+    ion.normal[channels + 4, channels + 4] += 1e6 * at_end
     for row in range(terms):
         for column in range(row):
             ion.normal[row, column] = ion.normal[column, row]
@@ -149,10 +175,13 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
     """One step in the amounts, the shape and the scans' factors. Returns its size in peak sigmas."""
     _solve(ion, fit, prior, slack)
     channels, step = ion.channels, ion.step
-    terms = channels + SHAPE_TERMS
+    terms = channels + SHAPE_TERMS + ion.hump_terms
     shift_seconds = max(abs(step[channels]), abs(step[channels + 3] * ion.lead_units[channels - 1]))
     size = max(shift_seconds / fit.sigma_seconds, max(2 * abs(step[channels + 1]), 3 * abs(step[channels + 2])))
     size = max(size, abs(step[channels + 4]) / (0.5 + fit.lingering))
+    for term in range(ion.hump_terms):
+        moved = abs(step[channels + SHAPE_TERMS + term]) * (2.0 if term == 1 else 0.7)
+        size = max(size, moved if term else moved / fit.sigma_seconds)
     damping = min(0.6 / (size + 1e-9), 1.0)  # the linearisation holds for about half a sigma
     for channel in range(channels):
         step[channel] = clip(step[channel], -0.7 / damping, 0.7 / damping)
@@ -169,11 +198,19 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
     fit.tailing = clip(fit.tailing + damping * step[channels + 2], -0.5, 1.0)
     fit.lingering = clip(fit.lingering + damping * step[channels + 4], 0.0, 3.0)
     fit.lead_seconds += damping * step[channels + 3]
+    for term in range(ion.hump_terms):
+        before = fit.hump[term]
+        fit.hump[term] += damping * step[channels + SHAPE_TERMS + term]
+        if term:
+            fit.hump[term] = clip(fit.hump[term], -4.0, 3.0)
+        else:  # it stays on its side, and apart
+            apart = _LEAST_APART_SIGMAS * max(fit.sigma_seconds, 0.8 * prior.sigma_seconds)
+            fit.hump[0] = where(before > 0, max(fit.hump[0], apart), min(fit.hump[0], -apart))
     draw_profiles(ion, fit)
     return size
 
 
-def reach_sigmas(level: float, tailing: Numbers, lingering: Numbers) -> tuple[np.ndarray, np.ndarray]:
+def reach_sigmas(level: Numbers, tailing: Numbers, lingering: Numbers) -> tuple[np.ndarray, np.ndarray]:
     """The times before and after the apex at which the envelope method's peak is at `level`, in its sigmas."""
     front = -np.log(level)
     slowed = lingering * front**2 / 2
@@ -185,3 +222,9 @@ def reach_sigmas(level: float, tailing: Numbers, lingering: Numbers) -> tuple[np
 def fwhm_sigmas(tailing: Numbers, lingering: Numbers) -> np.ndarray:
     before, after = reach_sigmas(0.5, tailing, lingering)
     return after - before
+
+
+def hump_depth(z: np.ndarray, tailing: np.ndarray, lingering: np.ndarray) -> np.ndarray:
+    """Minus the log of a hump's level at `z` sigmas, for use outside the kernels."""
+    plain = 0.5 * z * z / np.maximum(1 + tailing * z, 0.05)
+    return np.minimum(plain / np.sqrt(1 + (z > 0) * lingering * plain), 20)

@@ -1,0 +1,178 @@
+"""Fitted ions as other ions' neighbours: what each puts into the cells of those near it in m/z and time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tppquant.chemistry.compositions import PROTON_DA, enrichment
+from tppquant.engine.pooling import log_errors
+from tppquant.extract.channel_envelopes import channel_envelopes
+from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
+from tppquant.ratio.envelope.batch import Fits, Known
+from tppquant.ratio.envelope.records import NO_HUMP
+from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
+from tppquant.table import Rows
+
+_LEAST_FLOORS = 0.4  # a weaker trace is lost in the noise
+_FACTOR_SCANS = 64  # of a longer window, only the middle keeps its scans' factors
+
+
+@dataclass(frozen=True)
+class Elutions(Rows):
+    """What is needed to draw a fitted ion again."""
+
+    height: np.ndarray  # (ions, channels), as are the next two; 0 for a channel that was not measured
+    log_sd: np.ndarray
+    apex_seconds: np.ndarray
+    shape: np.ndarray  # (ions, 3): sigma in seconds, tailing, lingering
+    shape_sd: np.ndarray  # (ions, 2): of the apex in sigmas, and of log sigma
+    hump: np.ndarray  # (ions, 3 + channels): as the fit has it
+    offset_ppm: np.ndarray
+    incorporation: np.ndarray
+    first_scan: np.ndarray
+    scan_factor: np.ndarray  # (ions, _FACTOR_SCANS), from `first_scan` on
+
+    @classmethod
+    def of(cls, clusters: Clusters, fits: Fits, areas: Areas) -> Self:
+        result, factors = fits.result, fits.details.scan_factor
+        skipped = np.maximum(clusters.scan_count - _FACTOR_SCANS, 0) // 2
+        scan = skipped[:, None] + np.arange(_FACTOR_SCANS)
+        kept = np.take_along_axis(factors, np.minimum(scan, factors.shape[1] - 1), axis=1)
+        shape_sd = np.sqrt(np.abs(result["shape_variance"][:, :2]))
+        shape_sd[:, 0] /= result["sigma_seconds"]
+        return cls(
+            height=np.nan_to_num(areas.height),
+            log_sd=log_errors(areas).astype(np.float32),
+            apex_seconds=fits.apex_seconds(clusters),
+            shape=np.column_stack([result[name] for name in ("sigma_seconds", "tailing", "lingering")]),
+            shape_sd=shape_sd,
+            hump=result["hump"][:, : 3 + areas.area.shape[1]].copy(),
+            offset_ppm=result["offset_ppm"].copy(),
+            incorporation=result["incorporation"].copy(),
+            first_scan=clusters.first_scan + skipped,
+            scan_factor=np.where(scan < clusters.scan_count[:, None], kept, 1).astype(np.float16),
+        )
+
+
+@dataclass(frozen=True)
+class Traces(Rows):
+    """A row for each isotope peak of a fitted channel."""
+
+    ion: np.ndarray
+    channel: np.ndarray
+    mz: np.ndarray  # calibrated
+    height: np.ndarray
+    first_seconds: np.ndarray  # of the stretch that is over the noise
+    last_seconds: np.ndarray
+
+    @classmethod
+    def of(cls, extractor: Extractor, ions: Precursors, fitted: Elutions, rows: np.ndarray, model: RunModel) -> Self:
+        """For some `rows` of the ions."""
+        ions, fitted = ions.take(rows), fitted.take(rows)
+        envelopes = channel_envelopes(ions, extractor.labelling, model)
+        share, mass_da = envelopes.share, envelopes.mass_da
+        if model.incorporation_k is not None:
+            share, mass_da = _exchanged(share[:, :1], mass_da[:, :1], fitted.incorporation)
+        height = fitted.height[..., None] * share
+        least = _LEAST_FLOORS * model.noise_floor
+        at = ion, channel, _ = np.nonzero(height > least)
+        mz = mass_da[at] / ions.charge[ion] + (PROTON_DA if extractor.scans.polarity >= 0 else -PROTON_DA)
+        sigma_seconds, tailing, lingering = fitted.shape[ion].T
+        reach = reach_sigmas(np.maximum(least / height[at], 1e-3), tailing, lingering)
+        apart_seconds = fitted.hump[ion, 0] * (fitted.hump[ion, 2] > NO_HUMP)
+        first, last = (fitted.apex_seconds[ion, channel] + sigmas * sigma_seconds for sigmas in reach)
+        ends = first + np.minimum(apart_seconds, 0), last + np.maximum(apart_seconds, 0)
+        mz *= 1 + 1e-6 * fitted.offset_ppm[ion]
+        return cls(rows[ion], channel, mz, height[at].astype(np.float32), *ends)
+
+
+def _exchanged(share: np.ndarray, mass_da: np.ndarray, incorporation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both channels from the light envelope, with no, one and two 18O side by side."""
+    taken = np.stack([0 * incorporation, incorporation], axis=1)[..., None]
+    forms = (1 - taken) ** 2, 2 * taken * (1 - taken), taken**2
+    masses_da = [mass_da[:, [0, 0]] + oxygens * enrichment("18O").mass_da for oxygens in range(3)]
+    return np.concatenate([form * share for form in forms], axis=2), np.concatenate(masses_da, axis=2)
+
+
+def distinct_ions(ions: Precursors, fitted: Elutions, fwhm_seconds: float) -> np.ndarray:
+    """The rows of trusted ions, without second fits of the same signal, which would take it off twice."""
+    rows = np.flatnonzero(ions.trusted & fitted.height.any(axis=1))
+    mass, apex_seconds = np.round(ions.mass_da.sum(axis=1), 3), fitted.apex_seconds[:, 0]
+    rows = rows[np.lexsort([key[rows] for key in (apex_seconds, mass, ions.charge)])]
+    two_humps = fitted.hump[rows, 2] > NO_HUMP
+    apart = np.diff(apex_seconds[rows]) > fwhm_seconds * np.where(two_humps[1:] | two_humps[:-1], 2, 0.5)
+    return np.sort(np.r_[rows[:1], rows[1:][apart | (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0)]])
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """The fitted ions of one series of scans."""
+
+    ions: Precursors
+    fitted: Elutions
+    traces: Traces  # in order of m/z
+
+    def around(self, clusters: Clusters, ions: Precursors, model: RunModel) -> Known:
+        """What they put into the cells of these ions."""
+        ion, column, trace = self._near(clusters, ions, model)
+        height, variance = self._drawn(clusters, ion, self.traces.take(trace), model)
+        mz = clusters.mz[ion, column]
+        apart_ppm = (1e6 * (self.traces.mz[trace] / mz - 1)).astype(np.float32)[:, None]
+        # No two centroids are closer than the merging distance, so a trace well within it is in the cell's peak.
+        inside = np.abs(apart_ppm - clusters.error_ppm[ion, column]) < 0.8 * model.merge_ppm_at(mz)[:, None]
+        inside &= clusters.intensity[ion, column] > 0
+        total, moment, total_variance = np.zeros((3, *clusters.intensity.shape), np.float32)
+        starts = np.flatnonzero(np.diff(ion * total.shape[1] + column, prepend=-1))
+        for sums, values in ((total, height), (moment, height * apart_ppm), (total_variance, variance)):
+            sums[ion[starts], column[starts]] = np.add.reduceat(values * inside, starts)
+        return Known(total, moment / np.maximum(total, 1e-30), total_variance)
+
+    def _near(self, clusters: Clusters, ions: Precursors, model: RunModel) -> tuple[np.ndarray, ...]:
+        """Each ion and column, in order, with each trace of another ion that passes by it."""
+        first, last, traces = clusters.seconds[:, 0], clusters.seconds.max(axis=1), self.traces
+        passing = np.flatnonzero((traces.first_seconds < last.max()) & (traces.last_seconds > first.min()))
+        ion, column = np.nonzero(clusters.recorded)
+        mz = clusters.mz[ion, column]
+        reach_mz = 1.5e-6 * model.merge_ppm_at(mz) * mz
+        low, high = np.searchsorted(traces.mz[passing], [mz - reach_mz, mz + reach_mz])
+        cell = np.repeat(np.arange(len(mz)), high - low)
+        trace = passing[np.arange(len(cell)) + (high - np.cumsum(high - low))[cell]]
+        meets = (traces.first_seconds[trace] < last[ion[cell]]) & (traces.last_seconds[trace] > first[ion[cell]])
+        ion, column, trace = ion[cell[meets]], column[cell[meets]], trace[meets]
+        # An ion is not its own neighbour, even where its peak was also given to another sequence of its mass.
+        other = traces.ion[trace]
+        twin = np.abs(self.ions.mass_da[other] / ions.mass_da[ion] - 1).max(axis=1) < 1e-6 * model.tolerance_ppm
+        together = np.abs(self.fitted.apex_seconds[other, 0] - ions.seconds[ion]) < model.peak_fwhm_seconds
+        twin &= (self.ions.charge[other] == ions.charge[ion]) & (
+            together | (self.ions.peptide[other] == ions.peptide[ion])
+        )
+        return ion[~twin], column[~twin], trace[~twin]
+
+    def _drawn(self, clusters: Clusters, ion: np.ndarray, traces: Traces, model: RunModel) -> tuple[np.ndarray, ...]:
+        """Each trace in the scans of its ion, and its variance."""
+        fitted, other = self.fitted, traces.ion
+        sigma_seconds, *tail = fitted.shape[other].T[..., None]
+        seconds = clusters.seconds[ion] - fitted.apex_seconds[other, traces.channel, None]
+        z = seconds.astype(np.float32) / sigma_seconds
+        depth = hump_depth(z, *tail)
+        level = np.exp(-depth)
+        two = np.flatnonzero(fitted.hump[other, 2] > NO_HUMP)
+        hump = fitted.hump[other[two]]
+        second_z = (z[two] - hump[:, :1] / sigma_seconds[two]) * np.exp(-hump[:, 1:2])
+        second_depth = hump_depth(second_z, *(each[two] for each in tail))
+        level[two] += np.exp((hump[:, 2] + hump[np.arange(len(two)), 3 + traces.channel[two]])[:, None] - second_depth)
+        depth[two] = np.minimum(depth[two], second_depth + 1)
+
+        scan = (clusters.first_scan[ion] - fitted.first_scan[other])[:, None] + np.arange(z.shape[1])
+        factor = fitted.scan_factor[other[:, None], scan % _FACTOR_SCANS]
+        level *= np.where((scan >= 0) & (scan < _FACTOR_SCANS), factor, 1) * clusters.spray[ion].astype(np.float32)
+        height = traces.height[:, None] * level
+        apex_sd, log_sigma_sd = fitted.shape_sd[other].T[..., None]
+        doubt = fitted.log_sd[other, traces.channel, None] ** 2 + model.isotope_cv**2 + model.tilt_sd**2
+        doubt = doubt + model.scan_cv**2 / 2 + 2 * depth * (apex_sd**2 + depth * log_sigma_sd**2)
+        # Doubled, because the fit takes for independent what is one error in many cells.
+        return height, height**2 * np.fmin(2 * doubt, 1)
