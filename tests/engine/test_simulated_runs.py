@@ -12,9 +12,11 @@ from yardstick.scores import true_psm_ratios
 
 import tppquant
 from tests.support.simulated import small_run
+from tppquant.engine.evidence import evidence
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
+from tppquant.extract.spray import spray_factors
 from tppquant.labels.label import Labelling
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
@@ -53,6 +55,8 @@ def share_close(found, truth):
         ("silac-30s-peaks", {"minutes": 10}, "peak_fwhm_seconds", 30.0, 2.5),
         ("silac-proline", {}, "proline_conversion", 0.2, 0.02),
         ("silac-4s-peaks", {}, "proline_conversion", 0.0, 0.0),
+        ("saturated", {}, "saturation_intensity", 1e7, 1e6),
+        ("saturated", {"saturation": 200}, "saturation_intensity", 2e6, 2e5),
         ("n15-poor", {}, "purity", 0.9, 0.006),
         ("n15-partial", {}, "purity", 0.4, 0.006),
         ("dimethyl", {}, "seconds_earlier_per_deuterium", 0.45, 0.05),
@@ -73,7 +77,11 @@ def test_a_tof_far_off_is_calibrated_with_its_drift():
 @pytest.mark.parametrize(
     ("name", "least"),
     [
-        ("mtraq", 0.85),
+        ("mtraq", 0.92),
+        ("shoulders", 0.85),
+        ("isomers", 0.87),
+        ("deamidated", 0.88),
+        ("saturated", 0.9),
         ("mtraq-wide", 0.62),
         ("dimethyl", 0.8),
         ("o18-poor", 0.8),
@@ -130,11 +138,38 @@ def test_the_unit_of_intensity_changes_no_ratio(decades):
     assert np.isclose(found, expected, rtol=2e-3, equal_nan=True).mean() > 0.99
 
 
-def test_a_peptide_gets_its_ratio_whichever_others_are_measured_beside_it():
-    scans, ions, labelling = loaded("mtraq")[0]
+def test_other_peptides_change_a_ratio_only_as_its_trusted_neighbours():
+    (scans, ions, labelling), truth = loaded("mtraq")
     whole, rows = measured("mtraq"), np.flatnonzero(ions.peptide % 5 == 0)
-    found = ratios(scans, ions.take(rows), labelling, model=whole.model)
-    assert np.isclose(found, whole.areas.ratios().heavy_to_light[rows], rtol=2e-3, equal_nan=True).mean() > 0.99
+    unsure = replace(ions, trusted=~ions.trusted)
+    alone, among = (ratios(scans, each, labelling, model=whole.model) for each in (unsure.take(rows), unsure))
+    assert np.isclose(alone, among[rows], rtol=2e-3, equal_nan=True).mean() > 0.99
+    assert share_close(whole.areas.ratios().heavy_to_light, truth) > share_close(among, truth) + 0.01
+
+
+def test_the_evidence_shows_the_fit_that_gave_the_ratio():
+    (scans, ions, labelling), plain = loaded("isomers")[0], Settings(pool_charges=False)
+    result = measure(scans, ions, labelling, plain)
+    rows = np.flatnonzero((result.history.round > 0) & ~result.history.two_humps & (result.areas.quality > 0.5))
+    shown = evidence(scans, ions, labelling, plain, result, rows)
+    tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
+    expected = result.areas.ratios().heavy_to_light[rows]
+    assert len(rows) > 50 and np.nanmax(np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))) < 0.1
+
+
+@pytest.mark.parametrize("name", ["silac", "silac-orbitrap", "silac-tof", "deamidated", "n15-partial"])
+def test_a_linear_detector_has_no_ceiling(name):
+    assert measured(name).model.saturation_intensity is None
+
+
+def test_the_spray_is_read_from_the_scans():
+    scans = loaded("silac")[0][0]
+    flicker = np.random.default_rng(0).lognormal(0, 0.15, len(scans.seconds))
+    flickering = replace(
+        scans, intensity=(scans.intensity * np.repeat(flicker, scans.stops - scans.starts)).astype("f4")
+    )
+    found = spray_factors(flickering) / spray_factors(scans)
+    assert np.std(np.diff(np.log(found / flicker))[25:-25]) < 0.25 * np.std(np.diff(np.log(flicker)))
 
 
 def test_swapping_the_channels_inverts_the_ratio_and_its_interval():

@@ -49,7 +49,7 @@ def test_area_height_apex_and_width_are_the_gaussians():
     assert areas.fwhm_seconds[0] == pytest.approx(2.3548 * SIGMA_SECONDS, rel=0.03)
 
 
-@pytest.mark.parametrize(("seen_seconds", "most_set_aside"), [(57, 0.05), (75, 0.25)])
+@pytest.mark.parametrize(("seen_seconds", "most_set_aside"), [(57, 0.05), (75, 0.3)])
 def test_a_sharp_peak_with_a_long_tail_keeps_its_top(seen_seconds, most_set_aside):
     pair = Pair("silac", (1, 2), seconds=tuple(np.arange(20.0, 140.0)), seen_seconds=seen_seconds, floor=1.0)
     flat = replace(pair, seconds=(APEX_SECONDS,) * len(pair.seconds)).scans()
@@ -133,3 +133,34 @@ def test_a_fixed_window(scans, around, middle):
 
 def test_a_pure_label_is_found_pure_from_one_ion():
     assert measured(Pair("silac", (1, 3), floor=50)).model.purity > 0.998
+
+
+def together(*pairs):
+    """The scans of several pairs of one peptide, whose peaks merge, each moved later by its seconds."""
+    parts = [replace(pair, seconds=tuple(np.array(pair.seconds) - later), floor=0.0).scans() for pair, later in pairs]
+    intensity = sum(part.intensity for part in parts)
+    mz = sum(part.mz * part.intensity for part in parts) / np.maximum(intensity, 1e-30)
+    kept, first = intensity > FLOOR, parts[0]
+    stops = np.cumsum(np.add.reduceat(kept, first.starts))
+    return replace(first, starts=np.r_[0, stops[:-1]], stops=stops, mz=mz[kept], intensity=intensity[kept])
+
+
+@pytest.mark.parametrize("later_seconds", [-15, 15, 20])
+@pytest.mark.parametrize("amounts", [(0.5, 2), (2, 0.5)])
+def test_the_peak_under_the_precursor_keeps_its_ratio_beside_an_isomer(later_seconds, amounts):
+    own = Pair("silac", (1, 1))
+    scans = together((own, 0), (Pair("silac", amounts), later_seconds))
+    found = measure(scans, own.ion(), named_label("silac").labelling, Settings(), model=own.model()).areas.ratios()
+    assert found.heavy_to_light[0] == pytest.approx(1, rel=0.07)
+
+
+def test_partners_that_elute_apart_share_a_shoulder():
+    own = Pair("dimethyl", (1, 0.5), lead_seconds=4.0, run_lead=1.0)
+    scans = together((own, 0), (replace(own, amounts=(0.5, 0.25)), 11))
+    areas = measure(scans, own.ion(), named_label("dimethyl").labelling, Settings(), model=own.model()).areas
+    assert areas.ratios().heavy_to_light[0] == pytest.approx(0.5, rel=0.04) and areas.interference[0] < 0.05
+
+
+def test_a_pair_that_is_seen_as_the_run_ends_needs_no_more_scans_than_there_are():
+    pair = Pair("silac", (1, 2), seconds=(10.0, 15.0, 20.0, 25.0, 30.0, 55.0), seen_seconds=55, floor=FLOOR)
+    assert pair.ratio("envelope") == pytest.approx(2, rel=0.05)

@@ -10,6 +10,7 @@ from tppquant.identifications.table import Identifications
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas, best_first
+from tppquant.ratio.envelope.batch import fit_batch
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
@@ -45,12 +46,14 @@ def evidence(
     """For each of `rows`, given the same arguments as `measure` was."""
     model, extractor = measurement.model, Extractor(scans, labelling)
     fitted, position = fitted_rows(precursors, ion_order(precursors), model, settings)
-    joint, found = JointFit(extractor, model, settings, rounds=list(measurement.rounds)), []
+    found = []
     for start in range(0, len(rows), _BATCH):
         batch = rows[start : start + _BATCH]
         ions, areas = precursors.take(fitted[position[batch]]), measurement.areas.take(batch)
-        if measurement.round is not None:
-            clusters, known, fits = joint.explain(ions, measurement.round[batch], detailed=True)
+        if history := measurement.history:
+            joint = JointFit(extractor, model, settings, rounds=history.rounds)
+            clusters, known = joint.cells(ions, history.round[batch])
+            fits = fit_batch(clusters, model, known, detailed=True, two_humps=history.two_humps[batch])
             expected = np.where((areas.area == 0)[..., None, None], 0.0, fits.fitted())
             interfered = (fits.details.own < 0.5) | (known.intensity > _NOTABLE_SHARE * clusters.intensity)
             # A peak outside the tolerance is shown only where it can hide the peptide's own.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import in_threads
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.areas import to_areas
-from tppquant.ratio.envelope.batch import Fits, Known, fit_batch
+from tppquant.ratio.envelope.batch import Known, fit_batch
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
 from tppquant.table import Rows
 
 _BATCH = 1024  # ions; fixed, so that the number of threads cannot change a result
+_NOTABLE_CHANGE = 0.05  # in its neighbours, as a share of a channel's own height
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,18 @@ class FittedIons(Rows):
     areas: Areas
     elutions: Elutions
     score: np.ndarray  # the log posterior of all the ion's cells
-    settled: np.ndarray  # bool
+    settled: np.ndarray  # bool, as is the next
+    unshapely: np.ndarray
+    beside: np.ndarray  # (ions, channels): the `_known_height` when it was last fitted
     round: np.ndarray  # the one that gave this fit: 0 alone, and from 1 beside neighbours
+
+
+class History(NamedTuple):
+    """What it takes to repeat each row's fit."""
+
+    rounds: list[Neighbours]
+    round: np.ndarray
+    two_humps: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -40,20 +52,8 @@ class JointFit:
 
     def fit(self, ions: Precursors) -> FittedIons:
         """A batch, as in the latest round."""
-        rounds = np.full(len(ions), len(self.rounds))
-        clusters, _, fits = self.explain(ions, rounds)
-        areas = to_areas(clusters, fits, self.model, self.settings)
-        score = fits.result["score"].copy()
-        return FittedIons(ions, areas, Elutions.of(clusters, fits, areas), score, fits.settled(), rounds)
-
-    def explain(self, ions: Precursors, rounds: np.ndarray, detailed: bool = False) -> tuple[Clusters, Known, Fits]:
-        """Each ion as in its own round."""
-        clusters = clusters_for("envelope", self.extractor, ions, self.model, self.settings)
-        known = Known.nothing(clusters)
-        for number in np.unique(rounds[rounds > 0]):
-            for whole, part in zip(known, self.rounds[number - 1].around(clusters, ions, self.model), strict=True):
-                whole[rounds == number] = part[rounds == number]
-        return clusters, known, fit_batch(clusters, self.model, known, detailed=detailed, two_humps=rounds > 0)
+        clusters, known = self.cells(ions, np.full(len(ions), len(self.rounds)))
+        return self._fitted(ions, clusters, known, two_humps=bool(self.rounds))
 
     def improve(self, fitted: FittedIons) -> None:
         """Fits the doubtful ions again beside the others, and keeps each new fit that explains its cells better."""
@@ -62,10 +62,47 @@ class JointFit:
         self.rounds.append(self._neighbours(fitted))
         rows = np.flatnonzero(~fitted.settled)
         parts = batches(rows[np.argsort(fitted.ions.seconds[rows], kind="stable")])
-        for part, new in zip(parts, in_threads(self.fit, map(fitted.ions.take, parts), self.threads), strict=True):
-            better = new.score > fitted.score[part]
-            fitted.put(part[better], new.take(better))
-            fitted.settled[part] |= new.settled
+        for part, (changed, new) in zip(
+            parts, in_threads(self._refit, map(fitted.take, parts), self.threads), strict=True
+        ):
+            rows, better = part[changed], new.score > fitted.score[part[changed]]
+            fitted.put(rows[better], new.take(better))
+            fitted.settled[rows] |= new.settled
+            fitted.beside[rows] = new.beside
+
+    def _refit(self, old: FittedIons) -> tuple[np.ndarray, FittedIons]:
+        """Those whose cells have come to look otherwise, and their new fits."""
+        clusters, known = self.cells(old.ions, np.full(len(old), len(self.rounds)))
+        first = len(self.rounds) == 1  # the round in which a second hump is tried
+        change = np.abs(_known_height(clusters, known, self.model) - old.beside)
+        changed = ~(change < _NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.unshapely)
+        if not changed.any():
+            return changed, old.take(changed)
+        old, clusters, known = old.take(changed), clusters.take(changed), Known(*(each[changed] for each in known))
+        return changed, self._fitted(old.ions, clusters, known, first | old.elutions.two_humps)
+
+    def cells(self, ions: Precursors, rounds: np.ndarray) -> tuple[Clusters, Known]:
+        """Each ion's, with the neighbours of its own round."""
+        clusters = clusters_for("envelope", self.extractor, ions, self.model, self.settings)
+        known = Known.nothing(clusters)
+        for number in np.unique(rounds[rounds > 0]):
+            for whole, part in zip(known, self.rounds[number - 1].around(clusters, ions, self.model), strict=True):
+                whole[rounds == number] = part[rounds == number]
+        return clusters, known
+
+    def _fitted(self, ions: Precursors, clusters: Clusters, known: Known, two_humps: np.ndarray | bool) -> FittedIons:
+        fits = fit_batch(clusters, self.model, known, two_humps=two_humps)
+        areas = to_areas(clusters, fits, self.model, self.settings)
+        return FittedIons(
+            ions=ions,
+            areas=areas,
+            elutions=Elutions.of(clusters, fits, areas),
+            score=fits.result["score"].copy(),
+            settled=fits.settled(),
+            unshapely=fits.unshapely(),
+            beside=_known_height(clusters, known, self.model),
+            round=np.full(len(ions), len(self.rounds)),
+        )
 
     def _neighbours(self, fitted: FittedIons) -> Neighbours:
         rows = distinct_ions(fitted.ions, fitted.elutions, self.model.peak_fwhm_seconds)
@@ -80,3 +117,10 @@ class JointFit:
 
 def batches(rows: np.ndarray) -> list[np.ndarray]:
     return [rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
+
+
+def _known_height(clusters: Clusters, known: Known, model: RunModel) -> np.ndarray:
+    """(ions, channels): the neighbours near the precursor's time, as the height of an envelope that they amount to."""
+    near = np.exp(-(((clusters.seconds - clusters.seen_seconds[:, None]) / model.peak_fwhm_seconds) ** 2))
+    by_column = np.einsum("iks,is->ik", known.intensity, near) / np.maximum(near.sum(axis=1, keepdims=True), 1e-9)
+    return np.einsum("ick,ik->ic", clusters.envelope, by_column) / np.maximum((clusters.envelope**2).sum(axis=2), 1e-9)

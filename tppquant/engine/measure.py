@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.joint_fit import FittedIons, JointFit, batches
+from tppquant.engine.joint_fit import FittedIons, History, JointFit, batches
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.other_charges import other_charges, same_elution, shows_tallest_isotopes
 from tppquant.engine.peaks import calibrants, fitted_rows, ion_order, peak_numbers
@@ -61,9 +61,10 @@ def measure(
     waiting = int(rows_per_ion[~together.settled].sum())
     joint.improve(together)
     tell(waiting // 2)
-    areas, peak, rounds = _with_other_charges(joint, together)
+    areas, peak, together = _with_other_charges(joint, together)
     tell(waiting - waiting // 2)
-    return Measurement(areas.take(position), peak[position], model, method, joint.rounds, rounds[position])
+    history = History(joint.rounds, together.round[position], together.elutions.two_humps[position])
+    return Measurement(areas.take(position), peak[position], model, method, history)
 
 
 def _fit(extractor: Extractor, model: RunModel, settings: Settings, ions: Precursors) -> Areas:
@@ -71,8 +72,8 @@ def _fit(extractor: Extractor, model: RunModel, settings: Settings, ions: Precur
     return fit_function(method)(clusters_for(method, extractor, ions, model, settings), model, settings)
 
 
-def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[Areas, np.ndarray, np.ndarray]:
-    """The last round, in which unidentified charge states join in. Gives the areas, peak and round of each ion."""
+def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[Areas, np.ndarray, FittedIons]:
+    """The last round, in which unidentified charge states join in. Gives the pooled areas, the peaks and the fits."""
     ions, settings, fwhm_seconds = fitted.ions, joint.settings, joint.model.peak_fwhm_seconds
     pooling = ions.mass_da.shape[1] > 1 and settings.pool_charges and settings.scans is None
     sources = np.arange(0)
@@ -86,13 +87,9 @@ def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[Areas, np.
         joint.improve(fitted)
     identified = np.arange(len(fitted)) < len(ions)
     peak = peak_numbers(ions, fitted.areas.take(identified), fwhm_seconds)
-    if pooling:
-        return (
-            pool_charges(fitted.areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified),
-            peak,
-            fitted.round,
-        )
-    return fitted.areas, peak, fitted.round
+    if not pooling:
+        return fitted.areas, peak, fitted
+    return pool_charges(fitted.areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified), peak, fitted
 
 
 def _look_for(

@@ -1,6 +1,5 @@
 """What the engine returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -14,7 +13,7 @@ from tppquant.status import Status
 from tppquant.table import Rows
 
 if TYPE_CHECKING:  # it would bring numba into the protein step
-    from tppquant.engine.neighbours import Neighbours
+    from tppquant.engine.joint_fit import History
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,7 @@ class Measurement:
     peak: np.ndarray
     model: RunModel
     method: str  # the one that ran; never "auto"
-    # To repeat a row's envelope fit: the neighbours of each round of `JointFit`, and the round that gave the fit.
-    rounds: "Sequence[Neighbours]" = ()
-    round: np.ndarray | None = None
+    history: "History | None" = None  # of the envelope method
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,10 @@ class Elutions(Rows):
     first_scan: np.ndarray
     scan_factor: np.ndarray  # (ions, _FACTOR_SCANS), from `first_scan` on
 
+    @property
+    def two_humps(self) -> np.ndarray:
+        return self.hump[:, 2] > NO_HUMP
+
     @classmethod
     def of(cls, clusters: Clusters, fits: Fits, areas: Areas) -> Self:
         result, factors = fits.result, fits.details.scan_factor
@@ -83,11 +87,11 @@ class Traces(Rows):
         mz = mass_da[at] / ions.charge[ion] + (PROTON_DA if extractor.scans.polarity >= 0 else -PROTON_DA)
         sigma_seconds, tailing, lingering = fitted.shape[ion].T
         reach = reach_sigmas(np.maximum(least / height[at], 1e-3), tailing, lingering)
-        apart_seconds = fitted.hump[ion, 0] * (fitted.hump[ion, 2] > NO_HUMP)
+        apart_seconds = fitted.hump[ion, 0] * fitted.two_humps[ion]
         first, last = (fitted.apex_seconds[ion, channel] + sigmas * sigma_seconds for sigmas in reach)
         ends = first + np.minimum(apart_seconds, 0), last + np.maximum(apart_seconds, 0)
         mz *= 1 + 1e-6 * fitted.offset_ppm[ion]
-        return cls(rows[ion], channel, mz, height[at].astype(np.float32), *ends)
+        return cls(rows[ion].astype(np.int32), channel.astype(np.int8), mz, *np.array([height[at], *ends], np.float32))
 
 
 def _exchanged(share: np.ndarray, mass_da: np.ndarray, incorporation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +107,7 @@ def distinct_ions(ions: Precursors, fitted: Elutions, fwhm_seconds: float) -> np
     rows = np.flatnonzero(ions.trusted & fitted.height.any(axis=1))
     mass, apex_seconds = np.round(ions.mass_da.sum(axis=1), 3), fitted.apex_seconds[:, 0]
     rows = rows[np.lexsort([key[rows] for key in (apex_seconds, mass, ions.charge)])]
-    two_humps = fitted.hump[rows, 2] > NO_HUMP
+    two_humps = fitted.two_humps[rows]
     apart = np.diff(apex_seconds[rows]) > fwhm_seconds * np.where(two_humps[1:] | two_humps[:-1], 2, 0.5)
     return np.sort(np.r_[rows[:1], rows[1:][apart | (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0)]])
 
@@ -160,7 +164,7 @@ class Neighbours:
         z = seconds.astype(np.float32) / sigma_seconds
         depth = hump_depth(z, *tail)
         level = np.exp(-depth)
-        two = np.flatnonzero(fitted.hump[other, 2] > NO_HUMP)
+        two = np.flatnonzero(fitted.two_humps[other])
         hump = fitted.hump[other[two]]
         second_z = (z[two] - hump[:, :1] / sigma_seconds[two]) * np.exp(-hump[:, 1:2])
         second_depth = hump_depth(second_z, *(each[two] for each in tail))

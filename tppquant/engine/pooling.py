@@ -36,7 +36,8 @@ def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray, identified:
         np.isfinite(usable.min(axis=1)), row, best
     )  # a row with no channel of its own takes the best row's
     channel = usable[donor].argmin(axis=1)
-    scale = (own.area[donor, channel] / pooled.area[row, channel])[:, None]
+    own_area = np.where(np.isfinite(usable[donor, channel]), own.area[donor, channel], np.nan)
+    scale = (own_area / pooled.area[row, channel])[:, None]
     merged = own.take(donor)
     merged.channel_status[:] = pooled.channel_status
     merged.area[:], merged.area_low[:], merged.area_high[:] = (
@@ -44,7 +45,7 @@ def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray, identified:
         scale * pooled.area_low,
         scale * pooled.area_high,
     )
-    merged.height[:] = merged.area * (own.height[donor, channel] / own.area[donor, channel])[:, None]
+    merged.height[:] = merged.area * (own.height[donor, channel] / own_area)[:, None]
     merged.quality[:] = own.quality[best]
     # Where no charge state shows the peptide at all, or this one plainly lacks it, nothing changes.
     changed = np.isfinite(scale[:, 0]) & np.isin(own.status, (Status.QUANTIFIED, Status.INTERFERENCE))

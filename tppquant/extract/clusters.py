@@ -16,6 +16,7 @@ from tppquant.extract.spray import spray_factors
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
+from tppquant.table import Rows
 
 _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
@@ -24,7 +25,7 @@ _FIRST_ENRICHED = ATOMS.index("13C")
 
 
 @dataclass(frozen=True)
-class Clusters:
+class Clusters(Rows):
     """A batch of ions, each with all its channels, padded to common numbers of scans and columns.
 
     A column is one nominal mass; channels that overlap share columns. Each channel's first isotopes are consecutive
@@ -52,9 +53,6 @@ class Clusters:
     ends_in_arginine: np.ndarray  # bool (ions,)
     tolerance_ppm: np.ndarray  # (ions,)
     seen_seconds: np.ndarray  # (ions,): when the ion was seen, which can be just outside the scans
-
-    def __len__(self) -> int:
-        return len(self.anchor)
 
     def matched_intensity(self) -> np.ndarray:
         """`intensity` without the peaks that are outside the tolerance of every channel in their column."""

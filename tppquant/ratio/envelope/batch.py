@@ -26,7 +26,7 @@ from tppquant.ratio.envelope.shape import fwhm_sigmas
 # A quick fit stands if each channel is this clean and this precise, and its last step was this small.
 _CLEAN_SHARE, _LOG_SD, _CHANGE = 0.7, 0.1, 0.08
 _SETTLED_SHARE = 0.9  # so clean a channel has nothing to gain from its neighbours' fits
-_UNSHAPELY = 0.1
+_UNSHAPELY = 0.18  # of the fitted signal
 _HUMP_COST = 8.0  # in log likelihood, for a second hump's five or six terms
 
 
@@ -62,7 +62,11 @@ class Fits:
     def settled(self) -> np.ndarray:
         """Whether each is so plain that no other explanation need be tried."""
         plain = (self.surveyed == 0) & (self.of_channels("clean_share") > _SETTLED_SHARE)
-        return np.asarray(plain.all(axis=1) & (self.result["unshapely"] <= _UNSHAPELY))
+        return np.asarray(plain.all(axis=1) & ~self.unshapely())
+
+    def unshapely(self) -> np.ndarray:
+        """Whether a second hump is worth trying."""
+        return np.asarray(self.result["unshapely"] > _UNSHAPELY)
 
     def apex_seconds(self, clusters: Clusters) -> np.ndarray:
         """(ions, channels)"""
@@ -121,7 +125,7 @@ def fit_batch(
     order = np.lexsort((given.column_count[doubtful], *given.wanted[doubtful].T))
     fit_rows(doubtful[order], given, prior, True, False, work, spare, results, details)
     # One channel has no ratio to gain, and its area should not depend on how a peak was split.
-    rows = np.flatnonzero(two_humps & (channels > 1) & (fits.result["unshapely"] > _UNSHAPELY))
+    rows = np.flatnonzero(two_humps & (channels > 1) & fits.unshapely())
     filled = [fits.result, *(each for each in details if len(each))]
     one_hump = [each[rows] for each in filled]
     by_size = rows[np.argsort(given.column_count[rows], kind="stable")]

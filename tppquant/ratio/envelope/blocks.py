@@ -141,9 +141,7 @@ def _summarise(ion: Record, fit: Record) -> None:
                 clean += part * own * (ion.expected[cell] + 1) / (ion.expected[cell] + 1 + _HIDING * known)
                 signal += part * (observed >= 0)
                 total += in_window * max(observed, 0.0)
-                foreign += in_window * (
-                    own * min(known, max(observed, 0.0)) + (1 - own) * max(observed - ion.expected[cell], 0.0)
-                )
+                foreign += in_window * (own * known + (1 - own) * max(observed - ion.expected[cell], 0.0))
                 within = abs(ion.residual_ppm[cell] + fit.offset_ppm) <= ion.tolerance_ppm
                 found = max(
                     found, within * (observed > 0) * (fit.amount[channel] * part > 0.25 * (observed - 0.8 * known))
