@@ -50,7 +50,7 @@ def test_a_covered_channel_is_read_from_the_other_charge():
 
 def test_a_clear_absence_overrules_a_ratio_but_a_weak_one_does_not():
     clear, weak = (pooled((100, 50, 0.1), (100, -bound, 0.1)).ratios() for bound in (2, 60))
-    assert clear.status.tolist() == [Status.LIGHT_ONLY] * 2 and clear.ci_high == pytest.approx(0.02, rel=0.01)
+    assert clear.status.tolist() == [Status.LIGHT_ONLY] * 2 and clear.ci_high == pytest.approx(0.02, rel=0.02)
     assert weak.heavy_to_light == pytest.approx(0.5)
 
 

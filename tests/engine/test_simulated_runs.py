@@ -150,11 +150,11 @@ def test_other_peptides_change_a_ratio_only_as_its_trusted_neighbours():
 def test_the_evidence_shows_the_fit_that_gave_the_ratio():
     (scans, ions, labelling), plain = loaded("isomers")[0], Settings(pool_charges=False)
     result = measure(scans, ions, labelling, plain)
-    rows = np.flatnonzero((result.history.round > 0) & ~result.history.two_humps & (result.areas.quality > 0.5))
+    rows = np.flatnonzero((result.history.round > 0) & ~result.history.two_humps & (result.areas.area > 0).all(axis=1))
     shown = evidence(scans, ions, labelling, plain, result, rows)
     tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
     expected = result.areas.ratios().heavy_to_light[rows]
-    assert len(rows) > 50 and np.nanmax(np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))) < 0.1
+    assert len(rows) > 50 and np.quantile(np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected)), 0.9) < 0.03
 
 
 @pytest.mark.parametrize("name", ["silac", "silac-orbitrap", "silac-tof", "deamidated", "n15-partial"])

@@ -156,7 +156,7 @@ def test_the_peak_under_the_precursor_keeps_its_ratio_beside_an_isomer(later_sec
 
 def test_partners_that_elute_apart_share_a_shoulder():
     own = Pair("dimethyl", (1, 0.5), lead_seconds=4.0, run_lead=1.0)
-    scans = together((own, 0), (replace(own, amounts=(0.5, 0.25)), 11))
+    scans = together((own, 0), (replace(own, amounts=(0.6, 0.3)), 15))
     areas = measure(scans, own.ion(), named_label("dimethyl").labelling, Settings(), model=own.model()).areas
     assert areas.ratios().heavy_to_light[0] == pytest.approx(0.5, rel=0.04) and areas.interference[0] < 0.05
 

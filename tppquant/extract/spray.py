@@ -8,6 +8,7 @@ from tppquant.spectra.scans import Scans
 
 _SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan
 _SAME_PPM = 15.0
+_STEPS = 80
 
 
 def spray_factors(scans: Scans) -> np.ndarray:
@@ -31,10 +32,27 @@ def spray_factors(scans: Scans) -> np.ndarray:
         return np.ones(len(count))
     common = row_medians(bump[told])
     noise = np.mean((1.25 * MAD_TO_SD * row_medians(np.abs(bump[told] - common[:, None]))) ** 2 / matched[told])
-    bumps = np.zeros(len(count) + 32)
-    bumps[middle[told]] = common = common - np.median(common)
-    # A Wiener filter undoes the differencing, for factors that are independent from scan to scan.
-    power = max((MAD_TO_SD * np.median(np.abs(common))) ** 2 - 2 * noise, 0) / 1.5
-    response = 1 - np.cos(2 * np.pi * np.fft.rfftfreq(len(bumps)))
-    spectrum = np.fft.rfft(bumps) * response * power / (response**2 * power + 2 * noise + 1e-6)
-    return np.exp(np.fft.irfft(spectrum, len(bumps))[: len(count)])
+    power = max((MAD_TO_SD * np.median(np.abs(common - np.median(common)))) ** 2 - 2 * noise, 0) / 1.5
+    return np.exp(_from_bumps(common, middle[told], later[told], len(count), power / (2 * noise + 1e-4)))
+
+
+def _from_bumps(
+    bump: np.ndarray, scan: np.ndarray, later: np.ndarray, scans: int, signal_to_noise: float
+) -> np.ndarray:
+    """The likeliest log factors, if they are independent from scan to scan. What all bumps share is elution."""
+
+    def spread(bumps: np.ndarray) -> np.ndarray:
+        bumps = bumps - bumps.mean()
+        parts = ((scan, 1), (scan - 1, later - 1), (scan + 1, -later))
+        return signal_to_noise * np.sum([np.bincount(at, weight * bumps, scans) for at, weight in parts], axis=0)
+
+    factor, residual = np.zeros(scans), spread(bump)
+    direction = residual
+    for _ in range(_STEPS):  # conjugate gradients
+        if (before := residual @ residual) < 1e-12:
+            break
+        moved = direction + spread(direction[scan] - (1 - later) * direction[scan - 1] - later * direction[scan + 1])
+        step = before / (direction @ moved)
+        factor, residual = factor + step * direction, residual - step * moved
+        direction = residual + (residual @ residual) / before * direction
+    return factor
