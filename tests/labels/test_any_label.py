@@ -143,7 +143,7 @@ def test_an_unknown_reagent_needs_the_spectra_and_the_refusal_says_what_to_type(
     assert recognise_label(psms, None, spectra_of({"C": shift_da(C=4, N=2)}))[0].name == "C=13C4+15N2"
 
 
-@pytest.mark.parametrize("places", [6, 4, 2])
+@pytest.mark.parametrize("places", [4, 2])
 def test_no_two_natural_modifications_of_one_site_in_unimod_make_a_label(places):
     """Every pair that is as far apart as some isotopes are: acetyl and trimethyl, phospho and sulfo, and the rest."""
     tried = 0

@@ -75,7 +75,7 @@ class JointFit:
         clusters, known = self.cells(old.ions, np.full(len(old), len(self.rounds)))
         first = len(self.rounds) == 1  # the round in which a second hump is tried
         change = np.abs(_known_height(clusters, known, self.model) - old.beside)
-        changed = ~(change < _NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.unshapely)
+        changed = ~(change <= _NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.unshapely)
         if not changed.any():
             return changed, old.take(changed)
         old, clusters, known = old.take(changed), clusters.take(changed), Known(*(each[changed] for each in known))
