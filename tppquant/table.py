@@ -43,7 +43,7 @@ class Rows:
         return replace(parts[0], **joined)
 
 
-def rows_of(table: Table, rows: np.ndarray) -> Table:
+def rows_of(table: Table, rows: np.ndarray | slice) -> Table:
     return {name: column[rows] for name, column in table.items()}
 
 

@@ -25,7 +25,7 @@ from tppquant.pipeline.steps.load import load_spectra
 from tppquant.settings import Settings
 from tppquant.spectra.locate import locate_psms
 from tppquant.spectra.scans import Scans
-from tppquant.table import Table
+from tppquant.table import Table, rows_of
 
 _MOST_SITES = 12
 _LOW_RESOLUTION_PPM = 100.0
@@ -180,7 +180,7 @@ def _tables(
         pairs |= linker.columns(series, found, pairs, measured.precursors.mass_da)
         singlets |= linker.columns(series, found, singlets, singlets["mass_da"][:, None])
     order = np.lexsort((components["mz"], components["apex_seconds"]))
-    return pairs, singlets, {name: column[order] for name, column in components.items()}
+    return pairs, singlets, rows_of(components, order)
 
 
 def _remarks(found: Discovery, pairs: Table, components: Table) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.formats.tables.inclusion_list import LAYOUTS, write_inclusion_list
 from tppquant.formats.tables.tsv import read_table
-from tppquant.table import Table
+from tppquant.table import Table, rows_of
 from tppquant.targets import rules
 from tppquant.targets.ion_table import IonTable, read_ions
 
@@ -115,7 +115,7 @@ def choose_targets(
         "start_minutes": start, "end_minutes": end, "heavy_to_light": ions.ratio, "ci_low": ions.low,
         "ci_high": ions.high, "area": ions.area, "polarity": ions.polarity, "faims_volts": ions.faims_volts,
     }  # fmt: skip
-    listed = {name: column[rows] for name, column in columns.items()}
+    listed = rows_of(columns, rows)
     if not selected:
         notes.append(f"Nothing in {source} meets the selection, so the list is empty.")
     if out is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from tppquant import __version__
 from tppquant.formats.atomic import replace_file
 from tppquant.study.comparison import Comparison
-from tppquant.table import Table
+from tppquant.table import Table, rows_of
 
 _UNIMOD = {
     "Acetyl": 1, "Amidated": 2, "Biotin": 3, "Carbamidomethyl": 4, "Carbamyl": 5, "Carboxymethyl": 6, "Deamidated": 7,
@@ -95,7 +95,7 @@ def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
     names = set(result.protein_matrix["protein"])
     owners = [[joined] if joined in names else joined.split(";") for joined in matrix["proteins"]]
     rows = np.repeat(np.arange(len(owners)), [len(each) for each in owners])
-    matrix = {name: column[rows] for name, column in matrix.items()}
+    matrix = rows_of(matrix, rows)
     fixed = {(name, site) for name, site, variable in result.modifications if not variable}
     return {
         "sequence": matrix["peptide"],

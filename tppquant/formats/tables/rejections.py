@@ -27,18 +27,19 @@ def read_rejections(given: AnyPath | None) -> Rejections | None:
     decisions = []
     for row, cells in sheet.rows.items():
         try:
-            decisions += _decision(row, dict(zip(sheet.header, map(unprotect, cells), strict=True)))
+            if decision := _decision(row, dict(zip(sheet.header, map(unprotect, cells), strict=True))):
+                decisions.append(decision)
         except ValueError as error:
             raise TppquantError(f"{path}: row {row}: {error}") from None
     return Rejections(path, decisions, sheet.notes)
 
 
-def _decision(row: int, cells: dict[str, str]) -> list[Rejection]:
+def _decision(row: int, cells: dict[str, str]) -> Rejection | None:
     """None for a row that is not marked."""
     if (mark := cells.get("rejected", "true")).casefold() not in _MARKS:
         raise ValueError(f"rejected must be true or false, not {mark[:40]!r}")
     if not _MARKS[mark.casefold()]:
-        return []
+        return None
     run, spectrum, peptide, form = (cells.get(name, "") for name in ("run", *_NAMES))
     if "[" in peptide:
         peptide, form = "", form or peptide
@@ -52,4 +53,4 @@ def _decision(row: int, cells: dict[str, str]) -> list[Rejection]:
         if not (peptide or form):
             raise ValueError("it names no peptide")
         run, spectrum = "" if spectrum else run, ""
-    return [Rejection(row, run, spectrum, peptide.upper(), form)]
+    return Rejection(row, run, spectrum, peptide.upper(), form)

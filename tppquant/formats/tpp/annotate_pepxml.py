@@ -20,7 +20,7 @@ from tppquant.formats.xml.tags import Block
 from tppquant.labels.label import Label
 from tppquant.results.psms import PeptideResult
 from tppquant.settings import XpressStyle
-from tppquant.table import Table
+from tppquant.table import Table, rows_of
 
 _LABELLED = ("xpress", OWN_ANALYSIS)
 _LABEL_FREE = ("xpresslabelfree", f"{OWN_ANALYSIS}_labelfree")
@@ -135,7 +135,7 @@ def _wrapped(wrapper: str, analyses: tuple[str, str], attributes: dict[str, obje
 def _in_batches(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator[str]:
     """The text for each PSM in turn, without holding that of all."""
     for start in range(0, len(psms["status"]), _ROWS_AT_ONCE):
-        yield from results({name: column[start : start + _ROWS_AT_ONCE] for name, column in psms.items()}).tolist()
+        yield from results(rows_of(psms, slice(start, start + _ROWS_AT_ONCE))).tolist()
 
 
 def _edits(

@@ -7,17 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.corrections import (
-    MEASURED,
-    QUANTIFIED,
-    UNKNOWN,
-    VIEWER_ATTRIBUTES,
-    Stated,
-    by_areas,
-    correction,
-)
+from tppquant.formats.tpp.corrections import VIEWER_ATTRIBUTES, Stated, by_areas, correction
 from tppquant.formats.tpp.pepxml import Hit, visit_pepxml
-from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS
+from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, MEASURED, OWN_ANALYSIS, QUANTIFIED, UNKNOWN
 from tppquant.formats.xml.tags import AttributeReader, Block
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, text_column

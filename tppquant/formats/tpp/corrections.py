@@ -3,14 +3,12 @@
 from math import inf, isclose, nan
 from typing import NamedTuple
 
+from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, MEASURED, QUANTIFIED, UNKNOWN
 from tppquant.formats.xml.tags import AttributeReader, Block
-from tppquant.status import Status
 from tppquant.wording import counted
 
 # Of `xpressratio_result`, in the order that `correction` takes them.
 VIEWER_ATTRIBUTES = ("light_area", "heavy_area", "decimal_ratio", "ratio")
-QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY, UNKNOWN = (status.text for status in list(Status)[:4])
-MEASURED = frozenset((QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY))
 _SAME = 1e-4  # we write areas and `decimal_ratio` with six digits
 _INFINITE = 999.0
 

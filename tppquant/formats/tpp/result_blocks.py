@@ -5,25 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.formats.tpp.xpress_text import OWN_ANALYSIS, decimal, decimals
+from tppquant.formats.tpp.xpress_text import (
+    HEAVY_ONLY,
+    LIGHT_ONLY,
+    OWN_ANALYSIS,
+    QUANTIFIED,
+    UNKNOWN,
+    decimal,
+    decimals,
+)
 from tppquant.formats.xml.edit import escape
 from tppquant.results.columns import marked, ratio_columns
 from tppquant.settings import Settings, XpressStyle
 from tppquant.status import Status
 from tppquant.table import Table
 
-_QUANTIFIED, _LIGHT_ONLY, _HEAVY_ONLY = (status.text for status in list(Status)[:3])
 # Looked for in the spectra. Like XPRESS, we write none of its blocks for the other PSMs.
 _SOUGHT = frozenset(status.text for status in Status if status <= Status.OUTSIDE_SCAN_RANGE)
 
 # (ratio, heavy2light_ratio, decimal_ratio) without one partner, by the side that is held at 1.
 _SPECIAL = {
-    (_HEAVY_ONLY, "larger"): ("0.00:1", "999.00:1", "0.001"),
-    (_HEAVY_ONLY, "light"): ("1:INF", "1:0.00", "0.001"),
-    (_HEAVY_ONLY, "heavy"): ("0.00:1", "999.00:1", "0.001"),
-    (_LIGHT_ONLY, "larger"): ("1:0.00", "1:999.00", "999.0"),
-    (_LIGHT_ONLY, "light"): ("1:0.00", "1:999.00", "999.0"),
-    (_LIGHT_ONLY, "heavy"): ("INF:1", "0.00:1", "999.0"),
+    (HEAVY_ONLY, "larger"): ("0.00:1", "999.00:1", "0.001"),
+    (HEAVY_ONLY, "light"): ("1:INF", "1:0.00", "0.001"),
+    (HEAVY_ONLY, "heavy"): ("0.00:1", "999.00:1", "0.001"),
+    (LIGHT_ONLY, "larger"): ("1:0.00", "1:999.00", "999.0"),
+    (LIGHT_ONLY, "light"): ("1:0.00", "1:999.00", "999.0"),
+    (LIGHT_ONLY, "heavy"): ("INF:1", "0.00:1", "999.0"),
 }
 _NO_RESULT = ("?:?", "?:?", "-1.0")
 _AREA, _NO_AREA = "%.5e", "0.00e+00"
@@ -62,7 +69,7 @@ def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle,
     interval = ratio_columns((heavy, light))
     status = psms[interval[0]].copy()
     # XPRESS's readers know no other way to leave a PSM out. Our own block keeps what was measured.
-    status[marked(psms, "rejected") & _sought(status)] = Status.NO_SIGNAL.text
+    status[marked(psms, "rejected") & _sought(status)] = UNKNOWN
     extent = [
         column
         for side in (light, heavy)
@@ -78,12 +85,12 @@ def labelled_results(psms: Table, analysis: PeptideAnalysis, style: XpressStyle,
         template = _XPRESS.format(*texts, light=areas[0], heavy=areas[1], tolerance=tolerance)
         results[rows] = _formatted(template, rows, [*extent, *columns, apex])
 
-    for text in _SOUGHT.intersection(status.tolist()) - {_QUANTIFIED}:
-        areas = (_AREA if text == _LIGHT_ONLY else _NO_AREA, _AREA if text == _HEAVY_ONLY else _NO_AREA)
-        seen = {_LIGHT_ONLY: [light_area], _HEAVY_ONLY: [heavy_area]}.get(text, [])
+    for text in _SOUGHT.intersection(status.tolist()) - {QUANTIFIED}:
+        areas = (_AREA if text == LIGHT_ONLY else _NO_AREA, _AREA if text == HEAVY_ONLY else _NO_AREA)
+        seen = {LIGHT_ONLY: [light_area], HEAVY_ONLY: [heavy_area]}.get(text, [])
         fill(status == text, _SPECIAL.get((text, style.held_at_one), _NO_RESULT), areas, *seen)
 
-    quantified = status == _QUANTIFIED
+    quantified = status == QUANTIFIED
     light_to_heavy = np.divide(light_area, heavy_area, out=np.ones(len(status)), where=quantified)
     forward, backward = ((decimals(ratio, 3), ratio) for ratio in (light_to_heavy, 1 / light_to_heavy))
     rest = light_area, heavy_area, decimals(light_to_heavy, 6), light_to_heavy
@@ -119,7 +126,7 @@ def count_xpress_results(psms: Table, label_free: bool) -> int:
 
 
 def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style: XpressStyle) -> list[str]:
-    seen = (status == _QUANTIFIED) | (status == _LIGHT_ONLY) | (status == _HEAVY_ONLY)
+    seen = (status == QUANTIFIED) | (status == LIGHT_ONLY) | (status == HEAVY_ONLY)
     heights = [_known(psms, f"{side}_height") * seen * (_known(psms, f"{side}_area") > 0) for side in sides]
     columns = [
         column.tolist()

@@ -5,8 +5,13 @@ from math import floor, log10
 
 import numpy as np
 
+from tppquant.status import Status
+
 OWN_ANALYSIS = "tppquant"
 FORMAT_VERSION = 1  # of our own blocks; raised when a reader of the last one would misread them
+# The statuses that XPRESS's element can tell apart.
+QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY, UNKNOWN = (status.text for status in list(Status)[:4])
+MEASURED = frozenset((QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY))
 
 
 def now() -> str:
