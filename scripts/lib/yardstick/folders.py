@@ -4,13 +4,15 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from .chemistry import LABELS, PROTON
 from .identifications import pepxml_lines, protxml_lines
 from .mzml import write_mzml
 from .runs import Query, Run
 from .samples import accession
 from .scenarios import NOISE_FLOOR, Study
-from .studies import simulate_study
+from .studies import STANDARD, simulate_study
 
 
 def write_run(run: Run, folder: Path) -> None:
@@ -30,11 +32,12 @@ def write_run(run: Run, folder: Path) -> None:
 def write_study(study: Study, folder: Path) -> None:
     """design.tsv, NAME.mzML and NAME.pep.xml for each run, truth_proteins.tsv and truth_peptides.tsv.
 
-    The proteins' table has each condition's log2 change from the first; the peptides' has what each run held.
+    The proteins' table has each condition's log2 change from the first, and each protein's `kind`; the peptides' has
+    what each run held.
     """
     folder.mkdir(parents=True, exist_ok=True)
     label = LABELS[study.scenario.label]
-    changes, injections = simulate_study(study)
+    truth, injections = simulate_study(study)
     design: list[list] = []
     peptides: list[list] = []
     for injection in injections:
@@ -43,15 +46,16 @@ def write_study(study: Study, folder: Path) -> None:
         _write_lines(folder / f"{name}.pep.xml", pepxml_lines(label, queries, name))
         for channel, condition in zip(label.channels, injection.conditions, strict=True):
             row = [f"{name}.pep.xml", condition, injection.replicate, injection.fraction]
-            design.append(row + [channel] * bool(label.heavy))
+            design += [row + [channel] * bool(label.heavy)] * (condition != STANDARD)
         held = zip(sample.sequences, sample.apex_seconds.round(2), sample.amount.sum(axis=0).round(), strict=True)
         peptides += ([name, *row] for row in held)
     header = ["file", "condition", "replicate", "fraction"] + ["channel"] * bool(label.heavy)
     _write_rows(folder / "design.tsv", header, design)
     _write_rows(folder / "truth_peptides.tsv", ["run", "peptide", "apex_seconds", "height"], peptides)
-    _write_columns(
-        folder / "truth_proteins.tsv", {"protein": map(accession, range(study.scenario.proteins)), **changes}
-    )
+    changes = {name: change - truth.changes[study.conditions[0]] for name, change in truth.changes.items()}
+    kind = np.select([truth.erratic, truth.contaminant], ["erratic", "contaminant"], "regular")
+    names = map(accession, range(study.scenario.proteins))
+    _write_columns(folder / "truth_proteins.tsv", {"protein": names, **changes, "kind": kind})
 
 
 def _write_psms(run: Run, queries: list[Query], path: Path) -> None:

@@ -1,6 +1,7 @@
 """What can be simulated, and the named cases that the project's figures are measured on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 NOISE_FLOOR = 1e4
 
@@ -51,7 +52,12 @@ class Study:
     replicates: int = 3
     fractions: int = 1
     label_swap: bool = False  # every second replicate has its channels the other way round
-    changed: float = 0.1  # share of the proteins, drawn for each later condition; half go up and half down
+    common_reference: bool = False  # a labelled run holds one condition, heavy, and the same light standard
+    changed: float = 0.1  # share of the proteins, drawn for each later condition
+    rising: float = 0.5  # share of those that go up
+    switched: float = 0.0  # share that is on or off: a half is in the first condition only, a half in all the others
+    erratic: float = 0.0  # share that the later conditions have in their first replicate only
+    contaminants: float = 0.0  # share that got in after the labelling, and so is light whatever the sample
     fold_change: float = 2.0
     protein_log2_sd: float = 0.1  # between replicates, for the typical protein
     peptide_log2_sd: float = 0.1  # digestion, for each sample
@@ -104,6 +110,14 @@ SCENARIOS = {
 
 _LABEL_FREE = Scenario("none", lost_identifications=0.3, ms2_per_cycle=0)
 _SILAC = Scenario("silac", lost_identifications=0.3, ms2_per_cycle=0)
+_TRIPLEX = Study(replace(_SILAC, label="silac-triplex"), conditions=("control", "treated", "rescued"))
+_KINDS = {"label-free": Study(_LABEL_FREE), "silac": Study(_SILAC), "triplex": _TRIPLEX}
+_LOPSIDED: dict[str, dict[str, Any]] = {
+    "one-sided": {"changed": 0.3, "rising": 1.0},
+    "pull-down": {"changed": 0.7, "rising": 1.0, "fold_change": 8.0},
+    "on-off": {"changed": 0.0, "switched": 0.14},
+    "absent-in-two": {"changed": 0.0, "erratic": 0.1},
+}
 STUDIES = {
     "study-label-free": Study(_LABEL_FREE),
     "study-no-change": Study(_LABEL_FREE, changed=0),
@@ -111,4 +125,11 @@ STUDIES = {
     "study-fractions": Study(_LABEL_FREE, fractions=3),
     "study-silac": Study(_SILAC),
     "study-label-swap": Study(_SILAC, replicates=2, label_swap=True),
+    "study-triplex": _TRIPLEX,
+    "study-common-reference": Study(_SILAC, common_reference=True),
+    "study-contaminants": Study(_SILAC, replicates=2, label_swap=True, contaminants=0.1),
+} | {
+    f"study-{case}-{kind}": replace(study, **changes)
+    for case, changes in _LOPSIDED.items()
+    for kind, study in _KINDS.items()
 }
