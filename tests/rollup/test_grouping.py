@@ -1,3 +1,7 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.rollup.grouping import group_proteins, link_peptides
 
@@ -30,3 +34,42 @@ def test_links_cross_i_and_l_and_reach_every_modified_form():
     protein = InferredProtein("P", (), "", 1, 1.0, False, tuple(InferredPeptide(*each) for each in listed))
     members = link_peptides([protein], ["OTHERK", "ELVISK", "ELVISK", "SHAREDK", "UNSUREK"])
     assert dict(zip(members.peptide.tolist(), members.weight.tolist(), strict=True)) == {1: 0.8, 2: 0.8, 3: 0, 4: 0}
+
+
+def holding(**sequences_of):
+    every = {sequence for sequences in sequences_of.values() for sequence in sequences}
+    psms = [(f"P{each}K", tuple(n for n, own in sequences_of.items() if each in own), False) for each in every]
+    return {(p.name, *p.indistinguishable): len(p.counted_sequences()) for p in group_proteins(psms)}
+
+
+def test_an_entry_that_only_spans_two_proteins_takes_nothing_from_them():
+    assert holding(A=range(32), B=range(32, 40), fusion=range(1, 34)) == {("A",): 32, ("B",): 8}
+
+
+def test_isoforms_without_a_peptide_of_their_own_are_one_family():
+    isoforms = {name: set(range(32)) - {lacking} for lacking, name in enumerate("ABC")}
+    assert holding(**isoforms) == {("A", "B", "C"): 32}
+    assert holding(**isoforms, other={31, 40}) == {("A", "B", "C"): 31, ("other",): 1}
+
+
+@given(st.lists(st.frozensets(st.integers(0, 11), min_size=1, max_size=6), min_size=1, max_size=9))
+def test_every_peptide_is_explained_and_every_entry_has_one_to_count(sets):
+    psms = [(f"P{n}K", tuple(f"E{at}" for at, own in enumerate(sets) if n in own), False) for n in set().union(*sets)]
+    proteins = group_proteins(psms)
+    assert {each.sequence for protein in proteins for each in protein.peptides} == {psm[0] for psm in psms}
+    assert all(protein.counted_sequences() for protein in proteins)
+    names = [name for protein in proteins for name in (protein.name, *protein.indistinguishable)]
+    assert len(names) == len(set(names))
+    assert group_proteins(psms[::-1]) == proteins
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        *[(name, True) for name in ("CON__P02769", "contam_sp|P00761|TRYP_PIG", "sp|Cont_P00761|TRYP_PIG")],
+        *[(name, True) for name in ("CONTAMINANT_P1", "cRAP001", "sp|cRAP112|P00761|TRYP_PIG", "ALBU CON__P02768")],
+        *[(name, False) for name in ("sp|Q9VN14|CONT_DROME", "contig_12", "CONTACTIN", "sp|P1|CRAP_X", "Crapaud")],
+    ],
+)
+def test_contaminants_are_known_by_their_prefix(names, expected):
+    assert grouped(AAK=names).popitem()[1].contaminant == expected

@@ -1,5 +1,6 @@
 """The proteins that were inferred from the peptides, by a protXML or by our own grouping."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,9 @@ from typing import NamedTuple
 MIN_PROTEIN_PROBABILITY = 0.2
 MIN_PEPTIDE_PROBABILITY = 0.8
 MIN_PEPTIDE_WEIGHT = 0.5  # exclusive
+
+# As the usual contaminant libraries mark them: before the name or the accession. CONT_DROME is a protein's own name.
+_CONTAMINANT = re.compile(r"(?i)(?:^|\|(?=.*\|))(?:CON__|(?:cont|contam|contaminant)_|cRAP(?![a-z]))|^(?-i:CON_)")
 
 
 class InferredPeptide(NamedTuple):
@@ -26,6 +30,11 @@ class InferredProtein(NamedTuple):
     probability: float
     decoy: bool
     peptides: tuple[InferredPeptide, ...]
+
+    @property
+    def contaminant(self) -> bool:
+        """By name. A database that holds a protein twice, once as a contaminant, cannot tell which was seen."""
+        return any(_CONTAMINANT.search(name) for name in (self.name, *self.indistinguishable))
 
     def counted_sequences(self) -> dict[str, float]:
         """The distinct sequences that pass the thresholds, in file order, each with its highest weight."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
+from tppquant.rollup.parsimony import parsimonious
 
 
 class Members(NamedTuple):
@@ -21,8 +22,8 @@ class Members(NamedTuple):
 def group_proteins(peptides: Iterable[tuple[str, tuple[str, ...], bool]]) -> list[InferredProtein]:
     """Stand in for a protXML, from each PSM's sequence, proteins and whether it is a decoy. Sorted by name.
 
-    Proteins with the same peptides are one entry, and a protein whose peptides all belong to a larger one is dropped.
-    A peptide that several of the rest share is split between them, which leaves it too little weight to count.
+    The entries are few enough that none could be left out without leaving a peptide unexplained. A peptide that
+    several of them share is split between them, which leaves it too little weight to count.
     """
     sequences_of: dict[str, set[str]] = {}
     targets = set()
@@ -34,7 +35,8 @@ def group_proteins(peptides: Iterable[tuple[str, tuple[str, ...], bool]]) -> lis
     names_of: dict[frozenset[str], list[str]] = {}
     for name in sorted(sequences_of):
         names_of.setdefault(frozenset(sequences_of[name]), []).append(name)
-    kept = _without_subsets(list(names_of))
+    names_of = parsimonious(names_of)
+    kept = sorted(names_of, key=names_of.__getitem__)
     owners = Counter(sequence for sequences in kept for sequence in sequences)
     return [
         InferredProtein(
@@ -71,16 +73,3 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
 
 def _plain(sequence: str) -> str:
     return sequence.replace("I", "L")
-
-
-def _without_subsets(groups: list[frozenset[str]]) -> list[frozenset[str]]:
-    holding: dict[str, list[frozenset[str]]] = {}
-    for group in groups:
-        for sequence in group:
-            holding.setdefault(sequence, []).append(group)
-    # A larger group must hold this one's rarest peptide, so only those few are compared.
-    return [
-        group
-        for group in groups
-        if not any(group < other for other in min((holding[sequence] for sequence in group), key=len))
-    ]
