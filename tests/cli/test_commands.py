@@ -179,7 +179,13 @@ def test_tables_carry_a_whole_triplex_and_the_xml_one_pair(tmp_path, command):
     for scores in [*score_tables(folder, tmp_path).values(), score(folder, "medium_to_light", tmp_path)]:
         assert scores["psms"]["within_20_percent"] > 0.75 and scores["proteins"]["within_20_percent"] > 0.8
     assert {"medium_area", "heavy_to_medium", "heavy_to_medium_ci_low"} < set(table(tmp_path, "peptides"))
+    numbers = re.compile(r'(ratio_mean|ratio_standard_dev|ci_low|p_value)="([^"]+)"')
+    by_run = numbers.findall((tmp_path / XML[1]).read_text())
     said = command("proteins", tmp_path / XML[1]).out
+    by_steps = numbers.findall((tmp_path / XML[1]).read_text())
+    assert [name for name, _ in by_run] == [name for name, _ in by_steps] and "p_value" in dict(by_run)
+    # The protein step starts from the digits that the pepXML holds.
+    assert [float(text) for _, text in by_run] == pytest.approx([float(text) for _, text in by_steps], rel=0.02)
     assert "median medium/light" in said and "heavy/light" not in said
 
 

@@ -14,7 +14,7 @@ from tests.support.reports import MARKUP, with_columns
 from tests.support.simulated import small_study
 from tppquant.report.agreement import Series, correlations, replicate_series
 from tppquant.report.study_page import study_report
-from tppquant.results.cautions import contrast_cautions
+from tppquant.results.cautions import Caution
 from tppquant.study.contrasts import Contrast
 
 expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Playwright is not installed").expect
@@ -92,7 +92,7 @@ def test_each_contrast_can_be_shown_and_one_without_replicates_is_marked(open_re
     other = with_columns(result, "proteins", contrast=name, log2_fold_change=-3.0, p_value=np.nan, q_value=np.nan)
     proteins = {key: np.concatenate([result.proteins[key], other.proteins[key]]) for key in result.proteins}
     contrasts = [*result.contrasts, Contrast(MARKUP, "control", "none")]
-    cautions = list(contrast_cautions(proteins, {name: "none"}))
+    cautions = [Caution(f"No test for {name}", "", warning=True)]
     page = open_report(study_report(replace(result, proteins=proteins, contrasts=contrasts, cautions=cautions)))
     expect(page.locator(".warning")).to_contain_text(f"No test for {name}")
     page.get_by_label("Contrast").select_option(name)
@@ -107,3 +107,18 @@ def test_a_study_with_nothing_to_compare_or_align_says_so(open_report):
     page = open_report(study_report(replace(result, contrasts=[], alignments=[], samples=samples)))
     for words in ("there is no contrast", "only one sample", "No runs were aligned"):
         expect(page.locator("main")).to_contain_text(words)
+
+
+def test_a_bound_is_shown_among_the_changed_beside_the_distribution(open_report):
+    result = label_free()
+    row = {"status": "only_in_denominator", "log2_fold_change": np.nan, "ci_low": -np.inf, "ci_high": -5.0}
+    proteins = {name: column.copy() for name, column in result.proteins.items()}
+    proteins["q_value"][:] = 1
+    for name, value in (row | {"p_value": 1e-30, "q_value": 1e-28}).items():
+        proteins[name][0] = value
+    page = open_report(study_report(replace(result, proteins=proteins)))
+    expect(page.locator(".tiles")).to_contain_text("0 up, 1 down")
+    expect(page.locator("#protein-table tbody tr").first).to_contain_text("< \N{MINUS SIGN}5.00")
+    expect(page.locator("#protein-summary")).to_contain_text("treated/control under 0.031")
+    expect(page.locator("#volcano .hint")).to_contain_text("drawn at its bound")
+    assert page.locator("#distribution rect").count() > 3

@@ -8,12 +8,10 @@ from tests.support.reports import quantified, with_columns
 from tests.support.simulated import small_run
 from tppquant.report.run_page import run_report
 from tppquant.results.cautions import (
-    contrast_cautions,
     majority_cautions,
     psm_cautions,
     skew_cautions,
     suspect_run,
-    warnings_among,
 )
 
 
@@ -74,14 +72,6 @@ def test_a_run_without_a_majority_is_not_said_to_have_no_changes(tmp_path, comma
     assert page.count("The test for changed proteins does not apply") == 1 and "were tested" not in page
     outcome = command("run", small_run(ratios=(1,)) / "interact.pep.xml", "--out", tmp_path)
     assert "changed at q" in outcome.out and "does not apply" not in outcome.out
-
-
-def test_an_unreplicated_contrast_without_a_majority_is_a_warning():
-    change = np.r_[np.resize([-2.0, 0.0, 2.0], 30), np.zeros(30)]
-    proteins = {"contrast": np.repeat(["b/a", "c/a"], 30), "log2_fold_change": change, "q_value": np.ones(60)}
-    _, no_majority = warnings_among(contrast_cautions(proteins, dict.fromkeys(["b/a", "c/a"], "empirical_null")))
-    assert "does not apply in b/a" in no_majority and "10 of 30" in no_majority
-    assert not list(contrast_cautions(proteins, dict.fromkeys(["b/a", "c/a"], "moderated_t")))
 
 
 def test_a_warning_is_a_note_too_and_the_report_shows_it_once():

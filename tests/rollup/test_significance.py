@@ -1,10 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tppquant.rollup.significance import benjamini_hochberg, empirical_null_test, fit_contrasts, moderated_test
+from tppquant.rollup.linear import fit_contrasts
+from tppquant.rollup.significance import benjamini_hochberg, empirical_null_test, moderated_test
 
 THREE_AND_THREE = np.repeat([0, 1], 3)
 ONE_BLOCK = np.zeros(6, int)
@@ -68,3 +71,33 @@ def test_the_empirical_null_asks_more_of_weak_proteins_with_few_peptides():
 def test_a_handful_of_proteins_makes_no_null():
     result = empirical_null_test(np.linspace(-1, 1, 10), np.ones(10), np.ones(10))
     assert np.isnan(result.p_value).all()
+
+
+@pytest.mark.parametrize(("design", "block"), [("unpaired", ONE_BLOCK), ("paired", np.tile([0, 1, 2], 2))])
+def test_the_moderated_test_is_limmas(design, block):
+    """The figures are limma 3.54's `topTable(eBayes(lmFit(values, ~ b [+ mixture])), 2, confint = TRUE)`.
+
+    The values have no wild protein, and variances that differ clearly; otherwise ours is the more cautious on purpose.
+    """
+    limma = np.genfromtxt(Path(__file__).parents[2] / "fixtures" / "limma.tsv", names=True)
+    values = np.column_stack([limma[name] for name in limma.dtype.names[:6]])
+    alike = np.ones(len(values))
+    (result,) = moderated_test(fit_contrasts(values, THREE_AND_THREE, block, [(1, 0)]), alike, alike)
+    assert result.log2_fold_change == pytest.approx(limma[f"{design}_change"], abs=1e-4)
+    assert result.ci_low == pytest.approx(limma[f"{design}_low"], abs=1e-3)
+    assert result.p_value == pytest.approx(limma[f"{design}_p"], rel=2e-3)
+
+
+def test_replicates_that_agree_by_luck_are_no_surer_than_their_values():
+    values, error = np.array([[20, 20.01, 20, 21, 21, 21.01]]), np.full((1, 6), 0.6)
+    fit = fit_contrasts(values, THREE_AND_THREE, ONE_BLOCK, [(1, 0)], error)
+    (result,) = moderated_test(fit, np.ones(1), np.ones(1))
+    assert result.ci_high[0] - 1 == pytest.approx(0.6 * np.sqrt(2 / 3) * stats.t.ppf(0.975, 4))
+
+
+def test_a_protein_that_scatters_wildly_borrows_no_precision_from_the_others():
+    values = np.random.default_rng(3).normal(0, 0.1, (2000, 6))
+    values[0, 3:] = 0, -3, -3
+    alike = np.ones(2000)
+    (result,) = moderated_test(fit_contrasts(values, THREE_AND_THREE, ONE_BLOCK, [(1, 0)]), alike, alike)
+    assert result.p_value[0] == pytest.approx(stats.ttest_ind(values[0, 3:], values[0, :3]).pvalue)

@@ -35,3 +35,10 @@ def unimod_sites():
             float(row.get("mono_mass")),
             isotopic,
         )
+
+
+def unimod_record(accession):
+    """Its monoisotopic mass and its sites, with n and c for the termini."""
+    rows, specificities = _tables()
+    sites = [row.get("one_letter") for row in specificities if row.get("mod_key") == str(accession)]
+    return float(rows[str(accession)].get("mono_mass")), {site[0].lower() if site[1:] else site for site in sites}

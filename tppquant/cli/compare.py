@@ -54,7 +54,12 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         metavar=("NUMERATOR", "DENOMINATOR"),
         help="two conditions to compare; may be repeated; default: each condition over the first",
     )
-    add("--normalise", "--normalize", choices=("median", "intensity", "none"), help="default: median")
+    add(
+        "--normalise",
+        "--normalize",
+        choices=("median", "intensity", "none"),
+        help="default: median, of the proteins that did not change",
+    )
     add(
         "--normalise-on",
         "--normalize-on",
@@ -115,6 +120,7 @@ def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
 
 def _summary(result: "Comparison") -> Iterator[Line]:
     from tppquant.cli.summary import check_lines
+    from tppquant.study.comparison import count_calls
 
     runs, proteins = result.runs, result.proteins
     yield "Label", result.label_description
@@ -130,9 +136,11 @@ def _summary(result: "Comparison") -> Iterator[Line]:
         )
     for contrast in result.contrasts:
         rows = proteins["contrast"] == contrast.name
-        change = proteins["log2_fold_change"][rows & (proteins["q_value"] < SIGNIFICANT_Q)]
+        up, down = count_calls(proteins, contrast)
+        one_sided = sum(status.startswith("only_in") for status in proteins["status"][rows])
+        bounded = f", {one_sided:,} in one condition only" * bool(one_sided)
         quantified = f"{(proteins['status'][rows] == 'quantified').sum():,} of {counted(rows.sum(), 'protein')}"
-        calls = f"{(change > 0).sum():,} up and {(change < 0).sum():,} down at q < {SIGNIFICANT_Q}, "
+        calls = f"{up:,} up and {down:,} down at q < {SIGNIFICANT_Q}, "
         test = calls * (contrast.test != "none") + _TESTS[contrast.test]
-        yield "Contrast", f"{contrast.name}: {quantified} quantified, {test}"
+        yield "Contrast", f"{contrast.name}: {quantified} quantified{bounded}, {test}"
     yield from check_lines(result.findings)

@@ -32,8 +32,9 @@ _AREAS = {
     "sum": "Areas are the sums of each channel's isotope peaks.",
 }
 _NORMALISATIONS = {
-    "median": "Samples were normalised by their median log ratio.",
-    "intensity": "Samples were normalised by an intensity-dependent trend of their log ratios.",
+    "median": "Samples were normalised by their median log ratio, then centred on the largest population of proteins.",
+    "intensity": "Samples were normalised by an intensity-dependent trend of their log ratios, "
+    "then centred on the largest population of proteins.",
     "proteins": "Samples were normalised on proteins that were named as unchanged.",
     "none": "Samples were not normalised.",
 }
@@ -74,7 +75,8 @@ def study_methods(result: Comparison) -> Methods:
     sentences.append(_NORMALISATIONS[result.study_settings.normalise])
     sentences.append(
         f"Protein changes were rolled up from the ratios of peptide {result.study_settings.quantity}s between "
-        "samples; missing values were not imputed."
+        "samples; missing values were not imputed. A protein that one condition lacked was tested at the highest "
+        "amount that could have been missed there, which gives a bound on its change."
     )
     tests = {contrast.test for contrast in result.contrasts}
     if "moderated_t" in tests:

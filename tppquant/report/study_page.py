@@ -11,7 +11,7 @@ from tppquant.report.packing import pack
 from tppquant.report.page import render_page
 from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list
 from tppquant.study.alignment import Alignment
-from tppquant.study.comparison import Comparison
+from tppquant.study.comparison import Comparison, count_calls
 from tppquant.study.contrasts import Contrast
 from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted
@@ -21,7 +21,7 @@ MAX_ANCHORS = 4000  # drawn for each run
 _SCRIPTS = ("contrasts", "profile", "agreement", "alignment", "study")
 _CONTRAST_COLUMNS = (
     *("status", "log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "log2_intensity"),
-    *("peptides", "numerator_replicates", "denominator_replicates"),
+    *("peptides", "numerator_replicates", "denominator_replicates", "contaminant"),
 )
 # Heading: the column and its format.
 _SAMPLE_TABLE = {
@@ -133,10 +133,12 @@ def _tiles(result: Comparison) -> list[Tile]:
     ]
     for contrast in result.contrasts:
         rows = result.proteins["contrast"] == contrast.name
-        change, q = result.proteins["log2_fold_change"][rows], result.proteins["q_value"][rows]
-        up, down = (np.count_nonzero((q < SIGNIFICANT_Q) & (sign * change > 0)) for sign in (1, -1))
+        up, down = count_calls(result.proteins, contrast)
         value = "not tested" if contrast.test == "none" else f"{up:,} up, {down:,} down"
-        detail = f"of {np.isfinite(change).sum():,} quantified"
+        quantified = np.isfinite(result.proteins["log2_fold_change"][rows])
+        detail = f"of {quantified.sum():,} quantified"
+        if bounded := np.isfinite(result.proteins["p_value"][rows][~quantified]).sum():
+            detail += f" and {bounded:,} with a bound"
         tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT_Q}", value, detail))
     return tiles
 

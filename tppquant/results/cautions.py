@@ -1,7 +1,7 @@
 """Outcomes that are no error, but that nobody should overlook. Signs of a wrong run are in `findings.py`."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ from tppquant.results.columns import (
     target_ratios,
     target_statuses,
 )
+from tppquant.rollup.centre import UNCHANGED_FOLD
 from tppquant.rollup.normalisation import median_shift
-from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import three_digits
@@ -28,7 +28,6 @@ MAX_SKEW = 1.5
 MAX_MIXED_SHARE = 0.02  # twice the usual false discovery rate
 MIN_QUANTIFIED_SHARE = 0.5
 MIN_COUNT = 20  # a median or a share of fewer says nothing about the run
-UNCHANGED_FOLD = 1.5  # of the median: more than the scatter between two samples of one state
 NO_MAJORITY = "No unchanged majority"
 
 _SUSPECT = "Check the input"
@@ -167,31 +166,10 @@ def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Cautio
 
 def majority_cautions(proteins: Table) -> Iterator[Caution]:
     """For one search's proteins."""
-    return _no_majority(np.log2(proteins["heavy_to_light"][np.isfinite(proteins["q_value"])]), "")
+    return no_majority(np.log2(proteins["heavy_to_light"][np.isfinite(proteins["q_value"])]), "")
 
 
-def contrast_cautions(proteins: Table, tests: Mapping[str, str]) -> Iterator[Caution]:
-    """For a study's proteins, with the test that was made for each contrast."""
-    if unreplicated := [name for name, test in tests.items() if test == "empirical_null"]:
-        yield Caution(
-            f"No replicates for {', '.join(unreplicated)}",
-            "There are no biological replicates, so a p-value says only how far a protein stands out from the others "
-            "(an empirical null), not that the change would be seen again.",
-            warning=True,
-        )
-    for name in unreplicated:
-        tested = (proteins["contrast"] == name) & np.isfinite(proteins["q_value"])
-        yield from (c._replace(warning=True) for c in _no_majority(proteins["log2_fold_change"][tested], f" in {name}"))
-    if untested := ", ".join(name for name, test in tests.items() if test == "none"):
-        yield Caution(
-            f"No test for {untested}",
-            f"No test was made for {untested}: that needs proteins that were measured in replicates, "
-            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins.",
-            warning=True,
-        )
-
-
-def _no_majority(log2_ratio: np.ndarray, where: str) -> Iterator[Caution]:
+def no_majority(log2_ratio: np.ndarray, where: str) -> Iterator[Caution]:
     """Without replicates a protein is judged against the others, which says nothing if most of those changed too."""
     near = np.abs(log2_ratio - median_shift(log2_ratio)) <= np.log2(UNCHANGED_FOLD)
     if 2 * near.sum() < len(near):

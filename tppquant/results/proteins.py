@@ -97,7 +97,9 @@ def summarise(psms: Table, channels: tuple[str, ...], proteins: Sequence[Inferre
     peptides.table["outlier"][members.peptide[members.outlier]] = True
 
     log2_ratio = np.where(table["decoy"], np.nan, np.log2(table["heavy_to_light"]))
-    shift = median_shift(log2_ratio) if np.isfinite(log2_ratio).sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
+    table["contaminant"] = np.array([entry.contaminant for entry in proteins], bool)
+    own = np.isfinite(log2_ratio) & ~table["contaminant"]
+    shift = median_shift(log2_ratio[own]) if own.sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
     for each in (table, peptides.table):
         each["normalised_heavy_to_light"][:] = each["heavy_to_light"] / 2**shift
     if np.isfinite(shift):
@@ -105,7 +107,7 @@ def summarise(psms: Table, channels: tuple[str, ...], proteins: Sequence[Inferre
             log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
             # The geometric mean: the sum would rise with the very change that is being tested.
             intensity = np.sqrt(table["light_area"] * table["heavy_area"])
-        test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error)
+        test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error, own)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
     return Summaries(peptides.table, table, peptides.of_psm, members)
 

@@ -1,20 +1,40 @@
 """From the features of all runs to the result of a study: normalised, rolled up to proteins and tested."""
 
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.results.cautions import Caution
+from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_CENTRE
 from tppquant.settings import StudySettings
 from tppquant.study import tables
-from tppquant.study.contrasts import Contrast, change_table
+from tppquant.study.cautions import study_cautions
+from tppquant.study.centring import centring_shift
+from tppquant.study.contaminants import unlabelled_proteins
+from tppquant.study.contrasts import Contrast
 from tppquant.study.ions import Features, Ions, answers_to
 from tppquant.study.layout import Layout
+from tppquant.study.levelling import linking_shift, mixture_loading
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix, as_quantity, build_matrix
 from tppquant.study.profiles import Profiles, label_free_profiles, labelled_profiles
+from tppquant.study.replication import columns_of, failed_samples
+from tppquant.study.verdicts import Proteins, judge
 from tppquant.table import Table
 
-_PROTEINS_FOR_A_MAJORITY = 20
+_FEW_PROTEINS = (
+    "Normalisation takes most proteins to be unchanged, which is unsafe with so few; "
+    "see raw_log2_fold_change, or use --normalise none."
+)
+
+
+class Changes(NamedTuple):
+    tables: dict[str, Table]  # those of a `Comparison` but `runs`
+    contrasts: list[Contrast]  # with the test that each got
+    cautions: list[Caution]
+    notes: list[str]
 
 
 def find_changes(
@@ -24,52 +44,77 @@ def find_changes(
     contrasts: list[Contrast],
     channels: tuple[str, ...],
     study: StudySettings,
-) -> tuple[dict[str, Table], list[Contrast], list[str]]:
-    """The tables of a `Comparison` but `runs`, the contrasts with the test that each got, and notes."""
+) -> Changes:
     features = replace(matched.features, areas=as_quantity(matched.features.areas, study.quantity))
-    matrix = build_matrix(features, len(ions), layout, study.normalise, _steady_ions(ions, study))
-    proteins = tables.protein_columns(ions, matrix)
-    every, biological = np.arange(len(layout.samples)), np.array([sample.biological for sample in layout.samples])
-    profiles = _profiles(ions, features, matrix, layout, every)
-    merged = profiles if np.array_equal(every, biological) else _profiles(ions, features, matrix, layout, biological)
-    changes, contrasts = change_table(proteins, *merged, layout, contrasts)
-    notes = []
-    if study.normalise in ("median", "intensity") and (proteins["peptides"] > 0).sum() < _PROTEINS_FOR_A_MAJORITY:
-        notes.append(
-            "Normalisation takes most proteins to be unchanged, which is unsafe with so few; "
-            "see raw_log2_fold_change, or use --normalise none."
+    listed = np.array([protein.contaminant for protein in ions.proteins], bool)
+    steady = _named(ions, study.normalise_on) if study.normalise_on else ~listed | listed.all()
+    steady_ions = np.array([bool(owners) and all(steady[owners]) for owners in ions.owners])
+    matrix = build_matrix(features, len(ions), layout, study.normalise, steady_ions)
+    roll_up = partial(_profiles, ions, features, layout)
+    each, merged = roll_up(matrix)
+    each_raw, merged_raw = roll_up(replace(matrix, shift=np.zeros_like(matrix.shift)))
+
+    unlabelled = unlabelled_proteins(each, layout, listed) & ~(steady & bool(study.normalise_on))
+    steady &= ~unlabelled
+    biological = np.array([sample.biological for sample in layout.samples])
+    by_majority = study.normalise in ("median", "intensity")
+    if by_majority:
+        shift = centring_shift(merged.log2[steady], columns_of(layout))
+        matrix = replace(matrix, shift=matrix.shift + shift[biological])
+        each, merged = roll_up(matrix)
+    failed = failed_samples(np.isfinite(merged.log2), columns_of(layout))
+    merged.ceiling[:, failed] = np.nan
+    proteins = Proteins(listed | unlabelled, unlabelled, steady, *_peptides_seen(ions, matrix, biological))
+    verdicts = judge(proteins, merged, merged_raw, layout, contrasts, study.normalise)
+    contrasts = [
+        contrast if np.isfinite(verdict.columns["p_value"]).any() else contrast._replace(test="none")
+        for contrast, verdict in zip(contrasts, verdicts, strict=True)
+    ]
+
+    protein_log2, ion_log2 = each.log2, matrix.normalised
+    if len(channels) > 1 and study.normalise != "none":
+        loading = mixture_loading(matrix.normalised[steady_ions], layout)
+        matrix = replace(matrix, shift=matrix.shift + loading)
+        protein_log2, ion_log2 = (
+            log2 - loading - linking_shift(log2 - loading, layout) for log2 in (each.log2, ion_log2)
         )
+    names = tables.protein_columns(ions, matrix)
     made = {
-        "proteins": changes,
-        "protein_matrix": proteins | tables.sample_columns(layout, profiles[0].log2, profiles[1].log2),
-        "peptide_matrix": tables.ion_columns(ions, matched)
-        | tables.sample_columns(layout, matrix.normalised, matrix.raw),
+        "proteins": tables.change_table(names, contrasts, [verdict.columns for verdict in verdicts]),
+        "protein_matrix": names | tables.sample_columns(layout, protein_log2, each_raw.log2),
+        "peptide_matrix": tables.ion_columns(ions, matched) | tables.sample_columns(layout, ion_log2, matrix.raw),
         "measurements": tables.measurement_table(ions, matched, layout, channels),
         "samples": tables.sample_table(layout, matrix, channels),
     }
-    return made, contrasts, notes
+    cautions = list(study_cautions(layout, contrasts, verdicts, failed[biological], by_majority))
+    compared = min(np.isfinite(verdict.columns["log2_fold_change"][steady]).sum() for verdict in verdicts)
+    notes = [_FEW_PROTEINS] if by_majority and compared < MIN_PROTEINS_FOR_A_CENTRE else []
+    return Changes(made, contrasts, cautions, notes)
 
 
-def _steady_ions(ions: Ions, study: StudySettings) -> np.ndarray:
-    if not study.normalise_on:
-        return np.ones(len(ions), bool)
-    named = [
-        any(
-            answers_to(each, name) for each in (protein.name, *protein.indistinguishable) for name in study.normalise_on
-        )
-        for protein in ions.proteins
-    ]
-    return np.array([bool(owners) and all(named[owner] for owner in owners) for owners in ions.owners])
+def _named(ions: Ions, names: tuple[str, ...]) -> np.ndarray:
+    entries = ((protein.name, *protein.indistinguishable) for protein in ions.proteins)
+    return np.array([any(answers_to(each, name) for each in entry for name in names) for entry in entries], bool)
 
 
-def _profiles(
-    ions: Ions, features: Features, matrix: Matrix, layout: Layout, column_of: np.ndarray
-) -> tuple[Profiles, Profiles]:
-    """With and without normalisation."""
+def _peptides_seen(ions: Ions, matrix: Matrix, column_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each unshared peptide's protein, and the columns in which it was measured."""
+    own = np.flatnonzero(ions.protein >= 0)
+    _, first, peptide = np.unique(ions.precursors.peptide[own], return_index=True, return_inverse=True)
+    seen = np.zeros((len(first), column_of.max() + 1), bool)
+    ion, sample = np.nonzero(np.isfinite(matrix.raw[own]))
+    seen[peptide[ion], column_of[sample]] = True
+    return ions.protein[own[first]], seen
 
-    def roll_up(shift: np.ndarray) -> Profiles:
+
+def _profiles(ions: Ions, features: Features, layout: Layout, matrix: Matrix) -> tuple[Profiles, Profiles]:
+    """Over the samples, and over the biological samples, in which technical replicates are merged."""
+
+    def roll_up(column_of: np.ndarray) -> Profiles:
         if layout.sample_at.shape[1] == 1:
-            return label_free_profiles(ions, replace(matrix, shift=shift), column_of)
-        return labelled_profiles(ions, features, shift, layout, column_of)
+            return label_free_profiles(ions, matrix, column_of)
+        return labelled_profiles(ions, features, matrix.shift, layout, column_of)
 
-    return roll_up(matrix.shift), roll_up(np.zeros_like(matrix.shift))
+    every, biological = np.arange(len(layout.samples)), np.array([sample.biological for sample in layout.samples])
+    each = roll_up(every)
+    return each, each if np.array_equal(every, biological) else roll_up(biological)

@@ -11,6 +11,7 @@ from tppquant.settings import Settings, StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
 from tppquant.table import Table
+from tppquant.wording import SIGNIFICANT_Q
 
 
 class SearchedModification(NamedTuple):
@@ -43,3 +44,9 @@ class Comparison:
     cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
     findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     rejections: Rejections | None = field(default=None, repr=False)  # as they were given
+
+
+def count_calls(proteins: Table, contrast: Contrast) -> tuple[int, int]:
+    """How many proteins went up and how many down. One that has only a bound is called by that."""
+    called = (proteins["contrast"] == contrast.name) & (proteins["q_value"] < SIGNIFICANT_Q)
+    return int((called & (proteins["ci_low"] > 0)).sum()), int((called & (proteins["ci_high"] < 0)).sum())

@@ -18,7 +18,7 @@ class DesignRow:
     condition: str
     replicate: str = ""  # empty if not stated, as for `channel`
     fraction: int = 1
-    channel: str = ""  # "light", "medium" or "heavy"
+    channel: str = ""  # "light", "medium" or "heavy"; or a reagent such as "DIMETHYL4", until the label is known
     technical_replicate: str = ""
     run: str = ""  # the stem of one spectra file, where the search holds several
 

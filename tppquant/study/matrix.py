@@ -24,7 +24,8 @@ class Matrix:
     raw: np.ndarray
     shift: np.ndarray  # what normalisation subtracts; it is known for missing cells too
     error: np.ndarray  # the fit's own standard error
-    identified: np.ndarray  # bool
+    identified: np.ndarray  # bool, as is the next
+    set_aside: np.ndarray  # it was identified or found, but could not be used: such a gap is no sign of absence
 
     @property
     def normalised(self) -> np.ndarray:
@@ -67,7 +68,11 @@ def build_matrix(features: Features, ions: int, layout: Layout, method: Normalis
             if method == "proteins":
                 _check_steady(values[:, samples][steady], [layout.samples[sample].name for sample in samples])
             shift[:, samples] += _shifts(values[:, samples], steady, curved=method == "intensity")
-    return Matrix(raw, shift, np.nan_to_num(np.sqrt(variance) / total / np.log(2)), identified)
+    set_aside = np.zeros(shape, bool)
+    for run, rows in zip(layout.runs, features.by_run(len(layout.runs), ~features.used), strict=True):
+        samples = layout.sample_at[run.mixture]
+        set_aside[np.ix_(features.ion[rows], samples[samples >= 0])] = True
+    return Matrix(raw, shift, np.nan_to_num(np.sqrt(variance) / total / np.log(2)), identified, set_aside)
 
 
 def _fraction_loading(features: Features, rows_of: list[np.ndarray], layout: Layout) -> np.ndarray:

@@ -6,6 +6,7 @@ from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import group_median
 from tppquant.rollup.normalisation import median_shift
+from tppquant.study.contrasts import Contrast
 from tppquant.study.ions import Ions, RunIons
 from tppquant.study.layout import Layout
 from tppquant.study.matching import Matched
@@ -21,6 +22,15 @@ def protein_columns(ions: Ions, matrix: Matrix) -> Table:
         "indistinguishable": text_column(";".join(protein.indistinguishable) for protein in ions.proteins),
         "peptides": np.bincount(ions.protein[counted], minlength=len(ions.proteins)),
     }
+
+
+def change_table(proteins: Table, contrasts: list[Contrast], changes: list[Table]) -> Table:
+    names = {name: proteins[name] for name in ("protein", "indistinguishable")}
+    parts = [
+        names | {"contrast": np.full(len(change["status"]), contrast.name, object)} | change
+        for contrast, change in zip(contrasts, changes, strict=True)
+    ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def ion_columns(ions: Ions, matched: Matched) -> Table:

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 from tppquant.errors import TppquantError
 from tppquant.formats.tables.design import read_design
+from tppquant.labels.catalogue import named_label
 from tppquant.study.design import DesignRow
+from tppquant.study.reagents import with_named_channels
 
 HEADER = ["file", "condition", "replicate", "fraction", "channel"]
 ROWS = [["a.pep.xml", "contrôle", "1", "2", "light"], ["a.pep.xml", "drug, 5 µM", "1", "2", "heavy"]]
@@ -99,3 +101,39 @@ def test_an_sdrf_finds_each_raw_files_search(folder):
     ]
     assert not design.label_free
     assert read(folder, SDRF + "s\thuman\t1\tr1\tlabel free sample\ta.raw\t1\t1\tnone\tHeLa\n").label_free
+
+
+def sdrf_of(folder, *labels, factors="factor value[compound]\tfactor value[label]"):
+    rows = [f"a.raw\t{label}\tdose {n}\t{label}\n" for n, label in enumerate(labels)]
+    return read(folder, f"comment[data file]\tcomment[label]\t{factors}\n" + "".join(rows))
+
+
+@pytest.mark.parametrize(
+    ("label", "names", "channels"),
+    [
+        ("dimethyl-4", ["NT=DIMETHYL0;AC=PRIDE:0000848", "DIMETHYL4"], "light heavy"),
+        ("dimethyl-triplex", ["dimethyl8", "AC=PRIDE:0000850", "DIMETHYL0"], "heavy medium light"),
+        ("dimethyl-2", ["DIMETHYL0", "DIMETHYL2"], "light heavy"),
+        ("nK=6.0318", ["DIMETHYL0", "DIMETHYL6"], "light heavy"),
+        ("mtraq-triplex", ["MTRAQ0", "MTRAQ4", "AC=PRIDE:0000855;NT=MTRAQ8"], "light medium heavy"),
+        ("icpl-10", ["ICPL 0 reagent", "ICPL10"], "light heavy"),
+        ("icat", ["ICAT light", "PRIDE:0000541"], "light heavy"),
+        ("n15", ["15N light", "15N heavy"], "light heavy"),
+        ("silac", ["SILAC light R:12C(6)14N(4)", "SILAC heavy K:13C(6)15N(2)"], "light heavy"),
+    ],
+)
+def test_prides_names_give_the_channels_and_are_no_part_of_the_condition(folder, label, names, channels):
+    rows = with_named_channels(sdrf_of(folder, *names), named_label(label)).rows
+    assert [row.channel for row in rows] == channels.split()
+    assert [row.condition for row in rows] == [f"dose {n}" for n in range(len(names))]
+
+
+@pytest.mark.parametrize("label", ["dimethyl-4", "mtraq-8", "silac-k8", "none"])
+def test_a_reagent_that_the_search_does_not_have_is_a_mistake(folder, label):
+    with pytest.raises(TppquantError, match="row 3: the channel is DIMETHYL8, which the label does not have"):
+        with_named_channels(sdrf_of(folder, "light", "DIMETHYL8"), named_label(label))
+
+
+def test_the_label_is_the_condition_only_if_nothing_else_is(folder):
+    design = sdrf_of(folder, "SILAC light", "SILAC heavy", factors="comment[dose]\tfactor value[label]")
+    assert [row.condition for row in design.rows] == ["SILAC light", "SILAC heavy"]

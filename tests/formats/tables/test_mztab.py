@@ -9,7 +9,12 @@ from tppquant.formats.tables.mztab import _accession, _cell, _modifications
     [
         ("AC[Carbamidomethyl]M[Oxidation]K[Carbamidomethyl]", "3-UNIMOD:35,4-UNIMOD:4"),
         ("[Acetyl]-AK[+12.3456]-[Amidated]", "0-UNIMOD:1,2-CHEMMOD:+12.3456,3-UNIMOD:2"),
-        ("[Phospho]^2?Q[Ammonia-loss]STK", "UNIMOD:21,UNIMOD:21,1-UNIMOD:385"),
+        ("[Phospho]^2?Q[Ammonia-loss]STK", "UNIMOD:21,UNIMOD:21,1-UNIMOD:28"),
+        (
+            "E[Dehydrated]S[Dehydrated]E[Dehydrated]N[Ammonia-loss]K",
+            "1-UNIMOD:27,2-UNIMOD:23,3-CHEMMOD:-18.0106,4-UNIMOD:385",
+        ),
+        ("[Ammonia-loss]-QA[Oxidation]K", "0-UNIMOD:28,2-CHEMMOD:+15.9949"),
     ],
 )
 def test_variable_modifications_are_listed_by_position(form, expected):

@@ -58,3 +58,5 @@ def test_the_four_real_runs_go_through_together(shared, tmp_path):
     result = tppquant.compare(tmp_path / "design.tsv", out=tmp_path / "out", settings=LABEL_FREE)
     assert len(result.alignments) == 4
     assert (result.proteins["status"] == "quantified").sum() > 50
+    # They are one sample, whose runs identify different peptides and are too unlike for many transfers.
+    assert not (result.proteins["q_value"] < 0.05).any()

@@ -13,6 +13,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.tables import sdrf
 from tppquant.formats.tables.sheet import Sheet, read_sheet
 from tppquant.study.design import Design, DesignRow
+from tppquant.study.reagents import REAGENT_DA
 
 _NAMES = {
     "file": ("file", "files", "file name", "filename", "pepxml"),
@@ -144,10 +145,12 @@ def _is_label_free(text: str) -> bool:
 def _channel(text: str) -> str:
     if not text or _is_label_free(text):
         return ""
+    if match := re.fullmatch(rf"({'|'.join(REAGENT_DA)})[ _+-]*(\d\d?)( REAGENT)?", text.upper()):
+        return match[1] + str(int(match[2]))
     named = {_CHANNELS[word] for word in re.findall("[a-z]+", text.casefold()) if word in _CHANNELS}
     if channel := named.pop() if len(named) == 1 else _INITIALS.get(text.casefold()):
         return channel
-    raise _RowError(f"the channel must be light, medium or heavy, not {text!r}")
+    raise _RowError(f"the channel must be light, medium or heavy, or a reagent such as DIMETHYL4, not {text!r}")
 
 
 def _one_spelling(rows: list[DesignRow]) -> list[DesignRow]:

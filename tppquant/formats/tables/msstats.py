@@ -1,4 +1,4 @@
-"""A study's raw intensities in the long format of MSstats."""
+"""A study's intensities in the long format of MSstats."""
 
 from collections import Counter
 from pathlib import Path
@@ -11,7 +11,11 @@ from tppquant.table import Table
 
 
 def write_msstats(path: Path, result: Comparison) -> None:
-    """A row for each unshared ion, run and channel. MSstats reads `H` as a standard, so a channel is an `L` run."""
+    """A row for each unshared ion, run and channel. MSstats reads `H` as a standard, so a channel is an `L` run.
+
+    That hides which channels were mixed. Where the conditions can only be compared through that knowledge, the
+    intensities are levelled as the peptide matrix is; otherwise they are raw.
+    """
     ions, measured, runs, samples = result.peptide_matrix, result.measurements, result.runs, result.samples
     number_of = {name: number for number, name in enumerate(runs["run"])}
     rows = np.flatnonzero(measured["used"] & (ions["protein"] != "")[measured["ion"]])
@@ -19,6 +23,7 @@ def write_msstats(path: Path, result: Comparison) -> None:
     starts = np.searchsorted(run, np.arange(len(number_of) + 1))
     ions_of = {fraction: np.unique(ion[runs["fraction"][run] == fraction]) for fraction in np.unique(runs["fraction"])}
 
+    levelled = len(result.channels) > 1 and not _alike_mixtures(samples)
     parts = []
     injections: Counter[str] = Counter()
     for sample, channel in enumerate(samples["channel"]):
@@ -30,6 +35,9 @@ def write_msstats(path: Path, result: Comparison) -> None:
             intensity[np.searchsorted(listed, ion[own])] = measured[f"{channel}_{result.study_settings.quantity}"][
                 rows[own]
             ]
+            if levelled:
+                name = samples["sample"][sample]
+                intensity *= 2 ** (ions[f"log2_{name}"] - ions[f"raw_log2_{name}"])[listed]
             origin = {
                 "Condition": samples["condition"][sample],
                 "BioReplicate": subject,
@@ -39,6 +47,12 @@ def write_msstats(path: Path, result: Comparison) -> None:
                 origin |= {"Fraction": str(runs["fraction"][number]), "TechReplicate": str(injections[subject])}
             parts.append(_rows(ions, listed, origin, intensity))
     write_table(path, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, delimiter=",")
+
+
+def _alike_mixtures(samples: Table) -> bool:
+    """Whether each holds the same conditions, so that a mixture's brightness cancels between them."""
+    held = {tuple(sorted(samples["condition"][samples["mixture"] == mixture])) for mixture in set(samples["mixture"])}
+    return len(held) == 1
 
 
 def _rows(ions: Table, listed: np.ndarray, origin: dict[str, str], intensity: np.ndarray) -> Table:

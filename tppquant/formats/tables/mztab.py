@@ -8,25 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from tppquant import __version__
+from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, unknown_modification
+from tppquant.chemistry.unimod import find_record, records
 from tppquant.formats.atomic import replace_file
 from tppquant.study.comparison import Comparison
+from tppquant.study.levelling import condition_levels
 from tppquant.table import Table, rows_of
 
-_UNIMOD = {
-    "Acetyl": 1, "Amidated": 2, "Biotin": 3, "Carbamidomethyl": 4, "Carbamyl": 5, "Carboxymethyl": 6, "Deamidated": 7,
-    "Phospho": 21, "Dehydrated": 23, "Propionamide": 24, "Pyridylethyl": 31, "Methyl": 34, "Oxidation": 35,
-    "Dimethyl": 36, "Trimethyl": 37, "Methylthio": 39, "Sulfo": 40, "Hex": 41, "HexNAc": 43, "Myristoyl": 45,
-    "Palmitoyl": 47, "Guanidinyl": 52, "Glutathione": 55, "Propionyl": 58, "Succinyl": 64, "Nethylmaleimide": 108,
-    "GG": 121, "Formyl": 122, "iTRAQ4plex": 214, "Cysteinyl": 312, "Trioxidation": 345, "Nitro": 354, "Dehydro": 374,
-    "Ammonia-loss": 385, "Dioxidation": 425, "Dethiomethyl": 526, "LRGG": 535, "iTRAQ8plex": 730, "TMT6plex": 737,
-    "TMT": 739, "Malonyl": 747, "Crotonyl": 1363, "TMTpro": 2016,
-}  # fmt: skip
 _NONE_SEARCHED = {
     "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",
     "variable": "[MS, MS:1002454, No variable modifications searched, ]",
 }
 _TERMINI = {"n": "N-term", "c": "C-term"}
-_CHANGE_COLUMNS = ("log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "test")
+_CHANGE_COLUMNS = ("log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "test", "status")
 _UNKNOWN = dict.fromkeys(("database", "database_version", "search_engine", "best_search_engine_score[1]"), "")
 _TOKEN = re.compile(r"\[([^\]]*)\](?:\^(\d+))?|(.)")
 
@@ -56,6 +50,8 @@ def _metadata(result: Comparison, conditions: list[str]) -> Iterator[tuple[str, 
             accession = _accession(name)
             yield f"{kind}_mod[{number}]", f"[{accession.partition(':')[0]}, {accession}, {name}, ]"
             yield f"{kind}_mod[{number}]-site", _TERMINI.get(site, site)
+            if name in records() and records()[name].first_residue:
+                yield f"{kind}_mod[{number}]-position", "Any N-term"
     if len(result.channels) == 1:
         yield "quantification_method", "[MS, MS:1001834, LC-MS label-free quantitation analysis, ]"
     elif result.label.startswith("silac"):
@@ -78,7 +74,8 @@ def _proteins(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
         **_UNKNOWN,
         "ambiguity_members": np.array([names.replace(";", ",") for names in matrix["indistinguishable"]], object),
         "modifications": "",
-        **_abundances("protein", matrix, result.samples, conditions),
+        "protein_coverage": "",  # OpenMS insists on this and on `spectra_ref`, which a summary need not have
+        **_abundances("protein", matrix, result, conditions),
     }
     count = len(matrix["protein"])
     for number, contrast in enumerate(result.contrasts):
@@ -86,7 +83,7 @@ def _proteins(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
         for name in _CHANGE_COLUMNS:
             column = result.proteins[name][number * count : (number + 1) * count]
             columns[f"opt_global_{name}_study_variable[{top}]_over_[{bottom}]"] = column
-    return columns
+    return columns | {"opt_global_contaminant": 1 * result.proteins["contaminant"][:count]}
 
 
 def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
@@ -107,21 +104,26 @@ def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
         "retention_time_window": "",
         "charge": matrix["charge"],
         "mass_to_charge": matrix["mz"],
-        **_abundances("peptide", matrix, result.samples, conditions),
+        "spectra_ref": "",
+        **_abundances("peptide", matrix, result, conditions),
     }
 
 
-def _abundances(level: str, matrix: Table, samples: Table, conditions: list[str]) -> dict[str, np.ndarray | str]:
+def _abundances(level: str, matrix: Table, result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
     """The mean of a condition's normalised intensities, with their standard deviation and its standard error."""
+    samples = result.samples
+    condition = np.array([conditions.index(name) for name in samples["condition"]])
+    log2 = np.column_stack([matrix[f"log2_{sample}"] for sample in samples["sample"]])
+    if len(result.channels) > 1:
+        log2 = condition_levels(log2, condition, samples["mixture"])
     columns: dict[str, np.ndarray | str] = {}
-    for number, condition in enumerate(conditions, 1):
-        values = 2 ** np.column_stack(
-            [matrix[f"log2_{s}"] for s in samples["sample"][samples["condition"] == condition]]
-        )
+    for number in range(1, len(conditions) + 1):
+        values = 2 ** log2[:, condition == number - 1]
         count = np.isfinite(values).sum(axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = np.nansum(values, axis=1) / count
-            sd = np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / np.maximum(count - 1, 0))
+            sd = np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / (count - 1))
+        sd[count < 2] = np.nan
         for kind, column in (("", mean), ("_stdev", sd), ("_std_error", sd / np.sqrt(count))):
             columns[f"{level}_abundance{kind}_study_variable[{number}]"] = column
     return columns
@@ -131,19 +133,30 @@ def _modifications(form: str, fixed: set[tuple[str, str]]) -> str:
     """From ProForma to `position-accession`. One whose position is not known has none."""
     unplaced, _, placed = form.rpartition("?")
     found = [_accession(name) for name, times, _ in _TOKEN.findall(unplaced) if name for _ in range(int(times or 1))]
+    tokens = _TOKEN.findall(placed)
+    first = next((letter for _, _, letter in tokens if letter.isalpha()), "")
     position, site = 0, "n"
-    for name, _, letter in _TOKEN.findall(placed):
+    for name, _, letter in tokens:
         if letter == "-" and position:
             position, site = position + 1, "c"
         elif letter.isalpha():
             position, site = position + 1, letter
-        elif name and (name, site) not in fixed:
+        elif name and ((name := _name_at(name, site, first if position < 2 else "")), site) not in fixed:
             found.append(f"{position}-{_accession(name)}")
     return ",".join(found)
 
 
+def _name_at(name: str, site: str, first_residue: str) -> str:
+    """Unimod's name for this mass on this site. Engines put a ring of the first residue on it or on the terminus."""
+    mass = StatedMass(records()[name].composition.mass_da if name in records() else float(name), PRECISE_DA)
+    known = find_record(site, mass, bool(first_residue))
+    if not known and site == "n" and (ring := find_record(first_residue, mass)) and ring.first_residue:
+        known = ring
+    return (known or unknown_modification(mass.da)).name
+
+
 def _accession(name: str) -> str:
-    return f"UNIMOD:{_UNIMOD[name]}" if name in _UNIMOD else f"CHEMMOD:{name}"
+    return f"UNIMOD:{records()[name].accession}" if name in records() else f"CHEMMOD:{name}"
 
 
 def _section(header: str, prefix: str, columns: dict[str, np.ndarray | str]) -> Iterator[Iterable[object]]:
@@ -155,6 +168,6 @@ def _section(header: str, prefix: str, columns: dict[str, np.ndarray | str]) -> 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.9g}" if math.isfinite(value) else "null"
+        return f"{value:.9g}".replace("inf", "INF") if not math.isnan(value) else "null"
     text = " ".join(str(value).split()) or "null"
     return "'" + text if text[0] in "=+-@" else text  # mzTab is made to be opened in spreadsheets, which would run it

@@ -6,7 +6,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from tppquant.chemistry.modifications import common_modification, stated_mass, unknown_modification
+from tppquant.chemistry.modifications import PRECISE_DA, common_modification, stated_mass, unknown_modification
+from tppquant.chemistry.unimod import find_record
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.searches import read_search
@@ -64,11 +65,16 @@ def _read(path: Path, settings: Settings, folders: list[Path]) -> StudySearch | 
 
 def _modifications(psms: Identifications) -> list[SearchedModification]:
     found = []
-    for declared in dict.fromkeys(each for search in psms.searches for each in search.modifications):
-        known = common_modification(declared.site, stated_mass(declared.shift_da))
-        name = (known or unknown_modification(declared.shift_da)).name
-        found.append(SearchedModification(name, declared.site, declared.variable))
-    return found
+    for search in psms.searches:
+        for site, shift_da, variable, _ in search.modifications:
+            # A heavy reagent is often searched as a variable shift on top of the light one.
+            under_da = sum(each.shift_da for each in search.modifications if each.site == site and not each.variable)
+            mass = stated_mass(shift_da)
+            stacked = variable and under_da and not common_modification(site, mass)
+            whole = mass._replace(da=under_da + shift_da, tolerance_da=mass.tolerance_da + PRECISE_DA)
+            known = (stacked and find_record(site, whole)) or find_record(site, mass)
+            found.append(SearchedModification((known or unknown_modification(shift_da)).name, site, variable))
+    return list(dict.fromkeys(found))
 
 
 def one_label(design: Design, searches: dict[Path, StudySearch]) -> Label:

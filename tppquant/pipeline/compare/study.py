@@ -15,7 +15,7 @@ from tppquant.pipeline.compare.folder import study_folder, write_comparison
 from tppquant.pipeline.compare.resume import FINISHED, Work
 from tppquant.pipeline.compare.searches import one_label, read_searches, reference_protein_notes
 from tppquant.pipeline.steps.measure import Progress
-from tppquant.results.cautions import contrast_cautions, labelling_cautions, warnings_among
+from tppquant.results.cautions import labelling_cautions, warnings_among
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
 from tppquant.status import Status
@@ -26,6 +26,7 @@ from tppquant.study.design import Design
 from tppquant.study.ions import Features, gather_ions
 from tppquant.study.layout import lay_out
 from tppquant.study.matching import align_runs, match_runs
+from tppquant.study.reagents import with_named_channels
 from tppquant.study.rejections import reject_features, rejected_psms
 from tppquant.study.tables import run_table
 from tppquant.study.transfers import candidates
@@ -102,6 +103,7 @@ def _compare(
     # Read and label.
     searches = read_searches(design, settings, folders, work.workers)
     label = one_label(design, searches)
+    design = with_named_channels(design, label)
     layout = lay_out(design, {path: each.spectra for path, each in searches.items()}, label.channels, settings.pair)
     contrasts = choose_contrasts(design, layout, study.contrasts)
     notes = [*design.notes, *(note for search in searches.values() for note in search.notes), *layout.notes]
@@ -124,10 +126,9 @@ def _compare(
         matched, notes = replace(matched, features=features), [*notes, *idle, *unused]
     _refuse_unmeasured(design, matched.features)
     # Normalise, roll up and test.
-    tables, contrasts, remarks = find_changes(ions, matched, layout, contrasts, label.channels, study)
+    tables, contrasts, about_changes, remarks = find_changes(ions, matched, layout, contrasts, label.channels, study)
     models = [model for run in runs for model in run.models]
-    tests = {contrast.name: contrast.test for contrast in contrasts}
-    cautions = [*findings, *contrast_cautions(tables["proteins"], tests), *labelling_cautions(models)]
+    cautions = [*findings, *about_changes, *labelling_cautions(models)]
     notes += [*(note for run in runs for note in run.notes), *matched.notes, *work.notes, *remarks]
     return Comparison(
         design=design.path,

@@ -14,25 +14,36 @@ let openRow;
 const nameOf = (row) => proteins.protein[contrast.protein[row]];
 const changeOf = (row) => contrast.log2_fold_change[row];
 const hasChange = (row) => Number.isFinite(changeOf(row));
-const directionOf = (row) => (contrast.q_value[row] < data.significant ? Math.sign(changeOf(row)) : 0);
+/** For a protein that one condition lacks: the least that it changed by. Otherwise NaN. */
+function boundOf(row) {
+  if (!contrast.status[row].startsWith("only")) return NaN;
+  return contrast.ci_low[row] > 0 ? contrast.ci_low[row] : contrast.ci_high[row] < 0 ? contrast.ci_high[row] : NaN;
+}
+
+const hasBound = (row) => Number.isFinite(boundOf(row));
+const changeOrBound = (row) => (hasChange(row) ? changeOf(row) : boundOf(row));
+const directionOf = (row) => (contrast.q_value[row] < data.significant ? Math.sign(changeOrBound(row)) : 0);
 const signed = (value) => (value > 0 ? "+" : "") + fixed(value, 2);
+const changeText = (row) => (hasBound(row) ? (boundOf(row) > 0 ? "> " : "< ") : "") + signed(changeOrBound(row));
 
 function intervalText(row) {
-  return Number.isFinite(contrast.ci_low[row])
-    ? `${signed(contrast.ci_low[row])} to ${signed(contrast.ci_high[row])}`
-    : "";
+  const [low, high] = [contrast.ci_low[row], contrast.ci_high[row]];
+  if (Number.isFinite(low)) return Number.isFinite(high) ? `${signed(low)} to ${signed(high)}` : `over ${signed(low)}`;
+  return Number.isFinite(high) ? `under ${signed(high)}` : "";
 }
 
 /** [text, explanation] for a protein without a change, else undefined. */
 function whyNoChange(row) {
   const only = (condition) => [
     `only in ${shortened(condition, 16)}`,
-    `It was measured only in ${condition}. A missing value is not read as zero.`,
+    `It was measured only in ${condition}. In the other condition it is absent, or too faint to measure.`,
   ];
   return {
     only_in_numerator: only(contrast.numerator),
     only_in_denominator: only(contrast.denominator),
     not_linked: ["not linked", "It was measured in both conditions, but no peptide connects them."],
+    replicates_disagree: ["replicates disagree", "It is absent from some replicates, against what the others show."],
+    contaminant: ["contaminant", "It is light in every mixture, so it did not come from the labelled cells."],
     no_signal: ["no signal", "It was measured in neither condition."],
   }[contrast.status[row]];
 }
@@ -62,12 +73,13 @@ function contrastTable() {
     rows: range(contrast.protein.length),
     columns: [
       { title: "Protein", kind: "name", text: nameOf },
-      numberColumn(
-        `log2\n${shortened(contrast.name, 20)}`,
-        contrast.log2_fold_change,
-        (value) => html("b", {}, signed(value)),
-        contrast.name,
-      ),
+      {
+        title: `log2\n${shortened(contrast.name, 20)}`,
+        help: contrast.name,
+        kind: "number",
+        key: changeOrBound,
+        text: (row) => (Number.isFinite(changeOrBound(row)) ? html("b", {}, changeText(row)) : ""),
+      },
       {
         title: "95% interval",
         kind: "number",
@@ -88,6 +100,8 @@ function contrastTable() {
       },
       flagColumn((row) => [
         whyNoChange(row),
+        contrast.contaminant[row] &&
+          contrast.status[row] !== "contaminant" && ["contaminant", "The database lists it as a common contaminant."],
         contrast.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
       ]),
     ],
@@ -100,7 +114,7 @@ function contrastTable() {
 }
 
 function changeAxis(rows) {
-  const reach = 1.06 * Math.max(1, largest(rows.map((row) => Math.abs(changeOf(row)))));
+  const reach = 1.06 * Math.max(1, largest(rows.map((row) => Math.abs(changeOrBound(row)))));
   return linearAxis(`log2 fold change, ${shortened(contrast.name, 36)}`, [-reach, reach]);
 }
 
@@ -126,22 +140,22 @@ function drawChanges(canvas, rows, [xAxis, x], [yAxis, y], drawRules) {
     );
   }
   if (rows.includes(openRow)) drawRing(panel, x(openRow), y(openRow));
-  const describe = (row) => `${nameOf(row)}: log2 ${signed(changeOf(row))}, q ${probability(contrast.q_value[row])}`;
+  const describe = (row) => `${nameOf(row)}: log2 ${changeText(row)}, q ${probability(contrast.q_value[row])}`;
   explore(panel, rows, x, y, { describe, open: visitRow });
 }
 
 function showVolcano() {
-  const rows = range(contrast.protein.length).filter((row) => hasChange(row) && contrast.p_value[row] >= 0);
+  const rows = range(contrast.protein.length).filter((row) => (hasChange(row) || hasBound(row)) && contrast.p_value[row] >= 0);
   const surprise = (row) => -Math.log10(contrast.p_value[row]);
   const threshold = -largest(rows.filter(directionOf).map((row) => -surprise(row)));
   showFigure("volcano", {
     title: "Volcano plot",
-    hint: `${capitalised(TESTS[contrast.test])}. ${threshold < Infinity ? "From the dashed line up, q" : "No protein has q"} < ${data.significant}.`,
+    hint: `${capitalised(TESTS[contrast.test])}. ${threshold < Infinity ? "From the dashed line up, q" : "No protein has q"} < ${data.significant}.${rows.some(hasBound) ? " A protein that one condition lacks is drawn at its bound." : ""}`,
     empty: !rows.length && "No protein was tested.",
     height: 385,
     draw(canvas) {
       const yAxis = linearAxis("−log10 p", [0, 1.06 * Math.max(2, largest(rows.map(surprise)))]);
-      drawChanges(canvas, rows, [changeAxis(rows), changeOf], [yAxis, surprise], (panel) => {
+      drawChanges(canvas, rows, [changeAxis(rows), changeOrBound], [yAxis, surprise], (panel) => {
         drawRule(panel, { x: 0 }, COLOURS.neutral);
         drawRule(panel, { y: threshold }, COLOURS.muted, DASHED);
       });
@@ -160,6 +174,21 @@ function showChangeAgainstIntensity() {
     draw(canvas) {
       const xAxis = linearAxis("log2 intensity", limits(rows.map(intensity)));
       drawChanges(canvas, rows, [xAxis, intensity], [changeAxis(rows), changeOf], (panel) => drawRule(panel, { y: 0 }));
+    },
+  });
+}
+
+function showDistribution() {
+  const rows = range(contrast.protein.length).filter(hasChange);
+  showFigure("distribution", {
+    title: "Distribution of the changes",
+    hint: "If there are two humps, make sure that the unchanged proteins are the one at zero.",
+    empty: !rows.length && "No protein was quantified in both conditions.",
+    height: 220,
+    draw(canvas) {
+      const [low, high] = quantiles(rows.map(changeOf), 0.005, 0.995);
+      const axis = linearAxis(changeAxis(rows).title, [Math.min(low, 0) - 0.5, Math.max(high, 0) + 0.5]);
+      drawRule(drawHistogram(canvas, axis, rows.map(changeOf), "Proteins"), { x: 0 }, COLOURS.ink);
     },
   });
 }

@@ -5,10 +5,15 @@ const MAX_IONS_DRAWN = 60;
 function changeSummary(row) {
   const same = proteins.indistinguishable[contrast.protein[row]];
   const others = same ? ` Indistinguishable from ${shortened(same.replaceAll(";", ", "), 300)}.` : "";
-  if (!hasChange(row)) return [html("b", {}, "No fold change. "), whyNoChange(row)?.[1] ?? "", others];
   const interval = intervalText(row) && `, 95% interval ${intervalText(row)}`;
   const [p, q] = [contrast.p_value[row], contrast.q_value[row]];
   const test = q >= 0 ? `, p ${probability(p)}, q ${probability(q)} (${TESTS[contrast.test]})` : "";
+  if (hasBound(row)) {
+    const bound = html("b", {}, `${contrast.name} ${boundOf(row) > 0 ? "over" : "under"} ${significant(2 ** boundOf(row))}`);
+    const from = `From ${counted(contrast.peptides[row], "peptide")}`;
+    return [bound, ` (log2 ${changeText(row)})${test}. ${from}. ${whyNoChange(row)[1]}`, others];
+  }
+  if (!hasChange(row)) return [html("b", {}, "No fold change. "), whyNoChange(row)?.[1] ?? "", others];
   const ratio = html("b", {}, `${contrast.name} ${significant(2 ** changeOf(row))}`);
   return [
     ratio,

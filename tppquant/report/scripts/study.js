@@ -20,6 +20,7 @@ function showContrast(index) {
   contrast = data.contrasts[index];
   proteinList = contrastTable();
   showVolcano();
+  showDistribution();
   showChangeAgainstIntensity();
   chooseRow(contrast.protein.includes(protein) ? contrast.protein.indexOf(protein) : proteinList.shown[0]);
 }

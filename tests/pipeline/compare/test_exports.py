@@ -1,0 +1,59 @@
+"""What other programs get from a labelled study with a common reference and proteins that are on or off."""
+
+import re
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyteomics.mztab import MzTab
+from yardstick import score_study
+
+import tppquant
+from tests.support.simulated import small_study
+
+_LOAD = "import sys, pyopenms; pyopenms.MzTabFile().store(sys.argv[2], pyopenms.MzTabFile().load(sys.argv[1]))"
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = small_study("study-common-reference", replicates=2, switched=0.14)
+    out = tmp_path_factory.mktemp("out")
+    result = tppquant.compare(folder / "design.tsv", out=out, report=False, jobs=1)
+    return folder, out, pd.DataFrame(result.proteins).set_index("protein")
+
+
+@pytest.mark.skipif(not find_spec("pyopenms"), reason="pyopenms is not installed")
+def test_openms_loads_the_mztab_whole(study, tmp_path):
+    # In a process of its own, as its libraries are not made to share one with others.
+    subprocess.run([sys.executable, "-c", _LOAD, study[1] / "results.mzTab", tmp_path / "again.mzTab"], check=True)
+    ours, theirs = (path.read_text() for path in (study[1] / "results.mzTab", tmp_path / "again.mzTab"))
+    for rows in (r"(?m)^PRT\t(\S+)", r"(?m)^PEP\t(\S+)"):
+        assert re.findall(rows, theirs) == re.findall(rows, ours) != []
+
+
+def test_the_labels_have_their_accessions(study):
+    text = (study[1] / "results.mzTab").read_text()
+    assert "UNIMOD:259, Label:13C(6)15N(2)" in text and "UNIMOD:267" in text and "CHEMMOD" not in text
+
+
+def test_the_mztabs_abundances_agree_with_its_fold_changes(study):
+    document = MzTab(str(study[1] / "results.mzTab"))
+    number = {value: key.split("-")[0] for key, value in document.metadata.items() if key.startswith("study_variable")}
+    top, bottom = (document.protein_table[f"protein_abundance_{number[name]}"] for name in ("treated", "control"))
+    gap = np.log2(top.astype(float) / bottom.astype(float)) - study[2]["log2_fold_change"]
+    assert gap.count() > 20 and gap.abs().max() < 0.05
+
+
+def test_msstats_agrees_with_the_fold_changes(study):
+    long = pd.read_csv(study[1] / "msstats.csv").assign(log2=lambda rows: np.log2(rows["Intensity"]))
+    ions = long.pivot_table("log2", ["ProteinName", "PeptideSequence", "PrecursorCharge"], "Condition")
+    gap = (ions["treated"] - ions["control"]).groupby("ProteinName").median() - study[2]["log2_fold_change"]
+    assert gap.count() > 20 and gap.abs().median() < 0.06
+
+
+def test_proteins_that_are_on_or_off_are_called_with_a_bound(study):
+    score = score_study(*study[:2])
+    assert score["switched_beyond_fourfold"] == score["switched"] >= 3

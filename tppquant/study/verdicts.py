@@ -1,0 +1,183 @@
+"""Each protein's change in a contrast, with its interval, its p-value and a status that says what kind it is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.robust import robust_sd
+from tppquant.rollup.centre import UNCHANGED_FOLD, Sides, count_sides, find_centre
+from tppquant.rollup.consensus import STRAY_SHARE
+from tppquant.rollup.linear import Contrasts
+from tppquant.rollup.significance import (
+    MIN_CHOSEN_FOR_A_NULL,
+    MIN_PROTEINS_FOR_A_NULL,
+    Significance,
+    benjamini_hochberg,
+    empirical_null_test,
+    moderated_test,
+)
+from tppquant.settings import Normalisation
+from tppquant.study.bounds import Bounds, find_bounds
+from tppquant.study.contrasts import Contrast
+from tppquant.study.layout import Layout
+from tppquant.study.profiles import Profiles
+from tppquant.study.replication import columns_of, variance_factor
+from tppquant.table import Table
+
+STATUSES = (
+    "contaminant", "replicates_disagree", "quantified", "only_in_numerator", "only_in_denominator", "not_linked",
+    "no_signal",
+)  # fmt: skip
+
+# The same neighbours interfere with the same peptides in every replicate. So however well replicates agree, a change
+# is not known to better than about 5%.
+_SHARED_LOG2_ERROR = 0.07
+_REPLICATES_TO_RECUR = 3
+_MEDIAN_EFFICIENCY = 2 / np.pi
+
+
+class Proteins(NamedTuple):
+    """What is known of the proteins, apart from their profiles."""
+
+    contaminant: np.ndarray  # bool, as are the next two
+    unlabelled: np.ndarray  # light whatever the sample, so that its ratios say nothing of the conditions
+    steady: np.ndarray  # normalisation may rest on it
+    of_peptide: np.ndarray  # the protein of each unshared peptide
+    peptide_seen: np.ndarray  # bool (peptides, columns)
+
+
+class Verdict(NamedTuple):
+    columns: Table  # of `proteins.tsv`, from `status` on
+    sides: Sides
+    own_null: bool  # without replicates: proteins were judged against chosen ones, and need no unchanged majority
+
+
+def judge(
+    proteins: Proteins, profiles: Profiles, raw: Profiles, layout: Layout, contrasts: list[Contrast],
+    method: Normalisation,
+) -> list[Verdict]:  # fmt: skip
+    """The profiles, with and without normalisation, are over the biological samples."""
+    columns, pairs = columns_of(layout), [contrast.numbers(layout) for contrast in contrasts]
+    seen = np.isfinite(profiles.log2)
+    with np.errstate(invalid="ignore"):
+        intensity = np.nansum(profiles.log2, axis=1) / seen.sum(axis=1)
+    blank = np.where(proteins.unlabelled, np.nan, 0)[:, None]
+    profiles, raw = profiles.shifted(blank), raw.shifted(blank)
+    fit, raw_fit = columns.fit(profiles.log2, pairs, profiles.log2_error), columns.fit(raw.log2, pairs)
+    ceiled, verdicts = np.isfinite(profiles.ceiling).any(axis=1), []
+    for number, (contrast, pair) in enumerate(zip(contrasts, pairs, strict=True)):
+        measured, bounds = fit.log2_fold_change[number], find_bounds(profiles, columns, fit, number, pair)
+        linked = np.isfinite(measured)
+        masks = [columns.condition == condition for condition in pair]
+        peptides = _peptides(proteins, seen, masks, bounds)
+        top, bottom = (columns.replicates(seen, condition) for condition in pair)
+        # A ceiling over the other side's value bounds the change, but shows none.
+        telling = np.where(bounds.absent[0], bounds.log2_change < 0, bounds.log2_change > 0)
+        sides = count_sides(np.where(telling, bounds.log2_change, measured)[~proteins.contaminant])
+        error = np.hypot(_centre_error(measured[proteins.steady], method), bounds.log2_error)
+        own, chosen = _with_ceilings(fit, number, bounds), None
+        if contrast.test == "moderated_t":
+            own.unit_variance[:] *= variance_factor(layout, pair)
+            # Seen once where it could have been seen three times: the prior cannot vouch that it would recur.
+            if min(len(set(columns.material[mask])) for mask in masks) >= _REPLICATES_TO_RECUR:
+                own.unit_variance[:, linked & (np.maximum(top, bottom) == 1)] = np.nan
+            (result,) = moderated_test(own, intensity, peptides, np.hypot(error, _SHARED_LOG2_ERROR))
+        else:
+            chosen = _chosen_null(measured, proteins, sides, method)
+            null = linked & ~proteins.contaminant if chosen is None else chosen
+            either = _count(proteins, proteins.peptide_seen @ (masks[0] | masks[1]))
+            change, own_error = own.log2_fold_change[0], own.own_error[0]
+            result = empirical_null_test(change, intensity, either, own_error, null, error, chosen is not None)
+        result, disagree = _with_absences(result, bounds, peptides)
+
+        found = [_count(proteins, proteins.peptide_seen @ mask) > 0 for mask in masks]
+        cases = [proteins.unlabelled, disagree, linked, *_unlinked_cases(bounds, (top > 0, bottom > 0), found, ceiled)]
+        table = {
+            "status": np.select(cases, STATUSES[:-1], STATUSES[-1]).astype(object),
+            **result._asdict(),
+            "test": np.where(np.isfinite(result.p_value), contrast.test, "none").astype(object),
+            "raw_log2_fold_change": np.where(
+                np.isnan(result.log2_fold_change), np.nan, raw_fit.log2_fold_change[number]
+            ),
+            "log2_intensity": intensity,
+            "peptides": peptides,
+            "numerator_replicates": top,
+            "denominator_replicates": bottom,
+            "contaminant": proteins.contaminant,
+        }
+        verdicts.append(Verdict(table, sides, chosen is not None))
+    return verdicts
+
+
+def _with_ceilings(fit: Contrasts, number: int, bounds: Bounds) -> Contrasts:
+    """One contrast of the fit, in which ceilings stand in where no measured values give a change."""
+    linked = np.isfinite(fit.log2_fold_change[[number]])
+    return fit._replace(
+        log2_fold_change=np.where(linked, fit.log2_fold_change[number], bounds.log2_change),
+        unit_variance=np.where(linked, fit.unit_variance[number], bounds.unit_variance),
+        own_error=np.where(linked, fit.own_error[number], 0),
+    )
+
+
+def _unlinked_cases(
+    bounds: Bounds, measured: tuple[np.ndarray, np.ndarray], found: list[np.ndarray], ceiled: np.ndarray
+) -> list[np.ndarray]:
+    """Only in the numerator, only in the denominator, and not linked.
+
+    A condition in which a peptide was `found` may have no `measured` value: either its signals were strays, which
+    leaves the protein `ceiled`, or they could not be compared with any other.
+    """
+    bounded = np.isfinite(bounds.log2_change)
+    only = [np.where(bounded, bounds.absent[1 - side], measured[side] & ~found[1 - side]) for side in (0, 1)]
+    return [*only, found[0] & found[1] & (measured[0] | measured[1] | ~ceiled)]
+
+
+def _count(proteins: Proteins, peptides: np.ndarray) -> np.ndarray:
+    return np.bincount(proteins.of_peptide[peptides], minlength=len(proteins.steady))
+
+
+def _peptides(proteins: Proteins, seen: np.ndarray, masks: list[np.ndarray], bounds: Bounds) -> np.ndarray:
+    """Those that both conditions have; failing that, the poorer condition's; for a bound, the one condition's."""
+    top, bottom = ((proteins.peptide_seen[:, mask] & seen[:, mask][proteins.of_peptide]).any(axis=1) for mask in masks)
+    both, counts = _count(proteins, top & bottom), np.array([_count(proteins, top), _count(proteins, bottom)])
+    one_sided = bounds.absent.any(axis=0) | (counts.min(axis=0) == 0)
+    return np.select([one_sided, both > 0], [counts.max(axis=0), both], counts.min(axis=0))
+
+
+def _centre_error(steady_log2_change: np.ndarray, method: Normalisation) -> float:
+    known = steady_log2_change[np.isfinite(steady_log2_change)]
+    if method == "proteins":
+        return robust_sd(known) / np.sqrt(_MEDIAN_EFFICIENCY * len(known)) if len(known) > 1 else 0.0
+    return 0.0 if method == "none" else find_centre(known).log2_error
+
+
+def _chosen_null(measured: np.ndarray, proteins: Proteins, sides: Sides, method: Normalisation) -> np.ndarray | None:
+    """The proteins to judge against without replicates, where it would be wrong to take them all."""
+    known = np.isfinite(measured) & ~proteins.contaminant
+    named = np.isfinite(measured) & proteins.steady & (method == "proteins")
+    majority = 2 * (np.abs(measured[known]) <= np.log2(UNCHANGED_FOLD)).sum() >= known.sum()
+    if named.sum() >= MIN_CHOSEN_FOR_A_NULL and (sides.lopsided or not majority):
+        return named
+    quiet = known & (measured < 0 if sides.up > sides.down else measured > 0)
+    return quiet if sides.lopsided and method != "none" and 2 * quiet.sum() >= MIN_PROTEINS_FOR_A_NULL else None
+
+
+def _with_absences(result: Significance, bounds: Bounds, peptides: np.ndarray) -> tuple[Significance, np.ndarray]:
+    """An absence opens the interval on its side. Also returns where it goes against what the other replicates show."""
+    bounded = np.isfinite(bounds.log2_change)
+    tested = np.isfinite(result.p_value)
+    # Whatever makes a peptide stray from its protein, such as a wrong identification, does so in every replicate.
+    doubt = np.where(bounded, np.maximum(bounds.doubt, STRAY_SHARE ** peptides.astype(float)), 0)
+    open_below, open_above = (bounds.absent & bounded) | bounds.patchy | bounds.rare
+    # A change away from the open end might be undone by what was not seen.
+    void = (open_below & (result.log2_fold_change > 0)) | (open_above & (result.log2_fold_change < 0))
+    p_value = np.maximum(result.p_value, np.where(void, 1, doubt))
+    low, high = np.where(open_below, -np.inf, result.ci_low), np.where(open_above, np.inf, result.ci_high)
+    no_interval = ~tested | (doubt > 0.05) | (open_below & open_above)
+    sign, limit = np.array([[-1], [1]]), np.log2(UNCHANGED_FOLD)
+    toward = (sign * result.log2_fold_change > limit) & ~(sign * np.array([result.ci_high, result.ci_low]) < -limit)
+    disagree = bounds.absent.all(axis=0) | (bounds.patchy & ~toward).any(axis=0)
+    p_value[disagree] = np.nan
+    low[no_interval] = high[no_interval] = np.nan
+    change = np.where(bounded | disagree, np.nan, result.log2_fold_change)
+    return Significance(change, low, high, p_value, benjamini_hochberg(p_value)), disagree
