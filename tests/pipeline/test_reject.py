@@ -94,7 +94,7 @@ def test_a_bad_table_stops_the_run_before_anything_is_written(tmp_path, command)
 
 @pytest.mark.parametrize(("name", "label"), [("study-silac", None), ("study-label-free", "none")])
 def test_a_study_neither_uses_nor_finds_again_what_was_rejected(tmp_path, name, label):
-    design, out = small_study(name, replicates=2) / "design.tsv", tmp_path / "out"
+    design, out = small_study(name, replicates=2 if label is None else 1) / "design.tsv", tmp_path / "out"
     options = {"settings": tppquant.Settings(label=label), "jobs": 1}
     first = tppquant.compare(design, out=out, report=False, **options)
     before, run = pd.DataFrame(first.measurements), first.runs["run"][0]

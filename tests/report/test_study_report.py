@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import tppquant
 from tests.support.reports import MARKUP, with_columns
-from tests.support.simulated import small_study
+from tests.support.simulated import QUICK, small_study
 from tppquant.report.agreement import Series, correlations, replicate_series
 from tppquant.report.study_page import study_report
 from tppquant.results.cautions import Caution
@@ -23,12 +23,12 @@ expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Pl
 @cache
 def label_free():
     design = small_study("study-label-free", replicates=2) / "design.tsv"
-    return tppquant.compare(design, settings=tppquant.Settings(label="none"))
+    return tppquant.compare(design, settings=tppquant.Settings(label="none"), jobs=1)
 
 
 @cache
 def label_swap():
-    return tppquant.compare(small_study("study-label-swap") / "design.tsv")
+    return tppquant.compare(small_study("study-label-swap") / "design.tsv", **QUICK)
 
 
 @given(st.integers(0, 2**32 - 1))

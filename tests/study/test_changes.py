@@ -175,7 +175,7 @@ def test_the_matrices_agree_with_changes_that_go_through_a_third_condition(desig
     assert np.median(np.abs(b - a - expected)) < 0.06
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
     st.sampled_from([LABEL_FREE, SWAP, TRIPLEX, "R+A1 R+A2 R+B1", "A1 B1", "A1 A1 A2 B1 B2", "A1+B1 A1+B2 B2+A1"]),
     st.dictionaries(

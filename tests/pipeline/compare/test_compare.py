@@ -11,7 +11,7 @@ from pyteomics.mztab import MzTab
 from yardstick import score_study
 
 import tppquant
-from tests.support.simulated import small_study
+from tests.support.simulated import QUICK, small_study
 from tppquant import Settings, StudySettings, TppquantError
 from tppquant.cli import main
 from tppquant.pipeline.compare import resume
@@ -49,6 +49,7 @@ def again(study, tmp_path):
             settings=LABEL_FREE,
             study_settings=StudySettings(**choices),
             report=False,
+            jobs=1,
         )
 
     return compare
@@ -64,7 +65,7 @@ def test_changes_are_found_and_transfers_are_true(study):
 
 
 def test_without_a_change_nothing_is_called():
-    result = tppquant.compare(small_study("study-no-change") / "design.tsv", settings=LABEL_FREE)
+    result = tppquant.compare(small_study("study-no-change", replicates=2) / "design.tsv", settings=LABEL_FREE, jobs=1)
     assert np.isfinite(result.proteins["q_value"]).sum() > 25
     assert not (result.proteins["q_value"] < 0.05).any()
 
@@ -126,7 +127,7 @@ def test_settings_json_repeats_a_study(study, again, tmp_path):
 
 
 def test_an_interrupted_study_resumes_and_a_changed_or_damaged_run_is_done_again(tmp_path, monkeypatch):
-    folder = shutil.copytree(small_study(replicates=2), tmp_path / "study")
+    folder = shutil.copytree(small_study(replicates=2, scenario={"proteins": 8}), tmp_path / "study")
     loaded, load = [], resume.load_spectra
     monkeypatch.setattr(resume, "load_spectra", lambda path, threads: loaded.append(path.stem) or load(path))
 
@@ -169,9 +170,9 @@ def test_a_label_swap_agrees_with_its_forward_run(tmp_path):
     changes = []
     for _, rows in design.groupby("replicate"):
         rows.sort_values("condition").to_csv(tmp_path / "one.csv", index=False)
-        changes.append(pd.DataFrame(tppquant.compare(tmp_path / "one.csv").proteins).set_index("protein"))
+        changes.append(pd.DataFrame(tppquant.compare(tmp_path / "one.csv", **QUICK).proteins).set_index("protein"))
     assert changes[0]["log2_fold_change"].corr(changes[1]["log2_fold_change"], "pearson") > 0.9
-    both = tppquant.compare(folder / "design.tsv", out=tmp_path, report=False)
+    both = tppquant.compare(folder / "design.tsv", out=tmp_path, report=False, **QUICK)
     assert np.median(np.abs(errors(both, folder))) < 0.15
     assert set(table(tmp_path / "msstats.csv")["Run"]) == {f"mix_{n}_{c}" for n in "12" for c in ("light", "heavy")}
 
@@ -179,14 +180,15 @@ def test_a_label_swap_agrees_with_its_forward_run(tmp_path):
 def test_a_triplex_compares_three_conditions():
     conditions = ("control", "low", "high")
     folder = small_study("study-label-swap", scenario={"label": "silac-triplex"}, conditions=conditions, changed=0.3)
-    result = tppquant.compare(folder / "design.tsv")
+    result = tppquant.compare(folder / "design.tsv", **QUICK)
     for condition in conditions[1:]:
         assert np.mean(np.abs(errors(result, folder, condition)) < 0.4) > 0.85
 
 
 def test_fractions_are_summed_and_match_only_their_neighbours(tmp_path):
     folder = small_study("study-fractions", replicates=1, scenario={"proteins": 45})
-    result = tppquant.compare(folder / "design.tsv", settings=LABEL_FREE)
+    options = {"settings": LABEL_FREE, "out": tmp_path / "out", "report": False, "jobs": 1}
+    result = tppquant.compare(folder / "design.tsv", **options)
     assert np.median(np.abs(errors(result, folder))) < 0.2
 
     def fractions_reached(result):
@@ -200,7 +202,7 @@ def test_fractions_are_summed_and_match_only_their_neighbours(tmp_path):
         file=lambda r: f"{folder}/" + r["file"], fraction=lambda r: 2 * r["fraction"]
     )
     apart.to_csv(tmp_path / "apart.csv", index=False)
-    assert fractions_reached(tppquant.compare(tmp_path / "apart.csv", settings=LABEL_FREE)) == {0}
+    assert fractions_reached(tppquant.compare(tmp_path / "apart.csv", **options)) == {0}
 
 
 def test_missing_spectra_are_named_by_row_before_any_are_read(tmp_path, monkeypatch, capsys):

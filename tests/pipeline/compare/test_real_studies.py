@@ -45,7 +45,7 @@ def altered_copy(source, folder, seed):
 
 def test_a_brighter_later_copy_with_fewer_identifications_shows_no_change(shared, tmp_path):
     design = altered_copy(shared / "real/unlabelled-hek293-velos/HEK293_2", tmp_path, seed=1)
-    result = tppquant.compare(design, settings=LABEL_FREE)
+    result = tppquant.compare(design, settings=LABEL_FREE, jobs=1)
     assert np.mean(np.abs(result.proteins["log2_fold_change"]) < np.log2(1.2)) >= 0.9
     assert np.diff(result.samples["log2_shift"]) == pytest.approx(np.log2(2.5 * 1.05), abs=0.03)
     assert result.runs["transferred"][1] > 30
@@ -55,7 +55,7 @@ def test_the_four_real_runs_go_through_together(shared, tmp_path):
     folder = shared / "real/unlabelled-hek293-velos"
     rows = [f"{folder}/HEK293_{run}.pep.xml\t{'ab'[run % 2]}\n" for run in (2, 3, 4, 5)]
     (tmp_path / "design.tsv").write_text("file\tcondition\n" + "".join(rows))
-    result = tppquant.compare(tmp_path / "design.tsv", out=tmp_path / "out", settings=LABEL_FREE)
+    result = tppquant.compare(tmp_path / "design.tsv", out=tmp_path / "out", settings=LABEL_FREE, jobs=1)
     assert len(result.alignments) == 4
     assert (result.proteins["status"] == "quantified").sum() > 50
     # They are one sample, whose runs identify different peptides and are too unlike for many transfers.

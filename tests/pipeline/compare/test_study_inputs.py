@@ -9,7 +9,7 @@ import pytest
 
 import tppquant
 from tests.support.searches import QUERY, faims_run, with_queries, write_search
-from tests.support.simulated import small_run, small_study
+from tests.support.simulated import QUICK, small_run, small_study
 
 LABEL_FREE = tppquant.Settings(label="none")
 
@@ -20,7 +20,7 @@ def test_an_ion_is_transferred_and_compared_at_its_own_faims_voltage(tmp_path):
         summary = faims_run(tmp_path, name, sources)
         write_search(tmp_path, sources[-45], [with_queries(summary, QUERY.findall(summary)[::step])], f"{name}.pep.xml")
     (tmp_path / "design.csv").write_text("file,condition\na.pep.xml,a\nb.pep.xml,b\n")
-    result = tppquant.compare(tmp_path / "design.csv", out=tmp_path / "out", settings=LABEL_FREE)
+    result = tppquant.compare(tmp_path / "design.csv", out=tmp_path / "out", settings=LABEL_FREE, jobs=1)
     transferred = pd.DataFrame(result.measurements).query("source == 'transferred'")
     assert (transferred["faims_volts"].value_counts()[[-45.0, -65.0]] > 15).all()
     assert np.nanmax(np.abs(result.proteins["log2_fold_change"])) < 0.1
@@ -39,8 +39,8 @@ def test_an_sdrf_gives_what_the_table_gives_and_a_shared_peptide_counts_for_no_p
         "source name\tcomment[label]\tcomment[data file]\tfactor value[x]\n" + "".join(rows)
     )
     result, expected = (
-        tppquant.compare(folder / "sdrf.tsv"),
-        tppquant.compare(folder / "design.tsv", settings=LABEL_FREE),
+        tppquant.compare(folder / "sdrf.tsv", **QUICK),
+        tppquant.compare(folder / "design.tsv", settings=LABEL_FREE, **QUICK),
     )
     np.testing.assert_equal(result.proteins, expected.proteins)
 
