@@ -108,6 +108,12 @@ def test_a_sample_that_failed_is_named_and_makes_no_protein_absent(design):
     assert set(rows["status"]) == {"quantified"} and called(rows.loc["B/A"]) == set(range(6))
 
 
+@every_kind
+def test_a_study_of_one_protein_gives_its_raw_change_and_a_note(design):
+    result, rows = changes(design, unseen=dict.fromkeys(range(6), range(4, 480)))
+    assert rows.loc["B/A"]["raw_log2_fold_change"].count() == 1 and "unsafe with so few" in result.notes[0]
+
+
 def test_every_status_is_reached():
     change = {
         "A": {(1, 3): ABSENT},

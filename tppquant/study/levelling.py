@@ -8,6 +8,7 @@ from tppquant.study.layout import Layout
 from tppquant.study.replication import materials_of
 
 _MAX_ROUNDS, _SETTLED_LOG2 = 100, 1e-3
+_ROWS_AT_ONCE = 5000  # the fit holds a matrix of conditions by conditions for each
 
 
 def mixture_loading(log2_values: np.ndarray, layout: Layout) -> np.ndarray:
@@ -39,7 +40,8 @@ def linking_shift(log2_values: np.ndarray, layout: Layout) -> np.ndarray:
 
 def condition_levels(log2_values: np.ndarray, condition: np.ndarray, mixture: np.ndarray) -> np.ndarray:
     """The values without their mixtures' effects, so that two conditions' means differ by their fold change."""
-    effect = fit_contrasts(log2_values, condition, mixture, []).block_effect
+    parts = np.array_split(log2_values, 1 + len(log2_values) // _ROWS_AT_ONCE)
+    effect = np.concatenate([fit_contrasts(part, condition, mixture, []).block_effect for part in parts])
     return log2_values - effect + group_means(np.where(np.isfinite(log2_values), effect, np.nan), 0 * mixture)
 
 
