@@ -21,11 +21,12 @@ _OF_COMMON = {
     "iTRAQ8plex": (730, "CHKSTYn"), "TMT6plex": (737, "HKSTn"), "TMT": (739, "HKSTn"), "Malonyl": (747, "CKS"),
     "Crotonyl": (1363, "K"), "TMTpro": (2016, "HKSTn"),
 }  # fmt: skip
-_CYCLISED = 3  # the first of the others: only a peptide's first residue can close such a ring
-_OTHERS = (
+_RINGS = (  # which only a peptide's first residue can close
     ("Gln->pyro-Glu", 28, "H-3 N-1", "Q"),
     ("Glu->pyro-Glu", 27, "H-2 O-1", "E"),
     ("Pyro-carbamidomethyl", 26, "C2 O", "C"),
+)
+_LABELS = (
     ("Label:13C(6)15N(2)", 259, "C-6 13C6 N-2 15N2", "K"),
     ("Label:13C(6)15N(4)", 267, "C-6 13C6 N-4 15N4", "R"),
     ("Label:13C(6)", 188, "C-6 13C6", "IKLR"),
@@ -77,8 +78,9 @@ def records() -> dict[str, Record]:
     """By name; the commoner first, where a rounded mass fits two."""
     common = (Record(name, _OF_COMMON[name][0], atoms, _OF_COMMON[name][1]) for name, atoms, _ in COMMON)
     others = (
-        Record(name, accession, formula(text), sites, number < _CYCLISED)
-        for number, (name, accession, text, sites) in enumerate(_OTHERS)
+        Record(name, accession, formula(text), sites, first_residue=table is _RINGS)
+        for table in (_RINGS, _LABELS)
+        for name, accession, text, sites in table
     )
     return {record.name: record for record in (*common, *others)}
 

@@ -47,12 +47,12 @@ def find_absences(level: np.ndarray, peptides: Sightings) -> Absences:
     found = Absences(*np.full((2, *level.shape), np.nan))
     for sample, own in enumerate(level.T):
         seen, missed = peptides.seen[:, sample], peptides.missed[:, sample]
+        if not seen.any():
+            continue
         seen_count, missed_count = (np.bincount(protein, mask, proteins) for mask in (seen, missed))
         expected = peptides.log2_response + own[protein]
         # A peptide shows how often peptides go missing only if others say that it was there to be found.
         telling = (seen | missed) & (times_seen > seen) & (seen_count[protein] - seen >= 2)
-        if not seen.any():
-            continue
         # Some peptides are hard to find however strong they are.
         habit = (times_lost - lost[:, sample]) / (times_tried - tried[:, sample] + 1)
         curve = _miss_curve(expected[telling], missed[telling], np.quantile(expected[seen], 0.01))

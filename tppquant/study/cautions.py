@@ -56,7 +56,7 @@ def _replication(layout: Layout, contrasts: list[Contrast]) -> Iterator[Caution]
     compared = {number for each in contrasts if each.test == "moderated_t" for number in each.numbers(layout)}
     for number in sorted(compared):
         name, own = layout.conditions[number], columns.condition == number
-        if name != layout.reference and len(set(columns.material[own])) == 1:
+        if name != layout.reference and columns.samples_of(number) == 1:
             mixed = f", although it is in {own.sum()} mixtures" * bool(own.sum() > 1)
             yield Caution(
                 f"One sample of {name}",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_CENTRE, find_centre
+from tppquant.rollup.linear import group_means
 from tppquant.rollup.normalisation import median_shift
 from tppquant.study.replication import Columns
 
@@ -32,4 +33,4 @@ def centring_shift(log2_values: np.ndarray, columns: Columns) -> np.ndarray:
     ):
         shift[columns.condition == condition] += find_centre(change).log2
     # As the first step does, this leaves the mean of each block where it is.
-    return shift - (np.bincount(columns.block, shift) / np.bincount(columns.block))[columns.block]
+    return shift - group_means(shift[None], columns.block)[0]

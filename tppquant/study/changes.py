@@ -57,12 +57,13 @@ def find_changes(
     unlabelled = unlabelled_proteins(each, layout, listed) & ~(steady & bool(study.normalise_on))
     steady &= ~unlabelled
     biological = np.array([sample.biological for sample in layout.samples])
+    columns = columns_of(layout)
     by_majority = study.normalise in ("median", "intensity")
     if by_majority:
-        shift = centring_shift(merged.log2[steady], columns_of(layout))
+        shift = centring_shift(merged.log2[steady], columns)
         matrix = replace(matrix, shift=matrix.shift + shift[biological])
         each, merged = roll_up(matrix)
-    failed = failed_samples(np.isfinite(merged.log2), columns_of(layout))
+    failed = failed_samples(np.isfinite(merged.log2), columns)
     merged.ceiling[:, failed] = np.nan
     proteins = Proteins(listed | unlabelled, unlabelled, steady, *_peptides_seen(ions, matrix, biological))
     verdicts = judge(proteins, merged, merged_raw, layout, contrasts, study.normalise)
@@ -78,7 +79,7 @@ def find_changes(
         protein_log2, ion_log2 = (
             log2 - loading - linking_shift(log2 - loading, layout) for log2 in (each.log2, ion_log2)
         )
-    names = tables.protein_columns(ions, matrix)
+    names = tables.protein_columns(ions, proteins.peptides_in(np.ones(len(columns.block), bool)))
     made = {
         "proteins": tables.change_table(names, contrasts, [verdict.columns for verdict in verdicts]),
         "protein_matrix": names | tables.sample_columns(layout, protein_log2, each_raw.log2),

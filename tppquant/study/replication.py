@@ -22,6 +22,10 @@ class Columns(NamedTuple):
     ) -> Contrasts:
         return fit_contrasts(log2_values, self.condition, self.block, pairs, log2_error)
 
+    def samples_of(self, condition: int) -> int:
+        """How many different ones the design has."""
+        return len(np.unique(self.material[self.condition == condition]))
+
     def replicates(self, chosen: np.ndarray, condition: int) -> np.ndarray:
         """For each row of a (rows, columns) mask, how many different samples of a condition it marks."""
         materials = self.material[:, None] == np.unique(self.material[self.condition == condition])
@@ -49,11 +53,10 @@ def variance_factor(layout: Layout, pair: tuple[int, int]) -> float:
     material in turn is given a deviation of 1, to see how much of it reaches the change and how much the residuals.
     """
     columns = columns_of(layout)
-    everything = np.ones((1, len(columns.block)), bool)
     # A standard is no draw from a population.
     drawn = np.array(layout.conditions)[columns.condition] != layout.reference
     fit = columns.fit(1.0 * (np.unique(columns.material[drawn])[:, None] == columns.material), [pair])
-    if max(columns.replicates(everything, condition)[0] for condition in pair) < 2 or not fit.variance.sum() > 1e-9:
+    if max(map(columns.samples_of, pair)) < 2 or not fit.variance.sum() > 1e-9:
         return np.nan
     return max(float((fit.log2_fold_change**2).sum() / fit.variance.sum() / fit.unit_variance[0, 0]), 1.0)
 

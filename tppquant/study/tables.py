@@ -14,13 +14,11 @@ from tppquant.study.matrix import Matrix
 from tppquant.table import Table, rows_of, text_column
 
 
-def protein_columns(ions: Ions, matrix: Matrix) -> Table:
-    counted = np.flatnonzero(np.isfinite(matrix.raw).any(axis=1) & (ions.protein >= 0))
-    counted = counted[np.unique(ions.precursors.peptide[counted], return_index=True)[1]]
+def protein_columns(ions: Ions, peptides: np.ndarray) -> Table:
     return {
         "protein": text_column(protein.name for protein in ions.proteins),
         "indistinguishable": text_column(";".join(protein.indistinguishable) for protein in ions.proteins),
-        "peptides": np.bincount(ions.protein[counted], minlength=len(ions.proteins)),
+        "peptides": peptides,
     }
 
 

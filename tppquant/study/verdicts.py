@@ -45,6 +45,10 @@ class Proteins(NamedTuple):
     of_peptide: np.ndarray  # the protein of each unshared peptide
     peptide_seen: np.ndarray  # bool (peptides, columns)
 
+    def peptides_in(self, columns: np.ndarray) -> np.ndarray:
+        """How many of each protein's peptides were measured in any of the columns that a mask marks."""
+        return _count(self, self.peptide_seen @ columns)
+
 
 class Verdict(NamedTuple):
     columns: Table  # of `proteins.tsv`, from `status` on
@@ -61,8 +65,7 @@ def judge(
     seen = np.isfinite(profiles.log2)
     with np.errstate(invalid="ignore"):
         intensity = np.nansum(profiles.log2, axis=1) / seen.sum(axis=1)
-    blank = np.where(proteins.unlabelled, np.nan, 0)[:, None]
-    profiles, raw = profiles.shifted(blank), raw.shifted(blank)
+    profiles = profiles.shifted(np.where(proteins.unlabelled, np.nan, 0)[:, None])
     fit, raw_fit = columns.fit(profiles.log2, pairs, profiles.log2_error), columns.fit(raw.log2, pairs)
     ceiled, verdicts = np.isfinite(profiles.ceiling).any(axis=1), []
     for number, (contrast, pair) in enumerate(zip(contrasts, pairs, strict=True)):
@@ -79,18 +82,18 @@ def judge(
         if contrast.test == "moderated_t":
             own.unit_variance[:] *= variance_factor(layout, pair)
             # Seen once where it could have been seen three times: the prior cannot vouch that it would recur.
-            if min(len(set(columns.material[mask])) for mask in masks) >= _REPLICATES_TO_RECUR:
+            if min(map(columns.samples_of, pair)) >= _REPLICATES_TO_RECUR:
                 own.unit_variance[:, linked & (np.maximum(top, bottom) == 1)] = np.nan
             (result,) = moderated_test(own, intensity, peptides, np.hypot(error, _SHARED_LOG2_ERROR))
         else:
             chosen = _chosen_null(measured, proteins, sides, method)
             null = linked & ~proteins.contaminant if chosen is None else chosen
-            either = _count(proteins, proteins.peptide_seen @ (masks[0] | masks[1]))
+            either = proteins.peptides_in(masks[0] | masks[1])
             change, own_error = own.log2_fold_change[0], own.own_error[0]
             result = empirical_null_test(change, intensity, either, own_error, null, error, chosen is not None)
         result, disagree = _with_absences(result, bounds, peptides)
 
-        found = [_count(proteins, proteins.peptide_seen @ mask) > 0 for mask in masks]
+        found = [proteins.peptides_in(mask) > 0 for mask in masks]
         cases = [proteins.unlabelled, disagree, linked, *_unlinked_cases(bounds, (top > 0, bottom > 0), found, ceiled)]
         table = {
             "status": np.select(cases, STATUSES[:-1], STATUSES[-1]).astype(object),

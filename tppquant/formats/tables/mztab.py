@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -122,8 +123,7 @@ def _abundances(level: str, matrix: Table, result: Comparison, conditions: list[
         count = np.isfinite(values).sum(axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = np.nansum(values, axis=1) / count
-            sd = np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / (count - 1))
-        sd[count < 2] = np.nan
+            sd = np.sqrt(np.nansum((values - mean[:, None]) ** 2, axis=1) / np.maximum(count - 1, 0))
         for kind, column in (("", mean), ("_stdev", sd), ("_std_error", sd / np.sqrt(count))):
             columns[f"{level}_abundance{kind}_study_variable[{number}]"] = column
     return columns
@@ -146,6 +146,7 @@ def _modifications(form: str, fixed: set[tuple[str, str]]) -> str:
     return ",".join(found)
 
 
+@cache
 def _name_at(name: str, site: str, first_residue: str) -> str:
     """Unimod's name for this mass on this site. Engines put a ring of the first residue on it or on the terminus."""
     mass = StatedMass(records()[name].composition.mass_da if name in records() else float(name), PRECISE_DA)

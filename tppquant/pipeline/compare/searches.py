@@ -65,10 +65,10 @@ def _read(path: Path, settings: Settings, folders: list[Path]) -> StudySearch | 
 
 def _modifications(psms: Identifications) -> list[SearchedModification]:
     found = []
-    for search in psms.searches:
-        for site, shift_da, variable, _ in search.modifications:
+    for declared in dict.fromkeys(search.modifications for search in psms.searches):
+        for site, shift_da, variable, _ in declared:
             # A heavy reagent is often searched as a variable shift on top of the light one.
-            under_da = sum(each.shift_da for each in search.modifications if each.site == site and not each.variable)
+            under_da = sum(each.shift_da for each in declared if each.site == site and not each.variable)
             mass = stated_mass(shift_da)
             stacked = variable and under_da and not common_modification(site, mass)
             whole = mass._replace(da=under_da + shift_da, tolerance_da=mass.tolerance_da + PRECISE_DA)
