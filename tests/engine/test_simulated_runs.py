@@ -154,7 +154,9 @@ def test_the_evidence_shows_the_fit_that_gave_the_ratio():
     shown = evidence(scans, ions, labelling, plain, result, rows)
     tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
     expected = result.areas.ratios().heavy_to_light[rows]
-    assert len(rows) > 50 and np.quantile(np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected)), 0.9) < 0.03
+    gap = np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))
+    assert len(rows) > 50 and np.quantile(gap, 0.9) < 0.03
+    assert gap[result.areas.quality[rows] > 0.5].max() < 0.1
 
 
 @pytest.mark.parametrize("name", ["silac", "silac-orbitrap", "silac-tof", "deamidated", "n15-partial"])

@@ -62,7 +62,14 @@ def test_the_error_of_the_centre_is_in_the_intervals():
 
 def test_an_unreplicated_contrast_without_a_majority_is_a_warning():
     change = {"B": {range(20 * n, 20 * n + 20): log2 for n, log2 in enumerate((-3, -1.5, 1.5, 3))}}
-    assert "does not apply in B/A" in said(changes("A1+B1", change)[0])
+    text = said(changes("A1+B1", change)[0])
+    assert "does not apply in B/A" in text and "40 of 120" in text
+    assert not changes(DUPLEX, change)[0].cautions
+
+
+def test_a_contrast_that_could_not_be_tested_is_a_warning():
+    result, _ = changes("A1+B1", unseen={0: range(40, 480)})
+    assert result.contrasts[0].test == "none" and "No test was made for B/A" in said(result)
 
 
 @pytest.mark.parametrize("design", [LABEL_FREE, DUPLEX, TRIPLEX, REFERENCE, "A1 B1", "A1+B1"])
