@@ -38,7 +38,12 @@ def run_module(module: str) -> None:
     """Become a module of this folder, run in the tests' environment with this script's arguments."""
     python = environment("test", "dev")
     path = os.pathsep.join(filter(None, [str(LIB), str(ROOT), os.environ.get("PYTHONPATH")]))
-    os.execve(python, [python, "-m", module, *sys.argv[1:]], os.environ | {"PYTHONPATH": path})
+    os.execve(python, [python, "-m", module, *sys.argv[1:]], variables(PYTHONPATH=path))
+
+
+def variables(**changes: str) -> dict[str, str]:
+    """The libraries are installed without bytecode. If none were kept, every process would parse numba anew."""
+    return {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"} | changes
 
 
 def _base_python() -> str:

@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _handle(arguments: argparse.Namespace) -> int | None:
+    logging.getLogger("tppquant").setLevel(logging.ERROR if getattr(arguments, "quiet", False) else logging.NOTSET)
     try:
         return arguments.handler(arguments)
     except KeyboardInterrupt as interrupt:

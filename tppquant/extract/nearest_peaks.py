@@ -23,27 +23,40 @@ class Wanted(NamedTuple):
     reach_ppm: np.ndarray  # a peak further away is not taken
 
 
+class _Span(NamedTuple):
+    """The ions in order of m/z, and the scans that they cover."""
+
+    ion: np.ndarray
+    first_scan: np.ndarray
+    stop_scan: np.ndarray
+    first_of_all: int
+    stop_of_all: int
+    near: np.ndarray  # room for the ions of one scan
+
+
 def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]:
     """Intensities and errors in ppm (ions, columns, scans). Where two channels of a column are resolved, both count."""
     intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
     order = np.argsort(wanted.mz[:, 0])
-    _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, order, intensity, error_ppm)
+    first, stop = wanted.first_scan[order], (wanted.first_scan + wanted.scan_count)[order]
+    span = _Span(order, first, stop, first.min(), stop.max(), np.empty_like(order))
+    _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, span, intensity, error_ppm)
     return intensity, error_ppm
 
 
 @kernel
 def _fill(
     peak_mz: np.ndarray, peak_intensity: np.ndarray, starts: np.ndarray, stops: np.ndarray,
-    wanted: Wanted, order: np.ndarray, intensity: np.ndarray, error_ppm: np.ndarray,
+    wanted: Wanted, span: _Span, intensity: np.ndarray, error_ppm: np.ndarray,
 ) -> None:  # fmt: skip
     """Scan by scan and upward in m/z, so that each scan is read once and stays in the processor's cache."""
-    first, count, near = wanted.first_scan[order], wanted.scan_count[order], np.empty_like(order)
-    for scan in range(first.min(), (first + count).max()):
+    order, first, stop, near = span.ion, span.first_scan, span.stop_scan, span.near
+    for scan in range(span.first_of_all, span.stop_of_all):
         mz, heights = peak_mz[starts[scan] : stops[scan]], peak_intensity[starts[scan] : stops[scan]]
         ions = 0
         for place in range(len(order) if len(mz) else 0):
             near[ions] = order[place]
-            ions += (first[place] <= scan) & (scan < first[place] + count[place])
+            ions += (first[place] <= scan) & (scan < stop[place])
         lowest = 0
         for place in range(ions):
             ion = near[place]

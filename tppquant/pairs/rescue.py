@@ -14,7 +14,7 @@ from tppquant.pairs.components.templates import ISOTOPES, MASS_STEP_DA
 from tppquant.pairs.components.traces import NO_MATCH, match_trace
 from tppquant.pairs.components.workspace import MIN_SCANS, MOVED, Components, Workspace
 from tppquant.pairs.shifts import UNLIKELY
-from tppquant.parallel.kernels import inner_kernel, package_kernel
+from tppquant.parallel.kernels import inner_kernel, kernel
 
 _LEAST_PARTNER = 4.0  # log odds, as is the next
 _OTHER_READING = 7.0  # how much worse another monoisotopic peak may fit, for a partner to decide
@@ -40,7 +40,7 @@ def rescue_partners(
     return Components.join([components, partners]).standing()
 
 
-@package_kernel
+@kernel
 def _rescue(
     run: PeakMap, work: Workspace, components: Components, lone: np.ndarray, layouts: Layouts, partners: Components
 ) -> None:

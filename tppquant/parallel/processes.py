@@ -1,6 +1,7 @@
 """Local worker processes that end with the process that started them."""
 
 import gc
+import logging
 import os
 import signal
 import threading
@@ -14,6 +15,9 @@ from typing import Any
 
 import psutil
 from loky import ProcessPoolExecutor
+from loky.backend import get_context
+
+from tppquant.parallel import kernel_cache
 
 _WATCH_SECONDS = 1.0
 
@@ -22,7 +26,8 @@ _WATCH_SECONDS = 1.0
 def local_processes(count: int) -> Iterator[Callable[[Callable[[], Any]], Future[Any]]]:
     """Fresh interpreters that end at once when this block does, however it ends."""
     # Unlike the standard pool, loky neither forks a process that has threads nor runs the caller's script again.
-    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+    announcement = _shared_announcement()
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(), announcement))
 
     def submit(call: Callable[[], Any]) -> Future[Any]:
         if hasattr(signal, "pthread_sigmask"):
@@ -38,6 +43,15 @@ def local_processes(count: int) -> Iterator[Callable[[Callable[[], Any]], Future
         pool.shutdown(kill_workers=True)
 
 
+def _shared_announcement() -> Any:
+    """Of this process and its workers, only the first to compile says so."""
+    if not kernel_cache.LOGGER.isEnabledFor(logging.WARNING):
+        return get_context().Semaphore(0)
+    if isinstance(kernel_cache.announcement, threading.Semaphore):
+        kernel_cache.announcement = get_context().Semaphore(int(kernel_cache.announcement.acquire(False)))
+    return kernel_cache.announcement
+
+
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards."""
@@ -51,7 +65,8 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _start_worker(parent_id: int) -> None:
+def _start_worker(parent_id: int, announcement: Any) -> None:
+    kernel_cache.announcement = announcement
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(600_000)  # a search is a million small objects, none of them garbage
     threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()

@@ -23,7 +23,7 @@ from tppquant.pairs.components.peak_map import PeakMap, read_trace
 from tppquant.pairs.components.templates import HEAVIEST_DA, ISOTOPES
 from tppquant.pairs.components.traces import Match, cut_peak, match_trace, read_cell
 from tppquant.pairs.components.workspace import MIN_SCANS, SHAPE, SMOOTH, Components, Workspace
-from tppquant.parallel.kernels import inner_kernel, package_kernel
+from tppquant.parallel.kernels import inner_kernel, kernel
 
 LEAST_EVIDENCE = 3.0
 CLEAR_EVIDENCE = 8.0
@@ -62,7 +62,7 @@ def grow_components(
     return Components.join(parts)
 
 
-@package_kernel
+@kernel
 def _take_apart(
     run: PeakMap, work: Workspace, seeds: np.ndarray, tried: np.ndarray, least: float, components: Components,
     again: bool,

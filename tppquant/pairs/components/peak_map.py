@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.pairs.components.noise import Noise, above, chemical_floors, estimate_noise
-from tppquant.parallel.kernels import inner_kernel, package_kernel
+from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.spectra.scans import Scans
 
 BLOCK_SCANS = 16  # few enough for a block to stay in the processor's cache
@@ -44,7 +44,7 @@ def map_peaks(scans: Scans, tolerance_ppm: float | None = None) -> PeakMap:
     return run
 
 
-@package_kernel
+@kernel
 def _sort_into_bins(run: PeakMap, starts: np.ndarray, stops: np.ndarray, mz: np.ndarray, height: np.ndarray) -> None:
     """A counting sort: the first sweep counts, and the second moves each bin's end up as it fills the bin."""
     done = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tppquant.pairs.components.peak_map import PeakMap, read_trace
-from tppquant.parallel.kernels import package_kernel
+from tppquant.parallel.kernels import kernel
 
 _SAMPLED_PEAKS = 600
 _WIDEST_SCANS = 150
@@ -27,7 +27,7 @@ def estimate_width_scans(run: PeakMap) -> float:
     return max(float(np.median(widths)), 2.0) if len(widths) else float(min(len(run.floor), _WIDEST_SCANS / 3))
 
 
-@package_kernel
+@kernel
 def _read_traces(run: PeakMap, sample: np.ndarray, traces: np.ndarray, found: np.ndarray) -> None:
     for row in range(len(sample)):
         peak = run.peaks[sample[row]]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.parallel.kernels import inner_kernel, package_kernel
-from tppquant.parallel.numba_internals import LANES, Lanes, as_lanes, where
+from tppquant.parallel.kernels import inner_kernel, kernel
+from tppquant.parallel.numba_internals import LANES, Lanes, as_floats, as_lanes, where
 from tppquant.ratio.envelope.lanes import clip, log
 from tppquant.ratio.envelope.optimiser import explain
 from tppquant.ratio.envelope.records import Record
@@ -52,14 +52,14 @@ class Details(NamedTuple):
     residual_ppm: np.ndarray
 
 
-@package_kernel
+@kernel
 def fit_rows(
     rows: np.ndarray, given: Given, priors: np.ndarray, thorough: bool, two_humps: bool,
     work: np.ndarray, fits: np.ndarray, results: np.ndarray, details: Details,
 ) -> None:  # fmt: skip
     """Fits `rows`, sixteen at a time. `results` is the RESULT records seen as float32."""
-    prior, raw, raw_fit = priors[0], work[0], fits[0]
-    ion, fit, trial = as_lanes(raw), as_lanes(raw_fit), as_lanes(fits[1])
+    prior, raw, raw_fit = priors[0], as_floats(work[0]), as_floats(fits[0])
+    ion, fit, trial = as_lanes(work[0]), as_lanes(fits[0]), as_lanes(fits[1])
     for first in range(0, len(rows), LANES):
         block = rows[first : first + LANES]
         raw.channels, raw.columns, raw.scans = given.share.shape[1], 1, 1

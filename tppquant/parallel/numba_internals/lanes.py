@@ -1,46 +1,16 @@
-"""Every use of numba's private parts: a quicker cache, options for inlining, and a number type of sixteen lanes.
-
-pyproject.toml bounds numba to the versions that this was tested on.
-"""
+"""A number type of sixteen float32 values. LLVM maps them to whatever vector unit the machine has."""
 
 import math
 import operator
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-# For a function that counts no references, is always inlined, and is never called from Python.
-INLINED = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
-
-
-class _RuntimeOnlyCache(FunctionCache):
-    """Before it loads machine code, numba sets up its whole compiler and imports scipy.linalg. A kernel needs neither.
-
-    The compiler still sets itself up when there is something to compile.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(AttributeError, TypeError, OSError):  # another version of numba, or a file in use
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        return super().load_overload(sig, target_context)
-
-
-def keep_on_disk(compiled: Any) -> None:
-    with suppress(RuntimeError):  # no folder can be written to: compile in every process
-        compiled._cache = _RuntimeOnlyCache(compiled.py_func)
-
-
-# Sixteen float32 values at once. LLVM maps them to whatever vector unit the machine has.
 LANES = 16
 Lanes: TypeAlias = Any  # the type exists only inside kernels
 Build: TypeAlias = Callable[..., ir.Value]
@@ -48,7 +18,7 @@ Build: TypeAlias = Callable[..., ir.Value]
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _SCALARS = (types.Float, types.Integer, types.Boolean)
-_intrinsic: Callable[..., Callable[[Any], Any]] = intrinsic  # callers leave out the first argument
+typed_intrinsic: Callable[..., Callable[[Any], Any]] = intrinsic  # callers leave out the first argument
 
 
 class _LanesType(types.Type):
@@ -61,7 +31,7 @@ class _LanesType(types.Type):
         return self if isinstance(other, _SCALARS) else None
 
 
-_LANES = _LanesType("lanes")
+LANES_TYPE = _LanesType("lanes")
 
 
 @register_model(_LanesType)
@@ -89,7 +59,7 @@ def _define(function: Callable[..., Any], operands: int, build: Build) -> None:
     class Typing(AbstractTemplate):
         def generic(self, arguments: tuple[types.Type, ...], keywords: Any) -> Any:
             fits = len(arguments) == operands and all(isinstance(one, (_LanesType, *_SCALARS)) for one in arguments)
-            return signature(_LANES, *[_LANES] * operands) if fits and _LANES in arguments else None
+            return signature(LANES_TYPE, *[LANES_TYPE] * operands) if fits and LANES_TYPE in arguments else None
 
     lower_builtin(function, *[_LanesType] * operands)(lambda context, builder, _, values: build(builder, *values))
 
@@ -135,36 +105,10 @@ _define(bits, 1, lambda builder, a: builder.sitofp(builder.bitcast(a, _INTEGERS)
 _define(from_bits, 1, lambda builder, a: builder.bitcast(builder.fptosi(a, _INTEGERS), _FLOATS))
 
 
-@_intrinsic
+@typed_intrinsic
 def in_any_lane(context: Any, condition: types.Type) -> Any:
     def build(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         flags = builder.bitcast(builder.fcmp_ordered(">", values[0], _FLOATS(None)), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", flags, flags.type(0))
 
-    return types.boolean(_LANES), build
-
-
-class _LanesRecord(types.Record):
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(("V", self.size))  # numpy has no name for lanes
-
-
-register_model(_LanesRecord)(models.RecordModel)
-
-
-@_intrinsic
-def as_lanes(context: Any, record: types.Record) -> Any:
-    """The same memory, with each float32 field's last axis read as lanes."""
-
-    def in_lanes(field: types.Type) -> types.Type:
-        if not isinstance(field, types.NestedArray):
-            return field
-        if field.ndim == 1:
-            return _LANES
-        return types.NestedArray(_LANES, field.shape[:-1])
-
-    fields: list[Any] = [
-        (name, {"type": in_lanes(field.type), "offset": field.offset}) for name, field in record.fields.items()
-    ]
-    return _LanesRecord(fields, record.size, True)(record), lambda context, builder, _, values: values[0]
+    return types.boolean(LANES_TYPE), build
