@@ -12,7 +12,7 @@ from yardstick.scores import true_psm_ratios
 
 import tppquant
 from tests.support.simulated import small_run
-from tppquant.engine.evidence import evidence
+from tppquant.engine.drawings import as_evidence
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
@@ -147,11 +147,16 @@ def test_other_peptides_change_a_ratio_only_as_its_trusted_neighbours():
     assert share_close(whole.areas.ratios().heavy_to_light, truth) > share_close(among, truth) + 0.01
 
 
-def test_the_evidence_shows_the_fit_that_gave_the_ratio():
+def test_the_evidence_shows_the_fit_that_gave_the_ratio(monkeypatch):
+    monkeypatch.setattr("tppquant.ratio.envelope.batch._HUMP_COST", np.inf)  # a second hump is drawn, but not counted
     (scans, ions, labelling), plain = loaded("isomers")[0], Settings(pool_charges=False)
-    result = measure(scans, ions, labelling, plain)
-    rows = np.flatnonzero((result.history.round > 0) & ~result.history.two_humps & (result.areas.area > 0).all(axis=1))
-    shown = evidence(scans, ions, labelling, plain, result, rows)
+    result = measure(scans, ions, labelling, plain, drawn=True)
+    assert np.array_equal(result.areas.area, measure(scans, ions, labelling, plain).areas.area, equal_nan=True)
+    # Without a trusted ion there are no neighbours, so these are the rows whose neighbours mattered.
+    alone = measure(scans, replace(ions, trusted=np.zeros(len(ions), bool)), labelling, plain, model=result.model)
+    moved = np.abs(np.log(alone.areas.ratios().heavy_to_light / result.areas.ratios().heavy_to_light)) > 0.03
+    rows = np.flatnonzero(moved & (result.areas.area > 0).all(axis=1))
+    shown = as_evidence(result.drawings[rows])
     tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
     expected = result.areas.ratios().heavy_to_light[rows]
     gap = np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))

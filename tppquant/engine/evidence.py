@@ -2,21 +2,15 @@
 
 import numpy as np
 
-from tppquant.engine.joint_fit import JointFit
-from tppquant.engine.measurement import Evidence, Measurement
-from tppquant.engine.peaks import fitted_rows, ion_order
-from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.engine.drawings import drawings
+from tppquant.engine.measurement import Measurement
+from tppquant.extract.clusters import Clusters
 from tppquant.identifications.table import Identifications
-from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas, best_first
-from tppquant.ratio.envelope.batch import fit_batch
-from tppquant.ratio.methods import clusters_for
-from tppquant.settings import Settings
-from tppquant.spectra.scans import Scans
+from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.table import first_of_each, rank_in_group
 
-_BATCH = 256
 _NOTABLE_SHARE = 0.15  # of a cell that is a known neighbour's, for it to be marked
 
 
@@ -35,56 +29,22 @@ def choose_evidence(psms: Identifications, ions: Precursors, measurement: Measur
     return rows[np.lexsort((rank_in_group(3 * protein + tier), tier))][:limit]
 
 
-def evidence(
-    scans: Scans,
-    precursors: Precursors,
-    labelling: Labelling,
-    settings: Settings,
-    measurement: Measurement,
-    rows: np.ndarray,
-) -> list[Evidence]:
-    """For each of `rows`, given the same arguments as `measure` was."""
-    model, extractor = measurement.model, Extractor(scans, labelling)
-    fitted, position = fitted_rows(precursors, ion_order(precursors), model, settings)
-    found = []
-    for start in range(0, len(rows), _BATCH):
-        batch = rows[start : start + _BATCH]
-        ions, areas = precursors.take(fitted[position[batch]]), measurement.areas.take(batch)
-        if history := measurement.history:
-            joint = JointFit(extractor, model, settings, rounds=history.rounds)
-            clusters, known = joint.cells(ions, history.round[batch])
-            fits = fit_batch(clusters, model, known, detailed=True, two_humps=history.two_humps[batch])
-            expected = np.where((areas.area == 0)[..., None, None], 0.0, fits.fitted())
-            interfered = (fits.details.own < 0.5) | (known.intensity > _NOTABLE_SHARE * clusters.intensity)
-            # A peak outside the tolerance is shown only where it can hide the peptide's own.
-            hiding = expected.sum(axis=1) > clusters.floor[:, None]
-            observed = np.where(hiding, clusters.intensity, clusters.matched_intensity())
-        else:
-            clusters = clusters_for(measurement.method, extractor, ions, model, settings)
-            observed = clusters.matched_intensity()
-            expected, interfered = _spread_areas(clusters, observed, areas), np.zeros_like(observed, bool)
-        for ion, (columns, count) in enumerate(zip(clusters.column_count, clusters.scan_count, strict=True)):
-            cells = np.s_[ion, ..., :columns, :count]
-            found.append(
-                Evidence(
-                    seconds=clusters.seconds[ion, :count].copy(),
-                    mz=clusters.mz[ion, :columns].copy(),
-                    observed=observed[cells].copy(),
-                    fitted=expected[cells].astype(np.float32),
-                    interfered=interfered[cells] & (observed[cells] > 0),
-                    first_seconds=areas.first_seconds[ion],
-                    last_seconds=areas.last_seconds[ion],
-                )
-            )
-    return found
+def fitted_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) -> np.ndarray:
+    """Of the envelope method, whose `fits` must have their details."""
+    envelope, profile = np.where(areas.area[..., None] == 0, 0.0, fits.envelopes()), fits.details.profile
+    # A peak outside the tolerance is shown only where it can hide the peptide's own.
+    hiding = envelope.transpose(0, 2, 1) @ profile > clusters.floor[:, None].astype(np.float32)
+    observed = clusters.intensity * (hiding | clusters.matched())
+    interfered = (fits.details.own < 0.5) | (known.intensity > _NOTABLE_SHARE * clusters.intensity)
+    return drawings(clusters, areas, observed, interfered, envelope, profile)
 
 
-def _spread_areas(clusters: Clusters, matched: np.ndarray, areas: Areas) -> np.ndarray:
+def spread_drawings(clusters: Clusters, areas: Areas) -> np.ndarray:
     """A method without an elution model is drawn as its areas, spread over each channel's own trace."""
-    seconds = clusters.seconds[:, None]
+    seconds, matched = clusters.seconds[:, None], clusters.matched_intensity()
     inside = (seconds >= areas.first_seconds[..., None]) & (seconds <= areas.last_seconds[..., None])
     trace = np.einsum("ick,iks->ics", clusters.envelope, matched) * inside
     step_seconds = np.maximum(np.diff(seconds), 0)
     whole = ((trace[..., 1:] + trace[..., :-1]) / 2 * step_seconds).sum(axis=2)
     scale = np.divide(np.nan_to_num(areas.area), whole, out=np.zeros_like(whole), where=whole > 0)
-    return (scale[..., None] * clusters.envelope)[..., None] * trace[:, :, None]
+    return drawings(clusters, areas, matched, np.zeros_like(matched, bool), scale[..., None] * clusters.envelope, trace)

@@ -1,11 +1,11 @@
 """The envelope method over a whole series of scans, where each fitted ion helps to explain its neighbours' cells."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.engine.evidence import fitted_drawings
 from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.run_model import RunModel
@@ -31,35 +31,29 @@ class FittedIons(Rows):
     settled: np.ndarray  # bool, as is the next
     unshapely: np.ndarray
     beside: np.ndarray  # (ions, channels): the `_known_height` when it was last fitted
-    round: np.ndarray  # the one that gave this fit: 0 alone, and from 1 beside neighbours
+    drawings: np.ndarray  # of objects: bytes, or None if the fits are not drawn
 
 
-class History(NamedTuple):
-    """What it takes to repeat each row's fit."""
-
-    rounds: list[Neighbours]
-    round: np.ndarray
-    two_humps: np.ndarray
-
-
-@dataclass(frozen=True)
+@dataclass
 class JointFit:
     extractor: Extractor
     model: RunModel
     settings: Settings
     threads: int = 1
-    rounds: list[Neighbours] = field(default_factory=list)  # the ions as they stood before each round from 1
+    drawn: bool = False
+    round: int = 0  # 0 alone, and from 1 beside neighbours
+    neighbours: Neighbours | None = None  # the ions as they stood before this round
 
     def fit(self, ions: Precursors) -> FittedIons:
         """A batch, as in the latest round."""
-        clusters, known = self.cells(ions, np.full(len(ions), len(self.rounds)))
-        return self._fitted(ions, clusters, known, two_humps=bool(self.rounds))
+        return self._fitted(ions, *self._cells(ions), two_humps=self.round > 0)
 
     def improve(self, fitted: FittedIons) -> None:
         """Fits the doubtful ions again beside the others, and keeps each new fit that explains its cells better."""
         if self.settings.scans is not None:  # a few scans say too little of an elution to draw it elsewhere
             return
-        self.rounds.append(self._neighbours(fitted))
+        self.round, self.neighbours = self.round + 1, None  # the last round's are freed first
+        self.neighbours = self._neighbours(fitted)
         rows = np.flatnonzero(~fitted.settled)
         parts = batches(rows[np.argsort(fitted.ions.seconds[rows], kind="stable")])
         for part, (changed, new) in zip(
@@ -72,8 +66,8 @@ class JointFit:
 
     def _refit(self, old: FittedIons) -> tuple[np.ndarray, FittedIons]:
         """Those whose cells have come to look otherwise, and their new fits."""
-        clusters, known = self.cells(old.ions, np.full(len(old), len(self.rounds)))
-        first = len(self.rounds) == 1  # the round in which a second hump is tried
+        clusters, known = self._cells(old.ions)
+        first = self.round == 1  # the round in which a second hump is tried
         change = np.abs(_known_height(clusters, known, self.model) - old.beside)
         changed = ~(change <= _NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.unshapely)
         if not changed.any():
@@ -81,17 +75,13 @@ class JointFit:
         old, clusters, known = old.take(changed), clusters.take(changed), Known(*(each[changed] for each in known))
         return changed, self._fitted(old.ions, clusters, known, first | old.elutions.two_humps)
 
-    def cells(self, ions: Precursors, rounds: np.ndarray) -> tuple[Clusters, Known]:
-        """Each ion's, with the neighbours of its own round."""
+    def _cells(self, ions: Precursors) -> tuple[Clusters, Known]:
         clusters = clusters_for("envelope", self.extractor, ions, self.model, self.settings)
-        known = Known.nothing(clusters)
-        for number in np.unique(rounds[rounds > 0]):
-            for whole, part in zip(known, self.rounds[number - 1].around(clusters, ions, self.model), strict=True):
-                whole[rounds == number] = part[rounds == number]
+        known = self.neighbours.around(clusters, ions, self.model) if self.neighbours else Known.nothing(clusters)
         return clusters, known
 
     def _fitted(self, ions: Precursors, clusters: Clusters, known: Known, two_humps: np.ndarray | bool) -> FittedIons:
-        fits = fit_batch(clusters, self.model, known, two_humps=two_humps)
+        fits = fit_batch(clusters, self.model, known, detailed=self.drawn, two_humps=two_humps)
         areas = to_areas(clusters, fits, self.model, self.settings)
         return FittedIons(
             ions=ions,
@@ -101,7 +91,7 @@ class JointFit:
             settled=fits.settled(),
             unshapely=fits.unshapely(),
             beside=_known_height(clusters, known, self.model),
-            round=np.full(len(ions), len(self.rounds)),
+            drawings=fitted_drawings(clusters, known, fits, areas) if self.drawn else np.empty(len(ions), object),
         )
 
     def _neighbours(self, fitted: FittedIons) -> Neighbours:
@@ -122,5 +112,7 @@ def batches(rows: np.ndarray) -> list[np.ndarray]:
 def _known_height(clusters: Clusters, known: Known, model: RunModel) -> np.ndarray:
     """(ions, channels): the neighbours near the precursor's time, as the height of an envelope that they amount to."""
     near = np.exp(-(((clusters.seconds - clusters.seen_seconds[:, None]) / model.peak_fwhm_seconds) ** 2))
-    by_column = np.einsum("iks,is->ik", known.intensity, near) / np.maximum(near.sum(axis=1, keepdims=True), 1e-9)
+    by_column = (known.intensity @ near.astype(np.float32)[..., None])[..., 0] / np.maximum(
+        near.sum(axis=1, keepdims=True), 1e-9
+    )
     return np.einsum("ick,ik->ic", clusters.envelope, by_column) / np.maximum((clusters.envelope**2).sum(axis=2), 1e-9)

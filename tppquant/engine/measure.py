@@ -1,12 +1,13 @@
 """Measures precursors in one series of scans."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.joint_fit import FittedIons, History, JointFit, batches
+from tppquant.engine.evidence import spread_drawings
+from tppquant.engine.joint_fit import FittedIons, JointFit, batches
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.other_charges import other_charges, same_elution, shows_tallest_isotopes
 from tppquant.engine.peaks import calibrants, fitted_rows, ion_order, peak_numbers
@@ -31,8 +32,9 @@ def measure(
     model: RunModel | None = None,
     threads: int = 1,
     progress: Callable[[int], None] | None = None,
+    drawn: bool = False,
 ) -> Measurement:
-    """Every row's channel areas. The run's model is estimated from the trusted rows unless one is given."""
+    """Every row's channel areas and, if `drawn`, its drawing. The model is estimated unless one is given."""
     method, channels = method_name(settings), len(labelling.channels)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
         return Measurement(
@@ -44,32 +46,44 @@ def measure(
     ions, parts = precursors.take(fitted), batches(np.arange(len(fitted)))
     rows_per_ion, tell = np.bincount(position), progress or (lambda count: None)
     if method != "envelope":
-        found = []
-        fit = partial(_fit, extractor, model, settings)
-        for batch, part in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
+        found, pictures = [], []
+        fit = partial(_fit, extractor, model, settings, drawn)
+        for batch, (part, picture) in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
             found.append(part)
+            pictures.append(picture)
             tell(int(rows_per_ion[batch].sum()))
-        areas = Areas.joined(found)
+        areas, kept = Areas.joined(found), np.concatenate(pictures)[position] if drawn else None
         peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
-        return Measurement(areas.take(position), peak[position], model, method)
+        return Measurement(areas.take(position), peak[position], model, method, kept)
 
-    joint, alone = JointFit(extractor, model, settings, threads), []
-    for batch, each in zip(parts, in_threads(joint.fit, map(ions.take, parts), threads), strict=True):
-        alone.append(each)
-        tell(int(rows_per_ion[batch][each.settled].sum()))
-    together = FittedIons.joined(alone)
+    joint = JointFit(extractor, model, settings, threads, drawn)
+    together = FittedIons.joined(list(_alone(joint, ions, rows_per_ion, tell)))
     waiting = int(rows_per_ion[~together.settled].sum())
     joint.improve(together)
     tell(waiting // 2)
     areas, peak, together = _with_other_charges(joint, together)
     tell(waiting - waiting // 2)
-    history = History(joint.rounds, together.round[position], together.elutions.two_humps[position])
-    return Measurement(areas.take(position), peak[position], model, method, history)
+    kept = together.drawings[position] if drawn else None
+    return Measurement(areas.take(position), peak[position], model, method, kept)
 
 
-def _fit(extractor: Extractor, model: RunModel, settings: Settings, ions: Precursors) -> Areas:
+def _fit(
+    extractor: Extractor, model: RunModel, settings: Settings, drawn: bool, ions: Precursors
+) -> tuple[Areas, np.ndarray]:
     method = method_name(settings)
-    return fit_function(method)(clusters_for(method, extractor, ions, model, settings), model, settings)
+    clusters = clusters_for(method, extractor, ions, model, settings)
+    areas = fit_function(method)(clusters, model, settings)
+    return areas, spread_drawings(clusters, areas) if drawn else np.empty(len(ions), object)
+
+
+def _alone(
+    joint: JointFit, ions: Precursors, rows_per_ion: np.ndarray, tell: Callable[[int], None]
+) -> Iterator[FittedIons]:
+    """The first round, a batch at a time."""
+    parts = batches(np.arange(len(ions)))
+    for batch, fitted in zip(parts, in_threads(joint.fit, map(ions.take, parts), joint.threads), strict=True):
+        tell(int(rows_per_ion[batch][fitted.settled].sum()))
+        yield fitted
 
 
 def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[Areas, np.ndarray, FittedIons]:
@@ -101,4 +115,5 @@ def _look_for(
         return None
     found = joint.fit(others.take(rows))
     same = same_elution(found.areas, sources.take(rows), found.ions, joint.model)
+    found.drawings[:] = None  # only identified ions are shown
     return rows[same], found.take(same)

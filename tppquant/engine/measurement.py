@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
+from tppquant.engine.drawings import Evidence as Evidence
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
 from tppquant.status import Status
 from tppquant.table import Rows
-
-if TYPE_CHECKING:  # it would bring numba into the protein step
-    from tppquant.engine.joint_fit import History
 
 
 @dataclass(frozen=True)
@@ -25,20 +23,7 @@ class Measurement:
     peak: np.ndarray
     model: RunModel
     method: str  # the one that ran; never "auto"
-    history: "History | None" = None  # of the envelope method
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The data behind one ion's areas, and what the method made of them."""
-
-    seconds: np.ndarray  # (scans,)
-    mz: np.ndarray  # (columns,)
-    observed: np.ndarray  # (columns, scans)
-    fitted: np.ndarray  # (channels, columns, scans)
-    interfered: np.ndarray  # bool (columns, scans)
-    first_seconds: np.ndarray  # (channels,): the integration window
-    last_seconds: np.ndarray
+    drawings: np.ndarray | None = None  # bytes for `as_evidence`, if they were asked for
 
 
 @dataclass(frozen=True)

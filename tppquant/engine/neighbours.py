@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
+from tppquant.engine.passing_traces import PASSING, Shapes, drawn_into
 from tppquant.engine.pooling import log_errors
 from tppquant.extract.channel_envelopes import channel_envelopes
 from tppquant.extract.clusters import Clusters, Extractor
@@ -14,7 +15,7 @@ from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.envelope.records import NO_HUMP
-from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
+from tppquant.ratio.envelope.shape import reach_sigmas
 from tppquant.table import Rows
 
 _LEAST_FLOORS = 0.4  # a weaker trace is lost in the noise
@@ -58,7 +59,7 @@ class Elutions(Rows):
             offset_ppm=result["offset_ppm"].copy(),
             incorporation=result["incorporation"].copy(),
             first_scan=clusters.first_scan + skipped,
-            scan_factor=np.where(scan < clusters.scan_count[:, None], kept, 1).astype(np.float16),
+            scan_factor=np.where(scan < clusters.scan_count[:, None], kept, 1).astype(np.float32),
         )
 
 
@@ -123,23 +124,27 @@ class Neighbours:
     def around(self, clusters: Clusters, ions: Precursors, model: RunModel) -> Known:
         """What they put into the cells of these ions."""
         ion, column, trace = self._near(clusters, ions, model)
-        height, variance = self._drawn(clusters, ion, self.traces.take(trace), model)
-        mz = clusters.mz[ion, column]
-        apart_ppm = (1e6 * (self.traces.mz[trace] / mz - 1)).astype(np.float32)[:, None]
+        traces, mz = self.traces.take(trace), clusters.mz[ion, column]
+        fitted, other, channel = self.fitted, traces.ion, traces.channel
+        passing = np.empty(len(ion), PASSING)
+        passing["ion"], passing["column"], passing["other"], passing["height"] = ion, column, other, traces.height
+        passing["apart_ppm"] = 1e6 * (traces.mz / mz - 1)
         # No two centroids are closer than the merging distance, so a trace well within it is in the cell's peak.
-        inside = np.abs(apart_ppm - clusters.error_ppm[ion, column]) < 0.8 * model.merge_ppm_at(mz)[:, None]
-        inside &= clusters.intensity[ion, column] > 0
-        total, moment, total_variance = np.zeros((3, *clusters.intensity.shape), np.float32)
-        starts = np.flatnonzero(np.diff(ion * total.shape[1] + column, prepend=-1))
-        for sums, values in ((total, height), (moment, height * apart_ppm), (total_variance, variance)):
-            sums[ion[starts], column[starts]] = np.add.reduceat(values * inside, starts)
-        return Known(total, moment / np.maximum(total, 1e-30), total_variance)
+        passing["inside_ppm"] = 0.8 * model.merge_ppm_at(mz)
+        passing["apex_seconds"] = fitted.apex_seconds[other, channel]
+        passing["hump_height"] = fitted.two_humps[other] * np.exp(
+            fitted.hump[other, 2] + fitted.hump[other, 3 + channel]
+        )
+        passing["skipped_scans"] = clusters.first_scan[ion] - fitted.first_scan[other]
+        unshaped = model.isotope_cv**2 + model.tilt_sd**2 + model.scan_cv**2 / 2
+        passing["doubt"] = fitted.log_sd[other, channel] ** 2 + unshaped
+        return drawn_into(clusters, passing, Shapes(fitted.shape, fitted.shape_sd, fitted.hump, fitted.scan_factor))
 
     def _near(self, clusters: Clusters, ions: Precursors, model: RunModel) -> tuple[np.ndarray, ...]:
         """Each ion and column, in order, with each trace of another ion that passes by it."""
         first, last, traces = clusters.seconds[:, 0], clusters.seconds.max(axis=1), self.traces
-        passing = np.flatnonzero((traces.first_seconds < last.max()) & (traces.last_seconds > first.min()))
         ion, column = np.nonzero(clusters.recorded)
+        passing = np.flatnonzero((traces.first_seconds < last.max()) & (traces.last_seconds > first.min()))
         mz = clusters.mz[ion, column]
         reach_mz = 1.5e-6 * model.merge_ppm_at(mz) * mz
         low, high = np.searchsorted(traces.mz[passing], [mz - reach_mz, mz + reach_mz])
@@ -149,34 +154,10 @@ class Neighbours:
         ion, column, trace = ion[cell[meets]], column[cell[meets]], trace[meets]
         # An ion is not its own neighbour, even where its peak was also given to another sequence of its mass.
         other = traces.ion[trace]
-        twin = np.abs(self.ions.mass_da[other] / ions.mass_da[ion] - 1).max(axis=1) < 1e-6 * model.tolerance_ppm
         together = np.abs(self.fitted.apex_seconds[other, 0] - ions.seconds[ion]) < model.peak_fwhm_seconds
-        twin &= (self.ions.charge[other] == ions.charge[ion]) & (
+        twin = (self.ions.charge[other] == ions.charge[ion]) & (
             together | (self.ions.peptide[other] == ions.peptide[ion])
         )
+        for theirs, own in zip(self.ions.mass_da.T, ions.mass_da.T, strict=True):
+            twin &= np.abs(theirs[other] / own[ion] - 1) < 1e-6 * model.tolerance_ppm
         return ion[~twin], column[~twin], trace[~twin]
-
-    def _drawn(self, clusters: Clusters, ion: np.ndarray, traces: Traces, model: RunModel) -> tuple[np.ndarray, ...]:
-        """Each trace in the scans of its ion, and its variance."""
-        fitted, other = self.fitted, traces.ion
-        sigma_seconds, *tail = fitted.shape[other].T[..., None]
-        seconds = clusters.seconds[ion] - fitted.apex_seconds[other, traces.channel, None]
-        z = seconds.astype(np.float32) / sigma_seconds
-        depth = hump_depth(z, *tail)
-        level = np.exp(-depth)
-        two = np.flatnonzero(fitted.two_humps[other])
-        hump = fitted.hump[other[two]]
-        second_z = (z[two] - hump[:, :1] / sigma_seconds[two]) * np.exp(-hump[:, 1:2])
-        second_depth = hump_depth(second_z, *(each[two] for each in tail))
-        level[two] += np.exp((hump[:, 2] + hump[np.arange(len(two)), 3 + traces.channel[two]])[:, None] - second_depth)
-        depth[two] = np.minimum(depth[two], second_depth + 1)
-
-        scan = (clusters.first_scan[ion] - fitted.first_scan[other])[:, None] + np.arange(z.shape[1])
-        factor = fitted.scan_factor[other[:, None], scan % _FACTOR_SCANS]
-        level *= np.where((scan >= 0) & (scan < _FACTOR_SCANS), factor, 1) * clusters.spray[ion].astype(np.float32)
-        height = traces.height[:, None] * level
-        apex_sd, log_sigma_sd = fitted.shape_sd[other].T[..., None]
-        doubt = fitted.log_sd[other, traces.channel, None] ** 2 + model.isotope_cv**2 + model.tilt_sd**2
-        doubt = doubt + model.scan_cv**2 / 2 + 2 * depth * (apex_sd**2 + depth * log_sigma_sd**2)
-        # Doubled, because the fit takes for independent what is one error in many cells.
-        return height, height**2 * np.fmin(2 * doubt, 1)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.engine.evidence import choose_evidence, evidence
+from tppquant.engine.drawings import as_evidence
+from tppquant.engine.evidence import choose_evidence
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult
 from tppquant.labels.assignment import LabelledPsms
@@ -32,16 +33,17 @@ def measure_psms(
     np.copyto(result.seconds, located.seconds, where=located.series >= 0)
     result.notes.extend([*spectra.notes, *located.notes])
     for rows, scans, ions in by_series(labelled, spectra, located):
-        measurement = measure(scans, ions, labelling, settings, threads=threads, progress=progress)
+        measurement = measure(
+            scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0
+        )
         _record(result, rows, scans, measurement)
         result.runs.append(
             RunResult(name, spectra.path, scans.faims_volts, measurement.method, measurement.model, len(rows))
         )
-        if max_evidence != 0:
+        if measurement.drawings is not None:
             limit = max_evidence and -(-max_evidence * len(rows) // int((labelled.status == 0).sum()))
             chosen = choose_evidence(labelled.psms.take(rows), ions, measurement, limit)
-            kept = evidence(scans, ions, labelling, settings, measurement, chosen)
-            result.evidence.update(zip(rows[chosen].tolist(), kept, strict=True))
+            result.evidence.update(zip(rows[chosen].tolist(), as_evidence(measurement.drawings[chosen]), strict=True))
     return result
 
 

@@ -54,10 +54,16 @@ class Clusters(Rows):
     tolerance_ppm: np.ndarray  # (ions,)
     seen_seconds: np.ndarray  # (ions,): when the ion was seen, which can be just outside the scans
 
+    def matched(self) -> np.ndarray:
+        """Whether each cell's peak is within the tolerance of a channel in its column."""
+        found, tolerance_ppm = np.zeros(self.intensity.shape, bool), self.tolerance_ppm[:, None, None]
+        for channel_ppm in self.envelope_ppm.transpose(1, 0, 2)[..., None]:
+            low, high = ((channel_ppm + side * tolerance_ppm).astype(np.float32) for side in (-1, 1))
+            found |= (self.error_ppm >= low) & (self.error_ppm <= high)
+        return found
+
     def matched_intensity(self) -> np.ndarray:
-        """`intensity` without the peaks that are outside the tolerance of every channel in their column."""
-        distance_ppm = np.abs(self.error_ppm[:, None] - self.envelope_ppm[..., None]).min(axis=1)
-        return np.where(distance_ppm <= self.tolerance_ppm[:, None, None], self.intensity, 0.0)
+        return np.where(self.matched(), self.intensity, 0.0)
 
 
 @dataclass(frozen=True)

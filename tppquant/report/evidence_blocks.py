@@ -1,24 +1,28 @@
 """Evidence packed in blocks, so that the page unpacks only the one it needs. `scripts/evidence_store.js` reads them."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
-from tppquant.engine.measurement import Evidence
+from tppquant.engine.drawings import Evidence, stacked
 from tppquant.report.packing import coarse, pack
-from tppquant.report.traces import Traces, cell_shades, channel_mz, traces
+from tppquant.report.traces import cell_shades, channel_mz, traces
 from tppquant.results.proteins import Quantification
 
 PEAKS_PER_BLOCK = 200
 SHADES = 15  # of a cell's intensity
 INTERFERED = 16  # added to a cell's shade
+_PEAKS_AT_ONCE = 20 * PEAKS_PER_BLOCK
+_AXES = ("seconds", "mz", "first_seconds", "last_seconds")
 
 
 def pack_evidence(result: Quantification, max_bytes: float) -> tuple[list[str], list[int]]:
     """The blocks that fit in `max_bytes`, taking the evidence in its order, and the PSM rows that they hold."""
-    rows, mz = list(result.evidence), channel_mz(result)
-    blocks: list[str] = []
-    for start in range(0, len(rows), PEAKS_PER_BLOCK):
-        batch = rows[start : start + PEAKS_PER_BLOCK]
-        block = _block([result.evidence[row] for row in batch], mz[batch])
+    rows, peaks, blocks = list(result.evidence), list(result.evidence.values()), []
+    mz = channel_mz(result)[rows]
+    parts = (slice(start, start + _PEAKS_AT_ONCE) for start in range(0, len(rows), _PEAKS_AT_ONCE))
+    for block in chain.from_iterable(_blocks(peaks[part], mz[part]) for part in parts):
         max_bytes -= len(block)
         if max_bytes < 0:
             break
@@ -26,24 +30,33 @@ def pack_evidence(result: Quantification, max_bytes: float) -> tuple[list[str], 
     return blocks, rows[: len(blocks) * PEAKS_PER_BLOCK]
 
 
-def _block(peaks: list[Evidence], mz: np.ndarray) -> str:
-    curves = [traces(peak, peak_mz) for peak, peak_mz in zip(peaks, mz, strict=True)]
-    return pack(
-        {
-            "scans": np.array([len(peak.seconds) for peak in peaks]),
-            "columns": np.array([len(peak.mz) for peak in peaks]),
-            **{
-                name: np.concatenate([getattr(peak, name) for peak in peaks], dtype=np.float32)
-                for name in ("seconds", "mz", "first_seconds", "last_seconds")
-            },
-            **{
-                name: coarse(np.concatenate([getattr(curve, name).ravel() for curve in curves]))
-                for name in Traces._fields
-            },
-            "cells": np.concatenate([_cells(peak).ravel() for peak in peaks]),
-        }
-    )
+def _blocks(peaks: list[Evidence], mz: np.ndarray) -> Iterator[str]:
+    kinds = [(rows, _arrays(alike, mz[rows])) for rows, alike in stacked(peaks)]
+    joined = {name: _in_order([(rows, arrays[name]) for rows, arrays in kinds]) for name in kinds[0][1]}
+    for start in range(0, len(peaks), PEAKS_PER_BLOCK):
+        stop = min(start + PEAKS_PER_BLOCK, len(peaks))
+        yield pack({name: values[edges[start] : edges[stop]] for name, (values, edges) in joined.items()})
 
 
-def _cells(peak: Evidence) -> np.ndarray:
-    return (np.ceil(SHADES * cell_shades(peak)) + INTERFERED * peak.interfered).astype(np.uint8)
+def _arrays(peaks: Evidence, mz: np.ndarray) -> dict[str, np.ndarray]:
+    """What the page is given of stacked peaks."""
+    count, columns, scans = peaks.observed.shape
+    return {
+        "scans": np.full(count, scans),
+        "columns": np.full(count, columns),
+        **{name: getattr(peaks, name).astype(np.float32) for name in _AXES},
+        **{name: coarse(curve) for name, curve in traces(peaks, mz)._asdict().items()},
+        "cells": np.ceil(SHADES * cell_shades(peaks)).astype(np.uint8) + np.uint8(INTERFERED) * peaks.interfered,
+    }
+
+
+def _in_order(kinds: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Each peak's values after those of the one before, and where each begins."""
+    sizes = np.zeros(1 + sum(len(rows) for rows, _ in kinds), np.int64)
+    for rows, values in kinds:
+        sizes[rows + 1] = values[0].size
+    edges = np.cumsum(sizes)
+    joined = np.empty(edges[-1], kinds[0][1].dtype)
+    for rows, values in kinds:
+        joined[edges[rows, None] + np.arange(values[0].size)] = values.reshape(len(rows), -1)
+    return joined, edges

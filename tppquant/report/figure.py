@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tppquant.engine.measurement import Evidence
+from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
 from tppquant.report.palette import COLOURS
 from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces

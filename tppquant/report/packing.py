@@ -4,12 +4,12 @@ The text is base64 of zlib of: the length of a JSON header (uint32), the header,
 transposed, all first bytes then all second bytes, which puts the repetitive exponents together.
 """
 
-import base64
 import json
-import zlib
 from typing import Any
 
+import deflate
 import numpy as np
+import pybase64
 
 
 def pack(content: dict[str, Any]) -> str:
@@ -24,8 +24,8 @@ def pack(content: dict[str, Any]) -> str:
         return {"$array": flat.dtype.name, "length": len(flat)}
 
     header = json.dumps(content, default=describe, allow_nan=False, separators=(",", ":")).encode()
-    packed = zlib.compress(b"".join([len(header).to_bytes(4, "little"), header, *blocks]), 4)
-    return base64.b64encode(packed).decode()
+    packed = deflate.zlib_compress(b"".join([len(header).to_bytes(4, "little"), header, *blocks]), 2)
+    return pybase64.b64encode_as_string(packed)
 
 
 def coarse(values: np.ndarray) -> np.ndarray:

@@ -1,10 +1,13 @@
-"""One peak's evidence, reduced to the curves that the page and the matplotlib figure both draw."""
+"""One peak's evidence, reduced to the curves that the page and the matplotlib figure both draw.
+
+The functions also take many peaks of one shape, stacked along a first axis.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.engine.measurement import Evidence
+from tppquant.engine.drawings import Evidence
 from tppquant.results.proteins import Quantification
 
 # An isotope peak under this share of its channel's tallest adds more noise than signal to a chromatogram.
@@ -26,28 +29,30 @@ class Traces(NamedTuple):
 
 def traces(evidence: Evidence, channel_mz: np.ndarray) -> Traces:
     """`channel_mz` holds each channel's monoisotopic m/z."""
-    fitted = np.nan_to_num(evidence.fitted)
-    total = fitted.sum(axis=0)
-    foreign = np.where(evidence.interfered, np.maximum(evidence.observed - total, 0.0), 0.0)
-    own = evidence.observed - foreign
-    columns = _channel_columns(fitted.sum(axis=2), evidence.mz, channel_mz).astype(float)
-    channel_fit = np.einsum("kc,kcs->ks", columns, fitted)
-    window = _window(evidence)
+    fitted = np.fmax(evidence.fitted, 0)
+    total = fitted.sum(axis=-3)
+    foreign = evidence.interfered * np.maximum(evidence.observed - total, 0)
+    own, window = evidence.observed - foreign, _window(evidence).astype(fitted.dtype)[..., None]
+    envelopes = fitted @ np.ones(fitted.shape[-1], fitted.dtype)
+    columns = _channel_columns(envelopes, evidence.mz, channel_mz).astype(fitted.dtype)
+    channel_fit = (columns[..., None, :] @ fitted)[..., 0, :]
     return Traces(
         fitted=channel_fit,
         measured=np.maximum(columns @ (own - total) + channel_fit, 0.0),
         interference=columns @ foreign,
-        cluster_fitted=fitted @ window,
-        cluster_measured=own @ window,
-        cluster_interference=foreign @ window,
+        cluster_fitted=(fitted @ window[..., None, :, :])[..., 0],
+        cluster_measured=(own @ window)[..., 0],
+        cluster_interference=(foreign @ window)[..., 0],
     )
 
 
 def cell_shades(evidence: Evidence) -> np.ndarray:
     """From 0 to 1 at the tallest clean cell, by the square root of intensity so that weak isotopes still show."""
     observed = evidence.observed
-    tallest = observed.max(where=~evidence.interfered, initial=0.0) or observed.max(initial=0.0) or 1.0
-    return np.sqrt(np.minimum(observed / tallest, 1.0))
+    clean, any_kind = (
+        each.max((-2, -1), keepdims=True, initial=0) for each in (observed * ~evidence.interfered, observed)
+    )
+    return np.sqrt(np.minimum(observed / np.where(clean > 0, clean, np.where(any_kind > 0, any_kind, 1)), 1.0))
 
 
 def channel_mz(result: Quantification) -> np.ndarray:
@@ -65,18 +70,15 @@ def evidence_of_psms(result: Quantification, rows: list[int]) -> np.ndarray:
 
 
 def _channel_columns(envelopes: np.ndarray, mz: np.ndarray, channel_mz: np.ndarray) -> np.ndarray:
-    tallest = envelopes.max(axis=1, keepdims=True)
-    columns = envelopes > _MINOR_ISOTOPE * tallest
-    for absent in np.flatnonzero(tallest[:, 0] <= 0):
-        first = np.abs(mz - channel_mz[absent]).argmin()
-        columns[absent, first : first + _ISOTOPES_IF_ABSENT] = True
-    return columns
+    tallest = envelopes.max(axis=-1, keepdims=True)
+    isotope = np.arange(mz.shape[-1]) - np.abs(mz[..., None, :] - channel_mz[..., None]).argmin(axis=-1, keepdims=True)
+    return np.where(tallest > 0, envelopes > _MINOR_ISOTOPE * tallest, (isotope >= 0) & (isotope < _ISOTOPES_IF_ABSENT))
 
 
 def _window(evidence: Evidence) -> np.ndarray:
-    """1 for the scans in any channel's window, or for all scans if no window was found."""
-    inside = (evidence.seconds >= evidence.first_seconds[:, None]) & (
-        evidence.seconds <= evidence.last_seconds[:, None]
+    """The scans in any channel's window, or all scans if no window was found."""
+    seconds = evidence.seconds[..., None, :]
+    inside = ((seconds >= evidence.first_seconds[..., None]) & (seconds <= evidence.last_seconds[..., None])).any(
+        axis=-2
     )
-    scans = inside.any(axis=0)
-    return scans.astype(float) if scans.any() else np.ones(len(evidence.seconds))
+    return np.where(inside.any(axis=-1, keepdims=True), inside, True)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.engine.measurement import Evidence, MeasuredPsms
+from tppquant.engine.drawings import Evidence
+from tppquant.engine.measurement import MeasuredPsms
 from tppquant.identifications.proteins import Inference, InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import best_first

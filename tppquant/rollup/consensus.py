@@ -116,23 +116,28 @@ def _mode(part: Observations, shares: np.ndarray) -> tuple[np.ndarray, np.ndarra
     height = (_relative(_log_likelihood(part, places)) * shares[:, None]).sum(axis=1)
     best = (height * np.exp(-np.abs(places) / _PRIOR_SCALE)).argmax(axis=1)
     centre = places[np.arange(len(places)), best]
-    trust, weight, side = part.trust[:, None], part.weight[:, None], part.side[:, None]
-    stray = (1 - trust) * _stray_density(part)[:, None]
+    # The scatters lie along the first axis here, where numpy sums over them several times as fast.
+    stray, bounds, softness = (1 - part.trust) * _stray_density(part), np.flatnonzero(part.side), _softness()[:, None]
+    down, up = (scale**2 + _SCATTERS[:, None] ** 2 for scale in (part.scale_down, part.scale_up))
+    peak, side = 2 * _T_PEAK / (np.sqrt(down) + np.sqrt(up)), part.side[bounds]
     for _ in range(15):
-        density = _own_density(part, centre[:, None])[..., 0]
-        either = trust * density + stray
-        chance = _relative(part.total(weight * np.log(either))) * shares
-        chance /= chance.sum(axis=1, keepdims=True)
-        counts = weight * chance[part.group] * (1 - stray / either)
+        gap = part.value - centre[part.group]
+        variance = 5 * np.where(gap > 0, down, up)
+        stiffness = 1 / (variance + gap * gap)
+        core = variance * stiffness
+        density, pull = peak * core * core * core, 6 * gap * stiffness
+        stiffness *= 6
+        density[:, bounds] = within = 0.5 - 0.5 * np.tanh(side * gap[bounds] / (2 * softness))
+        pull[:, bounds], stiffness[:, bounds] = side * (1 - within) / softness, (1 - within) / (2 * softness**2)
 
-        gap = (part.value - centre[part.group])[:, None]
-        variance = np.where(gap > 0, part.scale_down[:, None], part.scale_up[:, None]) ** 2 + _SCATTERS**2
-        stiffness, softness = 6 / (5 * variance + gap**2), _softness()
-        pull = np.where(side == 0, stiffness * gap, side * (1 - density) / softness)
-        stiffness = np.where(side == 0, stiffness, (1 - density) / (2 * softness**2))
-        precision = part.total((counts * stiffness).sum(axis=1)) + _PRIOR_SCALE**-2
-        centre = centre + part.total((counts * pull).sum(axis=1)) / precision
-    return centre, precision**-0.5, chance
+        either = part.trust * density + stray
+        chance = np.add.reduceat(part.weight * np.log(either), part.starts, axis=1)
+        chance = np.exp(chance - chance.max(axis=0)) * shares[:, None]
+        chance /= chance.sum(axis=0)
+        counts = part.weight * chance.take(part.group, axis=1) * (1 - stray / either)
+        precision = part.total((counts * stiffness).sum(axis=0)) + _PRIOR_SCALE**-2
+        centre = centre + part.total((counts * pull).sum(axis=0)) / precision
+    return centre, precision**-0.5, chance.T
 
 
 def _posterior(part: Observations, centre: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

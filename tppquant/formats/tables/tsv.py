@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
 from tppquant.formats.tables.sheet import read_text
-from tppquant.table import Table
+from tppquant.table import Table, rows_of
 
 # A spreadsheet would run a cell that starts with one of these; a leading apostrophe keeps it text.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -22,10 +23,13 @@ def write_table(path: Path, table: Table, *, delimiter: str = "\t") -> None:
     """Write UTF-8 text with a header line. NaN becomes an empty cell, and booleans `true` and `false`."""
     rows = len(next(iter(table.values()), ()))
     with replace_file(path) as file:
-        file.write(_lines([[_protect(name)] for name in table], delimiter))
+        file.write(_lines([[_text_cell(name, delimiter)] for name in table], delimiter))
         for start in range(0, rows, _ROWS_AT_ONCE):
-            cells = [_cells(name, column[start : start + _ROWS_AT_ONCE]) for name, column in table.items()]
-            file.write(_lines(cells, delimiter))
+            parts = []
+            for floats, named in groupby(rows_of(table, slice(start, start + _ROWS_AT_ONCE)).items(), _holds_floats):
+                columns = dict(named)
+                parts += [_floats(columns, delimiter)] if floats else [_cells(c, delimiter) for c in columns.values()]
+            file.write(_lines(parts, delimiter))
 
 
 def read_table(path: Path) -> Table:
@@ -50,27 +54,41 @@ def read_table(path: Path) -> Table:
     }
 
 
-def _lines(columns: list[list[str]], delimiter: str) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(zip(*columns, strict=True))
-    return text.getvalue().encode("utf-8", "replace")
+def _lines(parts: list[list[str]], delimiter: str) -> bytes:
+    lines = list(map(delimiter.join, zip(*parts, strict=True)))
+    # A lone empty cell would be taken for a blank line.
+    return "".join([line + "\n" if line else '""\n' for line in lines]).encode("utf-8", "replace")
 
 
-def _cells(name: str, column: np.ndarray) -> list[str]:
-    if column.dtype.kind == "f":
-        pattern = "%.9g" if name.endswith(("mz", "_da")) else "%.6g"  # six digits would round a mass by 5 ppm
-        return [pattern % value if value == value else "" for value in column.tolist()]
+def _holds_floats(named: tuple[str, np.ndarray]) -> bool:
+    return named[1].dtype.kind == "f"
+
+
+def _floats(columns: Table, delimiter: str) -> list[str]:
+    """Each row's cells of neighbouring columns, all formatted in one step."""
+    patterns = ("%.9g" if name.endswith(("mz", "_da")) else "%.6g" for name in columns)  # six digits are 5 ppm
+    values = np.column_stack(list(columns.values()))
+    text = "\n".join([delimiter.join(patterns)] * len(values)) % tuple(values.ravel().tolist())
+    return text.replace("nan", "").split("\n")
+
+
+def _cells(column: np.ndarray, delimiter: str) -> list[str]:
     if column.dtype.kind == "b":
         return ["true" if value else "false" for value in column.tolist()]
+    texts = list(map(str, column.tolist()))
     if column.dtype.kind in "iu":
-        return list(map(str, column.tolist()))
-    texts = column.tolist()
-    return list(map({text: _protect(str(text)) for text in set(texts)}.__getitem__, texts))
+        return texts
+    joined, starts = "".join(texts), {text[:1] for text in texts}
+    if starts.isdisjoint([*_FORMULA_STARTS, "'", " "]) and not any(sign in joined for sign in f'{delimiter}"\r\n'):
+        return texts
+    return list(map({text: _text_cell(text, delimiter) for text in set(texts)}.__getitem__, texts))
 
 
-def _protect(text: str) -> str:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")  # the csv module would leave a lone return unquoted
-    return "'" + text if text.lstrip("' \n").startswith(_FORMULA_STARTS) else text
+def _text_cell(text: str, delimiter: str) -> str:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip("' \n").startswith(_FORMULA_STARTS):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if delimiter in text or '"' in text or "\n" in text else text
 
 
 def unprotect(text: str) -> str:

@@ -73,10 +73,13 @@ class Fits:
         light_seconds = clusters.seen_seconds + self.result["apex_seconds"]
         return light_seconds[:, None] - self.lead_units * self.result["lead_seconds"][:, None]
 
+    def envelopes(self) -> np.ndarray:
+        """Intensities at each channel's apex (ions, channels, columns), without the columns' factors."""
+        return (self.of_channels("amount") * self.unit[:, None]).astype(np.float32)[..., None] * self.details.share
+
     def fitted(self) -> np.ndarray:
-        """Intensities (ions, channels, columns, scans), without the columns' factors."""
-        amount = (self.of_channels("amount") * self.unit[:, None]).astype(np.float32)
-        return (amount[..., None] * self.details.share)[..., None] * self.details.profile[:, :, None]
+        """Those in every scan (ions, channels, columns, scans)."""
+        return self.envelopes()[..., None] * self.details.profile[:, :, None]
 
 
 def _lead_units(clusters: Clusters, model: RunModel) -> np.ndarray:

@@ -222,9 +222,3 @@ def reach_sigmas(level: Numbers, tailing: Numbers, lingering: Numbers) -> tuple[
 def fwhm_sigmas(tailing: Numbers, lingering: Numbers) -> np.ndarray:
     before, after = reach_sigmas(0.5, tailing, lingering)
     return after - before
-
-
-def hump_depth(z: np.ndarray, tailing: np.ndarray, lingering: np.ndarray) -> np.ndarray:
-    """Minus the log of a hump's level at `z` sigmas, for use outside the kernels."""
-    plain = 0.5 * z * z / np.maximum(1 + tailing * z, 0.05)
-    return np.minimum(plain / np.sqrt(1 + (z > 0) * lingering * plain), 20)
