@@ -13,13 +13,22 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], thread
     """As `map`. This thread draws the items, and stays only a few ahead of the results."""
     if threads <= 1:
         yield from map(function, items)
-        return
+    else:
+        yield from _ahead(function, items, threads, threads)
+
+
+def in_one_thread(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """As `in_threads`, for a function that must be given its items in order."""
+    return _ahead(function, items, 1, 3)
+
+
+def _ahead(function: Callable[[Item], Result], items: Iterable[Item], threads: int, lead: int) -> Iterator[Result]:
     pool = ThreadPoolExecutor(threads)
     try:
         waiting: deque[Future[Result]] = deque()
         for item in items:
             waiting.append(pool.submit(function, item))
-            if len(waiting) > threads:
+            if len(waiting) > lead:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

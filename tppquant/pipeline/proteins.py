@@ -13,6 +13,7 @@ from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.identifications.rejections import Rejections
+from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions
 from tppquant.results.proteins import ProteinResult, summarise
 
@@ -51,12 +52,12 @@ def annotate_proteins(
 
 def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections: Rejections | None) -> ProteinResult:
     check_writable(source.path)
-    inference = read_proteins(source.path)
+    inference = read_proteins(source.path, available_cores())
     if not inference.source_files:
         raise TppquantError(f"{source.path}: names no pepXML in its protein_summary_header")
     found = (find_source(name, source.path, folders) for name in inference.source_files)
     pepxmls = list({path.resolve(): path for path in found}.values())
-    annotated = read_annotated_psms(pepxmls, intensities)
+    annotated = read_annotated_psms(pepxmls, intensities, available_cores())
     if annotated.unannotated:
         raise TppquantError(f"{annotated.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
 

@@ -30,7 +30,7 @@ _STARTS = np.linspace(0, 1, 8)  # sevenths never fall midway between two members
 _NEAR_MODE = 1.5 * np.sinh(np.linspace(-4.5, 4.5, 37))
 _NEAR_START = np.array([-3.5, -1.5, 0.0, 1.5, 3.5])
 _FAR = np.linspace(-9, 9, 7)
-_ROWS_AT_ONCE = 1000
+_ROWS_AT_ONCE = 3000
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def find_consensus(observations: Observations, expected_shares: np.ndarray) -> C
 
 
 def _parts(observations: Observations) -> list[Observations]:
-    """Whole groups, few enough at a time for the arrays to stay in the processor's cache."""
+    """Whole groups, few enough at a time for the arrays to stay small."""
     starts = observations.starts
     edges = [*starts[np.diff(starts // _ROWS_AT_ONCE, prepend=-1) > 0].tolist(), len(observations.group)]
     return [observations.take(slice(edges[index], edges[index + 1])) for index in range(len(edges) - 1)]
@@ -105,8 +105,9 @@ def _fit(part: Observations, shares: np.ndarray) -> Consensus:
     np.cumsum((density[:, 1:] + density[:, :-1]) * np.diff(grid), axis=1, out=mass[:, 1:])
     low, high = (_crossing(grid, mass, level * mass[:, -1]) for level in (0.025, 0.975))
 
-    own = (_own_density(part, centre[:, None])[..., 0] * scatter_chance[part.group]).sum(axis=1) * (1 - STRAY_SHARE)
-    agreement = own / (own + STRAY_SHARE * _stray_density(part))
+    odds = _own_density(part, centre[:, None], (1 - STRAY_SHARE) / (STRAY_SHARE * _stray_density(part)))[..., 0]
+    odds = (odds * scatter_chance[part.group]).sum(axis=1)
+    agreement = odds / (1 + odds)
     return Consensus(centre, np.minimum(low, centre - error), np.maximum(high, centre + error), agreement)
 
 
@@ -148,8 +149,7 @@ def _posterior(part: Observations, centre: np.ndarray, error: np.ndarray) -> tup
     grid = np.sort(np.hstack([around_mode, around_places, centre[:, None] + _FAR]), axis=1)
     likelihood = _log_likelihood(part, grid)
     # The interval is for the case that at least one member is right; otherwise there is nothing to estimate.
-    all_strays = part.total(part.weight * np.log((1 - part.trust) * _stray_density(part)))
-    some_right = np.maximum(-np.expm1(all_strays[:, None, None] - likelihood), 1e-300)
+    some_right = np.maximum(-np.expm1(-likelihood), 1e-300)
     return grid, _relative(likelihood) * some_right * np.exp(-np.abs(grid) / _PRIOR_SCALE)[:, None]
 
 
@@ -162,24 +162,30 @@ def _places(part: Observations) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_likelihood(part: Observations, grid: np.ndarray) -> np.ndarray:
-    density = _own_density(part, grid)
-    density *= part.trust[:, None, None]
-    density += ((1 - part.trust) * _stray_density(part))[:, None, None]
-    np.log(density, out=density)
-    density *= part.weight[:, None, None]
-    return part.total(density)
+    """(groups, scatters, points), over that of all members being strays."""
+    odds = _own_density(part, grid, part.trust / ((1 - part.trust) * _stray_density(part)))
+    odds += 1
+    np.log(odds, out=odds)
+    odds *= part.weight.astype(np.float32)[:, None, None]
+    return part.total(odds).astype(float)
 
 
-def _own_density(part: Observations, grid: np.ndarray) -> np.ndarray:
-    """(observations, scatters, points): how likely each one is if it speaks for a group that lies at that point."""
-    gap = (grid[part.group] - part.value[:, None])[:, None]
-    down, up = (np.hypot(scale[:, None], _SCATTERS)[..., None] for scale in (part.scale_down, part.scale_up))
-    base = np.where(gap < 0, 0.2 / down**2, 0.2 / up**2)
-    base *= gap * gap
+def _own_density(part: Observations, grid: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """(observations, scatters, points): how likely each one is if it speaks for a group at that point, times `factor`.
+
+    These arrays are most of the roll-up's time, and float32 leaves an interval's ends right to five digits.
+    """
+    gap = (grid[part.group] - part.value[:, None]).astype(np.float32)
+    down, up = (np.hypot(scale[:, None], _SCATTERS) for scale in (part.scale_down, part.scale_up))
+    sides = np.stack([np.minimum(gap, 0), np.maximum(gap, 0)], axis=1) ** 2
+    base = (0.2 / np.stack([down, up], axis=2) ** 2).astype(np.float32) @ sides
     base += 1
-    density = 2 * _T_PEAK / (down + up) / (base * base * base)
+    density = base * base
+    density *= base
+    np.divide((2 * _T_PEAK * factor[:, None] / (down + up)).astype(np.float32)[..., None], density, out=density)
     bound = np.flatnonzero(part.side)
-    density[bound] = 0.5 + 0.5 * np.tanh(part.side[bound, None, None] * gap[bound] / (2 * _softness()[:, None]))
+    within = 0.5 + 0.5 * np.tanh((part.side[bound, None] * gap[bound])[:, None] / (2 * _softness()[:, None]))
+    density[bound] = factor[bound, None, None] * within
     return density
 
 

@@ -56,20 +56,20 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
     """Join proteins to the rows of a peptide table. ProteinProphet may have written L for I, so the two are one."""
     rows_of: dict[str, list[int]] = {}
     for row, sequence in enumerate(sequences):
-        rows_of.setdefault(_plain(sequence), []).append(row)
-    protein, peptide, weight = [], [], []
+        rows_of.setdefault(sequence.replace("I", "L"), []).append(row)
+    protein: list[int] = []
+    peptide, weight = [], []
     for index, entry in enumerate(proteins):
-        weights = dict.fromkeys((_plain(listed.sequence) for listed in entry.peptides), 0.0)
-        for sequence, counted in entry.counted_sequences().items():
-            weights[_plain(sequence)] = max(min(counted, 1.0), weights[_plain(sequence)])
-        for sequence, counted in weights.items():
-            for row in rows_of.get(sequence, ()):
-                protein.append(index)
+        counted = entry.counted_sequences()
+        weights: dict[str, float] = {}
+        for sequence, _, _ in entry.peptides:
+            plain, share = sequence.replace("I", "L"), counted.get(sequence, 0.0)
+            if share >= weights.get(plain, 0.0):
+                weights[plain] = share
+        for plain, share in weights.items():
+            for row in rows_of.get(plain, ()):
                 peptide.append(row)
-                weight.append(counted)
+                weight.append(share)
+        protein += [index] * (len(peptide) - len(protein))
     links = np.array(protein, np.int64), np.array(peptide, np.int64)
-    return Members(*links, np.array(weight, float), np.zeros(len(weight), bool))
-
-
-def _plain(sequence: str) -> str:
-    return sequence.replace("I", "L")
+    return Members(*links, np.minimum(np.array(weight, float), 1.0), np.zeros(len(weight), bool))

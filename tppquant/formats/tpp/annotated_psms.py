@@ -1,5 +1,6 @@
 """Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them."""
 
+from collections.abc import Sequence
 from math import nan
 from pathlib import Path
 from typing import NamedTuple
@@ -54,7 +55,7 @@ class _Row(NamedTuple):
     corrected: bool = False
 
 
-def read_annotated_psms(paths: list[Path], intensities: bool = False) -> AnnotatedPsms:
+def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: int = 1) -> AnnotatedPsms:
     """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
     collector = _Collector(intensities)
     labelled, label_free, unannotated = False, False, []
@@ -62,7 +63,7 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False) -> Annotat
     for path in paths:
         collector.analyses.clear()
         collector.pairs.clear()
-        visit_pepxml(path, collector.visit)
+        visit_pepxml(path, collector.visit, threads)
         first_with = dict.fromkeys(collector.pairs, path) | first_with
         labelled |= "xpress" in collector.analyses
         label_free |= "xpresslabelfree" in collector.analyses
@@ -71,26 +72,30 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False) -> Annotat
     if len(first_with) > 1:
         found = ", ".join(f"{path} has {'/'.join(pair)}" for pair, path in first_with.items())
         raise TppquantError(f"ratios of different channels cannot be joined: {found}. Annotate all with one --pair.")
-    rows = collector.rows
-
+    rows = _columns(_Row._fields, collector.rows)
+    hits = _columns(Hit._fields, rows["psm"])
     psms = {
-        "run": text_column(row.run for row in rows),
-        "spectrum": text_column(row.psm.spectrum for row in rows),
-        "peptide": text_column(row.psm.sequence for row in rows),
-        "modified_peptide": text_column(row.form for row in rows),
-        "charge": np.array([row.psm.charge for row in rows], np.int64),
-        "proteins": text_column(";".join(row.psm.proteins) for row in rows),
-        "decoy": np.array([row.psm.decoy for row in rows], bool),
-        "probability": np.array([row.psm.probability for row in rows], float),
-        "expect": np.array([row.psm.expect for row in rows], float),
-        "status": text_column(row.status for row in rows),
-        "peak": _peaks(rows),
+        "run": text_column(rows["run"]),
+        "spectrum": text_column(hits["spectrum"]),
+        "peptide": text_column(hits["sequence"]),
+        "modified_peptide": text_column(rows["form"]),
+        "charge": np.array(hits["charge"], np.int64),
+        "proteins": text_column(map(";".join, hits["proteins"])),
+        "decoy": np.array(hits["decoy"], bool),
+        "probability": np.array(hits["probability"], float),
+        "expect": np.array(hits["expect"], float),
+        "status": text_column(rows["status"]),
+        "peak": _peaks(collector.rows),
     }
     for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
-        psms[name] = np.array([getattr(row, name) for row in rows], float)
-    psms |= {name: np.array([getattr(row, name) for row in rows], bool) for name in ("rejected", "corrected")}
+        psms[name] = np.array(rows[name], float)
+    psms |= {name: np.array(rows[name], bool) for name in ("rejected", "corrected")}
     _share_corrections(psms)
     return AnnotatedPsms(psms, next(iter(first_with), _USUAL_PAIR), labelled, label_free, unannotated)
+
+
+def _columns(names: tuple[str, ...], rows: Sequence[tuple]) -> dict[str, tuple]:
+    return dict(zip(names, list(zip(*rows, strict=True)) or [()] * len(names), strict=True))
 
 
 class _Collector:

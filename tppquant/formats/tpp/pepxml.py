@@ -56,14 +56,14 @@ def read_pepxml(path: Path) -> Identifications:
     return Identifications.of(path, (run.finished() for run in runs), **dict(zip(Hit._fields, columns, strict=True)))
 
 
-def visit_pepxml(path: Path, visitor: Visitor) -> None:
+def visit_pepxml(path: Path, visitor: Visitor, threads: int = 1) -> None:
     """The same reading and the same refusals, for a caller that needs the text around each hit and no table."""
-    _read_runs(path, visitor)
+    _read_runs(path, visitor, threads)
 
 
-def _read_runs(path: Path, visitor: Visitor | None) -> "list[_Run]":
+def _read_runs(path: Path, visitor: Visitor | None, threads: int = 1) -> "list[_Run]":
     reader = _Reader(visitor)
-    for block in XmlFile.at(path, PEPXML).checked_blocks():
+    for block in XmlFile.at(path, PEPXML).checked_blocks(threads):
         reader.read(block)
     if not reader.queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")

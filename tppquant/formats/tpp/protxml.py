@@ -15,13 +15,13 @@ SEPARATORS = {"source_files_alt": "+", "source_files": " "}  # the header lists 
 _ENDING = r"(?:(?<=xml)|(?<=\.gz))"
 
 
-def read_proteins(path: Path) -> Inference:
+def read_proteins(path: Path, threads: int = 1) -> Inference:
     """Read a protXML in any encoding, gzipped or not. One without proteins is valid."""
     sources: tuple[str, ...] = ()
     proteins = []
     group, copy = 0, ""
     peptides = AttributeReader("peptide_sequence", "weight", "nsp_adjusted_probability", "initial_probability")
-    for block in XmlFile.at(path, PROTXML).checked_blocks():
+    for block in XmlFile.at(path, PROTXML).checked_blocks(threads):
         for tag in block.find("protein_summary_header|tppquant_summary|protein_group|protein"):
             if tag[1] == "protein":
                 proteins.append(_protein(block, tag, group, peptides))

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from io import BufferedIOBase
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from lxml import etree
 
 from tppquant.errors import TppquantError
 from tppquant.formats.xml.tags import Block, before_indentation, tag_pattern
+from tppquant.parallel.threads import in_one_thread
 
 READ_BYTES = 1 << 20
 MAX_RECORD_CHARACTERS = 64_000_000
@@ -72,18 +74,16 @@ class XmlFile:
             raise TppquantError(f"{path}: this is not {dialect.name}: it does not begin as XML does")
         return cls(path, dialect, compressed, encoding)
 
-    def checked_blocks(self) -> Iterator[Block]:
-        """The blocks, each after libxml2 has accepted it."""
-        checker = _Checker(self.path)
-        previous = None
-        for block in self.blocks():
-            checker.feed(block)
+    def checked_blocks(self, threads: int = 1) -> Iterator[Block]:
+        """The blocks, each after libxml2 has accepted it. With a second thread, it works ahead of the caller."""
+        checker, previous = _Checker(self.path), None
+        blocks = chain(self.blocks(), [None])
+        for block, data in in_one_thread(checker.feed, blocks) if threads > 1 else map(checker.feed, blocks):
+            if block is not None:
+                checker.check_depth(data if block.tags is block.text else block.tags.encode(errors="replace"))
             if previous is not None:  # libxml2 may hold back the end of what it was fed last
                 yield previous
             previous = block
-        checker.close()
-        if previous is not None:
-            yield previous
 
     def blocks(self) -> Iterator[Block]:
         """The blocks of a file that is known to be well-formed."""
@@ -169,22 +169,19 @@ class _Checker:
             no_network=True,
         )
 
-    def feed(self, block: Block) -> None:
-        data = block.text.encode(errors="replace")
+    def feed(self, block: Block | None) -> tuple[Block | None, bytes]:
+        """Gives the block back with its bytes. None ends the document."""
+        data = block.text.encode(errors="replace") if block else b""
         try:
             for start in range(0, len(data), 2 * READ_BYTES):
                 self.parser.feed(data[start : start + 2 * READ_BYTES])
+            if block is None:
+                self.parser.close()
         except etree.XMLSyntaxError as error:
-            raise self._malformed(error, at_end=False) from error
-        self._check_depth(data if block.tags is block.text else block.tags.encode(errors="replace"))
+            raise self._malformed(error, at_end=block is None) from error
+        return block, data
 
-    def close(self) -> None:
-        try:
-            self.parser.close()
-        except etree.XMLSyntaxError as error:
-            raise self._malformed(error, at_end=True) from error
-
-    def _check_depth(self, data: bytes) -> None:
+    def check_depth(self, data: bytes) -> None:
         characters = np.frombuffer(data, np.uint8)
         opens = np.flatnonzero(characters[:-1] == ord("<"))
         slashes = np.flatnonzero(characters[:-1] == ord("/"))
