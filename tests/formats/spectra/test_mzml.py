@@ -24,7 +24,7 @@ from tests.support.spectra_files import (
     spectrum,
     term,
 )
-from tppquant.formats.spectra import mzml_tuned
+from tppquant.formats.spectra import mzml_general, mzml_tuned
 from tppquant.formats.spectra.mzml_general import read_mzml_general
 from tppquant.formats.spectra.mzml_template import DeclinedError
 from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
@@ -39,10 +39,17 @@ def tuned(data):
     return plain(read_mzml_tuned(io.BytesIO(data)))
 
 
+def general(path):
+    """By pyteomics alone, which the templates must not differ from."""
+    by_pyteomics = plain(read_mzml_general(path, "mzML", by_template=False))
+    assert plain(read_mzml_general(path, "mzML")) == by_pyteomics
+    return by_pyteomics
+
+
 def load(folder, *spectra, **parts):
     """Also holds the two readers equal on the file."""
     path = saved(folder, mzml(*spectra, **parts))
-    assert tuned(path.read_bytes()) == plain(read_mzml_general(path, "mzML"))
+    assert tuned(path.read_bytes()) == general(path)
     return load_spectra(path)
 
 
@@ -94,6 +101,18 @@ def test_the_tuned_reader_takes_ordinary_files_and_declines_the_rest(form):
             tuned(data)
 
 
+@pytest.mark.parametrize("form", [form for form, (_, ordinary) in SAME_RUN.items() if not ordinary])
+def test_pyteomics_gets_only_the_spectra_that_no_template_takes(tmp_path, monkeypatch, form):
+    path, slow = saved(tmp_path, SAME_RUN[form][0]), []
+    assert general(path) == tuned(RUN.encode())
+    read = mzml_general._spectrum
+    monkeypatch.setattr(
+        mzml_general, "_spectrum", lambda record, header: slow.append(record["id"]) or read(record, header)
+    )
+    assert len(list(read_mzml_general(path, "mzML", threads=2))) == 3
+    assert slow == {"character reference": ["scan=3"], "length on each array": ["scan=1", "scan=3"]}.get(form, [])
+
+
 spectra = st.builds(
     spectrum,
     st.integers(1, 10**6),
@@ -114,7 +133,7 @@ spectra = st.builds(
 def test_the_two_readers_agree_wherever_the_chunks_end(tmp_path, monkeypatch, items, chunk_bytes):
     monkeypatch.setattr(mzml_tuned, "_CHUNK_BYTES", chunk_bytes)
     path = saved(tmp_path, mzml(*items, *items))
-    assert tuned(path.read_bytes()) == plain(read_mzml_general(path, "mzML"))
+    assert tuned(path.read_bytes()) == general(path)
 
 
 @pytest.mark.parametrize("chunk_bytes", [*range(200, 230), 1 << 20])
@@ -141,7 +160,7 @@ def test_the_general_reader_opens_no_connection(tmp_path, monkeypatch):
 
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
     monkeypatch.setattr(socket.socket, "connect", refuse)
-    assert len(list(read_mzml_general(saved(tmp_path, RUN), "mzML"))) == 3
+    assert len(list(read_mzml_general(saved(tmp_path, RUN), "mzML", by_template=False))) == 3
     assert not attempts
 
 

@@ -56,7 +56,9 @@ def test_no_file_is_left_out(folder):
 def test_the_tuned_and_the_general_reader_agree(folder, name):
     with opened(folder / name) as file:
         tuned = plain(read_mzml_tuned(file))
-    assert tuned == plain(read_mzml_general(folder / name, check_spectrum_file(folder / name)))
+    for by_template in (False, True):
+        root = check_spectrum_file(folder / name)
+        assert tuned == plain(read_mzml_general(folder / name, root, by_template=by_template))
 
 
 @pytest.mark.parametrize("name", MZML)

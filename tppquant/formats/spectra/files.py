@@ -26,7 +26,7 @@ _COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
 _ROOT = re.compile(rb"<(?:[\w.-]++:)?([\w.-]++)")
 
 
-def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Result]) -> Result:
+def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Result], threads: int = 1) -> Result:
     """Give `consume` the file's spectra. It starts over if the tuned reader declines, so it must keep no state."""
     kind = check_spectrum_file(path)
     with _explained(path):
@@ -37,12 +37,12 @@ def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Resul
         if kind in _MZXML_ROOTS:
             from tppquant.formats.spectra.mzxml import read_mzxml
 
-            return consume(read_mzxml(path, kind))
+            return consume(read_mzxml(path, kind, threads))
         with suppress(DeclinedError), open_plain_or_gzip(path) as file:
             return consume(read_mzml_tuned(file))
         from tppquant.formats.spectra.mzml_general import read_mzml_general
 
-        return consume(read_mzml_general(path, kind))
+        return consume(read_mzml_general(path, kind, threads))
 
 
 def check_spectrum_file(path: Path) -> str:

@@ -1,9 +1,15 @@
-"""The general mzML reader: pyteomics, on a file that has been checked against our limits."""
+"""The general mzML reader, for a file of any spelling that libxml2 accepts and that is within our limits.
 
-import gzip
+Each spectrum is put into plain words and offered to the templates. pyteomics reads those that none of them takes.
+"""
+
+import html
+import io
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import pairwise
 from math import inf, nan
 from pathlib import Path
 from typing import Any
@@ -14,12 +20,17 @@ from pyteomics.mzml import MzML
 
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra import mzml_terms as cv
+from tppquant.formats.spectra.mzml_template import DeclinedError, Templates
 from tppquant.formats.spectra.mzml_terms import Header, Term, Terms, number, whole_number
 from tppquant.formats.spectra.peak_arrays import EncodedArray
 from tppquant.formats.xml.stream import Dialect, XmlFile
+from tppquant.formats.xml.tags import Block
 from tppquant.spectra.records import Spectrum
 
 MAX_TAGS = 1_000_000  # in the header or in one spectrum, each of which is held as a tree
+
+_MOST_REFUSALS = 50  # after so many spectra that no template could be made of, no more are tried
+_ASIDE = re.compile(r"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[(.*?)]]>", re.DOTALL)
 
 Record = dict[str, Any]
 
@@ -44,35 +55,51 @@ class _Reader(MzML):
         """Attributes stay text."""
 
 
-def read_mzml_general(path: Path, root: str) -> Iterator[Spectrum]:
+def read_mzml_general(path: Path, root: str, threads: int = 1, *, by_template: bool = True) -> Iterator[Spectrum]:
     """Yield every spectrum, front to back. `root` is `mzML` or `indexedmzML`."""
-    document = XmlFile.at(path, Dialect("mzML", root, "spectrum"))
+    templates, groups, refusals = None, "", 0
     try:
-        header, count = _check(document)
-        with gzip.open(path) if document.compressed else path.open("rb") as file:
-            reader = _Reader(file, cv={}, use_index=False, read_schema=False, huge_tree=True)
-            for record in islice(reader, count):
-                yield _spectrum(record, header)
+        for block in XmlFile.at(path, Dialect("mzML", root, "spectrum")).checked_blocks(threads):
+            spans = [(tag.start(), block.element_end(tag)) for tag in block.find("spectrum")]
+            if any(start < end for (_, end), (start, _) in pairwise(spans)):
+                raise block.error(0, "damaged mzML: a spectrum holds another")
+            # After the last spectrum come the chromatograms and the index, which are never held.
+            if block.tags.count("<", 0, spans[-1][1] if spans else None) > MAX_TAGS:
+                raise block.error(0, f"one element is over the limit of {MAX_TAGS:,} tags")
+            if templates is None:
+                templates = Templates(cv.read_header(block.text[: spans[0][0] if spans else None].encode(), "utf-8"))
+                for tag in block.find("referenceableParamGroup"):
+                    groups += block.text[tag.start() : block.element_end(tag)]
+            found: list[Spectrum | None] = [None] * len(spans)
+            for at, span in enumerate(spans if by_template else ()):
+                with suppress(DeclinedError):
+                    found[at] = templates.read(_plainly(block, *span), 0, learning=refusals < _MOST_REFUSALS)[0]
+                refusals += found[at] is None
+            odd = [block.text[slice(*span)] for span, spectrum in zip(spans, found, strict=True) if spectrum is None]
+            records = _records(groups + "".join(odd), block.prefixes)
+            yield from (spectrum or _spectrum(next(records), templates.header) for spectrum in found)
     except etree.XMLSyntaxError as error:
-        raise TppquantError(f"{path}: damaged XML: {error}") from None
+        raise TppquantError(f"{path}: damaged XML: {error.msg.partition(', line ')[0]}") from None
     except KeyError as error:
         raise TppquantError(f"{path}: damaged mzML: {error} is missing") from None
     except (PyteomicsError, AttributeError, TypeError, ValueError) as error:
         raise TppquantError(f"{path}: damaged mzML: a spectrum holds elements that do not belong in it") from error
 
 
-def _check(document: XmlFile) -> tuple[Header, int]:
-    """Refuse what is malformed or over a limit, and return the header and the number of spectra."""
-    header, count = None, 0
-    for block in document.checked_blocks():
-        starts = [tag.start() for tag in block.find("spectrum")]
-        # After the last spectrum come the chromatograms and the index, which are never held.
-        end = max((tag.start() for tag in block.closing("spectrum").finditer(block.tags)), default=len(block.tags))
-        if block.tags.count("<", 0, end) > MAX_TAGS:
-            raise block.error(0, f"one element is over the limit of {MAX_TAGS:,} tags")
-        header = header or cv.read_header(block.text[: starts[0] if starts else None].encode(), "utf-8")
-        count += len(starts)
-    return header or Header(), count
+def _plainly(block: Block, start: int, stop: int) -> bytes:
+    """An element in ASCII and double quotes, without prefixes, comments or CDATA."""
+    text = block.text[start:stop]
+    if block.tags is not block.text:
+        text = _ASIDE.sub(lambda aside: html.escape(aside[1] or "", quote=False), text)
+    for prefix in block.prefixes - {"xsi"}:
+        text = text.replace(f"<{prefix}:", "<").replace(f"</{prefix}:", "</")
+    return (text if '"' in text else text.replace("'", '"')).encode("ascii", "xmlcharrefreplace")
+
+
+def _records(elements: str, prefixes: frozenset[str]) -> Iterator[Record]:
+    declared = "".join(f' xmlns:{prefix}="urn:{number}"' for number, prefix in enumerate(prefixes - {"xml"}))
+    document = io.BytesIO(f"<mzML{declared}>{elements}</mzML>".encode())
+    yield from _Reader(document, cv={}, use_index=False, read_schema=False, huge_tree=True)
 
 
 def _spectrum(record: Record, header: Header) -> Spectrum:

@@ -17,10 +17,12 @@ from tppquant.spectra.records import Spectrum
 
 # Only ASCII is ever read, so a folder name in the wrong encoding, which converters do write, need not stop us.
 ANY_BYTES = "ISO-8859-1"
+SPECTRUM_END = b"</spectrum>"
 
 _START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _BINARY_TEXT = re.compile(rb"<binary>[^<]*")
+_MOST_TEMPLATES = 200
 _MOST_MARKUP_BYTES = 50_000
 _MOST_CONTAINERS = 150  # which also bounds the depth
 _ANY_VALUE = rb'[^"<]*+'
@@ -33,6 +35,38 @@ _FIXED_ATTRIBUTES = {
 
 class DeclinedError(Exception):
     """The tuned path is not sure of this file."""
+
+
+class Templates:
+    """Those of one file."""
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self._known: list[Template] = []
+        self._last: Template | None = None
+
+    def read(self, buffer: bytes, start: int, learning: bool = True) -> tuple[Spectrum, int]:
+        """The spectrum at `start`, which must be whole, and the position after it."""
+        template = self._last and self._last.successor
+        found = template and template.read(buffer, start)
+        if not found:
+            template, found = self._search(buffer, start, learning)
+            if self._last:
+                self._last.successor = template
+        self._last = template
+        return found
+
+    def _search(self, buffer: bytes, start: int, learning: bool) -> tuple["Template", tuple[Spectrum, int]]:
+        for template in self._known:
+            if found := template.read(buffer, start):
+                return template, found
+        if not learning or len(self._known) == _MOST_TEMPLATES or (end := buffer.find(SPECTRUM_END, start)) < 0:
+            raise DeclinedError
+        template = Template(buffer[start : end + len(SPECTRUM_END)], self.header)
+        if not (found := template.read(buffer, start)):
+            raise DeclinedError
+        self._known.append(template)
+        return template, found
 
 
 class Template:
@@ -54,7 +88,8 @@ class Template:
         captures = _captures(root, self.acquisition.level, header)
         if cv.START_TIME in terms and "time" not in captures.values():
             raise DeclinedError
-        self._peak_arrays = [_find_array(root, arrays, header, term) for term in (cv.MZ_ARRAY, cv.INTENSITY_ARRAY)]
+        decoded = (cv.MZ_ARRAY, cv.INTENSITY_ARRAY) if self._is_survey else ()
+        self._peak_arrays = [_find_array(root, arrays, header, term) for term in decoded]
 
         first, *rest = _pattern(skeleton, root, captures).split(b"<binary>")
         # An empty group at the very end stands in for each value that this shape lacks.

@@ -8,7 +8,7 @@ from typing import Any
 
 from lxml import etree
 
-from tppquant.formats.spectra.mzml_template import ANY_BYTES, DeclinedError, Template
+from tppquant.formats.spectra.mzml_template import ANY_BYTES, SPECTRUM_END, DeclinedError, Templates
 from tppquant.formats.spectra.mzml_terms import Header, read_header
 from tppquant.spectra.records import Spectrum
 
@@ -16,11 +16,9 @@ _CHUNK_BYTES = 1 << 20
 _MOST_HEADER_BYTES = 3 << 20
 _MOST_SPECTRUM_BYTES = 60_000_000
 _MOST_INDEX_BYTES_EACH = 500
-_MOST_TEMPLATES = 200
 _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
 _SPECTRUM_START = re.compile(rb"<spectrum[\s>]")
-_SPECTRUM_END = b"</spectrum>"
 # Entries of the index that are well-formed on sight, and cannot end a comment or CDATA. One stands in for many.
 _PLAIN_OFFSET = rb'<offset idRef="[\w =.]{0,999}+">[0-9]{1,20}+</offset>'
 _PLAIN_OFFSETS = re.compile(rb"%s(?:[ \t\r\n]*+%s)*+" % (_PLAIN_OFFSET, _PLAIN_OFFSET))
@@ -33,22 +31,12 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
         buffer += _more(buffer, file, _MOST_HEADER_BYTES)
     position = opening.end()
     prologue = buffer[:position].removeprefix(codecs.BOM_UTF8)
-    header = _header(prologue)
-    templates: list[Template] = []
-    last: Template | None = None
-    count = 0
+    templates, count = Templates(_header(prologue)), 0
     waiting: tuple[bytes, int] | None = None  # a chunk, and the end of its first spectrum
     while True:
-        complete = buffer.rfind(_SPECTRUM_END, position)
+        complete = buffer.rfind(SPECTRUM_END, position)
         while position < complete:
-            template = last and last.successor
-            found = template and template.read(buffer, position)
-            if not found:
-                template, found = _search(templates, buffer, position, header)
-                if last:
-                    last.successor = template
-            last = template
-            spectrum, position = found
+            spectrum, position = templates.read(buffer, position)
             count += 1
             yield spectrum
         if waiting:
@@ -60,8 +48,8 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
         else:  # only the spectrum that straddles two chunks is copied
             begun = buffer[position:]
             chunk = _more(begun, file, _MOST_SPECTRUM_BYTES)
-            if (end := chunk.find(_SPECTRUM_END)) >= 0:
-                waiting = chunk, end + len(_SPECTRUM_END)
+            if (end := chunk.find(SPECTRUM_END)) >= 0:
+                waiting = chunk, end + len(SPECTRUM_END)
             buffer, position = begun + (chunk[: waiting[1]] if waiting else chunk), 0
     _check_without_spectra(prologue + buffer[position:], file, _MOST_SPECTRUM_BYTES + count * _MOST_INDEX_BYTES_EACH)
 
@@ -71,20 +59,6 @@ def _more(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
     if not more:
         raise DeclinedError
     return more
-
-
-def _search(
-    templates: list[Template], buffer: bytes, position: int, header: Header
-) -> tuple[Template, tuple[Spectrum, int]]:
-    for template in templates:
-        if found := template.read(buffer, position):
-            return template, found
-    template = Template(buffer[position : buffer.index(_SPECTRUM_END, position) + len(_SPECTRUM_END)], header)
-    found = template.read(buffer, position)
-    if not found or len(templates) == _MOST_TEMPLATES:
-        raise DeclinedError
-    templates.append(template)
-    return template, found
 
 
 def _header(prologue: bytes) -> Header:

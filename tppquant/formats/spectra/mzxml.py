@@ -20,10 +20,10 @@ _ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID"
 _CDATA_OR_COMMENT = re.compile(r"<!--.*?-->|<!\[CDATA\[|]]>", re.DOTALL)
 
 
-def read_mzxml(path: Path, root: str) -> Iterator[Spectrum]:
+def read_mzxml(path: Path, root: str, threads: int = 1) -> Iterator[Spectrum]:
     """Yield every scan, front to back. `root` is `mzXML`, or `msRun` in the oldest files."""
     reader = _ScanReader()
-    for block in XmlFile.at(path, Dialect("mzXML", root, "scan")).checked_blocks():
+    for block in XmlFile.at(path, Dialect("mzXML", root, "scan")).checked_blocks(threads):
         tags = list(block.find("scan"))
         reader.read_header(block, tags[0].start() if tags else len(block.tags))
         for tag, following in zip(tags, [*tags[1:], None], strict=False):

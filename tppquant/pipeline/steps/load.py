@@ -27,7 +27,7 @@ def load_spectra(path: Path, threads: int = 1) -> Spectra:
     """Read mzML, mzXML (either may be gzipped) or ANDI netCDF. Profile spectra are centroided as they arrive."""
     path = Path(path)
     try:
-        return read_spectrum_file(path, partial(_gather, path, min(threads, _MOST_THREADS)))
+        return read_spectrum_file(path, partial(_gather, path, min(threads, _MOST_THREADS)), threads)
     except MemoryError:
         raise TppquantError(f"{path}: there is not enough memory for its MS1 peaks") from None
 
