@@ -62,7 +62,18 @@ def test_a_failure_arrives_as_it_is_and_stops_the_other_workers():
         list(map_runs(operator.call, [partial(time.sleep, 3600), fail], jobs=2))
 
 
-def test_a_dead_worker_gives_one_message():
+def test_the_calls_of_a_worker_that_is_killed_once_are_made_again(tmp_path):
+    def doubled(number):
+        if number == 3 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return 2 * number
+
+    assert sorted(map_runs(doubled, range(8), jobs=2)) == [(number, 2 * number) for number in range(8)]
+    assert (tmp_path / "killed").exists()
+
+
+def test_a_call_that_kills_every_worker_gives_one_message():
     with pytest.raises(TppquantError, match="worker process died"):
         list(map_runs(os._exit, [1, 1, 1], jobs=2))
 

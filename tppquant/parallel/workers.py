@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,6 +18,7 @@ Submit = Callable[[Callable[[], Any]], Future[Any]]
 
 _IN_FLIGHT_ON_EXECUTOR = 64  # at least; an executor cannot be asked for its size
 _POLL_SECONDS = 1.0
+_ATTEMPTS = 3  # at a call in local processes
 
 
 def available_cores() -> int:
@@ -63,19 +65,16 @@ class Workers:
             from tppquant.parallel.cluster import connected
 
             with connected(self.scheduler) as cluster:
-                yield from _as_finished(cluster.submit, calls, cluster.capacity)
+                yield from _as_finished(cluster.submit, enumerate(calls), cluster.capacity)
             return
         try:
             if self.executor is not None:
                 with _borrowed(self.executor) as submit:
-                    yield from _as_finished(submit, calls, lambda: max(self.cores, _IN_FLIGHT_ON_EXECUTOR))
+                    yield from _as_finished(submit, enumerate(calls), lambda: max(self.cores, _IN_FLIGHT_ON_EXECUTOR))
             elif self.in_process(count):
                 yield from enumerate(call() for call in calls)
             else:
-                from tppquant.parallel.processes import local_processes
-
-                with local_processes(processes := min(self.cores, count)) as submit:
-                    yield from _as_finished(submit, calls, lambda: processes + 1)
+                yield from _in_processes(calls, min(self.cores, count))
         except (BrokenExecutor, CancelledError):
             raise TppquantError(
                 "a worker process died before its run was done, most often for lack of memory. Try fewer --jobs."
@@ -102,15 +101,39 @@ def side_by_side(there: Callable[[], Result], here: Callable[[], Other]) -> tupl
     return there(), other
 
 
+def _in_processes(calls: Iterable[Callable[[], Result]], processes: int) -> Iterator[tuple[int, Result]]:
+    """A worker that dies takes the others with it. Their calls are made again in new ones, but not for ever."""
+    from tppquant.parallel.processes import local_processes
+
+    numbered, unfinished = enumerate(calls), dict[int, Callable[[], Result]]()
+    losses = Counter[int]()
+
+    def remembered() -> Iterator[tuple[int, Callable[[], Result]]]:
+        yield from list(unfinished.items())
+        for position, unfinished[position] in numbered:
+            yield position, unfinished[position]
+
+    while True:
+        try:
+            with local_processes(processes) as submit:
+                for position, result in _as_finished(submit, remembered(), lambda: processes + 1):
+                    del unfinished[position]
+                    yield position, result
+            return
+        except BrokenExecutor:
+            losses.update(unfinished.keys())
+            if max(losses.values(), default=_ATTEMPTS) >= _ATTEMPTS:
+                raise
+
+
 def _childless() -> bool:
     """A worker of the caller's own `multiprocessing.Pool` or Dask cluster may start no process."""
     return multiprocessing.current_process().daemon
 
 
 def _as_finished(
-    submit: Submit, calls: Iterable[Callable[[], Result]], capacity: Callable[[], int]
+    submit: Submit, numbered: Iterator[tuple[int, Callable[[], Result]]], capacity: Callable[[], int]
 ) -> Iterator[tuple[int, Result]]:
-    numbered = enumerate(calls)
     running: dict[Future[Result], int] = {}
     while True:
         for position, call in islice(numbered, max(capacity() - len(running), 0)):
