@@ -1,6 +1,7 @@
 """Seconds and peak memory of tppquant beside pymzml's bare MS1 read and, if it is given, XPRESS."""
 
 import argparse
+import hashlib
 import os
 import platform
 import shutil
@@ -13,15 +14,25 @@ from pathlib import Path
 
 from environment import ROOT
 
-from .inputs import PEPXML, PROTXML, SPECTRA, count_lines_with, fresh_copy, repeated, simulated
+from .inputs import PEPXML, PROTXML, SPECTRA, count_lines_with, encoded, fresh_copy, repeated, simulated, study_design
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "profile", "scaling", "start")
+PARTS = ("large", "start", "encodings", "study", "profile", "scaling")
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
 sys.exit(not points)
+"""
+_OUR_READ = """
+import pathlib, sys
+from tppquant.pipeline.steps.load import load_spectra
+load_spectra(pathlib.Path(sys.argv[1]), int(sys.argv[2]))
+"""
+_TEN_AT_ONCE = """
+import subprocess, sys
+started = [subprocess.Popen([*sys.argv[1:], "--out", f"results{number}"]) for number in range(10)]
+sys.exit(max([process.wait() != 0 for process in started]))
 """
 
 
@@ -48,16 +59,75 @@ class Bench:
         self._tenfold([self._proteins(self._large_run(share, ms2_per_cycle=0)) for share in (0.275, 2.75)])
 
     def start(self) -> None:
-        print_header("Starting up", "Extra seconds")
+        """A cold command has an empty folder for the compiled code."""
+        source, cache = self._large_run(1), self.scratch / "kernels"
+        variables = {"NUMBA_CACHE_DIR": str(cache)}
+
+        def cold(command: Command) -> Command:
+            def prepare() -> None:
+                shutil.rmtree(cache, ignore_errors=True)
+                command.prepare()
+
+            return replace(command, name=f"{command.name}, cold", prepare=prepare, variables=variables)
+
+        whole, check = self._run(source), Command("tppquant check", [TPPQUANT, "check"], self.scratch)
+        commands = [_bare_read(source), whole, cold(whole), check, cold(check)]
+        read, *costs = measure(commands, self.repeats)
+        print_header("The first run", "Extra, in reads")
+        print_row(commands[0].name, read, "")
+        for command, cost, warm in zip(commands[1:], costs, [None, costs[0], None, costs[2]], strict=True):
+            print_row(command.name, cost, f"{(cost.seconds - warm.seconds) / read.seconds:.2f}" if warm else "")
+        small = self._run(simulated(self.data, "silac"))
+        arguments = [sys.executable, "-c", _TEN_AT_ONCE, TPPQUANT, "run", PEPXML]
+        ten = replace(
+            small, name="ten small runs at once", arguments=arguments, check=partial(_ten_agree, small.folder)
+        )
+        print_row(cold(ten).name, run(cold(ten), watch_memory=True), "")
+        stored = {path: path.stat().st_mtime_ns for path in cache.rglob("*.kernel")}
+        print_row(f"{ten.name}, after that", run(replace(ten, variables=variables), watch_memory=True), "")
+        if not stored or stored != {path: path.stat().st_mtime_ns for path in cache.rglob("*.kernel")}:
+            sys.exit("error: ten cold runs left a cache that had to be compiled again")
         print_row(
             "tppquant --help", measure([Command("help", [TPPQUANT, "--help"], self.scratch)], self.repeats)[0], ""
         )
-        for kind, scenario in (("centroid", "silac"), ("profile", "silac-profile")):
-            command = self._peptides(simulated(self.data, scenario), "PSMs")
-            command = replace(command, variables={"NUMBA_CACHE_DIR": str(self.scratch / f"kernels-{kind}")})
-            first, (later,) = run(command, watch_memory=True), measure([command], self.repeats)
-            print_row(f"{kind}, {command.name}, first ever", first, f"{first.seconds - later.seconds:.1f}")
-            print_row(f"{kind}, {command.name}, after that", later, "")
+
+    def encodings(self) -> None:
+        source = self._large_run(1)
+        forms = ["gzip", *["mzXML"] * bool(shutil.which("msconvert")), "declined"]
+        folders = {"plain mzML": source} | {form: encoded(source, form) for form in forms}
+        steps = [replace(self._peptides(folder, "PSMs"), name=form) for form, folder in folders.items()]
+        reads = [
+            Command(form, [sys.executable, "-c", _OUR_READ, next(folder.glob("run.mz*")), str(os.cpu_count())], folder)
+            for form, folder in folders.items()
+        ]
+        for title, commands in (("tppquant peptides", steps), ("Only reading the spectra", reads)):
+            print_header(title, "Times plain")
+            costs = measure(commands, self.repeats)
+            for command, cost in zip(commands, costs, strict=True):
+                print_row(command.name, cost, f"{cost.seconds / costs[0].seconds:.2f}")
+
+    def study(self) -> None:
+        """Each is run once, with its memory watched. A cluster's includes its scheduler and workers."""
+        few = max(round(10 * self.size), 4)
+        cluster = [sys.executable, Path(__file__).with_name("on_cluster.py")]
+        ways: dict[str, list[str | Path]] = {"locally": [], "on Dask": [*cluster, "keep"]}
+        print_header("tppquant compare, SILAC runs of 5,000 PSMs", "Growth")
+        tables: dict[int, dict[str, bytes]] = {}
+
+        def compared(runs: int, way: str, prefix: list[str | Path], first: Cost | None) -> Cost:
+            (folder := self.scratch / f"{runs} {way}").mkdir()
+            arguments = [*prefix, TPPQUANT, "compare", study_design(self.data, runs, 10 * few), "--out", "results"]
+            cost = run(Command(f"{runs} runs {way}", arguments, folder), watch_memory=True)
+            written = {path.name: hashlib.sha256(path.read_bytes()).digest() for path in folder.glob("*/*.[tc]sv")}
+            if not written or tables.setdefault(runs, written) != written:
+                sys.exit(f"error: {runs} runs {way} gave other tables")
+            print_row(f"{runs} runs {way}", cost, f"{cost.seconds / first.seconds:.1f}" if first else "")
+            return cost
+
+        run(Command("check", [TPPQUANT, "check"], self.scratch))
+        for way, prefix in ways.items():
+            compared(10 * few, way, prefix, compared(few, way, prefix, None))
+        compared(few, "on Dask, losing a worker", [*cluster, "kill"], None)
 
     def _large_run(self, share: float, **changes: float) -> Path:
         """The yardstick's large run, or a longer or shorter one that is as crowded."""
@@ -67,26 +137,38 @@ class Bench:
     def _beside_others(self, title: str, source: Path) -> None:
         ours = self._peptides(source, "PSMs")
         commands = [
+            _bare_read(source),
+            self._run(source),
             replace(ours, name="tppquant peptides"),
             replace(ours, name="tppquant peptides --jobs 1", arguments=[*ours.arguments, "--jobs", "1"]),
-            Command("pymzml, only reading MS1", [sys.executable, "-c", _BARE_READ, SPECTRA], source),
+            self._proteins(source),
         ]
         if self.xpress:
             flags = (source / "xpress_flags.txt").read_text().split()
             arguments: list[str | Path] = [self.xpress / "XPressPeptideParser", ours.folder / PEPXML, *flags]
             commands.append(replace(ours, name="XPRESS", arguments=arguments))
-        print_header(f"{title}: {(source / SPECTRA).stat().st_size / 1e6:,.0f} MB, {ours.name}", "Times ours")
+        print_header(f"{title}: {(source / SPECTRA).stat().st_size / 1e6:,.0f} MB, {ours.name}", "Times as fast")
         costs = measure(commands, self.repeats)
         for command, cost in zip(commands, costs, strict=True):
-            print_row(command.name, cost, f"{cost.seconds / costs[0].seconds:.2f}")
+            print_row(command.name, cost, f"{costs[0].seconds / cost.seconds:.2f}")
+
+    def _run(self, source: Path) -> Command:
+        folder = self.scratch / f"{source.name}-run"
+        return Command(
+            "tppquant run",
+            [TPPQUANT, "run", PEPXML, PROTXML, "--out", "results"],
+            folder,
+            prepare=partial(fresh_copy, source, folder),
+            check=(folder / "results" / "report.html").exists,
+        )
 
     def _tenfold(self, commands: Sequence[Command]) -> None:
         small, large = measure(commands, self.repeats)
         print_row(commands[0].name, small, "")
         print_row(commands[1].name, large, f"{large.seconds / small.seconds:.1f}")
 
-    def _peptides(self, source: Path, unit: str) -> Command:
-        folder = self.scratch / source.name
+    def _peptides(self, source: Path, unit: str, suffix: str = "") -> Command:
+        folder = self.scratch / (source.name + suffix)
         psms = count_lines_with(source / PEPXML, b"<spectrum_query")
         return Command(
             f"{psms:,} PSMs" if unit == "PSMs" else f"{len(list(source.glob('*.mzML')))} runs, {psms:,} PSMs",
@@ -97,11 +179,11 @@ class Bench:
         )
 
     def _proteins(self, source: Path) -> Command:
-        run(peptides := self._peptides(source, "PSMs"))
+        run(peptides := self._peptides(source, "PSMs", "-proteins"))
         protxml = peptides.folder / PROTXML
         proteins = count_lines_with(protxml, b"<protein ")
         return Command(
-            f"protein step, {proteins:,} proteins",
+            f"tppquant proteins, {proteins:,} of them",
             [TPPQUANT, "proteins", PROTXML],
             peptides.folder,
             prepare=partial(shutil.copyfile, source / PROTXML, protxml),
@@ -109,14 +191,23 @@ class Bench:
         )
 
 
+def _bare_read(source: Path) -> Command:
+    return Command("pymzml, only reading MS1", [sys.executable, "-c", _BARE_READ, SPECTRA], source)
+
+
+def _ten_agree(folder: Path) -> bool:
+    tables = [path.read_bytes() for path in folder.glob("results?/psms.tsv")]
+    return len(tables) == 10 and len(set(tables)) == 1
+
+
 def print_header(title: str, comparison: str) -> None:
-    print(f"\n| {title:44} | Seconds | CPU seconds | Peak MB | {comparison:>13} |")
-    print(f"|{'-' * 46}|--------:|------------:|--------:|--------------:|", flush=True)
+    print(f"\n| {title:44} | Seconds | CPU seconds | Peak MB | {comparison:>15} |")
+    print(f"|{'-' * 46}|--------:|------------:|--------:|----------------:|", flush=True)
 
 
 def print_row(name: str, cost: Cost, comparison: str) -> None:
     figures = f"{cost.seconds:7.2f} | {cost.cpu_seconds:11.2f} | {cost.megabytes:7.0f}"
-    print(f"| {name:44} | {figures} | {comparison:>13} |", flush=True)
+    print(f"| {name:44} | {figures} | {comparison:>15} |", flush=True)
 
 
 def main() -> None:
@@ -126,7 +217,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="timed runs of each command; default: 3")
     parser.add_argument("--size", type=float, default=1.0, help="a factor on the length of the runs; default: 1")
     default_data = ROOT / "build" / "benchmark"
-    parser.add_argument("--data", type=Path, default=default_data, metavar="DIR", help="keeps the inputs, up to 5 GB")
+    parser.add_argument("--data", type=Path, default=default_data, metavar="DIR", help="keeps the inputs, up to 11 GB")
     options = parser.parse_args()
     if unknown := {*options.parts} - {*PARTS, "all"}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

@@ -1,9 +1,11 @@
 """The simulated inputs. Each is written once, by another process, so that the one that measures stays small."""
 
+import gzip
 import json
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 PEPXML, PROTXML, SPECTRA = "interact.pep.xml", "interact.prot.xml", "run.mzML"
@@ -13,17 +15,52 @@ import dataclasses, json, pathlib, sys
 from yardstick import SCENARIOS, simulate, write_run
 write_run(simulate(dataclasses.replace(SCENARIOS[sys.argv[1]], **json.loads(sys.argv[2]))), pathlib.Path(sys.argv[3]))
 """
+_SIMULATE_STUDY = """
+import pathlib, sys
+from yardstick import Scenario, Study, write_study
+run = Scenario("silac", proteins=520, minutes=15, lost_identifications=0.3, ms2_per_cycle=0)
+write_study(Study(run, replicates=int(sys.argv[1])), pathlib.Path(sys.argv[2]))
+"""
 
 
 def simulated(data: Path, scenario: str, **changes: float) -> Path:
     """The folder of a yardstick scenario."""
     folder = data / "-".join([scenario, *(f"{name}{value:g}" for name, value in changes.items())])
+    return _made_once(folder, _SIMULATE, scenario, json.dumps(changes))
+
+
+def study_design(data: Path, runs: int, of_runs: int) -> Path:
+    """The design of the first runs of a SILAC study. Each is simulated anew, with about 5,000 PSMs."""
+    folder = _made_once(data / f"study-{of_runs}", _SIMULATE_STUDY, str(of_runs))
+    lines = (folder / "design.tsv").read_text().splitlines(keepends=True)
+    (design := folder / f"design-{runs}.tsv").write_text("".join(lines[: 1 + 2 * runs]))
+    return design
+
+
+def _made_once(folder: Path, program: str, *arguments: str) -> Path:
     if not folder.exists():
         print(f"Simulating {folder} (once)", file=sys.stderr, flush=True)
-        partial = folder.with_name(folder.name + ".partial")
-        command = [sys.executable, "-c", _SIMULATE, scenario, json.dumps(changes), str(partial.absolute())]
+        begun = folder.with_name(folder.name + ".partial")
+        command = [sys.executable, "-c", program, *arguments, str(begun.absolute())]
         subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
-        partial.rename(folder)
+        begun.rename(folder)
+    return folder
+
+
+def encoded(source: Path, form: str) -> Path:
+    """A copy of a run with its spectra as "gzip", as "mzXML" by msconvert, or in a form that is "declined"."""
+    folder = source.with_name(f"{source.name}-{form}")
+    if not (folder / PEPXML).exists():
+        folder.mkdir(exist_ok=True)
+        if form == "mzXML":
+            command = ["msconvert", source / SPECTRA, "--mzXML", "--zlib", "--outdir", folder]
+            subprocess.run(command, check=True, capture_output=True)
+        else:
+            name, opened = (SPECTRA + ".gz", partial(gzip.open, compresslevel=6)) if form == "gzip" else (SPECTRA, open)
+            with (source / SPECTRA).open("rb") as plain, opened(folder / name, "wb") as file:
+                file.write(plain.readline() + b"<!-- the tuned reader takes no comment -->\n" * (form == "declined"))
+                shutil.copyfileobj(plain, file)
+        shutil.copyfile(source / PEPXML, folder / PEPXML)
     return folder
 
 
@@ -49,7 +86,7 @@ def fresh_copy(source: Path, folder: Path) -> None:
     folder.mkdir(parents=True)
     for path in source.glob("*.xml"):
         shutil.copyfile(path, folder / path.name)
-    for path in source.glob("*.mzML"):
+    for path in source.glob("*.mz*"):
         (folder / path.name).symlink_to(path.absolute())
 
 
