@@ -7,6 +7,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tppquant.cli import main
+from tppquant.parallel import kernel_cache
+
+kernel_cache.announcement.acquire()  # whether a test is the first to need a kernel must not change what it is told
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=40, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -10,6 +10,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from tppquant.errors import TppquantError as TppquantError
+    from tppquant.pipeline.check.installation import Installation as Installation
+    from tppquant.pipeline.check.installation import check_installation as check_installation
     from tppquant.pipeline.compare.study import compare as compare
     from tppquant.pipeline.incorporation import measure_incorporation as measure_incorporation
     from tppquant.pipeline.pairs import Pairs as Pairs
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "TppquantError": "errors",
+    "check_installation": "pipeline.check.installation",
+    "Installation": "pipeline.check.installation",
     "compare": "pipeline.compare.study",
     "measure_incorporation": "pipeline.incorporation",
     "Pairs": "pipeline.pairs",

@@ -43,6 +43,11 @@ def writable_folder() -> Path | None:
     return next((folder for folder in folders() if _can_write(folder)), None)
 
 
+def folder_in_use() -> Path | None:
+    """The first that holds a kernel."""
+    return next((folder for folder in folders() if os.access(folder, os.R_OK) and any(folder.glob("*.kernel"))), None)
+
+
 def read(name: str) -> tuple[bytes, Path] | None:
     """A kernel and its folder. A damaged file counts as none."""
     for folder in folders():

@@ -1,0 +1,1 @@
+"""`tppquant check`: compiles every kernel, and holds the installation to a known answer."""
