@@ -48,6 +48,9 @@ def write_case(folder: Path, profile: bool) -> tuple[Path, Path]:
     """The pepXML and its mzML."""
     search, spectra = folder / "case.pep.xml", folder / "case.mzML"
     isotopes = np.concatenate([peptide.isotopes() for peptide in PEPTIDES])
+    # A stranger elutes a little later, on the second heavy isotope of one peptide.
+    mz, height, apex_seconds = PEPTIDES[4].isotopes()[_ISOTOPES + 9]
+    isotopes = np.vstack([isotopes, [mz * (1 + 6e-6), 3 * height, apex_seconds + 2 * _SIGMA_SECONDS]])
     scans = "".join(_scan(number, isotopes, profile) for number in range(1, _SCANS + 1))
     spectra.write_text(f'<mzML><run id="case"><spectrumList count="{_SCANS}">{scans}</spectrumList></run></mzML>')
     search.write_text(

@@ -4,6 +4,7 @@ Cell arrays are flat, at `column * scans + scan`. Intensities are in units of th
 count from when it was seen.
 """
 
+import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,10 +48,8 @@ def _in_lanes(names: str, arrays: dict[str, Shape], counts: str = "") -> np.dtyp
 
 
 def allocate(record: np.dtype, count: int) -> np.ndarray:
-    """Records on the boundary that vector loads need."""
-    memory = np.zeros(count * record.itemsize + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
-    return memory[start : start + count * record.itemsize].view(record)
+    """Zeros on a page's boundary, as vector loads need. Most pages are never touched, and so cost nothing."""
+    return np.frombuffer(mmap.mmap(-1, count * record.itemsize), record)
 
 
 # What the run leads one to expect, the same for all ions; see RunModel.
