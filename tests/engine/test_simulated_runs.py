@@ -12,7 +12,6 @@ from yardstick.scores import true_psm_ratios
 
 import tppquant
 from tests.support.simulated import small_run
-from tppquant.engine.drawings import as_evidence
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
@@ -156,7 +155,7 @@ def test_the_evidence_shows_the_fit_that_gave_the_ratio(monkeypatch):
     alone = measure(scans, replace(ions, trusted=np.zeros(len(ions), bool)), labelling, plain, model=result.model)
     moved = np.abs(np.log(alone.areas.ratios().heavy_to_light / result.areas.ratios().heavy_to_light)) > 0.03
     rows = np.flatnonzero(moved & (result.areas.area > 0).all(axis=1))
-    shown = as_evidence(result.drawings[rows])
+    shown = result.drawn.evidence(rows)
     tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
     expected = result.areas.ratios().heavy_to_light[rows]
     gap = np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))

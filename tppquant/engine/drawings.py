@@ -1,6 +1,6 @@
 """The data and the fit behind each ion's areas, and the compact form in which they are kept."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import TYPE_CHECKING, Self
@@ -29,7 +29,7 @@ class Evidence:
     last_seconds: np.ndarray
 
     @classmethod
-    def _drawn(cls, drawing: bytes) -> Self:
+    def _drawn(cls, drawing: tuple[bytes, bytes]) -> Self:
         """The arrays are three times the size of the drawing and few are ever looked at, so they wait until then."""
         peak = object.__new__(cls)
         vars(peak)["_drawing"] = drawing
@@ -48,30 +48,35 @@ class Evidence:
 _FIELDS = [field.name for field in fields(Evidence)]
 
 
-def drawings(
-    clusters: "Clusters", areas: Areas, observed: np.ndarray, interfered: np.ndarray, envelope: np.ndarray,
+def fit_drawings(
+    clusters: "Clusters", areas: Areas, shown: np.ndarray, interfered: np.ndarray, envelope: np.ndarray,
     profile: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
-    """One for each ion. The fit is `envelope` (ions, channels, columns) times `profile` (ions, channels, scans)."""
+    """Bytes for each ion. The fit is `envelope` (ions, channels, columns) times `profile` (ions, channels, scans).
+
+    They leave out the data, which are most of a drawing and can be cut out of the run again.
+    """
     found, channels = np.empty(len(clusters), object), envelope.shape[1]
-    signed = np.where(interfered, -observed, observed)
-    shapes, shape = np.unique(
-        clusters.column_count * (observed.shape[2] + 1) + clusters.scan_count, return_inverse=True
-    )
-    for rows in rows_by_group(shape, len(shapes)):
-        columns, scans = int(clusters.column_count[rows[0]]), int(clusters.scan_count[rows[0]])
-        records = np.empty(len(rows), _record(channels, columns, scans))
+    for rows, columns, scans in _by_shape(clusters):
+        records = np.empty(len(rows), _fit_record(channels, columns, scans))
         records["shape"] = channels, columns, scans
-        records["seconds"], records["mz"] = clusters.seconds[rows, :scans], clusters.mz[rows, :columns]
         records["first_seconds"], records["last_seconds"] = areas.first_seconds[rows], areas.last_seconds[rows]
         records["envelope"], records["profile"] = envelope[rows, :, :columns], profile[rows, :, :scans]
-        records["signed"] = signed[rows, :columns, :scans]
+        for name, cells in (("shown", shown), ("interfered", interfered)):
+            records[name] = np.packbits(cells[rows, :columns, :scans].reshape(len(rows), -1), axis=1)
         found[rows] = records.view(f"V{records.itemsize}").tolist()
     return found
 
 
-def as_evidence(kept: Iterable[bytes]) -> list[Evidence]:
-    return list(map(Evidence._drawn, kept))
+def as_evidence(fits: np.ndarray, clusters: "Clusters") -> list[Evidence]:
+    """From the `fit_drawings` of these clusters."""
+    data = np.empty(len(clusters), object)
+    for rows, columns, scans in _by_shape(clusters):
+        records = np.empty(len(rows), _data_record(columns, scans))
+        records["seconds"], records["mz"] = clusters.seconds[rows, :scans], clusters.mz[rows, :columns]
+        records["intensity"] = clusters.intensity[rows, :columns, :scans]
+        data[rows] = records.view(f"V{records.itemsize}").tolist()
+    return list(map(Evidence._drawn, zip(fits, data, strict=True)))
 
 
 def stacked(peaks: Sequence[Evidence]) -> Iterator[tuple[np.ndarray, Evidence]]:
@@ -79,29 +84,47 @@ def stacked(peaks: Sequence[Evidence]) -> Iterator[tuple[np.ndarray, Evidence]]:
     alike: dict[bytes, list[int]] = {}
     for row, peak in enumerate(peaks):
         if drawing := vars(peak).get("_drawing"):
-            alike.setdefault(drawing[:_SHAPE_BYTES], []).append(row)
+            alike.setdefault(drawing[0][:_SHAPE_BYTES], []).append(row)
         else:
             yield np.array([row]), Evidence(*(getattr(peak, name)[None] for name in _FIELDS))
     for rows in alike.values():
         yield np.array(rows), Evidence(*_unpacked([vars(peaks[row])["_drawing"] for row in rows]))
 
 
-def _unpacked(alike: list[bytes]) -> list[np.ndarray]:
+def _unpacked(alike: list[tuple[bytes, bytes]]) -> list[np.ndarray]:
     """The fields of `Evidence`, each with a first axis for the drawings."""
-    records = np.frombuffer(b"".join(alike), _record(*np.frombuffer(alike[0], np.int32, 3).tolist()))
-    made = {
-        "observed": np.abs(records["signed"]),
-        "interfered": records["signed"] < 0,
-        "fitted": records["envelope"][..., None] * records["profile"][:, :, None],
-    }
-    return [made[name] if name in made else records[name] for name in _FIELDS]
+    channels, columns, scans = np.frombuffer(alike[0][0], np.int32, 3).tolist()
+    fit = np.frombuffer(b"".join([drawing[0] for drawing in alike]), _fit_record(channels, columns, scans))
+    data = np.frombuffer(b"".join([drawing[1] for drawing in alike]), _data_record(columns, scans))
+    shown, interfered = (
+        np.unpackbits(fit[name], axis=1, count=columns * scans).view(bool).reshape(-1, columns, scans)
+        for name in ("shown", "interfered")
+    )
+    observed, fitted = data["intensity"] * shown, fit["envelope"][..., None] * fit["profile"][:, :, None]
+    windows = fit["first_seconds"], fit["last_seconds"]
+    return [data["seconds"], data["mz"], observed, fitted, interfered & (observed > 0), *windows]
+
+
+def _by_shape(clusters: "Clusters") -> Iterator[tuple[np.ndarray, int, int]]:
+    """The ions that have each number of columns and of scans."""
+    cells = clusters.column_count * (clusters.seconds.shape[1] + 1) + clusters.scan_count
+    shapes, shape = np.unique(cells, return_inverse=True)
+    for rows in rows_by_group(shape, len(shapes)):
+        yield rows, int(clusters.column_count[rows[0]]), int(clusters.scan_count[rows[0]])
 
 
 @cache
-def _record(channels: int, columns: int, scans: int) -> np.dtype:
+def _fit_record(channels: int, columns: int, scans: int) -> np.dtype:
+    bits = (-(-columns * scans // 8),)
     return np.dtype([
-        ("shape", "i4", (3,)), ("seconds", "f8", (scans,)), ("mz", "f8", (columns,)),
-        ("first_seconds", "f8", (channels,)), ("last_seconds", "f8", (channels,)),
+        ("shape", "i4", (3,)), ("first_seconds", "f8", (channels,)), ("last_seconds", "f8", (channels,)),
         ("envelope", "f4", (channels, columns)), ("profile", "f4", (channels, scans)),
-        ("signed", "f4", (columns, scans)),  # the observed intensities, negative where they are interfered with
+        ("shown", "u1", bits), ("interfered", "u1", bits),
     ], align=True)  # fmt: skip
+
+
+@cache
+def _data_record(columns: int, scans: int) -> np.dtype:
+    return np.dtype(
+        [("seconds", "f8", (scans,)), ("mz", "f8", (columns,)), ("intensity", "f4", (columns, scans))], True
+    )

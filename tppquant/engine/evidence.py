@@ -1,17 +1,48 @@
 """The data behind measured rows, for plots, and which rows keep theirs when not all can."""
 
+from dataclasses import dataclass
+from itertools import chain
+
 import numpy as np
 
-from tppquant.engine.drawings import drawings
+from tppquant.engine.drawings import Evidence, as_evidence, fit_drawings
 from tppquant.engine.measurement import Measurement
-from tppquant.extract.clusters import Clusters
+from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.extract.run_model import RunModel
 from tppquant.identifications.table import Identifications
 from tppquant.labels.precursors import Precursors
+from tppquant.parallel.threads import in_threads
 from tppquant.ratio.areas import Areas, best_first
 from tppquant.ratio.envelope.batch import Fits, Known
+from tppquant.ratio.methods import clusters_for, method_name
+from tppquant.settings import Settings
 from tppquant.table import first_of_each, rank_in_group
 
+_BATCH = 1024
 _NOTABLE_SHARE = 0.15  # of a cell that is a known neighbour's, for it to be marked
+
+
+@dataclass(frozen=True)
+class DrawnFits:
+    """What it takes to show a measurement's rows. It holds on to the run's centroids."""
+
+    extractor: Extractor
+    model: RunModel
+    settings: Settings
+    ions: Precursors  # those that were fitted, in order of time
+    fits: np.ndarray  # a drawing for each
+    position: np.ndarray  # for each row, its ion
+
+    def evidence(self, rows: np.ndarray, threads: int = 1) -> list[Evidence]:
+        wanted, place = np.unique(self.position[rows], return_inverse=True)
+        parts = [wanted[start : start + _BATCH] for start in range(0, len(wanted), _BATCH)]
+        found = list(chain.from_iterable(in_threads(self._with_data, parts, threads)))
+        return [found[at] for at in place.tolist()]
+
+    def _with_data(self, ions: np.ndarray) -> list[Evidence]:
+        method = method_name(self.settings)
+        clusters = clusters_for(method, self.extractor, self.ions.take(ions), self.model, self.settings)
+        return as_evidence(self.fits[ions], clusters)
 
 
 def choose_evidence(psms: Identifications, ions: Precursors, measurement: Measurement, limit: int | None) -> np.ndarray:
@@ -34,9 +65,8 @@ def fitted_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) 
     envelope, profile = np.where(areas.area[..., None] == 0, 0.0, fits.envelopes()), fits.details.profile
     # A peak outside the tolerance is shown only where it can hide the peptide's own.
     hiding = envelope.transpose(0, 2, 1) @ profile > clusters.floor[:, None].astype(np.float32)
-    observed = clusters.intensity * (hiding | clusters.matched())
     interfered = (fits.details.own < 0.5) | (known.intensity > _NOTABLE_SHARE * clusters.intensity)
-    return drawings(clusters, areas, observed, interfered, envelope, profile)
+    return fit_drawings(clusters, areas, hiding | clusters.matched(), interfered, envelope, profile)
 
 
 def spread_drawings(clusters: Clusters, areas: Areas) -> np.ndarray:
@@ -47,4 +77,5 @@ def spread_drawings(clusters: Clusters, areas: Areas) -> np.ndarray:
     step_seconds = np.maximum(np.diff(seconds), 0)
     whole = ((trace[..., 1:] + trace[..., :-1]) / 2 * step_seconds).sum(axis=2)
     scale = np.divide(np.nan_to_num(areas.area), whole, out=np.zeros_like(whole), where=whole > 0)
-    return drawings(clusters, areas, matched, np.zeros_like(matched, bool), scale[..., None] * clusters.envelope, trace)
+    envelope = scale[..., None] * clusters.envelope
+    return fit_drawings(clusters, areas, matched > 0, np.zeros_like(matched, bool), envelope, trace)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.evidence import spread_drawings
+from tppquant.engine.evidence import DrawnFits, spread_drawings
 from tppquant.engine.joint_fit import FittedIons, JointFit, batches
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.other_charges import other_charges, same_elution, shows_tallest_isotopes
@@ -34,7 +34,7 @@ def measure(
     progress: Callable[[int], None] | None = None,
     drawn: bool = False,
 ) -> Measurement:
-    """Every row's channel areas and, if `drawn`, its drawing. The model is estimated unless one is given."""
+    """Every row's channel areas and, if `drawn`, what can show them. The model is estimated unless one is given."""
     method, channels = method_name(settings), len(labelling.channels)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
         return Measurement(
@@ -43,28 +43,19 @@ def measure(
     extractor, order = Extractor(scans, labelling), ion_order(precursors)
     model = model or estimate_model(extractor, calibrants(precursors, order), settings)
     fitted, position = fitted_rows(precursors, order, model, settings)
-    ions, parts = precursors.take(fitted), batches(np.arange(len(fitted)))
-    rows_per_ion, tell = np.bincount(position), progress or (lambda count: None)
-    if method != "envelope":
-        found, pictures = [], []
+    ions, rows_per_ion, tell = precursors.take(fitted), np.bincount(position), progress or (lambda count: None)
+    if method == "envelope":
+        areas, peak, drawings = _jointly(JointFit(extractor, model, settings, threads, drawn), ions, rows_per_ion, tell)
+    else:
+        found, parts = [], batches(np.arange(len(ions)))
         fit = partial(_fit, extractor, model, settings, drawn)
-        for batch, (part, picture) in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
+        for batch, part in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
             found.append(part)
-            pictures.append(picture)
             tell(int(rows_per_ion[batch].sum()))
-        areas, kept = Areas.joined(found), np.concatenate(pictures)[position] if drawn else None
+        areas, drawings = Areas.joined([part[0] for part in found]), np.concatenate([part[1] for part in found])
         peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
-        return Measurement(areas.take(position), peak[position], model, method, kept)
-
-    joint = JointFit(extractor, model, settings, threads, drawn)
-    together = FittedIons.joined(list(_alone(joint, ions, rows_per_ion, tell)))
-    waiting = int(rows_per_ion[~together.settled].sum())
-    joint.improve(together)
-    tell(waiting // 2)
-    areas, peak, together = _with_other_charges(joint, together)
-    tell(waiting - waiting // 2)
-    kept = together.drawings[position] if drawn else None
-    return Measurement(areas.take(position), peak[position], model, method, kept)
+    shown = DrawnFits(extractor, model, settings, ions, drawings, position) if drawn else None
+    return Measurement(areas.take(position), peak[position], model, method, shown)
 
 
 def _fit(
@@ -76,34 +67,48 @@ def _fit(
     return areas, spread_drawings(clusters, areas) if drawn else np.empty(len(ions), object)
 
 
+def _jointly(
+    joint: JointFit, ions: Precursors, rows_per_ion: np.ndarray, tell: Callable[[int], None]
+) -> tuple[Areas, np.ndarray, np.ndarray]:
+    """The rounds of the envelope method: alone, beside neighbours, with other charges. Gives areas, peaks, drawings."""
+    settings, fwhm_seconds = joint.settings, joint.model.peak_fwhm_seconds
+    fitted = FittedIons.joined(list(_alone(joint, ions, rows_per_ion, tell)))
+    waiting = int(rows_per_ion[~fitted.settled].sum())
+    joint.improve(fitted)
+    tell(waiting // 2)
+
+    pooling = ions.mass_da.shape[1] > 1 and settings.pool_charges and settings.scans is None
+    sources = np.arange(0)
+    if pooling:
+        fitted, sources = _with_other_charges(joint, fitted)
+    if ions.trusted.any():  # else there is no neighbour, and nothing new
+        joint.improve(fitted)
+    tell(waiting - waiting // 2)
+
+    identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
+    peak = peak_numbers(ions, areas.take(identified), fwhm_seconds)
+    if pooling:
+        areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
+    return areas, peak, fitted.drawings[identified]
+
+
 def _alone(
     joint: JointFit, ions: Precursors, rows_per_ion: np.ndarray, tell: Callable[[int], None]
 ) -> Iterator[FittedIons]:
-    """The first round, a batch at a time."""
     parts = batches(np.arange(len(ions)))
     for batch, fitted in zip(parts, in_threads(joint.fit, map(ions.take, parts), joint.threads), strict=True):
         tell(int(rows_per_ion[batch][fitted.settled].sum()))
         yield fitted
 
 
-def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[Areas, np.ndarray, FittedIons]:
-    """The last round, in which unidentified charge states join in. Gives the pooled areas, the peaks and the fits."""
-    ions, settings, fwhm_seconds = fitted.ions, joint.settings, joint.model.peak_fwhm_seconds
-    pooling = ions.mass_da.shape[1] > 1 and settings.pool_charges and settings.scans is None
-    sources = np.arange(0)
-    if pooling:
-        others, source = other_charges(ions, fitted.areas, peak_numbers(ions, fitted.areas, fwhm_seconds))
-        look = partial(_look_for, joint, others, fitted.areas.take(source))
-        found = list(filter(None, in_threads(look, batches(np.arange(len(others))), joint.threads)))
-        sources = np.concatenate([sources, *(source[rows] for rows, _ in found)])
-        fitted = FittedIons.joined([fitted, *(part for _, part in found)])
-    if ions.trusted.any():  # else there is no neighbour, and nothing new
-        joint.improve(fitted)
-    identified = np.arange(len(fitted)) < len(ions)
-    peak = peak_numbers(ions, fitted.areas.take(identified), fwhm_seconds)
-    if not pooling:
-        return fitted.areas, peak, fitted
-    return pool_charges(fitted.areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified), peak, fitted
+def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[FittedIons, np.ndarray]:
+    """The fits followed by those of unidentified charge states, and the ion that each of these came from."""
+    peak = peak_numbers(fitted.ions, fitted.areas, joint.model.peak_fwhm_seconds)
+    others, source = other_charges(fitted.ions, fitted.areas, peak)
+    look = partial(_look_for, joint, others, fitted.areas.take(source))
+    found = list(filter(None, in_threads(look, batches(np.arange(len(others))), joint.threads)))
+    sources = np.concatenate([np.arange(0), *(source[rows] for rows, _ in found)])
+    return FittedIons.joined([fitted, *(part for _, part in found)]), sources
 
 
 def _look_for(
@@ -115,5 +120,4 @@ def _look_for(
         return None
     found = joint.fit(others.take(rows))
     same = same_elution(found.areas, sources.take(rows), found.ions, joint.model)
-    found.drawings[:] = None  # only identified ions are shown
     return rows[same], found.take(same)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
 from tppquant.status import Status
 from tppquant.table import Rows
+
+if TYPE_CHECKING:  # it would bring numba into the protein step
+    from tppquant.engine.evidence import DrawnFits
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Measurement:
     peak: np.ndarray
     model: RunModel
     method: str  # the one that ran; never "auto"
-    drawings: np.ndarray | None = None  # bytes for `as_evidence`, if they were asked for
+    drawn: "DrawnFits | None" = None  # if it was asked for
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ class Elutions(Rows):
             offset_ppm=result["offset_ppm"].copy(),
             incorporation=result["incorporation"].copy(),
             first_scan=clusters.first_scan + skipped,
-            scan_factor=np.where(scan < clusters.scan_count[:, None], kept, 1).astype(np.float32),
+            scan_factor=np.where(scan < clusters.scan_count[:, None], kept, 1).astype(np.float16),
         )
 
 
@@ -127,7 +127,8 @@ class Neighbours:
         traces, mz = self.traces.take(trace), clusters.mz[ion, column]
         fitted, other, channel = self.fitted, traces.ion, traces.channel
         passing = np.empty(len(ion), PASSING)
-        passing["ion"], passing["column"], passing["other"], passing["height"] = ion, column, other, traces.height
+        others, passing["other"] = np.unique(other, return_inverse=True)
+        passing["ion"], passing["column"], passing["height"] = ion, column, traces.height
         passing["apart_ppm"] = 1e6 * (traces.mz / mz - 1)
         # No two centroids are closer than the merging distance, so a trace well within it is in the cell's peak.
         passing["inside_ppm"] = 0.8 * model.merge_ppm_at(mz)
@@ -138,7 +139,8 @@ class Neighbours:
         passing["skipped_scans"] = clusters.first_scan[ion] - fitted.first_scan[other]
         unshaped = model.isotope_cv**2 + model.tilt_sd**2 + model.scan_cv**2 / 2
         passing["doubt"] = fitted.log_sd[other, channel] ** 2 + unshaped
-        return drawn_into(clusters, passing, Shapes(fitted.shape, fitted.shape_sd, fitted.hump, fitted.scan_factor))
+        shapes = (each[others] for each in (fitted.shape, fitted.shape_sd, fitted.hump, fitted.scan_factor))
+        return drawn_into(clusters, passing, Shapes(*shapes))
 
     def _near(self, clusters: Clusters, ions: Precursors, model: RunModel) -> tuple[np.ndarray, ...]:
         """Each ion and column, in order, with each trace of another ion that passes by it."""

@@ -29,7 +29,12 @@ class Shapes(NamedTuple):
 def drawn_into(clusters: Clusters, passing: np.ndarray, shapes: Shapes) -> Known:
     known = Known.nothing(clusters)
     cells = clusters.intensity, clusters.error_ppm, clusters.seconds, clusters.spray
-    _add(passing, Shapes(*map(np.ascontiguousarray, shapes)), tuple(map(np.ascontiguousarray, cells)), known)
+    _add(
+        passing,
+        Shapes(*(np.ascontiguousarray(each, np.float32) for each in shapes)),
+        tuple(map(np.ascontiguousarray, cells)),
+        known,
+    )
     np.divide(known.error_ppm, np.maximum(known.intensity, 1e-30), out=known.error_ppm)
     return known
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.engine.drawings import as_evidence
 from tppquant.engine.evidence import choose_evidence
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult
@@ -40,10 +39,10 @@ def measure_psms(
         result.runs.append(
             RunResult(name, spectra.path, scans.faims_volts, measurement.method, measurement.model, len(rows))
         )
-        if measurement.drawings is not None:
+        if measurement.drawn:
             limit = max_evidence and -(-max_evidence * len(rows) // int((labelled.status == 0).sum()))
             chosen = choose_evidence(labelled.psms.take(rows), ions, measurement, limit)
-            result.evidence.update(zip(rows[chosen].tolist(), as_evidence(measurement.drawings[chosen]), strict=True))
+            result.evidence.update(zip(rows[chosen].tolist(), measurement.drawn.evidence(chosen, threads), strict=True))
     return result
 
 

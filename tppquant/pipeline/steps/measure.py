@@ -50,7 +50,7 @@ def measure_runs(
         partial(
             _measure_run,
             run,
-            labelled.take(run.rows),
+            labelled.take(run.rows) if len(run.rows) < len(labelled) else labelled,
             settings,
             loaded.pop(run.path, None) if here else None,
             threads=workers.threads(len(runs)),
