@@ -16,6 +16,7 @@ from tppquant.ratio.envelope.areas import to_areas
 from tppquant.ratio.envelope.batch import Known, fit_batch
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
+from tppquant.status import Status
 from tppquant.table import Rows
 
 _BATCH = 1024  # ions; fixed, so that the number of threads cannot change a result
@@ -89,7 +90,8 @@ class JointFit:
             elutions=Elutions.of(clusters, fits, areas),
             score=fits.result["score"].copy(),
             settled=fits.settled(),
-            unshapely=fits.unshapely(),
+            # Where an ion may well be absent and one hump finds nothing, a second finds only strangers.
+            unshapely=fits.unshapely() & (ions.trusted | (areas.status != Status.NO_SIGNAL)),
             beside=_known_height(clusters, known, self.model),
             drawings=fitted_drawings(clusters, known, fits, areas) if self.drawn else np.empty(len(ions), object),
         )
