@@ -1,5 +1,6 @@
 """Matches the runs of a study: aligns their times, and fills the gaps in their identifications."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.flags import FLAGS, flag_interference
 from tppquant.study.ions import Features, Ions, RunIons
 from tppquant.study.layout import Layout
-from tppquant.study.transfers import Candidates, Sought, accept, expectations, retention_outliers
+from tppquant.study.transfers import Candidates, Expectation, Sought, accept, expectations, retention_outliers
 
 
 @dataclass(frozen=True)
@@ -38,19 +39,23 @@ def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) ->
 
 
 def match_runs(
-    layout: Layout, runs: list[RunIons], ions: Ions, aligned: Aligned, wanted: dict[int, Candidates],
-    found: dict[int, Sought], transfer_fdr: float,
+    layout: Layout, runs: list[RunIons], ions: Ions, aligned: Aligned,
+    found: Iterable[tuple[int, Candidates, Sought]], transfer_fdr: float,
 ) -> Matched:  # fmt: skip
-    """Add the transfers that pass to the identified features, and flag the doubtful ones of both."""
-    count, parts = len(runs), [aligned.features]
+    """Add the transfers that pass to the identified features, and flag the doubtful ones of both.
+
+    The runs are `found` in any order, and only what passes is kept of each.
+    """
+    count, parts = len(runs), {}
     alignments = {run: alignment for scale in aligned.scales for run, alignment in scale.items()}
     sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
-    like = expectations(aligned.features, count, len(ions)) if found else []
-    for run in sorted(found):
-        accepted, decoy_transfers[run] = accept(run, wanted[run], found[run], like[run], alignments[run], transfer_fdr)
-        sought[run] = len(wanted[run].ion)
-        parts.append(accepted)
-    features = Features.joined(parts)
+    like: list[Expectation] = []
+    for run, wanted, peaks in found:
+        like = like or expectations(aligned.features, count, len(ions))
+        parts[run], decoy_transfers[run] = accept(run, wanted, peaks, like[run], alignments[run], transfer_fdr)
+        sought[run] = len(wanted.ion)
+    del like
+    features = Features.joined([aligned.features, *map(parts.pop, sorted(parts))])
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
     return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))

@@ -11,7 +11,7 @@ from tppquant.study.ions import Ions, RunIons
 from tppquant.study.layout import Layout
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
-from tppquant.table import Table, rows_of, text_column
+from tppquant.table import Table, text_column
 
 
 def protein_columns(ions: Ions, peptides: np.ndarray) -> Table:
@@ -73,7 +73,7 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
         table |= {f"{channel}_area": areas.area[:, number], f"{channel}_height": areas.height[:, number]}
     table["rejected"] = features.rejected
     order = np.lexsort((features.ion, features.run))
-    return rows_of(table, order)
+    return {name: table.pop(name)[order] for name in list(table)}  # never two whole tables
 
 
 def sample_table(layout: Layout, matrix: Matrix, channels: tuple[str, ...]) -> Table:

@@ -1,7 +1,8 @@
 """Measuring a peptide in the runs that did not identify it, with false transfers counted by decoys."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -84,8 +85,11 @@ def retention_outliers(features: Features, scales: list[dict[int, Alignment]], r
 
 def candidates(
     ions: Ions, features: Features, scales: list[dict[int, Alignment]], layout: Layout, runs: Sequence[RunIons]
-) -> Iterator[tuple[int, Candidates]]:
-    """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified."""
+) -> Iterator[tuple[int, Callable[[], Candidates]]]:
+    """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified.
+
+    They are made when they are needed: those of all runs together are much of a large study's memory.
+    """
     fractions = np.array([run.fraction for run in layout.runs])
     donors_of, used_of = (features.by_run(len(runs), features.used & extra) for extra in (features.trusted, True))
     for scale in scales:
@@ -101,8 +105,12 @@ def candidates(
                 inside = np.clip(expected, runs[run].first_seconds, runs[run].last_seconds)
                 ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= _typical_width(runs[run].areas) / 4))
                 if len(ion):
-                    wanted = replace(ions.precursors.take(ion), seconds=inside[ion], trusted=np.zeros(len(ion), bool))
-                    yield run, Candidates(ion, ions.faims_volts[ion], wanted)
+                    yield run, partial(_candidates, ions, ion, inside[ion])
+
+
+def _candidates(ions: Ions, ion: np.ndarray, seconds: np.ndarray) -> Candidates:
+    wanted = replace(ions.precursors.take(ion), seconds=seconds, trusted=np.zeros(len(ion), bool))
+    return Candidates(ion, ions.faims_volts[ion], wanted)
 
 
 def decoys_of(targets: Precursors) -> list[Precursors]:

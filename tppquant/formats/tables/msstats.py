@@ -1,11 +1,12 @@
 """A study's intensities in the long format of MSstats."""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from tppquant.formats.tables.tsv import write_table
+from tppquant.formats.tables.tsv import write_parts
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 
@@ -16,6 +17,10 @@ def write_msstats(path: Path, result: Comparison) -> None:
     That hides which channels were mixed. Where the conditions can only be compared through that knowledge, the
     intensities are levelled as the peptide matrix is; otherwise they are raw.
     """
+    write_parts(path, _parts(result), delimiter=",")
+
+
+def _parts(result: Comparison) -> Iterator[Table]:
     ions, measured, runs, samples = result.peptide_matrix, result.measurements, result.runs, result.samples
     number_of = {name: number for number, name in enumerate(runs["run"])}
     rows = np.flatnonzero(measured["used"] & (ions["protein"] != "")[measured["ion"]])
@@ -24,7 +29,6 @@ def write_msstats(path: Path, result: Comparison) -> None:
     ions_of = {fraction: np.unique(ion[runs["fraction"][run] == fraction]) for fraction in np.unique(runs["fraction"])}
 
     levelled = len(result.channels) > 1 and not _alike_mixtures(samples)
-    parts = []
     injections: Counter[str] = Counter()
     for sample, channel in enumerate(samples["channel"]):
         subject = f"{samples['condition'][sample]}_{samples['replicate'][sample]}"
@@ -45,8 +49,7 @@ def write_msstats(path: Path, result: Comparison) -> None:
             }
             if len(ions_of) > 1:
                 origin |= {"Fraction": str(runs["fraction"][number]), "TechReplicate": str(injections[subject])}
-            parts.append(_rows(ions, listed, origin, intensity))
-    write_table(path, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, delimiter=",")
+            yield _rows(ions, listed, origin, intensity)
 
 
 def _alike_mixtures(samples: Table) -> bool:

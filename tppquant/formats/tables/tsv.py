@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
 
@@ -21,15 +22,17 @@ _TEXT_COLUMNS = {"run", "spectrum", "peptide", "modified_peptide", "protein", "p
 
 def write_table(path: Path, table: Table, *, delimiter: str = "\t") -> None:
     """Write UTF-8 text with a header line. NaN becomes an empty cell, and booleans `true` and `false`."""
-    rows = len(next(iter(table.values()), ()))
+    write_parts(path, [table], delimiter=delimiter)
+
+
+def write_parts(path: Path, tables: Iterable[Table], *, delimiter: str = "\t") -> None:
+    """As `write_table`, for the rows of one table that come a part at a time."""
     with replace_file(path) as file:
-        file.write(_lines([[_text_cell(name, delimiter)] for name in table], delimiter))
-        for start in range(0, rows, _ROWS_AT_ONCE):
-            parts = []
-            for floats, named in groupby(rows_of(table, slice(start, start + _ROWS_AT_ONCE)).items(), _holds_floats):
-                columns = dict(named)
-                parts += [_floats(columns, delimiter)] if floats else [_cells(c, delimiter) for c in columns.values()]
-            file.write(_lines(parts, delimiter))
+        for number, table in enumerate(tables):
+            if not number:
+                file.write(_lines([[_text_cell(name, delimiter)] for name in table], delimiter))
+            for start in range(0, len(next(iter(table.values()), ())), _ROWS_AT_ONCE):
+                file.write(_lines(_parts(rows_of(table, slice(start, start + _ROWS_AT_ONCE)), delimiter), delimiter))
 
 
 def read_table(path: Path) -> Table:
@@ -60,8 +63,13 @@ def _lines(parts: list[list[str]], delimiter: str) -> bytes:
     return "".join([line + "\n" if line else '""\n' for line in lines]).encode("utf-8", "replace")
 
 
-def _holds_floats(named: tuple[str, np.ndarray]) -> bool:
-    return named[1].dtype.kind == "f"
+def _parts(table: Table, delimiter: str) -> list[list[str]]:
+    """The text of each column, or of each stretch of columns of floats."""
+    parts = []
+    for floats, names in groupby(table, lambda name: table[name].dtype.kind == "f"):
+        columns = {name: table[name] for name in names}
+        parts += [_floats(columns, delimiter)] if floats else [_cells(each, delimiter) for each in columns.values()]
+    return parts
 
 
 def _floats(columns: Table, delimiter: str) -> list[str]:

@@ -1,7 +1,7 @@
 """Spreads a study's runs over the workers, skipping those that an earlier attempt finished."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -70,7 +70,9 @@ class Work:
                 _with_spectra, identified_ions, run.spectra, threads, run.name, psms, rejected[number], settings
             )
 
-        runs, reused = self._resume(dict(enumerate(self._names)), call)
+        runs, reused = {}, 0
+        for number, result, earlier in self._resume(dict(enumerate(self._names)), call):
+            runs[number], reused = result, reused + earlier
         for search in searches.values():
             search.psms.clear()  # those of the runs that were not measured again
         if reused:
@@ -78,37 +80,41 @@ class Work:
         return [runs[number] for number in range(count)]
 
     def measure_transfers(
-        self, wanted: dict[int, Candidates], runs: list[RunIons], labelling: Labelling, settings: Settings
-    ) -> dict[int, Sought]:
+        self, wanted: dict[int, Callable[[], Candidates]], runs: list[RunIons], labelling: Labelling, settings: Settings
+    ) -> Generator[tuple[int, Candidates, Sought], None, None]:
+        """Each run as it finishes."""
+
         def call(run: int) -> Callable[[], Sought]:
             models, threads = runs[run].models, self.workers.threads(len(wanted))
             return partial(
-                _with_spectra, seek_transfers, models[0].spectra, threads, wanted[run], models, labelling, settings
+                _with_spectra, seek_transfers, models[0].spectra, threads, wanted[run](), models, labelling, settings
             )
 
-        names = {
-            run: fingerprint(self._names[run], each.faims_volts, *vars(each.precursors).values())
-            for run, each in wanted.items()
-        }
-        found = self._resume(names, call)[0]
+        def name(run: int) -> str:
+            candidates = wanted[run]()
+            return fingerprint(self._names[run], candidates.faims_volts, *vars(candidates.precursors).values())
+
+        for run, found, _ in self._resume({run: name(run) for run in wanted}, call):
+            yield run, wanted[run](), found
         self._tally.advance(self._tally.total)
-        return found
 
     def _resume(
         self, names: dict[int, str], call: Callable[[int], Callable[[], Result]]
-    ) -> tuple[dict[int, Result], int]:
-        """Each named run's result, and how many were there already. A new one is saved as soon as it arrives."""
-        paths = {run: self._folder / f"{name}.npz" for run, name in names.items()} if self._folder else {}
-        results = {run: cast(Result, saved) for run, path in paths.items() if (saved := read_finished(path))}
-        self._tally.advance(len(results))
-        waiting = [run for run in names if run not in results]
+    ) -> Iterator[tuple[int, Result, bool]]:
+        """Each named run, its result, and whether that was there already. A new one is saved as soon as it arrives."""
+        paths, waiting = {run: self._folder / f"{name}.npz" for run, name in names.items()} if self._folder else {}, []
+        for run in names:
+            if run in paths and (saved := read_finished(paths[run])):
+                self._tally.advance(1)
+                yield run, cast(Result, saved), True
+            else:
+                waiting.append(run)
         for position, result in self.workers.run(map(call, waiting), len(waiting)) if waiting else ():
-            results[run := waiting[position]] = result
-            if run in paths:
+            if (run := waiting[position]) in paths:
                 paths[run].parent.mkdir(exist_ok=True)
                 write_finished(paths[run], result)
             self._tally.advance(1)
-        return results, len(names) - len(waiting)
+            yield run, result, False
 
 
 def _with_spectra(measure: Callable[..., Result], path: Path, threads: int, *arguments: Any) -> Result:

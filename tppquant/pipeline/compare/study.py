@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -119,8 +120,9 @@ def _compare(
     # Align the runs, and look in each for what only the others identified.
     aligned = align_runs(layout, ions, features, len(label.channels))
     wanted = dict(candidates(ions, aligned.features, aligned.scales, layout, runs)) if study.transfer else {}
-    found = work.measure_transfers(wanted, runs, label.labelling, settings)
-    matched = match_runs(layout, runs, ions, aligned, wanted, found, study.transfer_fdr)
+    with closing(work.measure_transfers(wanted, runs, label.labelling, settings)) as found:
+        matched = match_runs(layout, runs, ions, aligned, found, study.transfer_fdr)
+    del features, aligned  # `matched` has a copy
     if rejections:
         features, unused = reject_features(rejections, layout, runs, ions, matched.features)
         matched, notes = replace(matched, features=features), [*notes, *idle, *unused]
