@@ -27,6 +27,7 @@ for label, folder in zip(sys.argv[1::2], sys.argv[2::2]):
     tppquant.quantify(f"{folder}/interact.pep.xml", settings=tppquant.Settings(label=label), max_evidence=9, jobs=1)
     if label != "none":
         tppquant.find_pairs(f"{folder}/run.mzML", label=label, jobs=1)
+importlib.import_module("tppquant.ratio.envelope.batch").compile_fit()
 assert checked == {name: kernel.files for name, kernel in KERNELS.items()}
 """
 

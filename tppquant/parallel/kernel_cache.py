@@ -48,6 +48,15 @@ def folder_in_use() -> Path | None:
     return next((folder for folder in folders() if os.access(folder, os.R_OK) and any(folder.glob("*.kernel"))), None)
 
 
+def worth_a_head_start(kernel: str) -> bool:
+    """Whether no version of a kernel is stored, and one could be. It is known without numba's import."""
+    with suppress(OSError):
+        return not any(next(folder.glob(f"{kernel}-*.kernel"), None) for folder in folders()) and bool(
+            writable_folder()
+        )
+    return False
+
+
 def read(name: str) -> tuple[bytes, Path] | None:
     """A kernel and its folder. A damaged file counts as none."""
     for folder in folders():

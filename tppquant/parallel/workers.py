@@ -101,6 +101,18 @@ def side_by_side(there: Callable[[], Result], here: Callable[[], Other]) -> tupl
     return there(), other
 
 
+@contextmanager
+def meanwhile(call: Callable[[], object]) -> Iterator[None]:
+    """Make a call in a second process, if one can be had, for as long as the block lasts. Its outcome is ignored."""
+    from tppquant.parallel.processes import local_processes
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            if not _childless():
+                stack.enter_context(local_processes(1))(call)
+        yield
+
+
 def _in_processes(calls: Iterable[Callable[[], Result]], processes: int) -> Iterator[tuple[int, Result]]:
     """A worker that dies takes the others with it. Their calls are made again in new ones, but not for ever."""
     from tppquant.parallel.processes import local_processes

@@ -12,7 +12,7 @@ from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
-from tppquant.pipeline.steps.measure import Progress, measure_runs
+from tppquant.pipeline.steps.measure import Progress, compiling_ahead, measure_runs
 from tppquant.pipeline.steps.read import read_with_spectra
 from tppquant.results.findings import refuse_findings
 from tppquant.results.psms import PeptideResult, peptide_result
@@ -63,9 +63,10 @@ def annotate_peptides(
             raise TppquantError(f"{source.path}: only a pepXML can be annotated in place; use `tppquant run`")
         check_writable(source.path)
         rejections = read_rejections(reject)
-        psms, loaded = read_with_spectra(source.path, folders, workers)
-        labelled = label_search(psms, settings, folders, loaded)
-        measured = measure_runs(labelled, folders, loaded, settings, workers, progress)
+        with compiling_ahead(workers):
+            psms, loaded = read_with_spectra(source.path, folders, workers)
+            labelled = label_search(psms, settings, folders, loaded)
+            measured = measure_runs(labelled, folders, loaded, settings, workers, progress)
         result = peptide_result(labelled, measured, settings, rejections)
         if strict:
             refuse_findings(source.path, result.findings)

@@ -9,7 +9,7 @@ from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
-from tppquant.pipeline.steps.measure import Progress, measure_runs
+from tppquant.pipeline.steps.measure import Progress, compiling_ahead, measure_runs
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
 from tppquant.pipeline.steps.write import Output, prepared_folder, write_results
 from tppquant.results.proteins import Quantification, quantification
@@ -23,13 +23,14 @@ def _pipeline(
 ) -> Quantification:  # fmt: skip
     check_settings(settings)
     folders, rejections = folders_of(spectra_dirs), read_rejections(reject)
-    # Read: one table of PSMs, whatever the format.
-    psms, loaded = read_with_spectra(search, folders, workers)
-    inference = None if protxml is None else read_inference(Path(protxml), psms)
-    # Label: each PSM's channel, and its peptide's composition in every channel.
-    labelled = label_search(psms, settings, folders, loaded)
-    # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
-    measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
+    with compiling_ahead(workers):
+        # Read: one table of PSMs, whatever the format.
+        psms, loaded = read_with_spectra(search, folders, workers)
+        inference = None if protxml is None else read_inference(Path(protxml), psms)
+        # Label: each PSM's channel, and its peptide's composition in every channel.
+        labelled = label_search(psms, settings, folders, loaded)
+        # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
+        measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides and proteins.
     result = quantification(peptide_result(labelled, measured, settings, rejections), labelled, measured, inference)
     # Write: the annotated copies, the tables, the settings and the report.

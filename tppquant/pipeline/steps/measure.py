@@ -1,6 +1,7 @@
 """Measuring a search: each spectrum file by one worker, and the parts put together again."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,8 @@ import numpy as np
 from tppquant.engine.measurement import MeasuredPsms
 from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
-from tppquant.parallel.workers import Workers
+from tppquant.parallel.kernel_cache import worth_a_head_start
+from tppquant.parallel.workers import Workers, meanwhile
 from tppquant.pipeline.steps.read import Run, find_runs
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
@@ -31,6 +33,17 @@ class Tally:
         self.done = min(self.done + steps, self.total)
         if self.progress:
             self.progress(self.done, self.total)
+
+
+def compiling_ahead(workers: Workers) -> AbstractContextManager[None]:
+    """In a first run, another core compiles the fit while the files are read and the smaller kernels are compiled."""
+    return meanwhile(_compile_fit) if workers.threads(1) > 1 and worth_a_head_start("fit_rows") else nullcontext()
+
+
+def _compile_fit() -> None:
+    from tppquant.ratio.envelope.batch import compile_fit
+
+    compile_fit()
 
 
 def measure_runs(

@@ -140,6 +140,14 @@ def fit_batch(
     return fits
 
 
+def compile_fit() -> None:
+    """Has the kernel ready, by fitting no ion."""
+    floats = [np.zeros((0,) * axes, np.float32) for axes in (*[2] * 8, *[3] * 4, 1, *[3] * 5)]
+    details = Details(*(np.zeros((0,) * axes, np.float32) for axes in (3, 2, 2, 2, 3, 2, 3, 3)))
+    none, work, spare = np.zeros(0, np.int64), allocate(ION, 1), allocate(FIT, 2)
+    fit_rows(none, Given(none, none, *floats), np.zeros(1, PRIOR), False, False, work, spare, floats[0], details)
+
+
 def _prior(model: RunModel) -> np.ndarray:
     prior = np.zeros(1, PRIOR)
     derived = {
