@@ -32,7 +32,7 @@ class Evidence:
     def _drawn(cls, drawing: tuple[bytes, bytes]) -> Self:
         """The arrays are three times the size of the drawing and few are ever looked at, so they wait until then."""
         peak = object.__new__(cls)
-        vars(peak)["_drawing"] = drawing
+        object.__setattr__(peak, "_drawing", drawing)
         return peak
 
     if not TYPE_CHECKING:

@@ -18,7 +18,7 @@ from tppquant.ratio.methods import clusters_for, method_name
 from tppquant.settings import Settings
 from tppquant.table import first_of_each, rank_in_group
 
-_BATCH = 1024
+_BATCH = 512
 _NOTABLE_SHARE = 0.15  # of a cell that is a known neighbour's, for it to be marked
 
 
