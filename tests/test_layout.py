@@ -49,7 +49,7 @@ def test_the_private_parts_of_a_library_are_used_in_one_module():
     assert users_of("numba.core.", "llvmlite.") == {
         f"parallel/numba_internals/{name}.py" for name in ("compiler", "fields", "lanes", "stored")
     }
-    assert users_of("pyteomics.") == {"formats/spectra/mzml_general.py"}
+    assert users_of("pyteomics.") == {"formats/spectra/mzml_pyteomics.py"}
 
 
 def test_the_science_opens_no_file():

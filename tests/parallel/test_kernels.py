@@ -97,3 +97,15 @@ def test_the_temporary_folder_is_the_last_resort_and_only_if_nobody_else_can_wri
             with kernel_cache.turn_to_compile(name):
                 pass
     assert len(caplog.messages) == 1 and "Set NUMBA_CACHE_DIR" in caplog.text
+
+
+def test_workers_that_all_start_cold_announce_the_wait_once(tmp_path, start):
+    program = PROGRAM.replace("print(", "def work(dtype):\n    print(").replace("sys.argv[1]", "dtype")
+    (tmp_path / "cold.py").write_text(program)
+    (tmp_path / "program.py").write_text(
+        "import functools, cold\nfrom tppquant.parallel.workers import Workers\n"
+        "Workers(2).all([functools.partial(cold.work, dtype) for dtype in ('f8', 'i8')])\ncold.work('f4')"
+    )
+    out, err = start().communicate()
+    assert out.count("compiled") == 3
+    assert err.startswith("note: compiling") and err.count("\n") == 1

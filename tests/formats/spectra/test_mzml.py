@@ -24,7 +24,7 @@ from tests.support.spectra_files import (
     spectrum,
     term,
 )
-from tppquant.formats.spectra import mzml_general, mzml_tuned
+from tppquant.formats.spectra import mzml_pyteomics, mzml_tuned
 from tppquant.formats.spectra.mzml_general import read_mzml_general
 from tppquant.formats.spectra.mzml_template import DeclinedError
 from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
@@ -105,9 +105,9 @@ def test_the_tuned_reader_takes_ordinary_files_and_declines_the_rest(form):
 def test_pyteomics_gets_only_the_spectra_that_no_template_takes(tmp_path, monkeypatch, form):
     path, slow = saved(tmp_path, SAME_RUN[form][0]), []
     assert general(path) == tuned(RUN.encode())
-    read = mzml_general._spectrum
+    read = mzml_pyteomics._spectrum
     monkeypatch.setattr(
-        mzml_general, "_spectrum", lambda record, header: slow.append(record["id"]) or read(record, header)
+        mzml_pyteomics, "_spectrum", lambda record, header: slow.append(record["id"]) or read(record, header)
     )
     assert len(list(read_mzml_general(path, "mzML", threads=2))) == 3
     assert slow == {"character reference": ["scan=3"], "length on each array": ["scan=1", "scan=3"]}.get(form, [])

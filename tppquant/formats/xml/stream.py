@@ -184,9 +184,9 @@ class _Checker:
     def check_depth(self, data: bytes) -> None:
         characters = np.frombuffer(data, np.uint8)
         opens = np.flatnonzero(characters[:-1] == ord("<"))
-        slashes = np.flatnonzero(characters[:-1] == ord("/"))
+        ends = np.flatnonzero(characters[1:] == ord(">"))  # each is the place before one
         closing = characters[opens + 1] == ord("/")
-        empty = np.searchsorted(slashes[characters[slashes + 1] == ord(">")], np.append(opens[1:], len(data)))
+        empty = np.searchsorted(ends[characters[ends] == ord("/")], np.append(opens[1:], len(data)))
         depths = self.depth + np.cumsum(np.where(closing, -1, 1)) - empty
         if len(depths):
             if depths.max() > MAX_DEPTH:

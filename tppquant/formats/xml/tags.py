@@ -127,7 +127,7 @@ class AttributeReader:
     def _compile(self, layout: tuple[str, ...]) -> tuple[re.Pattern[str], Callable[..., tuple[str, ...]]]:
         wanted = [name for name in layout if name in self._names]
         plain, skipped = r'([^"&\t\r\n]*+)', r'[^"]*+'
-        body = "".join(f' {re.escape(name)}="{plain if name in wanted else skipped}"' for name in layout)
+        body = "".join(rf'\s++{re.escape(name)}="{plain if name in wanted else skipped}"' for name in layout)
         groups = [wanted.index(name) if name in wanted else len(wanted) for name in self._names]
         pick = itemgetter(*groups) if len(groups) > 1 else itemgetter(slice(groups[0], groups[0] + 1))
-        return re.compile(body + " ?/?>()"), pick
+        return re.compile(body + r"\s*+/?>()"), pick

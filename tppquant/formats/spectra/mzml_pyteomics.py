@@ -1,0 +1,95 @@
+"""The mzML spectra that no template takes, read by pyteomics."""
+
+import io
+from collections.abc import Mapping
+from functools import partial
+from math import inf, nan
+from typing import Any
+
+from pyteomics.auxiliary import PyteomicsError
+from pyteomics.mzml import MzML
+
+from tppquant.formats.spectra import mzml_terms as cv
+from tppquant.formats.spectra.mzml_terms import Header, Term, Terms, number, whole_number
+from tppquant.formats.spectra.peak_arrays import EncodedArray
+from tppquant.spectra.records import Spectrum
+
+Record = dict[str, Any]
+
+
+class _Reader(MzML):
+    """Keeps each term under its accession and each array encoded, so that it needs no vocabulary.
+
+    Left to itself pyteomics downloads one, fails on terms newer than its copy, and takes an unknown compression
+    for none.
+    """
+
+    def _param_name(self, attribs: Mapping[str, str]) -> str:
+        return attribs.get("accession", "userParam")
+
+    def _param_value(self, attribs: Mapping[str, str]) -> Term:
+        return cv.term_of(attribs)
+
+    def _handle_binary(self, info: Record, **kwargs: object) -> Record:
+        return {("array", id(info)): info}  # type: ignore[dict-item]
+
+    def _convert_types(self, name: str, info: Record) -> None:
+        """Attributes stay text."""
+
+
+def read_elements(elements: str, prefixes: frozenset[str], header: Header) -> list[Spectrum]:
+    """`elements` are the file's parameter groups and some of its spectra. Raises ValueError if one is damaged."""
+    declared = "".join(f' xmlns:{prefix}="urn:{number}"' for number, prefix in enumerate(prefixes - {"xml"}))
+    document = io.BytesIO(f"<mzML{declared}>{elements}</mzML>".encode())
+    try:
+        reader = _Reader(document, cv={}, use_index=False, read_schema=False, huge_tree=True)
+        return [_spectrum(record, header) for record in reader]
+    except (PyteomicsError, AttributeError, TypeError) as error:
+        raise ValueError(error) from error
+
+
+def _spectrum(record: Record, header: Header) -> Spectrum:
+    scan = _first(record, "scanList", "scan")
+    terms = _terms(record) | _terms(scan)
+    arrays = [(_terms(array), array) for key, array in record.items() if isinstance(key, tuple)]
+    how = cv.acquisition_of(terms, [each for each, _ in arrays], scan.get("instrumentConfigurationRef", ""), header)
+    time = terms.get(cv.START_TIME)
+    seconds = number(time.value) * cv.seconds_in(time.unit) if time else nan
+    if how.level != 1:
+        precursor = _first(record, "precursorList", "precursor")
+        mz = _terms(_first(precursor, "selectedIonList", "selectedIon")).get(cv.SELECTED_MZ)
+        return Spectrum(record["id"], seconds, how, number(mz.value) if mz else nan, precursor.get("spectrumRef", ""))
+    windows = [_terms(window) for window in _all(scan, "scanWindowList", "scanWindow")]
+    length = whole_number(record.get("defaultArrayLength", ""))
+    mz_array, intensities = (_encoded(arrays, accession, length) for accession in (cv.MZ_ARRAY, cv.INTENSITY_ARRAY))
+    return Spectrum(
+        record["id"],
+        seconds,
+        how,
+        low_mz=min((number(each[cv.WINDOW_LOW].value) for each in windows if cv.WINDOW_LOW in each), default=0.0),
+        high_mz=max((number(each[cv.WINDOW_HIGH].value) for each in windows if cv.WINDOW_HIGH in each), default=inf),
+        decode=partial(cv.decode_peaks, mz_array, intensities, length),
+    )
+
+
+def _encoded(arrays: list[tuple[Terms, Record]], accession: str, length: int) -> EncodedArray | None:
+    for terms, array in arrays:
+        if accession in terms:
+            own_length = whole_number(array["arrayLength"]) if "arrayLength" in array else length
+            text = array["binary"] if isinstance(array["binary"], str) else ""
+            return EncodedArray(text, cv.encoding_of(terms), own_length)
+    return None
+
+
+def _terms(record: Record) -> Terms:
+    latest = {key: value[-1] if isinstance(value, list) else value for key, value in record.items()}
+    return {key: value for key, value in latest.items() if isinstance(value, Term) and key != "userParam"}
+
+
+def _all(record: Record, container: str, name: str) -> list[Record]:
+    found = record.get(container, {}).get(name, [])
+    return found if isinstance(found, list) else [found]
+
+
+def _first(record: Record, container: str, name: str) -> Record:
+    return next(iter(_all(record, container, name)), {})
