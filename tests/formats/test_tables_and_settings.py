@@ -1,3 +1,4 @@
+import csv
 import json
 
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from tppquant import Settings, TppquantError
 from tppquant.formats.settings_file import read_settings
-from tppquant.formats.tables.tsv import read_table, write_table
+from tppquant.formats.tables.tsv import read_table, unprotect, write_table
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +92,20 @@ def test_a_broken_settings_file_is_refused(path, text, said):
     path.write_text(text)
     with pytest.raises(TppquantError, match=f"table.tsv: .*{said}"):
         read_settings(path)
+
+
+CELLS = st.text(st.sampled_from('an\t,"\n é;1'), max_size=5) | st.just("nan")
+
+
+@given(st.lists(st.tuples(CELLS, st.floats(), st.floats(), st.integers(-9, 9), CELLS)), st.sampled_from("\t,"))
+def test_the_csv_module_reads_back_every_cell(tmp_path, rows, delimiter):
+    names, kinds = ("first", "area", "mz", "charge", "last"), (object, float, float, int, object)
+    table = {name: np.array([row[at] for row in rows], kinds[at]) for at, name in enumerate(names)}
+    write_table(tmp_path / "table", table, delimiter=delimiter)
+    with (tmp_path / "table").open(encoding="utf-8", newline="") as file:
+        header, *read = csv.reader(file, delimiter=delimiter)
+    assert tuple(header) == names
+    assert [[unprotect(first), *numbers, unprotect(last)] for first, *numbers, last in read] == [
+        [first, f"{area:.6g}" if area == area else "", f"{mz:.9g}" if mz == mz else "", str(charge), last]
+        for first, area, mz, charge, last in rows
+    ]
