@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.robust import group_median, median_of_others
 from tppquant.study.alignment import Landmarks, align, from_common, to_common
 from tppquant.study.flags import flag_interference
 from tppquant.study.ions import Features
-from tppquant.study.transfers import decoy_q_values, retention_outliers
+from tppquant.study.transfers import Candidates, decoy_q_values, decoys_of, retention_outliers
 
 
 def features_of(run, ion, seconds):
@@ -79,3 +80,20 @@ def test_q_values_count_decoys_per_copy_plus_one():
     q_value = decoy_q_values(np.array([4.0, 3, 2, 1, -np.inf]), np.array([2.5, 0, -np.inf]), copies=2)
     assert q_value == pytest.approx([0.25, 0.25, 0.25, 0.25, 1])
     assert decoy_q_values(np.array([4.0, 3, 1]), np.array([2.0, 2, 2]), copies=2) == pytest.approx([0.25, 0.25, 2 / 3])
+
+
+def test_many_targets_get_decoys_for_a_sample_of_whole_peptides_and_each_then_counts_for_more():
+    count = 8000
+    peptide = np.repeat(np.random.default_rng(1).integers(2**62, size=count // 2), 2)
+    none = np.zeros(count, np.int64)
+    targets = Precursors(
+        np.zeros((count, 1, 9)), np.full((count, 1), 1000.0), none + 2, np.arange(count, dtype=float), none, peptide,
+        none, none > 0, none > 0,
+    )  # fmt: skip
+    (sample,) = decoys_of(Candidates(np.arange(count), np.arange(count) % 3 * -20.0, targets))
+    decoys = sample.precursors
+    assert np.array_equal(sample.ion, decoys.seconds) and np.array_equal(sample.faims_volts, sample.ion % 3 * -20)
+    assert len(decoys) == 5000 and set(np.unique(decoys.peptide, return_counts=True)[1]) == {2}
+    assert np.abs(decoys.mass_da - 1000).min() > 6 and abs(decoys.seconds.mean() / count - 0.5) < 0.02
+    # One decoy over all 100 targets, plus the one that is always added, at half a decoy for each target.
+    assert decoy_q_values(np.arange(100.0), np.r_[200.0, np.full(49, -np.inf)], copies=0.5) == pytest.approx(0.04)

@@ -82,8 +82,8 @@ def seek_transfers(
 ) -> Sought:
     """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal."""
     targets, *decoys = (
-        _measure(spectra, copy, wanted.faims_volts, models, labelling, settings, threads)
-        for copy in (wanted.precursors, *decoys_of(wanted.precursors))
+        _measure(spectra, copy.precursors, copy.faims_volts, models, labelling, settings, threads)
+        for copy in (wanted, *decoys_of(wanted))
     )
     return Sought(targets, Areas.joined(decoys))
 

@@ -19,6 +19,7 @@ from tppquant.study.layout import Layout
 _BAND_DA = 1.000495
 _DECOY_BANDS = np.array([7, -7, 9, -9, 11, -11, 13, -13, 8, -8, 10, -10])  # clear of the peptide's own isotopes
 _ENOUGH_DECOYS = 2000
+_MOST_DECOYS = 5000  # some tens of these pass at 1%, which places the cut well enough however many targets there are
 _STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
 _LEAST_SD = (0.08, 0.3)  # of the traits
 
@@ -37,7 +38,7 @@ class Sought:
     """What was found where the candidates should be, and at masses where they should not."""
 
     targets: Areas
-    decoys: Areas  # whole copies of the candidates, one after another
+    decoys: Areas  # whole copies of the candidates, one after another; or one copy of a sample of them
 
 
 class Expectation(NamedTuple):
@@ -113,13 +114,23 @@ def _candidates(ions: Ions, ion: np.ndarray, seconds: np.ndarray) -> Candidates:
     return Candidates(ion, ions.faims_volts[ion], wanted)
 
 
-def decoys_of(targets: Precursors) -> list[Precursors]:
-    """Copies at the same times and other masses. Few targets get several copies, so that 1% can still be told."""
-    copies = min(-(-_ENOUGH_DECOYS // len(targets)), len(_DECOY_BANDS))
+def decoys_of(wanted: Candidates) -> list[Candidates]:
+    """Copies at the same times and other masses. Few targets get several, so that 1% can still be told."""
+    copies = min(-(-_ENOUGH_DECOYS // len(wanted.ion)), len(_DECOY_BANDS))
+    rows = _decoyed(wanted.precursors, min(len(wanted.ion), _MOST_DECOYS))
+    targets = wanted.precursors.take(rows)
     bands = [_DECOY_BANDS[(targets.peptide + copy) % len(_DECOY_BANDS)] for copy in range(copies)]
     label_bands = np.rint(np.ptp(targets.mass_da, axis=1))
     shifts_da = [_BAND_DA * (each + np.sign(each) * label_bands) for each in bands]
-    return [replace(targets, mass_da=targets.mass_da + shift_da[:, None]) for shift_da in shifts_da]
+    moved = (replace(targets, mass_da=targets.mass_da + shift_da[:, None]) for shift_da in shifts_da)
+    return [Candidates(wanted.ion[rows], wanted.faims_volts[rows], decoys) for decoys in moved]
+
+
+def _decoyed(targets: Precursors, decoys: int) -> np.ndarray:
+    """Each decoy's target. Fewer than all are drawn by the peptide's hash, which keeps its charges together."""
+    if decoys >= len(targets):
+        return np.tile(np.arange(len(targets)), decoys // len(targets))
+    return np.sort(np.argsort(targets.peptide, kind="stable")[:decoys])
 
 
 def expectations(features: Features, runs: int, ions: int) -> list[Expectation]:
@@ -141,8 +152,9 @@ def accept(
     run: int, wanted: Candidates, found: Sought, like: Expectation, alignment: Alignment, fdr: float
 ) -> Accepted:
     """The transfers that score so well that decoys put the false ones among them at `fdr` or less."""
-    copies = len(found.decoys) // len(found.targets)
-    ion, seconds = (np.tile(column, 1 + copies) for column in (wanted.ion, wanted.precursors.seconds))
+    copies = len(found.decoys) / len(found.targets)
+    own = np.r_[: len(found.targets), _decoyed(wanted.precursors, len(found.decoys))]
+    ion, seconds = wanted.ion[own], wanted.precursors.seconds[own]
     score = _score(Areas.joined([found.targets, found.decoys]), ion, seconds, like, alignment)
     targets, decoys = np.split(score, [len(found.targets)])
     q_value = decoy_q_values(targets, decoys, copies)
@@ -152,7 +164,7 @@ def accept(
     return Accepted(features, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
 
 
-def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: int) -> np.ndarray:
+def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: float) -> np.ndarray:
     """For each target, the lowest false share of any cut that keeps it; 1 if nothing was found.
 
     One decoy is added to the count, without which the estimate runs low.

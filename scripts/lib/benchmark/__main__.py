@@ -117,7 +117,7 @@ class Bench:
         def compared(runs: int, way: str, prefix: list[str | Path], first: Cost | None) -> Cost:
             (folder := self.scratch / f"{runs} {way}").mkdir()
             arguments = [*prefix, TPPQUANT, "compare", study_design(self.data, runs, 10 * few), "--out", "results"]
-            cost = run(Command(f"{runs} runs {way}", arguments, folder), watch_memory=True)
+            cost = run(Command(f"{runs} runs {way}", arguments, folder, sample_seconds=0.2), watch_memory=True)
             written = {path.name: hashlib.sha256(path.read_bytes()).digest() for path in folder.glob("*/*.[tc]sv")}
             if not written or tables.setdefault(runs, written) != written:
                 sys.exit(f"error: {runs} runs {way} gave other tables")

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import psutil
 
-_SAMPLE_SECONDS = 0.01
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
@@ -26,6 +25,7 @@ class Command:
     prepare: Callable[[], object] = lambda: None  # before each run, untimed
     check: Callable[[], bool] = lambda: True  # after it: was the work really done?
     variables: dict[str, str] = field(default_factory=dict)
+    sample_seconds: float = 0.01  # between looks at its memory, each of which takes time from it
 
 
 class Cost(NamedTuple):
@@ -56,7 +56,7 @@ def run(command: Command, watch_memory: bool = False) -> Cost:
         )
         while not (ended := os.wait4(process.pid, os.WNOHANG if watch_memory else 0))[0]:
             peak_bytes = max(peak_bytes, _resident_bytes(process.pid))
-            time.sleep(_SAMPLE_SECONDS)
+            time.sleep(command.sample_seconds)
         seconds = time.perf_counter() - start
         _, status, usage = ended
         process.returncode = os.waitstatus_to_exitcode(status)

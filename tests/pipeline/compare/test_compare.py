@@ -64,6 +64,15 @@ def test_changes_are_found_and_transfers_are_true(study):
     assert (study[1] / "report.html").stat().st_size > 10_000
 
 
+def test_transfers_stay_true_with_decoys_for_only_some_of_them(study, tmp_path, monkeypatch):
+    fewest = int(table(study[1] / "runs.tsv")["transfer_candidates"].min())
+    monkeypatch.setattr("tppquant.study.transfers._ENOUGH_DECOYS", 1)
+    monkeypatch.setattr("tppquant.study.transfers._MOST_DECOYS", 3 * fewest // 4)
+    tppquant.compare(study[0] / "design.tsv", out=tmp_path, settings=LABEL_FREE, report=False, jobs=1)
+    score = score_study(study[0], tmp_path)
+    assert score["transfers"] > 2000 and score["false_transfers"] <= 0.01
+
+
 def test_without_a_change_nothing_is_called():
     result = tppquant.compare(small_study("study-no-change", replicates=2) / "design.tsv", settings=LABEL_FREE, jobs=1)
     assert np.isfinite(result.proteins["q_value"]).sum() > 25
