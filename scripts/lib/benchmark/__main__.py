@@ -118,7 +118,7 @@ class Bench:
             (folder := self.scratch / f"{runs} {way}").mkdir()
             arguments = [*prefix, TPPQUANT, "compare", study_design(self.data, runs, 10 * few), "--out", "results"]
             cost = run(Command(f"{runs} runs {way}", arguments, folder, sample_seconds=0.2), watch_memory=True)
-            written = {path.name: hashlib.sha256(path.read_bytes()).digest() for path in folder.glob("*/*.[tc]sv")}
+            written = {path.name: _digest(path) for path in folder.glob("*/*.[tc]sv")}
             if not written or tables.setdefault(runs, written) != written:
                 sys.exit(f"error: {runs} runs {way} gave other tables")
             print_row(f"{runs} runs {way}", cost, f"{cost.seconds / first.seconds:.1f}" if first else "")
@@ -193,6 +193,12 @@ class Bench:
 
 def _bare_read(source: Path) -> Command:
     return Command("pymzml, only reading MS1", [sys.executable, "-c", _BARE_READ, SPECTRA], source)
+
+
+def _digest(path: Path) -> bytes:
+    """Without holding the file: a command's high-water mark of memory starts from this process's."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _ten_agree(folder: Path) -> bool:
