@@ -47,6 +47,10 @@ def rows_of(table: Table, rows: np.ndarray | slice) -> Table:
     return {name: column[rows] for name, column in table.items()}
 
 
+def as_columns(names: tuple[str, ...], rows: Iterable[tuple]) -> dict[str, tuple]:
+    return dict(zip(names, list(zip(*rows, strict=True)) or [()] * len(names), strict=True))
+
+
 def rows_by_group(group: np.ndarray, groups: int) -> list[np.ndarray]:
     """The ascending row numbers of each group, from 0 to `groups`."""
     rows = np.argsort(group, kind="stable")

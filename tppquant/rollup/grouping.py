@@ -53,17 +53,17 @@ def group_proteins(peptides: Iterable[tuple[str, tuple[str, ...], bool]]) -> lis
 
 
 def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str]) -> Members:
-    """Join proteins to the rows of a peptide table. ProteinProphet may have written L for I, so the two are one."""
+    """Join proteins to the rows of a peptide table."""
     rows_of: dict[str, list[int]] = {}
     for row, sequence in enumerate(sequences):
-        rows_of.setdefault(sequence.replace("I", "L"), []).append(row)
+        rows_of.setdefault(with_leucine(sequence), []).append(row)
     protein: list[int] = []
     peptide, weight = [], []
     for index, entry in enumerate(proteins):
         counted = entry.counted_sequences()
         weights: dict[str, float] = {}
         for sequence, _, _ in entry.peptides:
-            plain, share = sequence.replace("I", "L"), counted.get(sequence, 0.0)
+            plain, share = with_leucine(sequence), counted.get(sequence, 0.0)
             if share >= weights.get(plain, 0.0):
                 weights[plain] = share
         for plain, share in weights.items():
@@ -73,3 +73,8 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
         protein += [index] * (len(peptide) - len(protein))
     links = np.array(protein, np.int64), np.array(peptide, np.int64)
     return Members(*links, np.minimum(np.array(weight, float), 1.0), np.zeros(len(weight), bool))
+
+
+def with_leucine(sequence: str) -> str:
+    """ProteinProphet may have written L for I, so the two are one."""
+    return sequence.replace("I", "L")

@@ -1,6 +1,5 @@
 """Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them."""
 
-from collections.abc import Sequence
 from math import nan
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from tppquant.formats.tpp.pepxml import Hit, visit_pepxml
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, MEASURED, OWN_ANALYSIS, QUANTIFIED, UNKNOWN
 from tppquant.formats.xml.tags import AttributeReader, Block
 from tppquant.status import Status
-from tppquant.table import Table, first_of_each, text_column
+from tppquant.table import Table, as_columns, first_of_each, text_column
 
 _STATUSES = frozenset(status.text for status in Status)
 _USUAL_PAIR = ("heavy", "light")
@@ -72,8 +71,8 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
     if len(first_with) > 1:
         found = ", ".join(f"{path} has {'/'.join(pair)}" for pair, path in first_with.items())
         raise TppquantError(f"ratios of different channels cannot be joined: {found}. Annotate all with one --pair.")
-    rows = _columns(_Row._fields, collector.rows)
-    hits = _columns(Hit._fields, rows["psm"])
+    rows = as_columns(_Row._fields, collector.rows)
+    hits = as_columns(Hit._fields, rows["psm"])
     psms = {
         "run": text_column(rows["run"]),
         "spectrum": text_column(hits["spectrum"]),
@@ -92,10 +91,6 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
     psms |= {name: np.array(rows[name], bool) for name in ("rejected", "corrected")}
     _share_corrections(psms)
     return AnnotatedPsms(psms, next(iter(first_with), _USUAL_PAIR), labelled, label_free, unannotated)
-
-
-def _columns(names: tuple[str, ...], rows: Sequence[tuple]) -> dict[str, tuple]:
-    return dict(zip(names, list(zip(*rows, strict=True)) or [()] * len(names), strict=True))
 
 
 class _Collector:

@@ -14,6 +14,7 @@ from tppquant.formats.xml.stream import READ_BYTES, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block, read_attributes
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.table import Identifications, Search, SiteMasses
+from tppquant.table import as_columns
 
 
 class Hit(NamedTuple):
@@ -52,8 +53,8 @@ _SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _OTHER = range(6)
 def read_pepxml(path: Path) -> Identifications:
     """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
     runs = _read_runs(path, None)
-    columns = list(zip(*(hit for run in runs for hit in run.hits), strict=True)) or [()] * len(Hit._fields)
-    return Identifications.of(path, (run.finished() for run in runs), **dict(zip(Hit._fields, columns, strict=True)))
+    columns = as_columns(Hit._fields, (hit for run in runs for hit in run.hits))
+    return Identifications.of(path, (run.finished() for run in runs), **columns)
 
 
 def visit_pepxml(path: Path, visitor: Visitor, threads: int = 1) -> None:

@@ -19,6 +19,7 @@ from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.identifications.proteins import Inference
 from tppquant.identifications.table import Identifications
 from tppquant.parallel.workers import Workers, side_by_side
+from tppquant.rollup.grouping import with_leucine
 from tppquant.spectra.scans import Spectra
 
 _WORTH_A_PROCESS_BYTES = 12_000_000  # a smaller search is read in less time than a process takes to start and answer
@@ -59,8 +60,8 @@ def read_inference(path: Path, psms: Identifications) -> Inference:
     """Refuse a protXML of another search, and note one that only partly belongs to this one."""
     inference = read_proteins(path)
     listing = [protein for protein in inference.proteins if protein.peptides]
-    known = {sequence.replace("I", "L") for sequence in psms.sequence.tolist()}
-    linked = sum(any(each.sequence.replace("I", "L") in known for each in protein.peptides) for protein in listing)
+    known = set(map(with_leucine, psms.sequence.tolist()))
+    linked = sum(any(with_leucine(each.sequence) in known for each in protein.peptides) for protein in listing)
     if listing and not linked:
         raise TppquantError(f"{path}: none of its peptides is in {psms.path}, so it belongs to another search")
     if len(inference.source_files) > 1:
