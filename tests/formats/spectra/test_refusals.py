@@ -51,7 +51,7 @@ BROKEN = {
     "bad base64": (with_mz_array(text="AAA?"), "'scan=7'.*not valid base64"),
     "bad zlib": (with_mz_array(text="AAAAAAAA"), "'scan=7'.*damaged"),
     "bad numpress": (with_mz_array(compress=False, compression=term("MS:1002312")), "'scan=7'.*numpress"),
-    "unknown compression": (with_mz_array(compression=term("MS:1003780", name="zstd compression")), "zstd compression"),
+    "unknown compression": (with_mz_array(compression=term("MS:9999999", name="lzma compression")), "lzma compression"),
     "entity": (mzml(spectrum(1, "&a;"), prologue=ENTITY), "entity"),
     "mzXML entity": (mzxml(scan(1, "&b;"), prologue=ENTITY), "entity"),
 }

@@ -11,6 +11,7 @@ from math import inf, nan
 from lxml import etree
 
 from tppquant.formats.spectra import mzml_terms as cv
+from tppquant.formats.spectra import vocabulary as ms
 from tppquant.formats.spectra.mzml_terms import Header, Terms, decode_peaks, number, whole_number
 from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding
 from tppquant.spectra.records import Spectrum
@@ -31,6 +32,7 @@ _FIXED_ATTRIBUTES = {
     *("accession", "name", "cvRef", "unitAccession", "unitName", "unitCvRef", "type"),
     *("ref", "instrumentConfigurationRef", "xmlns"),
 }
+_FIXED_VALUES = {ms.LEVEL, *ms.COMPENSATION_VOLTS}
 
 
 class DeclinedError(Exception):
@@ -84,11 +86,11 @@ class Template:
         self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
         self._is_survey = self.acquisition.level == 1
         self.successor = self  # the template that matched after this one last time
-        self._seconds_in = cv.seconds_in(terms[cv.START_TIME].unit) if cv.START_TIME in terms else nan
+        self._seconds_in = cv.seconds_in(terms[ms.START_TIME].unit) if ms.START_TIME in terms else nan
         captures = _captures(root, self.acquisition.level, header)
-        if cv.START_TIME in terms and "time" not in captures.values():
+        if ms.START_TIME in terms and "time" not in captures.values():
             raise DeclinedError
-        decoded = (cv.MZ_ARRAY, cv.INTENSITY_ARRAY) if self._is_survey else ()
+        decoded = (ms.MZ_ARRAY, ms.INTENSITY_ARRAY) if self._is_survey else ()
         self._peak_arrays = [_find_array(root, arrays, header, term) for term in decoded]
 
         first, *rest = _pattern(skeleton, root, captures).split(b"<binary>")
@@ -159,18 +161,18 @@ def _captures(root: etree._Element, level: int, header: Header) -> dict[tuple[et
     """The attributes whose values are read, and a name for each."""
     places = [(root, "id", "id")]
     scan = root.find("scanList/scan")
-    wanted = [(scan, cv.START_TIME, "time")]
+    wanted = [(scan, ms.START_TIME, "time")]
     if level == 1:
         windows = scan.findall("scanWindowList/scanWindow") if scan is not None else []
         if len(windows) > 1:
             raise DeclinedError
         places.append((root, "defaultArrayLength", "length"))
         wanted += [
-            (window, *limit) for window in windows for limit in ((cv.WINDOW_LOW, "low"), (cv.WINDOW_HIGH, "high"))
+            (window, *limit) for window in windows for limit in ((ms.WINDOW_LOW, "low"), (ms.WINDOW_HIGH, "high"))
         ]
     elif (precursor := root.find("precursorList/precursor")) is not None:
         places.append((precursor, "spectrumRef", "ref"))
-        wanted.append((precursor.find("selectedIonList/selectedIon"), cv.SELECTED_MZ, "mz"))
+        wanted.append((precursor.find("selectedIonList/selectedIon"), ms.SELECTED_MZ, "mz"))
     for parent, accession, name in wanted:
         if parent is not None and accession in header.terms(parent):
             found = parent.findall(f"cvParam[@accession='{accession}']")
@@ -214,7 +216,7 @@ def _pattern(skeleton: bytes, root: etree._Element, captures: dict[tuple[etree._
 def _value_pattern(element: etree._Element, name: str, value: bytes) -> bytes:
     """A value that the acquisition was read from must repeat; any other may differ."""
     accession = element.get("accession") if name == "value" else None
-    if accession == cv.FILTER:
+    if accession == ms.FILTER:
         head = len(cv.filter_head(value.decode(ANY_BYTES)))
         return re.escape(value[: head + len(" ms ")]) + (_ANY_VALUE if head < len(value) else b"")
-    return re.escape(value) if name in _FIXED_ATTRIBUTES or accession in (cv.LEVEL, cv.FAIMS_VOLTS) else _ANY_VALUE
+    return re.escape(value) if name in _FIXED_ATTRIBUTES or accession in _FIXED_VALUES else _ANY_VALUE

@@ -8,43 +8,18 @@ from typing import NamedTuple, cast
 
 from lxml import etree
 
-from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
+from tppquant.formats.spectra import vocabulary as ms
+from tppquant.formats.spectra.peak_arrays import (
+    NUMPRESS,
+    PREDICTIONS,
+    DamagedArrayError,
+    EncodedArray,
+    Encoding,
+    decode_array,
+)
 from tppquant.spectra.records import Acquisition, Peaks
 
-LEVEL = "MS:1000511"
-START_TIME = "MS:1000016"
-FILTER = "MS:1000512"
-FAIMS_VOLTS = "MS:1001581"
-WINDOW_LOW = "MS:1000501"
-WINDOW_HIGH = "MS:1000500"
-SELECTED_MZ = "MS:1000744"
-MZ_ARRAY = "MS:1000514"
-INTENSITY_ARRAY = "MS:1000515"
-
-_MS1, _MSN = "MS:1000579", "MS:1000580"
-_POSITIVE, _NEGATIVE = "MS:1000130", "MS:1000129"
-_CENTROID, _PROFILE = "MS:1000127", "MS:1000128"
-_SIM_AND_ZOOM = {"MS:1000582", "MS:1000497"}
-# Drift time and inverse reduced mobility of a scan, and the arrays of them.
-_MOBILITY = {"MS:1002476", "MS:1002815", "MS:1002477", "MS:1002816", "MS:1003006", "MS:1003007", "MS:1003008"}
-_ION_TRAPS_AND_QUADRUPOLE = {"MS:1000264", "MS:1000291", "MS:1000078", "MS:1000083", "MS:1000082", "MS:1000081"}
-_SECONDS_IN = {
-    **dict.fromkeys(("UO:0000010", "MS:1000039", "second", ""), 1.0),
-    **dict.fromkeys(("UO:0000031", "MS:1000038", "minute"), 60.0),
-    **dict.fromkeys(("UO:0000032", "hour"), 3600.0),
-    **dict.fromkeys(("UO:0000028", "millisecond"), 0.001),
-}
-_DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8", "MS:1000520": "<f2"}
-_COMPRESSIONS = {  # accession: (zlib, numpress)
-    "MS:1000576": (False, ""),
-    "MS:1000574": (True, ""),
-    "MS:1002312": (False, "linear"),
-    "MS:1002313": (False, "pic"),
-    "MS:1002314": (False, "slof"),
-    "MS:1002746": (True, "linear"),
-    "MS:1002747": (True, "pic"),
-    "MS:1002748": (True, "slof"),
-}
+_ENCODING_NAME = re.compile("compress|encod", re.IGNORECASE)  # of a term that is newer than our lists
 _FILTER_TAIL = re.compile(r"(?= ms[\d ])")
 _FILTER_VOLTS = re.compile(r"\bcv=(-?\d+(?:\.\d*)?)")
 
@@ -90,7 +65,7 @@ def read_header(text: bytes, encoding: str) -> Header:
     low_resolution = set()
     for configuration in root.iter("{*}instrumentConfiguration"):
         analysers = [Header(groups).terms(analyser).keys() for analyser in configuration.iter("{*}analyzer")]
-        if analysers and all(terms and terms & _ION_TRAPS_AND_QUADRUPOLE for terms in analysers):
+        if analysers and all(terms and terms & ms.ION_TRAPS_AND_QUADRUPOLE for terms in analysers):
             low_resolution.add(configuration.get("id", ""))
     default = next((run.get("defaultInstrumentConfigurationRef", "") for run in root.iter("{*}run")), "")
     return Header(groups, frozenset(low_resolution), default)
@@ -98,20 +73,27 @@ def read_header(text: bytes, encoding: str) -> Header:
 
 def acquisition_of(terms: Terms, arrays: Iterable[Terms], configuration: str, header: Header) -> Acquisition:
     """Read the terms of a spectrum and of its first scan."""
-    level = whole_number(terms[LEVEL].value) if LEVEL in terms else 1 if _MS1 in terms else 2 if _MSN in terms else 0
     configuration = configuration or header.default_configuration
-    volts = number(terms[FAIMS_VOLTS].value) if FAIMS_VOLTS in terms else nan
+    volts = next((number(terms[each].value) for each in ms.COMPENSATION_VOLTS if each in terms), nan)
     stated = Acquisition(
-        level=max(level, 0),
-        polarity=1 if _POSITIVE in terms else -1 if _NEGATIVE in terms else 0,
+        level=_level(terms),
+        polarity=1 if ms.POSITIVE in terms else -1 if ms.NEGATIVE in terms else 0,
         faims_volts=volts if volts == volts else None,
         analyser=configuration,
         low_resolution=configuration in header.low_resolution,
-        narrow=bool(_SIM_AND_ZOOM & terms.keys()),
-        centroided=True if _CENTROID in terms else False if _PROFILE in terms else None,
-        mobility=any(_MOBILITY & each.keys() for each in (terms, *arrays)),
+        narrow=bool(ms.PARTIAL_SPECTRA & terms.keys()),
+        centroided=True if ms.CENTROID in terms else False if ms.PROFILE in terms else None,
+        mobility=any(ms.MOBILITY & each.keys() for each in (terms, *arrays)),
     )
-    return with_thermo_filter(stated, terms[FILTER].value) if FILTER in terms else stated
+    return with_thermo_filter(stated, terms[ms.FILTER].value) if ms.FILTER in terms else stated
+
+
+def _level(terms: Terms) -> int:
+    if ms.LIGHT_SPECTRA & terms.keys():
+        return 0
+    if ms.LEVEL in terms:
+        return max(whole_number(terms[ms.LEVEL].value), 0)
+    return 1 if ms.MS1_SPECTRA & terms.keys() else 2 if ms.FRAGMENT_SPECTRA & terms.keys() else 0
 
 
 def with_thermo_filter(stated: Acquisition, text: str) -> Acquisition:
@@ -136,19 +118,23 @@ def filter_head(text: str) -> str:
 
 def seconds_in(unit: str) -> float:
     """NaN for a unit that is not one of time."""
-    return _SECONDS_IN.get(unit, nan)
+    return ms.SECONDS_IN.get(unit, nan)
 
 
 def encoding_of(terms: Terms) -> Encoding:
-    zlib, numpress, unknown = False, "", ""
+    """Of one array. Numpress and its compressor may each have a term of their own."""
     for accession, term in terms.items():
-        if accession in _COMPRESSIONS:
-            zlib |= _COMPRESSIONS[accession][0]
-            numpress = numpress or _COMPRESSIONS[accession][1]
-        elif "compress" in term.name.lower():
-            unknown = f"{term.name!r} ({accession})"
-    dtype = next((_DTYPES[accession] for accession in terms if accession in _DTYPES), "")
-    return Encoding(dtype, zlib, numpress, unknown or ("" if dtype or numpress else "an undeclared number type"))
+        new = accession not in ms.COMPRESSIONS and _ENCODING_NAME.search(term.name)
+        if new or accession in ms.REFUSED_ENCODINGS:
+            return Encoding("", unknown=f"{ms.REFUSED_ENCODINGS.get(accession, term.name)!r} ({accession})")
+    stated = {accession: ms.COMPRESSIONS[accession] for accession in terms if accession in ms.COMPRESSIONS}
+    compressors, transforms = ({steps[at] for steps in stated.values()} - {""} for at in (0, 1))
+    compressor, transform = min(compressors, default=""), min(transforms, default="")
+    # Beside another term, that for prediction may be left over from an mzMLb source, with the numbers already restored.
+    if len(compressors) > 1 or len(transforms) > 1 or (transform in PREDICTIONS and len(stated) > 1):
+        return Encoding("", unknown=" together with ".join(f"{terms[each].name!r} ({each})" for each in sorted(stated)))
+    dtype = next((ms.DTYPES[accession] for accession in terms if accession in ms.DTYPES), "")
+    return Encoding(dtype, compressor, transform, "" if dtype or transform in NUMPRESS else "an undeclared number type")
 
 
 def decode_peaks(mz: EncodedArray | None, intensity: EncodedArray | None, declared_length: int) -> Peaks:

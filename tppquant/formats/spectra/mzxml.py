@@ -124,7 +124,7 @@ def _encoding(attributes: dict[str, str]) -> Encoding:
         return Encoding("", unknown=f"the compression {compression!r}")
     if (order := attributes.get("byteOrder", "network")) not in ("network", "big"):
         return Encoding("", unknown=f"the byte order {order!r}")
-    return Encoding(">f4" if precision == "32" else ">f8", zlib=compression == "zlib")
+    return Encoding(">f4" if precision == "32" else ">f8", "zlib" if compression == "zlib" else "")
 
 
 def _decode(arrays: dict[str, EncodedArray], count: int) -> Peaks:

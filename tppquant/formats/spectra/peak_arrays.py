@@ -1,5 +1,6 @@
-"""The encoded arrays of mzML and mzXML: base64 around zlib, around numpress or plain numbers."""
+"""The encoded arrays of mzML and mzXML: base64 around zlib or zstd, around plain or transformed numbers."""
 
+import sys
 import zlib
 from typing import NamedTuple
 
@@ -7,7 +8,12 @@ import deflate
 import numpy as np
 import pybase64
 
+from tppquant.formats.spectra import transforms
+
 MAX_ARRAY_BYTES = 256 << 20  # decoded; a dense profile spectrum has a few megabytes
+NUMPRESS = ("linear", "pic", "slof")
+PREDICTIONS = ("delta prediction", "linear prediction")
+_MOST_FRAMES = 10_000  # of zstd in one array; writers use one
 _NUMPRESS_BYTES_EACH = 5  # at worst
 _NUMPRESS_HEADER_BYTES = 16
 
@@ -20,8 +26,8 @@ class DamagedArrayError(Exception):
 
 class Encoding(NamedTuple):
     dtype: str  # as numpy spells it, with the byte order
-    zlib: bool = False
-    numpress: str = ""  # "linear", "pic" or "slof"
+    compressor: str = ""  # "zlib" or "zstd"
+    transform: str = ""  # what came before it: "shuffle", "dictionary", or one of NUMPRESS or PREDICTIONS
     unknown: str = ""  # the name of a compression or number type that we cannot decode
 
 
@@ -32,28 +38,58 @@ class EncodedArray(NamedTuple):
 
 
 def decode_array(text: Text, encoding: Encoding, length: int) -> np.ndarray:
-    """Decode exactly `length` numbers. No more than that is ever decompressed."""
+    """Decode exactly `length` numbers. No more than they can take up is ever decompressed."""
     if encoding.unknown:
         raise DamagedArrayError(f"its arrays use {encoding.unknown}, which is not supported; convert with zlib or none")
-    width = 8 if encoding.numpress else np.dtype(encoding.dtype).itemsize
     if length < 0:
         raise DamagedArrayError("it declares no valid array length")
-    if length * width > MAX_ARRAY_BYTES:
+    most_bytes = _most_bytes(encoding, length)
+    if (8 * length if encoding.transform in NUMPRESS else most_bytes) > MAX_ARRAY_BYTES:
         raise DamagedArrayError(f"it declares {length} values, over the limit of {MAX_ARRAY_BYTES >> 20} MB an array")
     data: bytes | bytearray = _from_base64(text)
-    if encoding.zlib and data:
-        most = _NUMPRESS_HEADER_BYTES + _NUMPRESS_BYTES_EACH * length if encoding.numpress else length * width
-        data = _inflate(data, most, length)
-    if encoding.numpress:
+    if data and encoding.compressor == "zstd":
+        data = _from_zstd(data, most_bytes, length)
+    elif data and encoding.compressor == "zlib":
+        try:
+            data = _inflate(data, most_bytes, length)
+        except DamagedArrayError:
+            # psims leaves out the zlib that the terms for prediction promise.
+            if encoding.transform not in PREDICTIONS or len(data) != most_bytes:
+                raise
+    return _numbers(data, encoding, length)
+
+
+def _most_bytes(encoding: Encoding, length: int) -> int:
+    if encoding.transform in NUMPRESS:
+        return _NUMPRESS_HEADER_BYTES + _NUMPRESS_BYTES_EACH * length
+    width = np.dtype(encoding.dtype).itemsize
+    if encoding.transform == "dictionary":  # ProteoWizard may add one value that no index names
+        return transforms.DICTIONARY_HEADER.size + (length + 1) * width + length * transforms.WIDEST_INDEX
+    return length * width
+
+
+def _numbers(data: bytes | bytearray, encoding: Encoding, length: int) -> np.ndarray:
+    if encoding.transform in NUMPRESS:
         from tppquant.formats.spectra.numpress import decode_numpress
 
-        values = decode_numpress(data, encoding.numpress, length)
-        if values is None:
-            raise DamagedArrayError(f"a numpress array does not hold the {length} values that are declared")
-        return values
+        return _whole(decode_numpress(data, encoding.transform, length), "numpress", length)
+    if encoding.transform == "dictionary":
+        return _whole(transforms.from_dictionary(data, encoding.dtype, length), "dictionary-encoded", length)
+    width = np.dtype(encoding.dtype).itemsize
     if len(data) != length * width:
         raise DamagedArrayError(f"an array holds {len(data) / width:.10g} values, but {length} are declared")
-    return np.frombuffer(data, encoding.dtype)
+    if encoding.transform == "shuffle":
+        return transforms.unshuffled(data, encoding.dtype)
+    values = np.frombuffer(data, encoding.dtype)
+    if encoding.transform in PREDICTIONS:
+        return transforms.from_prediction(values, linear=encoding.transform == "linear prediction")
+    return values
+
+
+def _whole(values: np.ndarray | None, kind: str, length: int) -> np.ndarray:
+    if values is None:
+        raise DamagedArrayError(f"a {kind} array does not hold the {length} values that are declared")
+    return values
 
 
 def _from_base64(text: Text) -> bytes:
@@ -79,8 +115,39 @@ def _inflate(data: bytes | bytearray, most_bytes: int, length: int) -> bytes | b
         inflated = inflater.decompress(data, most_bytes + 1)
     except zlib.error:
         raise DamagedArrayError("a compressed array is damaged") from None
-    if len(inflated) > most_bytes:
-        raise DamagedArrayError(f"an array holds more than the {length} values that are declared")
-    if not inflater.eof:
-        raise DamagedArrayError("a compressed array is cut short")
+    _check_end(len(inflated) > most_bytes, inflater.eof, length)
     return inflated
+
+
+def _from_zstd(data: bytes | bytearray, most_bytes: int, length: int) -> bytes:
+    """All frames, joined. The size that a frame states is not relied on, and it may state none."""
+    try:
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+    except ImportError:
+        raise DamagedArrayError("its arrays use zstd, which this Python lacks; convert with zlib or none") from None
+    rest, parts = memoryview(data), list[bytes]()
+    while rest:
+        if len(parts) == _MOST_FRAMES:
+            raise DamagedArrayError(f"a compressed array is over the limit of {_MOST_FRAMES:,} frames")
+        try:
+            size = zstd.get_frame_size(rest)
+        except zstd.ZstdError:
+            size = len(rest)  # decompressing tells a cut frame from a damaged one
+        frame = zstd.ZstdDecompressor()
+        try:
+            parts.append(frame.decompress(rest[:size], most_bytes + 1))
+        except zstd.ZstdError:
+            raise DamagedArrayError("a compressed array is damaged") from None
+        rest, most_bytes = rest[size:], most_bytes - len(parts[-1])
+        _check_end(most_bytes < 0, frame.eof, length)
+    return b"".join(parts)
+
+
+def _check_end(overran: bool, ended: bool, length: int) -> None:
+    if overran:
+        raise DamagedArrayError(f"an array holds more than the {length} values that are declared")
+    if not ended:
+        raise DamagedArrayError("a compressed array is cut short")
