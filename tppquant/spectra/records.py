@@ -16,10 +16,11 @@ class Acquisition(NamedTuple):
     polarity: int = 0  # 0 if the file gives none
     faims_volts: float | None = None
     analyser: str = ""  # any name that tells two analysers of one run apart
-    low_resolution: bool = False  # an ion trap or a quadrupole
-    narrow: bool = False  # a SIM, zoom or BoxCar scan rather than a full one
+    low_resolution: bool = False  # the file names only ion traps or quadrupoles, as it may for a hybrid too
+    narrow: bool = False  # a SIM, zoom, BoxCar or calibration scan rather than a full one
     centroided: bool | None = None
     mobility: bool = False  # one step of an ion mobility frame, or a whole frame
+    analyser_certain: bool = False  # the scan itself names what recorded it, so `low_resolution` is not in doubt
 
 
 class Spectrum(NamedTuple):

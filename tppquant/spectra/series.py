@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.spectra.records import Spectrum
+from tppquant.spectra.resolution import is_low_resolution
 from tppquant.spectra.scans import Scans, SpectrumIndex
 
 _NUMBER_KEYS = ("scan=", "scanId=", "spectrum=")
@@ -34,7 +35,8 @@ def arrange(
     numbers = np.array(list(map(scan_number, native_ids)), np.int64)
     seconds = np.array([spectrum.seconds for spectrum in spectra])
     spectra = _with_faims_from_fragments(spectra)
-    chosen = _choose_analysers(spectra, surveys)
+    coarse = _low_resolution_analysers(spectra, surveys, mz, intensity)
+    chosen = _choose_analysers(spectra, surveys, coarse)
     series = []
     for (polarity, volts), members in chosen.items():
         rows = np.array(members, np.int64)
@@ -65,7 +67,7 @@ def arrange(
     notes = []
     if unused := len(surveys) - sum(map(len, chosen.values())):
         notes.append(f"{unused} MS1 scans of another kind (ion trap, SIM or lock mass) were not used")
-    if all(spectra[members[0].position].acquisition.low_resolution for members in chosen.values()):
+    if all(spectra[members[0].position].acquisition.analyser in coarse for members in chosen.values()):
         notes.append("the MS1 scans come from a low-resolution analyser, which may not resolve isotope peaks")
     return series, index, notes
 
@@ -105,27 +107,49 @@ def _with_faims_from_fragments(spectra: Sequence[Spectrum]) -> Sequence[Spectrum
     return [completed(spectrum) if spectrum.acquisition.level == 1 else spectrum for spectrum in spectra]
 
 
+def _low_resolution_analysers(
+    spectra: Sequence[Spectrum], surveys: Sequence[Survey], mz: np.ndarray, intensity: np.ndarray
+) -> set[str]:
+    """By their peaks where those tell, because a file may name only the quadrupole of a Q Exactive or a Q-TOF."""
+    recorded: dict[str, list[Survey]] = defaultdict(list)
+    for survey in surveys:
+        recorded[spectra[survey.position].acquisition.analyser].append(survey)
+    coarse = set()
+    for analyser, scans in recorded.items():
+        # An ion trap's zoom scans resolve more than the full ones that would be measured in.
+        scans = [scan for scan in scans if not spectra[scan.position].acquisition.narrow] or scans
+        how = spectra[scans[0].position].acquisition
+        seen = None if how.analyser_certain else is_low_resolution(mz, intensity, [scan[1:] for scan in scans])
+        if how.low_resolution if seen is None else seen:
+            coarse.add(analyser)
+    return coarse
+
+
 class _Source(NamedTuple):
     """What made a scan. The lower one sorts, the better it is to measure in."""
 
     low_resolution: bool
     narrow: bool
     function: int  # Waters records its lock mass in a later function
+    named_low_resolution: bool
     analyser: str
 
 
-def _choose_analysers(spectra: Sequence[Spectrum], surveys: Sequence[Survey]) -> dict[Condition, list[Survey]]:
+def _choose_analysers(
+    spectra: Sequence[Spectrum], surveys: Sequence[Survey], coarse: set[str]
+) -> dict[Condition, list[Survey]]:
     """For each condition the scans of its best source; positive ions and long series first."""
     groups: dict[Condition, dict[_Source, list[Survey]]] = defaultdict(lambda: defaultdict(list))
     for survey in surveys:
         native_id, _, how = spectra[survey.position][:3]
         function = _FUNCTION.match(native_id)
-        source = _Source(how.low_resolution, how.narrow, int(function[1]) if function else 0, how.analyser)
+        number = int(function[1]) if function else 0
+        source = _Source(how.analyser in coarse, how.narrow, number, how.low_resolution, how.analyser)
         groups[how.polarity or 1, how.faims_volts][source].append(survey)
     chosen = {}
     for condition, rivals in groups.items():
         enough = _RIVAL_SHARE * max(map(len, rivals.values()))
-        ranks = {source: (len(scans) < enough, source[:3], -len(scans)) for source, scans in rivals.items()}
+        ranks = {source: (len(scans) < enough, source[:-1], -len(scans)) for source, scans in rivals.items()}
         chosen[condition] = rivals[min(ranks, key=ranks.__getitem__)]
     return dict(sorted(chosen.items(), key=lambda item: (-item[0][0], -len(item[1]))))
 

@@ -101,7 +101,8 @@ def with_thermo_filter(stated: Acquisition, text: str) -> Acquisition:
     head = filter_head(text)
     words = head.split()
     if words and words[0] in ("FTMS", "ITMS", "ASTMS", "TQMS", "SQMS"):
-        stated = stated._replace(analyser=words[0], low_resolution=words[0] not in ("FTMS", "ASTMS"))
+        low_resolution = words[0] not in ("FTMS", "ASTMS")
+        stated = stated._replace(analyser=words[0], low_resolution=low_resolution, analyser_certain=True)
     if {"SIM", "Z", "msx"} & set(words):
         stated = stated._replace(narrow=True)
     if not stated.polarity:

@@ -14,7 +14,8 @@ from tppquant.spectra.records import Acquisition, Peaks, Spectrum
 
 _DURATION = re.compile(r"(-?)P(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([-+\d.eE]+)S)?")
 _SECONDS_IN_PARTS = (86400, 3600, 60, 1)
-_LOW_RESOLUTION = re.compile(r"ion ?trap|^itms$|^quadrupole$", re.IGNORECASE)
+_LOW_RESOLUTION = re.compile(r"ion ?trap|^(?:it|tq|sq)ms$|^quadrupole$", re.IGNORECASE)
+_PARTIAL_SCANS = ("sim", "zoom", "z", "srm", "mrm", "crm")
 _SCAN_ATTRIBUTES = ("num", "retentionTime", "peaksCount", "startMz", "endMz", "filterLine")
 _ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID", "compensationVoltage", "scanType")
 _CDATA_OR_COMMENT = re.compile(r"<!--.*?-->|<!\[CDATA\[|]]>", re.DOTALL)
@@ -52,7 +53,8 @@ class _ScanReader:
             if tag[1] == "msInstrument":
                 instrument = attributes.get("msInstrumentID") or attributes.get("id", "")
             else:
-                self._low_resolution[instrument] = bool(_LOW_RESOLUTION.search(attributes.get("value", "")))
+                low = bool(_LOW_RESOLUTION.search(attributes.get("value", "")))
+                self._low_resolution[instrument] = low and self._low_resolution.get(instrument, True)
 
     def read_scan(self, block: Block, tag: re.Match[str], stop: int) -> Spectrum:
         num, time, count, low, high, line, level, polarity, centroided, instrument, volts, kind = self._scan.read(
@@ -63,6 +65,8 @@ class _ScanReader:
         if not survey and (precursor := block.opening("precursorMz").search(block.tags, tag.end(), stop)):
             parent, precursor_volts = self._precursor.read(block.tags, precursor.end())
             precursor_mz, volts = number(_text(block, precursor)), volts or precursor_volts
+        if not instrument and len(self._low_resolution) == 1:
+            (instrument,) = self._low_resolution
         trap = self._low_resolution.get(instrument, False)
         how = _acquisition(
             level,
@@ -71,7 +75,7 @@ class _ScanReader:
             instrument,
             trap,
             volts,
-            kind.lower() in ("sim", "zoom", "z"),
+            kind.lower() in _PARTIAL_SCANS,
             filter_head(line),
         )
         if not survey:
