@@ -25,6 +25,7 @@ class Status(IntEnum):
     PRECURSOR_MISMATCH = 16
     CONFLICTING_EVIDENCE = 17
     NO_USABLE_PEPTIDE = 18
+    UNREADABLE_MODIFICATION = 19
 
     @property
     def text(self) -> str:
@@ -55,9 +56,10 @@ _REASONS = {
     Status.CONFLICTING_MODIFICATIONS: "A label site carries a mass that fits no single channel.",
     Status.UNKNOWN_RESIDUE: "The sequence has a residue of unknown composition.",
     Status.PROTEIN_C_TERMINUS: "A protein's C-terminal peptide takes no 18O.",
-    Status.LOW_PROBABILITY: "The identification's probability is under the threshold.",
+    Status.LOW_PROBABILITY: "The identification's q-value or probability fails --max-q or --min-probability.",
     Status.SCAN_NOT_FOUND: "The PSM's spectrum could not be placed in the run.",
     Status.PRECURSOR_MISMATCH: "The precursor's mass is not the peptide's, nor a whole isotope step from it.",
     Status.CONFLICTING_EVIDENCE: "Some peaks show only the light partner and others only the heavy one.",
     Status.NO_USABLE_PEPTIDE: "The protein has no confident peptide of its own in the search.",
+    Status.UNREADABLE_MODIFICATION: "A modification could not be read, so the peptide's mass is not known.",
 }

@@ -14,8 +14,10 @@ from pathlib import Path
 
 from environment import ROOT
 from lxml import etree
+from yardstick.other_formats import TABLES
 
 from tests.support import documents as xml
+from tests.support import other_searches as other
 from tests.support import spectra_files as ms
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
@@ -84,7 +86,12 @@ def check_pepxml(path: Path) -> None:
             assert psm.spectrum == queries[psm.position].get("spectrum", ""), "lxml reads another query"
             assert psm.sequence in [hit.get("peptide", "") for hit in queries[psm.position].iter("{*}search_hit")]
         check_edit(path, PEPXML, xml.write_made_up_psms)
+    check_search(path)
+
+
+def check_search(path: Path) -> None:
     table = read_search(path)
+    label_psms(table, Settings(label="silac"))
     label_psms(table, Settings())
     find_runs(table, [])
 
@@ -124,6 +131,8 @@ def targets(folder: Path) -> dict[str, tuple[bytes, Callable[[Path], object]]]:
         "xpress.pep.xml": (stored.replace("tppquant", "other"), check_stored),
         "fuzz.mzML": (spectra, load_spectra),
         "fuzz.mzXML": (ms.mzxml(ms.scan(1, 1.0, inside=ms.scan(2, 1.5, 2)), ms.scan(3, 2.0)), load_spectra),
+        "fuzz.mzid": (other.mzidentml(groups=other.group(other.member("A", other.REPRESENTATIVE))), check_search),
+        **{name: (other.table_text(name), check_search) for name in TABLES},
         "table.tsv": ('protein\tratio\tpsms\nP1\t0.5\t3\n"\'=P2"\t\t0\n', read_table),
         "design.tsv": (
             "file\tcondition\treplicate\tchannel\na.pep.xml\tA\t1\tlight\na.pep.xml\tB\t1\theavy\n",

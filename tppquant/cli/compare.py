@@ -125,6 +125,7 @@ def _summary(result: "Comparison") -> Iterator[Line]:
     runs, proteins = result.runs, result.proteins
     yield "Label", result.label_description
     yield "Study", f"{counted(len(runs['run']), 'run')}, {counted(len(result.samples['sample']), 'sample')}"
+    yield "Filter", result.filter.text
     ions = f"{runs['identified'].sum():,} identified"
     if transferred := runs["transferred"].sum():
         ions += f", {transferred:,} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"

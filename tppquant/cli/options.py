@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from tppquant.errors import TppquantError
-from tppquant.settings import CHANNELS, METHOD_SETTINGS, Integration, Method, Settings
+from tppquant.settings import CHANNELS, METHOD_SETTINGS, USUAL_MAX_Q, Integration, Method, Settings
 
 
 def add_measurement_options(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,14 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
         "--min-probability",
         type=fraction,
         metavar="P",
-        help=f"the lowest PeptideProphet probability that is measured; default: {Settings.min_probability}",
+        help=f"the lowest probability of a PSM that is measured; default: {Settings.min_probability}",
+    )
+    add(
+        "--max-q",
+        type=fraction,
+        metavar="Q",
+        help=f"the highest q-value of a PSM that is measured, and 1 for all; default: {USUAL_MAX_Q}, "
+        "unless the search has only probabilities",
     )
     add(
         "--incorporation",

@@ -28,7 +28,13 @@ def add_parser(subparsers: Any) -> None:
     add("--out", type=Path, required=True, metavar="FILE", help="the table of pairs")
     add("--singlets", type=Path, metavar="FILE", help="strong ions without a partner; default: FILE.singlets.tsv")
     add("--components", type=Path, metavar="FILE", help="also write every deisotoped ion")
-    add("--pepxml", type=Path, metavar="FILE", help="a search of this run, whose peptides are linked to the pairs")
+    add(
+        "--pepxml",
+        "--search",
+        type=Path,
+        metavar="FILE",
+        help="a search of this run, whose peptides are linked to the pairs",
+    )
     add("--max-q", type=fraction, default=0.05, metavar="Q", help="the largest share of chance pairs; default: 0.05")
     add("--max-sites", type=positive_integer, default=4, metavar="N", help="labelled sites in a peptide; default: 4")
     add("--ppm", type=positive_number, help="the mass tolerance; default: estimated from the run")

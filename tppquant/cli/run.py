@@ -20,12 +20,17 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "run",
         help="quantify a search into a folder of tables, annotated copies and a report",
-        description="Quantify a search. The inputs are left alone; the folder gets annotated copies of them, "
+        description="Quantify a search. The inputs are left alone; the folder gets annotated copies of TPP's files, "
         "psms.tsv, peptides.tsv, proteins.tsv, settings.json and report.html.",
     )
     add = parser.add_argument
-    add("pepxml", type=Path, metavar="PEPXML", help="the search, best after PeptideProphet")
-    add("protxml", type=Path, nargs="?", metavar="PROTXML", help="ProteinProphet's proteins; default: the pepXML's")
+    add(
+        "pepxml",
+        type=Path,
+        metavar="SEARCH",
+        help="pepXML, mzIdentML, or a table of Sage, FragPipe, MaxQuant or your own",
+    )
+    add("protxml", type=Path, nargs="?", metavar="PROTXML", help="ProteinProphet's proteins; default: the search's")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     report = parser.add_mutually_exclusive_group()
     report.add_argument("--no-report", action="store_true", help="skip report.html")

@@ -46,7 +46,8 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
             lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
         if result.empty_channels:
             lines += [("Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen")]
-        lines += [*_run_lines(result.runs), *_table_lines("PSMs", result.psms, statuses_of=result.shown_pair)]
+        lines += [*_run_lines(result.runs), ("Filter", result.filter.text)]
+        lines += _table_lines("PSMs", result.psms, statuses_of=result.shown_pair)
     lines += _decision_lines(result)
     if isinstance(result, Quantification):
         lines += _table_lines("Proteins", result.proteins, statuses_of=result.shown_pair)

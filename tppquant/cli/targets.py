@@ -6,7 +6,7 @@ from typing import Any
 
 import tppquant
 from tppquant.cli.messages import print_lines, print_notes
-from tppquant.cli.options import add_quiet_option, positive_integer, positive_number
+from tppquant.cli.options import add_quiet_option, fraction, positive_integer, positive_number
 
 
 def add_parser(subparsers: Any) -> None:
@@ -32,6 +32,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--unidentified", action="store_true", help="leave out pairs that already have a peptide")
     add("--all-charges", action="store_true", help="keep every charge state of a pair, not only the most intense")
+    add("--max-q", type=fraction, metavar="Q", help="a stricter filter on identifications than the table was made with")
     add("--run", metavar="NAME", help="use only this run's rows of a peptide table")
     add(
         "--marker",
@@ -67,6 +68,7 @@ def _run(arguments: argparse.Namespace) -> None:
         max_concurrent=arguments.max_concurrent,
         layout=arguments.layout,
         collision_energy=arguments.energy,
+        max_q=arguments.max_q,
     )
     print_notes(targets.notes)
     if not arguments.quiet:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tppquant import __version__
@@ -87,7 +88,7 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
     with progress_bar("PSMs") as progress:
         result = annotate_peptides(
             pepxml,
-            settings=flags.settings,
+            settings=replace(flags.settings, max_q=1.0),  # XPRESS knows no filter but the probability
             spectra_dirs=[folder for folder in flags.spectra_dirs if folder.is_dir()],  # scripts outlive folders
             style=flags.style,
             jobs=None,

@@ -52,6 +52,11 @@ def find_spectra(
     )
 
 
+def run_name(recorded: str) -> str:
+    """A spectrum file's name without its folder and its endings."""
+    return list(_stems(recorded.strip().replace("\\", "/").rpartition("/")[2]))[-1]
+
+
 def find_source(recorded: str, beside: Path, folders: Sequence[Path] = ()) -> Path:
     """The pepXML that a protXML names. `beside` is the protXML, or its folder."""
     beside = Path(beside)

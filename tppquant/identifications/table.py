@@ -1,7 +1,7 @@
 """The one table of PSMs. Every reader of a search makes it, and nothing after them knows the file's format."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -31,6 +31,10 @@ class Search(NamedTuple):
     spectra_format: str = ""  # a hint, such as ".mzXML"
     modifications: tuple[DeclaredModification, ...] = ()  # if there are none, the PSMs show the label
     average_masses: bool = False
+    unknown_time_unit: bool = False  # its times are in seconds or in minutes, and the run has to tell
+
+
+_BLANK: Any = None  # stands for a column of missing values
 
 
 @dataclass(frozen=True)
@@ -57,17 +61,34 @@ class Identifications(Rows):
     decoy: np.ndarray  # bool
     probability: np.ndarray  # that the identification is right
     expect: np.ndarray
+    q_value: np.ndarray = _BLANK
+    score: np.ndarray = _BLANK  # higher is better; what q-values are to be estimated from
+    score_name: np.ndarray = _BLANK
+    below_threshold: np.ndarray = _BLANK  # bool: the engine itself does not accept it
+    unreadable: np.ndarray = _BLANK  # the peptide as written, if a modification could not be read
+
+    protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
+    notes: tuple[str, ...] = ()  # for the user
+
+    def __post_init__(self) -> None:
+        for name, missing in _MISSING.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(len(self.search), missing, _TYPES[type(missing)]))
 
     @classmethod
-    def of(cls, path: Path, searches: Iterable[Search], **columns: Sequence[Any]) -> Self:
+    def of(cls, path: Path, searches: Iterable[Search], **columns: Sequence[Any] | np.ndarray) -> Self:
         """From the columns that a format has, which must include `sequence` and `charge`."""
         count = len(columns["sequence"])
         blank = {name: [value] * count for name, value in _MISSING.items() if name not in columns}
         whole: dict[str, Any] = blank | {"position": range(count)} | columns
-        arrays: dict[str, np.ndarray] = {
-            name: np.fromiter(values, _TYPES[type(_MISSING[name])], count) for name, values in whole.items()
-        }
+        arrays: dict[str, Any] = {name: _array(values, _TYPES[type(_MISSING[name])]) for name, values in whole.items()}
         return cls(path, tuple(searches), **arrays)
+
+    def of_searches(self, numbers: Sequence[int]) -> Self:
+        """Only these of `searches`, ascending."""
+        psms = self.take(np.isin(self.search, numbers))
+        searches = tuple(self.searches[number] for number in numbers)
+        return replace(psms, searches=searches, search=np.searchsorted(numbers, psms.search))
 
     def by_search(self) -> Iterator[tuple[Search, np.ndarray]]:
         """Each search that has PSMs, with their rows."""
@@ -80,5 +101,9 @@ _MISSING: dict[str, Any] = {
     "search": 0, "position": 0, "spectrum": "", "native_id": "", "scan": 0, "retention_seconds": nan,
     "faims_volts": nan, "charge": 0, "precursor_mass_da": nan, "sequence": "", "site_masses_da": (),
     "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
-    "expect": nan,
+    "expect": nan, "q_value": nan, "score": nan, "score_name": "", "below_threshold": False, "unreadable": "",
 }  # fmt: skip
+
+
+def _array(values: Sequence[Any] | np.ndarray, kind: type) -> np.ndarray:
+    return values.astype(kind) if isinstance(values, np.ndarray) else np.fromiter(values, kind, len(values))

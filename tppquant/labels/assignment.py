@@ -11,6 +11,7 @@ from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.modifications import COMMON
 from tppquant.errors import TppquantError
 from tppquant.identifications.confidence import trusted
+from tppquant.identifications.filtering import Filter, filter_psms
 from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.label import Label
 from tppquant.labels.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
@@ -41,6 +42,7 @@ class LabelledPsms(Rows):
     label: Label
     notes: tuple[str, ...] = ()
     rival: str = ""  # in words, a label that the spectra fit where the one that was asked for does not
+    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
 
 
 def label_psms(psms: Identifications, settings: Settings, witness: Witness | None = None) -> LabelledPsms:
@@ -48,9 +50,10 @@ def label_psms(psms: Identifications, settings: Settings, witness: Witness | Non
     label, notes = recognise_label(psms, settings.label, witness)
     _check_label(psms.path, label, settings)
     labelled = assign(psms, label)
-    labelled.status[psms.probability < settings.min_probability] = Status.LOW_PROBABILITY
+    passed, applied = filter_psms(psms, settings)
+    labelled.status[~passed] = Status.LOW_PROBABILITY
     rival = rival_label(psms, label, witness) if witness and settings.label else ""
-    return replace(labelled, notes=(*notes, *unused_settings(settings)), rival=rival)
+    return replace(labelled, notes=(*psms.notes, *notes, *unused_settings(settings)), rival=rival, filter=applied)
 
 
 def _check_label(path: Path, label: Label, settings: Settings) -> None:
@@ -103,7 +106,10 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         mismatched &= _mismatched(psms.precursor_mass_da, exact_da, search.average_masses) | (
             np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
         )
+    unreadable = psms.unreadable != ""
+    precursors.mass_da[unreadable] = 0.0
     causes = {
+        Status.UNREADABLE_MODIFICATION: unreadable,
         Status.UNKNOWN_RESIDUE: (forms.unknown_residues > 0)[row] | np.array([not hit[0] for hit in hits])[row],
         Status.CONFLICTING_MODIFICATIONS: (forms.conflicts > 0)[row],
         Status.MIXED_LABELS: (forms.against.min(axis=1) > 0)[row],
@@ -112,7 +118,8 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (psms.charge == 0),
     }
     status = np.select(list(causes.values()), list(causes), Status.QUANTIFIED).astype(np.uint8)
-    return LabelledPsms(psms, status, precursors, text_column(forms.notation)[row], forms.sites[row], label)
+    notation = np.where(unreadable, psms.unreadable, text_column(forms.notation)[row])
+    return LabelledPsms(psms, status, precursors, notation, forms.sites[row], label)
 
 
 def _hashes(notations: list[str]) -> np.ndarray:

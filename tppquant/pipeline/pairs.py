@@ -69,7 +69,8 @@ def find_pairs(
     label
         A name such as ``"silac"``, or shifts such as ``"K=8.0142,R=10.0083"``. Needed unless `pepxml` tells.
     pepxml
-        A search of this run. Its identifications are written beside the pairs; they play no part in finding them.
+        A search of this run, in any format that `quantify` takes. Its identifications are written beside the pairs;
+        they play no part in finding them.
     max_q_value
         The largest share of chance pairs, as decoy shifts estimate it.
     max_sites
@@ -123,8 +124,7 @@ def _psms_of(search: Path, spectra: Path, label: str | None) -> LabelledPsms:
     own = [number for number, each in enumerate(psms.searches) if names[each.spectra] == _stem(spectra.name)]
     notes = []
     if own:
-        psms = psms.take(np.isin(psms.search, own))
-        psms = replace(psms, searches=tuple(psms.searches[at] for at in own), search=np.searchsorted(own, psms.search))
+        psms = psms.of_searches(own)
     elif len(set(names.values())) > 1:
         raise TppquantError(f"{search}: none of its runs is named like {spectra.name}; it has {', '.join(names)}")
     else:

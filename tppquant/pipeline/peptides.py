@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
-from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.find import AnyPath, folders_of
-from tppquant.formats.searches import is_pepxml
+from tppquant.formats.searches import refuse_other_than_pepxml
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.parallel.workers import Workers
@@ -59,8 +58,7 @@ def annotate_peptides(
     workers = Workers(jobs, executor, scheduler)
     with named_interrupt(source):
         check_settings(settings)
-        if not is_pepxml(source.path):
-            raise TppquantError(f"{source.path}: only a pepXML can be annotated in place; use `tppquant run`")
+        refuse_other_than_pepxml(source.path)
         check_writable(source.path)
         rejections = read_rejections(reject)
         with compiling_ahead(workers):

@@ -8,6 +8,7 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.find import AnyPath, find_source, folders_of
+from tppquant.formats.searches import refuse_other_than_pepxml
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
@@ -51,12 +52,15 @@ def annotate_proteins(
 
 
 def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections: Rejections | None) -> ProteinResult:
+    refuse_other_than_pepxml(source.path)  # a search that was given in place of the protXML
     check_writable(source.path)
     inference = read_proteins(source.path, available_cores())
     if not inference.source_files:
         raise TppquantError(f"{source.path}: names no pepXML in its protein_summary_header")
     found = (find_source(name, source.path, folders) for name in inference.source_files)
     pepxmls = list({path.resolve(): path for path in found}.values())
+    for path in pepxmls:
+        refuse_other_than_pepxml(path)
     annotated = read_annotated_psms(pepxmls, intensities, available_cores())
     if annotated.unannotated:
         raise TppquantError(f"{annotated.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")

@@ -57,9 +57,10 @@ def quantify(
     Parameters
     ----------
     pepxml
-        The search. Its spectra are looked for where it says, beside it, and in `spectra_dirs`.
+        The search: pepXML, mzIdentML, a table of Sage, FragPipe or MaxQuant, or a plain one. Its spectra are looked
+        for where it says, beside it, and in `spectra_dirs`.
     protxml
-        ProteinProphet's proteins. Without it, peptides are grouped by the proteins that the pepXML names.
+        ProteinProphet's proteins. Without it, peptides are grouped by the proteins that the search names.
     settings
         By default the label comes from the search, and everything else is estimated from each run.
     spectra_dirs

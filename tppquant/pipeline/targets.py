@@ -45,6 +45,7 @@ def choose_targets(
     max_concurrent: int | None = None,
     layout: str = "plain",
     collision_energy: float = 27.0,
+    max_q: float | None = None,
 ) -> Targets:
     """Choose the changed peptides of one run for sequencing in the next.
 
@@ -74,6 +75,8 @@ def choose_targets(
         ``plain``, ``q-exactive``, ``q-exactive-long``, ``fusion``, ``fusion-tune3`` or ``exploris``.
     collision_energy
         For the layouts that have a column for it.
+    max_q
+        The highest q-value of a peptide's identification. By default, the filter that the table was made with stands.
 
     Raises
     ------
@@ -89,7 +92,7 @@ def choose_targets(
     notes: list[str] = []
     try:
         ions = read_ions(table, notes)
-        usable = _of_run(ions, run, notes)
+        usable = _of_run(ions, run, notes) & _confident(ions, max_q)
         chosen, rule = _select(ions, usable, fold, ratio_range, distance, notes)
         minutes = _corrected_minutes(ions, usable, markers, window_minutes, notes) if markers else ions.minutes
     except TppquantError as error:
@@ -155,6 +158,16 @@ def _of_run(ions: IonTable, run: str | None, notes: list[str]) -> np.ndarray:
     if run not in runs:
         raise TppquantError(f"it has no run {run!r}; it has {', '.join(runs) or 'no run names'}")
     return ~ions.decoy & (ions.run == run)
+
+
+def _confident(ions: IonTable, max_q: float | None) -> np.ndarray:
+    if max_q is None:
+        return np.ones(len(ions.mz), bool)
+    if not 0 <= max_q <= 1:
+        raise TppquantError(f"the highest q-value must lie from 0 to 1, not {max_q}")
+    if np.isnan(ions.psm_q_value).all():
+        raise TppquantError("it has no q-values of identifications under psm_q_value; give --max-q to `tppquant run`")
+    return ~(ions.psm_q_value > max_q)
 
 
 def _select(

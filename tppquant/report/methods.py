@@ -7,6 +7,7 @@ import numpy as np
 
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
+from tppquant.identifications.filtering import Filter
 from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings
@@ -49,8 +50,7 @@ class Methods(NamedTuple):
 
 def run_methods(result: Quantification) -> Methods:
     sentences = _measurement(result.label_description, result.channels, result.settings, result.runs)
-    if np.isfinite(result.psms["probability"]).any():
-        sentences.append(f"PSMs with a probability under {result.settings.min_probability:g} were left out.")
+    sentences += _filtered(result.filter)
     sentences += _rejected(result.psms, "PSM")
     if len(result.channels) > 1:
         sentences.append(
@@ -64,6 +64,7 @@ def run_methods(result: Quantification) -> Methods:
 
 def study_methods(result: Comparison) -> Methods:
     sentences = _measurement(result.label_description, result.channels, result.settings, result.models)
+    sentences += _filtered(result.filter)
     if result.alignments:
         sentences.append("Retention times were aligned on shared identifications.")
     if result.runs["transfer_candidates"].sum():
@@ -105,6 +106,10 @@ def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs
     if "envelope" in methods and len(channels) > 1 and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
     return sentences
+
+
+def _filtered(applied: Filter) -> list[str]:
+    return [f"Identifications were filtered, and {applied.text}."] if applied.rules else []
 
 
 def _rejected(table: Table, noun: str) -> list[str]:

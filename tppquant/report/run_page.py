@@ -30,7 +30,7 @@ _SCRIPTS = (
     *("evidence_store", "evidence_plots", "psms", "rejections", "run"),
 )
 _PSM_COLUMNS = (
-    *("spectrum", "charge", "decoy", "probability", "expect", "quality", "interference"),
+    *("spectrum", "charge", "decoy", "probability", "expect", "q_value", "quality", "interference"),
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm", "peak", "rejected"),
 )
 _PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality", "rejected")

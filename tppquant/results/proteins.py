@@ -76,7 +76,9 @@ def quantification(
         tables = summarise(result.psms, result.channels, inference.proteins)
     else:
         psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
-        groups = group_proteins(zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True))
+        groups = group_proteins(
+            zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True), psms.protein_groups
+        )
         tables = summarise(result.psms, result.channels, groups)
         tables.proteins["probability"][:] = np.nan
     cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
@@ -140,7 +142,11 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
         for name in ("rejected", "corrected")
         if name in psms
     }
-    return _Peptides(table | {"rejected": rejected}, peptide, trust, decided)
+    table["rejected"] = rejected
+    if "q_value" in psms:
+        table["psm_q_value"] = np.full(count, np.nan)
+        np.fmin.at(table["psm_q_value"], peptide, psms["q_value"])
+    return _Peptides(table, peptide, trust, decided)
 
 
 def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple[str, ...]) -> tuple[Table, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.identifications.confidence import unfiltered_notes
+from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
@@ -40,6 +41,7 @@ class PeptideResult:
     findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     empty_channels: tuple[str, ...] = ()  # of the label, but not in the sample
     rejections: Rejections | None = field(default=None, repr=False)  # as they were given
+    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
 
     @property
     def shown_pair(self) -> tuple[str, str]:
@@ -75,6 +77,7 @@ def peptide_result(
         findings=findings,
         empty_channels=empty,
         rejections=rejections,
+        filter=labelled.filter,
     )
 
 
@@ -94,6 +97,7 @@ def _carried_pair(channels: tuple[str, ...], empty: tuple[str, ...], asked: tupl
 def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
     psms, areas, ions, channels = labelled.psms, measured.areas, labelled.precursors, labelled.label.channels
     assigned = np.isin(labelled.status, (Status.QUANTIFIED, Status.LOW_PROBABILITY, Status.PRECURSOR_MISMATCH))
+    assigned &= psms.unreadable == ""
     table = {
         "run": measured.run,
         "spectrum": psms.spectrum,
@@ -126,7 +130,7 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
         table[f"{channel}_mz"] = np.where(mass_da > 0, mass_da / np.maximum(ions.charge, 1) + PROTON_DA, np.nan)
         table |= {f"{channel}_{name}": getattr(areas, name)[:, index] for name in _CHANNEL_FIELDS}
         table |= {f"{channel}_{name}_scan": measured.scans[:, index, at] for at, name in enumerate(_SCANS)}
-    return table | {"rejected": np.zeros(len(psms), bool)}
+    return table | {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
 
 
 def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Ratios:

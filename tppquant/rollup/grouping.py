@@ -19,16 +19,21 @@ class Members(NamedTuple):
     outlier: np.ndarray  # bool: it disagrees with the protein's other peptides
 
 
-def group_proteins(peptides: Iterable[tuple[str, tuple[str, ...], bool]]) -> list[InferredProtein]:
+def group_proteins(
+    peptides: Iterable[tuple[str, tuple[str, ...], bool]], reported: Sequence[tuple[str, ...]] = ()
+) -> list[InferredProtein]:
     """Stand in for a protXML, from each PSM's sequence, proteins and whether it is a decoy. Sorted by name.
 
     The entries are few enough that none could be left out without leaving a peptide unexplained. A peptide that
     several of them share is split between them, which leaves it too little weight to count.
+    If the search has `reported` groups, only those are entries, each under the name of its first protein.
     """
+    others_of = {group[0]: group[1:] for group in reported}
+    leader_of = {name: group[0] for group in reported for name in group} | {name: name for name in others_of}
     sequences_of: dict[str, set[str]] = {}
     targets = set()
     for sequence, proteins, decoy in set(peptides):
-        for name in proteins:
+        for name in filter(None, map(leader_of.get, proteins)) if reported else proteins:
             sequences_of.setdefault(name, set()).add(sequence)
         if not decoy:
             targets.add(sequence)
@@ -41,7 +46,9 @@ def group_proteins(peptides: Iterable[tuple[str, tuple[str, ...], bool]]) -> lis
     return [
         InferredProtein(
             name=names_of[sequences][0],
-            indistinguishable=tuple(names_of[sequences][1:]),
+            indistinguishable=tuple(each for name in names_of[sequences] for each in (name, *others_of.get(name, ())))[
+                1:
+            ],
             description="",
             group=number,
             probability=1.0,

@@ -49,7 +49,7 @@ class _Match:
         self.seconds = np.where(rows >= 0, index.seconds[rows], np.nan)
         self.found = np.isfinite(self.seconds) & (index.levels[rows] > 0)
         distance = np.abs(index.precursor_mz[rows] - claims.precursor_mz)
-        unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any()
+        unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any() & np.isfinite(claims.precursor_mz)
         fits = self.found & (distance <= claims.slack_mz)
         self.clashes = self.found & ((distance > claims.slack_mz) | unfragmented)
         # One precursor can fit by chance; most of a run's cannot.
@@ -69,14 +69,17 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
     Give it the PSMs that will not be measured too: they also show how their search names its scans.
     """
     located = Located(np.full(len(psms), -1), np.full(len(psms), np.nan), [])
-    for _, rows in psms.by_search():  # each may number scans and state times in its own way
-        located.put(rows, part := _locate(psms.take(rows), spectra))
+    for search, rows in psms.by_search():  # each may number scans and state times in its own way
+        located.put(rows, part := _locate(psms.take(rows), spectra, search.unknown_time_unit))
         located.notes.extend(part.notes)
     return located
 
 
-def _locate(psms: Identifications, spectra: Spectra) -> Located:
+def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) -> Located:
     index, claims = spectra.index, _claims(psms)
+    first, last = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
+    in_minutes = unknown_time_unit and _are_minutes(claims.seconds, first, last)
+    claims = claims._replace(seconds=claims.seconds * 60) if in_minutes else claims
     native_rows, doubtful = _rows_by_id(psms, index)
     by_id = _Match(native_rows, claims, index)
     by_number = _Match(_rows_by_number(claims.scans, index), claims, index)
@@ -97,7 +100,6 @@ def _locate(psms: Identifications, spectra: Spectra) -> Located:
 
     # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
     seconds = np.where(matched, index.seconds[rows], np.where(np.isnan(stated), between, stated))
-    first, last = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
     by_time = ~matched & (seconds >= first - _MARGIN_SECONDS) & (seconds <= last + _MARGIN_SECONDS)
     if 2 * (number_holds & (rows == by_number.rows)).sum() > len(psms):
         # The numbering is this file's, so a scan past its end contradicts a time within it.
@@ -108,7 +110,10 @@ def _locate(psms: Identifications, spectra: Spectra) -> Located:
     placed, harmless = series >= 0, max(tolerance, _HARMLESS_SECONDS)
     off_time = placed & (np.abs(seconds - stated) > harmless)
     off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless)
-    notes = list(_notes(scale, off_time, off_scan, ~placed))
+    notes = list(_notes(1 if unknown_time_unit else scale, off_time, off_scan & (claims.scans > 0), ~placed))
+    if unknown_time_unit and (by_time & np.isfinite(stated)).any():
+        unit = "minutes" if (60 if in_minutes else 1) * scale == 60 else "seconds"
+        notes.append(f"the table's times have no unit, and were taken as {unit}; to be sure, name it in the header")
     if _looks_foreign(by_time, seconds, claims, index):
         notes.append(
             "most PSMs have no MS2 scan of their precursor here, so this may not be the file that was searched"
@@ -189,6 +194,15 @@ def _time_scale(stated: np.ndarray, candidates: list[np.ndarray]) -> float:
 
     enough = np.isfinite(stated).sum() / 2
     return next((scale for scale in _TIME_UNITS if agreeing(scale) > enough), 1.0)
+
+
+def _are_minutes(times: np.ndarray, first_seconds: float, last_seconds: float) -> bool:
+    """As seconds they would lie outside the run, or all in its first sixtieth."""
+    as_seconds, as_minutes = (
+        ((times * scale >= first_seconds - _MARGIN_SECONDS) & (times * scale <= last_seconds + _MARGIN_SECONDS)).sum()
+        for scale in (1, 60)
+    )
+    return bool(2 * as_minutes > as_seconds)
 
 
 def _tolerance_seconds(stated: np.ndarray) -> float:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tppquant.engine.measurement import RunResult
+from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.results.cautions import Caution
 from tppquant.settings import Settings, StudySettings
@@ -44,6 +45,7 @@ class Comparison:
     cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
     findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     rejections: Rejections | None = field(default=None, repr=False)  # as they were given
+    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
 
 
 def count_calls(proteins: Table, contrast: Contrast) -> tuple[int, int]:

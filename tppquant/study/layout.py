@@ -109,7 +109,9 @@ def _injections(design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], n
     mistakes = []
     for row in design.rows:
         held = spectra_of[row.file]
-        chosen = [name for name in held if not row.run or name.casefold() == row.run.casefold()]
+        chosen = [
+            name for name in held if not row.run or row.run.casefold() in (name.casefold(), held[name].name.casefold())
+        ]
         if not chosen:
             mistakes.append(f"row {row.row}: {row.file.name} has no run {row.run}, only {', '.join(held)}")
         elif len(chosen) > 1:

@@ -37,6 +37,7 @@ class IonTable:
     placed: np.ndarray  # it has an m/z, a charge and a time
     decoy: np.ndarray
     singlets: bool
+    psm_q_value: np.ndarray  # of the identification
 
 
 def read_ions(table: Table, notes: list[str]) -> IonTable:
@@ -88,6 +89,7 @@ def read_ions(table: Table, notes: list[str]) -> IonTable:
         placed=np.isfinite(mz + seconds + charge) & (mz > 0) & (charge >= 1),
         decoy=np.array([text.lower() in ("true", "1", "1.0") for text in _texts(table, "decoy")], bool),
         singlets=singlets,
+        psm_q_value=_numbers(table, "psm_q_value"),
     )
 
 

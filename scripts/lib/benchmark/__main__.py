@@ -14,11 +14,22 @@ from pathlib import Path
 
 from environment import ROOT
 
-from .inputs import PEPXML, PROTXML, SPECTRA, count_lines_with, encoded, fresh_copy, repeated, simulated, study_design
+from .inputs import (
+    PEPXML,
+    PROTXML,
+    SPECTRA,
+    count_lines_with,
+    encoded,
+    fresh_copy,
+    repeated,
+    searches,
+    simulated,
+    study_design,
+)
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "start", "encodings", "study", "profile", "scaling")
+PARTS = ("large", "start", "encodings", "searches", "study", "profile", "scaling")
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
@@ -28,6 +39,11 @@ _OUR_READ = """
 import pathlib, sys
 from tppquant.pipeline.steps.load import load_spectra
 load_spectra(pathlib.Path(sys.argv[1]), int(sys.argv[2]))
+"""
+_READ_SEARCH = """
+import pathlib, sys
+from tppquant.formats.searches import read_search
+sys.exit(len(read_search(pathlib.Path(sys.argv[1]))) < int(sys.argv[2]))
 """
 _TEN_AT_ONCE = """
 import subprocess, sys
@@ -105,6 +121,21 @@ class Bench:
             costs = measure(commands, self.repeats)
             for command, cost in zip(commands, costs, strict=True):
                 print_row(command.name, cost, f"{cost.seconds / costs[0].seconds:.2f}")
+
+    def searches(self) -> None:
+        source, psms = self._large_run(1), round(500_000 * self.size)
+        folder = searches(source, psms)
+        groups = {psms: [folder / name for name in (PEPXML, "results.sage.tsv", "psm.tsv", "msms.txt", "plain.tsv")]}
+        groups[count_lines_with(source / PEPXML, b"<spectrum_query")] = [source / PEPXML, *folder.glob("*.mzid")]
+        for count, paths in groups.items():
+            print_header(f"Only reading {count:,} PSMs or more", "Times pepXML")
+            commands = [
+                Command(path.name, [sys.executable, "-c", _READ_SEARCH, path, str(count)], folder) for path in paths
+            ]
+            costs = measure(commands, self.repeats)
+            for path, cost in zip(paths, costs, strict=True):
+                name = f"{path.name}, {path.stat().st_size / 1e6:,.0f} MB"
+                print_row(name, cost, f"{cost.seconds / costs[0].seconds:.2f}")
 
     def study(self) -> None:
         """Each is run once, with its memory watched. A cluster's includes its scheduler and workers."""

@@ -21,6 +21,29 @@ from yardstick import Scenario, Study, write_study
 run = Scenario("silac", proteins=520, minutes=15, lost_identifications=0.3, ms2_per_cycle=0)
 write_study(Study(run, replicates=int(sys.argv[1])), pathlib.Path(sys.argv[2]))
 """
+_WRITE_SEARCHES = """
+import pathlib, re, shutil, sys
+from yardstick.other_formats import TABLES, read_psms, write_mzidentml, write_rows
+source, wanted, folder = pathlib.Path(sys.argv[1]), int(sys.argv[2]), pathlib.Path(sys.argv[3])
+folder.mkdir(exist_ok=True)
+text = source.read_text()
+start, stop = text.index("<msms_run_summary"), text.index("</msms_pipeline_analysis>")
+with (folder / "interact.pep.xml").open("w") as file:
+    file.write(text[:start])
+    for run in range(-(-wanted // text.count("<spectrum_query"))):
+        # Other peptides in each run, so that no reader gains by remembering them. The masses stay right.
+        def turned(found):
+            at = run % max(len(found[1]), 1)
+            return found[0].replace(found[1], found[1][at:] + found[1][:at], 1)
+        own = re.sub(' peptide="([ADEFGHILMNPQSTVWY]+)', turned, text[start:stop])
+        file.write(own.replace('="run', f'="run{run}'))
+    file.write(text[stop:])
+psms = list(read_psms(folder / "interact.pep.xml"))
+for name, row in TABLES.items():
+    write_rows(folder / name, map(row, psms))
+if shutil.which("idconvert"):
+    write_mzidentml(source, folder)
+"""
 
 
 def simulated(data: Path, scenario: str, **changes: float) -> Path:
@@ -35,6 +58,13 @@ def study_design(data: Path, runs: int, of_runs: int) -> Path:
     lines = (folder / "design.tsv").read_text().splitlines(keepends=True)
     (design := folder / f"design-{runs}.tsv").write_text("".join(lines[: 1 + 2 * runs]))
     return design
+
+
+def searches(source: Path, psms: int) -> Path:
+    """At least that many PSMs as a pepXML and as each table, and `source`'s own as mzIdentML."""
+    return _made_once(
+        source.with_name(f"{source.name}-searches{psms}"), _WRITE_SEARCHES, str(source / PEPXML), str(psms)
+    )
 
 
 def _made_once(folder: Path, program: str, *arguments: str) -> Path:

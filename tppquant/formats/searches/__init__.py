@@ -1,11 +1,17 @@
 """Any search engine's results as `Identifications`. A format is a module in this folder and a line in `FORMATS`."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from tppquant.errors import TppquantError
+from tppquant.formats.searches import fragpipe, maxquant, mzidentml, plain, sage
+from tppquant.formats.tables.sheet import refuse_workbook
+from tppquant.formats.tables.stream import first_bytes, has_header
 from tppquant.formats.tpp.pepxml import read_pepxml
+from tppquant.formats.xml.stream import OtherFormatError
+from tppquant.identifications.q_values import with_q_values
 from tppquant.identifications.table import Identifications
 
 
@@ -15,7 +21,13 @@ class SearchFormat(NamedTuple):
 
 
 # pepXML is not listed: it is tried last, because its reader says best what is wrong with a file of no known format.
-FORMATS: list[SearchFormat] = []
+FORMATS: list[SearchFormat] = [
+    SearchFormat(mzidentml.is_mzidentml, mzidentml.read_mzidentml),
+    SearchFormat(partial(has_header, sage.is_header), sage.read_sage),
+    SearchFormat(partial(has_header, fragpipe.is_header), fragpipe.read_fragpipe),
+    SearchFormat(partial(has_header, maxquant.is_header), maxquant.read_maxquant),
+    SearchFormat(partial(has_header, plain.is_header), plain.read_plain),
+]
 
 
 def is_pepxml(path: Path) -> bool:
@@ -23,8 +35,24 @@ def is_pepxml(path: Path) -> bool:
     return not any(known.recognises(path) for known in FORMATS)
 
 
+def refuse_other_than_pepxml(path: Path) -> None:
+    if not is_pepxml(path):
+        raise TppquantError(
+            f"{path}: only a pepXML can be annotated in place, and `tppquant peptides` and `tppquant proteins` need "
+            f"one. For this search use: tppquant run {path.name} --out DIR"
+        )
+
+
 def read_search(path: Path) -> Identifications:
-    psms = next((known.read for known in FORMATS if known.recognises(path)), read_pepxml)(path)
+    """With q-values, if the search has them or has decoys."""
+    try:
+        psms = next((known.read for known in FORMATS if known.recognises(path)), read_pepxml)(path)
+    except OtherFormatError as error:
+        refuse_workbook(path, first_bytes(path))
+        raise TppquantError(
+            f"{error}. Nor is it mzIdentML, a table of Sage, FragPipe or MaxQuant, or one with the columns "
+            "peptide, charge, file and scan."
+        ) from None
     if not len(psms):
         raise TppquantError(f"{path}: none of its queries has a search hit, so there is nothing to quantify")
-    return psms
+    return with_q_values(psms)

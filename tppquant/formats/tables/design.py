@@ -16,7 +16,7 @@ from tppquant.study.design import Design, DesignRow
 from tppquant.study.reagents import REAGENT_DA
 
 _NAMES = {
-    "file": ("file", "files", "file name", "filename", "pepxml"),
+    "file": ("file", "files", "file name", "filename", "pepxml", "search"),
     "condition": ("condition", "conditions"),
     "replicate": ("replicate", "replicates", "rep", "bioreplicate", "biological replicate"),
     "fraction": ("fraction", "fractions"),
@@ -28,7 +28,8 @@ _COLUMN_OF = {name: column for column, names in _NAMES.items() for name in names
 _CHANNELS = {"light": "light", "medium": "medium", "intermediate": "medium", "heavy": "heavy"}
 _INITIALS = {"l": "light", "m": "medium", "h": "heavy"}
 _UNSTATED = ("", "na", "n/a", "#n/a", "nan", "null", "-", "not available", "not applicable")
-_SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz")
+_SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz", ".mzid", ".mzid.gz")
+_TABLES = ("results.sage.tsv", "psm.tsv", "msms.txt", "combined/txt/msms.txt")
 
 Listing = Callable[[Path], dict[str, list[Path]]]
 
@@ -170,22 +171,26 @@ def _named_search(folder: Path, listing: Listing, name: str) -> tuple[Path, str]
     for relative in (name, windows.as_posix(), *[windows.name] * bool(windows.drive)):
         if found := _find(folder, Path(relative), listing):
             if found.name.lower().removesuffix(".gz").endswith((".mzml", ".mzxml", ".raw", ".wiff")):
-                raise _RowError(f"{name} holds spectra; name the pepXML of its search")
+                raise _RowError(f"{name} holds spectra; name the pepXML or the table of its search")
             return Path(os.path.abspath(found)), ""  # noqa: PTH100 (links stay: the spectra may lie beside the link)
     raise _RowError(f"there is no file {folder / name}")
 
 
 def _search_of_data_file(folders: list[Path], listing: Listing, name: str) -> tuple[Path, str]:
-    """The pepXML that holds a raw file's identifications, and the run's name in it."""
+    """The search that holds a raw file's identifications, and the run's name in it."""
     stem = PureWindowsPath(re.sub(r"(?i)\.(gz|zip|tar)$", "", name)).stem
     for base, run in ((f"interact-{stem}", ""), (stem, ""), ("interact", stem)):
         for folder in folders:
             for suffix in _SUFFIXES:
                 if found := _find(folder, Path(base + suffix), listing):
                     return found, run
+    for folder in folders:
+        for table in _TABLES:
+            if found := _find(folder, Path(table), listing):
+                return found, stem
     raise _RowError(
-        f"no search of {name} was found: tried interact-{stem}.pep.xml, {stem}.pep.xml and interact.pep.xml in "
-        + ", ".join(map(str, folders))
+        f"no search of {name} was found: tried interact-{stem}.pep.xml, {stem}.pep.xml and interact.pep.xml, "
+        f"the same as .mzid, and {', '.join(_TABLES)} in " + ", ".join(map(str, folders))
     )
 
 

@@ -26,18 +26,25 @@ class Sheet:
 
 def heading(cell: str) -> str:
     """A column's name without its letter case, and with one space for any run of spaces, `_` and `-`."""
-    return re.sub(r" ?([\[\]]) ?", r"\1", re.sub(r"[\s_-]+", " ", _tidy(cell).casefold())).strip(" #:*")
+    return re.sub(r" ?([\[\]]) ?", r"\1", re.sub(r"[\s_-]+", " ", tidy(cell).casefold())).strip(" #:*")
 
 
 def read_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet | None:
     """The rows under the first line that `is_header` accepts with some delimiter, or None if no line is."""
     text, notes = read_text(path)
     lines = io.StringIO(text, newline=None).readlines()
-    for start, line in enumerate(lines[:200]):
+    if found := find_header(lines[:200], is_header):
+        start, delimiter = found
+        return _sheet(path, lines[start:], start + 1, delimiter, notes)
+    return None
+
+
+def find_header(lines: list[str], is_header: Callable[[list[str]], bool]) -> tuple[int, str] | None:
+    """The index of the header's line, and its delimiter."""
+    for start, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            header = [heading(cell.strip().strip('"')) for cell in line[:100_000].split(delimiter)]
-            if is_header(header):
-                return _sheet(path, lines[start:], start + 1, delimiter, notes)
+            if is_header([heading(cell.strip().strip('"')) for cell in line[:100_000].split(delimiter)]):
+                return start, delimiter
     return None
 
 
@@ -48,7 +55,7 @@ def _sheet(path: Path, lines: list[str], header_row: int, delimiter: str, notes:
     reader = csv.reader((padding.sub('"', s) for s in lines), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for record in reader:
-            records.append([_tidy(cell) for cell in record])
+            records.append([tidy(cell) for cell in record])
     except csv.Error as error:
         raise TppquantError(f"{path}: row {header_row + len(records)}: check the quotation marks ({error})") from None
     header = [heading(cell) for cell in records[0]]
@@ -65,7 +72,7 @@ def _sheet(path: Path, lines: list[str], header_row: int, delimiter: str, notes:
     return Sheet(header, rows, notes)
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE).replace("\xa0", " ").replace("\n", " ")).strip()
 
 
@@ -76,21 +83,28 @@ def read_text(path: Path) -> tuple[str, list[str]]:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise TppquantError(f"{path}: cannot be read: {error.strerror}") from None
-    if data.startswith(_WORKBOOKS):
-        raise TppquantError(f"{path}: this is a workbook; save the sheet as CSV or as tab-separated text")
+    refuse_workbook(path, data)
     if len(data) > MAX_BYTES:
         raise TppquantError(f"{path}: too large for a table, at over {MAX_BYTES // 2**20} MB")
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     try:
         return data.decode(encoding), []
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise TppquantError(f"{path}: damaged {encoding.upper()} text: {error.reason}") from None
-    note = f"{path} is not UTF-8 and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
-    return data.decode("cp1252", "replace"), [note]
+    return data.decode("cp1252", "replace"), [guessed_encoding_note(path)]
 
 
-def _encoding(data: bytes) -> str:
+def refuse_workbook(path: Path, head: bytes) -> None:
+    if head.startswith(_WORKBOOKS):
+        raise TppquantError(f"{path}: this is a workbook; save the sheet as CSV or as tab-separated text")
+
+
+def guessed_encoding_note(path: Path) -> str:
+    return f"{path} is not UTF-8 and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
+
+
+def encoding_of(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import nan
+from math import inf, nan
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from tppquant.errors import TppquantError
+from tppquant.formats.scores import meaning_of
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
 from tppquant.formats.tpp.modifications import declared_modifications
 from tppquant.formats.xml.stream import READ_BYTES, XmlFile
@@ -37,22 +40,34 @@ class Hit(NamedTuple):
     expect: float
     decoy: bool
     faims_volts: float
+    q_value: float = nan
+    score: float = nan
+    score_name: str = ""
 
 
 # Called with a block and a stretch of it: a run's header with None, or a hit's children with the hit.
 Visitor = Callable[[Block, int, int, Hit | None], None]
 
 _NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
-_EXPECT_SCORES = ("expect", "EValue", "evalue", "e-value")
+_USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
 _MAX_CACHED_TAGS = 100_000
 _BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
 _LONGEST_RUN_TAG = 1 << 13
-_SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _OTHER = range(6)
+_SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _Q_VALUE, _SCORE, _OTHER = range(8)
 
 
 def read_pepxml(path: Path) -> Identifications:
     """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
-    runs = _read_runs(path, None)
+    psms = _table(path, _read_runs(path, None))
+    if not np.isnan(psms.probability).all():
+        psms.q_value[:] = nan  # PeptideProphet has the last word
+    elif (psms.decoy & np.isnan(psms.expect) & np.isnan(psms.q_value)).any():  # rare, and slower to read
+        psms = _table(path, _read_runs(path, None, every_score=True))
+        psms.score[~np.isnan(psms.expect)] = nan
+    return psms
+
+
+def _table(path: Path, runs: "list[_Run]") -> Identifications:
     columns = as_columns(Hit._fields, (hit for run in runs for hit in run.hits))
     return Identifications.of(path, (run.finished() for run in runs), **columns)
 
@@ -62,8 +77,8 @@ def visit_pepxml(path: Path, visitor: Visitor, threads: int = 1) -> None:
     _read_runs(path, visitor, threads)
 
 
-def _read_runs(path: Path, visitor: Visitor | None, threads: int = 1) -> "list[_Run]":
-    reader = _Reader(visitor)
+def _read_runs(path: Path, visitor: Visitor | None, threads: int = 1, every_score: bool = False) -> "list[_Run]":
+    reader = _Reader(visitor, every_score)
     for block in XmlFile.at(path, PEPXML).checked_blocks(threads):
         reader.read(block)
     if not reader.queries:
@@ -131,7 +146,8 @@ class _Run:
 class _Children(dict[str, tuple]):
     """The meaning of a hit's child tags, by their text: most recur thousands of times."""
 
-    def __init__(self) -> None:
+    def __init__(self, every_score: bool) -> None:
+        self.every_score = every_score
         self.readers = {
             "mod_aminoacid_mass": AttributeReader("position", "mass"),
             "modification_info": AttributeReader("mod_nterm_mass", "mod_cterm_mass"),
@@ -142,7 +158,7 @@ class _Children(dict[str, tuple]):
 
     def pattern(self, block: Block) -> re.Pattern[str]:
         """Takes a child from its name up to the next tag, and passes over scores that are plainly of no use."""
-        names = "|".join(self.readers) + f'(?! name="(?!{"|".join(_EXPECT_SCORES)}|[^"]*&))'
+        names = "|".join(self.readers) + ("" if self.every_score else f'(?! name="(?!{_USUAL_SCORES}|[^"]*&))')
         return re.compile(block.opening("NAMES").pattern.replace("(NAMES)", f"((?:{names})") + "[^<]*+)")
 
     def __missing__(self, text: str) -> tuple:
@@ -158,18 +174,25 @@ class _Children(dict[str, tuple]):
         elif name == "peptideprophet_result":
             meaning = _PROBABILITY, float(values[0] or nan)
         else:
-            meaning = (_EXPECT, float(values[1] or nan)) if values[0] in _EXPECT_SCORES else (_OTHER, None)
+            meaning = self._score(*values)
         if len(self) < _MAX_CACHED_TAGS:
             self[text] = meaning
         return meaning
 
+    def _score(self, name: str, value: str) -> tuple:
+        column, sign, rank = meaning_of(name)
+        if column == "score" and self.every_score and value:
+            return _SCORE, (rank, sign * float(value), name)
+        kind = {"expect": _EXPECT, "q_value": _Q_VALUE}.get(column)
+        return (kind, float(value or nan)) if kind else (_OTHER, None)
+
 
 class _Reader:
-    def __init__(self, visitor: Visitor | None) -> None:
+    def __init__(self, visitor: Visitor | None, every_score: bool) -> None:
         self.visitor = visitor
         self.runs: list[_Run] = []
         self.queries = 0
-        self.children = _Children()
+        self.children = _Children(every_score)
         self.finder = HitFinder("peptide", "protein", "peptide_next_aa", "calc_neutral_pep_mass")
         self.query = AttributeReader(
             "spectrum",
@@ -211,7 +234,8 @@ class _Reader:
         _, sequence, protein, next_residue, calculated_da = hit
         proteins: tuple[str, ...] = (protein,)
         sites: list[tuple[int, float]] = []
-        probability = expect = nan
+        probability = expect = q_value = nan
+        score = inf, nan, ""
         for kind, value in map(self.children.__getitem__, children):
             if kind == _SITE:
                 if not 0 <= value[0] <= len(sequence) + 1:
@@ -228,6 +252,10 @@ class _Reader:
                 probability = value
             elif kind == _PROTEIN:
                 proteins += value
+            elif kind == _Q_VALUE:
+                q_value = value
+            elif kind == _SCORE:
+                score = min(score, value)
         sites.sort()
         run = self.runs[-1]
         proteins, decoy = run.proteins.get(proteins) or run.judge(proteins)
@@ -252,4 +280,7 @@ class _Reader:
             expect,
             decoy,
             float(volts) if volts else nan,
+            q_value,
+            score[1],
+            score[2],
         )

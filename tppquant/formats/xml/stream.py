@@ -43,12 +43,16 @@ _PREFIX = re.compile(r"xmlns:([\w.-]+)")
 _ROOT = re.compile(r"<(?:[^\s<>/:]++:)?([^\s<>/:]++)[\s/>]")
 
 
+class OtherFormatError(TppquantError):
+    """The file is not of the dialect that was expected."""
+
+
 class Dialect(NamedTuple):
     """What a reader expects of a document."""
 
     name: str
     root: str
-    record: str  # no block ends inside one of these elements
+    record: str  # no block ends inside one of these elements; "a|b" for several
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class XmlFile:
             raise TppquantError(f"{path}: the file is empty")
         encoding = _encoding(path, head)
         if not head.decode(encoding, "replace").lstrip("\ufeff \t\r\n").startswith("<"):
-            raise TppquantError(f"{path}: this is not {dialect.name}: it does not begin as XML does")
+            raise OtherFormatError(f"{path}: this is not {dialect.name}: it does not begin as XML does")
         return cls(path, dialect, compressed, encoding)
 
     def checked_blocks(self, threads: int = 1) -> Iterator[Block]:
@@ -143,7 +147,7 @@ class XmlFile:
     def _has_root(self, tags: str) -> bool:
         root = _ROOT.search(tags)
         if root and root[1] != self.dialect.root:
-            raise TppquantError(
+            raise OtherFormatError(
                 f"{self.path}: this is not {self.dialect.name}: "
                 f"its root element is <{root[1][:80]}>, not <{self.dialect.root}>"
             )

@@ -17,6 +17,7 @@ _ATTRIBUTE = re.compile(r"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
 _REFERENCE = re.compile(r"&(?:#0*([0-9]{1,7})|#x0*([0-9a-fA-F]{1,6})|(amp|lt|gt|quot|apos));")
 _NAMED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 _LINE_BREAK = re.compile(r"\r\n|[\r\n\t]")
+_MARKUP = re.compile(r"<!\[CDATA\[(.*?)]]>|<!--.*?-->|<\?.*?\?>", re.DOTALL)
 _MAX_LAYOUTS = 32
 
 
@@ -65,6 +66,14 @@ class Block:
         if closing is None:
             raise self.error(tag.start(), f"<{tag[1]}> holds elements that do not belong in it")
         return self.tag_end(closing.end())
+
+    def content(self, tag: re.Match[str]) -> str:
+        """The text of an element that holds no other."""
+        start = self.tag_end(tag.end())
+        if self.tags[start - 2] == "/":
+            return ""
+        text = self.text[start : self.tags.find("<", start)]
+        return _REFERENCE.sub(_character, _MARKUP.sub(r"\1", text)) if "<" in text or "&" in text else text
 
     def attributes(self, tag: re.Match[str]) -> dict[str, str]:
         return read_attributes(self.tags, tag.end())

@@ -10,8 +10,10 @@ from tppquant.chemistry.modifications import PRECISE_DA, common_modification, st
 from tppquant.chemistry.unimod import find_record
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
+from tppquant.formats.find import run_name
 from tppquant.formats.searches import read_search
-from tppquant.identifications.confidence import credible
+from tppquant.identifications.confidence import can_be_filtered, credible, unfiltered_notes
+from tppquant.identifications.filtering import Filter, filter_psms
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
@@ -32,12 +34,17 @@ class StudySearch(NamedTuple):
     psms: dict[Path, LabelledPsms]  # by spectrum file; each is taken out when its run is measured
     modifications: list[SearchedModification]
     notes: list[str]
+    filter: Filter = Filter()
 
 
 def read_searches(design: Design, settings: Settings, folders: list[Path], workers: Workers) -> dict[Path, StudySearch]:
     row_of = {row.file: row.row for row in reversed(design.rows)}
     paths = sorted(row_of, key=row_of.__getitem__)
-    found = dict(zip(paths, workers.all([partial(_read, path, settings, folders) for path in paths]), strict=True))
+    runs_of: dict[Path, set[str]] = {path: set() for path in paths}
+    for row in design.rows:
+        runs_of[row.file].add(run_name(row.run).casefold())
+    calls = [partial(_read, path, runs_of[path], settings, folders) for path in paths]
+    found = dict(zip(paths, workers.all(calls), strict=True))
     problems = [(path, search) for path, search in found.items() if isinstance(search, str)]
     # One cause, such as a missing label, often holds for every file.
     causes = {message.replace(str(path), ""): f"row {row_of[path]}: {message}" for path, message in reversed(problems)}
@@ -45,22 +52,34 @@ def read_searches(design: Design, settings: Settings, folders: list[Path], worke
     return cast(dict[Path, StudySearch], found)
 
 
-def _read(path: Path, settings: Settings, folders: list[Path]) -> StudySearch | str:
+def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Path]) -> StudySearch | str:
     """A problem comes back as its message, so that the caller can name the design's row."""
     try:
-        stamp, psms = Stamp.of(path), read_search(path)
+        stamp, psms = Stamp.of(path), _of_named_runs(read_search(path), named_runs)
         labelled = label_search(psms, settings, folders)
         runs, notes = find_runs(psms, folders)
     except TppquantError as error:
         return str(error)
     labelled.status[~credible(psms)] = Status.LOW_PROBABILITY  # a wrong one would be carried into every other run
-    if np.isnan(psms.probability).any():
+    if (~can_be_filtered(psms) & ~np.isnan(psms.expect)).any():
         notes.append(
-            "Where PSMs have no PeptideProphet probability, those with an expect of 0.01 or more are left out."
+            "Where PSMs have no PeptideProphet probability or q-value, and there are no decoys to estimate one from, "
+            "those with an expect of 0.01 or more are left out."
         )
+    else:
+        notes += unfiltered_notes(psms)
     spectra = {run.name: run.path.resolve() for run in runs}
     parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
-    return StudySearch(stamp, labelled.label, spectra, parts, _modifications(psms), [*labelled.notes, *notes])
+    applied = filter_psms(psms, settings, by_expect=True)[1]
+    return StudySearch(stamp, labelled.label, spectra, parts, _modifications(psms), [*labelled.notes, *notes], applied)
+
+
+def _of_named_runs(psms: Identifications, named_runs: set[str]) -> Identifications:
+    """A table often holds a whole project, whose other runs need not be at hand."""
+    names = [run_name(search.spectra).casefold() for search in psms.searches]
+    if "" in named_runs or not named_runs <= set(names):  # a wrong name is reported with all that are there
+        return psms
+    return psms.of_searches([number for number, name in enumerate(names) if name in named_runs])
 
 
 def _modifications(psms: Identifications) -> list[SearchedModification]:

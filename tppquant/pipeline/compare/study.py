@@ -10,6 +10,7 @@ from pathlib import Path
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.rejections import read_rejections
+from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.compare.folder import study_folder, write_comparison
@@ -149,6 +150,7 @@ def _compare(
         cautions=cautions,
         findings=findings,
         rejections=rejections,
+        filter=Filter.joined(search.filter for search in searches.values()),
     )
 
 
@@ -158,5 +160,5 @@ def _refuse_unmeasured(design: Design, features: Features) -> None:
     if features.rejected.any():
         design.refuse(["everything that could be measured was rejected"])
     causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
-    causes = causes or "all are decoys, under --min-probability, or cannot take the label"
+    causes = causes or "all are decoys, fail --max-q or --min-probability, or cannot take the label"
     design.refuse([f"no run has a confident identification that could be measured ({causes})"])

@@ -12,7 +12,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import find_spectra
-from tppquant.formats.searches import read_search
+from tppquant.formats.searches import is_pepxml, read_search
 from tppquant.formats.spectra.files import check_spectrum_file
 from tppquant.formats.tpp.pepxml import sole_run_name
 from tppquant.formats.tpp.protxml import read_proteins
@@ -41,11 +41,23 @@ def read_with_spectra(path: Path, folders: list[Path], workers: Workers) -> tupl
     """
     spectra = None
     with suppress(OSError, TppquantError):  # this is only a guess; what is wrong comes up again in its place
-        if workers.threads(1) > 1 and path.stat().st_size >= _WORTH_A_PROCESS_BYTES and (name := sole_run_name(path)):
+        worthwhile = workers.threads(1) > 1 and path.stat().st_size >= _WORTH_A_PROCESS_BYTES and is_pepxml(path)
+        if worthwhile and (name := sole_run_name(path)):
             spectra = find_spectra(name, "", path, folders)[0]
     if spectra is None:
-        return read_search(path), {}
+        return _read_one_sample(path), {}
     return side_by_side(partial(read_search, path), partial(_loaded_if_sound, spectra, workers.cores))
+
+
+def _read_one_sample(path: Path) -> Identifications:
+    psms = read_search(path)
+    if len(psms.searches) == 1 or is_pepxml(path):
+        return psms
+    note = (
+        f"The {len(psms.searches)} runs in {path.name} are taken as fractions of one sample. "
+        "If they are different samples, use `tppquant compare`."
+    )
+    return replace(psms, notes=(*psms.notes, note))
 
 
 def _loaded_if_sound(path: Path, threads: int) -> dict[Path, Spectra]:

@@ -87,7 +87,7 @@ def stale_report_notes(folder: Path, report: bool) -> list[str]:
 @contextmanager
 def prepared_folder(folder: Path, inputs: list[Path], own_names: list[str]) -> Iterator[None]:
     """Fail before the long work if a result could not be written, and leave no empty folder after a failure."""
-    names = [*(path.name for path in inputs), *own_names]
+    names = [*(path.name for path in inputs if is_pepxml(path)), *own_names]  # only TPP's XML is copied
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         try:
@@ -107,7 +107,7 @@ def prepared_folder(folder: Path, inputs: list[Path], own_names: list[str]) -> I
 
 def _check_apart(folder: Path, inputs: list[Path], names: list[str]) -> None:
     for path in inputs:
-        if [name.casefold() for name in names].count(path.name.casefold()) > 1:
+        if is_pepxml(path) and [name.casefold() for name in names].count(path.name.casefold()) > 1:
             raise TppquantError(f"{path}: its copy would have the same name as another of the results; rename it")
         for result in (folder / name for name in names):
             if result.exists() and result.samefile(path):

@@ -17,9 +17,12 @@ function orderedPsms(peptide) {
 }
 
 function psmColumns() {
-  const [title, scores] = psms.probability.some(Number.isFinite)
-    ? ["Probability", psms.probability]
-    : ["Expect", psms.expect];
+  const measures = [
+    ["Probability", psms.probability],
+    ["q-value", psms.q_value],
+    ["Expect", psms.expect],
+  ];
+  const [title, scores] = measures.find(([, values]) => values.some(Number.isFinite)) ?? measures[0];
   return [
     numberColumn("Charge", psms.charge, (charge) => `${charge}+`),
     numberColumn("Time (min)", psms.retention_seconds, (seconds) => fixed(seconds / 60, 2)),

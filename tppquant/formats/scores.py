@@ -1,0 +1,29 @@
+"""What the engines' scores mean, by the names that pepXML and mzIdentML give them."""
+
+import re
+from functools import lru_cache
+
+# Any score ranks decoys fairly, so the order only decides how many PSMs pass. The sign makes higher better.
+_RANKING = {
+    **dict.fromkeys(("pep", "posteriorerrorprobability", "combinedfdrscore", "fdrscore", "specevalue", "pvalue"), -1),
+    **dict.fromkeys(("peptidescore", "10lgp", "hyperscore", "mvh", "ionscore", "amandascore", "xcorrscore"), 1),
+    **dict.fromkeys(("xcorr", "psmscore", "score", "fval"), 1),
+}
+_MEANINGS = {
+    **dict.fromkeys(("qvalue", "percolatorqvalue", "targetdecoypsmqvalue"), "q_value"),
+    **dict.fromkeys(("expect", "evalue", "expectvalue", "expectationvalue"), "expect"),
+}
+_PROBABILITIES = ("psm-level probability", "scaffold:peptide probability", "peptideprophet probability")
+_ORDER = {name: place for place, name in enumerate(_RANKING)}
+
+
+@lru_cache(maxsize=1024)
+def meaning_of(name: str) -> tuple[str, int, int]:
+    """The column of `Identifications` that a score belongs in, or ""; its sign; and its rank among its kind."""
+    if name.casefold() in _PROBABILITIES:
+        return "probability", 1, 0
+    plain = re.sub(r"^psm-level|[^a-z0-9]", "", name.casefold().rpartition(":")[2])
+    if plain in _RANKING:
+        return "score", _RANKING[plain], _ORDER[plain]
+    # One that a later step has added is the better.
+    return _MEANINGS.get(plain, ""), 1, not name.casefold().startswith(("percolator", "psm-level"))

@@ -1,0 +1,93 @@
+"""FragPipe's psm.tsv, which Philosopher writes."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from tppquant.formats.searches.peptides import (
+    MAX_PEPTIDE_CHARACTERS,
+    Peptide,
+    for_each_distinct,
+    identifications,
+    unreadable_peptide,
+)
+from tppquant.formats.searches.spectrum_names import TPP_NAME
+from tppquant.formats.tables.stream import Column, read_columns
+from tppquant.identifications.table import Identifications
+
+_OWN_HEADINGS = {"assigned modifications", "calculated peptide mass", "observed mass", "nextscore", "mapped proteins"}
+_COLUMNS = {
+    "spectrum": Column("Spectrum", required=True),
+    "sequence": Column("Peptide", required=True),
+    "modifications": Column("Assigned Modifications", present=True),
+    "next_residue": Column("Next AA"),
+    "charge": Column("Charge", "whole", required=True),
+    "seconds": Column("Retention", "number"),
+    "precursor_da": Column("Observed Mass|Calibrated Observed Mass", "number"),
+    "calculated_da": Column("Calculated Peptide Mass", "number"),
+    "expect": Column("Expectation", "score"),
+    "probability": Column("Probability|PeptideProphet Probability", "fraction"),
+    "q_value": Column("Qvalue", "fraction"),
+    "decoy": Column("Is Decoy", "flag"),
+    "volts": Column("Compensation Voltage", "number"),
+    "protein": Column("Protein"),
+    "others": Column("Mapped Proteins"),
+}
+_MODIFICATION = re.compile(r"\s*(?:(\d{1,5})([A-Z])|([NnCc])-term)\(([+-]?\d{1,5}(?:[.,]\d+)?)\)\s*(?:[,;]|$)")
+
+
+def is_header(header: list[str]) -> bool:
+    return len(_OWN_HEADINGS.intersection(header)) + ("spectrum file" in header and "spectrum" in header) > 1
+
+
+def read_fragpipe(path: Path) -> Identifications:
+    table = read_columns(path, is_header, _COLUMNS)
+    # `Spectrum File` names the pepXML, so the run has to come from the spectrum's name.
+    files, scans = [], []
+    for index, name in enumerate(table["spectrum"]):
+        parts = name.rsplit(".", 3)
+        if len(parts) < 4 or not parts[1].isdecimal() or len(parts[1]) > 15:
+            if not (found := TPP_NAME.match(name[:1000])):
+                raise table.error(index, f"`Spectrum` is {name[:80]!r}, which is not of the form run.scan.scan.charge")
+            parts = found.groups()
+        files.append(parts[0])
+        scans.append(int(parts[1]))
+    return identifications(
+        path,
+        files,
+        for_each_distinct(_peptide, zip(table["sequence"], table["modifications"], strict=True)),
+        table.notes,
+        spectrum=table["spectrum"],
+        scan=scans,
+        retention_seconds=table["seconds"],
+        faims_volts=np.where(table["volts"] == 0, np.nan, table["volts"]),
+        charge=table["charge"],
+        precursor_mass_da=table["precursor_da"],
+        calculated_mass_da=table["calculated_da"],
+        proteins=for_each_distinct(_proteins, zip(table["protein"], table["others"], strict=True)),
+        ends_protein=table["next_residue"] == "-",
+        decoy=table["decoy"],
+        probability=table["probability"],
+        expect=table["expect"],
+        q_value=table["q_value"],
+    )
+
+
+def _proteins(names: tuple[str, str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name.strip() for name in (names[0], *names[1].split(",")) if name.strip()))
+
+
+def _peptide(texts: tuple[str, str]) -> Peptide:
+    sequence, listed = texts
+    shifts_da, start = [], 0
+    while found := _MODIFICATION.match(listed, start):
+        number, residue, terminus, mass = found.groups()
+        position = int(number) if number else 0 if terminus in "Nn" else len(sequence) + 1
+        if number and (not position or sequence[position - 1 : position] != residue):
+            break
+        shifts_da.append((position, float(mass.replace(",", "."))))
+        start = found.end()
+    if start < len(listed) or len(sequence) > MAX_PEPTIDE_CHARACTERS or not sequence.isalpha():
+        return unreadable_peptide(f"{sequence} {listed}".strip(), sequence)
+    return Peptide(sequence, tuple(shifts_da))

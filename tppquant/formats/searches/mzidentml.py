@@ -1,0 +1,242 @@
+"""mzIdentML 1.1 to 1.3: the best item of each spectrum, and the protein groups."""
+
+import re
+from dataclasses import replace
+from math import inf, isnan, nan
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.errors import TppquantError
+from tppquant.formats.scores import meaning_of
+from tppquant.formats.searches.mzidentml_groups import Group, protein_groups, read_group
+from tppquant.formats.searches.mzidentml_search import TAGS, TRUE, Evidence, SearchTables, as_calculated
+from tppquant.formats.searches.peptides import Peptide, for_each_distinct, identifications, static_modifications
+from tppquant.formats.searches.spectrum_names import scan_in, spectrum_names
+from tppquant.formats.tables.sheet import encoding_of
+from tppquant.formats.tables.stream import first_bytes
+from tppquant.formats.xml.stream import Dialect, XmlFile
+from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.identifications.table import Identifications
+from tppquant.table import as_columns
+
+_RESULT, _ITEM, _GROUP = "SpectrumIdentificationResult", "SpectrumIdentificationItem", "ProteinAmbiguityGroup"
+MZIDENTML = Dialect("mzIdentML", "MzIdentML", f"DBSequence|Peptide|PeptideEvidence|{_RESULT}|{_GROUP}")
+
+_ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
+_TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
+_SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
+_TITLE, _FAIMS = "MS:1000796", "MS:1001581"
+_MEASURES = ("probability", "expect", "q_value", "score")
+
+
+class _Hit(NamedTuple):
+    position: int
+    file: str
+    native_id: str
+    scan: int
+    retention_seconds: float
+    faims_volts: float
+    charge: int
+    precursor_mass_da: float
+    calculated_mass_da: float
+    peptide: Peptide
+    mass_table: str
+    evidence: tuple[Evidence, ...]
+    below_threshold: bool
+    score_name: str
+    probability: float
+    expect: float
+    q_value: float
+    score: float
+
+
+def is_mzidentml(path: Path) -> bool:
+    return _root(path) is not None
+
+
+def _root(path: Path) -> re.Match[str] | None:
+    head = first_bytes(path)
+    text = re.sub(r"(?s)<!--.*?-->|<[?!][^>]*>", "", head[:20_000].decode(encoding_of(head), "replace"))
+    return _ROOT.match(text.lstrip("\ufeff \t\r\n]>"))
+
+
+def read_mzidentml(path: Path) -> Identifications:
+    if (root := _root(path)) and root[1] == "m":
+        raise TppquantError(f"{path}: this is mzIdentML 1.0; export it as 1.1 or later")
+    reader = _Reader()
+    for block in XmlFile.at(path, MZIDENTML).checked_blocks():
+        reader.read(block)
+    if not reader.hits:
+        raise TppquantError(f"{path}: none of its spectra has a peptide, so there is nothing to quantify")
+    return _table(path, reader)
+
+
+def _table(path: Path, reader: "_Reader") -> Identifications:
+    search, listed = reader.search, as_columns(_Hit._fields, reader.hits)
+    columns: dict[str, Any] = {
+        name: np.array(values) if isinstance(values[0], int | float) else np.fromiter(values, object, len(values))
+        for name, values in listed.items()
+    }
+    files, written, tables, evidence = (columns.pop(name) for name in ("file", "peptide", "mass_table", "evidence"))
+    if _lacks_protons(reader.hits):
+        for name in ("precursor_mass_da", "calculated_mass_da"):
+            columns[name] += PROTON_DA * columns["charge"]
+    statics = static_modifications(search.modifications)
+    peptides = for_each_distinct(
+        lambda hit: as_calculated(hit[0], statics, search.residue_shifts_da.get(hit[1], {}), hit[2]),
+        zip(written, tables, np.nan_to_num(columns["calculated_mass_da"]).round(2).tolist(), strict=True),
+    )
+    proteins, decoy, ends_protein = zip(*for_each_distinct(reader.proteins_of, evidence), strict=True)
+    columns["below_threshold"] &= not columns["below_threshold"].all()  # some writers apply none, and say "false"
+    columns["score"][np.isfinite(columns["expect"]) | np.isfinite(columns["probability"])] = nan
+    psms = identifications(
+        path,
+        files,
+        peptides,
+        stated=search.modifications,
+        spectrum=spectrum_names(files, columns["scan"], columns["charge"], columns["native_id"]),
+        proteins=np.fromiter(proteins, object, len(proteins)),
+        decoy=np.array(decoy),
+        ends_protein=ends_protein,
+        **columns,
+    )
+    searches = tuple(each._replace(average_masses=search.average_masses) for each in psms.searches)
+    return replace(psms, searches=searches, protein_groups=protein_groups(reader.groups))
+
+
+def _lacks_protons(hits: list[_Hit]) -> bool:
+    """Early versions of MS-GF+ give the neutral mass over the charge as m/z."""
+    sample = hits[:: len(hits) // 200 + 1]
+    fitting = (abs(hit.calculated_mass_da + PROTON_DA * hit.charge - hit.peptide.mass_da) < 0.003 for hit in sample)
+    return 2 * sum(fitting) > len(sample)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.search = SearchTables()
+        self.hits: list[_Hit] = []
+        self.groups: list[Group] = []
+        self.results = 0
+        self.result = AttributeReader("spectrumID", "spectraData_ref")
+        self.rank = AttributeReader("rank")
+        self.item = AttributeReader(
+            "chargeState", "experimentalMassToCharge", "calculatedMassToCharge", "peptide_ref", "massTable_ref",
+            "passThreshold",
+        )  # fmt: skip
+        self.reference = AttributeReader("peptideEvidence_ref")
+        self.term = AttributeReader("accession", "name", "value", "unitAccession", "unitName")
+
+    def read(self, block: Block) -> None:
+        for tag in block.find(f"{TAGS}|{_RESULT}|{_GROUP}"):
+            if tag[1] == _GROUP:
+                self.groups.append(read_group(block, tag, self.search.proteins))
+            elif tag[1] != _RESULT:
+                self.search.read(block, tag)
+            else:
+                try:
+                    self._read_result(block, tag)
+                except ValueError as error:
+                    said = str(error).rpartition(": ")[2][:80]
+                    raise block.error(tag.start(), f"this result has an impossible number: {said}") from error
+                except KeyError as error:
+                    said = str(error)[:80]
+                    raise block.error(tag.start(), f"this result refers to {said}, which is not defined") from error
+                self.results += 1
+
+    def proteins_of(self, evidence: tuple[Evidence, ...]) -> tuple[tuple[str, ...], bool, bool]:
+        """With whether all are decoys, and whether the peptide ends the first."""
+        names = tuple(dict.fromkeys(self.search.proteins.get(each.protein, each.protein) for each in evidence))
+        return names, bool(evidence) and all(each.decoy for each in evidence), bool(evidence) and evidence[0].last
+
+    def _read_result(self, block: Block, tag: re.Match[str]) -> None:
+        native_id, spectra = self.result.read(block.tags, tag.end())
+        end = block.element_end(tag)
+        items = list(block.find(_ITEM, tag.end(), end))
+        if not (native_id or spectra) or not (item := self._best(block, items)):  # idconvert adds such for a protXML
+            return
+        charge, mz, calculated_mz, peptide, mass_table, passed = self.item.read(block.tags, item.end())
+        stop = block.element_end(item)
+        references = block.find("PeptideEvidenceRef", item.end(), stop)
+        names = (self.reference.read(block.tags, each.end())[0] for each in references)
+        evidence = tuple(self.search.evidence[name] for name in names if name)
+        if not (peptide := peptide or next((each.peptide for each in evidence), "")):
+            return
+        if abs(z := int(charge or 0)) >= 1000:
+            raise ValueError(f"charge {charge}")
+        terms = self._terms(block, item.end(), stop)
+        of_spectrum = self._terms(block, stop if item is items[-1] else block.element_end(items[-1]), end)
+        precursor_da, calculated_da = (_measure(each) * abs(z) - PROTON_DA * z for each in (mz, calculated_mz))
+        scan, seconds, volts = _place(native_id, of_spectrum + terms)
+        self.hits.append(
+            _Hit(
+                self.results,
+                self.search.spectra[spectra],
+                native_id,
+                scan,
+                seconds,
+                volts,
+                z,
+                precursor_da,
+                calculated_da,
+                self.search.peptides[peptide],
+                mass_table,
+                evidence,
+                passed not in (*TRUE, ""),
+                *_confidence(terms),
+            )
+        )
+
+    def _best(self, block: Block, items: list[re.Match[str]]) -> re.Match[str] | None:
+        """The first of rank 1. Rank 0 means that they are not ranked, so then their scores decide."""
+        ranks = [int(self.rank.read(block.tags, each.end())[0] or 0) for each in items]
+        if 0 not in ranks:
+            return items[ranks.index(1)] if 1 in ranks else None
+
+        def merit(item: re.Match[str]) -> list[float]:
+            _, probability, expect, q_value, score = _confidence(
+                self._terms(block, item.end(), block.element_end(item))
+            )
+            return [-inf if isnan(each) else each for each in (probability, -q_value, -expect, score)]
+
+        return max((item for item, rank in zip(items, ranks, strict=True) if not rank), key=merit)
+
+    def _terms(self, block: Block, start: int, stop: int) -> list[tuple[str, ...]]:
+        return [self.term.read(block.tags, each.end()) for each in block.find("cvParam|userParam", start, stop)]
+
+
+def _measure(text: str) -> float:
+    """A mass or a time; NaN if there is none."""
+    value = float(text or nan)
+    if abs(value) > 1e12:
+        raise ValueError(text)
+    return value if value > 0 else nan
+
+
+def _place(native_id: str, terms: list[tuple[str, ...]]) -> tuple[int, float, float]:
+    """The scan, the time in seconds and the FAIMS voltage. An id that counts a peak list's entries names no scan."""
+    scan, title, seconds, volts = scan_in(native_id) if "=" in native_id else 0, "", nan, nan
+    for accession, _, value, unit, unit_name in terms:
+        if accession in _TIMES and isnan(seconds):
+            first = re.match(r"[^\s,;]*?(?=(?<=\d)-|[\s,;]|$)", value.strip())  # summed spectra have a list or a range
+            seconds = _measure(first[0] if first else "") * (60 if unit == "UO:0000031" or unit_name == "minute" else 1)
+        elif accession in _SCANS and not scan and (number := re.match(r"\d{1,15}\b", value)):
+            scan = int(number[0])
+        elif accession == _TITLE:
+            title = value
+        elif accession == _FAIMS:
+            volts = float(value or nan)
+    return scan or (0 if title.isdecimal() else scan_in(title)), seconds, volts
+
+
+def _confidence(terms: list[tuple[str, ...]]) -> tuple[str, float, float, float, float]:
+    """The name of the score, and then `_MEASURES`."""
+    best: dict[str, tuple[int, float, str]] = {}
+    for _, name, value, _, _ in terms:
+        column, sign, rank = meaning_of(name)
+        if column and value and (column not in best or rank < best[column][0]):
+            best[column] = rank, sign * float(value), name
+    probability, expect, q_value, score = (best.get(column, (0, nan, ""))[1] for column in _MEASURES)
+    return best.get("score", (0, nan, ""))[2], probability, expect, q_value, score

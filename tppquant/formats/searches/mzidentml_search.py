@@ -1,0 +1,189 @@
+"""What an mzIdentML says before its results: proteins, peptides, spectrum files and the search's modifications."""
+
+import re
+from collections.abc import Iterator
+from itertools import combinations
+from math import isfinite, nan
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from tppquant.chemistry.compositions import BARE_SITES, RESIDUES
+from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, unreadable_peptide
+from tppquant.formats.searches.vocabularies import named_shift_da
+from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.identifications.table import DeclaredModification, SiteMasses
+
+TAGS = "DBSequence|Peptide|PeptideEvidence|SpectraData|SearchModification|MassTable|SpectrumIdentificationProtocol"
+TRUE = ("true", "1")
+
+_LINKED = re.compile("(?i)cross-?link")
+_TERMINI = {
+    "MS:1001189": ("n", False),
+    "MS:1001190": ("c", False),
+    "MS:1002057": ("n", True),
+    "MS:1002058": ("c", True),
+}
+_AVERAGE_PRECURSORS = "MS:1001212"
+_AGREEMENT_DA = 0.05
+_MOST_STATICS = 4  # whose every combination is tried
+
+
+class Evidence(NamedTuple):
+    """A peptide's place in a protein, each by its id."""
+
+    protein: str
+    peptide: str
+    decoy: bool
+    last: bool  # the peptide ends the protein
+
+
+class SearchTables:
+    """Each by its id. Given a protXML, idconvert uses ids a second time, and the results mean the first."""
+
+    def __init__(self) -> None:
+        self.proteins: dict[str, str] = {}
+        self.peptides: dict[str, Peptide] = {}
+        self.evidence: dict[str, Evidence] = {}
+        self.spectra: dict[str, str] = {}
+        self.residue_shifts_da: dict[str, dict[str, float]] = {}  # of a table of masses, as for 15N
+        self.average_masses = False
+        self._by_protocol: list[list[DeclaredModification]] = [[]]
+        self._protein = AttributeReader("id", "accession")
+        self._id = AttributeReader("id")
+        self._evidence = AttributeReader("id", "dBSequence_ref", "peptide_ref", "isDecoy", "post")
+        self._modification = AttributeReader("location", "monoisotopicMassDelta", "replacementResidue")
+        self._term = AttributeReader("accession", "name")
+
+    def read(self, block: Block, tag: re.Match[str]) -> None:
+        """One of `TAGS`."""
+        match tag[1]:
+            case "PeptideEvidence":
+                name, protein, peptide, decoy, following = self._evidence.read(block.tags, tag.end())
+                self.evidence.setdefault(name, Evidence(protein, peptide, decoy in TRUE, following == "-"))
+            case "Peptide":
+                self.peptides.setdefault(self._id.read(block.tags, tag.end())[0], self._peptide(block, tag))
+            case "DBSequence":
+                name, accession = self._protein.read(block.tags, tag.end())
+                self.proteins[name] = accession or name
+            case "SpectraData":
+                given = block.attributes(tag)
+                self.spectra[given.get("id", "")] = _local_path(given.get("location", "")) or given.get("name", "")
+            case "SpectrumIdentificationProtocol":
+                self._by_protocol.append([])
+                self.average_masses |= any(term == _AVERAGE_PRECURSORS for term, _ in self._terms(block, tag))
+            case "SearchModification":
+                self._by_protocol[-1] += self._declared(block, tag)
+            case "MassTable":
+                residues = map(block.attributes, block.find("Residue", tag.end(), block.element_end(tag)))
+                masses_da = {each.get("code", ""): _number(each.get("mass", "")) for each in residues}
+                shifts_da = {code: da - RESIDUES[code].mass_da for code, da in masses_da.items() if code in RESIDUES}
+                self.residue_shifts_da[block.attributes(tag).get("id", "")] = {
+                    code: round(da, 5) for code, da in shifts_da.items() if 0.5 < abs(da) < 1e5
+                }
+
+    @property
+    def modifications(self) -> list[DeclaredModification]:
+        """Of all searches. One is static only if it is so in each, which a light and a heavy search are not."""
+        protocols = list(filter(None, self._by_protocol))
+        each = (
+            m._replace(variable=m.variable or not all(m in other for other in protocols))
+            for own in protocols
+            for m in own
+        )
+        return list(dict.fromkeys(each))
+
+    def _terms(self, block: Block, tag: re.Match[str]) -> list[tuple[str, ...]]:
+        terms = block.find("cvParam", tag.end(), block.element_end(tag))
+        return [self._term.read(block.tags, term.end()) for term in terms]
+
+    def _peptide(self, block: Block, tag: re.Match[str]) -> Peptide:
+        sequence, shifts_da, unplaced_da, unread = "", [], 0.0, []
+        for child in block.find(
+            "PeptideSequence|Modification|SubstitutionModification", tag.end(), block.element_end(tag)
+        ):
+            if child[1] == "PeptideSequence":
+                sequence = "".join(block.content(child).split()).upper()
+                continue
+            location, mass, replacement = self._modification.read(block.tags, child.end())
+            position = int(location) if location.isdecimal() and len(location) < 9 else -1
+            if child[1] == "SubstitutionModification" and 0 < position <= len(sequence) and len(replacement) == 1:
+                sequence = sequence[: position - 1] + replacement + sequence[position:]
+                continue
+            terms = self._terms(block, child)
+            shift_da = _shift_da(mass, terms)
+            if (
+                not isfinite(shift_da)
+                or child[1] != "Modification"
+                or position > len(sequence) + 1
+                or (location and position < 0)
+            ):
+                unread.append(f"{terms[-1][1] if terms else mass or 'unknown'}@{location}")
+            elif location:
+                shifts_da.append((position, shift_da))
+            else:
+                unplaced_da += shift_da
+        if unread or len(sequence) > MAX_PEPTIDE_CHARACTERS or not (sequence.isalpha() or not sequence):
+            return unreadable_peptide(" ".join([sequence, *unread]), sequence)
+        return Peptide(sequence, tuple(each for each in shifts_da if each[1]), unplaced_da)
+
+    def _declared(self, block: Block, tag: re.Match[str]) -> Iterator[DeclaredModification]:
+        given, terms = block.attributes(tag), self._terms(block, tag)
+        shift_da, variable = _shift_da(given.get("massDelta", ""), terms), given.get("fixedMod") not in TRUE
+        ends = [_TERMINI[term] for term, _ in terms if term in _TERMINI]
+        residues = [site for site in given.get("residues", "").replace("-term", "") if site in RESIDUES]
+        if "-term" in given.get("residues", ""):  # some write the terminus in place of a residue
+            ends, residues = ends or [(given["residues"][0].lower(), False)], []
+        if abs(shift_da) > 1e-6:
+            for site in residues:
+                yield DeclaredModification(site, shift_da, variable or bool(ends))
+            for site, of_protein in () if residues else ends:
+                if site in BARE_SITES:
+                    yield DeclaredModification(site, shift_da, variable, of_protein)
+
+
+def as_calculated(
+    peptide: Peptide, statics: list[DeclaredModification], residue_shifts_da: dict[str, float], mass_da: float
+) -> Peptide:
+    """With the shifts that are in the calculated mass but not listed: a table's residues, and static modifications."""
+    if peptide.unreadable:
+        return peptide
+    sites, listed = f"n{peptide.sequence}c", peptide.shifts_da
+    if residue_shifts_da:
+        own = ((position, residue_shifts_da[site]) for position, site in enumerate(sites) if site in residue_shifts_da)
+        peptide = peptide._replace(shifts_da=(*peptide.shifts_da, *own))
+    lacking = [own for each in statics if (own := _unlisted(each, sites, listed))][:_MOST_STATICS]
+    for count in range(len(lacking), 0, -1):
+        for chosen in combinations(lacking, count):
+            stacked = peptide._replace(shifts_da=sum(chosen, peptide.shifts_da))
+            if abs(stacked.mass_da - mass_da) < _AGREEMENT_DA:
+                return stacked
+    return peptide
+
+
+def _unlisted(static: DeclaredModification, sites: str, listed: SiteMasses) -> SiteMasses:
+    has_it = {position for position, da in listed if abs(da - static.shift_da) < _AGREEMENT_DA}
+    return tuple((at, static.shift_da) for at, site in enumerate(sites) if site == static.site and at not in has_it)
+
+
+def _shift_da(mass: str, terms: list[tuple[str, ...]]) -> float:
+    """NaN if it is not known, or links two peptides."""
+    if any(_LINKED.search(name) for _, name in terms):
+        return nan
+    if mass:
+        return round(_number(mass), 6)
+    return next(filter(None, (named_shift_da(text) for term in terms for text in term if text)), nan)
+
+
+def _number(text: str) -> float:
+    try:
+        return value if abs(value := float(text)) < 1e5 else nan
+    except ValueError:
+        return nan
+
+
+def _local_path(location: str) -> str:
+    """Writers give a path or a URI. Of one on another host only the name can help."""
+    path = unquote(location) if re.search("^file:|%20", location) else location
+    if found := re.match(r"(?i)file:(?:/{1,4}(?=[A-Za-z]:)|//(?:localhost)?(?=/)|(?!//))", path):
+        return path[found.end() :]
+    return path.rpartition("/")[2] if "://" in path else path

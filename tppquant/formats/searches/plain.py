@@ -1,0 +1,125 @@
+"""A table that anyone can write: a ProForma peptide, a charge, a file, and a scan or a time."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.errors import TppquantError
+from tppquant.formats.searches.peptides import Peptide, for_each_distinct, identifications, unreadable_peptide
+from tppquant.formats.searches.proforma import read_proforma, split_charge
+from tppquant.formats.searches.spectrum_names import scans_and_ids, spectrum_names
+from tppquant.formats.tables.sheet import heading
+from tppquant.formats.tables.stream import Column, Columns, read_columns
+from tppquant.identifications.table import Identifications
+
+_TIMES = ("retention", "retention time", "rt", "time")
+
+
+def _time_in(*units: str) -> str:
+    forms = ("{} {}", "{} ({})", "{}({})", "{}[{}]")
+    return "|".join(form.format(name, unit) for unit in units for name in _TIMES for form in forms) + f"|{units[0]}"
+
+
+_PEPTIDE = "proforma|peptidoform|modified_peptide|modified_sequence|peptide|peptide_sequence|sequence"
+_COLUMNS = {
+    "peptide": Column(_PEPTIDE),
+    "modifications": Column("modifications|modification|mods|assigned_modifications|variable_modifications|ptms"),
+    "charge": Column("charge|precursor_charge|charge_state|z", "text"),
+    "file": Column("file|file_name|filename|spectrum_file|spectra|spectra_file|raw_file|mzml|run", required=True),
+    "scan": Column("scan|scan_number|scannr|scan_nr|scan_num|native_id|spectrum_id|spectrum"),
+    "seconds": Column(_time_in("seconds", "sec", "s"), "number"),
+    "minutes": Column(_time_in("minutes", "min"), "number"),
+    "time": Column("|".join(_TIMES), "number"),
+    "precursor_mz": Column("precursor_mz|precursor m/z", "number"),
+    "volts": Column("faims_volts", "number"),
+    "proteins": Column("proteins|protein|protein_list"),
+    "decoy": Column("decoy|is_decoy", "flag"),
+    "q_value": Column("q_value|qvalue|q", "fraction"),
+    "probability": Column("probability", "fraction"),
+    "expect": Column("expect|e_value|evalue", "score"),
+    "score": Column("score", "score"),
+}
+_COLUMN_OF = {heading(name): key for key, column in _COLUMNS.items() for name in column.names.split("|")}
+_CHARGE = re.compile(r"'?([+-]?)(\d{1,3})(?:[.,]0*)?([+-]?)")
+_UNMODIFIED = ("-", "na", "none", "unmodified")
+
+
+def is_header(header: list[str]) -> bool:
+    found = {_COLUMN_OF[name] for name in header if name in _COLUMN_OF}
+    return len(found) >= (2 if "peptide" in found else 3)
+
+
+def read_plain(path: Path) -> Identifications:
+    table = read_columns(path, is_header, _COLUMNS)
+    if "peptide" not in table.headings:
+        raise table.missing("peptide")
+    if not table.headings.keys() & {"scan", "seconds", "minutes", "time"}:
+        raise TppquantError(f"{path}: it has no column `scan`, `retention_seconds` or `retention_minutes`")
+    texts, own_charge = zip(*for_each_distinct(split_charge, table["peptide"]), strict=True)
+    charge = _charges(table, np.array(own_charge))
+    scan, native_id = scans_and_ids(table["scan"])
+    unit = next((unit for unit in ("seconds", "minutes") if unit in table.headings), "time")
+    seconds = table[unit] * (60 if unit == "minutes" else 1)
+    lacking = {"peptide": table["peptide"] == "", "scan or time": (scan == 0) & (native_id == "") & ~(seconds > 0)}
+    for what, rows in lacking.items():
+        if rows.any():
+            raise table.error(int(rows.argmax()), f"it has no {what}")
+    unnamed = [name or f"row {row}" for name, row in zip(native_id, table.rows.tolist(), strict=True)]
+    # A score is for the last resort: nothing says that a higher one is better.
+    by_score = not table.headings.keys() & {"probability", "expect"}
+    psms = identifications(
+        path,
+        table["file"],
+        for_each_distinct(_peptide, zip(texts, table["modifications"], strict=True)),
+        table.notes,
+        spectrum=spectrum_names(table["file"], scan, charge, np.array(unnamed, object)),
+        native_id=native_id,
+        scan=scan,
+        retention_seconds=seconds,
+        faims_volts=table["volts"],
+        charge=charge,
+        precursor_mass_da=table["precursor_mz"] * np.abs(charge) - PROTON_DA * charge,
+        proteins=for_each_distinct(_proteins, table["proteins"]),
+        score=table["score"] if by_score else np.full(len(scan), np.nan),
+        score_name=["score"] * len(scan),
+        decoy=table["decoy"],
+        q_value=table["q_value"],
+        probability=table["probability"],
+        expect=table["expect"],
+    )
+    return replace(psms, searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches))
+
+
+def _charges(table: Columns, own: np.ndarray) -> np.ndarray:
+    """From their column, or from the peptides, as in PEPTIDE/2."""
+    if "charge" not in table.headings and not own.any():
+        raise table.missing("charge")
+    stated = for_each_distinct(_charge, table["charge"]).astype(np.int64)
+    charge = np.where(table["charge"] == "", own, stated)
+    if (wrong := (charge == 0) | ((own != 0) & (own != charge))).any():
+        index = int(wrong.argmax())
+        said = f"the charge is {table['charge'][index][:80]!r}" if table["charge"][index] else "it has no charge"
+        raise table.error(index, said + (f", but the peptide's is {own[index]}" if own[index] else ""))
+    return charge
+
+
+def _charge(text: str) -> int:
+    found = _CHARGE.fullmatch(text)
+    return 0 if not found else -int(found[2]) if "-" in text else int(found[2])
+
+
+def _peptide(texts: tuple[str, str]) -> Peptide:
+    """Modifications that stand only in a column of their own are in some program's own notation."""
+    peptide, listed = read_proforma(texts[0]), texts[1]
+    if listed and listed.casefold() not in _UNMODIFIED and peptide == Peptide(peptide.sequence):
+        return unreadable_peptide(f"{texts[0]} {listed}", peptide.sequence)
+    return peptide
+
+
+def _proteins(text: str) -> tuple[str, ...]:
+    """Separated by semicolons, or as Python prints a list."""
+    names = re.findall("'([^']*)'", text) if text.startswith("['") else text.split(";")
+    return tuple(filter(None, map(str.strip, names)))

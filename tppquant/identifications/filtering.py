@@ -1,0 +1,58 @@
+"""Which PSMs are sure enough to be measured, and how to say so."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tppquant.identifications.confidence import TRUSTED_EXPECT, can_be_filtered
+from tppquant.identifications.q_values import probability_q_values
+from tppquant.identifications.table import Identifications
+from tppquant.settings import USUAL_MAX_Q, Settings
+
+_ROUNDING = 1e-9  # 1 - 0.99 is a hair over 0.01
+
+
+class Filter(NamedTuple):
+    """What was asked of the PSMs. Decoys are not counted."""
+
+    rules: tuple[str, ...] = ()  # in words
+    passed: int = 0
+    psms: int = 0
+
+    @classmethod
+    def joined(cls, parts: Iterable["Filter"]) -> "Filter":
+        rules, passed, psms = zip(*parts, strict=True)
+        return cls(tuple(dict.fromkeys(rule for each in rules for rule in each)), sum(passed), sum(psms))
+
+    @property
+    def text(self) -> str:
+        if not self.rules:
+            return "none"
+        return f"{self.passed:,} of {self.psms:,} PSMs passed: {'; '.join(self.rules)}"
+
+
+def filter_psms(psms: Identifications, settings: Settings, by_expect: bool = False) -> tuple[np.ndarray, Filter]:
+    """Which PSMs pass. With `by_expect`, those that nothing else can judge must at least have a low expect."""
+    max_q = USUAL_MAX_Q if settings.max_q is None else settings.max_q
+    has_q, has_probability = ~np.isnan(psms.q_value), ~np.isnan(psms.probability)
+    bound, unjudged = f"q-value at most {max_q:g}", ~can_be_filtered(psms)
+    failing: dict[str, np.ndarray] = {}
+    for name in sorted(set(psms.score_name[has_q])) if max_q < 1 else ():
+        origin = f"from decoys and {name}" if name else "as the search gives it"
+        failing[f"{bound}, {origin}"] = (psms.score_name == name) & (psms.q_value > max_q + _ROUNDING)
+    # By default a PSM is judged once. A threshold that the user chose is applied wherever it can be.
+    judged = has_probability & (~has_q | (settings.min_probability != Settings.min_probability))
+    if judged.any():
+        failing[f"probability at least {settings.min_probability:g}"] = judged & (
+            psms.probability < settings.min_probability
+        )
+    if settings.max_q is not None and max_q < 1 and (rows := has_probability & ~has_q).any():
+        failing[f"{bound}, from the probabilities"] = over = rows.copy()
+        over[rows] = probability_q_values(psms.probability[rows].clip(0, 1)) > max_q + _ROUNDING
+    if max_q < 1 and (refused := unjudged & psms.below_threshold).any():
+        failing["the search's own threshold"] = refused
+    if by_expect and (unjudged & ~np.isnan(psms.expect)).any():
+        failing[f"expect under {TRUSTED_EXPECT:g}"] = unjudged & (psms.expect >= TRUSTED_EXPECT)
+    passed = ~np.any([np.zeros(len(psms), bool), *failing.values()], axis=0)
+    return passed, Filter(tuple(failing), int((passed & ~psms.decoy).sum()), int((~psms.decoy).sum()))
