@@ -148,3 +148,10 @@ def test_comets_own_pepxml_is_filtered_but_not_by_the_shim(shared, tmp_path, cap
     assert result.filter.passed == 166 and pepxml.read_text().count("<xpresslabelfree_result") == 166 + 1  # a decoy
     assert peptide_main([str(pepxml), "-l", f"-d{source}"]) == 0
     assert pepxml.read_text().count("<xpresslabelfree_result") == 317
+
+
+def test_scans_of_another_numbering_are_not_believed(tmp_path):
+    psms = list(read_psms(small_run() / "interact.pep.xml"))
+    rows = [plain_row(psm._replace(scan=other.scan)) for psm, other in zip(psms, psms[7:], strict=False)]
+    with pytest.raises(tppquant.TppquantError, match="PSMs could be placed"):
+        tppquant.quantify(write_rows(tmp_path / "a.tsv", rows), spectra_dirs=[small_run()], jobs=1)

@@ -39,6 +39,7 @@ class _Claims(NamedTuple):
     precursor_mz: np.ndarray
     slack_mz: np.ndarray
     faims_volts: np.ndarray
+    sequenced: np.ndarray  # bool: it has a measured precursor; a listed standard may name an MS1 scan
 
 
 class _Match:
@@ -49,7 +50,7 @@ class _Match:
         self.seconds = np.where(rows >= 0, index.seconds[rows], np.nan)
         self.found = np.isfinite(self.seconds) & (index.levels[rows] > 0)
         distance = np.abs(index.precursor_mz[rows] - claims.precursor_mz)
-        unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any() & np.isfinite(claims.precursor_mz)
+        unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any() & claims.sequenced
         fits = self.found & (distance <= claims.slack_mz)
         self.clashes = self.found & ((distance > claims.slack_mz) | unfragmented)
         # One precursor can fit by chance; most of a run's cannot.
@@ -136,12 +137,16 @@ def _notes(scale: float, off_time: np.ndarray, off_scan: np.ndarray, lost: np.nd
 def _claims(psms: Identifications) -> _Claims:
     seconds = psms.retention_seconds
     charges = np.maximum(np.abs(psms.charge), 1)
+    sequenced = ~np.isnan(psms.precursor_mass_da)
+    # A scan number alone proves nothing, so the peptide's own mass must then fit the scan.
+    mass_da = np.where(sequenced | (psms.scan <= 0), psms.precursor_mass_da, psms.calculated_mass_da)
     return _Claims(
         scans=psms.scan.clip(0, 2**53),
         seconds=np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan),  # writers put 0 for "unknown"
-        precursor_mz=psms.precursor_mass_da / charges + PROTON_DA,
+        precursor_mz=mass_da / charges + PROTON_DA,
         slack_mz=_PRECURSOR_DA / charges,
         faims_volts=psms.faims_volts,
+        sequenced=sequenced,
     )
 
 

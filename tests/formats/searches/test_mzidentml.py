@@ -222,3 +222,8 @@ def test_a_cluster_of_distinct_proteins_is_not_averaged(tmp_path):
 def test_refusals(tmp_path, text, message):
     with pytest.raises(TppquantError, match=f"search.dat.*({message})"):
         read(tmp_path, text)
+
+
+def test_a_spectrum_that_was_searched_in_two_charges_has_a_row_for_each(tmp_path):
+    psms = read(tmp_path, mzidentml(result(item() + item(2).replace('chargeState="2"', 'chargeState="3"'))))
+    assert psms.spectrum.tolist() == ["run.00011.00011.2", "run.00011.00011.3"]

@@ -121,7 +121,7 @@ class _Reader:
         self.groups: list[Group] = []
         self.results = 0
         self.result = AttributeReader("spectrumID", "spectraData_ref")
-        self.rank = AttributeReader("rank")
+        self.rank = AttributeReader("rank", "chargeState")
         self.item = AttributeReader(
             "chargeState", "experimentalMassToCharge", "calculatedMassToCharge", "peptide_ref", "massTable_ref",
             "passThreshold",
@@ -155,8 +155,14 @@ class _Reader:
         native_id, spectra = self.result.read(block.tags, tag.end())
         end = block.element_end(tag)
         items = list(block.find(_ITEM, tag.end(), end))
-        if not (native_id or spectra) or not (item := self._best(block, items)):  # idconvert adds such for a protXML
-            return
+        if items and (native_id or spectra):  # idconvert adds results without a spectrum for a protXML's peptides
+            of_spectrum = self._terms(block, block.element_end(items[-1]), end)
+            for item in self._best(block, items):
+                self._read_item(block, item, native_id, self.search.spectra[spectra], of_spectrum)
+
+    def _read_item(
+        self, block: Block, item: re.Match[str], native_id: str, file: str, of_spectrum: list[tuple[str, ...]]
+    ) -> None:
         charge, mz, calculated_mz, peptide, mass_table, passed = self.item.read(block.tags, item.end())
         stop = block.element_end(item)
         references = block.find("PeptideEvidenceRef", item.end(), stop)
@@ -167,13 +173,12 @@ class _Reader:
         if abs(z := int(charge or 0)) >= 1000:
             raise ValueError(f"charge {charge}")
         terms = self._terms(block, item.end(), stop)
-        of_spectrum = self._terms(block, stop if item is items[-1] else block.element_end(items[-1]), end)
         precursor_da, calculated_da = (_measure(each) * abs(z) - PROTON_DA * z for each in (mz, calculated_mz))
         scan, seconds, volts = _place(native_id, of_spectrum + terms)
         self.hits.append(
             _Hit(
                 self.results,
-                self.search.spectra[spectra],
+                file,
                 native_id,
                 scan,
                 seconds,
@@ -189,11 +194,16 @@ class _Reader:
             )
         )
 
-    def _best(self, block: Block, items: list[re.Match[str]]) -> re.Match[str] | None:
-        """The first of rank 1. Rank 0 means that they are not ranked, so then their scores decide."""
-        ranks = [int(self.rank.read(block.tags, each.end())[0] or 0) for each in items]
-        if 0 not in ranks:
-            return items[ranks.index(1)] if 1 in ranks else None
+    def _best(self, block: Block, items: list[re.Match[str]]) -> list[re.Match[str]]:
+        """The first of rank 1 in each charge that was tried. Rank 0 means unranked, so then the scores decide."""
+        first: dict[str, re.Match[str]] = {}
+        unranked = []
+        for item in items:
+            rank, charge = self.rank.read(block.tags, item.end())
+            if int(rank or 0) == 1:
+                first.setdefault(charge, item)
+            elif not int(rank or 0):
+                unranked.append(item)
 
         def merit(item: re.Match[str]) -> list[float]:
             _, probability, expect, q_value, score = _confidence(
@@ -201,7 +211,7 @@ class _Reader:
             )
             return [-inf if isnan(each) else each for each in (probability, -q_value, -expect, score)]
 
-        return max((item for item, rank in zip(items, ranks, strict=True) if not rank), key=merit)
+        return list(first.values()) or ([max(unranked, key=merit)] if unranked else [])
 
     def _terms(self, block: Block, start: int, stop: int) -> list[tuple[str, ...]]:
         return [self.term.read(block.tags, each.end()) for each in block.find("cvParam|userParam", start, stop)]

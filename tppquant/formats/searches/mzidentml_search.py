@@ -151,7 +151,7 @@ def as_calculated(
     if residue_shifts_da:
         own = ((position, residue_shifts_da[site]) for position, site in enumerate(sites) if site in residue_shifts_da)
         peptide = peptide._replace(shifts_da=(*peptide.shifts_da, *own))
-    lacking = [own for each in statics if (own := _unlisted(each, sites, listed))][:_MOST_STATICS]
+    lacking = list(filter(None, (_unlisted(each, sites, listed) for each in statics)))[:_MOST_STATICS]
     for count in range(len(lacking), 0, -1):
         for chosen in combinations(lacking, count):
             stacked = peptide._replace(shifts_da=sum(chosen, peptide.shifts_da))

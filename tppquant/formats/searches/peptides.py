@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
+from itertools import repeat
 from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -34,8 +35,8 @@ class Peptide(NamedTuple):
 
     @property
     def mass_da(self) -> float:
-        bare_da = sum(_BARE_DA.get(site, nan) for site in f"n{self.sequence}c")
-        return bare_da + sum(shift_da for _, shift_da in self.shifts_da) + self.unplaced_da
+        bare_da = sum(map(_BARE_DA.get, f"n{self.sequence}c", repeat(nan)))
+        return bare_da + sum([shift_da for _, shift_da in self.shifts_da]) + self.unplaced_da
 
 
 def unreadable_peptide(text: str, sequence: str = "") -> Peptide:
@@ -66,9 +67,9 @@ def identifications(
     unreadable = np.fromiter((each.unreadable for each in distinct), object)[row]
     site_masses, shown = _site_masses(distinct)
     declared = _declared(shown, [each.sequence for each in distinct if not each.unreadable], stated)
-    # Only by the calculated mass can the later steps know of a modification that has no place.
-    whole_da = np.array([each.mass_da if each.unplaced_da else nan for each in distinct])[row]
-    given_da = columns.pop("calculated_mass_da", whole_da)
+    calculated_da = np.array(columns.pop("calculated_mass_da", np.full(len(row), nan)))
+    if (lacking := ~(calculated_da > 0)).any():  # only by it can the later steps know of a shift that has no place
+        calculated_da[lacking] = np.array([each.mass_da for each in distinct])[row[lacking]]
     proteins = columns.pop("proteins").copy()
     for index in np.flatnonzero(~np.fromiter(map(any, proteins), bool, len(proteins))).tolist():
         proteins[index] = (sequence[index],)  # or all such peptides would be averaged as one protein
@@ -81,7 +82,7 @@ def identifications(
         sequence=sequence,
         site_masses_da=site_masses[row],
         unreadable=unreadable,
-        calculated_mass_da=np.where(given_da > 0, given_da, whole_da),
+        calculated_mass_da=calculated_da,
         proteins=proteins,
         decoy=columns.pop("decoy", False) | by_name,
         **columns,

@@ -64,6 +64,8 @@ def read_plain(path: Path) -> Identifications:
     unit = next((unit for unit in ("seconds", "minutes") if unit in table.headings), "time")
     seconds = table[unit] * (60 if unit == "minutes" else 1)
     lacking = {"peptide": table["peptide"] == "", "scan or time": (scan == 0) & (native_id == "") & ~(seconds > 0)}
+    if (odd := (scan == 0) & for_each_distinct(_is_other_number, table["scan"]).astype(bool)).any():
+        raise table.error(int(odd.argmax()), f"the scan is {table['scan'][odd][0][:80]!r}, which is not a whole number")
     for what, rows in lacking.items():
         if rows.any():
             raise table.error(int(rows.argmax()), f"it has no {what}")
@@ -91,6 +93,10 @@ def read_plain(path: Path) -> Identifications:
         expect=table["expect"],
     )
     return replace(psms, searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches))
+
+
+def _is_other_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+\d\s.,']*[1-9][\d\s.,']*(?:[eE][-+]?\d+)?", text[:80]))
 
 
 def _charges(table: Columns, own: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from tppquant.formats.find import run_name
 
 # TPP's form, which MGF titles often begin with: the run, the first and last scan, and the charge.
 TPP_NAME = re.compile(r"(.*?)\.(\d{1,15})\.\d+(?:\.\d*)?(?:_rank\d+|_\d+|\.dta)?(?=$|\s)")
-_SCAN = re.compile(r"(?i)(?:^(?=\d+(?:[.,]0*)?$)|\bscans?(?:Id)?\s*[=:]\s*\"?)(\d{1,15})\b")
+_SCAN = re.compile(r"(?i)(?:^(?=\d+(?:[.,]0{1,2})?$)|\b(?:scans?(?:Id)?|^spectrum)\s*[=:]\s*\"?)(\d{1,15})\b")
 
 
 def scan_in(text: str) -> int:

@@ -1,5 +1,6 @@
 """The text of a table's cells as numbers and flags, however a program or a spreadsheet wrote them."""
 
+import re
 from collections.abc import Sequence
 from math import nan
 from typing import Literal
@@ -13,6 +14,7 @@ _TRUE = ("true", "yes", "y", "1", "+", "'+", "decoy", "wahr", "vrai", "verdadero
 _FALSE = ("false", "no", "n", "0", "target", "falsch", "faux", "falso", "onwaar")
 _FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys((*_FALSE, *_MISSING), 0.0)
 _LARGEST = 1e12
+_GROUPED = re.compile(r"\s*-?[1-9]\d{0,2},\d{3}\s*")  # may be thousands, as in 12,000
 _WANTED = {"whole": "a whole number", "fraction": "a number from 0 to 1", "flag": "true or false"}
 
 
@@ -49,7 +51,18 @@ def _each_distinct(cells: Sequence[str], kind: Kind) -> np.ndarray:
                 known[cell] = float(text.lstrip("'").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
         except (KeyError, ValueError):
             raise _refusal(cells, cells.index(cell), kind) from None
+    if doubtful := _thousands(known, kind):
+        raise CellError(cells.index(doubtful), f"is {doubtful!r}; save the table without thousands separators")
     return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+
+
+def _thousands(values: dict[str, float], kind: Kind) -> str:
+    """A cell whose comma is more likely that than a decimal one, to judge by the cells without."""
+    commas = [cell for cell in values if "," in cell]
+    if not commas or not all(map(_GROUPED.fullmatch, commas)):
+        return ""
+    others = ("." in cell or value >= 100 for cell, value in values.items() if "," not in cell and value == value)
+    return commas[0] if kind == "whole" or any(others) else ""
 
 
 def _refusal(cells: Sequence[str], index: int, kind: Kind) -> CellError:
