@@ -20,6 +20,7 @@ _OXYGEN_DA = [enrichment(atoms).mass_da for atoms in ("18O", "18O2")]
 _MOST_SETS, _SAMPLED, _TRIALS = 6, 400, 200
 _SPARE_PEPTIDES = 3  # that a set must explain beyond its number of fitted shifts
 _DISCOUNT = 0.85  # for each fitted shift, since one more can always explain a few peptides of another channel
+_NEARLY_ALL = 0.95  # a set that explains this share has no other channel among its peptides
 
 # Each is a choice of groups of sites, with one shift for a group.
 _USUAL = [
@@ -74,12 +75,13 @@ def _sample(counts: np.ndarray, excess_da: np.ndarray, rows: np.ndarray) -> np.n
 def _best_set(counts: np.ndarray, excess_da: np.ndarray, fewest: int) -> np.ndarray | None:
     listed = (np.abs(_catalogued() @ counts.T - excess_da) <= _EXACT_DA).sum(axis=1)
     best, merit = (_catalogued()[listed.argmax()], listed.max()) if listed.max() >= fewest else (None, 0)
-    for groups in (*_USUAL, *_RARE):
-        if len(counts) * (discount := _DISCOUNT ** len(groups)) > merit:
+    for groups in (*_USUAL, *_RARE, tuple(SITES)):
+        if merit < _NEARLY_ALL * len(counts):
             shifts_da = _fit(groups, counts, excess_da)
             explained = (np.abs(counts @ shifts_da - excess_da) <= AGREEMENT_DA).sum()
-            if explained >= len(groups) + _SPARE_PEPTIDES and explained * discount > merit:
-                best, merit = shifts_da, explained * discount
+            own = explained if explained >= _NEARLY_ALL * len(counts) else explained * _DISCOUNT ** len(groups)
+            if explained >= len(groups) + _SPARE_PEPTIDES and own > merit:
+                best, merit = shifts_da, own
     return best
 
 

@@ -22,6 +22,7 @@ CHANNELS = {
     "dimethyl-8": [CAM | dict.fromkeys("nK", da) for da in (28.0313, 36.07567)],
     "o18-4": [CAM, CAM | {"c": 4.008491}],
     "nK=2H4": [CAM | dict.fromkeys("nK", da) for da in (100.016044, 104.041151)],  # succinyl, which is in no catalogue
+    "nDE=2H3": [CAM | dict.fromkeys("nDE", da) for da in (14.01565, 17.03448)],  # a methyl ester, but for the terminus
     "C=13C4+15N2": [{"C": 561.33873}, {"C": 567.34622}],
 }
 
@@ -51,8 +52,10 @@ def assert_sites(found, psms):
         assert dict(masses_da) == pytest.approx(expected, abs=5e-4)
 
 
-@pytest.mark.parametrize("label", CHANNELS)
-@pytest.mark.parametrize("without", [(), ("Labeling state",)])
+@pytest.mark.parametrize(
+    ("label", "without"),
+    [*((label, ()) for label in CHANNELS), *((label, ("Labeling state",)) for label in CHANNELS if "DE" not in label)],
+)
 def test_the_label_and_the_fixed_modifications_come_from_the_masses(tmp_path, label, without):
     psms = list(search(channels := CHANNELS[label]))
     found = read(tmp_path, psms, {at: {"Labeling state": at % len(channels)} for at in range(len(psms))}, without)
