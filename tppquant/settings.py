@@ -33,6 +33,7 @@ class Settings:
     max_mz: float | None = None
     min_probability: float = 0.5
     max_q: float | None = None  # of a PSM; None is `USUAL_MAX_Q`, unless only probabilities are there to go by
+    min_localisation: float = 0.75  # the probability from which a modification's place is taken as sure
     min_scans: int = 3  # with signal from the identified channel
     min_isotopes: int = 1  # peaks of each channel that are read however weak they are predicted to be
     pool_charges: bool = True  # the envelope method gives all charge states of a peak one ratio
@@ -82,6 +83,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "max_ppm": (_number(1e-9), "a number over 0"),
     "max_mz": (_number(1e-9), "a number over 0"),
     "min_probability": (_number(0, 1), "a number from 0 to 1"),
+    "min_localisation": (_number(0, 1), "a number from 0 to 1"),
     "max_q": (_number(0, 1), "a number from 0 to 1"),
     "min_scans": (_number(0, kind=Integral), "a whole number"),
     "min_isotopes": (_number(0, kind=Integral), "a whole number"),

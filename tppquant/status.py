@@ -26,6 +26,8 @@ class Status(IntEnum):
     CONFLICTING_EVIDENCE = 17
     NO_USABLE_PEPTIDE = 18
     UNREADABLE_MODIFICATION = 19
+    MIXED_SITES = 20
+    UNSURE_SITE = 21
 
     @property
     def text(self) -> str:
@@ -62,4 +64,6 @@ _REASONS = {
     Status.CONFLICTING_EVIDENCE: "Some peaks show only the light partner and others only the heavy one.",
     Status.NO_USABLE_PEPTIDE: "The protein has no confident peptide of its own in the search.",
     Status.UNREADABLE_MODIFICATION: "A modification could not be read, so the peptide's mass is not known.",
+    Status.MIXED_SITES: "It has a light and a heavy site, as it can in a redox experiment. Such a form has no partner.",
+    Status.UNSURE_SITE: "The spectra do not show which residue of the peptide is modified.",
 }

@@ -101,7 +101,7 @@ def test_rounded_average_icat_on_top_of_a_static_light_tag(samples):
     for psm, status, channel, mass_da, form in rows(path):
         cysteines = psm.sequence.count("C")
         if psm.sequence == "AGSTSGLLNSTWPLPSATQRCASCSPPS" or not cysteines:
-            assert status == (Status.MIXED_LABELS if cysteines else Status.NO_LABEL_SITE)
+            assert status == (Status.MIXED_SITES if cysteines else Status.NO_LABEL_SITE)
             continue
         light_da = mass.calculate_mass(sequence=psm.sequence) + cysteines * 442.224991 + form.count("Oxid") * 15.994915
         assert mass_da == pytest.approx([light_da, light_da + cysteines * 8.050214], abs=1e-4)

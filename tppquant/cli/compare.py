@@ -11,8 +11,10 @@ from tppquant.cli.messages import Line, print_lines, print_notes, progress_bar
 from tppquant.cli.options import (
     add_measurement_options,
     add_reject_option,
+    add_site_options,
     add_strict_option,
     add_work_options,
+    fasta_from,
     fraction,
     reject_from,
     settings_from,
@@ -76,6 +78,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         metavar="F",
         help="the false share allowed among transferred identifications; default: 0.01",
     )
+    add_site_options(parser)
     add_measurement_options(parser)
     parser.set_defaults(handler=_compare)
 
@@ -96,6 +99,7 @@ def _compare(arguments: argparse.Namespace) -> None:
                 progress=progress,
                 reject=reject_from(arguments),
                 strict=arguments.strict,
+                fasta=fasta_from(arguments),
             )
     except KeyboardInterrupt:
         raise KeyboardInterrupt("interrupted; the same command goes on from the runs that are finished") from None
@@ -119,7 +123,7 @@ def _study_settings(arguments: argparse.Namespace) -> "StudySettings":
 
 
 def _summary(result: "Comparison") -> Iterator[Line]:
-    from tppquant.cli.summary import check_lines
+    from tppquant.cli.summary import check_lines, site_lines
     from tppquant.study.comparison import count_calls
 
     runs, proteins = result.runs, result.proteins
@@ -144,4 +148,7 @@ def _summary(result: "Comparison") -> Iterator[Line]:
         calls = f"{up:,} up and {down:,} down at q < {SIGNIFICANT_Q}, "
         test = calls * (contrast.test != "none") + _TESTS[contrast.test]
         yield "Contrast", f"{contrast.name}: {quantified} quantified{bounded}, {test}"
+        if (sites := result.sites) is not None:
+            rows = sites["contrast"] == contrast.name
+            yield from site_lines(sites["status"][rows], sites["relative_log2_fold_change"][rows])
     yield from check_lines(result.findings)

@@ -77,6 +77,29 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
     add_quiet_option(parser)
 
 
+def add_site_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("modified sites").add_argument
+    add("--fasta", type=Path, metavar="FILE", help="the proteins that were searched; adds sites.tsv")
+    add(
+        "--min-localisation",
+        "--min-localization",
+        type=fraction,
+        default=argparse.SUPPRESS,
+        metavar="P",
+        help=f"the probability from which a site's place is sure; default: {Settings.min_localisation}",
+    )
+
+
+def fasta_from(arguments: argparse.Namespace) -> Path | None:
+    """The file that was named, or else that of the run that is repeated."""
+    if arguments.fasta or "settings" not in arguments:
+        return arguments.fasta
+    from tppquant.formats.settings_file import read_document
+
+    stated = read_document(arguments.settings).get("fasta")
+    return arguments.settings.parent / stated if isinstance(stated, str) else None
+
+
 def add_strict_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--strict", action="store_true", help="fail, and write no result, if a run's checks of itself have a finding"

@@ -9,8 +9,10 @@ from tppquant.cli.options import (
     add_measurement_options,
     add_pair_option,
     add_reject_option,
+    add_site_options,
     add_strict_option,
     add_work_options,
+    fasta_from,
     reject_from,
     settings_from,
 )
@@ -27,7 +29,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add(
         "pepxml",
         type=Path,
-        metavar="SEARCH",
+        metavar="PEPXML",
         help="pepXML, mzIdentML, or a table of Sage, FragPipe, MaxQuant or your own",
     )
     add("protxml", type=Path, nargs="?", metavar="PROTXML", help="ProteinProphet's proteins; default: the search's")
@@ -39,6 +41,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add_reject_option(parser)
     add_strict_option(parser)
     add_work_options(parser)
+    add_site_options(parser)
     add_measurement_options(parser)
     parser.set_defaults(handler=_run)
 
@@ -61,6 +64,7 @@ def _run(arguments: argparse.Namespace) -> None:
             progress=progress,
             reject=reject_from(arguments),
             strict=arguments.strict,
+            fasta=fasta_from(arguments),
         )
     written = {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})
     print_summary(result, written, arguments.quiet)

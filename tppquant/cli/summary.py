@@ -11,6 +11,7 @@ from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, target_ratios
+from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
 from tppquant.status import Status
@@ -32,6 +33,9 @@ _ESTIMATES = {
 }
 _UNMEASURED = {"seconds_earlier_per_deuterium": "retention shift"}
 _HINTS = {Status.MIXED_LABELS.text: "  (both light and heavy sites: a sign of wrong identifications)"}
+_HINTS_ALONE = {
+    Status.MIXED_LABELS.text: "  (both light and heavy sites: incomplete labelling, or wrong identifications)"
+}
 
 
 def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, Path], quiet: bool = False) -> None:
@@ -46,18 +50,28 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
             lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
         if result.empty_channels:
             lines += [("Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen")]
-        lines += [*_run_lines(result.runs), ("Filter", result.filter.text)]
-        lines += _table_lines("PSMs", result.psms, statuses_of=result.shown_pair)
+        lines += [*_run_lines(result.runs), *_label_check_lines(result), ("Filter", result.filter.text)]
+        lines += _table_lines("PSMs", result.psms, statuses_of=result.shown_pair, alone=bool(result.label_checks))
     lines += _decision_lines(result)
     if isinstance(result, Quantification):
-        lines += _table_lines("Proteins", result.proteins, statuses_of=result.shown_pair)
+        lines += _table_lines(
+            "Proteins", result.proteins, statuses_of=result.shown_pair, alone=bool(result.label_checks)
+        )
     elif isinstance(result, ProteinResult):
         lines += _table_lines("Proteins", result.proteins, result.pair)
     if isinstance(result, Quantification | ProteinResult):
         lines += _significance_lines(result)
+    if isinstance(result, Quantification) and result.sites is not None:
+        lines += site_lines(result.sites["status"], result.sites["relative_heavy_to_light"])
     if isinstance(result, PeptideResult):
         lines += check_lines(result.findings)
     print_lines([*lines, *((name, str(path)) for name, path in written.items())])
+
+
+def site_lines(statuses: np.ndarray, relative: np.ndarray) -> Iterator[Line]:
+    yield "Sites", f"{len(statuses):,}, of which {np.isfinite(relative).sum():,} also relative to their protein"
+    width = len(f"{len(statuses):,}")
+    yield from (("", f"{count:>{width},} {status}") for status, count in Counter(statuses.tolist()).most_common())
 
 
 def check_lines(findings: list[Caution]) -> Iterator[Line]:
@@ -112,10 +126,32 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
     yield from (("", ", ".join(line)) for line in (instrument, label) if line)
 
 
+def _label_check_lines(result: PeptideResult) -> Iterator[Line]:
+    several = len({run.name for run in result.runs}) > 1
+    for channel in dict.fromkeys(check.channel for check in result.label_checks):
+        checks = [check for check in result.label_checks if check.channel == channel]
+        yield "Labelled", f"label check: the share of each residue that is {channel}"
+        yield "", f"this is its incorporation {checks[0].condition_text}"
+        for check in checks:
+            parts = list(_label_check_parts(check))
+            yield from [("", f"{check.run}: {', '.join(parts)}")] if several else (("", part) for part in parts)
+
+
+def _label_check_parts(check: LabelCheck) -> Iterator[str]:
+    yield from (f"{letter} {share.value_text} ({share.detail_text})" for letter, share in check.residues.items())
+    if check.converts:
+        yield f"Arg-to-Pro conversion {check.conversion_text}"
+
+
 def _table_lines(
-    heading: str, table: Table, carried: tuple[str, str] | None = None, statuses_of: tuple[str, str] = MAIN_PAIR
-) -> Iterator[Line]:
-    """`carried` names the channels in a table that was read back from the XML, which holds one pair only."""
+    heading: str, table: Table, carried: tuple[str, str] | None = None, statuses_of: tuple[str, str] = MAIN_PAIR,
+    alone: bool = False,
+) -> Iterator[Line]:  # fmt: skip
+    """`carried` names the channels in a table that was read back from the XML, which holds one pair only.
+
+    `alone` says that a run has a label check.
+    """
+    hints, caveat = (_HINTS_ALONE, " (only where both forms were seen)") if alone else (_HINTS, "")
     target = ~table["decoy"]
     decoys = len(target) - int(target.sum())
     yield (
@@ -125,12 +161,12 @@ def _table_lines(
     counts = Counter(table[ratio_columns(statuses_of)[0]][target].tolist())
     width = len(f"{target.sum():,}")
     for status in (status.text for status in Status if status.text in counts):
-        yield "", f"{counts[status]:>{width},} {status}{_HINTS.get(status, '')}"
+        yield "", f"{counts[status]:>{width},} {status}{hints.get(status, '')}"
     pairs = channel_pairs(("medium",) if "medium_to_light" in table else ())
     for pair in pairs if statuses_of == MAIN_PAIR else [statuses_of]:  # an empty channel's few ratios are noise
         if len(ratios := target_ratios(table, ratio_columns(pair)[1])):
             median = three_digits(np.exp(np.median(np.log(ratios))))
-            yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(len(ratios), 'ratio')}"
+            yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(len(ratios), 'ratio')}{caveat}"
 
 
 def _significance_lines(result: Quantification | ProteinResult) -> Iterator[Line]:

@@ -20,6 +20,8 @@ _STRONGEST = 100
 _AT_PRECURSOR = Extent(0.0, 1, 1, isotopes=4, below=3)
 _LEAST_HEIGHT = 8.0  # noise floors, of a labelled form's main isotopes
 _USUAL_SHARE = 0.25  # of the ions, that have so strong a labelled form where there is a label at all
+_STRAY_SHARE = 0.02  # of the ions, that wrong identifications put into a channel which is not in the sample
+_LEAST_SHOWN_SHARE = 0.1  # of a channel's envelope, in peaks that are there in every scan
 _ENVELOPE_CV = 0.07
 _FAINTEST = 0.003  # of an ion's tallest peak: neither the envelope nor the instrument is more exact
 
@@ -105,6 +107,7 @@ class _Spectra:
     """Each ion's isotope peaks where it was identified, in noise floors."""
 
     ions: Precursors
+    labelled: np.ndarray  # the channel that is judged
     step: np.ndarray
     used: np.ndarray
     height: np.ndarray
@@ -117,7 +120,7 @@ class _Spectra:
     def misfit_share(self, extractor: Extractor, model: RunModel) -> float:
         """Of the ions, if they are enough to tell: those whose labelled isotopes are mostly off the envelope."""
         z, envelope = self._z(extractor, model)
-        share = envelope[np.arange(len(z)), (self.ions.atoms @ LABEL_NEUTRONS).argmax(axis=1)] * self.used
+        share = envelope[np.arange(len(z)), self.labelled] * self.used
         off = (share * (np.abs(z) > _OFF_SD)).sum(axis=1) > 0.3 * share.sum(axis=1)
         return float(off.mean()) if len(off) >= _ENOUGH_TO_JUDGE else 0.0
 
@@ -130,6 +133,10 @@ class _Spectra:
             _ENVELOPE_CV * height, 0.5 + 0.2 * np.sqrt(height) + _FAINTEST * height.max(axis=1, keepdims=True)
         )
         weight = (self.used & self.steady) / sd**2
+        # A channel without a peak of its own would be fitted through its far tail, to any amount at all.
+        shown = (envelope * (weight > 0)[:, None]).sum(axis=2) > _LEAST_SHOWN_SHARE
+        shown[np.arange(len(shown)), self.labelled] = True
+        envelope = envelope * shown[..., None]
         for _ in range(2):
             normal = (envelope * weight[:, None]) @ envelope.transpose(0, 2, 1) + 1e-12 * np.eye(envelope.shape[1])
             amount = np.linalg.solve(normal, envelope @ (weight * height)[..., None])
@@ -140,11 +147,19 @@ class _Spectra:
         return z, envelope
 
 
+def _labelled_channel(ions: Precursors) -> np.ndarray:
+    """Each ion's most enriched one, but medium where a triplex's sample has that and no heavy."""
+    neutrons = ions.atoms @ LABEL_NEUTRONS
+    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > _STRAY_SHARE * len(ions)
+    in_sample = neutrons * identified
+    return np.asarray(np.where(in_sample.any(axis=1, keepdims=True), in_sample, neutrons).argmax(axis=1))
+
+
 def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spectra:
     clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_PRECURSOR)
     matched, scans = clusters.matched_intensity(), clusters.scan_count[:, None]
     height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
-    labelled = (ions.atoms @ LABEL_NEUTRONS).argmax(axis=1)
+    labelled = _labelled_channel(ions)
     share = clusters.envelope[np.arange(len(ions)), labelled]
     # The true envelope is what is being looked for, so any two of the likely isotopes will do.
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
@@ -155,7 +170,9 @@ def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spec
     ):  # as few as other ions account for: believe only identified ones
         strength *= ions.channel == labelled
     rows = np.argsort(-strength, kind="stable")[: min(_STRONGEST, np.sum(strength > _LEAST_HEIGHT))]
-    return _Spectra(ions.take(rows), clusters.step[rows], clusters.recorded[rows], height[rows], steady[rows])
+    return _Spectra(
+        ions.take(rows), labelled[rows], clusters.step[rows], clusters.recorded[rows], height[rows], steady[rows]
+    )
 
 
 def _best_shortfall(

@@ -23,6 +23,7 @@ def write_settings(path: Path, result: Quantification) -> None:
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
         "reject": result.rejections and str(result.rejections.path.absolute()),
+        "fasta": result.fasta and str(result.fasta.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "empty_channels": result.empty_channels,
         "filter": result.filter._asdict(),
@@ -101,6 +102,7 @@ def write_study_settings(path: Path, result: Comparison) -> None:
     document = {
         "design": str(result.design.absolute()),
         "reject": result.rejections and str(result.rejections.path.absolute()),
+        "fasta": result.fasta and str(result.fasta.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "settings": asdict(result.settings),
         "study_settings": asdict(result.study_settings),

@@ -13,6 +13,9 @@ from tppquant.table import Rows, rows_by_group
 # (position, mass): residues count from 1, the N-terminus is 0 and the C-terminus len(sequence) + 1.
 # The mass is the whole residue's, with H or OH on a terminus; a declared modification's shift alone will do too.
 SiteMasses = tuple[tuple[int, float], ...]
+# (shift, position, probability) for each place where a modification may be. NaN stands for any shift, and -1 for
+# wherever the hit has it.
+Localisation = tuple[tuple[float, int, float], ...]
 
 
 class DeclaredModification(NamedTuple):
@@ -66,6 +69,8 @@ class Identifications(Rows):
     score_name: np.ndarray = _BLANK
     below_threshold: np.ndarray = _BLANK  # bool: the engine itself does not accept it
     unreadable: np.ndarray = _BLANK  # the peptide as written, if a modification could not be read
+    localisation: np.ndarray = _BLANK  # Localisation
+    starts: np.ndarray = _BLANK  # tuples: the peptide's position, from 1, in the first few of `proteins`; or 0
 
     protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
     notes: tuple[str, ...] = ()  # for the user
@@ -102,6 +107,7 @@ _MISSING: dict[str, Any] = {
     "faims_volts": nan, "charge": 0, "precursor_mass_da": nan, "sequence": "", "site_masses_da": (),
     "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
     "expect": nan, "q_value": nan, "score": nan, "score_name": "", "below_threshold": False, "unreadable": "",
+    "localisation": (), "starts": (),
 }  # fmt: skip
 
 

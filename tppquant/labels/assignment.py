@@ -112,7 +112,7 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         Status.UNREADABLE_MODIFICATION: unreadable,
         Status.UNKNOWN_RESIDUE: (forms.unknown_residues > 0)[row] | np.array([not hit[0] for hit in hits])[row],
         Status.CONFLICTING_MODIFICATIONS: (forms.conflicts > 0)[row],
-        Status.MIXED_LABELS: (forms.against.min(axis=1) > 0)[row],
+        Status.MIXED_SITES if label.marks_sites else Status.MIXED_LABELS: (forms.against.min(axis=1) > 0)[row],
         Status.NO_LABEL_SITE: (np.diff(forms.mass_da, axis=1) < 0.5).sum(axis=1)[row] > 0,
         Status.PROTEIN_C_TERMINUS: psms.ends_protein & label.labelling.exchanged_oxygen,
         Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (psms.charge == 0),

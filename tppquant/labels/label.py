@@ -76,6 +76,11 @@ class Label:
         return next((atom for atom in ("15N", "13C") if all(site.shifts[-1].count(atom) for site in self.sites)), None)
 
     @property
+    def marks_sites(self) -> bool:
+        """A reagent on side chains alone, such as ICAT, says something of each residue and not of the protein."""
+        return bool(self.sites) and all(site.reagent and site.site not in "nc" for site in self.sites)
+
+    @property
     def description(self) -> str:
         """For example "SILAC: K +8.0142, R +10.0083"."""
         if not self.sites:

@@ -1,6 +1,6 @@
 """Distinct modified peptides, summed from their sites in array operations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -84,6 +84,16 @@ def count_readings(hits: Sequence[Hit], search: Search, label: Label) -> tuple[l
     counts = np.zeros((len(hits), len(layout.readings)), np.int16)
     np.add.at(counts, (layout.row, layout.index), 1)
     return layout.readings, counts
+
+
+def chosen_sites(
+    hits: Sequence[Hit], search: Search, label: Label, wanted: Callable[[SiteReading], bool]
+) -> Iterator[tuple[int, int, SiteReading]]:
+    """The hit, the position and the reading of each site that is wanted, in order."""
+    layout = _laid_out(hits, search, label)[0]
+    at = np.flatnonzero(np.array(list(map(wanted, layout.readings)))[layout.index])
+    readings = map(layout.readings.__getitem__, layout.index[at].tolist())
+    return zip(layout.row[at].tolist(), (at - layout.starts[layout.row[at]]).tolist(), readings, strict=True)
 
 
 def _laid_out(hits: Sequence[Hit], search: Search, label: Label) -> tuple[_Layout, np.ndarray]:

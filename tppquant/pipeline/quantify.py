@@ -5,24 +5,28 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from tppquant.formats.atomic import Stamp, named_interrupt
+from tppquant.formats.fasta import read_fasta
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, compiling_ahead, measure_runs
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
+from tppquant.pipeline.steps.sites import rolled_up
 from tppquant.pipeline.steps.write import Output, prepared_folder, write_results
-from tppquant.results.proteins import Quantification, quantification
+from tppquant.results.proteins import Quantification
 from tppquant.results.psms import peptide_result
 from tppquant.settings import Settings, check_settings
 
 
 def _pipeline(
     search: Path, protxml: AnyPath | None, settings: Settings, spectra_dirs: Sequence[AnyPath], workers: Workers,
-    progress: Progress | None, max_evidence: int | None, reject: AnyPath | None, output: Output | None = None,
+    progress: Progress | None, max_evidence: int | None, reject: AnyPath | None, fasta: AnyPath | None,
+    output: Output | None = None,
 ) -> Quantification:  # fmt: skip
     check_settings(settings)
     folders, rejections = folders_of(spectra_dirs), read_rejections(reject)
+    database = None if fasta is None else read_fasta(Path(fasta))
     with compiling_ahead(workers):
         # Read: one table of PSMs, whatever the format.
         psms, loaded = read_with_spectra(search, folders, workers)
@@ -31,8 +35,10 @@ def _pipeline(
         labelled = label_search(psms, settings, folders, loaded)
         # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
         measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
-    # Roll up: the ratios of PSMs, then those of peptides and proteins.
-    result = quantification(peptide_result(labelled, measured, settings, rejections), labelled, measured, inference)
+    # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
+    result = rolled_up(
+        peptide_result(labelled, measured, settings, rejections), labelled, measured, inference, database
+    )
     # Write: the annotated copies, the tables, the settings and the report.
     if output:
         write_results(output, result, labelled.label, inference)
@@ -51,6 +57,7 @@ def quantify(
     scheduler: str | None = None,
     progress: Progress | None = None,
     reject: AnyPath | None = None,
+    fasta: AnyPath | None = None,
 ) -> Quantification:
     """Measure a search and roll it up to peptides and proteins, without writing a file.
 
@@ -75,6 +82,8 @@ def quantify(
         Called with the numbers of PSMs that are done and that are to be measured in all.
     reject
         A table of peaks and peptides to leave out of the roll-up, as the report saves it.
+    fasta
+        The proteins that were searched. With them, the result also has the ratio of each modified site.
 
     Returns
     -------
@@ -88,7 +97,7 @@ def quantify(
     """
     workers = Workers(jobs, executor, scheduler)
     return _pipeline(
-        Path(pepxml), protxml, settings or Settings(), spectra_dirs, workers, progress, max_evidence, reject
+        Path(pepxml), protxml, settings or Settings(), spectra_dirs, workers, progress, max_evidence, reject, fasta
     )
 
 
@@ -107,6 +116,7 @@ def run(
     progress: Progress | None = None,
     reject: AnyPath | None = None,
     strict: bool = False,
+    fasta: AnyPath | None = None,
 ) -> Quantification:
     """`quantify`, and write annotated copies of the inputs, the three tables, the settings and the report.
 
@@ -121,7 +131,7 @@ def run(
         Put the chromatograms of every peak into the report, however large it gets.
     strict
         Raise instead of writing anything if the run's checks of itself have a finding.
-    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress, reject
+    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress, reject, fasta
         As for `quantify`.
 
     Returns
@@ -146,5 +156,6 @@ def run(
             progress,
             output.max_evidence,
             reject,
+            fasta,
             output,
         )

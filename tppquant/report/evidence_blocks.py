@@ -19,15 +19,21 @@ _AXES = ("seconds", "mz", "first_seconds", "last_seconds")
 
 def pack_evidence(result: Quantification, max_bytes: float) -> tuple[list[str], list[int]]:
     """The blocks that fit in `max_bytes`, taking the evidence in its order, and the PSM rows that they hold."""
-    rows, peaks, blocks = list(result.evidence), list(result.evidence.values()), []
-    mz = channel_mz(result)[rows]
-    parts = (slice(start, start + _PEAKS_AT_ONCE) for start in range(0, len(rows), _PEAKS_AT_ONCE))
+    rows = list(result.evidence)
+    blocks = pack_peaks(list(result.evidence.values()), channel_mz(result)[rows], max_bytes)
+    return blocks, rows[: len(blocks) * PEAKS_PER_BLOCK]
+
+
+def pack_peaks(peaks: list[Evidence], mz: np.ndarray, max_bytes: float) -> list[str]:
+    """`mz` has the monoisotopic m/z of each peak's channels. Only the last block may hold fewer peaks."""
+    blocks = []
+    parts = (slice(start, start + _PEAKS_AT_ONCE) for start in range(0, len(peaks), _PEAKS_AT_ONCE))
     for block in chain.from_iterable(_blocks(peaks[part], mz[part]) for part in parts):
         max_bytes -= len(block)
         if max_bytes < 0:
             break
         blocks.append(block)
-    return blocks, rows[: len(blocks) * PEAKS_PER_BLOCK]
+    return blocks
 
 
 def _blocks(peaks: list[Evidence], mz: np.ndarray) -> Iterator[str]:

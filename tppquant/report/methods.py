@@ -59,7 +59,7 @@ def run_methods(result: Quantification) -> Methods:
         )
     if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):
         sentences.append(f"Normalised protein ratios were tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
-    return _cited(sentences)
+    return _cited(sentences + _sites(result.sites, result.settings))
 
 
 def study_methods(result: Comparison) -> Methods:
@@ -86,7 +86,19 @@ def study_methods(result: Comparison) -> Methods:
         sentences.append(f"Contrasts without replicates were tested {_EMPIRICAL_NULL}.")
     if tests - {"none"}:
         sentences.append(f"The {_Q_VALUES}")
-    return _cited(sentences)
+    return _cited(sentences + _sites(result.sites, result.settings))
+
+
+def _sites(sites: Table | None, settings: Settings) -> list[str]:
+    if sites is None or not len(sites["protein"]):
+        return []
+    sure = f", from PSMs with a localisation probability of at least {settings.min_localisation:g}"
+    return [
+        f"Modified sites were quantified over all their peptides and charge states"
+        f"{sure * bool(np.isfinite(sites['localisation']).any())}; a peptide with several sites counted for that "
+        "combination. Site values were also divided by their protein's, taken from its other peptides, with the "
+        "errors of both."
+    ]
 
 
 def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs: Sequence[RunResult]) -> list[str]:

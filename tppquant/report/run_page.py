@@ -9,6 +9,7 @@ from tppquant.report.evidence_blocks import INTERFERED, PEAKS_PER_BLOCK, SHADES,
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
+from tppquant.report.site_data import has_sites, run_sites
 from tppquant.report.summary import (
     estimates,
     label_in_words,
@@ -27,7 +28,7 @@ MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the pag
 
 _SCRIPTS = (
     *("measures", "overview", "proteins", "intervals", "peptides"),
-    *("evidence_store", "evidence_plots", "psms", "rejections", "run"),
+    *("evidence_store", "evidence_plots", "psms", "rejections", "sites", "run"),
 )
 _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "q_value", "quality", "interference"),
@@ -67,6 +68,7 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
         estimates=estimates(result.runs),
         methods=run_methods(result),
         settings=[("pepXML", result.pepxml), ("protXML", result.protxml or "none"), *settings_list(result.settings)],
+        has_sites=has_sites(result),
         blocks=blocks,
         peaks_shown=len(kept),
         peaks_left_out=result.peaks_without_evidence + len(result.evidence) - len(kept),
@@ -102,6 +104,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "peptides": _columns(result.peptides, *_PEPTIDE_COLUMNS, *amounts),
         "proteins": {**_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts), "q_value": result.proteins["q_value"]},
         "members": result.members._asdict(),
+        "sites": run_sites(result),
         "rejections": _decisions(result),
     }
 

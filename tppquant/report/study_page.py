@@ -9,6 +9,7 @@ from tppquant.report.agreement import correlations, replicate_series
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
+from tppquant.report.site_data import has_sites, study_sites
 from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list
 from tppquant.study.alignment import Alignment
 from tppquant.study.comparison import Comparison, count_calls
@@ -18,7 +19,7 @@ from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run
 
-_SCRIPTS = ("contrasts", "profile", "agreement", "alignment", "study")
+_SCRIPTS = ("contrasts", "profile", "agreement", "alignment", "intervals", "sites", "study")
 _CONTRAST_COLUMNS = (
     *("status", "log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "log2_intensity"),
     *("peptides", "numerator_replicates", "denominator_replicates", "contaminant"),
@@ -68,6 +69,7 @@ def study_report(result: Comparison) -> str:
         runs=_rows(result.runs, _RUN_TABLE | transfers),
         estimates=estimates(result.models),
         compared=bool(result.contrasts),
+        has_sites=has_sites(result),
         aligned=bool(result.alignments),
         methods=study_methods(result),
         settings=[("design", result.design), *settings_list(result.settings, result.study_settings)],
@@ -96,6 +98,7 @@ def _data(result: Comparison) -> dict[str, Any]:
             "log2": list((np.round(ion_log2 * 64) / 64).astype(np.float32)),
         },
         "contrasts": [_contrast(result.proteins, contrast, protein_row) for contrast in result.contrasts],
+        "sites": study_sites(result),
         "series": [one._asdict() for one in series],
         "correlations": list(correlations(protein_log2, series)),
         "alignments": [_alignment(alignment) for alignment in result.alignments],

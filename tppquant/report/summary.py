@@ -1,6 +1,6 @@
 """The figures at the top of a report, the estimates for each run and the settings, as text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from tppquant.results.columns import (
     target_ratios,
     target_statuses,
 )
+from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings
 from tppquant.status import Status
@@ -24,6 +25,7 @@ from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 from tppquant.wording import earlier_or_later, three_digits
 
+_RUNS_IN_FULL = 3
 # Heading, the model's field, and its format.
 _ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Mass offset", "offset_ppm", lambda knots: f"{np.median(knots):+z.1f} ppm"),
@@ -66,8 +68,28 @@ def run_tiles(result: Quantification) -> list[Tile]:
         low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
         spread = f"; half are {three_digits(low)} to {three_digits(high)}" if ratios.size > 3 else ""
         value = three_digits(median) if ratios.size else "none"
-        tiles.append(Tile(f"Median {'/'.join(pair)}", value, f"of the peptides{spread}"))
-    return tiles
+        which = "the peptides that show both forms" if result.label_checks else "the peptides"
+        tiles.append(Tile(f"Median {'/'.join(pair)}", value, f"of {which}{spread}"))
+    return [*_label_check_tiles(result), *tiles]
+
+
+def _label_check_tiles(result: Quantification) -> Iterator[Tile]:
+    """Of many runs, each figure is shown for the worst."""
+    checks, several = result.label_checks, len({run.name for run in result.runs}) > 1
+    for group in [checks] if len(checks) > _RUNS_IN_FULL else [[check] for check in checks]:
+
+        def where(check: LabelCheck, runs: int = len(group)) -> str:
+            return f"in {check.run}{f', the worst of {runs} runs' * (runs > 1)}; " * several
+
+        for letter in group[0].residues:
+            shares = [check.residues[letter] for check in group]
+            worst = int(np.argmin([share.incorporation or share.ci_low or np.inf for share in shares]))
+            check, share = group[worst], shares[worst]
+            detail = f"{where(check)}{share.detail_text}. This is the incorporation {check.condition_text}"
+            yield Tile(f"Label check: {check.channel} {letter}", share.value_text, detail)
+        check = max(group, key=lambda check: -1 if check.proline_conversion is None else check.proline_conversion)
+        if check.converts:
+            yield Tile("Arg-to-Pro conversion", check.conversion_text, f"{where(check)}of the prolines")
 
 
 def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:

@@ -1,12 +1,13 @@
 """Whether a run's peptides have the partners that its label gives them."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations, islice
 
 import numpy as np
 
 from tppquant.results.cautions import MIN_COUNT, Caution
 from tppquant.results.checked_ions import CheckedIons, numbered
+from tppquant.results.label_check import LabelCheck
 from tppquant.robust import group_median
 
 RESIDUES = "ACDEFGHIKLMNPQRSTVWY"
@@ -18,10 +19,10 @@ _EMPTY_IDENTIFIED_SHARE, _EMPTY_PRESENT_SHARE = 0.01, 0.1
 _CHECK_LABEL = "Compare the label with what was used at the bench, and give its shifts with --label."
 
 
-def partner_findings(ions: CheckedIons, channels: tuple[str, ...]) -> list[Caution]:
+def partner_findings(ions: CheckedIons, channels: tuple[str, ...], check: LabelCheck | None = None) -> list[Caution]:
     """The first that applies: they are signs of one fault, the plainest first."""
-    checks = (_each_alone, _residue_alone, _forms_disagree)
-    return next(([found] for check in checks for found in check(ions, channels)), [])
+    found = chain(_each_alone(ions, channels), _residue_alone(ions, check), _forms_disagree(ions, channels))
+    return list(islice(found, 1))
 
 
 def _each_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Caution]:
@@ -44,13 +45,15 @@ def _each_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Cautio
                 )
 
 
-def _residue_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Caution]:
-    strong = ions.take(ions.strong)
+def _residue_alone(ions: CheckedIons, check: LabelCheck | None) -> Iterator[Caution]:
+    """In a sample that was run alone, a residue without partners is one that is fully labelled."""
+    strong = ions.take(ions.strong & (check.comparable(ions) if check else True))
     has, alone = strong.residues(RESIDUES), strong.alone[:, None]
     with_it, without = ((rows & alone).sum(axis=0) / np.maximum(rows.sum(axis=0), 1) for rows in (has, ~has))
     enough = np.minimum(has.sum(axis=0), (~has).sum(axis=0)) >= MIN_COUNT
     # One spiked or unlabelled protein also lacks partners, but in all its peptides.
     enough &= [len(np.unique(strong.protein[rows])) >= _FEW for rows in (has & alone).T]
+    enough &= [not check or residue not in check.residues for residue in RESIDUES]
     excess = np.where(enough, with_it - without, 0)
     if excess[at := excess.argmax()] > 0.5:
         yield Caution(

@@ -52,6 +52,9 @@ class Quantification(PeptideResult):
     # By row of the psms table, for the best PSM of a chromatographic peak. Other PSMs with that `peak` share it.
     evidence: dict[int, Evidence] = field(default_factory=dict, repr=False)
     peaks_without_evidence: int = 0  # measured, but left out to keep within the limit that was asked for
+    fasta: Path | None = None
+    sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the search
+    peptide_of_site: np.ndarray | None = field(default=None, repr=False)  # one of each site's rows in `peptides`
 
 
 class Summaries(NamedTuple):
@@ -59,6 +62,7 @@ class Summaries(NamedTuple):
     proteins: Table
     peptide_of_psm: np.ndarray
     members: Members
+    peptide_trust: np.ndarray  # the chance that each was rightly identified and fitted
 
 
 class _Peptides(NamedTuple):
@@ -68,34 +72,50 @@ class _Peptides(NamedTuple):
     decided: dict[str, np.ndarray]  # how many of its PSMs a person rejected or corrected, by a protein's column
 
 
-def quantification(
-    result: PeptideResult, labelled: LabelledPsms, measured: MeasuredPsms, inference: Inference | None
-) -> Quantification:
+def summaries(
+    result: PeptideResult, labelled: LabelledPsms, inference: Inference | None, regulated: np.ndarray | None = None
+) -> Summaries:
     """Roll the PSMs up to the inferred proteins or, without any, to groups of the proteins that the search names."""
     if inference:
-        tables = summarise(result.psms, result.channels, inference.proteins)
-    else:
-        psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
-        groups = group_proteins(
-            zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True), psms.protein_groups
-        )
-        tables = summarise(result.psms, result.channels, groups)
-        tables.proteins["probability"][:] = np.nan
+        return summarise(result.psms, result.channels, inference.proteins, regulated)
+    psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
+    groups = group_proteins(zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True), psms.protein_groups)
+    tables = summarise(result.psms, result.channels, groups, regulated)
+    tables.proteins["probability"][:] = np.nan
+    return tables
+
+
+def quantification(
+    result: PeptideResult, labelled: LabelledPsms, measured: MeasuredPsms, inference: Inference | None,
+    tables: Summaries | None = None,
+) -> Quantification:  # fmt: skip
+    """With the `summaries` of the result, unless they are given."""
+    tables = tables or summaries(result, labelled, inference)
     cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
     notes = [*(inference.notes if inference else ()), *result.notes]
     return Quantification(
         **vars(replace(result, notes=notes, cautions=cautions)),
-        **tables._asdict(),
+        peptides=tables.peptides,
+        proteins=tables.proteins,
+        peptide_of_psm=tables.peptide_of_psm,
+        members=tables.members,
         protxml=inference.path if inference else None,
         evidence=measured.evidence,
         peaks_without_evidence=int(measured.peak.max()) + 1 - len(measured.evidence),
     )
 
 
-def summarise(psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein]) -> Summaries:
-    """The peptide and protein tables. Columns that only describe a PSM are passed on if `psms` has them."""
+def summarise(
+    psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein], regulated: np.ndarray | None = None
+) -> Summaries:
+    """The peptide and protein tables. Columns that only describe a PSM are passed on if `psms` has them.
+
+    The peptides of the PSMs that `regulated` marks count only for a protein that has no other with a value.
+    """
     peptides = _peptides(psms, channels)
     members = link_peptides(proteins, peptides.table["peptide"].tolist())
+    if regulated is not None:
+        members = _without_regulated(members, peptides, regulated)
     table, members = _proteins(proteins, peptides, members, channels)
     peptides.table["outlier"][members.peptide[members.outlier]] = True
 
@@ -112,10 +132,17 @@ def summarise(psms: Table, channels: tuple[str, ...], proteins: Sequence[Inferre
             intensity = np.sqrt(table["light_area"] * table["heavy_area"])
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error, own)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
-    return Summaries(peptides.table, table, peptides.of_psm, members)
+    return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust)
 
 
-def _psm_trust(psms: Table) -> np.ndarray:
+def _without_regulated(members: Members, peptides: _Peptides, regulated: np.ndarray) -> Members:
+    aside = np.isin(members.peptide, peptides.of_psm[regulated])
+    valued = (members.weight > 0) & ((peptides.table["psms"] > 0) & ~peptides.table["rejected"])[members.peptide]
+    aside &= np.isin(members.protein, members.protein[valued & ~aside])
+    return members._replace(weight=np.where(aside, 0.0, members.weight))
+
+
+def psm_trust(psms: Table) -> np.ndarray:
     """The chance that a PSM's measurement is of the peptide it names.
 
     Without a probability, the chance that no random match would have scored as well stands in.
@@ -151,7 +178,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
 
 def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple[str, ...]) -> tuple[Table, np.ndarray]:
     """With the trust in each peptide."""
-    trust, main = _psm_trust(psms), table_ratios(psms, MAIN_PAIR)
+    trust, main = psm_trust(psms), table_ratios(psms, MAIN_PAIR)
     areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
     order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))

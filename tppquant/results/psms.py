@@ -15,8 +15,9 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
 from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
 from tppquant.results.checked_ions import numbered
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, ratio_table
 from tppquant.results.findings import empty_channels, merged, run_findings
+from tppquant.results.label_check import LabelCheck, incorporation_cautions, label_check
 from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.table import Table, rows_by_group, text_column
@@ -42,6 +43,7 @@ class PeptideResult:
     empty_channels: tuple[str, ...] = ()  # of the label, but not in the sample
     rejections: Rejections | None = field(default=None, repr=False)  # as they were given
     filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
+    label_checks: list[LabelCheck] = field(default_factory=list)  # of the runs that look like one labelled sample
 
     @property
     def shown_pair(self) -> tuple[str, str]:
@@ -54,13 +56,17 @@ def peptide_result(
 ) -> PeptideResult:
     label, psms = labelled.label, _psm_table(labelled, measured)
     method = measured.runs[0].method if measured.runs else settings.method
-    findings = merged(run_findings(*run) for run in _by_run(labelled, measured))
-    empty = empty_channels(labelled, measured)
+    checked = [(check := label_check(*run), run_findings(*run, check)) for run in _by_run(labelled, measured)]
+    checks, findings = [check for check, _ in checked if check], merged(found for _, found in checked)
+    # A light form that the label check has measured is not called unseen.
+    seen = any(share.incorporation is not None for check in checks for share in check.residues.values())
+    empty = tuple(name for name in empty_channels(labelled, measured) if not (seen and name == "light"))
     pair = _carried_pair(label.channels, empty, settings.pair)
     cautions = [
         *findings,
         *empty_cautions(empty, pair, settings.pair),
-        *psm_cautions(psms, measured.runs, findings, pair),
+        *psm_cautions(_without_lost_partners(psms, checks, pair), measured.runs, findings, pair),
+        *incorporation_cautions(checks),
     ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
     notes += rejections.mark(psms) if rejections else []
@@ -78,6 +84,7 @@ def peptide_result(
         empty_channels=empty,
         rejections=rejections,
         filter=labelled.filter,
+        label_checks=checks,
     )
 
 
@@ -86,6 +93,15 @@ def _by_run(labelled: LabelledPsms, measured: MeasuredPsms) -> Iterator[tuple[La
     for rows in rows_by_group(number, int(number.max(initial=-1)) + 1):
         runs = [run for run in measured.runs if run.name == measured.run[rows[0]]]
         yield labelled.take(rows), replace(measured.take(rows), runs=runs)
+
+
+def _without_lost_partners(psms: Table, checks: list[LabelCheck], pair: tuple[str, str]) -> Table:
+    """For the cautions only: in a sample that was run alone, a PSM without a partner is no failure."""
+    column = ratio_columns(pair)[0]
+    for check in checks:
+        alone = (psms["run"] == check.run) & (psms[f"{check.channel}_area"] > 0) & (psms["light_area"] >= 0)
+        psms = psms | {column: np.where(alone, Status.QUANTIFIED.text, psms[column])}
+    return psms
 
 
 def _carried_pair(channels: tuple[str, ...], empty: tuple[str, ...], asked: tuple[str, str]) -> tuple[str, str]:

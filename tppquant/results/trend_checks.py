@@ -11,6 +11,7 @@ import numpy as np
 from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons
+from tppquant.results.label_check import LabelCheck
 from tppquant.results.partner_checks import RESIDUES
 from tppquant.robust import group_median
 
@@ -30,8 +31,13 @@ class _Split(NamedTuple):
     advice: str
 
 
-def trend_findings(ions: CheckedIons, channels: tuple[str, ...]) -> list[Caution]:
-    """The steepest trend alone, since sites, charge, time and residues go together."""
+def trend_findings(ions: CheckedIons, channels: tuple[str, ...], check: LabelCheck | None = None) -> list[Caution]:
+    """The steepest trend alone, since sites, charge, time and residues go together.
+
+    In a sample that was run alone the ratio must depend on the sites and their residues, so that is no trend.
+    """
+    if check:
+        ions = ions.take(check.comparable(ions))
     ions = ions.take(ions.protein % (len(ions) // _ENOUGH_IONS + 1) == 0)
     found: list[tuple[float, Caution]] = []
     for heavy in range(1, len(channels)):
@@ -39,10 +45,17 @@ def trend_findings(ions: CheckedIons, channels: tuple[str, ...]) -> list[Caution
             ratios = ions.areas.ratios(heavy, light)
             sure = (ratios.status == 0) & (log_width(ratios) < np.log(_WIDEST_FOLD))
             if sure.sum() >= 2 * _MIN_PROTEINS:
-                found += _trends(
-                    ions.take(sure), np.log(ratios.heavy_to_light[sure]), f"{channels[heavy]}/{channels[light]}"
-                )
+                log_ratio = np.log(ratios.heavy_to_light[sure])
+                if check:
+                    log_ratio = _levelled(ions.take(sure), log_ratio, "".join(check.residues))
+                found += _trends(ions.take(sure), log_ratio, f"{channels[heavy]}/{channels[light]}")
     return [max(found, key=lambda each: each[0])[1]] if found else []
+
+
+def _levelled(ions: CheckedIons, log_ratio: np.ndarray, letters: str) -> np.ndarray:
+    """With the peptides of each labelled residue moved to the median of all."""
+    residue = ions.residues(letters).argmax(axis=1)
+    return np.asarray(log_ratio - group_median(residue, log_ratio, len(letters))[residue] + np.median(log_ratio))
 
 
 def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str) -> Iterator[tuple[float, Caution]]:

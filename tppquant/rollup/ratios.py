@@ -102,6 +102,18 @@ def roll_up_peaks(
     return ratios
 
 
+def relative_ratios(top: Ratios, bottom: Ratios) -> Ratios:
+    """With the log errors of both added in quadrature. A bound stays one, and `bottom` must have a ratio."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        (down, up), (under, over) = ((np.log(each[1] / each[2]), np.log(each[3] / each[1])) for each in (top, bottom))
+        ratio, measured = top.heavy_to_light / bottom.heavy_to_light, top.status == Status.QUANTIFIED
+        low = np.where(measured, ratio * np.exp(-np.hypot(down, over)), top.ci_low / bottom.ci_high)
+        high = np.where(measured, ratio * np.exp(np.hypot(up, under)), top.ci_high / bottom.ci_low)
+    known = bottom.status == Status.QUANTIFIED
+    status = np.where(known, top.status, Status.NO_USABLE_PEPTIDE).astype(np.uint8)
+    return Ratios(status, *(np.where(known, column, np.nan) for column in (ratio, low, high)))
+
+
 def _peak_votes(peak: np.ndarray, width: np.ndarray) -> np.ndarray:
     precision = np.clip(np.nan_to_num(width, nan=np.inf), 1e-3, 2 * _WIDEST_HALF_INTERVAL) ** -2
     highest = np.zeros(peak.max(initial=0) + 1)

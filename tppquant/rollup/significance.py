@@ -23,6 +23,7 @@ class Significance(NamedTuple):
     ci_high: np.ndarray
     p_value: np.ndarray
     q_value: np.ndarray
+    freedom: np.ndarray  # the degrees of the t distribution
 
 
 def benjamini_hochberg(p_value: np.ndarray) -> np.ndarray:
@@ -153,4 +154,4 @@ def _t_test(change: np.ndarray, error: np.ndarray, freedom: np.ndarray) -> Signi
 
     p_value = 2 * stdtr(freedom, -np.abs(change / error))
     margin = error * stdtrit(freedom, 0.975)
-    return Significance(change, change - margin, change + margin, p_value, benjamini_hochberg(p_value))
+    return Significance(change, change - margin, change + margin, p_value, benjamini_hochberg(p_value), freedom)

@@ -24,7 +24,7 @@ def study_cautions(
             warning=True,
         )
     yield from _replication(layout, contrasts)
-    for contrast, (columns, sides, own_null) in zip(contrasts, verdicts, strict=True):
+    for contrast, (columns, sides, own_null, _) in zip(contrasts, verdicts, strict=True):
         if contrast.test == "empirical_null" and not own_null:
             tested = np.isfinite(columns["q_value"]) & np.isfinite(columns["log2_fold_change"])
             for caution in no_majority(columns["log2_fold_change"][tested], f" in {contrast.name}"):

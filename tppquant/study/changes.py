@@ -8,7 +8,7 @@ import numpy as np
 
 from tppquant.results.cautions import Caution
 from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_CENTRE
-from tppquant.settings import StudySettings
+from tppquant.settings import Normalisation, StudySettings
 from tppquant.study import tables
 from tppquant.study.cautions import study_cautions
 from tppquant.study.centring import centring_shift
@@ -21,6 +21,7 @@ from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix, as_quantity, build_matrix
 from tppquant.study.profiles import Profiles, label_free_profiles, labelled_profiles
 from tppquant.study.replication import columns_of, failed_samples
+from tppquant.study.sites import IonSites, site_changes, without_regulated
 from tppquant.study.verdicts import Proteins, judge
 from tppquant.table import Table
 
@@ -44,13 +45,16 @@ def find_changes(
     contrasts: list[Contrast],
     channels: tuple[str, ...],
     study: StudySettings,
+    sites: IonSites | None = None,
+    least_sure: float = 0.0,
 ) -> Changes:
     features = replace(matched.features, areas=as_quantity(matched.features.areas, study.quantity))
     listed = np.array([protein.contaminant for protein in ions.proteins], bool)
     steady = _named(ions, study.normalise_on) if study.normalise_on else ~listed | listed.all()
     steady_ions = np.array([bool(owners) and all(steady[owners]) for owners in ions.owners])
     matrix = build_matrix(features, len(ions), layout, study.normalise, steady_ions)
-    roll_up = partial(_profiles, ions, features, layout)
+    counted = without_regulated(ions, sites.marked, np.isfinite(matrix.raw).any(axis=1)) if sites else ions
+    roll_up = partial(_profiles, counted, features, layout)
     each, merged = roll_up(matrix)
     each_raw, merged_raw = roll_up(replace(matrix, shift=np.zeros_like(matrix.shift)))
 
@@ -65,8 +69,12 @@ def find_changes(
         each, merged = roll_up(matrix)
     failed = failed_samples(np.isfinite(merged.log2), columns)
     merged.ceiling[:, failed] = np.nan
-    proteins = Proteins(listed | unlabelled, unlabelled, steady, *_peptides_seen(ions, matrix, biological))
+    proteins = Proteins(listed | unlabelled, unlabelled, steady, *_peptides_seen(counted, matrix, biological))
     verdicts = judge(proteins, merged, merged_raw, layout, contrasts, study.normalise)
+    made = {}
+    if sites and contrasts:
+        judged = partial(_judged, features, layout, matrix, contrasts, study, failed)
+        made["sites"] = site_changes(ions, sites, judged, layout, contrasts, least_sure)
     contrasts = [
         contrast if np.isfinite(verdict.columns["p_value"]).any() else contrast._replace(test="none")
         for contrast, verdict in zip(contrasts, verdicts, strict=True)
@@ -80,7 +88,7 @@ def find_changes(
             log2 - loading - linking_shift(log2 - loading, layout) for log2 in (each.log2, ion_log2)
         )
     names = tables.protein_columns(ions, proteins.peptides_in(np.ones(len(columns.block), bool)))
-    made = {
+    made |= {
         "proteins": tables.change_table(names, contrasts, [verdict.columns for verdict in verdicts]),
         "protein_matrix": names | tables.sample_columns(layout, protein_log2, each_raw.log2),
         "peptide_matrix": tables.ion_columns(ions, matched) | tables.sample_columns(layout, ion_log2, matrix.raw),
@@ -91,6 +99,22 @@ def find_changes(
     compared = min(np.isfinite(verdict.columns["log2_fold_change"][steady]).sum() for verdict in verdicts)
     notes = [_FEW_PROTEINS] if by_majority and compared < MIN_PROTEINS_FOR_A_CENTRE else []
     return Changes(made, contrasts, cautions, notes)
+
+
+def _judged(
+    features: Features, layout: Layout, matrix: Matrix, contrasts: list[Contrast], study: StudySettings,
+    failed: np.ndarray, ions: Ions,
+) -> list[Table]:  # fmt: skip
+    """Other groups of ions than the proteins, under the proteins' normalisation."""
+    merged, merged_raw = (
+        _profiles(ions, features, layout, each)[1] for each in (matrix, replace(matrix, shift=0 * matrix.shift))
+    )
+    merged.ceiling[:, failed] = np.nan
+    none, biological = np.zeros(len(ions.proteins), bool), np.array([sample.biological for sample in layout.samples])
+    groups = Proteins(none, none, none, *_peptides_seen(ions, matrix, biological))
+    method: Normalisation = "none" if study.normalise == "none" else "proteins"  # of which none is among these
+    verdicts = judge(groups, merged, merged_raw, layout, contrasts, method)
+    return [verdict.columns | {"freedom": verdict.freedom} for verdict in verdicts]
 
 
 def _named(ions: Ions, names: tuple[str, ...]) -> np.ndarray:

@@ -46,6 +46,8 @@ class Comparison:
     findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     rejections: Rejections | None = field(default=None, repr=False)  # as they were given
     filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
+    fasta: Path | None = None
+    sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the searches
 
 
 def count_calls(proteins: Table, contrast: Contrast) -> tuple[int, int]:

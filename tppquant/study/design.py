@@ -21,6 +21,7 @@ class DesignRow:
     channel: str = ""  # "light", "medium" or "heavy"; or a reagent such as "DIMETHYL4", until the label is known
     technical_replicate: str = ""
     run: str = ""  # the stem of one spectra file, where the search holds several
+    time_hours: float | None = None  # since the label was changed; only in a time series
 
 
 @dataclass(frozen=True)

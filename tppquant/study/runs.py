@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tppquant.engine.measure import measure
-from tppquant.engine.measurement import RunResult
+from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.engine.psms import measure_psms
 from tppquant.errors import TppquantError
 from tppquant.identifications.decoys import is_decoy
@@ -27,7 +27,27 @@ def identified_ions(
 ) -> RunIons:
     """`rejected_psms` are the rows of the PSMs whose peaks a person rejected."""
     measured = measure_psms(name, labelled, spectra, settings, threads=threads)
-    rows, labelling = np.flatnonzero(labelled.status == 0), labelled.label.labelling
+    ions = at_best_peaks(spectra, labelled, measured, rejected_psms)[1]
+    labelling, areas = labelled.label.labelling, ions.areas
+    if len(labelling.channels) == 1:
+        # Where in its peak an ion was fragmented differs from run to run. Starting again from the apex, as a
+        # transfer does, gives it the same limits in each.
+        found = np.flatnonzero(has_signal(areas))
+        centred = replace(ions.precursors.take(found), seconds=areas.apex_seconds[found, 0])
+        again = measure_again(spectra, centred, ions.faims_volts[found], measured.runs, labelling, settings, threads)
+        areas.put(found[has_signal(again)], again.take(has_signal(again)))
+    absent = [
+        f"{name}: the {channel} channel is empty: neither identified nor seen. Check the design's channels."
+        for channel in empty_channels(labelled, measured)
+    ]
+    return replace(ions, notes=ions.notes + absent, findings=run_findings(labelled, measured))
+
+
+def at_best_peaks(
+    spectra: Spectra, labelled: LabelledPsms, measured: MeasuredPsms, rejected_psms: np.ndarray
+) -> tuple[np.ndarray, RunIons]:
+    """The row of the PSM that stands for each ion, and the ions, without findings."""
+    rows = np.flatnonzero(labelled.status == 0)
     if len(rows) and not measured.runs:
         raise TppquantError(
             f"{spectra.path}: no PSM of its search could be placed in it. Are these the spectra that were searched?"
@@ -42,19 +62,8 @@ def identified_ions(
     rows = rows[first_of_each(precursors.peptide[rows], precursors.charge[rows], series[rows], rejected[rows])]
     precursors, areas = precursors.take(rows), areas.take(rows)
     volts = np.array([scans.faims_volts for scans in spectra.series])[series[rows]]
-    if len(labelling.channels) == 1:
-        # Where in its peak an ion was fragmented differs from run to run. Starting again from the apex, as a
-        # transfer does, gives it the same limits in each.
-        found = np.flatnonzero(has_signal(areas))
-        centred = replace(precursors.take(found), seconds=areas.apex_seconds[found, 0])
-        again = _measure(spectra, centred, volts[found], measured.runs, labelling, settings, threads)
-        areas.put(found[has_signal(again)], again.take(has_signal(again)))
     empty = [f"{spectra.path.name} has no identification that can be measured."] * (not len(rows))
-    absent = [
-        f"{name}: the {channel} channel is empty: neither identified nor seen. Check the design's channels."
-        for channel in empty_channels(labelled, measured)
-    ]
-    return RunIons(
+    return rows, RunIons(
         sequences=labelled.psms.sequence[rows].tolist(),
         forms=labelled.forms[rows].tolist(),
         proteins=[
@@ -66,8 +75,7 @@ def identified_ions(
         first_seconds=float(min(scans.seconds[0] for scans in spectra.series)),
         last_seconds=float(max(scans.seconds[-1] for scans in spectra.series)),
         models=measured.runs,
-        notes=measured.notes + empty + absent,
-        findings=run_findings(labelled, measured),
+        notes=measured.notes + empty,
         rejected=np.flatnonzero(rejected[rows]).tolist(),
     )
 
@@ -82,13 +90,13 @@ def seek_transfers(
 ) -> Sought:
     """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal."""
     targets, *decoys = (
-        _measure(spectra, copy.precursors, copy.faims_volts, models, labelling, settings, threads)
+        measure_again(spectra, copy.precursors, copy.faims_volts, models, labelling, settings, threads)
         for copy in (wanted, *decoys_of(wanted))
     )
     return Sought(targets, Areas.joined(decoys))
 
 
-def _measure(
+def measure_again(
     spectra: Spectra,
     ions: Precursors,
     faims_volts: np.ndarray,

@@ -54,6 +54,7 @@ class Verdict(NamedTuple):
     columns: Table  # of `proteins.tsv`, from `status` on
     sides: Sides
     own_null: bool  # without replicates: proteins were judged against chosen ones, and need no unchanged majority
+    freedom: np.ndarray  # of each protein's test
 
 
 def judge(
@@ -97,7 +98,7 @@ def judge(
         cases = [proteins.unlabelled, disagree, linked, *_unlinked_cases(bounds, (top > 0, bottom > 0), found, ceiled)]
         table = {
             "status": np.select(cases, STATUSES[:-1], STATUSES[-1]).astype(object),
-            **result._asdict(),
+            **{name: column for name, column in result._asdict().items() if name != "freedom"},
             "test": np.where(np.isfinite(result.p_value), contrast.test, "none").astype(object),
             "raw_log2_fold_change": np.where(
                 np.isnan(result.log2_fold_change), np.nan, raw_fit.log2_fold_change[number]
@@ -108,7 +109,7 @@ def judge(
             "denominator_replicates": bottom,
             "contaminant": proteins.contaminant,
         }
-        verdicts.append(Verdict(table, sides, chosen is not None))
+        verdicts.append(Verdict(table, sides, chosen is not None, result.freedom))
     return verdicts
 
 
@@ -183,4 +184,4 @@ def _with_absences(result: Significance, bounds: Bounds, peptides: np.ndarray) -
     p_value[disagree] = np.nan
     low[no_interval] = high[no_interval] = np.nan
     change = np.where(bounded | disagree, np.nan, result.log2_fold_change)
-    return Significance(change, low, high, p_value, benjamini_hochberg(p_value)), disagree
+    return Significance(change, low, high, p_value, benjamini_hochberg(p_value), result.freedom), disagree

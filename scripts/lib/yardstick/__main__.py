@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
+from .phosphopeptides import PHOSPHO, write_phospho_run
 
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
     "score-tables": (score_tables, "run"),
@@ -19,7 +20,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/yardstick", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("simulate", help="write a run or a study, with its truth")
-    command.add_argument("name", choices=[*SCENARIOS, *STUDIES])
+    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho"])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
     command = commands.add_parser("score", help="score the XPRESS elements in a simulated folder's XML files")
@@ -39,6 +40,8 @@ def main() -> None:
     elif arguments.command != "simulate":
         scorer = _SCORERS[arguments.command][0]
         print(json.dumps(scorer(arguments.folder, arguments.results), indent=1))
+    elif arguments.name == "phospho":
+        write_phospho_run(arguments.folder, replace(PHOSPHO, seed=arguments.seed))
     elif arguments.name in STUDIES:
         write_study(replace(STUDIES[arguments.name], seed=arguments.seed), arguments.folder)
     else:

@@ -10,19 +10,20 @@ from .chemistry import LABELS, PROTON
 from .identifications import pepxml_lines, protxml_lines
 from .mzml import write_mzml
 from .runs import Query, Run
-from .samples import accession
+from .samples import Sample, accession
 from .scenarios import NOISE_FLOOR, Study
 from .studies import STANDARD, simulate_study
 
 
 def write_run(run: Run, folder: Path) -> None:
-    """run.mzML, interact.pep.xml, interact.prot.xml, xpress_flags.txt and truth_{psms,proteins,pairs}.tsv."""
+    """run.mzML, interact.pep.xml, interact.prot.xml, simulated.fasta, xpress_flags.txt and truth_*.tsv."""
     folder.mkdir(parents=True, exist_ok=True)
     label = LABELS[run.scenario.label]
     queries = write_mzml(run, folder / "run.mzML")
     _write_lines(folder / "interact.pep.xml", pepxml_lines(label, queries, "run"))
     _write_lines(folder / "interact.prot.xml", protxml_lines(queries))
     _write_lines(folder / "xpress_flags.txt", [label.xpress_flags])
+    write_fasta(run.sample, folder)
     _write_psms(run, queries, folder / "truth_psms.tsv")
     ratios = {f"{channel}_to_light": ratios for channel, ratios in run.sample.protein_ratios.items()}
     _write_columns(folder / "truth_proteins.tsv", {"protein": map(accession, range(run.scenario.proteins)), **ratios})
@@ -49,6 +50,7 @@ def write_study(study: Study, folder: Path) -> None:
             design += [row + [channel] * bool(label.heavy)] * (condition != STANDARD)
         held = zip(sample.sequences, sample.apex_seconds.round(2), sample.amount.sum(axis=0).round(), strict=True)
         peptides += ([name, *row] for row in held)
+    write_fasta(sample, folder)
     header = ["file", "condition", "replicate", "fraction"] + ["channel"] * bool(label.heavy)
     _write_rows(folder / "design.tsv", header, design)
     _write_rows(folder / "truth_peptides.tsv", ["run", "peptide", "apex_seconds", "height"], peptides)
@@ -56,6 +58,10 @@ def write_study(study: Study, folder: Path) -> None:
     kind = np.select([truth.erratic, truth.contaminant], ["erratic", "contaminant"], "regular")
     names = map(accession, range(study.scenario.proteins))
     _write_columns(folder / "truth_proteins.tsv", {"protein": names, **changes, "kind": kind})
+
+
+def write_fasta(sample: Sample, folder: Path) -> None:
+    _write_lines(folder / "simulated.fasta", (f">{accession(at)}\n{chain}" for at, chain in enumerate(sample.chains)))
 
 
 def _write_psms(run: Run, queries: list[Query], path: Path) -> None:

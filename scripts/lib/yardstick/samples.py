@@ -12,7 +12,7 @@ from .scenarios import NOISE_FLOOR, Scenario
 
 @dataclass(frozen=True)
 class Sample:
-    """Arrays run over peptides, after the channel where there is one; the last three run over ions."""
+    """Arrays run over peptides, after the channel where there is one; those named so run over ions."""
 
     protein_ratios: dict[str, np.ndarray]  # each labelled channel over light
     sequences: list[str]
@@ -28,6 +28,7 @@ class Sample:
     ion_peptide: np.ndarray
     ion_charge: np.ndarray
     ion_share: np.ndarray
+    chains: tuple[str, ...] = ()  # the proteins' sequences
 
 
 def accession(protein: int) -> str:
@@ -37,7 +38,7 @@ def accession(protein: int) -> str:
 def draw_sample(rng: np.random.Generator, scenario: Scenario, last_seconds: float) -> Sample:
     label = LABELS[scenario.label]
     protein_ratios = {channel: rng.choice(scenario.ratios, scenario.proteins) for channel in list(label.channels)[1:]}
-    sequences, protein = _digest(rng, scenario.proteins)
+    sequences, protein, chains = _digest(rng, scenario.proteins)
     n = len(sequences)
 
     ratio = np.ones((len(label.channels), n))
@@ -61,21 +62,23 @@ def draw_sample(rng: np.random.Generator, scenario: Scenario, last_seconds: floa
     amount = total * ratio / ratio.sum(axis=0)
     amount[0] *= scenario.light_share
     return Sample(
-        protein_ratios, sequences, protein, formulas, mass, amount, ratio, apex, earlier, sigma, purity, *ions
+        protein_ratios, sequences, protein, formulas, mass, amount, ratio, apex, earlier, sigma, purity, *ions, chains
     )
 
 
-def _digest(rng: np.random.Generator, proteins: int) -> tuple[list[str], np.ndarray]:
+def _digest(rng: np.random.Generator, proteins: int) -> tuple[list[str], np.ndarray, tuple[str, ...]]:
     weights = np.array(list(FREQUENCY.values()))
     origin: dict[str, int] = {}
+    chains = []
     for index in range(proteins):
         chain = "".join(rng.choice(list(FREQUENCY), rng.integers(150, 700), p=weights / weights.sum()))
+        chains.append(chain)
         pieces = re.findall("[^KR]*[KR]", chain)
         missed = [a + b for a, b in pairwise(pieces) if rng.random() < 0.12]
         for piece in pieces + missed:
             if 7 <= len(piece) <= 34:
                 origin.setdefault(piece, index)
-    return list(origin), np.array(list(origin.values()))
+    return list(origin), np.array(list(origin.values())), tuple(chains)
 
 
 def _ionise(rng: np.random.Generator, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from tppquant.formats.localisation import shift_in
 from tppquant.formats.searches.peptides import (
     MAX_PEPTIDE_CHARACTERS,
     Peptide,
     for_each_distinct,
     identifications,
+    localisations,
+    starts_of,
     unreadable_peptide,
 )
 from tppquant.formats.searches.spectrum_names import TPP_NAME
@@ -32,8 +35,10 @@ _COLUMNS = {
     "decoy": Column("Is Decoy", "flag"),
     "volts": Column("Compensation Voltage", "number"),
     "protein": Column("Protein"),
+    "start": Column("Protein Start", "number"),
     "others": Column("Mapped Proteins"),
 }
+_LOCALISED = r"[A-Za-z]+:[+-]?\d+\.\d+"  # the heading of a column of PTMProphet's
 _MODIFICATION = re.compile(r"\s*(?:(\d{1,5})([A-Z])|([NnCc])-term)\(([+-]?\d{1,5}(?:[.,]\d+)?)\)\s*(?:[,;]|$)")
 
 
@@ -42,7 +47,7 @@ def is_header(header: list[str]) -> bool:
 
 
 def read_fragpipe(path: Path) -> Identifications:
-    table = read_columns(path, is_header, _COLUMNS)
+    table = read_columns(path, is_header, _COLUMNS, _LOCALISED)
     # `Spectrum File` names the pepXML, so the run has to come from the spectrum's name.
     files, scans = [], []
     for index, name in enumerate(table["spectrum"]):
@@ -71,6 +76,10 @@ def read_fragpipe(path: Path) -> Identifications:
         probability=table["probability"],
         expect=table["expect"],
         q_value=table["q_value"],
+        starts=starts_of(table["start"]),
+        localisation=localisations(
+            [(table[name], shift_in(name)) for name in table.values if name not in _COLUMNS], len(files)
+        ),
     )
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.formats.searches.maxquant_peptides import read_peptides
-from tppquant.formats.searches.peptides import for_each_distinct, identifications
+from tppquant.formats.searches.maxquant_peptides import read_peptides, shift_of_name
+from tppquant.formats.searches.peptides import for_each_distinct, identifications, localisations
 from tppquant.formats.searches.spectrum_names import spectrum_names
 from tppquant.formats.tables.stream import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications
@@ -37,7 +37,7 @@ def is_header(header: list[str]) -> bool:
 
 
 def read_maxquant(path: Path) -> Identifications:
-    table = read_columns(path, is_header, _COLUMNS)
+    table = read_columns(path, is_header, _COLUMNS, "(?i).+ Probabilities")
     calculated_da = _calculated_da(table)
     scan, by_error = table["scan"].astype(np.int64), "error_probability" in table.headings
     # The spectra are two folders above where MaxQuant puts its tables.
@@ -58,6 +58,10 @@ def read_maxquant(path: Path) -> Identifications:
         probability=1 - table["error_probability"].clip(0, 1),
         score=-table["error_probability"] if by_error else table["score"],  # as MaxQuant itself ranks them
         score_name=["PEP" if by_error else "score"] * len(scan),
+        localisation=localisations(
+            [(table[name], shift_of_name(name.rpartition(" ")[0])) for name in table.values if name not in _COLUMNS],
+            len(scan),
+        ),
     )
 
 

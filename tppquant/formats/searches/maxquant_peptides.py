@@ -40,7 +40,7 @@ def read_peptides(texts: np.ndarray, listed: np.ndarray, mass_da: np.ndarray, ch
     whole = counts.sum(axis=1) - 1 == [len(each.sequence) or -1 for each in written]
     excess_da = np.where(whole, mass_da[first] - bare_da, nan)
 
-    shift_of = {name: _shift_da(name) for name in {name for each in written for _, name in each.modifications}}
+    shift_of = {name: shift_of_name(name) for name in {name for each in written for _, name in each.modifications}}
     sets = hidden_shifts(counts, excess_da - _named_da(written, shift_of), channel[first])
     sets = sets if len(sets) else np.zeros((1, len(SITES)))
     shift_of |= _weighed(written, shift_of, excess_da[:, None] - counts @ sets.T)
@@ -102,7 +102,8 @@ def _full_name(name: str, listed: str, residue: str) -> str:
     return fitting[0] if len(fitting) == 1 else name if listed else _SHORT_NAMES.get(name, name)
 
 
-def _shift_da(name: str) -> float:
+def shift_of_name(name: str) -> float:
+    """NaN for one that Unimod does not know."""
     stem = _SITES_OF_NAME.sub("", name)
     return named_shift_da(_UNIMOD_NAMES.get(stem.casefold(), stem)) or nan
 

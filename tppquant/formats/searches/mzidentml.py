@@ -89,7 +89,7 @@ def _table(path: Path, reader: "_Reader") -> Identifications:
         lambda hit: as_calculated(hit[0], statics, search.residue_shifts_da.get(hit[1], {}), hit[2]),
         zip(written, tables, np.nan_to_num(columns["calculated_mass_da"]).round(2).tolist(), strict=True),
     )
-    proteins, decoy, ends_protein = zip(*for_each_distinct(reader.proteins_of, evidence), strict=True)
+    proteins, starts, decoy, ends_protein = zip(*for_each_distinct(reader.proteins_of, evidence), strict=True)
     columns["below_threshold"] &= not columns["below_threshold"].all()  # some writers apply none, and say "false"
     columns["score"][np.isfinite(columns["expect"]) | np.isfinite(columns["probability"])] = nan
     psms = identifications(
@@ -101,6 +101,7 @@ def _table(path: Path, reader: "_Reader") -> Identifications:
         proteins=np.fromiter(proteins, object, len(proteins)),
         decoy=np.array(decoy),
         ends_protein=ends_protein,
+        starts=starts,
         **columns,
     )
     searches = tuple(each._replace(average_masses=search.average_masses) for each in psms.searches)
@@ -146,10 +147,13 @@ class _Reader:
                     raise block.error(tag.start(), f"this result refers to {said}, which is not defined") from error
                 self.results += 1
 
-    def proteins_of(self, evidence: tuple[Evidence, ...]) -> tuple[tuple[str, ...], bool, bool]:
-        """With whether all are decoys, and whether the peptide ends the first."""
-        names = tuple(dict.fromkeys(self.search.proteins.get(each.protein, each.protein) for each in evidence))
-        return names, bool(evidence) and all(each.decoy for each in evidence), bool(evidence) and evidence[0].last
+    def proteins_of(self, evidence: tuple[Evidence, ...]) -> tuple[tuple[str, ...], tuple[int, ...], bool, bool]:
+        """With the peptide's start in each, whether all are decoys, and whether the peptide ends the first."""
+        starts: dict[str, int] = {}
+        for each in evidence:
+            starts.setdefault(self.search.proteins.get(each.protein, each.protein), each.start)
+        decoy, last = (all(each.decoy for each in evidence), evidence[0].last) if evidence else (False, False)
+        return tuple(starts), tuple(starts.values()) if any(starts.values()) else (), decoy, last
 
     def _read_result(self, block: Block, tag: re.Match[str]) -> None:
         native_id, spectra = self.result.read(block.tags, tag.end())

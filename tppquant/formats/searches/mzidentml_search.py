@@ -35,6 +35,7 @@ class Evidence(NamedTuple):
     peptide: str
     decoy: bool
     last: bool  # the peptide ends the protein
+    start: int  # from 1, or 0
 
 
 class SearchTables:
@@ -50,7 +51,7 @@ class SearchTables:
         self._by_protocol: list[list[DeclaredModification]] = [[]]
         self._protein = AttributeReader("id", "accession")
         self._id = AttributeReader("id")
-        self._evidence = AttributeReader("id", "dBSequence_ref", "peptide_ref", "isDecoy", "post")
+        self._evidence = AttributeReader("id", "dBSequence_ref", "peptide_ref", "isDecoy", "post", "start")
         self._modification = AttributeReader("location", "monoisotopicMassDelta", "replacementResidue")
         self._term = AttributeReader("accession", "name")
 
@@ -58,8 +59,9 @@ class SearchTables:
         """One of `TAGS`."""
         match tag[1]:
             case "PeptideEvidence":
-                name, protein, peptide, decoy, following = self._evidence.read(block.tags, tag.end())
-                self.evidence.setdefault(name, Evidence(protein, peptide, decoy in TRUE, following == "-"))
+                name, protein, peptide, decoy, following, start = self._evidence.read(block.tags, tag.end())
+                position = int(start) if start.isdecimal() and len(start) < 10 else 0
+                self.evidence.setdefault(name, Evidence(protein, peptide, decoy in TRUE, following == "-", position))
             case "Peptide":
                 self.peptides.setdefault(self._id.read(block.tags, tag.end())[0], self._peptide(block, tag))
             case "DBSequence":

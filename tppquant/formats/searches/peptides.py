@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import repeat
 from math import nan
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, RESIDUES, enrichment
+from tppquant.formats.localisation import read_localisation
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Search, SiteMasses
 from tppquant.wording import counted
@@ -47,6 +48,21 @@ def unreadable_peptide(text: str, sequence: str = "") -> Peptide:
 def for_each_distinct(function: Callable[[Key], Any], keys: Iterable[Key]) -> np.ndarray:
     """The function's value for each key, computed once."""
     return np.fromiter(map(cache(function), keys), object)
+
+
+def starts_of(start: np.ndarray) -> np.ndarray:
+    """From a column with each peptide's position in its first protein."""
+    whole = np.where((start >= 1) & (start == np.floor(start)), start, 0).astype(np.int64)
+    return for_each_distinct(lambda position: (position,) if position else (), whole.tolist())
+
+
+def localisations(columns: Sequence[tuple[np.ndarray, float]], rows: int) -> np.ndarray:
+    """From columns of probabilities, each with its modification's shift."""
+    found = np.fromiter(repeat((), rows), object, rows)
+    for texts, shift_da in columns:
+        filled = texts != ""
+        found[filled] += for_each_distinct(partial(read_localisation, shift_da=shift_da), texts[filled])
+    return found
 
 
 def identifications(

@@ -2,18 +2,25 @@
 
 import re
 from dataclasses import replace
+from math import isnan, nan
 from pathlib import Path
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
-from tppquant.formats.searches.peptides import Peptide, for_each_distinct, identifications, unreadable_peptide
+from tppquant.formats.searches.peptides import (
+    Peptide,
+    for_each_distinct,
+    identifications,
+    starts_of,
+    unreadable_peptide,
+)
 from tppquant.formats.searches.proforma import read_proforma, split_charge
 from tppquant.formats.searches.spectrum_names import scans_and_ids, spectrum_names
 from tppquant.formats.tables.sheet import heading
 from tppquant.formats.tables.stream import Column, Columns, read_columns
-from tppquant.identifications.table import Identifications
+from tppquant.identifications.table import Identifications, Localisation
 
 _TIMES = ("retention", "retention time", "rt", "time")
 
@@ -36,6 +43,8 @@ _COLUMNS = {
     "precursor_mz": Column("precursor_mz|precursor m/z", "number"),
     "volts": Column("faims_volts", "number"),
     "proteins": Column("proteins|protein|protein_list"),
+    "start": Column("start|protein_start|peptide_start", "number"),
+    "localisation": Column("localisation|localization|localisation_probability|localization_probability", "fraction"),
     "decoy": Column("decoy|is_decoy", "flag"),
     "q_value": Column("q_value|qvalue|q", "fraction"),
     "probability": Column("probability", "fraction"),
@@ -44,6 +53,7 @@ _COLUMNS = {
 }
 _COLUMN_OF = {heading(name): key for key, column in _COLUMNS.items() for name in column.names.split("|")}
 _CHARGE = re.compile(r"'?([+-]?)(\d{1,3})(?:[.,]0*)?([+-]?)")
+_PLACED = re.compile(r"[^\[]#\w+(?:\((\d*\.?\d+)\))?")
 _UNMODIFIED = ("-", "na", "none", "unmodified")
 
 
@@ -91,6 +101,8 @@ def read_plain(path: Path) -> Identifications:
         q_value=table["q_value"],
         probability=table["probability"],
         expect=table["expect"],
+        starts=starts_of(table["start"]),
+        localisation=list(map(_localisation, texts, table["localisation"].tolist())),
     )
     return replace(psms, searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches))
 
@@ -123,6 +135,13 @@ def _peptide(texts: tuple[str, str]) -> Peptide:
     if listed and listed.casefold() not in _UNMODIFIED and peptide == Peptide(peptide.sequence):
         return unreadable_peptide(f"{texts[0]} {listed}", peptide.sequence)
     return peptide
+
+
+def _localisation(text: str, probability: float) -> Localisation:
+    """From its column, or else from ProForma's groups of places, as in S[Phospho#g1(0.9)]T[#g1(0.1)]."""
+    if isnan(probability) and "#" in text:
+        probability = min((min(float(score or 0), 1.0) for score in _PLACED.findall(text[:10_000])), default=nan)
+    return () if isnan(probability) else ((nan, -1, probability),)
 
 
 def _proteins(text: str) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path, PureWindowsPath
@@ -24,7 +24,8 @@ _NAMES = {
     "technical_replicate": ("technical replicate", "techreplicate"),
     "run": ("run",),
 }
-_COLUMN_OF = {name: column for column, names in _NAMES.items() for name in names}
+_SERIES_NAMES = _NAMES | {"time_hours": ("time hours", "time h", "time (h)", "time (hours)", "time[h]", "hours")}
+_COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name in names}
 _CHANNELS = {"light": "light", "medium": "medium", "intermediate": "medium", "heavy": "heavy"}
 _INITIALS = {"l": "light", "m": "medium", "h": "heavy"}
 _UNSTATED = ("", "na", "n/a", "#n/a", "nan", "null", "-", "not available", "not applicable")
@@ -50,12 +51,31 @@ def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
         raise TppquantError(f"{path}: the design has no rows under its header")
     listing = cache(_listing)
     if sdrf.is_header(sheet.header):
-        records, notes = sdrf.records(path, sheet), sheet.notes
         locate = partial(_search_of_data_file, [path.parent, *folders], listing)
-    else:
-        records, notes = _records(path, sheet)
-        locate = partial(_named_search, path.parent, listing)
+        return _design(path, sdrf.records(path, sheet), sheet.notes, locate)
+    return _design(path, *_records(path, sheet, _NAMES), partial(_named_search, path.parent, listing))
 
+
+def read_series_design(path: Path) -> Design:
+    """As `read_design`, for a table with a time in each row, which need not have conditions."""
+    sheet = read_sheet(path, lambda header: {"file", "time_hours"} <= {_COLUMN_OF.get(name) for name in header})
+    if sheet is None:
+        raise TppquantError(
+            f"{path}: no header row was found. A time series needs the columns `file` and `time_hours`, "
+            "separated by tabs, commas or semicolons"
+        )
+    if not sheet.rows:
+        raise TppquantError(f"{path}: the design has no rows under its header")
+    records, notes = _records(path, sheet, _SERIES_NAMES)
+    if not any(record.get("condition") for record in records.values()):
+        for record in records.values():
+            record.pop("condition", None)
+    return _design(path, records, notes, partial(_named_search, path.parent, cache(_listing)))
+
+
+def _design(
+    path: Path, records: dict[int, dict[str, str]], notes: list[str], locate: Callable[[str], tuple[Path, str]]
+) -> Design:
     rows, mistakes = [], []
     for number, record in records.items():
         try:
@@ -73,33 +93,34 @@ def _repeats(rows: list[DesignRow]) -> Iterator[str]:
     for row in rows:
         others = earlier.setdefault((row.file, row.run.casefold()), [])
         if same := [other for other in others if other.channel == row.channel or not (other.channel and row.channel)]:
-            yield f"row {row.row}: {row.file.name} is also in row {same[0].row}, and no `channel` tells the two apart"
+            column = "channel" if row.time_hours is None else "run"
+            yield f"row {row.row}: {row.file.name} is also in row {same[0].row}, and no `{column}` tells the two apart"
         others.append(row)
 
 
 def _gaps(rows: list[DesignRow]) -> Iterator[str]:
     """As merged cells leave them. Guessing would turn a sample's fractions or repeats into further replicates."""
-    stated = {row.condition: row.row for row in reversed(rows) if row.replicate}
+    stated = {(row.condition, row.time_hours): row.row for row in reversed(rows) if row.replicate}
     for row in rows:
-        if not row.replicate and row.condition in stated:
-            yield f"row {row.row}: the replicate is missing, but row {stated[row.condition]} of its condition has one"
+        if not row.replicate and (other := stated.get((row.condition, row.time_hours))):
+            yield f"row {row.row}: the replicate is missing, but row {other} of its condition has one"
 
 
 def _is_header(header: list[str]) -> bool:
     return {"file", "condition"} <= {_COLUMN_OF.get(name) for name in header}
 
 
-def _records(path: Path, sheet: Sheet) -> tuple[dict[int, dict[str, str]], list[str]]:
+def _records(path: Path, sheet: Sheet, columns: Collection[str]) -> tuple[dict[int, dict[str, str]], list[str]]:
     positions: dict[str, int] = {}
     unknown = []
     for position, name in enumerate(sheet.header):
-        if name in _COLUMN_OF:
+        if _COLUMN_OF.get(name) in columns:
             if positions.setdefault(_COLUMN_OF[name], position) != position:
                 raise TppquantError(f"{path}: the header has two columns for `{_COLUMN_OF[name]}`")
         elif name:
             unknown.append(name)
     for name in unknown:  # a misspelt optional column would silently change the statistics
-        if meant := difflib.get_close_matches(name, set(_NAMES) - set(positions), 1, 0.8):
+        if meant := difflib.get_close_matches(name, set(columns) - set(positions), 1, 0.8):
             raise TppquantError(f"{path}: the header has `{name}`; spell it `{meant[0]}`, or give it another name")
     notes = [f"{path}: these columns are not used: {', '.join(unknown)}"] if unknown else []
     records = {number: {name: cells[at] for name, at in positions.items()} for number, cells in sheet.rows.items()}
@@ -107,8 +128,8 @@ def _records(path: Path, sheet: Sheet) -> tuple[dict[int, dict[str, str]], list[
 
 
 def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path, str]]) -> DesignRow:
-    for name in ("file", "condition"):
-        if not record[name]:
+    for name in ("file", "condition", "time_hours"):
+        if record.get(name) == "":
             raise _RowError(f"the {name} is missing")
     plain = {name: text if name == "run" else unicodedata.normalize("NFKC", text) for name, text in record.items()}
     stated = {name: text for name, text in plain.items() if text.casefold() not in _UNSTATED}
@@ -116,13 +137,22 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
     return DesignRow(
         row=number,
         file=file,
-        condition=record["condition"],
+        condition=record.get("condition", ""),
         replicate=_counter(stated.get("replicate", "")),
         fraction=_fraction(stated.get("fraction", "1")),
         channel=_channel(stated.get("channel", "")),
         technical_replicate=_counter(stated.get("technical_replicate", "")),
         run=stated.get("run", run),
+        time_hours=_hours(plain["time_hours"]) if "time_hours" in plain else None,
     )
+
+
+def _hours(text: str) -> float:
+    """A comma is a decimal one, except in a form such as 1,000, which could be either."""
+    match = re.fullmatch(r"'?\+?(\d{1,5}(?:[.,]\d*)?|[.,]\d+)(e[+-]0[0-3])? ?(?:h|hrs?|hours?)?", text.casefold())
+    if not match or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
+        raise _RowError(f"the time must be a number of hours from 0 up, such as 0.5 or 24, not {text!r}")
+    return float(match[1].replace(",", ".") + (match[2] or ""))
 
 
 def _counter(text: str) -> str:

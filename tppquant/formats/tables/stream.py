@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -76,11 +77,12 @@ def _header_place(head: bytes, is_header: IsHeader) -> tuple[int, str] | None:
     return find_header(list(islice(io.StringIO(text, newline=None), _HEAD_LINES)), is_header)
 
 
-def read_columns(path: Path, is_header: IsHeader, wanted: Mapping[str, Column]) -> Columns:
+def read_columns(path: Path, is_header: IsHeader, wanted: Mapping[str, Column], further: str = "(?!)") -> Columns:
+    """Columns whose whole name matches the pattern `further` are read too, as text under that name."""
     head = first_bytes(path)
     if (place := _header_place(head, is_header)) is None:
         raise TppquantError(f"{path}: no header row was found")
-    read, encoding = partial(_read, path, *place, wanted), encoding_of(head)
+    read, encoding = partial(_read, path, *place, wanted, further), encoding_of(head)
     try:
         try:
             return read(encoding, "strict", [])
@@ -95,10 +97,13 @@ def read_columns(path: Path, is_header: IsHeader, wanted: Mapping[str, Column]) 
 
 
 def _read(
-    path: Path, skipped: int, delimiter: str, wanted: Mapping[str, Column], encoding: str, errors: str, notes: list[str]
-) -> Columns:
+    path: Path, skipped: int, delimiter: str, wanted: Mapping[str, Column], further: str, encoding: str, errors: str,
+    notes: list[str],
+) -> Columns:  # fmt: skip
     with io.TextIOWrapper(open_plain_or_gzip(path), encoding, errors) as file:  # type: ignore[type-var]
         records = _Records(path, file, skipped, delimiter)
+        others = (name for name in map(tidy, records.header) if re.fullmatch(further, name) and "|" not in name)
+        wanted = {**{name: Column(name) for name in others}, **wanted}
         places = _places(path, [heading(cell) for cell in records.header], wanted)
         parts: dict[str, list[np.ndarray]] = {name: [] for name in places}
         texts, rows = _Texts(), list[int]()

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.formats.localisation import read_localisation, shift_in
 from tppquant.formats.scores import meaning_of
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
 from tppquant.formats.tpp.modifications import declared_modifications
 from tppquant.formats.xml.stream import READ_BYTES, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block, read_attributes
 from tppquant.identifications.decoys import is_decoy
-from tppquant.identifications.table import Identifications, Search, SiteMasses
+from tppquant.identifications.table import Identifications, Localisation, Search, SiteMasses
 from tppquant.table import as_columns
 
 
@@ -43,6 +44,7 @@ class Hit(NamedTuple):
     q_value: float = nan
     score: float = nan
     score_name: str = ""
+    localisation: Localisation = ()
 
 
 # Called with a block and a stretch of it: a run's header with None, or a hit's children with the hit.
@@ -53,7 +55,7 @@ _USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
 _MAX_CACHED_TAGS = 100_000
 _BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
 _LONGEST_RUN_TAG = 1 << 13
-_SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _Q_VALUE, _SCORE, _OTHER = range(8)
+_SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _Q_VALUE, _SCORE, _LOCALISATION, _OTHER = range(9)
 
 
 def read_pepxml(path: Path) -> Identifications:
@@ -153,6 +155,7 @@ class _Children(dict[str, tuple]):
             "modification_info": AttributeReader("mod_nterm_mass", "mod_cterm_mass"),
             "alternative_protein": AttributeReader("protein"),
             "peptideprophet_result": AttributeReader("probability"),
+            "ptmprophet_result": AttributeReader("ptm_peptide", "ptm"),
             "search_score": AttributeReader("name", "value"),
         }
 
@@ -173,6 +176,8 @@ class _Children(dict[str, tuple]):
             meaning = _PROTEIN, values
         elif name == "peptideprophet_result":
             meaning = _PROBABILITY, float(values[0] or nan)
+        elif name == "ptmprophet_result":
+            meaning = _LOCALISATION, read_localisation(values[0], shift_in(values[1]))
         else:
             meaning = self._score(*values)
         if len(self) < _MAX_CACHED_TAGS:
@@ -236,6 +241,7 @@ class _Reader:
         sites: list[tuple[int, float]] = []
         probability = expect = q_value = nan
         score = inf, nan, ""
+        localisation: Localisation = ()
         for kind, value in map(self.children.__getitem__, children):
             if kind == _SITE:
                 if not 0 <= value[0] <= len(sequence) + 1:
@@ -256,6 +262,8 @@ class _Reader:
                 q_value = value
             elif kind == _SCORE:
                 score = min(score, value)
+            elif kind == _LOCALISATION:
+                localisation += value
         sites.sort()
         run = self.runs[-1]
         proteins, decoy = run.proteins.get(proteins) or run.judge(proteins)
@@ -283,4 +291,5 @@ class _Reader:
             q_value,
             score[1],
             score[2],
+            localisation,
         )

@@ -9,7 +9,15 @@ from tppquant.formats.settings_file import write_study_settings
 from tppquant.formats.tables.msstats import write_msstats
 from tppquant.formats.tables.mztab import write_mztab
 from tppquant.formats.tables.tsv import write_table
-from tppquant.pipeline.steps.write import REPORT, SETTINGS, prepared_folder, stale_report_notes, write_report
+from tppquant.pipeline.steps.write import (
+    REPORT,
+    SETTINGS,
+    SITES,
+    prepared_folder,
+    stale_report_notes,
+    write_report,
+    write_sites,
+)
 from tppquant.study.comparison import Comparison
 
 _TABLES = ("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
@@ -19,7 +27,7 @@ _WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, SETTINGS
 @contextmanager
 def study_folder(folder: Path, design: Path, report: bool) -> Iterator[None]:
     """Fail before the long work if a result could not be written, or would replace the design."""
-    names = [*(f"{name}.tsv" for name in _TABLES), *_WRITERS, *[REPORT] * report]
+    names = [*(f"{name}.tsv" for name in _TABLES), SITES, *_WRITERS, *[REPORT] * report]
     for result in (folder / name for name in names):
         if result.exists() and result.samefile(design):
             raise TppquantError(f"{design}: would be overwritten by the results; give --out another folder")
@@ -31,6 +39,7 @@ def write_comparison(folder: Path, result: Comparison, report: bool) -> None:
     result.notes.extend(stale_report_notes(folder, report))
     for name in _TABLES:
         write_table(folder / f"{name}.tsv", getattr(result, name))
+    write_sites(folder, result.sites, result.notes)
     for name, write in _WRITERS.items():
         write(folder / name, result)
     if report:

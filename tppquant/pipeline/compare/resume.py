@@ -52,12 +52,17 @@ class Work:
         rejected: list[np.ndarray],
         settings: Settings,
         passes: int,
+        measure: Callable[..., RunIons] = identified_ions,
+        options: tuple[object, ...] = (),
     ) -> list[RunIons]:
-        """`rejected` has, for each run, the rows of the PSMs whose peaks are rejected."""
+        """`rejected` has, for each run, the rows of the PSMs whose peaks are rejected.
+
+        `measure` takes the arguments of `identified_ions`, with the `options` after the settings.
+        """
         count, threads = len(layout.runs), self.workers.threads(len(layout.runs))
         self._tally = Tally(self._progress, count * passes)
         self._names = [
-            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label, rows)
+            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label, rows, *options)
             for run, rows in zip(layout.runs, rejected, strict=True)
         ]
         for search in searches.values():
@@ -67,7 +72,7 @@ class Work:
             run = layout.runs[number]
             psms = searches[run.search].psms.pop(run.spectra)
             return partial(
-                _with_spectra, identified_ions, run.spectra, threads, run.name, psms, rejected[number], settings
+                _with_spectra, measure, run.spectra, threads, run.name, psms, rejected[number], settings, *options
             )
 
         runs, reused = {}, 0

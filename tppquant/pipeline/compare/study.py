@@ -7,11 +7,14 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from tppquant.formats.fasta import read_fasta
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.modified_sites import site_notes
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.compare.folder import study_folder, write_comparison
 from tppquant.pipeline.compare.resume import FINISHED, Work
@@ -19,6 +22,7 @@ from tppquant.pipeline.compare.searches import one_label, read_searches, referen
 from tppquant.pipeline.steps.measure import Progress
 from tppquant.results.cautions import labelling_cautions, warnings_among
 from tppquant.results.findings import merged, refuse_findings
+from tppquant.rollup.places import Database, named_proteins
 from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
 from tppquant.status import Status
 from tppquant.study.changes import find_changes
@@ -30,6 +34,7 @@ from tppquant.study.layout import lay_out
 from tppquant.study.matching import align_runs, match_runs
 from tppquant.study.reagents import with_named_channels
 from tppquant.study.rejections import reject_features, rejected_psms
+from tppquant.study.sites import Forms, ion_sites, marked_forms
 from tppquant.study.tables import run_table
 from tppquant.study.transfers import candidates
 
@@ -48,6 +53,7 @@ def compare(
     progress: Progress | None = None,
     reject: AnyPath | None = None,
     strict: bool = False,
+    fasta: AnyPath | None = None,
 ) -> Comparison:
     """Measure the runs of a study, and test each protein for a change between its conditions.
 
@@ -65,7 +71,7 @@ def compare(
         The contrasts, the normalisation and the transfer of identifications.
     report
         Whether to write ``report.html`` into `out`.
-    spectra_dirs, jobs, executor, scheduler, reject
+    spectra_dirs, jobs, executor, scheduler, reject, fasta
         As for `quantify`.
     progress
         Called with the numbers of passes over runs that are done and that there are in all.
@@ -86,13 +92,14 @@ def compare(
     check_settings(settings)
     workers, folders = Workers(jobs, executor, scheduler), [folder.absolute() for folder in folders_of(spectra_dirs)]
     table, rejections = read_design(Path(design), folders), read_rejections(reject)
+    database = None if fasta is None else read_fasta(Path(fasta))
     if table.label_free and settings.label is None:
         settings = replace(settings, label="none")
     if out is None:
-        return _compare(table, settings, study, folders, Work(workers, progress, None), rejections, strict)
+        return _compare(table, settings, study, folders, Work(workers, progress, None), rejections, strict, database)
     with study_folder(Path(out), table.path, report):
         result = _compare(
-            table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED), rejections, strict
+            table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED), rejections, strict, database
         )
         write_comparison(Path(out), result, report)
     return result
@@ -100,7 +107,7 @@ def compare(
 
 def _compare(
     design: Design, settings: Settings, study: StudySettings, folders: list[Path], work: Work,
-    rejections: Rejections | None, strict: bool,
+    rejections: Rejections | None, strict: bool, database: Database | None,
 ) -> Comparison:  # fmt: skip
     # Read and label.
     searches = read_searches(design, settings, folders, work.workers)
@@ -111,6 +118,7 @@ def _compare(
     notes = [*design.notes, *(note for search in searches.values() for note in search.notes), *layout.notes]
     notes += reference_protein_notes(design, study.normalise_on, searches)
     rejected, idle = rejected_psms(rejections, layout, [searches[run.search].psms[run.spectra] for run in layout.runs])
+    forms = _marked_forms([psms for search in searches.values() for psms in search.psms.values()], database)
     # Locate, extract and fit what each run identified.
     runs = work.measure_identified(layout, searches, rejected, settings, passes=2 if study.transfer else 1)
     findings = merged(run.findings for run in runs)
@@ -129,7 +137,11 @@ def _compare(
         matched, notes = replace(matched, features=features), [*notes, *idle, *unused]
     _refuse_unmeasured(design, matched.features)
     # Normalise, roll up and test.
-    tables, contrasts, about_changes, remarks = find_changes(ions, matched, layout, contrasts, label.channels, study)
+    sites = ion_sites(ions, forms) if forms else None
+    tables, contrasts, about_changes, remarks = find_changes(
+        ions, matched, layout, contrasts, label.channels, study, sites, settings.min_localisation
+    )
+    remarks += [*sites.sites.notes, *site_notes(sites.marked)] if sites else []
     models = [model for run in runs for model in run.models]
     cautions = [*findings, *about_changes, *labelling_cautions(models)]
     notes += [*(note for run in runs for note in run.notes), *matched.notes, *work.notes, *remarks]
@@ -150,8 +162,17 @@ def _compare(
         cautions=cautions,
         findings=findings,
         rejections=rejections,
+        fasta=database.path if database else None,
         filter=Filter.joined(search.filter for search in searches.values()),
     )
+
+
+def _marked_forms(runs: list[LabelledPsms], database: Database | None) -> Forms | None:
+    """None unless the sites' places in the proteins can be known."""
+    if not database and not any(run.psms.starts.astype(bool).any() for run in runs):
+        return None
+    forms = marked_forms(runs, named_proteins(run.psms for run in runs), database)
+    return forms if database or forms.sites.marks.astype(bool).any() else None
 
 
 def _refuse_unmeasured(design: Design, features: Features) -> None:

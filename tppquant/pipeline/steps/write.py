@@ -19,7 +19,7 @@ from tppquant.results.findings import refuse_findings
 from tppquant.results.proteins import Quantification, summarise
 from tppquant.table import Table
 
-REPORT, SETTINGS = "report.html", "settings.json"
+REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 _TABLES = ("psms", "peptides", "proteins")
 _PEAKS_IN_A_REPORT = 40_000
 
@@ -36,7 +36,7 @@ class Output(NamedTuple):
     @property
     def names(self) -> list[str]:
         """Of the files that are not copies."""
-        return [*(f"{name}.tsv" for name in _TABLES), SETTINGS, *[REPORT] * self.report]
+        return [*(f"{name}.tsv" for name in _TABLES), SITES, SETTINGS, *[REPORT] * self.report]
 
     @property
     def max_evidence(self) -> int | None:
@@ -58,6 +58,7 @@ def write_results(output: Output, result: Quantification, label: Label, inferenc
         write_protein_ratios(protxml[0], folder / protxml[0].path.name, inference, proteins, pepxml=copy)
     for name in _TABLES:
         write_table(folder / f"{name}.tsv", getattr(result, name))
+    write_sites(folder, result.sites, result.notes)
     write_settings(folder / SETTINGS, result)
     if output.report:
         from tppquant.report.run_page import run_report
@@ -72,6 +73,13 @@ def _carried_proteins(result: Quantification, inference: Inference) -> Table | N
     return summarise(
         as_two_channels(result.psms, result.settings.pair), ("light", "heavy"), inference.proteins
     ).proteins
+
+
+def write_sites(folder: Path, sites: Table | None, notes: list[str]) -> None:
+    if sites is not None:
+        write_table(folder / SITES, sites)
+    elif (folder / SITES).exists():
+        notes.append(f"{folder / SITES} is from an earlier run and was left as it is.")
 
 
 def write_report(folder: Path, page: str) -> None:

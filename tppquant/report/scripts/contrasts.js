@@ -32,8 +32,10 @@ function intervalText(row) {
   return Number.isFinite(high) ? `under ${signed(high)}` : "";
 }
 
-/** [text, explanation] for a protein without a change, else undefined. */
-function whyNoChange(row) {
+const whyNoChange = (row) => statusFlag(contrast.status[row]);
+
+/** [text, explanation] for a status without a change, else undefined. */
+function statusFlag(status) {
   const only = (condition) => [
     `only in ${shortened(condition, 16)}`,
     `It was measured only in ${condition}. In the other condition it is absent, or too faint to measure.`,
@@ -45,7 +47,8 @@ function whyNoChange(row) {
     replicates_disagree: ["replicates disagree", "It is absent from some replicates, against what the others show."],
     contaminant: ["contaminant", "It is light in every mixture, so it did not come from the labelled cells."],
     no_signal: ["no signal", "It was measured in neither condition."],
-  }[contrast.status[row]];
+    unsure_site: ["unsure site", "The spectra do not show which residue of the peptide is modified."],
+  }[status];
 }
 
 function contrastTable() {

@@ -42,6 +42,20 @@ function drawInterval(panel, { value, low, high, colour, hollow }, y, radius) {
   }
 }
 
+/** As drawInterval, at the pixel `x` and along the y axis. */
+function drawUprightInterval(panel, { value, low, high, colour, hollow }, x, radius = 4) {
+  if (Number.isFinite(value)) {
+    if (low < high)
+      panel.add(stroke(`M${x} ${panel.y(low)}V${panel.y(high)}`, colour, { "stroke-width": radius / 2.5 }));
+    const paint = { fill: hollow ? "white" : colour, stroke: colour, "stroke-width": 1.5 };
+    panel.add(svg("circle", { cx: x, cy: panel.y(value), r: radius - 0.5, ...paint }));
+  } else if (Number.isFinite(low) !== Number.isFinite(high)) {
+    const way = Number.isFinite(low) ? -1 : 1;
+    const start = panel.y(way < 0 ? low : high);
+    panel.add(stroke(`M${x - 3} ${start}h6m-3 0v${10 * way}m-3 ${-3 * way}l3 ${3 * way}l3 ${-3 * way}`, colour));
+  }
+}
+
 /** The values that the axis should span. A very wide interval may run off it, so that the others stay legible. */
 function intervalExtent(lines, band) {
   return [...lines, band ?? {}].flatMap(({ value, low, high }) =>

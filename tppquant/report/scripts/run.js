@@ -7,6 +7,7 @@ function chooseProtein(row, peptide = firstPeptide(row), psm = undefined) {
   chosen.protein = row;
   tables.proteins.mark(row);
   redrawFigure("protein-plot");
+  followProtein(proteins.protein[row]);
   tables.peptides = showPeptides(row);
   return choosePeptide(peptide, psm);
 }
@@ -56,8 +57,28 @@ function listPsmsWithStatus(code) {
   goTo("psms");
 }
 
+function showRunSites() {
+  const codeOf = (status) =>
+    Object.keys(data.statuses).find((code) => data.statuses[code].text === status.replaceAll("_", " "));
+  const areaAxis = (values) => linearAxis("log2 area", limits(values));
+  showSites({
+    view: sites.views[measures.indexOf(measure)],
+    name: capitalised(measure.name),
+    text: (log2) => significant(2 ** log2),
+    axis: measure.isRatio ? measure.axis : areaAxis,
+    noChange: measure.noChange,
+    flag: (status) => [measure.statusText(codeOf(status)), measure.reason(codeOf(status))],
+    lead: {
+      text: "Show the evidence",
+      reaches: () => true,
+      open: (row) => visitPsm(orderedPsms(sites.peptide[row])[0]),
+    },
+  });
+}
+
 function showRun() {
   showOverview();
+  if (sites) showRunSites();
   tables.proteins = proteinTable();
   tables.psms = allPsmTable();
   showProteinPlot();

@@ -1,0 +1,60 @@
+"""What `scripts/sites.js` shows: the sites, and a view of them for each pair of channels or each contrast."""
+
+from typing import Any
+
+import numpy as np
+
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns
+from tppquant.results.proteins import Quantification
+from tppquant.study.comparison import Comparison
+from tppquant.table import Table
+
+_DESCRIBED = (
+    *("protein", "position", "residue", "modification", "window", "proteins", "protein_length"),
+    *("localisation", "peptides"),
+)
+_PARTS = {"own": "", "relative": "relative_", "protein": "protein_"}
+
+
+def has_sites(result: Quantification | Comparison) -> bool:
+    return result.sites is not None and len(result.sites["protein"]) > 0
+
+
+def run_sites(result: Quantification) -> dict[str, Any] | None:
+    if (sites := result.sites) is None or not has_sites(result):
+        return None
+    views = []
+    for pair in channel_pairs(result.channels):
+        status, *values = ratio_columns(pair)
+        if len(result.channels) == 1:
+            values = ["light_area", *values[1:]]
+        parts = _PARTS if pair == MAIN_PAIR and len(result.channels) > 1 else {"own": ""}
+        with np.errstate(divide="ignore"):
+            logs = {
+                part: _estimate(*(np.log2(sites[start + name]) for name in values)) for part, start in parts.items()
+            }
+        views.append({"status": sites[status], **logs})
+    return {**{name: sites[name] for name in _DESCRIBED}, "peptide": result.peptide_of_site, "views": views}
+
+
+def study_sites(result: Comparison) -> dict[str, Any] | None:
+    if (sites := result.sites) is None or not has_sites(result):
+        return None
+    each = [
+        {name: column[sites["contrast"] == contrast.name] for name, column in sites.items()}
+        for contrast in result.contrasts
+    ]
+    return {**{name: each[0][name] for name in _DESCRIBED}, "views": list(map(_contrast_view, each))}
+
+
+def _contrast_view(sites: Table) -> dict[str, Any]:
+    view = {
+        part: _estimate(*(sites[start + name] for name in ("log2_fold_change", "ci_low", "ci_high")))
+        for part, start in _PARTS.items()
+    }
+    view["own"]["q"], view["relative"]["q"] = sites["q_value"], sites["relative_q_value"]
+    return {"status": sites["status"], **view}
+
+
+def _estimate(*log2: np.ndarray) -> Table:
+    return {name: column.astype(np.float32) for name, column in zip(("value", "low", "high"), log2, strict=True)}

@@ -1,0 +1,127 @@
+"""The label check: whether a run looks like one labelled sample alone, and how much of each residue is labelled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tppquant.engine.measurement import MeasuredPsms, RunResult
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.label import Label
+from tppquant.results.cautions import Caution
+from tppquant.results.checked_ions import CheckedIons
+from tppquant.results.residue_share import ResidueShare, residue_share
+from tppquant.robust import group_median
+from tppquant.table import first_of_each
+
+_LEAST_FOLD = 2.5  # of labelled over light: beyond an ill-mixed 1:1, and short of a label of 75%
+_MOST_PROTEINS = 0.7  # the rest may be contaminants
+_FEWEST_PROTEINS = 3
+_THIRD_CHANNEL_SHARE = 0.25  # of the strong ions; chance signal shows in fewer
+_USUAL_INCORPORATION = 0.95  # what SILAC labs ask of a culture before they use it
+
+
+@dataclass(frozen=True)
+class LabelCheck:
+    """One spectrum file's. Spectra cannot tell a label of 97% from a 1:30 mixture, so its wording must fit both."""
+
+    run: str
+    channel: str  # "heavy", or a triplex's "medium"
+    residues: dict[str, ResidueShare]  # by one-letter code
+    purity: float | None  # of the atoms within a labelled residue; None, as is the next, if the run does not tell
+    proline_conversion: float | None
+    converts: bool  # whether the label has an arginine that cells can make proline from
+
+    @property
+    def condition_text(self) -> str:
+        return f"if the {self.channel} sample was run alone, and not in a mixture"
+
+    @property
+    def conversion_text(self) -> str:
+        return "not measured" if self.proline_conversion is None else f"{self.proline_conversion:.1%}"
+
+    def comparable(self, ions: CheckedIons) -> np.ndarray:
+        """The ions whose ratio, in a sample that was run alone, is their residue's."""
+        return _comparable(ions, self.converts and self.proline_conversion != 0)
+
+
+def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | None:
+    """For the PSMs of one spectrum file. None for a mixture, and for a label that is not in amino acids."""
+    label, letters = labelled.label, _labelled_residues(labelled.label)
+    if not letters or labelled.rival or not len(ions := CheckedIons.of(labelled, measured)):
+        return None
+    ions = ions.take(ions.sites == 1)
+    light = label.channels.index("light")
+    own = next((at for at in range(len(label.channels)) if at != light and _is_alone(ions, letters, at, light)), None)
+    if own is None:
+        return None
+
+    converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(measured.runs, "proline_conversion")
+    area = ions.areas.area
+    usable = (ions.channel == own) & ions.present[:, own] & (area[:, light] >= 0)
+    ions = ions.take(usable & _comparable(ions, converts and conversion != 0))
+    ions = ions.take(np.argsort(-ions.areas.height[:, own], kind="stable"))
+    ions = ions.take(first_of_each(np.unique(ions.sequence, return_inverse=True)[1]))
+    noise_floor = max(run.model.noise_floor for run in measured.runs)
+    residues = {
+        letter: _share(ions.take(has), own, light, noise_floor)
+        for letter, has in zip(letters, ions.residues(letters).T, strict=True)
+    }
+    purity = _estimate(measured.runs, "purity")
+    return LabelCheck(measured.run[0], label.channels[own], residues, purity, conversion, converts)
+
+
+def incorporation_cautions(checks: Sequence[LabelCheck]) -> Iterator[Caution]:
+    """Names the worst residue of the worst run."""
+    poor = [
+        (share.incorporation, letter, check)
+        for check in checks
+        for letter, share in check.residues.items()
+        if share.incorporation is not None and (share.ci_high or 1) < _USUAL_INCORPORATION
+    ]
+    if poor:
+        value, letter, check = min(poor, key=lambda each: each[0])
+        yield Caution(
+            "Incomplete labelling, or a mixture",
+            f"{check.run}: {value:.1%} of {letter} is {check.channel}. That is a poor label {check.condition_text}: "
+            "the rest would count as light in every ratio. Label for more doublings, in dialysed serum.",
+        )
+
+
+def _labelled_residues(label: Label) -> str:
+    """None for a reagent or 18O, which leave other by-products, nor for 15N, whose enrichment is its purity."""
+    in_residues = not label.uniform_atom and all(site.site.isupper() and not site.reagent for site in label.sites)
+    return "".join(site.site for site in label.sites) * in_residues
+
+
+def _is_alone(ions: CheckedIons, letters: str, own: int, light: int) -> bool:
+    """One residue is enough, since the other may be the one whose label failed."""
+    ions = ions.take((ions.height > 0) & (ions.areas.area[:, own] + ions.areas.area[:, light] >= 0))
+    third = np.delete(ions.present[ions.strong], [own, light], axis=1)
+    if not len(ions) or third.sum() > _THIRD_CHANNEL_SHARE * len(third):
+        return False
+    labelled = (ions.areas.area[:, own] > _LEAST_FOLD * ions.areas.area[:, light]).astype(float)
+    for has in ions.residues(letters).T:
+        votes = group_median(ions.protein[has], labelled[has], int(ions.protein.max()) + 1)
+        votes = votes[np.isfinite(votes)]
+        if len(votes) >= _FEWEST_PROTEINS and votes.mean() >= _MOST_PROTEINS:
+            return True
+    return False
+
+
+def _comparable(ions: CheckedIons, converted: bool) -> np.ndarray:
+    """A newly made light form has converted prolines too, and an old one has not: no correction fits both."""
+    return np.asarray((ions.sites == 1) & ~(converted & ions.residues("P")[:, 0]))
+
+
+def _share(ions: CheckedIons, own: int, light: int, noise_floor: float) -> ResidueShare:
+    areas = ions.areas
+    seen = areas.area[:, light] / areas.area[:, own]
+    most = np.where(seen > 0, seen, areas.area_high[:, light] / areas.area[:, own])
+    return residue_share(ions.protein, areas.height[:, own] / noise_floor, seen, most)
+
+
+def _estimate(runs: Sequence[RunResult], name: str) -> float | None:
+    """A FAIMS file has one for each voltage."""
+    values = [value for run in runs if (value := run.model.measured(name)) is not None]
+    return float(np.median(values)) if values else None
