@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 import tppquant
-from tests.support.simulated import small_run
+from tests.support.simulated import phospho_study, small_run
 from tppquant.engine.measurement import Evidence
 
 MARKUP = '</script><i id="x">'
@@ -76,3 +76,12 @@ def open_psm(page, spectrum):
     page.press("#psm-table input", "Enter")
     expect(page.locator("#psm-summary")).to_contain_text(spectrum)
     expect(page.locator("#evidence h2")).to_be_focused()
+
+
+@cache
+def with_sites(study=False):
+    folder = phospho_study()
+    if study:
+        choices = tppquant.StudySettings(normalise="none")
+        return tppquant.compare(folder / "design.csv", fasta=folder / "simulated.fasta", study_settings=choices, jobs=1)
+    return tppquant.quantify(folder / "forward.pep.xml", fasta=folder / "simulated.fasta", max_evidence=None, jobs=1)

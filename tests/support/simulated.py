@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from yardstick import SCENARIOS, STUDIES, simulate, write_run, write_study
+from yardstick.phosphopeptides import PHOSPHO, write_phospho_run
 
 from tppquant import StudySettings
 
@@ -49,3 +50,15 @@ def _scratch():
     folder = tempfile.mkdtemp(prefix="tppquant-simulated-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
+
+
+@cache
+def phospho_study():
+    """Two injections of a small phosphopeptide sample, the second with swapped labels, and their design.csv."""
+    folder, scenario = _scratch(), replace(PHOSPHO, **SMALL | {"proteins": 20})
+    for name in ("forward", "swapped"):
+        write_phospho_run(folder, scenario, name == "swapped", name)
+    rows = ["forward.pep.xml,before,light", "forward.pep.xml,after,heavy"]
+    rows += ["swapped.pep.xml,before,heavy", "swapped.pep.xml,after,light"]
+    (folder / "design.csv").write_text("\n".join(["file,condition,channel", *rows]))
+    return folder

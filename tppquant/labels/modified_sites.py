@@ -22,6 +22,7 @@ _INCIDENTAL = {
     "Oxidation": "MW", "Deamidated": "NQ", "Ammonia-loss": "nQC", "Dehydrated": "nE", "Carbamidomethyl": "C",
     "Acetyl": "n",
 }  # fmt: skip
+_DERIVATISED = "CKn"  # where alkylation and tags go, which is all that searches fix
 _NOT_OF_THIS_PEPTIDE = (
     Status.MIXED_LABELS, Status.CONFLICTING_MODIFICATIONS, Status.UNKNOWN_RESIDUE, Status.LOW_PROBABILITY,
     Status.PRECURSOR_MISMATCH, Status.UNREADABLE_MODIFICATION,
@@ -105,9 +106,10 @@ def _static(
     counts = Counter((reading.site, other.name) for _, _, reading in found for other in reading.others)
     if not search.modifications:
         sites = "".join(f"n{hit[0]}c" for hit in hits)
-        return {key for key, count in counts.items() if count == sites.count(key[0])}
+        return {key for key, count in counts.items() if key[0] in _DERIVATISED and count == sites.count(key[0])}
     reader = SiteReader(search, label)
-    return {(site, other.name) for site, _ in counts for other in reader.static(site).others}
+    # A table's reader takes what every such residue has for static, which a short list of phosphopeptides would fool.
+    return {(site, other.name) for site, _ in counts for other in reader.static(site).others if other.name != "Phospho"}
 
 
 def _is_regulated(sequence: str, marks: Marks) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from tppquant.labels.modified_sites import ModifiedSites
 from tppquant.ratio.areas import Ratios
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios
-from tppquant.results.isomers import on_shared_peaks
 from tppquant.results.proteins import Summaries, psm_trust
+from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.ratios import has_evidence, relative_ratios, roll_up, roll_up_peaks
 from tppquant.rollup.sites import Sites
 from tppquant.status import Status
@@ -30,7 +30,7 @@ def site_result(
     members = np.flatnonzero(sites.of_member >= 0)
     site, unsure = sites.of_member[members], marked.localisation[members] < least_sure
     shared = np.zeros(len(members), bool)
-    shared[~unsure] = on_shared_peaks({name: column[members[~unsure]] for name, column in psms.items()}, site[~unsure])
+    shared[~unsure] = _on_shared_peaks(psms, members[~unsure], site[~unsure])
     why_not = np.select(
         [psms["rejected"][members], unsure, shared],
         [Status.NO_USABLE_PEPTIDE, Status.UNSURE_SITE, Status.INTERFERENCE],
@@ -71,6 +71,12 @@ def site_result(
         columns[name] = np.where(columns["psms"] > 0, total, np.nan)
     first = dict(list(sites.table.items())[:5])
     return SiteResult(first | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64))
+
+
+def _on_shared_peaks(psms: Table, rows: np.ndarray, site: np.ndarray) -> np.ndarray:
+    mass_da = ((psms["light_mz"] - 1) * psms["charge"])[rows].round(1)
+    kinds = zip(psms["run"][rows], psms["peptide"][rows], mass_da.tolist(), strict=True)
+    return on_shared_peaks(kinds, psms["apex_seconds"][rows], psms["fwhm_seconds"][rows], site, np.ones_like(site))
 
 
 def _reference(

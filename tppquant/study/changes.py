@@ -8,6 +8,7 @@ import numpy as np
 
 from tppquant.results.cautions import Caution
 from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_CENTRE
+from tppquant.rollup.consensus import BETWEEN_PEPTIDES
 from tppquant.settings import Normalisation, StudySettings
 from tppquant.study import tables
 from tppquant.study.cautions import study_cautions
@@ -46,7 +47,6 @@ def find_changes(
     channels: tuple[str, ...],
     study: StudySettings,
     sites: IonSites | None = None,
-    least_sure: float = 0.0,
 ) -> Changes:
     features = replace(matched.features, areas=as_quantity(matched.features.areas, study.quantity))
     listed = np.array([protein.contaminant for protein in ions.proteins], bool)
@@ -74,7 +74,7 @@ def find_changes(
     made = {}
     if sites and contrasts:
         judged = partial(_judged, features, layout, matrix, contrasts, study, failed)
-        made["sites"] = site_changes(ions, sites, judged, layout, contrasts, least_sure)
+        made["sites"] = site_changes(ions, sites, judged, layout, contrasts)
     contrasts = [
         contrast if np.isfinite(verdict.columns["p_value"]).any() else contrast._replace(test="none")
         for contrast, verdict in zip(contrasts, verdicts, strict=True)
@@ -103,12 +103,11 @@ def find_changes(
 
 def _judged(
     features: Features, layout: Layout, matrix: Matrix, contrasts: list[Contrast], study: StudySettings,
-    failed: np.ndarray, ions: Ions,
+    failed: np.ndarray, ions: Ions, scatter: np.ndarray,
 ) -> list[Table]:  # fmt: skip
     """Other groups of ions than the proteins, under the proteins' normalisation."""
-    merged, merged_raw = (
-        _profiles(ions, features, layout, each)[1] for each in (matrix, replace(matrix, shift=0 * matrix.shift))
-    )
+    unshifted = replace(matrix, shift=0 * matrix.shift)
+    merged, merged_raw = (_profiles(ions, features, layout, each, scatter)[1] for each in (matrix, unshifted))
     merged.ceiling[:, failed] = np.nan
     none, biological = np.zeros(len(ions.proteins), bool), np.array([sample.biological for sample in layout.samples])
     groups = Proteins(none, none, none, *_peptides_seen(ions, matrix, biological))
@@ -132,13 +131,15 @@ def _peptides_seen(ions: Ions, matrix: Matrix, column_of: np.ndarray) -> tuple[n
     return ions.protein[own[first]], seen
 
 
-def _profiles(ions: Ions, features: Features, layout: Layout, matrix: Matrix) -> tuple[Profiles, Profiles]:
+def _profiles(
+    ions: Ions, features: Features, layout: Layout, matrix: Matrix, scatter: np.ndarray = BETWEEN_PEPTIDES
+) -> tuple[Profiles, Profiles]:
     """Over the samples, and over the biological samples, in which technical replicates are merged."""
 
     def roll_up(column_of: np.ndarray) -> Profiles:
         if layout.sample_at.shape[1] == 1:
             return label_free_profiles(ions, matrix, column_of)
-        return labelled_profiles(ions, features, matrix.shift, layout, column_of)
+        return labelled_profiles(ions, features, matrix.shift, layout, column_of, scatter)
 
     every, biological = np.arange(len(layout.samples)), np.array([sample.biological for sample in layout.samples])
     each = roll_up(every)

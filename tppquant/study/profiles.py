@@ -8,7 +8,7 @@ import numpy as np
 
 from tppquant.ratio.areas import Areas
 from tppquant.robust import MAD_TO_SD, Z95, group_median
-from tppquant.rollup.consensus import STRAY_SHARE
+from tppquant.rollup.consensus import BETWEEN_PEPTIDES, STRAY_SHARE
 from tppquant.rollup.linear import group_means
 from tppquant.rollup.ratios import has_evidence, roll_up
 from tppquant.study.absence import Sightings, find_absences
@@ -85,8 +85,9 @@ def _sightings(
 
 
 def labelled_profiles(
-    ions: Ions, features: Features, shift: np.ndarray, layout: Layout, column_of: np.ndarray
-) -> Profiles:
+    ions: Ions, features: Features, shift: np.ndarray, layout: Layout, column_of: np.ndarray,
+    scatter: np.ndarray = BETWEEN_PEPTIDES,
+) -> Profiles:  # fmt: skip
     """Roll up the ratios within each mixture as a single run's are, bounds included."""
     shape = (len(ions.proteins), column_of.max() + 1)
     profiles, intensity = Profiles.empty(*shape), np.zeros(shape)
@@ -101,7 +102,7 @@ def labelled_profiles(
         areas = replace(areas, channel_status=areas.channel_status[:, channels], **scaled)
         parts.setdefault(tuple(column_of[samples[channels]]), []).append((features.ion[rows], areas))
     for columns, found in parts.items():
-        part = _mixture(ions, found, len(columns))
+        part = _mixture(ions, found, len(columns), scatter)
         for whole, values in zip((*profiles, seen, lacking, intensity), (*part.profiles, *part[1:]), strict=True):
             whole[:, columns] = values
 
@@ -126,7 +127,7 @@ class _Mixture(NamedTuple):
     intensity: np.ndarray
 
 
-def _mixture(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels: int) -> _Mixture:
+def _mixture(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels: int, scatter: np.ndarray) -> _Mixture:
     ion, areas = np.concatenate([part[0] for part in found]), Areas.joined([part[1] for part in found])
     protein, proteins = ions.protein[ion], len(ions.proteins)
     _, form, count = np.unique(ions.precursors.peptide[ion], return_inverse=True, return_counts=True)
@@ -141,7 +142,7 @@ def _mixture(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels: int) -
     strongest = np.lexsort((totals, seen.round(6)))[:, -1]
     profile = Profiles.empty(proteins, channels)
     for bottom, top in combinations(range(channels), 2):
-        ratios = roll_up(protein, proteins, areas.ratios(top, bottom), weight=weight).ratios
+        ratios = roll_up(protein, proteins, areas.ratios(top, bottom), weight=weight, scatter=scatter).ratios
         with np.errstate(divide="ignore", invalid="ignore"):
             change, low, high = np.log2(ratios[1:])
             error = (high - low) / (2 * Z95 * 2**0.5)

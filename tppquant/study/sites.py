@@ -10,17 +10,21 @@ import numpy as np
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import Marks, ModifiedSites, modified_sites
+from tppquant.results.columns import STATUS_TEXTS
+from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES
+from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.places import Database, Named
 from tppquant.rollup.significance import benjamini_hochberg
 from tppquant.rollup.sites import Sites, find_sites
 from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
-from tppquant.study.ions import Ions
+from tppquant.study.ions import Features, Ions
 from tppquant.study.layout import Layout
 from tppquant.table import Table, rows_by_group, text_column
 
-# Rolls ions up by their `protein` and tests that: the columns of `proteins.tsv` for each contrast, and `freedom`.
-Judge = Callable[[Ions], list[Table]]
+# Rolls ions up by their `protein`, with the expected scatter, and tests that.
+# Gives the columns of `proteins.tsv` for each contrast, and `freedom`.
+Judge = Callable[[Ions, np.ndarray], list[Table]]
 
 _CHANGE = ("log2_fold_change", "ci_low", "ci_high")
 
@@ -30,6 +34,7 @@ class Forms(NamedTuple):
 
     row_of: dict[str, int]
     sites: ModifiedSites
+    localisations: list[np.ndarray]  # of each form's PSMs
     named: Named
     database: Database | None
 
@@ -37,6 +42,7 @@ class Forms(NamedTuple):
 class IonSites(NamedTuple):
     sites: Sites
     marked: ModifiedSites  # for each ion
+    why_not: np.ndarray  # the Status of an ion that does not speak for its site, else 0
 
 
 def marked_forms(runs: Iterable[LabelledPsms], named: Named, database: Database | None) -> Forms:
@@ -49,14 +55,31 @@ def marked_forms(runs: Iterable[LabelledPsms], named: Named, database: Database 
         for form, marks, fact in zip(run.forms, own.marks, facts, strict=True):
             seen[form][marks].append(fact)
     marks = [max(sorted(ways), key=lambda marks: len(ways[marks])) for ways in seen.values()]
-    best = np.array([np.fmax.reduce(ways[own]) for ways, own in zip(seen.values(), marks, strict=True)]).reshape(-1, 3)
+    facts_of = [np.array(ways[own]) for ways, own in zip(seen.values(), marks, strict=True)]
+    best = np.array([np.fmax.reduce(each) for each in facts_of]).reshape(-1, 3)
     sites = ModifiedSites(np.fromiter(marks, object, len(marks)), best[:, 0], best[:, 1] > 0, best[:, 2] > 0)
-    return Forms({form: row for row, form in enumerate(seen)}, sites, named, database)
+    return Forms(
+        {form: row for row, form in enumerate(seen)}, sites, [each[:, 0] for each in facts_of], named, database
+    )
 
 
-def ion_sites(ions: Ions, forms: Forms) -> IonSites:
-    marked = forms.sites.take(np.array([forms.row_of[form] for form in ions.forms], np.int64))
-    return IonSites(find_sites(ions.sequences, marked.marks.tolist(), forms.named, forms.database), marked)
+def ion_sites(ions: Ions, features: Features, forms: Forms, least_sure: float) -> IonSites:
+    """A misplaced PSM, once it is transferred, would give a false site the ratios of the true one in every run."""
+    form = np.array([forms.row_of[form] for form in ions.forms], np.int64)
+    marked = forms.sites.take(form)
+    sites = find_sites(ions.sequences, marked.marks.tolist(), forms.named, forms.database)
+    unsure = marked.localisation < least_sure
+    sure_psms = np.array([np.sum(~(each < least_sure)) for each in forms.localisations], np.int64)
+    used = features.take(features.used & ((sites.of_member >= 0) & ~unsure)[features.ion])
+    kind = [(each, *sorted(mark.name for mark in own)) for each, own in zip(ions.sequences, marked.marks, strict=True)]
+    kinds = ((run, kind[ion]) for run, ion in zip(used.run.tolist(), used.ion.tolist(), strict=True))
+    # A form's charge states share its PSMs.
+    psms = np.ceil(sure_psms[form] / np.bincount(form)[form]).astype(np.int64)
+    shared = on_shared_peaks(
+        kinds, used.apex_seconds, used.areas.fwhm_seconds, sites.of_member[used.ion], psms[used.ion]
+    )
+    mostly_shared = np.bincount(used.ion, shared - 0.5, len(ions)) > 0
+    return IonSites(sites, marked, np.select([unsure, mostly_shared], [Status.UNSURE_SITE, Status.INTERFERENCE], 0))
 
 
 def without_regulated(ions: Ions, marked: ModifiedSites, measured: np.ndarray) -> Ions:
@@ -65,20 +88,20 @@ def without_regulated(ions: Ions, marked: ModifiedSites, measured: np.ndarray) -
     return replace(ions, protein=np.where(aside, -1, ions.protein))
 
 
-def site_changes(
-    ions: Ions, found: IonSites, judge: Judge, layout: Layout, contrasts: list[Contrast], least_sure: float
-) -> Table:
+def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, contrasts: list[Contrast]) -> Table:
     """A row for each site in each contrast. docs/sites.md describes the columns."""
-    (sites, marked), count = found, len(found.sites)
-    site = np.where(marked.localisation < least_sure, -1, sites.of_member)
+    (sites, marked, why_not), count = found, len(found.sites)
+    site = np.where(why_not, -1, sites.of_member)
     entries = [InferredProtein(str(row), (), "", row, 1.0, False, ()) for row in range(max(count, 1))]
-    own = judge(replace(ions, protein=site, proteins=entries))
-    references = judge(replace(ions, protein=np.where(marked.marks.astype(bool) | marked.modified, -1, ions.protein)))
+    own = judge(replace(ions, protein=site, proteins=entries), BETWEEN_PEAKS)
+    unmarked = np.where(marked.marks.astype(bool) | marked.modified, -1, ions.protein)
+    references = judge(replace(ions, protein=unmarked), BETWEEN_PEPTIDES)
 
     members = np.flatnonzero(sites.of_member >= 0)
     ions_of = [members[rows] for rows in rows_by_group(sites.of_member[members], count)][:count]
     owners = [set(ions.protein[rows].tolist()) for rows in ions_of]
     protein = np.array([each.pop() if len(each) == 1 else -1 for each in owners], np.int64)
+    reason = np.array([why_not[rows].min() for rows in ions_of], np.int64)
     described = {
         "localisation": np.array([np.fmax.reduce(marked.localisation[rows]) for rows in ions_of], float),
         "peptides": text_column(";".join(dict.fromkeys(ions.forms[ion] for ion in rows)) for rows in ions_of),
@@ -86,7 +109,7 @@ def site_changes(
     parts = []
     for contrast, change, reference in zip(contrasts, own, references, strict=True):
         change = {name: column[:count] for name, column in change.items() if name not in ("peptides", "contaminant")}
-        change["status"][~np.isin(np.arange(count), site)] = Status.UNSURE_SITE.text
+        change["status"] = np.where(reason, STATUS_TEXTS[reason], change["status"])
         of_protein = {name: np.where(protein >= 0, reference[name][protein], np.nan) for name in _CHANGE}
         freedom = change.pop("freedom")
         parts.append(

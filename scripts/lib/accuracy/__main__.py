@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md and docs/pairs.md, as Markdown."""
+"""Prints the tables of accuracy in docs/, as Markdown."""
 
 import argparse
 from collections.abc import Iterable, Sequence
@@ -7,10 +7,11 @@ from pathlib import Path
 from environment import ROOT
 from yardstick import SCENARIOS
 
-from . import pairs, real, simulated
+from . import label_check, pairs, real, simulated, sites
 
 _PARTS = ("main", "variants", "range", "real")
 _PAIR_PARTS = ("pairs", "real-pairs")
+_OWN_TABLES = {"sites": sites, "label-check": label_check}
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -25,13 +26,13 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=f"{', '.join(_PARTS)} (the default); {', '.join(_PAIR_PARTS)}; a scenario",
+        help=f"{', '.join(_PARTS)} (the default); {', '.join([*_PAIR_PARTS, *_OWN_TABLES])}; a scenario",
     )
     parser.add_argument("--seeds", type=int, nargs="+", help="default: 4 5 6, and 1 2 3 for pairs")
     parser.add_argument("--openms", action="store_true", help="run FeatureFinderMultiplex beside `pairs`")
     parser.add_argument("--real", type=Path, default=ROOT.parent / "shared" / "real")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *SCENARIOS}:
+    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *_OWN_TABLES, *SCENARIOS}:
         parser.error(f"unknown part {unknown.pop()!r}")
     for part in arguments.parts or _PARTS:
         seeds = arguments.seeds or ([1, 2, 3] if part == "pairs" else [4, 5, 6])
@@ -45,6 +46,8 @@ def main() -> None:
             print_table(pairs.UNLABELLED_HEADER, pairs.unlabelled_rows(arguments.real))
         elif part == "pairs":
             print_table(pairs.HEADER, pairs.simulated_rows(seeds, arguments.openms))
+        elif part in _OWN_TABLES:
+            print_table(_OWN_TABLES[part].HEADER, _OWN_TABLES[part].rows(seeds))
         elif part == "range":
             print_table(simulated.RANGE_HEADER, simulated.range_rows(seeds))
         else:

@@ -1,6 +1,7 @@
 """The ratios of modified sites on simulated runs."""
 
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from yardstick.phosphopeptides import PHOSPHO, write_phospho_run
 from yardstick.scores import CLOSE
 
 import tppquant
+
+HEADER = ("Run", "Seed", "Sites", "Within 20%", "Interval holds", "Misplaced")
 
 
 def _sites(search: Path) -> pd.DataFrame:
@@ -47,8 +50,7 @@ def phosphosite_figures(folder: Path) -> dict[str, float]:
     return _shares(*columns, sites["relative"]) | {"misplaced": sites["relative"].isna().sum()}
 
 
-def print_sites(seeds: list[int]) -> None:
-    print("| Run | Seed | Sites | Within 20% | Interval holds | Misplaced |\n|---|--:|--:|--:|--:|--:|")
+def rows(seeds: list[int]) -> Iterator[list[str]]:
     for name, figures in (("isoDTB", cysteine_figures), ("Phosphopeptides", phosphosite_figures)):
         for seed in seeds:
             with tempfile.TemporaryDirectory() as scratch:
@@ -57,4 +59,4 @@ def print_sites(seeds: list[int]) -> None:
                 else:
                     write_phospho_run(Path(scratch), replace(PHOSPHO, seed=seed))
                 count, close, held, misplaced = figures(Path(scratch)).values()
-            print(f"| {name} | {seed} | {count} | {close:.1%} | {held:.1%} | {misplaced} |", flush=True)
+            yield [name, str(seed), str(count), f"{close:.1%}", f"{held:.1%}", str(misplaced)]

@@ -137,9 +137,9 @@ def _compare(
         matched, notes = replace(matched, features=features), [*notes, *idle, *unused]
     _refuse_unmeasured(design, matched.features)
     # Normalise, roll up and test.
-    sites = ion_sites(ions, forms) if forms else None
+    sites = ion_sites(ions, matched.features, forms, settings.min_localisation) if forms else None
     tables, contrasts, about_changes, remarks = find_changes(
-        ions, matched, layout, contrasts, label.channels, study, sites, settings.min_localisation
+        ions, matched, layout, contrasts, label.channels, study, sites
     )
     remarks += [*sites.sites.notes, *site_notes(sites.marked)] if sites else []
     models = [model for run in runs for model in run.models]

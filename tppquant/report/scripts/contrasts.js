@@ -47,6 +47,7 @@ function statusFlag(status) {
     replicates_disagree: ["replicates disagree", "It is absent from some replicates, against what the others show."],
     contaminant: ["contaminant", "It is light in every mixture, so it did not come from the labelled cells."],
     no_signal: ["no signal", "It was measured in neither condition."],
+    interference: ["interference", "An isomer has as good a claim to its chromatographic peak."],
     unsure_site: ["unsure site", "The spectra do not show which residue of the peptide is modified."],
   }[status];
 }
