@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from tppquant.errors import TppquantError as TppquantError
+    from tppquant.kinetics.turnover import Turnover as Turnover
     from tppquant.pipeline.check.installation import Installation as Installation
     from tppquant.pipeline.check.installation import check_installation as check_installation
     from tppquant.pipeline.compare.study import compare as compare
@@ -22,12 +23,14 @@ if TYPE_CHECKING:
     from tppquant.pipeline.quantify import run as run
     from tppquant.pipeline.targets import Targets as Targets
     from tppquant.pipeline.targets import choose_targets as choose_targets
+    from tppquant.pipeline.turnover.series import turnover as turnover
     from tppquant.report.figure import plot_evidence as plot_evidence
     from tppquant.results.proteins import ProteinResult as ProteinResult
     from tppquant.results.proteins import Quantification as Quantification
     from tppquant.results.psms import PeptideResult as PeptideResult
     from tppquant.settings import Settings as Settings
     from tppquant.settings import StudySettings as StudySettings
+    from tppquant.settings import TurnoverSettings as TurnoverSettings
     from tppquant.settings import XpressStyle as XpressStyle
     from tppquant.study.comparison import Comparison as Comparison
 
@@ -53,6 +56,9 @@ _MODULES = {
     "StudySettings": "settings",
     "XpressStyle": "settings",
     "Comparison": "study.comparison",
+    "turnover": "pipeline.turnover.series",
+    "Turnover": "kinetics.turnover",
+    "TurnoverSettings": "settings",
 }
 __all__ = list(_MODULES)
 

@@ -55,6 +55,15 @@ class StudySettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TurnoverSettings:
+    """The choices that a time series adds to `Settings`."""
+
+    new: Literal["heavy", "light"] = "heavy"  # which of `Settings.pair` is the protein that was made since time 0
+    doubling_hours: float | tuple[tuple[str, float], ...] | None = None  # of the cells; or (condition, hours) for each
+    correct_recycling: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
 class XpressStyle:
     """XPRESS's choices that change only how results are written."""
 
@@ -136,3 +145,17 @@ def checked_study_settings(study: StudySettings) -> StudySettings:
         if broken:
             raise TppquantError(message)
     return study
+
+
+def check_turnover_settings(chosen: TurnoverSettings) -> None:
+    doubling, is_hours = chosen.doubling_hours, _number(0.01)
+    listed = isinstance(doubling, tuple) and all(
+        isinstance(each, tuple) and len(each) == 2 and isinstance(each[0], str) and is_hours(each[1])
+        for each in doubling
+    )
+    if chosen.new not in ("heavy", "light"):
+        raise TppquantError(f"new must be heavy or light, not {chosen.new!r}")
+    if not (doubling is None or listed or is_hours(doubling)):
+        raise TppquantError(f"doubling_hours must be a number over 0, or (condition, hours) pairs, not {doubling!r}")
+    if not isinstance(chosen.correct_recycling, bool):
+        raise TppquantError(f"correct_recycling must be true or false, not {chosen.correct_recycling!r}")

@@ -13,7 +13,7 @@ from tppquant import __version__
 from tppquant.errors import TppquantError
 
 # Each module has `add_parser(subparsers)`, which sets `handler`, and imports the library only inside that handler.
-_COMMANDS = ("run", "peptides", "proteins", "shims", "compare", "pairs", "targets", "check")
+_COMMANDS = ("run", "peptides", "proteins", "shims", "compare", "turnover", "pairs", "targets", "check")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,17 +3,14 @@
 import argparse
 import dataclasses
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import tppquant
-from tppquant.cli.messages import Line, print_lines, print_notes, progress_bar
+from tppquant.cli.designs import add_design_arguments, resumable, tell_results
+from tppquant.cli.messages import Line
 from tppquant.cli.options import (
     add_measurement_options,
-    add_reject_option,
     add_site_options,
-    add_strict_option,
-    add_work_options,
     fasta_from,
     fraction,
     reject_from,
@@ -35,18 +32,11 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         description="Measure the runs of a study and test each protein for a change between conditions. "
         "The same command resumes an interrupted study.",
     )
-    parser.add_argument(
-        "design",
-        type=Path,
-        metavar="DESIGN",
-        help="a table with the columns file (a pepXML) and condition, and optionally replicate, fraction and channel; "
+    add_design_arguments(
+        parser,
+        "a table with the columns file (a pepXML) and condition, and optionally replicate, fraction and channel; "
         "or an SDRF file",
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    parser.add_argument("--no-report", action="store_true", help="skip report.html")
-    add_reject_option(parser)
-    add_strict_option(parser)
-    add_work_options(parser)
     add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
     add(
         "--contrast",
@@ -85,29 +75,22 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     settings = settings_from(arguments)
-    try:
-        with progress_bar("passes", arguments.quiet) as progress:
-            result = tppquant.compare(
-                arguments.design,
-                out=arguments.out,
-                settings=settings,
-                study_settings=_study_settings(arguments),
-                spectra_dirs=arguments.spectra,
-                report=not arguments.no_report,
-                jobs=arguments.jobs,
-                scheduler=arguments.scheduler,
-                progress=progress,
-                reject=reject_from(arguments),
-                strict=arguments.strict,
-                fasta=fasta_from(arguments),
-            )
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt("interrupted; the same command goes on from the runs that are finished") from None
-    print_notes(result.notes)
-    if not arguments.quiet:
-        print_lines([*_summary(result), ("Results", str(arguments.out))])
-        if not arguments.no_report:
-            print_lines([("Report", str(arguments.out / "report.html"))])
+    with resumable("passes", arguments) as progress:
+        result = tppquant.compare(
+            arguments.design,
+            out=arguments.out,
+            settings=settings,
+            study_settings=_study_settings(arguments),
+            spectra_dirs=arguments.spectra,
+            report=not arguments.no_report,
+            jobs=arguments.jobs,
+            scheduler=arguments.scheduler,
+            progress=progress,
+            reject=reject_from(arguments),
+            strict=arguments.strict,
+            fasta=fasta_from(arguments),
+        )
+    tell_results(arguments, result.notes, _summary(result))
 
 
 def _study_settings(arguments: argparse.Namespace) -> "StudySettings":

@@ -51,13 +51,15 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
 
 
-def add_pair_option(parser: argparse.ArgumentParser) -> None:
+def add_pair_option(
+    parser: argparse.ArgumentParser, meaning: str = "the two channels of a triplex that the XPRESS elements carry"
+) -> None:
     parser.add_argument(
         "--pair",
         type=_pair,
         default=argparse.SUPPRESS,
         metavar="HEAVY/LIGHT",
-        help="the two channels of a triplex that the XPRESS elements carry, such as medium/light; default: heavy/light",
+        help=f"{meaning}, such as medium/light; default: heavy/light",
     )
 
 

@@ -11,13 +11,17 @@ import numpy as np
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import replace_file
+from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
 from tppquant.study.ions import RunIons
 from tppquant.study.transfers import Sought
 
-_ARRAY_GROUPS: dict[str, Any] = {"precursors": Precursors, "areas": Areas, "targets": Areas, "decoys": Areas}
+_ARRAY_GROUPS: dict[str, Any] = {
+    "precursors": Precursors,
+    **dict.fromkeys(("areas", "targets", "decoys", "mixed"), Areas),
+}
 
 
 def write_finished(path: Path, result: RunIons | Sought) -> None:
@@ -47,7 +51,7 @@ def read_finished(path: Path) -> RunIons | Sought | None:
         values["faims_volts"] = np.array(values["faims_volts"], float)
         values["models"] = [_run_result(run) for run in values["models"]]
         values["findings"] = [Caution(*finding) for finding in values["findings"]]
-        return RunIons(**values)
+        return PulseIons(**values) if "mixed" in values else RunIons(**values)
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
         return None
 

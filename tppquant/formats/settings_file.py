@@ -5,17 +5,20 @@ import math
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
+from tppquant.kinetics.turnover import Turnover
 from tppquant.results.proteins import Quantification
-from tppquant.settings import Settings, StudySettings, check_settings
+from tppquant.settings import Settings, StudySettings, TurnoverSettings, check_settings
 from tppquant.study.comparison import Comparison
 
 FORMAT_VERSION = 1
+
+Part = TypeVar("Part", StudySettings, TurnoverSettings)
 
 
 def write_settings(path: Path, result: Quantification) -> None:
@@ -99,27 +102,41 @@ def _plain(value: Any) -> Any:
 
 
 def write_study_settings(path: Path, result: Comparison) -> None:
-    document = {
+    fasta = result.fasta and str(result.fasta.absolute())
+    write_document(path, _of_design(result) | {"fasta": fasta, "study_settings": asdict(result.study_settings)})
+
+
+def write_turnover_settings(path: Path, result: Turnover) -> None:
+    write_document(path, _of_design(result) | {"turnover_settings": asdict(result.turnover_settings)})
+
+
+def _of_design(result: Comparison | Turnover) -> dict[str, Any]:
+    return {
         "design": str(result.design.absolute()),
         "reject": result.rejections and str(result.rejections.path.absolute()),
-        "fasta": result.fasta and str(result.fasta.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "settings": asdict(result.settings),
-        "study_settings": asdict(result.study_settings),
         "filter": result.filter._asdict(),
         "runs": [run_record(run) for run in result.models],
         "notes": result.notes,
         "findings": [{"title": finding.title, "text": finding.text} for finding in result.findings],
     }
-    write_document(path, document)
 
 
 def read_study_settings(path: Path) -> StudySettings:
     """The defaults, if the file is that of a single search."""
-    given = read_document(path).get("study_settings", {})
-    if not isinstance(given, dict) or given.keys() - StudySettings.__dataclass_fields__.keys():
-        raise TppquantError(f"{path}: study_settings may hold only {', '.join(StudySettings.__dataclass_fields__)}")
-    return StudySettings(**{name: _tuples(value) for name, value in given.items()})
+    return _part(path, "study_settings", StudySettings)
+
+
+def read_turnover_settings(path: Path) -> TurnoverSettings:
+    return _part(path, "turnover_settings", TurnoverSettings)
+
+
+def _part(path: Path, name: str, kind: type[Part]) -> Part:
+    given = read_document(path).get(name, {})
+    if not isinstance(given, dict) or given.keys() - kind.__dataclass_fields__.keys():
+        raise TppquantError(f"{path}: {name} may hold only {', '.join(kind.__dataclass_fields__)}")
+    return kind(**{field: _tuples(value) for field, value in given.items()})
 
 
 def _tuples(value: Any) -> Any:

@@ -81,6 +81,12 @@ class Label:
         return bool(self.sites) and all(site.reagent and site.site not in "nc" for site in self.sites)
 
     @property
+    def residues(self) -> str:
+        """The amino acids that cells take up labelled. None for a reagent, for 18O or for 15N."""
+        in_residues = not self.uniform_atom and all(site.site.isupper() and not site.reagent for site in self.sites)
+        return "".join(site.site for site in self.sites) * in_residues
+
+    @property
     def description(self) -> str:
         """For example "SILAC: K +8.0142, R +10.0083"."""
         if not self.sites:

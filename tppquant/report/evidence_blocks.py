@@ -15,6 +15,7 @@ SHADES = 15  # of a cell's intensity
 INTERFERED = 16  # added to a cell's shade
 _PEAKS_AT_ONCE = 20 * PEAKS_PER_BLOCK
 _AXES = ("seconds", "mz", "first_seconds", "last_seconds")
+LAYOUT = {"per_block": PEAKS_PER_BLOCK, "shades": SHADES, "interfered": INTERFERED}  # what a page must know of it
 
 
 def pack_evidence(result: Quantification, max_bytes: float) -> tuple[list[str], list[int]]:

@@ -8,6 +8,7 @@ import numpy as np
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.identifications.filtering import Filter
+from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings
@@ -87,6 +88,24 @@ def study_methods(result: Comparison) -> Methods:
     if tests - {"none"}:
         sentences.append(f"The {_Q_VALUES}")
     return _cited(sentences + _sites(result.sites, result.settings))
+
+
+def turnover_methods(result: Turnover) -> Methods:
+    sentences = _measurement(result.label_description, result.channels, result.settings, result.models)
+    sentences += _filtered(result.filter)
+    sentences.append(
+        "Each peptide's ratio of new to old protein was converted to a rate of first-order replacement, or to a bound "
+        "on it. Rates and bounds were joined robustly, weighted by their intervals, into peptides and then proteins."
+    )
+    if result.pool_measured:
+        sentences.append(
+            "The enrichment of the amino acid pool was estimated in each sample from the mixed forms of peptides with "
+            f"two label sites ({result.pool_text}), and corrected for."
+        )
+    sentences.append(f"Growth was {result.growth_text}.")
+    if len(result.conditions) > 1:
+        sentences.append(f"Log half-lives were compared between conditions with a t-test; {_Q_VALUES}")
+    return _cited(sentences)
 
 
 def _sites(sites: Table | None, settings: Settings) -> list[str]:

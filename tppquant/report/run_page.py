@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.report.evidence_blocks import INTERFERED, PEAKS_PER_BLOCK, SHADES, pack_evidence
+from tppquant.report.evidence_blocks import LAYOUT, pack_evidence
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
@@ -46,15 +46,7 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
     tables = pack(_tables(result))
     links_bytes = 8 * len(result.peptide_of_psm)
     blocks, kept = pack_evidence(result, math.inf if all_evidence else MAX_BYTES - len(tables) - links_bytes)
-    links = {
-        "evidence": {
-            "of_psm": evidence_of_psms(result, kept),
-            "psm": np.array(kept, np.int64),
-            "per_block": PEAKS_PER_BLOCK,
-            "shades": SHADES,
-            "interfered": INTERFERED,
-        }
-    }
+    links = {"evidence": {"of_psm": evidence_of_psms(result, kept), "psm": np.array(kept, np.int64), **LAYOUT}}
     names = set(result.psms["run"])
     return render_page(
         "run.html",

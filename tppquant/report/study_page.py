@@ -10,7 +10,7 @@ from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import render_page
 from tppquant.report.site_data import has_sites, study_sites
-from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list
+from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list, text_rows
 from tppquant.study.alignment import Alignment
 from tppquant.study.comparison import Comparison, count_calls
 from tppquant.study.contrasts import Contrast
@@ -65,8 +65,8 @@ def study_report(result: Comparison) -> str:
         warnings=result.cautions,
         notes=other_notes(result),
         tiles=_tiles(result),
-        samples=_rows(result.samples | ({} if len(result.channels) > 1 else no_channels), _SAMPLE_TABLE),
-        runs=_rows(result.runs, _RUN_TABLE | transfers),
+        samples=text_rows(result.samples | ({} if len(result.channels) > 1 else no_channels), _SAMPLE_TABLE),
+        runs=text_rows(result.runs, _RUN_TABLE | transfers),
         estimates=estimates(result.models),
         compared=bool(result.contrasts),
         has_sites=has_sites(result),
@@ -144,13 +144,3 @@ def _tiles(result: Comparison) -> list[Tile]:
             detail += f" and {bounded:,} with a bound"
         tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT_Q}", value, detail))
     return tiles
-
-
-def _rows(table: Table, columns: dict[str, tuple[str, str]]) -> list[dict[str, str]]:
-    """The table as text, without the columns that are empty."""
-    texts = {
-        heading: [form.format(value) if value == value else "" for value in table[name].tolist()]
-        for heading, (name, form) in columns.items()
-    }
-    texts = {heading: column for heading, column in texts.items() if any(column)}
-    return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel, notable_lead_seconds
+from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import warnings_among
 from tppquant.results.columns import (
     MAIN_PAIR,
@@ -19,7 +20,7 @@ from tppquant.results.columns import (
 )
 from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import Quantification
-from tppquant.settings import Settings, StudySettings
+from tppquant.settings import Settings, StudySettings, TurnoverSettings
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
@@ -48,11 +49,11 @@ class Tile(NamedTuple):
     detail: str
 
 
-def label_in_words(result: Quantification | Comparison) -> str:
+def label_in_words(result: Quantification | Comparison | Turnover) -> str:
     return "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
 
 
-def other_notes(result: Quantification | Comparison) -> list[str]:
+def other_notes(result: Quantification | Comparison | Turnover) -> list[str]:
     """Those that the page does not show as cautions."""
     shown = warnings_among(result.cautions)
     return [note for note in dict.fromkeys(result.notes) if note not in shown]
@@ -110,7 +111,7 @@ def _estimate(model: RunModel, name: str, form: Callable[[Any], str]) -> str:
     return form(value) + " (at its limit)" * (name in model.at_limit)
 
 
-def settings_list(*groups: Settings | StudySettings) -> list[tuple[str, str]]:
+def settings_list(*groups: Settings | StudySettings | TurnoverSettings) -> list[tuple[str, str]]:
     return [(name, _setting(value)) for group in groups for name, value in asdict(group).items()]
 
 
@@ -120,7 +121,7 @@ def _setting(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):
-        return ", ".join("/".join(part) if isinstance(part, tuple) else str(part) for part in value)
+        return ", ".join("/".join(map(str, part)) if isinstance(part, tuple) else str(part) for part in value)
     return str(value)
 
 
@@ -129,3 +130,13 @@ def _quantified(noun: str, table: Table) -> Tile:
     count = np.count_nonzero(statuses == Status.QUANTIFIED.text)
     decoys = len(table["status"]) - len(statuses)
     return Tile(f"{noun} quantified", f"{count:,}", f"of {len(statuses):,}{', without decoys' if decoys else ''}")
+
+
+def text_rows(table: Table, columns: dict[str, tuple[str, str]]) -> list[dict[str, str]]:
+    """The table as text, without the columns that are empty."""
+    texts = {
+        heading: [form.format(value) if value == value else "" for value in table[name].tolist()]
+        for heading, (name, form) in columns.items()
+    }
+    texts = {heading: column for heading, column in texts.items() if any(column)}
+    return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]

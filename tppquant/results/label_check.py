@@ -7,7 +7,6 @@ import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.labels.assignment import LabelledPsms
-from tppquant.labels.label import Label
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons
 from tppquant.results.residue_share import ResidueShare, residue_share
@@ -47,7 +46,7 @@ class LabelCheck:
 
 def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | None:
     """For the PSMs of one spectrum file. None for a mixture, and for a label that is not in amino acids."""
-    label, letters = labelled.label, _labelled_residues(labelled.label)
+    label, letters = labelled.label, labelled.label.residues
     if not letters or labelled.rival or not len(ions := CheckedIons.of(labelled, measured)):
         return None
     ions = ions.take(ions.sites == 1)
@@ -86,12 +85,6 @@ def incorporation_cautions(checks: Sequence[LabelCheck]) -> Iterator[Caution]:
             f"{check.run}: {value:.1%} of {letter} is {check.channel}. That is a poor label {check.condition_text}: "
             "the rest would count as light in every ratio. Label for more doublings, in dialysed serum.",
         )
-
-
-def _labelled_residues(label: Label) -> str:
-    """None for a reagent or 18O, which leave other by-products, nor for 15N, whose enrichment is its purity."""
-    in_residues = not label.uniform_atom and all(site.site.isupper() and not site.reagent for site in label.sites)
-    return "".join(site.site for site in label.sites) * in_residues
 
 
 def _is_alone(ions: CheckedIons, letters: str, own: int, light: int) -> bool:

@@ -31,6 +31,11 @@ class Design:
     label_free: bool = False  # the table itself says so
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def conditions(self) -> list[str]:
+        """As the rows first name them."""
+        return list(dict.fromkeys(row.condition for row in self.rows))
+
     def refuse(self, mistakes: Iterable[str]) -> None:
         """Raise one error that names the mistakes, if there are any."""
         if found := list(dict.fromkeys(mistakes)):

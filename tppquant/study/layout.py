@@ -57,7 +57,7 @@ def lay_out(
     notes: list[str] = []
     injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
     mixtures = _mixtures(design, injections, notes)
-    conditions = list(dict.fromkeys(row.condition for row in design.rows))
+    conditions = design.conditions
     notes += [*_lookalikes(design), *_unshared_fractions(mixtures, channels)]
     reference = None
     if len(channels) > 1 and any(len(mixture[0].rows) == 1 for mixture in mixtures):

@@ -1,7 +1,7 @@
 """The folder of a study's results."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from tppquant.errors import TppquantError
@@ -24,10 +24,13 @@ _TABLES = ("proteins", "protein_matrix", "peptide_matrix", "measurements", "samp
 _WRITERS = {"msstats.csv": write_msstats, "results.mzTab": write_mztab, SETTINGS: write_study_settings}
 
 
+def study_folder(folder: Path, design: Path, report: bool) -> AbstractContextManager[None]:
+    return design_folder(folder, design, [*(f"{name}.tsv" for name in _TABLES), SITES, *_WRITERS, *[REPORT] * report])
+
+
 @contextmanager
-def study_folder(folder: Path, design: Path, report: bool) -> Iterator[None]:
+def design_folder(folder: Path, design: Path, names: list[str]) -> Iterator[None]:
     """Fail before the long work if a result could not be written, or would replace the design."""
-    names = [*(f"{name}.tsv" for name in _TABLES), SITES, *_WRITERS, *[REPORT] * report]
     for result in (folder / name for name in names):
         if result.exists() and result.samefile(design):
             raise TppquantError(f"{design}: would be overwritten by the results; give --out another folder")

@@ -1,7 +1,7 @@
 """Spreads a study's runs over the workers, skipping those that an earlier attempt finished."""
 
 import hashlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,12 +18,13 @@ from tppquant.pipeline.steps.measure import Progress, Tally
 from tppquant.settings import Settings
 from tppquant.study.ions import RunIons
 from tppquant.study.layout import Layout
-from tppquant.study.runs import identified_ions, seek_transfers
+from tppquant.study.runs import seek_transfers
 from tppquant.study.transfers import Candidates, Sought
 
 FINISHED = "finished_runs"
 
-Result = TypeVar("Result", RunIons, Sought)
+Ions = TypeVar("Ions", bound=RunIons)
+Result = TypeVar("Result", bound=RunIons | Sought)
 
 
 def fingerprint(*parts: object) -> str:
@@ -45,34 +46,43 @@ class Work:
         self._names: list[str] = []  # each run's fingerprint
         self.notes: list[str] = []
 
-    def measure_identified(
+    def measure_runs(
         self,
         layout: Layout,
         searches: dict[Path, StudySearch],
         rejected: list[np.ndarray],
         settings: Settings,
-        passes: int,
-        measure: Callable[..., RunIons] = identified_ions,
-        options: tuple[object, ...] = (),
-    ) -> list[RunIons]:
-        """`rejected` has, for each run, the rows of the PSMs whose peaks are rejected.
+        measure: Callable[..., Ions],
+        options: Sequence[tuple[object, ...]] = (),
+        passes: int = 1,
+    ) -> list[Ions]:
+        """What each run identified. `rejected` has, for each run, the rows of the PSMs whose peaks are rejected.
 
-        `measure` takes the arguments of `identified_ions`, with the `options` after the settings.
+        `measure` takes the arguments of `identified_ions`, with the run's `options` after the settings.
         """
+        options = options or [()] * len(layout.runs)
         count, threads = len(layout.runs), self.workers.threads(len(layout.runs))
         self._tally = Tally(self._progress, count * passes)
         self._names = [
-            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label, rows, *options)
-            for run, rows in zip(layout.runs, rejected, strict=True)
+            fingerprint(run.name, run.search, run.spectra, settings, searches[run.search].label, rows, *own)
+            for run, rows, own in zip(layout.runs, rejected, options, strict=True)
         ]
         for search in searches.values():
             search.stamp.check()
 
-        def call(number: int) -> Callable[[], RunIons]:
+        def call(number: int) -> Callable[[], Ions]:
             run = layout.runs[number]
             psms = searches[run.search].psms.pop(run.spectra)
             return partial(
-                _with_spectra, measure, run.spectra, threads, run.name, psms, rejected[number], settings, *options
+                _with_spectra,
+                measure,
+                run.spectra,
+                threads,
+                run.name,
+                psms,
+                rejected[number],
+                settings,
+                *options[number],
             )
 
         runs, reused = {}, 0

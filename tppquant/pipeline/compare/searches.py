@@ -1,5 +1,6 @@
 """A study's searches, all read before any spectrum is, so that every mistake is known before the long work."""
 
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -24,7 +25,7 @@ from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.study.comparison import SearchedModification
 from tppquant.study.design import Design
-from tppquant.study.ions import answers_to
+from tppquant.study.ions import Features, answers_to
 
 
 class StudySearch(NamedTuple):
@@ -115,3 +116,13 @@ def reference_protein_notes(design: Design, names: tuple[str, ...], searches: di
     if missing and len(missing) == len(names):
         design.refuse([f"no protein to normalise on was identified in any run: {', '.join(missing)}"])
     return [f"These proteins to normalise on were not identified: {', '.join(missing)}."] if missing else []
+
+
+def refuse_unmeasured(design: Design, features: Features) -> None:
+    if features.used.any():
+        return
+    if features.rejected.any():
+        design.refuse(["everything that could be measured was rejected"])
+    causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
+    causes = causes or "all are decoys, fail --max-q or --min-probability, or cannot take the label"
+    design.refuse([f"no run has a confident identification that could be measured ({causes})"])

@@ -1,6 +1,5 @@
 """A study from its design to the changes between its conditions."""
 
-from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -18,22 +17,22 @@ from tppquant.labels.modified_sites import site_notes
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.compare.folder import study_folder, write_comparison
 from tppquant.pipeline.compare.resume import FINISHED, Work
-from tppquant.pipeline.compare.searches import one_label, read_searches, reference_protein_notes
+from tppquant.pipeline.compare.searches import one_label, read_searches, reference_protein_notes, refuse_unmeasured
 from tppquant.pipeline.steps.measure import Progress
 from tppquant.results.cautions import labelling_cautions, warnings_among
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.rollup.places import Database, named_proteins
 from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
-from tppquant.status import Status
 from tppquant.study.changes import find_changes
 from tppquant.study.comparison import Comparison
 from tppquant.study.contrasts import choose_contrasts
 from tppquant.study.design import Design
-from tppquant.study.ions import Features, gather_ions
+from tppquant.study.ions import gather_ions
 from tppquant.study.layout import lay_out
 from tppquant.study.matching import align_runs, match_runs
 from tppquant.study.reagents import with_named_channels
 from tppquant.study.rejections import reject_features, rejected_psms
+from tppquant.study.runs import identified_ions
 from tppquant.study.sites import Forms, ion_sites, marked_forms
 from tppquant.study.tables import run_table
 from tppquant.study.transfers import candidates
@@ -120,12 +119,12 @@ def _compare(
     rejected, idle = rejected_psms(rejections, layout, [searches[run.search].psms[run.spectra] for run in layout.runs])
     forms = _marked_forms([psms for search in searches.values() for psms in search.psms.values()], database)
     # Locate, extract and fit what each run identified.
-    runs = work.measure_identified(layout, searches, rejected, settings, passes=2 if study.transfer else 1)
+    runs = work.measure_runs(layout, searches, rejected, settings, identified_ions, passes=2 if study.transfer else 1)
     findings = merged(run.findings for run in runs)
     if strict:
         refuse_findings(design.path, findings)
     ions, features = gather_ions(runs)
-    _refuse_unmeasured(design, features)
+    refuse_unmeasured(design, features)
     # Align the runs, and look in each for what only the others identified.
     aligned = align_runs(layout, ions, features, len(label.channels))
     wanted = dict(candidates(ions, aligned.features, aligned.scales, layout, runs)) if study.transfer else {}
@@ -135,7 +134,7 @@ def _compare(
     if rejections:
         features, unused = reject_features(rejections, layout, runs, ions, matched.features)
         matched, notes = replace(matched, features=features), [*notes, *idle, *unused]
-    _refuse_unmeasured(design, matched.features)
+    refuse_unmeasured(design, matched.features)
     # Normalise, roll up and test.
     sites = ion_sites(ions, matched.features, forms, settings.min_localisation) if forms else None
     tables, contrasts, about_changes, remarks = find_changes(
@@ -173,13 +172,3 @@ def _marked_forms(runs: list[LabelledPsms], database: Database | None) -> Forms 
         return None
     forms = marked_forms(runs, named_proteins(run.psms for run in runs), database)
     return forms if database or forms.sites.marks.astype(bool).any() else None
-
-
-def _refuse_unmeasured(design: Design, features: Features) -> None:
-    if features.used.any():
-        return
-    if features.rejected.any():
-        design.refuse(["everything that could be measured was rejected"])
-    causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
-    causes = causes or "all are decoys, fail --max-q or --min-probability, or cannot take the label"
-    design.refuse([f"no run has a confident identification that could be measured ({causes})"])

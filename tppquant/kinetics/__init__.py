@@ -1,0 +1,1 @@
+"""Protein half-lives from a pulsed-SILAC series."""

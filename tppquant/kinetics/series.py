@@ -1,0 +1,102 @@
+"""From the rows of a design to the samples of a time series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tppquant.labels.label import Label
+from tppquant.settings import TurnoverSettings
+from tppquant.study.design import Design, DesignRow
+from tppquant.study.layout import Layout, lay_out, unique_names
+from tppquant.table import first_of_each, text_column
+
+
+@dataclass(frozen=True)
+class Series:
+    """Arrays run over samples. A sample is one dish: its fractions and repeated injections are joined."""
+
+    layout: Layout
+    sample_of_run: np.ndarray
+    names: np.ndarray
+    conditions: list[str]
+    condition: np.ndarray
+    replicate: np.ndarray
+    time_hours: np.ndarray
+    new: np.ndarray  # the channel of the protein that was made since time 0
+    old: np.ndarray
+    growth_per_hour: list[float]  # for each condition
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def replicated(self) -> np.ndarray:
+        """For each condition, whether any of its times has several samples."""
+        own = (self.time_hours[(self.condition == at) & (self.time_hours > 0)] for at in range(len(self.conditions)))
+        return np.array([len(np.unique(hours)) < len(hours) for hours in own])
+
+
+def lay_out_series(
+    design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], label: Label, pair: tuple[str, str],
+    chosen: TurnoverSettings,
+) -> Series:  # fmt: skip
+    """A row's `channel`, if it has one, is that of its new protein."""
+    _check(design, label, pair)
+    usual = pair[chosen.new == "light"]
+    kinds = {_kind(row, usual): row for row in design.rows}
+    # Each condition and time is laid out as a condition of a study whose runs hold one sample each.
+    rows = [replace(row, condition=_kind(row, usual), channel="") for row in design.rows]
+    layout = lay_out(replace(design, rows=rows), spectra_of, ("light",), pair)
+    biological = np.array([sample.biological for sample in layout.samples])
+    samples = [layout.samples[first] for first in first_of_each(biological)]
+    stated, conditions = [kinds[sample.condition] for sample in samples], design.conditions
+    new = [row.channel or usual for row in stated]
+    names = (f"{row.condition}_{row.time_hours:g}h_{each.replicate}" for row, each in zip(stated, samples, strict=True))
+    return Series(
+        layout=layout,
+        sample_of_run=biological[[run.mixture for run in layout.runs]],
+        names=text_column(unique_names(name.removeprefix("_") for name in names)),
+        conditions=conditions,
+        condition=np.array([conditions.index(row.condition) for row in stated]),
+        replicate=text_column(sample.replicate for sample in samples),
+        time_hours=np.array([row.time_hours for row in stated], float),
+        new=np.array([label.channels.index(name) for name in new]),
+        old=np.array([label.channels.index(pair[name == pair[0]]) for name in new]),
+        growth_per_hour=_growth(design, chosen),
+    )
+
+
+def _kind(row: DesignRow, usual: str) -> str:
+    return f"{row.condition} at {row.time_hours!r} h".strip() + f", {row.channel}" * (row.channel not in ("", usual))
+
+
+def _check(design: Design, label: Label, pair: tuple[str, str]) -> None:
+    if not label.residues:
+        design.refuse([f"half-lives need a label in amino acids, such as SILAC, not this one: {label.description}"])
+    rows_of: dict[tuple[Path, str], int] = {}
+    design.refuse(
+        f"row {row.row}: its run is also in row {first}; a time series has one row for each run"
+        for row in design.rows
+        if (first := rows_of.setdefault((row.file, row.run.casefold()), row.row)) != row.row
+    )
+    design.refuse(
+        f"row {row.row}: the channel of the new protein is {row.channel}, but the pair is {'/'.join(pair)}"
+        for row in design.rows
+        if row.channel not in ("", *pair)
+    )
+    design.refuse(
+        f"every time{f' of {name}' * bool(name)} is 0, which says nothing about turnover"
+        for name in design.conditions
+        if not any(row.time_hours for row in design.rows if row.condition == name)
+    )
+
+
+def _growth(design: Design, chosen: TurnoverSettings) -> list[float]:
+    given, names = chosen.doubling_hours, design.conditions
+    hours = dict(given) if isinstance(given, tuple) else dict.fromkeys(names, given or np.inf)
+    if hours.keys() != set(names):
+        known = ", ".join(filter(None, names)) or "none"
+        design.refuse([f"--doubling-hours names {', '.join(hours) or 'nothing'}, but the conditions are {known}"])
+    return [float(np.log(2) / hours[name]) for name in names]

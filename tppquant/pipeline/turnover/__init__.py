@@ -1,0 +1,1 @@
+"""`tppquant turnover`: half-lives from a pulsed-SILAC series."""

@@ -1,0 +1,125 @@
+// One protein's curve, its peptides, and one peptide's points.
+
+const pointsOfPeptide = rowsByGroup(points.peptide, peptides.status.length);
+const hoursOf = (point) => samples.time_hours[points.sample[point]];
+const hasShare = (point) => Number.isFinite(points.replaced[point]);
+const peptideName = (point) => peptides.modified_peptide[points.peptide[point]];
+const sharePercent = (share) => `${fixed(100 * share, 1)}%`;
+
+/** In percent. A point whose interval reaches none or all is a bound, and has only its other end. */
+function shareOf(point) {
+  const [value, low, high] = ["", "_ci_low", "_ci_high"].map((end) => 100 * points[`replaced${end}`][point]);
+  if (!points.censored[point]) return { value, low, high };
+  return low > 0 ? { low } : { high };
+}
+
+function shareText(point) {
+  if (!hasShare(point)) return MISSING;
+  const { value, low, high } = shareOf(point);
+  return value !== undefined ? sharePercent(value / 100) : low ? `> ${sharePercent(low / 100)}` : `< ${sharePercent(high / 100)}`;
+}
+
+function proteinSummary(row) {
+  const interval = hoursInterval(proteins, row);
+  const basis = `${counted(proteins.peptides[row], "peptide")} at ${counted(proteins.times[row], "time")}`;
+  const fit = Number.isFinite(proteins.r_squared[row]) ? `; R² ${fixed(proteins.r_squared[row], 3)}` : "";
+  return hasHalfLife(row)
+    ? [html("b", {}, `Half-life ${hoursText(proteins, row)} h`), ` (95% interval ${interval}), from ${basis}${fit}.`]
+    : [html("b", {}, interval ? `Half-life ${interval} h. ` : "No half-life. "), data.reasons[proteins.status[row]]];
+}
+
+/** The share in percent that a protein of this half-life has replaced at each of `hours`. */
+function replacedBy(hours, halfLife, condition) {
+  const rate = Math.LN2 / halfLife + data.growth_per_hour[condition];
+  return hours.map((time) => (time && -100 * Math.expm1(-rate * time)));
+}
+
+function drawCurve(panel, row, colour, attributes) {
+  const hours = range(121).map((step) => 1.05 * lastHours * (step / 120) ** 2);
+  const [centre, low, high] = [proteins.half_life_hours, proteins.ci_low, proteins.ci_high].map((halfLives) =>
+    replacedBy(hours, halfLives[row], conditionOf(row)),
+  );
+  if (Number.isNaN(proteins.ci_low[row])) return;
+  const outline = pathThrough(panel, [...hours, ...[...hours].reverse()], [...low, ...high.reverse()]);
+  panel.add(svg("path", { d: outline, fill: colour, "fill-opacity": 0.15 }));
+  if (hasHalfLife(row)) drawLine(panel, hours, centre, colour, attributes);
+}
+
+function showCurve(row) {
+  const rows = pointsOfProtein[row].filter(hasShare);
+  const other = conditions.indexOf(proteins.versus?.[row] || undefined);
+  const order = [...new Set(rows.map((point) => points.peptide[point]))];
+  // Peptides stand a little apart, so that those of one time can be told from each other.
+  const x = (point) => hoursOf(point) + 0.02 * lastHours * ((order.indexOf(points.peptide[point]) + 0.5) / order.length - 0.5);
+  const y = (point) => Object.values(shareOf(point))[0];
+  const strays = (point) => hasHalfLife(row) && hoursOf(point) > 0 && !points.agrees[point];
+  showFigure("curve", {
+    title: `Replacement of ${shortened(proteins.protein[row], 40)}`,
+    hint: "Each point is one peptide in one sample, and an arrow is a bound. Choose one to see its evidence.",
+    empty: !rows.length && "None of its own peptides was measured.",
+    height: 360,
+    draw(canvas) {
+      const top = drawLegend(canvas, [
+        ["dot", COLOURS.light, "point"],
+        rows.some(strays) && ["ring", COLOURS.heavy, "off the curve"],
+        ["line", COLOURS.ink, "fit, with its interval"],
+        other >= 0 && ["dash", COLOURS.medium, shortened(conditions[other], 20)],
+        ["ring", COLOURS.ink, "open below"],
+      ]);
+      const panel = new Panel(canvas, labellingAxis(), linearAxis("Replaced (%)", [-4, 104]), { top });
+      if (other >= 0) drawCurve(panel, inCondition(row, other), COLOURS.medium, DASHED);
+      drawCurve(panel, row, COLOURS.ink, { class: "fit" });
+      for (const point of rows) {
+        const look = { colour: strays(point) ? COLOURS.heavy : COLOURS.light, hollow: strays(point) };
+        drawUprightInterval(panel, { ...shareOf(point), ...look }, panel.x(x(point)), 3);
+      }
+      if (rows.includes(chosen.point)) drawRing(panel, x(chosen.point), y(chosen.point));
+      const describe = (point) => `${peptideName(point)} in ${samples.sample[points.sample[point]]}: ${shareText(point)}`;
+      explore(panel, rows, x, y, { describe, open: visitPoint });
+    },
+  });
+}
+
+function peptideTable(protein) {
+  const counts = pointsOfPeptide.map((rows) => rows.length);
+  return new DataTable("peptide-table", {
+    noun: "peptide",
+    rows: [...new Set(pointsOfProtein[protein].map((point) => points.peptide[point]))],
+    columns: [
+      { title: "Peptide", kind: "name", text: (row) => peptides.modified_peptide[row] },
+      ...halfLifeColumns(peptides),
+      numberColumn("Points", counts, whole),
+      flagColumn((row) => [
+        statusFlag(peptides.status[row]),
+        peptides.outlier[row] && ["outlier", "It disagrees with the protein's other peptides, and hardly counts."],
+      ]),
+    ],
+    sortBy: "Points",
+    descending: true,
+    pageSize: 10,
+    open: (row) => visitPoint(firstPoint(row)),
+  });
+}
+
+/** The point that shows both forms best, among those with plots. */
+function firstPoint(peptide) {
+  const worth = (point) => (data.evidence.of_point[point] >= 0) - (Math.abs(points.replaced[point] - 0.5) || 0.6);
+  return [...(pointsOfPeptide[peptide] ?? [])].sort((a, b) => worth(b) - worth(a))[0];
+}
+
+function pointTable(peptide) {
+  return new DataTable("point-table", {
+    noun: "point",
+    rows: pointsOfPeptide[peptide] ?? [],
+    columns: [
+      { title: "Sample", kind: "name", text: (row) => samples.sample[points.sample[row]] },
+      { title: "Spectrum", text: (row) => points.spectrum[row] },
+      { title: "Time (h)", kind: "number", key: hoursOf, text: (row) => `${hoursOf(row)}` },
+      numberColumn("New/old", points.new_to_old, significant, "As measured"),
+      { title: "Replaced", kind: "number", key: (row) => points.replaced[row], text: shareText },
+      flagColumn((row) => [statusFlag(points.status[row])]),
+    ],
+    sortBy: "Time (h)",
+    open: choosePoint,
+  });
+}

@@ -1,0 +1,107 @@
+"""The report of a time series: from the half-lives down to each point's evidence."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tppquant.kinetics.half_lives import QUANTIFIED, STATUSES
+from tppquant.kinetics.pulse_runs import PulseIons
+from tppquant.kinetics.turnover import Turnover
+from tppquant.report.evidence_blocks import LAYOUT, PEAKS_PER_BLOCK
+from tppquant.report.methods import turnover_methods
+from tppquant.report.packing import pack
+from tppquant.report.page import render_page
+from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list, text_rows
+from tppquant.status import Status
+from tppquant.table import Table
+from tppquant.wording import SIGNIFICANT_Q, three_digits
+
+_SCRIPTS = ("intervals", "evidence_store", "evidence_plots", "half_lives", "curve", "turnover")
+_HALF_LIFE = ("status", "half_life_hours", "ci_low", "ci_high")
+_POINT_COLUMNS = (
+    *("status", "new_to_old", "replaced", "replaced_ci_low", "replaced_ci_high", "censored", "agrees"),
+    *("spectrum", "charge", "retention_seconds"),
+)
+_SAMPLE_TABLE = {
+    "Sample": ("sample", "{}"),
+    "Condition": ("condition", "{}"),
+    "Time (h)": ("time_hours", "{:g}"),
+    "Replicate": ("replicate", "{}"),
+    "New protein": ("new_channel", "{}"),
+    "Runs": ("runs", "{}"),
+    "Peptides": ("peptides", "{:,}"),
+}
+_POOL_ENDS = {"share": "", "low": "_ci_low", "high": "_ci_high"}
+_ONE_FORM = {"old_only": "The new form was not detected.", "new_only": "The old form was not detected."}
+
+
+def turnover_report(result: Turnover, runs: Sequence[PulseIons], ion_of_point: np.ndarray) -> str:
+    """The page as HTML. `ion_of_point` counts through the ions of all `runs`, which hold the evidence."""
+    starts = PEAKS_PER_BLOCK * np.cumsum([0, *(len(run.evidence_blocks) for run in runs)])
+    places = [np.array(run.evidence_of_ion, np.int64) for run in runs]
+    shown = np.concatenate([np.where(own < 0, -1, own + start) for own, start in zip(places, starts, strict=False)])
+    pool = {
+        f"{heading} {letter}": (f"{name}_{letter}", "{:.1%}")
+        for heading, name in (("Pool's new", "enrichment"), ("Old protein's new", "baseline"))
+        for letter in result.residues
+        if result.pool_measured and result.samples[f"{name}_{letter}"].any()
+    }
+    return render_page(
+        "turnover.html",
+        _SCRIPTS,
+        [pack(_data(result) | {"evidence": {"of_point": shown[ion_of_point], **LAYOUT}})],
+        title=result.design.name,
+        lede=f"{label_in_words(result)} · {result.series_text}",
+        warnings=result.cautions,
+        notes=other_notes(result),
+        tiles=_tiles(result),
+        samples=text_rows(result.samples, _SAMPLE_TABLE | pool),
+        estimates=estimates(result.models),
+        methods=turnover_methods(result),
+        settings=[("design", result.design), *settings_list(result.settings, result.turnover_settings)],
+        blocks=[block for run in runs for block in run.evidence_blocks],
+    )
+
+
+def _data(result: Turnover) -> dict[str, Any]:
+    samples = result.samples
+    sample_row = {name: row for row, name in enumerate(samples["sample"])}
+    pool = [
+        {"residue": letter, **{name: samples[f"enrichment_{letter}{end}"] for name, end in _POOL_ENDS.items()}}
+        for letter in result.residues * result.pool_measured
+    ]
+    return {
+        "significant": SIGNIFICANT_Q,
+        "channels": result.channels,
+        "conditions": result.conditions,
+        "growth_per_hour": result.growth_per_hour,
+        "reasons": {status.text: status.reason for status in Status} | STATUSES | _ONE_FORM,
+        "pool": pool,
+        "samples": {name: samples[name] for name in ("sample", "condition", "time_hours")},
+        "proteins": _narrowed(result.proteins, *result.proteins),
+        "peptides": _narrowed(result.peptides, "modified_peptide", "outlier", *_HALF_LIFE),
+        "points": {
+            **_narrowed(result.points, *_POINT_COLUMNS),
+            "sample": np.array([sample_row[name] for name in result.points["sample"]], np.int64),
+            "peptide": result.peptide_of_point,
+            "protein": result.protein_of_point,
+        },
+    }
+
+
+def _narrowed(table: Table, *names: str) -> Table:
+    return {name: table[name].astype(np.float32) if table[name].dtype.kind == "f" else table[name] for name in names}
+
+
+def _tiles(result: Turnover) -> list[Tile]:
+    tiles = []
+    for condition in result.conditions:
+        status, median = result.proteins_in(condition)["status"], result.median_hours(condition)
+        detail = f"of {np.sum(status == QUANTIFIED):,} measured, among {len(status):,} proteins"
+        value = f"{three_digits(median)} h" if median else "none"
+        tiles.append(Tile("Median half-life" + f" in {condition}" * bool(condition), value, detail))
+    for condition in result.conditions[1:]:
+        value = "{:,} longer, {:,} shorter".format(*result.count_changes(condition))
+        tiles.append(Tile(f"In {condition} at q < {SIGNIFICANT_Q}", value, f"than in {result.conditions[0]}"))
+    return [*tiles, Tile("Growth", *result.growth_text.split(", ", 1))]
