@@ -9,6 +9,7 @@ from pathlib import Path
 
 from yardstick import SCENARIOS, STUDIES, simulate, write_run, write_study
 from yardstick.phosphopeptides import PHOSPHO, write_phospho_run
+from yardstick.turnover import Series, write_series
 
 from tppquant import StudySettings
 
@@ -62,3 +63,11 @@ def phospho_study():
     rows += ["swapped.pep.xml,before,heavy", "swapped.pep.xml,after,light"]
     (folder / "design.csv").write_text("\n".join(["file,condition,channel", *rows]))
     return folder
+
+
+@cache
+def small_series(**changes):
+    """A pulsed-SILAC series and its folder. By default it has three times, and a fifth of its pool is recycled."""
+    usual = {"scenario": replace(Series().scenario, **SMALL), "times_hours": (3, 12, 48), "recycled": (0.2, 0.2)}
+    write_series(series := Series(**usual | changes), folder := _scratch())
+    return series, folder

@@ -20,7 +20,7 @@ _FEWEST_PEPTIDES = 8
 _CLEAR_STEP = 0.1  # of a peptide's new share, from its first time to its last
 _OFF_CURVE_FOLD = 1.5
 _MOST_POOR_SHARE, _MOST_UNDER_GROWTH_SHARE = 0.25, 0.1
-_POOR_POOL = 0.6
+_MOST_AT_START, _POOR_BASELINE, _POOR_POOL = 0.02, 0.1, 0.6
 
 
 def backwards(series: Series, points: Points, channels: tuple[str, ...]) -> Iterator[str]:
@@ -60,6 +60,15 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
             "files. A lag before the label reaches the cells does this to the first.",
             warning=True,
         )
+    rows = np.flatnonzero((hours == 0) & has_evidence(curves.replaced.status))
+    at_start = group_median(points.sample[rows], curves.replaced.heavy_to_light[rows], len(series))
+    if len(rows) >= MIN_COUNT and np.nanmax(at_start) > _MOST_AT_START:
+        yield Caution(
+            "New protein at time 0",
+            f"In {series.names[np.nanargmax(at_start)]}, {np.nanmax(at_start):.0%} of the protein is new already. "
+            "Check the design's times and files.",
+            warning=True,
+        )
     status = proteins["status"][~proteins["contaminant"]]
     poor, slow = (int(np.sum(status == each)) for each in (Status.POOR_FIT.text, SLOWER_THAN_GROWTH))
     fitted = poor + slow + int(np.sum(status == QUANTIFIED))
@@ -94,6 +103,13 @@ def series_cautions(series: Series, points: Points, pool: Pool, corrected: bool,
             "The starting label was not measured",
             "The cells are taken as fully labelled at time 0. If they were not, long half-lives are too short. "
             "A sample of time 0 would show it.",
+            warning=True,
+        )
+    if (most := pool.baseline.share.max()) > _POOR_BASELINE:
+        yield Caution(
+            "Poor labelling",
+            f"At time 0, {most:.0%} of the sites lacked the old label. That is corrected for as if it were so in every "
+            "protein, but slow ones will have had less of it, and their half-lives are too short.",
             warning=True,
         )
     if (least := pool.enrichment.share[series.time_hours > 0].min()) < _POOR_POOL:

@@ -14,6 +14,7 @@ from tppquant.rollup.ratios import has_evidence
 from tppquant.status import Status
 
 _CLOSE_FOLD = 1.3  # a point agrees with a curve if its interval comes this close to the rate
+_COMMON_SD = 0.015  # of a log rate: errors of the envelopes and of weak peaks, which no number of points averages away
 _LEAST_QUALITY = 0.5
 _ALIKE_POINTS = 3  # so many at one time are no strays, however far they lie from their peptides' curves
 
@@ -32,9 +33,13 @@ class Curves(NamedTuple):
     r_squared: np.ndarray
 
 
-def fit_curves(series: Series, peptides: Peptides, proteins: int, points: Points, pool: Pool) -> Curves:
+def fit_curves(
+    series: Series, peptides: Peptides, proteins: int, points: Points, pool: Pool, conversion: np.ndarray
+) -> Curves:
+    """`conversion` is that of arginine to proline, in each sample."""
     conditions, hours = len(series.conditions), series.time_hours[points.sample]
-    replaced = replaced_shares(points.new_to_old, peptides.sites[points.peptide], points.sample, pool)
+    unconverted = (1 - conversion[points.sample]) ** peptides.prolines[points.peptide]
+    replaced = replaced_shares(points.new_to_old, peptides.sites[points.peptide], points.sample, pool, unconverted)
     rates = rates_per_hour(replaced, hours)
     usual = float(np.exp(-np.log(series.time_hours[series.time_hours > 0]).mean()))
 
@@ -61,7 +66,7 @@ def fit_curves(series: Series, peptides: Peptides, proteins: int, points: Points
     # A pool that is judged too rich makes every share too small by as much.
     pool_variance = ((pool.enrichment.sd / pool.enrichment.share) ** 2).mean(axis=1)[points.sample[rows]]
     variance += np.nan_to_num(group_median(protein[rows], pool_variance, groups))
-    protein_rates = widened(of_proteins.rates, variance)
+    protein_rates = widened(of_proteins.rates, variance + _COMMON_SD**2)
 
     rate = np.r_[protein_rates.heavy_to_light, np.nan][protein]
     agrees = (rates.ci_low <= rate * _CLOSE_FOLD) & (rate <= rates.ci_high * _CLOSE_FOLD)

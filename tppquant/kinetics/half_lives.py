@@ -29,7 +29,7 @@ _BOUND_HALF_INTERVAL = 0.3  # natural logarithm; for a bound that stands in for 
 
 def half_life_table(loss_per_hour: Ratios, growth_per_hour: np.ndarray) -> Table:
     rate, low, high = (column - growth_per_hour for column in loss_per_hour[1:])
-    low, rate = np.maximum(low, 0), np.where(rate > 0, rate, np.nan)
+    low, rate = np.maximum(low, 0), np.where(low > 0, rate, np.nan)
     cases = [high <= 0, rate > 0, (low > 0) & (high < np.inf), low > 0, high < np.inf]
     open_ended = np.where(np.isnan(low), STATUS_TEXTS[loss_per_hour.status], Status.NO_SIGNAL.text)
     status = np.select(cases, [SLOWER_THAN_GROWTH, QUANTIFIED, "between_times", "too_fast", "too_slow"], open_ended)

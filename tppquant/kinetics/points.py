@@ -10,7 +10,7 @@ from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.kinetics.series import Series
 from tppquant.ratio.areas import Areas, Ratios, best_first
 from tppquant.results.proteins import psm_trust
-from tppquant.robust import Z95
+from tppquant.robust import Z95, group_median
 from tppquant.rollup.ratios import has_evidence, roll_up_peaks
 from tppquant.status import Status
 from tppquant.study.ions import Features, Ions
@@ -19,7 +19,7 @@ from tppquant.table import first_of_each
 _UNTRUSTED_PROBABILITY = 0.7
 # Beyond any peak's own interval, as shares of the peptide. A trace of the old form comes with the medium's amino acids
 # and with carry-over, and would pass for a slow rate. A trace of the new form can only be chance signal.
-_OLD_TRACE_SD, _NEW_TRACE_SD = 0.005, 0.001
+_OLD_TRACE_SD, _NEW_TRACE_SD = 0.0075, 0.001
 
 
 class Peptides(NamedTuple):
@@ -27,6 +27,7 @@ class Peptides(NamedTuple):
     ion: np.ndarray  # one of each peptide's
     protein: np.ndarray  # -1 if it is shared
     sites: np.ndarray  # (peptides, residues)
+    prolines: np.ndarray
 
 
 class Points(NamedTuple):
@@ -40,7 +41,7 @@ class Points(NamedTuple):
 def list_peptides(ions: Ions, letters: str) -> Peptides:
     _, first, of_ion = np.unique(ions.forms, return_index=True, return_inverse=True)
     sites = np.array([[ions.sequences[ion].count(letter) for letter in letters] for ion in first])
-    return Peptides(of_ion, first, ions.protein[first], sites)
+    return Peptides(of_ion, first, ions.protein[first], sites, ions.precursors.prolines[first])
 
 
 def gather_points(series: Series, ions: Ions, peptides: Peptides, features: Features) -> Points:
@@ -87,14 +88,24 @@ def forms_of(series: Series, runs: Sequence[PulseIons], peptides: Peptides, feat
     return chosen(rows, features.areas.take(rows), ends[rows]), mixed
 
 
-def replaced_shares(new_to_old: Ratios, sites: np.ndarray, sample: np.ndarray, pool: Pool) -> Ratios:
+def proline_conversions(series: Series, runs: Sequence[PulseIons], chased: np.ndarray) -> np.ndarray:
+    """For each sample, the share of new protein's prolines that were made from labelled arginine."""
+    of_run = [max((each.model.proline_conversion or 0 for each in run.models), default=0) for run in runs]
+    return group_median(series.sample_of_run, np.array(of_run, float), len(series)) * ~chased
+
+
+def replaced_shares(
+    new_to_old: Ratios, sites: np.ndarray, sample: np.ndarray, pool: Pool, unconverted: np.ndarray
+) -> Ratios:
     """From 0 to 1, with the interval. `sites` is (points, residues).
 
-    New protein shows as the new form only if all its sites took the new label, and as the old form if none did.
+    New protein shows as the new form only if all its sites took the new label, and as the old form if none did
+    and its prolines are `unconverted`.
     """
     (made_new, made_old), (kept_new, kept_old) = (
         [np.prod(chance**sites, axis=1) for chance in (each.share[sample], 1 - each.share[sample])] for each in pool
     )
+    made_old = made_old * unconverted
     least, most = kept_new / (kept_new + kept_old), made_new / (made_new + made_old)
 
     def replaced(share: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ Each site takes a label by itself. So with the odds x of the old label in new pr
 protein, the forms of a peptide with two sites obey (1 + xy) mixed = 2 x new + 2 y old, however much was replaced.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from tppquant.kinetics.series import Series
 from tppquant.results.residue_share import ResidueShare, residue_share
 from tppquant.robust import Z95
+from tppquant.settings import CHANNELS
 from tppquant.table import Rows
 
 _ROUNDS = 3
@@ -63,7 +64,10 @@ def estimate_pool(series: Series, residues: int, one_site: Forms, two_sites: For
             [_purity(later, odds, (later.sample == sample) & (later.residue == residue)) for residue in range(residues)]
             for sample in range(len(series))
         ]
-        pool = Pool(_enrichment(series, found), baseline)
+        enrichment = _enrichment(series, found)
+        if not enrichment.proteins.any():
+            enrichment = _as_one(series, residues, later, odds)
+        pool = Pool(enrichment, baseline)
     return pool
 
 
@@ -84,18 +88,18 @@ def _baseline(series: Series, at_start: Forms, two_sites: Forms, enrichment: np.
     """From the samples of time 0 if there are any, and else from the mixed forms of slow proteins."""
     baseline = pure_pool(*enrichment.shape).baseline
     odds = (1 / enrichment - 1)[two_sites.sample, two_sites.residue]
-    culture = series.condition * 3 + series.new
-    for alike in (culture == each for each in np.unique(culture)):
+    culture = np.where(chased, series.condition * len(CHANNELS) + series.new, -1)
+    for alike in (culture == each for each in np.unique(culture[chased])):
         for residue in range(enrichment.shape[1]):
             first = at_start.take(alike[at_start.sample] & (at_start.residue == residue) & (at_start.area[:, 0] > 0))
             seen, most = (area[:, 1] / first.area[:, 0] for area in (first.area, first.area_high))
             found = residue_share(first.protein, first.height_floors[:, 0], seen, np.where(seen > 0, seen, most))
-            if found.ci_low is None and chased[alike].any():
+            if found.ci_low is None:
                 slow = two_sites.area[:, 0] > two_sites.area[:, -1]
                 found = _purity(two_sites, odds, alike[two_sites.sample] & (two_sites.residue == residue) & slow, 0)
             if found.ci_low is None:
-                baseline.sd[alike & chased, residue] = _UNMEASURED_SD
-            elif found.incorporation or chased[alike].any():
+                baseline.sd[alike, residue] = _UNMEASURED_SD
+            else:
                 purity, baseline.sd[alike, residue] = _value_and_sd(found)
                 baseline.share[alike, residue], baseline.proteins[alike, residue] = 1 - purity, found.proteins
     return baseline
@@ -117,7 +121,6 @@ def _enrichment(series: Series, found: list[list[ResidueShare]]) -> Shares:
     ]
     telling = [each for each in bounded if each[2].incorporation or (each[2].ci_low or 0) >= _NEARLY_PURE] or bounded
     if not telling:
-        result.sd[:] = _UNMEASURED_SD
         return result
     sample, residue, value, sd, proteins = map(
         np.array, zip(*((*at, *_value_and_sd(share), share.proteins) for *at, share in telling), strict=True)
@@ -134,3 +137,15 @@ def _enrichment(series: Series, found: list[list[ResidueShare]]) -> Shares:
     weight = variance**-2
     result.proteins[sample, residue] = proteins
     return Shares((weight * value).sum(axis=2) / weight.sum(axis=2), np.sqrt(variance.min(axis=2)), result.proteins)
+
+
+def _as_one(series: Series, residues: int, forms: Forms, other_odds: np.ndarray) -> Shares:
+    """For a series that is too small for more: one share for all samples and residues, in which each peak votes."""
+    result, rows = pure_pool(len(series), residues).enrichment, np.ones(len(forms), bool)
+    found = _purity(replace(forms, protein=np.arange(len(forms))), other_odds, rows)
+    result.sd[:] = _UNMEASURED_SD
+    if found.ci_low is not None:
+        result.share[:], sd = _value_and_sd(found)
+        result.sd[:] = np.hypot(sd, _UNMEASURED_SD)
+        result.proteins[:] = len(np.unique(forms.protein))
+    return result

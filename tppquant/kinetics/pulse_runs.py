@@ -43,7 +43,7 @@ def pulse_ions(
     """The row of each ion's PSM, and the ions."""
     rows, ions = at_best_peaks(spectra, labelled, measured, rejected_psms)
     label, areas = labelled.label, ions.areas
-    twice = [any(sequence.count(letter) == 2 for letter in label.residues) for sequence in ions.sequences]
+    twice = np.array([2 in map(sequence.count, label.residues) for sequence in ions.sequences], bool)
     # In a triplex the mixed form of light and heavy is the third channel's mass.
     chosen = np.flatnonzero((labelled.sites[rows] == 2) & twice & has_signal(areas) & (len(label.channels) == 2))
     chosen = np.setdiff1d(chosen, np.array(ions.rejected, np.int64))
@@ -57,7 +57,7 @@ def pulse_ions(
         mixed = measure_again(spectra, forms, ions.faims_volts[chosen], models, labelling, plain, threads)
     # As in a label check, a ratio must depend on the number of sites and on their residues here.
     residues, converts = dict.fromkeys(label.residues, ResidueShare()), bool(label.labelling.proline_13c_15n)
-    check = LabelCheck("", label.channels[new], residues, None, 0.0, converts)
+    check = LabelCheck("", label.channels[new], residues, None, None, converts)
     found = vars(replace(ions, findings=run_findings(labelled, measured, check)))
     return rows, PulseIons(
         **found, spectra=labelled.psms.spectrum[rows].tolist(), mixed_rows=chosen.tolist(), mixed=mixed

@@ -116,7 +116,8 @@ def _mixed_labels(statuses: np.ndarray) -> Iterator[Caution]:
         yield Caution(
             "Many mixed labels",
             f"{mixed:,} PSMs ({mixed / accepted:.1%}) have light and heavy sites in one peptide, and have no ratio. "
-            "This points to wrong identifications, or to incomplete labelling.",
+            "This points to wrong identifications, or to incomplete labelling. In a pulse of label it is recycling, "
+            "which `tppquant turnover` measures.",
         )
 
 

@@ -45,22 +45,14 @@ def trend_findings(ions: CheckedIons, channels: tuple[str, ...], check: LabelChe
             ratios = ions.areas.ratios(heavy, light)
             sure = (ratios.status == 0) & (log_width(ratios) < np.log(_WIDEST_FOLD))
             if sure.sum() >= 2 * _MIN_PROTEINS:
-                log_ratio = np.log(ratios.heavy_to_light[sure])
-                if check:
-                    log_ratio = _levelled(ions.take(sure), log_ratio, "".join(check.residues))
-                found += _trends(ions.take(sure), log_ratio, f"{channels[heavy]}/{channels[light]}")
+                pair, log_ratio = f"{channels[heavy]}/{channels[light]}", np.log(ratios.heavy_to_light[sure])
+                found += _trends(ions.take(sure), log_ratio, pair, "".join(check.residues) if check else "")
     return [max(found, key=lambda each: each[0])[1]] if found else []
 
 
-def _levelled(ions: CheckedIons, log_ratio: np.ndarray, letters: str) -> np.ndarray:
-    """With the peptides of each labelled residue moved to the median of all."""
-    residue = ions.residues(letters).argmax(axis=1)
-    return np.asarray(log_ratio - group_median(residue, log_ratio, len(letters))[residue] + np.median(log_ratio))
-
-
-def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str) -> Iterator[tuple[float, Caution]]:
+def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str, exempt: str) -> Iterator[tuple[float, Caution]]:
     count = int(ions.protein.max()) + 1
-    for split in _splits(ions):
+    for split in _splits(ions, "".join(residue for residue in RESIDUES if residue not in exempt)):
         high, low = (group_median(ions.protein[rows], log_ratio[rows], count) for rows in (split.high, split.low))
         level = np.nan_to_num(high + low) / 2
         # Compression pulls high and low ratios in opposite directions, which would cancel.
@@ -79,7 +71,7 @@ def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str) -> Iterator[tup
                 break
 
 
-def _splits(ions: CheckedIons) -> Iterator[_Split]:
+def _splits(ions: CheckedIons, residues: str) -> Iterator[_Split]:
     yield _Split(
         "the number of label sites", *_ends(ions.sites), ("peptides with more label sites", "those with fewer"),
         "The labelling is probably incomplete in one channel. Check it by searching each sample alone, with the label "
@@ -100,7 +92,7 @@ def _splits(ions: CheckedIons) -> Iterator[_Split]:
         "The detector may be saturated, or weak peaks were cut in conversion. Load less, or convert the raw file again "
         "without a threshold.",
     )  # fmt: skip
-    for residue, has in zip(RESIDUES, ions.residues(RESIDUES).T, strict=True):
+    for residue, has in zip(residues, ions.residues(residues).T, strict=True):
         yield _Split(
             "a residue", has, ~has, (f"peptides with {residue}", "those without"),
             f"The label on {residue} is probably incomplete, or cells have made {residue} from a labelled amino acid. "

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
 from .phosphopeptides import PHOSPHO, write_phospho_run
+from .turnover import Series, write_series
 
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
     "score-tables": (score_tables, "run"),
@@ -20,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/yardstick", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("simulate", help="write a run or a study, with its truth")
-    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho"])
+    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "turnover"])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
     command = commands.add_parser("score", help="score the XPRESS elements in a simulated folder's XML files")
@@ -42,6 +43,8 @@ def main() -> None:
         print(json.dumps(scorer(arguments.folder, arguments.results), indent=1))
     elif arguments.name == "phospho":
         write_phospho_run(arguments.folder, replace(PHOSPHO, seed=arguments.seed))
+    elif arguments.name == "turnover":
+        write_series(Series(seed=arguments.seed, recycled=(0.2, 0.2)), arguments.folder)
     elif arguments.name in STUDIES:
         write_study(replace(STUDIES[arguments.name], seed=arguments.seed), arguments.folder)
     else:

@@ -31,6 +31,7 @@ class Series:
     new: str = "heavy"
     recycled: tuple[float, float] = (0, 0)  # the old label's share of the pools of K and R
     recycling_fades_hours: float = np.inf  # that share falls by a factor of e in this time
+    baseline: float = 0.0  # the share of sites that have the new label at time 0
     doubling_hours: float = np.inf
     conditions: tuple[str, ...] = ("",)
     replicates: int = 1
@@ -122,7 +123,8 @@ def _harvest(
         for site, is_heavy in zip(re.findall("[KR]", base.sequences[peptide]), heavy, strict=True):
             chance = chance * (1 - recycled[site] if is_heavy == new_is_heavy else recycled[site])
         new[row] = made[peptide] @ chance
-        old[row] = (new_is_heavy not in heavy) * (1 - made[peptide].sum())
+        at_start = np.where(np.equal(heavy, new_is_heavy), series.baseline, 1 - series.baseline).prod()
+        old[row] = at_start * (1 - made[peptide].sum())
     total = base.amount.sum(axis=0) * rng.lognormal(0, 0.2) * rng.lognormal(0, 0.1, len(rate))
     apex_seconds = base.apex_seconds + rng.uniform(-5, 5) + rng.normal(0, 1, len(rate))
     amount = np.array([old, new] if new_is_heavy else [new, old]) * total[forms.peptide]

@@ -18,7 +18,7 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.kinetics import tables
 from tppquant.kinetics.checks import backwards, series_cautions, series_findings
 from tppquant.kinetics.curves import fit_curves
-from tppquant.kinetics.points import forms_of, gather_points, list_peptides
+from tppquant.kinetics.points import forms_of, gather_points, list_peptides, proline_conversions
 from tppquant.kinetics.pool import estimate_pool, pure_pool
 from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.kinetics.series import Series, lay_out_series
@@ -133,7 +133,7 @@ def _turnover(
     chased, pool = np.array(label.channels)[series.old] != "light", pure_pool(len(series), len(label.residues))
     if chosen.correct_recycling:
         pool = estimate_pool(series, len(label.residues), *forms_of(series, runs, peptides, features), chased)
-    curves = fit_curves(series, peptides, len(ions.proteins), points, pool)
+    curves = fit_curves(series, peptides, len(ions.proteins), points, pool, proline_conversions(series, runs, chased))
 
     proteins = tables.protein_table(series, ions, points, curves)
     of_peptides, peptide_of_point = tables.peptide_table(series, ions, peptides, points, curves)

@@ -1,0 +1,52 @@
+"""Half-lives on simulated series."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from yardstick.turnover import Series, with_truth, write_series
+
+import tppquant
+
+HEADER = ("Series", "Within 15%", "Interval holds", "Median error", "Changes found", "False calls")
+_PLAIN = Series(replace(Series().scenario, proteins=150, minutes=10))
+_TWO = replace(_PLAIN, conditions=("a", "b"), changed=0.2, replicate_sd=0.08)
+CASES = {
+    "Pure pool": _PLAIN,
+    "A fifth recycled": replace(_PLAIN, recycled=(0.2, 0.2)),
+    "The same, at 24 h alone": replace(_PLAIN, recycled=(0.2, 0.2), times_hours=(24,)),
+    "Recycling falls from 35% to 2%": replace(_PLAIN, recycled=(0.3, 0.4), recycling_fades_hours=24),
+    "Recycling falls from 90% to 27%": replace(_PLAIN, recycled=(0.9, 0.9), recycling_fades_hours=60),
+    "Chase from a 95% label, a tenth recycled": replace(_PLAIN, new="light", baseline=0.05, recycled=(0.1, 0.1)),
+    "Doubling in 30 h, a tenth recycled": replace(_PLAIN, doubling_hours=30, recycled=(0.1, 0.1)),
+    "Two conditions, two replicates, 6 and 24 h": replace(_TWO, replicates=2, times_hours=(6, 24)),
+    "Two conditions, no replicates": _TWO,
+}
+
+
+def fitted(series: Series, folder: Path, **options: object) -> tppquant.Turnover:
+    doubling = series.doubling_hours if series.doubling_hours < np.inf else None
+    chosen = tppquant.TurnoverSettings(new=series.new, doubling_hours=doubling)
+    return tppquant.turnover(folder / "design.tsv", turnover_settings=chosen, **options)
+
+
+def rows(seeds: list[int]) -> Iterator[list[str]]:
+    """A protein without a half-life is a miss."""
+    for name, series in CASES.items():
+        parts = []
+        for seed in seeds:
+            with tempfile.TemporaryDirectory() as scratch:
+                write_series(replace(series, seed=seed), Path(scratch))
+                parts.append(with_truth(Path(scratch), fitted(series, Path(scratch)).proteins))
+        proteins, calls = pd.concat(parts), ["", ""]
+        if "q_value" in proteins:
+            changed, called = (
+                column[proteins["condition"] == "b"] for column in (proteins["changed"], proteins["q_value"] < 0.05)
+            )
+            calls = [f"{called[changed].mean():.0%}", f"{(called & ~changed).sum()} of {called.sum()}"]
+        error = (proteins["half_life_hours"] / proteins["true_hours"]).median() - 1
+        held = proteins["holds"][proteins["ci_low"].notna()].mean()
+        yield [name, f"{proteins['close'].mean():.1%}", f"{held:.1%}", f"{error:+.1%}", *calls]
