@@ -74,6 +74,22 @@ def test_a_mixed_form_identifies_its_peptide(tmp_path):
     assert only_mixed & set(points["modified_peptide"][points["status"] == "quantified"])
 
 
+def test_a_search_that_does_not_show_the_whole_label_takes_the_others(tmp_path):
+    source = small_series()[1] / "pulse_1_12h.pep.xml"
+    # As if no peptide with a heavy arginine had been identified yet.
+    text = re.sub(
+        r"(?s)<spectrum_query .*?</spectrum_query>",
+        lambda query: query[0] * ("166.1" not in query[0]),
+        source.read_text(),
+    )
+    (tmp_path / "early.pep.xml").write_text(text)
+    assert tppquant.quantify(tmp_path / "early.pep.xml", spectra_dirs=[source.parent], jobs=1).label == "silac-k8"
+    design = design_of(tmp_path, (48, 48))
+    design.write_text(design.read_text() + "\nearly.pep.xml,12")
+    result = tppquant.turnover(design, spectra_dirs=[source.parent], jobs=1)
+    assert result.label == "silac-k8r10" and with_truth(source.parent, result.proteins)["close"].mean() > 0.8
+
+
 def test_without_the_correction_half_lives_are_too_long(tmp_path):
     chosen = tppquant.TurnoverSettings(correct_recycling=False)
     proteins = tppquant.turnover(design_of(tmp_path, (12, 12)), turnover_settings=chosen, jobs=1).proteins

@@ -68,7 +68,18 @@ def estimate_pool(series: Series, residues: int, one_site: Forms, two_sites: For
         if not enrichment.proteins.any():
             enrichment = _as_one(series, residues, later, odds)
         pool = Pool(enrichment, baseline)
-    return pool
+    return pool._replace(enrichment=_with_drift(series, pool.enrichment))
+
+
+def _with_drift(series: Series, enrichment: Shares) -> Shares:
+    """Mixed forms weigh the rich part of a changing pool most, which overstates its mean by variance over mean.
+
+    The pool is taken to have changed evenly from that of the first sample, and the overstatement as an error.
+    """
+    hours = np.where(series.time_hours > 0, series.time_hours, np.inf)
+    first = np.where(series.condition[:, None] == series.condition, hours, np.inf).argmin(axis=1)
+    share = enrichment.share
+    return enrichment._replace(sd=np.hypot(enrichment.sd, (share - share[first]) ** 2 / 3 / share))
 
 
 def _purity(forms: Forms, other_odds: np.ndarray, rows: np.ndarray, side: int = -1) -> ResidueShare:

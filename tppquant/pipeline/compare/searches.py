@@ -1,6 +1,7 @@
 """A study's searches, all read before any spectrum is, so that every mistake is known before the long work."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -38,14 +39,26 @@ class StudySearch(NamedTuple):
     filter: Filter = Filter()
 
 
-def read_searches(design: Design, settings: Settings, folders: list[Path], workers: Workers) -> dict[Path, StudySearch]:
+def read_searches(
+    design: Design, settings: Settings, folders: list[Path], workers: Workers, pulse: bool = False
+) -> dict[Path, StudySearch]:
+    """Early in a `pulse` few PSMs show the label, so a search that shows none or a part of it takes the others'."""
     row_of = {row.file: row.row for row in reversed(design.rows)}
     paths = sorted(row_of, key=row_of.__getitem__)
     runs_of: dict[Path, set[str]] = {path: set() for path in paths}
     for row in design.rows:
         runs_of[row.file].add(run_name(row.run).casefold())
-    calls = [partial(_read, path, runs_of[path], settings, folders) for path in paths]
-    found = dict(zip(paths, workers.all(calls), strict=True))
+
+    def read(chosen: list[Path], settings: Settings) -> dict[Path, StudySearch | str]:
+        calls = [partial(_read, path, runs_of[path], settings, folders) for path in chosen]
+        return dict(zip(chosen, workers.all(calls), strict=True)) if calls else {}
+
+    found = read(paths, settings)
+    labels = {path: search.label for path, search in found.items() if not isinstance(search, str)}
+    if pulse and labels and settings.label is None:
+        whole = max(labels.values(), key=lambda label: len(label.sites))
+        unclear = [path for path in paths if path not in labels or set(labels[path].sites) < set(whole.sites)]
+        found |= read(unclear, replace(settings, label=whole.name))
     problems = [(path, search) for path, search in found.items() if isinstance(search, str)]
     # One cause, such as a missing label, often holds for every file.
     causes = {message.replace(str(path), ""): f"row {row_of[path]}: {message}" for path, message in reversed(problems)}

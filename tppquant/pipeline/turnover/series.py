@@ -110,7 +110,7 @@ def _turnover(
 ) -> tuple[Turnover, list[PulseIons], np.ndarray]:  # fmt: skip
     """With the runs, and each point's place among their ions."""
     # Read and label.
-    searches = read_searches(design, settings, folders, work.workers)
+    searches = read_searches(design, settings, folders, work.workers, pulse=True)
     label = one_label(design, searches)
     spectra = {path: search.spectra for path, search in searches.items()}
     series = lay_out_series(with_named_channels(design, label), spectra, label, settings.pair, chosen)
