@@ -50,6 +50,15 @@ def test_a_study_tests_sites_against_their_proteins_through_a_label_swap():
     assert called[1] < 0.1 and min(called[0.25], called[4]) > 0.7
 
 
+def test_a_study_s_heavy_to_light_is_that_of_its_first_mixture_whichever_way_the_contrast_runs():
+    folder, choices = phospho_study(), {"normalise": "none", "transfer": False, "contrasts": (("before", "after"),)}
+    study = tppquant.StudySettings(**choices)
+    result = tppquant.compare(folder / "design.csv", fasta=folder / "simulated.fasta", study_settings=study, jobs=1)
+    for sites in map(with_truth, (result.sites, with_sites(study=True).sites)):
+        sites = sites.dropna(subset=["heavy_to_light", "ci_low", "relative"])
+        assert (sites["relative"] * sites["protein_ratio"]).between(sites["ci_low"], sites["ci_high"]).mean() > 0.85
+
+
 def test_the_command_writes_sites_and_its_settings_repeat_them(command, tmp_path):
     search, fasta = phospho_study() / "forward.pep.xml", tmp_path / "db.fa.gz"
     fasta.write_bytes(gzip.compress((phospho_study() / "simulated.fasta").read_bytes().replace(b"\n", b"\r\n")))

@@ -49,7 +49,7 @@ def study_sites(result: Comparison) -> dict[str, Any] | None:
 
 def _contrast_view(sites: Table) -> dict[str, Any]:
     view = {
-        part: _estimate(*(sites[start + name] for name in ("log2_fold_change", "ci_low", "ci_high")))
+        part: _estimate(*(sites[start + name] for name in ("log2_fold_change", "log2_ci_low", "log2_ci_high")))
         for part, start in _PARTS.items()
     }
     view["own"]["q"], view["relative"]["q"] = sites["q_value"], sites["relative_q_value"]

@@ -78,11 +78,16 @@ def _described(key: _Key, members: list[tuple[str, Marks]], places: dict[str, li
         key.protein,
         ";".join(map(str, key.positions)),
         ";".join(window[_FLANK] for window in windows),
-        ";".join(f"{name} ({end})" if end else name for name, end in zip(key.names, key.termini, strict=True)),
+        ";".join(map(_modification, key.names, key.termini)),
         ";".join(windows),
         ";".join(dict.fromkeys(protein for protein, _ in everywhere)),
         ";".join(f"{protein}:{'+'.join(map(str, positions))}" for protein, positions in everywhere),
     )
+
+
+def _modification(name: str, terminus: str) -> str:
+    """A bare mass goes in brackets, where a spreadsheet does not take it for a number."""
+    return (f"[{name}]" if name.startswith(("+", "-")) else name) + f" ({terminus})" * bool(terminus)
 
 
 def _lacking_notes(places: dict[str, list[Place]], database: Database | None) -> list[str]:

@@ -1,6 +1,6 @@
 """The change of each modified site between conditions, also relative to its protein's."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -114,25 +114,33 @@ def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, cont
         freedom = change.pop("freedom")
         parts.append(
             dict(list(sites.table.items())[:5])
-            | {"contrast": np.full(count, contrast.name, object)}
-            | change
-            | {"heavy_to_light": 2 ** (_heavy_side(layout, contrast) * change["raw_log2_fold_change"])}
-            | _relative(change, of_protein, freedom)
-            | {f"protein_{name}": column for name, column in of_protein.items()}
+            | {"contrast": np.full(count, contrast.name, object), "status": change["status"]}
+            | _as_ratio(change, _numerator_is_light(layout, contrast))
+            | _in_log2("", change)
+            | _in_log2("relative_", _relative(change, of_protein, freedom))
+            | _in_log2("protein_", of_protein)
             | described
             | sites.table
         )
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _heavy_side(layout: Layout, contrast: Contrast) -> float:
-    """1 if the numerator is always the heaviest channel and the denominator the lightest, -1 if the reverse."""
-    channels = Counter((sample.condition, sample.channel) for sample in layout.samples)
-    sides = [
-        {at for condition, at in channels if condition == name} for name in (contrast.numerator, contrast.denominator)
-    ]
-    ends = [{layout.sample_at.shape[1] - 1}, {0}]
-    return np.nan if ends[0] == ends[1] else 1 if sides == ends else -1 if sides == ends[::-1] else np.nan
+def _in_log2(prefix: str, change: Table) -> Table:
+    return {prefix + ("log2_" + name if name.startswith("ci_") else name): column for name, column in change.items()}
+
+
+def _as_ratio(change: Table, inverted: bool) -> Table:
+    value, low, high = (2 ** (-change[name] if inverted else change[name]) for name in _CHANGE)
+    return {"heavy_to_light": value, "ci_low": high if inverted else low, "ci_high": low if inverted else high}
+
+
+def _numerator_is_light(layout: Layout, contrast: Contrast) -> bool:
+    """In the first mixture that holds both conditions, if there is one."""
+    for mixture in layout.sample_at:
+        held = [layout.samples[sample].condition for sample in mixture if sample >= 0]
+        if contrast.numerator in held and contrast.denominator in held:
+            return held.index(contrast.numerator) < held.index(contrast.denominator)
+    return False
 
 
 def _relative(site: Table, protein: Table, freedom: np.ndarray) -> Table:
@@ -151,4 +159,4 @@ def _relative(site: Table, protein: Table, freedom: np.ndarray) -> Table:
         margin = np.where(change > 0, change - low, high - change)
         p_value = 2 * stdtr(freedom, -stdtrit(freedom, 0.975) * np.abs(change) / margin)
     columns = (change, low, high, p_value, benjamini_hochberg(p_value))
-    return {f"relative_{name}": column for name, column in zip((*_CHANGE, "p_value", "q_value"), columns, strict=True)}
+    return dict(zip((*_CHANGE, "p_value", "q_value"), columns, strict=True))
