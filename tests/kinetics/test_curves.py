@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tppquant.kinetics.checks import shares_at_odds
 from tppquant.kinetics.curves import fit_curves
 from tppquant.kinetics.half_lives import difference, half_life_table
 from tppquant.kinetics.points import Peptides, Points, replaced_shares
@@ -31,13 +32,18 @@ def ratios_of(values, fold=1.1):
     return Ratios(status, np.where(status, np.nan, values), low, high)
 
 
+def curves_of(new_to_old, hours, protein):
+    """From a list of ratios for each peptide, with NaN where it was not seen."""
+    count, series, seen = len(new_to_old), series_at(hours), ~np.isnan(new_to_old)
+    peptides = Peptides(None, np.arange(count), protein, np.ones((count, 1), int), np.zeros(count, int))
+    points = Points(*np.nonzero(seen), None, np.ones(seen.sum()), ratios_of(np.array(new_to_old)[seen]))
+    pool = pure_pool(len(hours), 1)
+    return series, points, fit_curves(series, peptides, protein.max() + 1, points, pool, np.zeros(len(hours)))
+
+
 def one_protein(new_to_old, hours=HOURS, growth_per_hour=0.0):
-    """Its row of the table, from a list of ratios for each peptide."""
-    count, series = len(new_to_old), series_at(hours)
-    peptides = Peptides(None, np.arange(count), np.zeros(count, int), np.ones((count, 1), int), np.zeros(count, int))
-    peptide, sample = np.divmod(np.arange(count * len(hours)), len(hours))
-    points = Points(peptide, sample, None, np.ones(len(sample)), ratios_of(np.ravel(new_to_old)))
-    curves = fit_curves(series, peptides, 1, points, pure_pool(len(hours), 1), np.zeros(len(hours)))
+    """Its row of the table."""
+    curves = curves_of(new_to_old, hours, np.zeros(len(new_to_old), int))[2]
     table = half_life_table(curves.protein_rates, np.array([growth_per_hour]))
     return {name: column[0] for name, column in (table | {"quality": curves.quality, "r2": curves.r_squared}).items()}
 
@@ -81,6 +87,31 @@ def test_beyond_the_times_there_are_bounds(half_life, hours, status):
 def test_a_protein_that_is_half_new_at_every_time_has_no_half_life():
     found = one_protein([[1, 1, 1, 1]] * 5)
     assert found["status"] == "poor_fit" and np.isnan([found["half_life_hours"], found["ci_low"]]).all()
+
+
+@pytest.mark.parametrize("crowd", [10, 40])
+def test_the_many_peptides_of_one_time_do_not_outvote_two_other_times(crowd):
+    early, late = [*ideal(10, (3, 12)), np.nan], [np.nan, np.nan, *ideal(140, (48,))]
+    found = one_protein([early] * 2 + [late] * crowd, (3, 12, 48))
+    assert found["status"] == "poor_fit" and found["quality"] == pytest.approx(3 / 7)
+
+
+@given(st.integers(3, 30), st.integers(3, 30))
+def test_two_times_that_contradict_each_other_give_no_half_life(early, late):
+    ratios = [[*ideal(10, (12,)), np.nan]] * early + [[np.nan, *ideal(140, (48,))]] * late
+    assert np.isnan(one_protein(ratios, (12, 48))["half_life_hours"])
+
+
+@given(st.integers(0, 3), st.integers(0, 40), st.sampled_from([0.2, 5]))
+def test_only_the_odd_sample_is_at_odds_and_by_its_share_of_odd_proteins(sample, odd, fold):
+    hours, ratios = (4, 8, 16, 32), np.tile(ideal(30, (4, 8, 16, 32)), (40, 1))
+    ratios[:odd, sample] = ideal(30 * fold, hours)[sample]
+    shares = shares_at_odds(*curves_of(ratios, hours, np.arange(40)))
+    assert shares == pytest.approx(np.eye(4)[sample] * odd / 40)
+
+
+def test_a_few_proteins_say_nothing_about_a_sample():
+    assert np.isnan(shares_at_odds(*curves_of([[1, 1, 1, 1]] * 5, HOURS, np.arange(5)))).all()
 
 
 def test_a_trace_of_old_label_is_no_slow_rate():

@@ -43,7 +43,7 @@ def test_changed_half_lives_are_found_and_the_manual_has_every_column():
     result = fitted(series, folder, jobs=1)
     proteins = with_truth(folder, result.proteins).query("condition == 'b'")
     called = (proteins["q_value"] < 0.05).groupby(proteins["changed"]).mean()
-    assert called[True] > 0.7 and called[False] < 0.1
+    assert called[True] > 0.7 and called[False] < 0.1 and result.cautions == []
     assert proteins.query("changed")["log2_change"].abs().median() == pytest.approx(1, abs=0.1)
     page = (Path(tppquant.__file__).parents[1] / "docs" / "turnover.md").read_text(encoding="utf-8")
     columns = {re.sub("_[KR]", "_<residue>", name) for table in TABLES for name in getattr(result, table)}
@@ -104,6 +104,14 @@ def test_without_the_correction_half_lives_are_too_long(tmp_path):
 def test_a_wrong_time_is_a_finding(tmp_path, rows, title):
     with pytest.raises(tppquant.TppquantError, match=title):
         tppquant.turnover(design_of(tmp_path, *rows), strict=True, jobs=1)
+
+
+def test_a_run_of_another_experiment_is_named_although_its_median_fits(tmp_path):
+    design = design_of(tmp_path, (3, 3), (12, 12))
+    design.write_text(design.read_text() + f"\n{small_run() / 'interact.pep.xml'},48")
+    (caution,) = tppquant.turnover(design, jobs=1).cautions
+    assert caution.title == "A sample does not follow the others" and caution.warning
+    assert re.findall(r"\d+h_1", caution.text) == ["48h_1"]
 
 
 @pytest.mark.parametrize(

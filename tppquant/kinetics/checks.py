@@ -19,7 +19,7 @@ from tppquant.wording import three_digits
 _FEWEST_PEPTIDES = 8
 _CLEAR_STEP = 0.1  # of a peptide's new share, from its first time to its last
 _OFF_CURVE_FOLD = 1.5
-_MOST_POOR_SHARE, _MOST_UNDER_GROWTH_SHARE = 0.25, 0.1
+_MOST_AT_ODDS_SHARE, _MOST_POOR_SHARE, _MOST_UNDER_GROWTH_SHARE = 0.25, 0.25, 0.1
 _MOST_AT_START, _POOR_BASELINE, _POOR_POOL = 0.02, 0.1, 0.6
 
 
@@ -60,6 +60,14 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
             "files. A lag before the label reaches the cells does this to the first.",
             warning=True,
         )
+    elif len(odd := np.flatnonzero((at_odds := shares_at_odds(series, points, curves)) > _MOST_AT_ODDS_SHARE)):
+        told = (f"{series.names[at]} ({at_odds[at]:.0%})" for at in odd[np.argsort(-at_odds[odd], kind="stable")][:4])
+        yield Caution(
+            "A sample does not follow the others",
+            f"In these samples many proteins have another rate than in the rest of their series: {', '.join(told)}. "
+            "Check the design's files and conditions. Cells that were not in a steady state do this too.",
+            warning=True,
+        )
     rows = np.flatnonzero((hours == 0) & has_evidence(curves.replaced.status))
     at_start = group_median(points.sample[rows], curves.replaced.heavy_to_light[rows], len(series))
     if len(rows) >= MIN_COUNT and np.nanmax(at_start) > _MOST_AT_START:
@@ -85,6 +93,30 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
             "probably too short, which makes every half-life too long.",
             warning=True,
         )
+
+
+def shares_at_odds(series: Series, points: Points, curves: Curves) -> np.ndarray:
+    """For each sample, the share of its proteins whose rate most other samples of its condition contradict.
+
+    Samples are held against each other, since a wrong one draws the curves to itself. NaN for too few proteins.
+    """
+    rows = np.flatnonzero(has_evidence(curves.rates.status) & (curves.protein >= 0))
+    shares = np.full(len(series), np.nan)
+    for condition in range(len(series.conditions)):
+        own = rows[series.condition[points.sample[rows]] == condition]
+        samples, column = np.unique(points.sample[own], return_inverse=True)
+        proteins, row = np.unique(curves.protein[own], return_inverse=True)
+        shape = len(proteins), len(samples)
+        low, high = (
+            group_median(row * len(samples) + column, ends[own], shape[0] * shape[1]).reshape(shape)
+            for ends in (curves.rates.ci_low, curves.rates.ci_high)
+        )
+        others = np.isfinite(low).sum(axis=1) - 1
+        for at, sample in enumerate(samples):
+            apart = (low[:, [at]] > high * _OFF_CURVE_FOLD) | (low > high[:, [at]] * _OFF_CURVE_FOLD)
+            if (compared := np.isfinite(low[:, at]) & (others > 0)).sum() >= MIN_COUNT:
+                shares[sample] = np.mean((apart.sum(axis=1) > others / 2)[compared])
+    return shares
 
 
 def series_cautions(series: Series, points: Points, pool: Pool, corrected: bool, chased: bool) -> Iterator[Caution]:

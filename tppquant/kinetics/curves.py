@@ -15,7 +15,7 @@ from tppquant.status import Status
 
 _CLOSE_FOLD = 1.3  # a point agrees with a curve if its interval comes this close to the rate
 _COMMON_SD = 0.015  # of a log rate: errors of the envelopes and of weak peaks, which no number of points averages away
-_LEAST_QUALITY = 0.5
+_POOR_QUALITY = 0.5  # an even split does not say which half is right
 _ALIKE_POINTS = 3  # so many at one time are no strays, however far they lie from their peptides' curves
 
 
@@ -56,8 +56,7 @@ def fit_curves(
     protein, time = owner[peptide], np.unique(hours, return_inverse=True)[1]
     rows = np.flatnonzero((rates.status == Status.QUANTIFIED) & (protein >= 0) & ~peptide_outlier[peptide])
     residual = np.log(rates.heavy_to_light / of_peptides.rates.heavy_to_light[peptide])[rows]
-    at_once = np.unique(protein[rows] * len(series) + time[rows], return_inverse=True)[1]
-    stray = of_peptides.outlier[rows] & (np.bincount(at_once)[at_once] < _ALIKE_POINTS)
+    stray = of_peptides.outlier[rows] & (_at_once(protein[rows], time[rows]) < _ALIKE_POINTS)
     residual[stray | (np.bincount(peptide[rows], ~stray)[peptide[rows]] < 2)] = np.nan
     variance = shared_variance(protein[rows], groups, time[rows], residual, _rows(rates, rows))
     if series.replicated.any():
@@ -71,12 +70,13 @@ def fit_curves(
     rate = np.r_[protein_rates.heavy_to_light, np.nan][protein]
     agrees = (rates.ci_low <= rate * _CLOSE_FOLD) & (rate <= rates.ci_high * _CLOSE_FOLD)
     counted = np.flatnonzero(has_evidence(rates.status) & np.isfinite(rate))
+    # One time always fits a curve, so its many peptides must not outvote the other times.
+    vote = np.minimum(_ALIKE_POINTS / _at_once(protein[counted], time[counted]), 1)
+    agreeing, votes = (np.bincount(protein[counted], each, groups) for each in (vote * agrees[counted], vote))
     with np.errstate(invalid="ignore"):
-        quality = np.bincount(protein[counted], agrees[counted], groups) / np.bincount(
-            protein[counted], minlength=groups
-        )
+        quality = np.round(agreeing / votes, 12)  # an even split must not tip by a rounding error
     r_squared = _r_squared(protein[counted], groups, hours[counted], replaced[1][counted], protein_rates[1])
-    poor = quality < _LEAST_QUALITY
+    poor = quality <= _POOR_QUALITY
     protein_rates.status[poor] = Status.POOR_FIT
     for column in protein_rates[1:]:
         column[poor] = np.nan
@@ -87,6 +87,12 @@ def fit_curves(
 
 def _rows(rates: Ratios, rows: np.ndarray) -> Ratios:
     return Ratios(*(column[rows] for column in rates))
+
+
+def _at_once(protein: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """For each point, how many its protein has at its time."""
+    _, cell, count = np.unique(protein * (time.max(initial=0) + 1) + time, return_inverse=True, return_counts=True)
+    return count[cell]
 
 
 def _r_squared(

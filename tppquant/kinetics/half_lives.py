@@ -20,7 +20,7 @@ STATUSES = {
     "too_slow": "Too little was replaced, beyond what growth adds, so the half-life is over the interval's lower end.",
     "between_times": "It was old at one time and new at the next, so the half-life lies between the two bounds.",
     SLOWER_THAN_GROWTH: "Less is new than growth alone would make it. It may come from the serum.",
-    Status.POOR_FIT.text: "Most of its points disagree with any one first-order curve.",
+    Status.POOR_FIT.text: "At least half of its points disagree with any one first-order curve.",
     Status.CONFLICTING_EVIDENCE.text: "Some points are all old, and others that are no later are all new.",
     Status.NO_USABLE_PEPTIDE.text: "None of its own peptides was identified in this condition.",
 }
