@@ -11,9 +11,9 @@ from tppquant.cli.messages import Line
 from tppquant.cli.options import (
     add_measurement_options,
     add_site_options,
+    common_keywords,
     fasta_from,
     fraction,
-    reject_from,
     settings_from,
 )
 from tppquant.wording import SIGNIFICANT_Q, counted
@@ -81,13 +81,9 @@ def _compare(arguments: argparse.Namespace) -> None:
             out=arguments.out,
             settings=settings,
             study_settings=_study_settings(arguments),
-            spectra_dirs=arguments.spectra,
             report=not arguments.no_report,
-            jobs=arguments.jobs,
-            scheduler=arguments.scheduler,
             progress=progress,
-            reject=reject_from(arguments),
-            strict=arguments.strict,
+            **common_keywords(arguments),
             fasta=fasta_from(arguments),
         )
     tell_results(arguments, result.notes, _summary(result))

@@ -114,6 +114,17 @@ def add_reject_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def common_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What `annotate_peptides`, `run`, `compare` and `turnover` all take from the command line."""
+    return {
+        "spectra_dirs": arguments.spectra,
+        "jobs": arguments.jobs,
+        "scheduler": arguments.scheduler,
+        "reject": reject_from(arguments),
+        "strict": arguments.strict,
+    }
+
+
 def reject_from(arguments: argparse.Namespace) -> Path | None:
     """The table that was named, or else that of the run that is repeated."""
     if arguments.reject or "settings" not in arguments:

@@ -11,7 +11,7 @@ from tppquant.cli.options import (
     add_reject_option,
     add_strict_option,
     add_work_options,
-    reject_from,
+    common_keywords,
     settings_from,
 )
 
@@ -39,11 +39,7 @@ def _annotate(arguments: argparse.Namespace) -> None:
         result = tppquant.annotate_peptides(
             arguments.pepxml,
             settings=settings,
-            spectra_dirs=arguments.spectra,
-            jobs=arguments.jobs,
-            scheduler=arguments.scheduler,
             progress=progress,
-            reject=reject_from(arguments),
-            strict=arguments.strict,
+            **common_keywords(arguments),
         )
     print_summary(result, {"Annotated": result.pepxml}, arguments.quiet)

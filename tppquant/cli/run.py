@@ -12,8 +12,8 @@ from tppquant.cli.options import (
     add_site_options,
     add_strict_option,
     add_work_options,
+    common_keywords,
     fasta_from,
-    reject_from,
     settings_from,
 )
 
@@ -56,14 +56,10 @@ def _run(arguments: argparse.Namespace) -> None:
             arguments.protxml,
             out=arguments.out,
             settings=settings,
-            spectra_dirs=arguments.spectra,
             report=not arguments.no_report,
             all_evidence=arguments.all_evidence,
-            jobs=arguments.jobs,
-            scheduler=arguments.scheduler,
             progress=progress,
-            reject=reject_from(arguments),
-            strict=arguments.strict,
+            **common_keywords(arguments),
             fasta=fasta_from(arguments),
         )
     written = {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})

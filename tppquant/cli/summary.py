@@ -70,6 +70,11 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
 
 def site_lines(statuses: np.ndarray, relative: np.ndarray) -> Iterator[Line]:
     yield "Sites", f"{len(statuses):,}, of which {np.isfinite(relative).sum():,} also relative to their protein"
+    yield from status_lines(statuses)
+
+
+def status_lines(statuses: np.ndarray) -> Iterator[Line]:
+    """The commonest first, with the counts aligned under their total."""
     width = len(f"{len(statuses):,}")
     yield from (("", f"{count:>{width},} {status}") for status, count in Counter(statuses.tolist()).most_common())
 

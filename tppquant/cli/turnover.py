@@ -2,14 +2,19 @@
 
 import argparse
 import dataclasses
-from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import tppquant
 from tppquant.cli.designs import add_design_arguments, resumable, tell_results
 from tppquant.cli.messages import Line
-from tppquant.cli.options import add_measurement_options, add_pair_option, positive_number, reject_from, settings_from
+from tppquant.cli.options import (
+    add_measurement_options,
+    add_pair_option,
+    common_keywords,
+    positive_number,
+    settings_from,
+)
 from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
 
 if TYPE_CHECKING:
@@ -63,14 +68,10 @@ def _turnover(arguments: argparse.Namespace) -> None:
             out=arguments.out,
             settings=settings,
             turnover_settings=_turnover_settings(arguments),
-            spectra_dirs=arguments.spectra,
             report=not arguments.no_report,
             all_evidence=arguments.all_evidence,
-            jobs=arguments.jobs,
-            scheduler=arguments.scheduler,
             progress=progress,
-            reject=reject_from(arguments),
-            strict=arguments.strict,
+            **common_keywords(arguments),
         )
     tell_results(arguments, result.notes, _summary(result))
 
@@ -83,7 +84,7 @@ def _turnover_settings(arguments: argparse.Namespace) -> "TurnoverSettings":
 
 
 def _summary(result: "Turnover") -> Iterator[Line]:
-    from tppquant.cli.summary import check_lines
+    from tppquant.cli.summary import check_lines, status_lines
 
     yield "Label", result.label_description
     yield "Series", result.series_text
@@ -93,10 +94,9 @@ def _summary(result: "Turnover") -> Iterator[Line]:
     if result.rejections:
         yield "Rejected", f"{counted(result.rejected, 'measurement')}, by {result.rejections.path}"
     for condition in result.conditions:
-        proteins = result.proteins_in(condition)
-        total = f"{len(proteins['status']):,}"
-        yield "Proteins", total + f" in {condition}" * bool(condition)
-        yield from (("", f"{n:>{len(total)},} {status}") for status, n in Counter(proteins["status"]).most_common())
+        statuses = result.proteins_in(condition)["status"]
+        yield "Proteins", f"{len(statuses):,}" + f" in {condition}" * bool(condition)
+        yield from status_lines(statuses)
         if median := result.median_hours(condition):
             yield "", f"median half-life {three_digits(median)} h"
         if condition != result.conditions[0]:

@@ -50,7 +50,7 @@ def fit_curves(
     trust = np.zeros(len(owner))
     np.maximum.at(trust, peptide, points.trust * has_evidence(rates.status))
     own = np.flatnonzero((owner >= 0) & (np.bincount(peptide, minlength=len(owner)) > 0))
-    of_proteins = join_rates(owner[own], groups, _rows(of_peptides.rates, own), trust[own], usual)
+    of_proteins = join_rates(owner[own], groups, of_peptides.rates.take(own), trust[own], usual)
     peptide_outlier = np.isin(np.arange(len(owner)), own[of_proteins.outlier])
 
     protein, time = owner[peptide], np.unique(hours, return_inverse=True)[1]
@@ -58,10 +58,10 @@ def fit_curves(
     residual = np.log(rates.heavy_to_light / of_peptides.rates.heavy_to_light[peptide])[rows]
     stray = of_peptides.outlier[rows] & (_at_once(protein[rows], time[rows]) < _ALIKE_POINTS)
     residual[stray | (np.bincount(peptide[rows], ~stray)[peptide[rows]] < 2)] = np.nan
-    variance = shared_variance(protein[rows], groups, time[rows], residual, _rows(rates, rows))
+    variance = shared_variance(protein[rows], groups, time[rows], residual, rates.take(rows))
     if series.replicated.any():
         replicate = np.unique(series.replicate, return_inverse=True)[1][points.sample[rows]]
-        variance += shared_variance(protein[rows], groups, replicate, residual, _rows(rates, rows))
+        variance += shared_variance(protein[rows], groups, replicate, residual, rates.take(rows))
     # A pool that is judged too rich makes every share too small by as much.
     pool_variance = ((pool.enrichment.sd / pool.enrichment.share) ** 2).mean(axis=1)[points.sample[rows]]
     variance += np.nan_to_num(group_median(protein[rows], pool_variance, groups))
@@ -83,10 +83,6 @@ def fit_curves(
     return Curves(
         replaced, rates, agrees, protein, of_peptides.rates, peptide_outlier, protein_rates, quality, r_squared
     )
-
-
-def _rows(rates: Ratios, rows: np.ndarray) -> Ratios:
-    return Ratios(*(column[rows] for column in rates))
 
 
 def _at_once(protein: np.ndarray, time: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from tppquant.ratio.areas import Ratios
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import Z95, robust_sd
 from tppquant.rollup.consensus import STRAY_SHARE
-from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL, benjamini_hochberg
+from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL, benjamini_hochberg, p_value_by_interval
 from tppquant.status import Status
 from tppquant.table import Table
 
@@ -58,8 +58,6 @@ def difference(top: Table, bottom: Table, witnesses: np.ndarray, replicated: boo
 
     Without replicates, what cultures differ by is judged from how far the proteins differ from their median change.
     """
-    from scipy.special import stdtr, stdtrit
-
     (value, down, up), (other, under, over) = _log_half_life(top), _log_half_life(bottom)
     change, down, up = value - other, np.hypot(down, over), np.hypot(up, under)
     measured = np.isfinite(top["half_life_hours"] + bottom["half_life_hours"])
@@ -71,7 +69,7 @@ def difference(top: Table, bottom: Table, witnesses: np.ndarray, replicated: boo
     shorter = (top["status"] == "too_fast") | (bottom["status"] == "too_slow")
     change[longer & shorter] = np.nan
     freedom = np.clip(2 + np.minimum(top["peptides"], bottom["peptides"]), 3, 15)
-    p_value = 2 * stdtr(freedom, -stdtrit(freedom, 0.975) * np.abs(change) / np.where(change > 0, down, up))
+    p_value = p_value_by_interval(change, down, up, freedom)
     # A change away from the open end might be undone by what was not seen.
     void = (longer & (change < 0)) | (shorter & (change > 0))
     p_value = np.maximum(p_value, np.where(void, 1, STRAY_SHARE ** witnesses.astype(float)))

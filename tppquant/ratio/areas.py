@@ -17,6 +17,9 @@ class Ratios(NamedTuple):
     ci_low: np.ndarray  # 95%; 0 when only light was seen
     ci_high: np.ndarray  # infinite when only heavy was seen
 
+    def take(self, rows: np.ndarray) -> "Ratios":
+        return Ratios(*(column[rows] for column in self))
+
 
 @dataclass(frozen=True)
 class Areas(Rows):

@@ -11,6 +11,8 @@ import deflate
 import numpy as np
 import pybase64
 
+from tppquant.table import Table
+
 
 def pack(content: dict[str, Any]) -> str:
     """Floats keep their width, whole numbers become int32 or uint8, and an array of text becomes a list."""
@@ -26,6 +28,11 @@ def pack(content: dict[str, Any]) -> str:
     header = json.dumps(content, default=describe, allow_nan=False, separators=(",", ":")).encode()
     packed = deflate.zlib_compress(b"".join([len(header).to_bytes(4, "little"), header, *blocks]), 2)
     return pybase64.b64encode_as_string(packed)
+
+
+def narrowed(table: Table, *names: str) -> Table:
+    """These columns, with their floats as float32."""
+    return {name: table[name].astype(np.float32) if table[name].dtype.kind == "f" else table[name] for name in names}
 
 
 def coarse(values: np.ndarray) -> np.ndarray:

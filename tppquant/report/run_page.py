@@ -7,7 +7,7 @@ import numpy as np
 
 from tppquant.report.evidence_blocks import LAYOUT, pack_evidence
 from tppquant.report.methods import run_methods
-from tppquant.report.packing import pack
+from tppquant.report.packing import narrowed, pack
 from tppquant.report.page import render_page
 from tppquant.report.site_data import has_sites, run_sites
 from tppquant.report.summary import (
@@ -112,10 +112,4 @@ def _decisions(result: Quantification) -> list[dict[str, Any]]:
 
 
 def _columns(table: Table, *names: str) -> Table:
-    columns = {}
-    for name in names:
-        column = table[name]
-        if name.endswith("status"):
-            column = status_codes(column)
-        columns[name] = column.astype(np.float32) if column.dtype.kind == "f" else column
-    return columns
+    return narrowed(table, *names) | {name: status_codes(table[name]) for name in names if name.endswith("status")}

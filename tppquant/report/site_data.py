@@ -7,7 +7,7 @@ import numpy as np
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns
 from tppquant.results.proteins import Quantification
 from tppquant.study.comparison import Comparison
-from tppquant.table import Table
+from tppquant.table import Table, rows_of
 
 _DESCRIBED = (
     *("protein", "position", "residue", "modification", "window", "proteins", "protein_length"),
@@ -40,10 +40,7 @@ def run_sites(result: Quantification) -> dict[str, Any] | None:
 def study_sites(result: Comparison) -> dict[str, Any] | None:
     if (sites := result.sites) is None or not has_sites(result):
         return None
-    each = [
-        {name: column[sites["contrast"] == contrast.name] for name, column in sites.items()}
-        for contrast in result.contrasts
-    ]
+    each = [rows_of(sites, sites["contrast"] == contrast.name) for contrast in result.contrasts]
     return {**{name: each[0][name] for name in _DESCRIBED}, "views": list(map(_contrast_view, each))}
 
 

@@ -10,11 +10,10 @@ from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.kinetics.turnover import Turnover
 from tppquant.report.evidence_blocks import LAYOUT, PEAKS_PER_BLOCK
 from tppquant.report.methods import turnover_methods
-from tppquant.report.packing import pack
+from tppquant.report.packing import narrowed, pack
 from tppquant.report.page import render_page
 from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list, text_rows
 from tppquant.status import Status
-from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, three_digits
 
 _SCRIPTS = ("intervals", "evidence_store", "evidence_plots", "half_lives", "curve", "turnover")
@@ -79,19 +78,15 @@ def _data(result: Turnover) -> dict[str, Any]:
         "reasons": {status.text: status.reason for status in Status} | STATUSES | _ONE_FORM,
         "pool": pool,
         "samples": {name: samples[name] for name in ("sample", "condition", "time_hours")},
-        "proteins": _narrowed(result.proteins, *result.proteins),
-        "peptides": _narrowed(result.peptides, "modified_peptide", "outlier", *_HALF_LIFE),
+        "proteins": narrowed(result.proteins, *result.proteins),
+        "peptides": narrowed(result.peptides, "modified_peptide", "outlier", *_HALF_LIFE),
         "points": {
-            **_narrowed(result.points, *_POINT_COLUMNS),
+            **narrowed(result.points, *_POINT_COLUMNS),
             "sample": np.array([sample_row[name] for name in result.points["sample"]], np.int64),
             "peptide": result.peptide_of_point,
             "protein": result.protein_of_point,
         },
     }
-
-
-def _narrowed(table: Table, *names: str) -> Table:
-    return {name: table[name].astype(np.float32) if table[name].dtype.kind == "f" else table[name] for name in names}
 
 
 def _tiles(result: Turnover) -> list[Tile]:

@@ -111,6 +111,6 @@ def _reference(
         group_of.append(groups.setdefault(tuple(others), len(groups)))
     sizes, group = np.array(list(map(len, groups)), np.int64), np.array(group_of, np.int64)
     rows = np.array([peptide for others in groups for peptide in others], np.int64)
-    own = Ratios(*(column[rows] for column in ratios))
+    own = ratios.take(rows)
     rolled = roll_up(np.repeat(np.arange(len(groups)), sizes), len(groups), own, tables.peptide_trust[rows]).ratios
-    return Ratios(*(column[group] for column in rolled)), sizes[group]
+    return rolled.take(group), sizes[group]

@@ -83,7 +83,7 @@ def roll_up_peaks(
     peptide with a single measurement keeps it as it is.
     """
     rows = np.flatnonzero(has_evidence(psms.status))
-    rows = rows[best_first(Ratios(*(column[rows] for column in psms)), trust[rows])]
+    rows = rows[best_first(psms.take(rows), trust[rows])]
     surest = np.zeros(peak.max(initial=0) + 1)
     np.maximum.at(surest, peak[rows], trust[rows])
     rows = rows[first_of_each(peptide[rows], peak[rows], charge[rows])]
@@ -95,7 +95,7 @@ def roll_up_peaks(
     joined = np.concatenate([rows[~alone], np.flatnonzero(~has_evidence(psms.status))])
     vote = np.ones(len(peak))
     vote[rows] = _peak_votes(peak[rows], log_width(psms)[rows])
-    members = Ratios(*(column[joined] for column in psms))
+    members = psms.take(joined)
     ratios = roll_up(peptide[joined], peptides, members, surest[peak[joined]], vote[joined], BETWEEN_PEAKS).ratios
     for column, own in zip(ratios, psms, strict=True):
         column[peptide[rows[alone]]] = own[rows[alone]]

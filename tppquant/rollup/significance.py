@@ -35,6 +35,13 @@ def benjamini_hochberg(p_value: np.ndarray) -> np.ndarray:
     return q_value
 
 
+def p_value_by_interval(change: np.ndarray, down: np.ndarray, up: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """Of a change whose 95% interval reaches `down` and `up` from it. The half that faces zero decides."""
+    from scipy.special import stdtr, stdtrit
+
+    return 2 * stdtr(freedom, -stdtrit(freedom, 0.975) * np.abs(change) / np.where(change > 0, down, up))
+
+
 def empirical_null_test(
     log2_ratio: np.ndarray, intensity: np.ndarray, peptides: np.ndarray, log2_error: np.ndarray | None = None,
     null: np.ndarray | None = None, shared_log2_error: np.ndarray | float = 0.0, chosen: bool = False,

@@ -14,7 +14,7 @@ from tppquant.results.columns import STATUS_TEXTS
 from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES
 from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.places import Database, Named
-from tppquant.rollup.significance import benjamini_hochberg
+from tppquant.rollup.significance import benjamini_hochberg, p_value_by_interval
 from tppquant.rollup.sites import Sites, find_sites
 from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
@@ -145,8 +145,6 @@ def _numerator_is_light(layout: Layout, contrast: Contrast) -> bool:
 
 def _relative(site: Table, protein: Table, freedom: np.ndarray) -> Table:
     """The two errors add in quadrature, and a bound stays one. The test has the site's own degrees of freedom."""
-    from scipy.special import stdtr, stdtrit
-
     with np.errstate(invalid="ignore"):
         change = site["log2_fold_change"] - protein["log2_fold_change"]
         (down, up), (under, over) = (
@@ -156,7 +154,6 @@ def _relative(site: Table, protein: Table, freedom: np.ndarray) -> Table:
         bound = np.isnan(site["log2_fold_change"]) & np.isfinite(protein["log2_fold_change"])
         low = np.where(bound, site["ci_low"] - protein["ci_high"], change - np.hypot(down, over))
         high = np.where(bound, site["ci_high"] - protein["ci_low"], change + np.hypot(up, under))
-        margin = np.where(change > 0, change - low, high - change)
-        p_value = 2 * stdtr(freedom, -stdtrit(freedom, 0.975) * np.abs(change) / margin)
+        p_value = p_value_by_interval(change, change - low, high - change, freedom)
     columns = (change, low, high, p_value, benjamini_hochberg(p_value))
     return dict(zip((*_CHANGE, "p_value", "q_value"), columns, strict=True))

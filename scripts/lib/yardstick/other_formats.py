@@ -8,7 +8,8 @@ from typing import NamedTuple
 from lxml import etree
 from pyteomics import mass
 
-PROTON_DA = 1.00727646688
+from .chemistry import PROTON
+
 _TERMINI_DA = {"mod_nterm_mass": 1.007825, "mod_cterm_mass": 17.002740}
 _NAMED_DA = {"Oxidation (M)": 15.994915, "Phospho (STY)": 79.966331, "Acetyl (Protein N-term)": 42.010565}
 
@@ -101,7 +102,7 @@ def maxquant_row(psm: Psm) -> dict[str, object]:
     }
     text = "".join(site + (f"({named[at]})" if at in named else "") for at, site in enumerate(f"_{psm.sequence}_"))
     heavy = any(at not in named and round(da, 2) not in (57.02, 28.03) for at, da in psm.shifts_da.items())
-    mz, picked_mz = (da / psm.charge + PROTON_DA for da in (psm.calculated_da, psm.precursor_da))
+    mz, picked_mz = (da / psm.charge + PROTON for da in (psm.calculated_da, psm.precursor_da))
     fragments = ";".join(["0.000330213967373538"] * 12)  # most of a real file is its four lists of these
     return {
         "Raw file": psm.run, "Scan number": psm.scan, "Sequence": psm.sequence,

@@ -74,7 +74,9 @@ def read_plain(path: Path) -> Identifications:
     unit = next((unit for unit in ("seconds", "minutes") if unit in table.headings), "time")
     seconds = table[unit] * (60 if unit == "minutes" else 1)
     lacking = {"peptide": table["peptide"] == "", "scan or time": (scan == 0) & (native_id == "") & ~(seconds > 0)}
-    if (odd := (scan == 0) & for_each_distinct(_is_other_number, table["scan"]).astype(bool)).any():
+    odd = scan == 0
+    odd[odd] = for_each_distinct(_is_other_number, table["scan"][odd])
+    if odd.any():
         raise table.error(int(odd.argmax()), f"the scan is {table['scan'][odd][0][:80]!r}, which is not a whole number")
     for what, rows in lacking.items():
         if rows.any():

@@ -41,14 +41,12 @@ class _RowError(ValueError):
 
 def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
     """Read and check every row. An SDRF's searches are looked for beside it and in `folders`."""
-    sheet = read_sheet(path, lambda header: sdrf.is_header(header) or _is_header(header))
-    if sheet is None:
-        raise TppquantError(
-            f"{path}: no header row was found. A design needs the columns `file` and `condition`, "
-            "separated by tabs, commas or semicolons; an SDRF needs `comment[data file]`"
-        )
-    if not sheet.rows:
-        raise TppquantError(f"{path}: the design has no rows under its header")
+    sheet = _filled_sheet(
+        path,
+        lambda header: sdrf.is_header(header) or _is_header(header, "condition"),
+        "A design needs the columns `file` and `condition`, separated by tabs, commas or semicolons; "
+        "an SDRF needs `comment[data file]`",
+    )
     listing = cache(_listing)
     if sdrf.is_header(sheet.header):
         locate = partial(_search_of_data_file, [path.parent, *folders], listing)
@@ -58,19 +56,25 @@ def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
 
 def read_series_design(path: Path) -> Design:
     """As `read_design`, for a table with a time in each row, which need not have conditions."""
-    sheet = read_sheet(path, lambda header: {"file", "time_hours"} <= {_COLUMN_OF.get(name) for name in header})
-    if sheet is None:
-        raise TppquantError(
-            f"{path}: no header row was found. A time series needs the columns `file` and `time_hours`, "
-            "separated by tabs, commas or semicolons"
-        )
-    if not sheet.rows:
-        raise TppquantError(f"{path}: the design has no rows under its header")
+    sheet = _filled_sheet(
+        path,
+        lambda header: _is_header(header, "time_hours"),
+        "A time series needs the columns `file` and `time_hours`, separated by tabs, commas or semicolons",
+    )
     records, notes = _records(path, sheet, _SERIES_NAMES)
     if not any(record.get("condition") for record in records.values()):
         for record in records.values():
             record.pop("condition", None)
     return _design(path, records, notes, partial(_named_search, path.parent, cache(_listing)))
+
+
+def _filled_sheet(path: Path, is_header: Callable[[list[str]], bool], header_advice: str) -> Sheet:
+    sheet = read_sheet(path, is_header)
+    if sheet is None:
+        raise TppquantError(f"{path}: no header row was found. {header_advice}")
+    if not sheet.rows:
+        raise TppquantError(f"{path}: the design has no rows under its header")
+    return sheet
 
 
 def _design(
@@ -106,8 +110,8 @@ def _gaps(rows: list[DesignRow]) -> Iterator[str]:
             yield f"row {row.row}: the replicate is missing, but row {other} of its condition has one"
 
 
-def _is_header(header: list[str]) -> bool:
-    return {"file", "condition"} <= {_COLUMN_OF.get(name) for name in header}
+def _is_header(header: list[str], column: str) -> bool:
+    return {"file", column} <= {_COLUMN_OF.get(name) for name in header}
 
 
 def _records(path: Path, sheet: Sheet, columns: Collection[str]) -> tuple[dict[int, dict[str, str]], list[str]]:
