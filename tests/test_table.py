@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tppquant.table import Rows, rank_in_group
+from tppquant.table import Rows, rank_in_group, rows_by_group
 
 
 @dataclass(frozen=True)
@@ -40,3 +40,8 @@ def test_rows_are_taken_joined_and_put_in_every_column(numbers):
 @given(st.lists(st.integers(0, 4)))
 def test_rank_in_group_counts_the_earlier_rows(group):
     assert rank_in_group(np.array(group, np.int64)).tolist() == [group[:at].count(g) for at, g in enumerate(group)]
+
+
+def test_there_are_as_many_lists_of_rows_as_groups():
+    assert [rows.tolist() for rows in rows_by_group(np.array([2, 0, 2]), 4)] == [[1], [], [0, 2], []]
+    assert rows_by_group(np.zeros(0, int), 0) == []

@@ -54,7 +54,7 @@ def as_columns(names: tuple[str, ...], rows: Iterable[tuple]) -> dict[str, tuple
 def rows_by_group(group: np.ndarray, groups: int) -> list[np.ndarray]:
     """The ascending row numbers of each group, from 0 to `groups`."""
     rows = np.argsort(group, kind="stable")
-    return np.split(rows, np.searchsorted(group[rows], np.arange(1, groups)))
+    return np.split(rows, np.searchsorted(group[rows], np.arange(1, groups))) if groups else []
 
 
 def rank_in_group(group: np.ndarray) -> np.ndarray:

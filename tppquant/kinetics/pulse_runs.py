@@ -10,9 +10,8 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
+from tppquant.results.checked_ions import PartialLabel
 from tppquant.results.findings import run_findings
-from tppquant.results.label_check import LabelCheck
-from tppquant.results.residue_share import ResidueShare
 from tppquant.settings import CHANNELS, Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.status import Status
@@ -55,10 +54,8 @@ def pulse_ions(
         plain = replace(settings, method="auto", scans=None)
         models = [replace(run, model=_with_mixed_channel(run.model)) for run in ions.models]
         mixed = measure_again(spectra, forms, ions.faims_volts[chosen], models, labelling, plain, threads)
-    # As in a label check, a ratio must depend on the number of sites and on their residues here.
-    residues, converts = dict.fromkeys(label.residues, ResidueShare()), bool(label.labelling.proline_13c_15n)
-    check = LabelCheck("", label.channels[new], residues, None, None, converts)
-    found = vars(replace(ions, findings=run_findings(labelled, measured, check)))
+    partial = PartialLabel(label.residues, bool(label.labelling.proline_13c_15n))
+    found = vars(replace(ions, findings=run_findings(labelled, measured, partial)))
     return rows, PulseIons(
         **found, spectra=labelled.psms.spectrum[rows].tolist(), mixed_rows=chosen.tolist(), mixed=mixed
     )

@@ -1,7 +1,7 @@
 """The confidently identified ions of one run, which its checks are made on."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -61,6 +61,20 @@ class CheckedIons(Rows):
         width = max(map(len, self.sequence), default=1)
         codes = self.sequence.astype(f"U{width}").view(np.uint32).reshape(len(self), width)
         return np.column_stack([(codes == ord(letter)).any(axis=1) for letter in letters])
+
+
+class PartialLabel(NamedTuple):
+    """Of a sample that was run alone, or a pulse: each site is labelled by chance, so ratios depend on the sites."""
+
+    residues: str  # the labelled ones
+    converted: bool  # whether prolines may have been made from labelled arginine
+
+    def comparable(self, ions: CheckedIons) -> np.ndarray:
+        """The ions whose ratio is their residue's.
+
+        A newly made light form has converted prolines too, and an old one has not: no correction fits both.
+        """
+        return np.asarray((ions.sites == 1) & ~(self.converted & ions.residues("P")[:, 0]))
 
 
 def numbered(values: np.ndarray) -> np.ndarray:

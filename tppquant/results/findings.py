@@ -9,9 +9,8 @@ from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
-from tppquant.results.checked_ions import CheckedIons
+from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.columns import STATUS_TEXTS
-from tppquant.results.label_check import LabelCheck
 from tppquant.results.partner_checks import partner_findings, unused_channels
 from tppquant.results.trend_checks import trend_findings
 from tppquant.status import Status
@@ -47,7 +46,7 @@ _LIMITS = {
 }
 
 
-def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, check: LabelCheck | None = None) -> list[Caution]:
+def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: PartialLabel | None = None) -> list[Caution]:
     """For the PSMs of one spectrum file. Runs are checked apart, since each may hold another mixture."""
     if not len(labelled):
         return []
@@ -58,7 +57,7 @@ def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, check: LabelChe
     if len(ions := CheckedIons.of(labelled, measured)):
         found += _poor_fits(ions, max(run.model.noise_floor for run in measured.runs))
         if len(channels) > 1:
-            found += partner_findings(ions, channels, check) or trend_findings(ions, channels, check)
+            found += partner_findings(ions, channels, partial) or trend_findings(ions, channels, partial)
     named = (Caution(title, f"{name}: {text}", warning=True) for title, text, _ in found)
     return [*suspect_run(name, STATUS_TEXTS[measured.areas.status]), *dict.fromkeys(named)]
 

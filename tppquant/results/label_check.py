@@ -8,7 +8,7 @@ import numpy as np
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.results.cautions import Caution
-from tppquant.results.checked_ions import CheckedIons
+from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.residue_share import ResidueShare, residue_share
 from tppquant.robust import group_median
 from tppquant.table import first_of_each
@@ -39,9 +39,9 @@ class LabelCheck:
     def conversion_text(self) -> str:
         return "not measured" if self.proline_conversion is None else f"{self.proline_conversion:.1%}"
 
-    def comparable(self, ions: CheckedIons) -> np.ndarray:
-        """The ions whose ratio, in a sample that was run alone, is their residue's."""
-        return _comparable(ions, self.converts and self.proline_conversion != 0)
+    @property
+    def partial_label(self) -> PartialLabel:
+        return PartialLabel("".join(self.residues), self.converts and self.proline_conversion != 0)
 
 
 def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | None:
@@ -58,7 +58,7 @@ def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | 
     converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(measured.runs, "proline_conversion")
     area = ions.areas.area
     usable = (ions.channel == own) & ions.present[:, own] & (area[:, light] >= 0)
-    ions = ions.take(usable & _comparable(ions, converts and conversion != 0))
+    ions = ions.take(usable & PartialLabel(letters, converts and conversion != 0).comparable(ions))
     ions = ions.take(np.argsort(-ions.areas.height[:, own], kind="stable"))
     ions = ions.take(first_of_each(np.unique(ions.sequence, return_inverse=True)[1]))
     noise_floor = max(run.model.noise_floor for run in measured.runs)
@@ -100,11 +100,6 @@ def _is_alone(ions: CheckedIons, letters: str, own: int, light: int) -> bool:
         if len(votes) >= _FEWEST_PROTEINS and votes.mean() >= _MOST_PROTEINS:
             return True
     return False
-
-
-def _comparable(ions: CheckedIons, converted: bool) -> np.ndarray:
-    """A newly made light form has converted prolines too, and an old one has not: no correction fits both."""
-    return np.asarray((ions.sites == 1) & ~(converted & ions.residues("P")[:, 0]))
 
 
 def _share(ions: CheckedIons, own: int, light: int, noise_floor: float) -> ResidueShare:

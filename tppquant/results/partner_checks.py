@@ -6,8 +6,7 @@ from itertools import chain, combinations, islice
 import numpy as np
 
 from tppquant.results.cautions import MIN_COUNT, Caution
-from tppquant.results.checked_ions import CheckedIons, numbered
-from tppquant.results.label_check import LabelCheck
+from tppquant.results.checked_ions import CheckedIons, PartialLabel, numbered
 from tppquant.robust import group_median
 
 RESIDUES = "ACDEFGHIKLMNPQRSTVWY"
@@ -19,9 +18,11 @@ _EMPTY_IDENTIFIED_SHARE, _EMPTY_PRESENT_SHARE = 0.01, 0.1
 _CHECK_LABEL = "Compare the label with what was used at the bench, and give its shifts with --label."
 
 
-def partner_findings(ions: CheckedIons, channels: tuple[str, ...], check: LabelCheck | None = None) -> list[Caution]:
+def partner_findings(
+    ions: CheckedIons, channels: tuple[str, ...], partial: PartialLabel | None = None
+) -> list[Caution]:
     """The first that applies: they are signs of one fault, the plainest first."""
-    found = chain(_each_alone(ions, channels), _residue_alone(ions, check), _forms_disagree(ions, channels))
+    found = chain(_each_alone(ions, channels), _residue_alone(ions, partial), _forms_disagree(ions, channels))
     return list(islice(found, 1))
 
 
@@ -45,15 +46,15 @@ def _each_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Cautio
                 )
 
 
-def _residue_alone(ions: CheckedIons, check: LabelCheck | None) -> Iterator[Caution]:
+def _residue_alone(ions: CheckedIons, partial: PartialLabel | None) -> Iterator[Caution]:
     """In a sample that was run alone, a residue without partners is one that is fully labelled."""
-    strong = ions.take(ions.strong & (check.comparable(ions) if check else True))
+    strong = ions.take(ions.strong & (partial.comparable(ions) if partial else True))
     has, alone = strong.residues(RESIDUES), strong.alone[:, None]
     with_it, without = ((rows & alone).sum(axis=0) / np.maximum(rows.sum(axis=0), 1) for rows in (has, ~has))
     enough = np.minimum(has.sum(axis=0), (~has).sum(axis=0)) >= MIN_COUNT
     # One spiked or unlabelled protein also lacks partners, but in all its peptides.
     enough &= [len(np.unique(strong.protein[rows])) >= _FEW for rows in (has & alone).T]
-    enough &= [not check or residue not in check.residues for residue in RESIDUES]
+    enough &= [not partial or residue not in partial.residues for residue in RESIDUES]
     excess = np.where(enough, with_it - without, 0)
     if excess[at := excess.argmax()] > 0.5:
         yield Caution(

@@ -86,11 +86,8 @@ def summaries(
 
 
 def quantification(
-    result: PeptideResult, labelled: LabelledPsms, measured: MeasuredPsms, inference: Inference | None,
-    tables: Summaries | None = None,
-) -> Quantification:  # fmt: skip
-    """With the `summaries` of the result, unless they are given."""
-    tables = tables or summaries(result, labelled, inference)
+    result: PeptideResult, tables: Summaries, measured: MeasuredPsms, inference: Inference | None
+) -> Quantification:
     cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
     notes = [*(inference.notes if inference else ()), *result.notes]
     return Quantification(

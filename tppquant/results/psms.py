@@ -56,7 +56,10 @@ def peptide_result(
 ) -> PeptideResult:
     label, psms = labelled.label, _psm_table(labelled, measured)
     method = measured.runs[0].method if measured.runs else settings.method
-    checked = [(check := label_check(*run), run_findings(*run, check)) for run in _by_run(labelled, measured)]
+    checked = [
+        (check := label_check(*run), run_findings(*run, check.partial_label if check else None))
+        for run in _by_run(labelled, measured)
+    ]
     checks, findings = [check for check, _ in checked if check], merged(found for _, found in checked)
     # A light form that the label check has measured is not called unseen.
     seen = any(share.incorporation is not None for check in checks for share in check.residues.values())

@@ -51,7 +51,7 @@ def site_result(
     behind = np.union1d(used, members[~np.isin(site, sites.of_member[used])])
     peptides_of = [
         np.unique(tables.peptide_of_psm[behind[rows]]) for rows in rows_by_group(sites.of_member[behind], count)
-    ][:count]
+    ]
 
     reference, others = _reference(sites, marked, tables, peptides_of)
     relative = relative_ratios(main, reference)
@@ -69,8 +69,9 @@ def site_result(
     for name in (f"{channel}_area" for channel in channels):
         total = np.bincount(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
         columns[name] = np.where(columns["psms"] > 0, total, np.nan)
-    first = dict(list(sites.table.items())[:5])
-    return SiteResult(first | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64))
+    return SiteResult(
+        sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)
+    )
 
 
 def _on_shared_peaks(psms: Table, rows: np.ndarray, site: np.ndarray) -> np.ndarray:

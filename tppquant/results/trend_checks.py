@@ -10,8 +10,7 @@ import numpy as np
 
 from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import Caution
-from tppquant.results.checked_ions import CheckedIons
-from tppquant.results.label_check import LabelCheck
+from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.partner_checks import RESIDUES
 from tppquant.robust import group_median
 
@@ -31,13 +30,13 @@ class _Split(NamedTuple):
     advice: str
 
 
-def trend_findings(ions: CheckedIons, channels: tuple[str, ...], check: LabelCheck | None = None) -> list[Caution]:
+def trend_findings(ions: CheckedIons, channels: tuple[str, ...], partial: PartialLabel | None = None) -> list[Caution]:
     """The steepest trend alone, since sites, charge, time and residues go together.
 
     In a sample that was run alone the ratio must depend on the sites and their residues, so that is no trend.
     """
-    if check:
-        ions = ions.take(check.comparable(ions))
+    if partial:
+        ions = ions.take(partial.comparable(ions))
     ions = ions.take(ions.protein % (len(ions) // _ENOUGH_IONS + 1) == 0)
     found: list[tuple[float, Caution]] = []
     for heavy in range(1, len(channels)):
@@ -46,7 +45,7 @@ def trend_findings(ions: CheckedIons, channels: tuple[str, ...], check: LabelChe
             sure = (ratios.status == 0) & (log_width(ratios) < np.log(_WIDEST_FOLD))
             if sure.sum() >= 2 * _MIN_PROTEINS:
                 pair, log_ratio = f"{channels[heavy]}/{channels[light]}", np.log(ratios.heavy_to_light[sure])
-                found += _trends(ions.take(sure), log_ratio, pair, "".join(check.residues) if check else "")
+                found += _trends(ions.take(sure), log_ratio, pair, partial.residues if partial else "")
     return [max(found, key=lambda each: each[0])[1]] if found else []
 
 

@@ -31,6 +31,11 @@ class Place(NamedTuple):
 Named = dict[str, dict[str, int]]
 
 
+def has_places(searches: Iterable[Identifications], database: Database | None) -> bool:
+    """Whether anything says where peptides lie in their proteins."""
+    return database is not None or any(psms.starts.astype(bool).any() for psms in searches)
+
+
 def named_proteins(searches: Iterable[Identifications]) -> Named:
     named: Named = defaultdict(dict)
     for psms in searches:

@@ -11,6 +11,7 @@ from tppquant.table import Table, text_column
 from tppquant.wording import counted
 
 _FLANK = 7
+_FIRST_COLUMNS = ("protein", "position", "residue", "modification", "window")
 
 
 class Sites(NamedTuple):
@@ -23,6 +24,11 @@ class Sites(NamedTuple):
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    @property
+    def first_columns(self) -> Table:
+        """Those that stand before the values in sites.tsv."""
+        return {name: self.table[name] for name in _FIRST_COLUMNS}
 
 
 class _Key(NamedTuple):
@@ -45,7 +51,7 @@ def find_sites(sequences: Sequence[str], marks: Sequence[Marks], named: Named, d
     described = [_described(key, members[key], places) for key in keys]
     table: Table = {
         name: text_column(each[at] for each in described)
-        for at, name in enumerate(("protein", "position", "residue", "modification", "window", "proteins", "places"))
+        for at, name in enumerate((*_FIRST_COLUMNS, "proteins", "places"))
     }
     table["sites"] = np.array([len(set(key.positions)) for key in keys], np.int64)
     table["protein_length"] = np.array([len(places[members[key][0][0]][0].residues) or np.nan for key in keys], float)

@@ -1,7 +1,7 @@
 """The change of each modified site between conditions, also relative to its protein's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from tppquant.labels.modified_sites import Marks, ModifiedSites, modified_sites
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES
 from tppquant.rollup.isomers import on_shared_peaks
-from tppquant.rollup.places import Database, Named
+from tppquant.rollup.places import Database, Named, named_proteins
 from tppquant.rollup.significance import benjamini_hochberg, p_value_by_interval
 from tppquant.rollup.sites import Sites, find_sites
 from tppquant.status import Status
@@ -45,7 +45,7 @@ class IonSites(NamedTuple):
     why_not: np.ndarray  # the Status of an ion that does not speak for its site, else 0
 
 
-def marked_forms(runs: Iterable[LabelledPsms], named: Named, database: Database | None) -> Forms:
+def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> Forms:
     """A form has the marks that most of its PSMs give it, and the best localisation among those."""
     seen: dict[str, dict[Marks, list[tuple[float, bool, bool]]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
@@ -58,9 +58,8 @@ def marked_forms(runs: Iterable[LabelledPsms], named: Named, database: Database 
     facts_of = [np.array(ways[own]) for ways, own in zip(seen.values(), marks, strict=True)]
     best = np.array([np.fmax.reduce(each) for each in facts_of]).reshape(-1, 3)
     sites = ModifiedSites(np.fromiter(marks, object, len(marks)), best[:, 0], best[:, 1] > 0, best[:, 2] > 0)
-    return Forms(
-        {form: row for row, form in enumerate(seen)}, sites, [each[:, 0] for each in facts_of], named, database
-    )
+    row_of, named = {form: row for row, form in enumerate(seen)}, named_proteins(run.psms for run in runs)
+    return Forms(row_of, sites, [each[:, 0] for each in facts_of], named, database)
 
 
 def ion_sites(ions: Ions, features: Features, forms: Forms, least_sure: float) -> IonSites:
@@ -98,7 +97,7 @@ def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, cont
     references = judge(replace(ions, protein=unmarked), BETWEEN_PEPTIDES)
 
     members = np.flatnonzero(sites.of_member >= 0)
-    ions_of = [members[rows] for rows in rows_by_group(sites.of_member[members], count)][:count]
+    ions_of = [members[rows] for rows in rows_by_group(sites.of_member[members], count)]
     owners = [set(ions.protein[rows].tolist()) for rows in ions_of]
     protein = np.array([each.pop() if len(each) == 1 else -1 for each in owners], np.int64)
     reason = np.array([why_not[rows].min() for rows in ions_of], np.int64)
@@ -113,7 +112,7 @@ def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, cont
         of_protein = {name: np.where(protein >= 0, reference[name][protein], np.nan) for name in _CHANGE}
         freedom = change.pop("freedom")
         parts.append(
-            dict(list(sites.table.items())[:5])
+            sites.first_columns
             | {"contrast": np.full(count, contrast.name, object), "status": change["status"]}
             | _as_ratio(change, _numerator_is_light(layout, contrast))
             | _in_log2("", change)

@@ -21,7 +21,7 @@ from tppquant.pipeline.compare.searches import one_label, read_searches, referen
 from tppquant.pipeline.steps.measure import Progress
 from tppquant.results.cautions import labelling_cautions, warnings_among
 from tppquant.results.findings import merged, refuse_findings
-from tppquant.rollup.places import Database, named_proteins
+from tppquant.rollup.places import Database, has_places
 from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
 from tppquant.study.changes import find_changes
 from tppquant.study.comparison import Comparison
@@ -168,7 +168,7 @@ def _compare(
 
 def _marked_forms(runs: list[LabelledPsms], database: Database | None) -> Forms | None:
     """None unless the sites' places in the proteins can be known."""
-    if not database and not any(run.psms.starts.astype(bool).any() for run in runs):
+    if not has_places((run.psms for run in runs), database):
         return None
-    forms = marked_forms(runs, named_proteins(run.psms for run in runs), database)
+    forms = marked_forms(runs, database)
     return forms if database or forms.sites.marks.astype(bool).any() else None

@@ -78,8 +78,8 @@ def _carried_proteins(result: Quantification, inference: Inference) -> Table | N
 def write_sites(folder: Path, sites: Table | None, notes: list[str]) -> None:
     if sites is not None:
         write_table(folder / SITES, sites)
-    elif (folder / SITES).exists():
-        notes.append(f"{folder / SITES} is from an earlier run and was left as it is.")
+    else:
+        notes += _stale_notes(folder / SITES)
 
 
 def write_report(folder: Path, page: str) -> None:
@@ -88,8 +88,11 @@ def write_report(folder: Path, page: str) -> None:
 
 
 def stale_report_notes(folder: Path, report: bool) -> list[str]:
-    stale = not report and (folder / REPORT).exists()
-    return [f"{folder / REPORT} is from an earlier run and was left as it is."] if stale else []
+    return [] if report else _stale_notes(folder / REPORT)
+
+
+def _stale_notes(unwritten: Path) -> list[str]:
+    return [f"{unwritten} is from an earlier run and was left as it is."] if unwritten.exists() else []
 
 
 @contextmanager
