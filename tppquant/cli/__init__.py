@@ -31,6 +31,10 @@ def _handle(arguments: argparse.Namespace) -> int | None:
         if file and not interrupt.args:
             interrupt.args = (f"{file}: interrupted",)
         raise
+    except MemoryError:
+        if "jobs" in arguments:
+            raise TppquantError("out of memory; with several runs, a lower --jobs needs less") from None
+        raise
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -69,6 +73,6 @@ def guarded(command: Callable[[], int | None], program: str = "tppquant") -> int
     except OSError as error:
         message, code = f"{error.filename}: {error.strerror}" if error.filename else str(error), 1
     except MemoryError:
-        message, code = "out of memory; with several runs, a lower --jobs needs less", 1
+        message, code = "out of memory", 1
     print(f"{program}: error: {message}", file=sys.stderr)
     return code

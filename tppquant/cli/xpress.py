@@ -7,7 +7,8 @@ from pathlib import Path
 
 from tppquant import __version__
 from tppquant.cli import guarded
-from tppquant.cli.messages import progress_bar
+from tppquant.cli.messages import print_notes, progress_bar
+from tppquant.cli.xpress_advice import FLAGS, ignored_option_notes, in_xpress_flags
 from tppquant.cli.xpress_flags import parse_flags
 from tppquant.errors import TppquantError
 
@@ -65,6 +66,8 @@ def _main(program: str, usage: str, step: Callable[[Path, list[str]], None], arg
             step(Path(words[0]), words[1:])
         except KeyboardInterrupt as interrupt:  # during the imports, the library cannot name the file yet
             raise KeyboardInterrupt(str(interrupt) or f"{words[0]}: interrupted") from None
+        except TppquantError as error:
+            raise TppquantError(in_xpress_flags(str(error))) from None
 
     return guarded(run, program)
 
@@ -79,6 +82,7 @@ def _test_installation(name: str) -> None:
 
 
 def _peptides(pepxml: Path, words: list[str]) -> None:
+    print_notes(ignored_option_notes(words, FLAGS))
     flags = parse_flags(words)
 
     from tppquant.cli.summary import print_summary
@@ -94,7 +98,7 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
             jobs=None,
             progress=progress,
         )
-    print_summary(result, {"Annotated": pepxml})
+    print_summary(replace(result, notes=list(map(in_xpress_flags, result.notes))), {"Annotated": pepxml})
     print(f" Total: {count_xpress_results(result.psms, len(result.channels) == 1)}")
 
 
@@ -102,5 +106,6 @@ def _proteins(protxml: Path, words: list[str]) -> None:
     from tppquant.cli.summary import print_summary
     from tppquant.pipeline.proteins import annotate_proteins
 
+    print_notes(ignored_option_notes(words, {}))
     result = annotate_proteins(protxml, intensities=any(word.startswith("-i") for word in words))
-    print_summary(result, {"Annotated": protxml})
+    print_summary(replace(result, notes=list(map(in_xpress_flags, result.notes))), {"Annotated": protxml})

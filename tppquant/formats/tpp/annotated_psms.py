@@ -70,7 +70,10 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
             unannotated.append(path)
     if len(first_with) > 1:
         found = ", ".join(f"{path} has {'/'.join(pair)}" for pair, path in first_with.items())
-        raise TppquantError(f"ratios of different channels cannot be joined: {found}. Annotate all with one --pair.")
+        raise TppquantError(
+            f"ratios of different channels cannot be joined: {found}. "
+            "Annotate all with the same `tppquant peptides --pair`."
+        )
     rows = as_columns(_Row._fields, collector.rows)
     hits = as_columns(Hit._fields, rows["psm"])
     psms = {
