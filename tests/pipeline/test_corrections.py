@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 import tppquant
 from tests.support.documents import elements, hit, pepxml, protein, protxml, query, saved, write_made_up_psms
 from tests.support.simulated import copy_of_run
+from tppquant.cli.xpress import protein_main
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.corrections import correction
 
@@ -129,3 +131,43 @@ def test_a_new_peptide_step_says_how_many_it_replaces(tmp_path, command):
     assert told in command("run", search, "--out", tmp_path / "out", "--no-report").err
     assert told in command("peptides", search, "--quiet").err
     assert "replace" not in command("peptides", search).err
+
+
+def update_protein(path, number, light_to_heavy):
+    """As "Update ProteinProphet ratio" does, with two decimals."""
+    parts = re.split("(<XPressRatio [^>]*>)", path.read_text())
+    for name, value in (("ratio_mean", light_to_heavy), ("heavy2light_ratio_mean", 1 / light_to_heavy)):
+        parts[2 * number + 1] = re.sub(f' {name}="[^"]*"', f' {name}="{value:.2f}"', parts[2 * number + 1])
+    path.write_text("".join(parts))
+
+
+@pytest.mark.parametrize("status", ["quantified", "light_only", "heavy_only"])
+@pytest.mark.parametrize("saved_ratio", [4.0, 1.5])  # the first is the one that was measured
+def test_a_new_protein_step_names_the_saved_ratios_that_it_replaces(tmp_path, status, saved_ratio):
+    _, proteins = annotated(tmp_path, status=status)
+    assert tppquant.annotate_proteins(proteins).notes == tppquant.annotate_proteins(proteins).notes == []
+    update_protein(proteins, 0, saved_ratio)
+    [note] = tppquant.annotate_proteins(proteins).notes
+    assert "replace ratios that were saved for 1 protein in TPP's protein page (P1)" in note
+    assert tppquant.annotate_proteins(proteins).notes == []
+
+
+def test_every_command_counts_the_saved_ratios_but_not_those_of_xpress(tmp_path, command, capsys):
+    folder = copy_of_run(tmp_path)
+    search, proteins = folder / "interact.pep.xml", folder / "interact.prot.xml"
+    command("peptides", search)
+    command("proteins", proteins)
+    for number in range(7):
+        update_protein(proteins, number, 3.0)
+    updated = proteins.read_text()
+    assert "saved for 7 proteins" in command("run", search, proteins, "--out", tmp_path / "out", "--no-report").err
+    assert protein_main([str(proteins)]) == 0 and " and 2 more)" in capsys.readouterr().err
+    proteins.write_text(re.sub('(?<=analysis="xpress" time=")[^"]*', "2020-01-01T00:00:00", updated))
+    assert "saved for" not in command("proteins", proteins).err
+
+
+@given(st.floats(-7, 7))
+def test_our_own_protein_ratio_is_never_taken_for_a_saved_one(log_ratio):
+    with tempfile.TemporaryDirectory() as folder:
+        _, proteins = annotated(Path(folder), heavy=2e6 * 10**log_ratio)
+        assert tppquant.annotate_proteins(proteins).notes == tppquant.annotate_proteins(proteins).notes == []

@@ -119,10 +119,10 @@ def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=N
     return path
 
 
-def write_made_up_proteins(path, heavy_to_light=0.25, status="quantified", **options):
+def write_made_up_proteins(path, heavy_to_light=0.25, status="quantified", interval=None, log2_spread=0.1, **options):
     stamp, inference = Stamp.of(path), read_proteins(path)
-    values = {"status": status, "heavy_to_light": heavy_to_light, "log2_spread": 0.1, "psms": 3}
-    values |= {"ci_low": heavy_to_light / 1.1, "ci_high": heavy_to_light * 1.1}
+    values = {"status": status, "heavy_to_light": heavy_to_light, "log2_spread": log2_spread, "psms": 3}
+    values |= zip(("ci_low", "ci_high"), interval or (heavy_to_light / 1.1, heavy_to_light * 1.1), strict=True)
     table = {name: np.full(len(inference.proteins), value) for name, value in values.items()}
     write_protein_ratios(stamp, path, inference, table, **options)
     return path

@@ -74,7 +74,7 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections:
         )
     elif not np.any(proteins["peptides"]):
         notes.append(f"{source.path.name}: none of its {len(inference.proteins)} proteins has a measured peptide.")
-    write_protein_ratios(
+    replaced = write_protein_ratios(
         source, source.path, inference, proteins if annotated.labelled else None, intensities=intensities
     )
     return ProteinResult(
@@ -82,7 +82,7 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections:
         pepxmls=pepxmls,
         pair=annotated.pair,
         proteins=proteins,
-        notes=notes,
+        notes=notes + replaced.notes(str(source.path)),
         cautions=list(majority_cautions(proteins)),
         corrected_psms=int(psms["corrected"].sum()),
         rejected_psms=int(psms["rejected"].sum()),

@@ -1,9 +1,13 @@
 """What XPRESS's elements say, and what the protein step reads back from them."""
 
 import re
-from math import nan
+import tempfile
+from math import exp, inf, log, nan
+from pathlib import Path
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from tests.support.documents import (
     elements,
@@ -126,6 +130,37 @@ def test_a_protein_result_is_light_over_heavy_and_the_first_child(tmp_path, stat
     assert (ratio.get("ratio_mean"), ratio.get("heavy2light_ratio_mean")) == means
     assert (ratio.get("ratio_number_peptides"), ratio.get("peptide_string")) == ("3", "ELVISK")
     assert elements(path, "protein_summary_header")[0].getnext().get("analysis") == "xpress"
+
+
+def shown_protein(**result):
+    """The mean and the deviation that TPP's viewer shows, for heavy/light and for light/heavy."""
+    with tempfile.TemporaryDirectory() as folder:
+        shown = only(write_made_up_proteins(saved(Path(folder), protxml()), **result), "XPressRatio")
+    return [
+        (float(shown[f"{name}_mean"]), float(shown[f"{name}_standard_dev"])) for name in ("heavy2light_ratio", "ratio")
+    ]
+
+
+@given(st.floats(-7, 7), st.floats(0.001, 5), st.floats(0.001, 5), st.sampled_from([nan, 0.0, 0.3]))
+@example(log(2.23), log(2.23 / 0.31), log(2.68 / 2.23), nan)  # two peptides that disagree
+def test_a_protein_never_looks_surer_than_its_interval_or_its_peptides(log_ratio, down, up, log2_spread):
+    low, high = exp(log_ratio - down), exp(log_ratio + up)
+    shown = shown_protein(heavy_to_light=exp(log_ratio), interval=(low, high), log2_spread=log2_spread)
+    for (mean, deviation), ends in zip(shown, [(low, high), (1 / high, 1 / low)], strict=True):
+        reach = max(max(abs(end - mean), mean * abs(log(end / mean))) for end in ends)
+        needed = max(reach / 1.96, mean * log(2) * log2_spread if log2_spread > 0 else 0)
+        assert needed - 1e-4 * (mean + needed) <= deviation <= 1.011 * needed + 1e-4 * mean
+
+
+def test_the_deviation_of_a_protein_with_one_partner_reaches_to_its_bound():
+    assert shown_protein(heavy_to_light=nan, status="light_only", interval=(0, 0.05)) == [
+        (0, pytest.approx(0.05 / 1.96, rel=0.01)),
+        (999, pytest.approx((999 - 20) / 1.96, rel=0.01)),
+    ]
+    assert shown_protein(heavy_to_light=nan, status="heavy_only", interval=(8, inf)) == [
+        (999, pytest.approx((999 - 8) / 1.96, rel=0.01)),
+        (0, pytest.approx(0.125 / 1.96, rel=0.01)),
+    ]
 
 
 def test_a_protein_without_a_usable_psm_has_only_our_status(tmp_path):

@@ -14,8 +14,9 @@ from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.corrections import EarlierDecisions
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
 from tppquant.formats.tpp.result_blocks import PeptideAnalysis, label_free_results, labelled_results
+from tppquant.formats.tpp.summaries import summary_edits
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, OWN_ANALYSIS, now
-from tppquant.formats.xml.edit import Edit, element, insert, insert_into, rewrite
+from tppquant.formats.xml.edit import Edit, element, insert_into, rewrite
 from tppquant.formats.xml.tags import Block
 from tppquant.labels.label import Label
 from tppquant.results.psms import PeptideResult
@@ -143,7 +144,7 @@ def _edits(
 ) -> Iterator[Edit]:
     """Uses up `summaries` and `results` as the document goes by."""
     if summaries and (root := next(block.find(PEPXML.root), None)):
-        yield insert(block, root, root.end(), summaries.pop())
+        yield from summary_edits(block, root, summaries.pop(), _LABELLED + _LABEL_FREE)
     parameters = block.opening("parameter").search(block.tags) is not None
     for tag, stop, hit, end, _ in finder.top_hits(block):
         if tag[1] == "msms_run_summary":

@@ -1,9 +1,17 @@
-"""What a person changed in TPP's XPRESS viewer, which rewrites XPRESS's element and leaves ours as it was."""
+"""What a person changed in TPP's viewers, which rewrite XPRESS's elements and leave ours as they were."""
 
 from math import inf, isclose, nan
 from typing import NamedTuple
 
-from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, MEASURED, QUANTIFIED, UNKNOWN
+from tppquant.formats.tpp.xpress_text import (
+    HEAVY_ONLY,
+    LIGHT_ONLY,
+    MEASURED,
+    ONE_SIDED_MEANS,
+    OWN_ANALYSIS,
+    QUANTIFIED,
+    UNKNOWN,
+)
 from tppquant.formats.xml.tags import AttributeReader, Block
 from tppquant.wording import counted
 
@@ -11,6 +19,7 @@ from tppquant.wording import counted
 VIEWER_ATTRIBUTES = ("light_area", "heavy_area", "decimal_ratio", "ratio")
 _SAME = 1e-4  # we write areas and `decimal_ratio` with six digits
 _INFINITE = 999.0
+_NAMED_PROTEINS = 5
 
 
 class Stated(NamedTuple):
@@ -90,3 +99,53 @@ class EarlierDecisions:
         notes = [f"{name}: the new results replace corrections that were made to {corrected} in TPP's viewer."]
         dropped = [f"{name}: the earlier rejection of {rejected} is not in the new results; --reject keeps it."]
         return notes * bool(self.corrected) + dropped * (bool(self.rejected) and not rejecting)
+
+
+class SavedProteinRatios:
+    """Finds the ratios that "Update ProteinProphet ratio" saved in a protXML that is about to be annotated anew."""
+
+    def __init__(self) -> None:
+        self.proteins: list[str] = []
+        self._times: dict[str, str] = {}
+
+    def collect(self, block: Block) -> None:
+        for summary in map(block.attributes, block.find("analysis_summary")):
+            self._times[summary.get("analysis", "")] = summary.get("time", "")
+        if OWN_ANALYSIS not in self._times or self._times.get("xpress") != self._times[OWN_ANALYSIS]:
+            return  # XPRESS wrote its elements itself, so they differ from ours anyway
+        protein, shown = None, None
+        for tag in block.find("protein|XPressRatio|tppquant_result"):
+            if tag[1] == "protein":
+                protein, shown = tag, None
+            elif tag[1] == "XPressRatio":
+                shown = block.attributes(tag)
+            elif protein and shown and not _as_we_wrote(shown, block.attributes(tag)):
+                self.proteins.append(block.attributes(protein).get("protein_name", ""))
+
+    def notes(self, name: str) -> list[str]:
+        if not self.proteins:
+            return []
+        more = len(self.proteins) - _NAMED_PROTEINS
+        named = ", ".join(self.proteins[:_NAMED_PROTEINS]) + f" and {more:,} more" * (more > 0)
+        return [
+            f"{name}: the new results replace ratios that were saved for {counted(len(self.proteins), 'protein')} in "
+            f"TPP's protein page ({named}). A correction lasts if it is made to the peptides."
+        ]
+
+
+def _as_we_wrote(shown: dict[str, str], own: dict[str, str]) -> bool:
+    texts = shown.get("ratio_mean", ""), shown.get("heavy2light_ratio_mean", "")
+    try:
+        means = [float(text) for text in texts]
+        if own.get("status") in ONE_SIDED_MEANS:
+            return means == [float(text) for text in ONE_SIDED_MEANS[own["status"]]]
+        heavy_to_light = float(own["heavy_to_light"])
+    except (KeyError, ValueError):
+        return False
+    # The page saves two decimals, and we give the smaller mean at least four.
+    precise = max(len(text.partition(".")[2]) for text in texts) > 2
+    return (
+        precise
+        and isclose(means[0] * heavy_to_light, 1, rel_tol=_SAME)
+        and isclose(means[1], heavy_to_light, rel_tol=_SAME)
+    )

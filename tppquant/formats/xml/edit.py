@@ -77,6 +77,15 @@ def insert_into(block: Block, parent: re.Match[str], position: int, lines: str) 
     return insert(block, parent, position, lines)
 
 
+def whole_lines(block: Block, tag: re.Match[str]) -> tuple[int, int]:
+    """Where an element starts and stops, with its indentation and its line end if it shares no line."""
+    start, stop = tag.start(), block.element_end(tag)
+    line_start = before_indentation(block.text, start)
+    if block.text[line_start - 1] in "\r\n" and (line_end := _REST_OF_LINE.match(block.text, stop)):
+        return line_start, line_end.end()
+    return start, stop
+
+
 def escape(text: str) -> str:
     """Text for an attribute in double quotes."""
     return text if text.isalpha() else _TO_ESCAPE.sub(lambda found: _ESCAPED.get(found[0], "\ufffd"), text)
@@ -108,10 +117,7 @@ def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader)
     done = 0
     for tag in suspects.finditer(tags):
         if tag.start() >= done and wrappers.read(tags, tag.end())[0] in analyses:
-            start, done = tag.start(), block.element_end(tag)
-            line_start = before_indentation(text, start)
-            if text[line_start - 1] in "\r\n" and (line_end := _REST_OF_LINE.match(text, done)):
-                start, done = line_start, line_end.end()
+            start, done = whole_lines(block, tag)
             edits.append((start, done, ""))
     if not edits:
         return block

@@ -55,7 +55,8 @@ def write_results(output: Output, result: Quantification, label: Label, inferenc
         result.notes.extend(annotate_pepxml(search, copy, result, label))
     if inference:
         proteins = _carried_proteins(result, inference)
-        write_protein_ratios(protxml[0], folder / protxml[0].path.name, inference, proteins, pepxml=copy)
+        replaced = write_protein_ratios(protxml[0], folder / protxml[0].path.name, inference, proteins, pepxml=copy)
+        result.notes.extend(replaced.notes(str(folder / protxml[0].path.name)))
     for name in _TABLES:
         write_table(folder / f"{name}.tsv", getattr(result, name))
     write_sites(folder, result.sites, result.notes)
