@@ -4,9 +4,11 @@ Each name is imported when it is first used, so that the command starts quickly.
 """
 
 import importlib
+import time
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+_IMPORTED_NS = time.time_ns()  # a source file that is younger is not the code that runs
 
 if TYPE_CHECKING:
     from tppquant.errors import TppquantError as TppquantError

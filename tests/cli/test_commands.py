@@ -16,6 +16,7 @@ import tppquant
 from tests.support.documents import without_times
 from tests.support.searches import QUERY, with_queries
 from tests.support.simulated import copy_of_run, small_run
+from tppquant.formats.folder.record import RECORD
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps import read
@@ -55,7 +56,7 @@ def test_the_installed_command_with_spaces_and_accents_in_every_name(tmp_path, r
     assert (done.returncode, done.stderr) == (0, "")
     assert "SILAC: K +8.0142, R +10.0083" in done.stdout and done.stdout.rstrip().endswith("report.html")
     assert contents(folder) == before
-    assert set(contents(out)) == {*(path.name for path in inputs), *TABLES, "settings.json", "report.html"}
+    assert set(contents(out)) == {*(path.name for path in inputs), *TABLES, "settings.json", "report.html", RECORD}
     assert (out / "proteins.tsv").read_bytes() == (results / "proteins.tsv").read_bytes()
     assert set(table(out, "psms").run) == {"série 1"}
 

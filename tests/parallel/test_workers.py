@@ -21,6 +21,7 @@ from tppquant import quantify
 from tppquant.errors import TppquantError
 from tppquant.parallel import cluster
 from tppquant.parallel.workers import Workers, side_by_side
+from tppquant.sources import code_digest
 
 LOOPBACK = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
 
@@ -194,6 +195,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(search, 
     local.scheduler.allowed_failures = 0
     with pytest.raises(TppquantError, match="killed every worker"):
         list(map_runs(os._exit, [1], jobs=1, scheduler=local.scheduler_address))
+
+
+def test_a_worker_with_other_code_of_the_same_version_is_refused(dask, monkeypatch):
+    monkeypatch.setattr(cluster, "code_digest", lambda: "upgraded")
+    with pytest.raises(TppquantError, match=f"with the code upgraded: it has the code {code_digest()}"):
+        list(map_runs(abs, [1], jobs=1, scheduler=dask[0].scheduler_address))
 
 
 def test_a_scheduler_that_goes_away_gives_one_message(monkeypatch):

@@ -23,10 +23,16 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from tppquant.pipeline.check.installation import versions
+    from tppquant.sources import code_digest
 
     own, python, system, *libraries = (f"{name} {version}" for name, version in versions().items())
     print_lines(
-        [("Version", f"{own}, {python}"), ("System", system.partition(" ")[2]), ("Libraries", ", ".join(libraries))]
+        [
+            ("Version", f"{own}, {python}"),
+            ("Code", code_digest()),
+            ("System", system.partition(" ")[2]),
+            ("Libraries", ", ".join(libraries)),
+        ]
     )
     sys.stdout.flush()  # a bug report needs them most when the rest fails
     found = tppquant.check_installation(jobs=arguments.jobs)

@@ -13,6 +13,7 @@ from tppquant.cli.options import (
     add_site_options,
     common_keywords,
     fasta_from,
+    files_behind_settings,
     fraction,
     settings_from,
 )
@@ -83,6 +84,7 @@ def _compare(arguments: argparse.Namespace) -> None:
             study_settings=_study_settings(arguments),
             report=not arguments.no_report,
             progress=progress,
+            also_read=files_behind_settings(arguments),
             **common_keywords(arguments),
             fasta=fasta_from(arguments),
         )

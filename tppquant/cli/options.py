@@ -125,6 +125,11 @@ def common_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def files_behind_settings(arguments: argparse.Namespace) -> list[Path]:
+    """What `settings_from` may have read, of which the library knows nothing."""
+    return [Path(getattr(arguments, name)) for name in ("settings", "incorporation") if name in arguments]
+
+
 def reject_from(arguments: argparse.Namespace) -> Path | None:
     """The table that was named, or else that of the run that is repeated."""
     if arguments.reject or "settings" not in arguments:

@@ -14,6 +14,7 @@ from tppquant.cli.options import (
     add_work_options,
     common_keywords,
     fasta_from,
+    files_behind_settings,
     settings_from,
 )
 
@@ -59,6 +60,7 @@ def _run(arguments: argparse.Namespace) -> None:
             report=not arguments.no_report,
             all_evidence=arguments.all_evidence,
             progress=progress,
+            also_read=files_behind_settings(arguments),
             **common_keywords(arguments),
             fasta=fasta_from(arguments),
         )

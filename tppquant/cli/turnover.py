@@ -12,6 +12,7 @@ from tppquant.cli.options import (
     add_measurement_options,
     add_pair_option,
     common_keywords,
+    files_behind_settings,
     positive_number,
     settings_from,
 )
@@ -71,6 +72,7 @@ def _turnover(arguments: argparse.Namespace) -> None:
             report=not arguments.no_report,
             all_evidence=arguments.all_evidence,
             progress=progress,
+            also_read=files_behind_settings(arguments),
             **common_keywords(arguments),
         )
     tell_results(arguments, result.notes, _summary(result))

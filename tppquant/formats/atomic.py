@@ -13,6 +13,17 @@ from typing import BinaryIO, NamedTuple
 from tppquant.errors import TppquantError
 
 
+class WriteError(TppquantError):
+    """The system refused a write."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(path, cause)
+        self.path, self.cause = path, cause
+
+    def __str__(self) -> str:
+        return f"{self.path}: cannot be written, and is unchanged: {self.cause}"
+
+
 class Stamp(NamedTuple):
     """A file as it was at one moment. Take it before reading, and `check` it before relying on what was read."""
 
@@ -68,12 +79,18 @@ def replace_file(path: Path, unchanged: Stamp | None = None) -> Iterator[BinaryI
         draft.publish()
 
 
+def hidden_name(path: Path) -> Path:
+    """A new one beside `path`. One of ours that is hidden already is only extended, so that its owner can tidy up."""
+    start = path.name if path.name.startswith(".tppquant") else ".tppquant"
+    return path.with_name(f"{start}-{secrets.token_hex(6)}.tmp")
+
+
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise TppquantError(f"{path}: cannot be written, and is unchanged: {error.strerror or error}") from error
+        raise WriteError(path, error.strerror or str(error)) from error
 
 
 def _target(path: Path) -> Path:
@@ -90,7 +107,7 @@ class _Draft:
 
     def __init__(self, target: Path) -> None:
         self.target = target
-        self.name = target.with_name(f".tppquant-{secrets.token_hex(6)}.tmp")
+        self.name = hidden_name(target)
         self.file: BinaryIO = BytesIO()
         self.nameless = False
 
@@ -113,10 +130,9 @@ class _Draft:
                 os.link(str(self.file.fileno()), self.name, src_dir_fd=descriptors, follow_symlinks=True)
         self.file.close()  # Windows cannot rename an open file
         if self.target.exists():
-            _copy_access(self.target, self.name)
+            copy_access(self.target, self.name)
         self.name.replace(self.target)
-        with suppress(OSError), _folder(self.target.parent) as folder:  # not every system can sync a folder
-            os.fsync(folder)
+        sync_folder(self.target.parent)
 
     def close(self) -> None:
         with suppress(OSError):
@@ -141,7 +157,12 @@ def _folder(path: Path) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _copy_access(old: Path, new: Path) -> None:
+def sync_folder(path: Path) -> None:
+    with suppress(OSError), _folder(path) as folder:  # not every system can
+        os.fsync(folder)
+
+
+def copy_access(old: Path, new: Path) -> None:
     found = old.stat()
     if hasattr(os, "chown"):
         for owner in (-1, found.st_uid):  # anyone may keep the group; only root can keep another's ownership

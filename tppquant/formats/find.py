@@ -25,6 +25,10 @@ def folders_of(given: Sequence[AnyPath] | AnyPath) -> list[Path]:
     return [Path(given)] if isinstance(given, str | PathLike) else list(map(Path, given))
 
 
+def path_of(given: AnyPath | None) -> Path | None:
+    return None if given is None else Path(given)
+
+
 def find_spectra(
     recorded: str, format_hint: str, search_path: Path, folders: Sequence[Path] = ()
 ) -> tuple[Path, list[str]]:

@@ -1,8 +1,10 @@
 """The measurements of a study's runs, kept so that an interrupted study resumes. They hold data, never code."""
 
 import json
+import re
 import zipfile
-from dataclasses import asdict, fields
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
+from tppquant.sources import code_digest
 from tppquant.study.ions import RunIons
 from tppquant.study.transfers import Sought
 
@@ -22,6 +25,35 @@ _ARRAY_GROUPS: dict[str, Any] = {
     "precursors": Precursors,
     **dict.fromkeys(("areas", "targets", "decoys", "mixed"), Areas),
 }
+_OUR_NAME = re.compile(r"([a-z]+-[0-9a-f]{12}-)?[0-9a-f]{24}\.npz")  # at first a name was the fingerprint alone
+
+
+@dataclass(frozen=True)
+class FinishedRuns:
+    """Those of one command in a folder of results. What other code has measured is never taken."""
+
+    results: Path
+    command: str
+
+    def path(self, fingerprint: str) -> Path:
+        return self._folder / f"{self._prefix}{fingerprint}.npz"
+
+    def remove_others(self) -> None:
+        """Those of another command or of other code, and the folder if that leaves it empty."""
+        with suppress(OSError):
+            for path in self._folder.iterdir():
+                if _OUR_NAME.fullmatch(path.name) and not path.name.startswith(self._prefix):
+                    path.unlink()
+                    with suppress(OSError):
+                        self._folder.rmdir()
+
+    @property
+    def _folder(self) -> Path:
+        return self.results / "finished_runs"
+
+    @property
+    def _prefix(self) -> str:
+        return f"{self.command}-{code_digest()}-"
 
 
 def write_finished(path: Path, result: RunIons | Sought) -> None:

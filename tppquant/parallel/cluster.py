@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
+from tppquant import __version__
 from tppquant.errors import TppquantError
+from tppquant.sources import code_digest
 
 CONNECT_SECONDS = 15.0
 
@@ -18,7 +19,6 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
         self._executor = client.get_executor(pure=False)
-        self._version = version("tppquant")
 
     def capacity(self) -> int:
         """How many runs to have under way: enough that no worker waits, and that an adaptive cluster grows."""
@@ -30,13 +30,13 @@ class Cluster:
         # As bytes, Dask does not search the PSMs for futures, and the scheduler needs no tppquant of its own.
         # The scheduler keeps them, so a run whose worker dies starts again on another.
         def on_worker(pickled: bytes, expected: str) -> Any:
-            from importlib.metadata import version
+            from tppquant.sources import code_digest
 
-            if (found := version("tppquant")) != expected:
-                raise ImportError(f"it has version {found}")
+            if (found := code_digest()) != expected:
+                raise ImportError(f"it has the code {found}")
             return pickle.loads(pickled)()
 
-        return self._executor.submit(on_worker, pickle.dumps(call, pickle.HIGHEST_PROTOCOL), self._version)
+        return self._executor.submit(on_worker, pickle.dumps(call, pickle.HIGHEST_PROTOCOL), code_digest())
 
 
 @contextmanager
@@ -59,7 +59,10 @@ def connected(address: str) -> Iterator[Cluster]:
                 "Give the workers more."
             ) from None
         except ImportError as error:
-            raise TppquantError(f"a worker of {address} lacks tppquant {version('tppquant')}: {error}") from None
+            raise TppquantError(
+                f"a worker of {address} lacks tppquant {__version__} with the code {code_digest()}: {error}. "
+                "Install the same for all, and start the workers anew."
+            ) from None
         except (CancelledError, OSError):
             raise TppquantError(f"the connection to the Dask scheduler at {address} was lost") from None
         finally:

@@ -2,12 +2,15 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.formats.atomic import check_writable
 from tppquant.formats.find import AnyPath
+from tppquant.formats.folder.swap import replace_files
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
 from tppquant.labels.assignment import LabelledPsms
@@ -109,9 +112,8 @@ def find_pairs(
             f"{path}: following an ion takes at least {MIN_SCANS} MS1 scans of one kind, and it has fewer"
         )
     tables = joined_tables(parts)
-    for table, target in zip(tables, (out, singlets_out, components_out), strict=True):
-        if target is not None:
-            write_table(Path(target), table)
+    targets = zip((out, singlets_out, components_out), tables, strict=True)
+    replace_files({Path(target): partial(write_table, table=table) for target, table in targets if target is not None})
     main = discoveries[0]
     notes += [f"{path.name}: {remark}" for remark in _remarks(main, tables[0], tables[2])]
     return Pairs(chosen.name, chosen.description, *tables, main.tolerance_ppm, main.elution.width_seconds, notes)
@@ -165,6 +167,7 @@ def _check_files(inputs: list[AnyPath | None], outputs: list[AnyPath | None]) ->
             raise TppquantError(f"{path}: a table would replace {what}; choose another name")
         if path.is_dir() or not path.parent.is_dir():
             raise TppquantError(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}")
+        check_writable(path)
         taken[os.path.realpath(path)] = "another table"
 
 

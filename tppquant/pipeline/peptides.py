@@ -68,5 +68,6 @@ def annotate_peptides(
         result = peptide_result(labelled, measured, settings, rejections)
         if strict:
             refuse_findings(source.path, result.findings)
-        result.notes.extend(annotate_pepxml(source, source.path, result, labelled.label, style))
+        replaced = annotate_pepxml(source, source.path, result, labelled.label, style)
+        result.notes.extend(replaced.notes(str(source.path), rejections is not None))
     return result

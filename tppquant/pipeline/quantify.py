@@ -6,14 +6,14 @@ from pathlib import Path
 
 from tppquant.formats.atomic import Stamp, named_interrupt
 from tppquant.formats.fasta import read_fasta
-from tppquant.formats.find import AnyPath, folders_of
+from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, compiling_ahead, measure_runs
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
+from tppquant.pipeline.steps.run_files import Output, run_folder, write_results
 from tppquant.pipeline.steps.sites import rolled_up
-from tppquant.pipeline.steps.write import Output, prepared_folder, write_results
 from tppquant.results.proteins import Quantification
 from tppquant.results.psms import peptide_result
 from tppquant.settings import Settings, check_settings
@@ -40,9 +40,7 @@ def _pipeline(
         peptide_result(labelled, measured, settings, rejections), labelled, measured, inference, database
     )
     # Write: the annotated copies, the tables, the settings and the report.
-    if output:
-        write_results(output, result, labelled.label, inference)
-    return result
+    return write_results(output, result, labelled.label, inference) if output else result
 
 
 def quantify(
@@ -117,6 +115,7 @@ def run(
     reject: AnyPath | None = None,
     strict: bool = False,
     fasta: AnyPath | None = None,
+    also_read: Sequence[AnyPath] = (),
 ) -> Quantification:
     """`quantify`, and write annotated copies of the inputs, the three tables, the settings and the report.
 
@@ -124,13 +123,16 @@ def run(
     ----------
     out
         The folder for the results; it is made if need be. It cannot be the folder of the inputs, because the
-        copies keep their names.
+        copies keep their names. An earlier answer in it is replaced whole.
     report
         Whether to write ``report.html``.
     all_evidence
         Put the chromatograms of every peak into the report, however large it gets.
     strict
         Raise instead of writing anything if the run's checks of itself have a finding.
+    also_read
+        Other files that the caller has read for this call, such as a ``settings.json``. If one is an earlier result in
+        `out`, it is kept.
     pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress, reject, fasta
         As for `quantify`.
 
@@ -145,8 +147,9 @@ def run(
         For a file that is missing, damaged or cannot be written, or a search without a label.
     """
     workers, inputs = Workers(jobs, executor, scheduler), [Path(path) for path in (pepxml, protxml) if path is not None]
-    output = Output(Path(out), list(map(Stamp.of, inputs)), report, all_evidence, strict)
-    with named_interrupt(output.sources[0]), prepared_folder(output.folder, inputs, output.names):
+    sources, read = list(map(Stamp.of, inputs)), [path_of(reject), *folders_of(also_read)]
+    with named_interrupt(sources[0]), run_folder(Path(out), inputs, report, path_of(fasta), read) as folder:
+        output = Output(folder, sources, report, all_evidence, strict)
         return _pipeline(
             inputs[0],
             protxml,

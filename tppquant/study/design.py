@@ -36,6 +36,11 @@ class Design:
         """As the rows first name them."""
         return list(dict.fromkeys(row.condition for row in self.rows))
 
+    @property
+    def files(self) -> list[Path]:
+        """The table and its searches."""
+        return [self.path, *dict.fromkeys(row.file for row in self.rows)]
+
     def refuse(self, mistakes: Iterable[str]) -> None:
         """Raise one error that names the mistakes, if there are any."""
         if found := list(dict.fromkeys(mistakes)):

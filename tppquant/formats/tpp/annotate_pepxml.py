@@ -30,8 +30,8 @@ _ROWS_AT_ONCE = 4096
 
 def annotate_pepxml(
     source: Stamp, destination: Path, result: PeptideResult, label: Label, style: XpressStyle | None = None
-) -> list[str]:
-    """`write_peptide_ratios` for a result, and the label that it was measured with. Returns notes for the user."""
+) -> EarlierDecisions:
+    """`write_peptide_ratios` for a result, and the label that it was measured with."""
     analysis = PeptideAnalysis(
         label=label.name,
         channels=label.channels,
@@ -40,8 +40,7 @@ def annotate_pepxml(
         tolerance_ppm=max((run.model.tolerance_ppm for run in result.runs), default=RunModel.tolerance_ppm),
         settings=result.settings,
     )
-    replaced = write_peptide_ratios(source, destination, result.psms, analysis, style)
-    return replaced.notes(str(destination), result.rejections is not None)
+    return write_peptide_ratios(source, destination, result.psms, analysis, style)
 
 
 def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:

@@ -8,8 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from tppquant import __version__
-from tppquant.formats.finished_runs import read_finished, write_finished
+from tppquant.formats.finished_runs import FinishedRuns, read_finished, write_finished
 from tppquant.labels.label import Labelling
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.compare.searches import StudySearch
@@ -21,15 +20,13 @@ from tppquant.study.layout import Layout
 from tppquant.study.runs import seek_transfers
 from tppquant.study.transfers import Candidates, Sought
 
-FINISHED = "finished_runs"
-
 Ions = TypeVar("Ions", bound=RunIons)
 Result = TypeVar("Result", bound=RunIons | Sought)
 
 
 def fingerprint(*parts: object) -> str:
-    """Names a result by all that it depends on. A file counts by its path, size and time of change."""
-    digest = hashlib.sha256(__version__.encode())
+    """Names a result by the data that it depends on. A file counts by its path, size and time of change."""
+    digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, Path):
             part = (str(part), part.stat().st_size, part.stat().st_mtime_ns)
@@ -38,10 +35,10 @@ def fingerprint(*parts: object) -> str:
 
 
 class Work:
-    """The two passes over a study's runs. `folder` is where finished ones are kept, if anywhere."""
+    """The two passes over a study's runs. `finished` is where they are kept, if anywhere."""
 
-    def __init__(self, workers: Workers, progress: Progress | None, folder: Path | None) -> None:
-        self.workers, self._progress, self._folder = workers, progress, folder
+    def __init__(self, workers: Workers, progress: Progress | None, finished: FinishedRuns | None) -> None:
+        self.workers, self._progress, self._finished = workers, progress, finished
         self._tally = Tally(None, 0)
         self._names: list[str] = []  # each run's fingerprint
         self.notes: list[str] = []
@@ -117,7 +114,8 @@ class Work:
         self, names: dict[int, str], call: Callable[[int], Callable[[], Result]]
     ) -> Iterator[tuple[int, Result, bool]]:
         """Each named run, its result, and whether that was there already. A new one is saved as soon as it arrives."""
-        paths, waiting = {run: self._folder / f"{name}.npz" for run, name in names.items()} if self._folder else {}, []
+        paths = {run: self._finished.path(name) for run, name in names.items()} if self._finished else {}
+        waiting = []
         for run in names:
             if run in paths and (saved := read_finished(paths[run])):
                 self._tally.advance(1)

@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from tppquant.formats.fasta import read_fasta
-from tppquant.formats.find import AnyPath, folders_of
+from tppquant.formats.find import AnyPath, folders_of, path_of
+from tppquant.formats.finished_runs import FinishedRuns
+from tppquant.formats.folder.results import results_folder
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.identifications.filtering import Filter
@@ -15,10 +17,11 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import site_notes
 from tppquant.parallel.workers import Workers
-from tppquant.pipeline.compare.folder import study_folder, write_comparison
-from tppquant.pipeline.compare.resume import FINISHED, Work
+from tppquant.pipeline.compare.folder import study_writers
+from tppquant.pipeline.compare.resume import Work
 from tppquant.pipeline.compare.searches import one_label, read_searches, reference_protein_notes, refuse_unmeasured
 from tppquant.pipeline.steps.measure import Progress
+from tppquant.pipeline.steps.write import SITES, write_answer
 from tppquant.results.cautions import labelling_cautions, warnings_among
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.rollup.places import Database, has_places
@@ -53,6 +56,7 @@ def compare(
     reject: AnyPath | None = None,
     strict: bool = False,
     fasta: AnyPath | None = None,
+    also_read: Sequence[AnyPath] = (),
 ) -> Comparison:
     """Measure the runs of a study, and test each protein for a change between its conditions.
 
@@ -72,6 +76,8 @@ def compare(
         Whether to write ``report.html`` into `out`.
     spectra_dirs, jobs, executor, scheduler, reject, fasta
         As for `quantify`.
+    also_read
+        As for `run`.
     progress
         Called with the numbers of passes over runs that are done and that there are in all.
     strict
@@ -96,12 +102,12 @@ def compare(
         settings = replace(settings, label="none")
     if out is None:
         return _compare(table, settings, study, folders, Work(workers, progress, None), rejections, strict, database)
-    with study_folder(Path(out), table.path, report):
-        result = _compare(
-            table, settings, study, folders, Work(workers, progress, Path(out) / FINISHED), rejections, strict, database
-        )
-        write_comparison(Path(out), result, report)
-    return result
+    writers, read = study_writers(report), [path_of(reject), *folders_of(also_read)]
+    names = [*writers, *[SITES] * bool(fasta)]
+    with results_folder(Path(out), names, [*table.files, path_of(fasta)], read) as folder:
+        work = Work(workers, progress, FinishedRuns(folder.path, "compare"))
+        result = _compare(table, settings, study, folders, work, rejections, strict, database)
+        return write_answer(folder, "compare", result, writers)
 
 
 def _compare(

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from tppquant.formats.find import AnyPath, folders_of
+from tppquant.formats.find import AnyPath, folders_of, path_of
+from tppquant.formats.finished_runs import FinishedRuns
+from tppquant.formats.folder.results import results_folder
 from tppquant.formats.settings_file import write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
 from tppquant.formats.tables.rejections import read_rejections
-from tppquant.formats.tables.tsv import write_table
 from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.kinetics import tables
@@ -24,11 +26,10 @@ from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.kinetics.series import Series, lay_out_series
 from tppquant.kinetics.turnover import Turnover
 from tppquant.parallel.workers import Workers
-from tppquant.pipeline.compare.folder import design_folder
-from tppquant.pipeline.compare.resume import FINISHED, Work
+from tppquant.pipeline.compare.resume import Work
 from tppquant.pipeline.compare.searches import one_label, read_searches, refuse_unmeasured
 from tppquant.pipeline.steps.measure import Progress
-from tppquant.pipeline.steps.write import REPORT, SETTINGS, stale_report_notes, write_report
+from tppquant.pipeline.steps.write import REPORT, SETTINGS, table_writers, write_answer, write_page
 from tppquant.pipeline.turnover.runs import EvidenceLimit, measure_pulse
 from tppquant.results.cautions import labelling_cautions, warnings_among
 from tppquant.results.findings import merged, refuse_findings
@@ -39,7 +40,7 @@ from tppquant.study.reagents import with_named_channels
 from tppquant.study.rejections import reject_features, rejected_psms
 from tppquant.table import Table, rows_of, text_column
 
-_TABLES = ("proteins", "peptides", "points", "samples")
+_WRITERS = table_writers("proteins", "peptides", "points", "samples") | {SETTINGS: write_turnover_settings}
 
 
 def turnover(
@@ -57,6 +58,7 @@ def turnover(
     progress: Progress | None = None,
     reject: AnyPath | None = None,
     strict: bool = False,
+    also_read: Sequence[AnyPath] = (),
 ) -> Turnover:
     """Measure the runs of a pulsed-SILAC series, and fit each protein's half-life in each condition.
 
@@ -66,7 +68,7 @@ def turnover(
         A table with the columns ``file`` and ``time_hours``, and optionally those of `compare`.
     turnover_settings
         Which channel is new, the cells' doubling time, and whether recycling is corrected.
-    all_evidence
+    all_evidence, also_read
         As for `run`.
     out, settings, spectra_dirs, report, jobs, executor, scheduler, progress, reject, strict
         As for `compare`.
@@ -86,22 +88,21 @@ def turnover(
     check_turnover_settings(chosen)
     workers, folders = Workers(jobs, executor, scheduler), [folder.absolute() for folder in folders_of(spectra_dirs)]
     table, rejections = read_series_design(Path(design)), read_rejections(reject)
-    folder, names = None if out is None else Path(out), [*(f"{name}.tsv" for name in _TABLES), SETTINGS]
-    with design_folder(folder, table.path, names + [REPORT] * report) if folder else nullcontext():
-        work, drawn = Work(workers, progress, folder and folder / FINISHED), bool(folder and report)
+    names, read = [*_WRITERS, *[REPORT] * report], [path_of(reject), *folders_of(also_read)]
+    with nullcontext() if out is None else results_folder(Path(out), names, table.files, read) as folder:
+        work = Work(workers, progress, FinishedRuns(folder.path, "turnover") if folder else None)
+        drawn = bool(folder and report)
         result, runs, feature = _turnover(table, settings, chosen, folders, work, rejections, (drawn, all_evidence))
         if strict:
             refuse_findings(table.path, result.findings)
-        if folder:
-            result.notes.extend(stale_report_notes(folder, report))
-            for name in _TABLES:
-                write_table(folder / f"{name}.tsv", getattr(result, name))
-            write_turnover_settings(folder / SETTINGS, result)
-        if folder and report:
-            from tppquant.report.turnover_page import turnover_report
+        writers = _WRITERS | {REPORT: partial(_write_report, runs, feature)} if report else _WRITERS
+        return write_answer(folder, "turnover", result, writers) if folder else result
 
-            write_report(folder, turnover_report(result, runs, feature))
-    return result
+
+def _write_report(runs: list[PulseIons], feature: np.ndarray, path: Path, result: Turnover) -> None:
+    from tppquant.report.turnover_page import turnover_report
+
+    write_page(path, turnover_report(result, runs, feature))
 
 
 def _turnover(
