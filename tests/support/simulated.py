@@ -9,12 +9,11 @@ from pathlib import Path
 
 from yardstick import SCENARIOS, STUDIES, simulate, write_run, write_study
 from yardstick.phosphopeptides import PHOSPHO, write_phospho_run
+from yardstick.scenarios import SMALL
 from yardstick.turnover import Series, write_series
 
 from tppquant import StudySettings
 
-# A tenth of the proteins on a third of the gradient, without the MS2 spectra that nothing was identified in.
-SMALL = {"proteins": 30, "minutes": 3.5, "ms2_per_cycle": 0, "chemical_peaks": 100}
 # Options of `compare` for a test that is not about transfers or workers, which take most of a small study's time.
 QUICK = {"study_settings": StudySettings(transfer=False), "jobs": 1}
 

@@ -5,9 +5,11 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
 from .phosphopeptides import PHOSPHO, write_phospho_run
+from .scenarios import SMALL
 from .turnover import Series, write_series
 
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
@@ -24,6 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "turnover"])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
+    command.add_argument("--small", action="store_true", help="30 proteins on a short gradient")
     command = commands.add_parser("score", help="score the XPRESS elements in a simulated folder's XML files")
     command.add_argument("folder", type=Path)
     command.add_argument("--pair", default="heavy_to_light", help="the channels they carry, such as medium_to_light")
@@ -41,14 +44,19 @@ def main() -> None:
     elif arguments.command != "simulate":
         scorer = _SCORERS[arguments.command][0]
         print(json.dumps(scorer(arguments.folder, arguments.results), indent=1))
-    elif arguments.name == "phospho":
-        write_phospho_run(arguments.folder, replace(PHOSPHO, seed=arguments.seed))
-    elif arguments.name == "turnover":
-        write_series(Series(seed=arguments.seed, recycled=(0.2, 0.2)), arguments.folder)
-    elif arguments.name in STUDIES:
-        write_study(replace(STUDIES[arguments.name], seed=arguments.seed), arguments.folder)
     else:
-        write_run(simulate(replace(SCENARIOS[arguments.name], seed=arguments.seed)), arguments.folder)
+        _simulate(arguments.name, arguments.folder, arguments.seed, SMALL if arguments.small else {})
+
+
+def _simulate(name: str, folder: Path, seed: int, size: dict[str, Any]) -> None:
+    if name == "phospho":
+        write_phospho_run(folder, replace(PHOSPHO, seed=seed, **size))
+    elif name == "turnover":
+        write_series(Series(replace(Series.scenario, **size), seed=seed, recycled=(0.2, 0.2)), folder)
+    elif name in STUDIES:
+        write_study(replace(STUDIES[name], scenario=replace(STUDIES[name].scenario, **size), seed=seed), folder)
+    else:
+        write_run(simulate(replace(SCENARIOS[name], seed=seed, **size)), folder)
 
 
 if __name__ == "__main__":

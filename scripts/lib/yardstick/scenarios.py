@@ -69,6 +69,8 @@ class Study:
     absent_peptides: float = 0.02  # share that a sample lacks, so that an identification can be transferred falsely
 
 
+# A tenth of the proteins on a third of the gradient, without the MS2 spectra that nothing was identified in.
+SMALL: dict[str, Any] = {"proteins": 30, "minutes": 3.5, "ms2_per_cycle": 0, "chemical_peaks": 100}
 MIXTURE = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 SCENARIOS = {
     "mtraq-1to1": Scenario("mtraq", (1,)),

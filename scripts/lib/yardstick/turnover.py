@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from .chemistry import LABELS, add, monoisotopic_mass
 from .folders import _write_lines, _write_rows
@@ -16,6 +16,9 @@ from .mzml import write_mzml
 from .runs import Query, acquire
 from .samples import Sample, accession, draw_sample
 from .scenarios import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 CLOSE = 0.15
 
@@ -157,8 +160,10 @@ def _pepxml_lines(label: str, queries: list[Query], heavy: list[tuple[bool, ...]
             yield line
 
 
-def with_truth(folder: Path, proteins: dict[str, np.ndarray]) -> pd.DataFrame:
+def with_truth(folder: Path, proteins: dict[str, np.ndarray]) -> "pd.DataFrame":
     """A result's proteins with `true_hours` and `changed`, and whether each is `close` and its interval `holds`."""
+    import pandas as pd  # late: the demo simulates without it
+
     truth = pd.read_csv(folder / "truth_proteins.tsv", sep="\t", keep_default_na=False)
     table = pd.DataFrame(proteins).merge(truth, on=["protein", "condition"])
     table["close"] = (table["half_life_hours"] / table["true_hours"] - 1).abs() <= CLOSE
