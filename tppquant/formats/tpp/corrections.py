@@ -129,7 +129,7 @@ class SavedProteinRatios:
         named = ", ".join(self.proteins[:_NAMED_PROTEINS]) + f" and {more:,} more" * (more > 0)
         return [
             f"{name}: the new results replace ratios that were saved for {counted(len(self.proteins), 'protein')} in "
-            f"TPP's protein page ({named}). A correction lasts if it is made to the peptides."
+            f"TPP's protein page ({named}). To make a correction last, make it to the peptides."
         ]
 
 

@@ -19,24 +19,24 @@ def summaries_in(block: Block) -> list[re.Match[str]]:
     return list(block.find("analysis_summary", 0, _head_end(block)))
 
 
-def summary_edits(block: Block, root: re.Match[str], lines: str, others: tuple[str, ...] = ()) -> Iterator[Edit]:
-    """`others` are the analyses of our other kind of result. If we once put them at the top, they move down too."""
-    summaries = [(tag, block.attributes(tag).get("analysis", "")) for tag in summaries_in(block)]
-    moved = ""
-    if any(name.startswith(OWN_ANALYSIS) for _, name in summaries):
-        last_foreign = max((tag.start() for tag, name in summaries if name not in others), default=0)
-        for start, stop in (
-            whole_lines(block, t) for t, name in summaries if name in others and t.end() < last_foreign
-        ):
-            moved += block.text[start:stop]
-            yield start, stop, ""
+def summary_edits(block: Block, root: re.Match[str], lines: str, ours: tuple[str, ...] = ()) -> Iterator[Edit]:
+    """`ours` are all analyses that we write. Those that stay in the file move down too, if we once put them on top."""
+    misplaced = [whole_lines(block, tag) for tag in _misplaced(block, ours)]
+    yield from ((start, stop, "") for start, stop in misplaced)
     header = next(block.find("protein_summary_header"), None)
-    ends = [block.element_end(header) if header else block.tag_end(root.end())]
-    ends += (
-        block.tag_end(tag.end()) for tag in block.either("analysis_summary").finditer(block.tags, 0, _head_end(block))
-    )
-    start, stop, text = insert_into(block, root, max(ends), lines)
-    yield start, stop, moved + text
+    position = block.element_end(header) if header else block.tag_end(root.end())
+    for tag in block.either("analysis_summary").finditer(block.tags, position, _head_end(block)):
+        position = block.tag_end(tag.end())
+    start, stop, text = insert_into(block, root, position, lines)
+    yield start, stop, "".join(block.text[slice(*span)] for span in misplaced) + text
+
+
+def _misplaced(block: Block, ours: tuple[str, ...]) -> list[re.Match[str]]:
+    summaries = [(tag, block.attributes(tag).get("analysis", "")) for tag in summaries_in(block)]
+    if not any(name.startswith(OWN_ANALYSIS) for _, name in summaries):
+        return []  # what XPRESS itself wrote stays where it is
+    last_other = max((tag.start() for tag, name in summaries if name not in ours), default=0)
+    return [tag for tag, name in summaries if name in ours and tag.start() < last_other]
 
 
 def _head_end(block: Block) -> int:
