@@ -10,6 +10,7 @@ import pytest
 import tppquant
 from tests.support.simulated import copy_of_run
 from tests.support.xpress_runs import PEPXML, PROTXML, edit, numbers, peptides
+from tppquant.cli import xpress_advice
 from tppquant.cli.xpress import peptide_main, protein_main
 from tppquant.cli.xpress_advice import in_xpress_flags
 from tppquant.pipeline import proteins
@@ -92,6 +93,25 @@ def test_the_protein_program_sends_to_the_peptide_program(run, capsys):
     assert protein_main([str(run / PROTXML), "--reject=a.tsv"]) == 1
     said = capsys.readouterr().err
     assert "Run XPressPeptideParser on it first" in said and "--reject is not a flag" in said
+
+
+def test_the_protein_program_says_what_to_do_about_a_search_that_has_moved(run, capsys):
+    (run / PEPXML).unlink()
+    assert protein_main([str(run / PROTXML)]) == 1
+    assert (
+        "Put it beside the protXML, or name its folder with `tppquant proteins --pepxml-dir`."
+        in capsys.readouterr().err
+    )
+
+
+def test_a_folder_that_is_not_joined_to_its_flag(run, capsys):
+    peptides(run, "-d", "far")
+    assert "-d is ignored" in capsys.readouterr().err
+
+
+def test_every_reworded_phrase_is_still_in_the_library():
+    source = "".join(path.read_text("utf-8") for path in PACKAGE.rglob("*.py") if path.parent.name != "cli")
+    assert not [phrase for phrase in xpress_advice._PHRASES if phrase not in source]
 
 
 def test_only_a_command_with_jobs_advises_fewer(run, command, monkeypatch):

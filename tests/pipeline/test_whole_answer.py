@@ -147,9 +147,10 @@ def test_a_marked_table_of_the_same_folder_is_kept_and_the_settings_lead_to_it(a
     marked, kept = (out / "peptides.tsv").read_bytes(), out / "kept-1" / "peptides.tsv"
     assert str(kept) in command(*arguments("run", out), "--reject", out / "peptides.tsv").err
     settings, psms = (out / "settings.json").read_bytes(), (out / "psms.tsv").read_bytes()
-    assert kept.read_bytes() == marked and json.loads(settings)["reject"] == str(kept)
+    assert kept.read_bytes() == marked and json.loads(settings)["reject"] == "kept-1/peptides.tsv"
     assert pd.read_csv(out / "peptides.tsv", sep="\t")["rejected"].sum() == 1
 
+    out = out.rename(tmp_path / "moved")
     assert command(*arguments("run", out), "--settings", out / "settings.json").code == 0
     assert everything(out / "kept-2") == {"settings.json": settings} and (out / "psms.tsv").read_bytes() == psms
 
@@ -187,8 +188,9 @@ def test_without_a_record_the_leftovers_of_every_command_are_known(answers, tmp_
         shutil.copytree(answers[name], tmp_path, dirs_exist_ok=True)
     (tmp_path / RECORD).unlink()
     shutil.copyfile(STORED / XML[0], tmp_path / "annotated in place.pep.xml")
-    assert command(*arguments("run", tmp_path)).code == 0
-    assert names_in(tmp_path) == {*FILES["run"], "kept-1", "annotated in place.pep.xml"}
+    shutil.copyfile(tmp_path / XML[1], tmp_path / "mine.prot.xml")
+    assert command(*arguments("compare", tmp_path)).code == 0
+    assert names_in(tmp_path) == {*FILES["compare"], "kept-1", "annotated in place.pep.xml", "mine.prot.xml"}
     assert names_in(tmp_path / "kept-1") == set().union(*FILES.values()) - {"finished_runs"}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from tppquant import __version__
 from tppquant.cli import guarded
 from tppquant.cli.messages import print_notes, progress_bar
-from tppquant.cli.xpress_advice import FLAGS, ignored_option_notes, in_xpress_flags
+from tppquant.cli.xpress_advice import ignored_option_notes, in_xpress_flags
 from tppquant.cli.xpress_flags import parse_flags
 from tppquant.errors import TppquantError
 
@@ -82,7 +82,7 @@ def _test_installation(name: str) -> None:
 
 
 def _peptides(pepxml: Path, words: list[str]) -> None:
-    print_notes(ignored_option_notes(words, FLAGS))
+    print_notes(ignored_option_notes(words, "peptides"))
     flags = parse_flags(words)
 
     from tppquant.cli.summary import print_summary
@@ -106,6 +106,6 @@ def _proteins(protxml: Path, words: list[str]) -> None:
     from tppquant.cli.summary import print_summary
     from tppquant.pipeline.proteins import annotate_proteins
 
-    print_notes(ignored_option_notes(words, {}))
+    print_notes(ignored_option_notes(words, "proteins"))
     result = annotate_proteins(protxml, intensities=any(word.startswith("-i") for word in words))
     print_summary(replace(result, notes=list(map(in_xpress_flags, result.notes))), {"Annotated": protxml})

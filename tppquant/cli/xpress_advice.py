@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 from tppquant.errors import TppquantError
 
-FLAGS = {
+_FLAGS = {
     "--spectra": "-d<dir>",
     "--label": "-n<sites>,<x>",
     "--scans": "-f<n>",
     "--min-probability": "-q<x>",
 }
 # XPRESS has nothing of the kind, so the advice names the command that has.
-WITHOUT_FLAG = ("--ppm", "--jobs", "--reject")
+_COMMAND_OF = {"--ppm": "peptides", "--jobs": "peptides", "--reject": "peptides", "--pepxml-dir": "proteins"}
 _PHRASES = {
     "Name the label with --label (such as silac, dimethyl or n15), give its shifts (": "Give the label's shifts (",
     "Name the one to quantify with --label": "Give the shifts of the one to quantify with --label",
     "Choose with --label: ": "Give the shifts between two with --label, or choose with `tppquant peptides --label`: ",
+    "give all shifts with --label.": "give no label flag, so that the search decides, or one -n for each site.",
+    "and any --ppm.": "and any -m.",
     "Run `tppquant peptides` on it": "Run XPressPeptideParser on it",
 }
 # An option is a word of its own, which it is not in the name of a file.
@@ -30,18 +32,20 @@ def in_xpress_flags(message: str) -> str:
     return _OPTION.sub(_flag, _NAMED_LABEL.sub(_label_flags, message))
 
 
-def ignored_option_notes(words: Sequence[str], flags: dict[str, str]) -> list[str]:
-    """XPRESS passes over what it does not know. Whoever types two dashes expects more than that."""
-    options = (word.partition("=")[0] for word in words if word.startswith("--"))
-    return [
-        f"{option} is not a flag of this program, and is ignored; "
-        + (f"use {flags[option]}." if option in flags else "-h lists its flags.")
-        for option in options
-    ]
+def ignored_option_notes(words: Sequence[str], command: str) -> list[str]:
+    """XPRESS passes over what it does not know, but whoever typed these expects more. `command` is the shim's twin."""
+    flags, notes = _FLAGS if command == "peptides" else {}, []
+    for option in (word.partition("=")[0] for word in words if word.startswith("--")):
+        advice = f"use {flags[option]}" if option in flags else f"`tppquant {command}` takes such options"
+        notes.append(f"{option} is not a flag of this program, and is ignored; {advice}.")
+    if flags and "-d" in words:
+        notes.append("-d is ignored, because no folder is joined to it; leave out the space, as in -d/data.")
+    return notes
 
 
 def _flag(option: re.Match[str]) -> str:
-    return f"`tppquant peptides {option[0]}`" if option[0] in WITHOUT_FLAG else FLAGS.get(option[0], option[0])
+    name = option[0]
+    return f"`tppquant {_COMMAND_OF[name]} {name}`" if name in _COMMAND_OF else _FLAGS.get(name, name)
 
 
 def _label_flags(option: re.Match[str]) -> str:

@@ -26,7 +26,8 @@ def parse_flags(words: Sequence[str]) -> PeptideFlags:
     last = dict(flags)
     given: dict[str, Any] = {"label": _label(flags), "separate_elution": "b" in last}
     if "m" in last:
-        given["max_ppm" if "a" in last else "max_mz"] = _number("m", last["m"], 1e-9, math.inf, "-m10")
+        name, usual = ("max_ppm", "-m10") if "a" in last else ("max_mz", "-m0.05")
+        given[name] = _number("m", last["m"], 1e-9, math.inf, usual)
     if "c" in last and "l" not in last:
         given["min_scans"] = max(1, int(_number("c", last["c"], 0, 1e6, "-c5")))
     if "p" in last:

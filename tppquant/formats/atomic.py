@@ -21,7 +21,7 @@ class WriteError(TppquantError):
         self.path, self.cause = path, cause
 
     def __str__(self) -> str:
-        return f"{self.path}: cannot be written, and is unchanged: {self.cause}"
+        return f"{self.path}: cannot be written{', and is unchanged' * os.path.lexists(self.path)}: {self.cause}"
 
 
 class Stamp(NamedTuple):

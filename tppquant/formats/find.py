@@ -69,7 +69,10 @@ def find_source(recorded: str, beside: Path, folders: Sequence[Path] = ()) -> Pa
         if found := _first_present(place, [name, name + ".gz", name.removesuffix(".gz")]):
             return found
     tried = "".join(f"\n  {place / name}" for place in places)
-    raise TppquantError(f"{beside}: its source file {recorded!r} was not found. Tried:{tried}")
+    raise TppquantError(
+        f"{beside}: its source file {recorded!r} was not found. "
+        f"Put it beside the protXML, or name its folder with --pepxml-dir. Tried:{tried}"
+    )
 
 
 def needs_conversion(path: Path) -> bool:

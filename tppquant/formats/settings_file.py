@@ -11,6 +11,7 @@ from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
+from tppquant.formats.folder.results import KEPT
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings, TurnoverSettings, check_settings
@@ -25,7 +26,7 @@ def write_settings(path: Path, result: Quantification) -> None:
     document = {
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
-        "reject": result.rejections and str(result.rejections.path.absolute()),
+        "reject": result.rejections and _table_as_named_in(path, result.rejections.path),
         "fasta": result.fasta and str(result.fasta.absolute()),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "empty_channels": result.empty_channels,
@@ -85,6 +86,13 @@ def read_reject_path(path: Path) -> Path | None:
     return path.parent / stated
 
 
+def _table_as_named_in(settings: Path, table: Path) -> str:
+    """One that was kept in the folder of results is named from there, so that it moves with the folder."""
+    if table.parent.name.startswith(KEPT) and table.parent.parent.resolve() == settings.parent.resolve():
+        return f"{table.parent.name}/{table.name}"
+    return str(table.absolute())
+
+
 def run_record(run: RunResult) -> dict[str, Any]:
     where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
     estimates = asdict(run.model) | dict.fromkeys(run.model.assumed)
@@ -103,17 +111,17 @@ def _plain(value: Any) -> Any:
 
 def write_study_settings(path: Path, result: Comparison) -> None:
     fasta = result.fasta and str(result.fasta.absolute())
-    write_document(path, _of_design(result) | {"fasta": fasta, "study_settings": asdict(result.study_settings)})
+    write_document(path, _of_design(path, result) | {"fasta": fasta, "study_settings": asdict(result.study_settings)})
 
 
 def write_turnover_settings(path: Path, result: Turnover) -> None:
-    write_document(path, _of_design(result) | {"turnover_settings": asdict(result.turnover_settings)})
+    write_document(path, _of_design(path, result) | {"turnover_settings": asdict(result.turnover_settings)})
 
 
-def _of_design(result: Comparison | Turnover) -> dict[str, Any]:
+def _of_design(path: Path, result: Comparison | Turnover) -> dict[str, Any]:
     return {
         "design": str(result.design.absolute()),
-        "reject": result.rejections and str(result.rejections.path.absolute()),
+        "reject": result.rejections and _table_as_named_in(path, result.rejections.path),
         "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
         "settings": asdict(result.settings),
         "filter": result.filter._asdict(),

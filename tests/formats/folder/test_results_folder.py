@@ -94,9 +94,15 @@ def test_a_changed_file_that_is_not_in_the_way_stays_and_is_still_known_later(fo
 def test_what_we_did_not_write_is_refused_before_the_work(folder, kind):
     {"file": Path.touch, "folder": Path.mkdir, "link": partial(Path.symlink_to, target="mine")}[kind](folder / "d")
     before = everything(folder)
-    with pytest.raises(TppquantError, match="d: would be overwritten, and is not"), results_folder(folder, NEW, []):
+    with pytest.raises(TppquantError, match="d: would be overwritten, but"), results_folder(folder, NEW, []):
         pytest.fail("the work began")
     assert everything(folder) == before
+
+
+def test_all_that_are_in_the_way_are_named_at_once(folder):
+    (folder / "d").touch()
+    with pytest.raises(TppquantError, match=r"d, \S*mine: would be overwritten"):
+        answer(folder, NEW | {"mine": "new"})
 
 
 def test_an_earlier_result_that_is_an_input_never_moves(folder):
@@ -127,6 +133,14 @@ def test_permissions_are_kept_and_a_links_target_is_left_alone(folder, tmp_path)
     assert (folder / "b").stat().st_mode & 0o777 == 0o640
 
 
+@linux_only
+def test_a_relative_link_that_is_kept_still_leads_to_its_file(folder, tmp_path):
+    (folder / "b").rename(tmp_path / "elsewhere")
+    (folder / "b").symlink_to("../elsewhere")
+    answer(folder, NEW)
+    assert shown(folder) == AFTER and (folder / "kept-1/b").samefile(tmp_path / "elsewhere")
+
+
 def failing_renames(monkeypatch, fails):
     calls, rename = itertools.count(), os.rename
 
@@ -153,7 +167,22 @@ def test_a_disk_that_goes_away_midway_is_mended_by_the_next_command(folder, monk
         failing_renames(patch, step.__le__)
         answer(folder, NEW)
     with results_folder(folder, NEW, []):
-        assert shown(folder) == AFTER
+        assert shown(folder) == (AFTER if step > 4 else BEFORE)
+
+
+@pytest.mark.parametrize("step", range(1, 8))
+def test_what_the_user_changes_after_a_crash_is_not_lost(folder, monkeypatch, step):
+    with monkeypatch.context() as patch, pytest.raises(TppquantError):
+        failing_renames(patch, step.__le__)
+        answer(folder, NEW)
+    changed = {name: f"{name} changed" for name in shown(folder)}
+    for name, text in changed.items():
+        (folder / name).write_text(text)
+    with results_folder(folder, NEW, []):
+        assert set(changed.values()) <= set(shown(folder).values())
+        assert all(shown(folder)[name] == text for name, text in changed.items() if "/" not in name)
+    answer(folder, NEW)
+    assert set(changed.values()) <= set(shown(folder).values())
 
 
 @linux_only
@@ -179,7 +208,7 @@ def test_a_record_or_a_journal_cannot_reach_outside_the_folder(folder, tmp_path)
     record = json.loads((folder / RECORD).read_text())
     record["files"]["../outside"] = record["files"]["a"]
     (folder / RECORD).write_text(json.dumps(record))
-    (folder / ".tppquant-swap").write_text('[["../outside", "inside"]]')
+    (folder / ".tppquant-swap").write_text('[[["inside", "../outside"]], []]')
     answer(folder, NEW)
     assert shown(folder) == AFTER and (tmp_path / "outside").exists()
 

@@ -11,9 +11,10 @@ from pathlib import Path
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable
 from tppquant.formats.folder.record import RECORD, checksum, read_record, write_record
-from tppquant.formats.folder.swap import Swap, finish_swap
+from tppquant.formats.folder.swap import Swap, settle_swap
 from tppquant.formats.folder.unrecorded import unrecorded_results
 
+KEPT = "kept-"  # and a number
 _LOCK, _JOURNAL = ".tppquant-lock", ".tppquant-swap"
 
 
@@ -39,25 +40,28 @@ class ResultsFolder:
     path: Path
     inputs: Sequence[Path]
     also_read: Sequence[Path]
+    other_way: str = ""  # ends the advice for an input that is in the way
 
     def check(self, names: Collection[str]) -> None:
         """Refuse if files of these names cannot be written, or would cost the user one."""
-        earlier = self._earlier(names)
-        for result in (self.path / name for name in names):
-            for source in self.inputs:
-                if _is_among(result, [source]):
-                    raise TppquantError(f"{source}: would be overwritten by {result}. Give --out another folder.")
-            if os.path.lexists(result) and result.name not in earlier:
-                raise TppquantError(
-                    f"{result}: would be overwritten, and is not an earlier result of tppquant in this folder. "
-                    "Move it, or give --out another folder."
-                )
-            check_writable(result)
+        results, earlier = [self.path / name for name in names], self._earlier(names)
+        if sources := [source for source in self.inputs if _is_among(source, results)]:
+            raise TppquantError(
+                f"{sources[0]}: would be overwritten by the results, though it is an input. "
+                f"Give --out another folder{self.other_way}."
+            )
+        if others := [str(path) for path in results if os.path.lexists(path) and path.name not in earlier]:
+            raise TppquantError(
+                f"{', '.join(others)}: would be overwritten, but tppquant has no record of writing "
+                f"{'it' if len(others) == 1 else 'them'} there. Make room, or give --out another folder."
+            )
+        for path in results:
+            check_writable(path)
 
     def clearing(self, names: Collection[str]) -> Clearing:
         """The plan for an answer of these files. Nothing is done yet."""
         self.check(names)
-        free = next(path for n in count(1) if not os.path.lexists(path := self.path / f"kept-{n}"))
+        free = next(path for n in count(1) if not os.path.lexists(path := self.path / f"{KEPT}{n}"))
         plan, unrecorded = Clearing(free), []
         for name, written in self._earlier(names).items():
             path = self.path / name
@@ -92,7 +96,11 @@ class ResultsFolder:
                 stamp.check()
                 swap.remove(stamp.path)
             for path in plan.kept:
-                swap.move(path, plan.kept_folder / path.name)
+                if path.is_symlink():  # a relative one would lead nowhere from another folder
+                    swap.write(plan.kept_folder / path.name, partial(os.symlink, os.path.realpath(path)))
+                    swap.remove(path)
+                else:
+                    swap.move(path, plan.kept_folder / path.name)
             with _made(plan.kept_folder if plan.kept else self.path):
                 swap.commit()
 
@@ -111,12 +119,13 @@ class ResultsFolder:
 
 @contextmanager
 def results_folder(
-    path: Path, names: Collection[str], inputs: Sequence[Path | None], also_read: Sequence[Path | None] = ()
-) -> Iterator[ResultsFolder]:
+    path: Path, names: Collection[str], inputs: Sequence[Path | None], also_read: Sequence[Path | None] = (),
+    other_way: str = "",
+) -> Iterator[ResultsFolder]:  # fmt: skip
     """Hold the folder for one command, and fail before the long work if the files in `names` could not be written."""
     with _made(path), _locked(path):
-        finish_swap(path / _JOURNAL)
-        folder = ResultsFolder(path, list(filter(None, inputs)), list(filter(None, also_read)))
+        settle_swap(path / _JOURNAL)
+        folder = ResultsFolder(path, list(filter(None, inputs)), list(filter(None, also_read)), other_way)
         folder.check(names)  # only now: a path through a folder that was missing may lead back to an input
         yield folder
 

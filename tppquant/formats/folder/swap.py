@@ -19,7 +19,7 @@ class Swap:
     """New files are written under hidden names, and only when all are complete does any file get another name.
 
     All old files leave before the first new one arrives, so not even a crash shows a mixture. With a `journal`,
-    `finish_swap` completes what a crash has cut short; all files are then in the journal's folder.
+    `settle_swap` mends what a crash has cut short; all files are then in the journal's folder.
     """
 
     def __init__(self, journal: Path | None = None) -> None:
@@ -48,9 +48,7 @@ class Swap:
         renames = [*self._leaving, *self._arriving]
         with _signals_held():
             if self._journal:
-                names = [[os.path.relpath(path, self._journal.parent) for path in rename] for rename in renames]
-                with _explained(self._journal), replace_file(self._journal) as file:
-                    file.write(json.dumps(names).encode())
+                _write_journal(self._journal, self._leaving, self._arriving)
             for count, (source, target) in enumerate(renames):
                 try:
                     with _explained(target if source in self._hidden else source):
@@ -97,11 +95,16 @@ def replace_files(writers: Mapping[Path, Callable[[Path], object]]) -> None:
         swap.commit()
 
 
-def finish_swap(journal: Path) -> None:
-    """Make the renames that a crash has left undone, and delete its drafts. No other swap may be using `journal`."""
+def settle_swap(journal: Path) -> None:
+    """After a crash, bring back the old files or, if a new one had arrived, the rest of the new. Delete the others.
+
+    Only empty places are filled, since the user may have changed what can be seen. No swap may be using `journal`.
+    """
     folder = journal.parent
     try:
-        for source, target in _listed(journal):
+        leaving, arriving = _read_journal(journal)
+        none_arrived = all(os.path.lexists(draft) for draft, _ in arriving)
+        for source, target in [(to, path) for path, to in leaving] if none_arrived else arriving:
             if os.path.lexists(source) and not os.path.lexists(target):
                 target.parent.mkdir(exist_ok=True)
                 source.rename(target)
@@ -111,13 +114,24 @@ def finish_swap(journal: Path) -> None:
         raise TppquantError(f"{folder}: an interrupted command's files cannot be tidied: {error.strerror}") from error
 
 
-def _listed(journal: Path) -> list[Rename]:
+def _write_journal(journal: Path, *steps: list[Rename]) -> None:
+    names = [[[os.path.relpath(path, journal.parent) for path in rename] for rename in step] for step in steps]
+    with _explained(journal), replace_file(journal) as file:
+        file.write(json.dumps(names).encode())
+
+
+def _read_journal(journal: Path) -> tuple[list[Rename], list[Rename]]:
+    def inside(name: str) -> Path:
+        if Path(name).anchor or ".." in Path(name).parts:
+            raise ValueError(name)
+        return journal.parent / name
+
     try:
-        renames = [(Path(source), Path(target)) for source, target in json.loads(journal.read_bytes())]
+        steps = json.loads(journal.read_bytes())
+        leaving, arriving = ([(inside(source), inside(target)) for source, target in step] for step in steps)
     except (FileNotFoundError, ValueError, TypeError):
-        return []
-    inside = all(not path.anchor and ".." not in path.parts for rename in renames for path in rename)
-    return [(journal.parent / source, journal.parent / target) for source, target in renames] if inside else []
+        return [], []
+    return leaving, arriving
 
 
 def _rename(source: Path, target: Path) -> None:

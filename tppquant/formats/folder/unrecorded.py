@@ -1,6 +1,7 @@
 """Knowing our files in a folder without a record: one from before there were records, or a copy that lost it."""
 
 import json
+import os
 import re
 import zlib
 from collections.abc import Collection
@@ -32,7 +33,6 @@ _BEGINNINGS = {
     "report.html": rb"(?s)<!doctype html>.*? tppquant</title>",
 }
 _ANNOTATED = rb"(?s).*?tppquant_summary "
-_PROTXML_COPY = _ANNOTATED + rb'[^>]*pepxml="'
 
 
 def unrecorded_results(folder: Path, wanted: Collection[str]) -> list[str]:
@@ -47,16 +47,20 @@ def unrecorded_results(folder: Path, wanted: Collection[str]) -> list[str]:
     copies = {*wanted, *(PureWindowsPath(str(settings.get(key))).name for key in ("pepxml", "protxml"))}
     paths = sorted(folder.iterdir())
     for path in paths:
-        if pattern := _BEGINNINGS.get(path.name) or _xml_pattern(path.name, copies):
+        if pattern := _BEGINNINGS.get(path.name) or (_ANNOTATED if path.name in copies else None):
             names |= {path.name} if _begins(path, pattern) else set()
+        names |= _pair_of_copies(path)
     if "results.mzTab" in names:  # MSstats's format has no room for a maker's name
         names.add("msstats.csv")
     return [path.name for path in paths if path.name in names]
 
 
-def _xml_pattern(name: str, copies: set[str]) -> bytes | None:
-    """Any other file with our blocks was annotated in place, and is the user's."""
-    return _ANNOTATED if name in copies else _PROTXML_COPY if "xml" in name.lower() else None
+def _pair_of_copies(protxml: Path) -> set[str]:
+    """A protXML that names its namesake beside it as a copy. Other files with our blocks may well be the user's."""
+    pepxml = protxml.with_name(protxml.name.replace(".prot", ".pep"))
+    naming = _ANNOTATED + rb'[^>]*pepxml="' + re.escape(os.fsencode(pepxml.name)) + b'"'
+    paired = pepxml != protxml and pepxml.exists() and _begins(protxml, naming)
+    return {protxml.name, pepxml.name} if paired else set()
 
 
 def _begins(path: Path, pattern: bytes) -> bool:

@@ -47,7 +47,8 @@ def run_folder(
     for source in copies:
         if [name.casefold() for name in (*names, SITES)].count(source.name.casefold()) > 1:
             raise TppquantError(f"{source}: its copy would have the same name as another of the results; rename it")
-    with results_folder(path, names + [SITES] * bool(fasta), [*sources, fasta], also_read) as folder:
+    in_place = ", or use `tppquant peptides` and `tppquant proteins` to annotate in place" * bool(copies)
+    with results_folder(path, names + [SITES] * bool(fasta), [*sources, fasta], also_read, in_place) as folder:
         yield folder
 
 
