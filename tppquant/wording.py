@@ -1,10 +1,18 @@
 """Numbers in words, for the summary and the report alike."""
 
+from collections.abc import Sequence
+
 SIGNIFICANT_Q = 0.05  # under which a protein is said to have changed
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_few(texts: Sequence[str], most: int) -> str:
+    """Such as "a, b and 3 more"."""
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
 
 
 def three_digits(value: float) -> str:

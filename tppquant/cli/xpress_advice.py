@@ -57,8 +57,8 @@ def _label_flags(option: re.Match[str]) -> str:
         return option[0]
     if len(label.channels) == 1:
         return "-l"
-    if label.uniform_atom in ("15N", "13C"):
+    if label.uniform_atom:
         return "-M" if label.uniform_atom == "15N" else "-O"
-    if label.uniform_atom or len(label.channels) > 2 or len({at.site for at in label.sites}) < len(label.sites):
+    if len(label.channels) > 2 or len({at.site for at in label.sites}) < len(label.sites):
         return f"`tppquant peptides {option[0]}`"
     return " ".join(f"-n{at.site},{label.stated_shifts_da(at)[0]:.4f}" for at in label.sites)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import NOTHING, Composition, enrichment
+from tppquant.wording import first_few
 
 _CHANNEL_NAMES = {1: ("light",), 2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
 MAX_CHANNELS = max(_CHANNEL_NAMES)
@@ -100,8 +101,7 @@ class Label:
             text += f" on top of {base.mass_da:+.4f}" if base else ""
             groups.setdefault(text, []).append(site_name(site.site))
         parts = [f"{' and '.join(names)} {text}" for text, names in groups.items()]
-        rest = f" and {len(parts) - _MOST_DESCRIBED} more" if len(parts) > _MOST_DESCRIBED else ""
-        return f"{self.title}: {', '.join(parts[:_MOST_DESCRIBED])}{rest}"
+        return f"{self.title}: {first_few(parts, _MOST_DESCRIBED)}"
 
     def site(self, site: str) -> LabelSite | None:
         return next((candidate for candidate in self.sites if candidate.site == site), None)

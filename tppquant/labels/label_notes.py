@@ -8,6 +8,7 @@ from tppquant.labels.given import NOTABLE_DA
 from tppquant.labels.label import Label, LabelSite, site_name
 from tppquant.labels.shifts import atoms_text
 from tppquant.labels.site_pairs import SitePair, carries
+from tppquant.wording import first_few
 
 _MOST_LISTED = 6
 
@@ -43,7 +44,8 @@ def rounding_notes(label: Label, states: States) -> list[str]:
                 snapped[f"{site_name(site.site)} {state.written_da:+g} as {tag.mass_da:+.4f}"] = None
     if not snapped:
         return []
-    return [f"The search's label masses are too coarse to extract with. Took {_listed(list(snapped))}."]
+    taken = first_few(list(snapped), _MOST_LISTED)
+    return [f"The search's label masses are too coarse to extract with. Took {taken}."]
 
 
 def departure_notes(label: Label, own: Label) -> list[str]:
@@ -65,7 +67,7 @@ def unused_notes(label: Label, pairs: Sequence[SitePair], why: str = "") -> list
     if not unused:
         return []
     return [
-        f"The search also declares {_listed(unused)}, which looks isotopic but is not quantified{why}. "
+        f"The search also declares {first_few(unused, _MOST_LISTED)}, which looks isotopic but is not quantified{why}. "
         "If it belongs to the label, give all shifts with --label."
     ]
 
@@ -83,8 +85,3 @@ def form_text(at: LabelSite, shift: Composition) -> str:
     """Such as "Y +9.0302 (13C9)"."""
     atoms = atoms_text(shift)
     return f"{site_name(at.site)} {(at.reagent + shift).mass_da:+.4f}" + (f" ({atoms})" if atoms else "")
-
-
-def _listed(texts: list[str]) -> str:
-    more = f" and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else ""
-    return ", ".join(texts[:_MOST_LISTED]) + more

@@ -13,7 +13,7 @@ from tppquant.formats.tpp.xpress_text import (
     UNKNOWN,
 )
 from tppquant.formats.xml.tags import AttributeReader, Block
-from tppquant.wording import counted
+from tppquant.wording import counted, first_few
 
 # Of `xpressratio_result`, in the order that `correction` takes them.
 VIEWER_ATTRIBUTES = ("light_area", "heavy_area", "decimal_ratio", "ratio")
@@ -125,8 +125,7 @@ class SavedProteinRatios:
     def notes(self, name: str) -> list[str]:
         if not self.proteins:
             return []
-        more = len(self.proteins) - _NAMED_PROTEINS
-        named = ", ".join(self.proteins[:_NAMED_PROTEINS]) + f" and {more:,} more" * (more > 0)
+        named = first_few(self.proteins, _NAMED_PROTEINS)
         return [
             f"{name}: the new results replace ratios that were saved for {counted(len(self.proteins), 'protein')} in "
             f"TPP's protein page ({named}). To make a correction last, make it to the peptides."

@@ -105,9 +105,10 @@ def compare(
     writers, read = study_writers(report), [path_of(reject), *folders_of(also_read)]
     names = [*writers, *[SITES] * bool(fasta)]
     with results_folder(Path(out), names, [*table.files, path_of(fasta)], read) as folder:
-        work = Work(workers, progress, FinishedRuns(folder.path, "compare"))
+        finished = FinishedRuns(folder.path, "compare")
+        work = Work(workers, progress, finished)
         result = _compare(table, settings, study, folders, work, rejections, strict, database)
-        return write_answer(folder, "compare", result, writers)
+        return write_answer(folder, finished, result, writers)
 
 
 def _compare(

@@ -30,7 +30,7 @@ def write_page(path: Path, page: str) -> None:
         file.write(page.encode())
 
 
-def write_answer(folder: ResultsFolder, command: str, result: Result, writers: Writers) -> Result:
+def write_answer(folder: ResultsFolder, finished: FinishedRuns, result: Result, writers: Writers) -> Result:
     """Put the files in the place of any earlier answer. They are written in order, and sites are added if it has any.
 
     The result that comes back says what became of earlier files, and where its table of rejections now is.
@@ -42,7 +42,7 @@ def write_answer(folder: ResultsFolder, command: str, result: Result, writers: W
     if result.rejections:
         result = replace(result, rejections=replace(result.rejections, path=plan.later_path(result.rejections.path)))
     folder.replace_answer(plan, {name: partial(_write_file, write, result) for name, write in writers.items()})
-    FinishedRuns(folder.path, command).remove_others()
+    finished.remove_others()
     return result
 
 

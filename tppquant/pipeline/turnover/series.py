@@ -90,13 +90,13 @@ def turnover(
     table, rejections = read_series_design(Path(design)), read_rejections(reject)
     names, read = [*_WRITERS, *[REPORT] * report], [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, table.files, read) as folder:
-        work = Work(workers, progress, FinishedRuns(folder.path, "turnover") if folder else None)
-        drawn = bool(folder and report)
+        finished = FinishedRuns(folder.path, "turnover") if folder else None
+        work, drawn = Work(workers, progress, finished), bool(folder and report)
         result, runs, feature = _turnover(table, settings, chosen, folders, work, rejections, (drawn, all_evidence))
         if strict:
             refuse_findings(table.path, result.findings)
         writers = _WRITERS | {REPORT: partial(_write_report, runs, feature)} if report else _WRITERS
-        return write_answer(folder, "turnover", result, writers) if folder else result
+        return write_answer(folder, finished, result, writers) if folder and finished else result
 
 
 def _write_report(runs: list[PulseIons], feature: np.ndarray, path: Path, result: Turnover) -> None:
