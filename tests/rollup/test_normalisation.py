@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tppquant.rollup.normalisation import intensity_shift, median_shift
+from tppquant.rollup.centre import intensity_shift, median_shift
 
 
 def test_the_median_passes_over_missing_and_infinite_ratios():

@@ -33,10 +33,10 @@ _AREAS = {
     "poisson": "The 16O and 18O forms were separated by fitting their isotope cluster [ye].",
     "sum": "Areas are the sums of each channel's isotope peaks.",
 }
+_CENTRED = "centred on the largest population of proteins, or on their median where none stood out"
 _NORMALISATIONS = {
-    "median": "Samples were normalised by their median log ratio, then centred on the largest population of proteins.",
-    "intensity": "Samples were normalised by an intensity-dependent trend of their log ratios, "
-    "then centred on the largest population of proteins.",
+    "median": f"Samples were normalised by their median log ratio, then {_CENTRED}.",
+    "intensity": f"Samples were normalised by an intensity-dependent trend of their log ratios, then {_CENTRED}.",
     "proteins": "Samples were normalised on proteins that were named as unchanged.",
     "none": "Samples were not normalised.",
 }
@@ -59,7 +59,7 @@ def run_methods(result: Quantification) -> Methods:
             "once, and are given with 95% intervals. Where one partner was not detected, a bound is given instead."
         )
     if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):
-        sentences.append(f"Normalised protein ratios were tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
+        sentences.append(f"Protein ratios were {_CENTRED}, and tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
     return _cited(sentences + _sites(result.sites, result.settings))
 
 

@@ -15,8 +15,7 @@ from tppquant.results.columns import (
     target_ratios,
     target_statuses,
 )
-from tppquant.rollup.centre import UNCHANGED_FOLD
-from tppquant.rollup.normalisation import median_shift
+from tppquant.rollup.centre import UNCHANGED_FOLD, median_shift
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import three_digits

@@ -16,14 +16,12 @@ from tppquant.results.cautions import Caution, majority_cautions, skew_cautions
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, marked, ratio_table, table_ratios
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
+from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
 from tppquant.rollup.grouping import Members, group_proteins, link_peptides
-from tppquant.rollup.normalisation import median_shift
 from tppquant.rollup.ratios import has_evidence, roll_up, roll_up_peaks
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, rows_of, text_column
-
-MIN_PROTEINS_TO_NORMALISE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +117,7 @@ def summarise(
     log2_ratio = np.where(table["decoy"], np.nan, np.log2(table["heavy_to_light"]))
     table["contaminant"] = np.array([entry.contaminant for entry in proteins], bool)
     own = np.isfinite(log2_ratio) & ~table["contaminant"]
-    shift = median_shift(log2_ratio[own]) if own.sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
+    shift = find_centre(log2_ratio[own]).log2 if own.sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
     for each in (table, peptides.table):
         each["normalised_heavy_to_light"][:] = each["heavy_to_light"] / 2**shift
     if np.isfinite(shift):

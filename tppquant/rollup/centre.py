@@ -1,17 +1,20 @@
-"""Where the unchanged proteins lie among log2 changes, of which many may go one way."""
+"""Normalisation: where the unchanged proteins lie among log2 changes, of which many may go one way."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.robust import MAD_TO_SD
+from tppquant.robust import MAD_TO_SD, robust_sd
+from tppquant.rollup.trend import fit_trend
 
-MIN_PROTEINS_FOR_A_CENTRE = 20
+MIN_PROTEINS_TO_NORMALISE, MIN_PROTEINS_FOR_A_POPULATION = 5, 20
 UNCHANGED_FOLD = 1.5  # more than the scatter between two samples of one state
 
 _REACH_SD = 3.0  # of the biweight: 77% efficient on normal errors, and blind to what lies further off
 _LEAST_REACH_LOG2 = 0.3  # so that a tight complex does not outweigh a broader majority
 _LEAST_SIDE_SHARE, _LEAST_SIDE_COUNT, _LEAST_SIDE_EXCESS = 0.1, 10, 3
+_MEDIAN_EFFICIENCY = 2 / np.pi
+_MIN_POINTS_FOR_A_CURVE = 100
 
 
 class Centre(NamedTuple):
@@ -34,10 +37,50 @@ class Sides(NamedTuple):
 
 
 def find_centre(log2_change: np.ndarray) -> Centre:
-    """The middle of the largest population, by Tukey's biweight; no shift if there are too few to tell."""
+    """The middle of the largest population or, if none stands out, the median. No shift if there are too few."""
     values = np.sort(log2_change[np.isfinite(log2_change)])
-    if len(values) < MIN_PROTEINS_FOR_A_CENTRE:
+    if len(values) < MIN_PROTEINS_TO_NORMALISE:
         return Centre(0.0, 0.0)
+    if len(values) >= MIN_PROTEINS_FOR_A_POPULATION:
+        population = _largest_population(values)
+        if _stands_out(values, population.log2):
+            return population
+    return Centre(median_shift(values), median_error(values))
+
+
+def median_shift(log2_ratio: np.ndarray) -> float:
+    """The median of the finite ratios, or 0 if there is none."""
+    known = log2_ratio[np.isfinite(log2_ratio)]
+    return float(np.median(known)) if known.size else 0.0
+
+
+def median_error(values: np.ndarray) -> float:
+    return robust_sd(values) / np.sqrt(_MEDIAN_EFFICIENCY * len(values)) if len(values) > 1 else 0.0
+
+
+def intensity_shift(log2_ratio: np.ndarray, log2_intensity: np.ndarray, at_log2_intensity: np.ndarray) -> np.ndarray:
+    """A smooth function of intensity through the ratios, read off elsewhere. Too few ratios give their median.
+
+    The intensity must be the mean of the logs of both sides of the ratio: one side alone correlates with its noise.
+    """
+    known = np.isfinite(log2_ratio) & np.isfinite(log2_intensity)
+    if known.sum() < _MIN_POINTS_FOR_A_CURVE:
+        return np.full(at_log2_intensity.shape, median_shift(log2_ratio))
+    neighbours = max(_MIN_POINTS_FOR_A_CURVE, int(known.sum()) // 3)
+    return fit_trend(log2_intensity[known], log2_ratio[known], neighbours).at(at_log2_intensity)
+
+
+def _stands_out(values: np.ndarray, log2_centre: float) -> bool:
+    """Whether more proteins lie around the centre than around any other place, by more than a count's own error."""
+    reach = np.log2(UNCHANGED_FOLD)
+    others = values[np.abs(values - log2_centre) > reach]
+    own = len(values) - len(others)
+    rival = (np.searchsorted(others, others + 2 * reach, "right") - np.arange(len(others))).max(initial=0)
+    return bool(own - rival > np.sqrt(own + rival))
+
+
+def _largest_population(values: np.ndarray) -> Centre:
+    """By Tukey's biweight, started where the sorted values are densest."""
     quarter = len(values) // 4
     densest = np.argmin(values[quarter:] - values[:-quarter])
     reach = _reach(values - values[densest + quarter // 2])

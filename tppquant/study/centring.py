@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_CENTRE, find_centre
+from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION, find_centre, median_shift
 from tppquant.rollup.linear import group_means
-from tppquant.rollup.normalisation import median_shift
 from tppquant.study.replication import Columns
 
 _ROUNDS = 3
@@ -21,7 +20,7 @@ def centring_shift(log2_values: np.ndarray, columns: Columns) -> np.ndarray:
     for _ in range(_ROUNDS):
         fit = columns.fit(log2_values - shift, [])
         residual = (log2_values - shift - fit.condition_effect - fit.block_effect)[fit.freedom > 0]
-        if len(residual) >= MIN_PROTEINS_FOR_A_CENTRE:
+        if len(residual) >= MIN_PROTEINS_FOR_A_POPULATION:
             shift += [median_shift(column) for column in residual.T]
 
     order = np.unique(columns.condition).tolist()

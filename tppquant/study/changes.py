@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.results.cautions import Caution
-from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_CENTRE
+from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION
 from tppquant.rollup.consensus import BETWEEN_PEPTIDES
 from tppquant.settings import Normalisation, StudySettings
 from tppquant.study import tables
@@ -97,7 +97,7 @@ def find_changes(
     }
     cautions = list(study_cautions(layout, contrasts, verdicts, failed[biological], by_majority))
     compared = min(np.isfinite(verdict.columns["log2_fold_change"][steady]).sum() for verdict in verdicts)
-    notes = [_FEW_PROTEINS] if by_majority and compared < MIN_PROTEINS_FOR_A_CENTRE else []
+    notes = [_FEW_PROTEINS] if by_majority and compared < MIN_PROTEINS_FOR_A_POPULATION else []
     return Changes(made, contrasts, cautions, notes)
 
 

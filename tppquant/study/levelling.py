@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tppquant.rollup.centre import median_shift
 from tppquant.rollup.linear import fit_contrasts, group_means
-from tppquant.rollup.normalisation import median_shift
 from tppquant.study.layout import Layout
 from tppquant.study.replication import materials_of
 

@@ -8,7 +8,7 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.ratio.areas import Areas
 from tppquant.robust import Z95
-from tppquant.rollup.normalisation import intensity_shift, median_shift
+from tppquant.rollup.centre import intensity_shift, median_shift
 from tppquant.settings import Normalisation, Quantity
 from tppquant.study.ions import Features
 from tppquant.study.layout import Layout

@@ -5,7 +5,7 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import group_median
-from tppquant.rollup.normalisation import median_shift
+from tppquant.rollup.centre import median_shift
 from tppquant.study.contrasts import Contrast
 from tppquant.study.ions import Ions, RunIons
 from tppquant.study.layout import Layout

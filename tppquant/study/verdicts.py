@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.robust import robust_sd
-from tppquant.rollup.centre import UNCHANGED_FOLD, Sides, count_sides, find_centre
+from tppquant.rollup.centre import UNCHANGED_FOLD, Sides, count_sides, find_centre, median_error
 from tppquant.rollup.consensus import STRAY_SHARE
 from tppquant.rollup.linear import Contrasts
 from tppquant.rollup.significance import (
@@ -33,7 +32,6 @@ STATUSES = (
 # is not known to better than about 5%.
 _SHARED_LOG2_ERROR = 0.07
 _REPLICATES_TO_RECUR = 3
-_MEDIAN_EFFICIENCY = 2 / np.pi
 
 
 class Proteins(NamedTuple):
@@ -151,7 +149,7 @@ def _peptides(proteins: Proteins, seen: np.ndarray, masks: list[np.ndarray], bou
 def _centre_error(steady_log2_change: np.ndarray, method: Normalisation) -> float:
     known = steady_log2_change[np.isfinite(steady_log2_change)]
     if method == "proteins":
-        return robust_sd(known) / np.sqrt(_MEDIAN_EFFICIENCY * len(known)) if len(known) > 1 else 0.0
+        return median_error(known)
     return 0.0 if method == "none" else find_centre(known).log2_error
 
 
