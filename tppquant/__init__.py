@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tppquant.kinetics.turnover import Turnover as Turnover
     from tppquant.pipeline.check.installation import Installation as Installation
     from tppquant.pipeline.check.installation import check_installation as check_installation
-    from tppquant.pipeline.compare.study import compare as compare
+    from tppquant.pipeline.compare import compare as compare
     from tppquant.pipeline.incorporation import measure_incorporation as measure_incorporation
     from tppquant.pipeline.pairs import Pairs as Pairs
     from tppquant.pipeline.pairs import find_pairs as find_pairs
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tppquant.pipeline.quantify import run as run
     from tppquant.pipeline.targets import Targets as Targets
     from tppquant.pipeline.targets import choose_targets as choose_targets
-    from tppquant.pipeline.turnover.series import turnover as turnover
+    from tppquant.pipeline.turnover import turnover as turnover
     from tppquant.report.figure import plot_evidence as plot_evidence
     from tppquant.results.proteins import ProteinResult as ProteinResult
     from tppquant.results.proteins import Quantification as Quantification
@@ -40,7 +40,7 @@ _MODULES = {
     "TppquantError": "errors",
     "check_installation": "pipeline.check.installation",
     "Installation": "pipeline.check.installation",
-    "compare": "pipeline.compare.study",
+    "compare": "pipeline.compare",
     "measure_incorporation": "pipeline.incorporation",
     "Pairs": "pipeline.pairs",
     "find_pairs": "pipeline.pairs",
@@ -58,7 +58,7 @@ _MODULES = {
     "StudySettings": "settings",
     "XpressStyle": "settings",
     "Comparison": "study.comparison",
-    "turnover": "pipeline.turnover.series",
+    "turnover": "pipeline.turnover",
     "Turnover": "kinetics.turnover",
     "TurnoverSettings": "settings",
 }

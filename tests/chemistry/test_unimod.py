@@ -5,7 +5,7 @@ import pytest
 from tests.support.unimod import unimod_record
 from tppquant.chemistry.unimod import records
 from tppquant.identifications.table import DeclaredModification, Search
-from tppquant.pipeline.compare.searches import _modifications
+from tppquant.pipeline.steps.design import _modifications
 
 
 @pytest.mark.parametrize("record", records().values(), ids=records())

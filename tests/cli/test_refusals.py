@@ -80,5 +80,5 @@ def test_ctrl_c(refused, monkeypatch, arguments):
         raise KeyboardInterrupt
 
     for module in (peptides, quantify):
-        monkeypatch.setattr(module, "measure_runs", interrupted)
+        monkeypatch.setattr(module, "measure_sample", interrupted)
     assert f"{PEPXML}: interrupted; the file is unchanged" in refused(*arguments, code=130)

@@ -121,5 +121,5 @@ def test_a_study_neither_uses_nor_finds_again_what_was_rejected(tmp_path, name, 
     gone = pd.DataFrame(result.peptide_matrix).query("modified_peptide == @everywhere.modified_peptide")
     assert len(gone) and gone.filter(like="log2_").isna().all(axis=None)
     count = len(first.runs["run"])
-    assert f"{count - 1} of {count} runs were finished earlier" in " ".join(result.notes)
+    assert f"{count} of {count} runs were finished earlier" in " ".join(result.notes)
     assert json.loads((out / "settings.json").read_text())["reject"].endswith("rejected.tsv")

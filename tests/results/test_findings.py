@@ -15,7 +15,7 @@ from tests.support.simulated import copy_of_run, small_run, small_study
 from tppquant.formats.searches import read_search
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
-from tppquant.pipeline.steps.measure import measure_runs
+from tppquant.pipeline.steps.measure import Work, measure_sample
 from tppquant.results.checked_ions import CheckedIons
 from tppquant.results.findings import run_findings
 from tppquant.results.trend_checks import trend_findings
@@ -33,7 +33,7 @@ def titles(name="silac", label=None, **changes):
 def measured():
     settings = tppquant.Settings()
     labelled = label_search(read_search(small_run(proteins=90, minutes=6) / SEARCH), settings, [])
-    return labelled, measure_runs(labelled, [], {}, settings, Workers(1, None, None), None)
+    return labelled, measure_sample(labelled, [], {}, settings, Work(Workers(1)))
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,8 @@ def test_only_a_large_group_on_one_side_is_a_second_population(down, up, lopside
     "values",
     [
         np.linspace(-3, 4, 200) ** 3 / 16 + np.linspace(-3, 4, 200),  # spread thinly, without a crowd
-        np.r_[np.linspace(-0.2, 0.2, 101), np.linspace(2.8, 3.2, 100)],  # two crowds of one size
+        np.linspace(0, 1, 200) ** 1.2 * 3,  # spread evenly over eightfold
+        np.repeat([-3.0, 0, 4], 60) + np.tile(np.linspace(-0.2, 0.1, 60), 3),  # three crowds of one size
         np.r_[np.zeros(3), np.ones(2), np.full(4, 5.0)],  # too few to show a crowd
     ],
 )

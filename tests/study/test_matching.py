@@ -18,7 +18,15 @@ def features_of(run, ion, seconds):
     areas.apex_seconds[:, 0], areas.area[:], areas.fwhm_seconds[:] = seconds, 1e6, 10
     areas.error_ppm[:], areas.quality[:], areas.interference[:] = 0, 1, 0
     return Features(
-        run, ion, areas, np.ones(rows, bool), np.ones(rows, bool), np.full(rows, np.nan), np.zeros(rows, bool)
+        run,
+        ion,
+        areas,
+        ion,
+        np.ones(rows),
+        np.ones(rows, bool),
+        np.ones(rows, bool),
+        np.full(rows, np.nan),
+        np.zeros(rows, bool),
     )
 
 

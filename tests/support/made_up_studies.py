@@ -54,7 +54,8 @@ def changes(design, change=None, *, names=None, seed=1, log2_sd=0.1, unseen=None
         log2[list((unseen or {}).get(run, []))] = ABSENT
         parts.append(_features(run, log2))
     matched = Matched(Features.joined(parts), {}, {}, np.zeros(len(mixtures)), np.zeros(len(mixtures)), [])
-    result = find_changes(ions, matched, layout, choose_contrasts(table, layout, study.contrasts), channels, study)
+    contrasts, other_peaks = choose_contrasts(table, layout, study.contrasts), matched.features.take(np.arange(0))
+    result = find_changes(ions, matched, other_peaks, layout, contrasts, channels, study)
     proteins = pd.DataFrame(result.tables["proteins"])
     return result, proteins.set_index([proteins["contrast"], proteins["protein"].str[-3:].astype(int)]).sort_index()
 
@@ -76,4 +77,4 @@ def _features(run, log2):
     high = np.where(area > 0, 1.07 * area, 2**LOG2_LIMIT)
     areas = replace(Areas.empty(*area.shape, 0), area=area, area_low=area / 1.07, area_high=high)
     yes = np.ones(len(ion), bool)
-    return Features(np.full(len(ion), run), ion, areas, yes, yes, np.full(len(ion), np.nan), ~yes)
+    return Features(np.full(len(ion), run), ion, areas, ion, 1.0 * yes, yes, yes, np.full(len(ion), np.nan), ~yes)

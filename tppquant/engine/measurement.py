@@ -1,5 +1,6 @@
 """What the engine returns."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -56,9 +57,11 @@ class MeasuredPsms(Rows):
     peak: np.ndarray  # from 0; -1 if not measured
     offset_ppm: np.ndarray  # what calibration took off its masses
     scans: np.ndarray  # (rows, channels, 3): the file's numbers of the apex, first and last scan; 0 if there is none
-    runs: list[RunResult]
+    models: list[RunResult]
     notes: list[str]
     evidence: dict[int, Evidence]  # by row, the most wanted first
+    series_volts: tuple[float, ...] = ()  # of each series of one file's scans; NaN without FAIMS
+    span_seconds: tuple[float, float] = (np.nan, np.nan)  # its first and last MS1 scan
 
     @classmethod
     def none_found(cls, labelled: LabelledPsms, run: str) -> Self:
@@ -70,3 +73,8 @@ class MeasuredPsms(Rows):
             np.full(rows, run, object), np.full(rows, -1), labelled.precursors.seconds.copy(), areas, np.full(rows, -1),
             np.full(rows, np.nan), np.zeros((rows, channels, 3), np.int64), [], [], {},
         )  # fmt: skip
+
+
+def evidence_share(max_evidence: int | None, rows: int, all_rows: int) -> int | None:
+    """For how many peaks a part of the PSMs may keep the evidence. None keeps all."""
+    return None if max_evidence is None else math.ceil(max_evidence * rows / all_rows)

@@ -7,9 +7,11 @@ import numpy as np
 
 from tppquant.engine.evidence import choose_evidence
 from tppquant.engine.measure import measure
-from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult
+from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
+from tppquant.ratio.areas import Areas
 from tppquant.settings import Settings
 from tppquant.spectra.locate import Located, locate_psms
 from tppquant.spectra.scans import Scans, Spectra
@@ -26,8 +28,13 @@ def measure_psms(
     progress: Callable[[int], None] | None = None,
 ) -> MeasuredPsms:
     """`max_evidence` counts peaks, and None keeps all. `progress` is given counts of PSMs as they finish."""
-    result, labelling = MeasuredPsms.none_found(labelled, name), labelled.label.labelling
-    located = locate_psms(labelled.psms, spectra)
+    labelling, located = labelled.label.labelling, locate_psms(labelled.psms, spectra)
+    seconds = np.concatenate([scans.seconds for scans in spectra.series])
+    result = replace(
+        MeasuredPsms.none_found(labelled, name),
+        series_volts=tuple(scans.faims_volts for scans in spectra.series),
+        span_seconds=(float(seconds.min()), float(seconds.max())),
+    )
     result.series[:] = located.series
     np.copyto(result.seconds, located.seconds, where=located.series >= 0)
     result.notes.extend([*spectra.notes, *located.notes])
@@ -36,14 +43,32 @@ def measure_psms(
             scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0
         )
         _record(result, rows, scans, measurement)
-        result.runs.append(
+        result.models.append(
             RunResult(name, spectra.path, scans.faims_volts, measurement.method, measurement.model, len(rows))
         )
         if measurement.drawn:
-            limit = max_evidence and -(-max_evidence * len(rows) // int((labelled.status == 0).sum()))
+            limit = evidence_share(max_evidence, len(rows), int((labelled.status == 0).sum()))
             chosen = choose_evidence(labelled.psms.take(rows), ions, measurement, limit)
             result.evidence.update(zip(rows[chosen].tolist(), measurement.drawn.evidence(chosen, threads), strict=True))
     return result
+
+
+def measure_again(
+    spectra: Spectra,
+    ions: Precursors,
+    faims_volts: np.ndarray,
+    models: list[RunResult],
+    labelling: Labelling,
+    settings: Settings,
+    threads: int,
+) -> Areas:
+    """Each ion at its own voltage, with the model that the run's identifications gave for it."""
+    areas = Areas.empty(len(ions), len(labelling.channels))
+    for run in reversed(models):  # the main series has the last word, where two polarities share a voltage
+        rows = np.flatnonzero(np.isclose(faims_volts, run.faims_volts, equal_nan=True))
+        scans = next(s for s in spectra.series if np.isclose(s.faims_volts, run.faims_volts, equal_nan=True))
+        areas.put(rows, measure(scans, ions.take(rows), labelling, settings, model=run.model, threads=threads).areas)
+    return areas
 
 
 def by_series(

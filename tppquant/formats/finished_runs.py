@@ -1,30 +1,33 @@
 """The measurements of a study's runs, kept so that an interrupted study resumes. They hold data, never code."""
 
+import hashlib
 import json
 import re
 import zipfile
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tppquant.engine.measurement import RunResult
+from tppquant.engine.measurement import Evidence, RunResult
 from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import replace_file
-from tppquant.kinetics.pulse_runs import PulseIons
-from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
+from tppquant.results.label_check import LabelCheck
+from tppquant.results.measured_run import MeasuredRun, Refit
+from tppquant.results.residue_share import ResidueShare
 from tppquant.sources import code_digest
-from tppquant.study.ions import RunIons
 from tppquant.study.transfers import Sought
 
-_ARRAY_GROUPS: dict[str, Any] = {
-    "precursors": Precursors,
-    **dict.fromkeys(("areas", "targets", "decoys", "mixed"), Areas),
+# All that a stored run may be made of, apart from numbers, text, arrays and plain containers.
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (MeasuredRun, Areas, RunResult, RunModel, Caution, LabelCheck, ResidueShare, Evidence, Refit, Sought)
 }
+_CONTAINERS = {"dict": dict, "list": list, "tuple": tuple}
 _OUR_NAME = re.compile(r"([a-z]+-[0-9a-f]{12}-)?[0-9a-f]{24}\.npz")  # at first a name was the fingerprint alone
 
 
@@ -56,39 +59,74 @@ class FinishedRuns:
         return f"{self.command}-{code_digest()}-"
 
 
-def write_finished(path: Path, result: RunIons | Sought) -> None:
-    arrays: dict[str, Any] = {}
-    rest = {}
-    for name, value in vars(result).items():
-        if name in _ARRAY_GROUPS:
-            arrays |= {f"{name}.{column}": array for column, array in vars(value).items()}
-        else:
-            rest[name] = [asdict(run) for run in value] if name == "models" else value
-    text = json.dumps(rest, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
+def fingerprint(*parts: object) -> str:
+    """Names a result by the data that it depends on. A file counts by its path, size and time of change."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, Path):
+            part = (str(part), part.stat().st_size, part.stat().st_mtime_ns)
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else ascii(part).encode())
+    return digest.hexdigest()[:24]
+
+
+def write_finished(path: Path, result: object) -> None:
+    """An outline in JSON, which points into one block of all arrays' bytes."""
+    block = bytearray()
+    outline = json.dumps(_stored(result, block)).encode()
+    path.parent.mkdir(exist_ok=True)
     with replace_file(path) as file:
-        np.savez(file, rest=np.frombuffer(text.encode(), np.uint8), **arrays)
+        np.savez(file, outline=np.frombuffer(outline, np.uint8), block=np.frombuffer(block, np.uint8))
 
 
-def read_finished(path: Path) -> RunIons | Sought | None:
+def read_finished(path: Path) -> Any:
     """None if the file is missing or damaged, in which case the run is simply measured again."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-            values = json.loads(saved["rest"].tobytes())
-            for name in {key.partition(".")[0] for key in saved} - {"rest"}:
-                kind = _ARRAY_GROUPS[name]
-                values[name] = kind(**{field.name: saved[f"{name}.{field.name}"] for field in fields(kind)})
-        if "targets" in values:
-            return Sought(**values)
-        values["proteins"] = [tuple(names) for names in values["proteins"]]
-        values["faims_volts"] = np.array(values["faims_volts"], float)
-        values["models"] = [_run_result(run) for run in values["models"]]
-        values["findings"] = [Caution(*finding) for finding in values["findings"]]
-        return PulseIons(**values) if "mixed" in values else RunIons(**values)
+            return _restored(json.loads(saved["outline"].tobytes()), saved["block"])
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
         return None
 
 
-def _run_result(run: dict[str, Any]) -> RunResult:
-    model: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in run["model"].items()}
-    run = run | {"spectra": Path(run["spectra"]), "model": RunModel(**model)}
-    return RunResult(**run)
+def _stored(value: Any, block: bytearray) -> Any:
+    """A number, a text or None stands for itself. Anything else is a list that starts with its kind."""
+    match value:
+        case np.generic():
+            return value.item()
+        case None | int() | float() | str():
+            return value
+        case Path():
+            return ["path", str(value)]
+        case np.ndarray() if value.dtype == object:
+            return ["texts", *value.tolist()]
+        case np.ndarray():
+            return ["array", _stored(value.tobytes(), block), value.dtype.str, value.shape]
+        case bytes():
+            block += value
+            return ["bytes", len(block) - len(value), len(block)]
+        case dict():
+            return ["dict", *(_stored(item, block) for item in value.items())]
+        case list() | tuple():
+            return [type(value).__name__, *(_stored(each, block) for each in value)]
+    return [type(value).__name__, _stored(vars(value), block)]
+
+
+def _restored(value: Any, block: np.ndarray) -> Any:
+    match value:
+        case ["path", text]:
+            return Path(text)
+        case ["texts", *texts]:
+            return np.array(texts, object)
+        case ["array", [_, start, stop], dtype, shape]:
+            return np.frombuffer(block[start:stop], dtype).reshape(shape).copy()
+        case ["bytes", start, stop]:
+            return block[start:stop].tobytes()
+        case [kind, *stored]:
+            parts = [_restored(each, block) for each in stored]
+            if kind in _CONTAINERS:
+                return _CONTAINERS[kind](parts)
+            if issubclass(_KINDS[kind], tuple):
+                return _KINDS[kind](*parts)
+            whole = object.__new__(_KINDS[kind])  # its fields as they were, also where they are still packed
+            vars(whole).update(*parts)
+            return whole
+    return value

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.identifications.confidence import TRUSTED_EXPECT, can_be_filtered
+from tppquant.identifications.confidence import TRUSTED_EXPECT, can_be_filtered, unfiltered_notes
 from tppquant.identifications.q_values import probability_q_values
 from tppquant.identifications.table import Identifications
 from tppquant.settings import USUAL_MAX_Q, Settings
 
+_OWN_THRESHOLD = "the search's own threshold"
 _ROUNDING = 1e-9  # 1 - 0.99 is a hair over 0.01
 
 
@@ -32,8 +33,8 @@ class Filter(NamedTuple):
         return f"{self.passed:,} of {self.psms:,} PSMs passed: {'; '.join(self.rules)}"
 
 
-def filter_psms(psms: Identifications, settings: Settings, by_expect: bool = False) -> tuple[np.ndarray, Filter]:
-    """Which PSMs pass. With `by_expect`, those that nothing else can judge must at least have a low expect."""
+def filter_psms(psms: Identifications, settings: Settings) -> tuple[np.ndarray, Filter]:
+    """Which PSMs pass."""
     max_q = USUAL_MAX_Q if settings.max_q is None else settings.max_q
     has_q, has_probability = ~np.isnan(psms.q_value), ~np.isnan(psms.probability)
     bound, unjudged = f"q-value at most {max_q:g}", ~can_be_filtered(psms)
@@ -51,8 +52,24 @@ def filter_psms(psms: Identifications, settings: Settings, by_expect: bool = Fal
         failing[f"{bound}, from the probabilities"] = over = rows.copy()
         over[rows] = probability_q_values(psms.probability[rows].clip(0, 1)) > max_q + _ROUNDING
     if max_q < 1 and (refused := unjudged & psms.below_threshold).any():
-        failing["the search's own threshold"] = refused
-    if by_expect and (unjudged & ~np.isnan(psms.expect)).any():
-        failing[f"expect under {TRUSTED_EXPECT:g}"] = unjudged & (psms.expect >= TRUSTED_EXPECT)
+        failing[_OWN_THRESHOLD] = refused
     passed = ~np.any([np.zeros(len(psms), bool), *failing.values()], axis=0)
     return passed, Filter(tuple(failing), int((passed & ~psms.decoy).sum()), int((~psms.decoy).sum()))
+
+
+def filter_of_study(psms: Identifications, applied: Filter) -> tuple[Filter, list[str]]:
+    """A study also leaves out the PSMs that are not `credible`, as it would carry a wrong one into every run.
+
+    Gives `applied` with that rule, and notes for the user.
+    """
+    unjudged = ~can_be_filtered(psms) & ~np.isnan(psms.expect)
+    if not unjudged.any():
+        return applied, unfiltered_notes(psms)
+    failed = unjudged & (psms.expect >= TRUSTED_EXPECT) & ~psms.decoy
+    if _OWN_THRESHOLD in applied.rules:
+        failed &= ~psms.below_threshold  # counted already
+    rules = (*applied.rules, f"expect under {TRUSTED_EXPECT:g}")
+    return Filter(rules, applied.passed - int(failed.sum()), applied.psms), [
+        "Where PSMs have no PeptideProphet probability or q-value, and there are no decoys to estimate one from, "
+        f"those with an expect of {TRUSTED_EXPECT:g} or more are left out."
+    ]

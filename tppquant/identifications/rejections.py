@@ -45,11 +45,16 @@ class Rejections:
     def mark(self, psms: Table) -> list[str]:
         """Add to the table's column `rejected`, and return notes for the user."""
         named = self.rows_named(psms, self.decisions)
-        for rows in named:
-            psms["rejected"][rows] = True
         peaks = [rows for decision, rows in zip(self.decisions, named, strict=True) if decision.spectrum]
+        psms["rejected"][joined_rows(named)] = True
         psms["rejected"] |= on_same_peak(joined_rows(peaks), psms["peak"])
         return self.notes + self.idle_notes(self.decisions, named)
+
+    def named_in(self, table: Table, *, peaks: bool) -> tuple[np.ndarray, list[str]]:
+        """Whether each row is named by a decision against a peak, or else against a peptide; and notes for the user."""
+        decisions = [decision for decision in self.decisions if bool(decision.spectrum) == peaks]
+        named = self.rows_named(table, decisions)
+        return np.isin(np.arange(len(table["run"])), joined_rows(named)), self.idle_notes(decisions, named)
 
     def rows_named(self, table: Table, decisions: Sequence[Rejection]) -> list[np.ndarray]:
         """For each decision, the rows that fit all its fields."""

@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.kinetics.pool import Forms, Pool
-from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.kinetics.series import Series
 from tppquant.ratio.areas import Areas, Ratios, best_first
-from tppquant.results.proteins import psm_trust
+from tppquant.results.measured_run import MeasuredRun, Refit
 from tppquant.robust import Z95, group_median
 from tppquant.rollup.ratios import has_evidence, roll_up_peaks
 from tppquant.status import Status
 from tppquant.study.ions import Features, Ions
 from tppquant.table import first_of_each
 
-_UNTRUSTED_PROBABILITY = 0.7
 # Beyond any peak's own interval, as shares of the peptide. A trace of the old form comes with the medium's amino acids
 # and with carry-over, and would pass for a slow rate. A trace of the new form can only be chance signal.
 _OLD_TRACE_SD, _NEW_TRACE_SD = 0.0075, 0.001
@@ -53,8 +51,7 @@ def gather_points(series: Series, ions: Ions, peptides: Peptides, features: Feat
     for new, old in set(zip(series.new.tolist(), series.old.tolist(), strict=True)):
         for column, own in zip(ratios, areas.ratios(new, old), strict=True):
             np.copyto(column, own, where=series.new[sample] == new)
-    probability = np.where(features.trusted, 1, _UNTRUSTED_PROBABILITY)
-    trust = psm_trust({"probability": probability, "expect": np.zeros(len(rows)), "quality": areas.quality})
+    trust = features.trust
     keys, point = np.unique(peptide * len(series) + sample, return_inverse=True)
     peak = np.unique(peptide * len(series.sample_of_run) + features.run, return_inverse=True)[1]
     joined = roll_up_peaks(point, len(keys), ratios, trust, peak, ions.precursors.charge[features.ion])
@@ -63,12 +60,10 @@ def gather_points(series: Series, ions: Ions, peptides: Peptides, features: Feat
     return Points(peptide[best], sample[best], rows[best], trust[best], joined)
 
 
-def forms_of(series: Series, runs: Sequence[PulseIons], peptides: Peptides, features: Features) -> tuple[Forms, Forms]:
-    """Of the ions with one label site, and of those with two. The features are in the order of the runs' ions."""
-    starts = np.cumsum([0, *(len(run.forms) for run in runs)])
-    mixed_rows = np.concatenate(
-        [start + np.array(run.mixed_rows, int) for start, run in zip(starts, runs, strict=False)]
-    )
+def forms_of(
+    series: Series, runs: Sequence[MeasuredRun], peptides: Peptides, features: Features, mixed: Refit
+) -> tuple[Forms, Forms]:
+    """Of the ions with one label site, and of those with two, whose features have a `mixed` form."""
     floors = np.array([max((each.model.noise_floor for each in run.models), default=1.0) for run in runs])
     peptide, sample = peptides.of_ion[features.ion], series.sample_of_run[features.run]
 
@@ -83,12 +78,11 @@ def forms_of(series: Series, runs: Sequence[PulseIons], peptides: Peptides, feat
         return forms.take(usable[first_of_each(peptide[rows][usable], sample[rows][usable])])
 
     ends, rows = np.c_[series.old, series.new][sample], np.flatnonzero(peptides.sites.sum(axis=1)[peptide] == 1)
-    three = np.insert(2 * ends[mixed_rows], 1, 1, axis=1)
-    mixed = chosen(mixed_rows, Areas.joined([run.mixed for run in runs]), three)
-    return chosen(rows, features.areas.take(rows), ends[rows]), mixed
+    three = np.insert(2 * ends[mixed.rows], 1, 1, axis=1)
+    return chosen(rows, features.areas.take(rows), ends[rows]), chosen(*mixed, three)
 
 
-def proline_conversions(series: Series, runs: Sequence[PulseIons], chased: np.ndarray) -> np.ndarray:
+def proline_conversions(series: Series, runs: Sequence[MeasuredRun], chased: np.ndarray) -> np.ndarray:
     """For each sample, the share of new protein's prolines that were made from labelled arginine."""
     of_run = [max((each.model.proline_conversion or 0 for each in run.models), default=0) for run in runs]
     return group_median(series.sample_of_run, np.array(of_run, float), len(series)) * ~chased

@@ -11,7 +11,7 @@ from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
-from tppquant.pipeline.steps.measure import Progress, compiling_ahead, measure_runs
+from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
 from tppquant.pipeline.steps.read import read_with_spectra
 from tppquant.results.findings import refuse_findings
 from tppquant.results.psms import PeptideResult, peptide_result
@@ -64,7 +64,7 @@ def annotate_peptides(
         with compiling_ahead(workers):
             psms, loaded = read_with_spectra(source.path, folders, workers)
             labelled = label_search(psms, settings, folders, loaded)
-            measured = measure_runs(labelled, folders, loaded, settings, workers, progress)
+            measured = measure_sample(labelled, folders, loaded, settings, Work(workers, progress))
         result = peptide_result(labelled, measured, settings, rejections)
         if strict:
             refuse_findings(source.path, result.findings)

@@ -10,7 +10,7 @@ from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
-from tppquant.pipeline.steps.measure import Progress, compiling_ahead, measure_runs
+from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
 from tppquant.pipeline.steps.run_files import Output, run_folder, write_results
 from tppquant.pipeline.steps.sites import rolled_up
@@ -34,7 +34,7 @@ def _pipeline(
         # Label: each PSM's channel, and its peptide's composition in every channel.
         labelled = label_search(psms, settings, folders, loaded)
         # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
-        measured = measure_runs(labelled, folders, loaded, settings, workers, progress, max_evidence)
+        measured = measure_sample(labelled, folders, loaded, settings, Work(workers, progress), max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
     result = rolled_up(
         peptide_result(labelled, measured, settings, rejections), labelled, measured, inference, database

@@ -1,11 +1,15 @@
 """Evidence packed in blocks, so that the page unpacks only the one it needs. `scripts/evidence_store.js` reads them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.drawings import Evidence, stacked
+from tppquant.engine.measurement import MeasuredPsms
+from tppquant.labels.precursors import Precursors
 from tppquant.report.packing import coarse, pack
 from tppquant.report.traces import cell_shades, channel_mz, traces
 from tppquant.results.proteins import Quantification
@@ -18,14 +22,41 @@ _AXES = ("seconds", "mz", "first_seconds", "last_seconds")
 LAYOUT = {"per_block": PEAKS_PER_BLOCK, "shades": SHADES, "interfered": INTERFERED}  # what a page must know of it
 
 
+class PackedEvidence(NamedTuple):
+    blocks: list[str]
+    place: np.ndarray  # of each row's evidence, counted through the blocks; -1 if it has none
+
+    @classmethod
+    def joined(cls, parts: Iterable["PackedEvidence"]) -> "PackedEvidence":
+        blocks: list[str] = []
+        places = []
+        for part in parts:
+            places.append(np.where(part.place < 0, -1, part.place + PEAKS_PER_BLOCK * len(blocks)))
+            blocks += part.blocks
+        return cls(blocks, np.concatenate(places))
+
+    def take(self, rows: np.ndarray) -> "PackedEvidence":
+        return PackedEvidence(self.blocks, self.place[rows])
+
+
 def pack_evidence(result: Quantification, max_bytes: float) -> tuple[list[str], list[int]]:
     """The blocks that fit in `max_bytes`, taking the evidence in its order, and the PSM rows that they hold."""
     rows = list(result.evidence)
-    blocks = pack_peaks(list(result.evidence.values()), channel_mz(result)[rows], max_bytes)
+    blocks = _pack_peaks(list(result.evidence.values()), channel_mz(result)[rows], max_bytes)
     return blocks, rows[: len(blocks) * PEAKS_PER_BLOCK]
 
 
-def pack_peaks(peaks: list[Evidence], mz: np.ndarray, max_bytes: float) -> list[str]:
+def pack_ions(run: MeasuredPsms, precursors: Precursors, psms: np.ndarray, max_bytes: float) -> PackedEvidence:
+    """The evidence of the peaks of these of a run's PSMs."""
+    wanted = set(run.peak[psms].tolist())
+    rows = [row for row in run.evidence if run.peak[row] in wanted]
+    mz = precursors.mass_da[rows] / precursors.charge[rows, None] + PROTON_DA
+    blocks = _pack_peaks([run.evidence[row] for row in rows], mz, max_bytes)
+    place_of = {run.peak[row]: place for place, row in enumerate(rows[: len(blocks) * PEAKS_PER_BLOCK])}
+    return PackedEvidence(blocks, np.array([place_of.get(peak, -1) for peak in run.peak[psms]], np.int64))
+
+
+def _pack_peaks(peaks: list[Evidence], mz: np.ndarray, max_bytes: float) -> list[str]:
     """`mz` has the monoisotopic m/z of each peak's channels. Only the last block may hold fewer peaks."""
     blocks = []
     parts = (slice(start, start + _PEAKS_AT_ONCE) for start in range(0, len(peaks), _PEAKS_AT_ONCE))

@@ -1,14 +1,12 @@
 """The report of a time series: from the half-lives down to each point's evidence."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tppquant.kinetics.half_lives import QUANTIFIED, STATUSES
-from tppquant.kinetics.pulse_runs import PulseIons
 from tppquant.kinetics.turnover import Turnover
-from tppquant.report.evidence_blocks import LAYOUT, PEAKS_PER_BLOCK
+from tppquant.report.evidence_blocks import LAYOUT, PackedEvidence
 from tppquant.report.methods import turnover_methods
 from tppquant.report.packing import narrowed, pack
 from tppquant.report.page import render_page
@@ -35,11 +33,8 @@ _POOL_ENDS = {"share": "", "low": "_ci_low", "high": "_ci_high"}
 _ONE_FORM = {"old_only": "The new form was not detected.", "new_only": "The old form was not detected."}
 
 
-def turnover_report(result: Turnover, runs: Sequence[PulseIons], ion_of_point: np.ndarray) -> str:
-    """The page as HTML. `ion_of_point` counts through the ions of all `runs`, which hold the evidence."""
-    starts = PEAKS_PER_BLOCK * np.cumsum([0, *(len(run.evidence_blocks) for run in runs)])
-    places = [np.array(run.evidence_of_ion, np.int64) for run in runs]
-    shown = np.concatenate([np.where(own < 0, -1, own + start) for own, start in zip(places, starts, strict=False)])
+def turnover_report(result: Turnover, evidence: PackedEvidence) -> str:
+    """The page as HTML, with the `evidence` of the points."""
     pool = {
         f"{heading} {letter}": (f"{name}_{letter}", "{:.1%}")
         for heading, name in (("Pool's new", "enrichment"), ("Old protein's new", "baseline"))
@@ -49,7 +44,7 @@ def turnover_report(result: Turnover, runs: Sequence[PulseIons], ion_of_point: n
     return render_page(
         "turnover.html",
         _SCRIPTS,
-        [pack(_data(result) | {"evidence": {"of_point": shown[ion_of_point], **LAYOUT}})],
+        [pack(_data(result) | {"evidence": {"of_point": evidence.place, **LAYOUT}})],
         title=result.design.name,
         lede=f"{label_in_words(result)} · {result.series_text}",
         warnings=result.cautions,
@@ -59,7 +54,7 @@ def turnover_report(result: Turnover, runs: Sequence[PulseIons], ion_of_point: n
         estimates=estimates(result.models),
         methods=turnover_methods(result),
         settings=[("design", result.design), *settings_list(result.settings, result.turnover_settings)],
-        blocks=[block for run in runs for block in run.evidence_blocks],
+        blocks=evidence.blocks,
     )
 
 

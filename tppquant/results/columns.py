@@ -7,6 +7,7 @@ from tppquant.status import Status
 from tppquant.table import Table
 
 MAIN_PAIR = ("heavy", "light")
+REFERENCE = MAIN_PAIR[1]
 RATIO_COLUMNS = ("status", "heavy_to_light", "ci_low", "ci_high")
 
 STATUS_TEXTS = np.array([Status(code).text for code in range(len(Status))], object)

@@ -11,7 +11,7 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.columns import STATUS_TEXTS
-from tppquant.results.partner_checks import partner_findings, unused_channels
+from tppquant.results.partner_checks import partner_findings
 from tppquant.results.trend_checks import trend_findings
 from tppquant.status import Status
 from tppquant.wording import counted
@@ -51,11 +51,11 @@ def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: Partia
     if not len(labelled):
         return []
     name, channels = measured.run[0], labelled.label.channels
-    found = [finding for run in measured.runs for finding in _estimate_findings(run)]
+    found = [finding for run in measured.models for finding in _estimate_findings(run)]
     if labelled.rival:
         found.append(Caution("The spectra fit another label", labelled.rival))
     if len(ions := CheckedIons.of(labelled, measured)):
-        found += _poor_fits(ions, max(run.model.noise_floor for run in measured.runs))
+        found += _poor_fits(ions, max(run.model.noise_floor for run in measured.models))
         if len(channels) > 1:
             found += partner_findings(ions, channels, partial) or trend_findings(ions, channels, partial)
     named = (Caution(title, f"{name}: {text}", warning=True) for title, text, _ in found)
@@ -93,13 +93,8 @@ def _poor_fits(ions: CheckedIons, noise_floor: float) -> Iterator[Caution]:
         )
 
 
-def empty_channels(labelled: LabelledPsms, measured: MeasuredPsms) -> tuple[str, ...]:
-    channels = labelled.label.channels
-    return tuple(channels[at] for at in unused_channels(CheckedIons.of(labelled, measured))) if channels[1:] else ()
-
-
 def merged(findings: Iterable[Sequence[Caution]]) -> list[Caution]:
-    """From each run's: what several runs have is told for the first, with a count of the others."""
+    """From each run's: what several runs have is given for the first, with a count of the others."""
     runs_with: dict[str, list[list[Caution]]] = {}
     for own in findings:
         for title in dict.fromkeys(finding.title for finding in own):
@@ -114,7 +109,7 @@ def merged(findings: Iterable[Sequence[Caution]]) -> list[Caution]:
 def refuse_findings(path: Path, findings: Sequence[Caution]) -> None:
     """What `--strict` does."""
     if findings:
-        told = "\n".join(f"{finding.title}. {finding.text}" for finding in findings)
+        listed = "\n".join(f"{finding.title}. {finding.text}" for finding in findings)
         raise TppquantError(
-            f"{path}: {counted(len(findings), 'finding')} under --strict, so no result was written.\n{told}"
+            f"{path}: {counted(len(findings), 'finding')} under --strict, so no result was written.\n{listed}"
         )

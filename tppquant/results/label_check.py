@@ -55,18 +55,18 @@ def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | 
     if own is None:
         return None
 
-    converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(measured.runs, "proline_conversion")
+    converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(measured.models, "proline_conversion")
     area = ions.areas.area
     usable = (ions.channel == own) & ions.present[:, own] & (area[:, light] >= 0)
     ions = ions.take(usable & PartialLabel(letters, converts and conversion != 0).comparable(ions))
     ions = ions.take(np.argsort(-ions.areas.height[:, own], kind="stable"))
     ions = ions.take(first_of_each(np.unique(ions.sequence, return_inverse=True)[1]))
-    noise_floor = max(run.model.noise_floor for run in measured.runs)
+    noise_floor = max(run.model.noise_floor for run in measured.models)
     residues = {
         letter: _share(ions.take(has), own, light, noise_floor)
         for letter, has in zip(letters, ions.residues(letters).T, strict=True)
     }
-    purity = _estimate(measured.runs, "purity")
+    purity = _estimate(measured.models, "purity")
     return LabelCheck(measured.run[0], label.channels[own], residues, purity, conversion, converts)
 
 

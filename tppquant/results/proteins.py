@@ -17,8 +17,8 @@ from tppquant.results.columns import MAIN_PAIR, channel_pairs, marked, ratio_tab
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
-from tppquant.rollup.grouping import Members, group_proteins, link_peptides
-from tppquant.rollup.ratios import has_evidence, roll_up, roll_up_peaks
+from tppquant.rollup.grouping import Members, group_proteins, link_peptides, named_peptides
+from tppquant.rollup.ratios import has_evidence, highest_trust, psm_trust, roll_up, roll_up_peaks
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, rows_of, text_column
@@ -76,8 +76,8 @@ def summaries(
     """Roll the PSMs up to the inferred proteins or, without any, to groups of the proteins that the search names."""
     if inference:
         return summarise(result.psms, result.channels, inference.proteins, regulated)
-    psms = labelled.psms.take(labelled.status != Status.LOW_PROBABILITY)
-    groups = group_proteins(zip(psms.sequence, psms.proteins, psms.decoy.tolist(), strict=True), psms.protein_groups)
+    named = named_peptides(labelled.psms, labelled.status != Status.LOW_PROBABILITY)
+    groups = group_proteins(named, labelled.psms.protein_groups)
     tables = summarise(result.psms, result.channels, groups, regulated)
     tables.proteins["probability"][:] = np.nan
     return tables
@@ -137,14 +137,8 @@ def _without_regulated(members: Members, peptides: _Peptides, regulated: np.ndar
     return members._replace(weight=np.where(aside, 0.0, members.weight))
 
 
-def psm_trust(psms: Table) -> np.ndarray:
-    """The chance that a PSM's measurement is of the peptide it names.
-
-    Without a probability, the chance that no random match would have scored as well stands in.
-    """
-    by_expect = np.maximum(np.exp(-np.clip(np.nan_to_num(psms["expect"]), 0, 10)), 0.2)
-    identified = np.clip(np.where(np.isnan(psms["probability"]), by_expect, psms["probability"]), 0.01, 1)
-    return identified * (1 - 0.5 * (1 - np.clip(np.nan_to_num(psms["quality"], nan=1.0), 0, 1)) ** 2)
+def table_trust(psms: Table) -> np.ndarray:
+    return psm_trust(psms["probability"], psms["expect"], psms["quality"])
 
 
 def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
@@ -173,7 +167,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
 
 def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple[str, ...]) -> tuple[Table, np.ndarray]:
     """With the trust in each peptide."""
-    trust, main = psm_trust(psms), table_ratios(psms, MAIN_PAIR)
+    trust, main = table_trust(psms), table_ratios(psms, MAIN_PAIR)
     areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
     order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))
@@ -200,9 +194,7 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
     table |= {name: psms[name][best] for name in passed_on if name in psms}
     if len(channels) == 1:
         table["status"][table["psms"] > 0] = Status.QUANTIFIED.text
-    surest = np.full(count, 0.01)
-    np.maximum.at(surest, peptide[seen], trust[seen])
-    return table, np.where(table["psms"] > 0, surest, trust[best])
+    return table, np.where(table["psms"] > 0, highest_trust(peptide[seen], count, trust[seen]), trust[best])
 
 
 def _proteins(

@@ -1,6 +1,5 @@
 """The result of the peptide step, with its table of PSMs. docs/outputs.md describes the columns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,40 +8,30 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.identifications.confidence import unfiltered_notes
-from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
-from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
-from tppquant.results.checked_ions import numbered
+from tppquant.results.answer import Answer
+from tppquant.results.cautions import empty_cautions, psm_cautions, warnings_among
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, ratio_table
-from tppquant.results.findings import empty_channels, merged, run_findings
-from tppquant.results.label_check import LabelCheck, incorporation_cautions, label_check
+from tppquant.results.label_check import LabelCheck, incorporation_cautions
+from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings
 from tppquant.status import Status
-from tppquant.table import Table, rows_by_group, text_column
+from tppquant.table import Table, text_column
 
 _SCANS = ("apex", "first", "last")
 _CHANNEL_FIELDS = ("area", "area_low", "area_high", "height", "apex_seconds", "first_seconds", "last_seconds")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PeptideResult:
+class PeptideResult(Answer):
     """What the peptide step measured."""
 
     pepxml: Path
-    label: str  # its name in the catalogue
-    label_description: str
-    channels: tuple[str, ...]  # in order of mass; label-free work has only "light", and no ratios
-    settings: Settings  # with the label and the method that were used
     runs: list[RunResult]
     psms: Table = field(repr=False)
-    notes: list[str]  # warnings for the user
-    cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
-    findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     empty_channels: tuple[str, ...] = ()  # of the label, but not in the sample
-    rejections: Rejections | None = field(default=None, repr=False)  # as they were given
-    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
     label_checks: list[LabelCheck] = field(default_factory=list)  # of the runs that look like one labelled sample
 
     @property
@@ -52,23 +41,16 @@ class PeptideResult:
 
 
 def peptide_result(
-    labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings, rejections: Rejections | None = None
+    labelled: LabelledPsms, measured: MeasuredRun, settings: Settings, rejections: Rejections | None = None
 ) -> PeptideResult:
     label, psms = labelled.label, _psm_table(labelled, measured)
-    method = measured.runs[0].method if measured.runs else settings.method
-    checked = [
-        (check := label_check(*run), run_findings(*run, check.partial_label if check else None))
-        for run in _by_run(labelled, measured)
-    ]
-    checks, findings = [check for check, _ in checked if check], merged(found for _, found in checked)
-    # A light form that the label check has measured is not called unseen.
-    seen = any(share.incorporation is not None for check in checks for share in check.residues.values())
-    empty = tuple(name for name in empty_channels(labelled, measured) if not (seen and name == "light"))
+    method = measured.models[0].method if measured.models else settings.method
+    checks, findings, empty = measured.label_checks, measured.findings, measured.empty_channels(labelled)
     pair = _carried_pair(label.channels, empty, settings.pair)
     cautions = [
         *findings,
         *empty_cautions(empty, pair, settings.pair),
-        *psm_cautions(_without_lost_partners(psms, checks, pair), measured.runs, findings, pair),
+        *psm_cautions(_without_lost_partners(psms, checks, pair), measured.models, findings, pair),
         *incorporation_cautions(checks),
     ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
@@ -79,7 +61,7 @@ def peptide_result(
         label_description=label.description,
         channels=label.channels,
         settings=replace(settings, label=label.name, pair=pair, method=method),  # type: ignore[arg-type]
-        runs=measured.runs,
+        runs=measured.models,
         psms=psms,
         notes=list(dict.fromkeys(notes)),
         cautions=cautions,
@@ -89,13 +71,6 @@ def peptide_result(
         filter=labelled.filter,
         label_checks=checks,
     )
-
-
-def _by_run(labelled: LabelledPsms, measured: MeasuredPsms) -> Iterator[tuple[LabelledPsms, MeasuredPsms]]:
-    number = numbered(measured.run)
-    for rows in rows_by_group(number, int(number.max(initial=-1)) + 1):
-        runs = [run for run in measured.runs if run.name == measured.run[rows[0]]]
-        yield labelled.take(rows), replace(measured.take(rows), runs=runs)
 
 
 def _without_lost_partners(psms: Table, checks: list[LabelCheck], pair: tuple[str, str]) -> Table:

@@ -8,7 +8,7 @@ import numpy as np
 from tppquant.labels.modified_sites import ModifiedSites
 from tppquant.ratio.areas import Ratios
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios
-from tppquant.results.proteins import Summaries, psm_trust
+from tppquant.results.proteins import Summaries, table_trust
 from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.ratios import has_evidence, relative_ratios, roll_up, roll_up_peaks
 from tppquant.rollup.sites import Sites
@@ -26,7 +26,7 @@ class SiteResult(NamedTuple):
 def site_result(
     sites: Sites, marked: ModifiedSites, psms: Table, tables: Summaries, channels: tuple[str, ...], least_sure: float
 ) -> SiteResult:
-    count, trust = len(sites), psm_trust(psms)
+    count, trust = len(sites), table_trust(psms)
     members = np.flatnonzero(sites.of_member >= 0)
     site, unsure = sites.of_member[members], marked.localisation[members] < least_sure
     shared = np.zeros(len(members), bool)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
+from tppquant.identifications.table import Identifications
 from tppquant.rollup.parsimony import parsimonious
 
 
@@ -19,44 +21,48 @@ class Members(NamedTuple):
     outlier: np.ndarray  # bool: it disagrees with the protein's other peptides
 
 
-def group_proteins(
-    peptides: Iterable[tuple[str, tuple[str, ...], bool]], reported: Sequence[tuple[str, ...]] = ()
-) -> list[InferredProtein]:
-    """Stand in for a protXML, from each PSM's sequence, proteins and whether it is a decoy. Sorted by name.
+NamedPeptide = tuple[str, tuple[str, ...], bool]  # a sequence, its proteins, and whether it is a decoy
+
+
+def named_peptides(psms: Identifications, rows: np.ndarray) -> set[NamedPeptide]:
+    """A target's peptide is not also a decoy protein's, though the decoys may hold it by chance."""
+    named = set(zip(psms.sequence[rows], psms.proteins[rows], psms.decoy[rows].tolist(), strict=True))
+    decoys = set(filter(is_decoy, {name for _, proteins, _ in named for name in proteins}))
+    return {
+        (sequence, proteins if decoy else tuple(name for name in proteins if name not in decoys) or proteins, decoy)
+        for sequence, proteins, decoy in named
+    }
+
+
+def group_proteins(peptides: Iterable[NamedPeptide], reported: Sequence[tuple[str, ...]] = ()) -> list[InferredProtein]:
+    """Stand in for a protXML. Sorted by name.
 
     The entries are few enough that none could be left out without leaving a peptide unexplained. A peptide that
-    several of them share is split between them, which leaves it too little weight to count.
-    If the search has `reported` groups, only those are entries, each under the name of its first protein.
+    several of them share is split between them, which leaves it too little weight to count. I and L are one.
+    If searches have `reported` groups, only those are entries, each under the name of its first protein.
     """
-    others_of = {group[0]: group[1:] for group in reported}
-    leader_of = {name: group[0] for group in reported for name in group} | {name: name for name in others_of}
+    leader_of = {name: group[0] for group in reported for name in group} | {group[0]: group[0] for group in reported}
+    others_of: dict[str, dict[str, None]] = {}
+    for leader, *others in reported:
+        others_of.setdefault(leader, {}).update((name, None) for name in others if leader_of[name] != name)
     sequences_of: dict[str, set[str]] = {}
     targets = set()
     for sequence, proteins, decoy in set(peptides):
         for name in filter(None, map(leader_of.get, proteins)) if reported else proteins:
-            sequences_of.setdefault(name, set()).add(sequence)
+            sequences_of.setdefault(name, set()).add(with_leucine(sequence))
         if not decoy:
-            targets.add(sequence)
+            targets.add(with_leucine(sequence))
     names_of: dict[frozenset[str], list[str]] = {}
     for name in sorted(sequences_of):
         names_of.setdefault(frozenset(sequences_of[name]), []).append(name)
     names_of = parsimonious(names_of)
-    kept = sorted(names_of, key=names_of.__getitem__)
-    owners = Counter(sequence for sequences in kept for sequence in sequences)
-    return [
-        InferredProtein(
-            name=names_of[sequences][0],
-            indistinguishable=tuple(each for name in names_of[sequences] for each in (name, *others_of.get(name, ())))[
-                1:
-            ],
-            description="",
-            group=number,
-            probability=1.0,
-            decoy=not sequences <= targets,
-            peptides=tuple(InferredPeptide(each, 1 / owners[each], 1.0) for each in sorted(sequences)),
-        )
-        for number, sequences in enumerate(kept, 1)
-    ]
+    owners = Counter(sequence for sequences in names_of for sequence in sequences)
+    entries = []
+    for number, sequences in enumerate(sorted(names_of, key=names_of.__getitem__), 1):
+        first, *others = (each for name in names_of[sequences] for each in (name, *others_of.get(name, ())))
+        shares = tuple(InferredPeptide(each, 1 / owners[each], 1.0) for each in sorted(sequences))
+        entries.append(InferredProtein(first, tuple(others), "", number, 1.0, not sequences <= targets, shares))
+    return entries
 
 
 def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str]) -> Members:
@@ -83,5 +89,5 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
 
 
 def with_leucine(sequence: str) -> str:
-    """ProteinProphet may have written L for I, so the two are one."""
+    """A search cannot tell I from L, and ProteinProphet may have written L for both."""
     return sequence.replace("I", "L")

@@ -14,6 +14,7 @@ _SCALES_IN_HALF_INTERVAL = 2.4
 _UNKNOWN_HALF_INTERVAL = 0.5  # natural logarithms, as are the next two
 _WIDEST_HALF_INTERVAL = 5.0
 _FURTHEST_VALUE = 250.0  # beyond any measurement, and leaves a float room for the interval
+_LEAST_TRUST = 0.01
 
 
 class Rollup(NamedTuple):
@@ -27,6 +28,23 @@ class Rollup(NamedTuple):
 def has_evidence(status: np.ndarray) -> np.ndarray:
     """Whether a status comes with a ratio or a bound."""
     return status <= Status.HEAVY_ONLY
+
+
+def psm_trust(probability: np.ndarray, expect: np.ndarray, quality: np.ndarray) -> np.ndarray:
+    """The chance that a PSM's measurement is of the peptide it names.
+
+    Without a probability, the chance that no random match would have scored as well stands in.
+    """
+    by_expect = np.maximum(np.exp(-np.clip(np.nan_to_num(expect), 0, 10)), 0.2)
+    identified = np.clip(np.where(np.isnan(probability), by_expect, probability), _LEAST_TRUST, 1)
+    return identified * (1 - 0.5 * (1 - np.clip(np.nan_to_num(quality, nan=1.0), 0, 1)) ** 2)
+
+
+def highest_trust(group: np.ndarray, groups: int, trust: np.ndarray) -> np.ndarray:
+    """A peptide is as sure as its surest PSM."""
+    highest = np.full(groups, _LEAST_TRUST)
+    np.maximum.at(highest, group, trust)
+    return highest
 
 
 def roll_up(
@@ -84,8 +102,7 @@ def roll_up_peaks(
     """
     rows = np.flatnonzero(has_evidence(psms.status))
     rows = rows[best_first(psms.take(rows), trust[rows])]
-    surest = np.zeros(peak.max(initial=0) + 1)
-    np.maximum.at(surest, peak[rows], trust[rows])
+    surest = highest_trust(peak[rows], peak.max(initial=0) + 1, trust[rows])
     rows = rows[first_of_each(peptide[rows], peak[rows], charge[rows])]
     # Pooled charges have one interval, but for the last digits.
     with np.errstate(over="ignore"):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ _FEW_PROTEINS = (
 
 
 class Changes(NamedTuple):
-    tables: dict[str, Table]  # those of a `Comparison` but `runs`
+    tables: dict[str, Any]  # those of a `Comparison` but `runs`
     contrasts: list[Contrast]  # with the test that each got
     cautions: list[Caution]
     notes: list[str]
@@ -42,6 +42,7 @@ class Changes(NamedTuple):
 def find_changes(
     ions: Ions,
     matched: Matched,
+    other_peaks: Features,
     layout: Layout,
     contrasts: list[Contrast],
     channels: tuple[str, ...],

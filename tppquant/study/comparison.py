@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tppquant.engine.measurement import RunResult
-from tppquant.identifications.filtering import Filter
-from tppquant.identifications.rejections import Rejections
-from tppquant.results.cautions import Caution
-from tppquant.settings import Settings, StudySettings
+from tppquant.results.answer import Answer
+from tppquant.settings import StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
 from tppquant.table import Table
@@ -22,14 +20,10 @@ class SearchedModification(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Comparison(Answer):
     """The changes between a study's conditions. `pandas.DataFrame(result.proteins)` takes any table as it is."""
 
     design: Path
-    label: str
-    label_description: str
-    channels: tuple[str, ...]
-    settings: Settings
     study_settings: StudySettings
     contrasts: list[Contrast]
     proteins: Table
@@ -40,12 +34,7 @@ class Comparison:
     runs: Table
     models: list[RunResult]
     alignments: list[Alignment]  # of the runs that could be aligned
-    notes: list[str]
     modifications: list[SearchedModification] = field(default_factory=list)
-    cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
-    findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
-    rejections: Rejections | None = field(default=None, repr=False)  # as they were given
-    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
     fasta: Path | None = None
     sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the searches
 

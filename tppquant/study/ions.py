@@ -1,35 +1,39 @@
 """The ions of a whole study under one numbering, their proteins, and their measurements in every run."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tppquant.engine.measurement import RunResult
+from tppquant.engine.measurement import MeasuredPsms
+from tppquant.identifications.confidence import credible
 from tppquant.identifications.proteins import InferredProtein
+from tppquant.identifications.rejections import Rejections, on_same_peak
+from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
-from tppquant.results.cautions import Caution
-from tppquant.rollup.grouping import group_proteins
-from tppquant.table import Rows, rows_by_group
+from tppquant.results.measured_run import MeasuredRun
+from tppquant.rollup.grouping import NamedPeptide, group_proteins, link_peptides, with_leucine
+from tppquant.rollup.ratios import highest_trust, psm_trust
+from tppquant.table import Rows, first_of_each, rows_by_group, text_column
 
 
 @dataclass(frozen=True)
-class RunIons:
-    """A row for each identified ion: a peptide form in one charge and FAIMS voltage, at its best peak."""
+class RunIons(Rows):
+    """What a study keeps of one run's PSMs. An ion is a peptide form in one charge and FAIMS voltage."""
 
-    sequences: list[str]
-    forms: list[str]
-    proteins: list[tuple[str, ...]]
+    row: np.ndarray  # of the PSM
+    spectrum: np.ndarray
+    sequence: np.ndarray
+    form: np.ndarray
     faims_volts: np.ndarray  # NaN without FAIMS
     precursors: Precursors
     areas: Areas
-    first_seconds: float  # of the run's MS1 scans
-    last_seconds: float
-    models: list[RunResult]
-    notes: list[str]
-    findings: list[Caution] = field(default_factory=list)
-    rejected: list[int] = field(default_factory=list)  # rows; such an ion may have another row, for another peak
+    peak: np.ndarray
+    trust: np.ndarray
+    rejected: np.ndarray  # bool; such an ion may have another row, for another peak
+    largest: np.ndarray  # bool: it stands for its ion; these rows come first, and the others count only for ratios
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class Features(Rows):
     run: np.ndarray
     ion: np.ndarray
     areas: Areas
+    peak: np.ndarray  # within its run; -1 for a transfer
+    trust: np.ndarray  # the chance that it is of the peptide that it is taken for
     trusted: np.ndarray  # bool: identified with confidence
     used: np.ndarray  # bool
     transfer_q_value: np.ndarray  # NaN for an identified ion
@@ -67,6 +73,9 @@ class Features(Rows):
     @property
     def apex_seconds(self) -> np.ndarray:
         return apex_of(self.areas)
+
+    def rejecting(self, chosen: np.ndarray) -> "Features":
+        return replace(self, rejected=self.rejected | chosen, used=self.used & ~chosen)
 
     def by_run(self, runs: int, chosen: np.ndarray | None = None) -> list[np.ndarray]:
         """The numbers of each run's rows, or of its chosen ones."""
@@ -83,40 +92,94 @@ def has_signal(areas: Areas) -> np.ndarray:
     return (areas.status == 0) & (areas.area > 0).any(axis=1)
 
 
-def gather_ions(runs: Sequence[RunIons]) -> tuple[Ions, Features]:
-    """Proteins are grouped on the peptides of all runs together, so that a peptide has the same ones in each."""
-    forms = [form for run in runs for form in run.forms]
-    sequences = [sequence for run in runs for sequence in run.sequences]
-    volts = np.concatenate([run.faims_volts for run in runs])
-    precursors = Precursors.joined([run.precursors for run in runs])
-    rank = {form: number for number, form in enumerate(sorted(set(forms)))}
-    key = np.array([rank[form] for form in forms], np.int64)
-    for column in (precursors.charge, volts):
+def usable_psms(labelled: LabelledPsms) -> np.ndarray:
+    """Whether each may name an ion."""
+    return np.asarray((labelled.status == 0) & credible(labelled.psms))
+
+
+def ion_volts(measured: MeasuredPsms) -> np.ndarray:
+    """Each PSM's FAIMS voltage, if it could be placed."""
+    return np.array(measured.series_volts or [np.nan])[measured.series]
+
+
+def largest_peaks(labelled: LabelledPsms, measured: MeasuredPsms, rejected: np.ndarray | None = None) -> np.ndarray:
+    """The PSM that stands for each ion: the one on its largest peak. A `rejected` one stands beside it."""
+    ions, areas = labelled.precursors, measured.areas
+    series = measured.series if len(measured.series_volts) > 1 else np.zeros(len(labelled), np.int64)
+    rows = np.flatnonzero(usable_psms(labelled) & (series >= 0))
+    preference = (measured.seconds, -np.nansum(areas.area, axis=1), ~ions.trusted, ~has_signal(areas))
+    rows = rows[np.lexsort([key[rows] for key in preference])]
+    keys = [ions.peptide, ions.charge, series] + ([] if rejected is None else [rejected])
+    return rows[first_of_each(*(key[rows] for key in keys))]
+
+
+def run_ions(labelled: LabelledPsms, measured: MeasuredRun, named: np.ndarray) -> RunIons:
+    """`named` has the rows of the PSMs whose peaks a person rejected."""
+    psms, areas, rejected = labelled.psms, measured.areas, on_same_peak(named, measured.peak)
+    rows = largest = largest_peaks(labelled, measured, rejected)
+    # PSMs that share a measurement count once, and as much as the surest of them.
+    keys = np.column_stack([measured.peak, labelled.precursors.charge, np.nansum(areas.area, axis=1)])
+    measurement, usable = np.unique(keys, axis=0, return_inverse=True)[1].ravel(), usable_psms(labelled)
+    trust = psm_trust(psms.probability, psms.expect, areas.quality)
+    trust = highest_trust(measurement[usable], len(psms), trust[usable])[measurement]
+    if len(labelled.label.channels) > 1:
+        others = np.flatnonzero(usable & has_signal(areas) & ~np.isin(measurement, measurement[largest]))
+        rows = np.r_[largest, others[first_of_each(measurement[others])]]
+    elif measured.refit:
+        areas = deepcopy(areas)
+        areas.put(*measured.refit)
+    return RunIons(
+        rows, psms.spectrum[rows], psms.sequence[rows], labelled.forms[rows], ion_volts(measured)[rows],
+        replace(labelled.precursors, seconds=measured.seconds).take(rows), areas.take(rows), measured.peak[rows],
+        trust[rows], rejected[rows], np.arange(len(rows)) < len(largest),
+    )  # fmt: skip
+
+
+def gather_ions(
+    runs: Sequence[RunIons], peptides: Iterable[NamedPeptide], reported: Sequence[tuple[str, ...]] = ()
+) -> tuple[Ions, Features, Features]:
+    """The ions, their features at their largest peaks, and those at their other peaks.
+
+    Proteins are grouped on the `peptides` of all runs together, so that a peptide has the same ones in each.
+    """
+    found = RunIons.joined(runs)
+    rank = {form: number for number, form in enumerate(sorted(set(found.form)))}
+    key = np.array([rank[form] for form in found.form], np.int64)
+    for column in (found.precursors.charge, found.faims_volts):
         values, code = np.unique(column, return_inverse=True)
         key = key * len(values) + code
     _, first, ion = np.unique(key, return_index=True, return_inverse=True)
 
-    peptides = {pair for run in runs for pair in zip(run.sequences, run.proteins, strict=True)}
-    proteins = group_proteins((sequence, names, False) for sequence, names in peptides)
-    owners_of: dict[str, list[int]] = {}
-    for number, protein in enumerate(proteins):
-        for peptide in protein.peptides:
-            owners_of.setdefault(peptide.sequence, []).append(number)
-    owners = [owners_of.get(sequences[row], []) for row in first]
-    ions = Ions(
-        sequences=[sequences[row] for row in first],
-        forms=[forms[row] for row in first],
-        faims_volts=volts[first],
-        precursors=precursors.take(first),
-        owners=owners,
-        protein=np.array([each[0] if len(each) == 1 else -1 for each in owners], np.int64),
-        proteins=proteins,
-    )
-    areas = Areas.joined([run.areas for run in runs])
-    run = np.repeat(np.arange(len(runs)), [len(run.forms) for run in runs])
-    rejected = np.concatenate([np.isin(np.arange(len(each.forms)), each.rejected) for each in runs])
-    used = has_signal(areas) & ~rejected
-    return ions, Features(run, ion, areas, precursors.trusted, used, np.full(len(ion), np.nan), rejected)
+    sequences = found.sequence[first].tolist()
+    measured = set(map(with_leucine, sequences))
+    groups = group_proteins(peptides, reported)
+    proteins = [group for group in groups if any(each.sequence in measured for each in group.peptides)]
+    members = link_peptides(proteins, sequences)
+    owners = [members.protein[links].tolist() for links in rows_by_group(members.peptide, len(first))]
+    protein = np.full(len(first), -1)
+    protein[members.peptide[members.weight > 0]] = members.protein[members.weight > 0]
+    forms, volts = found.form[first].tolist(), found.faims_volts[first]
+    ions = Ions(sequences, forms, volts, found.precursors.take(first), owners, protein, proteins)
+
+    run, used = np.repeat(np.arange(len(runs)), list(map(len, runs))), has_signal(found.areas) & ~found.rejected
+    features = Features(
+        run, ion, found.areas, found.peak, found.trust, found.precursors.trusted, used, np.full(len(ion), np.nan),
+        found.rejected,
+    )  # fmt: skip
+    return ions, features.take(found.largest), features.take(~found.largest)
+
+
+def reject_peptides(
+    rejections: Rejections, run_names: Sequence[str], ions: Ions, features: Features
+) -> tuple[Features, list[str]]:
+    """Identified or transferred. With notes for the user."""
+    table = {
+        "run": text_column(run_names)[features.run],
+        "peptide": text_column(ions.sequences)[features.ion],
+        "modified_peptide": text_column(ions.forms)[features.ion],
+    }
+    named, notes = rejections.named_in(table, peaks=False)
+    return features.rejecting(named), notes
 
 
 def answers_to(protein: str, name: str) -> bool:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.results.measured_run import MeasuredRun
 from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.flags import FLAGS, flag_interference
-from tppquant.study.ions import Features, Ions, RunIons
+from tppquant.study.ions import Features, Ions
 from tppquant.study.layout import Layout
 from tppquant.study.transfers import Candidates, Expectation, Sought, accept, expectations, retention_outliers
 
@@ -39,7 +40,7 @@ def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) ->
 
 
 def match_runs(
-    layout: Layout, runs: list[RunIons], ions: Ions, aligned: Aligned,
+    layout: Layout, runs: list[MeasuredRun], ions: Ions, aligned: Aligned,
     found: Iterable[tuple[int, Candidates, Sought]], transfer_fdr: float,
 ) -> Matched:  # fmt: skip
     """Add the transfers that pass to the identified features, and flag the doubtful ones of both.
@@ -58,10 +59,23 @@ def match_runs(
     features = Features.joined([aligned.features, *map(parts.pop, sorted(parts))])
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
+    features = features.rejecting(_on_rejected_peaks(runs, ions, features))
     return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
 
 
-def _alignment_notes(layout: Layout, runs: list[RunIons], scales: list[dict[int, Alignment]]) -> list[str]:
+def _on_rejected_peaks(runs: list[MeasuredRun], ions: Ions, features: Features) -> np.ndarray:
+    """The transfers that found a rejected peak again, in any charge."""
+    again, seconds, transferred = np.zeros(len(features), bool), features.apex_seconds, features.transferred
+    peptide = ions.precursors.peptide[features.ion]
+    for run, rows in zip(runs, features.by_run(len(runs)), strict=True):
+        transfers = rows[transferred[rows]]
+        for row in rows[features.rejected[rows]]:
+            same = transfers[peptide[transfers] == peptide[row]]
+            again[same] |= np.abs(seconds[same] - seconds[row]) < run.models[0].model.peak_fwhm_seconds
+    return again
+
+
+def _alignment_notes(layout: Layout, runs: list[MeasuredRun], scales: list[dict[int, Alignment]]) -> list[str]:
     notes = []
     alone = [run.name for number, run in enumerate(layout.runs) if not any(number in scale for scale in scales)]
     if alone and len(runs) > 1:

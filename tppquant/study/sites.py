@@ -13,12 +13,12 @@ from tppquant.labels.modified_sites import Marks, ModifiedSites, modified_sites
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES
 from tppquant.rollup.isomers import on_shared_peaks
-from tppquant.rollup.places import Database, Named, named_proteins
+from tppquant.rollup.places import Database, Named, has_places, named_proteins
 from tppquant.rollup.significance import benjamini_hochberg, p_value_by_interval
 from tppquant.rollup.sites import Sites, find_sites
 from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
-from tppquant.study.ions import Features, Ions
+from tppquant.study.ions import Features, Ions, usable_psms
 from tppquant.study.layout import Layout
 from tppquant.table import Table, rows_by_group, text_column
 
@@ -45,11 +45,13 @@ class IonSites(NamedTuple):
     why_not: np.ndarray  # the Status of an ion that does not speak for its site, else 0
 
 
-def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> Forms:
+def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> Forms | None:
     """A form has the marks that most of its PSMs give it, and the best localisation among those."""
+    if not has_places((run.psms for run in runs), database):
+        return None
     seen: dict[str, dict[Marks, list[tuple[float, bool, bool]]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
-        run = run.take(run.status == 0)
+        run = run.take(usable_psms(run))
         own = modified_sites(run)
         facts = zip(own.localisation.tolist(), own.modified.tolist(), own.regulated.tolist(), strict=True)
         for form, marks, fact in zip(run.forms, own.marks, facts, strict=True):
@@ -58,6 +60,8 @@ def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> For
     facts_of = [np.array(ways[own]) for ways, own in zip(seen.values(), marks, strict=True)]
     best = np.array([np.fmax.reduce(each) for each in facts_of]).reshape(-1, 3)
     sites = ModifiedSites(np.fromiter(marks, object, len(marks)), best[:, 0], best[:, 1] > 0, best[:, 2] > 0)
+    if not (database or sites.marks.astype(bool).any()):
+        return None
     row_of, named = {form: row for row, form in enumerate(seen)}, named_proteins(run.psms for run in runs)
     return Forms(row_of, sites, [each[:, 0] for each in facts_of], named, database)
 

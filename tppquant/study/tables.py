@@ -4,10 +4,11 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.results.columns import STATUS_TEXTS
+from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median
 from tppquant.rollup.centre import median_shift
 from tppquant.study.contrasts import Contrast
-from tppquant.study.ions import Ions, RunIons
+from tppquant.study.ions import Ions
 from tppquant.study.layout import Layout
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
@@ -92,7 +93,7 @@ def sample_table(layout: Layout, matrix: Matrix, channels: tuple[str, ...]) -> T
     }
 
 
-def run_table(layout: Layout, runs: list[RunIons], matched: Matched) -> Table:
+def run_table(layout: Layout, runs: list[MeasuredRun], matched: Matched) -> Table:
     features = matched.features
 
     def count(chosen: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Measuring a peptide in the runs that did not identify it, with false transfers counted by decoys."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,10 +10,12 @@ import numpy as np
 
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
+from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median, median_of_others, robust_sd
+from tppquant.rollup.ratios import psm_trust
 from tppquant.study.alignment import Alignment, from_common, to_common
 from tppquant.study.flags import traits
-from tppquant.study.ions import Features, Ions, RunIons, apex_of, has_signal
+from tppquant.study.ions import Features, Ions, apex_of, has_signal
 from tppquant.study.layout import Layout
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
@@ -85,7 +88,7 @@ def retention_outliers(features: Features, scales: list[dict[int, Alignment]], r
 
 
 def candidates(
-    ions: Ions, features: Features, scales: list[dict[int, Alignment]], layout: Layout, runs: Sequence[RunIons]
+    ions: Ions, features: Features, scales: list[dict[int, Alignment]], layout: Layout, runs: Sequence[MeasuredRun]
 ) -> Iterator[tuple[int, Callable[[], Candidates]]]:
     """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified.
 
@@ -93,6 +96,7 @@ def candidates(
     """
     fractions = np.array([run.fraction for run in layout.runs])
     donors_of, used_of = (features.by_run(len(runs), features.used & extra) for extra in (features.trusted, True))
+    rows_of, volts = features.by_run(len(runs)), np.nan_to_num(ions.faims_volts, nan=np.inf)
     for scale in scales:
         for fraction in np.unique(fractions[list(scale)]):
             near = {run: alignment for run, alignment in scale.items() if abs(fractions[run] - fraction) <= 1}
@@ -101,10 +105,11 @@ def candidates(
             for run in (run for run in scale if fractions[run] == fraction):
                 expected = from_common(scale[run], common_seconds)
                 expected[features.ion[used_of[run]]] = np.nan
-                recorded = np.isin(*(np.nan_to_num(v, nan=np.inf) for v in (ions.faims_volts, runs[run].faims_volts)))
+                recorded = np.isin(volts, volts[features.ion[rows_of[run]]])
                 # A peak whose apex is just outside the run is still nearly half in it.
-                inside = np.clip(expected, runs[run].first_seconds, runs[run].last_seconds)
-                ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= _typical_width(runs[run].areas) / 4))
+                inside = np.clip(expected, *runs[run].span_seconds)
+                reach_seconds = _typical_width(features.areas.take(rows_of[run])) / 4
+                ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= reach_seconds))
                 if len(ion):
                     yield run, partial(_candidates, ions, ion, inside[ion])
 
@@ -115,8 +120,8 @@ def _candidates(ions: Ions, ion: np.ndarray, seconds: np.ndarray) -> Candidates:
 
 
 def decoys_of(wanted: Candidates) -> list[Candidates]:
-    """Copies at the same times and other masses. Few targets get several, so that 1% can still be told."""
-    copies = min(-(-_ENOUGH_DECOYS // len(wanted.ion)), len(_DECOY_BANDS))
+    """Copies at the same times and other masses. Few targets get several, so that 1% can still be measured."""
+    copies = min(math.ceil(_ENOUGH_DECOYS / len(wanted.ion)), len(_DECOY_BANDS))
     rows = _decoyed(wanted.precursors, min(len(wanted.ion), _MOST_DECOYS))
     targets = wanted.precursors.take(rows)
     bands = [_DECOY_BANDS[(targets.peptide + copy) % len(_DECOY_BANDS)] for copy in range(copies)]
@@ -159,8 +164,12 @@ def accept(
     targets, decoys = np.split(score, [len(found.targets)])
     q_value = decoy_q_values(targets, decoys, copies)
     rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
-    no = np.zeros(len(rows), bool)
-    features = Features(np.full(len(rows), run), wanted.ion[rows], found.targets.take(rows), no, ~no, q_value[rows], no)
+    areas, no = found.targets.take(rows), np.zeros(len(rows), bool)
+    features = Features(
+        run=np.full(len(rows), run), ion=wanted.ion[rows], areas=areas, peak=np.full(len(rows), -1),
+        trust=psm_trust(1 - q_value[rows], np.zeros(len(rows)), areas.quality),
+        trusted=no, used=~no, transfer_q_value=q_value[rows], rejected=no,
+    )  # fmt: skip
     return Accepted(features, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
 
 

@@ -1,38 +1,154 @@
-"""Measuring a search: each spectrum file by one worker, and the parts put together again."""
+"""Measuring runs, for every command: each spectrum file by one worker, unless an earlier attempt finished it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from tppquant.engine.measurement import MeasuredPsms
+from tppquant.engine.measurement import MeasuredPsms, evidence_share
 from tppquant.errors import TppquantError
+from tppquant.formats.finished_runs import FinishedRuns, fingerprint, read_finished, write_finished
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.parallel.kernel_cache import worth_a_head_start
 from tppquant.parallel.workers import Workers, meanwhile
-from tppquant.pipeline.steps.read import Run, find_runs
+from tppquant.pipeline.steps.read import find_runs
+from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.status import Status
 
 Progress = Callable[[int, int], None]
+Result = TypeVar("Result")
 
 
-class Tally:
-    """Tells the caller how much of the work is done."""
+class Task(NamedTuple):
+    """One run to be measured."""
 
-    def __init__(self, progress: Progress | None, total: int) -> None:
-        self.progress, self.total, self.done = progress, total, 0
+    name: str
+    spectra: Path
+    labelled: LabelledPsms
+    settings: Settings
+    max_evidence: int | None = 0
+    from_apex: bool = False  # fit each ion again from its apex, for amounts that are compared between runs
+    new_channel: int | None = None  # in a pulse, that of the protein made since time 0
+
+    @property
+    def fingerprint(self) -> str:
+        name, spectra, labelled, *choices = self
+        return fingerprint(name, spectra, labelled.psms.path, labelled.label, *choices)
+
+
+@dataclass
+class Work:
+    """Where a command's runs are measured and, if `finished` is given, kept. It tells the caller how much is done."""
+
+    workers: Workers
+    progress: Progress | None = None
+    finished: FinishedRuns | None = None
+    done: int = 0
+    total: int = 0
+    reused: int = 0  # results that an earlier attempt had finished
+
+    def start(self, total: int) -> None:
+        self.total = total
         self.advance(0)
 
     def advance(self, steps: int) -> None:
         self.done = min(self.done + steps, self.total)
         if self.progress:
             self.progress(self.done, self.total)
+
+    def results(
+        self, fingerprints: dict[int, str], call: Callable[[int], Callable[[], Result]]
+    ) -> Generator[tuple[int, Result], None, None]:
+        """Each run's number and result, as it arrives. `call` is asked for a run only when a worker is free."""
+        waiting = []
+        for run, name in fingerprints.items():
+            if self.finished and (saved := read_finished(self.finished.path(name))) is not None:
+                self.reused += 1
+                yield run, saved
+            else:
+                waiting.append(run)
+        for position, result in self.workers.run(map(call, waiting), len(waiting)) if waiting else ():
+            if self.finished:
+                write_finished(self.finished.path(fingerprints[waiting[position]]), result)
+            yield waiting[position], result
+
+    def measure_runs(
+        self, tasks: dict[int, Task], loaded: dict[Path, Spectra] | None = None, count_psms: bool = False
+    ) -> Generator[tuple[int, Task, MeasuredRun], None, None]:
+        """Several files go to processes of their own, and one to threads. Progress is in runs, unless `count_psms`.
+
+        Tasks, and spectra that are `loaded` already, are taken out as they are used, which frees their memory.
+        """
+        here, threads = self.workers.in_process(len(tasks)), self.workers.threads(len(tasks))
+
+        def call(run: int) -> Callable[[], MeasuredRun]:
+            spectra = loaded.pop(tasks[run].spectra, None) if loaded and here else None
+            return partial(measure_run, tasks[run], threads, spectra, self.advance if here and count_psms else None)
+
+        done = self.done
+        for run, measured in self.results({run: task.fingerprint for run, task in tasks.items()}, call):
+            task = tasks.pop(run)
+            done += int((task.labelled.status == 0).sum()) if count_psms else 1
+            self.advance(done - self.done)
+            yield run, task, measured
+
+
+def measure_run(
+    task: Task, threads: int = 1, spectra: Spectra | None = None, progress: Callable[[int], None] | None = None
+) -> MeasuredRun:
+    """What a worker does. It holds one file's centroids at a time."""
+    from tppquant.engine.psms import measure_psms  # late: only the process that measures needs numba
+    from tppquant.kinetics.mixed_forms import fit_mixed_forms
+    from tppquant.pipeline.steps.load import load_spectra
+    from tppquant.study.refits import fit_from_apex
+
+    name, path, labelled, settings, max_evidence, from_apex, new_channel = task
+    if labelled.status.all():
+        return MeasuredRun.checked(labelled, MeasuredPsms.none_found(labelled, name))
+    spectra = spectra or load_spectra(path, threads)
+    measured = measure_psms(
+        name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress
+    )
+    run = MeasuredRun.checked(labelled, measured, pulse=new_channel is not None)
+    if new_channel is not None:
+        return replace(run, refit=fit_mixed_forms(spectra, labelled, run, new_channel, settings, threads))
+    if from_apex:
+        return replace(run, refit=fit_from_apex(spectra, labelled, run, settings, threads))
+    return run
+
+
+def measure_sample(
+    labelled: LabelledPsms,
+    folders: list[Path],
+    loaded: dict[Path, Spectra],
+    settings: Settings,
+    work: Work,
+    max_evidence: int | None = 0,
+) -> MeasuredRun:
+    """A design of one sample, whose fractions are the spectrum files of one search."""
+    runs, notes = find_runs(labelled.psms, folders)
+    tasks = {}
+    for number, (name, path, rows) in enumerate(runs):
+        own = labelled if len(runs) == 1 else labelled.take(rows)
+        tasks[number] = Task(name, path, own, settings, evidence_share(max_evidence, len(rows), len(labelled)))
+    work.start(int((labelled.status == 0).sum()))
+    parts = {number: part for number, _, part in work.measure_runs(tasks, loaded, count_psms=True)}
+    measured = MeasuredRun.of_fractions(labelled, [run.rows for run in runs], [parts[n] for n in range(len(runs))])
+    lost = measured.areas.status == Status.SCAN_NOT_FOUND
+    refuse_unplaced(labelled, measured, [run.path for run in runs if lost[run.rows].any()])
+    return replace(measured, notes=notes + measured.notes)
+
+
+def refuse_unplaced(labelled: LabelledPsms, measured: MeasuredRun, spectra: list[Path]) -> None:
+    if not measured.models and (lost := (measured.areas.status == Status.SCAN_NOT_FOUND).sum()):
+        raise TppquantError(
+            f"{labelled.psms.path}: none of its {lost} PSMs could be placed in {', '.join(map(str, spectra))} by id, "
+            "scan number or time. Are these the spectra that were searched?"
+        )
 
 
 def compiling_ahead(workers: Workers) -> AbstractContextManager[None]:
@@ -44,70 +160,3 @@ def _compile_fit() -> None:
     from tppquant.ratio.envelope.batch import compile_fit
 
     compile_fit()
-
-
-def measure_runs(
-    labelled: LabelledPsms,
-    folders: list[Path],
-    loaded: dict[Path, Spectra],
-    settings: Settings,
-    workers: Workers,
-    progress: Progress | None = None,
-    max_evidence: int | None = 0,
-) -> MeasuredPsms:
-    """Several files go to processes of their own, and one to threads. Spectra in `loaded` are taken out and used."""
-    runs, notes = find_runs(labelled.psms, folders)
-    wanted, here = labelled.status == 0, workers.in_process(len(runs))
-    tally = Tally(progress, int(wanted.sum()))
-    calls = (
-        partial(
-            _measure_run,
-            run,
-            labelled.take(run.rows) if len(run.rows) < len(labelled) else labelled,
-            settings,
-            loaded.pop(run.path, None) if here else None,
-            threads=workers.threads(len(runs)),
-            max_evidence=max_evidence and -(-max_evidence * len(run.rows) // len(labelled)),
-            progress=tally.advance if here else None,
-        )
-        for run in runs
-    )
-    parts, done = {}, 0
-    for index, parts[index] in workers.run(calls, len(runs)):
-        done += int(wanted[runs[index].rows].sum())
-        tally.advance(done - tally.done)
-    measured = _gathered(labelled, runs, [parts[index] for index in range(len(runs))])
-    if not measured.runs and (lost := measured.areas.status == Status.SCAN_NOT_FOUND).any():
-        paths = ", ".join(str(run.path) for run in runs if lost[run.rows].any())
-        raise TppquantError(
-            f"{labelled.psms.path}: none of its {lost.sum()} PSMs could be placed in {paths} by id, scan number or "
-            "time. Are these the spectra that were searched?"
-        )
-    return replace(measured, notes=notes + measured.notes)
-
-
-def _measure_run(
-    run: Run, labelled: LabelledPsms, settings: Settings, spectra: Spectra | None, threads: int, **options: Any
-) -> MeasuredPsms:
-    """A worker holds one file's centroids at a time."""
-    from tppquant.engine.psms import measure_psms  # late: only the process that measures needs numba
-    from tppquant.pipeline.steps.load import load_spectra
-
-    if labelled.status.all():
-        return MeasuredPsms.none_found(labelled, run.name)
-    spectra = spectra or load_spectra(run.path, threads)
-    return measure_psms(run.name, labelled, spectra, settings, threads=threads, **options)
-
-
-def _gathered(labelled: LabelledPsms, runs: list[Run], parts: list[MeasuredPsms]) -> MeasuredPsms:
-    """Peaks are numbered through, and the runs take turns in the order of the evidence."""
-    whole, first_peak, evidence = MeasuredPsms.none_found(labelled, ""), 0, []
-    for run, part in zip(runs, parts, strict=True):
-        whole.put(run.rows, replace(part, peak=np.where(part.peak < 0, -1, part.peak + first_peak)))
-        first_peak += part.peak.max() + 1
-        whole.runs.extend(part.runs)
-        whole.notes.extend(part.notes)
-        for turn, (row, kept) in enumerate(part.evidence.items()):
-            evidence.append((turn / len(part.evidence), int(run.rows[row]), kept))
-    whole.evidence.update((row, kept) for _, row, kept in sorted(evidence, key=lambda each: each[:2]))
-    return whole

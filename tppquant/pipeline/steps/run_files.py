@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.folder.results import ResultsFolder, results_folder
 from tppquant.formats.searches import is_pepxml
 from tppquant.formats.settings_file import write_settings
@@ -66,8 +65,7 @@ def write_results(output: Output, result: Quantification, label: Label, inferenc
         copies[copy.name] = partial(_copy_pepxml, search, label)
     if inference:
         copies[protxml[0].path.name] = partial(_copy_protxml, protxml[0], inference, copy)
-    finished = FinishedRuns(output.folder.path, "run")  # it keeps none, so all that are there go
-    return write_answer(output.folder, finished, result, copies | _writers(output.report, output.all_evidence))
+    return write_answer(output.folder, "run", result, copies | _writers(output.report, output.all_evidence))
 
 
 def _writers(report: bool, all_evidence: bool) -> Writers:

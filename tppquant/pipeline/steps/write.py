@@ -10,13 +10,11 @@ from tppquant.formats.atomic import replace_file
 from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.folder.results import ResultsFolder
 from tppquant.formats.tables.tsv import write_table
-from tppquant.kinetics.turnover import Turnover
-from tppquant.results.proteins import Quantification
-from tppquant.study.comparison import Comparison
+from tppquant.results.answer import Answer
 
 REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 
-Result = TypeVar("Result", Quantification, Comparison, Turnover)
+Result = TypeVar("Result", bound=Answer)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
 
 
@@ -30,7 +28,7 @@ def write_page(path: Path, page: str) -> None:
         file.write(page.encode())
 
 
-def write_answer(folder: ResultsFolder, finished: FinishedRuns, result: Result, writers: Writers) -> Result:
+def write_answer(folder: ResultsFolder, command: str, result: Result, writers: Writers) -> Result:
     """Put the files in the place of any earlier answer. They are written in order, and sites are added if it has any.
 
     The result that comes back says what became of earlier files, and where its table of rejections now is.
@@ -42,7 +40,7 @@ def write_answer(folder: ResultsFolder, finished: FinishedRuns, result: Result, 
     if result.rejections:
         result = replace(result, rejections=replace(result.rejections, path=plan.later_path(result.rejections.path)))
     folder.replace_answer(plan, {name: partial(_write_file, write, result) for name, write in writers.items()})
-    finished.remove_others()
+    FinishedRuns(folder.path, command).remove_others()
     return result
 
 

@@ -14,7 +14,7 @@ import tppquant
 from tests.support.simulated import QUICK, small_study
 from tppquant import Settings, StudySettings, TppquantError
 from tppquant.cli import main
-from tppquant.pipeline.compare import resume
+from tppquant.pipeline.steps import load as loading
 
 LABEL_FREE = Settings(label="none")
 
@@ -137,8 +137,8 @@ def test_settings_json_repeats_a_study(study, again, tmp_path):
 
 def test_an_interrupted_study_resumes_and_a_changed_or_damaged_run_is_done_again(tmp_path, monkeypatch):
     folder = shutil.copytree(small_study(replicates=2, scenario={"proteins": 8}), tmp_path / "study")
-    loaded, load = [], resume.load_spectra
-    monkeypatch.setattr(resume, "load_spectra", lambda path, threads: loaded.append(path.stem) or load(path))
+    loaded, read = [], loading.read_spectrum_file
+    monkeypatch.setattr(loading, "read_spectrum_file", lambda path, *how: loaded.append(path.stem) or read(path, *how))
 
     def compare(**options):
         loaded.clear()
@@ -217,7 +217,7 @@ def test_fractions_are_summed_and_match_only_their_neighbours(tmp_path):
 def test_missing_spectra_are_named_by_row_before_any_are_read(tmp_path, monkeypatch, capsys):
     folder = shutil.copytree(small_study(replicates=2), tmp_path / "study")
     (folder / "treated_2.mzML").unlink()
-    monkeypatch.setattr(resume, "load_spectra", None)
+    monkeypatch.setattr(loading, "read_spectrum_file", None)
     options = ["--label", "none", "--out", str(tmp_path / "out"), "--jobs", "1"]
     assert main(["compare", str(folder / "design.tsv"), *options]) == 1
     assert "design.tsv: row 5: " in capsys.readouterr().err

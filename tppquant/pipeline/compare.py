@@ -1,0 +1,202 @@
+"""A study from its design to the changes between its conditions."""
+
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Executor
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tppquant.formats.fasta import read_fasta
+from tppquant.formats.find import AnyPath, folders_of, path_of
+from tppquant.formats.finished_runs import FinishedRuns, fingerprint
+from tppquant.formats.folder.results import results_folder
+from tppquant.formats.settings_file import write_study_settings
+from tppquant.formats.tables.design import read_design
+from tppquant.formats.tables.msstats import write_msstats
+from tppquant.formats.tables.mztab import write_mztab
+from tppquant.formats.tables.rejections import read_rejections
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.modified_sites import site_notes
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.design import Study, read_study
+from tppquant.pipeline.steps.load import load_spectra
+from tppquant.pipeline.steps.measure import Progress, Task, Work
+from tppquant.pipeline.steps.write import REPORT, SETTINGS, SITES, table_writers, write_answer, write_page
+from tppquant.results.findings import merged, refuse_findings
+from tppquant.results.measured_run import MeasuredRun
+from tppquant.rollup.places import Database
+from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
+from tppquant.study.changes import find_changes
+from tppquant.study.comparison import Comparison
+from tppquant.study.contrasts import choose_contrasts
+from tppquant.study.design import Design
+from tppquant.study.ions import RunIons, answers_to, reject_peptides
+from tppquant.study.layout import lay_out
+from tppquant.study.matching import align_runs, match_runs
+from tppquant.study.refits import seek_transfers
+from tppquant.study.sites import ion_sites, marked_forms
+from tppquant.study.tables import run_table
+from tppquant.study.transfers import Candidates, Sought, candidates
+
+_WRITERS = table_writers("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
+_WRITERS |= {"msstats.csv": write_msstats, "results.mzTab": write_mztab, SETTINGS: write_study_settings}
+
+
+def compare(
+    design: AnyPath,
+    *,
+    out: AnyPath | None = None,
+    settings: Settings | None = None,
+    study_settings: StudySettings | None = None,
+    spectra_dirs: Sequence[AnyPath] = (),
+    report: bool = True,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    reject: AnyPath | None = None,
+    strict: bool = False,
+    fasta: AnyPath | None = None,
+    also_read: Sequence[AnyPath] = (),
+) -> Comparison:
+    """Measure the runs of a study, and test each protein for a change between its conditions.
+
+    Parameters
+    ----------
+    design
+        A table with the columns ``file`` and ``condition``, and optionally ``replicate``, ``fraction`` and
+        ``channel``; or an SDRF file.
+    out
+        The folder for the tables, the exports and the report. Finished runs are kept in it, so that the same call
+        resumes an interrupted study. With None, nothing is written.
+    settings
+        How each run is measured. ``Settings(label="none")`` asks for a label-free study.
+    study_settings
+        The contrasts, the normalisation and the transfer of identifications.
+    report
+        Whether to write ``report.html`` into `out`.
+    spectra_dirs, jobs, executor, scheduler, reject, fasta
+        As for `quantify`.
+    also_read
+        As for `run`.
+    progress
+        Called with the numbers of passes over runs that are done and that there are in all.
+    strict
+        Raise as soon as the runs are measured, and write no result, if their checks of themselves have a finding.
+
+    Returns
+    -------
+    Comparison
+        Tables that `pandas.DataFrame` takes as they are, and `notes` that the user should see.
+
+    Raises
+    ------
+    TppquantError
+        For a mistake in the design, which is named by row before any spectrum is read; or a missing or damaged file.
+    """
+    settings, chosen = settings or Settings(), checked_study_settings(study_settings or StudySettings())
+    check_settings(settings)
+    workers, folders = Workers(jobs, executor, scheduler), [folder.absolute() for folder in folders_of(spectra_dirs)]
+    table, rejections = read_design(Path(design), folders), read_rejections(reject)
+    database = None if fasta is None else read_fasta(Path(fasta))
+    if table.label_free and settings.label is None:
+        settings = replace(settings, label="none")
+    writers = _WRITERS | {REPORT: _write_report} if report else _WRITERS
+    names, inputs = [*writers, *[SITES] * bool(fasta)], [*table.files, path_of(fasta)]
+    read = [path_of(reject), *folders_of(also_read)]
+    with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
+        work = Work(workers, progress, FinishedRuns(folder.path, "compare") if folder else None)
+        result = _compare(read_study(table, settings, rejections, folders, workers), chosen, work, strict, database)
+        return write_answer(folder, "compare", result, writers) if folder else result
+
+
+def _compare(study: Study, chosen: StudySettings, work: Work, strict: bool, database: Database | None) -> Comparison:
+    design, channels = study.design, study.label.channels
+    layout = lay_out(design, study.spectra, channels, study.settings.pair)
+    contrasts = choose_contrasts(design, layout, chosen.contrasts)
+    tasks = {run: task._replace(from_apex=len(channels) == 1) for run, task in study.take_tasks(layout).items()}
+    study.notes.extend(_reference_protein_notes(design, chosen.normalise_on, [t.labelled for t in tasks.values()]))
+    forms = marked_forms([task.labelled for task in tasks.values()], database)
+    # Measure what each run identified.
+    fingerprints = [task.fingerprint for task in tasks.values()]
+    work.start(len(tasks) * (2 if chosen.transfer else 1))
+    runs, ions, features, other_peaks = study.identify(tasks, work, _note_empty_channels)
+    findings = merged(run.findings for run in runs)
+    if strict:
+        refuse_findings(design.path, findings)
+    study.refuse_unmeasured(features)
+    # Align the runs, and look in each for what only the others identified.
+    aligned = align_runs(layout, ions, features, len(channels))
+    wanted = dict(candidates(ions, aligned.features, aligned.scales, layout, runs)) if chosen.transfer else {}
+    with closing(_measure_transfers(study, work, wanted, runs, fingerprints)) as found:
+        matched = match_runs(layout, runs, ions, aligned, found, chosen.transfer_fdr)
+    del features, aligned  # `matched` has a copy
+    if study.rejections:
+        reject = partial(reject_peptides, study.rejections, [run.name for run in layout.runs], ions)
+        features, idle = reject(matched.features)
+        matched, other_peaks = replace(matched, features=features), reject(other_peaks)[0]
+        study.notes.extend(idle)
+    study.refuse_unmeasured(matched.features)
+    # Normalise, roll up and test.
+    sites = ion_sites(ions, matched.features, forms, study.settings.min_localisation) if forms else None
+    changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites)
+    study.notes.extend([*matched.notes, *changes.notes])
+    study.notes.extend([*sites.sites.notes, *site_notes(sites.marked)] if sites else [])
+    return Comparison(
+        **(study.answer(runs, findings, changes.cautions) | changes.tables),
+        study_settings=chosen,
+        contrasts=changes.contrasts,
+        runs=run_table(layout, runs, matched),
+        alignments=[matched.alignments[run] for run in sorted(matched.alignments)],
+        modifications=list(dict.fromkeys(each for search in study.searches.values() for each in search.modifications)),
+        fasta=database.path if database else None,
+    )
+
+
+def _reference_protein_notes(design: Design, names: tuple[str, ...], runs: list[LabelledPsms]) -> list[str]:
+    """Of the proteins to normalise on, at least one must have been identified."""
+    proteins = {protein for run in runs for listed in set(run.psms.proteins) for protein in listed} if names else set()
+    missing = [name for name in names if not any(answers_to(protein, name) for protein in proteins)]
+    if missing and len(missing) == len(names):
+        design.refuse([f"no protein to normalise on was identified in any run: {', '.join(missing)}"])
+    return [f"These proteins to normalise on were not identified: {', '.join(missing)}."] if missing else []
+
+
+def _note_empty_channels(number: int, task: Task, run: MeasuredRun, ions: RunIons) -> None:
+    run.notes.extend(
+        f"{task.name}: the {channel} channel is empty: neither identified nor seen. Check the design's channels."
+        for channel in run.empty_channels(task.labelled)
+    )
+
+
+def _measure_transfers(
+    study: Study, work: Work, wanted: dict[int, Callable[[], Candidates]], runs: list[MeasuredRun],
+    fingerprints: list[str],
+) -> Generator[tuple[int, Candidates, Sought], None, None]:  # fmt: skip
+    """Each run as it finishes."""
+
+    def call(run: int) -> Callable[[], Sought]:
+        models, threads = runs[run].models, work.workers.threads(len(wanted))
+        return partial(_seek, models[0].spectra, threads, wanted[run](), models, study.label.labelling, study.settings)
+
+    def name(run: int) -> str:
+        ions = wanted[run]()
+        return fingerprint(fingerprints[run], ions.faims_volts, *vars(ions.precursors).values())
+
+    for run, found in work.results({run: name(run) for run in wanted}, call):
+        work.advance(1)
+        yield run, wanted[run](), found
+    work.advance(work.total)
+
+
+def _seek(path: Path, threads: int, wanted: Candidates, *how: Any) -> Sought:
+    """What a worker does."""
+    return seek_transfers(load_spectra(path, threads), threads, wanted, *how)
+
+
+def _write_report(path: Path, result: Comparison) -> None:
+    from tppquant.report.study_page import study_report
+
+    write_page(path, study_report(result))

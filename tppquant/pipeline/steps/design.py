@@ -1,0 +1,234 @@
+"""From a design to its ions by runs. All searches are read before any spectrum, so that mistakes are known early."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from tppquant.chemistry.modifications import PRECISE_DA, common_modification, stated_mass, unknown_modification
+from tppquant.chemistry.unimod import find_record
+from tppquant.errors import TppquantError
+from tppquant.formats.atomic import Stamp
+from tppquant.formats.find import run_name
+from tppquant.formats.searches import read_search
+from tppquant.identifications.confidence import credible
+from tppquant.identifications.filtering import Filter, filter_of_study
+from tppquant.identifications.rejections import Rejections
+from tppquant.identifications.table import Identifications
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.label import Label
+from tppquant.parallel.workers import Workers
+from tppquant.pipeline.steps.label import label_search
+from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
+from tppquant.pipeline.steps.read import find_runs
+from tppquant.results.cautions import Caution, labelling_cautions, warnings_among
+from tppquant.results.measured_run import MeasuredRun
+from tppquant.rollup.grouping import NamedPeptide, named_peptides
+from tppquant.settings import Settings
+from tppquant.status import Status
+from tppquant.study.comparison import SearchedModification
+from tppquant.study.design import Design
+from tppquant.study.ions import Features, Ions, RunIons, gather_ions, run_ions
+from tppquant.study.layout import Layout
+from tppquant.study.reagents import with_named_channels
+from tppquant.table import text_column
+
+
+class _Search(NamedTuple):
+    stamp: Stamp
+    label: Label
+    spectra: dict[str, Path]  # by the run's name
+    psms: dict[Path, LabelledPsms]  # by spectrum file
+    modifications: list[SearchedModification]
+    protein_groups: tuple[tuple[str, ...], ...]
+    notes: list[str]
+    filter: Filter
+
+
+class Identified(NamedTuple):
+    """What the runs of a design identified."""
+
+    runs: list[MeasuredRun]  # without their rows, which would be most of a large study's memory
+    ions: Ions
+    features: Features
+    other_peaks: Features
+
+
+@dataclass(frozen=True)
+class Study:
+    """A design with its searches read and labelled."""
+
+    design: Design
+    settings: Settings
+    label: Label
+    rejections: Rejections | None
+    searches: dict[Path, _Search]
+    notes: list[str]  # each step adds its own
+
+    @property
+    def spectra(self) -> dict[Path, dict[str, Path]]:
+        return {path: search.spectra for path, search in self.searches.items()}
+
+    def take_tasks(self, layout: Layout) -> dict[int, Task]:
+        """One for each run. The PSMs move into them, so that they are freed as the runs are measured."""
+        tasks = {
+            number: Task(run.name, run.spectra, self.searches[run.search].psms[run.spectra], self.settings)
+            for number, run in enumerate(layout.runs)
+        }
+        for search in self.searches.values():
+            search.stamp.check()
+            search.psms.clear()
+        self.notes.extend(layout.notes)
+        return tasks
+
+    def identify(
+        self, tasks: dict[int, Task], work: Work, look: Callable[[int, Task, MeasuredRun, RunIons], None]
+    ) -> Identified:
+        """Measure the runs. `look` is shown each while its PSMs are still at hand."""
+        rejected, count = self._rejected_psms(tasks), len(tasks)
+        runs, found, peptides = {}, {}, set[NamedPeptide]()
+        for number, task, run in work.measure_runs(tasks):
+            labelled = task.labelled
+            refuse_unplaced(labelled, run, [task.spectra])
+            found[number] = run_ions(labelled, run, rejected[number])
+            if not len(found[number]):
+                run.notes.append(f"{task.spectra.name} has no identification that can be measured.")
+            look(number, task, run, found[number])
+            passed = credible(labelled.psms) & (labelled.status != Status.LOW_PROBABILITY)
+            peptides |= named_peptides(labelled.psms, passed)
+            runs[number] = replace(run.take(np.arange(0)), evidence={}, refit=None)
+        self.notes.extend(note for number in range(count) for note in runs[number].notes)
+        if work.reused:
+            self.notes.append(f"{work.reused} of {count} runs were finished earlier, and were not measured again.")
+        # Groups that only some of the searches report would leave the proteins of the others out.
+        reported = [search.protein_groups for search in self.searches.values()]
+        groups = [group for each in reported for group in each] if all(reported) else []
+        gathered = gather_ions([found[number] for number in range(count)], peptides, groups)
+        return Identified([runs[number] for number in range(count)], *gathered)
+
+    def _rejected_psms(self, tasks: dict[int, Task]) -> list[np.ndarray]:
+        """For each run, the rows of the PSMs that name a rejected peak."""
+        runs = [task.labelled for task in tasks.values()]
+        if self.rejections is None:
+            return [np.arange(0) for _ in runs]
+        sizes = list(map(len, runs))
+        table = {
+            "run": np.repeat(text_column(task.name for task in tasks.values()), sizes),
+            "spectrum": np.concatenate([run.psms.spectrum for run in runs]),
+            "peptide": np.concatenate([run.psms.sequence for run in runs]),
+            "modified_peptide": np.concatenate([run.forms for run in runs]),
+        }
+        named, notes = self.rejections.named_in(table, peaks=True)
+        self.notes.extend(self.rejections.notes + notes)
+        return list(map(np.flatnonzero, np.split(named, np.cumsum(sizes)[:-1])))
+
+    def refuse_unmeasured(self, features: Features) -> None:
+        if features.used.any():
+            return
+        if features.rejected.any():
+            self.design.refuse(["everything that could be measured was rejected"])
+        causes = ", ".join(f"{n} {Status(code).text}" for code, n in Counter(features.areas.status.tolist()).items())
+        causes = causes or "all are decoys, fail --max-q or --min-probability, or cannot take the label"
+        self.design.refuse([f"no run has a confident identification that could be measured ({causes})"])
+
+    def answer(self, runs: list[MeasuredRun], findings: list[Caution], cautions: list[Caution]) -> dict[str, Any]:
+        """The fields that the results of all designs have."""
+        models = [model for run in runs for model in run.models]
+        cautions = [*findings, *cautions, *labelling_cautions(models)]
+        return {
+            "design": self.design.path,
+            "label": self.label.name,
+            "label_description": self.label.description,
+            "channels": self.label.channels,
+            "settings": replace(self.settings, label=self.label.name),
+            "models": models,
+            "notes": list(dict.fromkeys(self.notes + warnings_among(cautions))),
+            "cautions": cautions,
+            "findings": findings,
+            "rejections": self.rejections,
+            "filter": Filter.joined(search.filter for search in self.searches.values()),
+        }
+
+
+def read_study(
+    design: Design, settings: Settings, rejections: Rejections | None, folders: list[Path], workers: Workers,
+    pulse: bool = False,
+) -> Study:  # fmt: skip
+    searches = _read_searches(design, settings, folders, workers, pulse)
+    first, label = design.rows[0], searches[design.rows[0].file].label
+    design.refuse(
+        f"row {row.row}: its search has the label {other.description}, but row {first.row}'s has {label.description}; "
+        "name the one to use with --label"
+        for row in design.rows
+        if (other := searches[row.file].label).name != label.name or other.channels != label.channels
+    )
+    notes = [*design.notes, *(note for search in searches.values() for note in search.notes)]
+    return Study(with_named_channels(design, label), settings, label, rejections, searches, notes)
+
+
+def _read_searches(
+    design: Design, settings: Settings, folders: list[Path], workers: Workers, pulse: bool
+) -> dict[Path, _Search]:
+    """Early in a `pulse` few PSMs show the label, so a search that shows none or a part of it takes the others'."""
+    row_of = {row.file: row.row for row in reversed(design.rows)}
+    paths = sorted(row_of, key=row_of.__getitem__)
+    runs_of: dict[Path, set[str]] = {path: set() for path in paths}
+    for row in design.rows:
+        runs_of[row.file].add(run_name(row.run).casefold())
+
+    def read(chosen: list[Path], settings: Settings) -> dict[Path, _Search | str]:
+        calls = [partial(_read, path, runs_of[path], settings, folders) for path in chosen]
+        return dict(zip(chosen, workers.all(calls), strict=True)) if calls else {}
+
+    found = read(paths, settings)
+    labels = {path: search.label for path, search in found.items() if not isinstance(search, str)}
+    if pulse and labels and settings.label is None:
+        whole = max(labels.values(), key=lambda label: len(label.sites))
+        unclear = [path for path in paths if path not in labels or set(labels[path].sites) < set(whole.sites)]
+        found |= read(unclear, replace(settings, label=whole.name))
+    problems = [(path, search) for path, search in found.items() if isinstance(search, str)]
+    # One cause, such as a missing label, often holds for every file.
+    causes = {message.replace(str(path), ""): f"row {row_of[path]}: {message}" for path, message in reversed(problems)}
+    design.refuse(reversed(causes.values()))
+    return cast(dict[Path, _Search], found)
+
+
+def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Path]) -> _Search | str:
+    """A problem comes back as its message, so that the caller can name the design's row."""
+    try:
+        stamp, psms = Stamp.of(path), _of_named_runs(read_search(path), named_runs)
+        labelled = label_search(psms, settings, folders)
+        runs, notes = find_runs(psms, folders)
+    except TppquantError as error:
+        return str(error)
+    applied, remarks = filter_of_study(psms, labelled.filter)
+    spectra = {run.name: run.path.resolve() for run in runs}
+    parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
+    notes = [*labelled.notes, *notes, *remarks]
+    return _Search(stamp, labelled.label, spectra, parts, _modifications(psms), psms.protein_groups, notes, applied)
+
+
+def _of_named_runs(psms: Identifications, named_runs: set[str]) -> Identifications:
+    """A table often holds a whole project, whose other runs need not be at hand."""
+    names = [run_name(search.spectra).casefold() for search in psms.searches]
+    if "" in named_runs or not named_runs <= set(names):  # a wrong name is reported with all that are there
+        return psms
+    return psms.of_searches([number for number, name in enumerate(names) if name in named_runs])
+
+
+def _modifications(psms: Identifications) -> list[SearchedModification]:
+    found = []
+    for declared in dict.fromkeys(search.modifications for search in psms.searches):
+        for site, shift_da, variable, _ in declared:
+            # A heavy reagent is often searched as a variable shift on top of the light one.
+            under_da = sum(each.shift_da for each in declared if each.site == site and not each.variable)
+            mass = stated_mass(shift_da)
+            stacked = variable and under_da and not common_modification(site, mass)
+            whole = mass._replace(da=under_da + shift_da, tolerance_da=mass.tolerance_da + PRECISE_DA)
+            known = (stacked and find_record(site, whole)) or find_record(site, mass)
+            found.append(SearchedModification((known or unknown_modification(shift_da)).name, site, variable))
+    return list(dict.fromkeys(found))

@@ -1,1 +1,0 @@
-"""`tppquant turnover`: half-lives from a pulsed-SILAC series."""

@@ -1,0 +1,69 @@
+"""The record of one measured run: what a worker sends back, what is stored for resuming, and what all commands read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tppquant.engine.measurement import MeasuredPsms
+from tppquant.labels.assignment import LabelledPsms
+from tppquant.ratio.areas import Areas
+from tppquant.results.cautions import Caution
+from tppquant.results.checked_ions import CheckedIons, PartialLabel
+from tppquant.results.columns import REFERENCE
+from tppquant.results.findings import merged, run_findings
+from tppquant.results.label_check import LabelCheck, label_check
+from tppquant.results.partner_checks import unused_channels
+
+
+class Refit(NamedTuple):
+    """A second fit of some PSMs, which a design asked for while the spectra were at hand."""
+
+    rows: np.ndarray
+    areas: Areas
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredRun(MeasuredPsms):
+    """The measurements of a spectrum file's PSMs, with its models, its evidence and its checks of itself.
+
+    The PSMs themselves stay with whoever read the search. Rejections come later, and so need no new measurement.
+    """
+
+    findings: list[Caution]
+    label_checks: list[LabelCheck]  # one if the run looks like a labelled sample alone
+    refit: Refit | None = None
+
+    @classmethod
+    def checked(cls, labelled: LabelledPsms, measured: MeasuredPsms, pulse: bool = False) -> Self:
+        """In a `pulse`, as in a sample that was run alone, each site is labelled by chance."""
+        label, check = labelled.label, label_check(labelled, measured)
+        partial = check.partial_label if check else None
+        if pulse:
+            partial = PartialLabel(label.residues, bool(label.labelling.proline_13c_15n))
+        findings = run_findings(labelled, measured, partial)
+        return cls(**vars(measured), findings=findings, label_checks=[check] if check else [])
+
+    @classmethod
+    def of_fractions(cls, labelled: LabelledPsms, rows_of: Sequence[np.ndarray], runs: Sequence[Self]) -> Self:
+        """The runs of one search as one. Peaks are numbered through, and the runs take turns in the evidence."""
+        whole, first_peak, evidence = MeasuredPsms.none_found(labelled, ""), 0, []
+        for rows, run in zip(rows_of, runs, strict=True):
+            whole.put(rows, replace(run, peak=np.where(run.peak < 0, -1, run.peak + first_peak)))
+            first_peak += run.peak.max() + 1
+            whole.models.extend(run.models)
+            whole.notes.extend(run.notes)
+            for turn, (row, kept) in enumerate(run.evidence.items()):
+                evidence.append((turn / len(run.evidence), int(rows[row]), kept))
+        whole.evidence.update((row, kept) for _, row, kept in sorted(evidence, key=lambda each: each[:2]))
+        checks = [check for run in runs for check in run.label_checks]
+        return cls(**vars(whole), findings=merged(run.findings for run in runs), label_checks=checks)
+
+    def empty_channels(self, labelled: LabelledPsms) -> tuple[str, ...]:
+        """Those that are neither identified nor seen. An unlabelled form that the label check measured was seen."""
+        channels = labelled.label.channels
+        shares = [share for check in self.label_checks for share in check.residues.values()]
+        unlabelled_seen = any(share.incorporation is not None for share in shares)
+        unused = unused_channels(CheckedIons.of(labelled, self)) if len(channels) > 1 else []
+        return tuple(channels[at] for at in unused if not (unlabelled_seen and channels[at] == REFERENCE))
