@@ -12,14 +12,14 @@ from tppquant.study.profiles import label_free_profiles
 nan = np.nan
 
 
-def profiles(values, protein=None, identified=True, set_aside=False):
+def profiles(values, protein=None, identified=True, set_aside=False, trust=1.0):
     """Each row is a peptide of its own."""
     values = np.array(values, float)
     protein, peptides = np.array(protein or [0] * len(values)), SimpleNamespace(peptide=np.arange(len(values)))
     ions = Ions([], [""] * len(values), np.zeros(0), peptides, [], protein, ["P"] * (protein.max() + 1))
     marks = (np.broadcast_to(each, values.shape) for each in (identified, set_aside))
     matrix = Matrix(values, np.zeros(values.shape), np.full(values.shape, 0.05), *marks)
-    return label_free_profiles(ions, matrix, np.arange(values.shape[1]))
+    return label_free_profiles(ions, matrix, np.arange(values.shape[1]), np.broadcast_to(trust, len(values)))
 
 
 def profile(values, **options):

@@ -8,7 +8,7 @@ import numpy as np
 
 from tppquant.results.cautions import Caution
 from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION
-from tppquant.rollup.consensus import BETWEEN_PEPTIDES
+from tppquant.rollup.ratios import highest_trust
 from tppquant.settings import Normalisation, StudySettings
 from tppquant.study import tables
 from tppquant.study.cautions import study_cautions
@@ -20,7 +20,7 @@ from tppquant.study.layout import Layout
 from tppquant.study.levelling import linking_shift, mixture_loading
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix, as_quantity, build_matrix
-from tppquant.study.profiles import Profiles, label_free_profiles, labelled_profiles
+from tppquant.study.profiles import Profiles, label_free_profiles, labelled_profiles, typical_shift
 from tppquant.study.replication import columns_of, failed_samples
 from tppquant.study.sites import IonSites, site_changes, without_regulated
 from tppquant.study.verdicts import Proteins, judge
@@ -49,33 +49,44 @@ def find_changes(
     study: StudySettings,
     sites: IonSites | None = None,
 ) -> Changes:
-    features = replace(matched.features, areas=as_quantity(matched.features.areas, study.quantity))
+    features, other_peaks = (
+        replace(each, areas=as_quantity(each.areas, study.quantity)) for each in (matched.features, other_peaks)
+    )
     listed = np.array([protein.contaminant for protein in ions.proteins], bool)
     steady = _named(ions, study.normalise_on) if study.normalise_on else ~listed | listed.all()
     steady_ions = np.array([bool(owners) and all(steady[owners]) for owners in ions.owners])
     matrix = build_matrix(features, len(ions), layout, study.normalise, steady_ions)
     counted = without_regulated(ions, sites.marked, np.isfinite(matrix.raw).any(axis=1)) if sites else ions
-    roll_up = partial(_profiles, counted, features, layout)
-    each, merged = roll_up(matrix)
-    each_raw, merged_raw = roll_up(replace(matrix, shift=np.zeros_like(matrix.shift)))
+    roll_up = partial(_profiles, features, other_peaks, layout)
+    every, biological = np.arange(len(layout.samples)), np.array([sample.biological for sample in layout.samples])
+    each, each_raw = merged, merged_raw = roll_up(counted, matrix, every)
+    if not np.array_equal(every, biological):  # technical replicates
+        merged, merged_raw = roll_up(counted, matrix, biological)
 
     unlabelled = unlabelled_proteins(each, layout, listed) & ~(steady & bool(study.normalise_on))
     steady &= ~unlabelled
-    biological = np.array([sample.biological for sample in layout.samples])
     columns = columns_of(layout)
     by_majority = study.normalise in ("median", "intensity")
     if by_majority:
         shift = centring_shift(merged.log2[steady], columns)
         matrix = replace(matrix, shift=matrix.shift + shift[biological])
-        each, merged = roll_up(matrix)
+        each, merged = each.normalised(shift[biological]), merged.normalised(shift)
     failed = failed_samples(np.isfinite(merged.log2), columns)
     merged.ceiling[:, failed] = np.nan
     proteins = Proteins(listed | unlabelled, unlabelled, steady, *_peptides_seen(counted, matrix, biological))
     verdicts = judge(proteins, merged, merged_raw, layout, contrasts, study.normalise)
-    made = {}
-    if sites and contrasts:
-        judged = partial(_judged, features, layout, matrix, contrasts, study, failed)
-        made["sites"] = site_changes(ions, sites, judged, layout, contrasts)
+
+    def judged(grouped: Ions, as_sites: bool) -> list[Table]:
+        """Other groups of ions than the proteins, under the proteins' normalisation."""
+        own, own_raw = roll_up(grouped, matrix, biological, as_sites)
+        own.ceiling[:, failed] = np.nan
+        none = np.zeros(len(grouped.proteins), bool)
+        groups = Proteins(none, none, none, *_peptides_seen(grouped, matrix, biological))
+        method: Normalisation = "none" if study.normalise == "none" else "proteins"  # of which none is among these
+        found = judge(groups, own, own_raw, layout, contrasts, method)
+        return [verdict.columns | {"freedom": verdict.freedom} for verdict in found]
+
+    made = {"sites": site_changes(ions, sites, judged, layout, contrasts)} if sites and contrasts else {}
     contrasts = [
         contrast if np.isfinite(verdict.columns["p_value"]).any() else contrast._replace(test="none")
         for contrast, verdict in zip(contrasts, verdicts, strict=True)
@@ -102,21 +113,6 @@ def find_changes(
     return Changes(made, contrasts, cautions, notes)
 
 
-def _judged(
-    features: Features, layout: Layout, matrix: Matrix, contrasts: list[Contrast], study: StudySettings,
-    failed: np.ndarray, ions: Ions, scatter: np.ndarray,
-) -> list[Table]:  # fmt: skip
-    """Other groups of ions than the proteins, under the proteins' normalisation."""
-    unshifted = replace(matrix, shift=0 * matrix.shift)
-    merged, merged_raw = (_profiles(ions, features, layout, each, scatter)[1] for each in (matrix, unshifted))
-    merged.ceiling[:, failed] = np.nan
-    none, biological = np.zeros(len(ions.proteins), bool), np.array([sample.biological for sample in layout.samples])
-    groups = Proteins(none, none, none, *_peptides_seen(ions, matrix, biological))
-    method: Normalisation = "none" if study.normalise == "none" else "proteins"  # of which none is among these
-    verdicts = judge(groups, merged, merged_raw, layout, contrasts, method)
-    return [verdict.columns | {"freedom": verdict.freedom} for verdict in verdicts]
-
-
 def _named(ions: Ions, names: tuple[str, ...]) -> np.ndarray:
     entries = ((protein.name, *protein.indistinguishable) for protein in ions.proteins)
     return np.array([any(answers_to(each, name) for each in entry for name in names) for entry in entries], bool)
@@ -133,15 +129,19 @@ def _peptides_seen(ions: Ions, matrix: Matrix, column_of: np.ndarray) -> tuple[n
 
 
 def _profiles(
-    ions: Ions, features: Features, layout: Layout, matrix: Matrix, scatter: np.ndarray = BETWEEN_PEPTIDES
-) -> tuple[Profiles, Profiles]:
-    """Over the samples, and over the biological samples, in which technical replicates are merged."""
+    features: Features, other_peaks: Features, layout: Layout, ions: Ions, matrix: Matrix, column_of: np.ndarray,
+    sites: bool = False,
+) -> tuple[Profiles, Profiles]:  # fmt: skip
+    """With and without normalisation. One roll-up gives both, unless the ions of a column were shifted unequally."""
 
-    def roll_up(column_of: np.ndarray) -> Profiles:
-        if layout.sample_at.shape[1] == 1:
-            return label_free_profiles(ions, matrix, column_of)
-        return labelled_profiles(ions, features, matrix.shift, layout, column_of, scatter)
+    def roll_up(shift: np.ndarray) -> Profiles:
+        if layout.sample_at.shape[1] > 1:
+            return labelled_profiles(ions, features, other_peaks, shift, layout, column_of, sites)
+        identified = features.used & ~features.transferred
+        trust = highest_trust(features.ion[identified], len(ions), features.trust[identified])
+        return label_free_profiles(ions, replace(matrix, shift=shift), column_of, trust)
 
-    every, biological = np.arange(len(layout.samples)), np.array([sample.biological for sample in layout.samples])
-    each = roll_up(every)
-    return each, each if np.array_equal(every, biological) else roll_up(biological)
+    normalised, typical = roll_up(matrix.shift), typical_shift(matrix.shift, column_of)
+    if (matrix.shift == typical[column_of]).all():
+        return normalised, normalised.normalised(-typical)
+    return normalised, roll_up(np.zeros_like(matrix.shift))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.ratio.areas import Areas
+from tppquant.ratio.areas import Ratios
 from tppquant.robust import MAD_TO_SD, Z95, group_median
-from tppquant.rollup.consensus import BETWEEN_PEPTIDES, STRAY_SHARE
+from tppquant.rollup.consensus import STRAY_SHARE
 from tppquant.rollup.linear import group_means
-from tppquant.rollup.ratios import has_evidence, roll_up
+from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up, roll_up_peaks
 from tppquant.study.absence import Sightings, find_absences
 from tppquant.study.ions import Features, Ions
 from tppquant.study.layout import Layout
@@ -31,20 +31,35 @@ class Profiles(NamedTuple):
     log2_error: np.ndarray
     ceiling: np.ndarray  # in the place of a value: the protein is absent, or at any rate under this
     doubt: np.ndarray  # the chance of such an absence in a protein that has not changed
+    intensity: np.ndarray
+    block: np.ndarray  # (columns,): equal for those whose values can be compared
 
     @classmethod
     def empty(cls, proteins: int, columns: int) -> "Profiles":
-        return cls(*np.full((4, proteins, columns), np.nan))
+        log2, error, ceiling, doubt = np.full((4, proteins, columns), np.nan)
+        return cls(log2, error, ceiling, doubt, np.zeros((proteins, columns)), np.zeros(columns, np.int64))
 
     def shifted(self, log2_shift: np.ndarray) -> "Profiles":
         return self._replace(log2=self.log2 - log2_shift, ceiling=self.ceiling - log2_shift)
 
+    def normalised(self, log2_shift: np.ndarray) -> "Profiles":
+        """As if each column's intensities had been divided by this before the roll-up."""
+        return self.shifted(log2_shift)._replace(intensity=self.intensity / 2**log2_shift).scaled()
 
-def label_free_profiles(ions: Ions, matrix: Matrix, column_of: np.ndarray) -> Profiles:
+    def scaled(self) -> "Profiles":
+        shift = np.empty(self.log2.shape)
+        for block in np.unique(self.block):
+            own = self.block == block
+            with np.errstate(divide="ignore", invalid="ignore"):
+                shift[:, own] = np.log2(np.nansum(2 ** self.log2[:, own], 1) / self.intensity[:, own].sum(1))[:, None]
+        return self.shifted(np.where(np.isfinite(shift), shift, np.nan))
+
+
+def label_free_profiles(ions: Ions, matrix: Matrix, column_of: np.ndarray, trust: np.ndarray) -> Profiles:
     """Fit `ion + protein in sample` robustly to the measured cells, so that only like is compared with like.
 
-    `column_of` gives each sample's column. Shared peptides are left out. Missing cells do not move a level, but where
-    they are all or nearly all of a protein's, they put a ceiling in its place.
+    `column_of` gives each sample's column, and `trust` each ion's weight. Shared peptides are left out. Missing cells
+    do not move a level, but where they are all or nearly all of a protein's, they put a ceiling in its place.
     """
     shape = (len(ions.proteins), column_of.max() + 1)
     ion, sample = np.nonzero(np.isfinite(matrix.raw) & (ions.protein >= 0)[:, None])
@@ -54,16 +69,16 @@ def label_free_profiles(ions: Ions, matrix: Matrix, column_of: np.ndarray) -> Pr
     apart = np.bincount(cell[~keep], minlength=shape[0] * shape[1]).reshape(shape)
     ion, sample, cell, value = ion[keep], sample[keep], cell[keep], value[keep]
 
-    level, precision = _two_way_fit(ion, cell, value, matrix.error[ion, sample], shape[0] * shape[1])
+    level, precision = _two_way_fit(ion, cell, value, matrix.error[ion, sample], trust[ion], shape[0] * shape[1])
     peptides = _sightings(ions, matrix, column_of, ion, sample, value - level[cell])
     ceiling, doubt = find_absences(level.reshape(shape), peptides)
     # A sample with a fair number of other peptides has the protein, though there is nothing to compare it by.
     ceiling[3 * apart >= np.bincount(peptides.protein, minlength=shape[0])[:, None]] = np.nan
     level[np.isfinite(ceiling).ravel()] = np.nan
     repeats = np.bincount(column_of)[column_of[sample]]
-    intensity = np.bincount(ions.protein[ion], np.isfinite(level[cell]) * 2**value / repeats, shape[0])
-    error = np.where(np.isfinite(level), precision**-0.5, np.nan)
-    return _scaled(Profiles(level.reshape(shape), error.reshape(shape), ceiling, doubt), intensity)
+    intensity = np.bincount(cell, np.isfinite(level[cell]) * 2**value / repeats, level.size).reshape(shape)
+    error = np.where(np.isfinite(level), precision**-0.5, np.nan).reshape(shape)
+    return Profiles(level.reshape(shape), error, ceiling, doubt, intensity, np.zeros(shape[1], np.int64)).scaled()
 
 
 def _sightings(
@@ -85,26 +100,33 @@ def _sightings(
 
 
 def labelled_profiles(
-    ions: Ions, features: Features, shift: np.ndarray, layout: Layout, column_of: np.ndarray,
-    scatter: np.ndarray = BETWEEN_PEPTIDES,
+    ions: Ions, features: Features, other_peaks: Features, shift: np.ndarray, layout: Layout, column_of: np.ndarray,
+    sites: bool = False,
 ) -> Profiles:  # fmt: skip
-    """Roll up the ratios within each mixture as a single run's are, bounds included."""
-    shape = (len(ions.proteins), column_of.max() + 1)
-    profiles, intensity = Profiles.empty(*shape), np.zeros(shape)
-    seen, lacking = np.zeros((2, *shape))
-    parts: dict[tuple[int, ...], list[tuple[np.ndarray, Areas]]] = {}
-    rows_of = features.by_run(len(layout.runs), features.used & (ions.protein[features.ion] >= 0))
-    for run, rows in zip(layout.runs, rows_of, strict=True):
-        samples = layout.sample_at[run.mixture]
-        channels = sorted(np.flatnonzero(samples >= 0), key=lambda channel: column_of[samples[channel]])
-        areas, scale = features.areas.take(rows), 2 ** -shift[np.ix_(features.ion[rows], samples[channels])]
-        scaled = {name: getattr(areas, name)[:, channels] * scale for name in ("area", "area_low", "area_high")}
-        areas = replace(areas, channel_status=areas.channel_status[:, channels], **scaled)
-        parts.setdefault(tuple(column_of[samples[channels]]), []).append((features.ion[rows], areas))
-    for columns, found in parts.items():
-        part = _mixture(ions, found, len(columns), scatter)
-        for whole, values in zip((*profiles, seen, lacking, intensity), (*part.profiles, *part[1:]), strict=True):
-            whole[:, columns] = values
+    """Roll up the ratios within each mixture as a single run's are, bounds included.
+
+    With `sites`, all ions of an entry of `ions.proteins` are measurements of one thing, as a peptide's peaks are.
+    """
+    shape, typical = (len(ions.proteins), column_of.max() + 1), typical_shift(shift, column_of)
+    parts: dict[tuple[int, ...], list[tuple[Features, np.ndarray]]] = {}
+    for source in (features, other_peaks):
+        rows_of = source.by_run(len(layout.runs), source.used & (ions.protein[source.ion] >= 0))
+        for run, rows in zip(layout.runs, rows_of, strict=True):
+            samples, own = layout.sample_at[run.mixture], source.take(rows)
+            channels = sorted(np.flatnonzero(samples >= 0), key=lambda channel: column_of[samples[channel]])
+            columns = column_of[samples[channels]]
+            # What a column's ions have in common is taken off after the roll-up, which then is that of a single run.
+            scale = 2 ** (typical[columns] - shift[np.ix_(own.ion, samples[channels])])
+            scaled = {name: getattr(own.areas, name)[:, channels] * scale for name in ("area", "area_low", "area_high")}
+            areas = replace(own.areas, channel_status=own.areas.channel_status[:, channels], **scaled)
+            largest = np.full(len(own), source is features)
+            parts.setdefault(tuple(columns), []).append((replace(own, areas=areas), largest))
+    profiles, (seen, lacking) = Profiles.empty(*shape), np.zeros((2, *shape))
+    for block, (held, found) in enumerate(parts.items()):
+        peaks, largest = Features.joined([each for each, _ in found]), np.concatenate([each for _, each in found])
+        part, seen[:, held], lacking[:, held] = _mixture(ions, peaks, largest, typical[list(held)], sites)
+        for whole, values in zip(profiles, part._replace(block=part.block + block), strict=True):
+            whole[..., held] = values
 
     condition = np.empty(shape[1], np.int64)
     condition[column_of] = [layout.conditions.index(sample.condition) for sample in layout.samples]
@@ -112,39 +134,37 @@ def labelled_profiles(
     outnumbered = group_means(np.where(faint, lacking - _BOUNDS_FOR_EACH_RATIO * seen, np.nan), condition) > -1e-6
     profiles.log2[faint & outnumbered] = np.nan
     profiles.log2_error[np.isnan(profiles.log2)] = profiles.ceiling[np.isfinite(profiles.log2)] = np.nan
-    for columns in parts:
-        levels = _scaled(Profiles(*(whole[:, columns] for whole in profiles)), intensity[:, columns].sum(axis=1))
-        profiles.log2[:, columns], profiles.ceiling[:, columns] = levels.log2, levels.ceiling
-    return profiles
+    return profiles.scaled()
 
 
-class _Mixture(NamedTuple):
-    """(proteins, channels)"""
-
-    profiles: Profiles  # over one of its channels; a measured value has a ceiling too, the end of its interval
-    seen: np.ndarray  # how many peptides the channel has, by their votes
-    lacking: np.ndarray
-    intensity: np.ndarray
+def typical_shift(shift: np.ndarray, column_of: np.ndarray) -> np.ndarray:
+    """For each column, from that of each ion in each sample."""
+    return np.array([np.median(shift[:, column_of == column]) for column in range(column_of.max() + 1)])
 
 
-def _mixture(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels: int, scatter: np.ndarray) -> _Mixture:
-    ion, areas = np.concatenate([part[0] for part in found]), Areas.joined([part[1] for part in found])
-    protein, proteins = ions.protein[ion], len(ions.proteins)
+def _mixture(
+    ions: Ions, peaks: Features, largest: np.ndarray, log2_shift: np.ndarray, sites: bool
+) -> tuple[Profiles, np.ndarray, np.ndarray]:
+    """Each protein's channels over one of them, and how many of its peptides each has and lacks, by their votes.
+
+    A measured value has a ceiling too, the end of its interval.
+    """
+    ion, areas, proteins = peaks.ion[largest], peaks.areas.take(largest), len(ions.proteins)
     _, form, count = np.unique(ions.precursors.peptide[ion], return_inverse=True, return_counts=True)
-    weight = 1 / count[form]
+    weight = 1 / count[form, None]
 
     def by_channel(values: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.bincount(protein, column, proteins) for column in values.T])
+        return np.column_stack([np.bincount(ions.protein[ion], column, proteins) for column in values.T])
 
-    totals = by_channel(np.nan_to_num(areas.area))
-    seen, lacking = (by_channel(mask * weight[:, None]) for mask in (areas.area > 0, areas.area == 0))
+    totals = by_channel(np.nan_to_num(areas.area)) / 2**log2_shift
+    seen, lacking = by_channel((areas.area > 0) * weight), by_channel((areas.area == 0) * weight)
     # Each channel is measured against the one with most peptides, or the strongest: it is there if another is absent.
     strongest = np.lexsort((totals, seen.round(6)))[:, -1]
-    profile = Profiles.empty(proteins, channels)
-    for bottom, top in combinations(range(channels), 2):
-        ratios = roll_up(protein, proteins, areas.ratios(top, bottom), weight=weight, scatter=scatter).ratios
+    profile = Profiles.empty(proteins, len(log2_shift))._replace(doubt=STRAY_SHARE**lacking, intensity=totals)
+    for bottom, top in combinations(range(len(log2_shift)), 2):
+        ratios = _protein_ratios(ions, peaks, peaks.areas.ratios(top, bottom), sites)
         with np.errstate(divide="ignore", invalid="ignore"):
-            change, low, high = np.log2(ratios[1:])
+            change, low, high = np.log2(ratios[1:]) - (log2_shift[top] - log2_shift[bottom])
             error = (high - low) / (2 * Z95 * 2**0.5)
         for anchor, other, ratio, most in ((bottom, top, change, high), (top, bottom, -change, -low)):
             rows = (strongest == anchor) & has_evidence(ratios.status) & np.isfinite(most)
@@ -152,15 +172,20 @@ def _mixture(ions: Ions, found: list[tuple[np.ndarray, Areas]], channels: int, s
             profile.log2[rows, anchor], profile.log2[rows, other] = 0, ratio[rows]
             profile.log2_error[np.ix_(measured, [anchor, other])] = error[measured, None]
             profile.ceiling[rows, other] = most[rows]
-    profile.doubt[:] = STRAY_SHARE**lacking
     votes = np.where(areas.area_high < 2 * areas.area_low, 1, _UNCLEAR_VOTE) * (areas.area > 0)
-    return _Mixture(profile, by_channel(votes * weight[:, None]), lacking, totals)
+    return profile, by_channel(votes * weight), lacking
 
 
-def _scaled(profiles: Profiles, intensity: np.ndarray) -> Profiles:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shift = np.log2(np.nansum(2**profiles.log2, axis=1) / intensity)
-    return profiles.shifted(np.where(np.isfinite(shift), shift, np.nan)[:, None])
+def _protein_ratios(ions: Ions, peaks: Features, ratios: Ratios, sites: bool) -> Ratios:
+    """Peaks to peptides and peptides to proteins; or peaks to sites."""
+    protein, charge = ions.protein[peaks.ion], ions.precursors.charge[peaks.ion]
+    _, first, peptide = np.unique(ions.precursors.peptide[peaks.ion], return_index=True, return_inverse=True)
+    peak = np.unique(np.column_stack([peaks.run, peaks.peak, peptide]), axis=0, return_inverse=True)[1].ravel()
+    if sites:
+        return roll_up_peaks(protein, len(ions.proteins), ratios, peaks.trust, peak, charge)
+    peptides, seen = roll_up_peaks(peptide, len(first), ratios, peaks.trust, peak, charge), has_evidence(ratios.status)
+    trust = highest_trust(peptide[seen], len(first), peaks.trust[seen])
+    return roll_up(protein[first], len(ions.proteins), peptides, trust).ratios
 
 
 def _in_largest_network(
@@ -181,7 +206,7 @@ def _in_largest_network(
 
 
 def _two_way_fit(
-    row: np.ndarray, column: np.ndarray, value: np.ndarray, error: np.ndarray, columns: int
+    row: np.ndarray, column: np.ndarray, value: np.ndarray, error: np.ndarray, trust: np.ndarray, columns: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each column's level and precision: Tukey's median polish, then least squares with Cauchy weights."""
     if not len(row):
@@ -195,19 +220,17 @@ def _two_way_fit(
     # Half of an ion's distance from another is that ion's, hence the factor for few values.
     count = np.bincount(row)[row]
     residual = value - level[column]
-    residual = ((residual - np.bincount(row, residual)[row] / count) * np.sqrt(count / np.maximum(count - 1, 1)))[
-        linking
-    ]
+    residual = (residual - np.bincount(row, residual)[row] / count) * np.sqrt(count / np.maximum(count - 1, 1))
+    residual = residual[linking]
     scatter = max(MAD_TO_SD * float(np.median(np.abs(residual))) if len(residual) else 0, _LEAST_SCATTER_LOG2)
     variance = scatter**2 + error**2
     for _ in range(_MAX_ROUNDS):
         residual = value - offset[row] - level[column]
-        weight = 1 / (variance + (residual / _CAUCHY_WIDTH) ** 2)
+        weight = trust / (variance + (residual / _CAUCHY_WIDTH) ** 2)
         offset += np.bincount(row, weight * residual) / np.bincount(row, weight)
         precision = np.bincount(column, weight * linking, columns)
-        step = np.bincount(column, weight * (value - offset[row] - level[column]), columns) / np.maximum(
-            precision, 1e-6
-        )
+        pull = np.bincount(column, weight * (value - offset[row] - level[column]), columns)
+        step = pull / np.maximum(precision, 1e-6)
         level += step
         if np.abs(step).max() < _SETTLED_LOG2:
             break

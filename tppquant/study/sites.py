@@ -11,7 +11,6 @@ from tppquant.identifications.proteins import InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import Marks, ModifiedSites, modified_sites
 from tppquant.results.columns import STATUS_TEXTS
-from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES
 from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.places import Database, Named, has_places, named_proteins
 from tppquant.rollup.significance import benjamini_hochberg, p_value_by_interval
@@ -22,9 +21,9 @@ from tppquant.study.ions import Features, Ions, usable_psms
 from tppquant.study.layout import Layout
 from tppquant.table import Table, rows_by_group, text_column
 
-# Rolls ions up by their `protein`, with the expected scatter, and tests that.
+# Rolls ions up by their `protein`, which may be a site, and tests that.
 # Gives the columns of `proteins.tsv` for each contrast, and `freedom`.
-Judge = Callable[[Ions, np.ndarray], list[Table]]
+Judge = Callable[[Ions, bool], list[Table]]
 
 _CHANGE = ("log2_fold_change", "ci_low", "ci_high")
 
@@ -96,9 +95,9 @@ def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, cont
     (sites, marked, why_not), count = found, len(found.sites)
     site = np.where(why_not, -1, sites.of_member)
     entries = [InferredProtein(str(row), (), "", row, 1.0, False, ()) for row in range(max(count, 1))]
-    own = judge(replace(ions, protein=site, proteins=entries), BETWEEN_PEAKS)
+    own = judge(replace(ions, protein=site, proteins=entries), True)
     unmarked = np.where(marked.marks.astype(bool) | marked.modified, -1, ions.protein)
-    references = judge(replace(ions, protein=unmarked), BETWEEN_PEPTIDES)
+    references = judge(replace(ions, protein=unmarked), False)
 
     members = np.flatnonzero(sites.of_member >= 0)
     ions_of = [members[rows] for rows in rows_by_group(sites.of_member[members], count)]
