@@ -13,10 +13,9 @@ from tppquant.labels.modified_sites import modified_sites
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.read import read_search
 from tppquant.ratio.areas import Ratios
-from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.places import Database, find_places, named_proteins
 from tppquant.rollup.ratios import relative_ratios
-from tppquant.rollup.sites import find_sites
+from tppquant.rollup.sites import find_sites, on_shared_peaks
 from tppquant.status import Status
 
 #          1234567890123456789012

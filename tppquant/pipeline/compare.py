@@ -18,7 +18,6 @@ from tppquant.formats.tables.msstats import write_msstats
 from tppquant.formats.tables.mztab import write_mztab
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.labels.assignment import LabelledPsms
-from tppquant.labels.modified_sites import site_notes
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.load import load_spectra
@@ -142,8 +141,7 @@ def _compare(study: Study, chosen: StudySettings, work: Work, strict: bool, data
     # Normalise, roll up and test.
     sites = ion_sites(ions, matched.features, forms, study.settings.min_localisation) if forms else None
     changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites)
-    study.notes.extend([*matched.notes, *changes.notes])
-    study.notes.extend([*sites.sites.notes, *site_notes(sites.marked)] if sites else [])
+    study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
     return Comparison(
         **(study.answer(runs, findings, changes.cautions) | changes.tables),
         study_settings=chosen,

@@ -13,9 +13,9 @@ from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
 from tppquant.pipeline.steps.run_files import Output, run_folder, write_results
-from tppquant.pipeline.steps.sites import rolled_up
 from tppquant.results.proteins import Quantification
 from tppquant.results.psms import peptide_result
+from tppquant.results.sample import rolled_up
 from tppquant.settings import Settings, check_settings
 
 

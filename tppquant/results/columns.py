@@ -31,6 +31,11 @@ def ratio_table(ratios: Ratios, pair: tuple[str, str]) -> Table:
     return dict(zip(ratio_columns(pair), (STATUS_TEXTS[ratios.status], *ratios[1:]), strict=True))
 
 
+def value_columns(ratios: Ratios, prefix: str = "") -> Table:
+    """Those of the main pair, without the status."""
+    return {prefix + name: column for name, column in zip(RATIO_COLUMNS[1:], ratios[1:], strict=True)}
+
+
 def table_ratios(table: Table, pair: tuple[str, str], rows: np.ndarray | slice = slice(None)) -> Ratios:
     status, *numbers = (table[name][rows] for name in ratio_columns(pair))
     return Ratios(status_codes(status), *numbers)

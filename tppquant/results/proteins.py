@@ -1,25 +1,24 @@
 """The results with peptide and protein tables, made from a table of PSMs. docs/outputs.md describes the columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.engine.drawings import Evidence
-from tppquant.engine.measurement import MeasuredPsms
-from tppquant.identifications.proteins import Inference, InferredProtein
-from tppquant.labels.assignment import LabelledPsms
+from tppquant.identifications.proteins import InferredProtein
 from tppquant.ratio.areas import best_first
-from tppquant.results.cautions import Caution, majority_cautions, skew_cautions
+from tppquant.results.cautions import Caution
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, marked, ratio_table, table_ratios
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
-from tppquant.rollup.grouping import Members, group_proteins, link_peptides, named_peptides
+from tppquant.rollup.grouping import Members, link_peptides
 from tppquant.rollup.ratios import has_evidence, highest_trust, psm_trust, roll_up, roll_up_peaks
 from tppquant.rollup.significance import empirical_null_test
+from tppquant.rollup.sites import set_aside
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, rows_of, text_column
 
@@ -70,36 +69,6 @@ class _Peptides(NamedTuple):
     decided: dict[str, np.ndarray]  # how many of its PSMs a person rejected or corrected, by a protein's column
 
 
-def summaries(
-    result: PeptideResult, labelled: LabelledPsms, inference: Inference | None, regulated: np.ndarray | None = None
-) -> Summaries:
-    """Roll the PSMs up to the inferred proteins or, without any, to groups of the proteins that the search names."""
-    if inference:
-        return summarise(result.psms, result.channels, inference.proteins, regulated)
-    named = named_peptides(labelled.psms, labelled.status != Status.LOW_PROBABILITY)
-    groups = group_proteins(named, labelled.psms.protein_groups)
-    tables = summarise(result.psms, result.channels, groups, regulated)
-    tables.proteins["probability"][:] = np.nan
-    return tables
-
-
-def quantification(
-    result: PeptideResult, tables: Summaries, measured: MeasuredPsms, inference: Inference | None
-) -> Quantification:
-    cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
-    notes = [*(inference.notes if inference else ()), *result.notes]
-    return Quantification(
-        **vars(replace(result, notes=notes, cautions=cautions)),
-        peptides=tables.peptides,
-        proteins=tables.proteins,
-        peptide_of_psm=tables.peptide_of_psm,
-        members=tables.members,
-        protxml=inference.path if inference else None,
-        evidence=measured.evidence,
-        peaks_without_evidence=int(measured.peak.max()) + 1 - len(measured.evidence),
-    )
-
-
 def summarise(
     psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein], regulated: np.ndarray | None = None
 ) -> Summaries:
@@ -110,7 +79,9 @@ def summarise(
     peptides = _peptides(psms, channels)
     members = link_peptides(proteins, peptides.table["peptide"].tolist())
     if regulated is not None:
-        members = _without_regulated(members, peptides, regulated)
+        valued = (members.weight > 0) & ((peptides.table["psms"] > 0) & ~peptides.table["rejected"])[members.peptide]
+        aside = set_aside(members.protein, np.isin(members.peptide, peptides.of_psm[regulated]), valued)
+        members = members._replace(weight=np.where(aside, 0.0, members.weight))
     table, members = _proteins(proteins, peptides, members, channels)
     peptides.table["outlier"][members.peptide[members.outlier]] = True
 
@@ -128,13 +99,6 @@ def summarise(
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error, own)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
     return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust)
-
-
-def _without_regulated(members: Members, peptides: _Peptides, regulated: np.ndarray) -> Members:
-    aside = np.isin(members.peptide, peptides.of_psm[regulated])
-    valued = (members.weight > 0) & ((peptides.table["psms"] > 0) & ~peptides.table["rejected"])[members.peptide]
-    aside &= np.isin(members.protein, members.protein[valued & ~aside])
-    return members._replace(weight=np.where(aside, 0.0, members.weight))
 
 
 def table_trust(psms: Table) -> np.ndarray:

@@ -1,41 +1,29 @@
 """The ratio of each modified site, as measured and relative to its protein's. docs/sites.md describes the columns."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.labels.modified_sites import ModifiedSites
 from tppquant.ratio.areas import Ratios
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios
+from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios, value_columns
 from tppquant.results.proteins import Summaries, table_trust
-from tppquant.rollup.isomers import on_shared_peaks
 from tppquant.rollup.ratios import has_evidence, relative_ratios, roll_up, roll_up_peaks
-from tppquant.rollup.sites import Sites
+from tppquant.rollup.sites import SiteMembers, Sites
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, rows_by_group, text_column
 
 _MOST_OTHERS = 60  # peptides of a protein that one of its sites is held against
 
 
-class SiteResult(NamedTuple):
-    table: Table
-    peptide: np.ndarray  # for each site, a row of the peptides table that shows it
-
-
-def site_result(
-    sites: Sites, marked: ModifiedSites, psms: Table, tables: Summaries, channels: tuple[str, ...], least_sure: float
-) -> SiteResult:
-    count, trust = len(sites), table_trust(psms)
+def site_table(
+    found: SiteMembers, psms: Table, tables: Summaries, channels: tuple[str, ...]
+) -> tuple[Table, np.ndarray]:
+    """With, for each site, a row of the peptides table that shows it."""
+    sites, count, trust = found.sites, len(found.sites), table_trust(psms)
     members = np.flatnonzero(sites.of_member >= 0)
-    site, unsure = sites.of_member[members], marked.localisation[members] < least_sure
-    shared = np.zeros(len(members), bool)
-    shared[~unsure] = _on_shared_peaks(psms, members[~unsure], site[~unsure])
-    why_not = np.select(
-        [psms["rejected"][members], unsure, shared],
-        [Status.NO_USABLE_PEPTIDE, Status.UNSURE_SITE, Status.INTERFERENCE],
-        0,
-    )
+    site = sites.of_member[members]
+    why_not = np.where(psms["rejected"], Status.NO_USABLE_PEPTIDE, found.why_not)[members]
 
     columns: Table = {}
     for pair in channel_pairs(channels):
@@ -53,31 +41,17 @@ def site_result(
         np.unique(tables.peptide_of_psm[behind[rows]]) for rows in rows_by_group(sites.of_member[behind], count)
     ]
 
-    reference, others = _reference(sites, marked, tables, peptides_of)
-    relative = relative_ratios(main, reference)
-    for prefix, ratios in (("relative_", relative), ("protein_", reference)):
-        columns |= {
-            prefix + name: column for name, column in ratio_table(ratios, MAIN_PAIR).items() if name != "status"
-        }
-    columns["protein_peptides"] = others
-    columns["localisation"] = np.full(count, np.nan)
-    np.fmax.at(columns["localisation"], site, marked.localisation[members])
+    reference, others = _reference(sites, found.marked, tables, peptides_of)
+    columns |= value_columns(relative_ratios(main, reference), "relative_") | value_columns(reference, "protein_")
+    columns |= {"protein_peptides": others, "localisation": found.localisation}
     columns["peptides"] = text_column(";".join(tables.peptides["modified_peptide"][rows]) for rows in peptides_of)
     columns["psms"] = np.bincount(sites.of_member[used], minlength=count)
-    columns["unsure_psms"] = np.bincount(site[unsure], minlength=count)
+    columns["unsure_psms"] = np.bincount(site[found.why_not[members] == Status.UNSURE_SITE], minlength=count)
     ions = used[first_of_each(sites.of_member[used], psms["peak"][used], psms["charge"][used])]
     for name in (f"{channel}_area" for channel in channels):
         total = np.bincount(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
         columns[name] = np.where(columns["psms"] > 0, total, np.nan)
-    return SiteResult(
-        sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)
-    )
-
-
-def _on_shared_peaks(psms: Table, rows: np.ndarray, site: np.ndarray) -> np.ndarray:
-    mass_da = ((psms["light_mz"] - 1) * psms["charge"])[rows].round(1)
-    kinds = zip(psms["run"][rows], psms["peptide"][rows], mass_da.tolist(), strict=True)
-    return on_shared_peaks(kinds, psms["apex_seconds"][rows], psms["fwhm_seconds"][rows], site, np.ones_like(site))
+    return sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)
 
 
 def _reference(

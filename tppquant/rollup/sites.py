@@ -1,17 +1,21 @@
 """The modified sites of proteins, from the marks on their peptides. docs/sites.md describes the columns."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.labels.modified_sites import Marks
+from tppquant.labels.modified_sites import Marks, ModifiedSites, site_notes
 from tppquant.rollup.places import Database, Named, Place, find_places
+from tppquant.status import Status
 from tppquant.table import Table, text_column
 from tppquant.wording import counted
 
 _FLANK = 7
 _FIRST_COLUMNS = ("protein", "position", "residue", "modification", "window")
+
+_SAME_PEAK_WIDTHS = 0.35  # two fits of one peak agree better than this, and two peaks this close are not resolved
 
 
 class Sites(NamedTuple):
@@ -36,6 +40,57 @@ class _Key(NamedTuple):
     positions: tuple[int, ...]
     names: tuple[str, ...]
     termini: tuple[str, ...]  # "N-term" or "C-term" for a mark that is not on the residue's side chain
+
+
+class Sightings(NamedTuple):
+    """The measurements of the members, which in a study are ions and so have one in each run."""
+
+    member: np.ndarray
+    run: np.ndarray
+    apex_seconds: np.ndarray
+    fwhm_seconds: np.ndarray
+    psms: np.ndarray  # how many say that it is this member
+
+
+class SiteMembers(NamedTuple):
+    """The sites, and what each PSM or ion is to them."""
+
+    sites: Sites
+    marked: ModifiedSites
+    why_not: np.ndarray  # the Status of one that does not speak for its site, else 0
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.sites.notes, *site_notes(self.marked)]
+
+    @property
+    def localisation(self) -> np.ndarray:
+        """The best of each site."""
+        best, rows = np.full(len(self.sites), np.nan), self.sites.of_member >= 0
+        np.fmax.at(best, self.sites.of_member[rows], self.marked.localisation[rows])
+        return best
+
+
+def site_members(
+    sequences: Sequence[str], marked: ModifiedSites, named: Named, database: Database | None, least_sure: float,
+    seen: Sightings,
+) -> SiteMembers:  # fmt: skip
+    """A member speaks for its site unless its place is unsure, or it mostly shares its peak with an isomer."""
+    sites, unsure = find_sites(sequences, marked.marks.tolist(), named, database), marked.localisation < least_sure
+    rows = ((sites.of_member >= 0) & ~unsure)[seen.member]
+    member, run, apex_seconds, fwhm_seconds, psms = (column[rows] for column in seen)
+    kinds = (
+        (where, sequences[each], *sorted(mark.name for mark in marked.marks[each]))
+        for where, each in zip(run.tolist(), member.tolist(), strict=True)
+    )
+    shared = on_shared_peaks(kinds, apex_seconds, fwhm_seconds, sites.of_member[member], psms)
+    mostly_shared = np.bincount(member, shared - 0.5, len(marked)) > 0
+    return SiteMembers(sites, marked, np.select([unsure, mostly_shared], [Status.UNSURE_SITE, Status.INTERFERENCE], 0))
+
+
+def set_aside(protein: np.ndarray, regulated: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The peptides whose modification may be `regulated`, of the proteins that have other `measured` ones."""
+    return np.asarray(regulated & np.isin(protein, protein[measured & ~regulated]))
 
 
 def find_sites(sequences: Sequence[str], marks: Sequence[Marks], named: Named, database: Database | None) -> Sites:
@@ -107,3 +162,29 @@ def _lacking_notes(places: dict[str, list[Place]], database: Database | None) ->
     if 2 * lacking > len(places):
         return [f"{said}, so it is probably not the database that was searched."]
     return [f"{said}."] * bool(lacking)
+
+
+def on_shared_peaks(
+    kinds: Iterable[Hashable], apex_seconds: np.ndarray, fwhm_seconds: np.ndarray, site: np.ndarray, psms: np.ndarray
+) -> np.ndarray:
+    """The measurements on a peak that an isomer has as good a claim to. Isomers in one run are of one kind.
+
+    Positional isomers have one mass, so on one chromatographic peak they cannot have ratios of their own.
+    A site that also has a peak to itself was misplaced here, and so was one with at most half the other's `psms`.
+    """
+    isomers = defaultdict(list)
+    for row, kind in enumerate(kinds):
+        if np.isfinite(apex_seconds[row]):
+            isomers[kind].append(row)
+    shared = np.zeros(len(site), bool)
+    for rows in (np.array(rows) for rows in isomers.values() if len(set(site[rows].tolist())) > 1):
+        rows = rows[np.argsort(apex_seconds[rows], kind="stable")]
+        apart = np.diff(apex_seconds[rows]) > _SAME_PEAK_WIDTHS * np.nan_to_num(fwhm_seconds[rows[1:]])
+        peaks = np.split(rows, np.flatnonzero(apart) + 1)
+        claims = [Counter(np.repeat(site[peak], psms[peak]).tolist()) for peak in peaks]
+        settled = {own for claim in claims if len(claim) == 1 for own in claim}
+        for peak, claim in zip(peaks, claims, strict=True):
+            ranked = Counter({own: count for own, count in claim.items() if own not in settled} or claim).most_common(2)
+            clear = len(ranked) == 1 or ranked[0][1] >= 2 * ranked[1][1]
+            shared[peak] = site[peak] != ranked[0][0] if clear else True
+    return shared

@@ -9,6 +9,7 @@ import numpy as np
 from tppquant.results.cautions import Caution
 from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION
 from tppquant.rollup.ratios import highest_trust
+from tppquant.rollup.sites import SiteMembers, set_aside
 from tppquant.settings import Normalisation, StudySettings
 from tppquant.study import tables
 from tppquant.study.cautions import study_cautions
@@ -22,7 +23,7 @@ from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix, as_quantity, build_matrix
 from tppquant.study.profiles import Profiles, label_free_profiles, labelled_profiles, typical_shift
 from tppquant.study.replication import columns_of, failed_samples
-from tppquant.study.sites import IonSites, site_changes, without_regulated
+from tppquant.study.sites import site_changes
 from tppquant.study.verdicts import Proteins, judge
 from tppquant.table import Table
 
@@ -47,7 +48,7 @@ def find_changes(
     contrasts: list[Contrast],
     channels: tuple[str, ...],
     study: StudySettings,
-    sites: IonSites | None = None,
+    sites: SiteMembers | None = None,
 ) -> Changes:
     features, other_peaks = (
         replace(each, areas=as_quantity(each.areas, study.quantity)) for each in (matched.features, other_peaks)
@@ -56,7 +57,8 @@ def find_changes(
     steady = _named(ions, study.normalise_on) if study.normalise_on else ~listed | listed.all()
     steady_ions = np.array([bool(owners) and all(steady[owners]) for owners in ions.owners])
     matrix = build_matrix(features, len(ions), layout, study.normalise, steady_ions)
-    counted = without_regulated(ions, sites.marked, np.isfinite(matrix.raw).any(axis=1)) if sites else ions
+    aside = set_aside(ions.protein, sites.marked.regulated, np.isfinite(matrix.raw).any(axis=1)) if sites else False
+    counted = replace(ions, protein=np.where(aside, -1, ions.protein))
     roll_up = partial(_profiles, features, other_peaks, layout)
     every, biological = np.arange(len(layout.samples)), np.array([sample.biological for sample in layout.samples])
     each, each_raw = merged, merged_raw = roll_up(counted, matrix, every)

@@ -10,11 +10,12 @@ import numpy as np
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import Marks, ModifiedSites, modified_sites
-from tppquant.results.columns import STATUS_TEXTS
-from tppquant.rollup.isomers import on_shared_peaks
+from tppquant.ratio.areas import Ratios
+from tppquant.results.columns import STATUS_TEXTS, value_columns
 from tppquant.rollup.places import Database, Named, has_places, named_proteins
+from tppquant.rollup.ratios import relative_ratios
 from tppquant.rollup.significance import benjamini_hochberg, p_value_by_interval
-from tppquant.rollup.sites import Sites, find_sites
+from tppquant.rollup.sites import Sightings, SiteMembers, site_members
 from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
 from tppquant.study.ions import Features, Ions, usable_psms
@@ -38,12 +39,6 @@ class Forms(NamedTuple):
     database: Database | None
 
 
-class IonSites(NamedTuple):
-    sites: Sites
-    marked: ModifiedSites  # for each ion
-    why_not: np.ndarray  # the Status of an ion that does not speak for its site, else 0
-
-
 def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> Forms | None:
     """A form has the marks that most of its PSMs give it, and the best localisation among those."""
     if not has_places((run.psms for run in runs), database):
@@ -65,32 +60,16 @@ def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> For
     return Forms(row_of, sites, [each[:, 0] for each in facts_of], named, database)
 
 
-def ion_sites(ions: Ions, features: Features, forms: Forms, least_sure: float) -> IonSites:
+def ion_sites(ions: Ions, features: Features, forms: Forms, least_sure: float) -> SiteMembers:
     """A misplaced PSM, once it is transferred, would give a false site the ratios of the true one in every run."""
-    form = np.array([forms.row_of[form] for form in ions.forms], np.int64)
-    marked = forms.sites.take(form)
-    sites = find_sites(ions.sequences, marked.marks.tolist(), forms.named, forms.database)
-    unsure = marked.localisation < least_sure
+    form, used = np.array([forms.row_of[form] for form in ions.forms], np.int64), features.take(features.used)
     sure_psms = np.array([np.sum(~(each < least_sure)) for each in forms.localisations], np.int64)
-    used = features.take(features.used & ((sites.of_member >= 0) & ~unsure)[features.ion])
-    kind = [(each, *sorted(mark.name for mark in own)) for each, own in zip(ions.sequences, marked.marks, strict=True)]
-    kinds = ((run, kind[ion]) for run, ion in zip(used.run.tolist(), used.ion.tolist(), strict=True))
-    # A form's charge states share its PSMs.
-    psms = np.ceil(sure_psms[form] / np.bincount(form)[form]).astype(np.int64)
-    shared = on_shared_peaks(
-        kinds, used.apex_seconds, used.areas.fwhm_seconds, sites.of_member[used.ion], psms[used.ion]
-    )
-    mostly_shared = np.bincount(used.ion, shared - 0.5, len(ions)) > 0
-    return IonSites(sites, marked, np.select([unsure, mostly_shared], [Status.UNSURE_SITE, Status.INTERFERENCE], 0))
+    psms = np.ceil(sure_psms[form] / np.bincount(form)[form]).astype(np.int64)  # a form's charge states share them
+    seen = Sightings(used.ion, used.run, used.apex_seconds, used.areas.fwhm_seconds, psms[used.ion])
+    return site_members(ions.sequences, forms.sites.take(form), forms.named, forms.database, least_sure, seen)
 
 
-def without_regulated(ions: Ions, marked: ModifiedSites, measured: np.ndarray) -> Ions:
-    """A protein that has other `measured` ions is left to those."""
-    aside = marked.regulated & np.isin(ions.protein, ions.protein[measured & ~marked.regulated])
-    return replace(ions, protein=np.where(aside, -1, ions.protein))
-
-
-def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, contrasts: list[Contrast]) -> Table:
+def site_changes(ions: Ions, found: SiteMembers, judge: Judge, layout: Layout, contrasts: list[Contrast]) -> Table:
     """A row for each site in each contrast. docs/sites.md describes the columns."""
     (sites, marked, why_not), count = found, len(found.sites)
     site = np.where(why_not, -1, sites.of_member)
@@ -105,7 +84,7 @@ def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, cont
     protein = np.array([each.pop() if len(each) == 1 else -1 for each in owners], np.int64)
     reason = np.array([why_not[rows].min() for rows in ions_of], np.int64)
     described = {
-        "localisation": np.array([np.fmax.reduce(marked.localisation[rows]) for rows in ions_of], float),
+        "localisation": found.localisation,
         "peptides": text_column(";".join(dict.fromkeys(ions.forms[ion] for ion in rows)) for rows in ions_of),
     }
     parts = []
@@ -117,7 +96,7 @@ def site_changes(ions: Ions, found: IonSites, judge: Judge, layout: Layout, cont
         parts.append(
             sites.first_columns
             | {"contrast": np.full(count, contrast.name, object), "status": change["status"]}
-            | _as_ratio(change, _numerator_is_light(layout, contrast))
+            | value_columns(_as_ratios(change, _numerator_is_light(layout, contrast)))
             | _in_log2("", change)
             | _in_log2("relative_", _relative(change, of_protein, freedom))
             | _in_log2("protein_", of_protein)
@@ -131,9 +110,10 @@ def _in_log2(prefix: str, change: Table) -> Table:
     return {prefix + ("log2_" + name if name.startswith("ci_") else name): column for name, column in change.items()}
 
 
-def _as_ratio(change: Table, inverted: bool) -> Table:
+def _as_ratios(change: Table, inverted: bool = False) -> Ratios:
     value, low, high = (2 ** (-change[name] if inverted else change[name]) for name in _CHANGE)
-    return {"heavy_to_light": value, "ci_low": high if inverted else low, "ci_high": low if inverted else high}
+    status = np.where(np.isnan(value), Status.NO_SIGNAL, Status.QUANTIFIED)
+    return Ratios(status, value, high, low) if inverted else Ratios(status, value, low, high)
 
 
 def _numerator_is_light(layout: Layout, contrast: Contrast) -> bool:
@@ -146,16 +126,9 @@ def _numerator_is_light(layout: Layout, contrast: Contrast) -> bool:
 
 
 def _relative(site: Table, protein: Table, freedom: np.ndarray) -> Table:
-    """The two errors add in quadrature, and a bound stays one. The test has the site's own degrees of freedom."""
-    with np.errstate(invalid="ignore"):
-        change = site["log2_fold_change"] - protein["log2_fold_change"]
-        (down, up), (under, over) = (
-            (each["log2_fold_change"] - each["ci_low"], each["ci_high"] - each["log2_fold_change"])
-            for each in (site, protein)
-        )
-        bound = np.isnan(site["log2_fold_change"]) & np.isfinite(protein["log2_fold_change"])
-        low = np.where(bound, site["ci_low"] - protein["ci_high"], change - np.hypot(down, over))
-        high = np.where(bound, site["ci_high"] - protein["ci_low"], change + np.hypot(up, under))
+    """The test has the site's own degrees of freedom."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change, low, high = np.log2(relative_ratios(_as_ratios(site), _as_ratios(protein))[1:])
         p_value = p_value_by_interval(change, change - low, high - change, freedom)
     columns = (change, low, high, p_value, benjamini_hochberg(p_value))
     return dict(zip((*_CHANGE, "p_value", "q_value"), columns, strict=True))
