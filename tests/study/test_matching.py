@@ -7,8 +7,8 @@ from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.robust import group_median, median_of_others
 from tppquant.study.alignment import Landmarks, align, from_common, to_common
-from tppquant.study.flags import flag_interference
 from tppquant.study.ions import Features
+from tppquant.study.matching import flag_interference
 from tppquant.study.transfers import Candidates, decoy_q_values, decoys_of, retention_outliers
 
 

@@ -12,9 +12,8 @@ from tppquant.ratio.areas import Areas
 from tppquant.rollup.grouping import group_proteins
 from tppquant.study.changes import find_changes
 from tppquant.study.contrasts import choose_contrasts
-from tppquant.study.design import Design, DesignRow
+from tppquant.study.design import Design, DesignRow, lay_out
 from tppquant.study.ions import Features, Ions
-from tppquant.study.layout import lay_out
 from tppquant.study.matching import Matched
 
 ABSENT = -np.inf

@@ -8,8 +8,7 @@ import numpy as np
 
 from tppquant.labels.label import Label
 from tppquant.settings import TurnoverSettings
-from tppquant.study.design import Design, DesignRow
-from tppquant.study.layout import Layout, lay_out, unique_names
+from tppquant.study.design import Design, DesignRow, Layout, lay_out, unique_names
 from tppquant.table import first_of_each, text_column
 
 

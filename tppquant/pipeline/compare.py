@@ -28,15 +28,13 @@ from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.places import Database
 from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
 from tppquant.study.changes import find_changes
-from tppquant.study.comparison import Comparison
+from tppquant.study.comparison import Comparison, run_table
 from tppquant.study.contrasts import choose_contrasts
-from tppquant.study.design import Design
+from tppquant.study.design import Design, lay_out
 from tppquant.study.ions import RunIons, answers_to, reject_peptides
-from tppquant.study.layout import lay_out
 from tppquant.study.matching import align_runs, match_runs
 from tppquant.study.refits import seek_transfers
 from tppquant.study.sites import ion_sites, marked_forms
-from tppquant.study.tables import run_table
 from tppquant.study.transfers import Candidates, Sought, candidates
 
 _WRITERS = table_writers("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")

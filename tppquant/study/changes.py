@@ -1,36 +1,35 @@
-"""From the features of all runs to the result of a study: normalised, rolled up to proteins and tested."""
+"""From the features of all runs to the result of a study: normalised, rolled up, tested, and with its cautions."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tppquant.results.cautions import Caution
+from tppquant.results.cautions import Caution, no_majority
 from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION
 from tppquant.rollup.ratios import highest_trust
+from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
 from tppquant.rollup.sites import SiteMembers, set_aside
 from tppquant.settings import Normalisation, StudySettings
-from tppquant.study import tables
-from tppquant.study.cautions import study_cautions
-from tppquant.study.centring import centring_shift
-from tppquant.study.contaminants import unlabelled_proteins
-from tppquant.study.contrasts import Contrast
+from tppquant.study import comparison
+from tppquant.study.contrasts import Contrast, columns_of, failed_samples
+from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, answers_to
-from tppquant.study.layout import Layout
-from tppquant.study.levelling import linking_shift, mixture_loading
 from tppquant.study.matching import Matched
-from tppquant.study.matrix import Matrix, as_quantity, build_matrix
+from tppquant.study.matrix import Matrix, as_quantity, build_matrix, centring_shift, linking_shift, mixture_loading
 from tppquant.study.profiles import Profiles, label_free_profiles, labelled_profiles, typical_shift
-from tppquant.study.replication import columns_of, failed_samples
 from tppquant.study.sites import site_changes
-from tppquant.study.verdicts import Proteins, judge
+from tppquant.study.verdicts import Proteins, Verdict, judge
 from tppquant.table import Table
 
 _FEW_PROTEINS = (
     "Normalisation takes most proteins to be unchanged, which is unsafe with so few; "
     "see raw_log2_fold_change, or use --normalise none."
 )
+
+_LIGHT_EXCESS_LOG2 = 2.0  # a measured partner under this is no more than background or a trace from the cells
 
 
 class Changes(NamedTuple):
@@ -101,13 +100,14 @@ def find_changes(
         protein_log2, ion_log2 = (
             log2 - loading - linking_shift(log2 - loading, layout) for log2 in (each.log2, ion_log2)
         )
-    names = tables.protein_columns(ions, proteins.peptides_in(np.ones(len(columns.block), bool)))
+    names = comparison.protein_columns(ions, proteins.peptides_in(np.ones(len(columns.block), bool)))
     made |= {
-        "proteins": tables.change_table(names, contrasts, [verdict.columns for verdict in verdicts]),
-        "protein_matrix": names | tables.sample_columns(layout, protein_log2, each_raw.log2),
-        "peptide_matrix": tables.ion_columns(ions, matched) | tables.sample_columns(layout, ion_log2, matrix.raw),
-        "measurements": tables.measurement_table(ions, matched, layout, channels),
-        "samples": tables.sample_table(layout, matrix, channels),
+        "proteins": comparison.change_table(names, contrasts, [verdict.columns for verdict in verdicts]),
+        "protein_matrix": names | comparison.sample_columns(layout, protein_log2, each_raw.log2),
+        "peptide_matrix": comparison.ion_columns(ions, matched)
+        | comparison.sample_columns(layout, ion_log2, matrix.raw),
+        "measurements": comparison.measurement_table(ions, matched, layout, channels),
+        "samples": comparison.sample_table(layout, matrix, channels),
     }
     cautions = list(study_cautions(layout, contrasts, verdicts, failed[biological], by_majority))
     compared = min(np.isfinite(verdict.columns["log2_fold_change"][steady]).sum() for verdict in verdicts)
@@ -147,3 +147,87 @@ def _profiles(
     if (matrix.shift == typical[column_of]).all():
         return normalised, normalised.normalised(-typical)
     return normalised, roll_up(np.zeros_like(matrix.shift))
+
+
+def unlabelled_proteins(profiles: Profiles, layout: Layout, named: np.ndarray) -> np.ndarray:
+    """Those that are light in every mixture, and either in both directions of a label swap or `named` as contaminants.
+
+    The profiles have a column for each sample.
+    """
+    light_as: dict[tuple[str, str], np.ndarray] = {}
+    labelled = np.zeros(len(named), bool)
+    for samples in layout.sample_at:
+        light, others = samples[0], samples[1:][samples[1:] >= 0]
+        for other in others if light >= 0 else ():
+            excess = profiles.log2[:, light] - profiles.log2[:, other]
+            alone = (excess > _LIGHT_EXCESS_LOG2) | (profiles.ceiling[:, other] < profiles.log2[:, light])
+            labelled |= np.isfinite(profiles.log2[:, other]) & ~alone
+            pair = (layout.samples[light].condition, layout.samples[other].condition)
+            light_as[pair] = light_as.get(pair, False) | alone
+    swapped, ever = np.zeros((2, len(named)), bool)
+    for (top, bottom), alone in light_as.items():
+        ever |= alone
+        if top != bottom:
+            swapped |= alone & light_as.get((bottom, top), False)
+    return ~labelled & (swapped | (named & ever))
+
+
+def study_cautions(
+    layout: Layout, contrasts: list[Contrast], verdicts: list[Verdict], failed: np.ndarray, by_majority: bool
+) -> Iterator[Caution]:
+    """`failed` marks samples; `by_majority` says that the largest population of proteins was taken as unchanged."""
+    if names := ", ".join(sample.name for sample, lost in zip(layout.samples, failed, strict=True) if lost):
+        yield Caution(
+            "Nearly empty samples",
+            f"Far fewer proteins were measured in {names} than in other replicates, so what is missing there is not "
+            "taken to be absent. If a sample failed, take it out of the design.",
+            warning=True,
+        )
+    yield from _replication(layout, contrasts)
+    for contrast, (columns, sides, own_null, _) in zip(contrasts, verdicts, strict=True):
+        if contrast.test == "empirical_null" and not own_null:
+            tested = np.isfinite(columns["q_value"]) & np.isfinite(columns["log2_fold_change"])
+            for caution in no_majority(columns["log2_fold_change"][tested], f" in {contrast.name}"):
+                yield caution._replace(warning=True)
+        if by_majority and sides.lopsided:
+            way, other = ("over", "fell") if sides.up > sides.down else ("under", "rose")
+            yield Caution(
+                f"Two populations in {contrast.name}",
+                f"There may be two populations of proteins in {contrast.name}: {max(sides.up, sides.down):,} of "
+                f"{sides.total:,} lie well {way} the largest, which was taken as unchanged. If it is that one which "
+                f"{other}, as in a pull-down, every fold change is off by the distance between them: name proteins "
+                "that did not change with --normalise-on.",
+                warning=True,
+            )
+
+
+def _replication(layout: Layout, contrasts: list[Contrast]) -> Iterator[Caution]:
+    def tested_by(test: str) -> str:
+        return ", ".join(contrast.name for contrast in contrasts if contrast.test == test)
+
+    if unreplicated := tested_by("empirical_null"):
+        yield Caution(
+            f"No replicates for {unreplicated}",
+            f"There are no biological replicates for {unreplicated}, so a p-value says only how far a protein stands "
+            "out from the others (an empirical null), not that the change would be seen again.",
+            warning=True,
+        )
+    columns = columns_of(layout)
+    compared = {number for each in contrasts if each.test == "moderated_t" for number in each.numbers(layout)}
+    for number in sorted(compared):
+        name, own = layout.conditions[number], columns.condition == number
+        if name != layout.reference and columns.samples_of(number) == 1:
+            mixed = f", although it is in {own.sum()} mixtures" * bool(own.sum() > 1)
+            yield Caution(
+                f"One sample of {name}",
+                f"{name} has only one biological sample{mixed}. It counts as one, and is taken to vary as much as "
+                "the replicates of the other conditions do.",
+                warning=True,
+            )
+    if untested := tested_by("none"):
+        yield Caution(
+            f"No test for {untested}",
+            f"No test was made for {untested}: that needs proteins that were measured in replicates, "
+            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins.",
+            warning=True,
+        )

@@ -1,15 +1,26 @@
-"""What a study of several runs gave. docs/compare.md describes the columns."""
+"""What a study of several runs gave, and its tables. docs/compare.md describes the columns."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import RunResult
 from tppquant.results.answer import Answer
+from tppquant.results.columns import STATUS_TEXTS
+from tppquant.results.measured_run import MeasuredRun
+from tppquant.robust import group_median
+from tppquant.rollup.centre import median_shift
 from tppquant.settings import StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
-from tppquant.table import Table
+from tppquant.study.design import Layout
+from tppquant.study.ions import Ions
+from tppquant.study.matching import Matched
+from tppquant.study.matrix import Matrix
+from tppquant.table import Table, text_column
 from tppquant.wording import SIGNIFICANT_Q
 
 
@@ -43,3 +54,114 @@ def count_calls(proteins: Table, contrast: Contrast) -> tuple[int, int]:
     """How many proteins went up and how many down. One that has only a bound is called by that."""
     called = (proteins["contrast"] == contrast.name) & (proteins["q_value"] < SIGNIFICANT_Q)
     return int((called & (proteins["ci_low"] > 0)).sum()), int((called & (proteins["ci_high"] < 0)).sum())
+
+
+def protein_columns(ions: Ions, peptides: np.ndarray) -> Table:
+    return {
+        "protein": text_column(protein.name for protein in ions.proteins),
+        "indistinguishable": text_column(";".join(protein.indistinguishable) for protein in ions.proteins),
+        "peptides": peptides,
+    }
+
+
+def change_table(proteins: Table, contrasts: list[Contrast], changes: list[Table]) -> Table:
+    names = {name: proteins[name] for name in ("protein", "indistinguishable")}
+    parts = [
+        names | {"contrast": np.full(len(change["status"]), contrast.name, object)} | change
+        for contrast, change in zip(contrasts, changes, strict=True)
+    ]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def ion_columns(ions: Ions, matched: Matched) -> Table:
+    features, names = matched.features, [protein.name for protein in ions.proteins]
+    return {
+        **_identity(ions),
+        "mz": ions.precursors.mass_da[:, 0] / ions.precursors.charge + PROTON_DA,
+        "retention_seconds": group_median(features.ion[features.used], features.apex_seconds[features.used], len(ions)),
+        "protein": text_column([*names, ""])[ions.protein],
+        "proteins": text_column(";".join(names[owner] for owner in owners) for owners in ions.owners),
+    }
+
+
+def sample_columns(layout: Layout, normalised: np.ndarray, raw: np.ndarray) -> Table:
+    return {
+        f"{prefix}log2_{sample.name}": np.ascontiguousarray(column)
+        for prefix, matrix in (("", normalised), ("raw_", raw))
+        for sample, column in zip(layout.samples, matrix.T, strict=True)
+    }
+
+
+def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tuple[str, ...]) -> Table:
+    features, areas = matched.features, matched.features.areas
+    raised = sum((flag << bit for bit, flag in enumerate(matched.flags.values())), np.zeros(len(areas), np.int64))
+    flag_texts = text_column(
+        ";".join(name for bit, name in enumerate(matched.flags) if code >> bit & 1)
+        for code in range(2 ** len(matched.flags))
+    )
+    table = {
+        "run": text_column(run.name for run in layout.runs)[features.run],
+        "ion": features.ion,
+        **{name: column[features.ion] for name, column in _identity(ions).items()},
+        "source": text_column(["identified", "transferred"])[1 * features.transferred],
+        "status": STATUS_TEXTS[areas.status],
+        "flags": flag_texts[raised],
+        "used": features.used,
+        "transfer_q_value": features.transfer_q_value,
+        "apex_seconds": features.apex_seconds,
+        **{name: getattr(areas, name) for name in ("fwhm_seconds", "error_ppm", "quality", "interference")},
+    }
+    for number, channel in enumerate(channels):
+        table |= {f"{channel}_area": areas.area[:, number], f"{channel}_height": areas.height[:, number]}
+    table["rejected"] = features.rejected
+    order = np.lexsort((features.ion, features.run))
+    return {name: table.pop(name)[order] for name in list(table)}  # never two whole tables
+
+
+def sample_table(layout: Layout, matrix: Matrix, channels: tuple[str, ...]) -> Table:
+    runs_of: dict[int, list[str]] = {}
+    for run in layout.runs:
+        runs_of.setdefault(run.mixture, []).append(run.name)
+    return {
+        "sample": text_column(sample.name for sample in layout.samples),
+        "condition": text_column(sample.condition for sample in layout.samples),
+        "replicate": text_column(sample.replicate for sample in layout.samples),
+        "channel": text_column(channels[sample.channel] for sample in layout.samples),
+        "mixture": np.array([sample.mixture + 1 for sample in layout.samples]),
+        "runs": text_column(";".join(runs_of[sample.mixture]) for sample in layout.samples),
+        "ions": np.isfinite(matrix.raw).sum(axis=0),
+        "log2_shift": np.array([median_shift(column) for column in (matrix.raw - matrix.normalised).T]),
+    }
+
+
+def run_table(layout: Layout, runs: list[MeasuredRun], matched: Matched) -> Table:
+    features = matched.features
+
+    def count(chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(features.run[chosen], minlength=len(runs))
+
+    return {
+        "run": text_column(run.name for run in layout.runs),
+        "file": text_column(str(run.search) for run in layout.runs),
+        "spectra": text_column(str(run.spectra) for run in layout.runs),
+        "mixture": np.array([run.mixture + 1 for run in layout.runs]),
+        "fraction": np.array([run.fraction for run in layout.runs]),
+        "identified": count(features.used & ~features.transferred),
+        "flagged": count(np.any([np.zeros_like(features.used), *matched.flags.values()], axis=0)),
+        "transfer_candidates": matched.transfer_candidates,
+        "transferred": count(features.transferred),
+        "decoy_transfers": matched.decoy_transfers,
+        "offset_ppm": np.array([np.median(run.models[0].model.offset_ppm) if run.models else np.nan for run in runs]),
+        "alignment_sd_seconds": np.array(
+            [matched.alignments[run].sd_seconds if run in matched.alignments else np.nan for run in range(len(runs))]
+        ),
+    }
+
+
+def _identity(ions: Ions) -> Table:
+    columns = {
+        "peptide": text_column(ions.sequences),
+        "modified_peptide": text_column(ions.forms),
+        "charge": ions.precursors.charge,
+    }
+    return columns | ({"faims_volts": ions.faims_volts} if np.isfinite(ions.faims_volts).any() else {})

@@ -1,13 +1,72 @@
-"""Which conditions are compared, and by which test."""
+"""A study's biological samples, how much replication they amount to, and so which test each contrast gets."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tppquant.study.design import Design
-from tppquant.study.layout import Layout
-from tppquant.study.replication import columns_of, variance_factor
+from tppquant.rollup.linear import Contrasts, fit_contrasts
+from tppquant.study.design import Design, Layout
+
+_LEAST_SHARE_OF_PROTEINS = 0.2
+
+
+class Columns(NamedTuple):
+    """For each biological sample of each block."""
+
+    condition: np.ndarray
+    block: np.ndarray
+    material: np.ndarray  # the same for a sample that went into several mixtures
+
+    def fit(
+        self, log2_values: np.ndarray, pairs: list[tuple[int, int]], log2_error: np.ndarray | None = None
+    ) -> Contrasts:
+        return fit_contrasts(log2_values, self.condition, self.block, pairs, log2_error)
+
+    def samples_of(self, condition: int) -> int:
+        """How many different ones the design has."""
+        return len(np.unique(self.material[self.condition == condition]))
+
+    def replicates(self, chosen: np.ndarray, condition: int) -> np.ndarray:
+        """For each row of a (rows, columns) mask, how many different samples of a condition it marks."""
+        materials = self.material[:, None] == np.unique(self.material[self.condition == condition])
+        return (chosen @ materials).sum(axis=1)
+
+
+def materials_of(layout: Layout) -> np.ndarray:
+    """For each sample. The common reference is one material, whatever it was mixed with."""
+    numbers: dict[tuple[str, str], int] = {}
+    keys = ((s.condition, "" if s.condition == layout.reference else s.replicate) for s in layout.samples)
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def columns_of(layout: Layout) -> Columns:
+    first = np.unique([sample.biological for sample in layout.samples], return_index=True)[1]
+    samples = [layout.samples[number] for number in first]
+    condition = np.array([layout.conditions.index(sample.condition) for sample in samples])
+    return Columns(condition, np.array([sample.block for sample in samples]), materials_of(layout)[first])
+
+
+def variance_factor(layout: Layout, pair: tuple[int, int]) -> float:
+    """How much a sample that is in several mixtures makes the fit understate a change's variance.
+
+    It is 1 if there is no such sample, and NaN if the contrast has no biological replicates to be tested by. Each
+    material in turn is given a deviation of 1, to see how much of it reaches the change and how much the residuals.
+    """
+    columns = columns_of(layout)
+    # A standard is no draw from a population.
+    drawn = np.array(layout.conditions)[columns.condition] != layout.reference
+    fit = columns.fit(1.0 * (np.unique(columns.material[drawn])[:, None] == columns.material), [pair])
+    if max(map(columns.samples_of, pair)) < 2 or not fit.variance.sum() > 1e-9:
+        return np.nan
+    return max(float((fit.log2_fold_change**2).sum() / fit.variance.sum() / fit.unit_variance[0, 0]), 1.0)
+
+
+def failed_samples(seen: np.ndarray, columns: Columns) -> np.ndarray:
+    """The columns of a (proteins, columns) mask that have few of the proteins of their condition's best replicate."""
+    count, best = seen.sum(axis=0), np.zeros(columns.condition.max() + 1)
+    np.maximum.at(best, columns.condition, count)
+    return count < _LEAST_SHARE_OF_PROTEINS * best[columns.condition]
 
 
 class Contrast(NamedTuple):

@@ -1,12 +1,22 @@
-"""A study's layout: which sample is in which file."""
+"""A study's design: from the rows of the user's table to runs, mixtures and samples."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
+from unicodedata import normalize
+
+import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.labels.label import Label
 
 _MISTAKES_SHOWN = 10
+
+# The lightest form's nominal mass. The PRIDE ontology numbers each form by what it adds to that.
+REAGENT_DA = {"DIMETHYL": 28, "MTRAQ": 140, "ICPL": 105}
 
 
 @dataclass(frozen=True)
@@ -48,3 +58,221 @@ class Design:
             raise TppquantError(
                 f"{self.path}: " + "\n  ".join(found[:_MISTAKES_SHOWN] + [f"and {more} more"] * (more > 0))
             )
+
+
+def with_named_channels(design: Design, label: Label) -> Design:
+    """Every reagent is replaced by its channel in this label: DIMETHYL4 is heavy in a duplex, medium in a triplex."""
+    channel_of = {}
+    for site in label.sites:
+        for channel, tag in zip(label.channels, site.tags, strict=True):
+            for reagent, base_da in REAGENT_DA.items():
+                # Shifts alone do not say what they lie on, but all these reagents take the N-terminus.
+                if site.reagent or site.site == "n":
+                    channel_of[f"{reagent}{round(tag.mass_da) - base_da * bool(site.reagent)}"] = channel
+    design.refuse(
+        f"row {row.row}: the channel is {row.channel}, which the label does not have ({label.description})"
+        for row in design.rows
+        if row.channel.startswith(tuple(REAGENT_DA)) and row.channel not in channel_of
+    )
+    return replace(design, rows=[replace(row, channel=channel_of.get(row.channel, row.channel)) for row in design.rows])
+
+
+class StudyRun(NamedTuple):
+    name: str  # unique within the study
+    search: Path
+    spectra: Path
+    fraction: int
+    mixture: int  # what was fractionated and injected once
+
+
+class Sample(NamedTuple):
+    name: str
+    condition: str
+    replicate: str
+    channel: int
+    mixture: int
+    # Technical replicates share both numbers. A block holds the biological samples that were mixed with each other.
+    biological: int
+    block: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    runs: list[StudyRun]
+    samples: list[Sample]
+    sample_at: np.ndarray  # (mixtures, channels); -1 for a channel that holds no sample
+    conditions: list[str]  # as the design first names them
+    reference: str | None  # the condition made up for channels that the design leaves out
+    notes: list[str]
+
+
+class _Injection(NamedTuple):
+    search: Path
+    name: str
+    spectra: Path
+    fraction: int
+    rows: tuple[DesignRow, ...]  # sorted by channel
+
+
+def lay_out(
+    design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], channels: tuple[str, ...], pair: tuple[str, str]
+) -> Layout:
+    """`spectra_of` gives each search's spectrum files by name. Mistakes are raised by row."""
+    notes: list[str] = []
+    injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
+    mixtures = _mixtures(design, injections, notes)
+    conditions = design.conditions
+    notes += [*_lookalikes(design), *_unshared_fractions(mixtures, channels)]
+    reference = None
+    if len(channels) > 1 and any(len(mixture[0].rows) == 1 for mixture in mixtures):
+        reference = unique_names([*conditions, "reference"])[-1]
+        notes.append(
+            f"Where the design names one sample for a labelled run, the other channel is taken as a common {reference}"
+            + ("." if all(row.channel for row in design.rows) else f", and the sample as {pair[0]}; see `channel`.")
+        )
+    names = iter(_run_names([injection for mixture in mixtures for injection in mixture]))
+    runs = [
+        StudyRun(next(names), injection.search, injection.spectra, injection.fraction, number)
+        for number, mixture in enumerate(mixtures)
+        for injection in mixture
+    ]
+    samples = _samples([mixture[0].rows for mixture in mixtures], channels, pair, reference or "")
+    sample_at = np.full((len(mixtures), len(channels)), -1)
+    for number, sample in enumerate(samples):
+        sample_at[sample.mixture, sample.channel] = number
+    return Layout(runs, samples, sample_at, conditions + [reference] * bool(reference), reference, notes)  # type: ignore[list-item]
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """The names, with `.2`, `.3` and so on after one that is taken."""
+    taken: dict[str, None] = {}
+    repeats: Counter[str] = Counter()
+    for name in names:
+        free = name
+        while free in taken:
+            repeats[name] += 1
+            free = f"{name}.{repeats[name] + 1}"
+        taken[free] = None
+    return list(taken)
+
+
+def _with_channels(design: Design, channels: tuple[str, ...], pair: tuple[str, str]) -> Design:
+    known = "the study is label-free" if len(channels) == 1 else f"the label has only {' and '.join(channels)}"
+    design.refuse(
+        f"row {row.row}: the channel is {row.channel}, but {known}"
+        for row in design.rows
+        if row.channel not in ("", *channels)
+    )
+    default = channels[0] if len(channels) == 1 else pair[0]
+    return replace(design, rows=[replace(row, channel=row.channel or default) for row in design.rows])
+
+
+def _injections(design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], notes: list[str]) -> list[_Injection]:
+    """One for each spectrum file. The runs of a search that the design does not tell apart are its fractions."""
+    found: dict[Path, _Injection] = {}
+    mistakes = []
+    for row in design.rows:
+        held = spectra_of[row.file]
+        chosen = [
+            name for name in held if not row.run or row.run.casefold() in (name.casefold(), held[name].name.casefold())
+        ]
+        if not chosen:
+            mistakes.append(f"row {row.row}: {row.file.name} has no run {row.run}, only {', '.join(held)}")
+        elif len(chosen) > 1:
+            notes.append(
+                f"The {len(chosen)} runs in {row.file.name} are taken as fractions of one sample, in that order; "
+                "if they are not, give each a row and name it in a column `run`."
+            )
+        for offset, name in enumerate(chosen):
+            new = _Injection(row.file, name, held[name], row.fraction + offset, ())
+            old = found.setdefault(held[name], new)
+            if same := [other.row for other in old.rows if other.channel == row.channel or other.file != row.file]:
+                mistakes.append(f"row {row.row}: its spectra, {held[name]}, are also those of row {same[0]}")
+            elif old.fraction != new.fraction:
+                mistakes.append(f"row {row.row}: row {old.rows[0].row} gives the same run another fraction")
+            found[held[name]] = old._replace(rows=tuple(sorted((*old.rows, row), key=lambda each: each.channel)))
+    design.refuse(mistakes)
+    return list(found.values())
+
+
+def _mixtures(design: Design, injections: list[_Injection], notes: list[str]) -> list[list[_Injection]]:
+    """Runs with the same samples are one mixture's fractions; a fraction that comes again starts another mixture."""
+    alike: dict[Hashable, list[_Injection]] = {}
+    for injection in injections:
+        samples = tuple((row.channel, row.condition, row.replicate, row.technical_replicate) for row in injection.rows)
+        alike.setdefault(samples, []).append(injection)
+    mixtures: list[list[_Injection]] = []
+    mistakes = []
+    for group in alike.values():
+        repeats: dict[int, list[_Injection]] = {}
+        turn: Counter[int] = Counter()
+        for injection in group:
+            repeats.setdefault(turn[injection.fraction], []).append(injection)
+            turn[injection.fraction] += 1
+        first, *later = repeats.values()
+        if later and any(row.replicate for row in first[0].rows):
+            notes.append(
+                f"Rows {first[0].rows[0].row} and {later[0][0].rows[0].row} have the same condition, replicate and "
+                "fraction, so they are technical replicates and count as one sample."
+            )
+        elif len(set(turn.values())) > 1:
+            again = later[-1][0]
+            mistakes.append(f"row {again.rows[0].row}: fraction {again.fraction} comes again; state the `replicate`")
+        mixtures += repeats.values()
+    design.refuse(mistakes)
+    return sorted(mixtures, key=lambda mixture: min(row.row for row in mixture[0].rows))
+
+
+def _lookalikes(design: Design) -> Iterator[str]:
+    """A slip of the finger makes a condition of its own, and takes a replicate from the one that was meant."""
+    first: dict[str, DesignRow] = {}
+    for row in {row.condition: row for row in reversed(design.rows)}.values():
+        # Signs and inner points do tell conditions apart, as in Dox+ and Dox-, or 1.0 and 10.
+        letters = re.sub(r"[\s_\x00-\x1f]|(?<=\w)-(?=\w)|[.,;:*]+$", "", normalize("NFKC", row.condition).casefold())
+        if (other := first.setdefault(letters, row)) is not row:
+            one, two = sorted((other, row), key=lambda each: each.row)
+            yield (
+                f"{one.condition!r} in row {one.row} and {two.condition!r} in row {two.row} are taken as two "
+                "conditions; spell them alike if they are one."
+            )
+
+
+def _unshared_fractions(mixtures: list[list[_Injection]], channels: tuple[str, ...]) -> Iterator[str]:
+    held = [{injection.fraction for injection in mixture} for mixture in mixtures]
+    if len(channels) == 1 and not set.intersection(*held):
+        yield (
+            "No fraction was run for every sample, so a change may only reflect the fractionation. "
+            "Check the column `fraction`: replicates are numbered under `replicate`."
+        )
+
+
+def _run_names(injections: list[_Injection]) -> list[str]:
+    """Pipelines often give every run's files the same names, in a folder of its own."""
+    count = Counter(injection.name for injection in injections)
+    return unique_names(i.name if count[i.name] == 1 else f"{i.spectra.parent.name}/{i.name}" for i in injections)
+
+
+def _samples(
+    mixtures: Sequence[tuple[DesignRow, ...]], channels: tuple[str, ...], pair: tuple[str, str], reference: str
+) -> list[Sample]:
+    counted: Counter[str] = Counter()
+    blocks: dict[Hashable, int] = {}
+    biological: dict[Hashable, int] = {}
+    samples = []
+    for mixture, rows in enumerate(mixtures):
+        held = []
+        for row in sorted(rows, key=lambda row: row.row):
+            counted[row.condition] += 1
+            held.append((row.condition, row.replicate or str(counted[row.condition]), row.channel))
+        if len(held) == 1 and len(channels) > 1:
+            other = pair[1] if held[0][2] != pair[1] else pair[0]
+            held.append((reference, f"{held[0][0]}_{held[0][1]}", other))
+        block = blocks.setdefault(tuple(sorted(each[:2] for each in held)) if len(channels) > 1 else (), len(blocks))
+        for position, (condition, replicate, channel) in enumerate(held):
+            earlier = sum(each[:2] == (condition, replicate) for each in held[:position])
+            number = biological.setdefault((block, condition, replicate, earlier), len(biological))
+            name = f"{condition}_{replicate}"
+            samples.append(Sample(name, condition, replicate, channels.index(channel), mixture, number, block))
+    return [
+        sample._replace(name=name) for sample, name in zip(samples, unique_names(s.name for s in samples), strict=True)
+    ]

@@ -7,11 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.results.measured_run import MeasuredRun
+from tppquant.robust import robust_sd
 from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
-from tppquant.study.flags import FLAGS, flag_interference
+from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
-from tppquant.study.layout import Layout
-from tppquant.study.transfers import Candidates, Expectation, Sought, accept, expectations, retention_outliers
+from tppquant.study.transfers import Candidates, Expectation, Sought, accept, expectations, retention_outliers, traits
+
+FLAGS = ("peak_width", "mass_error", "envelope")
+_LIMIT_SD = 4.0
+_LEAST_SD = (0.15, 0.5)  # of the traits
+# A neighbour that the fit sets aside cleanly does no harm, so a poor envelope needs both signs.
+_MAX_INTERFERENCE, _MIN_QUALITY = 0.3, 0.6
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,17 @@ def match_runs(
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
     features = features.rejecting(_on_rejected_peaks(runs, ions, features))
     return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
+
+
+def flag_interference(features: Features, runs: int) -> np.ndarray:
+    """Booleans (rows, FLAGS): signs that a peak is not the peptide's alone (Zhang et al. 2010, step 2)."""
+    flags = np.zeros((len(features.run), len(FLAGS)), bool)
+    for rows in features.by_run(runs, features.used):
+        areas, identified = features.areas.take(rows), ~features.transferred[rows]
+        own = traits(areas, areas.take(identified))
+        unusual = np.abs(own) > _LIMIT_SD * np.fmax([robust_sd(trait) for trait in own[identified].T], _LEAST_SD)
+        flags[rows] = np.c_[unusual, (areas.interference > _MAX_INTERFERENCE) & (areas.quality < _MIN_QUALITY)]
+    return flags
 
 
 def _on_rejected_peaks(runs: list[MeasuredRun], ions: Ions, features: Features) -> np.ndarray:

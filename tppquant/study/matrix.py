@@ -1,4 +1,4 @@
-"""The ions x samples matrix: fractions summed, and samples normalised to each other."""
+"""The ions x samples matrix and its normalisation: fractions summed, samples levelled and centred, mixtures linked."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,13 +8,17 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.ratio.areas import Areas
 from tppquant.robust import Z95
-from tppquant.rollup.centre import intensity_shift, median_shift
+from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION, find_centre, intensity_shift, median_shift
+from tppquant.rollup.linear import fit_contrasts, group_means
 from tppquant.settings import Normalisation, Quantity
+from tppquant.study.contrasts import Columns, materials_of
+from tppquant.study.design import Layout
 from tppquant.study.ions import Features
-from tppquant.study.layout import Layout
 
-_MAX_ROUNDS, _SETTLED_LOG2 = 30, 1e-3
+_LEVELLING_ROUNDS, _LINKING_ROUNDS, _SETTLED_LOG2 = 30, 100, 1e-3
+_CENTRING_ROUNDS = 3
 _MIN_IONS_FOR_A_FRACTION = 20
+_ROWS_AT_ONCE = 5000  # the fit holds a matrix of conditions by conditions for each
 
 
 @dataclass(frozen=True)
@@ -117,9 +121,86 @@ def _shifts(values: np.ndarray, steady: np.ndarray, curved: bool) -> np.ndarray:
         shift[:] += step
         return float(np.abs(step).max(initial=0))
 
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(_LEVELLING_ROUNDS):
         if move(lambda ratio, _: median_shift(ratio)) < _SETTLED_LOG2:
             break
     for _ in range(2 * curved):
         move(lambda ratio, mean: intensity_shift(ratio, mean, mean))
     return shift
+
+
+def centring_shift(log2_values: np.ndarray, columns: Columns) -> np.ndarray:
+    """What to subtract from each column of a (proteins, columns) matrix, so that its unchanged proteins lie at zero.
+
+    Each condition is centred on the earliest that it can be compared with. A common reference, which may be unlike
+    all the samples, is the last condition and so serves for none.
+    """
+    shift = np.zeros(len(columns.block))
+    # Between two populations, a median may fall on either side from one replicate to the next.
+    for _ in range(_CENTRING_ROUNDS):
+        fit = columns.fit(log2_values - shift, [])
+        residual = (log2_values - shift - fit.condition_effect - fit.block_effect)[fit.freedom > 0]
+        if len(residual) >= MIN_PROTEINS_FOR_A_POPULATION:
+            shift += [median_shift(column) for column in residual.T]
+
+    order = np.unique(columns.condition).tolist()
+    all_pairs = [(later, earlier) for place, later in enumerate(order) for earlier in order[:place]]
+    linked = np.isfinite(columns.fit(np.zeros((1, len(shift))), all_pairs).log2_fold_change[:, 0])
+    base = {later: earlier for (later, earlier), known in zip(all_pairs[::-1], linked[::-1], strict=True) if known}
+    for condition, change in zip(
+        base, columns.fit(log2_values - shift, list(base.items())).log2_fold_change, strict=True
+    ):
+        shift[columns.condition == condition] += find_centre(change).log2
+    # As the first step does, this leaves the mean of each block where it is.
+    return shift - group_means(shift[None], columns.block)[0]
+
+
+def mixture_loading(log2_values: np.ndarray, layout: Layout) -> np.ndarray:
+    """For each sample: how much brighter its mixture is than the others, in a normalised (ions, samples) matrix."""
+    mixture = np.array([sample.mixture for sample in layout.samples])
+    first = np.unique(mixture, return_index=True)[1]
+    means = group_means(log2_values, mixture)[:, first]
+    means = means[np.isfinite(means).sum(axis=1) > 1]
+    loading = np.zeros(len(first))
+    for _ in range(5):  # one pass is not enough where values are missing
+        left = means - loading
+        loading += [median_shift(column) for column in (left - np.nanmean(left, axis=1, keepdims=True)).T]
+    return (loading - loading.mean())[mixture]
+
+
+def linking_shift(log2_values: np.ndarray, layout: Layout) -> np.ndarray:
+    """What to subtract from each cell for the way that its row happened to respond in its mixture.
+
+    Mixtures are levelled on the samples that they share, and then those of different make-up on the conditions that
+    they share. Replicate mixtures are left as they are: levelling them on their own means would hide their scatter.
+    """
+    mixture = np.array([sample.mixture for sample in layout.samples])
+    condition = np.array([layout.conditions.index(sample.condition) for sample in layout.samples])
+    kinds: dict[frozenset[int], int] = {}
+    kind = np.array([kinds.setdefault(frozenset(condition[mixture == each]), len(kinds)) for each in mixture])
+    shift = _group_effect(log2_values, mixture, materials_of(layout))
+    return shift + _group_effect(log2_values - shift, kind, condition)
+
+
+def condition_levels(log2_values: np.ndarray, condition: np.ndarray, mixture: np.ndarray) -> np.ndarray:
+    """The values without their mixtures' effects, so that two conditions' means differ by their fold change."""
+    parts = np.array_split(log2_values, 1 + len(log2_values) // _ROWS_AT_ONCE)
+    effect = np.concatenate([fit_contrasts(part, condition, mixture, []).block_effect for part in parts])
+    return log2_values - effect + group_means(np.where(np.isfinite(log2_values), effect, np.nan), 0 * mixture)
+
+
+def _group_effect(log2_values: np.ndarray, group: np.ndarray, link: np.ndarray) -> np.ndarray:
+    """Fit `link + group` to the columns whose `link` is in several groups."""
+    shared = np.array([len(set(group[link == each])) > 1 for each in link])
+    if not shared.any():
+        return np.zeros(log2_values.shape)
+    values = log2_values[:, shared]
+    effect, linking = np.zeros(values.shape), link[shared]
+    for _ in range(_LINKING_ROUNDS):
+        step = np.nan_to_num(group_means(values - effect - group_means(values - effect, linking), group[shared]))
+        effect += step
+        if np.abs(step).max(initial=0) < _SETTLED_LOG2:
+            break
+    by_group = np.zeros((len(values), group.max() + 1))
+    by_group[:, group[shared]] = effect
+    return by_group[:, group]

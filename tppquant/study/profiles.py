@@ -12,8 +12,8 @@ from tppquant.rollup.consensus import STRAY_SHARE
 from tppquant.rollup.linear import group_means
 from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up, roll_up_peaks
 from tppquant.study.absence import Sightings, find_absences
+from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
-from tppquant.study.layout import Layout
 from tppquant.study.matrix import Matrix
 
 _POLISH_ROUNDS, _MAX_ROUNDS, _SETTLED_LOG2 = 3, 200, 1e-3

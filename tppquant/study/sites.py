@@ -18,8 +18,8 @@ from tppquant.rollup.significance import benjamini_hochberg, p_value_by_interval
 from tppquant.rollup.sites import Sightings, SiteMembers, site_members
 from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
+from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, usable_psms
-from tppquant.study.layout import Layout
 from tppquant.table import Table, rows_by_group, text_column
 
 # Rolls ions up by their `protein`, which may be a site, and tests that.

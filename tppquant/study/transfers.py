@@ -14,9 +14,8 @@ from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median, median_of_others, robust_sd
 from tppquant.rollup.ratios import psm_trust
 from tppquant.study.alignment import Alignment, from_common, to_common
-from tppquant.study.flags import traits
+from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, apex_of, has_signal
-from tppquant.study.layout import Layout
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
 _BAND_DA = 1.000495
@@ -199,3 +198,13 @@ def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation
 def _typical_width(areas: Areas) -> float:
     widths = areas.fwhm_seconds[np.isfinite(areas.fwhm_seconds)]
     return float(np.median(widths)) if len(widths) else 0.0
+
+
+def traits(areas: Areas, typical: Areas) -> np.ndarray:
+    """(rows, 2): log peak width and mass error in ppm, less the medians of `typical`; 0 where a method gives none."""
+
+    def columns(peaks: Areas) -> list[np.ndarray]:
+        return [np.log(np.where(peaks.fwhm_seconds > 0, peaks.fwhm_seconds, np.nan)), peaks.error_ppm]
+
+    medians = [np.median(known) if len(known := c[np.isfinite(c)]) else np.nan for c in columns(typical)]
+    return np.nan_to_num(np.column_stack(columns(areas)) - medians)

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from tppquant.errors import TppquantError
 from tppquant.formats.tables.design import read_design
 from tppquant.labels.catalogue import named_label
-from tppquant.study.design import DesignRow
-from tppquant.study.reagents import with_named_channels
+from tppquant.study.design import DesignRow, with_named_channels
 
 HEADER = ["file", "condition", "replicate", "fraction", "channel"]
 ROWS = [["a.pep.xml", "contrôle", "1", "2", "light"], ["a.pep.xml", "drug, 5 µM", "1", "2", "heavy"]]

@@ -12,8 +12,7 @@ from pathlib import Path, PureWindowsPath
 from tppquant.errors import TppquantError
 from tppquant.formats.tables import sdrf
 from tppquant.formats.tables.sheet import Sheet, read_sheet
-from tppquant.study.design import Design, DesignRow
-from tppquant.study.reagents import REAGENT_DA
+from tppquant.study.design import REAGENT_DA, Design, DesignRow
 
 _NAMES = {
     "file": ("file", "files", "file name", "filename", "pepxml", "search"),

@@ -13,7 +13,7 @@ from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, unknown_mod
 from tppquant.chemistry.unimod import find_record, records
 from tppquant.formats.atomic import replace_file
 from tppquant.study.comparison import Comparison
-from tppquant.study.levelling import condition_levels
+from tppquant.study.matrix import condition_levels
 from tppquant.table import Table, rows_of
 
 _NONE_SEARCHED = {

@@ -31,10 +31,8 @@ from tppquant.rollup.grouping import NamedPeptide, named_peptides
 from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.study.comparison import SearchedModification
-from tppquant.study.design import Design
+from tppquant.study.design import Design, Layout, with_named_channels
 from tppquant.study.ions import Features, Ions, RunIons, gather_ions, run_ions
-from tppquant.study.layout import Layout
-from tppquant.study.reagents import with_named_channels
 from tppquant.table import text_column
 
 

@@ -4,8 +4,7 @@ import pytest
 
 from tppquant.errors import TppquantError
 from tppquant.study.contrasts import choose_contrasts
-from tppquant.study.design import Design, DesignRow
-from tppquant.study.layout import lay_out
+from tppquant.study.design import Design, DesignRow, lay_out
 
 DUPLEX = ("light", "heavy")
 
