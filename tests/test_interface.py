@@ -7,8 +7,10 @@ import pytest
 
 from tests.support.interface import describe
 
-# What `describe` gave on commit d82c9b92d621239b02caec005112b041311f88f8. Never write it anew.
-PROMISED = json.loads((Path(__file__).parents[1] / "fixtures" / "format-1" / "interface.json").read_text("utf-8"))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+# What `describe` gave on each of these releases. Never write one anew; a later release gets a file of its own.
+RELEASES = {"d82c9b9": "format-1/interface.json", "a1aaadd": "interface-a1aaadd.json"}
+PROMISED = {release: json.loads((FIXTURES / name).read_text("utf-8")) for release, name in RELEASES.items()}
 
 
 @pytest.fixture(scope="module")
@@ -16,10 +18,13 @@ def today():
     return describe()
 
 
-@pytest.mark.parametrize("subject", PROMISED)
-def test_no_name_argument_flag_file_or_column_has_gone(today, subject):
-    assert [each for each in today[subject] if each in PROMISED[subject]] == PROMISED[subject]
-    assert not [each for each in today[subject] if each.endswith(" required") and each not in PROMISED[subject]]
+@pytest.mark.parametrize(
+    ("release", "subject"), [(release, each) for release in PROMISED for each in PROMISED[release]]
+)
+def test_no_name_argument_flag_file_or_column_has_gone(today, release, subject):
+    promised = PROMISED[release][subject]
+    assert [each for each in today[subject] if each in promised] == promised
+    assert not [each for each in today[subject] if each.endswith(" required") and each not in promised]
 
 
 def test_launchers_that_were_installed_earlier_still_find_their_functions():

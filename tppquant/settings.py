@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import combinations
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from tppquant.errors import TppquantError
 
-CHANNELS = ("light", "medium", "heavy")
+CHANNELS = ("light", "medium", "heavy")  # that a user can name
 USUAL_MAX_Q = 0.01
 Method = Literal["auto", "envelope", "quadratic", "poisson", "sum"]
 Integration = Literal["sum", "weighted", "regression"]
@@ -72,7 +73,7 @@ class XpressStyle:
 
 
 METHOD_SETTINGS = {"integrate": "quadratic", "incorporation": "poisson"}  # settings that only one method uses
-_PAIRS = (("heavy", "light"), ("medium", "light"), ("heavy", "medium"))
+_PAIRS = [(top, bottom) for bottom, top in combinations(CHANNELS, 2)]
 _SWITCH = (lambda value: isinstance(value, bool), "true or false")
 
 

@@ -2,17 +2,21 @@
 
 import dataclasses
 import inspect
+import json
 import tempfile
 from pathlib import Path
 
+from yardstick.heavy_only import HeavyOnly, write_heavy_only
+from yardstick.scenarios import SMALL, Scenario
+
 import tppquant
-from tests.support.simulated import small_run, small_study
+from tests.support.simulated import phospho_study, small_run, small_series, small_study
 from tppquant.cli import build_parser
 
 
 def describe():
     """Lists of promises by subject. Positions are part of a promise wherever a caller can use them."""
-    return _signatures() | _flags() | _results()
+    return _signatures() | _flags() | _results() | _reachable()
 
 
 def _signatures():
@@ -55,13 +59,73 @@ def _results():
         tppquant.find_pairs(small_run() / "run.mzML", out / "pairs.tsv", pepxml=result.pepxml, **tables)
         for layout in ("plain", "q-exactive", "q-exactive-long", "fusion", "fusion-tune3", "exploris"):
             tppquant.choose_targets(out / "pairs.tsv", out / f"{layout}.csv", layout=layout)
-        written = sorted(path for path in out.rglob("*.*") if path.suffix != ".npz")
-        found["files"] = [path.relative_to(out).as_posix() for path in written]
-        for file, path in zip(found["files"], written, strict=True):
-            if separator := {".tsv": "\t", ".csv": ","}.get(path.suffix):
-                found[file] = path.read_text(encoding="utf-8").partition("\n")[0].split(separator)
+        found |= _written(out, "files")
     inner = [result.runs[0], result.runs[0].model, result.members, next(iter(result.evidence.values()))]
     for value in [*inner, study.contrasts[0], study.alignments[0], study.modifications[0]]:
         fields = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value)]
         found[type(value).__name__] = list(fields)
     return found
+
+
+def _written(out, subject):
+    """The files, with the columns of each table and the keys of each settings.json."""
+    written = sorted(path for path in out.rglob("*.*") if path.suffix != ".npz")
+    found = {subject: [path.relative_to(out).as_posix() for path in written]}
+    for file, path in zip(found[subject], written, strict=True):
+        if separator := {".tsv": "\t", ".csv": ","}.get(path.suffix):
+            found[file] = path.read_text(encoding="utf-8").partition("\n")[0].split(separator)
+        elif path.name == "settings.json":
+            found[file] = sorted(set(_keys(json.loads(path.read_bytes()))))
+    return found
+
+
+def _keys(value, above=""):
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield f"{above}/{key}"
+            yield from _keys(each, f"{above}/{key}")
+    elif isinstance(value, list):
+        for each in value:
+            yield from _keys(each, above)
+
+
+def _reachable():
+    """Time series, sites, rejections and the label check; and all that can be reached from any command's result."""
+    with tempfile.TemporaryDirectory() as inputs, tempfile.TemporaryDirectory() as name:
+        out, phospho, reject = Path(name), phospho_study(), Path(inputs) / "reject.tsv"
+        reject.write_text("peptide\nNOWHEREK\n")
+        options = {"fasta": phospho / "simulated.fasta", "reject": reject, "jobs": 1}
+        alone = write_heavy_only(HeavyOnly(Scenario("silac", **SMALL), {"K": 0.9, "R": 0.9}), Path(inputs))
+        pepxml, protxml = (small_run() / f"interact.{kind}.xml" for kind in ("pep", "prot"))
+        results = [
+            tppquant.run(phospho / "forward.pep.xml", out=out / "sites", **options),
+            tppquant.compare(phospho / "design.csv", out=out / "study-sites", **options),
+            tppquant.turnover(small_series()[1] / "design.tsv", out=out / "series", jobs=1),
+            tppquant.run(alone, out=out / "alone"),
+            tppquant.run(pepxml, protxml, out=out / "mixture", report=False),
+            tppquant.annotate_proteins(out / "mixture" / protxml.name),
+            tppquant.find_pairs(small_run() / "run.mzML", out / "ions.tsv", pepxml=pepxml),
+            tppquant.choose_targets(out / "ions.tsv", out / "list.csv"),
+        ]
+        found = _written(out, "more files")
+    kinds = {type(each) for each in _objects(results)}
+    return found | {f"attributes of {kind.__name__}": _attributes(kind) for kind in kinds}
+
+
+def _objects(value):
+    if type(value).__module__.startswith("tppquant"):
+        yield value
+        value = [getattr(value, name) for name in _fields(type(value))]
+    if isinstance(value, dict | list | tuple):
+        for each in list(value.values() if isinstance(value, dict) else value)[:50]:
+            yield from _objects(each)
+
+
+def _fields(kind):
+    return list(getattr(kind, "_fields", None) or getattr(kind, "__dataclass_fields__", ()))
+
+
+def _attributes(kind):
+    """Its fields in their order, and then its properties and methods."""
+    others = set(dir(kind)) - set(dir(tuple)) - set(_fields(kind))
+    return _fields(kind) + sorted(name for name in others if not name.startswith("_"))

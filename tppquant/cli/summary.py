@@ -10,7 +10,13 @@ from tppquant.cli.messages import Line, print_lines, print_notes
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, target_ratios
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    RELATIVE_RATIO,
+    channel_pairs,
+    ratio_columns,
+    target_ratios,
+)
 from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
@@ -46,23 +52,17 @@ def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, P
     lines: list[Line] = []
     if isinstance(result, PeptideResult):
         lines += [("Label", f"{result.label} ({result.label_description})"), ("Method", result.settings.method)]
-        if "medium" in result.channels:
+        if len(result.channels) > 2:
             lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
         if result.empty_channels:
             lines += [("Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen")]
         lines += [*_run_lines(result.runs), *_label_check_lines(result), ("Filter", result.filter.text)]
-        lines += _table_lines("PSMs", result.psms, statuses_of=result.shown_pair, alone=bool(result.label_checks))
+        lines += _table_lines("PSMs", result.psms, result)
     lines += _decision_lines(result)
-    if isinstance(result, Quantification):
-        lines += _table_lines(
-            "Proteins", result.proteins, statuses_of=result.shown_pair, alone=bool(result.label_checks)
-        )
-    elif isinstance(result, ProteinResult):
-        lines += _table_lines("Proteins", result.proteins, result.pair)
     if isinstance(result, Quantification | ProteinResult):
-        lines += _significance_lines(result)
+        lines += [*_table_lines("Proteins", result.proteins, result), *_significance_lines(result)]
     if isinstance(result, Quantification) and result.sites is not None:
-        lines += site_lines(result.sites["status"], result.sites["relative_heavy_to_light"])
+        lines += site_lines(result.sites["status"], result.sites[RELATIVE_RATIO])
     if isinstance(result, PeptideResult):
         lines += check_lines(result.findings)
     print_lines([*lines, *((name, str(path)) for name, path in written.items())])
@@ -148,14 +148,12 @@ def _label_check_parts(check: LabelCheck) -> Iterator[str]:
         yield f"Arg-to-Pro conversion {check.conversion_text}"
 
 
-def _table_lines(
-    heading: str, table: Table, carried: tuple[str, str] | None = None, statuses_of: tuple[str, str] = MAIN_PAIR,
-    alone: bool = False,
-) -> Iterator[Line]:  # fmt: skip
-    """`carried` names the channels in a table that was read back from the XML, which holds one pair only.
-
-    `alone` says that a run has a label check.
-    """
+def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResult) -> Iterator[Line]:
+    if isinstance(result, ProteinResult):  # read back from the XML, which holds one pair under the main one's names
+        pairs, statuses_of, carried, alone = [MAIN_PAIR], MAIN_PAIR, result.pair, False
+    else:
+        pairs, statuses_of, carried = channel_pairs(result.channels), result.shown_pair, None
+        alone = bool(result.label_checks)
     hints, caveat = (_HINTS_ALONE, " (only where both forms were seen)") if alone else (_HINTS, "")
     target = ~table["decoy"]
     decoys = len(target) - int(target.sum())
@@ -167,7 +165,6 @@ def _table_lines(
     width = len(f"{target.sum():,}")
     for status in (status.text for status in Status if status.text in counts):
         yield "", f"{counts[status]:>{width},} {status}{hints.get(status, '')}"
-    pairs = channel_pairs(("medium",) if "medium_to_light" in table else ())
     for pair in pairs if statuses_of == MAIN_PAIR else [statuses_of]:  # an empty channel's few ratios are noise
         if len(ratios := target_ratios(table, ratio_columns(pair)[1])):
             median = three_digits(np.exp(np.median(np.log(ratios))))

@@ -47,7 +47,7 @@ def lay_out_series(
     kinds = {_kind(row, usual): row for row in design.rows}
     # Each condition and time is laid out as a condition of a study whose runs hold one sample each.
     rows = [replace(row, condition=_kind(row, usual), channel="") for row in design.rows]
-    layout = lay_out(replace(design, rows=rows), spectra_of, ("light",), pair)
+    layout = lay_out(replace(design, rows=rows), spectra_of, label.channels[:1], pair)
     biological = np.array([sample.biological for sample in layout.samples])
     samples = [layout.samples[first] for first in first_of_each(biological)]
     stated, conditions = [kinds[sample.condition] for sample in samples], design.conditions

@@ -6,18 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.engine.measurement import RunResult
-from tppquant.results.answer import Answer
-from tppquant.settings import TurnoverSettings
+from tppquant.identifications.filtering import Filter
+from tppquant.identifications.rejections import Rejections
+from tppquant.results.cautions import Caution
+from tppquant.settings import Settings, TurnoverSettings
 from tppquant.table import Table, rows_of
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 
 @dataclass(frozen=True, kw_only=True)
-class Turnover(Answer):
+class Turnover:
     """docs/turnover.md describes the tables."""
 
     design: Path
+    label: str
+    label_description: str
+    channels: tuple[str, ...]
     residues: str  # the labelled ones, by letter
+    settings: Settings
     turnover_settings: TurnoverSettings
     conditions: list[str]  # one empty name if the design has none
     growth_per_hour: list[float]  # that was taken out, for each condition
@@ -28,7 +34,12 @@ class Turnover(Answer):
     peptide_of_point: np.ndarray = field(repr=False)  # its row in `peptides`
     protein_of_point: np.ndarray = field(repr=False)  # its row in `proteins`; -1 for a shared peptide
     models: list[RunResult] = field(repr=False)
+    notes: list[str]
+    cautions: list[Caution]
+    findings: list[Caution]  # those of the cautions that say the half-lives may be wrong
+    rejections: Rejections | None = field(repr=False)  # as they were given
     rejected: int  # measurements
+    filter: Filter
 
     @property
     def pool_measured(self) -> bool:

@@ -16,6 +16,9 @@ from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions
+from tppquant.results.columns import (
+    MAIN_PAIR,
+)
 from tppquant.results.proteins import ProteinResult, summarise
 
 
@@ -67,7 +70,7 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections:
 
     psms = annotated.psms
     notes = rejections.mark(psms) if rejections else []
-    proteins = summarise(psms, ("light", "heavy"), inference.proteins).proteins
+    proteins = summarise(psms, MAIN_PAIR[::-1], inference.proteins).proteins
     if not annotated.labelled:
         notes.append(
             f"{pepxmls[0].name} was measured label-free, which gives no protein ratios; see `tppquant compare`."

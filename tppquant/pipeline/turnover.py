@@ -28,7 +28,6 @@ from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.measure import Progress, Task, Work
 from tppquant.pipeline.steps.write import REPORT, SETTINGS, table_writers, write_answer, write_page
 from tppquant.report.evidence_blocks import PackedEvidence, pack_ions
-from tppquant.results.columns import REFERENCE
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings, TurnoverSettings, check_settings, check_turnover_settings
@@ -134,7 +133,7 @@ def _turnover(
     peptides = list_peptides(ions, label.residues)
     points = gather_points(series, ions, peptides, features)
     design.refuse(backwards(series, points, label.channels))
-    chased, pool = np.array(label.channels)[series.old] != REFERENCE, pure_pool(len(series), len(label.residues))
+    chased, pool = series.old != label.reference, pure_pool(len(series), len(label.residues))
     if chosen.correct_recycling:
         forms = forms_of(series, runs, peptides, features, mixed_features(mixed, features.run, identified.row))
         pool = estimate_pool(series, len(label.residues), *forms, chased)

@@ -9,6 +9,11 @@ from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
 from tppquant.report.palette import COLOURS
 from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    RATIO_COLUMNS,
+    channel_column,
+)
 from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.wording import three_digits
@@ -96,9 +101,9 @@ def _title(result: Quantification, row: int) -> str:
     if status != Status.QUANTIFIED:
         return f"{name}\n{status.words}"
     if len(result.channels) == 1:
-        return f"{name}\narea {psms['light_area'][row]:.3g}"
-    ratio, low, high = (three_digits(psms[column][row]) for column in ("heavy_to_light", "ci_low", "ci_high"))
-    return f"{name}\nheavy/light {ratio} (95% interval {low} to {high})"
+        return f"{name}\narea {psms[channel_column(result.channels[0])][row]:.3g}"
+    ratio, low, high = (three_digits(psms[column][row]) for column in RATIO_COLUMNS[1:])
+    return f"{name}\n{'/'.join(MAIN_PAIR)} {ratio} (95% interval {low} to {high})"
 
 
 def _new_axes() -> "list[Axes]":

@@ -18,7 +18,13 @@ from tppquant.report.summary import (
     settings_list,
 )
 from tppquant.report.traces import evidence_of_psms
-from tppquant.results.columns import channel_pairs, ratio_columns, status_codes
+from tppquant.results.columns import (
+    NORMALISED_RATIO,
+    channel_column,
+    channel_pairs,
+    ratio_columns,
+    status_codes,
+)
 from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.table import Table
@@ -37,7 +43,7 @@ _PSM_COLUMNS = (
 _PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality", "rejected")
 _PROTEIN_COLUMNS = (
     *("protein", "indistinguishable", "description", "decoy"),
-    *("normalised_heavy_to_light", "peptides", "psms", "outliers", "rejected_psms"),
+    *(NORMALISED_RATIO, "peptides", "psms", "outliers", "rejected_psms"),
 )
 
 
@@ -70,7 +76,7 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
 def _tables(result: Quantification) -> dict[str, Any]:
     pairs = channel_pairs(result.channels) if len(result.channels) > 1 else []
     ratios = [name for pair in pairs for name in ratio_columns(pair)] or ["status"]
-    amounts = [*ratios, *(f"{channel}_area" for channel in result.channels)]
+    amounts = [*ratios, *(channel_column(channel) for channel in result.channels)]
     runs = {name: index for index, name in enumerate(dict.fromkeys(result.psms["run"]))}
     return {
         "significant": SIGNIFICANT_Q,

@@ -4,7 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    channel_column,
+    channel_pairs,
+    ratio_columns,
+)
 from tppquant.results.proteins import Quantification
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table, rows_of
@@ -27,7 +32,7 @@ def run_sites(result: Quantification) -> dict[str, Any] | None:
     for pair in channel_pairs(result.channels):
         status, *values = ratio_columns(pair)
         if len(result.channels) == 1:
-            values = ["light_area", *values[1:]]
+            values = [channel_column(result.channels[0]), *values[1:]]
         parts = _PARTS if pair == MAIN_PAIR and len(result.channels) > 1 else {"own": ""}
         with np.errstate(divide="ignore"):
             logs = {

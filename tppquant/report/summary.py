@@ -8,7 +8,7 @@ import numpy as np
 
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel, notable_lead_seconds
-from tppquant.results.answer import Answer
+from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import warnings_among
 from tppquant.results.columns import (
     MAIN_PAIR,
@@ -22,6 +22,7 @@ from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings, TurnoverSettings
 from tppquant.status import Status
+from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 from tppquant.wording import earlier_or_later, three_digits
 
@@ -48,11 +49,11 @@ class Tile(NamedTuple):
     detail: str
 
 
-def label_in_words(result: Answer) -> str:
+def label_in_words(result: Quantification | Comparison | Turnover) -> str:
     return "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
 
 
-def other_notes(result: Answer) -> list[str]:
+def other_notes(result: Quantification | Comparison | Turnover) -> list[str]:
     """Those that the page does not show as cautions."""
     shown = warnings_among(result.cautions)
     return [note for note in dict.fromkeys(result.notes) if note not in shown]

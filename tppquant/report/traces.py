@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.engine.drawings import Evidence
+from tppquant.results.columns import (
+    channel_column,
+)
 from tppquant.results.proteins import Quantification
 
 # An isotope peak under this share of its channel's tallest adds more noise than signal to a chromatogram.
@@ -57,7 +60,7 @@ def cell_shades(evidence: Evidence) -> np.ndarray:
 
 def channel_mz(result: Quantification) -> np.ndarray:
     """The monoisotopic m/z of each PSM's channels, as (PSMs, channels)."""
-    return np.column_stack([result.psms[f"{channel}_mz"] for channel in result.channels])
+    return np.column_stack([result.psms[channel_column(channel, "mz")] for channel in result.channels])
 
 
 def evidence_of_psms(result: Quantification, rows: list[int]) -> np.ndarray:

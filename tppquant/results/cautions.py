@@ -9,8 +9,10 @@ import numpy as np
 from tppquant.engine.measurement import RunResult
 from tppquant.results.columns import (
     MAIN_PAIR,
+    RATIO,
     as_two_channels,
     channel_pairs,
+    channels_of,
     ratio_columns,
     target_ratios,
     target_statuses,
@@ -152,8 +154,10 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
 
 
 def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Caution]:
-    over_light = [pair for pair in channel_pairs(channels) if pair[0] in channels and pair[1] == "light"]
-    for pair in over_light:
+    reference = channels_of(MAIN_PAIR, channels)[1]
+    for pair in channel_pairs(channels):
+        if channels_of(pair, channels)[1] != reference:
+            continue
         ratios = target_ratios(peptides, ratio_columns(pair)[1])
         median = np.median(ratios) if len(ratios) >= MIN_COUNT else 1.0
         if max(median, 1 / median) > MAX_SKEW:
@@ -166,7 +170,7 @@ def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Cautio
 
 def majority_cautions(proteins: Table) -> Iterator[Caution]:
     """For one search's proteins."""
-    return no_majority(np.log2(proteins["heavy_to_light"][np.isfinite(proteins["q_value"])]), "")
+    return no_majority(np.log2(proteins[RATIO][np.isfinite(proteins["q_value"])]), "")
 
 
 def no_majority(log2_ratio: np.ndarray, where: str) -> Iterator[Caution]:

@@ -1,4 +1,6 @@
-"""Between the columns of a table and the arrays that the science takes."""
+"""The names of the columns that hold channels and their ratios, and the way between such columns and arrays."""
+
+from itertools import combinations
 
 import numpy as np
 
@@ -6,20 +8,42 @@ from tppquant.ratio.areas import Ratios
 from tppquant.status import Status
 from tppquant.table import Table
 
+Pair = tuple[str, str]  # a numerator's channel and a denominator's
+
+# Whatever a label calls its channels, the columns of its last over its reference have these released names.
 MAIN_PAIR = ("heavy", "light")
 REFERENCE = MAIN_PAIR[1]
-RATIO_COLUMNS = ("status", "heavy_to_light", "ci_low", "ci_high")
+RATIO = "heavy_to_light"
+NORMALISED_RATIO, RELATIVE_RATIO = f"normalised_{RATIO}", f"relative_{RATIO}"
+RATIO_COLUMNS = ("status", RATIO, "ci_low", "ci_high")
 
 STATUS_TEXTS = np.array([Status(code).text for code in range(len(Status))], object)
 _CODES = {status.text: status.value for status in Status}
 
 
-def channel_pairs(channels: tuple[str, ...]) -> list[tuple[str, str]]:
-    """The (numerator, denominator) pairs that tables carry. The first is always heavy over light."""
-    return [MAIN_PAIR] + ([("medium", "light"), ("heavy", "medium")] if "medium" in channels else [])
+def channel_pairs(channels: tuple[str, ...]) -> list[Pair]:
+    """Every pair that tables carry, the main one first. Label-free work has that one too, with only a status."""
+    ordered = _reference_first(channels)
+    pairs = [(top, bottom) for bottom, top in combinations(ordered, 2)]
+    return [MAIN_PAIR, *(pair for pair in pairs if pair != (ordered[-1], ordered[0]))]
 
 
-def ratio_columns(pair: tuple[str, str]) -> tuple[str, str, str, str]:
+def channels_of(pair: Pair, channels: tuple[str, ...]) -> Pair:
+    """The pair by the label's own names."""
+    ordered = _reference_first(channels)
+    return (ordered[-1], ordered[0]) if pair == MAIN_PAIR else pair
+
+
+def _reference_first(channels: tuple[str, ...]) -> tuple[str, ...]:
+    """They come in order of mass, and under a negative shift the reference is the heaviest."""
+    return channels[::-1] if channels[-1] == REFERENCE else channels
+
+
+def channel_column(channel: str, quantity: str = "area") -> str:
+    return f"{channel}_{quantity}"
+
+
+def ratio_columns(pair: Pair) -> tuple[str, str, str, str]:
     """The names of a pair's status, ratio and interval columns."""
     if pair == MAIN_PAIR:
         return RATIO_COLUMNS
@@ -27,7 +51,7 @@ def ratio_columns(pair: tuple[str, str]) -> tuple[str, str, str, str]:
     return f"{name}_status", name, f"{name}_ci_low", f"{name}_ci_high"
 
 
-def ratio_table(ratios: Ratios, pair: tuple[str, str]) -> Table:
+def ratio_table(ratios: Ratios, pair: Pair) -> Table:
     return dict(zip(ratio_columns(pair), (STATUS_TEXTS[ratios.status], *ratios[1:]), strict=True))
 
 
@@ -36,17 +60,17 @@ def value_columns(ratios: Ratios, prefix: str = "") -> Table:
     return {prefix + name: column for name, column in zip(RATIO_COLUMNS[1:], ratios[1:], strict=True)}
 
 
-def table_ratios(table: Table, pair: tuple[str, str], rows: np.ndarray | slice = slice(None)) -> Ratios:
+def table_ratios(table: Table, pair: Pair, rows: np.ndarray | slice = slice(None)) -> Ratios:
     status, *numbers = (table[name][rows] for name in ratio_columns(pair))
     return Ratios(status_codes(status), *numbers)
 
 
-def as_two_channels(table: Table, pair: tuple[str, str]) -> Table:
+def as_two_channels(table: Table, pair: Pair) -> Table:
     """The table with this pair's ratios and areas under the names of heavy over light."""
     if pair == MAIN_PAIR:
         return table
     names = dict(zip(RATIO_COLUMNS, ratio_columns(pair), strict=True))
-    names |= {f"{side}_area": f"{channel}_area" for side, channel in zip(MAIN_PAIR, pair, strict=True)}
+    names |= {channel_column(side): channel_column(channel) for side, channel in zip(MAIN_PAIR, pair, strict=True)}
     return table | {name: table[source] for name, source in names.items()}
 
 
@@ -54,7 +78,7 @@ def status_codes(texts: np.ndarray) -> np.ndarray:
     return np.array([_CODES[text] for text in texts.tolist()], np.uint8)
 
 
-def target_ratios(table: Table, column: str = "heavy_to_light") -> np.ndarray:
+def target_ratios(table: Table, column: str = RATIO) -> np.ndarray:
     """The ratios that were measured, without those of decoys and those that were rejected."""
     return table[column][(table[column] > 0) & ~table["decoy"].astype(bool) & ~marked(table, "rejected")]
 

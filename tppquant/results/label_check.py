@@ -50,7 +50,7 @@ def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | 
     if not letters or labelled.rival or not len(ions := CheckedIons.of(labelled, measured)):
         return None
     ions = ions.take(ions.sites == 1)
-    light = label.channels.index("light")
+    light = label.reference
     own = next((at for at in range(len(label.channels)) if at != light and _is_alone(ions, letters, at, light)), None)
     if own is None:
         return None

@@ -11,7 +11,6 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
-from tppquant.results.columns import REFERENCE
 from tppquant.results.findings import merged, run_findings
 from tppquant.results.label_check import LabelCheck, label_check
 from tppquant.results.partner_checks import unused_channels
@@ -66,4 +65,4 @@ class MeasuredRun(MeasuredPsms):
         shares = [share for check in self.label_checks for share in check.residues.values()]
         unlabelled_seen = any(share.incorporation is not None for share in shares)
         unused = unused_channels(CheckedIons.of(labelled, self)) if len(channels) > 1 else []
-        return tuple(channels[at] for at in unused if not (unlabelled_seen and channels[at] == REFERENCE))
+        return tuple(channels[at] for at in unused if not (unlabelled_seen and at == labelled.label.reference))

@@ -11,7 +11,17 @@ from tppquant.engine.drawings import Evidence
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.ratio.areas import best_first
 from tppquant.results.cautions import Caution
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, marked, ratio_table, table_ratios
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    NORMALISED_RATIO,
+    RATIO,
+    channel_column,
+    channel_pairs,
+    channels_of,
+    marked,
+    ratio_table,
+    table_ratios,
+)
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
@@ -85,17 +95,17 @@ def summarise(
     table, members = _proteins(proteins, peptides, members, channels)
     peptides.table["outlier"][members.peptide[members.outlier]] = True
 
-    log2_ratio = np.where(table["decoy"], np.nan, np.log2(table["heavy_to_light"]))
+    log2_ratio = np.where(table["decoy"], np.nan, np.log2(table[RATIO]))
     table["contaminant"] = np.array([entry.contaminant for entry in proteins], bool)
     own = np.isfinite(log2_ratio) & ~table["contaminant"]
     shift = find_centre(log2_ratio[own]).log2 if own.sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
     for each in (table, peptides.table):
-        each["normalised_heavy_to_light"][:] = each["heavy_to_light"] / 2**shift
+        each[NORMALISED_RATIO][:] = each[RATIO] / 2**shift
     if np.isfinite(shift):
         with np.errstate(divide="ignore", over="ignore"):
             log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
             # The geometric mean: the sum would rise with the very change that is being tested.
-            intensity = np.sqrt(table["light_area"] * table["heavy_area"])
+            intensity = np.sqrt(np.prod([table[channel_column(each)] for each in channels_of(MAIN_PAIR, channels)], 0))
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error, own)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
     return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust)
@@ -132,7 +142,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
 def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple[str, ...]) -> tuple[Table, np.ndarray]:
     """With the trust in each peptide."""
     trust, main = table_trust(psms), table_ratios(psms, MAIN_PAIR)
-    areas = {f"{channel}_area": np.nan_to_num(psms[f"{channel}_area"]) for channel in channels}
+    areas = {channel_column(channel): np.nan_to_num(psms[channel_column(channel)]) for channel in channels}
     # Pooled charges have one interval, so among equals the strongest ion leads.
     order = best_first(main, trust, -np.sum(list(areas.values()), axis=0), psms.get("retention_seconds", trust))
     best = np.empty(count, np.int64)
@@ -147,14 +157,21 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
         ratios = roll_up_peaks(peptide, count, table_ratios(psms, pair), trust, psms["peak"], psms["charge"])
         table |= ratio_table(ratios, pair)
     table |= {
-        "normalised_heavy_to_light": np.full(count, np.nan),
+        NORMALISED_RATIO: np.full(count, np.nan),
         "outlier": np.zeros(count, bool),
         "quality": psms["quality"][best],
         "psms": np.bincount(peptide[seen], minlength=count),
         "peaks": np.bincount(peptide[peaks], minlength=count),
     }
     table |= {name: _total(peptide[ions], area[ions], count) for name, area in areas.items()}
-    passed_on = ("sites", "run", "spectrum", "charge", "apex_seconds", *(f"{channel}_mz" for channel in channels))
+    passed_on = (
+        "sites",
+        "run",
+        "spectrum",
+        "charge",
+        "apex_seconds",
+        *(channel_column(channel, "mz") for channel in channels),
+    )
     table |= {name: psms[name][best] for name in passed_on if name in psms}
     if len(channels) == 1:
         table["status"][table["psms"] > 0] = Status.QUANTIFIED.text
@@ -185,7 +202,7 @@ def _proteins(
     outlier[links] = rollups[MAIN_PAIR].outlier
 
     seen = peptides.table["psms"][rows] > 0
-    table |= {name: np.full(count, np.nan) for name in ("normalised_heavy_to_light", "p_value", "q_value")}
+    table |= {name: np.full(count, np.nan) for name in (NORMALISED_RATIO, "p_value", "q_value")}
     table |= {
         "peptides": np.bincount(protein[seen], minlength=count),
         "psms": np.bincount(protein, peptides.table["psms"][rows], count).astype(np.int64),
@@ -193,7 +210,7 @@ def _proteins(
         "log2_spread": rollups[MAIN_PAIR].log2_spread,
     }
     agreeing = seen & ~outlier[links]
-    for name in (f"{channel}_area" for channel in channels):
+    for name in (channel_column(channel) for channel in channels):
         table[name] = _total(protein[agreeing], (peptides.table[name][rows] * weight)[agreeing], count)
     for name, psms in peptides.decided.items():
         table[name] = np.bincount(members.protein, counted * psms[members.peptide], count).astype(np.int64)

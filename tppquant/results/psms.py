@@ -8,12 +8,19 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.identifications.confidence import unfiltered_notes
+from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios
-from tppquant.results.answer import Answer
-from tppquant.results.cautions import empty_cautions, psm_cautions, warnings_among
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, ratio_table
+from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    channel_column,
+    channel_pairs,
+    channels_of,
+    ratio_columns,
+    ratio_table,
+)
 from tppquant.results.label_check import LabelCheck, incorporation_cautions
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings
@@ -25,13 +32,22 @@ _CHANNEL_FIELDS = ("area", "area_low", "area_high", "height", "apex_seconds", "f
 
 
 @dataclass(frozen=True, kw_only=True)
-class PeptideResult(Answer):
+class PeptideResult:
     """What the peptide step measured."""
 
     pepxml: Path
+    label: str  # its name in the catalogue
+    label_description: str
+    channels: tuple[str, ...]  # in order of mass; label-free work has only "light", and no ratios
+    settings: Settings  # with the label and the method that were used
     runs: list[RunResult]
     psms: Table = field(repr=False)
+    notes: list[str]  # warnings for the user
+    cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
+    findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
     empty_channels: tuple[str, ...] = ()  # of the label, but not in the sample
+    rejections: Rejections | None = field(default=None, repr=False)  # as they were given
+    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
     label_checks: list[LabelCheck] = field(default_factory=list)  # of the runs that look like one labelled sample
 
     @property
@@ -47,10 +63,11 @@ def peptide_result(
     method = measured.models[0].method if measured.models else settings.method
     checks, findings, empty = measured.label_checks, measured.findings, measured.empty_channels(labelled)
     pair = _carried_pair(label.channels, empty, settings.pair)
+    reference = channels_of(MAIN_PAIR, label.channels)[1]
     cautions = [
         *findings,
         *empty_cautions(empty, pair, settings.pair),
-        *psm_cautions(_without_lost_partners(psms, checks, pair), measured.models, findings, pair),
+        *psm_cautions(_without_lost_partners(psms, checks, pair, reference), measured.models, findings, pair),
         *incorporation_cautions(checks),
     ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
@@ -73,11 +90,12 @@ def peptide_result(
     )
 
 
-def _without_lost_partners(psms: Table, checks: list[LabelCheck], pair: tuple[str, str]) -> Table:
+def _without_lost_partners(psms: Table, checks: list[LabelCheck], pair: tuple[str, str], reference: str) -> Table:
     """For the cautions only: in a sample that was run alone, a PSM without a partner is no failure."""
     column = ratio_columns(pair)[0]
     for check in checks:
-        alone = (psms["run"] == check.run) & (psms[f"{check.channel}_area"] > 0) & (psms["light_area"] >= 0)
+        own, unlabelled = psms[channel_column(check.channel)], psms[channel_column(reference)]
+        alone = (psms["run"] == check.run) & (own > 0) & (unlabelled >= 0)
         psms = psms | {column: np.where(alone, Status.QUANTIFIED.text, psms[column])}
     return psms
 
@@ -121,9 +139,13 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
     }
     for index, channel in enumerate(channels):
         mass_da = ions.mass_da[:, index]
-        table[f"{channel}_mz"] = np.where(mass_da > 0, mass_da / np.maximum(ions.charge, 1) + PROTON_DA, np.nan)
-        table |= {f"{channel}_{name}": getattr(areas, name)[:, index] for name in _CHANNEL_FIELDS}
-        table |= {f"{channel}_{name}_scan": measured.scans[:, index, at] for at, name in enumerate(_SCANS)}
+        table[channel_column(channel, "mz")] = np.where(
+            mass_da > 0, mass_da / np.maximum(ions.charge, 1) + PROTON_DA, np.nan
+        )
+        table |= {channel_column(channel, name): getattr(areas, name)[:, index] for name in _CHANNEL_FIELDS}
+        table |= {
+            channel_column(channel, f"{name}_scan"): measured.scans[:, index, at] for at, name in enumerate(_SCANS)
+        }
     return table | {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
 
 
@@ -131,7 +153,7 @@ def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str])
     """Label-free work has no ratio; its status says whether the one channel was measured."""
     if len(channels) == 1:
         return Ratios(areas.ratios(0, 0).status, *np.full((3, len(areas)), np.nan))
-    return areas.ratios(channels.index(pair[0]), channels.index(pair[1]))
+    return areas.ratios(*map(channels.index, channels_of(pair, channels)))
 
 
 def _apex_seconds(areas: Areas) -> np.ndarray:

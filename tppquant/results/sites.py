@@ -6,7 +6,14 @@ import numpy as np
 
 from tppquant.labels.modified_sites import ModifiedSites
 from tppquant.ratio.areas import Ratios
-from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_table, table_ratios, value_columns
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    channel_column,
+    channel_pairs,
+    ratio_table,
+    table_ratios,
+    value_columns,
+)
 from tppquant.results.proteins import Summaries, table_trust
 from tppquant.rollup.ratios import has_evidence, relative_ratios, roll_up, roll_up_peaks
 from tppquant.rollup.sites import SiteMembers, Sites
@@ -48,7 +55,7 @@ def site_table(
     columns["psms"] = np.bincount(sites.of_member[used], minlength=count)
     columns["unsure_psms"] = np.bincount(site[found.why_not[members] == Status.UNSURE_SITE], minlength=count)
     ions = used[first_of_each(sites.of_member[used], psms["peak"][used], psms["charge"][used])]
-    for name in (f"{channel}_area" for channel in channels):
+    for name in (channel_column(channel) for channel in channels):
         total = np.bincount(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
         columns[name] = np.where(columns["psms"] > 0, total, np.nan)
     return sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)

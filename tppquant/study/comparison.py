@@ -8,12 +8,17 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import RunResult
-from tppquant.results.answer import Answer
-from tppquant.results.columns import STATUS_TEXTS
+from tppquant.identifications.filtering import Filter
+from tppquant.identifications.rejections import Rejections
+from tppquant.results.cautions import Caution
+from tppquant.results.columns import (
+    STATUS_TEXTS,
+    channel_column,
+)
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median
 from tppquant.rollup.centre import median_shift
-from tppquant.settings import StudySettings
+from tppquant.settings import Settings, StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
 from tppquant.study.design import Layout
@@ -31,10 +36,14 @@ class SearchedModification(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison(Answer):
+class Comparison:
     """The changes between a study's conditions. `pandas.DataFrame(result.proteins)` takes any table as it is."""
 
     design: Path
+    label: str
+    label_description: str
+    channels: tuple[str, ...]
+    settings: Settings
     study_settings: StudySettings
     contrasts: list[Contrast]
     proteins: Table
@@ -45,7 +54,12 @@ class Comparison(Answer):
     runs: Table
     models: list[RunResult]
     alignments: list[Alignment]  # of the runs that could be aligned
+    notes: list[str]
     modifications: list[SearchedModification] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list, repr=False)  # as the report shows them
+    findings: list[Caution] = field(default_factory=list)  # those of the cautions that say the ratios may be wrong
+    rejections: Rejections | None = field(default=None, repr=False)  # as they were given
+    filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
     fasta: Path | None = None
     sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the searches
 
@@ -112,7 +126,10 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
         **{name: getattr(areas, name) for name in ("fwhm_seconds", "error_ppm", "quality", "interference")},
     }
     for number, channel in enumerate(channels):
-        table |= {f"{channel}_area": areas.area[:, number], f"{channel}_height": areas.height[:, number]}
+        table |= {
+            channel_column(channel): areas.area[:, number],
+            channel_column(channel, "height"): areas.height[:, number],
+        }
     table["rejected"] = features.rejected
     order = np.lexsort((features.ion, features.run))
     return {name: table.pop(name)[order] for name in list(table)}  # never two whole tables

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.formats.tables.tsv import write_parts
+from tppquant.results.columns import (
+    channel_column,
+)
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 
@@ -33,12 +36,11 @@ def _parts(result: Comparison) -> Iterator[Table]:
     for sample, channel in enumerate(samples["channel"]):
         subject = f"{samples['condition'][sample]}_{samples['replicate'][sample]}"
         injections[subject] += 1
+        amounts = measured[channel_column(channel, result.study_settings.quantity)]
         for number in np.flatnonzero(runs["mixture"] == samples["mixture"][sample]):
             listed, own = ions_of[runs["fraction"][number]], slice(starts[number], starts[number + 1])
             intensity = np.full(len(listed), np.nan)
-            intensity[np.searchsorted(listed, ion[own])] = measured[f"{channel}_{result.study_settings.quantity}"][
-                rows[own]
-            ]
+            intensity[np.searchsorted(listed, ion[own])] = amounts[rows[own]]
             if levelled:
                 name = samples["sample"][sample]
                 intensity *= 2 ** (ions[f"log2_{name}"] - ions[f"raw_log2_{name}"])[listed]

@@ -16,7 +16,10 @@ from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.identifications.proteins import Inference
 from tppquant.labels.label import Label
 from tppquant.pipeline.steps.write import REPORT, SETTINGS, SITES, Writers, table_writers, write_answer, write_page
-from tppquant.results.columns import MAIN_PAIR, as_two_channels
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    as_two_channels,
+)
 from tppquant.results.findings import refuse_findings
 from tppquant.results.proteins import Quantification, summarise
 from tppquant.table import Table
@@ -87,9 +90,7 @@ def _carried_proteins(result: Quantification, inference: Inference) -> Table | N
     """What the protein step would make of the pair that the pepXML carries."""
     if result.settings.pair == MAIN_PAIR:
         return result.proteins if len(result.channels) > 1 else None
-    return summarise(
-        as_two_channels(result.psms, result.settings.pair), ("light", "heavy"), inference.proteins
-    ).proteins
+    return summarise(as_two_channels(result.psms, result.settings.pair), MAIN_PAIR[::-1], inference.proteins).proteins
 
 
 def _write_report(all_evidence: bool, path: Path, result: Quantification) -> None:

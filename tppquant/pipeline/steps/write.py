@@ -10,11 +10,13 @@ from tppquant.formats.atomic import replace_file
 from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.folder.results import ResultsFolder
 from tppquant.formats.tables.tsv import write_table
-from tppquant.results.answer import Answer
+from tppquant.kinetics.turnover import Turnover
+from tppquant.results.proteins import Quantification
+from tppquant.study.comparison import Comparison
 
 REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 
-Result = TypeVar("Result", bound=Answer)
+Result = TypeVar("Result", Quantification, Comparison, Turnover)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
 
 
