@@ -14,7 +14,7 @@ from tests.support.unimod import unimod_masses, unimod_sites
 from tppquant.errors import TppquantError
 from tppquant.labels.assignment import assign
 from tppquant.labels.recognition import recognise_label
-from tppquant.labels.witness import Partners
+from tppquant.labels.recognition.partners import Partners, no_spectra
 from tppquant.status import Status
 
 STEP_DA = {
@@ -47,16 +47,16 @@ def mixture(declared, *channels, count=120):
 
 
 def spectra_of(true_shift_da):
-    """A witness for a sample whose heavy peptides lie so far above the light ones, site by site."""
+    """A `PartnerCounter` for a sample whose heavy peptides lie so far above the light ones, site by site."""
 
-    def witness(psms, label):
+    def count_partners(psms, label):
         labelled = assign(psms, label)
         true_da = np.array([sum(true_shift_da.get(site, 0) for site in f"n{s}c") for s in psms.sequence])
         claimed_da = labelled.precursors.mass_da[:, -1] - labelled.precursors.mass_da[:, 0]
         usable = labelled.status == 0
         return Partners(int(usable.sum()), int((usable & (np.abs(claimed_da - true_da) < 0.004)).sum()), 0)
 
-    return witness
+    return count_partners
 
 
 def shifts_of(label):
@@ -103,7 +103,7 @@ def test_an_invented_reagent_is_recognised_or_refused_but_never_taken_for_anothe
     psms = table_of(hits, *(searched(f"{run} Q+0.984016") for run in runs))
     truth = dict.fromkeys(sites, apart_da)
     try:
-        label = recognise_label(psms, None, spectra_of(truth) if has_spectra else None)[0]
+        label = recognise_label(psms, None, spectra_of(truth) if has_spectra else no_spectra)[0]
     except TppquantError as error:
         ordinary = any(abs(heavy - da) < 0.002 for da in unimod_masses().values())
         assert ordinary or places < 3 or not has_spectra, error
@@ -137,9 +137,9 @@ def test_the_masses_alone_suffice_where_no_ordinary_search_has_them(declared, na
 def test_an_unknown_reagent_needs_the_spectra_and_the_refusal_says_what_to_type():
     declared = "C=57.021464 C+504.317223 C+510.324712"
     psms = mixture(declared, {"C": 561.338687}, {"C": 567.346176})
-    for witness in (None, spectra_of({})):
+    for count_partners in (no_spectra, spectra_of({})):
         with pytest.raises(TppquantError, match=r"no partners.*--label C=13C4\+15N2"):
-            recognise_label(psms, None, witness)
+            recognise_label(psms, None, count_partners)
     assert recognise_label(psms, None, spectra_of({"C": shift_da(C=4, N=2)}))[0].name == "C=13C4+15N2"
 
 

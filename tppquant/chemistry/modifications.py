@@ -28,6 +28,10 @@ class StatedMass(NamedTuple):
     def rounded(self) -> bool:
         return self.tolerance_da > PRECISE_DA
 
+    @property
+    def has_fourth_decimal(self) -> bool:
+        return abs(self.da - round(self.da, 3)) >= 2e-5
+
 
 def stated_mass(da: float, average: bool = False) -> StatedMass:
     """A mass with the tolerance its decimals imply, whether it was rounded or cut short."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.modifications import COMMON
 from tppquant.errors import TppquantError
@@ -14,10 +14,10 @@ from tppquant.identifications.confidence import trusted
 from tppquant.identifications.filtering import Filter, filter_psms
 from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.label import Label
-from tppquant.labels.peptide_forms import AGREEMENT_DA, Hit, PeptideForms, peptide_forms
+from tppquant.labels.peptide_forms import AGREEMENT_DA, HitSites, PeptideForms, peptide_forms
 from tppquant.labels.precursors import Precursors
 from tppquant.labels.recognition import recognise_label, rival_label
-from tppquant.labels.witness import Witness
+from tppquant.labels.recognition.partners import PartnerCounter, no_spectra
 from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
 from tppquant.table import Rows, text_column
@@ -45,19 +45,19 @@ class LabelledPsms(Rows):
     filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
 
 
-def label_psms(psms: Identifications, settings: Settings, witness: Witness | None = None) -> LabelledPsms:
+def label_psms(psms: Identifications, settings: Settings, count_partners: PartnerCounter = no_spectra) -> LabelledPsms:
     """Recognise the label, and settle which PSMs are to be measured, and as what."""
-    label, notes = recognise_label(psms, settings.label, witness)
+    label, notes = recognise_label(psms, settings.label, count_partners)
     _check_label(psms.path, label, settings)
     labelled = assign(psms, label)
     passed, applied = filter_psms(psms, settings)
     labelled.status[~passed] = Status.LOW_PROBABILITY
-    rival = rival_label(psms, label, witness) if witness and settings.label else ""
+    rival = rival_label(psms, label, count_partners) if settings.label else ""
     return replace(labelled, notes=(*psms.notes, *notes, *unused_settings(settings)), rival=rival, filter=applied)
 
 
 def _check_label(path: Path, label: Label, settings: Settings) -> None:
-    if "medium" in settings.pair and "medium" not in label.channels:
+    if set(settings.pair) - {*label.channels, *Settings.pair}:  # the usual pair does for label-free work too
         raise TppquantError(
             f"{path}: the pair {'/'.join(settings.pair)} needs a triplex, but the label is {label.name}"
         )
@@ -77,16 +77,12 @@ def assign(psms: Identifications, label: Label) -> LabelledPsms:
 
 
 def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms:
-    rows: dict[Hit, int] = {}
-    # Not NaN, which equals nothing, for a mass that is missing.
-    each_hit = zip(psms.sequence, psms.site_masses_da, np.nan_to_num(psms.calculated_mass_da).tolist(), strict=True)
-    row = np.array([rows.setdefault(hit, len(rows)) for hit in each_hit], np.intp)
-    hits = list(rows) or [("", (), 0.0)]
-    forms = peptide_forms(hits, search, label)
-    calculated_da = np.array([hit[2] for hit in hits])
-    calculated_da[~(calculated_da > 0)] = np.nan
-    channel = forms.against.argmin(axis=1)
-    unexplained = np.zeros(len(hits), bool) if search.average_masses else _reconcile(forms, channel, calculated_da)
+    sites = HitSites(psms, search, label)
+    forms, row = peptide_forms(sites, label), sites.hit_of_psm
+    calculated_da = np.where(sites.calculated_da > 0, sites.calculated_da, np.nan)
+    against = sites.total(lambda reading: [reading.rules_out(each) for each in range(len(label.channels))])
+    channel = against.argmin(axis=1)
+    unexplained = np.zeros(len(channel), bool) if search.average_masses else _reconcile(forms, channel, calculated_da)
 
     precursors = Precursors(
         atoms=forms.atoms[row],
@@ -95,31 +91,30 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         seconds=psms.retention_seconds,
         channel=channel[row],
         peptide=_hashes(forms.notation)[row],
-        prolines=forms.prolines[row],
-        ends_in_arginine=np.array([hit[0][-1:] in ("R", "r") for hit in hits])[row],
+        prolines=sites.total(lambda reading: reading.site == "P")[row],
+        ends_in_arginine=np.array([sequence.endswith(("R", "r")) for sequence in sites.sequences])[row],
         trusted=trusted(psms),
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
     mismatched = _mismatched(psms.precursor_mass_da, expected_da, search.average_masses)
     if mismatched.any():  # a search with rounded masses calculates a rounded one
         exact_da = forms.mass_da[row, channel[row]]
-        mismatched &= _mismatched(psms.precursor_mass_da, exact_da, search.average_masses) | (
-            np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
-        )
+        beyond_rounding = np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
+        mismatched &= beyond_rounding | _mismatched(psms.precursor_mass_da, exact_da, search.average_masses)
     unreadable = psms.unreadable != ""
     precursors.mass_da[unreadable] = 0.0
     causes = {
         Status.UNREADABLE_MODIFICATION: unreadable,
-        Status.UNKNOWN_RESIDUE: (forms.unknown_residues > 0)[row] | np.array([not hit[0] for hit in hits])[row],
-        Status.CONFLICTING_MODIFICATIONS: (forms.conflicts > 0)[row],
-        Status.MIXED_SITES if label.marks_sites else Status.MIXED_LABELS: (forms.against.min(axis=1) > 0)[row],
-        Status.NO_LABEL_SITE: (np.diff(forms.mass_da, axis=1) < 0.5).sum(axis=1)[row] > 0,
+        Status.UNKNOWN_RESIDUE: (sites.total(lambda r: r.site not in BARE_SITES) > 0)[row] | (psms.sequence == ""),
+        Status.CONFLICTING_MODIFICATIONS: (sites.total(lambda r: r.conflicting) + sites.misplaced > 0)[row],
+        Status.MIXED_SITES if label.marks_sites else Status.MIXED_LABELS: (against.min(axis=1) > 0)[row],
+        Status.NO_LABEL_SITE: np.any(np.diff(forms.mass_da[row], axis=1) < 0.5, axis=1),
         Status.PROTEIN_C_TERMINUS: psms.ends_protein & label.labelling.exchanged_oxygen,
         Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (psms.charge == 0),
     }
     status = np.select(list(causes.values()), list(causes), Status.QUANTIFIED).astype(np.uint8)
     notation = np.where(unreadable, psms.unreadable, text_column(forms.notation)[row])
-    return LabelledPsms(psms, status, precursors, notation, forms.sites[row], label)
+    return LabelledPsms(psms, status, precursors, notation, sites.total(lambda r: r.at is not None)[row], label)
 
 
 def _hashes(notations: list[str]) -> np.ndarray:

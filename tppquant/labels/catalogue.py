@@ -1,17 +1,17 @@
-"""Labels by the text that a user gives: a name, or the shift of each site."""
+"""The labelling chemistries that are known by name, and the label that a user's name or shifts stand for."""
 
 import difflib
 import math
 import re
-from itertools import pairwise, starmap
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise, product, starmap
 from typing import NamedTuple
 
-from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
-from tppquant.chemistry.modifications import StatedMass, stated_mass
+from tppquant.chemistry.compositions import BARE_SITES, NOTHING, RESIDUES, Composition, averagine, enrichment, formula
+from tppquant.chemistry.modifications import StatedMass, plausible_modifications, stated_mass
 from tppquant.errors import TppquantError
-from tppquant.labels.declarations import likeliest_composition
-from tppquant.labels.families import Family, families, known_shifts
-from tppquant.labels.label import MAX_CHANNELS, Label, LabelSite, in_site_order
+from tppquant.labels.label import MAX_CHANNELS, Label, LabelSite, in_site_order, too_many_channels
 from tppquant.labels.shifts import MIN_SHIFT_DA, atoms_text, fit_shift
 
 LABEL_FREE = Label("none", "Label-free")
@@ -23,6 +23,106 @@ _MAX_SHIFT_DA = 1000.0
 
 # A shift as the user wrote it: a mass, or the enriched atoms themselves.
 GivenShift = StatedMass | Composition
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """One reagent, or one way of feeding isotopes, with its variants. The first variant is the common one."""
+
+    name: str
+    title: str
+    reagent: Composition
+    variants: tuple[Label, ...]
+
+    def shifts(self, site: str) -> list[Composition]:
+        """Every shift that a variant has on this site, with the unlabelled one, in order of mass."""
+        found = {shift for label in self.variants for at in label.sites_on(site) for shift in at.shifts}
+        return sorted(found, key=lambda shift: shift.mass_da)
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return list(dict.fromkeys(site.site for label in self.variants for site in label.sites))
+
+
+def _family(name: str, title: str, reagent: str, variants: dict[str, dict[str, str]]) -> Family:
+    """`variants` gives, by name and then by sites, the enriched atoms of the channels above the light one."""
+    labels = []
+    for variant, groups in variants.items():
+        shifts = {site: (NOTHING, *map(enrichment, text.split("/"))) for at, text in groups.items() for site in at}
+        sites = (LabelSite(site, formula(reagent), own) for site, own in shifts.items())
+        labels.append(Label(variant, title, in_site_order(sites)))
+    return Family(name, title, formula(reagent), tuple(labels))
+
+
+def _reagent(name: str, title: str, reagent: str, sites: str, variants: dict[str, str]) -> Family:
+    return _family(name, title, reagent, {f"{name}-{suffix}": {sites: text} for suffix, text in variants.items()})
+
+
+def _uniform(name: str, atom: str) -> Family:
+    shifts = {residue: f"{atom}{bare.count(atom[-1])}" for residue, bare in RESIDUES.items()}
+    return _family(name, f"{atom} metabolic labelling", "", {name: shifts})
+
+
+def _silac() -> Family:
+    lysines = {"k8": {"K": "13C6 15N2"}, "k6": {"K": "13C6"}, "k4": {"K": "2H4"}, "": {}}
+    arginines = {"r10": {"R": "13C6 15N4"}, "r6": {"R": "13C6"}, "": {}}
+    variants = {f"silac-{k}{r}": lysines[k] | arginines[r] for k, r in product(lysines, arginines) if k or r}
+    variants["silac-leu3"] = {"L": "2H3"}
+    variants["silac-triplex"] = {"K": "2H4/13C6 15N2", "R": "13C6/13C6 15N4"}
+    variants["silac-triplex-k"] = {"K": "2H4/13C6 15N2"}
+    variants["silac-triplex-r"] = {"R": "13C6/13C6 15N4"}
+    return _family("silac", "SILAC", "", variants)
+
+
+@cache
+def families() -> tuple[Family, ...]:
+    """Where two share a name, the first is the common one."""
+    dimethyl = {"4": "2H4", "6": "13C2 2H4", "8": "13C2 2H6", "2": "13C2", "d6": "2H6", "triplex": "2H4/13C2 2H6"}
+    mtraq = {"4": "13C3 15N", "8": "13C6 15N2", "triplex": "13C3 15N/13C6 15N2"}
+    icpl = {"6": "13C6", "4": "2H4", "10": "13C6 2H4", "triplex": "2H4/13C6"}
+    return (
+        _silac(),
+        _reagent("dimethyl", "Dimethyl", "C2 H4", "nK", dimethyl),
+        _reagent("mtraq", "mTRAQ", "C7 H12 N2 O", "nK", mtraq),
+        _reagent("icat", "Cleavable ICAT", "C10 H17 N3 O3", "C", {"9": "13C9"}),
+        _reagent("icat", "Original ICAT", "C20 H34 N4 O5 S", "C", {"8": "2H8"}),
+        _reagent("icpl", "ICPL", "C6 H3 N O", "nK", icpl),
+        _reagent("acrylamide", "Acrylamide", "C3 H5 N O", "C", {"d3": "2H3", "c3": "13C3"}),
+        _reagent("acetyl", "Acetyl", "C2 H2 O", "nK", {"d3": "2H3", "c2": "13C2", "c2d3": "13C2 2H3"}),
+        _reagent("propionyl", "Propionyl", "C3 H4 O", "nK", {"c3": "13C3", "d5": "2H5"}),
+        _reagent("nem", "N-ethylmaleimide", "C6 H7 N O2", "C", {"d5": "2H5"}),
+        _family("o18", "18O", "", {"o18-4": {"c": "18O2"}, "o18-2": {"c": "18O"}}),
+        _uniform("n15", "15N"),
+        _uniform("c13", "13C"),
+    )
+
+
+@cache
+def known_tags(site: str) -> tuple[Composition, ...]:
+    """All that a channel of a known label adds to this site."""
+    return tuple(filter(None, (family.reagent + shift for family in families() for shift in family.shifts(site))))
+
+
+@cache
+def known_shifts(site: str) -> tuple[Composition, ...]:
+    """The isotope shifts of the known labels on this site, those of common variants first."""
+    ranked = [(rank, label.site(site)) for family in families() for rank, label in enumerate(family.variants)]
+    sites = [at for _, at in sorted(ranked, key=lambda pair: pair[0]) if at]
+    return tuple(dict.fromkeys(shift for at in sites for shift in at.shifts[1:]))
+
+
+@cache
+def family_shifts(site: str, reagent: Composition) -> tuple[Composition, ...]:
+    """The known shifts of this reagent, or without one those of the site's own atoms; the commonest first."""
+    labels = [label for family in families() if family.reagent == reagent for label in family.variants]
+    sites = [at for label in labels if not label.uniform_atom for at in label.sites if reagent or at.site == site]
+    return tuple(dict.fromkeys(shift for at in sites for shift in at.shifts[1:]))
+
+
+def likeliest_composition(site: str, mass: StatedMass) -> Composition:
+    """Nothing, a common modification or a label's tag, whichever fits first; else averagine."""
+    candidates = [NOTHING, *(known.composition for known in plausible_modifications(site, mass)), *known_tags(site)]
+    return next(filter(mass.fits, candidates), averagine(mass.da))
 
 
 class GivenSite(NamedTuple):
@@ -45,7 +145,9 @@ def named_label(text: str) -> Label:
         If the text is neither a known name nor a list of shifts.
     """
     if "=" in text:
-        return shift_label(text)
+        given = given_shifts(text)
+        inverted = any(as_mass(shifts[-1]).da < 0 for shifts in given.values())
+        return Label(text.strip(), "Given shifts", in_site_order(starmap(given_site, given.items())), inverted)
     name = _plain_name(text)
     if name == LABEL_FREE.name:
         return LABEL_FREE
@@ -86,7 +188,7 @@ def given_shifts(text: str) -> dict[GivenSite, list[GivenShift]]:
             if GivenSite(site, reagent_mass) in shifts:
                 raise _bad_shifts(text, f"{site} is given twice")
             shifts[GivenSite(site, reagent_mass)] = [_given_shift(value.strip(), text) for value in values.split("/")]
-    _check_channels([[given_da(shift) for shift in channels] for channels in shifts.values()], text)
+    _check_channels([[as_mass(shift).da for shift in channels] for channels in shifts.values()], text)
     return shifts
 
 
@@ -102,14 +204,14 @@ def _given_shift(value: str, text: str) -> GivenShift:
     return stated_mass(mass_da)
 
 
-def given_da(shift: GivenShift) -> float:
-    return shift.mass_da if isinstance(shift, Composition) else shift.da
+def as_mass(shift: GivenShift) -> StatedMass:
+    return shift if isinstance(shift, StatedMass) else StatedMass(shift.mass_da, 1e-6)
 
 
 def _check_channels(shifts_da: list[list[float]], text: str) -> None:
     if len({len(channels) for channels in shifts_da}) != 1:
         raise _bad_shifts(text, "every site needs the same number of shifts")
-    if len(shifts_da[0]) >= MAX_CHANNELS:
+    if too_many_channels(len(shifts_da[0]) + 1):
         raise _bad_shifts(text, f"there can be at most {MAX_CHANNELS} channels, light included")
     if len({da > 0 for channels in shifts_da for da in channels if da}) > 1:
         raise _bad_shifts(text, "shifts of both signs could cancel in a peptide")
@@ -126,18 +228,12 @@ def _bad_shifts(text: str, cause: str) -> TppquantError:
 
 def shifts_from_lightest(given: list[GivenShift]) -> list[GivenShift]:
     """The shifts above the channel of lowest mass, which negative shifts make the one called heavy."""
-    if given_da(given[-1]) > 0:
+    if as_mass(given[-1]).da > 0:
         return given
-    masses = [shift for shift in given if isinstance(shift, StatedMass)]
-    tolerance_da = max(mass.tolerance_da for mass in masses)
-    return [StatedMass(da - masses[-1].da, tolerance_da) for da in [*(mass.da for mass in masses[-2::-1]), 0.0]]
-
-
-def shift_label(text: str) -> Label:
-    """The label that these shifts describe, as far as it can be told without a search."""
-    given = given_shifts(text)
-    inverted = given_da(next(iter(given.values()))[-1]) < 0
-    return Label(text.strip(), "Given shifts", in_site_order(starmap(given_site, given.items())), inverted)
+    *between, lightest = map(as_mass, given)
+    tolerance_da = max(mass.tolerance_da for mass in (*between, lightest))
+    ascending_da = [mass.da for mass in reversed(between)] + [0.0]
+    return [StatedMass(da - lightest.da, tolerance_da) for da in ascending_da]
 
 
 def given_site(where: GivenSite, given: list[GivenShift]) -> LabelSite:
@@ -150,8 +246,9 @@ def infer_shift(site: str, shift: GivenShift) -> Composition:
     """The enriched atoms behind a mass: a known label's, else the likeliest set that fits, else none."""
     if isinstance(shift, Composition):
         return shift
-    if (known := next(filter(shift.fits, (NOTHING, *known_shifts(site))), None)) is not None:
-        return known
+    for known in (NOTHING, *known_shifts(site)):
+        if shift.fits(known):
+            return known
     fit = fit_shift(shift) if shift.tolerance_da <= 0.01 else None
     # Mixtures lie so close together that one would fit any rounded mass.
     if fit and (not shift.rounded or "+" not in atoms_text(fit.shift)):

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
-from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, plausible_modifications, stated_mass
+from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, enrichment
+from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, stated_mass
 from tppquant.identifications.table import DeclaredModification, Identifications, Search
-from tppquant.labels.families import known_shifts, known_tags
+from tppquant.labels.catalogue import known_shifts, likeliest_composition
 from tppquant.labels.label import site_name
 from tppquant.table import rows_by_group
 
@@ -86,12 +86,6 @@ def _states(site: str, declared: list[DeclaredModification], average: bool) -> l
     return states
 
 
-def likeliest_composition(site: str, mass: StatedMass) -> Composition:
-    """Nothing, a common modification or a label's tag, whichever fits first; else averagine."""
-    candidates = [NOTHING, *(known.composition for known in plausible_modifications(site, mass)), *known_tags(site)]
-    return next(filter(mass.fits, candidates), averagine(mass.da))
-
-
 def search_states(searches: Iterable[Search]) -> States:
     """Every site's distinct states over all searches."""
     merged: dict[str, dict[SiteState, None]] = {site: {} for site in BARE_SITES}
@@ -110,3 +104,7 @@ def describe_declared(searches: Iterable[Search]) -> str:
         if abs(m.shift_da) > 0.01
     )
     return ", ".join(dict.fromkeys(texts)) or "no modifications"
+
+
+def declares(states: States, site: str, addition: Composition) -> bool:
+    return any(state.mass.fits(addition) for state in states[site])

@@ -11,7 +11,7 @@ import numpy as np
 
 from tppquant.chemistry.compositions import RESIDUES, enrichment
 from tppquant.chemistry.modifications import COMMON
-from tppquant.labels.families import families
+from tppquant.labels.catalogue import families
 
 SITES = "".join(RESIDUES) + "n"  # the masses cannot tell one terminus from the other
 AGREEMENT_DA = 0.02
@@ -34,16 +34,10 @@ _RARE = [(*groups, site) for groups in (("C",), ("C", "K"), ("C", "K", "R")) for
 
 def site_counts(sequences: list[str]) -> np.ndarray:
     """(peptides, `SITES`)."""
-    column = np.full(256, len(SITES))
-    column[list(SITES.encode())] = np.arange(len(SITES))
-    letters = np.frombuffer(("n".join(sequences) + "n").encode("ascii", "replace"), np.uint8)
+    letters = np.frombuffer("".join(sequence + "n" for sequence in sequences).encode("ascii", "replace"), np.uint8)
     row = np.repeat(np.arange(len(sequences)), [len(sequence) + 1 for sequence in sequences])
-    cells = row * (len(SITES) + 1) + column[letters[: len(row)]]
-    return (
-        np.bincount(cells, minlength=len(sequences) * (len(SITES) + 1))
-        .reshape(-1, len(SITES) + 1)[:, :-1]
-        .astype(np.int16)
-    )
+    counts = [np.bincount(row[letters == ord(site)], minlength=len(sequences)) for site in SITES]
+    return np.column_stack(counts).astype(np.int16)
 
 
 def hidden_shifts(counts: np.ndarray, excess_da: np.ndarray, channel: np.ndarray) -> np.ndarray:

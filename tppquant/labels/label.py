@@ -1,14 +1,14 @@
 """A label as data: what each channel adds to each site."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import NOTHING, Composition, enrichment
 from tppquant.wording import first_few
 
-_CHANNEL_NAMES = {1: ("light",), 2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
-MAX_CHANNELS = max(_CHANNEL_NAMES)
+# The limit on the labels that a search or a user may bring. A `Label` itself has none.
+MAX_CHANNELS = 3
 _MOST_DESCRIBED = 6
 
 
@@ -16,7 +16,7 @@ _MOST_DESCRIBED = 6
 class Labelling:
     """What the measurement must know of a label beyond its atoms."""
 
-    channels: tuple[str, ...]  # ("light",), ("light", "heavy") or ("light", "medium", "heavy")
+    channels: tuple[str, ...]  # as `Label.channels`
     exchanged_oxygen: bool = False  # 18O: incorporation differs from peptide to peptide
     # For each channel, the 13C and 15N atoms of a proline made from its arginine; empty if arginine is not labelled.
     proline_13c_15n: tuple[tuple[int, int], ...] = ()
@@ -33,6 +33,15 @@ class LabelSite(NamedTuple):
     site: str  # a residue, or "n" / "c" for a terminus
     reagent: Composition  # what every channel adds, in natural atoms
     shifts: tuple[Composition, ...]  # what each channel adds to that
+
+    @property
+    def key(self) -> tuple[str, Composition]:
+        """What tells this from the label's other sites."""
+        return self.site, self.reagent
+
+    def with_unshifted(self) -> "LabelSite":
+        """With the form that has no enriched atom, which a search need not declare."""
+        return self._replace(shifts=(NOTHING, *filter(None, self.shifts)))
 
     @property
     def tags(self) -> tuple[Composition, ...]:
@@ -56,11 +65,19 @@ class Label:
     title: str
     sites: tuple[LabelSite, ...] = ()
     inverted: bool = False  # a negative shift: the channel called heavy has the lowest mass
+    channel_names: tuple[str, ...] = ()  # the reference first; by default light, any medium ones, and heavy
 
     @property
     def channels(self) -> tuple[str, ...]:
-        names = _CHANNEL_NAMES[len(self.sites[0].shifts) if self.sites else 1]
+        count = len(self.sites[0].shifts) if self.sites else 1
+        between = ["medium"] if count == 3 else [f"medium{number}" for number in range(1, count - 1)]
+        names = self.channel_names or ("light", *between, "heavy")[:count]
         return names[::-1] if self.inverted else names
+
+    @property
+    def reference(self) -> int:
+        """The place among `channels` of the one that shifts and ratios are stated against."""
+        return len(self.channels) - 1 if self.inverted else 0
 
     @property
     def labelling(self) -> Labelling:
@@ -85,7 +102,7 @@ class Label:
     def residues(self) -> str:
         """The amino acids that cells take up labelled. None for a reagent, for 18O or for 15N."""
         in_residues = not self.uniform_atom and all(site.site.isupper() and not site.reagent for site in self.sites)
-        return "".join(site.site for site in self.sites) * in_residues
+        return "".join(site.site for site in self.sites) if in_residues else ""
 
     @property
     def description(self) -> str:
@@ -97,7 +114,7 @@ class Label:
         groups: dict[str, list[str]] = {}
         for site in self.sites:
             text = " / ".join(f"{da:+.4f}" for da in self.stated_shifts_da(site))
-            base = site.tags[self.channels.index("light")]
+            base = site.tags[self.reference]
             text += f" on top of {base.mass_da:+.4f}" if base else ""
             groups.setdefault(text, []).append(site_name(site.site))
         parts = [f"{' and '.join(names)} {text}" for text, names in groups.items()]
@@ -113,7 +130,7 @@ class Label:
         return next((candidate for candidate in self.sites_on(site) if not candidate.reagent), None)
 
     def stated_shifts_da(self, site: LabelSite) -> list[float]:
-        """Medium, if there is one, and heavy, each minus light."""
+        """Each other channel minus the reference, the nearest first."""
         masses_da = site.shifts_da[::-1] if self.inverted else site.shifts_da
         return [da - masses_da[0] for da in masses_da[1:]]
 
@@ -141,8 +158,8 @@ def site_name(site: str) -> str:
     return {"n": "N-terminus", "c": "C-terminus"}.get(site, site)
 
 
-def label_sites(shifts: Mapping[str, Sequence[Composition]], reagent: Composition = NOTHING) -> tuple[LabelSite, ...]:
-    return in_site_order(LabelSite(site, reagent, tuple(own)) for site, own in shifts.items())
+def too_many_channels(count: int) -> bool:
+    return count > MAX_CHANNELS
 
 
 def in_site_order(sites: Iterable[LabelSite]) -> tuple[LabelSite, ...]:

@@ -11,8 +11,8 @@ from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, common_modi
 from tppquant.identifications.table import Localisation, Search
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
-from tppquant.labels.peptide_forms import Hit, chosen_sites
-from tppquant.labels.site_reading import SiteReader, SiteReading
+from tppquant.labels.peptide_forms import HitSites
+from tppquant.labels.site_reading import SiteReading
 from tppquant.status import Status
 from tppquant.table import Rows
 
@@ -53,13 +53,9 @@ class ModifiedSites(Rows):
 
 def modified_sites(labelled: LabelledPsms) -> ModifiedSites:
     psms, label = labelled.psms, labelled.label
-    marks = np.fromiter(([()] * len(psms)), object, len(psms))
+    marks = np.empty(len(psms), object)
     for search, rows in psms.by_search():
-        numbers: dict[Hit, int] = {}
-        calculated_da = np.nan_to_num(psms.calculated_mass_da[rows]).tolist()
-        hits = zip(psms.sequence[rows], psms.site_masses_da[rows], calculated_da, strict=True)
-        hit = [numbers.setdefault(each, len(numbers)) for each in hits]
-        marks[rows] = _marks_of(list(numbers), search, label)[hit]
+        marks[rows] = _marks_of(HitSites(psms.take(rows), search, label), search, label)
     unplaced = np.array(["?" in form for form in labelled.forms], bool)
     modified = unplaced | np.array([any(not mark.is_label for mark in own) for own in marks], bool)
     regulated = unplaced | np.array(list(map(_is_regulated, psms.sequence, marks)), bool)
@@ -81,35 +77,42 @@ def site_notes(sites: ModifiedSites) -> list[str]:
     return []
 
 
-def _marks_of(hits: list[Hit], search: Search, label: Label) -> np.ndarray:
-    def wanted(reading: SiteReading) -> bool:
-        return bool(reading.others) or (label.marks_sites and reading.at is not None)
-
-    found = list(chosen_sites(hits, search, label, wanted))
-    static = _static(found, hits, search, label)
-    marks: list[Marks] = [()] * len(hits)
-    for hit, position, reading in found:
-        others = (other for other in reading.others if (reading.site, other.name) not in static)
-        marks[hit] += tuple(Mark(position, other.name, other.composition.mass_da) for other in others)
-        if label.marks_sites and reading.at:
-            shift_da = reading.at.reagent.mass_da
-            known = common_modification(reading.site, StatedMass(shift_da, PRECISE_DA))
-            name = known.name if known else f"{shift_da:+.4f}" if "=" in label.name else label.title
-            marks[hit] += (Mark(position, name, shift_da, is_label=True),)
-    return np.fromiter(marks, object, len(hits))
+def _marks_of(sites: HitSites, search: Search, label: Label) -> np.ndarray:
+    """For each PSM."""
+    static = _static(sites, search)
+    of_reading = [_site_marks(reading, static, label) for reading in sites.readings]
+    marks: list[Marks] = [()] * len(sites.sequences)
+    marked = np.flatnonzero(np.array(list(map(bool, of_reading)))[sites.index])
+    hits = sites.hit[marked]
+    for hit, position, index in np.column_stack([hits, marked - sites.starts[hits], sites.index[marked]]).tolist():
+        marks[hit] += tuple(Mark(position, *mark) for mark in of_reading[index])
+    return np.fromiter(marks, object)[sites.hit_of_psm]
 
 
-def _static(
-    found: list[tuple[int, int, SiteReading]], hits: list[Hit], search: Search, label: Label
-) -> set[tuple[str, str]]:
+def _site_marks(reading: SiteReading, static: set[tuple[str, str]], label: Label) -> list[tuple[str, float, bool]]:
+    """Each `Mark` of a site, without its position."""
+    variable = [other for other in reading.others if (reading.site, other.name) not in static]
+    marks = [(other.name, other.composition.mass_da, False) for other in variable]
+    if label.marks_sites and reading.at:
+        shift_da = reading.at.reagent.mass_da
+        known = common_modification(reading.site, StatedMass(shift_da, PRECISE_DA))
+        otherwise = f"{shift_da:+.4f}" if "=" in label.name else label.title
+        marks.append((known.name if known else otherwise, shift_da, True))
+    return marks
+
+
+def _static(sites: HitSites, search: Search) -> set[tuple[str, str]]:
     """(site, name). In a search that declares nothing, it is what every such site has."""
-    counts = Counter((reading.site, other.name) for _, _, reading in found for other in reading.others)
+    counts: Counter[tuple[str, str]] = Counter()
+    for reading, count in zip(sites.readings, np.bincount(sites.index).tolist(), strict=False):
+        for other in reading.others if count else ():
+            counts[reading.site, other.name] += count
     if not search.modifications:
-        sites = "".join(f"n{hit[0]}c" for hit in hits)
-        return {key for key, count in counts.items() if key[0] in _DERIVATISED and count == sites.count(key[0])}
-    reader = SiteReader(search, label)
+        letters = "".join(f"n{sequence}c" for sequence in sites.sequences)
+        return {key for key, count in counts.items() if key[0] in _DERIVATISED and count == letters.count(key[0])}
+    fixed = {(site, other.name) for site, _ in counts for other in sites.reader.static(site).others}
     # A table's reader takes what every such residue has for static, which a short list of phosphopeptides would fool.
-    return {(site, other.name) for site, _ in counts for other in reader.static(site).others if other.name != "Phospho"}
+    return {(site, name) for site, name in fixed if name != "Phospho"}
 
 
 def _is_regulated(sequence: str, marks: Marks) -> bool:

@@ -38,7 +38,8 @@ def fit_shift(
         return ShiftFit(fitting[0] if mass.tolerance_da > 0.1 else min(fitting, key=mass.error_da), 0.0, False)
     counts, oddness = _atom_sets(round(mass.da / 1.003))
     error_da = np.abs(counts @ _STEPS_DA - mass.da)
-    sd_da = mass.tolerance_da if mass.rounded else 4e-4 if abs(mass.da - round(mass.da, 3)) < 2e-5 else 1e-4
+    precise_sd_da = 1e-4 if mass.has_fourth_decimal else 4e-4
+    sd_da = mass.tolerance_da if mass.rounded else precise_sd_da
     fits = []
     for at in np.flatnonzero(error_da <= np.where(oddness > 2 * _USUAL, 1e-4, mass.tolerance_da)):
         shift = _shift(tuple(counts[at].tolist()))
@@ -52,11 +53,11 @@ def fit_shift(
     return min(fits, key=lambda fit: fit.cost, default=None)
 
 
-def usual_shifts(mass: StatedMass, within: Composition | None = None) -> list[Composition]:
+def usual_shifts(mass: StatedMass, within: Composition) -> list[Composition]:
     """All sets of atoms that suppliers sell and that a rounded mass could stand for."""
     counts, oddness = _atom_sets(round(mass.da / 1.003))
     shifts = [_shift(tuple(row)) for row in counts[oddness <= _USUAL].tolist()]
-    return [shift for shift in shifts if mass.fits(shift) and (within is None or holds(within, shift))]
+    return [shift for shift in shifts if mass.fits(shift) and holds(within, shift)]
 
 
 @cache
@@ -68,10 +69,10 @@ def _shift(counts: tuple[float, ...]) -> Composition:
 def _atom_sets(neutrons: int) -> tuple[np.ndarray, np.ndarray]:
     """Counts of `ENRICHED` that add so many neutrons, and how odd each set would be as a label."""
     sets = []
-    for carbon, nitrogen, oxygen in product(
-        range(neutrons + 1 if neutrons <= _MAX_NEUTRONS else 0), range(9), range(5)
-    ):
-        counts = (carbon, deuterium := neutrons - carbon - nitrogen - 2 * oxygen, nitrogen, oxygen)
+    carbons = range(neutrons + 1 if neutrons <= _MAX_NEUTRONS else 0)
+    for carbon, nitrogen, oxygen in product(carbons, range(9), range(5)):
+        deuterium = neutrons - carbon - nitrogen - 2 * oxygen
+        counts = (carbon, deuterium, nitrogen, oxygen)
         kinds = sum(count > 0 for count in counts)
         if deuterium >= 0 and 0 < kinds <= (3 if neutrons <= _MAX_MIXED_NEUTRONS else 1):
             usual = kinds == 1 or (not oxygen and deuterium != 1 and nitrogen <= max(carbon, 2 * bool(deuterium)))
@@ -85,10 +86,10 @@ def holds(formula: Composition, shift: Composition) -> bool:
     return all(formula.atoms[natural] >= shift.atoms[heavy] for heavy, natural in REPLACES.items())
 
 
-def isotopic_range_da(mass_da: float) -> tuple[float, float]:
-    """Between which masses any isotopes with so many neutrons lie: 15N adds least for each, and 2H most."""
+def could_be_isotopes(mass_da: float) -> bool:
+    """Whether any isotopes with so many neutrons could weigh this much: 15N adds least for each, and 2H most."""
     neutrons = round(mass_da / 1.003)
-    return neutrons * float(_STEPS_DA[2]) - PRECISE_DA, neutrons * float(_STEPS_DA[1]) + PRECISE_DA
+    return bool(neutrons * _STEPS_DA[2] - PRECISE_DA <= mass_da <= neutrons * _STEPS_DA[1] + PRECISE_DA)
 
 
 def natural_error_da(mass_da: float) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from tppquant.chemistry.compositions import ATOMS, BARE_SITES, NOTHING, REPLACES, Composition, enrichment
 from tppquant.chemistry.modifications import (
@@ -15,13 +14,15 @@ from tppquant.chemistry.modifications import (
     unknown_modification,
 )
 from tppquant.identifications.table import Search
+from tppquant.labels.catalogue import known_shifts, known_tags
 from tppquant.labels.declarations import SiteState, site_states
-from tppquant.labels.families import known_shifts, known_tags
 from tppquant.labels.label import Label, LabelSite
 
 NO_CHANNEL = -1
 # Engines' residue tables differ in the third decimal.
 _HIT_TOLERANCE_DA = 0.004
+
+Others = tuple[Modification, ...]  # what a site carries beside the label
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,21 @@ class SiteReading:
     written_da: float  # what the search added to the bare site
     channel: int = NO_CHANNEL  # the channel that the site gives away
     at: LabelSite | None = None  # the part of the label that the site carries
-    others: tuple[Modification, ...] = ()
+    others: Others = ()
     conflicting: bool = False
     one_of_several: bool = False  # the residue can take other reagents too
 
     def compositions(self, label: Label) -> list[Composition]:
         """The whole site in each channel."""
         tags = self.at.tags if self.at else (NOTHING,) * len(label.channels)
+        if self.site not in BARE_SITES:
+            return list(tags)
         return [_modified(BARE_SITES[self.site] + tag, self.others) for tag in tags]
+
+    @property
+    def written_mass_da(self) -> float:
+        """Of the whole site."""
+        return BARE_SITES.get(self.site, NOTHING).mass_da + self.written_da
 
     def rules_out(self, channel: int) -> bool:
         """Two channels can have the same form of one site."""
@@ -53,12 +61,12 @@ class SiteReading:
         reagent = self.at.reagent if self.at and self.one_of_several else NOTHING
         names = f"[{reagent.mass_da:+.4f}]" if reagent else ""
         names += "".join(f"[{other.name}]" for other in self.others)
-        if self.site in "nc":
-            return names and (f"{names}-" if self.site == "n" else f"-{names}")
-        return self.site + names
+        if self.site not in "nc":
+            return (self.site if self.site.isprintable() else "?") + names
+        return {"n": f"{names}-", "c": f"-{names}"}[self.site] if names else ""
 
 
-def _modified(site: Composition, others: tuple[Modification, ...]) -> Composition:
+def _modified(site: Composition, others: Others) -> Composition:
     """A modification that removes atoms takes enriched ones once the natural ones are gone, as in deamidated 15N."""
     added = sum((other.composition for other in others), NOTHING)
     total = site + added
@@ -67,13 +75,6 @@ def _modified(site: Composition, others: tuple[Modification, ...]) -> Compositio
         if lost > 0:
             total -= enrichment(ATOMS[heavy]) * lost
     return total
-
-
-class _Option(NamedTuple):
-    channel: int
-    at: LabelSite | None
-    others: tuple[Modification, ...]
-    addition: Composition
 
 
 class SiteReader:
@@ -142,36 +143,22 @@ class SiteReader:
         return None
 
     def _explain(
-        self,
-        site: str,
-        written_da: float,
-        mass: StatedMass,
-        fixed: tuple[Modification, ...],
-        declared: StatedMass | None = None,
+        self, site: str, written_da: float, mass: StatedMass, fixed: Others, declared: StatedMass | None = None
     ) -> SiteReading:
         """The simplest account of a mass. `fixed` is the part of the site's static modifications that is no label."""
-        for option in self._options(site, mass, fixed, declared):
-            if mass.fits(option.addition):
-                several = len(self._label.sites_on(site)) > 1
-                return SiteReading(site, written_da, option.channel, option.at, option.others, one_of_several=several)
-        if self._label.site(site):
-            return SiteReading(site, written_da, others=(unknown_modification(written_da),), conflicting=True)
-        rest_da = mass.da - sum(other.composition.mass_da for other in fixed)
-        return SiteReading(site, written_da, others=(*fixed, unknown_modification(rest_da)))
-
-    def _options(
-        self, site: str, mass: StatedMass, fixed: tuple[Modification, ...], declared: StatedMass | None
-    ) -> Iterator[_Option]:
-        """Every account that could be given, those that assume least first."""
-        bare = BARE_SITES[site]
-        tags = self._tags(site)
+        bare, tags = BARE_SITES[site], self._tags(site)
         for extra in self._extras(site, mass, declared):
             for others in dict.fromkeys([(*fixed, *extra), extra]):
                 added = sum((other.composition for other in others), NOTHING)
                 for channel, at, tag in tags:
-                    yield _Option(channel, at, others, tag + added)
-                    if tag and min(added.atoms) < 0:
-                        yield _Option(channel, at, others, _modified(bare + tag, others) - bare)
+                    may_lose_label = tag and min(added.atoms) < 0
+                    if mass.fits(tag + added) or (may_lose_label and mass.fits(_modified(bare + tag, others) - bare)):
+                        several = len(self._label.sites_on(site)) > 1
+                        return SiteReading(site, written_da, channel, at, others, one_of_several=several)
+        if self._label.site(site):
+            return SiteReading(site, written_da, others=(unknown_modification(written_da),), conflicting=True)
+        rest_da = mass.da - sum(other.composition.mass_da for other in fixed)
+        return SiteReading(site, written_da, others=(*fixed, unknown_modification(rest_da)))
 
     def _tags(self, site: str) -> list[tuple[int, LabelSite | None, Composition]]:
         """(channel, part of the label, addition) for all that the label can do to this site."""
@@ -184,7 +171,7 @@ class SiteReader:
             tags += [(channel, at, tag) for channel, tag in enumerate(at.tags)][::-1]
         return tags + [(channel, self._label.site(site), tag) for channel, tag in self._label.side_products(site)]
 
-    def _extras(self, site: str, mass: StatedMass, declared: StatedMass | None) -> Iterator[tuple[Modification, ...]]:
+    def _extras(self, site: str, mass: StatedMass, declared: StatedMass | None) -> Iterator[Others]:
         """What else may be on the site: nothing, a common modification or a declared one, but no second tag."""
         yield ()
         parts = self._label.sites_on(site)

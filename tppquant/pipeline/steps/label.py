@@ -1,5 +1,6 @@
 """Labelling a search's PSMs, with a look into its spectra where the search alone leaves the label in doubt."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +9,12 @@ from tppquant.errors import TppquantError
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms, assign, label_psms
 from tppquant.labels.label import Label
-from tppquant.labels.witness import Partners
+from tppquant.labels.recognition.partners import Partners
 from tppquant.pipeline.steps.read import find_runs
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
 
 _MOST_FILES = 3
-_MOST_IONS = 300
 _ENOUGH_STRONG = 40
 
 
@@ -22,39 +22,26 @@ def label_search(
     psms: Identifications, settings: Settings, folders: list[Path], loaded: dict[Path, Spectra] | None = None
 ) -> LabelledPsms:
     """Spectra that had to be read are left in `loaded`, so that they are not read again."""
-    return label_psms(psms, settings, _SpectraWitness(folders, {} if loaded is None else loaded))
+    return label_psms(psms, settings, partial(_count_in_runs, folders, {} if loaded is None else loaded))
 
 
-class _SpectraWitness:
-    def __init__(self, folders: list[Path], loaded: dict[Path, Spectra]) -> None:
-        self.folders, self.loaded = folders, loaded
+def _count_in_runs(
+    folders: list[Path], loaded: dict[Path, Spectra], psms: Identifications, label: Label
+) -> Partners | None:
+    """A `PartnerCounter` that reads as few spectrum files as it can."""
+    from tppquant.engine.partners import count_partners  # late: most searches need neither this nor numba here
+    from tppquant.pipeline.steps.load import load_spectra
 
-    def __call__(self, psms: Identifications, label: Label) -> Partners | None:
-        labelled, total = assign(psms, label), np.zeros(3, int)
-        try:
-            runs = find_runs(psms, self.folders)[0]
-            runs.sort(key=lambda run: (run.path not in self.loaded, -len(run.rows), run.name))
-            for run in runs[:_MOST_FILES]:
-                if total[0] < _ENOUGH_STRONG and (run.path in self.loaded or len(self.loaded) < _MOST_FILES):
-                    total += self._count(run.path, labelled.take(run.rows))
-        except TppquantError:  # what is wrong with the spectra is told when they are measured
-            return None
-        return Partners(*total.tolist())
-
-    def _count(self, path: Path, labelled: LabelledPsms) -> np.ndarray:
-        from tppquant.engine.partners import count_partners  # late: most searches need neither this nor numba here
-        from tppquant.engine.psms import by_series
-        from tppquant.extract.clusters import Extractor
-        from tppquant.pipeline.steps.load import load_spectra
-        from tppquant.spectra.locate import locate_psms
-
-        total = np.zeros(3, int)
-        if labelled.status.all():
-            return total
-        if path not in self.loaded:
-            self.loaded[path] = load_spectra(path)
-        spectra = self.loaded[path]
-        for _, scans, ions in by_series(labelled, spectra, locate_psms(labelled.psms, spectra)):
-            distinct = np.unique(np.column_stack([ions.peptide, ions.charge]), axis=0, return_index=True)[1]
-            total += count_partners(Extractor(scans, labelled.label.labelling), ions.take(distinct[:_MOST_IONS]))
-        return total
+    labelled, total = assign(psms, label), np.zeros(3, int)
+    try:
+        runs = find_runs(psms, folders)[0]
+        runs.sort(key=lambda run: (run.path not in loaded, -len(run.rows), run.name))
+        for run in runs[:_MOST_FILES]:
+            own, readable = labelled.take(run.rows), run.path in loaded or len(loaded) < _MOST_FILES
+            if Partners(*total).strong < _ENOUGH_STRONG and readable and not own.status.all():
+                if run.path not in loaded:
+                    loaded[run.path] = load_spectra(run.path)
+                total += count_partners(own, loaded[run.path])
+    except TppquantError:  # what is wrong with the spectra is said when they are measured
+        return None
+    return Partners(*total.tolist())

@@ -7,10 +7,18 @@ from typing import NamedTuple
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, REPLACES, Composition, averagine
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, common_modification, plausible_modifications
-from tppquant.labels.declarations import SiteState, States
-from tppquant.labels.families import Family, families, family_shifts
+from tppquant.labels.catalogue import Family, families, family_shifts
+from tppquant.labels.declarations import SiteState, States, declares
 from tppquant.labels.label import LabelSite
-from tppquant.labels.shifts import MIN_SHIFT_DA, ShiftFit, fit_shift, holds, isotopic_range_da, natural_error_da
+from tppquant.labels.shifts import (
+    MIN_SHIFT_DA,
+    ShiftFit,
+    could_be_isotopes,
+    fit_shift,
+    holds,
+    is_mass_defect_code,
+    natural_error_da,
+)
 
 # Of the twenty residues. Fewer are SILAC or chance: 13C6 on K and R is also what uniform 13C gives them.
 _MIN_UNIFORM_RESIDUES = 15
@@ -38,6 +46,10 @@ class _Account(NamedTuple):
     known: bool  # the base is nothing, or has a name
     listed: bool  # the catalogue has this shift on this base
 
+    @property
+    def likely(self) -> bool:
+        return self.fit.cost < _UNEXPLAINED_COST / 2
+
 
 def site_pairs(states: States, named: Sequence[Family] = ()) -> list[SitePair]:
     """A user who `named` a family vouches for masses that an ordinary search could also have."""
@@ -60,18 +72,18 @@ def _distinct(states: list[SiteState]) -> list[SiteState]:
 def _uniform_pairs(states: States) -> list[SitePair]:
     if sum(any(not state.mass.fits(NOTHING) for state in own) for own in states.values()) < _MIN_UNIFORM_RESIDUES:
         return []
-    for label in (family.variants[0] for family in families()):
-        if label.uniform_atom:
-            shown = [
-                any(carries(s.site, state, states[s.site], s.shifts[1]) for state in states[s.site])
-                for s in label.sites
-            ]
-            if sum(shown) >= _MIN_UNIFORM_RESIDUES:
-                return [SitePair(site, True, True, 0.0, uniform=True) for site in label.sites]
+    for label in (family.variants[0] for family in families() if family.variants[0].uniform_atom):
+        if sum(is_searched(at, states) for at in label.sites) >= _MIN_UNIFORM_RESIDUES:
+            return [SitePair(at, True, True, 0.0, uniform=True) for at in label.sites]
     return []
 
 
-def carries(site: str, state: SiteState, siblings: list[SiteState], tag: Composition) -> bool:
+def is_searched(at: LabelSite, states: States) -> bool:
+    """Whether the search declares a heavy form of this part of a label."""
+    return any(_carries(at.site, state, states[at.site], tag) for state in states[at.site] for tag in at.tags[1:])
+
+
+def _carries(site: str, state: SiteState, siblings: list[SiteState], tag: Composition) -> bool:
     """Whether a state is this tag, alone or with another state of the site or a common modification."""
     others = [NOTHING, *(averagine(other.mass.da) for other in siblings if other != state)]
     others += [known.composition for known in plausible_modifications(site, state.mass)]
@@ -88,18 +100,16 @@ def _pairs_of(
     # What is in the residue's own atoms is also under any modification of it, and makes no pair of its own there.
     heavy = {} if uniform else {s: a for s, found in accounts.items() for a in found if not a.base}
     inner = uniform or [account.fit.shift for account in heavy.values()]
-    stacked = {s for s in accounts if s not in heavy and any(carries(site, s, own, shift) for shift in inner)}
+    stacked = {s for s in accounts if s not in heavy and any(_carries(site, s, own, shift) for shift in inner)}
     rest = {s: found for s, found in accounts.items() if s not in heavy and s not in stacked}
     rest = {s: [a for a in found if not _outdone(s, a, rest)] for s, found in rest.items()}
     heavy |= _best_accounts(rest, {*heavy, *stacked}, len(own))
     for base in dict.fromkeys(account.base for account in heavy.values()):
         forms = {state: account for state, account in heavy.items() if account.base == base}
         if any(account.fit.exact for account in forms.values()):  # a chance neighbour is no further channel
-            forms = {
-                s: a for s, a in forms.items() if a.fit.exact or s.mass.rounded or a.fit.cost < _UNEXPLAINED_COST / 2
-            }
+            forms = {s: a for s, a in forms.items() if a.fit.exact or s.mass.rounded or a.likely}
         lighter = [account.lighter for account in forms.values() if account.lighter]
-        shifts = _in_order([account.fit.shift for account in forms.values()] + [NOTHING] * bool(lighter))
+        shifts = _in_order([account.fit.shift for account in forms.values()] + ([NOTHING] if lighter else []))
         yield SitePair(
             LabelSite(site, base, shifts),
             sure=any(_is_sure(site, state, account, states, named) for state, account in forms.items()),
@@ -110,13 +120,8 @@ def _pairs_of(
 
 def _is_natural(site: str, mass: StatedMass) -> bool:
     known = common_modification(site, mass)
-    if (
-        known
-        and abs(mass.da - round(mass.da, 3)) > 2e-5
-        and not mass.rounded
-        and mass.error_da(known.composition) > 3e-4
-    ):
-        return False  # its fourth decimal says that it is something else
+    if known and mass.has_fourth_decimal and not mass.rounded and mass.error_da(known.composition) > 3e-4:
+        return False  # that decimal says that it is something else
     return mass.fits(NOTHING) or (known is not None and not any(known.composition.atoms[at] for at in REPLACES))
 
 
@@ -125,7 +130,7 @@ def _accounts(site: str, state: SiteState, siblings: list[SiteState], named: Seq
     mass, seen = state.mass, []
     for lighter in siblings:
         if mass.da - lighter.mass.da >= MIN_SHIFT_DA:
-            reagent = known_reagent(site, lighter.mass)
+            reagent = _known_reagent(site, lighter.mass)
             base = averagine(lighter.mass.da) if reagent is None else reagent
             seen.append(base)
             tolerance_da = max(mass.tolerance_da, lighter.mass.tolerance_da if reagent is None else 0)
@@ -147,28 +152,30 @@ def _accounts(site: str, state: SiteState, siblings: list[SiteState], named: Seq
 
 def _account(site: str, mass: StatedMass, base: Composition, lighter: SiteState | None, known: bool) -> _Account | None:
     listed = family_shifts(site, base)
-    if mass.average and (fitting := [shift for shift in listed if mass.fits(base + shift)]):
-        return _Account(
-            base, ShiftFit(min(fitting, key=lambda s: mass.error_da(base + s)), 0, False), lighter, known, True
-        )
+    fitting = [shift for shift in listed if mass.fits(base + shift)] if mass.average else []
+    if fitting:
+        nearest = min(fitting, key=lambda shift: mass.error_da(base + shift))
+        return _Account(base, ShiftFit(nearest, 0, False), lighter, known, True)
     on_average_scale = mass.average and lighter is not None and abs(lighter.mass.da - base.mass_da) > 0.01
     difference = mass._replace(da=mass.da - (base.average_da if on_average_scale else base.mass_da))
     if difference.da < MIN_SHIFT_DA:
         return None
-    # An enzyme puts 18O on the C-terminus, of which the site's formula has only half.
-    room = BARE_SITES[site] * (2 if site == "c" else 1) + base if known else None
-    fit = fit_shift(difference, (*listed, *family_shifts(site, NOTHING)), room)
+    fit = fit_shift(difference, (*listed, *family_shifts(site, NOTHING)), atoms_of(site, base) if known else None)
     if not mass.rounded and natural_error_da(difference.da) < min(difference.error_da(fit.shift) if fit else 1, 1e-3):
         if not (fit and fit.exact and lighter):
             return None
         fit = fit._replace(exact=False)  # natural atoms fit a little better, so only the spectra can tell
-    low_da, high_da = isotopic_range_da(difference.da)
-    if not fit and lighter and low_da <= difference.da <= min(high_da, _MAX_UNEXPLAINED_DA):
+    if not fit and lighter and difference.da <= _MAX_UNEXPLAINED_DA and could_be_isotopes(difference.da):
         fit = ShiftFit(Composition(mass_da=difference.da), _UNEXPLAINED_COST, False)  # 34S, say, or 13C6 less 2H4
     return _Account(base, fit, lighter, known, fit.shift in listed) if fit else None
 
 
-def known_reagent(site: str, mass: StatedMass) -> Composition | None:
+def atoms_of(site: str, reagent: Composition) -> Composition:
+    """Those that a label can replace. An enzyme puts 18O on the C-terminus, of which the site has only half."""
+    return BARE_SITES[site] * (2 if site == "c" else 1) + reagent
+
+
+def _known_reagent(site: str, mass: StatedMass) -> Composition | None:
     """Nothing, a catalogued reagent or a common modification, whichever fits first."""
     reagents = [family.reagent for family in families() if site in family.sites or not mass.rounded]
     common = [known.composition for known in plausible_modifications(site, mass)]
@@ -183,7 +190,7 @@ def _outdone(state: SiteState, account: _Account, accounts: dict[SiteState, list
         other if paired.lighter == state else paired.lighter
         for other, found in accounts.items()
         for paired in found
-        if paired.lighter and state in (other, paired.lighter) and paired.fit.cost < _UNEXPLAINED_COST / 2
+        if paired.lighter and state in (other, paired.lighter) and paired.likely
         if paired.fit.exact or other.mass.rounded
     ]
     return bool(partners) and not any(a.base == account.base for s in partners for a in accounts.get(s, ()))
@@ -194,15 +201,14 @@ def _best_accounts(
 ) -> dict[SiteState, _Account]:
     """One for each state that has any, from the lightest up. No state is both a heavy form and a base."""
     recurs = Counter(round(account.fit.shift.mass_da, 3) for found in accounts.values() for account in found)
+
+    def beyond_chance(account: _Account) -> bool:
+        common = 5 * recurs[round(account.fit.shift.mass_da, 3)] > states
+        return states <= _MANY_STATES or account.listed or (account.fit.exact and (account.known or common))
+
     chosen: dict[SiteState, _Account] = {}
     for state, found in accounts.items():
-        found = [account for account in found if account.lighter not in taken and account.lighter not in chosen]
-        if states > _MANY_STATES:
-            found = [
-                a
-                for a in found
-                if a.listed or (a.fit.exact and (a.known or 5 * recurs[round(a.fit.shift.mass_da, 3)] > states))
-            ]
+        found = [a for a in found if a.lighter not in taken and a.lighter not in chosen and beyond_chance(a)]
         if any(other.lighter == state and other.fit.exact for others in accounts.values() for other in others):
             found = [account for account in found if account.fit.exact]
         if found:
@@ -218,7 +224,7 @@ def _is_sure(site: str, state: SiteState, account: _Account, states: States, nam
         if account.lighter:
             return any(family.reagent == base and site in family.sites for family in families())
         # A heavy form alone must be beyond chance.
-        sites = sum(any(other.mass.fits(base + shift) for other in own) for own in states.values())
+        sites = sum(declares(states, each, base + shift) for each in states)
         return mass.tolerance_da <= 0.02 and sites > 1
     if account.listed or not account.fit.exact or not account.known:
         return account.listed
@@ -240,24 +246,20 @@ def _into_residues(pairs: list[SitePair], states: States, named: Sequence[Family
     moved: dict[tuple[str, Composition], SitePair] = {}
     for pair in pairs:
         site, reagent, shifts = pair.at
-        alike = [other for other in pairs if same_reagent(other, pair)]
-        if reagent and all(
-            set(o.at.shifts) <= {NOTHING, *family_shifts(o.at.site, NOTHING)} and o.at.site != "c" for o in alike
-        ):
-            known = known_reagent(site, StatedMass(reagent.mass_da, 1e-6)) is not None
-            unshifted = any(
-                s.mass.fits(reagent) for at, own in states.items() for s in own if all(o.at.site != at for o in alike)
-            )
-            precise = pair.tolerance_da <= PRECISE_DA
-            on_static = any(not s.variable and s.mass.fits(reagent) for s in states[site])
+        alike = {other.at for other in pairs if same_reagent(other, pair)}
+        like_silac = all(at.site != "c" and {*at.shifts} <= {NOTHING, *family_shifts(at.site, NOTHING)} for at in alike)
+        if reagent and like_silac:
+            elsewhere = set(states) - {at.site for at in alike}
+            unshifted = any(declares(states, other, reagent) for other in elsewhere)
+            known = _known_reagent(site, StatedMass(reagent.mass_da, 1e-6)) is not None
             no_room = known and not holds(reagent, shifts[-1])
             if metabolic or ((no_room or unshifted) and shifts[-1] not in family_shifts(site, reagent)):
-                pair = pair._replace(
-                    at=LabelSite(site, NOTHING, shifts), sure=pair.sure or metabolic or precise or on_static
-                )
-        if other := moved.get(pair.at[:2]):
+                on_static = any(not state.variable and state.mass.fits(reagent) for state in states[site])
+                sure = pair.sure or metabolic or pair.tolerance_da <= PRECISE_DA or on_static
+                pair = pair._replace(at=LabelSite(site, NOTHING, shifts), sure=sure)
+        if other := moved.get(pair.at.key):
             pair = other._replace(at=other.at._replace(shifts=_in_order(other.at.shifts + shifts)))
-        moved[pair.at[:2]] = pair
+        moved[pair.at.key] = pair
     return list(moved.values())
 
 
@@ -276,29 +278,27 @@ def _on_all_their_sites(pairs: list[SitePair], states: States) -> list[SitePair]
         alike = [other for other in pairs if same_reagent(other, pair)]
         shifts = _in_order([shift for other in alike if other.sure == pair.sure for shift in other.at.shifts])
         heavy_tags = [pair.at.reagent + shift for shift in shifts if shift]
-        for site, own in states.items():
-            if any(o.at.site == site for o in alike) or any(s.mass.fits(tag) for s in own for tag in heavy_tags):
+        for site in states:
+            if any(other.at.site == site for other in alike) or any(declares(states, site, tag) for tag in heavy_tags):
                 reagents.append(pair._replace(at=LabelSite(site, pair.at.reagent, shifts)))
     return result + reagents
 
 
 def _lies_on(pair: SitePair, under: SitePair, states: States) -> bool:
     """Whether a pair is only a variable modification on top of a static reagent's."""
-    return (
-        pair.at.site == under.at.site
-        and set(pair.at.shifts) <= {NOTHING, *under.at.shifts}
-        and any(
-            state.variable
-            and common_modification(pair.at.site, state.variable)
-            and abs(under.at.reagent.mass_da + state.variable.da - pair.at.reagent.mass_da) <= state.mass.tolerance_da
-            for state in states[pair.at.site]
-        )
+    if pair.at.site != under.at.site or not set(pair.at.shifts) <= {NOTHING, *under.at.shifts}:
+        return False
+    return any(
+        abs(under.at.reagent.mass_da + state.variable.da - pair.at.reagent.mass_da) <= state.mass.tolerance_da
+        for state in states[pair.at.site]
+        if state.variable and common_modification(pair.at.site, state.variable)
     )
 
 
-def close_states(states: States) -> Iterator[tuple[str, SiteState, SiteState]]:
-    """Two precise states of a site, under `MIN_SHIFT_DA` apart, that are not both ordinary modifications."""
+def mass_defect_forms(states: States) -> Iterator[tuple[str, float, float]]:
+    """A site and the masses of two of its states that are as close as NeuCode's, and no ordinary modifications."""
     for site, own in states.items():
-        for low, high in combinations([state for state in _distinct(own) if not state.mass.rounded], 2):
-            if high.mass.da - low.mass.da < MIN_SHIFT_DA and not _is_natural(site, high.mass):
-                yield site, low, high
+        for low, high in combinations([state.mass for state in _distinct(own) if not state.mass.rounded], 2):
+            apart_da = high.da - low.da
+            if apart_da < MIN_SHIFT_DA and not _is_natural(site, high) and is_mass_defect_code(apart_da):
+                yield site, low.da, high.da

@@ -1,6 +1,6 @@
 """Lets the spectra decide what a search's masses leave open: the true partner of a peptide elutes with it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from math import sqrt
 from typing import NamedTuple
 
@@ -27,14 +27,12 @@ class Partners(NamedTuple):
         return self.strong >= _FEW_IONS and self.beyond_chance >= needed
 
 
-# Looks for the partners of these PSMs under this label. None if there are no spectra to look in.
-Witness = Callable[[Identifications, Label], Partners | None]
+# Counts the co-eluting partners that this label gives these PSMs. None if there are no spectra to look in.
+PartnerCounter = Callable[[Identifications, Label], Partners | None]
 
 
-def best_fitting(witness: Witness, psms: Identifications, labels: Sequence[Label]) -> tuple[Label, Partners] | None:
-    """The label that pairs the most ions, if the spectra confirm any. One that claims ions in vain loses by it."""
-    found = [(label, seen) for label in labels if (seen := witness(psms, label)) and seen.confirm(0.25)]
-    return max(found, key=lambda each: each[1].beyond_chance - 0.1 * each[1].strong, default=None)
+def no_spectra(psms: Identifications, label: Label) -> None:
+    """The `PartnerCounter` of a search that is read alone."""
 
 
 def clearly_better(challenger: Partners | None, holder: Partners | None) -> bool:

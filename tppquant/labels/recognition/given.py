@@ -1,18 +1,18 @@
 """Fits a label that the user gave, by name or by shifts, to what the search declares."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING, Composition, averagine, enrichment
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, stated_mass
-from tppquant.labels.agreement import with_light
-from tppquant.labels.catalogue import GivenShift, given_shifts, given_site, infer_shift, shifts_from_lightest
-from tppquant.labels.declarations import SiteState, States, likeliest_composition
-from tppquant.labels.families import Family, families, known_shifts
+from tppquant.labels import catalogue
+from tppquant.labels.catalogue import Family, GivenShift, as_mass, families, known_shifts, likeliest_composition
+from tppquant.labels.declarations import States, declares
 from tppquant.labels.label import Label, LabelSite, in_site_order, site_name
-from tppquant.labels.site_pairs import SitePair, site_pairs
-from tppquant.labels.witness import Partners, clearly_better
+from tppquant.labels.recognition.partners import clearly_better
+from tppquant.labels.recognition.sampled_hits import SampledSearch
+from tppquant.labels.recognition.site_pairs import SitePair, site_pairs
 
 # Nobody searches with one label and means another this close. 13C6 and 13C2 2H4 differ by 0.0117.
 _SNAP_DA = 0.012
@@ -20,69 +20,52 @@ _SNAP_DA = 0.012
 NOTABLE_DA = 0.003
 
 
-def fitted_shifts(
-    asked: Label, states: States, partners: Callable[[Label], Partners | None] | None
-) -> tuple[Label, list[str]]:
-    """Given shifts, with the exact formulas and the reagents that the search shows them to have; and notes.
-
-    `partners` looks in the spectra, for a rounded shift that the search says nothing of.
-    """
-    pairs = site_pairs(states, [family for family in families() if family.reagent])
+def fitted_shifts(asked: Label, search: SampledSearch) -> tuple[Label, list[str]]:
+    """Given shifts, with the exact formulas and the reagents that the search shows them to have; and notes."""
+    pairs = site_pairs(search.states, [family for family in families() if family.reagent])
     sites: dict[tuple[str, Composition], LabelSite] = {}
     typed_at: dict[tuple[str, Composition], list[GivenShift]] = {}
     undecided: dict[StatedMass, list[str]] = {}
-    for where, given in given_shifts(asked.name).items():
-        typed, wanted = given_site(where, given), [_as_mass(shift) for shift in shifts_from_lightest(given)]
+    for where, given in catalogue.given_shifts(asked.name).items():
+        typed = catalogue.given_site(where, given)
+        wanted = [as_mass(shift) for shift in catalogue.shifts_from_lightest(given)]
         own = [pair for pair in pairs if pair.at.site == where.site]
         if where.reagent:
-            own = [
-                pair for pair in own if abs(pair.at.tags[0].mass_da - where.reagent.da) <= _SNAP_DA + pair.tolerance_da
-            ]
-        found = [at for pair in own if (at := _within(pair, typed, wanted))]
-        if not found and len(wanted) == 1 and wanted[0].rounded:
-            undecided.setdefault(wanted[0], []).append(where.site)
-        found = found or [
-            typed if where.reagent else _between_states(typed, wanted, states[where.site], asked.inverted)
-        ]
-        sites |= {at[:2]: at for at in found}
-        typed_at |= {at[:2]: given for at in found}
+            own = [p for p in own if abs(p.at.tags[0].mass_da - where.reagent.da) <= _SNAP_DA + p.tolerance_da]
+        found = list(filter(None, (_within(pair, typed, wanted) for pair in own)))
+        if not found:
+            if len(wanted) == 1 and wanted[0].rounded:
+                undecided.setdefault(wanted[0], []).append(where.site)
+            found = [typed if where.reagent else _between_states(typed, wanted, search.states, asked.inverted)]
+        sites |= {at.key: at for at in found}
+        typed_at |= {at.key: given for at in found}
     label = replace(asked, sites=in_site_order(sites.values()))
-    if partners:
-        label = _likeliest_decimals(label, undecided, partners)
-    notes = [note for at in label.sites for note in _notes(typed_at[at[:2]], at, asked, at != sites[at[:2]])]
+    for mass, names in undecided.items():
+        label = _likeliest_decimals(label, mass, names, search)
+    notes = [note for at in label.sites for note in _notes(typed_at[at.key], at, asked, at != sites[at.key])]
     return label, list(dict.fromkeys(notes))
 
 
-def _likeliest_decimals(
-    label: Label, undecided: dict[StatedMass, list[str]], partners: Callable[[Label], Partners | None]
-) -> Label:
+def _likeliest_decimals(label: Label, mass: StatedMass, names: list[str], search: SampledSearch) -> Label:
     """A 4 may be 2H4 or 13C3 15N, and may be meant as it stands. The usual reading wins a close call."""
-    for mass, names in undecided.items():
-        known = [shift for site in (*names, *BARE_SITES) for shift in known_shifts(site)]
-        pure = [enrichment(atom) * round(mass.da) for atom in ("13C", "2H", "15N")]
-        rivals = [
-            replace(label, sites=tuple(_with_shift(at, shift) if at.site in names else at for at in label.sites))
-            for shift in dict.fromkeys(filter(mass.fits, [*known, *pure, averagine(mass.da)]))
-        ]
-        if len(rivals) > 1 and (usual := partners(label)) and not usual.confirm(0.85):
-            seen = [(rival, found) for rival in rivals if rival != label and (found := partners(rival))]
-            best = max(seen, key=lambda each: each[1].beyond_chance, default=None)
-            label = best[0] if best and clearly_better(best[1], usual) else label
-    return label
-
-
-def _with_shift(at: LabelSite, shift: Composition) -> LabelSite:
-    return at._replace(shifts=(at.shifts[0], at.shifts[0] + shift))
-
-
-def _as_mass(shift: GivenShift) -> StatedMass:
-    return shift if isinstance(shift, StatedMass) else StatedMass(shift.mass_da, 1e-6)
+    known = [shift for site in (*names, *BARE_SITES) for shift in known_shifts(site)]
+    pure = [enrichment(atom) * round(mass.da) for atom in ("13C", "2H", "15N")]
+    rivals = []
+    for shift in dict.fromkeys(filter(mass.fits, [*known, *pure, averagine(mass.da)])):
+        shifted = {at: at._replace(shifts=(at.shifts[0], at.shifts[0] + shift)) for at in label.sites}
+        rivals.append(replace(label, sites=tuple(shifted[at] if at.site in names else at for at in label.sites)))
+    usual = search.partners(label) if len(rivals) > 1 else None
+    if usual is None or usual.confirm(0.85):
+        return label
+    seen = {rival: partners for rival in rivals if rival != label and (partners := search.partners(rival))}
+    best = max(seen, key=lambda rival: seen[rival].beyond_chance, default=label)
+    return best if clearly_better(seen.get(best), usual) else label
 
 
 def _within(pair: SitePair, typed: LabelSite, wanted: Sequence[StatedMass]) -> LabelSite | None:
     """The forms of a declared pair that lie as far apart as was typed."""
     forms = pair.at.shifts if len(pair.at.shifts) > 1 and pair.at.shifts[0] else ()
-    forms = (*forms, *(shift for shift in with_light(pair.at).shifts if shift not in forms))
+    forms = (*forms, *(shift for shift in pair.at.with_unshifted().shifts if shift not in forms))
     for first in forms:
         shifts = [first]
         for mass, own in zip(wanted, typed.shifts[1:], strict=True):
@@ -98,24 +81,22 @@ def _within(pair: SitePair, typed: LabelSite, wanted: Sequence[StatedMass]) -> L
     return None
 
 
-def _between_states(
-    typed: LabelSite, wanted: Sequence[StatedMass], states: list[SiteState], inverted: bool
-) -> LabelSite:
+def _between_states(typed: LabelSite, wanted: Sequence[StatedMass], states: States, inverted: bool) -> LabelSite:
     """For a shift that is not one of isotopes, or that was not searched."""
-    shift = typed.shifts[-1]
-    for low, high in combinations(sorted((state.mass for state in states), key=lambda mass: mass.da), 2):
+    shift, masses = typed.shifts[-1], [state.mass for state in states[typed.site]]
+    for low, high in combinations(sorted(masses, key=lambda mass: mass.da), 2):
         error_da, tolerance_da = abs(high.da - low.da - shift.mass_da), max(low.tolerance_da, high.tolerance_da)
         if error_da <= max(tolerance_da, _SNAP_DA):
             if error_da > tolerance_da or (wanted[-1].rounded and tolerance_da <= PRECISE_DA):
-                shift = infer_shift(typed.site, StatedMass(high.da - low.da, tolerance_da))
+                shift = catalogue.infer_shift(typed.site, StatedMass(high.da - low.da, tolerance_da))
             return LabelSite(typed.site, likeliest_composition(typed.site, low), (*typed.shifts[:-1], shift))
     # With a negative shift and no such pair, what was searched is the channel of highest mass.
-    lowest = stated_mass(states[0].mass.da - shift.mass_da)
+    lowest = stated_mass(masses[0].da - shift.mass_da)
     return typed._replace(reagent=likeliest_composition(typed.site, lowest)) if inverted else typed
 
 
 def _notes(given: list[GivenShift], at: LabelSite, asked: Label, by_spectra: bool) -> Iterator[str]:
-    for mass, used_da in zip(map(_as_mass, given), asked.stated_shifts_da(at), strict=True):
+    for mass, used_da in zip(map(as_mass, given), asked.stated_shifts_da(at), strict=True):
         start, off_da = f"The shift {mass.da:+g} on {site_name(at.site)}", abs(mass.da - used_da)
         if by_spectra:
             yield f"{start} is rounded; took {used_da:+.4f}, which the spectra fit best."
@@ -128,7 +109,7 @@ def _notes(given: list[GivenShift], at: LabelSite, asked: Label, by_spectra: boo
 
 
 def of_families(pairs: Sequence[SitePair], named: Sequence[Family]) -> list[SitePair]:
-    """The pairs that a family's bare name can mean."""
+    """The pairs that a family's bare name can mean, which the name makes sure."""
 
     def belongs(pair: SitePair, family: Family) -> bool:
         if pair.uniform or family.variants[0].uniform_atom:
@@ -137,7 +118,10 @@ def of_families(pairs: Sequence[SitePair], named: Sequence[Family]) -> list[Site
             return pair.at.reagent == family.reagent
         return (pair.at.site == "c") == ("c" in family.sites) and (pair.sure or pair.at.site in family.sites)
 
-    return next(filter(None, ([pair for pair in pairs if belongs(pair, family)] for family in named)), [])
+    for family in named:
+        if own := [pair._replace(sure=True) for pair in pairs if belongs(pair, family)]:
+            return own
+    return []
 
 
 def fitted_name(asked: Label, named: Sequence[Family], states: States) -> Label:
@@ -152,7 +136,3 @@ def fitted_name(asked: Label, named: Sequence[Family], states: States) -> Label:
     model = label.sites[0]  # a reagent is followed to the further sites that it was searched on
     further = [site for site in BARE_SITES if not label.site(site) and declares(states, site, model.tags[-1])]
     return replace(label, sites=in_site_order([*label.sites, *(model._replace(site=site) for site in further)]))
-
-
-def declares(states: States, site: str, addition: Composition) -> bool:
-    return any(state.mass.fits(addition) for state in states[site])
