@@ -9,7 +9,6 @@ from tppquant.chemistry.compositions import ATOMS, RESIDUES
 from tppquant.chemistry.modifications import COMMON
 from tppquant.errors import TppquantError
 from tppquant.labels.catalogue import label_names, named_label
-from tppquant.labels.unidentified import averagine_ions, site_kinds
 
 
 def enriched(composition):
@@ -130,17 +129,3 @@ def test_bad_text_is_refused_with_its_cause(text, cause):
 def test_any_shift_is_kept_to_within_its_decimals(shift_da, site):
     text = f"{shift_da:.3f}5"
     assert named_label(f"{site}={text}").sites[0].shifts_da[1] == pytest.approx(float(text), abs=0.0016)
-
-
-def test_an_unidentified_ion_is_averagine_with_its_sites_enriched():
-    label = named_label("silac")
-    assert [kind.sites for kind in site_kinds(label)] == ["K", "R"]
-    atoms, mass_da = averagine_ions(np.array([1110.543]), np.array([[2, 1]]), label)
-    assert mass_da[0] == pytest.approx([1110.543, 1110.543 + 2 * 8.014199 + 10.008269])
-    assert atoms[0].tolist() == [[49, 78, 14, 15, 0, 0, 0, 0, 0], [31, 78, 6, 15, 0, 18, 0, 8, 0]]
-
-
-def test_under_15n_the_shift_counts_the_nitrogens():
-    atoms, mass_da = averagine_ions(np.array([1110.543]), np.array([11]), named_label("n15"))
-    assert atoms[0, :, ATOMS.index("N")].tolist() == [11, 0]
-    assert mass_da[0, 1] - mass_da[0, 0] == pytest.approx(11 * 0.997035)

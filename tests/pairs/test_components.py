@@ -6,7 +6,7 @@ from pytest import approx
 from tests.support.drawn_ions import PROTON, Ion, drawn_run, pair, scans_of
 from tests.support.spectra_files import CENTROID, mzml, saved, spectrum, term
 from tppquant import find_pairs
-from tppquant.pairs.filters import peptide_like
+from tppquant.pairs.discover import peptide_like
 
 
 def components(path):

@@ -7,9 +7,9 @@ from pytest import approx
 from tests.support.drawn_ions import PROTON, Ion, drawn_run, pair, scans_of
 from tests.support.spectra_files import CENTROID, NEGATIVE, mzml, mzxml, saved, scan, spectrum, term, write_andi
 from tppquant import find_pairs
-from tppquant.pairs.components.neighbours import NeighbourIndex, Places
-from tppquant.pairs.confidence import error_rates
-from tppquant.pairs.ranking import connected_groups, kappa, ranks
+from tppquant.pairs.components.neighbours import NeighbourIndex, Places, connected_groups
+from tppquant.pairs.discover import error_rates
+from tppquant.pairs.measured_pairs import kappa, ranks
 
 K8, R10, MTRAQ, D3, D4, PROPIONYL = 8.014199, 10.008269, 4.007099, 3.01883, 4.025107, 3.010065
 

@@ -10,7 +10,7 @@ from tests.support.simulated import small_run
 from tppquant import find_pairs
 from tppquant.cli import main
 from tppquant.formats.tables.tsv import read_table
-from tppquant.pairs.linking import Identified, link
+from tppquant.pairs.tables import Identified, link
 
 
 @pytest.mark.parametrize("label", ["silac", "dimethyl", "mtraq", "acetyl", "o18", "n15", "silac-triplex"])

@@ -64,6 +64,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _summary(result: "Pairs") -> Iterator[Line]:
+    from tppquant.results.columns import MAIN_PAIR, ratio_columns  # late: `--help` imports no numpy
+
     pairs = result.pairs
     yield "Label", f"{result.label} ({result.label_description})"
     yield "Run", f"tolerance {result.tolerance_ppm:.1f} ppm, peak width {result.peak_width_seconds:.1f} s"
@@ -71,6 +73,7 @@ def _summary(result: "Pairs") -> Iterator[Line]:
     yield "Pairs", f"{len(pairs['pair']):,}, or {len(set(pairs['mass_group'])):,} with charge states joined"
     if "peptide" in pairs:
         yield "", f"{sum(map(bool, pairs['peptide'])):,} identified"
-    if ratios := [ratio for ratio in pairs["heavy_to_light"].tolist() if ratio > 0]:
-        yield "", f"median heavy/light {three_digits(statistics.median(ratios))}, of {counted(len(ratios), 'ratio')}"
+    if ratios := [ratio for ratio in pairs[ratio_columns(MAIN_PAIR)[1]].tolist() if ratio > 0]:
+        median = three_digits(statistics.median(ratios))
+        yield "", f"median {'/'.join(MAIN_PAIR)} {median}, of {counted(len(ratios), 'ratio')}"
     yield "Singlets", f"{len(result.singlets['mz']):,}"

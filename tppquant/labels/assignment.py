@@ -13,8 +13,8 @@ from tppquant.errors import TppquantError
 from tppquant.identifications.confidence import trusted
 from tppquant.identifications.filtering import Filter, filter_psms
 from tppquant.identifications.table import Identifications, Search
+from tppquant.labels.hit_sites import AGREEMENT_DA, HitSites, PeptideForms
 from tppquant.labels.label import Label
-from tppquant.labels.peptide_forms import AGREEMENT_DA, HitSites, PeptideForms, peptide_forms
 from tppquant.labels.precursors import Precursors
 from tppquant.labels.recognition import recognise_label, rival_label
 from tppquant.labels.recognition.partners import PartnerCounter, no_spectra
@@ -78,7 +78,7 @@ def assign(psms: Identifications, label: Label) -> LabelledPsms:
 
 def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms:
     sites = HitSites(psms, search, label)
-    forms, row = peptide_forms(sites, label), sites.hit_of_psm
+    forms, row = PeptideForms(sites, label), sites.hit_of_psm
     calculated_da = np.where(sites.calculated_da > 0, sites.calculated_da, np.nan)
     against = sites.total(lambda reading: [reading.rules_out(each) for each in range(len(label.channels))])
     channel = against.argmin(axis=1)
@@ -97,10 +97,9 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
     mismatched = _mismatched(psms.precursor_mass_da, expected_da, search.average_masses)
-    if mismatched.any():  # a search with rounded masses calculates a rounded one
-        exact_da = forms.mass_da[row, channel[row]]
-        beyond_rounding = np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
-        mismatched &= beyond_rounding | _mismatched(psms.precursor_mass_da, exact_da, search.average_masses)
+    exact_da = forms.mass_da[row, channel[row]]  # a search with rounded masses calculates a rounded one
+    beyond_rounding = np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
+    mismatched &= beyond_rounding | _mismatched(psms.precursor_mass_da, exact_da, search.average_masses)
     unreadable = psms.unreadable != ""
     precursors.mass_da[unreadable] = 0.0
     causes = {
@@ -132,10 +131,6 @@ def _reconcile(forms: PeptideForms, channel: np.ndarray, calculated_da: np.ndarr
     harmless = (np.abs(excess_da) < 0.5) | (np.abs(excess_da - PROTON_DA) < 0.003)
     harmless |= np.abs(excess_da - forms.average_excess_da) < AGREEMENT_DA
     open_rows = np.flatnonzero(~harmless & np.isfinite(excess_da))
-    unexplained = np.zeros(len(channel), bool)
-    if not len(open_rows):
-        return unexplained
-
     gap_da = np.abs(forms.mass_da[open_rows] - calculated_da[open_rows, None])
     other_channel = (gap_da.min(axis=1) < AGREEMENT_DA / 5) & (channel[open_rows] == 0)
     channel[open_rows[other_channel]] = gap_da.argmin(axis=1)[other_channel]
@@ -148,8 +143,7 @@ def _reconcile(forms: PeptideForms, channel: np.ndarray, calculated_da: np.ndarr
             forms.mass_da[found] += times * known.composition.mass_da
             for index in found.tolist():
                 forms.notation[index] = f"[{known.name}]{f'^{times}' if times > 1 else ''}?{forms.notation[index]}"
-    unexplained[open_rows] = True
-    return unexplained
+    return np.isin(np.arange(len(channel)), open_rows)
 
 
 def _mismatched(precursor_da: np.ndarray, expected_da: np.ndarray, average: bool) -> np.ndarray:

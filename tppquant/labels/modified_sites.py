@@ -10,9 +10,8 @@ import numpy as np
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, common_modification
 from tppquant.identifications.table import Localisation, Search
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.hit_sites import HitSites, SiteReading
 from tppquant.labels.label import Label
-from tppquant.labels.peptide_forms import HitSites
-from tppquant.labels.site_reading import SiteReading
 from tppquant.status import Status
 from tppquant.table import Rows
 
@@ -67,14 +66,12 @@ def modified_sites(labelled: LabelledPsms) -> ModifiedSites:
 def site_notes(sites: ModifiedSites) -> list[str]:
     marked = sites.marks.astype(bool)
     if not marked.any():
-        return [
-            "No identified peptide has a variable modification or a label that marks residues, so there is no site."
-        ]
-    if (marked & sites.regulated).any() and np.isnan(sites.localisation[sites.regulated]).all():
-        return [
-            "The search has no localisation probabilities, so each site is where the engine put it, however unsure."
-        ]
-    return []
+        note = "No identified peptide has a variable modification or a label that marks residues, so there is no site."
+    elif (marked & sites.regulated).any() and np.isnan(sites.localisation[sites.regulated]).all():
+        note = "The search has no localisation probabilities, so each site is where the engine put it, however unsure."
+    else:
+        return []
+    return [note]
 
 
 def _marks_of(sites: HitSites, search: Search, label: Label) -> np.ndarray:

@@ -1,23 +1,35 @@
-"""Joining components into pairs or triplets. True and decoy shifts compete for the same components."""
+"""Joining components into pairs or triplets, by their odds against chance. True and decoy shifts compete."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places
-from tppquant.pairs.components.profiles import Profiles
 from tppquant.pairs.components.templates import template_rows
-from tppquant.pairs.pair_odds import Elution, log_chance_density, log_likelihood, log_rarity
+from tppquant.pairs.components.workspace import Profiles
 from tppquant.pairs.shifts import UNLIKELY, Shifts
 from tppquant.robust import MAD_TO_SD, robust_sd
 from tppquant.table import Rows
 
+_UNCLAIMED = 0.05  # the share of components that no better partner takes
 SURE = 8.0  # a score from which a pair teaches us about the run
 LEAST_SCORE = 1.0
 _FEWEST_TO_LEARN = 30
 _LEAST_LAG_SD = 0.05  # sure pairs are the cleanest, and agree better than the rest
 _RIVAL_MARGIN = 2.5  # another pairing that scores within this makes a pair ambiguous
+
+
+@dataclass(frozen=True)
+class Elution:
+    """How partners elute in this run."""
+
+    scan_seconds: float
+    width_seconds: float
+    cv: float  # of a trace from scan to scan, which blurs its apex and width
+    lead_seconds: float  # how much earlier for each deuterium
+    lead_sd_seconds: float
+    lag_sd: float = 0.1  # in peak widths: how far partners part with no deuterium at all
 
 
 @dataclass(frozen=True)
@@ -30,7 +42,6 @@ class Multiplets(Rows):
     mass_da: np.ndarray  # of the first place
     seconds: np.ndarray  # the apex of the first place
     charge: np.ndarray
-    confirmed: np.ndarray  # bool: another charge state shows the same pair
     ambiguous: np.ndarray  # bool
 
 
@@ -39,20 +50,20 @@ def pair_components(profiles: Profiles, shifts: Shifts, elution: Elution, tolera
     candidates = _candidates(profiles, shifts, elution, tolerance_ppm)
     candidates = _confirm_by_other_charges(candidates, profiles, elution, tolerance_ppm)
     candidates = candidates.take(np.argsort(-candidates.score, kind="stable"))
-    candidates = candidates.take(np.flatnonzero(candidates.score >= LEAST_SCORE))
+    candidates = candidates.take(candidates.score >= LEAST_SCORE)
     owners = [-1] * len(profiles)
-    chosen = np.zeros(len(candidates.score), bool)
-    for row, members in enumerate(candidates.members.tolist()):
-        if all(member < 0 or owners[member] < 0 for member in members):
+    chosen = np.zeros(len(candidates), bool)
+    for row, places in enumerate(candidates.members.tolist()):
+        members = [member for member in places if member >= 0]
+        if all(owners[member] < 0 for member in members):
             chosen[row] = True
             for member in members:
-                if member >= 0:
-                    owners[member] = row
+                owners[member] = row
     owner = np.array([*owners, -1])[candidates.members]
     outclassed = ((owner >= 0) & (candidates.score[owner] > candidates.score[:, None] + _RIVAL_MARGIN)).any(axis=1)
     contested = owner[~chosen & ~outclassed & ~shifts.decoy[candidates.shift]]
     candidates.ambiguous[contested[contested >= 0]] = True
-    return candidates.take(np.flatnonzero(chosen))
+    return candidates.take(chosen)
 
 
 def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_ppm: float) -> Multiplets:
@@ -60,16 +71,16 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     ions, places = profiles.ions, shifts.da.shape[1]
     reach_seconds = elution.width_seconds + 3 * elution.lead_sd_seconds * np.quantile(shifts.deuterium[:, -1], 0.5)
     index = NeighbourIndex(Places(ions["charge"], ions["mass_da"], profiles.apex_seconds), tolerance_ppm, reach_seconds)
-    log_density, rarity = log_chance_density(profiles), log_rarity(profiles)
+    log_density, rarity = _log_chance_density(profiles), _log_rarity(profiles)
     links = [np.zeros((6, 0))]
-    for shift, (low, high) in ((row, pair) for row in range(len(shifts.da)) for pair in combinations(range(places), 2)):
+    for shift, (low, high) in product(range(len(shifts.da)), combinations(range(places), 2)):
         da, deuterium = (values[shift, high] - values[shift, low] for values in (shifts.da, shifts.deuterium))
         light_da = ions["mass_da"][index.order] - shifts.da[shift, low]
         rows = index.order[shifts.log_prior[template_rows(light_da), shift] > UNLIKELY]
         wanted = ions["mass_da"][rows] + da, profiles.apex_seconds[rows] - elution.lead_seconds * deuterium
         lighter, heavier = index.near(Places(ions["charge"][rows], *wanted))
         lighter = rows[lighter]
-        score = log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
+        score = _log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
         score += np.minimum(rarity[lighter], rarity[heavier])
         if shifts.uniform:  # only the heavy form has the enriched envelope, though at 99.8% the two look alike
             score -= 4 * (ions["kind"][lighter] + 1 - ions["kind"][heavier])
@@ -77,23 +88,19 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     table = np.concatenate(links, axis=1)
     table = table[:, np.argsort(table[5], kind="stable")]  # so that the best link is written last
     lighter, heavier, row_shift, low_place, high_place = table[:5].astype(np.int64)
-    _, first, row = np.unique(
-        (lighter * len(shifts.da) + row_shift) * places + low_place, return_index=True, return_inverse=True
-    )
+    candidate = (lighter * len(shifts.da) + row_shift) * places + low_place
+    _, first, row = np.unique(candidate, return_index=True, return_inverse=True)
     members, scores = np.full((len(first), places), -1), np.zeros((len(first), places))
     members[row, low_place], members[row, high_place], scores[row, high_place] = lighter, heavier, table[5]
     shift_rows = row_shift[first]
     weight = np.where(members >= 0, 1 / ions["variance_ppm"][members], 0)
     mass_da = (weight * (ions["mass_da"][members] - shifts.da[shift_rows])).sum(axis=1) / weight.sum(axis=1)
-    lead_seconds = elution.lead_seconds * (
-        shifts.deuterium[shift_rows, low_place[first]] - shifts.deuterium[shift_rows, 0]
-    )
+    extra_deuterium = shifts.deuterium[shift_rows, low_place[first]] - shifts.deuterium[shift_rows, 0]
+    seconds = profiles.apex_seconds[lighter[first]] + elution.lead_seconds * extra_deuterium
     score = scores.sum(axis=1) + shifts.log_prior[template_rows(mass_da), shift_rows]
-    candidates = Multiplets(
-        members, shift_rows, score, mass_da, profiles.apex_seconds[lighter[first]] + lead_seconds,
-        ions["charge"][lighter[first]], np.zeros(len(first), bool), np.zeros(len(first), bool),
-    )  # fmt: skip
-    return candidates.take(np.flatnonzero((members[:, shifts.channel_places] >= 0).sum(axis=1) >= 2))
+    charge, ambiguous = ions["charge"][lighter[first]], np.zeros(len(first), bool)
+    candidates = Multiplets(members, shift_rows, score, mass_da, seconds, charge, ambiguous)
+    return candidates.take((members[:, shifts.channel_places] >= 0).sum(axis=1) >= 2)
 
 
 def sisters(multiplets: Multiplets, width_seconds: float, tolerance_ppm: float) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +121,7 @@ def _confirm_by_other_charges(
     agree = (np.isfinite(between).sum(axis=1) >= 2) & (np.fmax.reduce(between, 1) - np.fmin.reduce(between, 1) < 0.7)
     support = np.zeros(len(candidates.score))
     np.maximum.at(support, rows[agree], np.minimum(candidates.score[others[agree]], SURE / 2))
-    return replace(candidates, score=candidates.score + support, confirmed=support >= SURE / 2)
+    return replace(candidates, score=candidates.score + support)
 
 
 def learn_elution(multiplets: Multiplets, profiles: Profiles, shifts: Shifts, elution: Elution) -> Elution:
@@ -125,10 +132,56 @@ def learn_elution(multiplets: Multiplets, profiles: Profiles, shifts: Shifts, el
     deuterium = (shifts.deuterium[multiplets.shift, -1] - shifts.deuterium[multiplets.shift, 0])[whole]
     if (deuterium != 0).sum() >= _FEWEST_TO_LEARN:
         each = lead[deuterium != 0] / deuterium[deuterium != 0]
-        return replace(
-            elution, lead_seconds=float(np.median(each)), lead_sd_seconds=robust_sd(each), lag_sd=_LEAST_LAG_SD
-        )
+        lead_seconds = float(np.median(each))
+        return replace(elution, lead_seconds=lead_seconds, lead_sd_seconds=robust_sd(each), lag_sd=_LEAST_LAG_SD)
     if (deuterium == 0).sum() >= _FEWEST_TO_LEARN:
         spread = MAD_TO_SD * float(np.median(np.abs(lead[deuterium == 0])))
         return replace(elution, lag_sd=max(spread / elution.width_seconds, _LEAST_LAG_SD))
     return elution
+
+
+def _log_chance_density(profiles: Profiles) -> np.ndarray:
+    """For each component, how many unclaimed ones of its charge there are for each ppm and second."""
+    if not len(profiles):
+        return np.zeros(0)
+    charge = profiles.ions["charge"]
+    span_ppm = 1e6 * max(2 * float(np.std(np.log(profiles.ions["mass_da"] / charge))), 0.02)
+    span_seconds = profiles.last_seconds.max() - profiles.first_seconds.min()
+    # Peptide masses fill about a quarter of each dalton.
+    return np.log(_UNCLAIMED * np.bincount(charge)[charge] / (0.25 * span_ppm * max(span_seconds, 1e-3)))
+
+
+def _log_rarity(profiles: Profiles) -> np.ndarray:
+    """Chance matches are mostly with weak components, which are the many: the log odds that being taller adds."""
+    taller = np.argsort(np.argsort(-profiles.signal_to_noise, kind="stable"))
+    return np.minimum(np.log(len(profiles) / (taller + 1)), 3.0) - 0.5
+
+
+def _log_likelihood(
+    profiles: Profiles, lighter: np.ndarray, heavier: np.ndarray, da: float, deuterium: float, elution: Elution
+) -> np.ndarray:
+    """The density of the two components' distance in mass and time if they are partners, and what their widths add."""
+    one, other = profiles.ions[lighter], profiles.ions[heavier]
+    error_ppm = 1e6 * (other["mass_da"] - one["mass_da"] - da) / other["mass_da"]
+    weakness = 1 / profiles.signal_to_noise[lighter] + 1 / profiles.signal_to_noise[heavier]
+    widths = profiles.width_seconds[lighter], profiles.width_seconds[heavier]
+    lag = profiles.apex_seconds[heavier] - profiles.apex_seconds[lighter] + elution.lead_seconds * deuterium
+    width_seconds = np.maximum(np.maximum(*widths), elution.width_seconds)
+    lag_variance = width_seconds**2 * (elution.lag_sd**2 + (0.3 * elution.cv) ** 2 + 0.12**2 * weakness)
+    lag_variance += (elution.lead_sd_seconds * deuterium) ** 2
+    width_ratio = np.log(widths[0] / widths[1])
+    width_variance = elution.cv**2 + 0.3**2 * weakness
+    likeness = _log_t(width_ratio, width_variance) - _log_t(width_ratio, width_variance + 0.3**2)
+    # A cluster that is barely there may be a stray peak, and those are many.
+    doubt = 0.4 * (np.minimum(one["evidence"], 8) + np.minimum(other["evidence"], 8) - 16)
+    # Mass errors depend on height, so partners agree less the more their heights differ.
+    variances = one["variance_ppm"], other["variance_ppm"]
+    variance_ppm = np.add(*variances) + np.minimum(*variances) * np.log(one["height"] / other["height"]) ** 2
+    # Now and then a mass is off by much more, as when the taller partner saturates the detector.
+    mass = np.logaddexp(_log_t(error_ppm, variance_ppm), _log_t(error_ppm, 16 * variance_ppm) + np.log(0.03))
+    return mass + _log_t(lag, lag_variance) + likeness + doubt
+
+
+def _log_t(value: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Student's density with four degrees of freedom."""
+    return np.log(0.375) - 0.5 * np.log(variance) - 2.5 * np.log1p(value**2 / (4 * variance))

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.pairs.components.deisotoping import LEAST_EVIDENCE
-from tppquant.pairs.components.ion_fit import Fit, Ion, explain, fit_ion, isotope_mz, settle, shape_of, template_row
-from tppquant.pairs.components.peak_map import PeakMap
-from tppquant.pairs.components.templates import ISOTOPES, MASS_STEP_DA
-from tppquant.pairs.components.traces import NO_MATCH, match_trace
+from tppquant.pairs.components.ion_fit import Fit, explain, fit_ion, settle, shape_of
+from tppquant.pairs.components.peak_map import NO_MATCH, PeakMap, match_trace
+from tppquant.pairs.components.templates import ISOTOPES, MASS_STEP_DA, Ion, isotope_mz, template_row
 from tppquant.pairs.components.workspace import MIN_SCANS, MOVED, Components, Workspace
-from tppquant.pairs.shifts import UNLIKELY
+from tppquant.pairs.pairing import Elution, Multiplets
+from tppquant.pairs.shifts import UNLIKELY, Shifts
 from tppquant.parallel.kernels import inner_kernel, kernel
 
 _LEAST_PARTNER = 4.0  # log odds, as is the next
 _OTHER_READING = 7.0  # how much worse another monoisotopic peak may fit, for a partner to decide
+_MISREAD_DA = 0.003  # half of what the steps of 13C and 15N differ by
 _FAINTEST = 0.01  # the evidence of a partner that shows a single isotope
 
 
@@ -31,11 +32,20 @@ class Layouts(NamedTuple):
 
 
 def rescue_partners(
-    run: PeakMap, work: Workspace, components: Components, lone: np.ndarray, layouts: Layouts
+    run: PeakMap, work: Workspace, components: Components, sure: Multiplets, shifts: Shifts, elution: Elution
 ) -> Components:
-    """The components with the partners of the `lone` rows added. A lone one that was a partner misread is withdrawn."""
+    """The components, with partners for those in no whole `sure` multiplet. A partner that was misread is withdrawn."""
+    whole = (sure.members[:, shifts.channel_places] >= 0).all(axis=1)
+    if shifts.uniform:  # any count of atoms gives a pair, and only a few millidaltons betray a misread isotope
+        found_da = np.diff(components.ions["mass_da"][sure.members], axis=1)[:, 0]
+        whole &= np.abs(found_da - shifts.da[sure.shift, -1]) < _MISREAD_DA
+        whole &= (components.ions["kind"][sure.members] == (0, 1)).all(axis=1)
+    lone = np.setdiff1d(np.arange(len(components.ions)), sure.members[whole])
     lone = lone[np.argsort(-components.ions["evidence"][lone], kind="stable")]
-    partners = Components.blank(len(lone) * (layouts.da.shape[1] - 1), work)
+    da = shifts.da.take(shifts.channel_places, axis=1)
+    deuterium = shifts.deuterium.take(shifts.channel_places, axis=1) / elution.scan_seconds
+    layouts = Layouts(da, deuterium * elution.lead_seconds, deuterium * elution.lead_sd_seconds, shifts.log_prior)
+    partners = Components.blank(len(lone) * (da.shape[1] - 1), work)
     _rescue(run, work, components, lone, layouts, partners)
     return Components.join([components, partners]).standing()
 
@@ -128,7 +138,7 @@ def _partner(
         lead = usual + 1.2 * spread * ((attempt + 1) % 3 - 1)
         start, moved = _move(work, first_scan, shape, lead, len(run.floor))
         for isotope in range(3 if len(moved) >= MIN_SCANS else 0):
-            match = match_trace(run, isotope_mz(work, partner, isotope), start, moved, work.found)
+            match = match_trace(run, isotope_mz(work.templates, partner, isotope), start, moved, work.found)
             if match.shape_odds > 0.5 and envelope[isotope].share > 0.1:
                 trial = Ion(mass_da, ion.charge, partner.kind, match.height / envelope[isotope].share)
                 fit = fit_ion(run, work, trial, start, moved, isotope, match)

@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
-from tppquant.chemistry.compositions import ATOMS, RESIDUES, averagine_atoms
-from tppquant.labels.label import Label
-from tppquant.labels.unidentified import SiteKind, site_kinds
+from tppquant.chemistry.compositions import ATOMS, NOTHING, REPLACES, RESIDUES, Composition, averagine_atoms, enrichment
+from tppquant.labels.label import Label, LabelSite
 from tppquant.pairs.components.templates import HEAVIEST_DA, TEMPLATE_MASSES_DA
 
 PEPTIDE_UNIT_DA = 1.0005  # peptide masses gather at multiples of this
 # Far enough to clear a true partner's isotopes, and off the common losses and adducts.
 _DECOY_UNITS = (31, 47, 37, 53, 41, 59)
+RESIDUE_DA = np.array([residue.mass_da for residue in RESIDUES.values()])
 UNLIKELY = -7.0  # a log prior under which a shift is not tried
 _EXTRA_SITE = 0.25  # how much rarer a peptide gets with each further labelled residue
 
@@ -43,7 +43,7 @@ class Shifts:
 def label_shifts(label: Label, max_sites: int, decoy_sets: int) -> Shifts:
     """`max_sites` does not limit 15N and 13C labels, whose counts follow from the mass."""
     kinds = site_kinds(label)
-    counts, log_prior = _atom_counts(kinds[0].sites) if label.uniform_atom else _site_counts(kinds, max_sites)
+    counts, log_prior = _atom_counts(kinds[0].site) if label.uniform_atom else _site_counts(kinds, max_sites)
     da = counts @ np.array([kind.shifts_da for kind in kinds])
     deuterium = counts @ np.array([[shift.count("2H") for shift in kind.shifts] for kind in kinds], float)
     channel_places = np.arange(da.shape[1])
@@ -66,19 +66,15 @@ def label_shifts(label: Label, max_sites: int, decoy_sets: int) -> Shifts:
     )
 
 
-def _site_counts(kinds: list[SiteKind], max_sites: int) -> tuple[np.ndarray, np.ndarray]:
+def _site_counts(kinds: list[LabelSite], max_sites: int) -> tuple[np.ndarray, np.ndarray]:
     """Termini are always there. Where the label is on lysine, a tryptic peptide has one about as often as not."""
-    termini = np.array([sum(site in "nc" for site in kind.sites) for kind in kinds])
+    termini = np.array([sum(site in "nc" for site in kind.site) for kind in kinds])
     most = max(max_sites, termini.sum())
-    choices = [
-        range(fixed, (most if len(kind.sites) > fixed else fixed) + 1)
-        for kind, fixed in zip(kinds, termini, strict=True)
-    ]
     counts = np.zeros((1, 0), int)
-    for choice in choices:  # pruned kind by kind, since a label may have twenty of them
-        counts = np.array(
-            [(*row, count) for row, count in product(counts.tolist(), choice) if sum(row) + count <= most]
-        )
+    for kind, fixed in zip(kinds, termini, strict=True):  # pruned kind by kind, since a label may have twenty of them
+        choice = range(fixed, most + 1) if len(kind.site) > fixed else [fixed]
+        counts = np.array([(*row, count) for row, count in product(counts.tolist(), choice)])
+        counts = counts[counts.sum(axis=1) <= most]
     counts = counts[counts.sum(axis=1) > 0]
     chance = _EXTRA_SITE ** np.maximum((counts - termini).sum(axis=1) - 1, 0)
     return counts, np.tile(np.log(chance / chance.sum()), (len(TEMPLATE_MASSES_DA), 1))
@@ -87,9 +83,8 @@ def _site_counts(kinds: list[SiteKind], max_sites: int) -> tuple[np.ndarray, np.
 def _atom_counts(element: str) -> tuple[np.ndarray, np.ndarray]:
     """The counts of an element that each mass allows: averagine's, give or take what residues differ by."""
     per_da = averagine_atoms(np.array(1e6))[ATOMS.index(element)] / 1e6
-    sd = residue_spread(np.array([residue.count(element) for residue in RESIDUES.values()]), TEMPLATE_MASSES_DA)[
-        :, None
-    ]
+    per_residue = np.array([residue.count(element) for residue in RESIDUES.values()])
+    sd = residue_spread(per_residue, TEMPLATE_MASSES_DA)[:, None]
     counts = np.arange(2, int(1.2 * per_da * HEAVIEST_DA))
     distance = (counts - per_da * TEMPLATE_MASSES_DA[:, None]) / sd
     return counts[:, None], -0.5 * distance**2 - np.log(np.sqrt(2 * np.pi) * sd)
@@ -97,6 +92,33 @@ def _atom_counts(element: str) -> tuple[np.ndarray, np.ndarray]:
 
 def residue_spread(values: np.ndarray, mass_da: np.ndarray) -> np.ndarray:
     """The standard deviation, among peptides of one mass, of the sum of a value that each of `RESIDUES` has."""
-    residue_da = np.array([residue.mass_da for residue in RESIDUES.values()])
-    scatter = values - residue_da * values.sum() / residue_da.sum()
-    return np.sqrt(mass_da * (scatter**2).sum() / residue_da.sum())
+    scatter = values - RESIDUE_DA * values.sum() / RESIDUE_DA.sum()
+    return np.sqrt(mass_da * (scatter**2).sum() / RESIDUE_DA.sum())
+
+
+def site_kinds(label: Label) -> list[LabelSite]:
+    """Sites that shift alike cannot be told apart without a sequence, and so are one, under all their letters.
+
+    Dimethyl has one kind ("nK"), SILAC K+8 R+10 has two, and 15N has one ("N"), of which each atom is a site.
+    """
+    if atom := label.uniform_atom:
+        return [LabelSite(atom[-1], NOTHING, (NOTHING, enrichment(atom)))]
+    kinds: dict[tuple[Composition, ...], str] = {}
+    for site in label.sites:
+        kinds[site.shifts] = kinds.get(site.shifts, "").removesuffix(site.site) + site.site
+    return [LabelSite(letters, NOTHING, shifts) for shifts, letters in kinds.items()]
+
+
+def averagine_ions(first_mass_da: np.ndarray, site_counts: np.ndarray, label: Label) -> tuple[np.ndarray, np.ndarray]:
+    """`Precursors.atoms` and `.mass_da` of typical peptides with (rows, kinds) sites of each of `site_kinds(label)`."""
+    kinds, channels = site_kinds(label), len(label.channels)
+    counts = np.asarray(site_counts, np.int32).reshape(len(first_mass_da), len(kinds))
+    natural = averagine_atoms(first_mass_da)
+    if atom := label.uniform_atom:  # the shift has counted the element's atoms
+        natural[:, REPLACES[int(np.argmax(enrichment(atom).atoms))]] = counts[:, 0]
+    atoms = np.repeat(natural[:, None], channels, axis=1)
+    mass_da = np.repeat(np.asarray(first_mass_da, float)[:, None], channels, axis=1)
+    for kind, count in zip(kinds, counts.T, strict=True):
+        atoms += count[:, None, None] * np.array([shift.atoms for shift in kind.shifts], np.int32)
+        mass_da += np.outer(count, kind.shifts_da)
+    return np.maximum(atoms, 0), mass_da

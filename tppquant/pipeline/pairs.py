@@ -3,31 +3,27 @@
 import os
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import check_writable
-from tppquant.formats.find import AnyPath
+from tppquant.formats.find import AnyPath, run_name
 from tppquant.formats.folder.swap import replace_files
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.catalogue import EXAMPLE, named_label
-from tppquant.labels.label import Label
 from tppquant.pairs.components.workspace import MIN_SCANS
 from tppquant.pairs.discover import Discovery, discover
-from tppquant.pairs.linking import Linker
-from tppquant.pairs.measured_pairs import measure_pairs
-from tppquant.pairs.singlets import STRONG_SIGNAL_TO_NOISE, partner_bounds, strong_singlets
-from tppquant.pairs.tables import components_table, joined_tables, pairs_table, singlets_table
+from tppquant.pairs.measured_pairs import STRONG_SIGNAL_TO_NOISE, measure_pairs
+from tppquant.pairs.tables import components_table, identification_columns, joined_tables, pairs_table, singlets_table
 from tppquant.parallel.workers import available_cores
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.settings import Settings
 from tppquant.spectra.locate import locate_psms
-from tppquant.spectra.scans import Scans
 from tppquant.table import Table, rows_of
 
 _MOST_SITES = 12
@@ -92,21 +88,34 @@ def find_pairs(
     _check_options(max_q_value, max_sites, ppm)
     _check_files([path, pepxml], [out, singlets_out, components_out])
     psms = _psms_of(Path(pepxml), path, label) if pepxml is not None else None
-    chosen = psms.label if psms else _named(label)
+    if psms:
+        chosen = psms.label
+    elif label is not None:
+        chosen = named_label(label)
+    else:
+        raise TppquantError(f"name the label with --label (silac, dimethyl, {EXAMPLE}, ...), or give a --pepxml")
     if len(chosen.channels) < 2:
         raise TppquantError(f"pairs need a label, such as silac, dimethyl or {EXAMPLE}")
     run = load_spectra(path, threads)
-    linker = Linker.of(psms, locate_psms(psms.psms, run)) if psms else None
-    notes = [*run.notes, *(psms.notes if psms else ()), *(linker.located.notes if linker else ())]
+    located = locate_psms(psms.psms, run) if psms else None
+    notes = [*run.notes, *psms.notes, *located.notes] if psms and located else list(run.notes)
 
     parts, discoveries = [], []
     for series, scans in enumerate(run.series):
         if len(scans.seconds) < MIN_SCANS or (scans.stops == scans.starts).all():
             continue
-        discoveries.append(found := discover(scans, chosen, max_sites, ppm))
+        found = discover(scans, chosen, max_sites, ppm)
+        discoveries.append(found)
         # The fit's own estimate of the tolerance looks no further than a high-resolution instrument errs.
         settings = Settings(ppm=found.tolerance_ppm if found.tolerance_ppm > _LOW_RESOLUTION_PPM else ppm)
-        parts.append(_tables(scans, found, chosen, max_q_value, settings, threads, linker, series))
+        measured = measure_pairs(found, max_q_value, settings, threads)
+        pairs, components = pairs_table(found, measured), components_table(found, measured)
+        singlets = singlets_table(found, measured, components, settings, threads)
+        if psms and located:
+            seconds = np.where(located.series == series, located.seconds, np.nan)
+            pairs |= identification_columns(found, psms, seconds, pairs, measured.precursors.mass_da)
+            singlets |= identification_columns(found, psms, seconds, singlets, singlets["mass_da"][:, None])
+        parts.append((pairs, singlets, rows_of(components, np.lexsort((components["mz"], components["apex_seconds"])))))
     if not parts:
         raise TppquantError(
             f"{path}: following an ion takes at least {MIN_SCANS} MS1 scans of one kind, and it has fewer"
@@ -122,8 +131,8 @@ def find_pairs(
 def _psms_of(search: Path, spectra: Path, label: str | None) -> LabelledPsms:
     """Those of the searches that were made from these spectra, which are known by their name."""
     psms = read_search(search)
-    names = {each.spectra: _stem(each.spectra) for each in psms.searches}
-    own = [number for number, each in enumerate(psms.searches) if names[each.spectra] == _stem(spectra.name)]
+    names = {each.spectra: _run_key(each.spectra) for each in psms.searches}
+    own = [number for number, each in enumerate(psms.searches) if names[each.spectra] == _run_key(spectra.name)]
     notes = []
     if own:
         psms = psms.of_searches(own)
@@ -137,17 +146,8 @@ def _psms_of(search: Path, spectra: Path, label: str | None) -> LabelledPsms:
     return replace(labelled, notes=(*notes, *labelled.notes))
 
 
-def _stem(name: str) -> str:
-    stem = PureWindowsPath(name).name.casefold()
-    while stem.endswith((".gz", ".mzml", ".mzxml", ".cdf", ".raw", ".mgf", ".d", ".wiff", ".pep", ".xml", ".pepxml")):
-        stem = stem.rpartition(".")[0]
-    return stem
-
-
-def _named(label: str | None) -> Label:
-    if label is None:
-        raise TppquantError(f"name the label with --label (silac, dimethyl, {EXAMPLE}, ...), or give a --pepxml")
-    return named_label(label)
+def _run_key(file: str) -> str:
+    return run_name(file).casefold().removesuffix(".cdf")
 
 
 def _check_options(max_q_value: float, max_sites: int, ppm: float | None) -> None:
@@ -169,21 +169,6 @@ def _check_files(inputs: list[AnyPath | None], outputs: list[AnyPath | None]) ->
             raise TppquantError(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}")
         check_writable(path)
         taken[os.path.realpath(path)] = "another table"
-
-
-def _tables(
-    scans: Scans, found: Discovery, label: Label, max_q_value: float, settings: Settings, threads: int,
-    linker: Linker | None, series: int,
-) -> tuple[Table, Table, Table]:  # fmt: skip
-    measured = measure_pairs(scans, found, label, max_q_value, settings, threads)
-    pairs, components = pairs_table(scans, found, measured, label), components_table(scans, found, measured, label)
-    lone = strong_singlets(found, measured, components["mass_group"])
-    singlets = singlets_table(components, lone, partner_bounds(scans, found, measured, lone, label, settings, threads))
-    if linker:
-        pairs |= linker.columns(series, found, pairs, measured.precursors.mass_da)
-        singlets |= linker.columns(series, found, singlets, singlets["mass_da"][:, None])
-    order = np.lexsort((components["mz"], components["apex_seconds"]))
-    return pairs, singlets, rows_of(components, order)
 
 
 def _remarks(found: Discovery, pairs: Table, components: Table) -> list[str]:

@@ -151,7 +151,7 @@ def _departure_notes(label: Label, pairs: list[SitePair], search: SampledSearch)
     try:
         own = read_label(pairs, replace(search, count_partners=no_spectra)).label if label.sites else None
     except LabelError:  # several labels, so the user had to choose
-        return []
+        own = None
     if own is None:
         return []
     reading = f"By itself the search reads as {own.name} ({own.description})."

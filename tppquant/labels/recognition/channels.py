@@ -5,21 +5,13 @@ from contextlib import suppress
 from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from tppquant.chemistry.compositions import BARE_SITES, NOTHING
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass
 from tppquant.labels.catalogue import Family, families
 from tppquant.labels.declarations import States
 from tppquant.labels.label import MAX_CHANNELS, Label, LabelSite, in_site_order, site_name, too_many_channels
 from tppquant.labels.recognition.partners import clearly_better
-from tppquant.labels.recognition.sampled_hits import (
-    ENOUGH_HITS,
-    SampledSearch,
-    SeenForms,
-    separate_labels,
-    unlabelled_sites,
-)
+from tppquant.labels.recognition.sampled_hits import ENOUGH_HITS, SampledSearch, SeenForms
 from tppquant.labels.recognition.site_pairs import SitePair, atoms_of, same_reagent
 from tppquant.labels.shifts import MIN_SHIFT_DA, atoms_text, usual_shifts
 
@@ -56,8 +48,8 @@ def read_label(pairs: list[SitePair], search: SampledSearch) -> Reading:
     sites = _without_converted_proline(_with_implied_sites(sure, search.states), seen)
     if not sites:
         return Reading(None, [], unconfirmed)
-    unlabelled = unlabelled_sites(sites, seen)
-    first, *rest = separate_labels([at for at in sites if at not in unlabelled], seen)
+    unlabelled = seen.unlabelled_sites(sites)
+    first, *rest = seen.separate_labels([at for at in sites if at not in unlabelled])
     if rest:
         raise _two_labels(first, rest[0])
     return Reading(_with_best_atoms(_build_label(first, seen), sure, search), unlabelled, unconfirmed)
@@ -97,11 +89,7 @@ def _doubtful_groups(pairs: Sequence[SitePair], seen: SeenForms) -> list[list[Si
     for pair in pairs:
         if not pair.sure:
             groups.setdefault(pair.at.reagent or pair.at.site, []).append(pair)
-    return sorted(groups.values(), key=lambda group: (not group[0].plain, -int(_carriers(group, seen).sum())))
-
-
-def _carriers(group: Sequence[SitePair], seen: SeenForms) -> np.ndarray:
-    return np.asarray(np.any([seen.has(pair.at) for pair in group], axis=0))
+    return sorted(groups.values(), key=lambda own: (not own[0].plain, -seen.has(*(pair.at for pair in own)).sum()))
 
 
 def _hits_confirm(group: list[SitePair], sure: list[SitePair], seen: SeenForms) -> bool:
@@ -115,7 +103,7 @@ def _hits_confirm(group: list[SitePair], sure: list[SitePair], seen: SeenForms) 
 def _spectra_confirm(
     group: list[SitePair], sure: list[SitePair], pairs: list[SitePair], search: SampledSearch, seen: SeenForms
 ) -> bool:
-    carriers = search.hits.take(_carriers(group, seen))
+    carriers = search.hits.take(seen.has(*(pair.at for pair in group)))
     least_share = 0.1 if group[0].plain and group[0].tolerance_da <= PRECISE_DA else 0.25
     for company in dict.fromkeys([(*sure, *group), tuple(pairs), tuple(group)]):
         with suppress(LabelError):
@@ -165,7 +153,10 @@ def too_close(site: str, low_da: float, high_da: float) -> LabelError:
 
 def _build_label(sites: Sequence[LabelSite], seen: SeenForms) -> Label:
     """Raises `LabelError` for too many channels or too close ones."""
-    sites = [_without_half_exchange(at) for at in sites]
+    # One 18O beside two is incomplete exchange, not a channel.
+    termini = [at for at in sites if at.site == "c" and not at.reagent]
+    oxygen = [at for at in termini if all(shift.count("18O") for shift in at.shifts if shift)]
+    sites = [at._replace(shifts=(NOTHING, at.shifts[-1])) if at in oxygen else at for at in sites]
     if any(not at.shifts[0] for at in sites) or all(len(at.shifts) == 1 for at in sites):
         sites = [at.with_unshifted() for at in sites]
     counts = {len(at.shifts) for at in sites}
@@ -183,12 +174,6 @@ def _build_label(sites: Sequence[LabelSite], seen: SeenForms) -> Label:
             f"Choose with --label: {choices}.",
         )
     return _named([_padded(at, fullest, seen) for at in sites])
-
-
-def _without_half_exchange(at: LabelSite) -> LabelSite:
-    """One 18O beside two is incomplete exchange, not a channel."""
-    oxygen = at.site == "c" and not at.reagent and all(shift.count("18O") for shift in filter(None, at.shifts))
-    return at._replace(shifts=(NOTHING, at.shifts[-1])) if oxygen else at
 
 
 def _close_forms(sites: Sequence[LabelSite]) -> list[tuple[str, float, float]]:

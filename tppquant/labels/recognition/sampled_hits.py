@@ -13,10 +13,9 @@ from tppquant.identifications.confidence import trusted
 from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.catalogue import LABEL_FREE
 from tppquant.labels.declarations import SiteState, States, declared_searches, describe_declared, search_states
+from tppquant.labels.hit_sites import HitSites, SiteReading
 from tppquant.labels.label import Label, LabelSite
-from tppquant.labels.peptide_forms import HitSites
 from tppquant.labels.recognition.partners import PartnerCounter, Partners
-from tppquant.labels.site_reading import SiteReading
 from tppquant.robust import MAD_TO_SD
 
 _SAMPLE = 3000
@@ -145,8 +144,9 @@ class SeenForms:
                 high = np.where(counts[:, own] > 0, shifts_da, -np.inf).max(axis=1, initial=-np.inf)
                 self._shift_da[at.key][rows] = np.where(low == high, low, np.nan)
 
-    def has(self, at: LabelSite) -> np.ndarray:
-        return np.asarray(np.isfinite(self._shift_da[at.key]))
+    def has(self, *sites: LabelSite) -> np.ndarray:
+        """Whether each hit has any of these."""
+        return np.asarray(np.isfinite([self._shift_da[at.key] for at in sites]).any(axis=0))
 
     def forms(self, at: LabelSite) -> np.ndarray:
         """(hits, shifts): whether a hit has this form of the site."""
@@ -161,28 +161,27 @@ class SeenForms:
         one, other = self.heavy(first)[have], self.heavy(second)[have]
         return Together(*(int(each.sum()) for each in (one & other, one & ~other, ~one & other, ~one & ~other)))
 
+    def separate_labels(self, sites: Sequence[LabelSite]) -> list[list[LabelSite]]:
+        """Groups of sites that turn heavy together."""
+        group = np.arange(len(sites))
+        for (i, one), (j, other) in combinations(enumerate(sites), 2):
+            if _one_label(one, other, self.together(one, other)):
+                group[group == group[j]] = group[i]
+        return [[at for at, own in zip(sites, group, strict=True) if own == number] for number in dict.fromkeys(group)]
 
-def unlabelled_sites(sites: Sequence[LabelSite], seen: SeenForms) -> list[LabelSite]:
-    """Those that stay light in peptides that are heavy elsewhere: searched, but not part of the sample's label."""
-    found = []
-    for leader, at in permutations(sites, 2):
-        pair = seen.together(leader, at)
-        stays_light = pair.first > max(pair.both, _FEW_HITS - 1, 0.03 * sum(pair)) and pair.second < 0.2 * pair.first
-        # K and R seldom share a peptide, but a residue that cells were fed is heavy as often as another.
-        expected = seen.has(at).sum() * seen.heavy(leader).sum() / max(seen.has(leader).sum(), 1)
-        never = not at.reagent and expected >= ENOUGH_HITS and seen.heavy(at).sum() <= 0.05 * expected
-        if (stays_light or (never and not leader.reagent)) and leader not in found:
-            found.append(at)
-    return list(dict.fromkeys(found))
-
-
-def separate_labels(sites: Sequence[LabelSite], seen: SeenForms) -> list[list[LabelSite]]:
-    """Groups of sites that turn heavy together."""
-    group = np.arange(len(sites))
-    for (i, one), (j, other) in combinations(enumerate(sites), 2):
-        if _one_label(one, other, seen.together(one, other)):
-            group[group == group[j]] = group[i]
-    return [[at for at, own in zip(sites, group, strict=True) if own == number] for number in dict.fromkeys(group)]
+    def unlabelled_sites(self, sites: Sequence[LabelSite]) -> list[LabelSite]:
+        """Those that stay light in peptides that are heavy elsewhere: searched, but not part of the sample's label."""
+        found = []
+        for leader, at in permutations(sites, 2):
+            pair = self.together(leader, at)
+            stays_light = pair.first > max(pair.both, _FEW_HITS - 1, 0.03 * sum(pair))
+            stays_light &= pair.second < 0.2 * pair.first
+            # K and R seldom share a peptide, but a residue that cells were fed is heavy as often as another.
+            expected = self.has(at).sum() * self.heavy(leader).sum() / max(self.has(leader).sum(), 1)
+            never = not at.reagent and expected >= ENOUGH_HITS and self.heavy(at).sum() <= 0.05 * expected
+            if (stays_light or (never and not leader.reagent)) and leader not in found:
+                found.append(at)
+        return list(dict.fromkeys(found))
 
 
 def _one_label(one: LabelSite, other: LabelSite, pair: Together) -> bool:

@@ -7,21 +7,10 @@ is subtracted, and what remains of shared centroids is there for the next one.
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.pairs.components.ion_fit import (
-    Fit,
-    Ion,
-    core_of,
-    explain,
-    fit_ion,
-    isotope_mz,
-    settle,
-    shape_of,
-    template_row,
-)
+from tppquant.pairs.components.ion_fit import Fit, core_of, explain, fit_ion, settle, shape_of
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places
-from tppquant.pairs.components.peak_map import PeakMap, read_trace
-from tppquant.pairs.components.templates import HEAVIEST_DA, ISOTOPES
-from tppquant.pairs.components.traces import Match, cut_peak, match_trace, read_cell
+from tppquant.pairs.components.peak_map import Match, PeakMap, cut_peak, match_trace, read_cell, read_trace
+from tppquant.pairs.components.templates import HEAVIEST_DA, ISOTOPES, Ion, isotope_mz, template_row
 from tppquant.pairs.components.workspace import MIN_SCANS, SHAPE, SMOOTH, Components, Workspace
 from tppquant.parallel.kernels import inner_kernel, kernel
 
@@ -83,7 +72,7 @@ def _fill_components(
             rows = index
             ion = explain(run, work, components, rows, -1.0)
             components.ions[rows].evidence = 0.0
-            mz, height = isotope_mz(work, ion, 0), ion.height
+            mz, height = isotope_mz(work.templates, ion, 0), ion.height
             first_scan, shape = shape_of(work, components, rows)
         else:
             mz, first_scan, shape = _seed_elution(run, work, seeds[index], tried)
@@ -146,13 +135,8 @@ def _best_cluster(
                     break
                 ion = Ion(mass_da - envelope[isotope].offset_da, charge, kind, height / envelope[isotope].share)
                 # Next to the edge of a template's masses, two isotopes may change places.
-                same = (
-                    abs(
-                        work.templates[ion.kind, template_row(ion.mass_da)][isotope].offset_da
-                        - envelope[isotope].offset_da
-                    )
-                    < 0.5
-                )
+                own = work.templates[kind, template_row(ion.mass_da), isotope]
+                same = abs(own.offset_da - envelope[isotope].offset_da) < 0.5
                 fit = fit_ion(run, work, ion, first_scan, shape, isotope if same else -1, seed)
                 if charge != best.ion.charge:
                     other_charge = max(other_charge, min(fit.log_odds, best.log_odds))
@@ -169,10 +153,8 @@ def without_continuations(components: Components, tolerance_ppm: float) -> Compo
     one, other = NeighbourIndex(places, tolerance_ppm, 3 * elution.shape[1]).near(places)
     touch = (first[other] <= last[one] + 3) & (first[one] <= last[other] + 3)
     # Each end's level is the higher of its two scans, since the cut was made at the lowest.
-    start, end = (
-        elution[:, :2].max(axis=1),
-        np.maximum(elution[row, ions["scans"] - 1], elution[row, ions["scans"] - 2]),
-    )
+    start = elution[:, :2].max(axis=1)
+    end = np.maximum(elution[row, ions["scans"] - 1], elution[row, ions["scans"] - 2])
     later = places.seconds[one] > places.seconds[other]
     own_end, other_end = np.where(later, start[one], end[one]), np.where(later, end[other], start[other])
     apex = first + elution.argmax(axis=1)

@@ -5,9 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.pairs.components.peak_map import PeakMap, read_trace
-from tppquant.pairs.components.templates import ISOTOPES, MASS_STEP_DA, TEMPLATE_MASSES_DA
-from tppquant.pairs.components.traces import CORE, MODEL_ERROR, NO_MATCH, Match, cut_peak, match_trace, read_cell
+from tppquant.pairs.components.peak_map import (
+    CORE,
+    MODEL_ERROR,
+    NO_MATCH,
+    Match,
+    PeakMap,
+    cut_peak,
+    match_trace,
+    read_cell,
+    read_trace,
+)
+from tppquant.pairs.components.templates import ISOTOPES, Ion, isotope_mz, template_row
 from tppquant.pairs.components.workspace import (
     ELUTION,
     ISOTOPE_ROWS,
@@ -20,17 +29,9 @@ from tppquant.pairs.components.workspace import (
 )
 from tppquant.parallel.kernels import inner_kernel
 
-_TEMPLATE_ROWS = len(TEMPLATE_MASSES_DA)
 _TOO_TALL_SDS = 1.7
 _GIVE_UP = -3.0  # evidence at which the remaining isotopes are not looked at
 _ISOTOPE_MASS_DA = 0.0004  # how far each further isotope may lie from averagine's, as sulphur and nitrogen vary
-
-
-class Ion(NamedTuple):
-    mass_da: float  # neutral and monoisotopic
-    charge: int
-    kind: int  # of envelope
-    height: float  # of the tallest isotope at the apex
 
 
 class Fit(NamedTuple):
@@ -38,18 +39,6 @@ class Fit(NamedTuple):
     evidence: float  # the same without its largest part
     ion: Ion  # with the mass that its clean isotopes give
     variance_ppm: float
-
-
-@inner_kernel
-def template_row(mass_da: float) -> int:
-    return min(max(int(mass_da / MASS_STEP_DA), 0), _TEMPLATE_ROWS - 1)
-
-
-@inner_kernel
-def isotope_mz(work: Workspace, ion: Ion, isotope: int) -> float:
-    return (
-        ion.mass_da + work.templates[ion.kind, template_row(ion.mass_da)][isotope].offset_da
-    ) / ion.charge + PROTON_DA
 
 
 @inner_kernel
@@ -73,15 +62,14 @@ def fit_ion(
             break
         match = known
         if isotope != seed:
-            match = match_trace(run, isotope_mz(work, ion, isotope), first_scan, shape, work.found)
+            match = match_trace(run, isotope_mz(work.templates, ion, isotope), first_scan, shape, work.found)
         hidden, odds = 1.0, 0.0
         if expected > match.room:
             hidden = _falloff(np.log(expected / match.room) ** 2 / (variance + 0.01))
         if match.height > 0:
             variance += match.variance
-            variance_ppm = (
-                match.variance_ppm + (1e6 * _ISOTOPE_MASS_DA * envelope[isotope].offset_da / ion.mass_da) ** 2
-            )
+            spread_ppm = 1e6 * _ISOTOPE_MASS_DA * envelope[isotope].offset_da / ion.mass_da
+            variance_ppm = match.variance_ppm + spread_ppm**2
             excess = np.log(match.height / expected)
             odds = 0.4 * run.noise.spacing_ppm / np.sqrt(variance_ppm * variance) * match.shape_odds
             odds *= _falloff(excess * excess / variance) / (1 + match.error_ppm**2 / (6 * variance_ppm)) ** 3
@@ -171,17 +159,14 @@ def _own_share(work: Workspace, ion: Ion) -> float:
 @inner_kernel
 def _read_elution(run: PeakMap, work: Workspace, ion: Ion, first_scan: int, elution: np.ndarray) -> None:
     """Replace the guess in `elution` by the height in each scan that the clean isotopes of the last fit agree on."""
-    envelope, count, scratch, room = (
-        work.templates[ion.kind, template_row(ion.mass_da)],
-        len(elution),
-        work.scratch,
-        work.scratch[ROOM],
-    )
+    envelope, count, scratch = work.templates[ion.kind, template_row(ion.mass_da)], len(elution), work.scratch
+    room = scratch[ROOM]
     for step in range(count):
         room[step] = np.inf
     used = 0
     for isotope in range(ISOTOPES):
-        share, mz, clean = envelope[isotope].share, isotope_mz(work, ion, isotope), work.isotope_fits[isotope].clean
+        share, clean = envelope[isotope].share, work.isotope_fits[isotope].clean
+        mz = isotope_mz(work.templates, ion, isotope)
         if share < CORE:
             break
         if not run.lowest_mz < mz < run.highest_mz:
@@ -212,7 +197,7 @@ def explain(run: PeakMap, work: Workspace, components: Components, row: int, sig
         if ion.height * envelope[isotope].share < 0.3 * run.floor[record.first_scan]:
             break
         share = envelope[isotope].share * record.gain[isotope]
-        place = read_trace(run, isotope_mz(work, ion, isotope), record.first_scan, record.scans, found)
+        place = read_trace(run, isotope_mz(work.templates, ion, isotope), record.first_scan, record.scans, found)
         for step in range(record.scans):
             if found[step] >= 0:
                 peak = run.peaks[found[step]]

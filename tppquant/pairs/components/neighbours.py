@@ -35,3 +35,12 @@ class NeighbourIndex:
         close = np.abs(self._ions.seconds[ions] - wanted.seconds[rows]) <= self._seconds
         close &= self._ions.kind[ions] == wanted.kind[rows]
         return rows[close], ions[close]
+
+
+def connected_groups(count: int, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Numbers from 0, equal for rows that are linked. Each link must be given both ways."""
+    group, before = np.arange(count), np.full(count, -1)
+    while (group != before).any():
+        before = group.copy()
+        np.minimum.at(group, rows, before[others])
+    return np.unique(group, return_inverse=True)[1]

@@ -27,22 +27,19 @@ class Noise(NamedTuple):
     spacing_ppm: float  # the usual distance between a scan's centroids, which says how easily one matches by chance
 
 
-def chemical_floors(scans: Scans) -> tuple[np.ndarray, bool]:
-    """For each scan, the height under which centroids are noise; and whether that is above what was recorded.
+def without_noise(scans: Scans) -> tuple[Scans, np.ndarray]:
+    """The scans without their centroids of noise, and for each scan the height under which a centroid is noise.
 
     Ions come back in the next scan and noise does not. An Orbitrap leaves most noise out, but a TOF reports it all.
     """
     floor = noise_floors(scans)
     level, step_ppm, _, gap_ppm, _ = _sample(scans, floor)
     if len(level) < 500:
-        return floor, False
-    order = np.argsort(level)
+        return scans, floor
     returns = np.abs(step_ppm) < 0.15 * np.median(gap_ppm)  # by chance, about one in four is as near
-    for part in np.array_split(order, 20):
-        if returns[part].mean() >= 0.6:
-            factor = float(level[part].min()) / 2
-            return (floor * factor, True) if factor > 1.5 else (floor, False)
-    return floor, False
+    of_ions = [part for part in np.array_split(np.argsort(level), 20) if returns[part].mean() >= 0.6]
+    factor = float(level[of_ions[0]].min()) / 2 if of_ions else 1.0
+    return (_above(scans, floor * factor), floor * factor) if factor > 1.5 else (scans, floor)
 
 
 def estimate_noise(scans: Scans, floor: np.ndarray, tolerance_ppm: float | None = None) -> Noise:
@@ -110,7 +107,7 @@ def _variance_terms(error: np.ndarray, level: np.ndarray, groups: tuple[np.ndarr
     return max(strong - slope * high, strong / 2), slope
 
 
-def above(scans: Scans, floor: np.ndarray) -> Scans:
+def _above(scans: Scans, floor: np.ndarray) -> Scans:
     """The scans without their centroids under the floor."""
     kept = [
         start + np.flatnonzero(scans.intensity[start:stop] >= least)
