@@ -10,9 +10,8 @@ import pytest
 import tppquant
 from tests.support.simulated import copy_of_run
 from tests.support.xpress_runs import PEPXML, PROTXML, edit, numbers, peptides
-from tppquant.cli import xpress_advice
-from tppquant.cli.xpress import peptide_main, protein_main
-from tppquant.cli.xpress_advice import in_xpress_flags
+from tppquant.cli import xpress
+from tppquant.cli.xpress import in_xpress_flags, peptide_main, protein_main
 from tppquant.pipeline import proteins
 
 PACKAGE = Path(tppquant.__file__).parent
@@ -111,7 +110,7 @@ def test_a_folder_that_is_not_joined_to_its_flag(run, capsys):
 
 def test_every_reworded_phrase_is_still_in_the_library():
     source = "".join(path.read_text("utf-8") for path in PACKAGE.rglob("*.py") if path.parent.name != "cli")
-    assert not [phrase for phrase in xpress_advice._PHRASES if phrase not in source]
+    assert not [phrase for phrase in xpress._PHRASES if phrase not in source]
 
 
 def test_only_a_command_with_jobs_advises_fewer(run, command, monkeypatch):

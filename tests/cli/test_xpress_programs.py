@@ -20,8 +20,7 @@ from tests.support.xpress_runs import (
     protein_step,
 )
 from tppquant.cli import main
-from tppquant.cli.xpress import peptide_main, protein_main
-from tppquant.cli.xpress_flags import parse_flags
+from tppquant.cli.xpress import parse_flags, peptide_main, protein_main
 from tppquant.errors import TppquantError
 from tppquant.settings import Settings, XpressStyle
 

@@ -1,16 +1,21 @@
-"""The two programs that TPP calls by name: `tppquant shims` makes launchers for these functions."""
+"""The two programs that TPP calls by name: `tppquant shims` makes launchers for these functions.
 
+XPRESS's flags are read as the `Settings` that their users intend, and stand for `tppquant`'s options in any advice.
+"""
+
+import math
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from tppquant import __version__
 from tppquant.cli import guarded
 from tppquant.cli.messages import print_notes, progress_bar
-from tppquant.cli.xpress_advice import ignored_option_notes, in_xpress_flags
-from tppquant.cli.xpress_flags import parse_flags
 from tppquant.errors import TppquantError
+from tppquant.settings import Settings, XpressStyle
 
 _PEPTIDE_USAGE = """\
 usage: XPressPeptideParser FILE.pep.xml [flags]
@@ -37,6 +42,29 @@ usage: XPressProteinRatioParser FILE.prot.xml [-i]
 Writes light/heavy ratios into the file, from those in the pepXML that it names.
 
   -i  use apex intensities instead of areas"""
+
+_DEFAULT_SCANS = 5
+_HELD_AT_ONE: dict[str, Any] = {"L": "light", "H": "heavy", "": "larger"}
+_METABOLIC = {"M": "n15", "N": "n15", "O": "c13", "P": "c13"}
+_FLAGS = {
+    "--spectra": "-d<dir>",
+    "--label": "-n<sites>,<x>",
+    "--scans": "-f<n>",
+    "--min-probability": "-q<x>",
+}
+# XPRESS has nothing of the kind, so the advice names the command that has.
+_COMMAND_OF = {"--ppm": "peptides", "--jobs": "peptides", "--reject": "peptides", "--pepxml-dir": "proteins"}
+_PHRASES = {
+    "Name the label with --label (such as silac, dimethyl or n15), give its shifts (": "Give the label's shifts (",
+    "Name the one to quantify with --label": "Give the shifts of the one to quantify with --label",
+    "Choose with --label: ": "Give the shifts between two with --label, or choose with `tppquant peptides --label`: ",
+    "give all shifts with --label.": "give no label flag, so that the search decides, or one -n for each site.",
+    "and any --ppm.": "and any -m.",
+    "Run `tppquant peptides` on it": "Run XPressPeptideParser on it",
+}
+# An option is a word of its own, which it is not in the name of a file.
+_OPTION = re.compile(r"(?<![^\s(])(?<!tppquant peptides )(--[a-z-]+)(?=[.,;:)]?(?:\s|$))")
+_NAMED_LABEL = re.compile(r"(?<![^\s(])--label (\S*[^\s.,;:)])")
 
 
 def peptide_main(argv: Sequence[str] | None = None) -> int:
@@ -109,3 +137,98 @@ def _proteins(protxml: Path, words: list[str]) -> None:
     print_notes(ignored_option_notes(words, "proteins"))
     result = annotate_proteins(protxml, intensities=any(word.startswith("-i") for word in words))
     print_summary(replace(result, notes=list(map(in_xpress_flags, result.notes))), {"Annotated": protxml})
+
+
+class PeptideFlags(NamedTuple):
+    settings: Settings
+    style: XpressStyle
+    spectra_dirs: tuple[Path, ...]
+
+
+def parse_flags(words: Sequence[str]) -> PeptideFlags:
+    """Only the letter after the dash selects a flag. Unknown flags and stray words are ignored, as XPRESS does."""
+    flags = [(word[1], word[2:]) for word in words if word.startswith("-") and len(word) > 1]
+    last = dict(flags)
+    given: dict[str, Any] = {"label": _label(flags), "separate_elution": "b" in last}
+    if "m" in last:
+        name, usual = ("max_ppm", "-m10") if "a" in last else ("max_mz", "-m0.05")
+        given[name] = _number("m", last["m"], 1e-9, math.inf, usual)
+    if "c" in last and "l" not in last:
+        given["min_scans"] = max(1, int(_number("c", last["c"], 0, 1e6, "-c5")))
+    if "p" in last:
+        given["min_isotopes"] = 1 + int(_number("p", last["p"], 0, 9, "-p2"))
+    if "q" in last:
+        given["min_probability"] = _number("q", last["q"], 0, 1, "-q0.9")
+    if (window := _latest(flags, "fF")) and "b" not in last:
+        given["scans"] = int(_number(window, last[window] or str(_DEFAULT_SCANS), 0, 1e6, f"-{window}5"))
+        given["scans_around"] = "psm" if window == "f" else "apex"
+    style = XpressStyle(held_at_one=_HELD_AT_ONE[_latest(flags, "LH")], intensities="i" in last)
+    return PeptideFlags(Settings(**given), style, (Path(last["d"]),) if last.get("d") else ())
+
+
+def _latest(flags: list[tuple[str, str]], letters: str) -> str:
+    return next((letter for letter, _ in reversed(flags) if letter in letters), "")
+
+
+def _label(flags: list[tuple[str, str]]) -> str | None:
+    shifts: dict[str, str] = {}
+    for value in (value for letter, value in flags if letter == "n"):
+        sites, comma, mass = value.partition(",")
+        if not (sites.isalpha() and comma):
+            raise TppquantError(f"-n{value}: expected sites, a comma and a mass, as in -nK,8.0142")
+        _number(f"n{sites},", mass, -math.inf, math.inf, "-nK,8.0142")
+        # The mass stays text: its number of decimals says how far it may have been rounded.
+        shifts |= {site if site in "nc" else site.upper(): mass for site in sites}
+    if _latest(flags, "l"):
+        return "none"
+    if metabolic := _latest(flags, "".join(_METABOLIC)):
+        return _METABOLIC[metabolic]
+    return ",".join(f"{site}={mass}" for site, mass in shifts.items() if float(mass)) or None
+
+
+def _number(flag: str, text: str, lowest: float, highest: float, example: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise TppquantError(f"-{flag}{text}: expected a number joined to the flag, as in {example}") from None
+    if not (math.isfinite(value) and lowest <= value <= highest):
+        raise TppquantError(f"-{flag}{text}: the number is out of range; a usual one is {example}")
+    return value
+
+
+def in_xpress_flags(message: str) -> str:
+    for phrase, reworded in _PHRASES.items():
+        message = message.replace(phrase, reworded)
+    return _OPTION.sub(_flag, _NAMED_LABEL.sub(_label_flags, message))
+
+
+def ignored_option_notes(words: Sequence[str], command: str) -> list[str]:
+    """XPRESS passes over what it does not know, but whoever typed these expects more. `command` is the shim's twin."""
+    flags, notes = _FLAGS if command == "peptides" else {}, []
+    for option in (word.partition("=")[0] for word in words if word.startswith("--")):
+        advice = f"use {flags[option]}" if option in flags else f"`tppquant {command}` takes such options"
+        notes.append(f"{option} is not a flag of this program, and is ignored; {advice}.")
+    if flags and "-d" in words:
+        notes.append("-d is ignored, because no folder is joined to it; leave out the space, as in -d/data.")
+    return notes
+
+
+def _flag(option: re.Match[str]) -> str:
+    name = option[0]
+    return f"`tppquant {_COMMAND_OF[name]} {name}`" if name in _COMMAND_OF else _FLAGS.get(name, name)
+
+
+def _label_flags(option: re.Match[str]) -> str:
+    from tppquant.labels.catalogue import named_label
+
+    try:
+        label = named_label(option[1])
+    except TppquantError:  # the sentence goes on with an ordinary word
+        return option[0]
+    if len(label.channels) == 1:
+        return "-l"
+    if label.uniform_atom:
+        return "-M" if label.uniform_atom == "15N" else "-O"
+    if len(label.channels) > 2 or len({at.site for at in label.sites}) < len(label.sites):
+        return f"`tppquant peptides {option[0]}`"
+    return " ".join(f"-n{at.site},{label.stated_shifts_da(at)[0]:.4f}" for at in label.sites)
