@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.support.unimod import unimod_record
-from tppquant.chemistry.unimod import records
+from tppquant.chemistry.modifications import records
 from tppquant.identifications.table import DeclaredModification, Search
 from tppquant.pipeline.compare.searches import _modifications
 
@@ -12,7 +12,7 @@ from tppquant.pipeline.compare.searches import _modifications
 def test_a_record_is_unimods(record):
     mass_da, sites = unimod_record(record.accession)
     assert record.composition.mass_da == pytest.approx(mass_da, abs=1e-4)
-    assert sites & set(record.sites)
+    assert sites & set(record.unimod_sites)
 
 
 @pytest.mark.parametrize(
