@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lxml import etree
 
-from tppquant.chemistry.unimod import records
+from tppquant.chemistry.modifications import records
 
 
 @lru_cache(maxsize=4096)

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tppquant import __version__
-from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, unknown_modification
-from tppquant.chemistry.unimod import find_record, records
+from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, find_record, records, unknown_modification
 from tppquant.formats.atomic import replace_file
 from tppquant.study.comparison import Comparison
 from tppquant.study.levelling import condition_levels

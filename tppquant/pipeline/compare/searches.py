@@ -8,8 +8,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from tppquant.chemistry.modifications import PRECISE_DA, common_modification, stated_mass, unknown_modification
-from tppquant.chemistry.unimod import find_record
+from tppquant.chemistry.modifications import (
+    PRECISE_DA,
+    common_modification,
+    find_record,
+    stated_mass,
+    unknown_modification,
+)
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.find import run_name
