@@ -11,6 +11,7 @@ from tppquant import find_pairs
 from tppquant.cli import main
 from tppquant.formats.tables.tsv import read_table
 from tppquant.pairs.tables import Identified, link
+from tppquant.pipeline.pairs import _psms_of
 
 
 @pytest.mark.parametrize("label", ["silac", "dimethyl", "mtraq", "acetyl", "o18", "n15", "silac-triplex"])
@@ -143,3 +144,11 @@ def test_unit_resolution_andi(shared):
     near = (np.abs(ions["mz"] - 343) < 0.2) & (np.abs(ions["apex_seconds"] - 2680) < 20)
     assert (ions["charge"][near].tolist(), ions["mz"][near]) == ([1], approx([343], abs=0.1))
     assert len(result.pairs["pair"]) < 0.01 * len(ions["mz"])
+
+
+@pytest.mark.parametrize(
+    ("name", "same"), [("RUN.mzML.gz", True), ("run.CDF", True), ("run_calibrated.mzML", True), ("run2.mzML", False)]
+)
+def test_a_search_is_matched_with_its_spectra_by_the_runs_name(tmp_path, name, same):
+    notes = _psms_of(small_run("silac") / "interact.pep.xml", tmp_path / name, None).notes
+    assert any("was taken to be" in note for note in notes) != same
