@@ -14,6 +14,14 @@ from tppquant.report.palette import COLOURS
 
 _STYLES = ("page", "tables", "plots")
 _SHARED_SCRIPTS = ("unpack", "elements", "numbers", "scales", "plot", "marks", "points", "table")
+_EVIDENCE_SCRIPTS = ("evidence_store", "evidence_plots")
+_RUN_SCRIPTS = ("measures", "overview", "proteins", "intervals", "peptides", *_EVIDENCE_SCRIPTS, "psms", "rejections")
+# For each template, in the order in which they run. They share one scope.
+SCRIPTS = {
+    "run.html": (*_SHARED_SCRIPTS, *_RUN_SCRIPTS, "sites", "run"),
+    "study.html": (*_SHARED_SCRIPTS, "contrasts", "profile", "agreement", "alignment", "intervals", "sites", "study"),
+    "turnover.html": (*_SHARED_SCRIPTS, "intervals", *_EVIDENCE_SCRIPTS, "half_lives", "curve", "turnover"),
+}
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),
@@ -24,10 +32,10 @@ _templates = jinja2.Environment(
 )
 
 
-def render_page(template: str, scripts: Sequence[str], packed: Sequence[str], **fields: Any) -> str:
-    """Fill `template` with `fields`. `scripts` follow the shared ones in one scope, with all of `packed` as `data`."""
+def render_page(template: str, packed: Sequence[str], **fields: Any) -> str:
+    """Fill `template` with `fields`. Its scripts find all of `packed` in `data`."""
     style = _joined("styles", _STYLES, "css")
-    script = _joined("scripts", [*_SHARED_SCRIPTS, *scripts], "js")
+    script = _joined("scripts", SCRIPTS[template], "js")
     page = _templates.get_template(template).render(
         style=style,
         script=script,
