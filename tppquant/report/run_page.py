@@ -26,10 +26,6 @@ from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
 
-_SCRIPTS = (
-    *("measures", "overview", "proteins", "intervals", "peptides"),
-    *("evidence_store", "evidence_plots", "psms", "rejections", "sites", "run"),
-)
 _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "q_value", "quality", "interference"),
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm", "peak", "rejected"),
@@ -50,7 +46,6 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
     names = set(result.psms["run"])
     return render_page(
         "run.html",
-        _SCRIPTS,
         [tables, pack(links)],
         title=result.pepxml.name,
         lede=f"{label_in_words(result)} · {counted(len(names), 'run')}",

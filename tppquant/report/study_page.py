@@ -19,7 +19,6 @@ from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run
 
-_SCRIPTS = ("contrasts", "profile", "agreement", "alignment", "intervals", "sites", "study")
 _CONTRAST_COLUMNS = (
     *("status", "log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "log2_intensity"),
     *("peptides", "numerator_replicates", "denominator_replicates", "contaminant"),
@@ -58,7 +57,6 @@ def study_report(result: Comparison) -> str:
     no_channels = {"channel": np.full(sizes["sample"], "")}
     return render_page(
         "study.html",
-        _SCRIPTS,
         [pack(_data(result))],
         title=result.design.name,
         lede=" · ".join([label_in_words(result), *(counted(size, noun) for noun, size in sizes.items())]),

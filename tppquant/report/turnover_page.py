@@ -16,7 +16,6 @@ from tppquant.report.summary import Tile, estimates, label_in_words, other_notes
 from tppquant.status import Status
 from tppquant.wording import SIGNIFICANT_Q, three_digits
 
-_SCRIPTS = ("intervals", "evidence_store", "evidence_plots", "half_lives", "curve", "turnover")
 _HALF_LIFE = ("status", "half_life_hours", "ci_low", "ci_high")
 _POINT_COLUMNS = (
     *("status", "new_to_old", "replaced", "replaced_ci_low", "replaced_ci_high", "censored", "agrees"),
@@ -48,7 +47,6 @@ def turnover_report(result: Turnover, runs: Sequence[PulseIons], ion_of_point: n
     }
     return render_page(
         "turnover.html",
-        _SCRIPTS,
         [pack(_data(result) | {"evidence": {"of_point": shown[ion_of_point], **LAYOUT}})],
         title=result.design.name,
         lede=f"{label_in_words(result)} · {result.series_text}",
