@@ -20,11 +20,11 @@ function svg(tag, attributes = {}, ...children) {
 }
 
 /** A labelled drop-down; `choose` is given the index of the option. */
-function dropDown(label, options, choose, chosen = 0) {
-  const select = html("select", { "aria-label": label, change: () => choose(select.selectedIndex) });
+function dropDown(title, options, choose, chosen = 0) {
+  const select = html("select", { "aria-label": title, change: () => choose(select.selectedIndex) });
   select.append(...options.map((option) => html("option", {}, option)));
   select.selectedIndex = chosen;
-  return html("label", {}, `${label} `, select);
+  return html("label", {}, `${title} `, select);
 }
 
 /** Flags are [text, explanation] pairs; one that does not apply is falsy. */
@@ -36,6 +36,12 @@ function flagChips(flags) {
 function goTo(id) {
   byId(id).scrollIntoView();
   byId(id).querySelector("h2").focus({ preventScroll: true });
+}
+
+function download(name, type, text) {
+  const href = URL.createObjectURL(new Blob([text], { type }));
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
 function finishLoading() {

@@ -26,12 +26,18 @@ function drawIntervals(canvas, axis, lines, { top, band, rule, sideTitle = "" })
   return panel;
 }
 
-function drawInterval(panel, { value, low, high, colour, hollow }, y, radius) {
+/** A dot on its interval. `place` turns a value into the pixels [x, y]. */
+function drawEstimate(panel, { value, low, high, colour, hollow }, place, radius) {
+  if (low < high) panel.add(stroke(`M${place(low)}L${place(high)}`, colour, { "stroke-width": radius / 2.5 }));
+  const [cx, cy] = place(value);
+  const paint = { fill: hollow ? "white" : colour, stroke: colour, "stroke-width": 1.5 };
+  panel.add(svg("circle", { cx, cy, r: radius - 0.5, ...paint }));
+}
+
+function drawInterval(panel, line, y, radius) {
+  const { value, low, high, colour } = line;
   if (Number.isFinite(value)) {
-    if (low < high)
-      panel.add(stroke(`M${panel.x(low)} ${y}H${panel.x(high)}`, colour, { "stroke-width": radius / 2.5 }));
-    const paint = { fill: hollow ? "white" : colour, stroke: colour, "stroke-width": 1.5 };
-    panel.add(svg("circle", { cx: panel.x(value), cy: y, r: radius - 0.5, ...paint }));
+    drawEstimate(panel, line, (x) => [panel.x(x), y], radius);
   } else if (Number.isFinite(low) !== Number.isFinite(high)) {
     const way = Number.isFinite(low) ? 1 : -1;
     const start = Math.min(
@@ -42,13 +48,11 @@ function drawInterval(panel, { value, low, high, colour, hollow }, y, radius) {
   }
 }
 
-/** As drawInterval, at the pixel `x` and along the y axis. */
-function drawUprightInterval(panel, { value, low, high, colour, hollow }, x, radius = 4) {
+/** At the pixel `x` and along the y axis. These stand closer together, so a bound's arrow is smaller. */
+function drawUprightInterval(panel, line, x, radius = 4) {
+  const { value, low, high, colour } = line;
   if (Number.isFinite(value)) {
-    if (low < high)
-      panel.add(stroke(`M${x} ${panel.y(low)}V${panel.y(high)}`, colour, { "stroke-width": radius / 2.5 }));
-    const paint = { fill: hollow ? "white" : colour, stroke: colour, "stroke-width": 1.5 };
-    panel.add(svg("circle", { cx: x, cy: panel.y(value), r: radius - 0.5, ...paint }));
+    drawEstimate(panel, line, (y) => [x, panel.y(y)], radius);
   } else if (Number.isFinite(low) !== Number.isFinite(high)) {
     const way = Number.isFinite(low) ? -1 : 1;
     const start = panel.y(way < 0 ? low : high);

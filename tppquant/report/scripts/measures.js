@@ -19,14 +19,15 @@ function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) 
   // A status speaks of light and heavy, whichever two channels are compared.
   const renamed = (text) => text.replace(/\b(heavy|light)\b/g, (word) => channels[word === "heavy" ? 0 : 1]);
   const inWords = (code, key) => {
-    const status = data.statuses[code];
-    return status.text.endsWith(" only") ? renamed(status[key]) : status[key];
+    const texts = data.statuses[code];
+    return texts.text.endsWith(" only") ? renamed(texts[key]) : texts[key];
   };
 
   return {
     name,
     isRatio: true,
     isFirst: index === 0,
+    normalised: proteins[`normalised_${ratio}`],
     noChange: 0,
     status: (table, row) => table[status][row],
     statusText: (code) => inWords(code, "text"),
@@ -48,7 +49,7 @@ function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) 
 }
 
 function areaMeasure() {
-  const area = (table, row) => table.light_area[row] || NaN;
+  const area = (table, row) => sumOfAreas(table, data.channels, row) || NaN;
   const log = (table, row) => Math.log10(area(table, row));
   return {
     name: "area",

@@ -54,9 +54,7 @@ function saveSvg(root, title) {
   copy.prepend(svg("title", {}, title));
   // XML has no way to write most control characters.
   const text = new XMLSerializer().serializeToString(copy).replace(/[\0-\x08\v\f\x0e-\x1f]/g, "");
-  const href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
-  html("a", { href, download: `${title.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.svg` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  download(`${title.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.svg`, "image/svg+xml", text);
 }
 
 /** Axes on a canvas. `x` and `y` turn values into pixels, and pin those beyond the axes to the edge. */

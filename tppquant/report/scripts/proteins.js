@@ -36,7 +36,8 @@ function proteinTable() {
     "Whether it stands out from this mixture's other proteins, as a false discovery rate. Assumes that most did not change.";
   // Of proteins with as many peptides, those with a value come first.
   const rows = range(proteins.protein.length).sort((a, b) => hasValue(proteins)(b) - hasValue(proteins)(a));
-  const normalised = measure.isFirst && proteins.normalised_heavy_to_light.some(Number.isFinite);
+  const normalised = measure.normalised?.some(Number.isFinite);
+  const corrected = `${capitalised(measure.name)}, corrected for the mixing ratio`;
   return new DataTable("protein-table", {
     noun: "protein",
     rows,
@@ -48,13 +49,7 @@ function proteinTable() {
         detail: (row) => proteins.description[row],
       },
       ...measureColumns(proteins),
-      normalised &&
-        numberColumn(
-          "Normalised",
-          proteins.normalised_heavy_to_light,
-          significant,
-          "Heavy/light, corrected for the mixing ratio",
-        ),
+      normalised && numberColumn("Normalised", measure.normalised, significant, corrected),
       isTested() && numberColumn("q", proteins.q_value, probability, q),
       numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
       flagColumn(proteinFlags),

@@ -17,12 +17,12 @@ function orderedPsms(peptide) {
 }
 
 function psmColumns() {
-  const measures = [
+  const kinds = [
     ["Probability", psms.probability],
     ["q-value", psms.q_value],
     ["Expect", psms.expect],
   ];
-  const [title, scores] = measures.find(([, values]) => values.some(Number.isFinite)) ?? measures[0];
+  const [title, scores] = kinds.find(([, values]) => values.some(Number.isFinite)) ?? kinds[0];
   return [
     numberColumn("Charge", psms.charge, (charge) => `${charge}+`),
     numberColumn("Time (min)", psms.retention_seconds, (seconds) => fixed(seconds / 60, 2)),

@@ -47,8 +47,7 @@ function toggleDecision(kind) {
 
 function saveDecisions() {
   savedText = decisionsAsText();
-  const href = URL.createObjectURL(new Blob([savedText], { type: "text/tab-separated-values" }));
-  html("a", { href, download: "rejected.tsv" }).click();
+  download("rejected.tsv", "text/tab-separated-values", savedText);
   showDecisions();
 }
 
