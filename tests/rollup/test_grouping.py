@@ -1,9 +1,13 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
-from tppquant.rollup.grouping import group_proteins, link_peptides
+from tppquant.identifications.table import Identifications
+from tppquant.rollup.grouping import group_proteins, link_peptides, named_peptides
 
 
 def grouped(**proteins_of):
@@ -27,6 +31,26 @@ def test_a_peptide_of_two_proteins_counts_for_neither():
     proteins = grouped(AAK="A", SSK="A B", CCK="B", DDK="rev_A")
     assert [list(protein.counted_sequences()) for protein in proteins.values()] == [["AAK"], ["CCK"], ["DDK"]]
     assert [protein.decoy for protein in proteins.values()] == [False, False, True]
+
+
+def test_i_and_l_are_one_peptide_which_two_proteins_then_share():
+    proteins = list(grouped(AAAIK="A", AAALK="B", CCK="A", DDK="B").values())
+    members = link_peptides(proteins, ["AAAIK", "AAALK", "CCK", "DDK"])
+    assert np.bincount(members.peptide, members.weight).tolist() == [0, 0, 1, 1]
+    assert [(each.name, each.indistinguishable) for each in grouped(AAAIK="A", AAALK="B").values()] == [("A", ("B",))]
+
+
+def test_the_groups_of_several_searches_are_joined():
+    hits = [("AK", ("A", "B", "C"), False), ("CK", ("D", "E"), False), ("DK", ("E",), False), ("EK", ("D",), False)]
+    proteins = group_proteins(hits, [("A", "B"), ("D", "E"), ("B", "A"), ("A", "C"), ("E",)])
+    assert [(each.name, *each.indistinguishable) for each in proteins] == [("A", "C", "B"), ("D",), ("E",)]
+
+
+def test_a_target_peptide_is_not_shared_with_a_decoy_protein():
+    columns = {"sequence": ["AAK", "CCK"], "proteins": [("DECOY_B", "P"), ("DECOY_B",)], "decoy": [False, True]}
+    psms = Identifications.of(Path(), [], charge=[2, 2], **columns)
+    proteins = group_proteins(named_peptides(psms, np.arange(2)))
+    assert {each.name: list(each.counted_sequences()) for each in proteins} == {"DECOY_B": ["CCK"], "P": ["AAK"]}
 
 
 def test_links_cross_i_and_l_and_reach_every_modified_form():

@@ -44,6 +44,13 @@ def test_a_deviant_peptide_is_outvoted_and_a_shared_one_has_no_vote():
     assert profile([[20, 21], [25, 25], [26, 26]], protein=[0, -1, -1]) == pytest.approx([0, 1], abs=0.01)
 
 
+@pytest.mark.parametrize(("trust", "expected"), [([1, 0.5], 0), ([0.5, 1], 1)])
+def test_of_two_peptides_that_disagree_the_surer_is_followed(trust, expected):
+    steady = [[20 + ion, 20 + ion] for ion in range(6)]  # another protein's, which show how little peptides scatter
+    log2 = profiles([[20, 20], [22, 23], *steady], protein=[0, 0, *[1] * 6], trust=[*trust, *[1] * 6]).log2[0]
+    assert log2[1] - log2[0] == pytest.approx(expected, abs=0.1)
+
+
 def test_a_sample_that_shares_no_peptide_gets_no_value():
     assert profile([[20, 21, nan], [nan, nan, 30]]) == pytest.approx([0, 1, nan], abs=0.01, nan_ok=True)
 
