@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from tppquant.pipeline.incorporation import measure_incorporation as measure_incorporation
     from tppquant.pipeline.pairs import Pairs as Pairs
     from tppquant.pipeline.pairs import find_pairs as find_pairs
-    from tppquant.pipeline.peptides import annotate_peptides as annotate_peptides
     from tppquant.pipeline.proteins import annotate_proteins as annotate_proteins
+    from tppquant.pipeline.quantify import annotate_peptides as annotate_peptides
     from tppquant.pipeline.quantify import quantify as quantify
     from tppquant.pipeline.quantify import run as run
     from tppquant.pipeline.targets import Targets as Targets
@@ -44,7 +44,7 @@ _MODULES = {
     "measure_incorporation": "pipeline.incorporation",
     "Pairs": "pipeline.pairs",
     "find_pairs": "pipeline.pairs",
-    "annotate_peptides": "pipeline.peptides",
+    "annotate_peptides": "pipeline.quantify",
     "annotate_proteins": "pipeline.proteins",
     "quantify": "pipeline.quantify",
     "run": "pipeline.quantify",

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.simulated import copy_of_run, small_run
-from tppquant.pipeline import peptides, quantify
+from tppquant.pipeline import quantify
 
 PEPXML, PROTXML = "interact.pep.xml", "interact.prot.xml"
 
@@ -79,6 +79,5 @@ def test_ctrl_c(refused, monkeypatch, arguments):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    for module in (peptides, quantify):
-        monkeypatch.setattr(module, "measure_sample", interrupted)
+    monkeypatch.setattr(quantify, "measure_sample", interrupted)
     assert f"{PEPXML}: interrupted; the file is unchanged" in refused(*arguments, code=130)

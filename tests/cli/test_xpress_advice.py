@@ -118,6 +118,6 @@ def test_only_a_command_with_jobs_advises_fewer(run, command, monkeypatch):
         raise MemoryError
 
     monkeypatch.setattr(proteins, "read_proteins", exhausted)
-    monkeypatch.setattr("tppquant.pipeline.peptides.read_with_spectra", exhausted)
+    monkeypatch.setattr("tppquant.pipeline.quantify.read_with_spectra", exhausted)
     assert command("proteins", run / PROTXML).err == "tppquant: error: out of memory\n"
     assert "a lower --jobs" in command("peptides", run / PEPXML).err

@@ -12,8 +12,7 @@ from pyteomics.auxiliary import qvalues
 from tests.support import documents as xml
 from tppquant import Settings
 from tppquant.formats.searches import read_search
-from tppquant.identifications.confidence import unfiltered_notes
-from tppquant.identifications.filtering import filter_psms
+from tppquant.identifications.filtering import filter_psms, unfiltered_notes
 from tppquant.identifications.q_values import target_decoy_q_values, with_q_values
 from tppquant.identifications.table import Identifications, Search
 

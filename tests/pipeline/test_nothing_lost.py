@@ -9,7 +9,7 @@ import pytest
 from tests.support.documents import pepxml, protxml, saved, without_times, write_made_up_psms
 from tests.support.simulated import copy_of_run
 from tppquant.cli import main
-from tppquant.pipeline import peptides
+from tppquant.pipeline import quantify
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and resource limits")
 
@@ -134,14 +134,14 @@ def test_a_broken_input_gives_one_message_and_stays_as_it_is(run, capsys, comman
 
 
 def test_a_file_that_changed_while_we_measured_is_not_overwritten(run, capsys, monkeypatch):
-    path, measure = run / "interact.pep.xml", peptides.measure_sample
+    path, measure = run / "interact.pep.xml", quantify.measure_sample
     theirs = path.read_bytes() + b"<!-- another program's work -->\n"
 
     def measure_meanwhile(*arguments, **options):
         path.write_bytes(theirs)
         return measure(*arguments, **options)
 
-    monkeypatch.setattr(peptides, "measure_sample", measure_meanwhile)
+    monkeypatch.setattr(quantify, "measure_sample", measure_meanwhile)
     assert main(["peptides", str(path)]) == 1
     assert "interact.pep.xml: changed while" in capsys.readouterr().err
     assert path.read_bytes() == theirs

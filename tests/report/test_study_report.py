@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 import tppquant
 from tests.support.reports import MARKUP, with_columns
 from tests.support.simulated import QUICK, small_study
-from tppquant.report.agreement import Series, correlations, replicate_series
-from tppquant.report.study_page import study_report
+from tppquant.report.study_page import Series, correlations, replicate_series, study_report
 from tppquant.results.cautions import Caution
 from tppquant.study.contrasts import Contrast
 

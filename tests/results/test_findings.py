@@ -17,8 +17,7 @@ from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Work, measure_sample
 from tppquant.results.checked_ions import CheckedIons
-from tppquant.results.findings import run_findings
-from tppquant.results.trend_checks import trend_findings
+from tppquant.results.findings import run_findings, trend_findings
 
 SEARCH = "interact.pep.xml"
 MISPLACED = "The partners are not where the label puts them"

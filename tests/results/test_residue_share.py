@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tppquant.results.residue_share import ResidueShare, residue_share
+from tppquant.results.label_check import ResidueShare, residue_share
 
 
 def share_of(light, height_floors=1000.0, bound=np.nan, protein=None):

@@ -103,7 +103,7 @@ def _main(program: str, usage: str, step: Callable[[Path, list[str]], None], arg
 def _test_installation(name: str) -> None:
     try:
         import tppquant.engine.psms
-        import tppquant.pipeline.peptides  # noqa: F401
+        import tppquant.pipeline.quantify  # noqa: F401
     except ImportError as error:
         raise TppquantError(f"the installation is incomplete: {error}") from error
     print(f"testing {name} installation...  OK.")
@@ -115,7 +115,7 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
 
     from tppquant.cli.summary import print_summary
     from tppquant.formats.tpp.result_blocks import count_xpress_results
-    from tppquant.pipeline.peptides import annotate_peptides
+    from tppquant.pipeline.quantify import annotate_peptides
 
     with progress_bar("PSMs") as progress:
         result = annotate_peptides(

@@ -16,9 +16,8 @@ from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import replace_file
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
-from tppquant.results.label_check import LabelCheck
+from tppquant.results.label_check import LabelCheck, ResidueShare
 from tppquant.results.measured_run import MeasuredRun, Refit
-from tppquant.results.residue_share import ResidueShare
 from tppquant.sources import code_digest
 from tppquant.study.transfers import Sought
 

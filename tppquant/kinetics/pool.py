@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.kinetics.series import Series
-from tppquant.results.residue_share import ResidueShare, residue_share
+from tppquant.results.label_check import ResidueShare, residue_share
 from tppquant.robust import Z95
 from tppquant.settings import CHANNELS
 from tppquant.table import Rows

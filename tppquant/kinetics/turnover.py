@@ -1,4 +1,4 @@
-"""The result of a time series."""
+"""The result of a time series, and its tables. docs/turnover.md describes the columns."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,10 +8,23 @@ import numpy as np
 from tppquant.engine.measurement import RunResult
 from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
+from tppquant.kinetics.curves import Curves
+from tppquant.kinetics.half_lives import difference, half_life_table
+from tppquant.kinetics.points import Peptides, Points
+from tppquant.kinetics.pool import Pool
+from tppquant.kinetics.series import Series
+from tppquant.ratio.areas import Ratios
 from tppquant.results.cautions import Caution
+from tppquant.results.columns import STATUS_TEXTS
+from tppquant.robust import Z95
+from tppquant.rollup.ratios import has_evidence
 from tppquant.settings import Settings, TurnoverSettings
-from tppquant.table import Table, rows_of
+from tppquant.status import Status
+from tppquant.study.ions import Ions
+from tppquant.table import Table, first_of_each, rows_of, text_column
 from tppquant.wording import SIGNIFICANT_Q, counted
+
+_POINT_STATUSES = np.array(["quantified", "old_only", "new_only", *STATUS_TEXTS[Status.HEAVY_ONLY + 1 :]], object)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,3 +99,112 @@ class Turnover:
         own = self.proteins_in(condition)
         called = own["q_value"] < SIGNIFICANT_Q
         return int(np.sum(called & (own["change_ci_low"] > 0))), int(np.sum(called & (own["change_ci_high"] < 0)))
+
+
+def protein_table(series: Series, ions: Ions, points: Points, curves: Curves) -> Table:
+    """A row for each protein in each condition."""
+    conditions, groups = len(series.conditions), len(curves.quality)
+    rows = np.flatnonzero(has_evidence(curves.rates.status) & (curves.protein >= 0))
+    protein, peptide = curves.protein[rows], points.peptide[rows]
+
+    def count(chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(protein[chosen], minlength=groups)
+
+    def each(values: list) -> np.ndarray:
+        return np.repeat(np.array(values, object if isinstance(values[0], str) else None), conditions)
+
+    first = first_of_each(protein, peptide)
+    table = {
+        "protein": each([protein.name for protein in ions.proteins]),
+        **_half_lives(series, curves.protein_rates),
+        "quality": curves.quality,
+        "r_squared": curves.r_squared,
+        "peptides": count(first),
+        "outliers": count(first[curves.peptide_outlier[(peptide * conditions + protein % conditions)[first]]]),
+        "points": count(curves.rates.status[rows] == Status.QUANTIFIED),
+        "bounds": count(curves.rates.status[rows] != Status.QUANTIFIED),
+        "times": count(first_of_each(protein, series.time_hours[points.sample[rows]])),
+        "indistinguishable": each([";".join(protein.indistinguishable) for protein in ions.proteins]),
+        "contaminant": each([protein.contaminant for protein in ions.proteins]),
+    }
+    return table | (_tests(series, table, protein[first], peptide[first]) if conditions > 1 else {})
+
+
+def _half_lives(series: Series, rates: Ratios) -> Table:
+    condition = np.arange(len(rates.status)) % len(series.conditions)
+    growth = np.array(series.growth_per_hour)[condition]
+    return {"condition": text_column(series.conditions)[condition], **half_life_table(rates, growth)}
+
+
+def _tests(series: Series, table: Table, row: np.ndarray, peptide: np.ndarray) -> Table:
+    """Each condition against the first; and the first against the second, if that is the only other."""
+    conditions, columns = len(series.conditions), dict[str, np.ndarray]()
+    versus, first = np.full(len(table["protein"]), "", object), rows_of(table, slice(0, None, conditions))
+    for number in range(1, conditions):
+        own = rows_of(table, slice(number, None, conditions))
+        both = (row % conditions == number) & np.isin(peptide, peptide[row % conditions == 0])
+        # A peptide that strays from its protein does so in both conditions.
+        paired = np.bincount(row[both] // conditions, minlength=len(own["protein"])) > 0
+        witnesses = np.minimum(*(np.where(paired, t["points"] + t["bounds"], t["peptides"]) for t in (own, first)))
+        found = difference(own, first, witnesses, bool(series.replicated[[0, number]].all()))
+        for at, other, result in [(number, 0, found), *[(0, 1, found.reversed())] * (conditions == 2)]:
+            versus[at::conditions] = series.conditions[other]
+            for name, column in result._asdict().items():
+                columns.setdefault(name, np.full(len(versus), np.nan))[at::conditions] = column
+    return {"versus": versus} | columns
+
+
+def peptide_table(
+    series: Series, ions: Ions, peptides: Peptides, points: Points, curves: Curves
+) -> tuple[Table, np.ndarray]:
+    """A row for each peptide in each condition that has it, and each point's row."""
+    conditions = len(series.conditions)
+    rows, of_point = np.unique(points.peptide * conditions + series.condition[points.sample], return_inverse=True)
+    ion = peptides.ion[rows // conditions]
+    table = {
+        "modified_peptide": text_column(ions.forms)[ion],
+        "proteins": text_column(";".join(ions.proteins[owner].name for owner in ions.owners[at]) for at in ion),
+        **rows_of(_half_lives(series, curves.peptide_rates), rows),
+        "outlier": curves.peptide_outlier[rows],
+        "sites": peptides.sites.sum(axis=1)[rows // conditions],
+    }
+    return table, of_point
+
+
+def point_table(series: Series, of_peptide: Table, points: Points, curves: Curves, measured: Table) -> Table:
+    """`of_peptide` has each point's row of the peptides, and `measured` describes its best measurement."""
+    names = ("new_to_old", "ci_low", "ci_high", "replaced", "replaced_ci_low", "replaced_ci_high")
+    return {
+        **{name: of_peptide[name] for name in ("modified_peptide", "proteins", "condition")},
+        "sample": series.names[points.sample],
+        "time_hours": series.time_hours[points.sample],
+        "status": _POINT_STATUSES[points.new_to_old.status],
+        **dict(zip(names, (*points.new_to_old[1:], *curves.replaced[1:]), strict=True)),
+        "censored": has_evidence(curves.rates.status) & (curves.rates.status != Status.QUANTIFIED),
+        "agrees": curves.agrees,
+        **measured,
+    }
+
+
+def sample_table(series: Series, channels: tuple[str, ...], letters: str, points: Points, pool: Pool) -> Table:
+    runs = text_column(run.name for run in series.layout.runs)
+    table = {
+        "sample": series.names,
+        "condition": text_column(series.conditions)[series.condition],
+        "time_hours": series.time_hours,
+        "replicate": series.replicate,
+        "new_channel": text_column(channels)[series.new],
+        "runs": text_column(";".join(runs[series.sample_of_run == sample]) for sample in range(len(series))),
+        "peptides": np.bincount(points.sample[has_evidence(points.new_to_old.status)], minlength=len(series)),
+    }
+    enrichment = np.where(series.time_hours[:, None] > 0, pool.enrichment.share, np.nan)
+    for at, letter in enumerate(letters):
+        share, margin = enrichment[:, at], Z95 * pool.enrichment.sd[:, at]
+        table |= {
+            f"enrichment_{letter}": share,
+            f"enrichment_{letter}_ci_low": np.maximum(share - margin, 0),
+            f"enrichment_{letter}_ci_high": np.minimum(share + margin, 1),
+            f"enrichment_{letter}_proteins": pool.enrichment.proteins[:, at],
+            f"baseline_{letter}": pool.baseline.share[:, at],
+        }
+    return table

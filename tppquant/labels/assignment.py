@@ -10,8 +10,7 @@ from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.modifications import COMMON
 from tppquant.errors import TppquantError
-from tppquant.identifications.confidence import trusted
-from tppquant.identifications.filtering import Filter, filter_psms
+from tppquant.identifications.filtering import Filter, filter_psms, trusted
 from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.hit_sites import AGREEMENT_DA, HitSites, PeptideForms
 from tppquant.labels.label import Label

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.identifications.confidence import credible
+from tppquant.identifications.filtering import credible
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places, connected_groups
 from tppquant.pairs.discover import Discovery

@@ -15,14 +15,13 @@ from tppquant.formats.folder.results import results_folder
 from tppquant.formats.settings_file import write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
 from tppquant.formats.tables.rejections import read_rejections
-from tppquant.kinetics import tables
 from tppquant.kinetics.checks import backwards, series_cautions, series_findings
 from tppquant.kinetics.curves import fit_curves
 from tppquant.kinetics.mixed_forms import mixed_features, with_mixed_identifications
 from tppquant.kinetics.points import forms_of, gather_points, list_peptides, proline_conversions
 from tppquant.kinetics.pool import estimate_pool, pure_pool
 from tppquant.kinetics.series import lay_out_series
-from tppquant.kinetics.turnover import Turnover
+from tppquant.kinetics.turnover import Turnover, peptide_table, point_table, protein_table, sample_table
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.measure import Progress, Task, Work
@@ -139,8 +138,8 @@ def _turnover(
         pool = estimate_pool(series, len(label.residues), *forms, chased)
     curves = fit_curves(series, peptides, len(ions.proteins), points, pool, proline_conversions(series, runs, chased))
 
-    proteins = tables.protein_table(series, ions, points, curves)
-    of_peptides, peptide_of_point = tables.peptide_table(series, ions, peptides, points, curves)
+    proteins = protein_table(series, ions, points, curves)
+    of_peptides, peptide_of_point = peptide_table(series, ions, peptides, points, curves)
     best = identified.take(points.feature)
     measured = {
         "run": text_column(names)[features.run[points.feature]],
@@ -159,8 +158,8 @@ def _turnover(
         growth_per_hour=series.growth_per_hour,
         proteins=proteins,
         peptides=of_peptides,
-        points=tables.point_table(series, rows_of(of_peptides, peptide_of_point), points, curves, measured),
-        samples=tables.sample_table(series, label.channels, label.residues, points, pool),
+        points=point_table(series, rows_of(of_peptides, peptide_of_point), points, curves, measured),
+        samples=sample_table(series, label.channels, label.residues, points, pool),
         peptide_of_point=peptide_of_point,
         protein_of_point=curves.protein,
         rejected=int(features.rejected.sum()),

@@ -7,8 +7,7 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
-from tppquant.report.palette import COLOURS
-from tppquant.report.traces import Traces, cell_shades, channel_mz, evidence_of_psms, traces
+from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_mz, evidence_of_psms, traces
 from tppquant.results.columns import (
     MAIN_PAIR,
     RATIO_COLUMNS,

@@ -10,7 +10,7 @@ import jinja2
 
 from tppquant import __version__
 from tppquant.report.packing import pack
-from tppquant.report.palette import COLOURS
+from tppquant.report.traces import COLOURS
 
 _STYLES = ("page", "tables", "plots")
 _SHARED_SCRIPTS = ("unpack", "elements", "numbers", "scales", "plot", "marks", "points", "table")

@@ -1,4 +1,4 @@
-"""One peak's evidence, reduced to the curves that the page and the matplotlib figure both draw.
+"""One peak's evidence, reduced to the curves that the page and the matplotlib figure both draw, and their colours.
 
 The functions also take many peaks of one shape, stacked along a first axis.
 """
@@ -17,6 +17,18 @@ from tppquant.results.proteins import Quantification
 _MINOR_ISOTOPE = 0.05
 # For a channel that was not detected: the isotopes in which it would have been seen.
 _ISOTOPES_IF_ABSENT = 3
+
+# From Okabe and Ito's set for colour-blind readers.
+COLOURS = {
+    "light": "#0072b2",
+    "medium": "#009e73",
+    "heavy": "#d55e00",
+    "interference": "#b0508a",  # a darker shade of the set's purple, to be legible as a thin line
+    "ink": "#1b2530",
+    "muted": "#5a6672",
+    "neutral": "#7d8b99",
+    "grid": "#e4e8ec",
+}
 
 
 class Traces(NamedTuple):

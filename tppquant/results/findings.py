@@ -1,18 +1,20 @@
 """A run's checks of itself. A finding says that its ratios may be wrong, why, and what to try."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, combinations, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
-from tppquant.results.checked_ions import CheckedIons, PartialLabel
+from tppquant.results.checked_ions import CheckedIons, PartialLabel, numbered
 from tppquant.results.columns import STATUS_TEXTS
-from tppquant.results.partner_checks import partner_findings
-from tppquant.results.trend_checks import trend_findings
+from tppquant.robust import group_median
 from tppquant.status import Status
 from tppquant.wording import counted
 
@@ -44,6 +46,21 @@ _LIMITS = {
         "Most prolines seem to be heavy. If proline was labelled, add it with --label; else add proline to the medium.",
     ),
 }
+
+RESIDUES = "ACDEFGHIKLMNPQRSTVWY"
+_FEW = 8
+# Wrong identifications and peptides that go their own way account for a few percent.
+_MAX_CONTRADICTED_SHARE = 0.15
+_DISAGREEING_FOLD = 2.0
+_EMPTY_IDENTIFIED_SHARE, _EMPTY_PRESENT_SHARE = 0.01, 0.1
+_CHECK_LABEL = "Compare the label with what was used at the bench, and give its shifts with --label."
+
+_NOTABLE_FOLD = 1.2  # the error at which a ratio stops counting as right
+_MIN_PROTEINS = 10
+_ENOUGH_IONS = 10_000  # of a larger run, some proteins are passed over
+_MIN_Z = 4.0  # of a sign test; some twenty-five trends are tried in each run
+_WIDEST_FOLD = 2.5  # of an interval. Weaker partners are seen only when noise lifts them, which is a trend in itself
+_CHANGED_FOLD = 1.5
 
 
 def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: PartialLabel | None = None) -> list[Caution]:
@@ -113,3 +130,166 @@ def refuse_findings(path: Path, findings: Sequence[Caution]) -> None:
         raise TppquantError(
             f"{path}: {counted(len(findings), 'finding')} under --strict, so no result was written.\n{listed}"
         )
+
+
+def partner_findings(
+    ions: CheckedIons, channels: tuple[str, ...], partial: PartialLabel | None = None
+) -> list[Caution]:
+    """Signs that the partners are not those of the label. They are of one fault, so only the plainest is given."""
+    found = chain(_each_alone(ions, channels), _residue_alone(ions, partial), _forms_disagree(ions, channels))
+    return list(islice(found, 1))
+
+
+def _each_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Caution]:
+    """Extreme ratios in both directions look the same, but no protein is then alone in two channels."""
+    alone, measured = ions.alone, ions.present.any(axis=1)
+    for one, other in combinations(range(len(channels)), 2):
+        lone, seen = ([rows & (ions.channel == channel) for channel in (one, other)] for rows in (alone, measured))
+        if all(a.sum() >= _FEW and 2 * a.sum() > b.sum() for a, b in zip(lone, seen, strict=True)):
+            first, second = (np.bincount(ions.protein[rows], minlength=len(ions)) for rows in lone)
+            contradicted = np.count_nonzero(first * second)
+            if contradicted >= max(_FEW / 2, _MAX_CONTRADICTED_SHARE * np.count_nonzero(first + second > 1)):
+                shares = [
+                    f"{a.sum() / b.sum():.0%} of the {channels[channel]}-identified ions are {channels[channel]} only"
+                    for a, b, channel in zip(lone, seen, (one, other), strict=True)
+                ]
+                yield Caution(
+                    "The partners are not where the label puts them",
+                    f"{' and '.join(shares)}, even within one protein. The label's shift or its sites are probably "
+                    f"wrong, or the two forms elute far apart. {_CHECK_LABEL}",
+                )
+
+
+def _residue_alone(ions: CheckedIons, partial: PartialLabel | None) -> Iterator[Caution]:
+    """In a sample that was run alone, a residue without partners is one that is fully labelled."""
+    strong = ions.take(ions.strong & (partial.comparable(ions) if partial else True))
+    has, alone = strong.residues(RESIDUES), strong.alone[:, None]
+    with_it, without = ((rows & alone).sum(axis=0) / np.maximum(rows.sum(axis=0), 1) for rows in (has, ~has))
+    enough = np.minimum(has.sum(axis=0), (~has).sum(axis=0)) >= MIN_COUNT
+    # One spiked or unlabelled protein also lacks partners, but in all its peptides.
+    enough &= [len(np.unique(strong.protein[rows])) >= _FEW for rows in (has & alone).T]
+    enough &= [not partial or residue not in partial.residues for residue in RESIDUES]
+    excess = np.where(enough, with_it - without, 0)
+    if excess[at := excess.argmax()] > 0.5:
+        yield Caution(
+            "Peptides with one residue have no partner",
+            f"{with_it[at]:.0%} of the strong peptides with {RESIDUES[at]} have no partner, against {without[at]:.0%} "
+            f"of the others. {RESIDUES[at]} probably carries another shift than the label gives it. {_CHECK_LABEL}",
+        )
+
+
+def _forms_disagree(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Caution]:
+    """By bare sequence, since a label site that was overlooked makes the two look like different modified forms."""
+    peptide = numbered(ions.sequence)
+    for light, heavy in combinations(range(len(channels)), 2):
+        ratios = ions.areas.ratios(heavy, light)
+        at_most, at_least = (
+            group_median(peptide[rows], np.clip(bound[rows], 1e-9, 1e9), len(ions))
+            for channel, bound in ((light, ratios.ci_high), (heavy, ratios.ci_low))
+            for rows in [(ions.channel == channel) & ~np.isnan(bound)]
+        )
+        both, apart = np.isfinite(at_most + at_least).sum(), (at_least > _DISAGREEING_FOLD * at_most).sum()
+        if apart >= max(_FEW, _MAX_CONTRADICTED_SHARE * both):
+            yield Caution(
+                "A peptide's two identifications disagree",
+                f"{apart:,} of the {both:,} peptides that were identified both {channels[light]} and {channels[heavy]} "
+                "get ratios from the two that are over twofold apart. The label probably has a site or a shift that "
+                f"was overlooked, or the two forms elute far apart. {_CHECK_LABEL}",
+            )
+
+
+def unused_channels(ions: CheckedIons) -> list[int]:
+    """Those that are neither identified nor seen beside strong peptides."""
+    strong = ions.strong
+    if strong.sum() < MIN_COUNT / 2:
+        return []
+    identified = np.bincount(ions.channel, minlength=ions.present.shape[1]) / len(ions)
+    present = ions.present[strong].mean(axis=0)
+    return np.flatnonzero((identified <= _EMPTY_IDENTIFIED_SHARE) & (present <= _EMPTY_PRESENT_SHARE)).tolist()
+
+
+class _Split(NamedTuple):
+    title: str
+    high: np.ndarray
+    low: np.ndarray
+    words: tuple[str, str]  # for the high and the low peptides
+    advice: str
+
+
+def trend_findings(ions: CheckedIons, channels: tuple[str, ...], partial: PartialLabel | None = None) -> list[Caution]:
+    """The steepest trend of the ratio with what it should not depend on. Sites, charge, time and residues go together.
+
+    Peptides are compared within their protein, so that real changes, however many, make no trend.
+    In a sample that was run alone the ratio must depend on the sites and their residues, so that is no trend.
+    """
+    if partial:
+        ions = ions.take(partial.comparable(ions))
+    ions = ions.take(ions.protein % (len(ions) // _ENOUGH_IONS + 1) == 0)
+    found: list[tuple[float, Caution]] = []
+    for heavy in range(1, len(channels)):
+        for light in range(heavy):
+            ratios = ions.areas.ratios(heavy, light)
+            sure = (ratios.status == 0) & (log_width(ratios) < np.log(_WIDEST_FOLD))
+            if sure.sum() >= 2 * _MIN_PROTEINS:
+                pair, log_ratio = f"{channels[heavy]}/{channels[light]}", np.log(ratios.heavy_to_light[sure])
+                found += _trends(ions.take(sure), log_ratio, pair, partial.residues if partial else "")
+    return [max(found, key=lambda each: each[0])[1]] if found else []
+
+
+def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str, exempt: str) -> Iterator[tuple[float, Caution]]:
+    count = int(ions.protein.max()) + 1
+    for split in _splits(ions, "".join(residue for residue in RESIDUES if residue not in exempt)):
+        high, low = (group_median(ions.protein[rows], log_ratio[rows], count) for rows in (split.high, split.low))
+        level = np.nan_to_num(high + low) / 2
+        # Compression pulls high and low ratios in opposite directions, which would cancel.
+        outwards = np.where(np.abs(level) > np.log(_CHANGED_FOLD), np.sign(level) * (high - low), np.nan)
+        for steps, sides in ((high - low, ("lower", "higher")), (outwards, ("nearer to 1", "further from 1"))):
+            steps = steps[np.isfinite(steps)]
+            if len(steps) < _MIN_PROTEINS:
+                continue
+            step, z = float(np.median(steps)), abs(np.sign(steps).sum()) / np.sqrt(len(steps))
+            if abs(step) > np.log(_NOTABLE_FOLD) and z >= _MIN_Z:
+                text = (
+                    f"Within {len(steps):,} proteins, {pair} is {np.exp(abs(step)):.2f}-fold {sides[step > 0]} for "
+                    f"{split.words[0]} than for {split.words[1]}. {split.advice}"
+                )
+                yield abs(step), Caution(f"The ratio depends on {split.title}", text)
+                break
+
+
+def _splits(ions: CheckedIons, residues: str) -> Iterator[_Split]:
+    yield _Split(
+        "the number of label sites", *_ends(ions.sites), ("peptides with more label sites", "those with fewer"),
+        "The labelling is probably incomplete in one channel. Check it by searching each sample alone, with the label "
+        "as a variable modification.",
+    )  # fmt: skip
+    yield _Split(
+        "the charge", *_ends(ions.charge), ("ions of higher charge", "those of lower charge"),
+        "The isotope peaks may not be resolved, or the channels' clusters overlap. Try the default method if another "
+        "was chosen, and check the resolution.",
+    )  # fmt: skip
+    yield _Split(
+        "the retention time", *_ends(ions.seconds), ("late peptides", "early ones"),
+        "The samples were probably prepared differently before they were mixed, or one carries over from an earlier "
+        "run. Check a blank, and a 1:1 mixture.",
+    )  # fmt: skip
+    yield _Split(
+        "the intensity", *_ends(ions.height), ("strong peptides", "weak ones"),
+        "The detector may be saturated, or weak peaks were cut in conversion. Load less, or convert the raw file again "
+        "without a threshold.",
+    )  # fmt: skip
+    for residue, has in zip(residues, ions.residues(residues).T, strict=True):
+        yield _Split(
+            "a residue", has, ~has, (f"peptides with {residue}", "those without"),
+            f"The label on {residue} is probably incomplete, or cells have made {residue} from a labelled amino acid. "
+            "Check the heavy sample alone.",
+        )  # fmt: skip
+
+
+def _ends(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The highest and the lowest third, or what lies above and at the commonest count."""
+    low, high = np.quantile(values, [1 / 3, 2 / 3], method="nearest")
+    if low < high:
+        return values >= high, values <= low
+    above, below = values > low, values < low
+    return (above, ~above) if above.sum() >= below.sum() else (~below, below)

@@ -1,7 +1,9 @@
 """The label check: whether a run looks like one labelled sample alone, and how much of each residue is labelled."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +11,93 @@ from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
-from tppquant.results.residue_share import ResidueShare, residue_share
-from tppquant.robust import group_median
+from tppquant.robust import Z95, group_median
 from tppquant.table import first_of_each
+
+_FEWEST_PROTEINS = 6  # even the range of fewer holds their median less than 95% of the time
+_STRONGEST_PROTEINS = 12  # these count however faint their light forms are
+_SHOWN_FLOORS = 10.0  # a light envelope of this height has several isotopes above the noise in several scans
+# What no number of peptides averages away: the envelope's shape, and the height of peaks near the noise floor.
+_COMMON_LOG_SD, _COMMON_SD_FLOORS = 0.01, 0.25
 
 _LEAST_FOLD = 2.5  # of labelled over light: beyond an ill-mixed 1:1, and short of a label of 75%
 _MOST_PROTEINS = 0.7  # the rest may be contaminants
 _FEWEST_PROTEINS = 3
 _THIRD_CHANNEL_SHARE = 0.25  # of the strong ions; chance signal shows in fewer
 _USUAL_INCORPORATION = 0.95  # what SILAC labs ask of a culture before they use it
+
+
+class ResidueShare(NamedTuple):
+    """Shares run from 0 to 1. A lower bound has only the interval, and with too few peptides all three are None."""
+
+    incorporation: float | None = None
+    ci_low: float | None = None  # 95%
+    ci_high: float | None = None
+    proteins: int = 0  # that it rests on
+
+    @property
+    def value_text(self) -> str:
+        if self.ci_low is None:
+            return "not measured"
+        if self.incorporation is None:
+            return f"at least {self._ends_percent()[0]}%"
+        return f"{self.incorporation:.{self._decimals()}%}"
+
+    @property
+    def detail_text(self) -> str:
+        if self.ci_low is None:
+            return "too few peptides or proteins"
+        if self.incorporation is None:
+            return "light form under the noise"
+        return "95% interval {} to {}".format(*self._ends_percent())
+
+    def _decimals(self) -> int:
+        return 2 if (self.ci_low or 0) >= 0.99 else 1
+
+    def _ends_percent(self) -> tuple[str, str]:
+        """Rounded outwards, so that what is printed holds as often as what was calculated."""
+        decimals = self._decimals()
+        low, high = ((end or 0) * 10 ** (decimals + 2) for end in (self.ci_low, self.ci_high))
+        return f"{math.floor(low) / 10**decimals:.{decimals}f}", f"{math.ceil(high) / 10**decimals:.{decimals}f}"
+
+
+def residue_share(protein: np.ndarray, height_floors: np.ndarray, light: np.ndarray, most: np.ndarray) -> ResidueShare:
+    """From the peaks of peptides that have the residue as their only site, each with its labelled form's height.
+
+    Each protein has one vote, and the median decides, so that contaminants and interference do not.
+    `light` is its light form over the labelled one, and 0 if that was not seen. `most` is the same, or else the bound.
+    """
+    protein = np.unique(protein, return_inverse=True)[1]
+    count = int(protein.max(initial=-1)) + 1
+    if count < _FEWEST_PROTEINS:
+        return ResidueShare(proteins=count)
+    tallest = np.zeros(count)
+    np.maximum.at(tallest, protein, height_floors)
+    strongest = height_floors >= np.sort(tallest)[-_STRONGEST_PROTEINS:][0]
+
+    def votes(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.sort(group_median(protein[rows], values[rows], count)[np.unique(protein[rows])])
+
+    # Peaks are chosen by the labelled form alone. Choosing those whose light form shows would pick the lucky ones.
+    rows = strongest | (height_floors * np.median(votes(light, strongest)) >= _SHOWN_FLOORS)
+    seen, allowed = votes(light, rows), votes(most, rows)
+    # An unseen light form counts as none for one end of the interval, and as its bound for the other.
+    outside = _outside_interval(len(seen))
+    low, middle, high = float(seen[outside]), float(np.median(seen)), float(allowed[-1 - outside])
+    if middle == 0:
+        return ResidueShare(None, 1 / (1 + high), 1.0, len(seen))
+    light_floors = max(middle * float(np.median(height_floors[rows])), 1.0)
+    common = Z95 * math.hypot(_COMMON_LOG_SD, _COMMON_SD_FLOORS / light_floors)
+    low = low and middle * math.exp(-math.hypot(math.log(middle / low), common))
+    high = middle * math.exp(math.hypot(math.log(high / middle), common))
+    return ResidueShare(1 / (1 + middle), 1 / (1 + high), 1 / (1 + low), len(seen))
+
+
+def _outside_interval(count: int) -> int:
+    """How many of `count` sorted values lie beyond each end of their median's 95% interval, by the sign test."""
+    steps = np.arange(1, count + 1)
+    chances = np.exp(np.r_[0, np.cumsum(np.log((count + 1 - steps) / steps))] - count * np.log(2))
+    return int(np.count_nonzero(np.cumsum(chances) <= 0.025)) - 1
 
 
 @dataclass(frozen=True)

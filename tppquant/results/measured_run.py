@@ -11,9 +11,8 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
-from tppquant.results.findings import merged, run_findings
+from tppquant.results.findings import merged, run_findings, unused_channels
 from tppquant.results.label_check import LabelCheck, label_check
-from tppquant.results.partner_checks import unused_channels
 
 
 class Refit(NamedTuple):

@@ -7,8 +7,7 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.measurement import MeasuredPsms, RunResult
-from tppquant.identifications.confidence import unfiltered_notes
-from tppquant.identifications.filtering import Filter
+from tppquant.identifications.filtering import Filter, unfiltered_notes
 from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Ratios

@@ -1,21 +1,34 @@
-"""The last step for a design of one sample: from its PSMs' ratios to those of peptides, proteins and sites."""
+"""The last step for a design of one sample: from its PSMs' ratios to those of peptides, proteins and modified sites."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from tppquant.identifications.proteins import Inference
 from tppquant.labels.assignment import LabelledPsms
-from tppquant.labels.modified_sites import modified_sites
+from tppquant.labels.modified_sites import ModifiedSites, modified_sites
+from tppquant.ratio.areas import Ratios
 from tppquant.results.cautions import majority_cautions, skew_cautions
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    channel_column,
+    channel_pairs,
+    ratio_table,
+    table_ratios,
+    value_columns,
+)
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.results.proteins import Quantification, summarise
+from tppquant.results.proteins import Quantification, Summaries, summarise, table_trust
 from tppquant.results.psms import PeptideResult
-from tppquant.results.sites import site_table
 from tppquant.rollup.grouping import group_proteins, named_peptides
 from tppquant.rollup.places import Database, has_places, named_proteins
-from tppquant.rollup.sites import Sightings, site_members
+from tppquant.rollup.ratios import has_evidence, relative_ratios, roll_up, roll_up_peaks
+from tppquant.rollup.sites import Sightings, SiteMembers, Sites, site_members
 from tppquant.status import Status
+from tppquant.table import Table, first_of_each, rows_by_group, text_column
+
+_MOST_OTHERS = 60  # peptides of a protein that one of its sites is held against
 
 
 def rolled_up(
@@ -56,3 +69,78 @@ def rolled_up(
         sites=sites,
         peptide_of_site=peptide_of_site,
     )
+
+
+def site_table(
+    found: SiteMembers, psms: Table, tables: Summaries, channels: tuple[str, ...]
+) -> tuple[Table, np.ndarray]:
+    """With, for each site, a row of the peptides table that shows it."""
+    sites, count, trust = found.sites, len(found.sites), table_trust(psms)
+    members = np.flatnonzero(sites.of_member >= 0)
+    site = sites.of_member[members]
+    why_not = np.where(psms["rejected"], Status.NO_USABLE_PEPTIDE, found.why_not)[members]
+
+    columns: Table = {}
+    for pair in channel_pairs(channels):
+        own = table_ratios(psms, pair, members)
+        own = Ratios(np.where(why_not, why_not, own.status).astype(np.uint8), *own[1:])
+        ratios = roll_up_peaks(site, count, own, trust[members], psms["peak"][members], psms["charge"][members])
+        columns |= ratio_table(ratios, pair)
+    main = table_ratios(columns, MAIN_PAIR)
+    used = members[(why_not == 0) & has_evidence(table_ratios(psms, MAIN_PAIR, members).status)]
+    if len(channels) == 1:
+        columns["status"][sites.of_member[used]] = Status.QUANTIFIED.text
+    # A site that has nothing to show lists the peptides that it was identified by.
+    behind = np.union1d(used, members[~np.isin(site, sites.of_member[used])])
+    peptides_of = [
+        np.unique(tables.peptide_of_psm[behind[rows]]) for rows in rows_by_group(sites.of_member[behind], count)
+    ]
+
+    reference, others = _reference(sites, found.marked, tables, peptides_of)
+    columns |= value_columns(relative_ratios(main, reference), "relative_") | value_columns(reference, "protein_")
+    columns |= {"protein_peptides": others, "localisation": found.localisation}
+    columns["peptides"] = text_column(";".join(tables.peptides["modified_peptide"][rows]) for rows in peptides_of)
+    columns["psms"] = np.bincount(sites.of_member[used], minlength=count)
+    columns["unsure_psms"] = np.bincount(site[found.why_not[members] == Status.UNSURE_SITE], minlength=count)
+    ions = used[first_of_each(sites.of_member[used], psms["peak"][used], psms["charge"][used])]
+    for name in (channel_column(channel) for channel in channels):
+        total = np.bincount(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
+        columns[name] = np.where(columns["psms"] > 0, total, np.nan)
+    return sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)
+
+
+def _reference(
+    sites: Sites, marked: ModifiedSites, tables: Summaries, peptides_of: list[np.ndarray]
+) -> tuple[Ratios, np.ndarray]:
+    """For each site, its protein's ratio from the peptides that have no modification and none of its residues."""
+    peptides, members = tables.peptides, tables.members
+    modified = np.zeros(len(peptides["peptide"]), bool)
+    modified[tables.peptide_of_psm[marked.modified]] = True
+    ratios = table_ratios(peptides, MAIN_PAIR)
+    usable = ~modified & ~peptides["rejected"] & has_evidence(ratios.status)
+    owners: dict[int, set[int]] = defaultdict(set)
+    plain: dict[int, list[int]] = defaultdict(list)
+    for protein, peptide, weight in zip(*(each.tolist() for each in members[:3]), strict=True):
+        owners[peptide].add(protein)
+        plain[protein] += [peptide] * bool(weight > 0 and usable[peptide])
+    # Under a label that marks residues every peptide is a site's, and each site needs a reference of its own.
+    residues_of: dict[int, set[int]] = defaultdict(set)
+    for rows, positions in zip(peptides_of, sites.positions, strict=True):
+        for peptide in rows.tolist():
+            residues_of[peptide].update(positions)
+    groups: dict[tuple[int, ...], int] = {}
+    group_of = []
+    for rows, positions in zip(peptides_of, sites.positions, strict=True):
+        proteins = set().union(*(owners[peptide] for peptide in rows.tolist()))
+        listed = plain[proteins.pop()] if len(proteins) == 1 else []
+        others = [
+            peptide for peptide in listed if peptide not in residues_of or residues_of[peptide].isdisjoint(positions)
+        ]
+        if len(others) < len(listed):
+            others = others[:: len(others) // _MOST_OTHERS + 1]
+        group_of.append(groups.setdefault(tuple(others), len(groups)))
+    sizes, group = np.array(list(map(len, groups)), np.int64), np.array(group_of, np.int64)
+    rows = np.array([peptide for others in groups for peptide in others], np.int64)
+    own = ratios.take(rows)
+    rolled = roll_up(np.repeat(np.arange(len(groups)), sizes), len(groups), own, tables.peptide_trust[rows]).ratios
+    return rolled.take(group), sizes[group]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms
-from tppquant.identifications.confidence import credible
+from tppquant.identifications.filtering import credible
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.identifications.rejections import Rejections, on_same_peak
 from tppquant.labels.assignment import LabelledPsms

@@ -9,7 +9,7 @@ import numpy as np
 
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass
-from tppquant.identifications.confidence import trusted
+from tppquant.identifications.filtering import trusted
 from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.catalogue import LABEL_FREE
 from tppquant.labels.declarations import SiteState, States, declared_searches, describe_declared, search_states

@@ -20,8 +20,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.find import run_name
 from tppquant.formats.searches import read_search
-from tppquant.identifications.confidence import credible
-from tppquant.identifications.filtering import Filter, filter_of_study
+from tppquant.identifications.filtering import Filter, credible, filter_of_study
 from tppquant.identifications.rejections import Rejections
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms

@@ -1,23 +1,39 @@
-"""A command's answer, written into its folder in one step."""
+"""A command's answer, written into its folder in one step; and the files of `tppquant run`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from tppquant.formats.atomic import replace_file
+from tppquant.errors import TppquantError
+from tppquant.formats.atomic import Stamp, replace_file
 from tppquant.formats.finished_runs import FinishedRuns
-from tppquant.formats.folder.results import ResultsFolder
+from tppquant.formats.folder.results import ResultsFolder, results_folder
+from tppquant.formats.searches import is_pepxml
+from tppquant.formats.settings_file import write_settings
 from tppquant.formats.tables.tsv import write_table
+from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
+from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
+from tppquant.identifications.proteins import Inference
 from tppquant.kinetics.turnover import Turnover
-from tppquant.results.proteins import Quantification
+from tppquant.labels.label import Label
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    as_two_channels,
+)
+from tppquant.results.findings import refuse_findings
+from tppquant.results.proteins import Quantification, summarise
 from tppquant.study.comparison import Comparison
+from tppquant.table import Table
 
 REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 
 Result = TypeVar("Result", Quantification, Comparison, Turnover)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
+
+_PEAKS_IN_A_REPORT = 40_000
 
 
 def table_writers(*fields: str) -> Writers:
@@ -52,3 +68,75 @@ def _write_field(field: str, path: Path, result: object) -> None:
 
 def _write_file(write: Callable[[Path, Any], object], result: object, path: Path) -> None:
     write(path, result)
+
+
+class Output(NamedTuple):
+    """What `tppquant run` is to write, and where."""
+
+    folder: ResultsFolder
+    sources: list[Stamp]  # the search and perhaps a protXML, as they were before they were read
+    report: bool
+    all_evidence: bool
+    strict: bool
+
+    @property
+    def max_evidence(self) -> int | None:
+        return 0 if not self.report else None if self.all_evidence else _PEAKS_IN_A_REPORT
+
+
+@contextmanager
+def run_folder(
+    path: Path, sources: list[Path], report: bool, fasta: Path | None, also_read: Sequence[Path | None]
+) -> Iterator[ResultsFolder]:
+    copies = [source for source in sources if is_pepxml(source)]  # only TPP's XML is copied
+    names = [*(source.name for source in copies), *_writers(report, all_evidence=False)]
+    for source in copies:
+        if [name.casefold() for name in (*names, SITES)].count(source.name.casefold()) > 1:
+            raise TppquantError(f"{source}: its copy would have the same name as another of the results; rename it")
+    in_place = ", or use `tppquant peptides` and `tppquant proteins` to annotate in place" * bool(copies)
+    with results_folder(path, names + [SITES] * bool(fasta), [*sources, fasta], also_read, in_place) as folder:
+        yield folder
+
+
+def write_results(output: Output, result: Quantification, label: Label, inference: Inference | None) -> Quantification:
+    search, *protxml = output.sources
+    if output.strict:
+        refuse_findings(search.path, result.findings)
+    for source in output.sources:
+        source.check()
+    copy = output.folder.path / search.path.name if is_pepxml(search.path) else None
+    # The copies come first, because their notes belong in the settings and the report.
+    copies: Writers = {}
+    if copy:
+        copies[copy.name] = partial(_copy_pepxml, search, label)
+    if inference:
+        copies[protxml[0].path.name] = partial(_copy_protxml, protxml[0], inference, copy)
+    return write_answer(output.folder, "run", result, copies | _writers(output.report, output.all_evidence))
+
+
+def _writers(report: bool, all_evidence: bool) -> Writers:
+    writers = table_writers("psms", "peptides", "proteins") | {SETTINGS: write_settings}
+    return writers | {REPORT: partial(_write_report, all_evidence)} if report else writers
+
+
+def _copy_pepxml(source: Stamp, label: Label, path: Path, result: Quantification) -> None:
+    replaced = annotate_pepxml(source, path, result, label)
+    result.notes.extend(replaced.notes(f"The copy of {source.path}", result.rejections is not None))
+
+
+def _copy_protxml(source: Stamp, inference: Inference, pepxml: Path | None, path: Path, result: Quantification) -> None:
+    replaced = write_protein_ratios(source, path, inference, _carried_proteins(result, inference), pepxml=pepxml)
+    result.notes.extend(replaced.notes(f"The copy of {source.path}"))
+
+
+def _carried_proteins(result: Quantification, inference: Inference) -> Table | None:
+    """What the protein step would make of the pair that the pepXML carries."""
+    if result.settings.pair == MAIN_PAIR:
+        return result.proteins if len(result.channels) > 1 else None
+    return summarise(as_two_channels(result.psms, result.settings.pair), MAIN_PAIR[::-1], inference.proteins).proteins
+
+
+def _write_report(all_evidence: bool, path: Path, result: Quantification) -> None:
+    from tppquant.report.run_page import run_report
+
+    write_page(path, run_report(result, all_evidence=all_evidence))
