@@ -22,7 +22,7 @@ _COMMON_LOG_SD, _COMMON_SD_FLOORS = 0.01, 0.25
 
 _LEAST_FOLD = 2.5  # of labelled over light: beyond an ill-mixed 1:1, and short of a label of 75%
 _MOST_PROTEINS = 0.7  # the rest may be contaminants
-_FEWEST_PROTEINS = 3
+_FEWEST_VOTES = 3  # of proteins, to call a sample alone
 _THIRD_CHANNEL_SHARE = 0.25  # of the strong ions; chance signal shows in fewer
 _USUAL_INCORPORATION = 0.95  # what SILAC labs ask of a culture before they use it
 
@@ -177,7 +177,7 @@ def _is_alone(ions: CheckedIons, letters: str, own: int, light: int) -> bool:
     for has in ions.residues(letters).T:
         votes = group_median(ions.protein[has], labelled[has], int(ions.protein.max()) + 1)
         votes = votes[np.isfinite(votes)]
-        if len(votes) >= _FEWEST_PROTEINS and votes.mean() >= _MOST_PROTEINS:
+        if len(votes) >= _FEWEST_VOTES and votes.mean() >= _MOST_PROTEINS:
             return True
     return False
 
