@@ -11,11 +11,12 @@ from tppquant.parallel import kernel_cache
 
 PART = """
 from tppquant.parallel.kernels import inner_kernel
+import constants
 from constants import FACTOR
 
 @inner_kernel
 def scaled(value):
-    return FACTOR * value + 0
+    return FACTOR * value + constants.OFFSET + 0
 """
 PROGRAM = """
 import sys
@@ -33,7 +34,7 @@ print(first(np.array([4.5], sys.argv[1])), "compiled" if "numba.np.arraymath" in
 
 @pytest.fixture
 def start(tmp_path):
-    for name, text in (("program", PROGRAM), ("part", PART), ("constants", "FACTOR = 2")):
+    for name, text in (("program", PROGRAM), ("part", PART), ("constants", "FACTOR, OFFSET = 2, 0")):
         (tmp_path / f"{name}.py").write_text(text)
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
 
@@ -52,10 +53,12 @@ def test_a_stored_kernel_is_used_until_it_is_damaged_or_any_of_its_sources_chang
     (stored,) = (tmp_path / "cache").rglob("*.kernel")
     stored.write_bytes(stored.read_bytes()[:-9])
     assert start().communicate()[0] == "9.0 compiled\n"
-    (tmp_path / "constants.py").write_text("FACTOR = 4")
+    (tmp_path / "constants.py").write_text("FACTOR, OFFSET = 4, 0")
     assert start().communicate()[0] == "18.0 compiled\n"
     (tmp_path / "part.py").write_text(PART.replace("+ 0", "+ 1"))
     assert start().communicate()[0] == "19.0 compiled\n"
+    (tmp_path / "constants.py").write_text("FACTOR, OFFSET = 4, 3")
+    assert start().communicate()[0] == "22.0 compiled\n"
 
 
 def test_processes_that_start_cold_together_compile_each_signature_once(tmp_path, start):

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from tests.support.plain_likelihood import Judged, by_every_path, by_matrices, elution, judge_column
 from tppquant.parallel.numba_internals import LANES, as_lanes
-from tppquant.ratio.envelope.blocks import _prepare as prepare
-from tppquant.ratio.envelope.cells import judge
+from tppquant.ratio.envelope.cells import judge, prepare
 from tppquant.ratio.envelope.records import FIT, ION, MAX_SCANS, PRIOR, allocate
 from tppquant.ratio.envelope.shape import draw_profiles
 

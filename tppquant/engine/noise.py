@@ -8,7 +8,7 @@ import numpy as np
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio.envelope.batch import Fits
-from tppquant.ratio.envelope.cells import FLOOR_VARIANCE
+from tppquant.ratio.tuning import FLOOR_VARIANCE
 from tppquant.robust import MAD_TO_SD, robust_sd
 
 Changes = dict[str, Any]

@@ -31,3 +31,9 @@ def inner_kernel(function: Function) -> Function:
     """A part that is compiled into the kernels that call it. It may allocate no array, and so counts no references."""
     define_part(function)
     return function
+
+
+def inline_kernel(function: Function) -> Function:
+    """An `inner_kernel` that is optimised, and so rounded, only as a piece of its caller: for steps of a hot loop."""
+    define_part(function, inline=True)
+    return function

@@ -49,7 +49,7 @@ class KernelCompiler(compiler.Compiler):
         return super().define_pipelines()
 
 
-def define_part(function: Callable[..., Any]) -> None:
+def define_part(function: Callable[..., Any], inline: bool = False) -> None:
     """Lets kernels call `function`, with arguments by position."""
 
     @cache
@@ -58,6 +58,7 @@ def define_part(function: Callable[..., Any]) -> None:
         target = cpu_target.target_context
         flags.no_rewrites = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model, flags.fastmath = False, "numpy", FastMathOptions(FAST_MATH)
+        flags.forceinline = inline
         library = _PartLibrary(target.codegen(), function.__qualname__)
         return compiler.compile_extra(cpu_target.typing_context, target, function, arguments, None, flags, {}, library)
 

@@ -9,7 +9,7 @@ import inspect
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -58,15 +58,24 @@ def _sources(function: Callable[..., Any], seen: set[Any]) -> list[str]:
     """A digest of the function's file, the constants that it names, and the same for each part that it calls."""
     seen.add(function)
     found = [function.__module__, _file_digest(inspect.getfile(function))]
-    for name in function.__code__.co_names:
-        value = function.__globals__.get(name)
+    for name, value in _named(function):
         if inspect.isfunction(value) and value not in seen:
             found += _sources(value, seen)
         elif isinstance(value, int | float | tuple | str):
             found.append(f"{name}={value!r}")
         elif hasattr(value, "tobytes") and not inspect.isclass(value):
-            found.append(_digest(value.tobytes()))  # type: ignore[union-attr]
+            found.append(_digest(value.tobytes()))
     return found
+
+
+def _named(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
+    """The globals that a function names, and what it may take from a module as `module.NAME`, but for functions."""
+    names = function.__code__.co_names
+    for name in names:
+        value = function.__globals__.get(name)
+        yield name, value
+        if inspect.ismodule(value):
+            yield from ((each, vars(value).get(each)) for each in names if not callable(vars(value).get(each)))
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.parallel.numba_internals import LANES, Lanes, as_floats, as_lanes, where
-from tppquant.ratio.envelope.lanes import clip, log
+from tppquant.ratio.envelope.cells import prepare
 from tppquant.ratio.envelope.optimiser import explain
 from tppquant.ratio.envelope.records import Record
 
@@ -68,7 +68,7 @@ def fit_rows(
             raw.columns, raw.scans = max(raw.columns, given.column_count[row]), max(raw.scans, given.scan_count[row])
         for lane in range(LANES):
             _load(raw, lane, given, block[min(lane, len(block) - 1)])
-        _prepare(ion, prior)
+        prepare(ion, prior)
         explain(ion, fit, trial, prior, thorough)
         _summarise(ion, fit)
         fit.unshapely = _unshapely(ion, fit)
@@ -109,20 +109,6 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
             raw.known[cell, lane] = given.known[row, column, scan] * per_unit
             raw.known_ppm[cell, lane] = given.known_ppm[row, column, scan]
             raw.extra_variance[cell, lane] = given.extra_variance[row, column, scan] * per_unit * per_unit
-
-
-@inner_kernel
-def _prepare(ion: Record, prior: Record) -> None:
-    """Foreign ions elute like any other, so the pace of the chain follows from the peak width."""
-    pace = clip(ion.cycle_seconds / prior.sigma_seconds, 0.02, 1.5)
-    ion.leave, ion.enter, ion.step_variance = (0.2 * pace, 0.09 * pace, 0.04 + 3 * pace * pace)
-    for column in range(ion.columns):
-        for scan in range(ion.scans):
-            cell, floor = column * ion.scans + scan, ion.floor[scan]
-            observed = ion.observed[cell]
-            ion.error_ppm[cell] -= prior.ppm_per_log_intensity * log(max(observed / floor, 1.0) / prior.offset_floors)
-            ion.ppm_variance[cell] = prior.scatter_ppm**2 + prior.weak_scatter_ppm**2 * floor / max(observed, floor)
-            ion.observed[cell] = where(observed > 0, observed + prior.weak_loss * floor, observed)
 
 
 @inner_kernel
