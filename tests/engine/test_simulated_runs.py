@@ -147,7 +147,7 @@ def test_other_peptides_change_a_ratio_only_as_its_trusted_neighbours():
 
 
 def test_the_evidence_shows_the_fit_that_gave_the_ratio(monkeypatch):
-    monkeypatch.setattr("tppquant.ratio.envelope.batch._HUMP_COST", np.inf)  # a second hump is drawn, but not counted
+    monkeypatch.setattr("tppquant.ratio.tuning.HUMP_COST", np.inf)  # a second hump is drawn, but not counted
     (scans, ions, labelling), plain = loaded("isomers")[0], Settings(pool_charges=False)
     result = measure(scans, ions, labelling, plain, drawn=True)
     assert np.array_equal(result.areas.area, measure(scans, ions, labelling, plain).areas.area, equal_nan=True)

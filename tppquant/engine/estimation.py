@@ -18,7 +18,7 @@ from tppquant.extract.clusters import Extractor
 from tppquant.extract.instrument import estimate_merging, lacks_close_peaks, peak_gaps
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
 from tppquant.labels.precursors import Precursors
-from tppquant.ratio.envelope.batch import fit_batch
+from tppquant.ratio.envelope.batch import Known, fit_batch
 from tppquant.ratio.methods import extent_for
 from tppquant.settings import Settings
 
@@ -42,7 +42,7 @@ def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -
     for done, count in enumerate(_ROUNDS * (2 if len(rows) < _ROUNDS[0] else 1)):
         whole_peak = done > 0 and len(extractor.labelling.channels) == 1  # the loose first round needs only the core
         clusters = extractor.clusters(_sample(rows, count), model, extent_for("envelope", model, learning, whole_peak))
-        fits = fit_batch(clusters, model, detailed=True, two_humps=done > 0)
+        fits = fit_batch(clusters, model, Known.nothing(clusters), detailed=True, two_humps=done > 0)
         good = fits.result["scans_seen"] >= np.minimum(3, clusters.scan_count)
         if good.any():
             model = learn(clusters, fits, good, model, loose)

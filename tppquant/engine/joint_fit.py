@@ -30,7 +30,7 @@ class FittedIons(Rows):
     elutions: Elutions
     score: np.ndarray  # the log posterior of all the ion's cells
     settled: np.ndarray  # bool, as is the next
-    unshapely: np.ndarray
+    poorly_shaped: np.ndarray
     beside: np.ndarray  # (ions, channels): the `_known_height` when it was last fitted
     drawings: np.ndarray  # of objects: bytes, or None if the fits are not drawn
 
@@ -70,7 +70,7 @@ class JointFit:
         clusters, known = self._cells(old.ions)
         first = self.round == 1  # the round in which a second hump is tried
         change = np.abs(_known_height(clusters, known, self.model) - old.beside)
-        changed = ~(change <= _NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.unshapely)
+        changed = ~(change <= _NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.poorly_shaped)
         if not changed.any():
             return changed, old.take(changed)
         old, clusters, known = old.take(changed), clusters.take(changed), Known(*(each[changed] for each in known))
@@ -91,7 +91,7 @@ class JointFit:
             score=fits.result["score"].copy(),
             settled=fits.settled(),
             # Where an ion may well be absent and one hump finds nothing, a second finds only strangers.
-            unshapely=fits.unshapely() & (ions.trusted | (areas.status != Status.NO_SIGNAL)),
+            poorly_shaped=fits.poorly_shaped() & (ions.trusted | (areas.status != Status.NO_SIGNAL)),
             beside=_known_height(clusters, known, self.model),
             drawings=fitted_drawings(clusters, known, fits, areas) if self.drawn else np.empty(len(ions), object),
         )

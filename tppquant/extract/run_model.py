@@ -55,9 +55,14 @@ class RunModel:
     lingering: float = 0.15  # how much more slowly than exponentially a peak's tail dies away
     lead_sd_seconds: float = 0.0  # of whichever of the two `seconds_earlier` figures applies, between peptides
     absent_share: tuple[float, ...] = ()  # for each channel, how often it is missing when another was identified
-    patience: int = 1  # a factor on the rounds of each fit
+    patience: int = 1  # `round_factor`, by the name under which it is given and stored
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
+
+    @property
+    def round_factor(self) -> int:
+        """How many times the usual number of rounds each fit is given."""
+        return self.patience
 
     @property
     def fitted_purity(self) -> float:

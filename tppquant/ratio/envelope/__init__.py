@@ -4,9 +4,9 @@ from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.areas import to_areas
-from tppquant.ratio.envelope.batch import fit_batch
+from tppquant.ratio.envelope.batch import Known, fit_batch
 from tppquant.settings import Settings
 
 
 def fit(clusters: Clusters, model: RunModel, settings: Settings) -> Areas:
-    return to_areas(clusters, fit_batch(clusters, model), model, settings)
+    return to_areas(clusters, fit_batch(clusters, model, Known.nothing(clusters)), model, settings)

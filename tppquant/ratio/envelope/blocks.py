@@ -6,50 +6,52 @@ import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.parallel.numba_internals import LANES, Lanes, as_floats, as_lanes, where
+from tppquant.ratio import tuning
 from tppquant.ratio.envelope.cells import prepare
 from tppquant.ratio.envelope.optimiser import explain
 from tppquant.ratio.envelope.records import Record
 
-WINDOW_LEVEL = 0.03  # the reported window is where the fitted peak is above this share of its height
-_HIDING = 0.1  # a known neighbour ten times as tall halves what a cell can tell
+# An array without rows for each number of axes. As defaults they give each field's type, and so the kernel's.
+_COUNTS = np.zeros(0, np.int64)
+_1D, _2D, _3D = (np.zeros((0,) * axes, np.float32) for axes in (1, 2, 3))
 
 
 class Given(NamedTuple):
-    """A row for each ion, in the units of `records`. All are float32 but the counts."""
+    """A row for each ion, in the units of `records`."""
 
-    scan_count: np.ndarray
-    column_count: np.ndarray
-    scalars: np.ndarray  # (ions, SCALARS): the first fields of ION
-    seconds: np.ndarray  # (ions, scans), as are the next three
-    span_seconds: np.ndarray
-    floor: np.ndarray
-    spray: np.ndarray
-    lead_units: np.ndarray  # (ions, channels), as is the next
-    wanted: np.ndarray
-    recorded: np.ndarray  # (ions, columns)
-    share: np.ndarray  # (ions, channels, columns), as are the next two
-    share_ppm: np.ndarray
-    isotope: np.ndarray
-    exchanged: np.ndarray  # (ions, 3, columns)
-    per_unit: np.ndarray  # (ions,): what turns `intensity` into noise floors
-    intensity: np.ndarray  # (ions, columns, scans), as are the rest
-    error_ppm: np.ndarray
-    known: np.ndarray
-    known_ppm: np.ndarray
-    extra_variance: np.ndarray
+    scan_count: np.ndarray = _COUNTS
+    column_count: np.ndarray = _COUNTS
+    scalars: np.ndarray = _2D  # (ions, ION_SCALARS)
+    seconds: np.ndarray = _2D  # (ions, scans), as are the next three
+    span_seconds: np.ndarray = _2D
+    floor: np.ndarray = _2D
+    spray: np.ndarray = _2D
+    lead_units: np.ndarray = _2D  # (ions, channels), as is the next
+    wanted: np.ndarray = _2D
+    recorded: np.ndarray = _2D  # (ions, columns)
+    share: np.ndarray = _3D  # (ions, channels, columns), as are the next two
+    share_ppm: np.ndarray = _3D
+    isotope: np.ndarray = _3D
+    exchanged: np.ndarray = _3D  # (ions, 3, columns), for 18O
+    per_unit: np.ndarray = _1D  # (ions,): what turns `intensity` into noise floors
+    intensity: np.ndarray = _3D  # (ions, columns, scans), as are the rest
+    error_ppm: np.ndarray = _3D
+    known: np.ndarray = _3D
+    known_ppm: np.ndarray = _3D
+    extra_variance: np.ndarray = _3D
 
 
 class Details(NamedTuple):
     """The fit cell by cell. All but `scan_factor` may be without rows, and are then not filled."""
 
-    share: np.ndarray  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
-    column_factor: np.ndarray  # (ions, columns), as are the next two
-    column_error: np.ndarray
-    column_ppm: np.ndarray
-    profile: np.ndarray  # (ions, channels, scans): at unit height, times the scan's factor
-    scan_factor: np.ndarray  # (ions, scans)
-    own: np.ndarray  # (ions, columns, scans): the chance that the cell is clean
-    residual_ppm: np.ndarray
+    scan_factor: np.ndarray = _2D  # (ions, scans)
+    share: np.ndarray = _3D  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
+    column_factor: np.ndarray = _2D  # (ions, columns), as are the next two
+    column_error: np.ndarray = _2D
+    column_ppm: np.ndarray = _2D
+    profile: np.ndarray = _3D  # (ions, channels, scans): at unit height, times the scan's factor
+    own: np.ndarray = _3D  # (ions, columns, scans): the chance that the cell is clean
+    residual_ppm: np.ndarray = _3D
 
 
 @kernel
@@ -63,7 +65,7 @@ def fit_rows(
     for first in range(0, len(rows), LANES):
         block = rows[first : first + LANES]
         raw.channels, raw.columns, raw.scans = given.share.shape[1], 1, 1
-        raw.hump_terms = two_humps * (3 + raw.channels)
+        raw.hump_terms = 3 + raw.channels if two_humps else 0
         for row in block:
             raw.columns, raw.scans = max(raw.columns, given.column_count[row]), max(raw.scans, given.scan_count[row])
         for lane in range(LANES):
@@ -71,7 +73,7 @@ def fit_rows(
         prepare(ion, prior)
         explain(ion, fit, trial, prior, thorough)
         _summarise(ion, fit)
-        fit.unshapely = _unshapely(ion, fit)
+        fit.shape_misfit = _shape_misfit(ion, fit)
         for lane, row in enumerate(block):
             for place in range(results.shape[1]):
                 results[row, place] = raw_fit.whole[place, lane]
@@ -89,10 +91,8 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
         raw.seconds[scan, lane], raw.floor[scan, lane] = given.seconds[row, scan], given.floor[row, scan]
         raw.span_seconds[scan, lane], raw.spray[scan, lane] = given.span_seconds[row, scan], given.spray[row, scan]
     for channel in range(raw.channels):
-        raw.lead_units[channel, lane], raw.wanted[channel, lane] = (
-            given.lead_units[row, channel],
-            given.wanted[row, channel],
-        )
+        raw.lead_units[channel, lane] = given.lead_units[row, channel]
+        raw.wanted[channel, lane] = given.wanted[row, channel]
     per_unit, scans = given.per_unit[row], raw.scans
     for column in range(raw.columns):
         for channel in range(raw.channels):
@@ -120,18 +120,17 @@ def _summarise(ion: Record, fit: Record) -> None:
         for scan in range(ion.scans):
             level, found = ion.profile[channel, scan], 0.0
             area += level * ion.first_hump[channel, scan] * ion.span_seconds[scan]
-            in_window = is_seen * (level > WINDOW_LEVEL * fit.scan_factor[scan])
+            in_window = is_seen * (level > tuning.WINDOW_LEVEL * fit.scan_factor[scan])
             for column in range(ion.columns):
                 cell, part = column * ion.scans + scan, level * ion.share[channel, column]
                 observed, own, known = ion.observed[cell], ion.own[cell], ion.known[cell]
-                clean += part * own * (ion.expected[cell] + 1) / (ion.expected[cell] + 1 + _HIDING * known)
+                clean += part * own * (ion.expected[cell] + 1) / (ion.expected[cell] + 1 + tuning.HIDING * known)
                 signal += part * (observed >= 0)
                 total += in_window * max(observed, 0.0)
                 foreign += in_window * (own * known + (1 - own) * max(observed - ion.expected[cell], 0.0))
                 within = abs(ion.residual_ppm[cell] + fit.offset_ppm) <= ion.tolerance_ppm
-                found = max(
-                    found, within * (observed > 0) * (fit.amount[channel] * part > 0.25 * (observed - 0.8 * known))
-                )
+                notable = fit.amount[channel] * part > tuning.SEEN_SHARE * (observed - tuning.SURE_NEIGHBOUR * known)
+                found = max(found, within * (observed > 0) * notable)
             scans_seen += found
         fit.clean_share[channel] = clean / signal
         fit.scans_seen = where(is_seen, scans_seen, fit.scans_seen)
@@ -140,18 +139,18 @@ def _summarise(ion: Record, fit: Record) -> None:
 
 
 @inner_kernel
-def _unshapely(ion: Record, fit: Record) -> Lanes:
+def _shape_misfit(ion: Record, fit: Record) -> Lanes:
     """What lies at the peptide's masses but off its shape, in a scan's factor or set aside, over the fitted signal."""
-    unshapely, whole = 0.0, 1e-9
+    misfit, whole = 0.0, 1e-9
     for column in range(ion.columns):
         for scan in range(ion.scans):
             cell = column * ion.scans + scan
             excess = max(ion.observed[cell] - ion.known[cell] - ion.expected[cell], 0.0)
             on_mass = ion.residual_ppm[cell] * ion.residual_ppm[cell] < 4 * ion.ppm_variance[cell]
-            unshapely += (1 - ion.own[cell]) * on_mass * excess
-            unshapely += ion.expected[cell] * abs(1 - 1 / fit.scan_factor[scan])
+            misfit += (1 - ion.own[cell]) * on_mass * excess
+            misfit += ion.expected[cell] * abs(1 - 1 / fit.scan_factor[scan])
             whole += ion.expected[cell]
-    return unshapely / whole
+    return misfit / whole
 
 
 @inner_kernel

@@ -1,30 +1,150 @@
-"""Finds the best explanation of the ions' cells."""
+"""Finds the best explanation of the ions' cells: first guesses, rounds of fitting, and a grid of amounts."""
+
+import math
 
 from tppquant.parallel.kernels import inner_kernel
 from tppquant.parallel.numba_internals import Lanes, in_any_lane, where
-from tppquant.ratio.envelope.amounts import LEAST_AMOUNT, improve_amounts, improve_masses
-from tppquant.ratio.envelope.cells import forward, judge
-from tppquant.ratio.envelope.exchange import draw_heavy_envelope, improve_exchange, set_incorporation_prior
-from tppquant.ratio.envelope.lanes import exp, log
-from tppquant.ratio.envelope.priors import prior_score
-from tppquant.ratio.envelope.records import SURVEY_POINTS, Record
-from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
-from tppquant.ratio.envelope.start import (
-    USUAL_DOUBT,
-    greatest_amount,
-    likely_apex,
-    own_hump_first,
-    start,
-    tallest_share,
+from tppquant.ratio import tuning
+from tppquant.ratio.envelope.amounts import (
+    LEAST_AMOUNT,
+    draw_heavy_envelope,
+    improve_amounts,
+    improve_exchange,
+    improve_masses,
+    set_incorporation_prior,
 )
+from tppquant.ratio.envelope.cells import forward, judge
+from tppquant.ratio.envelope.lanes import clip, exp, log
+from tppquant.ratio.envelope.priors import prior_score
+from tppquant.ratio.envelope.records import GRID_POINTS, NO_HUMP, Record
+from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 
-# The starts: low, high, late, and early. DDA picks an ion on the rise, unless the run's peaks have long tails.
-_START_SLACK = (1.0, 2.0, 0.25, 1.0)
-_LATE_SIGMAS, _EARLY_SIGMAS = 1.4, -3.0
-_LONG_TAILS = 0.25
-_HUMP_SIGMAS, _HUMP_SLACK, _HUMP_ROUNDS = 3.0, 1.5, 8
-_BOUND_DOUBT = 0.5  # a bound must hold even if this much of a neighbour's fit was the partner's signal
-_MAIN_SHARE = 0.2  # of a channel's tallest isotope: weaker ones do not enter its survey
+_UNBOUNDED = 1e12
+
+
+@inner_kernel
+def _tallest_share(ion: Record, channel: int) -> Lanes:
+    tallest = 1e-6
+    for column in range(ion.columns):
+        tallest = max(tallest, ion.share[channel, column])
+    return tallest
+
+
+@inner_kernel
+def _unexplained(ion: Record, cell: int, doubt: float) -> Lanes:
+    """What known neighbours leave of a cell, if they may have been fitted too tall by the share `doubt`."""
+    observed = ion.observed[cell]
+    return where(observed > 0, max(observed - ion.known[cell], 0.0) + doubt * ion.known[cell], observed)
+
+
+@inner_kernel
+def _likely_apex(ion: Record, prior: Record) -> Lanes:
+    """Where, near the precursor's time, the seen channel looks most like a peak."""
+    trace = ion.chain
+    for channel in range(ion.channels):
+        tallest = _tallest_share(ion, channel)
+        for scan in range(ion.scans):
+            level, squared = _UNBOUNDED, _UNBOUNDED
+            for column in range(ion.columns):
+                cell, share = column * ion.scans + scan, ion.share[channel, column]
+                main = (share > tuning.MAIN_SHARE * tallest) * (ion.observed[cell] >= 0)
+                height = max(_unexplained(ion, cell, tuning.USUAL_DOUBT), 0.5 * ion.floor[scan])
+                level = where(main, min(height / share, level), level)
+                off_ppm = ion.error_ppm[cell] - ion.share_ppm[channel, column]
+                off = off_ppm * off_ppm / (ion.ppm_variance[cell] + prior.peptide_scatter_ppm**2)
+                squared = where(main * (ion.observed[cell] > 0), min(off, squared), squared)
+            level = where(level < _UNBOUNDED, math.sqrt(level) * (0.3 + 0.7 / (1 + squared / 9)), 0.0)
+            trace[scan, 0] = where(ion.seen_channel == channel, level, trace[scan, 0])
+    best, apex_seconds = 0.0, 0.0
+    for candidate in range(ion.scans):
+        total, weights = 0.0, 1e-9
+        for scan in range(ion.scans):
+            distance = (ion.seconds[scan] - ion.seconds[candidate]) / (1.5 * prior.sigma_seconds)
+            weight = where(ion.span_seconds[scan] > 0, max(1 - distance * distance, 0.0), 0.0)
+            total += weight * trace[scan, 0]
+            weights += weight
+        distance = ion.seconds[candidate] / (3 * prior.sigma_seconds)
+        remoteness = 1 + distance * distance
+        total = where(ion.span_seconds[candidate] > 0, total / (weights * remoteness * remoteness), 0.0)
+        best, apex_seconds = max(best, total), where(total > best, ion.seconds[candidate], apex_seconds)
+    return apex_seconds
+
+
+@inner_kernel
+def _greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: int, high: bool, doubt: float) -> Lanes:
+    """As much of the channel as its lowest main isotope allows, on top of the first `lighter_channels`.
+
+    Interference only adds, so the scans are averaged with a leaning to the lowest, which is slighter if `high`.
+    """
+    least, main_share = _UNBOUNDED, tuning.LIMITING_SHARE * _tallest_share(ion, channel)
+    for column in range(ion.columns):
+        weights, inverse, roots = 0.0, 1e-25, 0.0
+        for scan in range(ion.scans):
+            observed = _unexplained(ion, column * ion.scans + scan, doubt)
+            level = where(observed >= 0, ion.profile[channel, scan], 0.0)
+            observed = max(observed, tuning.GUESSED_FLOORS * ion.floor[scan])
+            weights += level * level
+            inverse += level * level * level / observed
+            roots += level * math.sqrt(level * observed)
+        height = roots * roots / (weights * weights + 1e-25) if high else weights / inverse
+        lighter = 0.0
+        for other in range(lighter_channels):
+            lighter += fit.amount[other] * ion.share[other, column]
+        share = ion.share[channel, column]
+        room = max(height - lighter, 0.1 * height) / share
+        least = where((share > main_share) * (weights > 1e-8), min(room, least), least)
+    return where(least < _UNBOUNDED, least, LEAST_AMOUNT)
+
+
+@inner_kernel
+def _start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes, high: bool, hump_sigmas: float) -> None:
+    """A typical peak at the given time; where two humps are fitted, with the second so far after it."""
+    fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, prior.lead_seconds
+    fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * prior.lead_seconds
+    fit.lingering, fit.offset_ppm, fit.tilt = prior.lingering, 0.0, 0.0
+    for scan in range(ion.scans):
+        fit.scan_factor[scan] = 1.0
+    for column in range(ion.columns):
+        fit.column_factor[column], fit.column_error[column], fit.column_ppm[column] = 1.0, 0.0, 0.0
+    for term in range(len(fit.hump)):
+        fit.hump[term] = 0.0
+    fit.hump[0], fit.hump[2] = hump_sigmas * prior.sigma_seconds, NO_HUMP
+    # The second hump's heights are guessed as the first's are, and wait in `before`.
+    for later in range(1 if ion.hump_terms else 0, -1, -1):
+        fit.apex_seconds += later * fit.hump[0]
+        draw_profiles(ion, fit)
+        for channel in range(ion.channels):
+            fit.amount[channel] = _greatest_amount(ion, fit, channel, channel, high, tuning.USUAL_DOUBT)
+            ion.before[channel] = fit.amount[channel] if later else ion.before[channel]
+        fit.apex_seconds -= later * fit.hump[0]
+    if ion.hump_terms:
+        fit.hump[2] = 0.0
+        for channel in range(ion.channels):
+            fit.hump[3 + channel] = clip(log((ion.before[channel] + 1) / (fit.amount[channel] + 1)), -3.0, 2.0) - 0.3
+            fit.hump[2] += fit.hump[3 + channel] / ion.channels
+        for channel in range(ion.channels):
+            fit.hump[3 + channel] = 0.7 * (fit.hump[3 + channel] - fit.hump[2])
+            fit.amount[channel] *= 0.8
+        draw_profiles(ion, fit)
+
+
+@inner_kernel
+def _own_hump_first(ion: Record, fit: Record, prior: Record) -> None:
+    """Of two humps, the peptide's own is the one under its precursor's time. The curves stay the same."""
+    first = fit.apex_seconds - ion.seen_lead_units * fit.lead_seconds - prior.seen_sigmas * prior.sigma_seconds
+    second, sd_seconds = first + fit.hump[0], prior.seen_sd_sigmas * prior.sigma_seconds
+    log_height = fit.hump[2]
+    for channel in range(ion.channels):
+        log_height += (ion.seen_channel == channel) * fit.hump[3 + channel]
+    # In a close call, the taller is the likelier to have been picked.
+    swap = second * second - first * first < 0.6 * log_height * sd_seconds * sd_seconds
+    fit.apex_seconds += swap * fit.hump[0]
+    fit.sigma_seconds *= exp(swap * fit.hump[1])
+    for channel in range(ion.channels):
+        fit.amount[channel] *= exp(swap * (fit.hump[2] + fit.hump[3 + channel]))
+    for term in range(ion.hump_terms):
+        fit.hump[term] *= 1 - 2 * swap
+    draw_profiles(ion, fit)
 
 
 @inner_kernel
@@ -44,7 +164,7 @@ def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int) 
             improve_amounts(ion, fit, prior, slack)
         for channel in range(ion.channels):
             fit.change = max(fit.change, abs(fit.amount[channel] - ion.before[channel]) / (fit.amount[channel] + 1))
-        slack = slack * 0.25 ** (1 / prior.patience) if slack > 0.1 else 0.0
+        slack = slack * tuning.SLACK_KEPT ** (1 / prior.round_factor) if slack > tuning.LEAST_SLACK else 0.0
 
 
 @inner_kernel
@@ -57,33 +177,34 @@ def _copy(ion: Record, prior: Record, source: Record, target: Record, lanes: Lan
 
 
 @inner_kernel
-def _survey(ion: Record, fit: Record, trial: Record, prior: Record, channel: int) -> Lanes:
+def _score_grid(ion: Record, fit: Record, trial: Record, prior: Record, channel: int) -> Lanes:
     """Scores other amounts of one channel, from none up to more than the cells allow. Returns the best of them.
 
     `trial` is a copy of `fit`. Its scores are relative to the best, which is where it goes on from.
     """
-    fitted, tallest = fit.amount[channel], tallest_share(ion, channel)
-    fit.room[channel] = trial.room[channel] = greatest_amount(ion, fit, channel, channel, False, _BOUND_DOUBT)
-    most = max(1.5 * max(greatest_amount(ion, fit, channel, 0, True, USUAL_DOUBT), fitted), 2 / tallest)
-    least = max(0.35 / tallest, most / 50)
-    stride = log(most / least) / (SURVEY_POINTS - 2)
+    fitted, tallest = fit.amount[channel], _tallest_share(ion, channel)
+    fit.room[channel] = trial.room[channel] = _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT)
+    allowed = max(_greatest_amount(ion, fit, channel, 0, True, tuning.USUAL_DOUBT), fitted)
+    most = max(tuning.GRID_MARGIN * allowed, tuning.GRID_TOP / tallest)
+    least = max(tuning.GRID_BOTTOM / tallest, most / tuning.GRID_SPAN)
+    stride = log(most / least) / (GRID_POINTS - 2)
     base, best, best_amount = 0.0, -1e30, fitted
-    for point in range(-1, SURVEY_POINTS):
+    for point in range(-1, GRID_POINTS):
         if point >= 0:
             fit.amount[channel] = least * exp(stride * (point - 1)) * (point > 0)
         score = 0.0
         for column in range(ion.columns):
-            matters = (ion.share[channel, column] > _MAIN_SHARE * tallest) * ion.wanted[channel]
+            matters = (ion.share[channel, column] > tuning.MAIN_SHARE * tallest) * ion.wanted[channel]
             if in_any_lane(matters):
                 score += where(matters, forward(ion, fit, prior, column, 0.0), 0.0)
         best, best_amount = max(best, score), where(score > best, fit.amount[channel], best_amount)
         if point < 0:
             base = score
         else:
-            fit.survey_amount[channel, point], fit.survey_score[channel, point] = fit.amount[channel], score - base
-    for point in range(SURVEY_POINTS):
-        trial.survey_amount[channel, point] = fit.survey_amount[channel, point]
-        trial.survey_score[channel, point] = fit.survey_score[channel, point] + base - best
+            fit.grid_amount[channel, point], fit.grid_score[channel, point] = fit.amount[channel], score - base
+    for point in range(GRID_POINTS):
+        trial.grid_amount[channel, point] = fit.grid_amount[channel, point]
+        trial.grid_score[channel, point] = fit.grid_score[channel, point] + base - best
     fit.amount[channel] = fitted
     return max(best_amount, LEAST_AMOUNT)
 
@@ -92,37 +213,41 @@ def _survey(ion: Record, fit: Record, trial: Record, prior: Record, channel: int
 def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bool) -> None:
     """Leaves the best fit in `fit`, and the cells judged by it.
 
-    The quick search starts once. The `thorough` one takes the best of all starts, surveys the amounts of the
+    The quick search starts once. The `thorough` one takes the best of all starts, scores a grid of amounts of the
     `wanted` channels around it, and starts again from the best of those. With two humps, the starts put the second
     before and after the first, and that at the likely apex and then at the precursor's time.
     """
     if prior.exchange:
         set_incorporation_prior(ion)
-    everywhere, apex_seconds = ion.enter > 0, likely_apex(ion, prior)
-    starts = len(_START_SLACK) - (prior.lingering < _LONG_TAILS and prior.patience == 1) if thorough else 1
-    starts = len(_START_SLACK) if ion.hump_terms else starts
-    for attempt in range(starts + thorough):
+    everywhere, apex_seconds = ion.enter > 0, _likely_apex(ion, prior)
+    starts = len(tuning.START_SLACK) if thorough else 1
+    if thorough and not ion.hump_terms and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
+        starts -= 1  # the early one
+    for attempt in range(starts + 1 if thorough else starts):
         if attempt < starts:
             if prior.exchange:
                 trial.incorporation = ion.incorporation
                 draw_heavy_envelope(ion, trial)
-            slack, rounds = _START_SLACK[attempt], 4 if thorough and attempt % 2 == 0 else 5
+            slack, rounds = (
+                tuning.START_SLACK[attempt],
+                tuning.START_ROUNDS[attempt] if thorough else tuning.QUICK_ROUNDS,
+            )
             if ion.hump_terms:
-                slack, rounds = _HUMP_SLACK, _HUMP_ROUNDS
+                slack, rounds = tuning.HUMP_SLACK, tuning.HUMP_ROUNDS
                 if attempt == 2:
                     apex_seconds = prior.seen_sigmas * prior.sigma_seconds
             elif attempt >= 2:
-                apex_seconds = (_LATE_SIGMAS if attempt == 2 else _EARLY_SIGMAS) * prior.sigma_seconds
-            generous = attempt == 1 and not ion.hump_terms
-            start(ion, trial, prior, apex_seconds, generous, _HUMP_SIGMAS if attempt % 2 else -_HUMP_SIGMAS)
+                apex_seconds = (tuning.LATE_SIGMAS if attempt == 2 else tuning.EARLY_SIGMAS) * prior.sigma_seconds
+            high = attempt == 1 and not ion.hump_terms
+            _start(ion, trial, prior, apex_seconds, high, tuning.HUMP_SIGMAS if attempt % 2 else -tuning.HUMP_SIGMAS)
         else:
             if ion.hump_terms:
-                own_hump_first(ion, fit, prior)
+                _own_hump_first(ion, fit, prior)
             _copy(ion, prior, fit, trial, everywhere)
             for channel in range(ion.channels):
-                trial.amount[channel] = _survey(ion, fit, trial, prior, channel)
-            slack, rounds = 0.0, 3
-        _settle(ion, trial, prior, slack, rounds * int(prior.patience))
+                trial.amount[channel] = _score_grid(ion, fit, trial, prior, channel)
+            slack, rounds = 0.0, tuning.LAST_ROUNDS
+        _settle(ion, trial, prior, slack, rounds * int(prior.round_factor))
         _copy(ion, prior, trial, fit, trial.score > fit.score if attempt else everywhere)
     if thorough:
         _settle(ion, fit, prior, 0.0, 0)

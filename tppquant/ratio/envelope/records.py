@@ -16,12 +16,13 @@ Record: TypeAlias = Any  # numpy has no static type for the fields of a record
 MAX_CHANNELS = 6
 MAX_COLUMNS = 64
 MAX_SCANS = 256
-SHAPE_TERMS = 5  # apex, log width, tailing, lead, lingering
+SHAPE_TERMS = 5
+APEX, LOG_WIDTH, TAILING, LEAD, LINGERING = range(SHAPE_TERMS)
 # A second hump: its time after the first, its log width and log height over the first's, and what each channel adds
 # to that log height.
 HUMP_TERMS = 3 + MAX_CHANNELS
 NO_HUMP = -30.0  # the log height of one that is not there
-SURVEY_POINTS = 16
+GRID_POINTS = 16  # amounts of a doubtful channel at which the likelihood is taken
 INCORPORATION_POINTS = 40
 _TERMS = MAX_CHANNELS + SHAPE_TERMS + HUMP_TERMS
 _CELLS = MAX_COLUMNS * MAX_SCANS + 5  # the odd size keeps the arrays off each other's cache lines
@@ -56,8 +57,8 @@ def allocate(record: np.dtype, count: int) -> np.ndarray:
 PRIOR = np.dtype(
     _floats(
         "intensity_cv shot_noise weak_loss tilt_sd isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
-        "isotope_scatter_ppm sigma_seconds width_cv tailing lingering lead_seconds lead_sd_seconds exchange patience "
-        "offset_floors ppm_per_log_intensity seen_sigmas seen_sd_sigmas",
+        "isotope_scatter_ppm sigma_seconds width_cv tailing lingering lead_seconds lead_sd_seconds exchange "
+        "round_factor offset_floors ppm_per_log_intensity seen_sigmas seen_sd_sigmas",
         {},
     )
 )
@@ -72,7 +73,7 @@ ION = _in_lanes(
         "floor": MAX_SCANS,
         "spray": MAX_SCANS,
         "lead_units": MAX_CHANNELS,  # extra deuterium atoms: a channel elutes `lead_seconds` x this earlier
-        "wanted": MAX_CHANNELS,  # whether to survey the channel
+        "wanted": MAX_CHANNELS,  # whether to score a grid of the channel's amounts
         "share": (MAX_CHANNELS, MAX_COLUMNS),
         "share_ppm": (MAX_CHANNELS, MAX_COLUMNS),
         "isotope": (MAX_CHANNELS, MAX_COLUMNS),  # steps from the middle of the channel's envelope
@@ -117,13 +118,13 @@ _ARRAYS: dict[str, Shape] = {
     "shape_variance": SHAPE_TERMS,
     "hump": HUMP_TERMS,
 }
-_SUMMARY = "interference scans_seen unshapely"
+_SUMMARY = "interference scans_seen shape_misfit"
 _SUMMARIES: dict[str, Shape] = {
-    "room": MAX_CHANNELS,  # as much of a surveyed channel as its lowest main isotope has room for
+    "room": MAX_CHANNELS,  # as much of a `wanted` channel as its lowest main isotope has room for
     "recorded_seconds": MAX_CHANNELS,  # the area of a channel's profile within the scans
     "clean_share": MAX_CHANNELS,  # of a channel's signal that lies in cells free of interference
-    "survey_amount": (MAX_CHANNELS, SURVEY_POINTS),  # ascending from 0
-    "survey_score": (MAX_CHANNELS, SURVEY_POINTS),  # log likelihood relative to the fit's
+    "grid_amount": (MAX_CHANNELS, GRID_POINTS),  # ascending from 0
+    "grid_score": (MAX_CHANNELS, GRID_POINTS),  # log likelihood relative to the fit's
 }
 _DETAILS: dict[str, Shape] = {
     "scan_factor": MAX_SCANS,

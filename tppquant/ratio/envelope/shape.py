@@ -6,13 +6,12 @@ import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel
 from tppquant.parallel.numba_internals import Lanes, where
+from tppquant.ratio import tuning
 from tppquant.ratio.envelope.lanes import clip, exp, log
-from tppquant.ratio.envelope.priors import HEIGHT_FREEDOM, precision, shape_prior
-from tppquant.ratio.envelope.records import SHAPE_TERMS, Record
+from tppquant.ratio.envelope.priors import precision, shape_prior
+from tppquant.ratio.envelope.records import APEX, LEAD, LINGERING, LOG_WIDTH, SHAPE_TERMS, TAILING, Record
 
 Numbers = np.ndarray | float
-
-_LEAST_APART_SIGMAS = 1.2  # closer humps are one peak
 
 
 @inner_kernel
@@ -57,9 +56,9 @@ def draw_profiles(ion: Record, fit: Record) -> None:
                     ion.slope[channel, scan, SHAPE_TERMS + term] = share * (term == 2 or term == 3 + channel)
             ion.profile[channel, scan] = level * fit.scan_factor[scan] * ion.spray[scan] * (ion.span_seconds[scan] > 0)
             ion.first_hump[channel, scan] = 1 - share
-            ion.slope[channel, scan, 0], ion.slope[channel, scan, 1] = by_apex, by_width
-            ion.slope[channel, scan, 2], ion.slope[channel, scan, 4] = by_tailing, by_lingering
-            ion.slope[channel, scan, 3] = -by_apex * units
+            ion.slope[channel, scan, APEX], ion.slope[channel, scan, LOG_WIDTH] = by_apex, by_width
+            ion.slope[channel, scan, TAILING], ion.slope[channel, scan, LINGERING] = by_tailing, by_lingering
+            ion.slope[channel, scan, LEAD] = -by_apex * units
 
 
 @inner_kernel
@@ -95,7 +94,7 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int, slack: float) 
         for channel in range(channels):
             ion.jacobian[channel, row] = ion.slope[channel, scan, row - channels] if row >= channels else row == channel
     log_factor = log(fit.scan_factor[scan])
-    factor_precision = precision(log_factor, prior.scan_cv + 0.2 * slack, HEIGHT_FREEDOM)
+    factor_precision = precision(log_factor, prior.scan_cv + tuning.ROUGH_SCAN_CV * slack, tuning.HEIGHT_FREEDOM)
     factor_gradient = -factor_precision * log_factor
     for one in range(channels):
         height = fit.amount[one] * ion.profile[one, scan]
@@ -135,7 +134,7 @@ def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     for row in range(terms):
         ion.gradient[row] = 0.0
         for column in range(terms):
-            ion.normal[row, column] = 0.25 * (row == column < channels)  # holds a channel that has no clean cells
+            ion.normal[row, column] = tuning.HOLD * (row == column < channels)
     for channel in range(channels):
         for column in range(ion.columns):
             ion.basis[channel, column] = ion.share[channel, column] * fit.column_factor[column]
@@ -146,10 +145,9 @@ def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
         weight = precision(distance, sd, freedom)
         ion.normal[channels + term, channels + term] += weight
         ion.gradient[channels + term] -= weight * distance
-    at_end = (fit.lingering <= 0) * (
-        ion.gradient[channels + 4] < 0
-    )  # of its range: the other terms must not count on it
-    ion.normal[channels + 4, channels + 4] += 1e6 * at_end
+    # At the end of its range the lingering cannot move, and the other terms must not count on it.
+    at_end = (fit.lingering <= 0) * (ion.gradient[channels + LINGERING] < 0)
+    ion.normal[channels + LINGERING, channels + LINGERING] += 1e6 * at_end
     for row in range(terms):
         for column in range(row):
             ion.normal[row, column] = ion.normal[column, row]
@@ -160,11 +158,10 @@ def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
             ion.step[row] += ion.inverse[row, column] * ion.gradient[column]
     most = -1.0
     for tallest in range(channels):
+        taller = fit.amount[tallest] > most
         for channel in range(channels):
             variance = ion.inverse[channel, channel] + ion.inverse[tallest, tallest] - 2 * ion.inverse[channel, tallest]
-            fit.shape_log_variance[channel] = where(
-                fit.amount[tallest] > most, variance, fit.shape_log_variance[channel]
-            )
+            fit.shape_log_variance[channel] = where(taller, variance, fit.shape_log_variance[channel])
         most = max(most, fit.amount[tallest])
     for term in range(SHAPE_TERMS):
         fit.shape_variance[term] = ion.inverse[channels + term, channels + term]
@@ -176,35 +173,37 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
     _solve(ion, fit, prior, slack)
     channels, step = ion.channels, ion.step
     terms = channels + SHAPE_TERMS + ion.hump_terms
-    shift_seconds = max(abs(step[channels]), abs(step[channels + 3] * ion.lead_units[channels - 1]))
-    size = max(shift_seconds / fit.sigma_seconds, max(2 * abs(step[channels + 1]), 3 * abs(step[channels + 2])))
-    size = max(size, abs(step[channels + 4]) / (0.5 + fit.lingering))
+    shift_seconds = max(abs(step[channels + APEX]), abs(step[channels + LEAD] * ion.lead_units[channels - 1]))
+    size = max(
+        shift_seconds / fit.sigma_seconds, max(2 * abs(step[channels + LOG_WIDTH]), 3 * abs(step[channels + TAILING]))
+    )
+    size = max(size, abs(step[channels + LINGERING]) / (0.5 + fit.lingering))
     for term in range(ion.hump_terms):
         moved = abs(step[channels + SHAPE_TERMS + term]) * (2.0 if term == 1 else 0.7)
         size = max(size, moved if term else moved / fit.sigma_seconds)
-    damping = min(0.6 / (size + 1e-9), 1.0)  # the linearisation holds for about half a sigma
+    damping = min(tuning.LARGEST_STEP_SIGMAS / (size + 1e-9), 1.0)
     for channel in range(channels):
-        step[channel] = clip(step[channel], -0.7 / damping, 0.7 / damping)
+        step[channel] = clip(step[channel], -tuning.LARGEST_LOG_STEP / damping, tuning.LARGEST_LOG_STEP / damping)
         fit.amount[channel] *= exp(damping * step[channel])
     for scan in range(ion.scans):
         change = ion.coupling[scan, terms]
         for row in range(terms):
             change -= step[row] * ion.coupling[scan, row]
         change = clip(damping * change, -0.5, 0.5)
-        fit.scan_factor[scan] = clip(fit.scan_factor[scan] * (2 + change) / (2 - change), 0.05, 20.0)
-    fit.apex_seconds += damping * step[channels]
-    sigma_seconds = fit.sigma_seconds * exp(damping * step[channels + 1])
-    fit.sigma_seconds = clip(sigma_seconds, prior.sigma_seconds / 5, prior.sigma_seconds * 8)
-    fit.tailing = clip(fit.tailing + damping * step[channels + 2], -0.5, 1.0)
-    fit.lingering = clip(fit.lingering + damping * step[channels + 4], 0.0, 3.0)
-    fit.lead_seconds += damping * step[channels + 3]
+        fit.scan_factor[scan] = clip(fit.scan_factor[scan] * (2 + change) / (2 - change), *tuning.SCAN_FACTOR_RANGE)
+    fit.apex_seconds += damping * step[channels + APEX]
+    sigma_seconds = fit.sigma_seconds * exp(damping * step[channels + LOG_WIDTH])
+    fit.sigma_seconds = clip(sigma_seconds, prior.sigma_seconds / tuning.NARROWEST, prior.sigma_seconds * tuning.WIDEST)
+    fit.tailing = clip(fit.tailing + damping * step[channels + TAILING], *tuning.TAILING_RANGE)
+    fit.lingering = clip(fit.lingering + damping * step[channels + LINGERING], *tuning.LINGERING_RANGE)
+    fit.lead_seconds += damping * step[channels + LEAD]
     for term in range(ion.hump_terms):
         before = fit.hump[term]
         fit.hump[term] += damping * step[channels + SHAPE_TERMS + term]
         if term:
-            fit.hump[term] = clip(fit.hump[term], -4.0, 3.0)
+            fit.hump[term] = clip(fit.hump[term], *tuning.HUMP_LOG_RANGE)
         else:  # it stays on its side, and apart
-            apart = _LEAST_APART_SIGMAS * max(fit.sigma_seconds, 0.8 * prior.sigma_seconds)
+            apart = tuning.LEAST_APART_SIGMAS * max(fit.sigma_seconds, 0.8 * prior.sigma_seconds)
             fit.hump[0] = where(before > 0, max(fit.hump[0], apart), min(fit.hump[0], -apart))
     draw_profiles(ion, fit)
     return size
