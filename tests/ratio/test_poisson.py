@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.exact_pairs import LARGE, SMALL, Pair
-from tppquant.engine.incorporation import average_incorporation, measure_incorporation
+from tppquant.engine.estimation import average_incorporation, measure_incorporation
 from tppquant.errors import TppquantError
 from tppquant.labels.catalogue import named_label
 from tppquant.settings import Settings

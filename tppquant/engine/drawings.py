@@ -1,5 +1,6 @@
 """The data and the fit behind each ion's areas, and the compact form in which they are kept."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
@@ -48,7 +49,7 @@ class Evidence:
 _FIELDS = [field.name for field in fields(Evidence)]
 
 
-def fit_drawings(
+def pack_fits(
     clusters: "Clusters", areas: Areas, shown: np.ndarray, interfered: np.ndarray, envelope: np.ndarray,
     profile: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
@@ -69,7 +70,7 @@ def fit_drawings(
 
 
 def as_evidence(fits: np.ndarray, clusters: "Clusters") -> list[Evidence]:
-    """From the `fit_drawings` of these clusters."""
+    """From the `pack_fits` of these clusters."""
     data = np.empty(len(clusters), object)
     for rows, columns, scans in _by_shape(clusters):
         records = np.empty(len(rows), _data_record(columns, scans))
@@ -115,7 +116,7 @@ def _by_shape(clusters: "Clusters") -> Iterator[tuple[np.ndarray, int, int]]:
 
 @cache
 def _fit_record(channels: int, columns: int, scans: int) -> np.dtype:
-    bits = (-(-columns * scans // 8),)
+    bits = (math.ceil(columns * scans / 8),)
     return np.dtype([
         ("shape", "i4", (3,)), ("first_seconds", "f8", (channels,)), ("last_seconds", "f8", (channels,)),
         ("envelope", "f4", (channels, columns)), ("profile", "f4", (channels, scans)),
@@ -125,6 +126,5 @@ def _fit_record(channels: int, columns: int, scans: int) -> np.dtype:
 
 @cache
 def _data_record(columns: int, scans: int) -> np.dtype:
-    return np.dtype(
-        [("seconds", "f8", (scans,)), ("mz", "f8", (columns,)), ("intensity", "f4", (columns, scans))], True
-    )
+    arrays = [("seconds", "f8", (scans,)), ("mz", "f8", (columns,)), ("intensity", "f4", (columns, scans))]
+    return np.dtype(arrays, align=True)

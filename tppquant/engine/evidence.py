@@ -5,21 +5,19 @@ from itertools import chain
 
 import numpy as np
 
-from tppquant.engine.drawings import Evidence, as_evidence, fit_drawings
+from tppquant.engine.drawings import Evidence, as_evidence, pack_fits
 from tppquant.engine.measurement import Measurement
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.identifications.table import Identifications
 from tppquant.labels.precursors import Precursors
-from tppquant.parallel.threads import in_threads
+from tppquant.parallel.threads import batches, in_threads
+from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas, best_first
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.methods import clusters_for, method_name
 from tppquant.settings import Settings
 from tppquant.table import first_of_each, rank_in_group
-
-_BATCH = 512
-_NOTABLE_SHARE = 0.15  # of a cell that is a known neighbour's, for it to be marked
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,7 @@ class DrawnFits:
 
     def evidence(self, rows: np.ndarray, threads: int = 1) -> list[Evidence]:
         wanted, place = np.unique(self.position[rows], return_inverse=True)
-        parts = [wanted[start : start + _BATCH] for start in range(0, len(wanted), _BATCH)]
-        found = list(chain.from_iterable(in_threads(self._with_data, parts, threads)))
+        found = list(chain.from_iterable(in_threads(self._with_data, batches(wanted, 512), threads)))
         return [found[at] for at in place.tolist()]
 
     def _with_data(self, ions: np.ndarray) -> list[Evidence]:
@@ -60,13 +57,13 @@ def choose_evidence(psms: Identifications, ions: Precursors, measurement: Measur
     return rows[np.lexsort((rank_in_group(3 * protein + tier), tier))][:limit]
 
 
-def fitted_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) -> np.ndarray:
+def envelope_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) -> np.ndarray:
     """Of the envelope method, whose `fits` must have their details."""
     envelope, profile = np.where(areas.area[..., None] == 0, 0.0, fits.envelopes()), fits.details.profile
     # A peak outside the tolerance is shown only where it can hide the peptide's own.
     hiding = envelope.transpose(0, 2, 1) @ profile > clusters.floor[:, None].astype(np.float32)
-    interfered = (fits.details.own < 0.5) | (known.intensity > _NOTABLE_SHARE * clusters.intensity)
-    return fit_drawings(clusters, areas, hiding | clusters.matched(), interfered, envelope, profile)
+    interfered = (fits.details.own < 0.5) | (known.intensity > tuning.NOTABLE_NEIGHBOUR * clusters.intensity)
+    return pack_fits(clusters, areas, hiding | clusters.matched(), interfered, envelope, profile)
 
 
 def spread_drawings(clusters: Clusters, areas: Areas) -> np.ndarray:
@@ -78,4 +75,4 @@ def spread_drawings(clusters: Clusters, areas: Areas) -> np.ndarray:
     whole = ((trace[..., 1:] + trace[..., :-1]) / 2 * step_seconds).sum(axis=2)
     scale = np.divide(np.nan_to_num(areas.area), whole, out=np.zeros_like(whole), where=whole > 0)
     envelope = scale[..., None] * clusters.envelope
-    return fit_drawings(clusters, areas, matched > 0, np.zeros_like(matched, bool), envelope, trace)
+    return pack_fits(clusters, areas, matched > 0, np.zeros_like(matched, bool), envelope, trace)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,12 @@ from tppquant.extract.channel_envelopes import channel_envelopes
 from tppquant.extract.clusters import Extent, Extractor, on_columns
 from tppquant.extract.run_model import USUAL_PURITY, RunModel
 from tppquant.labels.precursors import Precursors
+from tppquant.ratio import tuning
+from tppquant.table import Rows
 
 LEAST_ENRICHMENT = 0.2  # of a uniform label; below it the heavy envelope is the light one's shoulder
 _ROUGH_ENRICHMENTS, _ROUGH_STEP = (0.97, 0.88, 0.78, 0.68, 0.58, 0.48, 0.38, 0.28), 0.09
-_ENOUGH_AT_LIMIT, _ENOUGH_TO_JUDGE = 5, 20  # ions
-_OFF_SD = 3.0
-_STRONGEST = 100
 _AT_PRECURSOR = Extent(0.0, 1, 1, isotopes=4, below=3)
-_LEAST_HEIGHT = 8.0  # noise floors, of a labelled form's main isotopes
-_USUAL_SHARE = 0.25  # of the ions, that have so strong a labelled form where there is a label at all
-_STRAY_SHARE = 0.02  # of the ions, that wrong identifications put into a channel which is not in the sample
-_LEAST_SHOWN_SHARE = 0.1  # of a channel's envelope, in peaks that are there in every scan
-_ENVELOPE_CV = 0.07
-_FAINTEST = 0.003  # of an ion's tallest peak: neither the envelope nor the instrument is more exact
 
 
 class _Shortfall(NamedTuple):
@@ -43,8 +36,8 @@ def rough_enrichment(extractor: Extractor, ions: Precursors, model: RunModel) ->
     def support(purity: float) -> float:
         clusters = extractor.clusters(ions, replace(model, purity=purity), Extent(0.0, 1, 1))
         height = (clusters.matched_intensity() / np.maximum(clusters.floor, 1e-30)[:, None]).mean(axis=2)
-        light, heavy = clusters.envelope[:, 0], clusters.envelope[:, -1]
-        tallest = np.argsort(-np.where(heavy > 3 * light, heavy, 0), axis=1, kind="stable")[:, :3]
+        natural, labelled = clusters.envelope[:, 0], clusters.envelope[:, -1]
+        tallest = np.argsort(-np.where(labelled > 3 * natural, labelled, 0), axis=1, kind="stable")[:, :3]
         return float(np.log1p(np.take_along_axis(height, tallest, axis=1).min(axis=1)).sum())
 
     supports = np.array(list(map(support, _ROUGH_ENRICHMENTS)))
@@ -68,8 +61,9 @@ def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) 
             extractor, with_proline, lambda share: replace(model, proline_conversion=share), 0.002, most=0.5
         )
         # Less than this is what stray peaks at the satellite's position add up to.
-        share = None if converted.assumed else converted.value if converted.value > 0.005 else 0.0
-        model = converted.noted(replace(model, proline_conversion=share, misfit_share=0.0), "proline_conversion")
+        share = converted.value if converted.value > 0.005 else 0.0
+        model = replace(model, proline_conversion=None if converted.assumed else share, misfit_share=0.0)
+        model = converted.noted(model, "proline_conversion")
     return model
 
 
@@ -78,15 +72,13 @@ def _with_incorporation(extractor: Extractor, ions: Precursors, model: RunModel)
         return replace(model, incorporation_k=1 - missing, incorporation_r=1 - missing)
 
     overall = _best_shortfall(extractor, ions, exchanged, typical=0.12, most=0.6).value
-    # Each peptide has its own incorporation, so that many do not fit the run's says nothing.
-    lysine, arginine = (
-        _best_shortfall(extractor, ions.take(ions.ends_in_arginine == is_r), exchanged, overall, most=0.6)._replace(
-            misfit_share=0.0
-        )
-        for is_r in (False, True)
-    )
-    model = replace(model, incorporation_k=1 - lysine.value, incorporation_r=1 - arginine.value)
-    return arginine.noted(lysine.noted(model, "incorporation_k"), "incorporation_r")
+    found = model
+    for name, ending in (("incorporation_k", ~ions.ends_in_arginine), ("incorporation_r", ions.ends_in_arginine)):
+        missing = _best_shortfall(extractor, ions.take(ending), exchanged, overall, most=0.6)
+        changes: dict[str, Any] = {name: 1 - missing.value}
+        # Each peptide has its own incorporation, so that many do not fit the run's says nothing.
+        found = replace(found, **changes).noting(name, assumed=missing.assumed, at_limit=missing.at_limit)
+    return found
 
 
 def _with_purity(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
@@ -103,9 +95,10 @@ def _with_purity(extractor: Extractor, ions: Precursors, model: RunModel) -> Run
 
 
 @dataclass(frozen=True)
-class _Spectra:
+class _Spectra(Rows):
     """Each ion's isotope peaks where it was identified, in noise floors."""
 
+    extractor: Extractor
     ions: Precursors
     labelled: np.ndarray  # the channel that is judged
     step: np.ndarray
@@ -113,28 +106,28 @@ class _Spectra:
     height: np.ndarray
     steady: np.ndarray  # there in every scan
 
-    def misfit(self, extractor: Extractor, model: RunModel) -> float:
+    def misfit(self, model: RunModel) -> float:
         # The second logarithm lets an ion that fits badly at every value say little.
-        return float(4 * np.log1p((self.used * np.log1p(self._z(extractor, model)[0] ** 2 / 2)).sum(axis=1) / 4).sum())
+        return float(4 * np.log1p((self.used * np.log1p(self._z(model)[0] ** 2 / 2)).sum(axis=1) / 4).sum())
 
-    def misfit_share(self, extractor: Extractor, model: RunModel) -> float:
-        """Of the ions, if they are enough to tell: those whose labelled isotopes are mostly off the envelope."""
-        z, envelope = self._z(extractor, model)
+    def judged(self, value: float, most: float, model: RunModel) -> _Shortfall:
+        """With the share of the ions, if they are enough to tell, whose labelled isotopes are off its `model`."""
+        z, envelope = self._z(model)
         share = envelope[np.arange(len(z)), self.labelled] * self.used
-        off = (share * (np.abs(z) > _OFF_SD)).sum(axis=1) > 0.3 * share.sum(axis=1)
-        return float(off.mean()) if len(off) >= _ENOUGH_TO_JUDGE else 0.0
+        off = (share * (np.abs(z) > tuning.OFF_SDS)).sum(axis=1) > 0.3 * share.sum(axis=1)
+        at_limit = value > 0.97 * most and len(self) >= tuning.ENOUGH_AT_LIMIT
+        return _Shortfall(value, False, at_limit, float(off.mean()) if len(self) >= tuning.ENOUGH_TO_JUDGE else 0.0)
 
-    def _z(self, extractor: Extractor, model: RunModel) -> tuple[np.ndarray, np.ndarray]:
+    def _z(self, model: RunModel) -> tuple[np.ndarray, np.ndarray]:
         """Each peak's distance from the fitted envelopes in standard deviations, and those envelopes."""
-        envelopes = channel_envelopes(self.ions, extractor.labelling, model)
+        envelopes = channel_envelopes(self.ions, self.extractor.labelling, model)
         envelope = on_columns(envelopes, self.step, self.used, self.ions.charge, 1)[0]
         height = self.height
-        sd = np.hypot(
-            _ENVELOPE_CV * height, 0.5 + 0.2 * np.sqrt(height) + _FAINTEST * height.max(axis=1, keepdims=True)
-        )
+        noise = 0.5 + 0.2 * np.sqrt(height) + tuning.FAINTEST * height.max(axis=1, keepdims=True)
+        sd = np.hypot(tuning.ENVELOPE_CV * height, noise)
         weight = (self.used & self.steady) / sd**2
         # A channel without a peak of its own would be fitted through its far tail, to any amount at all.
-        shown = (envelope * (weight > 0)[:, None]).sum(axis=2) > _LEAST_SHOWN_SHARE
+        shown = (envelope * (weight > 0)[:, None]).sum(axis=2) > tuning.LEAST_SHOWN_SHARE
         shown[np.arange(len(shown)), self.labelled] = True
         envelope = envelope * shown[..., None]
         for _ in range(2):
@@ -148,9 +141,9 @@ class _Spectra:
 
 
 def _labelled_channel(ions: Precursors) -> np.ndarray:
-    """Each ion's most enriched one, but medium where a triplex's sample has that and no heavy."""
+    """Each ion's most enriched one, of those that the sample has."""
     neutrons = ions.atoms @ LABEL_NEUTRONS
-    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > _STRAY_SHARE * len(ions)
+    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > tuning.STRAY_SHARE * len(ions)
     in_sample = neutrons * identified
     return np.asarray(np.where(in_sample.any(axis=1, keepdims=True), in_sample, neutrons).argmax(axis=1))
 
@@ -165,41 +158,39 @@ def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spec
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
     steady = (matched > 0).sum(axis=2) == scans
     strength = np.sort(height * (steady & likely), axis=1)[:, -2]
-    if (
-        np.mean(strength > _LEAST_HEIGHT) < _USUAL_SHARE
-    ):  # as few as other ions account for: believe only identified ones
-        strength *= ions.channel == labelled
-    rows = np.argsort(-strength, kind="stable")[: min(_STRONGEST, np.sum(strength > _LEAST_HEIGHT))]
-    return _Spectra(
-        ions.take(rows), labelled[rows], clusters.step[rows], clusters.recorded[rows], height[rows], steady[rows]
-    )
+    if np.mean(strength > tuning.LABELLED_HEIGHT) < tuning.LABELLED_SHARE:
+        strength *= ions.channel == labelled  # as few as other ions account for: believe only identified ones
+    rows = np.argsort(-strength, kind="stable")[: min(tuning.STRONGEST_IONS, np.sum(strength > tuning.LABELLED_HEIGHT))]
+    return _Spectra(extractor, ions, labelled, clusters.step, clusters.recorded, height, steady).take(rows)
 
 
 def _best_shortfall(
     extractor: Extractor, ions: Precursors, with_value: Callable[[float], RunModel], typical: float, most: float
 ) -> _Shortfall:
     """The value, from next to nothing up to `most`, whose envelopes fit best; near `typical` if the data say little."""
-    if not len(ions) or not len((spectra := _strongest(extractor, ions, with_value(most / 4))).ions):
+    spectra = _strongest(extractor, ions, with_value(most / 4)) if len(ions) else None
+    if not spectra:
         return _Shortfall(typical, assumed=True)
 
     def cost(log_value: float) -> float:
         # A peak that should not be there may be foreign, but one that should be and is not leaves no doubt.
         doubt = (0.3 if log_value > np.log(typical) else 0.03) * (log_value - np.log(typical)) ** 2
-        return float(spectra.misfit(extractor, with_value(float(np.exp(log_value)))) + doubt)
+        return float(spectra.misfit(with_value(float(np.exp(log_value)))) + doubt)
 
     value = float(np.exp(_least(cost, np.log(most / 400), np.log(most))))
-    return _judged(extractor, spectra, with_value, value, most)
+    return spectra.judged(value, most, with_value(value))
 
 
 def _shortfall_near(
     extractor: Extractor, ions: Precursors, with_value: Callable[[float], RunModel], rough: float
 ) -> _Shortfall:
-    if not len((spectra := _strongest(extractor, ions, with_value(rough))).ions):
+    spectra = _strongest(extractor, ions, with_value(rough))
+    if not spectra:
         return _Shortfall(rough, assumed=True)
     most = 1 - LEAST_ENRICHMENT
     low, high = max(rough - _ROUGH_STEP, 0.001), min(rough + _ROUGH_STEP, most)
-    value = _least(lambda value: spectra.misfit(extractor, with_value(value)), low, high)
-    return _judged(extractor, spectra, with_value, value, most)
+    value = _least(lambda value: spectra.misfit(with_value(value)), low, high)
+    return spectra.judged(value, most, with_value(value))
 
 
 def _least(cost: Callable[[float], float], low: float, high: float) -> float:
@@ -207,12 +198,6 @@ def _least(cost: Callable[[float], float], low: float, high: float) -> float:
     best, stride = min((cost(at), at) for at in grid), grid[1] - grid[0]
     for _ in range(4):
         stride /= 2
-        best = min(best, *((cost(at), at) for at in (max(best[1] - stride, low), min(best[1] + stride, high))))
+        left, right = max(best[1] - stride, low), min(best[1] + stride, high)
+        best = min(best, (cost(left), left), (cost(right), right))
     return float(best[1])
-
-
-def _judged(
-    extractor: Extractor, spectra: _Spectra, with_value: Callable[[float], RunModel], value: float, most: float
-) -> _Shortfall:
-    at_limit = value > 0.97 * most and len(spectra.ions) >= _ENOUGH_AT_LIMIT
-    return _Shortfall(value, False, at_limit, spectra.misfit_share(extractor, with_value(value)))

@@ -1,26 +1,31 @@
 """Measures precursors in one series of scans."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from tppquant.engine.charges import other_charges, pool_charges, same_elution, shows_tallest_isotopes
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.evidence import DrawnFits, spread_drawings
-from tppquant.engine.joint_fit import FittedIons, JointFit, batches
+from tppquant.engine.evidence import DrawnFits, envelope_drawings, spread_drawings
 from tppquant.engine.measurement import Measurement
-from tppquant.engine.other_charges import other_charges, same_elution, shows_tallest_isotopes
+from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
 from tppquant.engine.peaks import calibrants, fitted_rows, ion_order, peak_numbers
-from tppquant.engine.pooling import pool_charges
-from tppquant.extract.clusters import Extractor
+from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
-from tppquant.parallel.threads import in_threads
+from tppquant.parallel.threads import batches, in_threads
+from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
+from tppquant.ratio.envelope.areas import to_areas
+from tppquant.ratio.envelope.batch import Known, fit_batch
 from tppquant.ratio.methods import clusters_for, fit_function, method_name
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
+from tppquant.status import Status
+from tppquant.table import Rows
 
 
 def measure(
@@ -37,21 +42,21 @@ def measure(
     """Every row's channel areas and, if `drawn`, what can show them. The model is estimated unless one is given."""
     method, channels = method_name(settings), len(labelling.channels)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
-        return Measurement(
-            Areas.empty(len(precursors), channels), np.arange(len(precursors)), model or RunModel(), method
-        )
+        nothing = Areas.empty(len(precursors), channels)
+        return Measurement(nothing, np.arange(len(precursors)), model or RunModel(), method)
     extractor, order = Extractor(scans, labelling), ion_order(precursors)
     model = model or estimate_model(extractor, calibrants(precursors, order), settings)
     fitted, position = fitted_rows(precursors, order, model, settings)
-    ions, rows_per_ion, tell = precursors.take(fitted), np.bincount(position), progress or (lambda count: None)
+    ions, rows_per_ion, progress = precursors.take(fitted), np.bincount(position), progress or (lambda count: None)
     if method == "envelope":
-        areas, peak, drawings = _jointly(JointFit(extractor, model, settings, threads, drawn), ions, rows_per_ion, tell)
+        joint = _JointFit(extractor, model, settings, threads, drawn)
+        areas, peak, drawings = joint.all_rounds(ions, rows_per_ion, progress)
     else:
         found, parts = [], batches(np.arange(len(ions)))
         fit = partial(_fit, extractor, model, settings, drawn)
         for batch, part in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
             found.append(part)
-            tell(int(rows_per_ion[batch].sum()))
+            progress(int(rows_per_ion[batch].sum()))
         areas, drawings = Areas.joined([part[0] for part in found]), np.concatenate([part[1] for part in found])
         peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
     shown = DrawnFits(extractor, model, settings, ions, drawings, position) if drawn else None
@@ -67,57 +72,137 @@ def _fit(
     return areas, spread_drawings(clusters, areas) if drawn else np.empty(len(ions), object)
 
 
-def _jointly(
-    joint: JointFit, ions: Precursors, rows_per_ion: np.ndarray, tell: Callable[[int], None]
-) -> tuple[Areas, np.ndarray, np.ndarray]:
-    """The rounds of the envelope method: alone, beside neighbours, with other charges. Gives areas, peaks, drawings."""
-    settings, fwhm_seconds = joint.settings, joint.model.peak_fwhm_seconds
-    fitted = FittedIons.joined(list(_alone(joint, ions, rows_per_ion, tell)))
-    waiting = int(rows_per_ion[~fitted.settled].sum())
-    joint.improve(fitted)
-    tell(waiting // 2)
-
-    pooling = ions.mass_da.shape[1] > 1 and settings.pool_charges and settings.scans is None
-    sources = np.arange(0)
-    if pooling:
-        fitted, sources = _with_other_charges(joint, fitted)
-    if ions.trusted.any():  # else there is no neighbour, and nothing new
-        joint.improve(fitted)
-    tell(waiting - waiting // 2)
-
-    identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
-    peak = peak_numbers(ions, areas.take(identified), fwhm_seconds)
-    if pooling:
-        areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
-    return areas, peak, fitted.drawings[identified]
+@dataclass(frozen=True)
+class _FittedIons(Rows):
+    ions: Precursors
+    areas: Areas
+    elutions: Elutions
+    score: np.ndarray  # the log posterior of all the ion's cells
+    settled: np.ndarray  # bool, as is the next
+    poorly_shaped: np.ndarray
+    beside: np.ndarray  # (ions, channels): the `_known_height` when it was last fitted
+    drawings: np.ndarray  # of objects: bytes, or None if the fits are not drawn
 
 
-def _alone(
-    joint: JointFit, ions: Precursors, rows_per_ion: np.ndarray, tell: Callable[[int], None]
-) -> Iterator[FittedIons]:
-    parts = batches(np.arange(len(ions)))
-    for batch, fitted in zip(parts, in_threads(joint.fit, map(ions.take, parts), joint.threads), strict=True):
-        tell(int(rows_per_ion[batch][fitted.settled].sum()))
-        yield fitted
+@dataclass
+class _JointFit:
+    """The envelope method over a series of scans, where each fitted ion helps to explain its neighbours' cells."""
+
+    extractor: Extractor
+    model: RunModel
+    settings: Settings
+    threads: int = 1
+    drawn: bool = False
+    round: int = 0  # 0 alone, and from 1 beside neighbours
+    neighbours: Neighbours | None = None  # the ions as they stood before this round
+
+    def all_rounds(
+        self, ions: Precursors, rows_per_ion: np.ndarray, progress: Callable[[int], None]
+    ) -> tuple[Areas, np.ndarray, np.ndarray]:
+        """Alone, beside neighbours, and with other charges. Gives the ions' areas, peaks and drawings."""
+        parts, alone = batches(np.arange(len(ions))), []
+        for batch, part in zip(parts, in_threads(self.fit, map(ions.take, parts), self.threads), strict=True):
+            alone.append(part)
+            progress(int(rows_per_ion[batch][part.settled].sum()))
+        fitted = _FittedIons.joined(alone)
+        alone.clear()  # or the run's fits would be held twice
+        waiting = int(rows_per_ion[~fitted.settled].sum())
+        self.improve(fitted)
+        progress(waiting // 2)
+
+        pooling = ions.mass_da.shape[1] > 1 and self.settings.pool_charges and self.settings.scans is None
+        if pooling:
+            fitted, sources = self._with_other_charges(fitted)
+        if ions.trusted.any():  # else there is no neighbour, and nothing new
+            self.improve(fitted)
+        progress(waiting - waiting // 2)
+
+        identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
+        peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
+        if pooling:
+            areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
+        return areas, peak, fitted.drawings[identified]
+
+    def fit(self, ions: Precursors) -> _FittedIons:
+        """A batch, as in the latest round."""
+        return self._fitted(ions, *self._cells(ions), two_humps=self.round > 0)
+
+    def improve(self, fitted: _FittedIons) -> None:
+        """Fits the doubtful ions again beside the others, and keeps each new fit that explains its cells better."""
+        if self.settings.scans is not None:  # a few scans say too little of an elution to draw it elsewhere
+            return
+        self.round, self.neighbours = self.round + 1, None  # the last round's are freed first
+        self.neighbours = self._neighbours(fitted)
+        rows = np.flatnonzero(~fitted.settled)
+        parts = batches(rows[np.argsort(fitted.ions.seconds[rows], kind="stable")])
+        refitted = in_threads(self._refit, map(fitted.take, parts), self.threads)
+        for part, (changed, new) in zip(parts, refitted, strict=True):
+            rows, better = part[changed], new.score > fitted.score[part[changed]]
+            fitted.put(rows[better], new.take(better))
+            fitted.settled[rows] |= new.settled
+            fitted.beside[rows] = new.beside
+
+    def _refit(self, old: _FittedIons) -> tuple[np.ndarray, _FittedIons]:
+        """Those whose cells have come to look otherwise, and their new fits."""
+        clusters, known = self._cells(old.ions)
+        first = self.round == 1  # the round in which a second hump is tried
+        change = np.abs(_known_height(clusters, known, self.model) - old.beside)
+        changed = ~(change <= tuning.NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.poorly_shaped)
+        if not changed.any():
+            return changed, old.take(changed)
+        old, clusters, known = old.take(changed), clusters.take(changed), Known(*(each[changed] for each in known))
+        return changed, self._fitted(old.ions, clusters, known, first | old.elutions.two_humps)
+
+    def _with_other_charges(self, fitted: _FittedIons) -> tuple[_FittedIons, np.ndarray]:
+        """The fits followed by those of unidentified charge states, and the ion that each of these came from."""
+        peak = peak_numbers(fitted.ions, fitted.areas, self.model.peak_fwhm_seconds)
+        others, source = other_charges(fitted.ions, fitted.areas, peak)
+
+        def look_for(rows: np.ndarray) -> tuple[_FittedIons, np.ndarray]:
+            rows = rows[shows_tallest_isotopes(self.extractor, others.take(rows), self.model)]
+            if not len(rows):
+                return fitted.take(rows), rows
+            found = self.fit(others.take(rows))
+            same = same_elution(found.areas, fitted.areas.take(source[rows]), found.ions, self.model)
+            return found.take(same), source[rows[same]]
+
+        found = [(fitted, source[:0]), *in_threads(look_for, batches(np.arange(len(others))), self.threads)]
+        return _FittedIons.joined([part for part, _ in found]), np.concatenate([rows for _, rows in found])
+
+    def _cells(self, ions: Precursors) -> tuple[Clusters, Known]:
+        clusters = clusters_for("envelope", self.extractor, ions, self.model, self.settings)
+        known = self.neighbours.around(clusters, ions, self.model) if self.neighbours else Known.nothing(clusters)
+        return clusters, known
+
+    def _fitted(self, ions: Precursors, clusters: Clusters, known: Known, two_humps: np.ndarray | bool) -> _FittedIons:
+        fits = fit_batch(clusters, self.model, known, detailed=self.drawn, two_humps=two_humps)
+        areas = to_areas(clusters, fits, self.model, self.settings)
+        return _FittedIons(
+            ions=ions,
+            areas=areas,
+            elutions=Elutions.of(clusters, fits, areas),
+            score=fits.result["score"].copy(),
+            settled=fits.settled(),
+            # Where an ion may well be absent and one hump finds nothing, a second finds only strangers.
+            poorly_shaped=fits.poorly_shaped() & (ions.trusted | (areas.status != Status.NO_SIGNAL)),
+            beside=_known_height(clusters, known, self.model),
+            drawings=envelope_drawings(clusters, known, fits, areas) if self.drawn else np.empty(len(ions), object),
+        )
+
+    def _neighbours(self, fitted: _FittedIons) -> Neighbours:
+        rows = distinct_ions(fitted.ions, fitted.elutions, self.model.peak_fwhm_seconds)
+        # With none, the first ion stands in without any signal.
+        kept = rows if len(rows) else np.arange(1)
+        ions, elutions = fitted.ions.take(kept), fitted.elutions.take(kept)
+        elutions.height[len(rows) :] = 0
+        trace = partial(Traces.of, self.extractor, ions, elutions, model=self.model)
+        traces = Traces.joined(list(in_threads(trace, batches(np.arange(len(ions))), self.threads)))
+        return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz, kind="stable")))
 
 
-def _with_other_charges(joint: JointFit, fitted: FittedIons) -> tuple[FittedIons, np.ndarray]:
-    """The fits followed by those of unidentified charge states, and the ion that each of these came from."""
-    peak = peak_numbers(fitted.ions, fitted.areas, joint.model.peak_fwhm_seconds)
-    others, source = other_charges(fitted.ions, fitted.areas, peak)
-    look = partial(_look_for, joint, others, fitted.areas.take(source))
-    found = list(filter(None, in_threads(look, batches(np.arange(len(others))), joint.threads)))
-    sources = np.concatenate([np.arange(0), *(source[rows] for rows, _ in found)])
-    return FittedIons.joined([fitted, *(part for _, part in found)]), sources
-
-
-def _look_for(
-    joint: JointFit, others: Precursors, sources: Areas, rows: np.ndarray
-) -> tuple[np.ndarray, FittedIons] | None:
-    """Those `rows` of the unidentified charge states that turn out to be their source's peptide, and their fits."""
-    rows = rows[shows_tallest_isotopes(joint.extractor, others.take(rows), joint.model)]
-    if not len(rows):
-        return None
-    found = joint.fit(others.take(rows))
-    same = same_elution(found.areas, sources.take(rows), found.ions, joint.model)
-    return rows[same], found.take(same)
+def _known_height(clusters: Clusters, known: Known, model: RunModel) -> np.ndarray:
+    """(ions, channels): the neighbours near the precursor's time, as the height of an envelope that they amount to."""
+    near = np.exp(-(((clusters.seconds - clusters.seen_seconds[:, None]) / model.peak_fwhm_seconds) ** 2))
+    by_column = (known.intensity @ near.astype(np.float32)[..., None])[..., 0]
+    by_column = by_column / np.maximum(near.sum(axis=1, keepdims=True), 1e-9)
+    return np.einsum("ick,ik->ic", clusters.envelope, by_column) / np.maximum((clusters.envelope**2).sum(axis=2), 1e-9)

@@ -1,25 +1,32 @@
 """Fitted ions as other ions' neighbours: what each puts into the cells of those near it in m/z and time."""
 
+import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
-from tppquant.engine.passing_traces import PASSING, Shapes, drawn_into
-from tppquant.engine.pooling import log_errors
+from tppquant.engine.charges import log_errors
 from tppquant.extract.channel_envelopes import channel_envelopes
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
+from tppquant.parallel.kernels import kernel
+from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.envelope.records import NO_HUMP
-from tppquant.ratio.envelope.shape import reach_sigmas
+from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
 from tppquant.table import Rows
 
-_LEAST_FLOORS = 0.4  # a weaker trace is lost in the noise
 _FACTOR_SCANS = 64  # of a longer window, only the middle keeps its scans' factors
+# One trace of the `other` ion beside one column of an ion. `skipped_scans` is the cells' first scan among the other's
+# factors, `hump_height` that of its second hump over its first, and `doubt` the variance of its log height at the apex.
+_PASSING = np.dtype([
+    ("ion", "u4"), ("column", "u4"), ("other", "u4"), ("skipped_scans", "i4"), ("apex_seconds", "f8"), ("height", "f4"),
+    ("hump_height", "f4"), ("doubt", "f4"), ("apart_ppm", "f4"), ("inside_ppm", "f4"),
+], align=True)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,7 @@ class Traces(Rows):
         if model.incorporation_k is not None:
             share, mass_da = _exchanged(share[:, :1], mass_da[:, :1], fitted.incorporation)
         height = fitted.height[..., None] * share
-        least = _LEAST_FLOORS * model.noise_floor
+        least = tuning.LEAST_TRACE * model.noise_floor
         at = ion, channel, _ = np.nonzero(height > least)
         mz = mass_da[at] / ions.charge[ion] + (PROTON_DA if extractor.scans.polarity >= 0 else -PROTON_DA)
         sigma_seconds, tailing, lingering = fitted.shape[ion].T
@@ -96,7 +103,7 @@ class Traces(Rows):
 
 
 def _exchanged(share: np.ndarray, mass_da: np.ndarray, incorporation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both channels from the light envelope, with no, one and two 18O side by side."""
+    """Both channels from the unlabelled envelope, with no, one and two 18O side by side."""
     taken = np.stack([0 * incorporation, incorporation], axis=1)[..., None]
     forms = (1 - taken) ** 2, 2 * taken * (1 - taken), taken**2
     masses_da = [mass_da[:, [0, 0]] + oxygens * enrichment("18O").mass_da for oxygens in range(3)]
@@ -110,7 +117,8 @@ def distinct_ions(ions: Precursors, fitted: Elutions, fwhm_seconds: float) -> np
     rows = rows[np.lexsort([key[rows] for key in (apex_seconds, mass, ions.charge)])]
     two_humps = fitted.two_humps[rows]
     apart = np.diff(apex_seconds[rows]) > fwhm_seconds * np.where(two_humps[1:] | two_humps[:-1], 2, 0.5)
-    return np.sort(np.r_[rows[:1], rows[1:][apart | (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0)]])
+    apart |= (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0)
+    return np.sort(np.r_[rows[:1], rows[1:][apart]])
 
 
 @dataclass(frozen=True)
@@ -126,21 +134,24 @@ class Neighbours:
         ion, column, trace = self._near(clusters, ions, model)
         traces, mz = self.traces.take(trace), clusters.mz[ion, column]
         fitted, other, channel = self.fitted, traces.ion, traces.channel
-        passing = np.empty(len(ion), PASSING)
+        passing = np.empty(len(ion), _PASSING)
         others, passing["other"] = np.unique(other, return_inverse=True)
         passing["ion"], passing["column"], passing["height"] = ion, column, traces.height
         passing["apart_ppm"] = 1e6 * (traces.mz / mz - 1)
         # No two centroids are closer than the merging distance, so a trace well within it is in the cell's peak.
-        passing["inside_ppm"] = 0.8 * model.merge_ppm_at(mz)
+        passing["inside_ppm"] = tuning.INSIDE_MERGES * model.merge_ppm_at(mz)
         passing["apex_seconds"] = fitted.apex_seconds[other, channel]
-        passing["hump_height"] = fitted.two_humps[other] * np.exp(
-            fitted.hump[other, 2] + fitted.hump[other, 3 + channel]
-        )
+        log_height = fitted.hump[other, 2] + fitted.hump[other, 3 + channel]
+        passing["hump_height"] = fitted.two_humps[other] * np.exp(log_height)
         passing["skipped_scans"] = clusters.first_scan[ion] - fitted.first_scan[other]
         unshaped = model.isotope_cv**2 + model.tilt_sd**2 + model.scan_cv**2 / 2
         passing["doubt"] = fitted.log_sd[other, channel] ** 2 + unshaped
-        shapes = (each[others] for each in (fitted.shape, fitted.shape_sd, fitted.hump, fitted.scan_factor))
-        return drawn_into(clusters, passing, Shapes(*shapes))
+        shapes = _Shapes(*(np.ascontiguousarray(getattr(fitted, name)[others], np.float32) for name in _Shapes._fields))
+        cells = clusters.intensity, clusters.error_ppm, clusters.seconds, clusters.spray
+        known = Known.nothing(clusters)
+        _add(passing, shapes, tuple(map(np.ascontiguousarray, cells)), known)
+        np.divide(known.error_ppm, np.maximum(known.intensity, 1e-30), out=known.error_ppm)
+        return known
 
     def _near(self, clusters: Clusters, ions: Precursors, model: RunModel) -> tuple[np.ndarray, ...]:
         """Each ion and column, in order, with each trace of another ion that passes by it."""
@@ -148,7 +159,7 @@ class Neighbours:
         ion, column = np.nonzero(clusters.recorded)
         passing = np.flatnonzero((traces.first_seconds < last.max()) & (traces.last_seconds > first.min()))
         mz = clusters.mz[ion, column]
-        reach_mz = 1.5e-6 * model.merge_ppm_at(mz) * mz
+        reach_mz = tuning.REACH_MERGES * 1e-6 * model.merge_ppm_at(mz) * mz
         low, high = np.searchsorted(traces.mz[passing], [mz - reach_mz, mz + reach_mz])
         cell = np.repeat(np.arange(len(mz)), high - low)
         trace = passing[np.arange(len(cell)) + (high - np.cumsum(high - low))[cell]]
@@ -157,9 +168,46 @@ class Neighbours:
         # An ion is not its own neighbour, even where its peak was also given to another sequence of its mass.
         other = traces.ion[trace]
         together = np.abs(self.fitted.apex_seconds[other, 0] - ions.seconds[ion]) < model.peak_fwhm_seconds
-        twin = (self.ions.charge[other] == ions.charge[ion]) & (
-            together | (self.ions.peptide[other] == ions.peptide[ion])
-        )
+        twin = together | (self.ions.peptide[other] == ions.peptide[ion])
+        twin &= self.ions.charge[other] == ions.charge[ion]
         for theirs, own in zip(self.ions.mass_da.T, ions.mass_da.T, strict=True):
             twin &= np.abs(theirs[other] / own[ion] - 1) < 1e-6 * model.tolerance_ppm
         return ion[~twin], column[~twin], trace[~twin]
+
+
+class _Shapes(NamedTuple):
+    """A row for each other ion, as in `Elutions`."""
+
+    shape: np.ndarray
+    shape_sd: np.ndarray
+    hump: np.ndarray
+    scan_factor: np.ndarray
+
+
+@kernel
+def _add(passing: np.ndarray, shapes: _Shapes, cells: tuple[np.ndarray, ...], sums: Known) -> None:
+    """Draws the traces into the cells that they pass through. Each cell's `error_ppm` is summed by height."""
+    intensity, error_ppm, seconds, spray = cells
+    for trace in passing:
+        ion, column, other = trace.ion, trace.column, trace.other
+        sigma_seconds, tailing, lingering = shapes.shape[other, 0], shapes.shape[other, 1], shapes.shape[other, 2]
+        for scan in range(intensity.shape[2]):
+            cell = ion, column, scan
+            if intensity[cell] > 0 and abs(trace.apart_ppm - error_ppm[cell]) < trace.inside_ppm:
+                z = (seconds[ion, scan] - trace.apex_seconds) / sigma_seconds
+                depth = min(hump_depth(z, tailing, lingering)[0], 20.0)
+                level = math.exp(-depth)
+                if trace.hump_height > 0:
+                    z = (z - shapes.hump[other, 0] / sigma_seconds) * math.exp(-shapes.hump[other, 1])
+                    second_depth = min(hump_depth(z, tailing, lingering)[0], 20.0)
+                    level += trace.hump_height * math.exp(-second_depth)
+                    depth = min(depth, second_depth + 1)
+                if 0 <= trace.skipped_scans + scan < shapes.scan_factor.shape[1]:
+                    level *= shapes.scan_factor[other, trace.skipped_scans + scan]
+                height = trace.height * level * spray[ion, scan]
+                apex_sd, log_sigma_sd = shapes.shape_sd[other, 0], shapes.shape_sd[other, 1]
+                doubt = trace.doubt + 2 * depth * (apex_sd * apex_sd + depth * log_sigma_sd * log_sigma_sd)
+                doubt *= tuning.SHARED_DOUBT
+                sums.intensity[cell] += height
+                sums.error_ppm[cell] += height * trace.apart_ppm
+                sums.variance[cell] += height * height * (doubt if doubt < 1 else 1.0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
+from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.settings import Settings
 from tppquant.status import Status
@@ -66,7 +67,7 @@ def peak_numbers(ions: Precursors, areas: Areas, fwhm_seconds: float) -> np.ndar
     order = np.lexsort((apex_seconds, ions.peptide))
     same = (np.diff(ions.peptide[order]) == 0) & _same_masses(ions.mass_da[order])
     number = np.empty(len(order), np.int64)
-    number[order] = _chains(same, apex_seconds[order], 0.5 * fwhm_seconds, fwhm_seconds)
+    number[order] = _chains(same, apex_seconds[order], tuning.SAME_APEX_WIDTHS * fwhm_seconds, fwhm_seconds)
     return number
 
 

@@ -153,9 +153,7 @@ def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) ->
 
 def _tallest_isotopes(clusters: Clusters) -> tuple[np.ndarray, np.ndarray]:
     """(ions, 2, scans): the seen channel's two tallest isotopes scaled to the whole envelope, and their errors."""
-    ion = np.arange(len(clusters))
-    share = clusters.envelope[ion, clusters.channel]
-    columns = (ion[:, None], np.argsort(-share, axis=1, kind="stable")[:, :2])
-    expected_ppm = clusters.envelope_ppm[ion, clusters.channel][columns]
-    intensity = clusters.intensity[columns] / np.maximum(share[columns], 1e-6)[..., None]
+    columns, seen = clusters.tallest_columns(), (np.arange(len(clusters)), clusters.channel)
+    share, expected_ppm = clusters.envelope[seen][columns], clusters.envelope_ppm[seen][columns]
+    intensity = clusters.intensity[columns] / np.maximum(share, 1e-6)[..., None]
     return intensity, clusters.error_ppm[columns] - expected_ppm[..., None]

@@ -65,6 +65,11 @@ class Clusters(Rows):
     def matched_intensity(self) -> np.ndarray:
         return np.where(self.matched(), self.intensity, 0.0)
 
+    def tallest_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        """An index (ions, 2) of the seen channel's two tallest isotopes."""
+        ion = np.arange(len(self))
+        return ion[:, None], np.argsort(-self.envelope[ion, self.channel], axis=1, kind="stable")[:, :2]
+
 
 @dataclass(frozen=True)
 class Extent:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -15,6 +17,11 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], thread
         yield from map(function, items)
     else:
         yield from _ahead(function, items, threads, threads)
+
+
+def batches(rows: np.ndarray, size: int = 1024) -> list[np.ndarray]:
+    """Of a fixed size, so that the number of threads cannot change a result."""
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
 def in_one_thread(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

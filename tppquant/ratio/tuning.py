@@ -4,6 +4,8 @@ Heights are in noise floors. Physical and mathematical constants, and guards aga
 they are used.
 """
 
+from math import inf
+
 # The cells and their chain. The pace is the time from scan to scan, in peak sigmas.
 FLOOR_VARIANCE = 1 / 16  # instruments set their threshold about four standard deviations above the noise
 LEAST_PACE, MOST_PACE = 0.02, 1.5
@@ -76,3 +78,60 @@ MOST_ABSENT, WIDEST_INTERVAL = 0.1, 12.0  # for an area: the chance that it is a
 COVERED_CLEAN_SHARE, COVERED_BOUND = 0.3, 0.25  # it is not absent if less clean, with room for this much of its partner
 PARTNER_CLEAN_SHARE = 0.5  # nor if its partner is less clean than this
 LEAST_IN_RANGE, LEAST_RECORDED = 0.4, 0.25  # of a channel's envelope in the m/z range, and of its peak in the scans
+
+# Neighbours.
+LEAST_TRACE = 0.4  # a weaker trace is lost in the noise
+REACH_MERGES, INSIDE_MERGES = 1.5, 0.8  # in merging distances: a trace near a column, and one inside a cell's peak
+SHARED_DOUBT = 2  # the factor on a trace's variance: the fit takes for independent what is one error in many cells
+NOTABLE_CHANGE = 0.05  # in its neighbours, as a share of a channel's own height, for an ion to be fitted again
+NOTABLE_NEIGHBOUR = 0.15  # the share of a cell that is a known neighbour's, for the evidence to mark it
+
+# Peaks and their charge states.
+SAME_APEX_WIDTHS = 0.5  # fits whose apexes are nearer than this, in peak widths, are of one peak
+PRECISE_LOG_SD = 0.08  # of an area that needs no look at other charge states
+SURE_SOURCE = (0.2, 0.1)  # for such a state to count: its apex's distance in peak widths, and its least quality
+COVERED_SOURCE = (0.8, 0.5)  # the same if the identified state is covered, and so has no apex
+SOLID_LOG_SD = 0.3  # the largest error of an area at which a charge state counts without an identification
+OVERRULING = 1.5  # how far above one state's bound another's area must be, to be taken for interference
+SHARED_LOG_SD = 0.007  # of a channel's area: what more charge states do not average away
+
+# Learning a run's model.
+LEARNING_IONS = (120, 200, 400)  # fitted in each round
+FEW_IONS = 500  # with fewer the noise is uncertain, and fits get twice the rounds
+TOLERANCE_SDS, LEAST_TOLERANCE_PPM = 3.5, 4.0  # the tolerance, in standard deviations of a weak peak's mass error
+DEUTERIUM_SD_WIDTHS = 0.04  # the spread of the lead for each deuterium, in peak widths, until the run says
+LEAD_SD_WIDTHS, SEPARATE_SD_WIDTHS = 0.15, 0.4  # that of another label's lead, without and with `separate_elution`
+CLEAR_HEIGHT, STRONG_HEIGHT = 2.5, 8  # of the cells that show the noise, and of those that show a scan's factor
+TRACED_AMOUNT, EXCHANGED_AMOUNT = 10, 25  # of a channel that shows its lead, and of one that shows its 18O
+WEAK_LOSS_BIAS = 0.05  # weak cells that lie high are set aside as foreign, which looks like a loss
+WEAK_LOSS_SD = 0.25  # what is expected of that loss before the run has spoken
+SCAN_QUARTILE_SDS, TRACE_QUARTILE_SDS = 1.05, 1.25  # the upper quartile of the scans' errors, and of the traces'
+TILT_SHRINKAGE, OFFSET_SHRINKAGE = 1.15, 1.2  # by which the fitted ones vary less than the true ones
+# For each figure: how many observations its last value counts for, and the least that it can become.
+LEARNT = {
+    "peak_fwhm_seconds": (3, 0.0),
+    "width_cv": (20, 0.12),
+    "tailing": (10, -inf),
+    "lingering": (3, 0.0),
+    "seen_sigmas": (20, -inf),
+    "seen_sd_sigmas": (20, 0.7),
+    "lead_sd_seconds": (5, 0.0),
+    "crowding": (10, -inf),
+    "scan_cv": (40, 0.04),
+    "tilt_sd": (5, 0.005),
+    "isotope_cv": (20, 0.012),
+    "isotope_scatter_ppm": (20, 0.15),
+    "peptide_scatter_ppm": (8, 0.25),
+    "incorporation_sd_k": (10, 0.02),
+    "incorporation_sd_r": (10, 0.02),
+}
+LEAST_CV, LEAST_SHOT_NOISE, LEAST_SCATTER_PPM, LEAST_WEAK_SCATTER_PPM = 0.02, 0.02, 0.25, 0.5  # of a single cell
+
+# Estimating how complete the labelling is.
+STRONGEST_IONS, ENOUGH_AT_LIMIT, ENOUGH_TO_JUDGE = 100, 5, 20  # to read; to show a limit; to show a misfit
+LABELLED_HEIGHT = 8.0  # the least of a labelled form's main isotopes
+LABELLED_SHARE = 0.25  # of the ions, that have so strong a labelled form where there is a label at all
+STRAY_SHARE = 0.02  # of the ions, that wrong identifications put into a channel which is not in the sample
+LEAST_SHOWN_SHARE = 0.1  # of a channel's envelope, in peaks that are there in every scan
+ENVELOPE_CV, OFF_SDS = 0.07, 3.0  # the error of a strong isotope, and from how many of those one is off the envelope
+FAINTEST = 0.003  # of an ion's tallest peak: neither the envelope nor the instrument is more exact

@@ -126,7 +126,7 @@ def _details(clusters: Clusters, detailed: bool) -> Details:
         column_factor=np.ones(clusters.mz.shape, np.float32),
         column_error=np.zeros(clusters.mz.shape, np.float32),
         column_ppm=np.zeros(clusters.mz.shape, np.float32),
-        profile=np.zeros((*clusters.channel_step.shape, scan_factor.shape[1]), np.float32),
+        profile=np.zeros((*clusters.channel_step.shape, clusters.seconds.shape[1]), np.float32),
         own=np.zeros(clusters.intensity.shape, np.float32),
         residual_ppm=np.zeros(clusters.intensity.shape, np.float32),
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tppquant.parallel.kernels import inner_kernel
+from tppquant.parallel.kernels import inline_kernel, inner_kernel
 from tppquant.parallel.numba_internals import Lanes, where
 from tppquant.ratio import tuning
 from tppquant.ratio.envelope.lanes import clip, exp, log
@@ -14,16 +14,23 @@ from tppquant.ratio.envelope.records import APEX, LEAD, LINGERING, LOG_WIDTH, SH
 Numbers = np.ndarray | float
 
 
+@inline_kernel
+def hump_depth(z: Lanes, tailing: Lanes, lingering: Lanes) -> tuple[Lanes, ...]:
+    """Minus the log of a hump's level at `z` sigmas, and then the steps to it. It takes single numbers too."""
+    per_width = 1 / max(1 + tailing * z, 0.05)
+    plain = min(0.5 * z * z * per_width, 1e4)
+    lingered = lingering * plain * (z > 0)
+    slowing = 1 / math.sqrt(1 + lingered)
+    return plain * slowing, per_width, plain, lingered, slowing
+
+
 @inner_kernel
 def _hump(z: Lanes, fit: Record) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The level at `z` sigmas, and the slopes of its logarithm in -z, the tailing and the lingering."""
-    per_width = 1 / max(1 + fit.tailing * z, 0.05)
-    plain = min(0.5 * z * z * per_width, 1e4)
-    lingering = where(z > 0, fit.lingering * plain, 0.0)
-    slowing = 1 / math.sqrt(1 + lingering)
-    inside = plain * slowing < 14
+    depth, per_width, plain, lingered, slowing = hump_depth(z, fit.tailing, fit.lingering)
+    inside = depth < 14
     cubed = where(inside, slowing * slowing * slowing, 0.0)
-    steepness = (1 + 0.5 * lingering) * cubed * z * per_width
+    steepness = (1 + 0.5 * lingered) * cubed * z * per_width
     by_lingering = where(z > 0, 0.5 * plain * plain * cubed, 0.0)
     return inside * exp(-plain * slowing), 0.5 * steepness * (1 + per_width), steepness * plain, by_lingering
 

@@ -1,13 +1,53 @@
-"""Pools the charge states of one peak: they meet different interference, but must have one ratio."""
+"""The charge states of one peak meet different interference, but must have one ratio.
+
+An uncertain peak is looked for in the neighbouring charge states too, and all of a peak's states are pooled.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
+from tppquant.extract.clusters import Extent, Extractor
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
+from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.robust import Z95
 from tppquant.status import Status
 
-_SHARED_ERROR = 0.007  # of a channel's log area: what more charge states do not average away
-_SOLID = 0.3  # the largest error of a log area at which a charge state counts without an identification
+
+def other_charges(ions: Precursors, areas: Areas, peak: np.ndarray) -> tuple[Precursors, np.ndarray]:
+    """Precursors one charge up and down for the peaks that have no precise ratio, and the ion that each came from."""
+    error = log_errors(areas).max(axis=1)
+    best = np.full(peak.max() + 1, np.inf)
+    np.minimum.at(best, peak, error)
+    seen_area = areas.area[np.arange(len(ions)), ions.channel]
+    there = (seen_area > 0) | (areas.status == Status.INTERFERENCE)
+    uncertain = np.flatnonzero((best[peak] > tuning.PRECISE_LOG_SD) & there)
+    uncertain = uncertain[np.argsort(~(seen_area[uncertain] > 0), kind="stable")]
+    source, charge = np.repeat(uncertain, 2), (ions.charge[uncertain, None] + np.array([-1, 1])).ravel()
+    stride = ions.charge.max() + 2
+    key, first = np.unique(peak[source] * stride + charge, return_index=True)
+    first = first[(charge[first] >= 2) & ~np.isin(key, peak * stride + ions.charge)]
+    first = first[np.argsort(ions.seconds[source[first]], kind="stable")]
+    source, others = source[first], ions.take(source[first])
+    seconds = np.where(seen_area[source] > 0, areas.apex_seconds[source, others.channel], others.seconds)
+    return replace(others, charge=charge[first], seconds=seconds), source
+
+
+def shows_tallest_isotopes(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
+    """Whether the seen channel's two tallest isotopes are there, which is much cheaper to ask than a fit."""
+    clusters = extractor.clusters(ions, model, Extent(0.0, 1, 1))
+    return (clusters.matched_intensity()[clusters.tallest_columns()] > 0).sum(axis=(1, 2)) >= 4
+
+
+def same_elution(found: Areas, source: Areas, ions: Precursors, model: RunModel) -> np.ndarray:
+    """Without an identification, only a good fit at the source's own apex is taken for the same peptide."""
+    ion = np.arange(len(ions))
+    apart = np.abs(found.apex_seconds[ion, ions.channel] - ions.seconds) / model.peak_fwhm_seconds
+    apex_known = source.area[ion, ions.channel] > 0
+    most_apart, least_quality = np.where(apex_known[:, None], tuning.SURE_SOURCE, tuning.COVERED_SOURCE).T
+    return (found.status == Status.QUANTIFIED) & (apart < most_apart) & (found.quality > least_quality)
 
 
 def log_errors(areas: Areas) -> np.ndarray:
@@ -32,19 +72,14 @@ def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray, identified:
 
     row = np.arange(len(rows))
     usable = np.where(pooled.area > 0, error, np.inf)
-    donor = np.where(
-        np.isfinite(usable.min(axis=1)), row, best
-    )  # a row with no channel of its own takes the best row's
+    donor = np.where(np.isfinite(usable.min(axis=1)), row, best)  # one with no channel of its own takes the best's
     channel = usable[donor].argmin(axis=1)
     own_area = np.where(np.isfinite(usable[donor, channel]), own.area[donor, channel], np.nan)
     scale = (own_area / pooled.area[row, channel])[:, None]
     merged = own.take(donor)
     merged.channel_status[:] = pooled.channel_status
-    merged.area[:], merged.area_low[:], merged.area_high[:] = (
-        scale * pooled.area,
-        scale * pooled.area_low,
-        scale * pooled.area_high,
-    )
+    merged.area[:] = scale * pooled.area
+    merged.area_low[:], merged.area_high[:] = scale * pooled.area_low, scale * pooled.area_high
     merged.height[:] = merged.area * (own.height[donor, channel] / own_area)[:, None]
     merged.quality[:] = own.quality[best]
     # Where no charge state shows the peptide at all, or this one plainly lacks it, nothing changes.
@@ -74,8 +109,8 @@ def _proportions(
         bound, sure = (np.fmin.reduceat(np.where(rows, bounds, np.nan), starts) for rows in (True, identified))
         # Interference only adds, so one charge state that clearly lacks a channel overrules another that shows it.
         # But one that nobody identified may be another ion, and cannot overrule one that was.
-        overruled = areas.area_low / base > 1.5 * np.where(identified, sure[group], bound[group])
-        counts = np.isfinite(log_ratio) & ~overruled & (identified | (error < _SOLID))
+        overruled = areas.area_low / base > tuning.OVERRULING * np.where(identified, sure[group], bound[group])
+        counts = np.isfinite(log_ratio) & ~overruled & (identified | (error < tuning.SOLID_LOG_SD))
         weight, log_ratio = np.where(counts, 1 / variance, 0.0), np.where(counts, log_ratio, 0.0)
         robust = weight
         for _ in range(4):  # a Student's t average, so that a stray state does not drag the others
@@ -86,8 +121,8 @@ def _proportions(
         spread = total(share * (log_ratio - mean[group]) ** 2)
         own_variance = total(np.where(share > 0, share**2 * variance, 0.0))
         reference_variance = 1 / total(error[at] ** -2)[:, None]
-        sd = np.sqrt(np.maximum(own_variance - reference_variance, 0) + spread + _SHARED_ERROR**2)
-    sd[np.arange(len(starts)), reference] = np.sqrt(reference_variance[:, 0] + _SHARED_ERROR**2)
+        sd = np.sqrt(np.maximum(own_variance - reference_variance, 0) + spread + tuning.SHARED_LOG_SD**2)
+    sd[np.arange(len(starts)), reference] = np.sqrt(reference_variance[:, 0] + tuning.SHARED_LOG_SD**2)
     present = total(weight) > 0
 
     pooled = Areas.empty(len(starts), error.shape[1], Status.QUANTIFIED)
@@ -95,5 +130,5 @@ def _proportions(
     pooled.area_low[:] = np.where(present, np.exp(mean - Z95 * sd), 0 * bound)
     pooled.area_high[:] = np.where(present, np.exp(mean + Z95 * sd), bound)
     cause = np.maximum.reduceat(areas.channel_status, starts)
-    pooled.channel_status[:] = np.where(np.isnan(pooled.area), np.maximum(cause, Status.INTERFERENCE * (cause == 0)), 0)
+    pooled.channel_status[:] = np.where(np.isnan(pooled.area), np.where(cause > 0, cause, Status.INTERFERENCE), 0)
     return pooled, np.lexsort((np.minimum(variance, 10).sum(axis=1), group))[starts]
