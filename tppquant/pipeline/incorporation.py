@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tppquant.engine import incorporation
+from tppquant.engine import estimation
 from tppquant.engine.psms import by_series
 from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath, folders_of
@@ -43,7 +43,7 @@ def measure_incorporation(
     workers = Workers(jobs if jobs and jobs > 0 else None)
     parts = workers.all([partial(_ions_of_run, run.path, labelled.take(run.rows)) for run in runs])
     try:
-        lysine, arginine = incorporation.average_incorporation(np.concatenate(parts))
+        lysine, arginine = estimation.average_incorporation(np.concatenate(parts))
     except TppquantError as error:
         raise TppquantError(f"{pepxml}: {error}") from None
     return round(lysine, 4), round(arginine, 4)
@@ -52,7 +52,7 @@ def measure_incorporation(
 def _ions_of_run(path: Path, labelled: LabelledPsms) -> np.ndarray:
     spectra = load_spectra(path)
     found = [
-        incorporation.measure_incorporation(scans, ions, labelled.label.labelling, _SETTINGS)
+        estimation.measure_incorporation(scans, ions, labelled.label.labelling, _SETTINGS)
         for _, scans, ions in by_series(labelled, spectra, locate_psms(labelled.psms, spectra))
     ]
     return np.concatenate([np.empty((0, 3)), *found])
