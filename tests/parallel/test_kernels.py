@@ -28,7 +28,7 @@ from tppquant.parallel.kernels import kernel
 def first(values):
     return scaled(values[0])
 
-print(first(np.array([4.5], sys.argv[1])), "compiled" if "numba.np.arraymath" in sys.modules else "loaded")
+print(first(np.array([4.5], sys.argv[1])), "compiled" if first.overloads[first.signatures[-1]].metadata else "loaded")
 """
 
 

@@ -1,8 +1,6 @@
 """The `tppquant` command: arguments in, one call to the library, messages out."""
 
 import argparse
-import atexit
-import gc
 import importlib
 import logging
 import os
@@ -54,8 +52,6 @@ def guarded(command: Callable[[], int | None], program: str = "tppquant") -> int
     """Run a command, and turn whatever the user can mend into one message and an exit code."""
     # The work is spread by our own threads and processes; BLAS's own in each of them would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(600_000)  # a search is a million small objects, none of them garbage
-    atexit.register(gc.freeze)  # spares the last collection, which walks all of numba
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console cannot show must not fail a finished run
             stream.reconfigure(errors="backslashreplace")

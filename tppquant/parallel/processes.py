@@ -1,6 +1,5 @@
 """Local worker processes that end with the process that started them."""
 
-import gc
 import logging
 import os
 import signal
@@ -68,7 +67,6 @@ def _interrupts_held() -> Iterator[None]:
 def _start_worker(parent_id: int, announcement: Any) -> None:
     kernel_cache.announcement = announcement
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(600_000)  # a search is a million small objects, none of them garbage
     threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
 
 

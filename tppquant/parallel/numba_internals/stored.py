@@ -1,7 +1,7 @@
 """Loads a kernel from `kernel_cache`, or compiles it and stores it there.
 
 numba's own cache watches one source file, ignores a folder that is read-only, and numbers its files, so that two
-processes or two processors can mix them up. It also sets up the whole compiler before it loads anything.
+processes or two processors can mix them up.
 """
 
 import hashlib
@@ -18,7 +18,6 @@ import llvmlite
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from tppquant.parallel import kernel_cache
@@ -50,7 +49,7 @@ class StoredKernel(NullCache):
                     result = self._compiled._compiler.compile(tuple(arguments), None)
                     kernel_cache.write(name, dumps(result._reduce()))
                     return result
-        rtsys.initialize(context)
+        context.refresh()
         return CompileResult._rebuild(context, *pickle.loads(found[0]))
 
 
