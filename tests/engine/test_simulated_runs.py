@@ -14,8 +14,8 @@ import tppquant
 from tests.support.simulated import small_run
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
+from tppquant.extract.instrument import spray_factors
 from tppquant.extract.run_model import RunModel
-from tppquant.extract.spray import spray_factors
 from tppquant.labels.label import Labelling
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings

@@ -11,7 +11,7 @@ from tests.support.spectra_files import CENTROID, PEAKS, mzml, mzxml, saved, sca
 from tppquant.formats.spectra.files import read_spectrum_file
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.spectra.centroid import centroids
-from tppquant.spectra.resolution import is_low_resolution
+from tppquant.spectra.series import is_low_resolution
 
 ANALYSERS = {"quadrupole": "MS:1000081", "ion trap": "MS:1000264", "orbitrap": "MS:1000484"}
 # The error of a centroid and the least distance between two, in m/z, and the peaks of noise in a scan.

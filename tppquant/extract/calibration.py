@@ -41,9 +41,8 @@ def _calibrated(extractor: Extractor, ions: Precursors, model: RunModel, search_
         knots, offsets = drift(seconds, observed_ppm)
         model = replace(model, offset_seconds=knots, offset_ppm=offsets)
     # Three imagined ions at the default spread keep a handful of real ones from claiming too much precision.
-    spread_ppm = MAD_TO_SD * np.nanmedian(
-        np.abs(cells_ppm + (observed_ppm - ion_ppm - model.offset_ppm_at(seconds))[:, None])
-    )
+    left_ppm = cells_ppm + (observed_ppm - ion_ppm - model.offset_ppm_at(seconds))[:, None]
+    spread_ppm = MAD_TO_SD * np.nanmedian(np.abs(left_ppm))
     spread_ppm = np.sqrt((len(seconds) * spread_ppm**2 + 3 * model.peptide_scatter_ppm**2) / (len(seconds) + 3))
     # A loose start, as if all scatter came from counting ions: fits can tighten it, but are blind to what they reject.
     floors = max(float(np.median((intensity / np.maximum(clusters.floor, 1e-30)[:, None])[found])) / 3, 6.0)
@@ -107,7 +106,7 @@ def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel)
         if not fills_window:
             break
     # A run that cuts most peaks short says only that they are wider than it.
-    model = replace(model, peak_fwhm_seconds=max(fwhm_seconds, model.peak_fwhm_seconds * cut_short))
+    model = replace(model, peak_fwhm_seconds=max(fwhm_seconds, model.peak_fwhm_seconds if cut_short else 0.0))
     return model.noting("peak_fwhm_seconds", at_limit=bool(fills_window))
 
 
@@ -120,10 +119,8 @@ def _trace_widths(
     # Interference only adds, so the lower of two isotopes is the cleaner trace.
     traces = np.where(np.abs(error_ppm) <= 2 * model.tolerance_ppm, intensity, 0.0).min(axis=1)
     widths = [
-        _half_height_seconds(trace[:count], seconds[:count], anchor)
-        for trace, seconds, count, anchor in zip(
-            traces, clusters.seconds, clusters.scan_count, clusters.anchor, strict=True
-        )
+        _half_height_seconds(traces[ion, :count], clusters.seconds[ion, :count], clusters.anchor[ion])
+        for ion, count in enumerate(clusters.scan_count)
     ]
     width_seconds, whole = np.array(widths).T
     window_seconds = float(np.max(clusters.seconds.max(axis=1) - clusters.seconds[:, 0]))

@@ -24,7 +24,7 @@ _OXYGEN_18 = ATOMS.index("18O")
 
 @dataclass(frozen=True)
 class ChannelEnvelopes:
-    """`share[ion, channel, i]` lies `channel_step[ion, channel] + i - below` nominal masses above the light peak."""
+    """`share[ion, channel, i]` lies `channel_step[ion, channel] + i - below` nominal masses above the first channel."""
 
     share: np.ndarray
     mass_da: np.ndarray

@@ -8,11 +8,10 @@ import numpy as np
 from tppquant.chemistry.compositions import ATOMS, PROTON_DA
 from tppquant.chemistry.envelopes import isotope_envelopes
 from tppquant.extract.channel_envelopes import ChannelEnvelopes, channel_envelopes
-from tppquant.extract.instrument import noise_floors
+from tppquant.extract.instrument import noise_floors, spray_factors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
 from tppquant.extract.saturation import restored
-from tppquant.extract.spray import spray_factors
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
@@ -42,7 +41,7 @@ class Clusters(Rows):
     anchor: np.ndarray  # (ions,): the matrix's scan in which the ion was seen
     channel: np.ndarray  # (ions,): the channel that was seen
     column_count: np.ndarray  # (ions,)
-    step: np.ndarray  # (ions, columns): nominal mass above the light monoisotopic peak, ascending
+    step: np.ndarray  # (ions, columns): nominal mass above the first channel's monoisotopic peak, ascending
     mz: np.ndarray  # (ions, columns)
     recorded: np.ndarray  # bool (ions, columns): inside the m/z range of the scans
     channel_step: np.ndarray  # (ions, channels): the step of each channel's fully labelled monoisotopic peak
@@ -83,12 +82,12 @@ class Extent:
     natural: bool = False  # whether to fill `Clusters.natural`, which only the papers' methods read
 
 
+@dataclass
 class Extractor:
     """Cuts clusters from one series of scans."""
 
-    def __init__(self, scans: Scans, labelling: Labelling) -> None:
-        self.scans = scans
-        self.labelling = labelling
+    scans: Scans
+    labelling: Labelling
 
     @cached_property
     def floors(self) -> np.ndarray:
@@ -176,9 +175,8 @@ class Extractor:
 
 
 def _natural(ions: Precursors) -> np.ndarray:
-    return isotope_envelopes(ions.atoms * (np.arange(len(ATOMS)) < _FIRST_ENRICHED), 1.0, 32)[0][
-        ..., :_NATURAL_ISOTOPES
-    ]
+    natural_atoms = ions.atoms * (np.arange(len(ATOMS)) < _FIRST_ENRICHED)
+    return isotope_envelopes(natural_atoms, 1.0, 32)[0][..., :_NATURAL_ISOTOPES]
 
 
 def _choose_columns(envelopes: ChannelEnvelopes, extent: Extent) -> tuple[np.ndarray, np.ndarray]:

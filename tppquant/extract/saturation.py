@@ -50,7 +50,8 @@ def estimate_ceiling(tall: np.ndarray, weak: np.ndarray, floor: np.ndarray) -> f
     tops = np.nanmax(tall, axis=1)
     best, stride = float(np.quantile(tops, 0.9)) * 2, 1.5
     for _ in range(2):
-        best, stride = min((best * stride**step for step in range(-4, 5)), key=lambda c: costs(c).sum()), stride**0.2
+        best = min((best * stride**step for step in range(-4, 5)), key=lambda ceiling: costs(ceiling).sum())
+        stride **= 0.2
     affected = tops > 0.3 * best
     linear = costs(1e4 * best)[affected]
     gain = linear - costs(best)[affected]

@@ -16,7 +16,7 @@ from typing import Any
 LOGGER = logging.getLogger("tppquant.compiler")
 _BESIDE_PACKAGE = Path(__file__).parents[1] / "__pycache__" / "kernels"
 _DIGEST_BYTES = 32
-_PATIENCE_SECONDS = 180.0  # with another process that is compiling; it may have been suspended
+_WAIT_SECONDS = 180.0  # for another process that is compiling; it may have been suspended
 
 # Whoever takes this announces the wait. Local workers are given one to share.
 announcement: Any = threading.Semaphore()
@@ -51,9 +51,8 @@ def folder_in_use() -> Path | None:
 def worth_a_head_start(kernel: str) -> bool:
     """Whether no version of a kernel is stored, and one could be. It is known without numba's import."""
     with suppress(OSError):
-        return not any(next(folder.glob(f"{kernel}-*.kernel"), None) for folder in folders()) and bool(
-            writable_folder()
-        )
+        stored = any(any(folder.glob(f"{kernel}-*.kernel")) for folder in folders())
+        return not stored and writable_folder() is not None
     return False
 
 
@@ -62,7 +61,8 @@ def read(name: str) -> tuple[bytes, Path] | None:
     for folder in folders():
         with suppress(OSError):
             stored = (folder / name).read_bytes()
-            if hashlib.sha256(kernel := stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
+            digest, kernel = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+            if hashlib.sha256(kernel).digest() == digest:
                 return kernel, folder
     return None
 
@@ -87,14 +87,12 @@ def turn_to_compile(name: str) -> Iterator[None]:
 
     folder = writable_folder()
     if LOGGER.isEnabledFor(logging.WARNING) and announcement.acquire(False):
-        keeping = (
-            f"Later runs find it in {folder}." if folder else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
-        )
-        LOGGER.warning("note: compiling tppquant's code for this machine, which takes 10 to 30 s. %s", keeping)
+        then = f"Later runs find it in {folder}." if folder else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
+        LOGGER.warning("note: compiling tppquant's code for this machine, which takes 10 to 30 s. %s", then)
     with ExitStack() as stack:
         if folder:
             with suppress(OSError, NotImplementedError):
-                stack.enter_context(FileLock(folder / f"{name}.lock", _PATIENCE_SECONDS))
+                stack.enter_context(FileLock(folder / f"{name}.lock", _WAIT_SECONDS))
         yield
 
 

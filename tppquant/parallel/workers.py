@@ -88,12 +88,7 @@ class Workers:
 
 def side_by_side(there: Callable[[], Result], here: Callable[[], Other]) -> tuple[Result, Other]:
     """Make one call in a second process while this one makes the other; or both here, if no process can be had."""
-    from tppquant.parallel.processes import local_processes
-
-    with ExitStack() as stack:
-        future = None
-        with suppress(OSError, NotImplementedError):  # as in a sandbox without semaphores
-            future = None if _childless() else stack.enter_context(local_processes(1))(there)
+    with meanwhile(there) as future:
         other = here()
         with suppress(BrokenExecutor):
             if future:
@@ -102,15 +97,15 @@ def side_by_side(there: Callable[[], Result], here: Callable[[], Other]) -> tupl
 
 
 @contextmanager
-def meanwhile(call: Callable[[], object]) -> Iterator[None]:
-    """Make a call in a second process, if one can be had, for as long as the block lasts. Its outcome is ignored."""
+def meanwhile(call: Callable[[], Any]) -> Iterator[Any]:
+    """Make a call in a second process for as long as the block lasts. Gives its future, or None if there is none."""
     from tppquant.parallel.processes import local_processes
 
     with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):
-            if not _childless():
-                stack.enter_context(local_processes(1))(call)
-        yield
+        future = None
+        with suppress(OSError, NotImplementedError):  # as in a sandbox without semaphores
+            future = None if _childless() else stack.enter_context(local_processes(1))(call)
+        yield future
 
 
 def _in_processes(calls: Iterable[Callable[[], Result]], processes: int) -> Iterator[tuple[int, Result]]:
@@ -122,8 +117,9 @@ def _in_processes(calls: Iterable[Callable[[], Result]], processes: int) -> Iter
 
     def remembered() -> Iterator[tuple[int, Callable[[], Result]]]:
         yield from list(unfinished.items())
-        for position, unfinished[position] in numbered:
-            yield position, unfinished[position]
+        for position, call in numbered:
+            unfinished[position] = call
+            yield position, call
 
     while True:
         try:
@@ -163,7 +159,8 @@ def _borrowed(executor: Executor) -> Iterator[Submit]:
     pending: set[Future[Any]] = set()
 
     def submit(call: Callable[[], Any]) -> Future[Any]:
-        pending.add(future := executor.submit(call))
+        future = executor.submit(call)
+        pending.add(future)
         future.add_done_callback(pending.discard)
         return future
 

@@ -72,10 +72,8 @@ def find_elution(clusters: Clusters, traces: np.ndarray, model: RunModel, settin
     height = _pick(seen, apex)[:, None]
     if settings.scans is not None:
         centre = apex if settings.scans_around == "apex" else clusters.anchor
-        first, last = (
-            np.maximum(centre - settings.scans, 0),
-            np.minimum(centre + settings.scans, clusters.scan_count - 1),
-        )
+        first = np.maximum(centre - settings.scans, 0)
+        last = np.minimum(centre + settings.scans, clusters.scan_count - 1)
     shape = divide(seen, height)
     lead = _lead_seconds(clusters, smooth, shape * inside, seconds, model, settings)
     shapes = _delayed(np.repeat(shape[:, None], traces.shape[1], axis=1), seconds, -lead)

@@ -9,10 +9,9 @@ from tppquant.ratio.signal import Signal
 
 
 def is_exchanged(clusters: Clusters, model: RunModel) -> bool:
-    two_channels = clusters.envelope.shape[1] == 2
-    return (
-        model.incorporation_k is not None and two_channels and bool(np.isin(clusters.channel_step[:, 1], (2, 4)).all())
-    )
+    if model.incorporation_k is None or clusters.envelope.shape[1] != 2:
+        return False
+    return bool(np.isin(clusters.channel_step[:, 1], (2, 4)).all())
 
 
 def usual_incorporation(

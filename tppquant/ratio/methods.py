@@ -45,6 +45,5 @@ def extent_for(method: str, model: RunModel, settings: Settings, whole_peak: boo
         if settings.scans is not None:
             return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
         return Extent((3.5 if whole_peak else 2) * model.peak_fwhm_seconds, 4, _MOST_SCANS, isotopes)
-    return Extent(
-        3 * model.peak_fwhm_seconds, 6 + (settings.scans or 0), 150 + (settings.scans or 0), isotopes=8, natural=True
-    )
+    window = settings.scans or 0
+    return Extent(3 * model.peak_fwhm_seconds, 6 + window, 150 + window, isotopes=8, natural=True)

@@ -42,9 +42,8 @@ def fit(clusters: Clusters, model: RunModel, settings: Settings) -> Areas:
     elution = replace(elution, weight_seconds=elution.weight_seconds * fitting[:, None])
     area = integrate(_separated(signal, intensity, rough), elution, settings.integrate)
     result = checked_areas(replace(signal, elution=elution), area, model, settings)
-    result.status[(result.status == Status.NO_SIGNAL) & had_signal & ~elution.weight_seconds.any(axis=(1, 2))] = (
-        Status.POOR_FIT
-    )
+    no_scan_fits = had_signal & ~elution.weight_seconds.any(axis=(1, 2))
+    result.status[(result.status == Status.NO_SIGNAL) & no_scan_fits] = Status.POOR_FIT
     return result
 
 

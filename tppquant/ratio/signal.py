@@ -41,9 +41,8 @@ class Signal:
     def completed(self) -> np.ndarray:
         """`filled` from the cluster sums themselves."""
         shape = self.elution.shape
-        visible = divide(
-            self.elution.area(shape * _visible(self.envelope, self.main, self.covering)), self.elution.area(shape)
-        )
+        uncovered = shape * _visible(self.envelope, self.main, self.covering)
+        visible = divide(self.elution.area(uncovered), self.elution.area(shape))
         intensity = self.filled(self.expected(divide(self.elution.area(self.traces(self.observed)), visible)))
         for _ in range(2):
             intensity = self.filled(self.expected(self.elution.area(self.traces(intensity))))

@@ -71,7 +71,8 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
     """
     located = Located(np.full(len(psms), -1), np.full(len(psms), np.nan), [])
     for search, rows in psms.by_search():  # each may number scans and state times in its own way
-        located.put(rows, part := _locate(psms.take(rows), spectra, search.unknown_time_unit))
+        part = _locate(psms.take(rows), spectra, search.unknown_time_unit)
+        located.put(rows, part)
         located.notes.extend(part.notes)
     return located
 

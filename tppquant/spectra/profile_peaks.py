@@ -130,7 +130,7 @@ def pick_peaks(mz: np.ndarray, intensity: np.ndarray, steps: np.ndarray, fwhm: n
     edges = np.concatenate([[0], gaps, [len(steps)]])
     smooth = _smoothed(intensity, steps, fwhm) if widest > _SMOOTH_FROM_FWHM_STEPS else intensity
     tops, first_tops = _find_tops(smooth, steps, fwhm, edges, least_points)
-    return _integrate(mz, intensity, steps, fwhm, edges, tops, first_tops)
+    return _integrate(_Samples(mz, intensity, steps, fwhm, np.ones(len(mz))), edges, tops, first_tops)
 
 
 @kernel
@@ -179,21 +179,13 @@ def _find_tops(
 
 
 @kernel
-def _integrate(
-    mz: np.ndarray,
-    intensity: np.ndarray,
-    steps: np.ndarray,
-    fwhm: np.ndarray,
-    edges: np.ndarray,
-    tops: np.ndarray,
-    first_tops: np.ndarray,
-) -> Peaks:
+def _integrate(samples: _Samples, edges: np.ndarray, tops: np.ndarray, first_tops: np.ndarray) -> Peaks:
     """Sum each peak's samples. Where a stretch has several tops, shares and sums are refined in turn."""
+    intensity, steps, fwhm = samples.intensity, samples.steps, samples.fwhm
     peaks = _Picked(tops, np.empty(len(tops)), np.empty(len(tops)), np.empty(len(tops)))
     for peak in range(len(tops)):
         top = tops[peak]
         peaks.area[peak], peaks.centre[peak] = intensity[top] * fwhm[top] * _AREA_PER_FWHM, steps[top]
-    samples = _Samples(mz, intensity, steps, fwhm, np.ones(len(mz)))
     for at in range(len(edges) - 1):
         if first_tops[at] < first_tops[at + 1]:
             _refine(samples, peaks, _Stretch(edges[at], edges[at + 1] - 1, first_tops[at], first_tops[at + 1] - 1))

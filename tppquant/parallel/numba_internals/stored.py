@@ -34,13 +34,8 @@ class StoredKernel(NullCache):
     def load_overload(self, arguments: Any, context: Any) -> Any:
         function = self._compiled.py_func
         machine = sys.version_info[:2], numba.__version__, llvmlite.__version__, context.codegen().magic_tuple()
-        made_of = (
-            machine,
-            str(arguments),
-            os.environ.get("NUMBA_BOUNDSCHECK"),
-            _compiler_digest(),
-            _sources(function, set()),
-        )
+        code = _compiler_digest(), _sources(function, set())
+        made_of = machine, code, str(arguments), os.environ.get("NUMBA_BOUNDSCHECK")
         name = f"{function.__name__.strip('_')}-{_digest(repr(made_of).encode())}.kernel"
         self.files.append(name)
         if not (found := kernel_cache.read(name)):
@@ -74,7 +69,8 @@ def _named(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
         value = function.__globals__.get(name)
         yield name, value
         if inspect.ismodule(value):
-            yield from ((each, vars(value).get(each)) for each in names if not callable(vars(value).get(each)))
+            members = vars(value)
+            yield from ((each, members[each]) for each in names if each in members and not callable(members[each]))
 
 
 @cache
