@@ -13,8 +13,8 @@ _IMPORTED_NS = time.time_ns()  # a source file that is younger is not the code t
 if TYPE_CHECKING:
     from tppquant.errors import TppquantError as TppquantError
     from tppquant.kinetics.turnover import Turnover as Turnover
-    from tppquant.pipeline.check.installation import Installation as Installation
-    from tppquant.pipeline.check.installation import check_installation as check_installation
+    from tppquant.pipeline.check import Installation as Installation
+    from tppquant.pipeline.check import check_installation as check_installation
     from tppquant.pipeline.compare.study import compare as compare
     from tppquant.pipeline.incorporation import measure_incorporation as measure_incorporation
     from tppquant.pipeline.pairs import Pairs as Pairs
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "TppquantError": "errors",
-    "check_installation": "pipeline.check.installation",
-    "Installation": "pipeline.check.installation",
+    "check_installation": "pipeline.check",
+    "Installation": "pipeline.check",
     "compare": "pipeline.compare.study",
     "measure_incorporation": "pipeline.incorporation",
     "Pairs": "pipeline.pairs",

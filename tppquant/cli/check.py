@@ -22,7 +22,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from tppquant.pipeline.check.installation import versions
+    from tppquant.pipeline.check import versions
     from tppquant.sources import code_digest
 
     own, python, system, *libraries = (f"{name} {version}" for name, version in versions().items())
