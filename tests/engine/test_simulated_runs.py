@@ -178,12 +178,18 @@ def test_the_spray_is_read_from_the_scans():
     assert np.std(np.diff(np.log(found / flicker))[25:-25]) < 0.25 * np.std(np.diff(np.log(flicker)))
 
 
-def test_swapping_the_channels_inverts_the_ratio_and_its_interval():
-    areas = measured("mtraq").areas
-    forward, backward = areas.ratios(1, 0), areas.ratios(0, 1)
-    with np.errstate(divide="ignore"):
-        np.testing.assert_allclose(backward.heavy_to_light, 1 / forward.heavy_to_light)
-        np.testing.assert_allclose(backward.ci_high, 1 / forward.ci_low)
+@pytest.mark.parametrize("name", ["mtraq", "dimethyl"])
+def test_swapping_the_channels_inverts_the_ratio_and_its_interval(name):
+    """The run's model is learnt and every ion fitted again, so a fit that favours a channel by its place fails."""
+    scans, ions, labelling = loaded(name)[0]
+    swapped = replace(ions, atoms=ions.atoms[:, ::-1], mass_da=ions.mass_da[:, ::-1], channel=1 - ions.channel)
+    _, ratio, low, high = measured(name).areas.ratios()
+    _, inverse, inverse_low, inverse_high = measure(scans, swapped, labelling, Settings()).areas.ratios()
+    both = np.isfinite(ratio * inverse)
+    assert both.mean() > 0.95 and np.mean(np.isfinite(ratio) == np.isfinite(inverse)) > 0.99
+    for one, other in ((ratio, inverse), (low, inverse_high), (high, inverse_low)):
+        off = np.log(one[both] * other[both])
+        assert abs(np.median(off)) < 0.001 and np.quantile(np.abs(off), 0.9) < 0.01
 
 
 def test_a_label_free_area_is_whole_even_where_nothing_was_learnt():
