@@ -30,12 +30,13 @@ _MAX_LIGHT_SHARE = 0.2  # of a typical peptide's signal, in a run of the 18O sam
 def estimate_model(extractor: Extractor, rows: Precursors, settings: Settings) -> RunModel:
     """`rows` are the run's `calibrants`."""
     model, search_ppm = first_model(extractor, rows, settings)
-    purity = rough_enrichment(extractor, _sample(rows, 300), model) if extractor.labelling.uniform else 1.0
+    uniform = extractor.labelling.uniform
+    purity = rough_enrichment(extractor, _sample(rows, tuning.QUICK_IONS), model) if uniform else 1.0
     if purity < 0.9:
         # The labelled form was looked for where it is not, so the calibration is made again.
         model, search_ppm = first_model(extractor, rows, settings, purity)
-    model = calibration.estimate_saturation(extractor, _sample(rows, 800), model)
-    model = estimate_labelling(extractor, _sample(rows, 800), model)
+    model = calibration.estimate_saturation(extractor, _sample(rows, tuning.LABEL_IONS), model)
+    model = estimate_labelling(extractor, _sample(rows, tuning.LABEL_IONS), model)
 
     model = _with_typical_lead(model, rows, settings)
     learning, loose = replace(settings, scans=None), model
@@ -60,11 +61,11 @@ def first_model(
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1, purity=purity)
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
-    model = _with_resolution(extractor, _sample(rows, 300), model)
+    model = _with_resolution(extractor, _sample(rows, tuning.QUICK_IONS), model)
     # An ion trap's errors are as wide as its peaks.
     search_ppm = max(calibration.SEARCH_PPM, model.merge_ppm, settings.ppm or 0)
-    model = calibration.calibrate_masses(extractor, _sample(rows, 2400), model, search_ppm)
-    return calibration.estimate_peak_width(extractor, _sample(rows, 150), model), search_ppm
+    model = calibration.calibrate_masses(extractor, _sample(rows, tuning.CALIBRATION_IONS), model, search_ppm)
+    return calibration.estimate_peak_width(extractor, _sample(rows, tuning.WIDTH_IONS), model), search_ppm
 
 
 def _with_resolution(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:

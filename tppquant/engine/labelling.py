@@ -56,12 +56,11 @@ def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) 
     if (ions.atoms @ LABEL_NEUTRONS).any():
         model = _with_purity(extractor, ions, model)
     if extractor.labelling.proline_13c_15n:
-        with_proline = ions.take(ions.prolines > 0)
+        with_proline, usual, most = ions.take(ions.prolines > 0), tuning.USUAL_CONVERTED, tuning.MOST_CONVERTED
         converted = _best_shortfall(
-            extractor, with_proline, lambda share: replace(model, proline_conversion=share), 0.002, most=0.5
+            extractor, with_proline, lambda share: replace(model, proline_conversion=share), usual, most
         )
-        # Less than this is what stray peaks at the satellite's position add up to.
-        share = converted.value if converted.value > 0.005 else 0.0
+        share = converted.value if converted.value > tuning.STRAY_CONVERTED else 0.0
         model = replace(model, proline_conversion=None if converted.assumed else share, misfit_share=0.0)
         model = converted.noted(model, "proline_conversion")
     return model
@@ -71,10 +70,10 @@ def _with_incorporation(extractor: Extractor, ions: Precursors, model: RunModel)
     def exchanged(missing: float) -> RunModel:
         return replace(model, incorporation_k=1 - missing, incorporation_r=1 - missing)
 
-    overall = _best_shortfall(extractor, ions, exchanged, typical=0.12, most=0.6).value
+    overall = _best_shortfall(extractor, ions, exchanged, tuning.USUAL_UNEXCHANGED, tuning.MOST_UNEXCHANGED).value
     found = model
     for name, ending in (("incorporation_k", ~ions.ends_in_arginine), ("incorporation_r", ions.ends_in_arginine)):
-        missing = _best_shortfall(extractor, ions.take(ending), exchanged, overall, most=0.6)
+        missing = _best_shortfall(extractor, ions.take(ending), exchanged, overall, tuning.MOST_UNEXCHANGED)
         changes: dict[str, Any] = {name: 1 - missing.value}
         # Each peptide has its own incorporation, so that many do not fit the run's says nothing.
         found = replace(found, **changes).noting(name, assumed=missing.assumed, at_limit=missing.at_limit)
@@ -86,7 +85,7 @@ def _with_purity(extractor: Extractor, ions: Precursors, model: RunModel) -> Run
         return replace(model, purity=1 - lost)
 
     if model.purity is None:
-        found = _best_shortfall(extractor, ions, impure, 1 - USUAL_PURITY, most=0.25)
+        found = _best_shortfall(extractor, ions, impure, 1 - USUAL_PURITY, tuning.MOST_IMPURITY)
     else:
         found = _Shortfall(1 - model.purity)
         for _ in range(2):  # the isotopes that are read follow the estimate

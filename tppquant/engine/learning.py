@@ -127,7 +127,8 @@ def _incorporation(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunM
 
 def _clear_cells(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> _ClearCells:
     details, floor = fits.details, np.maximum(clusters.floor, 1e-30)
-    expected = fits.fitted().sum(axis=1) * details.column_factor[..., None]
+    expected = (fits.envelopes()[..., None] * details.profile[:, :, None]).sum(axis=1)
+    expected *= details.column_factor[..., None]
     in_peak = good[:, None] & (details.profile.max(axis=1) > 0.1 * details.scan_factor)
     clear = (clusters.intensity > 0) & (expected > tuning.CLEAR_HEIGHT * floor[:, None]) & in_peak[:, None]
     index = ion, column, scan = np.nonzero(clear)

@@ -47,7 +47,8 @@ def measure(
     extractor, order = Extractor(scans, labelling), ion_order(precursors)
     model = model or estimate_model(extractor, calibrants(precursors, order), settings)
     fitted, position = fitted_rows(precursors, order, model, settings)
-    ions, rows_per_ion, progress = precursors.take(fitted), np.bincount(position), progress or (lambda count: None)
+    ions, rows_per_ion = precursors.take(fitted), np.bincount(position)
+    progress = progress or (lambda count: None)
     if method == "envelope":
         joint = _JointFit(extractor, model, settings, threads, drawn)
         areas, peak, drawings = joint.all_rounds(ions, rows_per_ion, progress)
@@ -101,20 +102,20 @@ class _JointFit:
     ) -> tuple[Areas, np.ndarray, np.ndarray]:
         """Alone, beside neighbours, and with other charges. Gives the ions' areas, peaks and drawings."""
         parts, alone = batches(np.arange(len(ions))), []
-        for batch, part in zip(parts, in_threads(self.fit, map(ions.take, parts), self.threads), strict=True):
+        for batch, part in zip(parts, in_threads(self._fit_new, map(ions.take, parts), self.threads), strict=True):
             alone.append(part)
             progress(int(rows_per_ion[batch][part.settled].sum()))
         fitted = _FittedIons.joined(alone)
         alone.clear()  # or the run's fits would be held twice
         waiting = int(rows_per_ion[~fitted.settled].sum())
-        self.improve(fitted)
+        self._improve(fitted)
         progress(waiting // 2)
 
         pooling = ions.mass_da.shape[1] > 1 and self.settings.pool_charges and self.settings.scans is None
         if pooling:
             fitted, sources = self._with_other_charges(fitted)
         if ions.trusted.any():  # else there is no neighbour, and nothing new
-            self.improve(fitted)
+            self._improve(fitted)
         progress(waiting - waiting // 2)
 
         identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
@@ -123,11 +124,11 @@ class _JointFit:
             areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
         return areas, peak, fitted.drawings[identified]
 
-    def fit(self, ions: Precursors) -> _FittedIons:
+    def _fit_new(self, ions: Precursors) -> _FittedIons:
         """A batch, as in the latest round."""
         return self._fitted(ions, *self._cells(ions), two_humps=self.round > 0)
 
-    def improve(self, fitted: _FittedIons) -> None:
+    def _improve(self, fitted: _FittedIons) -> None:
         """Fits the doubtful ions again beside the others, and keeps each new fit that explains its cells better."""
         if self.settings.scans is not None:  # a few scans say too little of an elution to draw it elsewhere
             return
@@ -137,7 +138,8 @@ class _JointFit:
         parts = batches(rows[np.argsort(fitted.ions.seconds[rows], kind="stable")])
         refitted = in_threads(self._refit, map(fitted.take, parts), self.threads)
         for part, (changed, new) in zip(parts, refitted, strict=True):
-            rows, better = part[changed], new.score > fitted.score[part[changed]]
+            rows = part[changed]
+            better = new.score > fitted.score[rows]
             fitted.put(rows[better], new.take(better))
             fitted.settled[rows] |= new.settled
             fitted.beside[rows] = new.beside
@@ -162,7 +164,7 @@ class _JointFit:
             rows = rows[shows_tallest_isotopes(self.extractor, others.take(rows), self.model)]
             if not len(rows):
                 return fitted.take(rows), rows
-            found = self.fit(others.take(rows))
+            found = self._fit_new(others.take(rows))
             same = same_elution(found.areas, fitted.areas.take(source[rows]), found.ions, self.model)
             return found.take(same), source[rows[same]]
 
@@ -189,12 +191,11 @@ class _JointFit:
             drawings=envelope_drawings(clusters, known, fits, areas) if self.drawn else np.empty(len(ions), object),
         )
 
-    def _neighbours(self, fitted: _FittedIons) -> Neighbours:
+    def _neighbours(self, fitted: _FittedIons) -> Neighbours | None:
         rows = distinct_ions(fitted.ions, fitted.elutions, self.model.peak_fwhm_seconds)
-        # With none, the first ion stands in without any signal.
-        kept = rows if len(rows) else np.arange(1)
-        ions, elutions = fitted.ions.take(kept), fitted.elutions.take(kept)
-        elutions.height[len(rows) :] = 0
+        if not len(rows):
+            return None
+        ions, elutions = fitted.ions.take(rows), fitted.elutions.take(rows)
         trace = partial(Traces.of, self.extractor, ions, elutions, model=self.model)
         traces = Traces.joined(list(in_threads(trace, batches(np.arange(len(ions))), self.threads)))
         return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz, kind="stable")))

@@ -116,7 +116,8 @@ def distinct_ions(ions: Precursors, fitted: Elutions, fwhm_seconds: float) -> np
     mass, apex_seconds = np.round(ions.mass_da.sum(axis=1), 3), fitted.apex_seconds[:, 0]
     rows = rows[np.lexsort([key[rows] for key in (apex_seconds, mass, ions.charge)])]
     two_humps = fitted.two_humps[rows]
-    apart = np.diff(apex_seconds[rows]) > fwhm_seconds * np.where(two_humps[1:] | two_humps[:-1], 2, 0.5)
+    widths = np.where(two_humps[1:] | two_humps[:-1], 2, tuning.SAME_APEX_WIDTHS)
+    apart = np.diff(apex_seconds[rows]) > fwhm_seconds * widths
     apart |= (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0)
     return np.sort(np.r_[rows[:1], rows[1:][apart]])
 

@@ -1,7 +1,6 @@
 """The envelope method's numbers that were set by trial, on simulated seeds 1 to 3 and the real runs.
 
-Heights are in noise floors. Physical and mathematical constants, and guards against dividing by zero, stay where
-they are used.
+Heights are in noise floors. Physical and mathematical constants, and mere guards, stay where they are used.
 """
 
 from math import inf
@@ -44,13 +43,21 @@ LONG_TAILS = 0.25  # the lingering from which the early start is tried
 SLACK_KEPT, LEAST_SLACK = 0.25, 0.1  # the share that is left after a round, and from where none is
 ROUGH_SCAN_CV, ROUGH_TILT_SD, ROUGH_ISOTOPE_CV = 0.2, 0.1, 0.03  # what a slack of 1 adds to the run's
 MAIN_SHARE, LIMITING_SHARE = 0.2, 0.25  # of a channel's tallest isotope: for another to be read, and to limit it
-GUESSED_FLOORS = 0.6  # the height that a first guess gives to a missing peak
+MISSING_FOR_APEX, MISSING_FOR_AMOUNT = 0.5, 0.6  # the height that these first guesses give to a missing peak
+ANY_MASS, ON_MASS = 0.3, 0.7  # a scan's weight in guessing the apex, and what it gains by having the right mass
+SMOOTHING_SIGMAS, NEARBY_SIGMAS = 1.5, 3  # how far that guess smooths the trace, and looks from the precursor
+LEAST_OWN_SHARE = 0.1  # of an isotope that lighter channels seem to fill
+HUMP_GUESS_RANGE, HUMP_GUESS_EXCESS = (-3.0, 2.0), 0.3  # of a second hump's log height; what the first's flank adds
+HUMP_GUESS_RATIO, FIRST_HUMP_SHARE = 0.7, 0.8  # how much is believed of that hump's own ratio, and of the amounts
+TALLER_HUMP = 0.6  # how much its log height counts for a hump's being the one that was picked
 USUAL_DOUBT, BOUND_DOUBT = 0.1, 0.5  # how much of a neighbour's fit may be the peptide's: in a guess, and in a bound
 GRID_MARGIN, GRID_SPAN = 1.5, 50  # the grid's top amount over all that the cells allow, and over its lowest
 GRID_BOTTOM, GRID_TOP = 0.35, 2  # the least that its two ends are, in a channel's tallest isotope
-LARGEST_STEP_SIGMAS, LARGEST_LOG_STEP = 0.6, 0.7  # of the shape and of an amount: how far the linearisation holds
+LARGEST_STEP_SIGMAS, LARGEST_LOG_STEP, LARGEST_SCAN_STEP = 0.6, 0.7, 0.5  # of the shape, an amount, a scan's factor
+WIDTH_SIGMAS, TAILING_SIGMAS, HEIGHT_SIGMAS = 2, 3, 0.7  # what a step of 1 in these terms counts for in the shape's
+CHANGE_PER_SIGMA = 0.3  # and what a step of one sigma counts for beside the amounts' relative change
 HOLD = 0.25  # the precision of a log amount without clean cells, which keeps it where it is
-LEAST_APART_SIGMAS = 1.2  # closer humps are one peak
+LEAST_APART_SIGMAS, LEAST_APART_WIDTH = 1.2, 0.8  # closer humps are one peak; the least sigma for that, of the run's
 NARROWEST, WIDEST = 5, 8  # the factors by which a peak's width can differ from the run's
 TAILING_RANGE, LINGERING_RANGE, HUMP_LOG_RANGE = (-0.5, 1.0), (0.0, 3.0), (-4.0, 3.0)  # what a shape can be
 TILT_RANGE, COLUMN_ERROR_RANGE, SCAN_FACTOR_RANGE = (-0.4, 0.4), (-0.6, 1.0), (0.05, 20.0)  # and an envelope or a scan
@@ -97,6 +104,7 @@ SHARED_LOG_SD = 0.007  # of a channel's area: what more charge states do not ave
 
 # Learning a run's model.
 LEARNING_IONS = (120, 200, 400)  # fitted in each round
+CALIBRATION_IONS, LABEL_IONS, QUICK_IONS, WIDTH_IONS = 2400, 800, 300, 150  # read by the estimates that come before
 FEW_IONS = 500  # with fewer the noise is uncertain, and fits get twice the rounds
 TOLERANCE_SDS, LEAST_TOLERANCE_PPM = 3.5, 4.0  # the tolerance, in standard deviations of a weak peak's mass error
 DEUTERIUM_SD_WIDTHS = 0.04  # the spread of the lead for each deuterium, in peak widths, until the run says
@@ -134,4 +142,7 @@ LABELLED_SHARE = 0.25  # of the ions, that have so strong a labelled form where 
 STRAY_SHARE = 0.02  # of the ions, that wrong identifications put into a channel which is not in the sample
 LEAST_SHOWN_SHARE = 0.1  # of a channel's envelope, in peaks that are there in every scan
 ENVELOPE_CV, OFF_SDS = 0.07, 3.0  # the error of a strong isotope, and from how many of those one is off the envelope
+MOST_IMPURITY, MOST_CONVERTED, MOST_UNEXCHANGED = 0.25, 0.5, 0.6  # where the searches end
+USUAL_CONVERTED, USUAL_UNEXCHANGED = 0.002, 0.12  # and where they stay if the data say little
+STRAY_CONVERTED = 0.005  # what stray peaks at the position of a converted proline add up to
 FAINTEST = 0.003  # of an ion's tallest peak: neither the envelope nor the instrument is more exact

@@ -55,16 +55,12 @@ class Fits:
 
     def apex_seconds(self, clusters: Clusters) -> np.ndarray:
         """(ions, channels)"""
-        first_seconds = clusters.seen_seconds + self.result["apex_seconds"]
-        return first_seconds[:, None] - self.lead_units * self.result["lead_seconds"][:, None]
+        seconds = clusters.seen_seconds + self.result["apex_seconds"]
+        return seconds[:, None] - self.lead_units * self.result["lead_seconds"][:, None]
 
     def envelopes(self) -> np.ndarray:
         """Intensities at each channel's apex (ions, channels, columns), without the columns' factors."""
         return (self.of_channels("amount") * self.unit[:, None]).astype(np.float32)[..., None] * self.details.share
-
-    def fitted(self) -> np.ndarray:
-        """Those in every scan (ions, channels, columns, scans)."""
-        return self.envelopes()[..., None] * self.details.profile[:, :, None]
 
 
 def _lead_units(clusters: Clusters, model: RunModel) -> np.ndarray:

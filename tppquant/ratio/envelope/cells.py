@@ -270,7 +270,7 @@ def judge(ion: Record, fit: Record, prior: Record, slack: float) -> Lanes:
     score = 0.0
     for column in range(ion.columns):
         score += forward(ion, fit, prior, column, slack)
-        clean, foreign = 1.0, 1.0
+        clean, foreign = 1.0, 1.0  # the likelihood of the later cells, from each state
         for scan in range(ion.scans - 1, -1, -1):
             cell = column * ion.scans + scan
             as_clean = ion.chain[scan, _CLEAN] * clean
@@ -278,10 +278,8 @@ def judge(ion: Record, fit: Record, prior: Record, slack: float) -> Lanes:
             ion.own[cell] *= chance
             ion.weight[cell] = where(ion.own[cell] > 1e-5, ion.weight[cell] * chance, 0.0)
             onward = clean * ion.chain[scan, _IF_CLEAN]
-            clean, foreign = (
-                onward * (1 - ion.enter) + foreign * ion.chain[scan, _ENTERING],
-                onward * ion.leave + foreign * ion.chain[scan, _STAYING],
-            )
+            clean = onward * (1 - ion.enter) + foreign * ion.chain[scan, _ENTERING]
+            foreign = onward * ion.leave + foreign * ion.chain[scan, _STAYING]
             per_total = 1 / (clean + foreign)
             clean, foreign = clean * per_total + 1e-9, foreign * per_total + 1e-9
     return score

@@ -48,22 +48,23 @@ def _likely_apex(ion: Record, prior: Record) -> Lanes:
             for column in range(ion.columns):
                 cell, share = column * ion.scans + scan, ion.share[channel, column]
                 main = (share > tuning.MAIN_SHARE * tallest) * (ion.observed[cell] >= 0)
-                height = max(_unexplained(ion, cell, tuning.USUAL_DOUBT), 0.5 * ion.floor[scan])
+                height = max(_unexplained(ion, cell, tuning.USUAL_DOUBT), tuning.MISSING_FOR_APEX * ion.floor[scan])
                 level = where(main, min(height / share, level), level)
                 off_ppm = ion.error_ppm[cell] - ion.share_ppm[channel, column]
                 off = off_ppm * off_ppm / (ion.ppm_variance[cell] + prior.peptide_scatter_ppm**2)
                 squared = where(main * (ion.observed[cell] > 0), min(off, squared), squared)
-            level = where(level < _UNBOUNDED, math.sqrt(level) * (0.3 + 0.7 / (1 + squared / 9)), 0.0)
+            by_mass = tuning.ANY_MASS + tuning.ON_MASS / (1 + squared / 9)
+            level = where(level < _UNBOUNDED, math.sqrt(level) * by_mass, 0.0)
             trace[scan, 0] = where(ion.seen_channel == channel, level, trace[scan, 0])
     best, apex_seconds = 0.0, 0.0
     for candidate in range(ion.scans):
         total, weights = 0.0, 1e-9
         for scan in range(ion.scans):
-            distance = (ion.seconds[scan] - ion.seconds[candidate]) / (1.5 * prior.sigma_seconds)
+            distance = (ion.seconds[scan] - ion.seconds[candidate]) / (tuning.SMOOTHING_SIGMAS * prior.sigma_seconds)
             weight = where(ion.span_seconds[scan] > 0, max(1 - distance * distance, 0.0), 0.0)
             total += weight * trace[scan, 0]
             weights += weight
-        distance = ion.seconds[candidate] / (3 * prior.sigma_seconds)
+        distance = ion.seconds[candidate] / (tuning.NEARBY_SIGMAS * prior.sigma_seconds)
         remoteness = 1 + distance * distance
         total = where(ion.span_seconds[candidate] > 0, total / (weights * remoteness * remoteness), 0.0)
         best, apex_seconds = max(best, total), where(total > best, ion.seconds[candidate], apex_seconds)
@@ -82,7 +83,7 @@ def _greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: i
         for scan in range(ion.scans):
             observed = _unexplained(ion, column * ion.scans + scan, doubt)
             level = where(observed >= 0, ion.profile[channel, scan], 0.0)
-            observed = max(observed, tuning.GUESSED_FLOORS * ion.floor[scan])
+            observed = max(observed, tuning.MISSING_FOR_AMOUNT * ion.floor[scan])
             weights += level * level
             inverse += level * level * level / observed
             roots += level * math.sqrt(level * observed)
@@ -91,7 +92,7 @@ def _greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: i
         for other in range(lighter_channels):
             lighter += fit.amount[other] * ion.share[other, column]
         share = ion.share[channel, column]
-        room = max(height - lighter, 0.1 * height) / share
+        room = max(height - lighter, tuning.LEAST_OWN_SHARE * height) / share
         least = where((share > main_share) * (weights > 1e-8), min(room, least), least)
     return where(least < _UNBOUNDED, least, LEAST_AMOUNT)
 
@@ -120,11 +121,12 @@ def _start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes, hi
     if ion.hump_terms:
         fit.hump[2] = 0.0
         for channel in range(ion.channels):
-            fit.hump[3 + channel] = clip(log((ion.before[channel] + 1) / (fit.amount[channel] + 1)), -3.0, 2.0) - 0.3
+            log_height = log((ion.before[channel] + 1) / (fit.amount[channel] + 1))
+            fit.hump[3 + channel] = clip(log_height, *tuning.HUMP_GUESS_RANGE) - tuning.HUMP_GUESS_EXCESS
             fit.hump[2] += fit.hump[3 + channel] / ion.channels
         for channel in range(ion.channels):
-            fit.hump[3 + channel] = 0.7 * (fit.hump[3 + channel] - fit.hump[2])
-            fit.amount[channel] *= 0.8
+            fit.hump[3 + channel] = tuning.HUMP_GUESS_RATIO * (fit.hump[3 + channel] - fit.hump[2])
+            fit.amount[channel] *= tuning.FIRST_HUMP_SHARE
         draw_profiles(ion, fit)
 
 
@@ -137,7 +139,7 @@ def _own_hump_first(ion: Record, fit: Record, prior: Record) -> None:
     for channel in range(ion.channels):
         log_height += (ion.seen_channel == channel) * fit.hump[3 + channel]
     # In a close call, the taller is the likelier to have been picked.
-    swap = second * second - first * first < 0.6 * log_height * sd_seconds * sd_seconds
+    swap = second * second - first * first < tuning.TALLER_HUMP * log_height * sd_seconds * sd_seconds
     fit.apex_seconds += swap * fit.hump[0]
     fit.sigma_seconds *= exp(swap * fit.hump[1])
     for channel in range(ion.channels):
@@ -157,7 +159,7 @@ def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int) 
         for channel in range(ion.channels):
             ion.before[channel] = fit.amount[channel]
         improve_masses(ion, fit, prior, slack)
-        fit.change = 0.3 * improve_shape(ion, fit, prior, slack)
+        fit.change = tuning.CHANGE_PER_SIGMA * improve_shape(ion, fit, prior, slack)
         if prior.exchange:
             improve_exchange(ion, fit, prior, slack)
         else:

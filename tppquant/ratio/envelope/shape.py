@@ -32,7 +32,7 @@ def _hump(z: Lanes, fit: Record) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     cubed = where(inside, slowing * slowing * slowing, 0.0)
     steepness = (1 + 0.5 * lingered) * cubed * z * per_width
     by_lingering = where(z > 0, 0.5 * plain * plain * cubed, 0.0)
-    return inside * exp(-plain * slowing), 0.5 * steepness * (1 + per_width), steepness * plain, by_lingering
+    return inside * exp(-depth), 0.5 * steepness * (1 + per_width), steepness * plain, by_lingering
 
 
 @inner_kernel
@@ -181,12 +181,12 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
     channels, step = ion.channels, ion.step
     terms = channels + SHAPE_TERMS + ion.hump_terms
     shift_seconds = max(abs(step[channels + APEX]), abs(step[channels + LEAD] * ion.lead_units[channels - 1]))
-    size = max(
-        shift_seconds / fit.sigma_seconds, max(2 * abs(step[channels + LOG_WIDTH]), 3 * abs(step[channels + TAILING]))
-    )
+    size = max(shift_seconds / fit.sigma_seconds, tuning.WIDTH_SIGMAS * abs(step[channels + LOG_WIDTH]))
+    size = max(size, tuning.TAILING_SIGMAS * abs(step[channels + TAILING]))
     size = max(size, abs(step[channels + LINGERING]) / (0.5 + fit.lingering))
     for term in range(ion.hump_terms):
-        moved = abs(step[channels + SHAPE_TERMS + term]) * (2.0 if term == 1 else 0.7)
+        sigmas = tuning.WIDTH_SIGMAS if term == 1 else tuning.HEIGHT_SIGMAS
+        moved = abs(step[channels + SHAPE_TERMS + term]) * sigmas
         size = max(size, moved if term else moved / fit.sigma_seconds)
     damping = min(tuning.LARGEST_STEP_SIGMAS / (size + 1e-9), 1.0)
     for channel in range(channels):
@@ -196,7 +196,7 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
         change = ion.coupling[scan, terms]
         for row in range(terms):
             change -= step[row] * ion.coupling[scan, row]
-        change = clip(damping * change, -0.5, 0.5)
+        change = clip(damping * change, -tuning.LARGEST_SCAN_STEP, tuning.LARGEST_SCAN_STEP)
         fit.scan_factor[scan] = clip(fit.scan_factor[scan] * (2 + change) / (2 - change), *tuning.SCAN_FACTOR_RANGE)
     fit.apex_seconds += damping * step[channels + APEX]
     sigma_seconds = fit.sigma_seconds * exp(damping * step[channels + LOG_WIDTH])
@@ -210,7 +210,7 @@ def improve_shape(ion: Record, fit: Record, prior: Record, slack: float) -> Lane
         if term:
             fit.hump[term] = clip(fit.hump[term], *tuning.HUMP_LOG_RANGE)
         else:  # it stays on its side, and apart
-            apart = tuning.LEAST_APART_SIGMAS * max(fit.sigma_seconds, 0.8 * prior.sigma_seconds)
+            apart = tuning.LEAST_APART_SIGMAS * max(fit.sigma_seconds, tuning.LEAST_APART_WIDTH * prior.sigma_seconds)
             fit.hump[0] = where(before > 0, max(fit.hump[0], apart), min(fit.hump[0], -apart))
     draw_profiles(ion, fit)
     return size
