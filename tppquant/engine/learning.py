@@ -13,8 +13,9 @@ from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.records import LEAD, LOG_WIDTH
 from tppquant.robust import MAD_TO_SD, robust_sd
 
-_SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 Changes = dict[str, Any]
+
+_SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ _SAMPLED_PEAKS = 192
 _CLOSE_PPM = 200.0
 _CROWD = 50  # a scan with this many peaks holds noise peaks too
 _SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan, for the spray
-_SAME_PPM = 15.0
-_STEPS = 80
+_SAME_PPM = 15.0  # within which such a peak is found again in the next scan
+_STEPS = 80  # of conjugate gradients, at most
 
 
 def noise_floors(scans: Scans) -> np.ndarray:
@@ -107,7 +107,7 @@ def _from_bumps(
 
     factor, residual = np.zeros(scans), spread(bump)
     direction = residual
-    for _ in range(_STEPS):  # conjugate gradients
+    for _ in range(_STEPS):
         before = residual @ residual
         if before < 1e-12:
             break

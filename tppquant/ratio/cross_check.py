@@ -17,6 +17,8 @@ from tppquant.robust import Z95
 from tppquant.settings import Settings
 from tppquant.status import Status
 
+_MAX_EXCESS = 2.0  # a sum this far from the median is mostly foreign
+_LEAST_AT_PRECURSOR = 0.1  # of the apex
 _ISOTOPES = 3  # of each channel, the tallest
 _CORE = 0.5  # of the apex: where a partner must show itself
 _OVERLAP_ERROR = 0.25  # of what a neighbouring channel puts in a cell: a smaller remainder is no peak
@@ -28,8 +30,6 @@ _PER_FOREIGN_SHARE = 1.8
 _PER_UNSEEN_SHARE = 0.25
 _PER_COVERED_SHARE = 0.12
 _PER_TOLERANCE_APART = 0.3
-_MAX_EXCESS = 2.0  # a sum this far from the median is mostly foreign
-_LEAST_AT_PRECURSOR = 0.1  # of the apex
 
 
 def checked_areas(

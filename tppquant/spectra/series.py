@@ -16,6 +16,7 @@ _FUNCTION = re.compile(r"function=(\d{1,9})")
 _RIVAL_SHARE = 0.1  # an analyser with fewer scans than this share of another's cannot trace a peak
 
 Condition = tuple[int, float | None]  # polarity and FAIMS voltage
+
 # The signs of an ion trap or a quadrupole.
 _SAMPLED_SCANS = 40
 _TALLEST = 20  # peaks of a scan whose next isotope is looked for
