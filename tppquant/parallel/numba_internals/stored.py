@@ -1,7 +1,7 @@
 """Loads a kernel from `kernel_cache`, or compiles it and stores it there.
 
 numba's own cache watches one source file, ignores a folder that is read-only, and numbers its files, so that two
-processes or two processors can mix them up. It also sets up the whole compiler before it loads anything.
+processes or two processors can mix them up.
 """
 
 import hashlib
@@ -9,7 +9,7 @@ import inspect
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ import llvmlite
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from tppquant.parallel import kernel_cache
@@ -35,13 +34,8 @@ class StoredKernel(NullCache):
     def load_overload(self, arguments: Any, context: Any) -> Any:
         function = self._compiled.py_func
         machine = sys.version_info[:2], numba.__version__, llvmlite.__version__, context.codegen().magic_tuple()
-        made_of = (
-            machine,
-            str(arguments),
-            os.environ.get("NUMBA_BOUNDSCHECK"),
-            _compiler_digest(),
-            _sources(function, set()),
-        )
+        code = _compiler_digest(), _sources(function, set())
+        made_of = machine, code, str(arguments), os.environ.get("NUMBA_BOUNDSCHECK")
         name = f"{function.__name__.strip('_')}-{_digest(repr(made_of).encode())}.kernel"
         self.files.append(name)
         if not (found := kernel_cache.read(name)):
@@ -50,7 +44,7 @@ class StoredKernel(NullCache):
                     result = self._compiled._compiler.compile(tuple(arguments), None)
                     kernel_cache.write(name, dumps(result._reduce()))
                     return result
-        rtsys.initialize(context)
+        context.refresh()
         return CompileResult._rebuild(context, *pickle.loads(found[0]))
 
 
@@ -58,15 +52,25 @@ def _sources(function: Callable[..., Any], seen: set[Any]) -> list[str]:
     """A digest of the function's file, the constants that it names, and the same for each part that it calls."""
     seen.add(function)
     found = [function.__module__, _file_digest(inspect.getfile(function))]
-    for name in function.__code__.co_names:
-        value = function.__globals__.get(name)
+    for name, value in _named(function):
         if inspect.isfunction(value) and value not in seen:
             found += _sources(value, seen)
         elif isinstance(value, int | float | tuple | str):
             found.append(f"{name}={value!r}")
         elif hasattr(value, "tobytes") and not inspect.isclass(value):
-            found.append(_digest(value.tobytes()))  # type: ignore[union-attr]
+            found.append(_digest(value.tobytes()))
     return found
+
+
+def _named(function: Callable[..., Any]) -> Iterator[tuple[str, Any]]:
+    """The globals that a function names, and what it may take from a module as `module.NAME`, but for functions."""
+    names = function.__code__.co_names
+    for name in names:
+        value = function.__globals__.get(name)
+        yield name, value
+        if inspect.ismodule(value):
+            members = vars(value)
+            yield from ((each, members[each]) for each in names if each in members and not callable(members[each]))
 
 
 @cache
