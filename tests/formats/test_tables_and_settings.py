@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from tppquant import Settings, TppquantError
 from tppquant.formats.settings_file import read_settings
-from tppquant.formats.tables.tsv import read_table, unprotect, write_table
+from tppquant.formats.tables.cells import unprotect
+from tppquant.formats.tables.tsv import write_table
 
 
 @pytest.fixture(scope="module")
@@ -26,9 +27,9 @@ def test_pandas_reads_what_was_written(path):
         "psms": np.array([3, -1]),
     }
     write_table(path, table)
-    for frame in (pd.read_csv(path, sep="\t"), pd.DataFrame(read_table(path))):
-        pd.testing.assert_frame_equal(frame, pd.DataFrame(table), rtol=1e-6, check_dtype=False)
-        assert frame.light_mz[0] == 1234.56789
+    frame = pd.read_csv(path, sep="\t")
+    pd.testing.assert_frame_equal(frame, pd.DataFrame(table), rtol=1e-6, check_dtype=False)
+    assert frame.light_mz[0] == 1234.56789
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\t=1"])
@@ -40,34 +41,8 @@ def test_a_name_is_no_formula_in_a_spreadsheet(path, name):
 @given(st.lists(st.text("ab1'\"=-\t\n ,;é"), min_size=1, max_size=5))
 def test_any_text_comes_back(path, names):
     write_table(path, {"protein": np.array(names, object), "row": np.arange(len(names))})
-    assert read_table(path)["protein"].tolist() == names
-
-
-def test_a_table_saved_by_a_european_spreadsheet(path):
-    path.write_bytes("peptide;heavy_to_light;decoy\r\nNAN;0,5;FALSE\r\n;;\r\n".encode("utf-16"))
-    assert {name: column.tolist() for name, column in read_table(path).items()} == {
-        "peptide": ["NAN"],
-        "heavy_to_light": [0.5],
-        "decoy": [False],
-    }
-
-
-@pytest.mark.parametrize("above", ["Changed pairs\n", "Changed pairs\t\n\t\n", "# saved on Monday\n\n"])
-def test_a_title_and_blank_lines_are_passed_over(path, above):
-    path.write_text(above + "pair\tmz\n1\t500.5\n   \n2\t600.5\n")
-    assert {name: column.tolist() for name, column in read_table(path).items()} == {
-        "pair": [1, 2],
-        "mz": [500.5, 600.5],
-    }
-
-
-@pytest.mark.parametrize(
-    ("text", "said"), [("", "empty"), ("PK\x03\x04", "is a workbook"), ("a\tb\n1\t2\n3\n", "line 3 has 1 cells")]
-)
-def test_a_broken_table_is_refused(path, text, said):
-    path.write_text(text)
-    with pytest.raises(TppquantError, match=f"table.tsv: .*{said}"):
-        read_table(path)
+    read = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+    assert [unprotect(cell) for cell in read.protein] == names
 
 
 def test_settings_that_are_left_out_keep_their_defaults(path):

@@ -10,7 +10,7 @@ from pytest import approx
 from tests.support.simulated import small_run
 from tppquant import TppquantError, choose_targets, quantify
 from tppquant.cli import main
-from tppquant.targets.rules import cap_concurrent, most_concurrent
+from tppquant.targets.selection import cap_concurrent, most_concurrent
 
 TABLE = """\
 pair mass_group light_mz heavy_mz charge apex_seconds heavy_to_light ci_low ci_high light_area heavy_area peptide
@@ -170,7 +170,7 @@ def test_bad_tables_are_named(table):
     with pytest.raises(TppquantError, match="would replace the table"):
         choose_targets(table, table)
     table.write_text(table.read_text().replace("600.3", "six"))
-    with pytest.raises(TppquantError, match=r"pairs\.tsv: row 2 has 'six' under light_mz"):
+    with pytest.raises(TppquantError, match=r"pairs\.tsv: row 3: `light_mz` is 'six'"):
         choose_targets(table)
     table.write_text("protein\theavy_to_light\nP1\t2\n")
     with pytest.raises(TppquantError, match=r"pairs\.tsv: it has no column light_mz"):

@@ -1,13 +1,11 @@
 """Protein sequences from a FASTA file."""
 
 import re
-import zlib
 from pathlib import Path
 from string import digits, whitespace
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tables.sheet import encoding_of
-from tppquant.formats.xml.stream import open_plain_or_gzip, unreadable
+from tppquant.formats.opening import encoding_of, opened
 from tppquant.rollup.places import Database
 
 MAX_BYTES = 1 << 30
@@ -16,11 +14,8 @@ _NO_RESIDUE = str.maketrans("", "", whitespace + digits + "-\x1a\ufeff")
 
 def read_fasta(path: Path) -> Database:
     """Gzipped or not, in any letter case. A protein's name is the first word of its header."""
-    try:
-        with open_plain_or_gzip(path) as file:
-            data = b"".join(iter(lambda: file.read(1 << 24) if file.tell() <= MAX_BYTES else b"", b""))
-    except (OSError, EOFError, zlib.error) as error:
-        raise unreadable(path, error) from error
+    with opened(path) as file:
+        data = b"".join(iter(lambda: file.read(1 << 24) if file.tell() <= MAX_BYTES else b"", b""))
     if len(data) > MAX_BYTES:
         raise TppquantError(f"{path}: too large for a protein database, at over {MAX_BYTES >> 20} MB")
     text = "\n" + data.decode(encoding_of(data), "replace").replace("\ufeff", "").replace("\r", "\n")

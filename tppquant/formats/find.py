@@ -118,14 +118,18 @@ def _stems(name: str) -> Iterator[str]:
 
 def _first_present(folder: Path, names: Iterable[str], folders: bool = False) -> Path | None:
     for name in names:
-        try:
-            listed = _listing(folder, folder.stat().st_mtime_ns).get(_folded(name), [])
-        except (OSError, ValueError):
-            listed = []
-        for path in (folder / each for each in (name, *listed)):
+        for path in (folder / each for each in (name, *names_like(folder, name))):
             if os.path.isfile(path) or (folders and os.path.isdir(path)):  # noqa: PTH112, PTH113 (these never raise)
                 return path
     return None
+
+
+def names_like(folder: Path, name: str) -> list[str]:
+    """Those in the folder that differ from it in letter case at most."""
+    try:
+        return _listing(folder, folder.stat().st_mtime_ns).get(_folded(name), [])
+    except (OSError, ValueError):
+        return []
 
 
 @lru_cache(maxsize=16)

@@ -13,7 +13,7 @@ from tests.support.documents import saved
 from tests.support.other_searches import PSMS, table_text
 from tppquant import Settings, TppquantError
 from tppquant.formats.searches import read_search
-from tppquant.formats.tables import stream
+from tppquant.formats.tables import reader
 from tppquant.labels.assignment import label_psms
 from tppquant.status import Status
 
@@ -131,7 +131,7 @@ def test_refusals(tmp_path, text, message):
 def test_the_limits_hold(tmp_path, monkeypatch):
     with pytest.raises(TppquantError, match="row 5: over the limit of 10,000,000 characters"):
         read(tmp_path, gzip.compress(table_text("plain.tsv").encode() + b"A" * 11_000_000, 1))
-    monkeypatch.setattr(stream, "MAX_EMPTY_LINES", 50)
+    monkeypatch.setattr(reader, "MAX_EMPTY_LINES", 50)
     with pytest.raises(TppquantError, match="over the limit of 50 rows without data"):
         read(tmp_path, table_text("plain.tsv") + "\n" * 51)
 

@@ -74,7 +74,7 @@ def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
         ("file,condition,fraction\na.pep.xml,x,1.5", "row 2: the fraction must be a whole number"),
         ("file,condition,fracton\na.pep.xml,x,1", "spell it `fraction`"),
         ("file,condition,Condition\na.pep.xml,x,y", "two columns for `condition`"),
-        ("file,condition\na.pep.xml,drug, 5 uM", "row 2 has 3 cells"),
+        ("file,condition\na.pep.xml,drug, 5 uM", "row 2: it has 3 cells"),
         ('file,condition\na.pep.xml,"x\nsub/c.pep.xml,y\n', "row 2: check the quotation marks"),
         ("file,condition,replicate\na.pep.xml,x,1\nsub/c.pep.xml,x,", "row 3: the replicate is missing"),
         ("PK\x03\x04", "workbook"),

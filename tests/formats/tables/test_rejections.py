@@ -64,8 +64,8 @@ def test_rows_that_fit_nothing_are_named(tmp_path):
         ("run,peptide\na,\n", "row 2: it names no peptide"),
         ("reject,peptide\npeak,AMK\n", "row 2: a peak needs the spectrum"),
         ("reject,peptide\nno,AMK\n", "row 2: reject must be peak or peptide"),
-        ("rejected,peptide\nWAHR,AMK\n", "row 2: rejected must be true or false"),
-        ("peptide,Peptide\nAMK,GGK\n", "two columns peptide"),
+        ("rejected,peptide\nmaybe,AMK\n", "row 2: `rejected` is 'maybe', which is not true or false"),
+        ("peptide,Peptide\nAMK,GGK\n", "the column `peptide` twice"),
     ],
 )
 def test_a_table_that_could_mean_several_things_is_refused(tmp_path, text, cause):

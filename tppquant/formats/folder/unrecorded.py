@@ -3,12 +3,12 @@
 import json
 import os
 import re
-import zlib
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
-from tppquant.formats.xml.stream import open_plain_or_gzip
+from tppquant.errors import TppquantError
+from tppquant.formats.opening import opened
 
 _HEAD_BYTES = 1 << 20
 # What each command always wrote, by a key that only its settings.json has.
@@ -64,8 +64,8 @@ def _pair_of_copies(protxml: Path) -> set[str]:
 
 
 def _begins(path: Path, pattern: bytes) -> bool:
-    with suppress(OSError, EOFError, zlib.error):
+    with suppress(OSError, TppquantError):
         if path.is_file():
-            with open_plain_or_gzip(path) as file:
+            with opened(path) as file:
                 return re.match(pattern, file.read(_HEAD_BYTES).replace(b"\0", b"")) is not None  # UTF-16 has zeros
     return False

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tppquant.errors import TppquantError
+from tppquant.formats.opening import first_bytes
 from tppquant.formats.searches import fragpipe, maxquant, mzidentml, plain, sage
-from tppquant.formats.tables.sheet import refuse_workbook
-from tppquant.formats.tables.stream import first_bytes, has_header
+from tppquant.formats.tables.reader import has_header, refuse_workbook
 from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.formats.xml.stream import OtherFormatError
 from tppquant.identifications.q_values import with_q_values

@@ -16,7 +16,8 @@ from tppquant.formats.searches.peptides import (
     unreadable_peptide,
 )
 from tppquant.formats.searches.spectrum_names import TPP_NAME
-from tppquant.formats.tables.stream import Column, read_columns
+from tppquant.formats.tables.cells import number_of
+from tppquant.formats.tables.reader import Column, read_columns
 from tppquant.identifications.table import Identifications
 
 _OWN_HEADINGS = {"assigned modifications", "calculated peptide mass", "observed mass", "nextscore", "mapped proteins"}
@@ -77,9 +78,7 @@ def read_fragpipe(path: Path) -> Identifications:
         expect=table["expect"],
         q_value=table["q_value"],
         starts=starts_of(table["start"]),
-        localisation=localisations(
-            [(table[name], shift_in(name)) for name in table.values if name not in _COLUMNS], len(files)
-        ),
+        localisation=localisations(table.further, shift_in, len(files)),
     )
 
 
@@ -95,7 +94,7 @@ def _peptide(texts: tuple[str, str]) -> Peptide:
         position = int(number) if number else 0 if terminus in "Nn" else len(sequence) + 1
         if number and (not position or sequence[position - 1 : position] != residue):
             break
-        shifts_da.append((position, float(mass.replace(",", "."))))
+        shifts_da.append((position, number_of(mass)))
         start = found.end()
     if start < len(listed) or len(sequence) > MAX_PEPTIDE_CHARACTERS or not sequence.isalpha():
         return unreadable_peptide(f"{sequence} {listed}".strip(), sequence)

@@ -8,7 +8,7 @@ from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.formats.searches.maxquant_peptides import read_peptides, shift_of_name
 from tppquant.formats.searches.peptides import for_each_distinct, identifications, localisations
 from tppquant.formats.searches.spectrum_names import spectrum_names
-from tppquant.formats.tables.stream import Column, Columns, read_columns
+from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications
 
 _USUAL_HEADINGS = {"raw file", "modified sequence"}
@@ -58,10 +58,7 @@ def read_maxquant(path: Path) -> Identifications:
         probability=1 - table["error_probability"].clip(0, 1),
         score=-table["error_probability"] if by_error else table["score"],  # as MaxQuant itself ranks them
         score_name=["PEP" if by_error else "score"] * len(scan),
-        localisation=localisations(
-            [(table[name], shift_of_name(name.rpartition(" ")[0])) for name in table.values if name not in _COLUMNS],
-            len(scan),
-        ),
+        localisation=localisations(table.further, lambda name: shift_of_name(name.rpartition(" ")[0]), len(scan)),
     )
 
 

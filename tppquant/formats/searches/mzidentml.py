@@ -10,13 +10,12 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
+from tppquant.formats.opening import encoding_of, first_bytes
 from tppquant.formats.scores import meaning_of
 from tppquant.formats.searches.mzidentml_groups import Group, protein_groups, read_group
 from tppquant.formats.searches.mzidentml_search import TAGS, TRUE, Evidence, SearchTables, as_calculated
 from tppquant.formats.searches.peptides import Peptide, for_each_distinct, identifications, static_modifications
 from tppquant.formats.searches.spectrum_names import scan_in, spectrum_names
-from tppquant.formats.tables.sheet import encoding_of
-from tppquant.formats.tables.stream import first_bytes
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block
 from tppquant.identifications.table import Identifications

@@ -56,12 +56,12 @@ def starts_of(start: np.ndarray) -> np.ndarray:
     return for_each_distinct(lambda position: (position,) if position else (), whole.tolist())
 
 
-def localisations(columns: Sequence[tuple[np.ndarray, float]], rows: int) -> np.ndarray:
-    """From columns of probabilities, each with its modification's shift."""
+def localisations(columns: list[tuple[str, np.ndarray]], shift_of: Callable[[str], float], rows: int) -> np.ndarray:
+    """From columns of probabilities, whose names give the modifications' shifts."""
     found = np.fromiter(repeat((), rows), object, rows)
-    for texts, shift_da in columns:
+    for name, texts in columns:
         filled = texts != ""
-        found[filled] += for_each_distinct(partial(read_localisation, shift_da=shift_da), texts[filled])
+        found[filled] += for_each_distinct(partial(read_localisation, shift_da=shift_of(name)), texts[filled])
     return found
 
 

@@ -18,8 +18,8 @@ from tppquant.formats.searches.peptides import (
 )
 from tppquant.formats.searches.proforma import read_proforma, split_charge
 from tppquant.formats.searches.spectrum_names import scans_and_ids, spectrum_names
-from tppquant.formats.tables.sheet import heading
-from tppquant.formats.tables.stream import Column, Columns, read_columns
+from tppquant.formats.tables.cells import heading
+from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications, Localisation
 
 _TIMES = ("retention", "retention time", "rt", "time")

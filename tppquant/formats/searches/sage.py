@@ -7,7 +7,7 @@ import numpy as np
 from tppquant.formats.searches.peptides import for_each_distinct, identifications
 from tppquant.formats.searches.proforma import read_proforma
 from tppquant.formats.searches.spectrum_names import scans_and_ids, spectrum_names
-from tppquant.formats.tables.stream import Column, read_columns
+from tppquant.formats.tables.reader import Column, read_columns
 from tppquant.identifications.table import Identifications
 from tppquant.table import rows_of
 

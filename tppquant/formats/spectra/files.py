@@ -2,17 +2,18 @@
 
 import gzip
 import re
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import conversion_advice, needs_conversion
+from tppquant.formats.opening import opened, read_errors_named
+from tppquant.formats.spectra.mzml_general import read_mzml_general
 from tppquant.formats.spectra.mzml_template import DeclinedError
 from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
-from tppquant.formats.xml.stream import open_plain_or_gzip, unreadable
+from tppquant.formats.spectra.mzxml import read_mzxml
 from tppquant.spectra.records import Spectrum
 
 Result = TypeVar("Result")
@@ -29,29 +30,25 @@ _ROOT = re.compile(rb"<(?:[\w.-]++:)?([\w.-]++)")
 def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Result], threads: int = 1) -> Result:
     """Give `consume` the file's spectra. It starts over if the tuned reader declines, so it must keep no state."""
     kind = check_spectrum_file(path)
-    with _explained(path):
+    with read_errors_named(path):
         if kind == _ANDI:
-            from tppquant.formats.spectra.andi import read_andi
+            from tppquant.formats.spectra.andi import read_andi  # late: it needs scipy
 
             return consume(read_andi(path))
         if kind in _MZXML_ROOTS:
-            from tppquant.formats.spectra.mzxml import read_mzxml
-
             return consume(read_mzxml(path, kind, threads))
-        with suppress(DeclinedError), open_plain_or_gzip(path) as file:
+        with suppress(DeclinedError), opened(path) as file:
             return consume(read_mzml_tuned(file))
-        from tppquant.formats.spectra.mzml_general import read_mzml_general
-
         return consume(read_mzml_general(path, kind, threads))
 
 
 def check_spectrum_file(path: Path) -> str:
     """Refuse at once a file that is missing, empty, cut short or of another format. Returns its root element."""
-    with _explained(path):
+    with read_errors_named(path):
         if path.is_dir():
             vendor = needs_conversion(path)
             raise TppquantError(conversion_advice(path) if vendor else f"{path}: this is a folder, not a spectrum file")
-        with open_plain_or_gzip(path) as file:
+        with opened(path) as file:
             head, compressed = file.read(_SAMPLE_BYTES), isinstance(file, gzip.GzipFile)
             if not compressed:
                 file.seek(max(path.stat().st_size - _SAMPLE_BYTES, 0))
@@ -75,11 +72,3 @@ def check_spectrum_file(path: Path) -> str:
     if not compressed and not re.search(rb"</(?:[\w.-]++:)?%s\s*+>" % root.encode(), tail.replace(b"\0", b"")):
         raise TppquantError(f"{path}: the file is cut short: it does not end with </{root}>. Copy or convert it again.")
     return root
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, EOFError, zlib.error) as error:
-        raise unreadable(path, error) from None

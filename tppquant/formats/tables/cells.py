@@ -1,7 +1,8 @@
-"""The text of a table's cells as numbers and flags, however a program or a spreadsheet wrote them."""
+"""What a table's cells say: names, numbers and truth values, however a program or a spreadsheet wrote them."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from math import nan
 from typing import Literal
 
@@ -9,12 +10,21 @@ import numpy as np
 
 Kind = Literal["text", "number", "whole", "fraction", "score", "flag"]
 
-_MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "null", "none", "n. def."))  # the last is .NET's NaN in German
-_TRUE = ("true", "yes", "y", "1", "+", "'+", "decoy", "wahr", "vrai", "verdadero", "vero", "waar")
-_FALSE = ("false", "no", "n", "0", "target", "falsch", "faux", "falso", "onwaar")
-_FLAGS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys((*_FALSE, *_MISSING), 0.0)
+# With a spreadsheet's #N/A in several languages. The last is .NET's NaN in German.
+MISSING = frozenset(("", "-", "na", "n/a", "nan", "null", "none", "#n/a", "#nv", "#n/d", "#n/b", "n. def."))
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that starts with one of these
+GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}[.,]\d{3}\s*")  # may be thousands, as in 12,000
+
+# True and false, as programs, people and the spreadsheets of many languages write them.
+_TRUTH_WORDS = """
+    TRUE/FALSE T/F YES/NO Y/N X/- +/- '+/'- DECOY/TARGET JA/NEIN OUI/NON WAHR/FALSCH VRAI/FAUX VERDADERO/FALSO
+    VERDADEIRO/FALSO VERO/FALSO CERT/FALS WAAR/ONWAAR SANT/FALSKT SAND/FALSK SANN/USANN TOSI/EPÄTOSI PRAWDA/FAŁSZ
+    PRAVDA/NEPRAVDA IGAZ/HAMIS DOĞRU/YANLIŞ ИСТИНА/ЛОЖЬ
+"""
+_TRUTHS = {word: place == 0 for pair in _TRUTH_WORDS.split() for place, word in enumerate(pair.split("/"))}
+_DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+(?:[eE][+-]?\d+)?\s*")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _LARGEST = 1e12
-_GROUPED = re.compile(r"\s*-?[1-9]\d{0,2},\d{3}\s*")  # may be thousands, as in 12,000
 _WANTED = {"whole": "a whole number", "fraction": "a number from 0 to 1", "flag": "true or false"}
 
 
@@ -24,12 +34,64 @@ class CellError(ValueError):
         self.index, self.cause = index, cause
 
 
-def values_of(cells: Sequence[str], kind: Kind) -> np.ndarray:
-    """Floats, with NaN for what is missing; a flag is 0 or 1. Only a score can be of any size."""
+def tidy(cell: str) -> str:
+    if cell.isascii() and cell.isprintable():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell.translate(_INVISIBLE).replace("\xa0", " ").replace("\n", " ")).strip()
+
+
+def heading(cell: str) -> str:
+    """A column's name without its letter case, and with one space for any run of spaces, `_` and `-`."""
+    return re.sub(r" ?([\[\]]) ?", r"\1", re.sub(r"[\s_-]+", " ", tidy(cell).casefold())).strip(" #:*")
+
+
+def protect(text: str) -> str:
+    """A leading apostrophe keeps it text."""
+    return "'" + text if text.lstrip("' \n").startswith(FORMULA_STARTS) else text
+
+
+def unprotect(cell: str) -> str:
+    return cell[1:] if protect(cell[1:]) == cell else cell
+
+
+def number_of(cell: str) -> float:
+    """With a decimal point or comma. NaN if it is missing, and a ValueError if it is no number."""
+    text = tidy(cell).casefold()
+    return nan if text in MISSING else float(text.lstrip("'").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+
+
+def plain_counter(text: str) -> str:
+    """A spreadsheet may write 1 as 01, 1.0, 1,00 or 1E+00."""
+    if re.fullmatch(r"'?\+?\d{1,9}([.,]\d*)?([eE]\+\d\d?)?", text):
+        number = number_of(text)
+        return str(int(number)) if number.is_integer() else text
+    return text
+
+
+def truth_of(cell: str) -> bool:
+    """A word, 1 or 0. A missing value is false, and anything else a ValueError."""
+    if (word := tidy(cell).upper()) in _TRUTHS:
+        return _TRUTHS[word]
+    number = number_of(cell)
+    if number not in (0, 1) and not np.isnan(number):
+        raise ValueError(cell)
+    return number == 1
+
+
+def values_of(cells: Sequence[str], kind: Kind, nearby: Iterable[str] = ()) -> np.ndarray:
+    """Booleans for flags, or floats with NaN for what is missing. Only a score can be of any size.
+
+    `nearby` are other cells of the table, which may show that it has decimal commas.
+    """
+    if kind == "flag":
+        return _each_distinct(cells, kind) > 0
     try:
-        values = _each_distinct(cells, kind) if kind == "flag" else np.fromiter(map(float, cells), float, len(cells))
+        values = np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         values = _each_distinct(cells, kind)
+        if doubtful := _thousands(dict(zip(cells, values.tolist(), strict=True)), kind, nearby):
+            cause = f"is {doubtful!r}; save the table without thousands separators"
+            raise CellError(cells.index(doubtful), cause) from None
     wrong = np.abs(values) > _LARGEST if kind != "score" else np.zeros(len(values), bool)
     if kind == "whole":
         wrong |= np.floor(values) < values
@@ -43,26 +105,25 @@ def values_of(cells: Sequence[str], kind: Kind) -> np.ndarray:
 def _each_distinct(cells: Sequence[str], kind: Kind) -> np.ndarray:
     known: dict[str, float] = dict.fromkeys(cells, nan)
     for cell in known:
-        text = cell.strip().casefold()
         try:
-            if kind == "flag":
-                known[cell] = _FLAGS[text]
-            elif text not in _MISSING:
-                known[cell] = float(text.lstrip("'").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-        except (KeyError, ValueError):
+            known[cell] = truth_of(cell) if kind == "flag" else number_of(cell)
+        except ValueError:
             raise _refusal(cells, cells.index(cell), kind) from None
-    if doubtful := _thousands(known, kind):
-        raise CellError(cells.index(doubtful), f"is {doubtful!r}; save the table without thousands separators")
     return np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
 
-def _thousands(values: dict[str, float], kind: Kind) -> str:
-    """A cell whose comma is more likely that than a decimal one, to judge by the cells without."""
+def _thousands(values: dict[str, float], kind: Kind, nearby: Iterable[str]) -> str:
+    """A cell whose comma or point more likely marks those than decimals, to judge by the other cells."""
     commas = [cell for cell in values if "," in cell]
-    if not commas or not all(map(_GROUPED.fullmatch, commas)):
+    if not commas:
         return ""
+    if not all(map(GROUPED.fullmatch, commas)):
+        return next((cell for cell in values if "." in cell and GROUPED.fullmatch(cell)), "")
+    if kind == "whole":
+        return commas[0]
     others = ("." in cell or value >= 100 for cell, value in values.items() if "," not in cell and value == value)
-    return commas[0] if kind == "whole" or any(others) else ""
+    decimal_commas = (_DECIMAL_COMMA.fullmatch(cell) and not GROUPED.fullmatch(cell) for cell in nearby)
+    return commas[0] if any(others) and not any(decimal_commas) else ""
 
 
 def _refusal(cells: Sequence[str], index: int, kind: Kind) -> CellError:

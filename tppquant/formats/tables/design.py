@@ -4,16 +4,20 @@ import difflib
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tables import sdrf
-from tppquant.formats.tables.sheet import Sheet, read_sheet
+from tppquant.formats.find import names_like
+from tppquant.formats.tables.cells import GROUPED, MISSING, heading, number_of, plain_counter
+from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
+from tppquant.settings import CHANNELS
 from tppquant.study.design import Design, DesignRow
 from tppquant.study.reagents import REAGENT_DA
+from tppquant.table import Table
 
 _NAMES = {
     "file": ("file", "files", "file name", "filename", "pepxml", "search"),
@@ -26,13 +30,31 @@ _NAMES = {
 }
 _SERIES_NAMES = _NAMES | {"time_hours": ("time hours", "time h", "time (h)", "time (hours)", "time[h]", "hours")}
 _COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name in names}
-_CHANNELS = {"light": "light", "medium": "medium", "intermediate": "medium", "heavy": "heavy"}
-_INITIALS = {"l": "light", "m": "medium", "h": "heavy"}
-_UNSTATED = ("", "na", "n/a", "#n/a", "nan", "null", "-", "not available", "not applicable")
+_CHANNELS = {name: name for name in CHANNELS} | {"intermediate": "medium"}
+_INITIALS = {name[0]: name for name in CHANNELS}
+_UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
 _SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz", ".mzid", ".mzid.gz")
 _TABLES = ("results.sage.tsv", "psm.tsv", "msms.txt", "combined/txt/msms.txt")
 
-Listing = Callable[[Path], dict[str, list[Path]]]
+_SDRF_NAMES = {
+    "file": "comment[data file]",
+    "replicate": "characteristics[biological replicate]",
+    "fraction": "comment[fraction identifier]",
+    "channel": "comment[label]",
+    "technical_replicate": "comment[technical replicate]",
+}
+_LABEL_FACTOR = re.compile(r"factor value\[ ?(comment\[)?(\w+ )?(label|label?ling|channel) ?\]+")
+# The PRIDE ontology's channels, for a cell that has only the accession.
+_PRIDE_CHANNELS = {
+    **dict.fromkeys((326, 345, 542, 611, 612, 613, 614, 885, 887, 889), "light"),
+    **dict.fromkeys((327, 618, 619, 880, 881), "medium"),
+    **dict.fromkeys((325, 346, 541, 615, 616, 617, 879, 884, 886, 888), "heavy"),
+    **dict(enumerate(("ICPL0", "ICPL4", "ICPL6", "ICPL10"), 348)),
+    **dict(enumerate((*(f"DIMETHYL{da}" for da in (0, 2, 4, 6, 8)), "MTRAQ0", "MTRAQ4", "MTRAQ8"), 848)),
+    434: "label free sample",
+}
+
+Records = dict[int, dict[str, str]]  # the cells of each row, by its number and our names for the columns
 
 
 class _RowError(ValueError):
@@ -41,45 +63,41 @@ class _RowError(ValueError):
 
 def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
     """Read and check every row. An SDRF's searches are looked for beside it and in `folders`."""
-    sheet = _filled_sheet(
+    table = _filled_table(
         path,
-        lambda header: sdrf.is_header(header) or _is_header(header, "condition"),
+        lambda header: _SDRF_NAMES["file"] in header or _is_header(header, "condition"),
         "A design needs the columns `file` and `condition`, separated by tabs, commas or semicolons; "
         "an SDRF needs `comment[data file]`",
     )
-    listing = cache(_listing)
-    if sdrf.is_header(sheet.header):
-        locate = partial(_search_of_data_file, [path.parent, *folders], listing)
-        return _design(path, sdrf.records(path, sheet), sheet.notes, locate)
-    return _design(path, *_records(path, sheet, _NAMES), partial(_named_search, path.parent, listing))
+    if any(heading(name) == _SDRF_NAMES["file"] for name, _ in table.further):
+        return _design(path, _sdrf_records(table), table.notes, partial(_search_of_data_file, [path.parent, *folders]))
+    return _design(path, *_records(table, _NAMES), partial(_named_search, path.parent))
 
 
 def read_series_design(path: Path) -> Design:
     """As `read_design`, for a table with a time in each row, which need not have conditions."""
-    sheet = _filled_sheet(
+    table = _filled_table(
         path,
         lambda header: _is_header(header, "time_hours"),
         "A time series needs the columns `file` and `time_hours`, separated by tabs, commas or semicolons",
     )
-    records, notes = _records(path, sheet, _SERIES_NAMES)
+    records, notes = _records(table, _SERIES_NAMES)
     if not any(record.get("condition") for record in records.values()):
         for record in records.values():
             record.pop("condition", None)
-    return _design(path, records, notes, partial(_named_search, path.parent, cache(_listing)))
+    return _design(path, records, notes, partial(_named_search, path.parent))
 
 
-def _filled_sheet(path: Path, is_header: Callable[[list[str]], bool], header_advice: str) -> Sheet:
-    sheet = read_sheet(path, is_header)
-    if sheet is None:
-        raise TppquantError(f"{path}: no header row was found. {header_advice}")
-    if not sheet.rows:
+def _filled_table(path: Path, is_header: IsHeader, header_advice: str) -> Columns:
+    table = read_columns(
+        path, is_header, {}, ".*", typed=True, without_header=f"no header row was found. {header_advice}"
+    )
+    if not len(table.rows):
         raise TppquantError(f"{path}: the design has no rows under its header")
-    return sheet
+    return table
 
 
-def _design(
-    path: Path, records: dict[int, dict[str, str]], notes: list[str], locate: Callable[[str], tuple[Path, str]]
-) -> Design:
+def _design(path: Path, records: Records, notes: list[str], locate: Callable[[str], tuple[Path, str]]) -> Design:
     rows, mistakes = [], []
     for number, record in records.items():
         try:
@@ -114,21 +132,26 @@ def _is_header(header: list[str], column: str) -> bool:
     return {"file", column} <= {_COLUMN_OF.get(name) for name in header}
 
 
-def _records(path: Path, sheet: Sheet, columns: Collection[str]) -> tuple[dict[int, dict[str, str]], list[str]]:
-    positions: dict[str, int] = {}
+def _records(table: Columns, columns: Collection[str]) -> tuple[Records, list[str]]:
+    known: Table = {}
     unknown = []
-    for position, name in enumerate(sheet.header):
-        if _COLUMN_OF.get(name) in columns:
-            if positions.setdefault(_COLUMN_OF[name], position) != position:
-                raise TppquantError(f"{path}: the header has two columns for `{_COLUMN_OF[name]}`")
+    for written, cells in table.further:
+        if _COLUMN_OF.get(name := heading(written)) in columns:
+            if known.setdefault(_COLUMN_OF[name], cells) is not cells:
+                raise TppquantError(f"{table.path}: the header has two columns for `{_COLUMN_OF[name]}`")
         elif name:
             unknown.append(name)
     for name in unknown:  # a misspelt optional column would silently change the statistics
-        if meant := difflib.get_close_matches(name, set(columns) - set(positions), 1, 0.8):
-            raise TppquantError(f"{path}: the header has `{name}`; spell it `{meant[0]}`, or give it another name")
-    notes = [f"{path}: these columns are not used: {', '.join(unknown)}"] if unknown else []
-    records = {number: {name: cells[at] for name, at in positions.items()} for number, cells in sheet.rows.items()}
-    return records, sheet.notes + notes
+        if meant := difflib.get_close_matches(name, set(columns) - set(known), 1, 0.8):
+            raise TppquantError(
+                f"{table.path}: the header has `{name}`; spell it `{meant[0]}`, or give it another name"
+            )
+    notes = [f"{table.path}: these columns are not used: {', '.join(unknown)}"] if unknown else []
+    return _by_row(table, known), table.notes + notes
+
+
+def _by_row(table: Columns, columns: Mapping[str, Any]) -> Records:
+    return {row: {name: cells[at] for name, cells in columns.items()} for at, row in enumerate(table.rows.tolist())}
 
 
 def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path, str]]) -> DesignRow:
@@ -142,10 +165,10 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
         row=number,
         file=file,
         condition=record.get("condition", ""),
-        replicate=_counter(stated.get("replicate", "")),
+        replicate=plain_counter(stated.get("replicate", "")),
         fraction=_fraction(stated.get("fraction", "1")),
         channel=_channel(stated.get("channel", "")),
-        technical_replicate=_counter(stated.get("technical_replicate", "")),
+        technical_replicate=plain_counter(stated.get("technical_replicate", "")),
         run=stated.get("run", run),
         time_hours=_hours(plain["time_hours"]) if "time_hours" in plain else None,
     )
@@ -154,21 +177,13 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
 def _hours(text: str) -> float:
     """A comma is a decimal one, except in a form such as 1,000, which could be either."""
     match = re.fullmatch(r"'?\+?(\d{1,5}(?:[.,]\d*)?|[.,]\d+)(e[+-]0[0-3])? ?(?:h|hrs?|hours?)?", text.casefold())
-    if not match or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
+    if not match or ("," in match[1] and GROUPED.fullmatch(match[1])):
         raise _RowError(f"the time must be a number of hours from 0 up, such as 0.5 or 24, not {text!r}")
-    return float(match[1].replace(",", ".") + (match[2] or ""))
-
-
-def _counter(text: str) -> str:
-    """A spreadsheet may write 1 as 01, 1.0, 1,00 or 1E+00."""
-    if re.fullmatch(r"'?\+?\d{1,9}([.,]\d*)?([eE]\+\d\d?)?", text):
-        number = float(text.lstrip("'").replace(",", "."))
-        return str(int(number)) if number.is_integer() else text
-    return text
+    return number_of(match[1] + (match[2] or ""))
 
 
 def _fraction(text: str) -> int:
-    if match := re.fullmatch(r"(?:f[a-z]*[ _.-]*)?([0-9]{1,6})", _counter(text).casefold()):
+    if match := re.fullmatch(r"(?:f[a-z]*[ _.-]*)?([0-9]{1,6})", plain_counter(text).casefold()):
         return int(match[1])
     raise _RowError(f"the fraction must be a whole number, in the order of the separation, not {text!r}")
 
@@ -183,44 +198,46 @@ def _channel(text: str) -> str:
     if match := re.fullmatch(rf"({'|'.join(REAGENT_DA)})[ _+-]*(\d\d?)( REAGENT)?", text.upper()):
         return match[1] + str(int(match[2]))
     named = {_CHANNELS[word] for word in re.findall("[a-z]+", text.casefold()) if word in _CHANNELS}
-    if channel := named.pop() if len(named) == 1 else _INITIALS.get(text.casefold()):
-        return channel
-    raise _RowError(f"the channel must be light, medium or heavy, or a reagent such as DIMETHYL4, not {text!r}")
+    if len(named) == 1:
+        return named.pop()
+    if text.casefold() in _INITIALS:
+        return _INITIALS[text.casefold()]
+    known = f"{', '.join(CHANNELS[:-1])} or {CHANNELS[-1]}"
+    raise _RowError(f"the channel must be {known}, or a reagent such as DIMETHYL4, not {text!r}")
 
 
 def _one_spelling(rows: list[DesignRow]) -> list[DesignRow]:
     """Names that differ only in letter case or spacing are one name, spelt as at first."""
     for column in ("condition", "replicate", "technical_replicate"):
         first: dict[str, str] = {}
-        names = [
-            first.setdefault(" ".join(text.casefold().split()), text) for text in (getattr(r, column) for r in rows)
-        ]
-        rows = [replace(row, **{column: name}) for row, name in zip(rows, names, strict=True)]  # type: ignore[arg-type]
+        for at, row in enumerate(rows):
+            name = getattr(row, column)
+            rows[at] = replace(row, **{column: first.setdefault(" ".join(name.casefold().split()), name)})  # type: ignore[arg-type]
     return rows
 
 
-def _named_search(folder: Path, listing: Listing, name: str) -> tuple[Path, str]:
+def _named_search(folder: Path, name: str) -> tuple[Path, str]:
     # A table made on Windows has backslashes, and perhaps a drive that does not exist here.
     windows = PureWindowsPath(name)
-    for relative in (name, windows.as_posix(), *[windows.name] * bool(windows.drive)):
-        if found := _find(folder, Path(relative), listing):
+    for relative in (name, windows.as_posix(), windows.name if windows.drive else name):
+        if found := _find(folder, Path(relative)):
             if found.name.lower().removesuffix(".gz").endswith((".mzml", ".mzxml", ".raw", ".wiff")):
                 raise _RowError(f"{name} holds spectra; name the pepXML or the table of its search")
             return Path(os.path.abspath(found)), ""  # noqa: PTH100 (links stay: the spectra may lie beside the link)
     raise _RowError(f"there is no file {folder / name}")
 
 
-def _search_of_data_file(folders: list[Path], listing: Listing, name: str) -> tuple[Path, str]:
+def _search_of_data_file(folders: list[Path], name: str) -> tuple[Path, str]:
     """The search that holds a raw file's identifications, and the run's name in it."""
     stem = PureWindowsPath(re.sub(r"(?i)\.(gz|zip|tar)$", "", name)).stem
     for base, run in ((f"interact-{stem}", ""), (stem, ""), ("interact", stem)):
         for folder in folders:
             for suffix in _SUFFIXES:
-                if found := _find(folder, Path(base + suffix), listing):
+                if found := _find(folder, Path(base + suffix)):
                     return found, run
     for folder in folders:
         for table in _TABLES:
-            if found := _find(folder, Path(table), listing):
+            if found := _find(folder, Path(table)):
                 return found, stem
     raise _RowError(
         f"no search of {name} was found: tried interact-{stem}.pep.xml, {stem}.pep.xml and interact.pep.xml, "
@@ -228,23 +245,39 @@ def _search_of_data_file(folders: list[Path], listing: Listing, name: str) -> tu
     )
 
 
-def _find(folder: Path, relative: Path, listing: Listing) -> Path | None:
+def _find(folder: Path, relative: Path) -> Path | None:
     """The file, or the only one that differs from it in letter case alone."""
     try:
         if (folder / relative).is_file():
             return folder / relative
         for part in relative.parts:
-            alike = [folder / part] if (folder / part).exists() else listing(folder).get(part.casefold(), [])
+            alike = [part] if (folder / part).exists() else names_like(folder, part)
             if len(alike) != 1:
                 return None
-            folder = alike[0]
+            folder /= alike[0]
         return folder if folder.is_file() else None
     except (OSError, ValueError):  # not a possible name, or a folder that cannot be read
         return None
 
 
-def _listing(folder: Path) -> dict[str, list[Path]]:
-    entries: dict[str, list[Path]] = {}
-    for entry in folder.iterdir():
-        entries.setdefault(entry.name.casefold(), []).append(entry)
-    return entries
+def _sdrf_records(table: Columns) -> Records:
+    """Each row under the names of our own table. The condition joins the factor values that vary."""
+    columns = [(heading(name), [_sdrf_term(cell) for cell in cells]) for name, cells in table.further]
+    factors = [(name, terms) for name, terms in columns if name.startswith("factor value[")]
+    if not factors:
+        raise TppquantError(f"{table.path}: the SDRF has no `factor value[...]` column to give the conditions")
+    varying = [(name, terms) for name, terms in factors if len(set(map(str.casefold, terms))) > 1] or factors[:1]
+    # A label swap is often listed as a factor, but it must not split a condition.
+    varying = [(name, terms) for name, terms in varying if not _LABEL_FACTOR.fullmatch(name)] or varying
+    conditions = [" ".join(row) if all(row) else "" for row in zip(*(terms for _, terms in varying), strict=True)]
+    first = dict(reversed(columns))
+    known = {column: first[name] for column, name in _SDRF_NAMES.items() if name in first}
+    return _by_row(table, known | {"condition": conditions})
+
+
+def _sdrf_term(cell: str) -> str:
+    """The name in `NT=name;AC=accession`, or the cell as it is."""
+    if match := re.search(r"(?i)(?:^|;)\s*NT\s*=([^;]*)", cell):
+        return match[1].strip()
+    match = re.fullmatch(r"(?i)(?:AC\s*=\s*)?PRIDE[:_](\d{7});?", cell)
+    return _PRIDE_CHANNELS.get(int(match[1]), cell) if match else cell

@@ -1,16 +1,14 @@
 """An XML file as blocks of text, each ending where a record begins, so that memory does not follow the file's size.
 
 libxml2 checks that the text is well-formed. In such text every `<` outside comments, CDATA and declarations begins a
-tag, which lets `xml_tags` find tags by pattern, exactly, and far faster than a parser can hand them to Python.
+tag, which lets `tags.py` find tags by pattern, exactly, and far faster than a parser can hand them to Python.
 """
 
 import codecs
 import gzip
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from io import BufferedIOBase
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +17,7 @@ import numpy as np
 from lxml import etree
 
 from tppquant.errors import TppquantError
+from tppquant.formats.opening import encoding_of, opened
 from tppquant.formats.xml.tags import Block, before_indentation, tag_pattern
 from tppquant.parallel.threads import in_one_thread
 
@@ -26,14 +25,6 @@ READ_BYTES = 1 << 20
 MAX_RECORD_CHARACTERS = 64_000_000
 MAX_DEPTH = 200
 
-_SIGNATURES = (
-    (b"\xff\xfe\0\0", "utf-32-le"),
-    (b"\0\0\xfe\xff", "utf-32-be"),
-    (b"\xff\xfe", "utf-16-le"),
-    (b"\xfe\xff", "utf-16-be"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
 # What looks like markup and is no tag. Each may still be open at the end of the text read so far.
 _NOT_A_TAG = re.compile(
@@ -66,11 +57,8 @@ class XmlFile:
 
     @classmethod
     def at(cls, path: Path, dialect: Dialect) -> "XmlFile":
-        try:
-            with open_plain_or_gzip(path) as file:
-                head, compressed = file.read(1024), isinstance(file, gzip.GzipFile)
-        except (OSError, EOFError, zlib.error) as error:
-            raise unreadable(path, error) from error
+        with opened(path) as file:
+            head, compressed = file.read(1024), isinstance(file, gzip.GzipFile)
         if not head:
             raise TppquantError(f"{path}: the file is empty")
         encoding = _encoding(path, head)
@@ -94,27 +82,24 @@ class XmlFile:
         decoder = codecs.getincrementaldecoder(self.encoding)()
         text, line, root_seen = "", 1, False
         prefixes: frozenset[str] = frozenset()
-        try:
-            with open_plain_or_gzip(self.path) as file:
-                data = b"not yet read"
-                while data:
-                    data = file.read(max(READ_BYTES, len(text) // 2))
-                    text += self._decode(decoder, data, line, text)
-                    tags = self._only_tags(text)
-                    root_seen = root_seen or self._has_root(tags)
-                    prefixes |= {*_PREFIX.findall(tags)} if "xmlns:" in tags else set()
-                    cut = _last_start(text, tags, self.dialect.record, prefixes) if data else len(text)
-                    if cut:
-                        block = text[:cut]
-                        yield Block(self.path, block, block if tags is text else tags[:cut], line, prefixes)
-                        text, line = text[cut:], line + block.count("\n")
-                    if len(text) > MAX_RECORD_CHARACTERS:
-                        raise TppquantError(
-                            f"{self.path}, line {line}: one element is over the limit of "
-                            f"{MAX_RECORD_CHARACTERS:,} characters"
-                        )
-        except (OSError, EOFError, zlib.error) as error:
-            raise unreadable(self.path, error) from error
+        with opened(self.path) as file:
+            data = b"not yet read"
+            while data:
+                data = file.read(max(READ_BYTES, len(text) // 2))
+                text += self._decode(decoder, data, line, text)
+                tags = self._only_tags(text)
+                root_seen = root_seen or self._has_root(tags)
+                prefixes |= {*_PREFIX.findall(tags)} if "xmlns:" in tags else set()
+                cut = _last_start(text, tags, self.dialect.record, prefixes) if data else len(text)
+                if cut:
+                    block = text[:cut]
+                    yield Block(self.path, block, block if tags is text else tags[:cut], line, prefixes)
+                    text, line = text[cut:], line + block.count("\n")
+                if len(text) > MAX_RECORD_CHARACTERS:
+                    raise TppquantError(
+                        f"{self.path}, line {line}: one element is over the limit of "
+                        f"{MAX_RECORD_CHARACTERS:,} characters"
+                    )
 
     def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes, line: int, before: str) -> str:
         waiting = decoder.getstate()[0]
@@ -211,25 +196,9 @@ class _Checker:
         return TppquantError(f"{self.path}, line {line}: {cause}")
 
 
-def open_plain_or_gzip(path: Path) -> BufferedIOBase:
-    """The contents decide, not the name."""
-    with path.open("rb") as file:
-        compressed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path, "rb") if compressed else path.open("rb")
-
-
-def unreadable(path: Path, error: Exception) -> TppquantError:
-    if isinstance(error, EOFError):
-        return TppquantError(f"{path}: the gzip file is cut short")
-    if isinstance(error, OSError) and error.strerror:
-        return TppquantError(f"{path}: cannot be read: {error.strerror}")
-    return TppquantError(f"{path}: the gzip file is damaged: {error}")
-
-
 def _encoding(path: Path, head: bytes) -> str:
-    for signature, encoding in _SIGNATURES:
-        if head.startswith(signature):
-            return encoding
+    if (encoding := encoding_of(head)) != "utf-8":
+        return encoding
     declared = _DECLARED_ENCODING.match(head)  # a UTF-8 byte-order mark overrules the declaration
     name = declared[1].decode() if declared else "utf-8"
     if name.lower().startswith(("utf-16", "utf-32", "utf8", "utf-8")):  # these very bytes show that it is not wide
