@@ -19,11 +19,11 @@ from yardstick.other_formats import TABLES
 from tests.support import documents as xml
 from tests.support import other_searches as other
 from tests.support import spectra_files as ms
+from tppquant import choose_targets
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.design import read_design
-from tppquant.formats.tables.tsv import read_table
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.hits import PEPXML
 from tppquant.formats.tpp.protxml import (
@@ -133,7 +133,10 @@ def targets(folder: Path) -> dict[str, tuple[bytes, Callable[[Path], object]]]:
         "fuzz.mzXML": (ms.mzxml(ms.scan(1, 1.0, inside=ms.scan(2, 1.5, 2)), ms.scan(3, 2.0)), load_spectra),
         "fuzz.mzid": (other.mzidentml(groups=other.group(other.member("A", other.REPRESENTATIVE))), check_search),
         **{name: (other.table_text(name), check_search) for name in TABLES},
-        "table.tsv": ('protein\tratio\tpsms\nP1\t0.5\t3\n"\'=P2"\t\t0\n', read_table),
+        "pairs.tsv": (
+            "pair\tlight_mz\theavy_mz\tcharge\tapex_seconds\theavy_to_light\tdecoy\n1\t500.2\t504.2\t2\t60\t3\tfalse\n",
+            choose_targets,
+        ),
         "design.tsv": (
             "file\tcondition\treplicate\tchannel\na.pep.xml\tA\t1\tlight\na.pep.xml\tB\t1\theavy\n",
             read_design,

@@ -8,9 +8,9 @@ import pytest
 
 import tppquant
 from tests.support.simulated import copy_of_run, small_run
+from tests.support.tables import read_table
 from tppquant.cli import build_parser
 from tppquant.formats.settings_file import read_settings
-from tppquant.formats.tables.tsv import read_table
 from tppquant.status import Status
 
 ROOT = Path(__file__).parents[2]

@@ -7,9 +7,9 @@ from yardstick import score_pairs
 
 from tests.support.drawn_ions import drawn_run, pair
 from tests.support.simulated import small_run
+from tests.support.tables import read_table
 from tppquant import find_pairs
 from tppquant.cli import main
-from tppquant.formats.tables.tsv import read_table
 from tppquant.pairs.linking import Identified, link
 
 

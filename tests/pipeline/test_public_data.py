@@ -7,7 +7,7 @@ import pytest
 from yardstick.scores import protein_ratios, psm_ratios
 
 from tests.support.documents import protein, protxml, psms_of, saved
-from tppquant.formats.tables.tsv import read_table
+from tests.support.tables import read_table
 
 
 @pytest.fixture

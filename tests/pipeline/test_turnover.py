@@ -11,7 +11,7 @@ from yardstick.turnover import with_truth
 
 import tppquant
 from tests.support.simulated import small_run, small_series
-from tppquant.formats.tables.tsv import read_table
+from tests.support.tables import read_table
 
 TABLES = ("proteins", "peptides", "points", "samples")
 TWO_CONDITIONS = {"conditions": ("a", "b"), "changed": 0.3, "times_hours": (16,), "replicates": 2}
