@@ -19,9 +19,6 @@ _MOST_INDEX_BYTES_EACH = 500
 _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
 _SPECTRUM_START = re.compile(rb"<spectrum[\s>]")
-# Entries of the index that are well-formed on sight, and cannot end a comment or CDATA. One stands in for many.
-_PLAIN_OFFSET = rb'<offset idRef="[\w =.]{0,999}+">[0-9]{1,20}+</offset>'
-_PLAIN_OFFSETS = re.compile(rb"%s(?:[ \t\r\n]*+%s)*+" % (_PLAIN_OFFSET, _PLAIN_OFFSET))
 
 
 def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
@@ -82,7 +79,7 @@ def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -
             size += len(text)
             if size > most_bytes or _SPECTRUM_START.search(text):
                 raise DeclinedError
-            parser.feed(_PLAIN_OFFSETS.sub(b"<offset/>", text))
+            parser.feed(text)
             root = next((element for _, element in parser.read_events()), None) if root is None else root
             element = root
             while element is not None and len(element):  # keep only what is still open

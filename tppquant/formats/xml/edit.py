@@ -103,20 +103,13 @@ def _prefixed(lines: str, tag: re.Match[str]) -> str:
 
 
 def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader) -> Block:
-    text, tags = block.text, block.tags
     names = "|".join(analyses)
     # Passes over the wrappers that plainly belong to another analysis.
     suspects = re.compile(block.opening(_WRAPPERS).pattern + rf'(?! analysis="(?!(?:{names})")\w*+")')
-    if not suspects.search(tags):
-        return block
-    if tags is text:  # results as we write them go in one step
-        as_written = rf'\n<analysis_result analysis="(?:{names})">\n<[^<]*+</analysis_result>(?=\n)'
-        text = tags = re.sub(as_written, "", text)
-        block = replace(block, text=text, tags=tags)
     edits: list[Edit] = []
     done = 0
-    for tag in suspects.finditer(tags):
-        if tag.start() >= done and wrappers.read(tags, tag.end())[0] in analyses:
+    for tag in suspects.finditer(block.tags):
+        if tag.start() >= done and wrappers.read(block.tags, tag.end())[0] in analyses:
             start, done = whole_lines(block, tag)
             edits.append((start, done, ""))
     if not edits:
