@@ -5,12 +5,12 @@ import gzip
 import io
 import re
 
-import numpy as np
 import pytest
 from yardstick.other_formats import TABLES
 
+from tests.support import other_searches
 from tests.support.documents import saved
-from tests.support.other_searches import PSMS, table_text
+from tests.support.other_searches import PSMS
 from tppquant import Settings, TppquantError
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables import reader
@@ -19,6 +19,14 @@ from tppquant.status import Status
 
 each_table = pytest.mark.parametrize("name", TABLES)
 CHARGE = {"results.sage.tsv": "charge", "psm.tsv": "Charge", "msms.txt": "Charge", "plain.tsv": "charge"}
+
+
+def table_text(name, psms=PSMS, rows=None, without=()):
+    """A plain table gets the times and precursors that the programs' tables have."""
+    if name == "plain.tsv":
+        own = ({"retention_seconds": p.seconds, "precursor_mz": p.precursor_da / p.charge + 1.007276} for p in psms)
+        rows = {index: cells | (rows or {}).get(index, {}) for index, cells in enumerate(own)}
+    return other_searches.table_text(name, psms, rows, without)
 
 
 def read(folder, text):
@@ -32,7 +40,8 @@ def assert_is_the_search(psms):
     assert labelled.forms.tolist() == ["ELVISK", "ELVISK", "AC[Carbamidomethyl]DM[Oxidation]R"]
     assert labelled.precursors.channel.tolist() == [0, 1, 1]
     assert psms.proteins.tolist() == [("A",), ("A", "B"), ("C",)]
-    assert np.isnan(psms.retention_seconds).all() or psms.retention_seconds == pytest.approx([600, 630.6, 912])
+    assert (psms.scan.tolist(), psms.charge.tolist()) == ([11, 12, 25], [2, 3, 2])
+    assert psms.retention_seconds == pytest.approx([600, 630.6, 912])
 
 
 def resaved(text, delimiter="\t", comma=False, **options):
@@ -93,9 +102,12 @@ def test_a_bad_cell_is_named_by_its_row(tmp_path, name, cell):
     [
         (table_text("psm.tsv", without=["Assigned Modifications"]), "no column `Assigned Modifications`"),
         (table_text("msms.txt", without=["Mass", "m/z"]), "no column `Mass`"),
-        (table_text("plain.tsv", without=["scan"]), "no column `scan`, `retention_seconds` or `retention_minutes`"),
+        (
+            table_text("plain.tsv", without=["scan", "retention_seconds"]),
+            "no column `scan`, `retention_seconds` or `retention_minutes`",
+        ),
         (table_text("plain.tsv", without=["peptide"]), "no column `peptide`"),
-        (table_text("plain.tsv", rows={2: {"scan": ""}}), "row 4: it has no scan or time"),
+        (table_text("plain.tsv", rows={2: {"scan": "", "retention_seconds": ""}}), "row 4: it has no scan or time"),
         (
             table_text("plain.tsv", rows={0: {"peptide": "ELVISK/3"}}),
             "row 2: the charge is '2', but the peptide's is 3",
@@ -108,7 +120,7 @@ def test_a_bad_cell_is_named_by_its_row(tmp_path, name, cell):
             table_text("plain.tsv", rows={0: {"decoy": "maybe"}}),
             "row 2: `decoy` is 'maybe', which is not true or false",
         ),
-        (table_text("plain.tsv", rows={0: {"scan": "11\t12"}}), "row 2: it has 7 cells, but the header has 6"),
+        (table_text("plain.tsv", rows={0: {"scan": "11\t12"}}), "row 2: it has 9 cells, but the header has 8"),
         (table_text("results.sage.tsv", rows={0: {"expmass": "6.874.170"}}), "row 2: `expmass` is '6.874.170'"),
         (table_text("results.sage.tsv")[:-120], "row 4: the file is cut short"),
         (table_text("psm.tsv", rows={0: {"Spectrum": "first"}}), "row 2: `Spectrum` is 'first'"),
