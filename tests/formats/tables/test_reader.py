@@ -95,6 +95,16 @@ def test_a_table_of_ours_after_a_spreadsheet(tmp_path, form):
     assert listed["apex_minutes"] == pytest.approx([1, 1.51])
 
 
+@pytest.mark.parametrize(
+    "cell", ["1,600.5", "1.600,5", "1 600,5", "1\xa0600,5", "1\u202f600,50", "1'600.5", "1,6005E+03"]
+)
+def test_thousands_that_can_be_nothing_else(tmp_path, cell):
+    assert choose_targets(saved(tmp_path, f"mz;charge;apex_seconds\n{cell};2;60\n", "t.txt")).table["mz"] == [1600.5]
+    search = saved(tmp_path, table_text("psm.tsv", rows={2: {"Retention": cell}}), "a")
+    assert read_search(search).retention_seconds[2] == 1600.5
+    assert read_series_design(saved(tmp_path, f"file;hours\na;{cell}\n", "t.txt")).rows[0].time_hours == 1600.5
+
+
 def test_other_columns_show_that_a_comma_marks_decimals(tmp_path):
     text = "mz;charge;apex_seconds;area\n600,125;2;60;1,5\n700;2;90;2\n"
     assert choose_targets(saved(tmp_path, text, "t.txt")).table["mz"].tolist() == [600.125, 700]
@@ -109,6 +119,8 @@ def test_other_columns_show_that_a_comma_marks_decimals(tmp_path):
         (PAIRS.format("", "\t1"), "row 3: it has 8 cells, but the header has 7"),
         ("mz;charge;apex_seconds\n600,5;2;60,5\n700,5;2;1.200\n", "row 3: `apex_seconds` is '1.200'; save the table"),
         ("mz;charge;apex_seconds\n600.5;2;60.5\n700.5;2;1,200\n", "row 3: `apex_seconds` is '1,200'; save the table"),
+        ("mz;charge;apex_seconds\n600;2;1,100.5\n700;2;1,200\n", "row 3: `apex_seconds` is '1,200'; save the table"),
+        ("mz;charge;apex_seconds\n600;2;1.100,5\n700;2;1.200\n", "row 3: `apex_seconds` is '1.200'; save the table"),
     ],
 )
 def test_a_broken_table_of_ours_is_refused(tmp_path, text, said):

@@ -12,7 +12,7 @@ Kind = Literal["text", "number", "whole", "fraction", "score", "flag"]
 
 # With a spreadsheet's #N/A in several languages. The last is .NET's NaN in German.
 MISSING = frozenset(("", "-", "na", "n/a", "nan", "null", "none", "#n/a", "#nv", "#n/d", "#n/b", "n. def."))
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that starts with one of these
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that starts with one of these
 GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}[.,]\d{3}\s*")  # may be thousands, as in 12,000
 
 # True and false, as programs, people and the spreadsheets of many languages write them.
@@ -22,7 +22,9 @@ _TRUTH_WORDS = """
     PRAVDA/NEPRAVDA IGAZ/HAMIS DOĞRU/YANLIŞ ИСТИНА/ЛОЖЬ
 """
 _TRUTHS = {word: place == 0 for pair in _TRUTH_WORDS.split() for place, word in enumerate(pair.split("/"))}
-_DECIMAL_COMMA = re.compile(r"\s*-?\d+,\d+(?:[eE][+-]?\d+)?\s*")
+_DECIMAL_MARK = re.compile(r"\s*+-?[\d\s,.']{0,30}([.,])\d+(?:[eE][+-]?\d+)?\s*")
+# Thousands beyond doubt: set off by spaces, or followed by decimals after another mark.
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(?=[ ']|.*\..*,|.*,.*\.)([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _LARGEST = 1e12
 _WANTED = {"whole": "a whole number", "fraction": "a number from 0 to 1", "flag": "true or false"}
@@ -47,7 +49,7 @@ def heading(cell: str) -> str:
 
 def protect(text: str) -> str:
     """A leading apostrophe keeps it text."""
-    return "'" + text if text.lstrip("' \n").startswith(FORMULA_STARTS) else text
+    return "'" + text if text.lstrip("' \n").startswith(_FORMULA_STARTS) else text
 
 
 def unprotect(cell: str) -> str:
@@ -56,8 +58,10 @@ def unprotect(cell: str) -> str:
 
 def number_of(cell: str) -> float:
     """With a decimal point or comma. NaN if it is missing, and a ValueError if it is no number."""
-    text = tidy(cell).casefold()
-    return nan if text in MISSING else float(text.lstrip("'").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    text = tidy(cell).casefold().replace("\N{MINUS SIGN}", "-").replace("\N{NARROW NO-BREAK SPACE}", " ")
+    if grouped := _THOUSANDS.fullmatch(text[:100]):
+        text = text.replace(grouped[1], "")
+    return nan if text in MISSING else float(text.lstrip("'").replace(",", "."))
 
 
 def plain_counter(text: str) -> str:
@@ -114,16 +118,19 @@ def _each_distinct(cells: Sequence[str], kind: Kind) -> np.ndarray:
 
 def _thousands(values: dict[str, float], kind: Kind, nearby: Iterable[str]) -> str:
     """A cell whose comma or point more likely marks those than decimals, to judge by the other cells."""
-    commas = [cell for cell in values if "," in cell]
+    commas, points = ([cell for cell in values if mark in cell and GROUPED.fullmatch(cell)] for mark in ",.")
+    marks = _decimal_marks(values)
+    if marks == {","}:
+        return points[0] if points else ""
     if not commas:
         return ""
-    if not all(map(GROUPED.fullmatch, commas)):
-        return next((cell for cell in values if "." in cell and GROUPED.fullmatch(cell)), "")
-    if kind == "whole":
-        return commas[0]
-    others = ("." in cell or value >= 100 for cell, value in values.items() if "," not in cell and value == value)
-    decimal_commas = (_DECIMAL_COMMA.fullmatch(cell) and not GROUPED.fullmatch(cell) for cell in nearby)
-    return commas[0] if any(others) and not any(decimal_commas) else ""
+    large = any(value >= 100 for cell, value in values.items() if "," not in cell)
+    return commas[0] if kind == "whole" or marks or points or (large and "," not in _decimal_marks(nearby)) else ""
+
+
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Those that can be nothing else."""
+    return {found[1] for cell in cells if (found := _DECIMAL_MARK.fullmatch(cell)) and not GROUPED.fullmatch(cell)}
 
 
 def _refusal(cells: Sequence[str], index: int, kind: Kind) -> CellError:

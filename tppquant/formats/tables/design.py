@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -33,6 +34,7 @@ _COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name i
 _CHANNELS = {name: name for name in CHANNELS} | {"intermediate": "medium"}
 _INITIALS = {name[0]: name for name in CHANNELS}
 _UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
+_MOST_HOURS = 1e8
 _SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz", ".mzid", ".mzid.gz")
 _TABLES = ("results.sage.tsv", "psm.tsv", "msms.txt", "combined/txt/msms.txt")
 
@@ -176,10 +178,11 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
 
 def _hours(text: str) -> float:
     """A comma is a decimal one, except in a form such as 1,000, which could be either."""
-    match = re.fullmatch(r"'?\+?(\d{1,5}(?:[.,]\d*)?|[.,]\d+)(e[+-]0[0-3])? ?(?:h|hrs?|hours?)?", text.casefold())
-    if not match or ("," in match[1] and GROUPED.fullmatch(match[1])):
-        raise _RowError(f"the time must be a number of hours from 0 up, such as 0.5 or 24, not {text!r}")
-    return number_of(match[1] + (match[2] or ""))
+    number = re.sub(r"(?i) ?(h|hrs?|hours?)$", "", text)
+    with suppress(ValueError):
+        if 0 <= number_of(number) < _MOST_HOURS and not ("," in number and GROUPED.fullmatch(number)):
+            return number_of(number)
+    raise _RowError(f"the time must be a number of hours from 0 up, such as 0.5 or 24, not {text!r}")
 
 
 def _fraction(text: str) -> int:
