@@ -2,17 +2,18 @@
 
 import gzip
 import re
+from types import SimpleNamespace
 
 import numpy as np
 from lxml import etree
 
 from tests.support.declared import hits_of
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.tpp.annotate_pepxml import write_peptide_ratios
+from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.formats.tpp.protxml import read_proteins
-from tppquant.formats.tpp.result_blocks import PeptideAnalysis
+from tppquant.labels.catalogue import named_label
 from tppquant.settings import Settings
 
 SILAC = '<aminoacid_modification aminoacid="K" massdiff="8.014199" mass="136.109162" variable="Y"/>\n'
@@ -107,15 +108,10 @@ def made_up_psms(psms, light=2e6, heavy=5e5, status="quantified", peak=None):
 
 
 def write_made_up_psms(path, style=None, channels=("light", "heavy"), settings=None, **results):
-    analysis = PeptideAnalysis(
-        label="silac",
-        channels=channels,
-        shifts_da={"K": 8.014199},
-        method="envelope",
-        tolerance_ppm=7.5,
-        settings=settings or Settings(),
-    )
-    write_peptide_ratios(Stamp.of(path), path, made_up_psms(psms_of(path), **results), analysis, style)
+    settings = settings or Settings(method="envelope")
+    runs = [SimpleNamespace(model=SimpleNamespace(tolerance_ppm=7.5))]
+    result = SimpleNamespace(psms=made_up_psms(psms_of(path), **results), settings=settings, runs=runs)
+    annotate_pepxml(Stamp.of(path), path, result, named_label("silac-k8" if len(channels) > 1 else "none"), style)
     return path
 
 

@@ -1,7 +1,10 @@
-"""What the engines' scores mean, by the names that pepXML and mzIdentML give them."""
+"""What the engines' scores mean, by the names that pepXML and mzIdentML give them, and their scores of places."""
 
 import re
 from functools import lru_cache
+from math import nan
+
+from tppquant.identifications.table import Localisation
 
 # Any score ranks decoys fairly, so the order only decides how many PSMs pass. The sign makes higher better.
 _RANKING = {
@@ -16,6 +19,9 @@ _MEANINGS = {
 _PROBABILITIES = ("psm-level probability", "scaffold:peptide probability", "peptideprophet probability")
 _ORDER = {name: place for place, name in enumerate(_RANKING)}
 
+_PIECE = re.compile(r"([A-Za-z]*)\(([01](?:[.,]\d*)?(?:[eE]-\d+)?)\)")
+_SHIFT = re.compile(r"[+-]?\d+\.\d+")
+
 
 @lru_cache(maxsize=1024)
 def meaning_of(name: str) -> tuple[str, int, int]:
@@ -27,3 +33,17 @@ def meaning_of(name: str) -> tuple[str, int, int]:
         return "score", _RANKING[plain], _ORDER[plain]
     # One that a later step has added is the better.
     return _MEANINGS.get(plain, ""), 1, not name.casefold().startswith(("percolator", "psm-level"))
+
+
+def read_localisation(text: str, shift_da: float) -> Localisation:
+    """As PTMProphet, FragPipe and MaxQuant all write it: n(0.1)GS(0.101)DRT(0.899)K."""
+    found, position = [], 0
+    for letters, probability in _PIECE.findall(text[:50_000]):
+        position += len(letters.removeprefix("n"))  # which leaves the N-terminus at 0, and puts "c" after the last
+        found.append((shift_da, position, min(float(probability.replace(",", ".")), 1.0)))
+    return tuple(found)
+
+
+def shift_in(name: str) -> float:
+    """Of a name such as PTMProphet_STY79.9663 or STY:79.9663; NaN if it has none."""
+    return float(found[0]) if (found := _SHIFT.search(name[:200])) else nan

@@ -26,8 +26,7 @@ from tests.support.spectra_files import (
 )
 from tppquant.formats.spectra import mzml_pyteomics, mzml_tuned
 from tppquant.formats.spectra.mzml_general import read_mzml_general
-from tppquant.formats.spectra.mzml_template import DeclinedError
-from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
+from tppquant.formats.spectra.mzml_tuned import DeclinedError, read_mzml_tuned
 from tppquant.pipeline.steps.load import load_spectra
 
 RUN = mzml(spectrum(1, 1.5), spectrum(2, 2.0, 2, precursor=500.5), spectrum(3, 2.5))

@@ -10,9 +10,8 @@ from pathlib import Path
 
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, check_writable
-from tppquant.formats.folder.record import RECORD, checksum, read_record, write_record
+from tppquant.formats.folder.record import RECORD, checksum, read_record, unrecorded_results, write_record
 from tppquant.formats.folder.swap import Swap, settle_swap
-from tppquant.formats.folder.unrecorded import unrecorded_results
 
 KEPT = "kept-"  # and a number
 _LOCK, _JOURNAL = ".tppquant-lock", ".tppquant-swap"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tppquant.formats.localisation import shift_in
+from tppquant.formats.scores import shift_in
 from tppquant.formats.searches.peptides import (
     MAX_PEPTIDE_CHARACTERS,
     Peptide,

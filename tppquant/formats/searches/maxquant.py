@@ -1,15 +1,27 @@
 """MaxQuant's msms.txt. Its sequences show neither fixed modifications nor labels, but its masses include both."""
 
+import re
+from functools import cache, lru_cache
+from math import isnan, nan
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.formats.searches.maxquant_peptides import read_peptides, shift_of_name
-from tppquant.formats.searches.peptides import for_each_distinct, identifications, localisations
+from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
+from tppquant.formats.searches.peptides import (
+    MAX_PEPTIDE_CHARACTERS,
+    Peptide,
+    for_each_distinct,
+    identifications,
+    localisations,
+    unreadable_peptide,
+)
 from tppquant.formats.searches.spectrum_names import spectrum_names
+from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications
+from tppquant.labels.hidden_shifts import AGREEMENT_DA, SITES, hidden_shifts, site_counts, terminus_of
 
 _USUAL_HEADINGS = {"raw file", "modified sequence"}
 _OWN_HEADINGS = {"mass", "labeling state", "reverse", "scan event number", "mass analyzer", "evidence id"}
@@ -31,6 +43,16 @@ _COLUMNS = {
     "decoy": Column("Reverse|Decoy", "flag"),
 }
 
+_NAME = r"\((?:[^()]++|\((?:[^()]++|\([^()]*+\))*+\))*+\)"
+_SEQUENCE = re.compile(rf"_?((?:{_NAME})*+(?:p?[A-Z]|{_NAME})++)(?:_((?:{_NAME})*+)_?)?")
+_PIECES = re.compile(f"({_NAME})")
+_SITES_OF_NAME = re.compile(r"\s*\(([A-Z]+|[^()]*-term[^()]*)\)$")
+_UNIMOD_NAMES = {"deamidation": "Deamidated", "glygly": "GG", "amidation": "Amidated", "hydroxyproline": "Oxidation"}
+_SHORT_NAMES = {"ox": "Oxidation", "ph": "Phospho", "ac": "Acetyl", "de": "Deamidation"}
+_FEWEST_TO_WEIGH = 3  # peptides that must agree on the mass of a modification of the user's own
+
+Named = tuple[tuple[int, str], ...]  # (position, name)
+
 
 def is_header(header: list[str]) -> bool:
     return not _USUAL_HEADINGS.isdisjoint(header) and not _OWN_HEADINGS.isdisjoint(header)
@@ -45,7 +67,7 @@ def read_maxquant(path: Path) -> Identifications:
     return identifications(
         path,
         folder + table["file"],
-        read_peptides(table["peptide"], table["modifications"], calculated_da, np.nan_to_num(table["channel"], nan=-1)),
+        _read_peptides(table, calculated_da),
         table.notes,
         spectrum=spectrum_names(table["file"], scan, table["charge"], table["peptide"]),
         scan=scan,
@@ -58,7 +80,7 @@ def read_maxquant(path: Path) -> Identifications:
         probability=1 - table["error_probability"].clip(0, 1),
         score=-table["error_probability"] if by_error else table["score"],  # as MaxQuant itself ranks them
         score_name=["PEP" if by_error else "score"] * len(scan),
-        localisation=localisations(table.further, lambda name: shift_of_name(name.rpartition(" ")[0]), len(scan)),
+        localisation=localisations(table.further, lambda name: _shift_of_name(name.rpartition(" ")[0]), len(scan)),
     )
 
 
@@ -80,3 +102,143 @@ def _precursor_da(table: Columns, calculated_da: np.ndarray) -> np.ndarray:
     )
     error_ppm = np.where(np.isnan(own) | (np.abs(picked) < np.abs(own) - 50), picked, own)
     return calculated_da + error_ppm * 1e-6 * (calculated_da + PROTON_DA * table["charge"])
+
+
+class _Written(NamedTuple):
+    sequence: str  # "" if the text cannot be taken apart
+    modifications: Named
+
+
+def _read_peptides(table: Columns, mass_da: np.ndarray) -> np.ndarray:
+    """A `Peptide` for each row, completed with what only its mass shows."""
+    distinct: dict[tuple[str, str, float], int] = {}
+    keys = zip(table["peptide"], table["modifications"], mass_da.round(3).tolist(), strict=True)
+    row = np.fromiter((distinct.setdefault(key, len(distinct)) for key in keys), np.intp, len(mass_da))
+    first = np.unique(row, return_index=True)[1]
+    written = [_written(text, names) for text, names, _ in distinct]
+    counts = site_counts([each.sequence for each in written])
+    bare_da = counts @ np.array([BARE_SITES[site].mass_da for site in SITES]) + BARE_SITES["c"].mass_da
+    whole = counts.sum(axis=1) - 1 == [len(each.sequence) or -1 for each in written]
+    excess_da = np.where(whole, mass_da[first] - bare_da, nan)
+
+    shift_of = {name: _shift_of_name(name) for name in {name for each in written for _, name in each.modifications}}
+    sets = hidden_shifts(
+        counts, excess_da - _named_da(written, shift_of), np.nan_to_num(table["channel"][first], nan=-1)
+    )
+    sets = sets if len(sets) else np.zeros((1, len(SITES)))
+    shift_of |= _weighed(written, shift_of, excess_da[:, None] - counts @ sets.T)
+    excess_da -= _named_da(written, shift_of)
+
+    # A variable modification comes on top of a label in the residue, and in place of a reagent.
+    free = counts.copy()
+    for index, each in enumerate(written):
+        for position in dict(each.modifications) if each.modifications and whole[index] else ():
+            if position <= len(each.sequence):
+                free[index, SITES.index(each.sequence[position - 1] if position else "n")] -= 1
+    off_da = np.nan_to_num(np.abs(np.hstack([counts @ sets.T, free @ sets.T]) - excess_da[:, None]))
+    choice = np.maximum(off_da, AGREEMENT_DA).argmin(axis=1)
+    choice[off_da.min(axis=1) > AGREEMENT_DA] = 0  # its mass will be found not to match
+    hidden = [_Hidden(shifts_da) for shifts_da in sets]
+    peptides = (
+        _completed(text, each, shift_of, hidden[chosen % len(sets)], replacing=chosen >= len(sets))
+        for (text, _, _), each, chosen in zip(distinct, written, choice.tolist(), strict=True)
+    )
+    return np.fromiter(peptides, object, len(written))[row]
+
+
+def _written(text: str, listed: str) -> _Written:
+    sequence = text.strip("_")
+    if len(text) > MAX_PEPTIDE_CHARACTERS:
+        return _Written("", ())
+    if sequence.isalpha() and sequence.isupper():
+        return _Written(sequence if listed in ("", "Unmodified") else "", ())
+    if not (found := _SEQUENCE.fullmatch(text)):
+        return _Written("", ())
+    sequence, modifications = "", []
+    for piece in _PIECES.split(found[1]):
+        if piece[:1] == "(":
+            modifications.append((len(sequence), _full_name(piece[1:-1], listed, sequence[-1:])))
+            continue
+        for number, part in enumerate(piece.split("p")):  # as in pS, for a phosphate
+            modifications += [(len(sequence) + 1, "Phospho")] * (number > 0)
+            sequence += part
+    modifications += [
+        (len(sequence) + 1, _full_name(name[1:-1], listed, "")) for name in _PIECES.findall(found[2] or "")
+    ]
+    return _Written(sequence, tuple(modifications))
+
+
+@lru_cache(maxsize=4096)
+def _full_name(name: str, listed: str, residue: str) -> str:
+    """Versions before 1.6.7 write the first two letters of one of the names in `Modifications`."""
+    if len(name) != 2:
+        return name
+    names = [re.sub(r"^\d+ ", "", each.strip()) for each in listed.split(",")]
+    fitting = [each for each in names if each.casefold().startswith(name)]
+    if len(fitting) > 1:
+        sites = {each: found[1] if (found := _SITES_OF_NAME.search(each)) else "-term" for each in fitting}
+        fitting = [
+            each
+            for each in fitting
+            if (residue in sites[each] if residue and sites[each].isalpha() else not residue and "-term" in sites[each])
+        ]
+    return fitting[0] if len(fitting) == 1 else name if listed else _SHORT_NAMES.get(name, name)
+
+
+def _shift_of_name(name: str) -> float:
+    """NaN for one that Unimod does not know."""
+    stem = _SITES_OF_NAME.sub("", name)
+    return named_shift_da(_UNIMOD_NAMES.get(stem.casefold(), stem)) or nan
+
+
+def _named_da(written: list[_Written], shift_of: dict[str, float]) -> np.ndarray:
+    total_da = cache(lambda modifications: sum(shift_of[name] for _, name in modifications))
+    return np.array([total_da(each.modifications) for each in written], float)
+
+
+def _weighed(written: list[_Written], shift_of: dict[str, float], excess_da: np.ndarray) -> dict[str, float]:
+    """The masses of modifications that Unimod does not know, from peptides that have only one such.
+
+    `excess_da` (peptides, sets) is what each set of hidden shifts leaves over.
+    """
+    seen: dict[str, list[np.ndarray]] = {name: [] for name, shift_da in shift_of.items() if isnan(shift_da)}
+    for index, each in enumerate(written) if seen else ():
+        unknown = [name for _, name in each.modifications if name in seen]
+        if len(set(unknown)) == 1 and np.isfinite(excess_da[index, 0]):
+            known_da = sum(shift_of[name] for _, name in each.modifications if name not in seen)
+            seen[unknown[0]].append((excess_da[index] - known_da) / len(unknown))
+    found = {}
+    for name, rows in seen.items():
+        if len(rows) >= _FEWEST_TO_WEIGH:
+            options_da = np.array(rows[:: len(rows) // 100 + 1])
+            off_da = np.abs(options_da.T.ravel()[:, None, None] - options_da)
+            support = (off_da.min(axis=2) <= AGREEMENT_DA / 4).sum(axis=1)
+            shift_da = float(np.median(options_da[off_da[support.argmax()] <= AGREEMENT_DA / 4]))
+            if support.max() >= max(_FEWEST_TO_WEIGH, 0.9 * len(options_da)) and abs(shift_da) > 0.5:
+                found[name] = round(shift_da, 4)
+    return found
+
+
+class _Hidden:
+    """One set of hidden shifts."""
+
+    def __init__(self, shifts_da: np.ndarray) -> None:
+        self.of_site = {site: da for site, da in zip(SITES, shifts_da.tolist(), strict=True) if da}
+        if terminal_da := self.of_site.pop("n", 0.0):
+            self.of_site[terminus_of(terminal_da)] = terminal_da
+        self.sites = re.compile("|".join(self.of_site) or "(?!)")
+
+    def on(self, sequence: str) -> list[tuple[int, float]]:
+        return [(site.start(), self.of_site[site[0]]) for site in self.sites.finditer(f"n{sequence}c")]
+
+
+def _completed(text: str, written: _Written, shift_of: dict[str, float], hidden: _Hidden, replacing: bool) -> Peptide:
+    if written.sequence and not written.modifications:
+        return Peptide(written.sequence, tuple(hidden.on(written.sequence)))
+    named = [(position, shift_of[name]) for position, name in written.modifications]
+    if not written.sequence or any(isnan(shift_da) for _, shift_da in named):
+        return unreadable_peptide(text, written.sequence)
+    fixed = hidden.on(written.sequence)
+    if replacing:
+        fixed = [each for each in fixed if each[0] not in dict(named)]
+    return Peptide(written.sequence, (*fixed, *named))

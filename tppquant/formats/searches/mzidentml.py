@@ -1,10 +1,11 @@
 """mzIdentML 1.1 to 1.3: the best item of each spectrum, and the protein groups."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from math import inf, isnan, nan
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,44 +13,21 @@ from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
 from tppquant.formats.opening import encoding_of, first_bytes
 from tppquant.formats.scores import meaning_of
-from tppquant.formats.searches.mzidentml_groups import Group, protein_groups, read_group
-from tppquant.formats.searches.mzidentml_search import TAGS, TRUE, Evidence, SearchTables, as_calculated
-from tppquant.formats.searches.peptides import Peptide, for_each_distinct, identifications, static_modifications
+from tppquant.formats.searches.mzidentml_search import TAGS, TRUE, Evidence, SearchTables, as_calculated, protein_groups
+from tppquant.formats.searches.peptides import for_each_distinct, identifications, static_modifications
 from tppquant.formats.searches.spectrum_names import scan_in, spectrum_names
 from tppquant.formats.xml.stream import Dialect, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.formats.xml.tags import AttributeReader, Block, measure
 from tppquant.identifications.table import Identifications
-from tppquant.table import as_columns
 
-_RESULT, _ITEM, _GROUP = "SpectrumIdentificationResult", "SpectrumIdentificationItem", "ProteinAmbiguityGroup"
-MZIDENTML = Dialect("mzIdentML", "MzIdentML", f"DBSequence|Peptide|PeptideEvidence|{_RESULT}|{_GROUP}")
+_RESULT, _ITEM = "SpectrumIdentificationResult", "SpectrumIdentificationItem"
+MZIDENTML = Dialect("mzIdentML", "MzIdentML", f"DBSequence|Peptide|PeptideEvidence|{_RESULT}|ProteinAmbiguityGroup")
 
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
 _TITLE, _FAIMS = "MS:1000796", "MS:1001581"
 _MEASURES = ("probability", "expect", "q_value", "score")
-
-
-class _Hit(NamedTuple):
-    position: int
-    file: str
-    native_id: str
-    scan: int
-    retention_seconds: float
-    faims_volts: float
-    charge: int
-    precursor_mass_da: float
-    calculated_mass_da: float
-    peptide: Peptide
-    mass_table: str
-    evidence: tuple[Evidence, ...]
-    below_threshold: bool
-    score_name: str
-    probability: float
-    expect: float
-    q_value: float
-    score: float
 
 
 def is_mzidentml(path: Path) -> bool:
@@ -74,13 +52,13 @@ def read_mzidentml(path: Path) -> Identifications:
 
 
 def _table(path: Path, reader: "_Reader") -> Identifications:
-    search, listed = reader.search, as_columns(_Hit._fields, reader.hits)
+    search = reader.search
     columns: dict[str, Any] = {
         name: np.array(values) if isinstance(values[0], int | float) else np.fromiter(values, object, len(values))
-        for name, values in listed.items()
+        for name, values in reader.hits.items()
     }
     files, written, tables, evidence = (columns.pop(name) for name in ("file", "peptide", "mass_table", "evidence"))
-    if _lacks_protons(reader.hits):
+    if _lacks_protons(written, columns["calculated_mass_da"] + PROTON_DA * columns["charge"]):
         for name in ("precursor_mass_da", "calculated_mass_da"):
             columns[name] += PROTON_DA * columns["charge"]
     statics = static_modifications(search.modifications)
@@ -104,21 +82,20 @@ def _table(path: Path, reader: "_Reader") -> Identifications:
         **columns,
     )
     searches = tuple(each._replace(average_masses=search.average_masses) for each in psms.searches)
-    return replace(psms, searches=searches, protein_groups=protein_groups(reader.groups))
+    return replace(psms, searches=searches, protein_groups=protein_groups(search.groups))
 
 
-def _lacks_protons(hits: list[_Hit]) -> bool:
+def _lacks_protons(peptides: np.ndarray, with_protons_da: np.ndarray) -> bool:
     """Early versions of MS-GF+ give the neutral mass over the charge as m/z."""
-    sample = hits[:: len(hits) // 200 + 1]
-    fitting = (abs(hit.calculated_mass_da + PROTON_DA * hit.charge - hit.peptide.mass_da) < 0.003 for hit in sample)
-    return 2 * sum(fitting) > len(sample)
+    step = len(peptides) // 200 + 1
+    fitting = np.abs(with_protons_da[::step] - [each.mass_da for each in peptides[::step]]) < 0.003
+    return bool(fitting.mean() > 0.5)
 
 
 class _Reader:
     def __init__(self) -> None:
         self.search = SearchTables()
-        self.hits: list[_Hit] = []
-        self.groups: list[Group] = []
+        self.hits: dict[str, list[Any]] = defaultdict(list)  # in columns
         self.results = 0
         self.result = AttributeReader("spectrumID", "spectraData_ref")
         self.rank = AttributeReader("rank", "chargeState")
@@ -130,21 +107,18 @@ class _Reader:
         self.term = AttributeReader("accession", "name", "value", "unitAccession", "unitName")
 
     def read(self, block: Block) -> None:
-        for tag in block.find(f"{TAGS}|{_RESULT}|{_GROUP}"):
-            if tag[1] == _GROUP:
-                self.groups.append(read_group(block, tag, self.search.proteins))
-            elif tag[1] != _RESULT:
+        for tag in block.find(f"{TAGS}|{_RESULT}"):
+            if tag[1] != _RESULT:
                 self.search.read(block, tag)
-            else:
-                try:
-                    self._read_result(block, tag)
-                except ValueError as error:
-                    said = str(error).rpartition(": ")[2][:80]
-                    raise block.error(tag.start(), f"this result has an impossible number: {said}") from error
-                except KeyError as error:
-                    said = str(error)[:80]
-                    raise block.error(tag.start(), f"this result refers to {said}, which is not defined") from error
-                self.results += 1
+                continue
+            try:
+                self._read_result(block, tag)
+            except ValueError as error:
+                raise block.impossible_number(tag, "this result", error) from error
+            except KeyError as error:
+                said = str(error)[:80]
+                raise block.error(tag.start(), f"this result refers to {said}, which is not defined") from error
+            self.results += 1
 
     def proteins_of(self, evidence: tuple[Evidence, ...]) -> tuple[tuple[str, ...], tuple[int, ...], bool, bool]:
         """With the peptide's start in each, whether all are decoys, and whether the peptide ends the first."""
@@ -171,31 +145,27 @@ class _Reader:
         references = block.find("PeptideEvidenceRef", item.end(), stop)
         names = (self.reference.read(block.tags, each.end())[0] for each in references)
         evidence = tuple(self.search.evidence[name] for name in names if name)
-        if not (peptide := peptide or next((each.peptide for each in evidence), "")):
+        if not peptide and evidence:
+            peptide = evidence[0].peptide
+        if not peptide:
             return
         if abs(z := int(charge or 0)) >= 1000:
             raise ValueError(f"charge {charge}")
         terms = self._terms(block, item.end(), stop)
-        precursor_da, calculated_da = (_measure(each) * abs(z) - PROTON_DA * z for each in (mz, calculated_mz))
-        scan, seconds, volts = _place(native_id, of_spectrum + terms)
-        self.hits.append(
-            _Hit(
-                self.results,
-                file,
-                native_id,
-                scan,
-                seconds,
-                volts,
-                z,
-                precursor_da,
-                calculated_da,
-                self.search.peptides[peptide],
-                mass_table,
-                evidence,
-                passed not in (*TRUE, ""),
-                *_confidence(terms),
-            )
-        )
+        hit = {
+            "position": self.results,
+            "file": file,
+            "native_id": native_id,
+            "charge": z,
+            "precursor_mass_da": _measure(mz) * abs(z) - PROTON_DA * z,
+            "calculated_mass_da": _measure(calculated_mz) * abs(z) - PROTON_DA * z,
+            "peptide": self.search.peptides[peptide],
+            "mass_table": mass_table,
+            "evidence": evidence,
+            "below_threshold": passed not in (*TRUE, ""),
+        }
+        for name, value in (hit | _place(native_id, of_spectrum + terms) | _confidence(terms)).items():
+            self.hits[name].append(value)
 
     def _best(self, block: Block, items: list[re.Match[str]]) -> list[re.Match[str]]:
         """The first of rank 1 in each charge that was tried. Rank 0 means unranked, so then the scores decide."""
@@ -209,10 +179,9 @@ class _Reader:
                 unranked.append(item)
 
         def merit(item: re.Match[str]) -> list[float]:
-            _, probability, expect, q_value, score = _confidence(
-                self._terms(block, item.end(), block.element_end(item))
-            )
-            return [-inf if isnan(each) else each for each in (probability, -q_value, -expect, score)]
+            said = _confidence(self._terms(block, item.end(), block.element_end(item)))
+            ranking = said["probability"], -said["q_value"], -said["expect"], said["score"]
+            return [-inf if isnan(each) else each for each in ranking]
 
         return list(first.values()) or ([max(unranked, key=merit)] if unranked else [])
 
@@ -221,15 +190,13 @@ class _Reader:
 
 
 def _measure(text: str) -> float:
-    """A mass or a time; NaN if there is none."""
-    value = float(text or nan)
-    if abs(value) > 1e12:
-        raise ValueError(text)
+    """Writers put 0 or -1 for none."""
+    value = measure(text)
     return value if value > 0 else nan
 
 
-def _place(native_id: str, terms: list[tuple[str, ...]]) -> tuple[int, float, float]:
-    """The scan, the time in seconds and the FAIMS voltage. An id that counts a peak list's entries names no scan."""
+def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, float]:
+    """An id that counts a peak list's entries names no scan."""
     scan, title, seconds, volts = scan_in(native_id) if "=" in native_id else 0, "", nan, nan
     for accession, _, value, unit, unit_name in terms:
         if accession in _TIMES and isnan(seconds):
@@ -241,15 +208,17 @@ def _place(native_id: str, terms: list[tuple[str, ...]]) -> tuple[int, float, fl
             title = value
         elif accession == _FAIMS:
             volts = float(value or nan)
-    return scan or (0 if title.isdecimal() else scan_in(title)), seconds, volts
+    if not scan and not title.isdecimal():
+        scan = scan_in(title)
+    return {"scan": scan, "retention_seconds": seconds, "faims_volts": volts}
 
 
-def _confidence(terms: list[tuple[str, ...]]) -> tuple[str, float, float, float, float]:
-    """The name of the score, and then `_MEASURES`."""
+def _confidence(terms: list[tuple[str, ...]]) -> dict[str, Any]:
+    """The best of each kind of score, under its column of `Identifications`."""
     best: dict[str, tuple[int, float, str]] = {}
     for _, name, value, _, _ in terms:
         column, sign, rank = meaning_of(name)
         if column and value and (column not in best or rank < best[column][0]):
             best[column] = rank, sign * float(value), name
-    probability, expect, q_value, score = (best.get(column, (0, nan, ""))[1] for column in _MEASURES)
-    return best.get("score", (0, nan, ""))[2], probability, expect, q_value, score
+    scores = {column: best[column][1] if column in best else nan for column in _MEASURES}
+    return scores | {"score_name": best["score"][2] if "score" in best else ""}

@@ -1,8 +1,8 @@
-"""What an mzIdentML says before its results: proteins, peptides, spectrum files and the search's modifications."""
+"""What an mzIdentML says around its results: proteins, their groups, peptides, spectrum files and modifications."""
 
 import re
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations
 from math import isfinite, nan
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -10,10 +10,11 @@ from urllib.parse import unquote
 from tppquant.chemistry.compositions import BARE_SITES, RESIDUES
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, unreadable_peptide
 from tppquant.formats.searches.vocabularies import named_shift_da
-from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.formats.xml.tags import AttributeReader, Block, number
 from tppquant.identifications.table import DeclaredModification, SiteMasses
 
 TAGS = "DBSequence|Peptide|PeptideEvidence|SpectraData|SearchModification|MassTable|SpectrumIdentificationProtocol"
+TAGS += "|ProteinAmbiguityGroup"
 TRUE = ("true", "1")
 
 _LINKED = re.compile("(?i)cross-?link")
@@ -25,7 +26,12 @@ _TERMINI = {
 }
 _AVERAGE_PRECURSORS = "MS:1001212"
 _AGREEMENT_DA = 0.05
+_LARGEST_DA = 1e5
 _MOST_STATICS = 4  # whose every combination is tried
+
+_REPRESENTATIVE = {"MS:1002403", "MS:1001591"}  # the second is "anchor protein", from before version 1.2
+_LEADING, _GROUP_PASSES = "MS:1002401", "MS:1002415"
+_FOLLOWING = {"MS:1002402", "MS:1001596", "MS:1001597", "MS:1001598", "MS:1001599"}  # not leading, subset, subsumable
 
 
 class Evidence(NamedTuple):
@@ -38,6 +44,14 @@ class Evidence(NamedTuple):
     start: int  # from 1, or 0
 
 
+class Member(NamedTuple):
+    """Of a protein group."""
+
+    name: str
+    passes: bool
+    terms: frozenset[str]
+
+
 class SearchTables:
     """Each by its id. Given a protXML, idconvert uses ids a second time, and the results mean the first."""
 
@@ -47,6 +61,7 @@ class SearchTables:
         self.evidence: dict[str, Evidence] = {}
         self.spectra: dict[str, str] = {}
         self.residue_shifts_da: dict[str, dict[str, float]] = {}  # of a table of masses, as for 15N
+        self.groups: list[list[Member]] = []
         self.average_masses = False
         self._by_protocol: list[list[DeclaredModification]] = [[]]
         self._protein = AttributeReader("id", "accession")
@@ -67,6 +82,8 @@ class SearchTables:
             case "DBSequence":
                 name, accession = self._protein.read(block.tags, tag.end())
                 self.proteins[name] = accession or name
+            case "ProteinAmbiguityGroup":
+                self.groups.append(_group(block, tag, self.proteins))
             case "SpectraData":
                 given = block.attributes(tag)
                 self.spectra[given.get("id", "")] = _local_path(given.get("location", "")) or given.get("name", "")
@@ -77,22 +94,21 @@ class SearchTables:
                 self._by_protocol[-1] += self._declared(block, tag)
             case "MassTable":
                 residues = map(block.attributes, block.find("Residue", tag.end(), block.element_end(tag)))
-                masses_da = {each.get("code", ""): _number(each.get("mass", "")) for each in residues}
+                masses_da = {each.get("code", ""): number(each.get("mass", ""), _LARGEST_DA) for each in residues}
                 shifts_da = {code: da - RESIDUES[code].mass_da for code, da in masses_da.items() if code in RESIDUES}
                 self.residue_shifts_da[block.attributes(tag).get("id", "")] = {
-                    code: round(da, 5) for code, da in shifts_da.items() if 0.5 < abs(da) < 1e5
+                    code: round(da, 5) for code, da in shifts_da.items() if 0.5 < abs(da) < _LARGEST_DA
                 }
 
     @property
     def modifications(self) -> list[DeclaredModification]:
         """Of all searches. One is static only if it is so in each, which a light and a heavy search are not."""
         protocols = list(filter(None, self._by_protocol))
-        each = (
-            m._replace(variable=m.variable or not all(m in other for other in protocols))
-            for own in protocols
-            for m in own
-        )
-        return list(dict.fromkeys(each))
+        found = []
+        for modification in chain.from_iterable(protocols):
+            everywhere = all(modification in protocol for protocol in protocols)
+            found.append(modification if everywhere else modification._replace(variable=True))
+        return list(dict.fromkeys(found))
 
     def _terms(self, block: Block, tag: re.Match[str]) -> list[tuple[str, ...]]:
         terms = block.find("cvParam", tag.end(), block.element_end(tag))
@@ -100,9 +116,8 @@ class SearchTables:
 
     def _peptide(self, block: Block, tag: re.Match[str]) -> Peptide:
         sequence, shifts_da, unplaced_da, unread = "", [], 0.0, []
-        for child in block.find(
-            "PeptideSequence|Modification|SubstitutionModification", tag.end(), block.element_end(tag)
-        ):
+        end = block.element_end(tag)
+        for child in block.find("PeptideSequence|Modification|SubstitutionModification", tag.end(), end):
             if child[1] == "PeptideSequence":
                 sequence = "".join(block.content(child).split()).upper()
                 continue
@@ -113,12 +128,8 @@ class SearchTables:
                 continue
             terms = self._terms(block, child)
             shift_da = _shift_da(mass, terms)
-            if (
-                not isfinite(shift_da)
-                or child[1] != "Modification"
-                or position > len(sequence) + 1
-                or (location and position < 0)
-            ):
+            misplaced = position > len(sequence) + 1 or (location and position < 0)
+            if misplaced or not isfinite(shift_da) or child[1] != "Modification":
                 unread.append(f"{terms[-1][1] if terms else mass or 'unknown'}@{location}")
             elif location:
                 shifts_da.append((position, shift_da))
@@ -172,15 +183,8 @@ def _shift_da(mass: str, terms: list[tuple[str, ...]]) -> float:
     if any(_LINKED.search(name) for _, name in terms):
         return nan
     if mass:
-        return round(_number(mass), 6)
+        return round(number(mass, _LARGEST_DA), 6)
     return next(filter(None, (named_shift_da(text) for term in terms for text in term if text)), nan)
-
-
-def _number(text: str) -> float:
-    try:
-        return value if abs(value := float(text)) < 1e5 else nan
-    except ValueError:
-        return nan
 
 
 def _local_path(location: str) -> str:
@@ -189,3 +193,36 @@ def _local_path(location: str) -> str:
     if found := re.match(r"(?i)file:(?:/{1,4}(?=[A-Za-z]:)|//(?:localhost)?(?=/)|(?!//))", path):
         return path[found.end() :]
     return path.rpartition("/")[2] if "://" in path else path
+
+
+def _group(block: Block, tag: re.Match[str], proteins: dict[str, str]) -> list[Member]:
+    members, after, end = [], tag.end(), block.element_end(tag)
+    for member in block.find("ProteinDetectionHypothesis", tag.end(), end):
+        given, after = block.attributes(member), block.element_end(member)
+        terms = frozenset(
+            block.attributes(each).get("accession", "") for each in block.find("cvParam", member.end(), after)
+        )
+        name = proteins.get(given.get("dBSequence_ref", ""), given.get("id", ""))  # idconvert has only the id
+        members.append(Member(name, given.get("passThreshold") in TRUE, terms))
+    own = map(block.attributes, block.find("cvParam", after, end))
+    if verdict := next((each.get("value", "") for each in own if each.get("accession") == _GROUP_PASSES), ""):
+        passes = verdict.lower() in TRUE
+        if not passes or not any(member.passes for member in members):
+            return [member._replace(passes=passes) for member in members]
+    return members
+
+
+def protein_groups(groups: list[list[Member]]) -> tuple[tuple[str, ...], ...]:
+    """The proteins that pass, those that a representative stands for together and after it.
+
+    A group without one may be a cluster of distinct proteins, as ProteinProphet's are, so its members stay apart.
+    """
+    # Some writers apply no threshold, and say "false".
+    judged = any(member.passes for group in groups for member in group)
+    entries: list[tuple[str, ...]] = []
+    for group in groups:
+        members = [member for member in group if member.passes or not judged]
+        first = [member.name for member in members if member.terms & _REPRESENTATIVE][:1]
+        names = [member.name for member in members if _LEADING in member.terms or not member.terms & _FOLLOWING]
+        entries += [tuple(dict.fromkeys(first + names))] if first else [(name,) for name in names]
+    return tuple(dict.fromkeys(entries))

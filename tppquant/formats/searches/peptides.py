@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, RESIDUES, enrichment
-from tppquant.formats.localisation import read_localisation
+from tppquant.formats.scores import read_localisation
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Search, SiteMasses
 from tppquant.wording import counted
@@ -103,21 +103,15 @@ def identifications(
         decoy=columns.pop("decoy", False) | by_name,
         **columns,
     )
-    return replace(psms, notes=(*notes, *_unreadable_notes(path, unreadable[unreadable != ""])))
+    if len(texts := unreadable[unreadable != ""]):
+        left_out = f"{counted(len(texts), 'PSM')} with a modification that could not be read"
+        notes = [*notes, f"{path.name}: left out {left_out}, such as {texts[0][:120]!r}."]
+    return replace(psms, notes=tuple(notes))
 
 
 def _by_numbers(name: str) -> list[str]:
     """Fraction 2 comes before fraction 10."""
     return [part.zfill(20) if part.isdigit() else part for part in [*re.split(r"(\d+)", name), name]]
-
-
-def _unreadable_notes(path: Path, texts: np.ndarray) -> list[str]:
-    if not len(texts):
-        return []
-    return [
-        f"{path.name}: left out {counted(len(texts), 'PSM')} with a modification that could not be read, "
-        f"such as {texts[0][:120]!r}."
-    ]
 
 
 def _site_masses(peptides: Iterable[Peptide]) -> tuple[np.ndarray, Counter[tuple[str, float]]]:

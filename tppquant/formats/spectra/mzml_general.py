@@ -14,8 +14,7 @@ from lxml import etree
 
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra import mzml_terms as cv
-from tppquant.formats.spectra.mzml_template import DeclinedError, Templates
-from tppquant.formats.spectra.mzml_terms import Header
+from tppquant.formats.spectra.mzml_tuned import DeclinedError, Templates
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import Block
 from tppquant.spectra.records import Spectrum
@@ -47,7 +46,11 @@ def read_mzml_general(path: Path, root: str, threads: int = 1, *, by_template: b
                     found[at] = templates.read(_plainly(block, *span), 0, learning=refusals < _MOST_REFUSALS)[0]
                 refusals += found[at] is None
             odd = [block.text[slice(*span)] for span, spectrum in zip(spans, found, strict=True) if spectrum is None]
-            rest = iter(_by_pyteomics(groups + "".join(odd), block, templates.header) if odd else ())
+            rest: Iterator[Spectrum] = iter(())
+            if odd:
+                from tppquant.formats.spectra.mzml_pyteomics import read_elements  # late: it takes over a second
+
+                rest = iter(read_elements(groups + "".join(odd), block.prefixes, templates.header))
             yield from (spectrum or next(rest) for spectrum in found)
     except etree.XMLSyntaxError as error:
         raise TppquantError(f"{path}: damaged XML: {error.msg.partition(', line ')[0]}") from None
@@ -55,12 +58,6 @@ def read_mzml_general(path: Path, root: str, threads: int = 1, *, by_template: b
         raise TppquantError(f"{path}: damaged mzML: {error} is missing") from None
     except ValueError as error:
         raise TppquantError(f"{path}: damaged mzML: a spectrum holds elements that do not belong in it") from error
-
-
-def _by_pyteomics(elements: str, block: Block, header: Header) -> list[Spectrum]:
-    from tppquant.formats.spectra.mzml_pyteomics import read_elements  # late: its import takes over a second
-
-    return read_elements(elements, block.prefixes, header)
 
 
 def _plainly(block: Block, start: int, stop: int) -> bytes:

@@ -11,8 +11,9 @@ from pyteomics.mzml import MzML
 
 from tppquant.formats.spectra import mzml_terms as cv
 from tppquant.formats.spectra import vocabulary as ms
-from tppquant.formats.spectra.mzml_terms import Header, Term, Terms, number, whole_number
+from tppquant.formats.spectra.mzml_terms import Header, Term, Terms, whole_number
 from tppquant.formats.spectra.peak_arrays import EncodedArray
+from tppquant.formats.xml.tags import number
 from tppquant.spectra.records import Spectrum
 
 Record = dict[str, Any]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from math import isfinite, nan
+from math import nan
 from typing import NamedTuple, cast
 
 from lxml import etree
@@ -17,6 +17,7 @@ from tppquant.formats.spectra.peak_arrays import (
     Encoding,
     decode_array,
 )
+from tppquant.formats.xml.tags import number
 from tppquant.spectra.records import Acquisition, Peaks
 
 _ENCODING_NAME = re.compile("compress|encod", re.IGNORECASE)  # of a term that is newer than our lists
@@ -146,15 +147,6 @@ def decode_peaks(mz: EncodedArray | None, intensity: EncodedArray | None, declar
     if mz.length != intensity.length:
         raise DamagedArrayError(f"it declares {mz.length} m/z values and {intensity.length} intensities")
     return decode_array(*mz), decode_array(*intensity)
-
-
-def number(text: str | bytes) -> float:
-    """NaN for anything but a finite number."""
-    try:
-        value = float(text)
-    except ValueError:
-        return nan
-    return value if isfinite(value) else nan
 
 
 def whole_number(text: str | bytes) -> int:

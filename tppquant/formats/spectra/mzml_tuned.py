@@ -1,15 +1,25 @@
-"""The tuned mzML reader. It works on bytes, and declines any file that it is not sure of."""
+"""The tuned mzML reader. It works on bytes, and declines any file that it is not sure of.
+
+A converter writes thousands of spectra that differ only in their values. One of them is parsed as XML and made a
+template; the others must then repeat its markup byte for byte, so nothing about them is assumed.
+"""
 
 import codecs
 import re
 from collections.abc import Iterator
+from functools import partial
 from io import BufferedIOBase
+from itertools import chain
+from math import inf, nan
 from typing import Any
 
 from lxml import etree
 
-from tppquant.formats.spectra.mzml_template import ANY_BYTES, SPECTRUM_END, DeclinedError, Templates
-from tppquant.formats.spectra.mzml_terms import Header, read_header
+from tppquant.formats.spectra import mzml_terms as cv
+from tppquant.formats.spectra import vocabulary as ms
+from tppquant.formats.spectra.mzml_terms import Header, Terms, decode_peaks, read_header, whole_number
+from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding
+from tppquant.formats.xml.tags import number
 from tppquant.spectra.records import Spectrum
 
 _CHUNK_BYTES = 1 << 20
@@ -20,6 +30,24 @@ _LIST_START = re.compile(rb'<spectrumList(?:\s+\w+="[^"<]*")*\s*>')
 _LIST_END = re.compile(rb"\s*</spectrumList>")
 _SPECTRUM_START = re.compile(rb"<spectrum[\s>]")
 
+# Only ASCII is ever read, so a folder name in the wrong encoding, which converters do write, need not stop us.
+_ANY_BYTES = "ISO-8859-1"
+_SPECTRUM_END = b"</spectrum>"
+
+_START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
+_ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
+_BINARY_TEXT = re.compile(rb"<binary>[^<]*")
+_MOST_TEMPLATES = 200
+_MOST_MARKUP_BYTES = 50_000
+_MOST_CONTAINERS = 150  # which also bounds the depth
+_ANY_VALUE = rb'[^"<]*+'
+_PLAIN_VALUE = rb"[ !#-%'-;=-~]*+"  # ASCII that XML takes as it stands: no quote, entity, tab or line break
+_FIXED_ATTRIBUTES = {
+    *("accession", "name", "cvRef", "unitAccession", "unitName", "unitCvRef", "type"),
+    *("ref", "instrumentConfigurationRef", "xmlns"),
+}
+_FIXED_VALUES = {ms.LEVEL, *ms.COMPENSATION_VOLTS}
+
 
 def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     """Yield every spectrum, front to back. `DeclinedError` may come at any point."""
@@ -29,25 +57,16 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
     position = opening.end()
     prologue = buffer[:position].removeprefix(codecs.BOM_UTF8)
     templates, count = Templates(_header(prologue)), 0
-    waiting: tuple[bytes, int] | None = None  # a chunk, and the end of its first spectrum
     while True:
-        complete = buffer.rfind(SPECTRUM_END, position)
+        complete = buffer.rfind(_SPECTRUM_END, position)
         while position < complete:
             spectrum, position = templates.read(buffer, position)
             count += 1
             yield spectrum
-        if waiting:
-            if position < len(buffer):  # a stray closing tag
-                raise DeclinedError
-            (buffer, position), waiting = waiting, None
-        elif _LIST_END.match(buffer, position):
+        if _LIST_END.match(buffer, position):
             break
-        else:  # only the spectrum that straddles two chunks is copied
-            begun = buffer[position:]
-            chunk = _more(begun, file, _MOST_SPECTRUM_BYTES)
-            if (end := chunk.find(SPECTRUM_END)) >= 0:
-                waiting = chunk, end + len(SPECTRUM_END)
-            buffer, position = begun + (chunk[: waiting[1]] if waiting else chunk), 0
+        begun = buffer[position:]
+        buffer, position = begun + _more(begun, file, _MOST_SPECTRUM_BYTES), 0
     _check_without_spectra(prologue + buffer[position:], file, _MOST_SPECTRUM_BYTES + count * _MOST_INDEX_BYTES_EACH)
 
 
@@ -62,7 +81,7 @@ def _header(prologue: bytes) -> Header:
     if b"<!" in prologue or _SPECTRUM_START.search(prologue):  # a DOCTYPE, or a comment that may hide the list's start
         raise DeclinedError
     try:
-        return read_header(prologue, ANY_BYTES)
+        return read_header(prologue, _ANY_BYTES)
     except etree.XMLSyntaxError:
         raise DeclinedError from None
 
@@ -70,7 +89,7 @@ def _header(prologue: bytes) -> Header:
 def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -> None:
     """The header, the chromatograms and the index must be well-formed, and hold no spectrum."""
     parser = etree.XMLPullParser(
-        events=("start",), tag=("{*}indexedmzML", "{*}mzML"), encoding=ANY_BYTES, resolve_entities=False
+        events=("start",), tag=("{*}indexedmzML", "{*}mzML"), encoding=_ANY_BYTES, resolve_entities=False
     )
     root: Any = None
     size = 0
@@ -89,3 +108,184 @@ def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -
         parser.close()
     except etree.XMLSyntaxError:
         raise DeclinedError from None
+
+
+class DeclinedError(Exception):
+    """The tuned path is not sure of this file."""
+
+
+class Templates:
+    """Those of one file."""
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self._known: list[Template] = []
+        self._last: Template | None = None
+
+    def read(self, buffer: bytes, start: int, learning: bool = True) -> tuple[Spectrum, int]:
+        """The spectrum at `start`, which must be whole, and the position after it."""
+        expected = [self._last.successor] if self._last else []
+        for template in chain(expected, self._known):
+            if found := template.read(buffer, start):
+                break
+        else:
+            if not learning or len(self._known) == _MOST_TEMPLATES or (end := buffer.find(_SPECTRUM_END, start)) < 0:
+                raise DeclinedError
+            template = Template(buffer[start : end + len(_SPECTRUM_END)], self.header)
+            if not (found := template.read(buffer, start)):
+                raise DeclinedError
+            self._known.append(template)
+        if self._last:
+            self._last.successor = template
+        self._last = template
+        return found
+
+
+class Template:
+    """Made from the bytes of one `spectrum` element."""
+
+    def __init__(self, example: bytes, header: Header) -> None:
+        skeleton = _BINARY_TEXT.sub(b"<binary>", example).lstrip()
+        root = _parse(skeleton.replace(b"<binary>", b"<binary> "))  # the space tells it from <binary/>
+        if any(group.get("ref") not in header.groups for group in root.iter("referenceableParamGroupRef")):
+            raise DeclinedError
+        scan = root.find("scanList/scan")
+        terms = header.terms(root) | (header.terms(scan) if scan is not None else {})
+        arrays = root.findall("binaryDataArrayList/binaryDataArray")
+        configuration = scan.get("instrumentConfigurationRef", "") if scan is not None else ""
+        self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
+        self._is_survey = self.acquisition.level == 1
+        self.successor = self  # the template that matched after this one last time
+        self._seconds_in = cv.seconds_in(terms[ms.START_TIME].unit) if ms.START_TIME in terms else nan
+        captures = _captures(root, self.acquisition.level, header)
+        if ms.START_TIME in terms and "time" not in captures.values():
+            raise DeclinedError
+        decoded = (ms.MZ_ARRAY, ms.INTENSITY_ARRAY) if self._is_survey else ()
+        self._peak_arrays = [_find_array(root, arrays, header, term) for term in decoded]
+
+        first, *rest = _pattern(skeleton, root, captures).split(b"<binary>")
+        # An empty group at the very end stands in for each value that this shape lacks.
+        self._head = re.compile(rb"\s*+" + first + (b"<binary>()" if rest else b"()"))
+        self._tails = [re.compile(piece + b"<binary>") for piece in rest[:-1]]
+        self._tails += [re.compile(piece) for piece in rest[-1:]]
+        wanted = ("id", "time", "length", "low", "high") if self._is_survey else ("id", "time", "mz", "ref")
+        self._groups = [self._head.groupindex.get(name, self._head.groups) for name in wanted]
+        if any(tail.groups for tail in self._tails):
+            raise DeclinedError
+
+    def read(self, buffer: bytes, start: int) -> tuple[Spectrum, int] | None:
+        """The spectrum at `start` and the position after it, or None if it has another shape."""
+        head = self._head.match(buffer, start)
+        if head is None:
+            return None
+        position = head.end()
+        spans = []
+        for tail in self._tails:
+            stop = buffer.find(b"<", position)
+            markup = tail.match(buffer, stop) if stop >= 0 else None
+            if markup is None:
+                return None
+            spans.append((position, stop))
+            position = markup.end()
+        if self._is_survey:
+            return self._survey_scan(head, buffer, spans), position
+        native_id, time, mz, reference = head.group(*self._groups)
+        seconds = number(time) * self._seconds_in
+        return Spectrum(native_id.decode(), seconds, self.acquisition, number(mz), reference.decode()), position
+
+    def _survey_scan(self, head: re.Match[bytes], buffer: bytes, spans: list[tuple[int, int]]) -> Spectrum:
+        native_id, time, declared, low, high = head.group(*self._groups)
+        length = whole_number(declared)
+        view = memoryview(buffer)
+        mz, intensity = (
+            array and EncodedArray(view[slice(*spans[array[0]])] if array[0] >= 0 else b"", array[1], length)
+            for array in self._peak_arrays
+        )
+        return Spectrum(
+            native_id.decode(),
+            number(time) * self._seconds_in,
+            self.acquisition,
+            low_mz=number(low) if low else 0.0,
+            high_mz=number(high) if high else inf,
+            decode=partial(decode_peaks, mz, intensity, length),
+        )
+
+
+def _parse(skeleton: bytes) -> etree._Element:
+    """Only plain elements with double-quoted attributes are taken: no comment, prefix or CDATA."""
+    if len(skeleton) > _MOST_MARKUP_BYTES or skeleton.count(b"</") > _MOST_CONTAINERS:
+        raise DeclinedError
+    if skeleton.count(b"<") != skeleton.count(b"</") + len(_START_TAG.findall(skeleton)):
+        raise DeclinedError
+    try:
+        root = etree.fromstring(skeleton, etree.XMLParser(encoding=_ANY_BYTES, resolve_entities=False))
+    except etree.XMLSyntaxError:
+        raise DeclinedError from None
+    if root.tag != "spectrum" or root.get("id") is None or root.find(".//spectrum") is not None:
+        raise DeclinedError
+    return root
+
+
+def _captures(root: etree._Element, level: int, header: Header) -> dict[tuple[etree._Element, str], str]:
+    """The attributes whose values are read, and a name for each."""
+    places = [(root, "id", "id")]
+    scan = root.find("scanList/scan")
+    wanted = [(scan, ms.START_TIME, "time")]
+    if level == 1:
+        windows = scan.findall("scanWindowList/scanWindow") if scan is not None else []
+        if len(windows) > 1:
+            raise DeclinedError
+        places.append((root, "defaultArrayLength", "length"))
+        wanted += [
+            (window, *limit) for window in windows for limit in ((ms.WINDOW_LOW, "low"), (ms.WINDOW_HIGH, "high"))
+        ]
+    elif (precursor := root.find("precursorList/precursor")) is not None:
+        places.append((precursor, "spectrumRef", "ref"))
+        wanted.append((precursor.find("selectedIonList/selectedIon"), ms.SELECTED_MZ, "mz"))
+    for parent, accession, name in wanted:
+        if parent is not None and accession in header.terms(parent):
+            found = parent.findall(f"cvParam[@accession='{accession}']")
+            if len(found) != 1:
+                raise DeclinedError
+            places.append((found[0], "value", name))
+    return {(element, attribute): name for element, attribute, name in places}
+
+
+def _find_array(
+    root: etree._Element, arrays: list[etree._Element], header: Header, accession: str
+) -> tuple[int, Encoding] | None:
+    """Which `<binary>` of the spectrum holds the array (-1 for `<binary/>`), and how it is encoded."""
+    for array in arrays:
+        terms: Terms = header.terms(array)
+        if accession in terms:
+            if "arrayLength" in array.attrib or len(array.findall("binary")) != 1:
+                raise DeclinedError
+            filled = [binary for binary in root.iter("binary") if binary.text == " "]
+            binary = array.find("binary")
+            return filled.index(binary) if binary in filled else -1, cv.encoding_of(terms)
+    return None
+
+
+def _pattern(skeleton: bytes, root: etree._Element, captures: dict[tuple[etree._Element, str], str]) -> bytes:
+    pieces, position = [], 0
+    for element, tag in zip(root.iter(), _START_TAG.finditer(skeleton), strict=True):
+        if element.tag == "binary" and tag[0] not in (b"<binary>", b"<binary/>", b"<binary />"):
+            raise DeclinedError
+        for attribute in _ATTRIBUTE.finditer(skeleton, *tag.span()):
+            pieces.append(re.escape(skeleton[position : attribute.start(2)]))
+            name = attribute[1].decode()
+            if (element, name) in captures:
+                pieces.append(b"(?P<%s>%s)" % (captures[element, name].encode(), _PLAIN_VALUE))
+            else:
+                pieces.append(_value_pattern(element, name, attribute[2]))
+            position = attribute.end(2)
+    return b"".join(pieces) + re.escape(skeleton[position:])
+
+
+def _value_pattern(element: etree._Element, name: str, value: bytes) -> bytes:
+    """A value that the acquisition was read from must repeat; any other may differ."""
+    accession = element.get("accession") if name == "value" else None
+    if accession == ms.FILTER:
+        head = len(cv.filter_head(value.decode(_ANY_BYTES)))
+        return re.escape(value[: head + len(" ms ")]) + (_ANY_VALUE if head < len(value) else b"")
+    return re.escape(value) if name in _FIXED_ATTRIBUTES or accession in _FIXED_VALUES else _ANY_VALUE

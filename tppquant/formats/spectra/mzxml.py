@@ -6,10 +6,10 @@ from functools import lru_cache, partial
 from math import inf, isnan, nan
 from pathlib import Path
 
-from tppquant.formats.spectra.mzml_terms import decode_peaks, filter_head, number, whole_number, with_thermo_filter
+from tppquant.formats.spectra.mzml_terms import decode_peaks, filter_head, whole_number, with_thermo_filter
 from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
 from tppquant.formats.xml.stream import Dialect, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.formats.xml.tags import AttributeReader, Block, number
 from tppquant.spectra.records import Acquisition, Peaks, Spectrum
 
 _DURATION = re.compile(r"(-?)P(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([-+\d.eE]+)S)?")
@@ -18,7 +18,6 @@ _LOW_RESOLUTION = re.compile(r"ion ?trap|^(?:it|tq|sq)ms$|^quadrupole$", re.IGNO
 _PARTIAL_SCANS = ("sim", "zoom", "z", "srm", "mrm", "crm")
 _SCAN_ATTRIBUTES = ("num", "retentionTime", "peaksCount", "startMz", "endMz", "filterLine")
 _ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID", "compensationVoltage", "scanType")
-_CDATA_OR_COMMENT = re.compile(r"<!--.*?-->|<!\[CDATA\[|]]>", re.DOTALL)
 
 
 def read_mzxml(path: Path, root: str, threads: int = 1) -> Iterator[Spectrum]:
@@ -57,67 +56,42 @@ class _ScanReader:
                 self._low_resolution[instrument] = low and self._low_resolution.get(instrument, True)
 
     def read_scan(self, block: Block, tag: re.Match[str], stop: int) -> Spectrum:
-        num, time, count, low, high, line, level, polarity, centroided, instrument, volts, kind = self._scan.read(
-            block.tags, tag.end()
-        )
+        num, time, count, low, high, line, *stated = self._scan.read(block.tags, tag.end())
+        level, polarity, centroided, instrument, volts, kind = stated
         native_id, seconds, precursor_mz, parent = f"scan={num.strip()}", duration_seconds(time), nan, ""
         survey = whole_number(level) == 1
         if not survey and (precursor := block.opening("precursorMz").search(block.tags, tag.end(), stop)):
             parent, precursor_volts = self._precursor.read(block.tags, precursor.end())
-            precursor_mz, volts = number(_text(block, precursor)), volts or precursor_volts
+            precursor_mz, volts = number(block.content(precursor)), volts or precursor_volts
         if not instrument and len(self._low_resolution) == 1:
             (instrument,) = self._low_resolution
         trap = self._low_resolution.get(instrument, False)
-        how = _acquisition(
-            level,
-            polarity,
-            centroided,
-            instrument,
-            trap,
-            volts,
-            kind.lower() in _PARTIAL_SCANS,
-            filter_head(line),
-        )
+        how = _acquisition(level, polarity, centroided, instrument, trap, volts, kind, filter_head(line))
         if not survey:
             return Spectrum(native_id, seconds, how, precursor_mz, parent and f"scan={parent}")
         arrays: dict[str, EncodedArray] = {}
         for peaks in block.find("peaks", tag.end(), stop):
             attributes = block.attributes(peaks)
             content = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
-            arrays.setdefault(content, EncodedArray(_text(block, peaks), _encoding(attributes), whole_number(count)))
+            arrays.setdefault(content, EncodedArray(block.content(peaks), _encoding(attributes), whole_number(count)))
         decode = partial(_decode, arrays, whole_number(count))
         return Spectrum(native_id, seconds, how, nan, "", number(low or "0"), number(high) if high else inf, decode)
 
 
 @lru_cache(maxsize=256)
 def _acquisition(
-    level: str,
-    polarity: str,
-    centroided: str,
-    instrument: str,
-    low_resolution: bool,
-    volts: str,
-    narrow: bool,
-    filter_line: str,
+    level: str, polarity: str, centroided: str, instrument: str, trap: bool, volts: str, kind: str, filter_line: str
 ) -> Acquisition:
     stated = Acquisition(
         level=max(whole_number(level), 0),
         polarity={"+": 1, "-": -1}.get(polarity, 0),
         faims_volts=None if isnan(number(volts)) else number(volts),
         analyser=instrument,
-        low_resolution=low_resolution,
-        narrow=narrow,
+        low_resolution=trap,
+        narrow=kind.lower() in _PARTIAL_SCANS,
         centroided={"1": True, "true": True, "0": False, "false": False}.get(centroided),
     )
     return with_thermo_filter(stated, filter_line)
-
-
-def _text(block: Block, tag: re.Match[str]) -> str:
-    start = block.tag_end(tag.end())
-    if block.tags[start - 2] == "/":
-        return ""
-    text = block.text[start : block.tags.find("<", start)]
-    return _CDATA_OR_COMMENT.sub("", text) if "<" in text else text
 
 
 def _encoding(attributes: dict[str, str]) -> Encoding:

@@ -1,14 +1,14 @@
 """The encoded arrays of mzML and mzXML: base64 around zlib or zstd, around plain or transformed numbers."""
 
+import struct
 import sys
 import zlib
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import deflate
 import numpy as np
 import pybase64
-
-from tppquant.formats.spectra import transforms
 
 MAX_ARRAY_BYTES = 256 << 20  # decoded; a dense profile spectrum has a few megabytes
 NUMPRESS = ("linear", "pic", "slof")
@@ -18,6 +18,9 @@ _NUMPRESS_BYTES_EACH = 5  # at worst
 _NUMPRESS_HEADER_BYTES = 16
 
 Text = str | bytes | memoryview
+
+_DICTIONARY_HEADER = struct.Struct("<QQ")  # where the indices start, and how many values there are
+_WIDEST_INDEX = 4  # no array within our limit has values enough for a wider one
 
 
 class DamagedArrayError(Exception):
@@ -64,7 +67,7 @@ def _most_bytes(encoding: Encoding, length: int) -> int:
         return _NUMPRESS_HEADER_BYTES + _NUMPRESS_BYTES_EACH * length
     width = np.dtype(encoding.dtype).itemsize
     if encoding.transform == "dictionary":  # ProteoWizard may add one value that no index names
-        return transforms.DICTIONARY_HEADER.size + (length + 1) * width + length * transforms.WIDEST_INDEX
+        return _DICTIONARY_HEADER.size + (length + 1) * width + length * _WIDEST_INDEX
     return length * width
 
 
@@ -74,15 +77,15 @@ def _numbers(data: bytes | bytearray, encoding: Encoding, length: int) -> np.nda
 
         return _whole(decode_numpress(data, encoding.transform, length), "numpress", length)
     if encoding.transform == "dictionary":
-        return _whole(transforms.from_dictionary(data, encoding.dtype, length), "dictionary-encoded", length)
+        return _whole(_from_dictionary(data, encoding.dtype, length), "dictionary-encoded", length)
     width = np.dtype(encoding.dtype).itemsize
     if len(data) != length * width:
         raise DamagedArrayError(f"an array holds {len(data) / width:.10g} values, but {length} are declared")
     if encoding.transform == "shuffle":
-        return transforms.unshuffled(data, encoding.dtype)
+        return _unshuffled(data, encoding.dtype)
     values = np.frombuffer(data, encoding.dtype)
     if encoding.transform in PREDICTIONS:
-        return transforms.from_prediction(values, linear=encoding.transform == "linear prediction")
+        return _from_prediction(values, linear=encoding.transform == "linear prediction")
     return values
 
 
@@ -151,3 +154,50 @@ def _check_end(overran: bool, ended: bool, length: int) -> None:
         raise DamagedArrayError(f"an array holds more than the {length} values that are declared")
     if not ended:
         raise DamagedArrayError("a compressed array is cut short")
+
+
+def _unshuffled(data: bytes | bytearray | memoryview, dtype: str) -> np.ndarray:
+    """`data` holds the first byte of every number, then the second of every number, and so on."""
+    planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    return np.stack(list(planes), axis=1).ravel().view(dtype)
+
+
+def _from_dictionary(data: bytes | bytearray, dtype: str, length: int) -> np.ndarray | None:
+    """Exactly `length` numbers from shuffled values and shuffled indices, or None if the bytes hold anything else."""
+    if not length:
+        return np.empty(0, dtype) if data in (b"", _DICTIONARY_HEADER.pack(_DICTIONARY_HEADER.size, 0)) else None
+    if len(data) < _DICTIONARY_HEADER.size:
+        return None
+    start, count = _DICTIONARY_HEADER.unpack_from(data)
+    if start != _DICTIONARY_HEADER.size + count * np.dtype(dtype).itemsize:
+        return None
+    # At exactly 256 or 65,536 values mzdata still writes the narrower index, and ProteoWizard the wider one.
+    width, spare = divmod(len(data) - start, length)
+    if spare or width not in (_index_bytes(count - 1), _index_bytes(count)):
+        return None
+    indices = _unshuffled(memoryview(data)[start:], f"<u{width}")
+    if indices.max() >= count:
+        return None
+    return _unshuffled(memoryview(data)[_DICTIONARY_HEADER.size : start], dtype)[indices]
+
+
+def _index_bytes(highest: int) -> int:
+    return 1 if highest < 1 << 8 else 2 if highest < 1 << 16 else _WIDEST_INDEX
+
+
+def _from_prediction(stored: np.ndarray, linear: bool) -> np.ndarray:
+    """The first two numbers are themselves. Each other is what its prediction missed by, plus one of those two."""
+    if len(stored) < 3:
+        return stored
+    with np.errstate(all="ignore"):
+        return np.fromiter(_predicted(stored, linear), stored.dtype, len(stored))
+
+
+def _predicted(stored: np.ndarray, linear: bool) -> Iterator[Any]:
+    # A writer corrects for the rounding of exactly these steps, in the array's own precision. Cumulative sums
+    # round otherwise, and would put 32-bit m/z values whole units off.
+    first, second = before, last = stored[:2]
+    yield from (first, second)
+    for miss in stored[2:]:
+        before, last = last, (miss + (last + last) - before - second if linear else miss + last - first)
+        yield last

@@ -10,7 +10,6 @@ from tppquant import __version__
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.corrections import SavedProteinRatios
 from tppquant.formats.tpp.protxml import PROTXML, SEPARATORS, source_files
-from tppquant.formats.tpp.summaries import summaries_in, summary_edits
 from tppquant.formats.tpp.xpress_text import (
     FORMAT_VERSION,
     ONE_SIDED_MEANS,
@@ -18,6 +17,8 @@ from tppquant.formats.tpp.xpress_text import (
     decimal,
     decimal_rounded_up,
     now,
+    summaries_in,
+    summary_edits,
 )
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block, value_spans

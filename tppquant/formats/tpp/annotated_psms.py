@@ -8,15 +8,15 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.tpp.corrections import VIEWER_ATTRIBUTES, Stated, by_areas, correction
-from tppquant.formats.tpp.pepxml import Hit, visit_pepxml
+from tppquant.formats.tpp.pepxml import Hit, read_runs
 from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, MEASURED, OWN_ANALYSIS, QUANTIFIED, UNKNOWN
 from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS
 from tppquant.status import Status
 from tppquant.table import Table, as_columns, first_of_each, text_column
 
 _STATUSES = frozenset(status.text for status in Status)
-_USUAL_PAIR = ("heavy", "light")
-_MEASUREMENT = ("status", "heavy_to_light", "ci_low", "ci_high", "quality", "rejected")
+_MEASUREMENT = (*RATIO_COLUMNS, "quality", "rejected")
 _VIEWED = slice(-len(VIEWER_ATTRIBUTES), None)  # among the values of XPRESS's element
 
 
@@ -62,7 +62,7 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
     for path in paths:
         collector.analyses.clear()
         collector.pairs.clear()
-        visit_pepxml(path, collector.visit, threads)
+        read_runs(path, collector.visit, threads)
         first_with = dict.fromkeys(collector.pairs, path) | first_with
         labelled |= "xpress" in collector.analyses
         label_free |= "xpresslabelfree" in collector.analyses
@@ -93,7 +93,7 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
         psms[name] = np.array(rows[name], float)
     psms |= {name: np.array(rows[name], bool) for name in ("rejected", "corrected")}
     _share_corrections(psms)
-    return AnnotatedPsms(psms, next(iter(first_with), _USUAL_PAIR), labelled, label_free, unannotated)
+    return AnnotatedPsms(psms, next(iter(first_with), MAIN_PAIR), labelled, label_free, unannotated)
 
 
 class _Collector:
@@ -101,7 +101,7 @@ class _Collector:
         self.rows: list[_Row] = []
         self.analyses: set[str] = set()
         self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
-        self.run_pair = _USUAL_PAIR
+        self.run_pair = MAIN_PAIR
         self.intensities = intensities
         self.run = self.own_time = ""
         basis = "intensity" if intensities else "area"

@@ -96,9 +96,12 @@ class EarlierDecisions:
     def notes(self, name: str, rejecting: bool) -> list[str]:
         """`rejecting` says that a new table of rejections takes the place of the last."""
         corrected, rejected = (counted(count, "PSM") for count in (self.corrected, self.rejected))
-        notes = [f"{name}: the new results replace corrections that were made to {corrected} in TPP's viewer."]
-        dropped = [f"{name}: the earlier rejection of {rejected} is not in the new results; --reject keeps it."]
-        return notes * bool(self.corrected) + dropped * (bool(self.rejected) and not rejecting)
+        notes = []
+        if self.corrected:
+            notes.append(f"{name}: the new results replace corrections that were made to {corrected} in TPP's viewer.")
+        if self.rejected and not rejecting:
+            notes.append(f"{name}: the earlier rejection of {rejected} is not in the new results; --reject keeps it.")
+        return notes
 
 
 class SavedProteinRatios:

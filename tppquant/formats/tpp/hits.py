@@ -8,16 +8,6 @@ from tppquant.formats.xml.tags import AttributeReader, Block
 
 PEPXML = Dialect("pepXML", "msms_pipeline_analysis", "spectrum_query")
 
-# A run's header or a query: its opening tag, and where the next one begins.
-Section = tuple[re.Match[str], int]
-
-
-def sections(block: Block) -> list[Section]:
-    tags = list(block.find("spectrum_query"))
-    if "msms_run_summary" in block.tags:
-        tags = sorted([*tags, *block.find("msms_run_summary")], key=re.Match.start)
-    return list(zip(tags, [*(tag.start() for tag in tags[1:]), len(block.tags)], strict=False))
-
 
 class HitFinder:
     """Finds the first hit of rank 1 in a query, and reads the named attributes of it after `hit_rank`."""
@@ -26,10 +16,11 @@ class HitFinder:
         self._reader = AttributeReader("hit_rank", *names)
 
     def top_hits(self, block: Block) -> Iterator[tuple[re.Match[str], int, re.Match[str] | None, int, tuple[str, ...]]]:
-        """For each section: its tag and end, its hit's tag if it has one, where the hit's children end, its values."""
+        """For each run's header and query: its tag and end, any hit's tag, where its children end, and its values."""
         tags, read = block.tags, self._reader.read
         next_hit, next_close = block.opening("search_hit").search, block.either("search_hit").search
-        for tag, stop in sections(block):
+        sections = list(block.find("spectrum_query|msms_run_summary"))
+        for tag, stop in zip(sections, [*(tag.start() for tag in sections[1:]), len(tags)], strict=False):
             if tag[1] == "msms_run_summary":
                 yield tag, stop, None, 0, ()
                 continue

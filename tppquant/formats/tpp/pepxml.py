@@ -1,24 +1,25 @@
 """Reading the rank-1 PSMs and the declared modifications of a pepXML."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from math import inf, nan
+from collections.abc import Callable, Iterator
+from math import inf, isfinite, nan
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.chemistry.compositions import BARE_SITES
 from tppquant.errors import TppquantError
-from tppquant.formats.localisation import read_localisation, shift_in
-from tppquant.formats.scores import meaning_of
+from tppquant.formats.scores import meaning_of, read_localisation, shift_in
 from tppquant.formats.tpp.hits import PEPXML, HitFinder
-from tppquant.formats.tpp.modifications import declared_modifications
 from tppquant.formats.xml.stream import READ_BYTES, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block, read_attributes
+from tppquant.formats.xml.tags import AttributeReader, Block, measure, number
 from tppquant.identifications.decoys import is_decoy
-from tppquant.identifications.table import Identifications, Localisation, Search, SiteMasses
+from tppquant.identifications.table import DeclaredModification, Identifications, Localisation, Search, SiteMasses
 from tppquant.table import as_columns
+
+# Whole daltons are enough to tell what an engine's `mass` includes, in average masses too.
+_NOMINAL_DA = {site: round(composition.mass_da) for site, composition in BARE_SITES.items()}
 
 
 class Hit(NamedTuple):
@@ -55,16 +56,15 @@ _USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
 _MAX_CACHED_TAGS = 100_000
 _BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
 _LONGEST_RUN_TAG = 1 << 13
-_SITE, _TERMINI, _PROTEIN, _PROBABILITY, _EXPECT, _Q_VALUE, _SCORE, _LOCALISATION, _OTHER = range(9)
 
 
 def read_pepxml(path: Path) -> Identifications:
     """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
-    psms = _table(path, _read_runs(path, None))
+    psms = _table(path, read_runs(path))
     if not np.isnan(psms.probability).all():
         psms.q_value[:] = nan  # PeptideProphet has the last word
     elif (psms.decoy & np.isnan(psms.expect) & np.isnan(psms.q_value)).any():  # rare, and slower to read
-        psms = _table(path, _read_runs(path, None, every_score=True))
+        psms = _table(path, read_runs(path, every_score=True))
         psms.score[~np.isnan(psms.expect)] = nan
     return psms
 
@@ -74,12 +74,8 @@ def _table(path: Path, runs: "list[_Run]") -> Identifications:
     return Identifications.of(path, (run.finished() for run in runs), **columns)
 
 
-def visit_pepxml(path: Path, visitor: Visitor, threads: int = 1) -> None:
-    """The same reading and the same refusals, for a caller that needs the text around each hit and no table."""
-    _read_runs(path, visitor, threads)
-
-
-def _read_runs(path: Path, visitor: Visitor | None, threads: int = 1, every_score: bool = False) -> "list[_Run]":
+def read_runs(path: Path, visitor: Visitor | None = None, threads: int = 1, every_score: bool = False) -> "list[_Run]":
+    """A `visitor` is for a caller that needs the text around each hit."""
     reader = _Reader(visitor, every_score)
     for block in XmlFile.at(path, PEPXML).checked_blocks(threads):
         reader.read(block)
@@ -99,35 +95,20 @@ def sole_run_name(path: Path) -> str | None:
     return names.pop().decode(errors="replace") if len(names) == 1 else None
 
 
-def _measure(text: str) -> float:
-    """A mass or a time; NaN if there is none."""
-    value = float(text) if text else nan
-    if abs(value) > 1e12:
-        raise ValueError(text)
-    return value
-
-
-@dataclass
 class _Run:
-    attributes: dict[str, str]
-    search: dict[str, str]
-    declarations: list[dict[str, str]]
-    decoy_prefix: str
-    hits: list[Hit] = field(default_factory=list)
-    proteins: dict[tuple[str, ...], tuple[tuple[str, ...], bool]] = field(default_factory=dict)
+    """An `msms_run_summary`, whose header ends at `stop`."""
 
-    @classmethod
-    def read(cls, block: Block, tag: re.Match[str], stop: int) -> "_Run":
+    def __init__(self, block: Block, tag: re.Match[str], stop: int) -> None:
         def all_of(names: str) -> list[dict[str, str]]:
             return [block.attributes(found) for found in block.find(names, tag.end(), stop)]
 
         parameters = {found.get("name"): found.get("value", "") for found in all_of("parameter")}
-        return cls(
-            block.attributes(tag),
-            next(iter(all_of("search_summary")), {}),
-            all_of("aminoacid_modification|terminal_modification"),
-            parameters.get("decoy_prefix") or parameters.get("DecoyPrefix") or "",
-        )
+        self.decoy_prefix = parameters.get("decoy_prefix") or parameters.get("DecoyPrefix") or ""
+        self.attributes = block.attributes(tag)
+        self.search = next(iter(all_of("search_summary")), {})
+        self.declarations = all_of("aminoacid_modification|terminal_modification")
+        self.hits: list[Hit] = []
+        self.proteins: dict[tuple[str, ...], tuple[tuple[str, ...], bool]] = {}
 
     def judge(self, proteins: tuple[str, ...]) -> tuple[tuple[str, ...], bool]:
         """A peptide that any target protein holds is no decoy."""
@@ -135,12 +116,11 @@ class _Run:
         return self.proteins[proteins]
 
     def finished(self) -> Search:
+        peptides = [(hit.sequence, hit.site_masses_da) for hit in self.hits]
         return Search(
             spectra=self.attributes.get("base_name", ""),
             spectra_format=self.attributes.get("raw_data", ""),
-            modifications=declared_modifications(
-                self.declarations, [(h.sequence, h.site_masses_da) for h in self.hits]
-            ),
+            modifications=_declared_modifications(self.declarations, peptides),
             average_masses=self.search.get("precursor_mass_type", "").lower() == "average",
         )
 
@@ -169,15 +149,15 @@ class _Children(dict[str, tuple]):
         values = self.readers[name].read(text, len(name))
         meaning: tuple
         if name == "mod_aminoacid_mass":
-            meaning = _SITE, (int(values[0]), _measure(values[1] or "none"))
+            meaning = "site", (int(values[0]), measure(values[1] or "none"))
         elif name == "modification_info":
-            meaning = _TERMINI, tuple(_measure(value) if value else None for value in values)
+            meaning = "termini", [(end, measure(mass)) for end, mass in enumerate(values) if mass]  # N is 0, C is 1
         elif name == "alternative_protein":
-            meaning = _PROTEIN, values
+            meaning = "protein", values
         elif name == "peptideprophet_result":
-            meaning = _PROBABILITY, float(values[0] or nan)
+            meaning = "probability", float(values[0] or nan)
         elif name == "ptmprophet_result":
-            meaning = _LOCALISATION, read_localisation(values[0], shift_in(values[1]))
+            meaning = "localisation", read_localisation(values[0], shift_in(values[1]))
         else:
             meaning = self._score(*values)
         if len(self) < _MAX_CACHED_TAGS:
@@ -187,9 +167,8 @@ class _Children(dict[str, tuple]):
     def _score(self, name: str, value: str) -> tuple:
         column, sign, rank = meaning_of(name)
         if column == "score" and self.every_score and value:
-            return _SCORE, (rank, sign * float(value), name)
-        kind = {"expect": _EXPECT, "q_value": _Q_VALUE}.get(column)
-        return (kind, float(value or nan)) if kind else (_OTHER, None)
+            return column, (rank, sign * float(value), name)
+        return (column, float(value or nan)) if column in ("expect", "q_value") else ("", nan)
 
 
 class _Reader:
@@ -214,21 +193,19 @@ class _Reader:
         find_children = self.children.pattern(block).findall
         for tag, stop, hit, end, values in self.finder.top_hits(block):
             if tag[1] == "msms_run_summary":
-                self.runs.append(_Run.read(block, tag, stop))
+                self.runs.append(_Run(block, tag, stop))
                 if self.visitor:
                     self.visitor(block, tag.start(), stop, None)
                 continue
             if not self.runs:
                 raise block.error(tag.start(), "a spectrum_query stands outside any msms_run_summary")
             if hit is not None:
+                query = self.query.read(block.tags, tag.end())
                 try:
-                    psm = self._psm(
-                        self.query.read(block.tags, tag.end()), values, find_children(block.tags, hit.end(), end)
-                    )
+                    psm = self._psm(query, values, find_children(block.tags, hit.end(), end))
                 except ValueError as error:
-                    name = read_attributes(block.tags, tag.end()).get("spectrum", "")
-                    said = str(error).rpartition(": ")[2][:80]
-                    raise block.error(tag.start(), f"query {name!r} has an impossible number: {said}") from error
+                    name = block.attributes(tag).get("spectrum", "")
+                    raise block.impossible_number(tag, f"query {name!r}", error) from error
                 self.runs[-1].hits.append(psm)
                 if self.visitor:
                     self.visitor(block, hit.end(), end, psm)
@@ -239,30 +216,23 @@ class _Reader:
         _, sequence, protein, next_residue, calculated_da = hit
         proteins: tuple[str, ...] = (protein,)
         sites: list[tuple[int, float]] = []
-        probability = expect = q_value = nan
+        confidence = {"probability": nan, "expect": nan, "q_value": nan}
         score = inf, nan, ""
         localisation: Localisation = ()
         for kind, value in map(self.children.__getitem__, children):
-            if kind == _SITE:
+            if kind == "site":
                 if not 0 <= value[0] <= len(sequence) + 1:
                     raise ValueError(f"position {value[0]} in {sequence}")
                 sites.append(value)
-            elif kind == _TERMINI:
-                if value[0] is not None:
-                    sites.append((0, value[0]))
-                if value[1] is not None:
-                    sites.append((len(sequence) + 1, value[1]))
-            elif kind == _EXPECT:
-                expect = value
-            elif kind == _PROBABILITY:
-                probability = value
-            elif kind == _PROTEIN:
+            elif kind in confidence:
+                confidence[kind] = value
+            elif kind == "termini":
+                sites += [(end * (len(sequence) + 1), mass_da) for end, mass_da in value]
+            elif kind == "protein":
                 proteins += value
-            elif kind == _Q_VALUE:
-                q_value = value
-            elif kind == _SCORE:
+            elif kind == "score":
                 score = min(score, value)
-            elif kind == _LOCALISATION:
+            elif kind == "localisation":
                 localisation += value
         sites.sort()
         run = self.runs[-1]
@@ -276,20 +246,71 @@ class _Reader:
             spectrum,
             native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
             scan_number,
-            _measure(seconds),
+            measure(seconds),
             charge_number,
             sequence,
             tuple(sites),
-            _measure(calculated_da),
-            _measure(precursor_da),
+            measure(calculated_da),
+            measure(precursor_da),
             proteins,
             next_residue == "-",
-            probability,
-            expect,
+            confidence["probability"],
+            confidence["expect"],
             decoy,
             float(volts) if volts else nan,
-            q_value,
+            confidence["q_value"],
             score[1],
             score[2],
             localisation,
         )
+
+
+def _declared_modifications(
+    declarations: list[dict[str, str]], hits: list[tuple[str, SiteMasses]]
+) -> tuple[DeclaredModification, ...]:
+    """In one form, whichever engine wrote them.
+
+    `massdiff` is believed. `mass` is often wrong, and only shows whether a variable shift replaces a static one.
+    """
+    masses = {found: _mass_da(tag.get("mass", "")) for tag in declarations for found in _as_written(tag)}
+    static = dict.fromkeys(_NOMINAL_DA, 0.0)
+    for found in masses:
+        if not found.variable and found.site in static:
+            static[found.site] += found.shift_da
+    result = []
+    for found, mass_da in masses.items():
+        under = static.get(found.site, 0.0) if found.variable else 0.0
+        # Engines that stack the two also write such a mass, so it takes a hit to prove it.
+        replaces = (
+            abs(under) > 0.5
+            and abs(mass_da - found.shift_da - _NOMINAL_DA[found.site]) < 0.5
+            and _carried(found.site, mass_da, hits)
+        )
+        result.append(found._replace(shift_da=found.shift_da - under) if replaces else found)
+    return tuple(found for found in result if abs(found.shift_da) > 1e-6)
+
+
+def _as_written(tag: dict[str, str]) -> Iterator[DeclaredModification]:
+    shift_da = _mass_da(tag.get("massdiff", ""))
+    variable = tag.get("variable", "").strip().upper() in ("Y", "1", "TRUE")
+    protein_terminus = tag.get("protein_terminus", "").strip() in ("Y", "y", "n", "c", "nc", "C")  # "N" is "no"
+    if "aminoacid" in tag:
+        sites = tag["aminoacid"].upper()
+        variable |= protein_terminus or bool(tag.get("peptide_terminus"))  # it is not on every such residue
+    else:
+        sites = tag.get("terminus", "").lower()
+    for site in sites:
+        if site.isalpha() and isfinite(shift_da):
+            yield DeclaredModification(site, shift_da, variable, protein_terminus)
+
+
+def _carried(site: str, mass_da: float, hits: list[tuple[str, SiteMasses]]) -> bool:
+    return any(
+        abs(mass - mass_da) < 0.02 and f"n{sequence}c"[position] == site
+        for sequence, masses in hits
+        for position, mass in masses
+    )
+
+
+def _mass_da(text: str) -> float:
+    return number(text.replace("+-", "-"))  # as old SEQUEST converters write negative shifts

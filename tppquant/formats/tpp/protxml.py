@@ -58,7 +58,6 @@ def _protein(block: Block, tag: re.Match[str], group: int, reader: AttributeRead
                 description = block.attributes(child).get("protein_description", "")
         probability = float(attributes.get("probability", ""))
     except ValueError as error:
-        said = str(error).rpartition(": ")[2][:80]
-        raise block.error(tag.start(), f"protein {name!r} has an impossible number: {said}") from error
+        raise block.impossible_number(tag, f"protein {name!r}", error) from error
     decoy = all(map(is_decoy, [name, *others]))
     return InferredProtein(name, tuple(others), description, group, probability, decoy, tuple(peptides))

@@ -53,11 +53,15 @@ def rewrite(
             raise
 
 
-def insert(block: Block, sibling: re.Match[str], position: int, lines: str) -> Edit:
-    """Put `lines` before the first tag from `position` on, with the prefix that the tag `sibling` has.
+def insert_into(block: Block, parent: re.Match[str], position: int, lines: str) -> Edit:
+    """Put `lines` before the first tag from `position` on, with the prefix that the tag `parent` has.
 
     They are whole lines, ended like their neighbours, unless that tag shares its line: no line is ever split.
+    If `parent` is an empty-element tag, `position` is its end.
     """
+    if block.tags.startswith("/>", position - 2) and block.tag_end(parent.end()) == position:
+        inside = _prefixed(lines.replace("\n", ""), parent)
+        return position - 2, position, f">{_OPENED}{inside}</{parent[0][1:]}>"
     text = block.text
     position = block.tags.find("<", position)
     position = before_indentation(text, len(text) if position < 0 else position)
@@ -66,15 +70,7 @@ def insert(block: Block, sibling: re.Match[str], position: int, lines: str) -> E
         lines = lines.replace("\n", "\r" if last == "\r" else "")
     elif text[position - 2] == "\r":
         lines = lines.replace("\n", "\r\n")
-    return position, position, lines if sibling.start(1) == sibling.start() + 1 else _prefixed(lines, sibling)
-
-
-def insert_into(block: Block, parent: re.Match[str], position: int, lines: str) -> Edit:
-    """As `insert`, within `parent`. If that is an empty-element tag, `position` is its end."""
-    if block.tags.startswith("/>", position - 2) and block.tag_end(parent.end()) == position:
-        inside = _prefixed(lines.replace("\n", ""), parent)
-        return position - 2, position, f">{_OPENED}{inside}</{parent[0][1:]}>"
-    return insert(block, parent, position, lines)
+    return position, position, _prefixed(lines, parent)
 
 
 def whole_lines(block: Block, tag: re.Match[str]) -> tuple[int, int]:
@@ -99,7 +95,7 @@ def element(name: str, attributes: Mapping[str, object], children: str = "") -> 
 
 def _prefixed(lines: str, tag: re.Match[str]) -> str:
     prefix = tag.string[tag.start() + 1 : tag.start(1)]
-    return lines.replace("<", f"<{prefix}").replace(f"<{prefix}/", f"</{prefix}")
+    return lines.replace("<", f"<{prefix}").replace(f"<{prefix}/", f"</{prefix}") if prefix else lines
 
 
 def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader) -> Block:

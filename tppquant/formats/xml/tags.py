@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from math import inf, nan
 from operator import itemgetter
 from pathlib import Path
 
@@ -81,6 +82,26 @@ class Block:
     def error(self, position: int, cause: str) -> TppquantError:
         line = self.first_line + self.text.count("\n", 0, position)
         return TppquantError(f"{self.path}, line {line}: {cause}")
+
+    def impossible_number(self, tag: re.Match[str], subject: str, error: ValueError) -> TppquantError:
+        return self.error(tag.start(), f"{subject} has an impossible number: {str(error).rpartition(': ')[2][:80]}")
+
+
+def number(text: str | bytes, under: float = inf) -> float:
+    """NaN for anything but a number that is smaller than that, either way."""
+    try:
+        value = float(text)
+    except ValueError:
+        return nan
+    return value if abs(value) < under else nan
+
+
+def measure(text: str) -> float:
+    """A mass or a time. NaN if there is none, and a ValueError if it is impossible."""
+    value = float(text) if text else nan
+    if abs(value) > 1e12:
+        raise ValueError(text)
+    return value
 
 
 def before_indentation(text: str, position: int) -> int:
