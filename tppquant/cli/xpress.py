@@ -86,7 +86,7 @@ def _peptides(pepxml: Path, words: list[str]) -> None:
     flags = parse_flags(words)
 
     from tppquant.cli.summary import print_summary
-    from tppquant.formats.tpp.result_blocks import count_xpress_results
+    from tppquant.formats.tpp.annotate_pepxml import count_xpress_results
     from tppquant.pipeline.peptides import annotate_peptides
 
     with progress_bar("PSMs") as progress:
