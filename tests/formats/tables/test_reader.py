@@ -114,6 +114,7 @@ def test_other_columns_show_that_a_comma_marks_decimals(tmp_path):
     ("text", "said"),
     [
         ("", "it has no column light_mz"),
+        ("protein\theavy_to_light\nA\t2\n", "it has no column light_mz, heavy_mz, charge, apex_seconds;"),
         ("PK\x03\x04", "this is a workbook"),
         (PAIRS.format("", "")[:-22], "row 3: the file is cut short"),
         (PAIRS.format("", "\t1"), "row 3: it has 8 cells, but the header has 7"),

@@ -71,7 +71,8 @@ def read_ions(table: Table | AnyPath, source: str) -> tuple[IonTable, list[str]]
 
 
 def _is_header(header: list[str]) -> bool:
-    return sum(heading(name) in header for name in {*_OF_SINGLETS, *_OF_PAIRS}) > 1
+    """A title fills one cell at most."""
+    return sum(map(bool, header)) > 1 and any(heading(name) in header for name in (*_OF_SINGLETS, *_OF_PAIRS))
 
 
 def _summary_rows(sheet: _Sheet, mz_column: str) -> np.ndarray:
