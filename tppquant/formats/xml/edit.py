@@ -53,11 +53,15 @@ def rewrite(
             raise
 
 
-def insert(block: Block, sibling: re.Match[str], position: int, lines: str) -> Edit:
-    """Put `lines` before the first tag from `position` on, with the prefix that the tag `sibling` has.
+def insert_into(block: Block, parent: re.Match[str], position: int, lines: str) -> Edit:
+    """Put `lines` before the first tag from `position` on, with the prefix that the tag `parent` has.
 
     They are whole lines, ended like their neighbours, unless that tag shares its line: no line is ever split.
+    If `parent` is an empty-element tag, `position` is its end.
     """
+    if block.tags.startswith("/>", position - 2) and block.tag_end(parent.end()) == position:
+        inside = _prefixed(lines.replace("\n", ""), parent)
+        return position - 2, position, f">{_OPENED}{inside}</{parent[0][1:]}>"
     text = block.text
     position = block.tags.find("<", position)
     position = before_indentation(text, len(text) if position < 0 else position)
@@ -66,15 +70,7 @@ def insert(block: Block, sibling: re.Match[str], position: int, lines: str) -> E
         lines = lines.replace("\n", "\r" if last == "\r" else "")
     elif text[position - 2] == "\r":
         lines = lines.replace("\n", "\r\n")
-    return position, position, lines if sibling.start(1) == sibling.start() + 1 else _prefixed(lines, sibling)
-
-
-def insert_into(block: Block, parent: re.Match[str], position: int, lines: str) -> Edit:
-    """As `insert`, within `parent`. If that is an empty-element tag, `position` is its end."""
-    if block.tags.startswith("/>", position - 2) and block.tag_end(parent.end()) == position:
-        inside = _prefixed(lines.replace("\n", ""), parent)
-        return position - 2, position, f">{_OPENED}{inside}</{parent[0][1:]}>"
-    return insert(block, parent, position, lines)
+    return position, position, _prefixed(lines, parent)
 
 
 def whole_lines(block: Block, tag: re.Match[str]) -> tuple[int, int]:
@@ -99,24 +95,17 @@ def element(name: str, attributes: Mapping[str, object], children: str = "") -> 
 
 def _prefixed(lines: str, tag: re.Match[str]) -> str:
     prefix = tag.string[tag.start() + 1 : tag.start(1)]
-    return lines.replace("<", f"<{prefix}").replace(f"<{prefix}/", f"</{prefix}")
+    return lines.replace("<", f"<{prefix}").replace(f"<{prefix}/", f"</{prefix}") if prefix else lines
 
 
 def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader) -> Block:
-    text, tags = block.text, block.tags
     names = "|".join(analyses)
     # Passes over the wrappers that plainly belong to another analysis.
     suspects = re.compile(block.opening(_WRAPPERS).pattern + rf'(?! analysis="(?!(?:{names})")\w*+")')
-    if not suspects.search(tags):
-        return block
-    if tags is text:  # results as we write them go in one step
-        as_written = rf'\n<analysis_result analysis="(?:{names})">\n<[^<]*+</analysis_result>(?=\n)'
-        text = tags = re.sub(as_written, "", text)
-        block = replace(block, text=text, tags=tags)
     edits: list[Edit] = []
     done = 0
-    for tag in suspects.finditer(tags):
-        if tag.start() >= done and wrappers.read(tags, tag.end())[0] in analyses:
+    for tag in suspects.finditer(block.tags):
+        if tag.start() >= done and wrappers.read(block.tags, tag.end())[0] in analyses:
             start, done = whole_lines(block, tag)
             edits.append((start, done, ""))
     if not edits:
