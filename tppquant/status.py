@@ -7,8 +7,8 @@ class Status(IntEnum):
     """Arrays hold the number; tables and XML hold the `text`."""
 
     QUANTIFIED = 0
-    LIGHT_ONLY = 1
-    HEAVY_ONLY = 2
+    LIGHT_ONLY = UPPER_BOUND = 1  # the second names are for any other pair of channels, and for rates
+    HEAVY_ONLY = LOWER_BOUND = 2
     NO_SIGNAL = 3
     TOO_FEW_SCANS = 4
     INTERFERENCE = 5

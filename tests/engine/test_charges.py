@@ -24,7 +24,7 @@ def pooled(*rows, charge=(2, 3), peak=(0, 0), identified=(True, True)):
 
 def test_log_ratios_are_weighted_by_their_precision():
     areas = pooled((100, 200, 0.1), (10, 22, 0.2))
-    assert areas.ratios().heavy_to_light == pytest.approx(2**0.8 * 2.2**0.2, rel=1e-3)
+    assert areas.ratios().value == pytest.approx(2**0.8 * 2.2**0.2, rel=1e-3)
     assert areas.area[:, 0] == pytest.approx([100, 10])
 
 
@@ -36,12 +36,12 @@ def test_agreement_narrows_the_interval_and_disagreement_widens_it():
 
 def test_two_fits_of_one_charge_count_once():
     ratios = pooled((100, 200, 0.1), (100, 300, 0.2), charge=(2, 2)).ratios()
-    assert ratios.heavy_to_light == pytest.approx(2)
+    assert ratios.value == pytest.approx(2)
     assert np.log(ratios.ci_high / 2) == pytest.approx(1.96 * 0.1, rel=0.02)
 
 
 def test_other_peaks_are_left_alone():
-    assert pooled((100, 200, 0.1), (100, 300, 0.1), peak=(0, 1)).ratios().heavy_to_light == pytest.approx([2, 3])
+    assert pooled((100, 200, 0.1), (100, 300, 0.1), peak=(0, 1)).ratios().value == pytest.approx([2, 3])
 
 
 def test_a_covered_channel_is_read_from_the_other_charge():
@@ -51,15 +51,15 @@ def test_a_covered_channel_is_read_from_the_other_charge():
 def test_a_clear_absence_overrules_a_ratio_but_a_weak_one_does_not():
     clear, weak = (pooled((100, 50, 0.1), (100, -bound, 0.1)).ratios() for bound in (2, 60))
     assert clear.status.tolist() == [Status.LIGHT_ONLY] * 2 and clear.ci_high == pytest.approx(0.02, rel=0.02)
-    assert weak.heavy_to_light == pytest.approx(0.5)
+    assert weak.value == pytest.approx(0.5)
 
 
 def test_a_charge_that_nobody_identified_overrules_nothing_and_counts_only_if_solid():
     for other in ((100, -2, 0.1), (100, 500, 0.5)):
-        assert pooled((100, 50, 0.1), other, identified=(True, False)).ratios().heavy_to_light[0] == pytest.approx(0.5)
+        assert pooled((100, 50, 0.1), other, identified=(True, False)).ratios().value[0] == pytest.approx(0.5)
 
 
 def test_one_stray_charge_does_not_drag_two_that_agree():
     rows = (100, 200, 0.1), (100, 200, 0.1), (100, 2000, 0.1)
     ratios = pooled(*rows, charge=(2, 3, 4), peak=(0, 0, 0), identified=(True,) * 3).ratios()
-    assert ratios.heavy_to_light == pytest.approx(2, rel=0.02)
+    assert ratios.value == pytest.approx(2, rel=0.02)

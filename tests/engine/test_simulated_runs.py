@@ -36,7 +36,7 @@ def measured(name, **changes):
 
 
 def ratios(*arguments, **options):
-    return measure(*arguments, Settings(), **options).areas.ratios().heavy_to_light
+    return measure(*arguments, Settings(), **options).areas.ratios().value
 
 
 def share_close(found, truth):
@@ -94,8 +94,8 @@ def test_a_tof_far_off_is_calibrated_with_its_drift():
 )
 def test_ratios_are_right_and_intervals_honest(name, least):
     truth, found = loaded(name)[1], measured(name).areas.ratios()
-    assert share_close(found.heavy_to_light, truth) > least
-    both = np.isfinite(found.heavy_to_light * truth)
+    assert share_close(found.value, truth) > least
+    both = np.isfinite(found.value * truth)
     assert 0.9 < np.mean(((found.ci_low < truth) & (truth < found.ci_high))[both]) < 0.985
     assert np.median(found.ci_high[both] / found.ci_low[both]) < 1.6
 
@@ -108,15 +108,15 @@ def test_neighbours_in_a_crowded_unlabelled_run_are_not_taken_for_partners():
 
 def test_quality_ranks_bad_fits_low():
     areas = measured("mtraq").areas
-    error = np.abs(np.log(areas.ratios().heavy_to_light / loaded("mtraq")[1]))
+    error = np.abs(np.log(areas.ratios().value / loaded("mtraq")[1]))
     good, bad = areas.quality[error < np.log(1.2)], areas.quality[error > np.log(1.2)]
     assert np.mean(good[:, None] > bad) > 0.8
 
 
 def test_pooling_charges_rescues_psms():
     arguments, truth = loaded("mtraq-wide")
-    alone = measure(*arguments, Settings(pool_charges=False)).areas.ratios().heavy_to_light
-    assert share_close(measured("mtraq-wide").areas.ratios().heavy_to_light, truth) > share_close(alone, truth) + 0.01
+    alone = measure(*arguments, Settings(pool_charges=False)).areas.ratios().value
+    assert share_close(measured("mtraq-wide").areas.ratios().value, truth) > share_close(alone, truth) + 0.01
 
 
 @settings(max_examples=4)
@@ -124,7 +124,7 @@ def test_pooling_charges_rescues_psms():
 def test_neither_the_order_of_rows_nor_the_threads_change_a_ratio(seed, threads):
     scans, ions, labelling = loaded("mtraq")[0]
     order = np.random.default_rng(seed).permutation(len(ions))
-    expected = measured("mtraq").areas.ratios().heavy_to_light[order]
+    expected = measured("mtraq").areas.ratios().value[order]
     np.testing.assert_array_equal(ratios(scans, ions.take(order), labelling, threads=threads), expected)
 
 
@@ -133,7 +133,7 @@ def test_neither_the_order_of_rows_nor_the_threads_change_a_ratio(seed, threads)
 def test_the_unit_of_intensity_changes_no_ratio(decades):
     scans, ions, labelling = loaded("mtraq")[0]
     found = ratios(replace(scans, intensity=scans.intensity * np.float32(10**decades)), ions, labelling)
-    expected = measured("mtraq").areas.ratios().heavy_to_light
+    expected = measured("mtraq").areas.ratios().value
     assert np.isclose(found, expected, rtol=2e-3, equal_nan=True).mean() > 0.99
 
 
@@ -143,7 +143,7 @@ def test_other_peptides_change_a_ratio_only_as_its_trusted_neighbours():
     unsure = replace(ions, trusted=~ions.trusted)
     alone, among = (ratios(scans, each, labelling, model=whole.model) for each in (unsure.take(rows), unsure))
     assert np.isclose(alone, among[rows], rtol=2e-3, equal_nan=True).mean() > 0.99
-    assert share_close(whole.areas.ratios().heavy_to_light, truth) > share_close(among, truth) + 0.01
+    assert share_close(whole.areas.ratios().value, truth) > share_close(among, truth) + 0.01
 
 
 def test_the_evidence_shows_the_fit_that_gave_the_ratio(monkeypatch):
@@ -153,11 +153,11 @@ def test_the_evidence_shows_the_fit_that_gave_the_ratio(monkeypatch):
     assert np.array_equal(result.areas.area, measure(scans, ions, labelling, plain).areas.area, equal_nan=True)
     # Without a trusted ion there are no neighbours, so these are the rows whose neighbours mattered.
     alone = measure(scans, replace(ions, trusted=np.zeros(len(ions), bool)), labelling, plain, model=result.model)
-    moved = np.abs(np.log(alone.areas.ratios().heavy_to_light / result.areas.ratios().heavy_to_light)) > 0.03
+    moved = np.abs(np.log(alone.areas.ratios().value / result.areas.ratios().value)) > 0.03
     rows = np.flatnonzero(moved & (result.areas.area > 0).all(axis=1))
     shown = result.drawn.evidence(rows)
     tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
-    expected = result.areas.ratios().heavy_to_light[rows]
+    expected = result.areas.ratios().value[rows]
     gap = np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))
     assert len(rows) > 50 and np.quantile(gap, 0.9) < 0.03
     assert gap[result.areas.quality[rows] > 0.5].max() < 0.1

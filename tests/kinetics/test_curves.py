@@ -13,7 +13,7 @@ from tppquant.kinetics.half_lives import difference, half_life_table
 from tppquant.kinetics.points import Peptides, Points, replaced_shares
 from tppquant.kinetics.pool import Forms, estimate_pool, pure_pool
 from tppquant.kinetics.series import Series
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.status import Status
 
 HOURS = (2.0, 8.0, 24.0, 72.0)
@@ -29,7 +29,7 @@ def ratios_of(values, fold=1.1):
     values = np.array(values, float)
     status = np.select([values < 0.01, values > 100], [Status.LIGHT_ONLY, Status.HEAVY_ONLY], 0).astype(np.uint8)
     low, high = np.choose(status, [values / fold, 0, 100]), np.choose(status, [values * fold, 0.01, np.inf])
-    return Ratios(status, np.where(status, np.nan, values), low, high)
+    return Estimates(status, np.where(status, np.nan, values), low, high)
 
 
 def curves_of(new_to_old, hours, protein):
@@ -140,7 +140,7 @@ def forms(replaced, pool, baseline, sites):
 def test_the_replaced_share_is_found_under_any_pool(replaced, enrichment, baseline, sites):
     amounts, pool = forms(replaced, enrichment, baseline, sites), pure_pool(1, 1)
     pool.enrichment.share[:], pool.baseline.share[:] = enrichment, baseline
-    ratio = Ratios(np.zeros(1, np.uint8), *np.full((3, 1), amounts[-1] / amounts[0]))
+    ratio = Estimates(np.zeros(1, np.uint8), *np.full((3, 1), amounts[-1] / amounts[0]))
     assert replaced_shares(ratio, np.array([[sites]]), np.zeros(1, int), pool, np.ones(1))[1] == pytest.approx(replaced)
 
 

@@ -54,7 +54,7 @@ def test_uneven_scans_leave_the_area_alone(method, label):
 def test_an_absent_partner_gives_a_bound(method, label, sequence, seen, status):
     ratios = Pair(label, (1 - seen, seen), sequence, seen=seen, floor=1e3).fit(method).ratios()
     assert ratios.status[0] == status
-    assert np.isnan(ratios.heavy_to_light[0])
+    assert np.isnan(ratios.value[0])
     assert 0 < (1 / ratios.ci_low[0] if seen else ratios.ci_high[0]) < 0.5
 
 

@@ -29,7 +29,7 @@ def test_ratios_on_both_sides_of_one(label, purity, sequence, ratio):
     found = pair.fit("envelope").ratios()
     # The weak partner of a 50-fold pair lies under the strong one's tail, or under its unexchanged part.
     hidden = ratio in (0.02, 50) and label in ("o18", "mtraq")
-    assert found.heavy_to_light[0] == pytest.approx(ratio, rel=0.2 if hidden else 0.04)
+    assert found.value[0] == pytest.approx(ratio, rel=0.2 if hidden else 0.04)
     assert found.ci_low[0] < ratio < found.ci_high[0]
 
 
@@ -59,7 +59,7 @@ def test_a_sharp_peak_with_a_long_tail_keeps_its_top(seen_seconds, most_set_asid
     kept = {"mz": flat.mz[intensity > FLOOR], "intensity": intensity[intensity > FLOOR].astype("f4")}
     scans = replace(flat, seconds=after + APEX_SECONDS, starts=np.r_[0, stops[:-1]], stops=stops, **kept)
     areas = measure(scans, pair.ion(), named_label("silac").labelling, Settings()).areas
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(2, rel=0.03)
+    assert areas.ratios().value[0] == pytest.approx(2, rel=0.03)
     assert areas.apex_seconds[0] == pytest.approx(APEX_SECONDS, abs=1.5) and areas.interference[0] < most_set_aside
 
 
@@ -76,7 +76,7 @@ def test_the_middle_of_three_channels_loses_its_overlap():
 @pytest.mark.parametrize(("label", "lead_seconds"), [("dimethyl", 4.0), ("n15", 1.5)])
 def test_a_partner_that_elutes_earlier(label, lead_seconds):
     areas = measured(Pair(label, (1, 0.5), lead_seconds=lead_seconds, floor=FLOOR)).areas
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(0.5, rel=0.03)
+    assert areas.ratios().value[0] == pytest.approx(0.5, rel=0.03)
     assert -np.diff(areas.apex_seconds[0]) == pytest.approx(lead_seconds, abs=0.3)
 
 
@@ -90,7 +90,7 @@ def test_a_neighbour_on_the_tallest_heavy_isotope_is_set_aside_and_marked(apex_s
     pair = Pair("silac", (1, 0.5), neighbours=((10, 9, 2.0, apex_seconds),), floor=FLOOR)
     arguments = pair.scans(), pair.ion(), named_label("silac").labelling, Settings()
     result = measure(*arguments)
-    assert result.areas.ratios().heavy_to_light[0] == pytest.approx(0.5, rel=0.04)
+    assert result.areas.ratios().value[0] == pytest.approx(0.5, rel=0.04)
     assert result.areas.quality[0] < measured(replace(pair, neighbours=())).areas.quality[0]
     (shown,) = measure(*arguments, drawn=True).drawn.evidence(np.array([0]))
     at_apex = shown.interfered[:, np.argmin(np.abs(shown.seconds - apex_seconds))]
@@ -100,7 +100,7 @@ def test_a_neighbour_on_the_tallest_heavy_isotope_is_set_aside_and_marked(apex_s
 @pytest.mark.parametrize(("amounts", "status"), [((1, 0), Status.LIGHT_ONLY), ((0, 1), Status.HEAVY_ONLY)])
 def test_an_absent_partner_gets_a_bound_near_the_floor(amounts, status):
     found = Pair("silac", amounts, seen=amounts[1], floor=FLOOR).fit("envelope").ratios()
-    assert found.status[0] == status and np.isnan(found.heavy_to_light[0])
+    assert found.status[0] == status and np.isnan(found.value[0])
     bound = found.ci_high[0] if amounts[0] else 1 / found.ci_low[0]
     assert 0.5 < bound * 1e6 / FLOOR < 5  # its tallest isotope, half the envelope, would have shown
 
@@ -108,7 +108,7 @@ def test_an_absent_partner_gets_a_bound_near_the_floor(amounts, status):
 @pytest.mark.parametrize("neighbours", [((10, 0, 0.3, 60),), ((10, 0, 0.3, 75), (11, 0, 0.2, 75), (12, 0, 0.07, 75))])
 def test_a_neighbour_is_not_taken_for_the_partner(neighbours):
     found = Pair("silac", (1, 0), neighbours=neighbours, floor=FLOOR).fit("envelope").ratios()
-    assert not found.heavy_to_light[0] > 0.02
+    assert not found.value[0] > 0.02
 
 
 def test_a_peptide_that_is_not_there_has_no_signal():
@@ -127,7 +127,7 @@ def test_a_partner_beyond_the_scan_range_is_not_called_absent():
 def test_a_fixed_window(scans, around, middle):
     areas = measured(Pair("silac", (1, 3), floor=FLOOR), scans=scans, scans_around=around).areas
     assert (areas.first_seconds[0, 0], areas.last_seconds[0, 0]) == (middle - scans, middle + scans)
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(3, rel=0.03)
+    assert areas.ratios().value[0] == pytest.approx(3, rel=0.03)
 
 
 def test_a_pure_label_is_found_pure_from_one_ion():
@@ -150,14 +150,14 @@ def test_the_peak_under_the_precursor_keeps_its_ratio_beside_an_isomer(later_sec
     own = Pair("silac", (1, 1))
     scans = together((own, 0), (Pair("silac", amounts), later_seconds))
     found = measure(scans, own.ion(), named_label("silac").labelling, Settings(), model=own.model()).areas.ratios()
-    assert found.heavy_to_light[0] == pytest.approx(1, rel=0.07)
+    assert found.value[0] == pytest.approx(1, rel=0.07)
 
 
 def test_partners_that_elute_apart_share_a_shoulder():
     own = Pair("dimethyl", (1, 0.5), lead_seconds=4.0, run_lead=1.0)
     scans = together((own, 0), (replace(own, amounts=(0.6, 0.3)), 15))
     areas = measure(scans, own.ion(), named_label("dimethyl").labelling, Settings(), model=own.model()).areas
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(0.5, rel=0.04) and areas.interference[0] < 0.05
+    assert areas.ratios().value[0] == pytest.approx(0.5, rel=0.04) and areas.interference[0] < 0.05
 
 
 def test_a_pair_that_is_seen_as_the_run_ends_needs_no_more_scans_than_there_are():

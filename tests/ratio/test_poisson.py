@@ -17,7 +17,7 @@ from tppquant.status import Status
 def test_exact_envelopes(label, incorporation, sequence, ratio):
     """True envelopes are binomial, so a Poisson model cannot meet them exactly, least of all in a long tail."""
     areas = Pair(label, (1, ratio), sequence, seen=int(ratio > 1), purity=incorporation).fit("poisson")
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(ratio, rel=0.05 if sequence == LARGE else 0.02)
+    assert areas.ratios().value[0] == pytest.approx(ratio, rel=0.05 if sequence == LARGE else 0.02)
     assert areas.incorporation[0] == pytest.approx(incorporation, abs=0.015)
 
 
@@ -25,7 +25,7 @@ def test_exact_envelopes(label, incorporation, sequence, ratio):
 def test_a_strong_pair_shows_its_own_incorporation_whatever_the_runs(ratio, incorporation):
     areas = Pair("o18", (1, ratio), purity=incorporation, run_purity=0.85).fit("poisson")
     assert areas.incorporation[0] == pytest.approx(incorporation, abs=0.025)
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(ratio, rel=0.06)
+    assert areas.ratios().value[0] == pytest.approx(ratio, rel=0.06)
 
 
 def test_a_weak_heavy_partner_is_shrunk_toward_the_runs_average():
@@ -48,7 +48,7 @@ def test_predetermined_values_go_by_the_last_residue(sequence, incorporation):
     pair = Pair("o18", (1, 0.3), sequence, purity=incorporation, run_purity=0.8)
     areas = pair.fit("poisson", incorporation="predetermined", incorporation_k_r=(0.7, 0.9))
     assert areas.incorporation[0] == pytest.approx(incorporation, abs=1e-4)
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(0.3, rel=0.02)
+    assert areas.ratios().value[0] == pytest.approx(0.3, rel=0.02)
     assert pair.fit("poisson", incorporation="predetermined").incorporation[0] == pytest.approx(0.8, abs=1e-4)
 
 

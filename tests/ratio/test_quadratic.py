@@ -41,7 +41,7 @@ def test_the_ratio_comes_from_the_peaks_and_not_from_the_theoretical_overlap():
     later = clusters.step[:, None] - clusters.channel_step[..., None] >= 4
     wrong = replace(clusters, envelope=clusters.envelope * np.where(later, 1.1, 1.0))
     areas = quadratic.fit(wrong, pair.model(), Settings())
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(0.1, rel=0.03)
+    assert areas.ratios().value[0] == pytest.approx(0.1, rel=0.03)
 
 
 def test_a_third_peak_under_the_floor_still_has_the_overlap_removed():
@@ -68,7 +68,7 @@ def test_each_integration_by_arithmetic(integrate, expected):
     traces = np.array([[1.0, 2.0, 4.0], [2.0, 2.0, 4.0]]) * 1e5
     clusters = replace(clusters, intensity=(clusters.envelope[0].T @ traces)[None].astype("f4"))
     areas = quadratic.fit(clusters, pair.model(), Settings(integrate=integrate, scans=1))
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(expected, rel=1e-3)
+    assert areas.ratios().value[0] == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,6 @@ def test_scans_in_which_neither_cluster_fits_are_left_out():
     spoilt = clusters.intensity.copy()
     spoilt[0, np.isin(clusters.step[0], (1, 9)), clusters.anchor[0] + 2] += 2e7
     areas = quadratic.fit(replace(clusters, intensity=spoilt), pair.model(), Settings())
-    assert areas.ratios().heavy_to_light[0] == pytest.approx(2, rel=0.005)
+    assert areas.ratios().value[0] == pytest.approx(2, rel=0.005)
     spoilt[0, np.isin(clusters.step[0], (1, 9))] += 2e7
     assert quadratic.fit(replace(clusters, intensity=spoilt), pair.model(), Settings()).status[0] == Status.POOR_FIT

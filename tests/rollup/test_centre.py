@@ -43,6 +43,14 @@ def test_where_no_population_stands_out_the_centre_is_the_median(values):
     assert find_centre(values).log2 == np.median(values)
 
 
+@pytest.mark.parametrize("ratios", [(0.1, 0.2, 0.5, 1, 2, 5, 10), (0.1, 1, 10)])
+@pytest.mark.parametrize("proteins", [25, 300])
+def test_chance_seldom_makes_a_population_of_one_of_several_equal_groups(ratios, proteins):
+    rng = np.random.default_rng(4)
+    draws = np.log2(rng.choice(ratios, (100, proteins))) + rng.normal(0, 0.05, (100, proteins))
+    assert sum(find_centre(values).log2 != np.median(values) for values in draws) <= 12
+
+
 def test_a_population_that_is_no_majority_still_stands_out():
     values = np.r_[np.linspace(-0.2, 0.2, 120), np.linspace(1, 6, 180)]
     assert np.median(values) > 1.5 and find_centre(values).log2 == pytest.approx(0, abs=0.02)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.rollup.ratios import roll_up, roll_up_peaks
 from tppquant.status import Status
 
@@ -26,11 +26,11 @@ def failed(status):
 
 def ratios_of(members):
     status, *numbers = zip(*members, strict=True)
-    return Ratios(np.array(status, np.uint8), *(np.array(column, float) for column in numbers))
+    return Estimates(np.array(status, np.uint8), *(np.array(column, float) for column in numbers))
 
 
 def first(ratios):
-    return Ratios(*(column[0] for column in ratios))
+    return Estimates(*(column[0] for column in ratios))
 
 
 def protein(*members, **options):
@@ -51,13 +51,13 @@ def width(ratios):
 @pytest.mark.parametrize("bound", [20, 60, np.nan])
 def test_five_peptides_at_1_to_100_two_without_light(bound):
     result, outliers = protein(measured(95), measured(100), measured(106), over(bound), over(bound))
-    assert result.heavy_to_light == pytest.approx(100, rel=0.03)
+    assert result.value == pytest.approx(100, rel=0.03)
     assert result.ci_low < 100 < result.ci_high
     assert not any(outliers)
 
 
 def test_bounds_pull_a_vague_ratio_to_their_side():
-    assert protein(measured(40, 3), over(60), over(70))[0].heavy_to_light > 70
+    assert protein(measured(40, 3), over(60), over(70))[0].value > 70
 
 
 def test_light_only_heavy_only_and_no_signal_stay_apart():
@@ -67,7 +67,7 @@ def test_light_only_heavy_only_and_no_signal_stay_apart():
     assert (light.status, light.ci_low, light.ci_high) == (Status.LIGHT_ONLY, 0, pytest.approx(0.05))
     assert (heavy.status, heavy.ci_low, heavy.ci_high) == (Status.HEAVY_ONLY, pytest.approx(30), np.inf)
     assert nothing.status == Status.NO_SIGNAL
-    assert np.isnan([light.heavy_to_light, heavy.heavy_to_light, *nothing[1:]]).all()
+    assert np.isnan([light.value, heavy.value, *nothing[1:]]).all()
 
 
 def test_one_stray_ratio_does_not_hide_an_absent_partner():
@@ -83,13 +83,13 @@ def test_opposite_bounds_give_no_answer():
 def test_a_group_without_members():
     result = roll_up(np.array([1]), 3, ratios_of([measured(2)]))
     assert result.ratios.status.tolist() == [Status.NO_USABLE_PEPTIDE, Status.QUANTIFIED, Status.NO_USABLE_PEPTIDE]
-    assert result.ratios.heavy_to_light[1] == pytest.approx(2)
+    assert result.ratios.value[1] == pytest.approx(2)
 
 
 @pytest.mark.parametrize("stray", [measured(9, 1.01), measured(0.1), under(0.01), over(50)])
 def test_a_deviant_peptide_is_flagged_and_has_no_say(stray):
     result, outliers = protein(measured(1.96), measured(2.0), measured(2.04), stray)
-    assert result.heavy_to_light == pytest.approx(2, rel=0.005)
+    assert result.value == pytest.approx(2, rel=0.005)
     assert outliers == [False, False, False, True]
 
 
@@ -100,10 +100,10 @@ def test_two_peptides_that_disagree_give_an_interval_over_both():
 
 def test_the_narrower_the_surer_and_the_less_shared_peptide_leads():
     midway = np.sqrt(1.3)
-    assert protein(measured(1, 1.05), measured(1.3, 1.6))[0].heavy_to_light < 1.05
-    assert protein(measured(1), measured(6), trust=[0.6, 1.0])[0].heavy_to_light == pytest.approx(6, rel=0.01)
-    assert protein(measured(1, 1.4), measured(1.3, 1.4), weight=[0.6, 1.0])[0].heavy_to_light > midway * 1.02
-    assert protein(measured(1, 1.4), measured(1.3, 1.4))[0].heavy_to_light == pytest.approx(midway, rel=1e-3)
+    assert protein(measured(1, 1.05), measured(1.3, 1.6))[0].value < 1.05
+    assert protein(measured(1), measured(6), trust=[0.6, 1.0])[0].value == pytest.approx(6, rel=0.01)
+    assert protein(measured(1, 1.4), measured(1.3, 1.4), weight=[0.6, 1.0])[0].value > midway * 1.02
+    assert protein(measured(1, 1.4), measured(1.3, 1.4))[0].value == pytest.approx(midway, rel=1e-3)
 
 
 def test_scattered_peptides_widen_the_interval_beyond_their_own():
@@ -118,7 +118,7 @@ def test_a_peak_counts_once_however_many_psms_hit_it():
     once = peptide(three_peaks, [0, 1, 2], [2, 2, 2])
     repeated = peptide(three_peaks + [measured(8)] * 20, [0, 1] + [2] * 21, [2, 2] + [2, 3, 4] * 7)
     assert repeated == once
-    assert once.heavy_to_light == pytest.approx(2.05, rel=0.01)
+    assert once.value == pytest.approx(2.05, rel=0.01)
 
 
 def test_charges_of_one_peak_are_as_sure_as_one_and_separate_peaks_surer():
@@ -141,7 +141,7 @@ def test_intervals_hold_the_truth_among_strays(scatter):
     error = rng.lognormal(np.log(0.08), 0.6, len(group))
     value = rng.normal(truth[group], np.hypot(error, scatter))
     value = np.where(rng.random(len(group)) < 0.03, rng.normal(0, 1.5, len(group)), value)
-    members = Ratios(np.zeros(len(group), np.uint8), *np.exp([value, value - 1.96 * error, value + 1.96 * error]))
+    members = Estimates(np.zeros(len(group), np.uint8), *np.exp([value, value - 1.96 * error, value + 1.96 * error]))
     result = roll_up(group, 1500, members).ratios
     assert 0.92 < np.mean((result.ci_low < np.exp(truth)) & (np.exp(truth) < result.ci_high)) < 0.98
 
@@ -155,7 +155,7 @@ def test_order_changes_nothing_and_a_ratio_lies_in_its_interval(members, random)
     result, _ = protein(*members)
     np.testing.assert_equal(tuple(protein(*random.sample(members, len(members)))[0]), tuple(result))
     if result.status == Status.QUANTIFIED:
-        assert 0 < result.ci_low < result.heavy_to_light < result.ci_high < np.inf
+        assert 0 < result.ci_low < result.value < result.ci_high < np.inf
 
 
 @given(st.integers(0, 10_000))
@@ -165,7 +165,7 @@ def test_swapping_the_channels_inverts_the_ratio(seed):
     forward, _ = protein(over(ratios[0]), *map(measured, ratios[1:], factors))
     back, _ = protein(under(1 / ratios[0]), *map(measured, 1 / ratios[1:], factors))
     with np.errstate(divide="ignore"):
-        np.testing.assert_allclose(forward[1:], 1 / np.array([back.heavy_to_light, back.ci_high, back.ci_low]), 1e-6)
+        np.testing.assert_allclose(forward[1:], 1 / np.array([back.value, back.ci_high, back.ci_low]), 1e-6)
 
 
 ENDS = st.sampled_from([0.0, 5e-324, 1e-300, 0.5, 2.0, 1e60, 1e308, np.inf, np.nan])
@@ -181,4 +181,4 @@ EXTREME = st.one_of(
 def test_the_widest_intervals_that_a_file_can_store_give_no_warning(members):
     zeros, each = np.zeros(len(members), int), np.arange(len(members))
     result = roll_up_peaks(zeros, 1, ratios_of(members), np.full(len(members), 0.9), each, zeros)
-    assert result.status[0] != Status.QUANTIFIED or 0 < result.heavy_to_light[0] < np.inf
+    assert result.status[0] != Status.QUANTIFIED or 0 < result.value[0] < np.inf

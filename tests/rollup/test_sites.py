@@ -12,7 +12,7 @@ from tppquant import Settings
 from tppquant.labels.modified_sites import modified_sites
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.read import read_search
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.rollup.places import Database, find_places, named_proteins
 from tppquant.rollup.ratios import relative_ratios
 from tppquant.rollup.sites import find_sites, on_shared_peaks
@@ -145,9 +145,9 @@ def test_isomers_on_one_peak_have_no_ratios_of_their_own(seconds, site, shared):
 
 
 def test_a_relative_ratio_has_both_errors_and_a_bound_stays_one():
-    site = Ratios(
+    site = Estimates(
         np.array([0, Status.HEAVY_ONLY]), *np.array([[6, np.nan], [6 / np.e**0.3, 20], [6 * np.e**0.3, np.inf]])
     )
-    protein = Ratios(np.zeros(2, int), *np.outer([2, 2 / np.e**0.4, 2 * np.e**0.4], [1, 1]))
+    protein = Estimates(np.zeros(2, int), *np.outer([2, 2 / np.e**0.4, 2 * np.e**0.4], [1, 1]))
     expected = [[3, np.nan], [3 / np.e**0.5, 10 / np.e**0.4], [3 * np.e**0.5, np.inf]]
     np.testing.assert_allclose(relative_ratios(site, protein)[1:], expected)

@@ -95,7 +95,7 @@ class Pair:
         return fit_function(method)(self.clusters(method, **options), self.model(), Settings(**options))
 
     def ratio(self, method, **options):
-        return self.fit(method, **options).ratios().heavy_to_light[0]
+        return self.fit(method, **options).ratios().value[0]
 
 
 @cache

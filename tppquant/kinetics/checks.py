@@ -26,7 +26,7 @@ _MOST_AT_START, _POOR_BASELINE, _POOR_POOL = 0.02, 0.1, 0.6
 def backwards(series: Series, points: Points, channels: tuple[str, ...]) -> Iterator[str]:
     """Mistakes of the design: the form that it calls new falls with time, or is there from the start."""
     status, ratio = points.new_to_old[:2]
-    share = np.select([status == Status.LIGHT_ONLY, status == Status.HEAVY_ONLY], [0, 1], ratio / (1 + ratio))
+    share = np.select([status == Status.UPPER_BOUND, status == Status.LOWER_BOUND], [0, 1], ratio / (1 + ratio))
     hours = series.time_hours[points.sample]
     for condition, new in sorted(set(zip(series.condition.tolist(), series.new.tolist(), strict=True))):
         rows = np.flatnonzero(((series.condition == condition) & (series.new == new))[points.sample] & (share >= 0))
@@ -44,32 +44,32 @@ def backwards(series: Series, points: Points, channels: tuple[str, ...]) -> Iter
 
 
 def series_findings(series: Series, points: Points, curves: Curves, proteins: Table) -> Iterator[Caution]:
-    rate = np.r_[curves.protein_rates.heavy_to_light, np.nan][curves.protein]
+    rate = np.r_[curves.protein_rates.value, np.nan][curves.protein]
     with np.errstate(divide="ignore", invalid="ignore"):
         # Every share counts here, since a sample with a wrong time has many that are only bounds.
-        apparent_hours = -np.log1p(-curves.replaced.heavy_to_light) / rate
+        apparent_hours = -np.log1p(-curves.replaced.value) / rate
     hours = series.time_hours[points.sample]
     rows = np.flatnonzero(~np.isnan(apparent_hours) & (rate * hours > 0.02) & (rate * hours < 2))
     apparent = group_median(points.sample[rows], apparent_hours[rows], len(series))
     off = (apparent > series.time_hours * _OFF_CURVE_FOLD) | (apparent < series.time_hours / _OFF_CURVE_FOLD)
     if len(wrong := np.flatnonzero(off & (np.bincount(points.sample[rows], minlength=len(series)) >= MIN_COUNT))):
-        told = (f"{series.names[at]} as if at {three_digits(min(apparent[at], 9999))} h" for at in wrong[:4])
+        listed = (f"{series.names[at]} as if at {three_digits(min(apparent[at], 9999))} h" for at in wrong[:4])
         yield Caution(
             "A sample is off the curves",
-            f"These samples are labelled unlike their stated times: {', '.join(told)}. Check the design's times and "
+            f"These samples are labelled unlike their stated times: {', '.join(listed)}. Check the design's times and "
             "files. A lag before the label reaches the cells does this to the first.",
             warning=True,
         )
     elif len(odd := np.flatnonzero((at_odds := shares_at_odds(series, points, curves)) > _MOST_AT_ODDS_SHARE)):
-        told = (f"{series.names[at]} ({at_odds[at]:.0%})" for at in odd[np.argsort(-at_odds[odd], kind="stable")][:4])
+        listed = (f"{series.names[at]} ({at_odds[at]:.0%})" for at in odd[np.argsort(-at_odds[odd], kind="stable")][:4])
         yield Caution(
             "A sample does not follow the others",
-            f"In these samples many proteins have another rate than in the rest of their series: {', '.join(told)}. "
+            f"In these samples many proteins have another rate than in the rest of their series: {', '.join(listed)}. "
             "Check the design's files and conditions. Cells that were not in a steady state do this too.",
             warning=True,
         )
     rows = np.flatnonzero((hours == 0) & has_evidence(curves.replaced.status))
-    at_start = group_median(points.sample[rows], curves.replaced.heavy_to_light[rows], len(series))
+    at_start = group_median(points.sample[rows], curves.replaced.value[rows], len(series))
     if len(rows) >= MIN_COUNT and np.nanmax(at_start) > _MOST_AT_START:
         yield Caution(
             "New protein at time 0",

@@ -11,7 +11,7 @@ import numpy as np
 from tppquant.kinetics.points import Peptides, Points, rates_per_hour, replaced_shares
 from tppquant.kinetics.pool import Pool
 from tppquant.kinetics.series import Series
-from tppquant.ratio.areas import Ratios, log_width
+from tppquant.ratio.areas import Estimates, log_width
 from tppquant.robust import Z95, group_median
 from tppquant.rollup.ratios import has_evidence, roll_up
 from tppquant.status import Status
@@ -32,13 +32,13 @@ _MOST_SQUARE, _MEAN_CAPPED_SQUARE = 6.25, 0.978  # a normal deviate's square, cu
 class Curves(NamedTuple):
     """Rates are those of all loss, growth included. A peptide or protein has a row for each condition, in turn."""
 
-    replaced: Ratios  # for each point, as are the next three
-    rates: Ratios
+    replaced: Estimates  # for each point, as are the next three
+    rates: Estimates
     agrees: np.ndarray  # with its protein's curve; false without one
     protein: np.ndarray  # its row among the proteins, or -1
-    peptide_rates: Ratios
+    peptide_rates: Estimates
     peptide_outlier: np.ndarray
-    protein_rates: Ratios
+    protein_rates: Estimates
     quality: np.ndarray
     r_squared: np.ndarray
 
@@ -65,7 +65,7 @@ def fit_curves(
 
     protein, time = owner[peptide], np.unique(hours, return_inverse=True)[1]
     rows = np.flatnonzero((rates.status == Status.QUANTIFIED) & (protein >= 0) & ~peptide_outlier[peptide])
-    residual = np.log(rates.heavy_to_light / of_peptides.rates.heavy_to_light[peptide])[rows]
+    residual = np.log(rates.value / of_peptides.rates.value[peptide])[rows]
     stray = of_peptides.outlier[rows] & (_at_once(protein[rows], time[rows]) < _ALIKE_POINTS)
     residual[stray | (np.bincount(peptide[rows], ~stray)[peptide[rows]] < 2)] = np.nan
     variance = shared_variance(protein[rows], groups, time[rows], residual, rates.take(rows))
@@ -77,7 +77,7 @@ def fit_curves(
     variance += np.nan_to_num(group_median(protein[rows], pool_variance, groups))
     protein_rates = widened(of_proteins.rates, variance + _COMMON_SD**2)
 
-    rate = np.r_[protein_rates.heavy_to_light, np.nan][protein]
+    rate = np.r_[protein_rates.value, np.nan][protein]
     agrees = (rates.ci_low <= rate * _CLOSE_FOLD) & (rate <= rates.ci_high * _CLOSE_FOLD)
     counted = np.flatnonzero(has_evidence(rates.status) & np.isfinite(rate))
     # One time always fits a curve, so its many peptides must not outvote the other times.
@@ -116,32 +116,32 @@ def _r_squared(
 class Joined(NamedTuple):
     """Without a rate, the interval holds the bounds, of which there may be one on each side."""
 
-    rates: Ratios
+    rates: Estimates
     outlier: np.ndarray  # bool, for each member
 
 
-def join_rates(group: np.ndarray, groups: int, members: Ratios, trust: np.ndarray, usual_per_hour: float) -> Joined:
+def join_rates(group: np.ndarray, groups: int, members: Estimates, trust: np.ndarray, usual_per_hour: float) -> Joined:
     """A member may have two bounds as well. `usual_per_hour` is where open tails are closed around."""
     measured, floored, capped = members.status == Status.QUANTIFIED, members.ci_low > 0, members.ci_high < np.inf
-    bounded = np.isin(members.status, (Status.LIGHT_ONLY, Status.HEAVY_ONLY))
+    bounded = np.isin(members.status, (Status.UPPER_BOUND, Status.LOWER_BOUND))
     whole, over, under = (np.flatnonzero(each) for each in (~bounded, bounded & floored, bounded & capped))
     rows = np.concatenate([whole, over, under])
-    sides = np.repeat([Status.HEAVY_ONLY, Status.LIGHT_ONLY], [len(over), len(under)]).astype(np.uint8)
+    sides = np.repeat([Status.LOWER_BOUND, Status.UPPER_BOUND], [len(over), len(under)]).astype(np.uint8)
     status = np.r_[members.status[whole], sides]
 
-    def rolled(chosen: np.ndarray) -> tuple[Ratios, np.ndarray]:
+    def rolled(chosen: np.ndarray) -> tuple[Estimates, np.ndarray]:
         at = rows[chosen]
-        scaled = Ratios(status[chosen], *(column[at] / usual_per_hour for column in members[1:]))
+        scaled = Estimates(status[chosen], *(column[at] / usual_per_hour for column in members[1:]))
         (own, *values), _, outlier = roll_up(group[at], groups, scaled, trust[at])
-        return Ratios(own, *(column * usual_per_hour for column in values)), at[outlier]
+        return Estimates(own, *(column * usual_per_hour for column in values)), at[outlier]
 
     rates, outliers = rolled(np.ones(len(rows), bool))
-    unsettled = np.isin(rates.status, (Status.LIGHT_ONLY, Status.HEAVY_ONLY, Status.CONFLICTING_EVIDENCE))
-    low = np.nan_to_num(rolled((status == Status.HEAVY_ONLY) & unsettled[group[rows]])[0].ci_low)
-    high = np.fmin(rolled((status == Status.LIGHT_ONLY) & unsettled[group[rows]])[0].ci_high, np.inf)
+    unsettled = np.isin(rates.status, (Status.UPPER_BOUND, Status.LOWER_BOUND, Status.CONFLICTING_EVIDENCE))
+    low = np.nan_to_num(rolled((status == Status.LOWER_BOUND) & unsettled[group[rows]])[0].ci_low)
+    high = np.fmin(rolled((status == Status.UPPER_BOUND) & unsettled[group[rows]])[0].ci_high, np.inf)
     between = unsettled & (low > 0) & (low < high) & (high < np.inf)
     rates.status[between], rates.ci_low[between], rates.ci_high[between] = (
-        Status.HEAVY_ONLY,
+        Status.LOWER_BOUND,
         low[between],
         high[between],
     )
@@ -149,7 +149,7 @@ def join_rates(group: np.ndarray, groups: int, members: Ratios, trust: np.ndarra
 
 
 def shared_variance(
-    group: np.ndarray, groups: int, cluster: np.ndarray, residual: np.ndarray, rates: Ratios
+    group: np.ndarray, groups: int, cluster: np.ndarray, residual: np.ndarray, rates: Estimates
 ) -> np.ndarray:
     """What each group's log rate gains in variance because the points of a cluster, such as a time, err together.
 
@@ -187,9 +187,9 @@ def shared_variance(
         return np.where(freedom > 0, factor / total - 1 / spread(0)[2], sd**2 / np.maximum(count, 1))
 
 
-def widened(rates: Ratios, log_variance: np.ndarray) -> Ratios:
+def widened(rates: Estimates, log_variance: np.ndarray) -> Estimates:
     """Bounds are left as they are."""
-    measured, rate, more = rates.status == Status.QUANTIFIED, rates.heavy_to_light, Z95 * np.sqrt(log_variance)
+    measured, rate, more = rates.status == Status.QUANTIFIED, rates.value, Z95 * np.sqrt(log_variance)
     with np.errstate(divide="ignore", invalid="ignore"):
         low = rate * np.exp(-np.hypot(np.log(rate / rates.ci_low), more))
         high = rate * np.exp(np.hypot(np.log(rates.ci_high / rate), more))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import Z95, robust_sd
 from tppquant.rollup.consensus import STRAY_SHARE
@@ -27,7 +27,7 @@ STATUSES = {
 _BOUND_HALF_INTERVAL = 0.3  # natural logarithm; for a bound that stands in for a half-life in the test
 
 
-def half_life_table(loss_per_hour: Ratios, growth_per_hour: np.ndarray) -> Table:
+def half_life_table(loss_per_hour: Estimates, growth_per_hour: np.ndarray) -> Table:
     rate, low, high = (column - growth_per_hour for column in loss_per_hour[1:])
     low, rate = np.maximum(low, 0), np.where(low > 0, rate, np.nan)
     cases = [high <= 0, rate > 0, (low > 0) & (high < np.inf), low > 0, high < np.inf]

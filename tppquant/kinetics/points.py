@@ -7,7 +7,7 @@ import numpy as np
 
 from tppquant.kinetics.pool import Forms, Pool
 from tppquant.kinetics.series import Series
-from tppquant.ratio.areas import Areas, Ratios, best_first
+from tppquant.ratio.areas import Areas, Estimates, best_first
 from tppquant.results.measured_run import MeasuredRun, Refit
 from tppquant.robust import Z95, group_median
 from tppquant.rollup.ratios import has_evidence, roll_up_peaks
@@ -33,7 +33,7 @@ class Points(NamedTuple):
     sample: np.ndarray
     feature: np.ndarray  # its best measurement
     trust: np.ndarray
-    new_to_old: Ratios
+    new_to_old: Estimates
 
 
 def list_peptides(ions: Ions, letters: str) -> Peptides:
@@ -47,7 +47,7 @@ def gather_points(series: Series, ions: Ions, peptides: Peptides, features: Feat
     rows = np.flatnonzero(~features.rejected)
     features = features.take(rows)
     sample, peptide, areas = series.sample_of_run[features.run], peptides.of_ion[features.ion], features.areas
-    ratios = Ratios(np.zeros(len(rows), np.uint8), *np.zeros((3, len(rows))))
+    ratios = Estimates(np.zeros(len(rows), np.uint8), *np.zeros((3, len(rows))))
     for new, old in set(zip(series.new.tolist(), series.old.tolist(), strict=True)):
         for column, own in zip(ratios, areas.ratios(new, old), strict=True):
             np.copyto(column, own, where=series.new[sample] == new)
@@ -89,8 +89,8 @@ def proline_conversions(series: Series, runs: Sequence[MeasuredRun], chased: np.
 
 
 def replaced_shares(
-    new_to_old: Ratios, sites: np.ndarray, sample: np.ndarray, pool: Pool, unconverted: np.ndarray
-) -> Ratios:
+    new_to_old: Estimates, sites: np.ndarray, sample: np.ndarray, pool: Pool, unconverted: np.ndarray
+) -> Estimates:
     """From 0 to 1, with the interval. `sites` is (points, residues).
 
     New protein shows as the new form only if all its sites took the new label, and as the old form if none did
@@ -108,7 +108,7 @@ def replaced_shares(
 
     status = new_to_old.status
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.select([status == Status.LIGHT_ONLY, status == Status.HEAVY_ONLY], [0, np.inf], new_to_old[1])
+        ratio = np.select([status == Status.UPPER_BOUND, status == Status.LOWER_BOUND], [0, np.inf], new_to_old[1])
         share, low, high = (1 - 1 / (1 + each) for each in (ratio, new_to_old.ci_low, new_to_old.ci_high))
         share = np.clip(share, least, most)
         pool_sd, baseline_sd = ((each.sd[sample] * (sites > 0)).max(axis=1, initial=0) for each in pool)
@@ -117,18 +117,18 @@ def replaced_shares(
         )
         down, up = (np.hypot(np.maximum(gap, 0), doubt) for gap in (share - low, high - share))
         ends = [replaced(each) for each in (share, share - down, share + up)]
-    return Ratios(status, *(np.where(has_evidence(status), each, np.nan) for each in ends))
+    return Estimates(status, *(np.where(has_evidence(status), each, np.nan) for each in ends))
 
 
-def rates_per_hour(replaced: Ratios, time_hours: np.ndarray) -> Ratios:
+def rates_per_hour(replaced: Estimates, time_hours: np.ndarray) -> Estimates:
     """Under first-order replacement. An interval that reaches none or all leaves a bound, with the status of one."""
     with np.errstate(divide="ignore", invalid="ignore"):
         rate, low, high = (-np.log1p(-share) / time_hours for share in replaced[1:])
     floored, capped = low > 0, high < np.inf
     status = np.select(
         [~has_evidence(replaced.status), time_hours == 0, floored & capped, floored, capped],
-        [replaced.status, Status.NO_SIGNAL, Status.QUANTIFIED, Status.HEAVY_ONLY, Status.LIGHT_ONLY],
+        [replaced.status, Status.NO_SIGNAL, Status.QUANTIFIED, Status.LOWER_BOUND, Status.UPPER_BOUND],
         Status.NO_SIGNAL,
     ).astype(np.uint8)
     ends = (np.where(has_evidence(status), each, np.nan) for each in (low, high))
-    return Ratios(status, np.where(status == Status.QUANTIFIED, rate, np.nan), *ends)
+    return Estimates(status, np.where(status == Status.QUANTIFIED, rate, np.nan), *ends)

@@ -13,7 +13,7 @@ from tppquant.kinetics.half_lives import difference, half_life_table
 from tppquant.kinetics.points import Peptides, Points
 from tppquant.kinetics.pool import Pool
 from tppquant.kinetics.series import Series
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.results.cautions import Caution
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import Z95
@@ -24,7 +24,7 @@ from tppquant.study.ions import Ions
 from tppquant.table import Table, first_of_each, rows_of, text_column
 from tppquant.wording import SIGNIFICANT_Q, counted
 
-_POINT_STATUSES = np.array(["quantified", "old_only", "new_only", *STATUS_TEXTS[Status.HEAVY_ONLY + 1 :]], object)
+_POINT_STATUSES = np.array(["quantified", "old_only", "new_only", *STATUS_TEXTS[Status.LOWER_BOUND + 1 :]], object)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +130,7 @@ def protein_table(series: Series, ions: Ions, points: Points, curves: Curves) ->
     return table | (_tests(series, table, protein[first], peptide[first]) if conditions > 1 else {})
 
 
-def _half_lives(series: Series, rates: Ratios) -> Table:
+def _half_lives(series: Series, rates: Estimates) -> Table:
     condition = np.arange(len(rates.status)) % len(series.conditions)
     growth = np.array(series.growth_per_hour)[condition]
     return {"condition": text_column(series.conditions)[condition], **half_life_table(rates, growth)}

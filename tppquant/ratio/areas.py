@@ -9,16 +9,16 @@ from tppquant.status import Status
 from tppquant.table import Rows
 
 
-class Ratios(NamedTuple):
-    """One channel over another. Without one partner the ratio is NaN and the interval holds the bound."""
+class Estimates(NamedTuple):
+    """Positive quantities, such as ratios or rates. Where there is only a bound, the interval holds it."""
 
     status: np.ndarray
-    heavy_to_light: np.ndarray
-    ci_low: np.ndarray  # 95%; 0 when only light was seen
-    ci_high: np.ndarray  # infinite when only heavy was seen
+    value: np.ndarray  # NaN unless it is QUANTIFIED
+    ci_low: np.ndarray  # 95%; 0 for an UPPER_BOUND
+    ci_high: np.ndarray  # infinite for a LOWER_BOUND
 
-    def take(self, rows: np.ndarray) -> "Ratios":
-        return Ratios(*(column[rows] for column in self))
+    def take(self, rows: np.ndarray) -> "Estimates":
+        return Estimates(*(column[rows] for column in self))
 
 
 @dataclass(frozen=True)
@@ -54,34 +54,34 @@ class Areas(Rows):
             *(np.full(rows, np.nan) for _ in range(5)),
         )
 
-    def ratios(self, heavy: int = -1, light: int = 0) -> Ratios:
-        """Channel `heavy` over channel `light`, with the two areas' log errors added in quadrature."""
-        top, bottom = self.area[:, heavy], self.area[:, light]
-        failed = np.maximum(self.channel_status[:, heavy], self.channel_status[:, light])
+    def ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
+        """Channel `top` over channel `bottom`, with the two areas' log errors added in quadrature."""
+        above, below = self.area[:, top], self.area[:, bottom]
+        failed = np.maximum(self.channel_status[:, top], self.channel_status[:, bottom])
         status = np.select(
-            [self.status > 0, failed > 0, (top > 0) & (bottom > 0), bottom > 0, top > 0],
-            [self.status, failed, Status.QUANTIFIED, Status.LIGHT_ONLY, Status.HEAVY_ONLY],
+            [self.status > 0, failed > 0, (above > 0) & (below > 0), below > 0, above > 0],
+            [self.status, failed, Status.QUANTIFIED, Status.UPPER_BOUND, Status.LOWER_BOUND],
             Status.NO_SIGNAL,
         ).astype(np.uint8)
-        cases = [status == Status.QUANTIFIED, status == Status.LIGHT_ONLY, status == Status.HEAVY_ONLY]
+        cases = [status == Status.QUANTIFIED, status == Status.UPPER_BOUND, status == Status.LOWER_BOUND]
         with np.errstate(divide="ignore", invalid="ignore"):
             down, up = np.log(self.area / self.area_low), np.log(self.area_high / self.area)
-            ratio = np.where(cases[0], top / bottom, np.nan)
-            low = ratio * np.exp(-np.hypot(down[:, heavy], up[:, light]))
-            high = ratio * np.exp(np.hypot(up[:, heavy], down[:, light]))
-            low = np.select(cases, [low, 0.0, self.area_low[:, heavy] / self.area_high[:, light]], np.nan)
-            high = np.select(cases, [high, self.area_high[:, heavy] / self.area_low[:, light], np.inf], np.nan)
-        return Ratios(status, ratio, low, high)
+            ratio = np.where(cases[0], above / below, np.nan)
+            low = ratio * np.exp(-np.hypot(down[:, top], up[:, bottom]))
+            high = ratio * np.exp(np.hypot(up[:, top], down[:, bottom]))
+            low = np.select(cases, [low, 0.0, self.area_low[:, top] / self.area_high[:, bottom]], np.nan)
+            high = np.select(cases, [high, self.area_high[:, top] / self.area_low[:, bottom], np.inf], np.nan)
+        return Estimates(status, ratio, low, high)
 
 
-def best_first(ratios: Ratios, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
+def best_first(ratios: Estimates, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
     """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
     return np.lexsort(
         (*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(log_width(ratios) / trust, 9), ratios.status)
     )
 
 
-def log_width(ratios: Ratios) -> np.ndarray:
+def log_width(ratios: Estimates) -> np.ndarray:
     """Infinite for a bound, and for an interval too wide for a float."""
     with np.errstate(all="ignore"):
         return np.log(ratios.ci_high / ratios.ci_low)

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.status import Status
 from tppquant.table import Table
 
@@ -51,18 +51,18 @@ def ratio_columns(pair: Pair) -> tuple[str, str, str, str]:
     return f"{name}_status", name, f"{name}_ci_low", f"{name}_ci_high"
 
 
-def ratio_table(ratios: Ratios, pair: Pair) -> Table:
+def ratio_table(ratios: Estimates, pair: Pair) -> Table:
     return dict(zip(ratio_columns(pair), (STATUS_TEXTS[ratios.status], *ratios[1:]), strict=True))
 
 
-def value_columns(ratios: Ratios, prefix: str = "") -> Table:
+def value_columns(ratios: Estimates, prefix: str = "") -> Table:
     """Those of the main pair, without the status."""
     return {prefix + name: column for name, column in zip(RATIO_COLUMNS[1:], ratios[1:], strict=True)}
 
 
-def table_ratios(table: Table, pair: Pair, rows: np.ndarray | slice = slice(None)) -> Ratios:
+def table_ratios(table: Table, pair: Pair, rows: np.ndarray | slice = slice(None)) -> Estimates:
     status, *numbers = (table[name][rows] for name in ratio_columns(pair))
-    return Ratios(status_codes(status), *numbers)
+    return Estimates(status_codes(status), *numbers)
 
 
 def as_two_channels(table: Table, pair: Pair) -> Table:

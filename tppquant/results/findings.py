@@ -231,7 +231,7 @@ def trend_findings(ions: CheckedIons, channels: tuple[str, ...], partial: Partia
             ratios = ions.areas.ratios(heavy, light)
             sure = (ratios.status == 0) & (log_width(ratios) < np.log(_WIDEST_FOLD))
             if sure.sum() >= 2 * _MIN_PROTEINS:
-                pair, log_ratio = f"{channels[heavy]}/{channels[light]}", np.log(ratios.heavy_to_light[sure])
+                pair, log_ratio = f"{channels[heavy]}/{channels[light]}", np.log(ratios.value[sure])
                 found += _trends(ions.take(sure), log_ratio, pair, partial.residues if partial else "")
     return [max(found, key=lambda each: each[0])[1]] if found else []
 

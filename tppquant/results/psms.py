@@ -10,7 +10,7 @@ from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.identifications.filtering import Filter, unfiltered_notes
 from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
-from tppquant.ratio.areas import Areas, Ratios
+from tppquant.ratio.areas import Areas, Estimates
 from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
 from tppquant.results.columns import (
     MAIN_PAIR,
@@ -148,10 +148,10 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
     return table | {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
 
 
-def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Ratios:
+def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Estimates:
     """Label-free work has no ratio; its status says whether the one channel was measured."""
     if len(channels) == 1:
-        return Ratios(areas.ratios(0, 0).status, *np.full((3, len(areas)), np.nan))
+        return Estimates(areas.ratios(0, 0).status, *np.full((3, len(areas)), np.nan))
     return areas.ratios(*map(channels.index, channels_of(pair, channels)))
 
 

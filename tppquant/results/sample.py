@@ -8,7 +8,7 @@ import numpy as np
 from tppquant.identifications.proteins import Inference
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import ModifiedSites, modified_sites
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.results.cautions import majority_cautions, skew_cautions
 from tppquant.results.columns import (
     MAIN_PAIR,
@@ -83,7 +83,7 @@ def site_table(
     columns: Table = {}
     for pair in channel_pairs(channels):
         own = table_ratios(psms, pair, members)
-        own = Ratios(np.where(why_not, why_not, own.status).astype(np.uint8), *own[1:])
+        own = Estimates(np.where(why_not, why_not, own.status).astype(np.uint8), *own[1:])
         ratios = roll_up_peaks(site, count, own, trust[members], psms["peak"][members], psms["charge"][members])
         columns |= ratio_table(ratios, pair)
     main = table_ratios(columns, MAIN_PAIR)
@@ -111,7 +111,7 @@ def site_table(
 
 def _reference(
     sites: Sites, marked: ModifiedSites, tables: Summaries, peptides_of: list[np.ndarray]
-) -> tuple[Ratios, np.ndarray]:
+) -> tuple[Estimates, np.ndarray]:
     """For each site, its protein's ratio from the peptides that have no modification and none of its residues."""
     peptides, members = tables.peptides, tables.members
     modified = np.zeros(len(peptides["peptide"]), bool)

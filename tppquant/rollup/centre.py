@@ -13,8 +13,8 @@ UNCHANGED_FOLD = 1.5  # more than the scatter between two samples of one state
 _REACH_SD = 3.0  # of the biweight: 77% efficient on normal errors, and blind to what lies further off
 _LEAST_REACH_LOG2 = 0.3  # so that a tight complex does not outweigh a broader majority
 _LEAST_SIDE_SHARE, _LEAST_SIDE_COUNT, _LEAST_SIDE_EXCESS = 0.1, 10, 3
-_LEAST_POPULATION_SHARE = 0.35  # so that one of three equal groups is none
-_LEAST_POPULATION_DENSITY = 1.5
+_LEAST_POPULATION_SHARE = 1 / 3  # so that one of three equal groups is none
+_LEAST_POPULATION_DENSITY = 1.25
 _MEDIAN_EFFICIENCY = 2 / np.pi
 _MIN_POINTS_FOR_A_CURVE = 100
 
@@ -73,10 +73,12 @@ def intensity_shift(log2_ratio: np.ndarray, log2_intensity: np.ndarray, at_log2_
 
 
 def _stands_out(values: np.ndarray, log2_centre: float) -> bool:
-    """Whether many proteins lie around the centre, and clearly more densely than on either side of it."""
+    """Whether most proteins lie around the centre; or else many, and more densely than beside it, beyond chance."""
     distance = np.abs(values - log2_centre) / np.log2(UNCHANGED_FOLD)
-    near, beside = np.mean(distance <= 1), np.mean((distance > 1) & (distance <= 3)) / 2
-    return bool(near >= _LEAST_POPULATION_SHARE and near > _LEAST_POPULATION_DENSITY * beside)
+    near, beside = np.sum(distance <= 1), np.sum((distance > 1) & (distance <= 3)) / 2
+    many = near - 2 * np.sqrt(near * (1 - near / len(values))) > _LEAST_POPULATION_SHARE * len(values)
+    dense = near - _LEAST_POPULATION_DENSITY * beside > 2 * np.sqrt(near + beside)
+    return bool(2 * near > len(values) or (many and dense))
 
 
 def _largest_population(values: np.ndarray) -> Centre:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.ratio.areas import Ratios, best_first, log_width
+from tppquant.ratio.areas import Estimates, best_first, log_width
 from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES, STRAY_SHARE, Observations, find_consensus
 from tppquant.status import Status
 from tppquant.table import first_of_each
@@ -20,14 +20,14 @@ _LEAST_TRUST = 0.01
 class Rollup(NamedTuple):
     """A row for each group, except `outlier`."""
 
-    ratios: Ratios
+    ratios: Estimates
     log2_spread: np.ndarray  # the standard deviation of the members that agree; NaN under two
     outlier: np.ndarray  # bool, for each member
 
 
 def has_evidence(status: np.ndarray) -> np.ndarray:
     """Whether a status comes with a ratio or a bound."""
-    return status <= Status.HEAVY_ONLY
+    return status <= Status.LOWER_BOUND
 
 
 def psm_trust(probability: np.ndarray, expect: np.ndarray, quality: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def highest_trust(group: np.ndarray, groups: int, trust: np.ndarray) -> np.ndarr
 def roll_up(
     group: np.ndarray,
     groups: int,
-    members: Ratios,
+    members: Estimates,
     trust: np.ndarray | None = None,
     weight: np.ndarray | None = None,
     scatter: np.ndarray = BETWEEN_PEPTIDES,
@@ -64,7 +64,7 @@ def roll_up(
     np.minimum.at(status, group, np.where(has_evidence(members.status), Status.NO_SIGNAL, members.status))
     status[status == 255] = Status.NO_USABLE_PEPTIDE
     ratio, low, high, spread = np.full((4, groups), np.nan)
-    result = Rollup(Ratios(status, ratio, low, high), spread, np.zeros(len(group), bool))
+    result = Rollup(Estimates(status, ratio, low, high), spread, np.zeros(len(group), bool))
     ones = np.ones(len(group))
     rows, observations = _observe(group, members, ones if trust is None else trust, ones if weight is None else weight)
     if not rows.size:
@@ -80,7 +80,7 @@ def roll_up(
     )
     cases = [(measured >= 0.5) | (measured > bounded), conflict, side < 0]
     status[present] = np.select(
-        cases, [Status.QUANTIFIED, Status.CONFLICTING_EVIDENCE, Status.LIGHT_ONLY], Status.HEAVY_ONLY
+        cases, [Status.QUANTIFIED, Status.CONFLICTING_EVIDENCE, Status.UPPER_BOUND], Status.LOWER_BOUND
     )
     ratio[present] = np.where(cases[0], np.exp(fit.centre), np.nan)
     low[present] = np.select(cases, [np.exp(fit.low), np.nan, 0.0], np.exp(bound))
@@ -93,8 +93,8 @@ def roll_up(
 
 
 def roll_up_peaks(
-    peptide: np.ndarray, peptides: int, psms: Ratios, trust: np.ndarray, peak: np.ndarray, charge: np.ndarray
-) -> Ratios:
+    peptide: np.ndarray, peptides: int, psms: Estimates, trust: np.ndarray, peak: np.ndarray, charge: np.ndarray
+) -> Estimates:
     """Peptides from PSMs, counting each chromatographic peak once however many PSMs and charges hit it.
 
     The best PSM speaks for each charge of a peak, and together the charges weigh as much as the surest of them. A
@@ -119,16 +119,16 @@ def roll_up_peaks(
     return ratios
 
 
-def relative_ratios(top: Ratios, bottom: Ratios) -> Ratios:
+def relative_ratios(top: Estimates, bottom: Estimates) -> Estimates:
     """With the log errors of both added in quadrature. A bound stays one, and `bottom` must have a ratio."""
     with np.errstate(divide="ignore", invalid="ignore"):
         (down, up), (under, over) = ((np.log(each[1] / each[2]), np.log(each[3] / each[1])) for each in (top, bottom))
-        ratio, measured = top.heavy_to_light / bottom.heavy_to_light, top.status == Status.QUANTIFIED
+        ratio, measured = top.value / bottom.value, top.status == Status.QUANTIFIED
         low = np.where(measured, ratio * np.exp(-np.hypot(down, over)), top.ci_low / bottom.ci_high)
         high = np.where(measured, ratio * np.exp(np.hypot(up, under)), top.ci_high / bottom.ci_low)
     known = bottom.status == Status.QUANTIFIED
     status = np.where(known, top.status, Status.NO_USABLE_PEPTIDE).astype(np.uint8)
-    return Ratios(status, *(np.where(known, column, np.nan) for column in (ratio, low, high)))
+    return Estimates(status, *(np.where(known, column, np.nan) for column in (ratio, low, high)))
 
 
 def _peak_votes(peak: np.ndarray, width: np.ndarray) -> np.ndarray:
@@ -139,12 +139,12 @@ def _peak_votes(peak: np.ndarray, width: np.ndarray) -> np.ndarray:
 
 
 def _observe(
-    group: np.ndarray, members: Ratios, trust: np.ndarray, weight: np.ndarray
+    group: np.ndarray, members: Estimates, trust: np.ndarray, weight: np.ndarray
 ) -> tuple[np.ndarray, Observations]:
     """The members that have a ratio or a bound, in an order that depends only on their values."""
-    side = np.select([members.status == Status.LIGHT_ONLY, members.status == Status.HEAVY_ONLY], [-1, 1], 0)
+    side = np.select([members.status == Status.UPPER_BOUND, members.status == Status.LOWER_BOUND], [-1, 1], 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        value = np.log(np.select([side < 0, side > 0], [members.ci_high, members.ci_low], members.heavy_to_light))
+        value = np.log(np.select([side < 0, side > 0], [members.ci_high, members.ci_low], members.value))
         halves = np.array([value - np.log(members.ci_low), np.log(members.ci_high) - value])
     halves[:, side != 0] = np.nan
     halves = np.clip(np.nan_to_num(halves, nan=_UNKNOWN_HALF_INTERVAL), 0, _WIDEST_HALF_INTERVAL)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.robust import MAD_TO_SD, Z95, group_median
 from tppquant.rollup.consensus import STRAY_SHARE
 from tppquant.rollup.linear import group_means
@@ -176,7 +176,7 @@ def _mixture(
     return profile, by_channel(votes * weight), lacking
 
 
-def _protein_ratios(ions: Ions, peaks: Features, ratios: Ratios, sites: bool) -> Ratios:
+def _protein_ratios(ions: Ions, peaks: Features, ratios: Estimates, sites: bool) -> Estimates:
     """Peaks to peptides and peptides to proteins; or peaks to sites."""
     protein, charge = ions.protein[peaks.ion], ions.precursors.charge[peaks.ion]
     _, first, peptide = np.unique(ions.precursors.peptide[peaks.ion], return_index=True, return_inverse=True)

@@ -10,7 +10,7 @@ import numpy as np
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import Marks, ModifiedSites, modified_sites
-from tppquant.ratio.areas import Ratios
+from tppquant.ratio.areas import Estimates
 from tppquant.results.columns import STATUS_TEXTS, value_columns
 from tppquant.rollup.places import Database, Named, has_places, named_proteins
 from tppquant.rollup.ratios import relative_ratios
@@ -110,10 +110,10 @@ def _in_log2(prefix: str, change: Table) -> Table:
     return {prefix + ("log2_" + name if name.startswith("ci_") else name): column for name, column in change.items()}
 
 
-def _as_ratios(change: Table, inverted: bool = False) -> Ratios:
+def _as_ratios(change: Table, inverted: bool = False) -> Estimates:
     value, low, high = (2 ** (-change[name] if inverted else change[name]) for name in _CHANGE)
     status = np.where(np.isnan(value), Status.NO_SIGNAL, Status.QUANTIFIED)
-    return Ratios(status, value, high, low) if inverted else Ratios(status, value, low, high)
+    return Estimates(status, value, high, low) if inverted else Estimates(status, value, low, high)
 
 
 def _numerator_is_light(layout: Layout, contrast: Contrast) -> bool:

@@ -26,7 +26,7 @@ def share_close(folder: Path, heavy_to_light: float, method: str) -> float:
         ions = ions.take(ions.trusted & (ions.charge == charge))
         ions = replace(ions, atoms=ions.atoms[:, [0, 0]])  # the copy has the light form's envelope
         found = measure(_with_copy(scans, _SHIFT_DA / charge, heavy_to_light), ions, labelling, settings)
-        errors.append(np.log2(found.areas.ratios().heavy_to_light / heavy_to_light))
+        errors.append(np.log2(found.areas.ratios().value / heavy_to_light))
     return float(np.mean(np.abs(np.concatenate(errors)) < CLOSE))
 
 
