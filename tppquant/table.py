@@ -1,6 +1,6 @@
 """Data in columns: the named ones of results, and the typed ones that the steps hand to each other."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -45,6 +45,22 @@ class Rows:
 
 def rows_of(table: Table, rows: np.ndarray | slice) -> Table:
     return {name: column[rows] for name, column in table.items()}
+
+
+def stacked_tables(parts: Sequence[Table]) -> Table:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def numbered(values: Iterable[Hashable]) -> np.ndarray:
+    """Equal values get one number, from 0 in the order in which they first come."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values], np.int64)
+
+
+def ranked(texts: Sequence[str]) -> np.ndarray:
+    """Each text's place among the distinct ones, sorted. NumPy is several times as slow at this."""
+    rank = {text: place for place, text in enumerate(sorted(set(texts)))}
+    return np.array([rank[text] for text in texts], np.int64)
 
 
 def as_columns(names: tuple[str, ...], rows: Iterable[tuple]) -> dict[str, tuple]:

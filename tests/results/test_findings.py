@@ -32,7 +32,7 @@ def titles(name="silac", label=None, **changes):
 def measured():
     settings = tppquant.Settings()
     labelled = label_search(read_search(small_run(proteins=90, minutes=6) / SEARCH), settings, [])
-    return labelled, measure_sample(labelled, [], {}, settings, Work(Workers(1)))
+    return labelled, measure_sample(labelled, {}, Work(settings, [], Workers(1)))
 
 
 @pytest.mark.parametrize(

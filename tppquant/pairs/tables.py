@@ -15,7 +15,7 @@ from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, ra
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
 from tppquant.status import Status
-from tppquant.table import Table, rows_of, text_column
+from tppquant.table import Table, rows_of, stacked_tables, text_column
 
 _SEARCH_PPM = 50.0  # wider than a usable instrument is miscalibrated
 _LINK_PPM = 5.0  # allowed on top of the run's tolerance, for the drift of its calibration
@@ -118,10 +118,7 @@ def joined_tables(parts: list[tuple[Table, Table, Table]]) -> tuple[Table, Table
         pair_count += len(pairs["mass_group"])
         pair_groups = pairs["mass_group"].max(initial=pair_groups)
         component_groups = components["mass_group"].max(initial=component_groups)
-    pairs, singlets, components = (
-        {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        for tables in zip(*parts, strict=True)
-    )
+    pairs, singlets, components = map(stacked_tables, zip(*parts, strict=True))
     usual = {"faims_volts": np.isnan(components["faims_volts"]), "polarity": components["polarity"] == "positive"}
     for name in (name for name, is_usual in usual.items() if is_usual.all()):
         del pairs[name], singlets[name], components[name]

@@ -16,8 +16,8 @@ from tppquant.formats.settings_file import write_study_settings
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.msstats import write_msstats
 from tppquant.formats.tables.mztab import write_mztab
-from tppquant.formats.tables.rejections import read_rejections
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.label import Labelling
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.load import load_spectra
@@ -26,7 +26,7 @@ from tppquant.pipeline.steps.write import REPORT, SETTINGS, SITES, table_writers
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.places import Database
-from tppquant.settings import Settings, StudySettings, check_settings, checked_study_settings
+from tppquant.settings import Settings, StudySettings, checked_study_settings
 from tppquant.study.changes import find_changes
 from tppquant.study.comparison import Comparison, run_table
 from tppquant.study.contrasts import choose_contrasts
@@ -93,25 +93,24 @@ def compare(
     TppquantError
         For a mistake in the design, which is named by row before any spectrum is read; or a missing or damaged file.
     """
-    settings, chosen = settings or Settings(), checked_study_settings(study_settings or StudySettings())
-    check_settings(settings)
-    workers, folders = Workers(jobs, executor, scheduler), [folder.absolute() for folder in folders_of(spectra_dirs)]
-    table, rejections = read_design(Path(design), folders), read_rejections(reject)
+    chosen = checked_study_settings(study_settings or StudySettings())
+    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
+    table = read_design(Path(design), [folder.absolute() for folder in work.folders])
     database = None if fasta is None else read_fasta(Path(fasta))
-    if table.label_free and settings.label is None:
-        settings = replace(settings, label="none")
+    if table.label_free and work.settings.label is None:
+        work.settings = replace(work.settings, label="none")
     writers = _WRITERS | {REPORT: _write_report} if report else _WRITERS
     names, inputs = [*writers, *[SITES] * bool(fasta)], [*table.files, path_of(fasta)]
     read = [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
-        work = Work(workers, progress, FinishedRuns(folder.path, "compare") if folder else None)
-        result = _compare(read_study(table, settings, rejections, folders, workers), chosen, work, strict, database)
+        work.finished = FinishedRuns(folder.path, "compare") if folder else None
+        result = _compare(read_study(table, work), chosen, strict, database)
         return write_answer(folder, "compare", result, writers) if folder else result
 
 
-def _compare(study: Study, chosen: StudySettings, work: Work, strict: bool, database: Database | None) -> Comparison:
-    design, channels = study.design, study.label.channels
-    layout = lay_out(design, study.spectra, channels, study.settings.pair)
+def _compare(study: Study, chosen: StudySettings, strict: bool, database: Database | None) -> Comparison:
+    design, work, channels = study.design, study.work, study.label.channels
+    layout = lay_out(design, study.spectra, channels, work.settings.pair)
     contrasts = choose_contrasts(design, layout, chosen.contrasts)
     tasks = {run: task._replace(from_apex=len(channels) == 1) for run, task in study.take_tasks(layout).items()}
     study.notes.extend(_reference_protein_notes(design, chosen.normalise_on, [t.labelled for t in tasks.values()]))
@@ -119,7 +118,7 @@ def _compare(study: Study, chosen: StudySettings, work: Work, strict: bool, data
     # Measure what each run identified.
     fingerprints = [task.fingerprint for task in tasks.values()]
     work.start(len(tasks) * (2 if chosen.transfer else 1))
-    runs, ions, features, other_peaks = study.identify(tasks, work, _note_empty_channels)
+    runs, ions, features, other_peaks = study.identify(tasks, _note_empty_channels)
     findings = merged(run.findings for run in runs)
     if strict:
         refuse_findings(design.path, findings)
@@ -127,17 +126,14 @@ def _compare(study: Study, chosen: StudySettings, work: Work, strict: bool, data
     # Align the runs, and look in each for what only the others identified.
     aligned = align_runs(layout, ions, features, len(channels))
     wanted = dict(candidates(ions, aligned.features, aligned.scales, layout, runs)) if chosen.transfer else {}
-    with closing(_measure_transfers(study, work, wanted, runs, fingerprints)) as found:
+    with closing(_measure_transfers(work, study.label.labelling, wanted, runs, fingerprints)) as found:
         matched = match_runs(layout, runs, ions, aligned, found, chosen.transfer_fdr)
     del features, aligned  # `matched` has a copy
-    if study.rejections:
-        reject = partial(reject_peptides, study.rejections, [run.name for run in layout.runs], ions)
-        features, idle = reject(matched.features)
-        matched, other_peaks = replace(matched, features=features), reject(other_peaks)[0]
-        study.notes.extend(idle)
-    study.refuse_unmeasured(matched.features)
+    matched = replace(matched, features=study.standing(layout, ions, matched.features))
+    if work.rejections:
+        other_peaks = reject_peptides(work.rejections, layout, ions, other_peaks)[0]
     # Normalise, roll up and test.
-    sites = ion_sites(ions, matched.features, forms, study.settings.min_localisation) if forms else None
+    sites = ion_sites(ions, matched.features, forms, work.settings.min_localisation) if forms else None
     changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites)
     study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
     return Comparison(
@@ -168,14 +164,14 @@ def _note_empty_channels(number: int, task: Task, run: MeasuredRun, ions: RunIon
 
 
 def _measure_transfers(
-    study: Study, work: Work, wanted: dict[int, Callable[[], Candidates]], runs: list[MeasuredRun],
+    work: Work, labelling: Labelling, wanted: dict[int, Callable[[], Candidates]], runs: list[MeasuredRun],
     fingerprints: list[str],
 ) -> Generator[tuple[int, Candidates, Sought], None, None]:  # fmt: skip
     """Each run as it finishes."""
 
     def call(run: int) -> Callable[[], Sought]:
         models, threads = runs[run].models, work.workers.threads(len(wanted))
-        return partial(_seek, models[0].spectra, threads, wanted[run](), models, study.label.labelling, study.settings)
+        return partial(_seek, models[0].spectra, threads, wanted[run](), models, labelling, work.settings)
 
     def name(run: int) -> str:
         ions = wanted[run]()

@@ -8,42 +8,38 @@ from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.fasta import read_fasta
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.searches import refuse_other_than_pepxml
-from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
+from tppquant.identifications.proteins import Inference
+from tppquant.labels.label import Label
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
 from tppquant.pipeline.steps.read import read_inference, read_with_spectra
-from tppquant.pipeline.steps.write import Output, run_folder, write_results
+from tppquant.pipeline.steps.write import copy_writers, run_folder, run_writers, write_answer
 from tppquant.results.findings import refuse_findings
 from tppquant.results.proteins import Quantification
 from tppquant.results.psms import PeptideResult, peptide_result
 from tppquant.results.sample import rolled_up
-from tppquant.settings import Settings, XpressStyle, check_settings
+from tppquant.settings import Settings, XpressStyle
+
+_PEAKS_IN_A_REPORT = 40_000
 
 
 def _pipeline(
-    search: Path, protxml: AnyPath | None, settings: Settings, spectra_dirs: Sequence[AnyPath], workers: Workers,
-    progress: Progress | None, max_evidence: int | None, reject: AnyPath | None, fasta: AnyPath | None,
-    output: Output | None = None,
-) -> Quantification:  # fmt: skip
-    check_settings(settings)
-    folders, rejections = folders_of(spectra_dirs), read_rejections(reject)
+    search: Path, protxml: AnyPath | None, fasta: AnyPath | None, work: Work, max_evidence: int | None
+) -> tuple[Quantification, Label, Inference | None]:
     database = None if fasta is None else read_fasta(Path(fasta))
-    with compiling_ahead(workers):
+    with compiling_ahead(work.workers):
         # Read: one table of PSMs, whatever the format.
-        psms, loaded = read_with_spectra(search, folders, workers)
+        psms, loaded = read_with_spectra(search, work.folders, work.workers)
         inference = None if protxml is None else read_inference(Path(protxml), psms)
         # Label: each PSM's channel, and its peptide's composition in every channel.
-        labelled = label_search(psms, settings, folders, loaded)
-        # Locate, extract and fit, a spectrum file at a time (`engine/psms.py`): each channel's area.
-        measured = measure_sample(labelled, folders, loaded, settings, Work(workers, progress), max_evidence)
+        labelled = label_search(psms, work.settings, work.folders, loaded)
+        # Locate, extract, fit and check, a spectrum file at a time: one record for each.
+        measured = measure_sample(labelled, loaded, work, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
-    result = rolled_up(
-        peptide_result(labelled, measured, settings, rejections), labelled, measured, inference, database
-    )
-    # Write: the annotated copies, the tables, the settings and the report.
-    return write_results(output, result, labelled.label, inference) if output else result
+    result = peptide_result(labelled, measured, work.settings, work.rejections)
+    return rolled_up(result, labelled, measured, inference, database), labelled.label, inference
 
 
 def quantify(
@@ -96,10 +92,8 @@ def quantify(
     TppquantError
         For a file that is missing or damaged, or a search without a label.
     """
-    workers = Workers(jobs, executor, scheduler)
-    return _pipeline(
-        Path(pepxml), protxml, settings or Settings(), spectra_dirs, workers, progress, max_evidence, reject, fasta
-    )
+    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
+    return _pipeline(Path(pepxml), protxml, fasta, work, max_evidence)[0]
 
 
 def run(
@@ -152,19 +146,14 @@ def run(
     workers, inputs = Workers(jobs, executor, scheduler), [Path(path) for path in (pepxml, protxml) if path is not None]
     sources, read = list(map(Stamp.of, inputs)), [path_of(reject), *folders_of(also_read)]
     with named_interrupt(sources[0]), run_folder(Path(out), inputs, report, path_of(fasta), read) as folder:
-        output = Output(folder, sources, report, all_evidence, strict)
-        return _pipeline(
-            inputs[0],
-            protxml,
-            settings or Settings(),
-            spectra_dirs,
-            workers,
-            progress,
-            output.max_evidence,
-            reject,
-            fasta,
-            output,
-        )
+        work = Work.of(settings, spectra_dirs, workers, progress, reject)
+        max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
+        result, label, inference = _pipeline(inputs[0], protxml, fasta, work, max_evidence if report else 0)
+        if strict:
+            refuse_findings(inputs[0], result.findings)
+        # The copies come first, because their notes belong in the settings and the report.
+        writers = copy_writers(folder.path, sources, label, inference) | run_writers(report, all_evidence)
+        return write_answer(folder, "run", result, writers)
 
 
 def annotate_peptides(
@@ -203,20 +192,18 @@ def annotate_peptides(
     TppquantError
         For a file that is missing, damaged or cannot be written, or a search without a label.
     """
-    source, settings, folders = Stamp.of(Path(pepxml)), settings or Settings(), folders_of(spectra_dirs)
-    workers = Workers(jobs, executor, scheduler)
+    source = Stamp.of(Path(pepxml))
     with named_interrupt(source):
-        check_settings(settings)
         refuse_other_than_pepxml(source.path)
         check_writable(source.path)
-        rejections = read_rejections(reject)
-        with compiling_ahead(workers):
-            psms, loaded = read_with_spectra(source.path, folders, workers)
-            labelled = label_search(psms, settings, folders, loaded)
-            measured = measure_sample(labelled, folders, loaded, settings, Work(workers, progress))
-        result = peptide_result(labelled, measured, settings, rejections)
+        work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
+        with compiling_ahead(work.workers):
+            psms, loaded = read_with_spectra(source.path, work.folders, work.workers)
+            labelled = label_search(psms, work.settings, work.folders, loaded)
+            measured = measure_sample(labelled, loaded, work)
+        result = peptide_result(labelled, measured, work.settings, work.rejections)
         if strict:
             refuse_findings(source.path, result.findings)
         replaced = annotate_pepxml(source, source.path, result, labelled.label, style)
-        result.notes.extend(replaced.notes(str(source.path), rejections is not None))
+        result.notes.extend(replaced.notes(str(source.path), reject is not None))
     return result

@@ -14,7 +14,6 @@ from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.folder.results import results_folder
 from tppquant.formats.settings_file import write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
-from tppquant.formats.tables.rejections import read_rejections
 from tppquant.kinetics.checks import backwards, series_cautions, series_findings
 from tppquant.kinetics.curves import fit_curves
 from tppquant.kinetics.mixed_forms import mixed_features, with_mixed_identifications
@@ -29,8 +28,8 @@ from tppquant.pipeline.steps.write import REPORT, SETTINGS, table_writers, write
 from tppquant.report.evidence_blocks import PackedEvidence, pack_ions
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.settings import Settings, TurnoverSettings, check_settings, check_turnover_settings
-from tppquant.study.ions import RunIons, reject_peptides
+from tppquant.settings import Settings, TurnoverSettings, check_turnover_settings
+from tppquant.study.ions import RunIons
 from tppquant.table import rows_of, text_column
 
 _WRITERS = table_writers("proteins", "peptides", "points", "samples") | {SETTINGS: write_turnover_settings}
@@ -77,17 +76,15 @@ def turnover(
     TppquantError
         For a mistake in the design, a missing or damaged file, or a new label that falls with time.
     """
-    settings, chosen = settings or Settings(), turnover_settings or TurnoverSettings()
-    check_settings(settings)
+    chosen = turnover_settings or TurnoverSettings()
     check_turnover_settings(chosen)
-    workers, folders = Workers(jobs, executor, scheduler), [folder.absolute() for folder in folders_of(spectra_dirs)]
-    table, rejections = read_series_design(Path(design)), read_rejections(reject)
+    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
+    table = read_series_design(Path(design))
     names, read = [*_WRITERS, *[REPORT] * report], [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, table.files, read) as folder:
-        work = Work(workers, progress, FinishedRuns(folder.path, "turnover") if folder else None)
-        study = read_study(table, settings, rejections, folders, workers, pulse=True)
+        work.finished = FinishedRuns(folder.path, "turnover") if folder else None
         max_evidence = 0 if not (folder and report) else None if all_evidence else _PEAKS_IN_A_REPORT
-        result, evidence = _turnover(study, chosen, work, max_evidence)
+        result, evidence = _turnover(read_study(table, work, pulse=True), chosen, max_evidence)
         if strict:
             refuse_findings(table.path, result.findings)
         writers = _WRITERS | {REPORT: partial(_write_report, evidence)} if report else _WRITERS
@@ -100,12 +97,10 @@ def _write_report(evidence: PackedEvidence, path: Path, result: Turnover) -> Non
     write_page(path, turnover_report(result, evidence))
 
 
-def _turnover(
-    study: Study, chosen: TurnoverSettings, work: Work, max_evidence: int | None
-) -> tuple[Turnover, PackedEvidence]:
+def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) -> tuple[Turnover, PackedEvidence]:
     """With the evidence of its points."""
-    design, label = study.design, study.label
-    series = lay_out_series(design, study.spectra, label, study.settings.pair, chosen)
+    design, work, label = study.design, study.work, study.label
+    series = lay_out_series(design, study.spectra, label, work.settings.pair, chosen)
     tasks, names = study.take_tasks(series.layout), [run.name for run in series.layout.runs]
     for run, new in enumerate(series.new[series.sample_of_run].tolist()):
         labelled, share = (
@@ -121,12 +116,9 @@ def _turnover(
         kept[number] = ions, run.refit, pack_ions(run, task.labelled.precursors, ions.row, max_bytes)
 
     work.start(len(tasks))
-    runs, ions, features, _ = study.identify(tasks, work, keep)
+    runs, ions, features, _ = study.identify(tasks, keep)
     ions_of_runs, mixed, packed = zip(*(kept[run] for run in range(len(runs))), strict=True)
-    if study.rejections:
-        features, idle = reject_peptides(study.rejections, names, ions, features)
-        study.notes.extend(idle)
-    study.refuse_unmeasured(features)
+    features = study.standing(series.layout, ions, features)
     identified = RunIons.joined(ions_of_runs)  # a row for each feature
     # Estimate the pool, and fit the curves.
     peptides = list_peptides(ions, label.residues)

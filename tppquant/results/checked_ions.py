@@ -8,7 +8,7 @@ import numpy as np
 from tppquant.engine.measurement import MeasuredPsms
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
-from tppquant.table import Rows, first_of_each
+from tppquant.table import Rows, first_of_each, numbered
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,3 @@ class PartialLabel(NamedTuple):
         A newly made light form has converted prolines too, and an old one has not: no correction fits both.
         """
         return np.asarray((ions.sites == 1) & ~(self.converted & ions.residues("P")[:, 0]))
-
-
-def numbered(values: np.ndarray) -> np.ndarray:
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(value, len(numbers)) for value in values.tolist()], np.int64)

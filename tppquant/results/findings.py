@@ -12,10 +12,11 @@ from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
-from tppquant.results.checked_ions import CheckedIons, PartialLabel, numbered
+from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.robust import group_median
 from tppquant.status import Status
+from tppquant.table import numbered
 from tppquant.wording import counted
 
 _TALL_FLOORS = 30.0

@@ -30,7 +30,7 @@ from tppquant.rollup.ratios import has_evidence, highest_trust, psm_trust, roll_
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import set_aside
 from tppquant.status import Status
-from tppquant.table import Table, first_of_each, rows_of, text_column
+from tppquant.table import Table, first_of_each, ranked, rows_of, text_column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,9 +116,8 @@ def table_trust(psms: Table) -> np.ndarray:
 
 
 def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
-    forms = psms["modified_peptide"].tolist()
-    numbers = {form: number for number, form in enumerate(sorted(set(forms)))}
-    peptide, count = np.array([numbers[form] for form in forms], np.int64), len(numbers)
+    peptide = ranked(psms["modified_peptide"].tolist())
+    count = int(peptide.max(initial=-1)) + 1
     against = marked(psms, "rejected")
     standing = ~against
     if against.any():
@@ -163,15 +162,9 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
         "psms": np.bincount(peptide[seen], minlength=count),
         "peaks": np.bincount(peptide[peaks], minlength=count),
     }
-    table |= {name: _total(peptide[ions], area[ions], count) for name, area in areas.items()}
-    passed_on = (
-        "sites",
-        "run",
-        "spectrum",
-        "charge",
-        "apex_seconds",
-        *(channel_column(channel, "mz") for channel in channels),
-    )
+    table |= {name: group_total(peptide[ions], area[ions], count) for name, area in areas.items()}
+    mz_columns = [channel_column(channel, "mz") for channel in channels]
+    passed_on = ("sites", "run", "spectrum", "charge", "apex_seconds", *mz_columns)
     table |= {name: psms[name][best] for name in passed_on if name in psms}
     if len(channels) == 1:
         table["status"][table["psms"] > 0] = Status.QUANTIFIED.text
@@ -210,8 +203,8 @@ def _proteins(
         "log2_spread": rollups[MAIN_PAIR].log2_spread,
     }
     agreeing = seen & ~outlier[links]
-    for name in (channel_column(channel) for channel in channels):
-        table[name] = _total(protein[agreeing], (peptides.table[name][rows] * weight)[agreeing], count)
+    for name in map(channel_column, channels):
+        table[name] = group_total(protein[agreeing], (peptides.table[name][rows] * weight)[agreeing], count)
     for name, psms in peptides.decided.items():
         table[name] = np.bincount(members.protein, counted * psms[members.peptide], count).astype(np.int64)
     if len(channels) == 1:
@@ -219,6 +212,6 @@ def _proteins(
     return table, members._replace(outlier=outlier)
 
 
-def _total(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
+def group_total(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """NaN, not zero, for a group with nothing to add up."""
     return np.where(np.bincount(group, minlength=groups) > 0, np.bincount(group, values, groups), np.nan)

@@ -12,14 +12,7 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Estimates
 from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
-from tppquant.results.columns import (
-    MAIN_PAIR,
-    channel_column,
-    channel_pairs,
-    channels_of,
-    ratio_columns,
-    ratio_table,
-)
+from tppquant.results.columns import MAIN_PAIR, channel_column, channel_pairs, channels_of, ratio_columns, ratio_table
 from tppquant.results.label_check import LabelCheck, incorporation_cautions
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings

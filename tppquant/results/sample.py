@@ -10,16 +10,9 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import ModifiedSites, modified_sites
 from tppquant.ratio.areas import Estimates
 from tppquant.results.cautions import majority_cautions, skew_cautions
-from tppquant.results.columns import (
-    MAIN_PAIR,
-    channel_column,
-    channel_pairs,
-    ratio_table,
-    table_ratios,
-    value_columns,
-)
+from tppquant.results.columns import MAIN_PAIR, channel_column, channel_pairs, ratio_table, table_ratios, value_columns
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.results.proteins import Quantification, Summaries, summarise, table_trust
+from tppquant.results.proteins import Quantification, Summaries, group_total, summarise, table_trust
 from tppquant.results.psms import PeptideResult
 from tppquant.rollup.grouping import group_proteins, named_peptides
 from tppquant.rollup.places import Database, has_places, named_proteins
@@ -103,9 +96,8 @@ def site_table(
     columns["psms"] = np.bincount(sites.of_member[used], minlength=count)
     columns["unsure_psms"] = np.bincount(site[found.why_not[members] == Status.UNSURE_SITE], minlength=count)
     ions = used[first_of_each(sites.of_member[used], psms["peak"][used], psms["charge"][used])]
-    for name in (channel_column(channel) for channel in channels):
-        total = np.bincount(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
-        columns[name] = np.where(columns["psms"] > 0, total, np.nan)
+    for name in map(channel_column, channels):
+        columns[name] = group_total(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
     return sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)
 
 

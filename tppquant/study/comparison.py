@@ -11,10 +11,7 @@ from tppquant.engine.measurement import RunResult
 from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.results.cautions import Caution
-from tppquant.results.columns import (
-    STATUS_TEXTS,
-    channel_column,
-)
+from tppquant.results.columns import STATUS_TEXTS, channel_column
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median
 from tppquant.rollup.centre import median_shift
@@ -25,7 +22,7 @@ from tppquant.study.design import Layout
 from tppquant.study.ions import Ions
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
-from tppquant.table import Table, text_column
+from tppquant.table import Table, stacked_tables, text_column
 from tppquant.wording import SIGNIFICANT_Q
 
 
@@ -80,11 +77,8 @@ def protein_columns(ions: Ions, peptides: np.ndarray) -> Table:
 
 def change_table(proteins: Table, contrasts: list[Contrast], changes: list[Table]) -> Table:
     names = {name: proteins[name] for name in ("protein", "indistinguishable")}
-    parts = [
-        names | {"contrast": np.full(len(change["status"]), contrast.name, object)} | change
-        for contrast, change in zip(contrasts, changes, strict=True)
-    ]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    named = [{"contrast": np.full(len(names["protein"]), contrast.name, object)} for contrast in contrasts]
+    return stacked_tables([names | contrast | change for contrast, change in zip(named, changes, strict=True)])
 
 
 def ion_columns(ions: Ions, matched: Matched) -> Table:
@@ -126,10 +120,7 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
         **{name: getattr(areas, name) for name in ("fwhm_seconds", "error_ppm", "quality", "interference")},
     }
     for number, channel in enumerate(channels):
-        table |= {
-            channel_column(channel): areas.area[:, number],
-            channel_column(channel, "height"): areas.height[:, number],
-        }
+        table |= {channel_column(channel, name): getattr(areas, name)[:, number] for name in ("area", "height")}
     table["rejected"] = features.rejected
     order = np.lexsort((features.ion, features.run))
     return {name: table.pop(name)[order] for name in list(table)}  # never two whole tables

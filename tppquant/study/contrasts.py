@@ -7,6 +7,7 @@ import numpy as np
 
 from tppquant.rollup.linear import Contrasts, fit_contrasts
 from tppquant.study.design import Design, Layout
+from tppquant.table import numbered
 
 _LEAST_SHARE_OF_PROTEINS = 0.2
 
@@ -35,16 +36,13 @@ class Columns(NamedTuple):
 
 def materials_of(layout: Layout) -> np.ndarray:
     """For each sample. The common reference is one material, whatever it was mixed with."""
-    numbers: dict[tuple[str, str], int] = {}
-    keys = ((s.condition, "" if s.condition == layout.reference else s.replicate) for s in layout.samples)
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    return numbered((s.condition, "" if s.condition == layout.reference else s.replicate) for s in layout.samples)
 
 
 def columns_of(layout: Layout) -> Columns:
     first = np.unique([sample.biological for sample in layout.samples], return_index=True)[1]
-    samples = [layout.samples[number] for number in first]
-    condition = np.array([layout.conditions.index(sample.condition) for sample in samples])
-    return Columns(condition, np.array([sample.block for sample in samples]), materials_of(layout)[first])
+    block = np.array([sample.block for sample in layout.samples])
+    return Columns(layout.condition_of_sample[first], block[first], materials_of(layout)[first])
 
 
 def variance_factor(layout: Layout, pair: tuple[int, int]) -> float:

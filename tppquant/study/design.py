@@ -105,6 +105,10 @@ class Layout:
     reference: str | None  # the condition made up for channels that the design leaves out
     notes: list[str]
 
+    @property
+    def condition_of_sample(self) -> np.ndarray:
+        return np.array([self.conditions.index(sample.condition) for sample in self.samples])
+
 
 class _Injection(NamedTuple):
     search: Path

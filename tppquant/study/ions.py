@@ -16,7 +16,8 @@ from tppquant.ratio.areas import Areas
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.grouping import NamedPeptide, group_proteins, link_peptides, with_leucine
 from tppquant.rollup.ratios import highest_trust, psm_trust
-from tppquant.table import Rows, first_of_each, rows_by_group, text_column
+from tppquant.study.design import Layout
+from tppquant.table import Rows, first_of_each, ranked, rows_by_group, text_column
 
 
 @dataclass(frozen=True)
@@ -143,8 +144,7 @@ def gather_ions(
     Proteins are grouped on the `peptides` of all runs together, so that a peptide has the same ones in each.
     """
     found = RunIons.joined(runs)
-    rank = {form: number for number, form in enumerate(sorted(set(found.form)))}
-    key = np.array([rank[form] for form in found.form], np.int64)
+    key = ranked(found.form.tolist())
     for column in (found.precursors.charge, found.faims_volts):
         values, code = np.unique(column, return_inverse=True)
         key = key * len(values) + code
@@ -170,11 +170,11 @@ def gather_ions(
 
 
 def reject_peptides(
-    rejections: Rejections, run_names: Sequence[str], ions: Ions, features: Features
+    rejections: Rejections, layout: Layout, ions: Ions, features: Features
 ) -> tuple[Features, list[str]]:
     """Identified or transferred. With notes for the user."""
     table = {
-        "run": text_column(run_names)[features.run],
+        "run": text_column(run.name for run in layout.runs)[features.run],
         "peptide": text_column(ions.sequences)[features.ion],
         "modified_peptide": text_column(ions.forms)[features.ion],
     }

@@ -14,6 +14,7 @@ from tppquant.settings import Normalisation, Quantity
 from tppquant.study.contrasts import Columns, materials_of
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features
+from tppquant.table import numbered
 
 _LEVELLING_ROUNDS, _LINKING_ROUNDS, _SETTLED_LOG2 = 30, 100, 1e-3
 _CENTRING_ROUNDS = 3
@@ -147,9 +148,8 @@ def centring_shift(log2_values: np.ndarray, columns: Columns) -> np.ndarray:
     all_pairs = [(later, earlier) for place, later in enumerate(order) for earlier in order[:place]]
     linked = np.isfinite(columns.fit(np.zeros((1, len(shift))), all_pairs).log2_fold_change[:, 0])
     base = {later: earlier for (later, earlier), known in zip(all_pairs[::-1], linked[::-1], strict=True) if known}
-    for condition, change in zip(
-        base, columns.fit(log2_values - shift, list(base.items())).log2_fold_change, strict=True
-    ):
+    changes = columns.fit(log2_values - shift, list(base.items())).log2_fold_change
+    for condition, change in zip(base, changes, strict=True):
         shift[columns.condition == condition] += find_centre(change).log2
     # As the first step does, this leaves the mean of each block where it is.
     return shift - group_means(shift[None], columns.block)[0]
@@ -174,10 +174,8 @@ def linking_shift(log2_values: np.ndarray, layout: Layout) -> np.ndarray:
     Mixtures are levelled on the samples that they share, and then those of different make-up on the conditions that
     they share. Replicate mixtures are left as they are: levelling them on their own means would hide their scatter.
     """
-    mixture = np.array([sample.mixture for sample in layout.samples])
-    condition = np.array([layout.conditions.index(sample.condition) for sample in layout.samples])
-    kinds: dict[frozenset[int], int] = {}
-    kind = np.array([kinds.setdefault(frozenset(condition[mixture == each]), len(kinds)) for each in mixture])
+    mixture, condition = np.array([sample.mixture for sample in layout.samples]), layout.condition_of_sample
+    kind = numbered(frozenset(condition[mixture == each]) for each in mixture)
     shift = _group_effect(log2_values, mixture, materials_of(layout))
     return shift + _group_effect(log2_values - shift, kind, condition)
 

@@ -129,7 +129,7 @@ def labelled_profiles(
             whole[..., held] = values
 
     condition = np.empty(shape[1], np.int64)
-    condition[column_of] = [layout.conditions.index(sample.condition) for sample in layout.samples]
+    condition[column_of] = layout.condition_of_sample
     faint = np.isfinite(profiles.ceiling) & ~(profiles.log2 > _FAINT_LOG2)
     outnumbered = group_means(np.where(faint, lacking - _BOUNDS_FOR_EACH_RATIO * seen, np.nan), condition) > -1e-6
     profiles.log2[faint & outnumbered] = np.nan

@@ -20,7 +20,7 @@ from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, usable_psms
-from tppquant.table import Table, rows_by_group, text_column
+from tppquant.table import Table, rows_by_group, stacked_tables, text_column
 
 # Rolls ions up by their `protein`, which may be a site, and tests that.
 # Gives the columns of `proteins.tsv` for each contrast, and `freedom`.
@@ -103,7 +103,7 @@ def site_changes(ions: Ions, found: SiteMembers, judge: Judge, layout: Layout, c
             | described
             | sites.table
         )
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return stacked_tables(parts)
 
 
 def _in_log2(prefix: str, change: Table) -> Table:

@@ -21,11 +21,9 @@ from tppquant.formats.atomic import Stamp
 from tppquant.formats.find import run_name
 from tppquant.formats.searches import read_search
 from tppquant.identifications.filtering import Filter, credible, filter_of_study
-from tppquant.identifications.rejections import Rejections
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
-from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
 from tppquant.pipeline.steps.read import find_runs
@@ -36,7 +34,7 @@ from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.study.comparison import SearchedModification
 from tppquant.study.design import Design, Layout, with_named_channels
-from tppquant.study.ions import Features, Ions, RunIons, gather_ions, run_ions
+from tppquant.study.ions import Features, Ions, RunIons, gather_ions, reject_peptides, run_ions
 from tppquant.table import text_column
 
 
@@ -65,9 +63,8 @@ class Study:
     """A design with its searches read and labelled."""
 
     design: Design
-    settings: Settings
+    work: Work
     label: Label
-    rejections: Rejections | None
     searches: dict[Path, _Search]
     notes: list[str]  # each step adds its own
 
@@ -78,7 +75,7 @@ class Study:
     def take_tasks(self, layout: Layout) -> dict[int, Task]:
         """One for each run. The PSMs move into them, so that they are freed as the runs are measured."""
         tasks = {
-            number: Task(run.name, run.spectra, self.searches[run.search].psms[run.spectra], self.settings)
+            number: Task(run.name, run.spectra, self.searches[run.search].psms[run.spectra], self.work.settings)
             for number, run in enumerate(layout.runs)
         }
         for search in self.searches.values():
@@ -87,11 +84,9 @@ class Study:
         self.notes.extend(layout.notes)
         return tasks
 
-    def identify(
-        self, tasks: dict[int, Task], work: Work, look: Callable[[int, Task, MeasuredRun, RunIons], None]
-    ) -> Identified:
+    def identify(self, tasks: dict[int, Task], look: Callable[[int, Task, MeasuredRun, RunIons], None]) -> Identified:
         """Measure the runs. `look` is shown each while its PSMs are still at hand."""
-        rejected, count = self._rejected_psms(tasks), len(tasks)
+        work, rejected, count = self.work, self._rejected_psms(tasks), len(tasks)
         runs, found, peptides = {}, {}, set[NamedPeptide]()
         for number, task, run in work.measure_runs(tasks):
             labelled = task.labelled
@@ -114,8 +109,8 @@ class Study:
 
     def _rejected_psms(self, tasks: dict[int, Task]) -> list[np.ndarray]:
         """For each run, the rows of the PSMs that name a rejected peak."""
-        runs = [task.labelled for task in tasks.values()]
-        if self.rejections is None:
+        runs, rejections = [task.labelled for task in tasks.values()], self.work.rejections
+        if rejections is None:
             return [np.arange(0) for _ in runs]
         sizes = list(map(len, runs))
         table = {
@@ -124,9 +119,17 @@ class Study:
             "peptide": np.concatenate([run.psms.sequence for run in runs]),
             "modified_peptide": np.concatenate([run.forms for run in runs]),
         }
-        named, notes = self.rejections.named_in(table, peaks=True)
-        self.notes.extend(self.rejections.notes + notes)
+        named, notes = rejections.named_in(table, peaks=True)
+        self.notes.extend(rejections.notes + notes)
         return list(map(np.flatnonzero, np.split(named, np.cumsum(sizes)[:-1])))
+
+    def standing(self, layout: Layout, ions: Ions, features: Features) -> Features:
+        """Without the peptides that a person rejected, whether identified or transferred. Something must be left."""
+        if self.work.rejections:
+            features, notes = reject_peptides(self.work.rejections, layout, ions, features)
+            self.notes.extend(notes)
+        self.refuse_unmeasured(features)
+        return features
 
     def refuse_unmeasured(self, features: Features) -> None:
         if features.used.any():
@@ -146,21 +149,18 @@ class Study:
             "label": self.label.name,
             "label_description": self.label.description,
             "channels": self.label.channels,
-            "settings": replace(self.settings, label=self.label.name),
+            "settings": replace(self.work.settings, label=self.label.name),
             "models": models,
             "notes": list(dict.fromkeys(self.notes + warnings_among(cautions))),
             "cautions": cautions,
             "findings": findings,
-            "rejections": self.rejections,
+            "rejections": self.work.rejections,
             "filter": Filter.joined(search.filter for search in self.searches.values()),
         }
 
 
-def read_study(
-    design: Design, settings: Settings, rejections: Rejections | None, folders: list[Path], workers: Workers,
-    pulse: bool = False,
-) -> Study:  # fmt: skip
-    searches = _read_searches(design, settings, folders, workers, pulse)
+def read_study(design: Design, work: Work, pulse: bool = False) -> Study:
+    searches = _read_searches(design, work, pulse)
     first, label = design.rows[0], searches[design.rows[0].file].label
     design.refuse(
         f"row {row.row}: its search has the label {other.description}, but row {first.row}'s has {label.description}; "
@@ -169,13 +169,12 @@ def read_study(
         if (other := searches[row.file].label).name != label.name or other.channels != label.channels
     )
     notes = [*design.notes, *(note for search in searches.values() for note in search.notes)]
-    return Study(with_named_channels(design, label), settings, label, rejections, searches, notes)
+    return Study(with_named_channels(design, label), work, label, searches, notes)
 
 
-def _read_searches(
-    design: Design, settings: Settings, folders: list[Path], workers: Workers, pulse: bool
-) -> dict[Path, _Search]:
+def _read_searches(design: Design, work: Work, pulse: bool) -> dict[Path, _Search]:
     """Early in a `pulse` few PSMs show the label, so a search that shows none or a part of it takes the others'."""
+    settings, folders = work.settings, [folder.absolute() for folder in work.folders]  # a worker may be elsewhere
     row_of = {row.file: row.row for row in reversed(design.rows)}
     paths = sorted(row_of, key=row_of.__getitem__)
     runs_of: dict[Path, set[str]] = {path: set() for path in paths}
@@ -184,7 +183,7 @@ def _read_searches(
 
     def read(chosen: list[Path], settings: Settings) -> dict[Path, _Search | str]:
         calls = [partial(_read, path, runs_of[path], settings, folders) for path in chosen]
-        return dict(zip(chosen, workers.all(calls), strict=True)) if calls else {}
+        return dict(zip(chosen, work.workers.all(calls), strict=True)) if calls else {}
 
     found = read(paths, settings)
     labels = {path: search.label for path, search in found.items() if not isinstance(search, str)}

@@ -1,6 +1,6 @@
 """Measuring runs, for every command: each spectrum file by one worker, unless an earlier attempt finished it."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,13 +9,16 @@ from typing import NamedTuple, TypeVar
 
 from tppquant.engine.measurement import MeasuredPsms, evidence_share
 from tppquant.errors import TppquantError
+from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.finished_runs import FinishedRuns, fingerprint, read_finished, write_finished
+from tppquant.formats.tables.rejections import read_rejections
+from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.parallel.kernel_cache import worth_a_head_start
 from tppquant.parallel.workers import Workers, meanwhile
 from tppquant.pipeline.steps.read import find_runs
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.settings import Settings
+from tppquant.settings import Settings, check_settings
 from tppquant.spectra.scans import Spectra
 from tppquant.status import Status
 
@@ -42,14 +45,26 @@ class Task(NamedTuple):
 
 @dataclass
 class Work:
-    """Where a command's runs are measured and, if `finished` is given, kept. It tells the caller how much is done."""
+    """What every command is given for measuring its runs. It tells the caller how much is done."""
 
+    settings: Settings
+    folders: list[Path]  # to look for spectra in
     workers: Workers
     progress: Progress | None = None
-    finished: FinishedRuns | None = None
+    rejections: Rejections | None = None
+    finished: FinishedRuns | None = None  # where runs are kept for resuming
     done: int = 0
     total: int = 0
     reused: int = 0  # results that an earlier attempt had finished
+
+    @classmethod
+    def of(
+        cls, settings: Settings | None, spectra_dirs: Sequence[AnyPath], workers: Workers, progress: Progress | None,
+        reject: AnyPath | None,
+    ) -> "Work":  # fmt: skip
+        settings = settings or Settings()
+        check_settings(settings)
+        return cls(settings, folders_of(spectra_dirs), workers, progress, read_rejections(reject))
 
     def start(self, total: int) -> None:
         self.total = total
@@ -122,19 +137,14 @@ def measure_run(
 
 
 def measure_sample(
-    labelled: LabelledPsms,
-    folders: list[Path],
-    loaded: dict[Path, Spectra],
-    settings: Settings,
-    work: Work,
-    max_evidence: int | None = 0,
+    labelled: LabelledPsms, loaded: dict[Path, Spectra], work: Work, max_evidence: int | None = 0
 ) -> MeasuredRun:
     """A design of one sample, whose fractions are the spectrum files of one search."""
-    runs, notes = find_runs(labelled.psms, folders)
+    runs, notes = find_runs(labelled.psms, work.folders)
     tasks = {}
     for number, (name, path, rows) in enumerate(runs):
         own = labelled if len(runs) == 1 else labelled.take(rows)
-        tasks[number] = Task(name, path, own, settings, evidence_share(max_evidence, len(rows), len(labelled)))
+        tasks[number] = Task(name, path, own, work.settings, evidence_share(max_evidence, len(rows), len(labelled)))
     work.start(int((labelled.status == 0).sum()))
     parts = {number: part for number, _, part in work.measure_runs(tasks, loaded, count_psms=True)}
     measured = MeasuredRun.of_fractions(labelled, [run.rows for run in runs], [parts[n] for n in range(len(runs))])

@@ -1,11 +1,11 @@
 """A command's answer, written into its folder in one step; and the files of `tppquant run`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, replace_file
@@ -19,11 +19,7 @@ from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.identifications.proteins import Inference
 from tppquant.kinetics.turnover import Turnover
 from tppquant.labels.label import Label
-from tppquant.results.columns import (
-    MAIN_PAIR,
-    as_two_channels,
-)
-from tppquant.results.findings import refuse_findings
+from tppquant.results.columns import MAIN_PAIR, as_two_channels
 from tppquant.results.proteins import Quantification, summarise
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
@@ -32,8 +28,6 @@ REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 
 Result = TypeVar("Result", Quantification, Comparison, Turnover)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
-
-_PEAKS_IN_A_REPORT = 40_000
 
 
 def table_writers(*fields: str) -> Writers:
@@ -70,51 +64,31 @@ def _write_file(write: Callable[[Path, Any], object], result: object, path: Path
     write(path, result)
 
 
-class Output(NamedTuple):
-    """What `tppquant run` is to write, and where."""
-
-    folder: ResultsFolder
-    sources: list[Stamp]  # the search and perhaps a protXML, as they were before they were read
-    report: bool
-    all_evidence: bool
-    strict: bool
-
-    @property
-    def max_evidence(self) -> int | None:
-        return 0 if not self.report else None if self.all_evidence else _PEAKS_IN_A_REPORT
-
-
-@contextmanager
 def run_folder(
     path: Path, sources: list[Path], report: bool, fasta: Path | None, also_read: Sequence[Path | None]
-) -> Iterator[ResultsFolder]:
+) -> AbstractContextManager[ResultsFolder]:
     copies = [source for source in sources if is_pepxml(source)]  # only TPP's XML is copied
-    names = [*(source.name for source in copies), *_writers(report, all_evidence=False)]
+    names = [*(source.name for source in copies), *run_writers(report)]
     for source in copies:
         if [name.casefold() for name in (*names, SITES)].count(source.name.casefold()) > 1:
             raise TppquantError(f"{source}: its copy would have the same name as another of the results; rename it")
     in_place = ", or use `tppquant peptides` and `tppquant proteins` to annotate in place" * bool(copies)
-    with results_folder(path, names + [SITES] * bool(fasta), [*sources, fasta], also_read, in_place) as folder:
-        yield folder
+    return results_folder(path, names + [SITES] * bool(fasta), [*sources, fasta], also_read, in_place)
 
 
-def write_results(output: Output, result: Quantification, label: Label, inference: Inference | None) -> Quantification:
-    search, *protxml = output.sources
-    if output.strict:
-        refuse_findings(search.path, result.findings)
-    for source in output.sources:
+def copy_writers(folder: Path, sources: list[Stamp], label: Label, inference: Inference | None) -> Writers:
+    """For the annotated copies of a search and a protXML, which must be as they were before they were read."""
+    for source in sources:
         source.check()
-    copy = output.folder.path / search.path.name if is_pepxml(search.path) else None
-    # The copies come first, because their notes belong in the settings and the report.
-    copies: Writers = {}
-    if copy:
-        copies[copy.name] = partial(_copy_pepxml, search, label)
+    search, *protxml = sources
+    copy = folder / search.path.name if is_pepxml(search.path) else None
+    copies: Writers = {copy.name: partial(_copy_pepxml, search, label)} if copy else {}
     if inference:
         copies[protxml[0].path.name] = partial(_copy_protxml, protxml[0], inference, copy)
-    return write_answer(output.folder, "run", result, copies | _writers(output.report, output.all_evidence))
+    return copies
 
 
-def _writers(report: bool, all_evidence: bool) -> Writers:
+def run_writers(report: bool, all_evidence: bool = False) -> Writers:
     writers = table_writers("psms", "peptides", "proteins") | {SETTINGS: write_settings}
     return writers | {REPORT: partial(_write_report, all_evidence)} if report else writers
 
