@@ -1,17 +1,27 @@
 """The `tppquant` command: arguments in, one call to the library, messages out."""
 
 import argparse
-import importlib
 import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
 
 from tppquant import __version__
+from tppquant.cli import designs, installation, pairs, search
 from tppquant.errors import TppquantError
 
-# Each module has `add_parser(subparsers)`, which sets `handler`, and imports the library only inside that handler.
-_COMMANDS = ("run", "peptides", "proteins", "shims", "compare", "turnover", "pairs", "targets", "check")
+# Each function adds its command's arguments and any longer description, and a `handler` that imports the library.
+_COMMANDS = {
+    "run": (search.define_run, "quantify a search into a folder of tables, annotated copies and a report"),
+    "peptides": (search.define_peptides, "write PSM ratios into a pepXML, after PeptideProphet"),
+    "proteins": (search.define_proteins, "write protein ratios into a protXML, after ProteinProphet"),
+    "shims": (installation.define_shims, "put XPressPeptideParser and XPressProteinRatioParser in a folder"),
+    "compare": (designs.define_compare, "compare conditions over several runs: replicates, label swaps, label-free"),
+    "turnover": (designs.define_turnover, "protein half-lives from a pulsed-SILAC series"),
+    "pairs": (pairs.define_pairs, "find labelled pairs and their ratios in a run, without identifications"),
+    "targets": (pairs.define_targets, "write an inclusion list of changed peptides for the next run"),
+    "check": (installation.define_check, "compile everything, test the installation, and print its versions"),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,8 +53,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tppquant {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMANDS:
-        importlib.import_module(f"tppquant.cli.{name}").add_parser(subparsers)
+    for name, (define, summary) in _COMMANDS.items():
+        define(subparsers.add_parser(name, help=summary, description=summary.capitalize() + "."))
     return parser
 
 

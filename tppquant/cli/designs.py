@@ -1,25 +1,29 @@
-"""What the commands that take a design share."""
+"""The commands that take a design: `compare` for changes between conditions, and `turnover` for half-lives."""
 
 import argparse
-from collections.abc import Callable, Iterable, Iterator
+import dataclasses
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tppquant.cli.messages import Line, print_lines, print_notes, progress_bar
-from tppquant.cli.options import add_reject_option, add_strict_option, add_work_options
+import tppquant
+from tppquant.cli import options
+from tppquant.cli.messages import Line, print_outcome, progress_bar
+from tppquant.settings import StudySettings, TurnoverSettings
+from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
+
+_TESTS = {"moderated_t": "moderated t-test", "empirical_null": "empirical null, no replicates", "none": "not tested"}
 
 
-def add_design_arguments(parser: argparse.ArgumentParser, design_help: str) -> None:
+def _add_design_arguments(parser: argparse.ArgumentParser, design_help: str) -> None:
     parser.add_argument("design", type=Path, metavar="DESIGN", help=design_help)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
-    add_reject_option(parser)
-    add_strict_option(parser)
-    add_work_options(parser)
+    options.add_work_options(parser)
 
 
 @contextmanager
-def resumable(unit: str, arguments: argparse.Namespace) -> Iterator[Callable[[int, int], None] | None]:
+def _resumable(unit: str, arguments: argparse.Namespace) -> Iterator[Callable[[int, int], None] | None]:
     try:
         with progress_bar(unit, arguments.quiet) as progress:
             yield progress
@@ -27,8 +31,152 @@ def resumable(unit: str, arguments: argparse.Namespace) -> Iterator[Callable[[in
         raise KeyboardInterrupt("interrupted; the same command goes on from the runs that are finished") from None
 
 
-def tell_results(arguments: argparse.Namespace, notes: list[str], summary: Iterable[Line]) -> None:
-    print_notes(notes)
-    if not arguments.quiet:
-        report = [("Report", str(arguments.out / "report.html"))] * (not arguments.no_report)
-        print_lines([*summary, ("Results", str(arguments.out)), *report])
+def define_compare(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Measure the runs of a study and test each protein for a change between conditions. "
+        "The same command resumes an interrupted study."
+    )
+    columns = "file (a pepXML) and condition, and optionally replicate, fraction and channel"
+    _add_design_arguments(parser, f"a table with the columns {columns}; or an SDRF file")
+    add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
+    about = "two conditions to compare; may be repeated; default: each condition over the first"
+    add("--contrast", dest="contrasts", nargs=2, action="append", metavar=("NUMERATOR", "DENOMINATOR"), help=about)
+    about = "default: median, of the proteins that did not change"
+    add("--normalise", "--normalize", choices=("median", "intensity", "none"), help=about)
+    add(
+        "--normalise-on",
+        "--normalize-on",
+        type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
+        action="extend",
+        metavar="PROTEINS",
+        help="normalise on these unchanging proteins instead: names or accessions, separated by commas",
+    )
+    add("--quantity", choices=("area", "height"), help="what stands for a peptide's amount; default: area")
+    add("--no-transfer", dest="transfer", action="store_false", help="use only each run's identifications")
+    about = "the false share allowed among transferred identifications; default: 0.01"
+    add("--transfer-fdr", type=options.fraction, metavar="F", help=about)
+    options.add_site_options(parser)
+    options.add_measurement_options(parser)
+    parser.set_defaults(handler=_compare)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    settings = options.settings_from(arguments)
+    with _resumable("passes", arguments) as progress:
+        result = tppquant.compare(
+            arguments.design,
+            settings=settings,
+            study_settings=_study_settings(arguments),
+            progress=progress,
+            **options.folder_keywords(arguments),
+            fasta=options.fasta_from(arguments),
+        )
+    print_outcome(result.notes, _study_lines(result), options.written_paths(arguments), arguments.quiet)
+
+
+def _study_settings(arguments: argparse.Namespace) -> StudySettings:
+    from tppquant.formats.settings_file import read_study_settings
+
+    base = read_study_settings(arguments.settings) if "settings" in arguments else StudySettings()
+    given = options.typed_fields(StudySettings, arguments)
+    if "contrasts" in given:
+        given["contrasts"] = tuple(map(tuple, given["contrasts"]))
+    if "normalise" in given or "normalise_on" in given:
+        given = {"normalise": "proteins"} | given | {"normalise_on": tuple(given.get("normalise_on", ()))}
+    return dataclasses.replace(base, **given)
+
+
+def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
+    from tppquant.cli.summary import check_lines, site_lines
+    from tppquant.study.comparison import count_calls
+
+    runs, proteins = result.runs, result.proteins
+    yield "Label", result.label_description
+    yield "Study", f"{counted(len(runs['run']), 'run')}, {counted(len(result.samples['sample']), 'sample')}"
+    yield "Filter", result.filter.text
+    ions = f"{runs['identified'].sum():,} identified"
+    if transferred := runs["transferred"].sum():
+        ions += f", {transferred:,} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"
+    yield "Ions", ions
+    if result.rejections:
+        rejected = int(result.measurements["rejected"].sum())
+        yield "Rejected", f"{counted(rejected, 'measurement')}, by {result.rejections.path}"
+    for contrast in result.contrasts:
+        rows = proteins["contrast"] == contrast.name
+        up, down = count_calls(proteins, contrast)
+        one_sided = sum(status.startswith("only_in") for status in proteins["status"][rows])
+        bounded = f", {one_sided:,} in one condition only" * bool(one_sided)
+        quantified = f"{(proteins['status'][rows] == 'quantified').sum():,} of {counted(rows.sum(), 'protein')}"
+        calls = f"{up:,} up and {down:,} down at q < {SIGNIFICANT_Q}, "
+        test = calls * (contrast.test != "none") + _TESTS[contrast.test]
+        yield "Contrast", f"{contrast.name}: {quantified} quantified{bounded}, {test}"
+        if (sites := result.sites) is not None:
+            rows = sites["contrast"] == contrast.name
+            yield from site_lines(sites["status"][rows], sites["relative_log2_fold_change"][rows])
+    yield from check_lines(result.findings)
+
+
+def define_turnover(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Measure the runs of a pulsed-SILAC series and fit each protein's half-life. "
+        "The same command resumes an interrupted series."
+    )
+    columns = "file (a search) and time_hours, and optionally condition, replicate and fraction"
+    _add_design_arguments(parser, f"a table with the columns {columns}")
+    parser.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
+    options.add_pair_option(parser, "are the old and the new protein")
+    add = parser.add_argument_group("turnover", argument_default=argparse.SUPPRESS).add_argument
+    add("--new", choices=("heavy", "light"), help="the label of the protein that was made since time 0; default: heavy")
+    about = "the cells' doubling time, to take growth out; or one for each condition, as in control=22,drug=30"
+    add("--doubling-hours", type=_doubling_hours, metavar="HOURS", help=about)
+    about = "take the labels as pure, instead of measuring how much of the old one is recycled"
+    add("--no-recycling", dest="correct_recycling", action="store_false", help=about)
+    options.add_measurement_options(parser)
+    parser.set_defaults(handler=_turnover)
+
+
+def _doubling_hours(text: str) -> float | tuple[tuple[str, float], ...]:
+    if "=" not in text:
+        return options.positive_number(text)
+    parts = (part.rpartition("=") for part in text.split(","))
+    return tuple((name.strip(), options.positive_number(hours)) for name, _, hours in parts)
+
+
+def _turnover(arguments: argparse.Namespace) -> None:
+    settings = options.settings_from(arguments)
+    with _resumable("runs", arguments) as progress:
+        from tppquant.formats.settings_file import read_turnover_settings
+
+        base = read_turnover_settings(arguments.settings) if "settings" in arguments else TurnoverSettings()
+        result = tppquant.turnover(
+            arguments.design,
+            settings=settings,
+            turnover_settings=dataclasses.replace(base, **options.typed_fields(TurnoverSettings, arguments)),
+            all_evidence=arguments.all_evidence,
+            progress=progress,
+            **options.folder_keywords(arguments),
+        )
+    print_outcome(result.notes, _series_lines(result), options.written_paths(arguments), arguments.quiet)
+
+
+def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
+    from tppquant.cli.summary import check_lines, status_lines
+
+    yield "Label", result.label_description
+    yield "Series", result.series_text
+    yield "Filter", result.filter.text
+    yield "Pool", f"share of the new label: {result.pool_text}"
+    yield "Growth", result.growth_text
+    if result.rejections:
+        yield "Rejected", f"{counted(result.rejected, 'measurement')}, by {result.rejections.path}"
+    for condition in result.conditions:
+        statuses = result.proteins_in(condition)["status"]
+        yield "Proteins", f"{len(statuses):,}" + f" in {condition}" * bool(condition)
+        yield from status_lines(statuses)
+        if median := result.median_hours(condition):
+            yield "", f"median half-life {three_digits(median)} h"
+        if condition != result.conditions[0]:
+            longer, shorter = result.count_changes(condition)
+            changes = f"{longer:,} longer and {shorter:,} shorter than in {result.conditions[0]}"
+            yield "", f"{changes}, at q < {SIGNIFICANT_Q}"
+    yield from check_lines(result.findings)

@@ -1,7 +1,7 @@
 """The lines of a summary on standard output; warnings and the progress bar on standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -16,6 +16,13 @@ def print_lines(lines: Iterable[Line]) -> None:
 def print_notes(notes: Iterable[str]) -> None:
     for note in dict.fromkeys(notes):
         print(f"note: {note}", file=sys.stderr)
+
+
+def print_outcome(notes: Iterable[str], summary: Iterable[Line], written: Mapping[str, object], quiet: bool) -> None:
+    """The end of a command. `written` says where its results are, by heading."""
+    print_notes(notes)
+    if not quiet:
+        print_lines([*summary, *((heading, str(place)) for heading, place in written.items())])
 
 
 @contextmanager

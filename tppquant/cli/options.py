@@ -23,18 +23,10 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--method", choices=get_args(Method), help="how areas are measured; default: auto")
     add("--scans", type=_scans, metavar="auto|N", help="N MS1 scans on each side of a PSM; default: auto, the elution")
-    add(
-        "--integrate",
-        choices=get_args(Integration),
-        help="how the quadratic method joins scans; selects it",
-    )
+    add("--integrate", choices=get_args(Integration), help="how the quadratic method joins scans; selects it")
     add("--ppm", type=positive_number, help="the mass tolerance; default: estimated from each run")
-    add(
-        "--min-probability",
-        type=fraction,
-        metavar="P",
-        help=f"the lowest probability of a PSM that is measured; default: {Settings.min_probability}",
-    )
+    about = f"the lowest probability of a PSM that is measured; default: {Settings.min_probability}"
+    add("--min-probability", type=fraction, metavar="P", help=about)
     add(
         "--max-q",
         type=fraction,
@@ -51,30 +43,19 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
 
 
-def add_pair_option(
-    parser: argparse.ArgumentParser, meaning: str = "the two channels of a triplex that the XPRESS elements carry"
-) -> None:
-    parser.add_argument(
-        "--pair",
-        type=_pair,
-        default=argparse.SUPPRESS,
-        metavar="HEAVY/LIGHT",
-        help=f"{meaning}, such as medium/light; default: heavy/light",
-    )
+def add_pair_option(parser: argparse.ArgumentParser, role: str = "the XPRESS elements carry") -> None:
+    about = f"the two channels of a triplex that {role}, such as medium/light; default: heavy/light"
+    parser.add_argument("--pair", type=_pair, default=argparse.SUPPRESS, metavar="HEAVY/LIGHT", help=about)
 
 
 def add_work_options(parser: argparse.ArgumentParser) -> None:
-    """`--spectra`, `--jobs`, `--scheduler` and `--quiet`."""
+    """Those that `work_keywords` reads, and `--quiet`."""
     add = parser.add_argument
-    add(
-        "--spectra",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="another folder to look for spectrum files in; may be repeated",
-    )
-    add("--jobs", type=positive_integer, metavar="N", help="how many cores to use; default: all")
+    add_reject_option(parser)
+    add("--strict", action="store_true", help="fail, and write no result, if a run's checks of itself have a finding")
+    about = "another folder to look for spectrum files in; may be repeated"
+    add("--spectra", type=Path, action="append", default=[], metavar="DIR", help=about)
+    add_jobs_option(parser)
     add("--scheduler", metavar="ADDRESS", help="send runs to this Dask scheduler; needs tppquant[cluster]")
     add_quiet_option(parser)
 
@@ -82,14 +63,44 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
 def add_site_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("modified sites").add_argument
     add("--fasta", type=Path, metavar="FILE", help="the proteins that were searched; adds sites.tsv")
-    add(
-        "--min-localisation",
-        "--min-localization",
-        type=fraction,
-        default=argparse.SUPPRESS,
-        metavar="P",
-        help=f"the probability from which a site's place is sure; default: {Settings.min_localisation}",
-    )
+    about = f"the probability from which a site's place is sure; default: {Settings.min_localisation}"
+    add("--min-localisation", "--min-localization", type=fraction, default=argparse.SUPPRESS, metavar="P", help=about)
+
+
+def add_reject_option(parser: argparse.ArgumentParser) -> None:
+    about = "a table of peaks and peptides to leave out, as the report saves it"
+    parser.add_argument("--reject", type=Path, metavar="FILE", help=about)
+
+
+def add_jobs_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=positive_integer, metavar="N", help="how many cores to use; default: all")
+
+
+def add_quiet_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def work_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What `annotate_peptides`, `run`, `compare` and `turnover` all take from the command line."""
+    reject = arguments.reject
+    if not reject and "settings" in arguments:  # that of the run that is repeated
+        from tppquant.formats.settings_file import read_reject_path
+
+        reject = read_reject_path(arguments.settings)
+    workers = {"jobs": arguments.jobs, "scheduler": arguments.scheduler}
+    return workers | {"spectra_dirs": arguments.spectra, "reject": reject, "strict": arguments.strict}
+
+
+def folder_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """`work_keywords`, and what else the commands that write a folder take."""
+    # The library knows nothing of the files that `settings_from` may have read.
+    read = [Path(getattr(arguments, name)) for name in ("settings", "incorporation") if name in arguments]
+    return work_keywords(arguments) | {"out": arguments.out, "report": not arguments.no_report, "also_read": read}
+
+
+def written_paths(arguments: argparse.Namespace) -> dict[str, Path]:
+    """Of a command that writes a folder, by their headings in the summary."""
+    return {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})
 
 
 def fasta_from(arguments: argparse.Namespace) -> Path | None:
@@ -102,50 +113,14 @@ def fasta_from(arguments: argparse.Namespace) -> Path | None:
     return arguments.settings.parent / stated if isinstance(stated, str) else None
 
 
-def add_strict_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--strict", action="store_true", help="fail, and write no result, if a run's checks of itself have a finding"
-    )
-
-
-def add_reject_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--reject", type=Path, metavar="FILE", help="a table of peaks and peptides to leave out, as the report saves it"
-    )
-
-
-def common_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """What `annotate_peptides`, `run`, `compare` and `turnover` all take from the command line."""
-    return {
-        "spectra_dirs": arguments.spectra,
-        "jobs": arguments.jobs,
-        "scheduler": arguments.scheduler,
-        "reject": reject_from(arguments),
-        "strict": arguments.strict,
-    }
-
-
-def files_behind_settings(arguments: argparse.Namespace) -> list[Path]:
-    """What `settings_from` may have read, of which the library knows nothing."""
-    return [Path(getattr(arguments, name)) for name in ("settings", "incorporation") if name in arguments]
-
-
-def reject_from(arguments: argparse.Namespace) -> Path | None:
-    """The table that was named, or else that of the run that is repeated."""
-    if arguments.reject or "settings" not in arguments:
-        return arguments.reject
-    from tppquant.formats.settings_file import read_reject_path
-
-    return read_reject_path(arguments.settings)
-
-
-def add_quiet_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+def typed_fields(kind: Any, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The fields of a dataclass of settings whose options were typed."""
+    return {name: value for name, value in vars(arguments).items() if name in kind.__dataclass_fields__}
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     """The defaults, then the settings file, then the options that were typed."""
-    given = {name: value for name, value in vars(arguments).items() if name in Settings.__dataclass_fields__}
+    given = typed_fields(Settings, arguments)
     base = Settings()
     if "settings" in arguments:
         from tppquant.formats.settings_file import read_settings

@@ -6,18 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tppquant.cli.messages import Line, print_lines, print_notes
+from tppquant.cli.messages import Line, print_outcome
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
-from tppquant.results.columns import (
-    MAIN_PAIR,
-    RELATIVE_RATIO,
-    channel_pairs,
-    ratio_columns,
-    target_ratios,
-)
-from tppquant.results.label_check import LabelCheck
+from tppquant.results.columns import MAIN_PAIR, RELATIVE_RATIO, channel_pairs, ratio_columns, target_ratios
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
 from tppquant.status import Status
@@ -38,34 +31,37 @@ _ESTIMATES = {
     "seconds_earlier_per_deuterium": ("elution earlier by", "{:z.2f}", " s per deuterium"),
 }
 _UNMEASURED = {"seconds_earlier_per_deuterium": "retention shift"}
-_HINTS = {Status.MIXED_LABELS.text: "  (both light and heavy sites: a sign of wrong identifications)"}
-_HINTS_ALONE = {
-    Status.MIXED_LABELS.text: "  (both light and heavy sites: incomplete labelling, or wrong identifications)"
-}
 
 
 def print_summary(result: PeptideResult | ProteinResult, written: Mapping[str, Path], quiet: bool = False) -> None:
-    """Notes go to standard error, and the rest to standard output."""
-    print_notes(result.notes)
-    if quiet:
+    print_outcome(result.notes, _search_lines(result), written, quiet)
+
+
+def _search_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
+    if isinstance(result, ProteinResult):
+        if result.corrected_psms:
+            yield "Corrected", f"{counted(result.corrected_psms, 'PSM')} in TPP's viewer; the corrections were used"
+        if result.rejected_psms:
+            yield "Rejected", counted(result.rejected_psms, "PSM")
+        yield from _protein_lines(result)
         return
-    lines: list[Line] = []
-    if isinstance(result, PeptideResult):
-        lines += [("Label", f"{result.label} ({result.label_description})"), ("Method", result.settings.method)]
-        if len(result.channels) > 2:
-            lines += [("Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}")]
-        if result.empty_channels:
-            lines += [("Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen")]
-        lines += [*_run_lines(result.runs), *_label_check_lines(result), ("Filter", result.filter.text)]
-        lines += _table_lines("PSMs", result.psms, result)
-    lines += _decision_lines(result)
-    if isinstance(result, Quantification | ProteinResult):
-        lines += [*_table_lines("Proteins", result.proteins, result), *_significance_lines(result)]
-    if isinstance(result, Quantification) and result.sites is not None:
-        lines += site_lines(result.sites["status"], result.sites[RELATIVE_RATIO])
-    if isinstance(result, PeptideResult):
-        lines += check_lines(result.findings)
-    print_lines([*lines, *((name, str(path)) for name, path in written.items())])
+    yield "Label", f"{result.label} ({result.label_description})"
+    yield "Method", result.settings.method
+    if len(result.channels) > 2:
+        yield "Pair", f"the XPRESS elements carry {'/'.join(result.settings.pair)}"
+    if result.empty_channels:
+        yield "Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen"
+    yield from _run_lines(result.runs)
+    yield from _label_check_lines(result)
+    yield "Filter", result.filter.text
+    yield from _table_lines("PSMs", result.psms, result)
+    if result.rejections:
+        yield "Rejected", f"{counted(int(result.psms['rejected'].sum()), 'PSM')}, by {result.rejections.path}"
+    if isinstance(result, Quantification):
+        yield from _protein_lines(result)
+        if result.sites is not None:
+            yield from site_lines(result.sites["status"], result.sites[RELATIVE_RATIO])
+    yield from check_lines(result.findings)
 
 
 def site_lines(statuses: np.ndarray, relative: np.ndarray) -> Iterator[Line]:
@@ -85,23 +81,10 @@ def check_lines(findings: list[Caution]) -> Iterator[Line]:
     yield from (("", title) for title in dict.fromkeys(finding.title for finding in findings))
 
 
-def _decision_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
-    if isinstance(result, PeptideResult):
-        if result.rejections:
-            yield "Rejected", f"{counted(int(result.psms['rejected'].sum()), 'PSM')}, by {result.rejections.path}"
-        return
-    if result.corrected_psms:
-        yield "Corrected", f"{counted(result.corrected_psms, 'PSM')} in TPP's viewer; the corrections were used"
-    if result.rejected_psms:
-        yield "Rejected", f"{counted(result.rejected_psms, 'PSM')}"
-
-
 def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
     if len(runs) > _RUNS_IN_FULL:
-        yield (
-            "Runs",
-            f"{counted(len({run.name for run in runs}), 'file')}; each estimate from its lowest to its highest",
-        )
+        files = counted(len({run.name for run in runs}), "file")
+        yield "Runs", f"{files}; each estimate from its lowest to its highest"
         yield from _estimate_lines(runs)
         return
     for run in runs:
@@ -138,14 +121,10 @@ def _label_check_lines(result: PeptideResult) -> Iterator[Line]:
         yield "Labelled", f"label check: the share of each residue that is {channel}"
         yield "", f"this is its incorporation {checks[0].condition_text}"
         for check in checks:
-            parts = list(_label_check_parts(check))
+            parts = [f"{letter} {share.value_text} ({share.detail_text})" for letter, share in check.residues.items()]
+            if check.converts:
+                parts.append(f"Arg-to-Pro conversion {check.conversion_text}")
             yield from [("", f"{check.run}: {', '.join(parts)}")] if several else (("", part) for part in parts)
-
-
-def _label_check_parts(check: LabelCheck) -> Iterator[str]:
-    yield from (f"{letter} {share.value_text} ({share.detail_text})" for letter, share in check.residues.items())
-    if check.converts:
-        yield f"Arg-to-Pro conversion {check.conversion_text}"
 
 
 def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResult) -> Iterator[Line]:
@@ -154,25 +133,24 @@ def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResu
     else:
         pairs, statuses_of, carried = channel_pairs(result.channels), result.shown_pair, None
         alone = bool(result.label_checks)
-    hints, caveat = (_HINTS_ALONE, " (only where both forms were seen)") if alone else (_HINTS, "")
+    cause = "incomplete labelling, or wrong identifications" if alone else "a sign of wrong identifications"
+    hints = {Status.MIXED_LABELS.text: f"  (both light and heavy sites: {cause})"}
+    caveat = " (only where both forms were seen)" if alone else ""
     target = ~table["decoy"]
-    decoys = len(target) - int(target.sum())
-    yield (
-        heading,
-        f"{target.sum():,}" + (f", and {counted(decoys, 'decoy')} left out of these figures" if decoys else ""),
-    )
+    total, decoys = f"{target.sum():,}", int(table["decoy"].sum())
+    yield heading, total + (f", and {counted(decoys, 'decoy')} left out of these figures" if decoys else "")
     counts = Counter(table[ratio_columns(statuses_of)[0]][target].tolist())
-    width = len(f"{target.sum():,}")
     for status in (status.text for status in Status if status.text in counts):
-        yield "", f"{counts[status]:>{width},} {status}{hints.get(status, '')}"
+        yield "", f"{counts[status]:>{len(total)},} {status}{hints.get(status, '')}"
     for pair in pairs if statuses_of == MAIN_PAIR else [statuses_of]:  # an empty channel's few ratios are noise
         if len(ratios := target_ratios(table, ratio_columns(pair)[1])):
             median = three_digits(np.exp(np.median(np.log(ratios))))
             yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(len(ratios), 'ratio')}{caveat}"
 
 
-def _significance_lines(result: Quantification | ProteinResult) -> Iterator[Line]:
+def _protein_lines(result: Quantification | ProteinResult) -> Iterator[Line]:
     proteins = result.proteins
+    yield from _table_lines("Proteins", proteins, result)
     if why_not := [caution.text for caution in result.cautions if caution.title == NO_MAJORITY]:
         yield "", why_not[0]
     elif np.isfinite(proteins["q_value"]).any():

@@ -46,12 +46,7 @@ Writes light/heavy ratios into the file, from those in the pepXML that it names.
 _DEFAULT_SCANS = 5
 _HELD_AT_ONE: dict[str, Any] = {"L": "light", "H": "heavy", "": "larger"}
 _METABOLIC = {"M": "n15", "N": "n15", "O": "c13", "P": "c13"}
-_FLAGS = {
-    "--spectra": "-d<dir>",
-    "--label": "-n<sites>,<x>",
-    "--scans": "-f<n>",
-    "--min-probability": "-q<x>",
-}
+_FLAGS = {"--spectra": "-d<dir>", "--label": "-n<sites>,<x>", "--scans": "-f<n>", "--min-probability": "-q<x>"}
 # XPRESS has nothing of the kind, so the advice names the command that has.
 _COMMAND_OF = {"--ppm": "peptides", "--jobs": "peptides", "--reject": "peptides", "--pepxml-dir": "proteins"}
 _PHRASES = {
