@@ -16,7 +16,8 @@ from tppquant.cli.summary import print_summary
 from tppquant.report import run_page
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import coarse, pack
-from tppquant.report.summary import estimates, run_tiles
+from tppquant.report.page import estimates
+from tppquant.report.run_page import run_tiles
 from tppquant.results.cautions import labelling_cautions, skew_cautions
 
 

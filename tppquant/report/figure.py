@@ -8,11 +8,7 @@ import numpy as np
 from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
 from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_mz, evidence_of_psms, traces
-from tppquant.results.columns import (
-    MAIN_PAIR,
-    RATIO_COLUMNS,
-    channel_column,
-)
+from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS, channel_column
 from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.wording import three_digits
@@ -70,13 +66,11 @@ def _psm_with_evidence(result: Quantification, peptide: str | int, charge: int |
     psms = result.psms
     if isinstance(peptide, str):
         exact = psms["modified_peptide"] == peptide
-        wanted = exact if exact.any() else psms["peptide"] == peptide
+        name, wanted = f"peptide {peptide}", exact if exact.any() else psms["peptide"] == peptide
     else:
-        wanted = np.arange(len(psms["charge"])) == peptide
+        name, wanted = f"PSM row {peptide}", np.arange(len(psms["charge"])) == peptide
     rows = np.flatnonzero(wanted if charge is None else wanted & (psms["charge"] == charge))
-    name = (
-        f"{'peptide' if isinstance(peptide, str) else 'PSM row'} {peptide}{f' with charge {charge}' if charge else ''}"
-    )
+    name += f" with charge {charge}" if charge else ""
     if not rows.size:
         raise TppquantError(f"{result.pepxml}: there is no {name}.")
     if (psms["peak"][rows] < 0).all():

@@ -7,11 +7,9 @@ import numpy as np
 
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
-from tppquant.identifications.filtering import Filter
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.proteins import Quantification
-from tppquant.settings import Settings
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 from tppquant.wording import counted
@@ -50,9 +48,7 @@ class Methods(NamedTuple):
 
 
 def run_methods(result: Quantification) -> Methods:
-    sentences = _measurement(result.label_description, result.channels, result.settings, result.runs)
-    sentences += _filtered(result.filter)
-    sentences += _rejected(result.psms, "PSM")
+    sentences = _measurement(result, result.runs) + _rejected(result.psms, "PSM")
     if len(result.channels) > 1:
         sentences.append(
             "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
@@ -60,12 +56,11 @@ def run_methods(result: Quantification) -> Methods:
         )
     if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):
         sentences.append(f"Protein ratios were {_CENTRED}, and tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
-    return _cited(sentences + _sites(result.sites, result.settings))
+    return _cited(sentences + _sites(result))
 
 
 def study_methods(result: Comparison) -> Methods:
-    sentences = _measurement(result.label_description, result.channels, result.settings, result.models)
-    sentences += _filtered(result.filter)
+    sentences = _measurement(result, result.models)
     if result.alignments:
         sentences.append("Retention times were aligned on shared identifications.")
     if result.runs["transfer_candidates"].sum():
@@ -87,12 +82,11 @@ def study_methods(result: Comparison) -> Methods:
         sentences.append(f"Contrasts without replicates were tested {_EMPIRICAL_NULL}.")
     if tests - {"none"}:
         sentences.append(f"The {_Q_VALUES}")
-    return _cited(sentences + _sites(result.sites, result.settings))
+    return _cited(sentences + _sites(result))
 
 
 def turnover_methods(result: Turnover) -> Methods:
-    sentences = _measurement(result.label_description, result.channels, result.settings, result.models)
-    sentences += _filtered(result.filter)
+    sentences = _measurement(result, result.models)
     sentences.append(
         "Each peptide's ratio of new to old protein was converted to a rate of first-order replacement, or to a bound "
         "on it. Rates and bounds were joined robustly, weighted by their intervals, into peptides and then proteins."
@@ -108,10 +102,10 @@ def turnover_methods(result: Turnover) -> Methods:
     return _cited(sentences)
 
 
-def _sites(sites: Table | None, settings: Settings) -> list[str]:
-    if sites is None or not len(sites["protein"]):
+def _sites(result: Quantification | Comparison) -> list[str]:
+    if (sites := result.sites) is None or not len(sites["protein"]):
         return []
-    sure = f", from PSMs with a localisation probability of at least {settings.min_localisation:g}"
+    sure = f", from PSMs with a localisation probability of at least {result.settings.min_localisation:g}"
     return [
         f"Modified sites were quantified over all their peptides and charge states"
         f"{sure * bool(np.isfinite(sites['localisation']).any())}; a peptide with several sites counted for that "
@@ -120,8 +114,9 @@ def _sites(sites: Table | None, settings: Settings) -> list[str]:
     ]
 
 
-def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs: Sequence[RunResult]) -> list[str]:
-    design = "without labels [zhang]" if len(channels) == 1 else f"with stable isotope labels ({label})"
+def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[RunResult]) -> list[str]:
+    settings, labelled = result.settings, len(result.channels) > 1
+    design = f"with stable isotope labels ({result.label_description})" if labelled else "without labels [zhang]"
     sentences = [f"Peptides were quantified from MS1 scans by tppquant {__version__}, {design}."]
     if runs:
         ends = [f"{end(run.model.tolerance_ppm for run in runs):.1f}" for end in (min, max)]
@@ -134,13 +129,11 @@ def _measurement(label: str, channels: tuple[str, ...], settings: Settings, runs
         sentences.append("Detector saturation was estimated from the isotopes' proportions and corrected.")
     methods = dict.fromkeys(run.method for run in runs)
     sentences += [_AREAS.get(method, f"Areas came from the {method} method.") for method in methods]
-    if "envelope" in methods and len(channels) > 1 and settings.pool_charges and settings.scans is None:
+    if "envelope" in methods and labelled and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
+    if result.filter.rules:
+        sentences.append(f"Identifications were filtered, and {result.filter.text}.")
     return sentences
-
-
-def _filtered(applied: Filter) -> list[str]:
-    return [f"Identifications were filtered, and {applied.text}."] if applied.rules else []
 
 
 def _rejected(table: Table, noun: str) -> list[str]:

@@ -1,16 +1,26 @@
-"""One HTML page from a template, its styles and its scripts."""
+"""One HTML page from a template, its styles and its scripts; and the texts that all pages have."""
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 
 from tppquant import __version__
+from tppquant.engine.measurement import RunResult
+from tppquant.extract.run_model import RunModel, notable_lead_seconds
+from tppquant.kinetics.turnover import Turnover
 from tppquant.report.packing import pack
 from tppquant.report.traces import COLOURS
+from tppquant.results.cautions import warnings_among
+from tppquant.results.proteins import Quantification
+from tppquant.study.comparison import Comparison
+from tppquant.table import Table
+from tppquant.wording import earlier_or_later
 
 _STYLES = ("page", "tables", "plots")
 _SHARED_SCRIPTS = ("unpack", "elements", "numbers", "scales", "plot", "marks", "points", "table")
@@ -31,9 +41,38 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 
+# Heading, the model's field, and its format.
+_ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
+    ("Mass offset", "offset_ppm", lambda knots: f"{np.median(knots):+z.1f} ppm"),
+    ("Mass drift", "offset_ppm", lambda knots: f"{np.ptp(knots):.1f} ppm"),
+    ("Tolerance", "tolerance_ppm", "±{:.1f} ppm".format),
+    ("Peak width at half height", "peak_fwhm_seconds", "{:.1f} s".format),
+    ("Noise floor", "noise_floor", "{:,.0f}".format),
+    ("Detector ceiling", "saturation_intensity", "{:.3g}".format),
+    ("Label enrichment", "purity", "{:.1%}".format),
+    ("18O incorporation, K", "incorporation_k", "{:.1%}".format),
+    ("18O incorporation, R", "incorporation_r", "{:.1%}".format),
+    ("Arg-to-Pro conversion", "proline_conversion", "{:.1%}".format),
+    ("Retention shift", "seconds_earlier_per_deuterium", "{:z.2f} s earlier per 2H".format),
+]
 
-def render_page(template: str, packed: Sequence[str], **fields: Any) -> str:
-    """Fill `template` with `fields`. Its scripts find all of `packed` in `data`."""
+
+def render_page(
+    template: str, result: Quantification | Comparison | Turnover, packed: list[str], facts: list[str], **fields: Any
+) -> str:
+    """Fill `template` with what every result has, and `fields`. Its scripts find all of `packed` in `data`.
+
+    `facts` follow the label under the title.
+    """
+    if isinstance(result, Quantification):
+        title, runs = result.pepxml.name, result.runs
+        settings = {"pepXML": result.pepxml, "protXML": result.protxml or "none", **asdict(result.settings)}
+    else:
+        title, runs = result.design.name, result.models
+        own = result.study_settings if isinstance(result, Comparison) else result.turnover_settings
+        settings = {"design": result.design, **asdict(result.settings), **asdict(own)}
+    label = "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
+    shown = warnings_among(result.cautions)
     style = _joined("styles", _STYLES, "css")
     script = _joined("scripts", SCRIPTS[template], "js")
     page = _templates.get_template(template).render(
@@ -43,6 +82,12 @@ def render_page(template: str, packed: Sequence[str], **fields: Any) -> str:
         policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}",
         packed=[pack({"colours": COLOURS}), *packed],
         version=__version__,
+        title=title,
+        lede=" · ".join([label, *facts]),
+        warnings=result.cautions,
+        notes=[note for note in dict.fromkeys(result.notes) if note not in shown],
+        estimates=estimates(runs),
+        settings=[(name, _setting(value)) for name, value in settings.items()],
         **fields,
     )
     # A file name that is not valid Unicode must not stop the page from being written.
@@ -56,3 +101,47 @@ def _joined(folder: str, names: Sequence[str], suffix: str) -> str:
 
 def _digest(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+class Tile(NamedTuple):
+    name: str
+    value: str
+    detail: str
+
+
+def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
+    """A row for each run, with the columns that apply to its label."""
+    columns = {heading: [_estimate(run.model, name, form) for run in runs] for heading, name, form in _ESTIMATES}
+    leads = (notable_lead_seconds(run.model) for run in runs)
+    columns["Heavy's retention shift"] = ["" if lead is None else earlier_or_later(lead) for lead in leads]
+    return [
+        {"Run": run.title, "Method": run.method}
+        | {heading: cells[at] for heading, cells in columns.items() if any(cells)}
+        for at, run in enumerate(runs)
+    ]
+
+
+def _estimate(model: RunModel, name: str, form: Callable[[Any], str]) -> str:
+    if (value := model.measured(name)) is None:
+        return "not measured" if name in model.assumed else ""
+    return form(value) + " (at its limit)" * (name in model.at_limit)
+
+
+def _setting(value: object) -> str:
+    if value is None or value == ():
+        return "not set"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return ", ".join("/".join(map(str, part)) if isinstance(part, tuple) else str(part) for part in value)
+    return str(value)
+
+
+def text_rows(table: Table, columns: dict[str, tuple[str, str]]) -> list[dict[str, str]]:
+    """The table as text, without the columns that are empty."""
+    texts = {
+        heading: [form.format(value) if value == value else "" for value in table[name].tolist()]
+        for heading, (name, form) in columns.items()
+    }
+    texts = {heading: column for heading, column in texts.items() if any(column)}
+    return [dict(zip(texts, row, strict=True)) for row in zip(*texts.values(), strict=True)]

@@ -1,6 +1,7 @@
 """The report of one search: from an overview of the run down to each peak's evidence."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,30 +9,29 @@ import numpy as np
 from tppquant.report.evidence_blocks import LAYOUT, pack_evidence
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import narrowed, pack
-from tppquant.report.page import render_page
+from tppquant.report.page import Tile, render_page
 from tppquant.report.site_data import has_sites, run_sites
-from tppquant.report.summary import (
-    estimates,
-    label_in_words,
-    other_notes,
-    run_tiles,
-    settings_list,
-)
 from tppquant.report.traces import evidence_of_psms
 from tppquant.results.columns import (
+    MAIN_PAIR,
     NORMALISED_RATIO,
+    as_two_channels,
     channel_column,
     channel_pairs,
     ratio_columns,
     status_codes,
+    target_ratios,
+    target_statuses,
 )
+from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.table import Table
-from tppquant.wording import SIGNIFICANT_Q, counted
+from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
 
 MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
 
+_RUNS_IN_FULL = 3
 _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "q_value", "quality", "interference"),
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm", "peak", "rejected"),
@@ -49,18 +49,13 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
     links_bytes = 8 * len(result.peptide_of_psm)
     blocks, kept = pack_evidence(result, math.inf if all_evidence else MAX_BYTES - len(tables) - links_bytes)
     links = {"evidence": {"of_psm": evidence_of_psms(result, kept), "psm": np.array(kept, np.int64), **LAYOUT}}
-    names = set(result.psms["run"])
     return render_page(
         "run.html",
+        result,
         [tables, pack(links)],
-        title=result.pepxml.name,
-        lede=f"{label_in_words(result)} · {counted(len(names), 'run')}",
-        warnings=result.cautions,
-        notes=other_notes(result),
+        [counted(len(set(result.psms["run"])), "run")],
         tiles=run_tiles(result),
-        estimates=estimates(result.runs),
         methods=run_methods(result),
-        settings=[("pepXML", result.pepxml), ("protXML", result.protxml or "none"), *settings_list(result.settings)],
         has_sites=has_sites(result),
         blocks=blocks,
         peaks_shown=len(kept),
@@ -114,3 +109,44 @@ def _decisions(result: Quantification) -> list[dict[str, Any]]:
 
 def _columns(table: Table, *names: str) -> Table:
     return narrowed(table, *names) | {name: status_codes(table[name]) for name in names if name.endswith("status")}
+
+
+def run_tiles(result: Quantification) -> list[Tile]:
+    tables = {"Proteins": result.proteins, "Peptides": result.peptides, "PSMs": result.psms}
+    tiles = [_quantified(noun, as_two_channels(table, result.shown_pair)) for noun, table in tables.items()]
+    if len(result.channels) == 1:
+        return tiles
+    for pair in channel_pairs(result.channels) if result.shown_pair == MAIN_PAIR else [result.shown_pair]:
+        ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
+        low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
+        spread = f"; half are {three_digits(low)} to {three_digits(high)}" if ratios.size > 3 else ""
+        value = three_digits(median) if ratios.size else "none"
+        which = "the peptides that show both forms" if result.label_checks else "the peptides"
+        tiles.append(Tile(f"Median {'/'.join(pair)}", value, f"of {which}{spread}"))
+    return [*_label_check_tiles(result), *tiles]
+
+
+def _label_check_tiles(result: Quantification) -> Iterator[Tile]:
+    """Of many runs, each figure is shown for the worst."""
+    checks, several = result.label_checks, len({run.name for run in result.runs}) > 1
+    for group in [checks] if len(checks) > _RUNS_IN_FULL else [[check] for check in checks]:
+
+        def where(check: LabelCheck, runs: int = len(group)) -> str:
+            return f"in {check.run}{f', the worst of {runs} runs' * (runs > 1)}; " * several
+
+        for letter in group[0].residues:
+            shares = [check.residues[letter] for check in group]
+            worst = int(np.argmin([share.incorporation or share.ci_low or np.inf for share in shares]))
+            check, share = group[worst], shares[worst]
+            detail = f"{where(check)}{share.detail_text}. This is the incorporation {check.condition_text}"
+            yield Tile(f"Label check: {check.channel} {letter}", share.value_text, detail)
+        check = max(group, key=lambda check: -1 if check.proline_conversion is None else check.proline_conversion)
+        if check.converts:
+            yield Tile("Arg-to-Pro conversion", check.conversion_text, f"{where(check)}of the prolines")
+
+
+def _quantified(noun: str, table: Table) -> Tile:
+    statuses = target_statuses(table)
+    count = np.count_nonzero(statuses == Status.QUANTIFIED.text)
+    decoys = len(table["status"]) - len(statuses)
+    return Tile(f"{noun} quantified", f"{count:,}", f"of {len(statuses):,}{', without decoys' if decoys else ''}")

@@ -4,12 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.results.columns import (
-    MAIN_PAIR,
-    channel_column,
-    channel_pairs,
-    ratio_columns,
-)
+from tppquant.results.columns import MAIN_PAIR, channel_column, channel_pairs, ratio_columns
 from tppquant.results.proteins import Quantification
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table, rows_of

@@ -7,9 +7,8 @@ import numpy as np
 
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
-from tppquant.report.page import render_page
+from tppquant.report.page import Tile, render_page, text_rows
 from tppquant.report.site_data import has_sites, study_sites
-from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list, text_rows
 from tppquant.study.alignment import Alignment
 from tppquant.study.comparison import Comparison, count_calls
 from tppquant.study.contrasts import Contrast
@@ -50,28 +49,20 @@ _MIN_PROTEINS = 3  # any two points lie on a line
 def study_report(result: Comparison) -> str:
     """The page as HTML."""
     transfers = _TRANSFER_TABLE if result.runs["transfer_candidates"].any() else {}
-    sizes = {
-        "condition": len(set(result.samples["condition"])),
-        "sample": len(result.samples["sample"]),
-        "run": len(result.runs["run"]),
-    }
-    no_channels = {"channel": np.full(sizes["sample"], "")}
+    conditions, runs = result.samples["condition"], result.runs["run"]
+    no_channels = {"channel": np.full(len(conditions), "")}
     return render_page(
         "study.html",
+        result,
         [pack(_data(result))],
-        title=result.design.name,
-        lede=" · ".join([label_in_words(result), *(counted(size, noun) for noun, size in sizes.items())]),
-        warnings=result.cautions,
-        notes=other_notes(result),
+        [counted(len(set(conditions)), "condition"), counted(len(conditions), "sample"), counted(len(runs), "run")],
         tiles=_tiles(result),
         samples=text_rows(result.samples | ({} if len(result.channels) > 1 else no_channels), _SAMPLE_TABLE),
         runs=text_rows(result.runs, _RUN_TABLE | transfers),
-        estimates=estimates(result.models),
         compared=bool(result.contrasts),
         has_sites=has_sites(result),
         aligned=bool(result.alignments),
         methods=study_methods(result),
-        settings=[("design", result.design), *settings_list(result.settings, result.study_settings)],
     )
 
 

@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.engine.drawings import Evidence
-from tppquant.results.columns import (
-    channel_column,
-)
+from tppquant.results.columns import channel_column
 from tppquant.results.proteins import Quantification
 
 # An isotope peak under this share of its channel's tallest adds more noise than signal to a chromatogram.
@@ -93,7 +91,6 @@ def _channel_columns(envelopes: np.ndarray, mz: np.ndarray, channel_mz: np.ndarr
 def _window(evidence: Evidence) -> np.ndarray:
     """The scans in any channel's window, or all scans if no window was found."""
     seconds = evidence.seconds[..., None, :]
-    inside = ((seconds >= evidence.first_seconds[..., None]) & (seconds <= evidence.last_seconds[..., None])).any(
-        axis=-2
-    )
+    within = (seconds >= evidence.first_seconds[..., None]) & (seconds <= evidence.last_seconds[..., None])
+    inside = within.any(axis=-2)
     return np.where(inside.any(axis=-1, keepdims=True), inside, True)

@@ -9,8 +9,7 @@ from tppquant.kinetics.turnover import Turnover
 from tppquant.report.evidence_blocks import LAYOUT, PackedEvidence
 from tppquant.report.methods import turnover_methods
 from tppquant.report.packing import narrowed, pack
-from tppquant.report.page import render_page
-from tppquant.report.summary import Tile, estimates, label_in_words, other_notes, settings_list, text_rows
+from tppquant.report.page import Tile, render_page, text_rows
 from tppquant.status import Status
 from tppquant.wording import SIGNIFICANT_Q, three_digits
 
@@ -42,16 +41,12 @@ def turnover_report(result: Turnover, evidence: PackedEvidence) -> str:
     }
     return render_page(
         "turnover.html",
+        result,
         [pack(_data(result) | {"evidence": {"of_point": evidence.place, **LAYOUT}})],
-        title=result.design.name,
-        lede=f"{label_in_words(result)} · {result.series_text}",
-        warnings=result.cautions,
-        notes=other_notes(result),
+        [result.series_text],
         tiles=_tiles(result),
         samples=text_rows(result.samples, _SAMPLE_TABLE | pool),
-        estimates=estimates(result.models),
         methods=turnover_methods(result),
-        settings=[("design", result.design), *settings_list(result.settings, result.turnover_settings)],
         blocks=evidence.blocks,
     )
 
