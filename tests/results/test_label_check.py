@@ -9,7 +9,7 @@ from yardstick.heavy_only import HeavyOnly, write_heavy_only
 import tppquant
 from tests.support.simulated import SMALL, small_run
 from tppquant.cli.summary import print_summary
-from tppquant.report.summary import run_tiles
+from tppquant.report.run_page import run_tiles
 
 SILAC = Scenario("silac", **SMALL | {"proteins": 20, "minutes": 2})
 
