@@ -13,8 +13,6 @@ CHANNELS = ("light", "medium", "heavy")  # that a user can name
 USUAL_MAX_Q = 0.01
 Method = Literal["auto", "envelope", "quadratic", "poisson", "sum"]
 Integration = Literal["sum", "weighted", "regression"]
-
-
 Normalisation = Literal["median", "intensity", "proteins", "none"]
 Quantity = Literal["area", "height"]
 
@@ -128,23 +126,16 @@ def checked_study_settings(study: StudySettings) -> StudySettings:
         study = replace(study, normalise_on=(study.normalise_on,))
     if study.normalise_on and study.normalise == "median":
         study = replace(study, normalise="proteins")
-    problems = {
-        f"normalise must be one of {', '.join(get_args(Normalisation))}": study.normalise
-        not in get_args(Normalisation),
-        f"quantity must be one of {', '.join(get_args(Quantity))}": study.quantity not in get_args(Quantity),
-        "normalising on proteins needs their names, and names need that normalisation": (
-            bool(study.normalise_on) != (study.normalise == "proteins")
-        ),
-        "transfer_fdr must lie between 0 and 1": not (
-            isinstance(study.transfer_fdr, float) and 0 < study.transfer_fdr < 1
-        ),
-        "each contrast must be a pair of conditions, the numerator first": not all(
-            isinstance(pair, tuple | list) and [type(name) for name in pair] == [str, str] for pair in study.contrasts
-        ),
-    }
-    for message, broken in problems.items():
-        if broken:
-            raise TppquantError(message)
+    for name, kind in (("normalise", Normalisation), ("quantity", Quantity)):
+        if getattr(study, name) not in get_args(kind):
+            raise TppquantError(f"{name} must be one of {', '.join(get_args(kind))}")
+    if bool(study.normalise_on) != (study.normalise == "proteins"):
+        raise TppquantError("normalising on proteins needs their names, and names need that normalisation")
+    if not (isinstance(study.transfer_fdr, float) and 0 < study.transfer_fdr < 1):
+        raise TppquantError("transfer_fdr must lie between 0 and 1")
+    for pair in study.contrasts:
+        if not isinstance(pair, tuple | list) or [type(name) for name in pair] != [str, str]:
+            raise TppquantError("each contrast must be a pair of conditions, the numerator first")
     return study
 
 

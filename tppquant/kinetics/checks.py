@@ -1,6 +1,7 @@
 """Signs that a series is not what its design says, and what its half-lives cannot allow for."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _CLEAR_STEP = 0.1  # of a peptide's new share, from its first time to its last
 _OFF_CURVE_FOLD = 1.5
 _MOST_AT_ODDS_SHARE, _MOST_POOR_SHARE, _MOST_UNDER_GROWTH_SHARE = 0.25, 0.25, 0.1
 _MOST_AT_START, _POOR_BASELINE, _POOR_POOL = 0.02, 0.1, 0.6
+_warning = partial(Caution, warning=True)
 
 
 def backwards(series: Series, points: Points, channels: tuple[str, ...]) -> Iterator[str]:
@@ -54,44 +56,39 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
     off = (apparent > series.time_hours * _OFF_CURVE_FOLD) | (apparent < series.time_hours / _OFF_CURVE_FOLD)
     if len(wrong := np.flatnonzero(off & (np.bincount(points.sample[rows], minlength=len(series)) >= MIN_COUNT))):
         listed = (f"{series.names[at]} as if at {three_digits(min(apparent[at], 9999))} h" for at in wrong[:4])
-        yield Caution(
+        yield _warning(
             "A sample is off the curves",
             f"These samples are labelled unlike their stated times: {', '.join(listed)}. Check the design's times and "
             "files. A lag before the label reaches the cells does this to the first.",
-            warning=True,
         )
     elif len(odd := np.flatnonzero((at_odds := shares_at_odds(series, points, curves)) > _MOST_AT_ODDS_SHARE)):
         listed = (f"{series.names[at]} ({at_odds[at]:.0%})" for at in odd[np.argsort(-at_odds[odd], kind="stable")][:4])
-        yield Caution(
+        yield _warning(
             "A sample does not follow the others",
             f"In these samples many proteins have another rate than in the rest of their series: {', '.join(listed)}. "
             "Check the design's files and conditions. Cells that were not in a steady state do this too.",
-            warning=True,
         )
     rows = np.flatnonzero((hours == 0) & has_evidence(curves.replaced.status))
     at_start = group_median(points.sample[rows], curves.replaced.value[rows], len(series))
     if len(rows) >= MIN_COUNT and np.nanmax(at_start) > _MOST_AT_START:
-        yield Caution(
+        yield _warning(
             "New protein at time 0",
             f"In {series.names[np.nanargmax(at_start)]}, {np.nanmax(at_start):.0%} of the protein is new already. "
             "Check the design's times and files.",
-            warning=True,
         )
     status = proteins["status"][~proteins["contaminant"]]
     poor, slow = (int(np.sum(status == each)) for each in (Status.POOR_FIT.text, SLOWER_THAN_GROWTH))
     fitted = poor + slow + int(np.sum(status == QUANTIFIED))
     if fitted >= MIN_COUNT and poor > _MOST_POOR_SHARE * fitted:
-        yield Caution(
+        yield _warning(
             "The curves do not fit",
             f"{poor:,} of {fitted:,} proteins follow no first-order curve. Check the design's times and files.",
-            warning=True,
         )
     if fitted >= MIN_COUNT and slow > _MOST_UNDER_GROWTH_SHARE * fitted:
-        yield Caution(
+        yield _warning(
             "The cells grew more slowly",
             f"{slow:,} of {fitted:,} proteins are replaced more slowly than growth alone would. The doubling time is "
             "probably too short, which makes every half-life too long.",
-            warning=True,
         )
 
 
@@ -122,34 +119,30 @@ def shares_at_odds(series: Series, points: Points, curves: Curves) -> np.ndarray
 def series_cautions(series: Series, points: Points, pool: Pool, corrected: bool, chased: bool) -> Iterator[Caution]:
     seen = points.sample[has_evidence(points.new_to_old.status)]
     if len(empty := np.setdiff1d(np.arange(len(series)), seen)):
-        yield Caution("Empty samples", f"Nothing was measured in {', '.join(series.names[empty])}.", warning=True)
+        yield _warning("Empty samples", f"Nothing was measured in {', '.join(series.names[empty])}.")
     if corrected and not pool.enrichment.proteins.any():
-        yield Caution(
+        yield _warning(
             "Recycling was not measured",
             "Too few peptides have two label sites of one residue, or the label has three channels, so the pool of "
             "amino acids is taken as pure. If the cells recycle the old label, the half-lives are too long.",
-            warning=True,
         )
     if corrected and chased and not pool.baseline.proteins.any():
-        yield Caution(
+        yield _warning(
             "The starting label was not measured",
             "The cells are taken as fully labelled at time 0. If they were not, long half-lives are too short. "
             "A sample of time 0 would show it.",
-            warning=True,
         )
     if (most := pool.baseline.share.max()) > _POOR_BASELINE:
-        yield Caution(
+        yield _warning(
             "Poor labelling",
             f"At time 0, {most:.0%} of the sites lacked the old label. That is corrected for as if it were so in every "
             "protein, but slow ones will have had less of it, and their half-lives are too short.",
-            warning=True,
         )
     if (least := pool.enrichment.share[series.time_hours > 0].min()) < _POOR_POOL:
-        yield Caution(
+        yield _warning(
             "Much recycling",
             f"As little as {least:.0%} of the pool carries the new label. If it was still rising, as in an animal, "
             "the half-lives are too long even after the correction.",
-            warning=True,
         )
     if len(series.conditions) > 1 and not series.replicated.all():
         yield Caution(

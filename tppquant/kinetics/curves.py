@@ -56,17 +56,17 @@ def fit_curves(
     peptide = points.peptide * conditions + series.condition[points.sample]
     owner = np.where(peptides.protein[:, None] >= 0, peptides.protein[:, None] * conditions + np.arange(conditions), -1)
     owner, groups = owner.ravel(), proteins * conditions
-    of_peptides = join_rates(peptide, len(owner), rates, points.trust, usual)
+    peptide_rates, point_outlier = join_rates(peptide, len(owner), rates, points.trust, usual)
     trust = np.zeros(len(owner))
     np.maximum.at(trust, peptide, points.trust * has_evidence(rates.status))
     own = np.flatnonzero((owner >= 0) & (np.bincount(peptide, minlength=len(owner)) > 0))
-    of_proteins = join_rates(owner[own], groups, of_peptides.rates.take(own), trust[own], usual)
-    peptide_outlier = np.isin(np.arange(len(owner)), own[of_proteins.outlier])
+    unwidened, own_outlier = join_rates(owner[own], groups, peptide_rates.take(own), trust[own], usual)
+    peptide_outlier = np.isin(np.arange(len(owner)), own[own_outlier])
 
     protein, time = owner[peptide], np.unique(hours, return_inverse=True)[1]
     rows = np.flatnonzero((rates.status == Status.QUANTIFIED) & (protein >= 0) & ~peptide_outlier[peptide])
-    residual = np.log(rates.value / of_peptides.rates.value[peptide])[rows]
-    stray = of_peptides.outlier[rows] & (_at_once(protein[rows], time[rows]) < _ALIKE_POINTS)
+    residual = np.log(rates.value / peptide_rates.value[peptide])[rows]
+    stray = point_outlier[rows] & (_at_once(protein[rows], time[rows]) < _ALIKE_POINTS)
     residual[stray | (np.bincount(peptide[rows], ~stray)[peptide[rows]] < 2)] = np.nan
     variance = shared_variance(protein[rows], groups, time[rows], residual, rates.take(rows))
     if series.replicated.any():
@@ -75,7 +75,7 @@ def fit_curves(
     # A pool that is judged too rich makes every share too small by as much.
     pool_variance = ((pool.enrichment.sd / pool.enrichment.share) ** 2).mean(axis=1)[points.sample[rows]]
     variance += np.nan_to_num(group_median(protein[rows], pool_variance, groups))
-    protein_rates = widened(of_proteins.rates, variance + _COMMON_SD**2)
+    protein_rates = widened(unwidened, variance + _COMMON_SD**2)
 
     rate = np.r_[protein_rates.value, np.nan][protein]
     agrees = (rates.ci_low <= rate * _CLOSE_FOLD) & (rate <= rates.ci_high * _CLOSE_FOLD)
@@ -90,9 +90,7 @@ def fit_curves(
     protein_rates.status[poor] = Status.POOR_FIT
     for column in protein_rates[1:]:
         column[poor] = np.nan
-    return Curves(
-        replaced, rates, agrees, protein, of_peptides.rates, peptide_outlier, protein_rates, quality, r_squared
-    )
+    return Curves(replaced, rates, agrees, protein, peptide_rates, peptide_outlier, protein_rates, quality, r_squared)
 
 
 def _at_once(protein: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -113,15 +111,13 @@ def _r_squared(
     return np.where((count > 1) & (spread > 0), 1 - misfit / np.maximum(spread, 1e-12), np.nan)
 
 
-class Joined(NamedTuple):
-    """Without a rate, the interval holds the bounds, of which there may be one on each side."""
+def join_rates(
+    group: np.ndarray, groups: int, members: Estimates, trust: np.ndarray, usual_per_hour: float
+) -> tuple[Estimates, np.ndarray]:
+    """Each group's rate, and whether each member is an outlier. `usual_per_hour` is where open tails are closed around.
 
-    rates: Estimates
-    outlier: np.ndarray  # bool, for each member
-
-
-def join_rates(group: np.ndarray, groups: int, members: Estimates, trust: np.ndarray, usual_per_hour: float) -> Joined:
-    """A member may have two bounds as well. `usual_per_hour` is where open tails are closed around."""
+    Without a rate, the interval holds the bounds, of which a group or a member may have one on each side.
+    """
     measured, floored, capped = members.status == Status.QUANTIFIED, members.ci_low > 0, members.ci_high < np.inf
     bounded = np.isin(members.status, (Status.UPPER_BOUND, Status.LOWER_BOUND))
     whole, over, under = (np.flatnonzero(each) for each in (~bounded, bounded & floored, bounded & capped))
@@ -140,12 +136,9 @@ def join_rates(group: np.ndarray, groups: int, members: Estimates, trust: np.nda
     low = np.nan_to_num(rolled((status == Status.LOWER_BOUND) & unsettled[group[rows]])[0].ci_low)
     high = np.fmin(rolled((status == Status.UPPER_BOUND) & unsettled[group[rows]])[0].ci_high, np.inf)
     between = unsettled & (low > 0) & (low < high) & (high < np.inf)
-    rates.status[between], rates.ci_low[between], rates.ci_high[between] = (
-        Status.LOWER_BOUND,
-        low[between],
-        high[between],
-    )
-    return Joined(rates, np.isin(np.arange(len(group)), outliers) & (measured | ~between[group]))
+    rates.status[between] = Status.LOWER_BOUND
+    rates.ci_low[between], rates.ci_high[between] = low[between], high[between]
+    return rates, np.isin(np.arange(len(group)), outliers) & (measured | ~between[group])
 
 
 def shared_variance(

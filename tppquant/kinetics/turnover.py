@@ -65,11 +65,11 @@ class Turnover:
             return "taken as pure"
         if not self.pool_measured:
             return "not measured, and taken as pure"
-        shares = {letter: self.samples[f"enrichment_{letter}"] for letter in self.residues}
-        ends = {
-            letter: dict.fromkeys(f"{end(own):.0%}" for end in (np.nanmin, np.nanmax)) for letter, own in shares.items()
-        }
-        return ", ".join(f"{letter} {' to '.join(own)}" for letter, own in ends.items())
+        parts = []
+        for letter in self.residues:
+            ends = (f"{end(self.samples[f'enrichment_{letter}']):.0%}" for end in (np.nanmin, np.nanmax))
+            parts.append(f"{letter} {' to '.join(dict.fromkeys(ends))}")
+        return ", ".join(parts)
 
     @property
     def series_text(self) -> str:

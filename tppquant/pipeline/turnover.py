@@ -107,11 +107,9 @@ def _turnover(
     design, label = study.design, study.label
     series = lay_out_series(design, study.spectra, label, study.settings.pair, chosen)
     tasks, names = study.take_tasks(series.layout), [run.name for run in series.layout.runs]
+    share = evidence_share(max_evidence, 1, len(names))
     for run, new in enumerate(series.new[series.sample_of_run].tolist()):
-        labelled, share = (
-            with_mixed_identifications(tasks[run].labelled, new),
-            evidence_share(max_evidence, 1, len(names)),
-        )
+        labelled = with_mixed_identifications(tasks[run].labelled, new)
         tasks[run] = tasks[run]._replace(labelled=labelled, max_evidence=share, new_channel=new)
     # Measure each run's peptides, and their mixed forms.
     max_bytes, kept = np.inf if max_evidence is None else _EVIDENCE_BYTES / len(names), {}
