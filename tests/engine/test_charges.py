@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tppquant.engine.charges import pool_charges
+from tppquant.engine.peaks import pool_charges
 from tppquant.ratio.areas import Areas
 from tppquant.status import Status
 

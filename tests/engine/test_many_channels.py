@@ -37,7 +37,7 @@ def measured(amounts, sequence=SMALL, seen=0, **options):
 def test_each_channel_gets_its_own_area(amounts, sequence, method):
     result = measured(amounts, sequence, seen=3, method=method)
     assert result.areas.area[0] / AREA == pytest.approx(amounts, rel=0.03)
-    assert len(result.drawn.evidence(np.array([0]))[0].fitted) == len(amounts)
+    assert len(result.evidence(np.array([0]))[0].fitted) == len(amounts)
 
 
 def test_an_absent_channel_among_five_gets_a_bound():

@@ -155,7 +155,7 @@ def test_the_evidence_shows_the_fit_that_gave_the_ratio(monkeypatch):
     alone = measure(scans, replace(ions, trusted=np.zeros(len(ions), bool)), labelling, plain, model=result.model)
     moved = np.abs(np.log(alone.areas.ratios().value / result.areas.ratios().value)) > 0.03
     rows = np.flatnonzero(moved & (result.areas.area > 0).all(axis=1))
-    shown = result.drawn.evidence(rows)
+    shown = result.evidence(rows)
     tallest = np.array([each.fitted.sum(axis=1).max(axis=1) for each in shown])
     expected = result.areas.ratios().value[rows]
     gap = np.abs(np.log(tallest[:, 1] / tallest[:, 0] / expected))
@@ -196,5 +196,5 @@ def test_a_label_free_area_is_whole_even_where_nothing_was_learnt():
     scans, ions, _ = loaded("silac")[0]
     one = replace(ions, atoms=ions.atoms[:, :1], mass_da=ions.mass_da[:, :1], channel=0 * ions.channel)
     extractor, model = Extractor(scans, Labelling(("light",))), RunModel(peak_fwhm_seconds=10)
-    seconds = clusters_for("envelope", extractor, one, model, Settings()).scan_count.max() * 1.2  # a scan every 1.2 s
+    seconds = clusters_for(extractor, one, model, Settings()).scan_count.max() * 1.2  # a scan every 1.2 s
     assert seconds == pytest.approx(2 * 3.5 * 10, abs=2.4)

@@ -92,7 +92,7 @@ def test_a_neighbour_on_the_tallest_heavy_isotope_is_set_aside_and_marked(apex_s
     result = measure(*arguments)
     assert result.areas.ratios().value[0] == pytest.approx(0.5, rel=0.04)
     assert result.areas.quality[0] < measured(replace(pair, neighbours=())).areas.quality[0]
-    (shown,) = measure(*arguments, drawn=True).drawn.evidence(np.array([0]))
+    (shown,) = measure(*arguments, drawn=True).evidence(np.array([0]))
     at_apex = shown.interfered[:, np.argmin(np.abs(shown.seconds - apex_seconds))]
     assert shown.mz[at_apex] == pytest.approx([pair.ion().mass_da[0, 1] / 2 + 1.00728], abs=0.002)
 

@@ -1,5 +1,7 @@
 """The data and the fit behind each ion's areas, and the compact form in which they are kept."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -8,11 +10,13 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.table import rows_by_group
 
-if TYPE_CHECKING:  # it would bring numba into the protein step
+if TYPE_CHECKING:  # they would bring numba into the protein step
     from tppquant.extract.clusters import Clusters
+    from tppquant.ratio.envelope.batch import Fits, Known
 
 _SHAPE_BYTES = 12
 
@@ -49,8 +53,29 @@ class Evidence:
 _FIELDS = [field.name for field in fields(Evidence)]
 
 
-def pack_fits(
-    clusters: "Clusters", areas: Areas, shown: np.ndarray, interfered: np.ndarray, envelope: np.ndarray,
+def envelope_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) -> np.ndarray:
+    """Of the envelope method, whose `fits` must have their details."""
+    envelope, profile = np.where(areas.area[..., None] == 0, 0.0, fits.envelopes()), fits.details.profile
+    # A peak outside the tolerance is shown only where it can hide the peptide's own.
+    hiding = envelope.transpose(0, 2, 1) @ profile > clusters.floor[:, None].astype(np.float32)
+    interfered = (fits.details.own < 0.5) | (known.intensity > tuning.NOTABLE_NEIGHBOUR * clusters.intensity)
+    return _packed(clusters, areas, hiding | clusters.matched(), interfered, envelope, profile)
+
+
+def spread_drawings(clusters: Clusters, areas: Areas) -> np.ndarray:
+    """A method without an elution model is drawn as its areas, spread over each channel's own trace."""
+    seconds, matched = clusters.seconds[:, None], clusters.matched_intensity()
+    inside = (seconds >= areas.first_seconds[..., None]) & (seconds <= areas.last_seconds[..., None])
+    trace = np.einsum("ick,iks->ics", clusters.envelope, matched) * inside
+    step_seconds = np.maximum(np.diff(seconds), 0)
+    whole = ((trace[..., 1:] + trace[..., :-1]) / 2 * step_seconds).sum(axis=2)
+    scale = np.divide(np.nan_to_num(areas.area), whole, out=np.zeros_like(whole), where=whole > 0)
+    envelope = scale[..., None] * clusters.envelope
+    return _packed(clusters, areas, matched > 0, np.zeros_like(matched, bool), envelope, trace)
+
+
+def _packed(
+    clusters: Clusters, areas: Areas, shown: np.ndarray, interfered: np.ndarray, envelope: np.ndarray,
     profile: np.ndarray,
 ) -> np.ndarray:  # fmt: skip
     """Bytes for each ion. The fit is `envelope` (ions, channels, columns) times `profile` (ions, channels, scans).
@@ -69,15 +94,15 @@ def pack_fits(
     return found
 
 
-def as_evidence(fits: np.ndarray, clusters: "Clusters") -> list[Evidence]:
-    """From the `pack_fits` of these clusters."""
+def as_evidence(drawings: np.ndarray, clusters: Clusters) -> list[Evidence]:
+    """From the drawings of these clusters, with their data put back."""
     data = np.empty(len(clusters), object)
     for rows, columns, scans in _by_shape(clusters):
         records = np.empty(len(rows), _data_record(columns, scans))
         records["seconds"], records["mz"] = clusters.seconds[rows, :scans], clusters.mz[rows, :columns]
         records["intensity"] = clusters.intensity[rows, :columns, :scans]
         data[rows] = records.view(f"V{records.itemsize}").tolist()
-    return list(map(Evidence._drawn, zip(fits, data, strict=True)))
+    return list(map(Evidence._drawn, zip(drawings, data, strict=True)))
 
 
 def stacked(peaks: Sequence[Evidence]) -> Iterator[tuple[np.ndarray, Evidence]]:
@@ -106,7 +131,7 @@ def _unpacked(alike: list[tuple[bytes, bytes]]) -> list[np.ndarray]:
     return [data["seconds"], data["mz"], observed, fitted, interfered & (observed > 0), *windows]
 
 
-def _by_shape(clusters: "Clusters") -> Iterator[tuple[np.ndarray, int, int]]:
+def _by_shape(clusters: Clusters) -> Iterator[tuple[np.ndarray, int, int]]:
     """The ions that have each number of columns and of scans."""
     cells = clusters.column_count * (clusters.seconds.shape[1] + 1) + clusters.scan_count
     shapes, shape = np.unique(cells, return_inverse=True)

@@ -84,12 +84,18 @@ def _with_purity(extractor: Extractor, ions: Precursors, model: RunModel) -> Run
     def impure(lost: float) -> RunModel:
         return replace(model, purity=1 - lost)
 
+    def near(rough: float) -> _Shortfall:
+        if not (spectra := _strongest(extractor, ions, impure(rough))):
+            return _Shortfall(rough, assumed=True)
+        most = 1 - LEAST_ENRICHMENT
+        low, high = max(rough - _ROUGH_STEP, 0.001), min(rough + _ROUGH_STEP, most)
+        lost = _least(lambda lost: spectra.misfit(impure(lost)), low, high)
+        return spectra.judged(lost, most, impure(lost))
+
     if model.purity is None:
         found = _best_shortfall(extractor, ions, impure, 1 - USUAL_PURITY, tuning.MOST_IMPURITY)
-    else:
-        found = _Shortfall(1 - model.purity)
-        for _ in range(2):  # the isotopes that are read follow the estimate
-            found = _shortfall_near(extractor, ions, impure, found.value)
+    else:  # twice, because the isotopes that are read follow the estimate
+        found = near(near(1 - model.purity).value)
     return found.noted(replace(model, purity=None if found.assumed else 1 - found.value), "purity")
 
 
@@ -177,18 +183,6 @@ def _best_shortfall(
         return float(spectra.misfit(with_value(float(np.exp(log_value)))) + doubt)
 
     value = float(np.exp(_least(cost, np.log(most / 400), np.log(most))))
-    return spectra.judged(value, most, with_value(value))
-
-
-def _shortfall_near(
-    extractor: Extractor, ions: Precursors, with_value: Callable[[float], RunModel], rough: float
-) -> _Shortfall:
-    spectra = _strongest(extractor, ions, with_value(rough))
-    if not spectra:
-        return _Shortfall(rough, assumed=True)
-    most = 1 - LEAST_ENRICHMENT
-    low, high = max(rough - _ROUGH_STEP, 0.001), min(rough + _ROUGH_STEP, most)
-    value = _least(lambda value: spectra.misfit(with_value(value)), low, high)
     return spectra.judged(value, most, with_value(value))
 
 

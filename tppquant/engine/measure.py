@@ -3,15 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from tppquant.engine.charges import other_charges, pool_charges, same_elution, shows_tallest_isotopes
+from tppquant.engine.drawings import Evidence, as_evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.evidence import DrawnFits, envelope_drawings, spread_drawings
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
-from tppquant.engine.peaks import calibrants, fitted_rows, ion_order, peak_numbers
+from tppquant.engine.peaks import (
+    fitted_rows,
+    other_charges,
+    peak_numbers,
+    pool_charges,
+    same_elution,
+    shows_tallest_isotopes,
+)
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
@@ -39,38 +46,27 @@ def measure(
     progress: Callable[[int], None] | None = None,
     drawn: bool = False,
 ) -> Measurement:
-    """Every row's channel areas and, if `drawn`, what can show them. The model is estimated unless one is given."""
+    """Every row's channel areas and, if `drawn`, their evidence. The model is estimated unless one is given."""
     method, channels = method_name(settings), len(labelling.channels)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
         nothing = Areas.empty(len(precursors), channels)
         return Measurement(nothing, np.arange(len(precursors)), model or RunModel(), method)
-    extractor, order = Extractor(scans, labelling), ion_order(precursors)
-    model = model or estimate_model(extractor, calibrants(precursors, order), settings)
-    fitted, position = fitted_rows(precursors, order, model, settings)
-    ions, rows_per_ion = precursors.take(fitted), np.bincount(position)
-    progress = progress or (lambda count: None)
-    if method == "envelope":
-        joint = _JointFit(extractor, model, settings, threads, drawn)
-        areas, peak, drawings = joint.all_rounds(ions, rows_per_ion, progress)
-    else:
-        found, parts = [], batches(np.arange(len(ions)))
-        fit = partial(_fit, extractor, model, settings, drawn)
-        for batch, part in zip(parts, in_threads(fit, map(ions.take, parts), threads), strict=True):
-            found.append(part)
-            progress(int(rows_per_ion[batch].sum()))
-        areas, drawings = Areas.joined([part[0] for part in found]), np.concatenate([part[1] for part in found])
-        peak = peak_numbers(ions, areas, model.peak_fwhm_seconds)
-    shown = DrawnFits(extractor, model, settings, ions, drawings, position) if drawn else None
-    return Measurement(areas.take(position), peak[position], model, method, shown)
+    extractor = Extractor(scans, labelling)
+    model = model or estimate_model(extractor, precursors, settings)
+    fitted, position = fitted_rows(precursors, model, settings)
+    ions = precursors.take(fitted)
+    fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))
+    areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
 
+    def with_data(batch: np.ndarray) -> list[Evidence]:
+        return as_evidence(drawings[batch], clusters_for(extractor, ions.take(batch), model, settings))
 
-def _fit(
-    extractor: Extractor, model: RunModel, settings: Settings, drawn: bool, ions: Precursors
-) -> tuple[Areas, np.ndarray]:
-    method = method_name(settings)
-    clusters = clusters_for(method, extractor, ions, model, settings)
-    areas = fit_function(method)(clusters, model, settings)
-    return areas, spread_drawings(clusters, areas) if drawn else np.empty(len(ions), object)
+    def evidence(rows: np.ndarray) -> list[Evidence]:
+        wanted, place = np.unique(position[rows], return_inverse=True)
+        found = list(chain.from_iterable(in_threads(with_data, batches(wanted, 512), threads)))
+        return [found[at] for at in place.tolist()]
+
+    return Measurement(areas.take(position), peak[position], model, method, evidence if drawn else None)
 
 
 @dataclass(frozen=True)
@@ -86,37 +82,52 @@ class _FittedIons(Rows):
 
 
 @dataclass
-class _JointFit:
-    """The envelope method over a series of scans, where each fitted ion helps to explain its neighbours' cells."""
+class _Fitter:
+    """Fits the ions of a series of scans, and gives their areas, their peaks and their drawings."""
 
     extractor: Extractor
     model: RunModel
     settings: Settings
-    threads: int = 1
-    drawn: bool = False
+    threads: int
+    drawn: bool
+    rows_per_ion: np.ndarray
+    progress: Callable[[int], None]  # is given counts of rows as they finish
     round: int = 0  # 0 alone, and from 1 beside neighbours
     neighbours: Neighbours | None = None  # the ions as they stood before this round
 
-    def all_rounds(
-        self, ions: Precursors, rows_per_ion: np.ndarray, progress: Callable[[int], None]
-    ) -> tuple[Areas, np.ndarray, np.ndarray]:
-        """Alone, beside neighbours, and with other charges. Gives the ions' areas, peaks and drawings."""
+    def singly(self, ions: Precursors) -> tuple[Areas, np.ndarray, np.ndarray]:
+        """By a method that knows of no neighbours."""
+        areas, drawings = Areas.empty(*ions.mass_da.shape), np.empty(len(ions), object)
+
+        def fit(batch: np.ndarray) -> int:
+            clusters = clusters_for(self.extractor, ions.take(batch), self.model, self.settings)
+            found = fit_function(self.settings.method)(clusters, self.model, self.settings)
+            areas.put(batch, found)
+            drawings[batch] = spread_drawings(clusters, found) if self.drawn else None
+            return int(self.rows_per_ion[batch].sum())
+
+        for rows in in_threads(fit, batches(np.arange(len(ions))), self.threads):
+            self.progress(rows)
+        return areas, peak_numbers(ions, areas, self.model.peak_fwhm_seconds), drawings
+
+    def jointly(self, ions: Precursors) -> tuple[Areas, np.ndarray, np.ndarray]:
+        """By the envelope method: alone, beside the neighbours that help to explain cells, and with other charges."""
         parts, alone = batches(np.arange(len(ions))), []
         for batch, part in zip(parts, in_threads(self._fit_new, map(ions.take, parts), self.threads), strict=True):
             alone.append(part)
-            progress(int(rows_per_ion[batch][part.settled].sum()))
+            self.progress(int(self.rows_per_ion[batch][part.settled].sum()))
         fitted = _FittedIons.joined(alone)
         alone.clear()  # or the run's fits would be held twice
-        waiting = int(rows_per_ion[~fitted.settled].sum())
+        waiting = int(self.rows_per_ion[~fitted.settled].sum())
         self._improve(fitted)
-        progress(waiting // 2)
+        self.progress(waiting // 2)
 
         pooling = ions.mass_da.shape[1] > 1 and self.settings.pool_charges and self.settings.scans is None
         if pooling:
             fitted, sources = self._with_other_charges(fitted)
         if ions.trusted.any():  # else there is no neighbour, and nothing new
             self._improve(fitted)
-        progress(waiting - waiting // 2)
+        self.progress(waiting - waiting // 2)
 
         identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
         peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
@@ -172,7 +183,7 @@ class _JointFit:
         return _FittedIons.joined([part for part, _ in found]), np.concatenate([rows for _, rows in found])
 
     def _cells(self, ions: Precursors) -> tuple[Clusters, Known]:
-        clusters = clusters_for("envelope", self.extractor, ions, self.model, self.settings)
+        clusters = clusters_for(self.extractor, ions, self.model, self.settings)
         known = self.neighbours.around(clusters, ions, self.model) if self.neighbours else Known.nothing(clusters)
         return clusters, known
 

@@ -1,9 +1,10 @@
 """What the engine returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,9 +14,6 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas
 from tppquant.status import Status
 from tppquant.table import Rows
-
-if TYPE_CHECKING:  # it would bring numba into the protein step
-    from tppquant.engine.evidence import DrawnFits
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Measurement:
     peak: np.ndarray
     model: RunModel
     method: str  # the one that ran; never "auto"
-    drawn: "DrawnFits | None" = None  # if it was asked for
+    evidence: Callable[[np.ndarray], list[Evidence]] | None = None  # of some rows; it holds on to the run's centroids
 
 
 @dataclass(frozen=True)

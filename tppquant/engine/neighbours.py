@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
-from tppquant.engine.charges import log_errors
+from tppquant.engine.peaks import log_errors
 from tppquant.extract.channel_envelopes import channel_envelopes
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.run_model import RunModel

@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.engine.evidence import choose_evidence
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
+from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
-from tppquant.ratio.areas import Areas
+from tppquant.ratio.areas import Areas, best_first
 from tppquant.settings import Settings
 from tppquant.spectra.locate import Located, locate_psms
 from tppquant.spectra.scans import Scans, Spectra
+from tppquant.table import first_of_each, rank_in_group
 
 
 def measure_psms(
@@ -39,17 +40,13 @@ def measure_psms(
     np.copyto(result.seconds, located.seconds, where=located.series >= 0)
     result.notes.extend([*spectra.notes, *located.notes])
     for rows, scans, ions in by_series(labelled, spectra, located):
-        measurement = measure(
-            scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0
-        )
-        _record(result, rows, scans, measurement)
-        result.models.append(
-            RunResult(name, spectra.path, scans.faims_volts, measurement.method, measurement.model, len(rows))
-        )
-        if measurement.drawn:
+        found = measure(scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0)
+        _record(result, rows, scans, found)
+        result.models.append(RunResult(name, spectra.path, scans.faims_volts, found.method, found.model, len(rows)))
+        if found.evidence:
             limit = evidence_share(max_evidence, len(rows), int((labelled.status == 0).sum()))
-            chosen = choose_evidence(labelled.psms.take(rows), ions, measurement, limit)
-            result.evidence.update(zip(rows[chosen].tolist(), measurement.drawn.evidence(chosen, threads), strict=True))
+            chosen = _most_wanted(labelled.psms.take(rows), ions, found)[:limit]
+            result.evidence.update(zip(rows[chosen].tolist(), found.evidence(chosen), strict=True))
     return result
 
 
@@ -88,3 +85,18 @@ def _record(result: MeasuredPsms, rows: np.ndarray, scans: Scans, measurement: M
     result.offset_ppm[rows] = measurement.model.offset_ppm_at(result.seconds[rows])
     seconds = np.stack([areas.apex_seconds, areas.first_seconds, areas.last_seconds], axis=-1)
     result.scans[rows] = np.where(np.isnan(seconds), 0, scans.numbers[scans.nearest(seconds)])
+
+
+def _most_wanted(psms: Identifications, ions: Precursors, measurement: Measurement) -> np.ndarray:
+    """The best row of each chromatographic peak, in the order in which they keep their evidence.
+
+    Each protein's first peptide comes before any protein's second, and every peptide before any repeat or decoy.
+    """
+    areas = measurement.areas
+    rows = best_first(areas.ratios(), np.nan_to_num(areas.quality) + 0.5, -np.nansum(areas.area, axis=1), ions.seconds)
+    rows = rows[first_of_each(measurement.peak[rows])]
+    protein = np.unique([min(names) for names in psms.proteins[rows]], return_inverse=True)[1]
+    tier = np.ones(len(rows), np.int64)
+    tier[first_of_each(ions.peptide[rows])] = 0
+    tier[psms.decoy[rows]] = 2
+    return rows[np.lexsort((rank_in_group(3 * protein + tier), tier))]

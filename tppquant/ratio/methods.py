@@ -26,11 +26,12 @@ def fit_function(method: str) -> Fit:
     return import_module(f"tppquant.ratio.{method}").fit
 
 
-def clusters_for(method: str, extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> Clusters:
+def clusters_for(extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> Clusters:
     """The envelope method reads every scan it is given, so a window around the apex takes a first fit to place."""
+    method = method_name(settings)
     if method == "envelope" and settings.scans is not None and settings.scans_around == "apex":
         free, scans = replace(settings, scans=None), extractor.scans
-        found = fit_function(method)(clusters_for(method, extractor, ions, model, free), model, free)
+        found = fit_function(method)(clusters_for(extractor, ions, model, free), model, free)
         apex_seconds = found.apex_seconds[np.arange(len(ions)), ions.channel]
         ions = replace(ions, seconds=scans.seconds[scans.nearest(apex_seconds)])
     # A ratio needs only the same part of both peaks, but a label-free area needs all of its own.
