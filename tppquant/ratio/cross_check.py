@@ -4,15 +4,12 @@ A median over the peaks ignores the few that another ion adds to, which a sum ca
 area: it decides whether the channel is there at all, and the distance between the two widens the interval.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio.areas import Areas
-from tppquant.ratio.elution import divide
 from tppquant.ratio.exchange import exchange_error_of_sums
-from tppquant.ratio.signal import Signal
+from tppquant.ratio.signal import Signal, divide
 from tppquant.robust import Z95
 from tppquant.settings import Settings
 from tppquant.status import Status
@@ -41,11 +38,11 @@ def checked_areas(
     default that is the whole spread among the run's peptides.
     """
     clusters, elution = signal.clusters, signal.elution
-    ion = np.arange(len(clusters))
+    seen = np.arange(len(clusters)), clusters.channel
     traces = np.maximum(signal.traces(signal.observed), 0)
-    cells = _read_cells(signal, traces)
-    window = elution.weight_seconds[ion, clusters.channel]
-    shape = elution.shape[ion, clusters.channel] * (window > 0)
+    cells = _Cells(signal, traces)
+    window, smooth = elution.weight_seconds[seen], elution.shape[seen]
+    shape = smooth * (window > 0)
     shape = divide(shape, shape.max(axis=1, keepdims=True))
     present, bound, covered = _presence(cells, shape)
     present &= area > 0
@@ -70,44 +67,38 @@ def checked_areas(
     doubt = np.exp(np.where(present, down, 0).max(axis=1, keepdims=True))
     result.area_high[:] = np.where(present, area * np.exp(up), bound * shape_seconds * doubt)
     result.channel_status[(np.abs(excess) > np.log(_MAX_EXCESS)) | (covered & ~present)] = Status.INTERFERENCE
-    result.channel_status[_doubtful(signal, error_ppm)[:, None] & ~present] = Status.INTERFERENCE
+    # A peak that is far from the PSM, or off in mass, may be another ion's, whose lack of a partner says nothing.
+    on_peak = elution.shape[(*seen, clusters.anchor)] >= _LEAST_AT_PRECURSOR
+    doubtful = ~on_peak | (np.abs(error_ppm[seen]) > clusters.tolerance_ppm / 2)
+    result.channel_status[doubtful[:, None] & ~present] = Status.INTERFERENCE
     result.channel_status[~signal.main.any(axis=2)] = Status.OUTSIDE_SCAN_RANGE
     result.interference[:] = np.where(present, foreign, 0).max(axis=1)
     result.quality[:] = (1 - result.interference) / (1 + np.where(present, down + up, 0).max(axis=1))
     result.error_ppm[:] = divide((error_ppm * result.area).sum(axis=1), result.area.sum(axis=1))
-    _describe_peak(result, signal, shape)
+    result.height[:] = divide(result.area * shape.max(axis=1, keepdims=True), shape_seconds)
+    result.fwhm_seconds[:] = (window * (smooth >= 0.5)).sum(axis=1)
+    result.first_seconds[:], result.apex_seconds[:], result.last_seconds[:] = elution.times()
     result.status[:] = _row_status(signal, traces, present | covered, model, settings)
     return without_failed(result)
 
 
-class _Cells(NamedTuple):
+class _Cells:
     """Each peak as an estimate of its channel's amount: (ions, channels, isotopes, scans), on the seen one's times."""
 
-    amount: np.ndarray  # in whole envelopes, with the other channels' overlap taken off
-    limit: np.ndarray  # the least amount that could have been detected
-    cover: np.ndarray  # the amount that could be hiding in a foreign peak
-    share: np.ndarray  # (ions, channels, isotopes, 1); 0 where a channel has fewer isotopes
-    error_ppm: np.ndarray  # not aligned
-
-    @property
-    def detected(self) -> np.ndarray:
-        return self.amount >= self.limit / 2
-
-
-def _read_cells(signal: Signal, traces: np.ndarray) -> _Cells:
-    clusters = signal.clusters
-    ion = np.arange(len(clusters))[:, None, None]
-    own = signal.envelope * signal.main
-    column = np.argsort(-own, axis=2, kind="stable")[..., :_ISOTOPES]
-    share = np.take_along_axis(own, column, axis=2)[..., None]
-    overlap = np.maximum((signal.envelope.transpose(0, 2, 1) @ traces)[ion, column] - share * traces[:, :, None], 0)
-    amount = divide(np.maximum(signal.observed[ion, column] - overlap, 0), share)
-    limit = divide(np.maximum(clusters.floor[:, None, None], 2 * _OVERLAP_ERROR * overlap), share) + 1e-30
-    error_ppm = clusters.error_ppm[ion, column] - np.take_along_axis(clusters.envelope_ppm, column, axis=2)[..., None]
-    error_ppm = np.where(signal.observed[ion, column] > 0, error_ppm, np.nan)
-    cover = divide(signal.covering[ion, column], share)
-    amount, limit, cover = map(signal.elution.aligned, (amount, limit, cover))
-    return _Cells(amount, limit, cover, share, error_ppm)
+    def __init__(self, signal: Signal, traces: np.ndarray) -> None:
+        clusters, aligned = signal.clusters, signal.elution.aligned
+        own = signal.envelope * signal.main
+        column = np.argsort(-own, axis=2, kind="stable")[..., :_ISOTOPES]
+        at = np.arange(len(clusters))[:, None, None], column
+        self.share = share = np.take_along_axis(own, column, axis=2)[..., None]  # 0 where a channel has fewer isotopes
+        overlap = np.maximum((signal.envelope.transpose(0, 2, 1) @ traces)[at] - share * traces[:, :, None], 0)
+        least = np.maximum(clusters.floor[:, None, None], 2 * _OVERLAP_ERROR * overlap)
+        self.amount = aligned(divide(np.maximum(signal.observed[at] - overlap, 0), share))  # in whole envelopes
+        self.limit = aligned(divide(least, share) + 1e-30)  # the least amount that could have been detected
+        self.cover = aligned(divide(signal.covering[at], share))  # the amount that could be hiding in a foreign peak
+        self.detected = self.amount >= self.limit / 2
+        error_ppm = clusters.error_ppm[at] - np.take_along_axis(clusters.envelope_ppm, column, axis=2)[..., None]
+        self.error_ppm = np.where(signal.observed[at] > 0, error_ppm, np.nan)  # not aligned
 
 
 def _presence(cells: _Cells, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -155,18 +146,10 @@ def _agreed_shape(cells: _Cells, shape: np.ndarray, present: np.ndarray) -> np.n
     return np.where(weights.any(axis=1), np.minimum(agreed, 2 * shape), shape)
 
 
-class _Consensus(NamedTuple):
-    """(ions, channels)"""
-
-    height: np.ndarray  # the median over the cells
-    log_sd: np.ndarray  # of the channel's area
-    foreign: np.ndarray  # the share of the signal that lies well above the median
-    error_ppm: np.ndarray
-
-
 def _consensus(
     cells: _Cells, shape: np.ndarray, window: np.ndarray, tolerance_ppm: np.ndarray, model: RunModel
-) -> _Consensus:
+) -> tuple[np.ndarray, ...]:
+    """Each channel's median height, log error, share of signal well above that median, and mass error."""
     height = _heights(cells, shape)
     expected = height[..., None, None] * shape[:, None, None]
     whole = cells.share * expected * window[:, None, None]
@@ -198,15 +181,7 @@ def _consensus(
         + (_PER_COVERED_SHARE * (1 - divide(total, whole.sum(axis=(2, 3))))) ** 2
         + (_PER_TOLERANCE_APART * apart_ppm / tolerance_ppm[:, None]) ** 2
     )
-    return _Consensus(height, np.sqrt(variance), foreign, error_ppm)
-
-
-def _doubtful(signal: Signal, error_ppm: np.ndarray) -> np.ndarray:
-    """Where the peak may be another ion's, whose lack of a partner says nothing: off in mass, or far from the PSM."""
-    clusters = signal.clusters
-    seen = np.arange(len(clusters)), clusters.channel
-    on_peak = signal.elution.shape[(*seen, clusters.anchor)] >= _LEAST_AT_PRECURSOR
-    return ~on_peak | (np.abs(error_ppm[seen]) > clusters.tolerance_ppm / 2)
+    return height, np.sqrt(variance), foreign, error_ppm
 
 
 def without_failed(result: Areas) -> Areas:
@@ -219,21 +194,6 @@ def without_failed(result: Areas) -> Areas:
     return result
 
 
-def _describe_peak(result: Areas, signal: Signal, shape: np.ndarray) -> None:
-    elution = signal.elution
-    used, seconds = elution.weight_seconds > 0, elution.seconds[:, None]
-    spanned = used.any(axis=2)
-    result.first_seconds[:] = np.where(spanned, np.where(used, seconds, np.inf).min(axis=2), np.nan)
-    result.last_seconds[:] = np.where(spanned, np.where(used, seconds, -np.inf).max(axis=2), np.nan)
-    apex_seconds = elution.apex_seconds[:, None] - elution.lead_seconds
-    result.apex_seconds[:] = np.clip(apex_seconds, result.first_seconds, result.last_seconds)
-    top = shape.max(axis=1, keepdims=True)
-    window = elution.weight_seconds[np.arange(len(shape)), signal.clusters.channel]
-    result.height[:] = divide(result.area * top, (shape * window).sum(axis=1, keepdims=True))
-    smooth = elution.shape[np.arange(len(shape)), signal.clusters.channel]
-    result.fwhm_seconds[:] = (window * (smooth >= 0.5)).sum(axis=1)
-
-
 def _row_status(
     signal: Signal, traces: np.ndarray, present: np.ndarray, model: RunModel, settings: Settings
 ) -> np.ndarray:
@@ -243,9 +203,8 @@ def _row_status(
     scans = ((traces > 0) & (signal.elution.weight_seconds > 0))[seen].sum(axis=1)
     # A window that was asked for may be narrower than the usual minimum.
     needed = settings.min_scans if settings.scans is None else min(settings.min_scans, 2 * settings.scans + 1)
-    beyond_seconds = np.maximum(
-        clusters.seconds[:, 0] - clusters.seen_seconds, clusters.seen_seconds - signal.elution.seconds[:, -1]
-    )
+    first_seconds, last_seconds = clusters.seconds[:, 0], signal.elution.seconds[:, -1]
+    beyond_seconds = np.maximum(first_seconds - clusters.seen_seconds, clusters.seen_seconds - last_seconds)
     causes = {
         Status.OUTSIDE_SCAN_RANGE: ~signal.main[seen].any(axis=1),
         Status.NO_SIGNAL: (scans == 0) | (beyond_seconds > 2 * model.peak_fwhm_seconds),

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from tppquant.errors import TppquantError
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
-from tppquant.ratio.elution import divide
-from tppquant.ratio.signal import Signal
+from tppquant.ratio.signal import Signal, divide
 
 
-def is_exchanged(clusters: Clusters, model: RunModel) -> bool:
+def _is_exchanged(clusters: Clusters, model: RunModel) -> bool:
     if model.incorporation_k is None or clusters.envelope.shape[1] != 2:
         return False
     return bool(np.isin(clusters.channel_step[:, 1], (2, 4)).all())
@@ -18,6 +18,8 @@ def usual_incorporation(
     clusters: Clusters, model: RunModel, given_k_r: tuple[float, float] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each ion, the mean and the spread among peptides that end as it does."""
+    if not _is_exchanged(clusters, model):
+        raise TppquantError("The poisson method is for 18O labels only. Use the envelope, quadratic or sum method.")
     means = np.array(given_k_r or (model.incorporation_k, model.incorporation_r), float)
     kind = clusters.ends_in_arginine.astype(np.intp)
     return means[kind], np.array([model.incorporation_sd_k, model.incorporation_sd_r])[kind]
@@ -27,9 +29,7 @@ def shifted(peaks: np.ndarray, steps: int) -> np.ndarray:
     return np.pad(peaks, ((0, 0), (steps, 0)))[:, : peaks.shape[1]]
 
 
-def exchanged_envelope(
-    light: np.ndarray, incorporation: np.ndarray, two_oxygens: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def exchanged_envelope(light: np.ndarray, incorporation: np.ndarray, two_oxygens: np.ndarray) -> tuple[np.ndarray, ...]:
     """The heavy sample's peaks (ions, peaks), and their derivative by the incorporation (ions, 1)."""
 
     def exchange(peaks: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ def exchanged_envelope(
 def exchange_error_of_sums(signal: Signal, area: np.ndarray, model: RunModel) -> np.ndarray:
     """How far, in logs, one standard deviation of incorporation moves each cluster sum; 0 for other labels."""
     clusters = signal.clusters
-    if not is_exchanged(clusters, model):
+    if not _is_exchanged(clusters, model):
         return np.zeros_like(area)
     usual, spread = usual_incorporation(clusters, model)
     slope = exchanged_envelope(clusters.natural[:, 0], usual[:, None], clusters.channel_step[:, 1] == 4)[1]

@@ -8,14 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.errors import TppquantError
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.cross_check import checked_areas, without_failed
-from tppquant.ratio.elution import divide
-from tppquant.ratio.exchange import exchanged_envelope, is_exchanged, shifted, usual_incorporation
-from tppquant.ratio.signal import Signal, read_signal
+from tppquant.ratio.exchange import exchanged_envelope, shifted, usual_incorporation
+from tppquant.ratio.signal import Signal, divide, read_signal
 from tppquant.settings import Settings
 from tppquant.status import Status
 
@@ -41,7 +39,7 @@ class Manifold(NamedTuple):
 
 def fit(clusters: Clusters, model: RunModel, settings: Settings) -> Areas:
     """The areas of the 16O and the 18O sample."""
-    usual, spread = _usual_incorporation(clusters, model, settings)
+    usual, spread = usual_incorporation(clusters, model, settings.incorporation_k_r)
     signal = read_signal(clusters, model, settings)
     manifold = _fit_manifold(signal, model, usual, spread, fixed=settings.incorporation == "predetermined")
     result = checked_areas(signal.with_envelope(manifold.envelope), manifold.area, model, settings, manifold.log_sd)
@@ -54,19 +52,12 @@ def fit(clusters: Clusters, model: RunModel, settings: Settings) -> Areas:
 
 def heavy_only_incorporation(clusters: Clusters, model: RunModel, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
     """Each ion's incorporation in a run of the 18O sample alone (NaN if unseen), and the light share of a free fit."""
-    usual, _ = _usual_incorporation(clusters, model, settings)
+    usual, _ = usual_incorporation(clusters, model, settings.incorporation_k_r)
     signal, flat = read_signal(clusters, model, settings), np.full(len(clusters), _FLAT_SD)
     alone = _fit_manifold(signal, model, usual, flat, with_light=False)
     free = _fit_manifold(signal, model, usual, flat)
     seen = checked_areas(signal.with_envelope(free.envelope), free.area, model, settings).status == Status.QUANTIFIED
     return np.where(seen, alone.incorporation, np.nan), divide(free.area[:, 0], free.area.sum(axis=1))
-
-
-def _usual_incorporation(clusters: Clusters, model: RunModel, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """For each ion, the mean and the spread among peptides that end as it does."""
-    if not is_exchanged(clusters, model):
-        raise TppquantError("The poisson method is for 18O labels only. Use the envelope, quadratic or sum method.")
-    return usual_incorporation(clusters, model, settings.incorporation_k_r)
 
 
 def _natural(means: np.ndarray) -> np.ndarray:
@@ -81,7 +72,6 @@ def _model(parameters: np.ndarray, two_oxygens: np.ndarray) -> tuple[np.ndarray,
     """The peaks (ions, peaks), and their derivatives (ions, parameters, peaks)."""
     light_amount, heavy_amount, exchanged = parameters.T[:3, :, None]
     light = _natural(parameters[:, 3:])
-
     heavy, by_exchange = exchanged_envelope(light, exchanged, two_oxygens)
     peaks = light_amount * light + heavy_amount * heavy
     by_means = [shifted(peaks, 1) - peaks, shifted(peaks, 2) - peaks]
@@ -119,7 +109,8 @@ def _fit_manifold(
             excess = (observed - peaks) ** 2 / variance * bool(round_ or step)
             # Other ions add to a peak and never take from it.
             weight = on_peak.any(axis=2) / variance / (1 + excess / np.where(observed > peaks, 4.0, 25.0))
-            parameters = _bounded_step(parameters, slopes, observed - peaks, weight, centre, held_sd)
+            gradient = (slopes @ (weight * (observed - peaks))[..., None])[..., 0] + (centre - parameters) / held_sd**2
+            parameters = _bounded_step(parameters, gradient, slopes, weight, held_sd)
         envelope = _model(parameters, two_oxygens)[1][:, :2] @ on_peak
         area = parameters[:, :2] * scale
         intensity = signal.filled(signal.with_envelope(envelope).expected(area))
@@ -137,15 +128,9 @@ def _information(slopes: np.ndarray, weight: np.ndarray, sd: np.ndarray) -> np.n
 
 
 def _bounded_step(
-    parameters: np.ndarray,
-    slopes: np.ndarray,
-    residual: np.ndarray,
-    weight: np.ndarray,
-    centre: np.ndarray,
-    sd: np.ndarray,
+    parameters: np.ndarray, gradient: np.ndarray, slopes: np.ndarray, weight: np.ndarray, sd: np.ndarray
 ) -> np.ndarray:
     """One Gauss-Newton step with a normal prior on each parameter; one that presses on its bound stays there."""
-    gradient = (slopes @ (weight * residual)[..., None])[..., 0] + (centre - parameters) / sd**2
     free = ~(((parameters <= _LOWER) & (gradient < 0)) | ((parameters >= _UPPER) & (gradient > 0)))
     information = _information(slopes * free[..., None], weight, sd)
     step = np.linalg.solve(information, (gradient * free)[..., None])[..., 0]

@@ -13,8 +13,7 @@ from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.cross_check import checked_areas
-from tppquant.ratio.elution import Elution, divide, outward
-from tppquant.ratio.signal import Signal, read_signal
+from tppquant.ratio.signal import Elution, Signal, divide, outward, read_signal
 from tppquant.settings import Integration, Settings
 from tppquant.status import Status
 
@@ -116,12 +115,10 @@ def _separated(signal: Signal, intensity: np.ndarray, rough: np.ndarray) -> np.n
     heavy_peak = np.where(reliable, np.minimum(by_root, peaks[1]), np.maximum(peaks[1] - theory * first, 0))
     light_sum = first + np.where(reliable, peaks[1] - heavy_peak, theory * first)
     heavy_sum = heavy_peak + np.where(reliable, third * unlike, 0.0)
-    shares = (light[0] + light[1], heavy[1] + heavy[2] * reliable)
-    amounts = [
-        divide((part * chain).sum(axis=1), (share * chain).sum(axis=1))
-        for part, share in zip((light_sum, heavy_sum), shares, strict=True)
-    ]
-    return np.where(chain.any(axis=1)[:, None], np.stack(amounts, axis=1), rough)
+    light_share, heavy_share = light[0] + light[1], heavy[1] + heavy[2] * reliable
+    light_amount = divide((light_sum * chain).sum(axis=1), (light_share * chain).sum(axis=1))
+    heavy_amount = divide((heavy_sum * chain).sum(axis=1), (heavy_share * chain).sum(axis=1))
+    return np.where(chain.any(axis=1)[:, None], np.stack([light_amount, heavy_amount], axis=1), rough)
 
 
 def integrate(traces: np.ndarray, elution: Elution, integration: Integration) -> np.ndarray:

@@ -230,10 +230,8 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
             if prior.exchange:
                 trial.incorporation = ion.incorporation
                 draw_heavy_envelope(ion, trial)
-            slack, rounds = (
-                tuning.START_SLACK[attempt],
-                tuning.START_ROUNDS[attempt] if thorough else tuning.QUICK_ROUNDS,
-            )
+            slack = tuning.START_SLACK[attempt]
+            rounds = tuning.START_ROUNDS[attempt] if thorough else tuning.QUICK_ROUNDS
             if ion.hump_terms:
                 slack, rounds = tuning.HUMP_SLACK, tuning.HUMP_ROUNDS
                 if attempt == 2:
