@@ -6,7 +6,7 @@ from pyteomics import mass
 
 from tests.support.exact_pairs import Pair, envelope
 from tppquant.chemistry.envelopes import isotope_envelopes
-from tppquant.extract.channel_envelopes import channel_envelopes
+from tppquant.extract.clusters import channel_envelopes
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.catalogue import named_label
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tppquant.chemistry.envelopes import LABEL_NEUTRONS
-from tppquant.extract.channel_envelopes import channel_envelopes
-from tppquant.extract.clusters import Extent, Extractor, on_columns
+from tppquant.extract.clusters import Extent, Extractor, channel_envelopes, on_columns
 from tppquant.extract.run_model import USUAL_PURITY, RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio import tuning

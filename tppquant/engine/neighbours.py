@@ -8,8 +8,7 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
 from tppquant.engine.peaks import log_errors
-from tppquant.extract.channel_envelopes import channel_envelopes
-from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.extract.clusters import Clusters, Extractor, channel_envelopes
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.kernels import kernel

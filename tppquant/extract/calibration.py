@@ -38,7 +38,7 @@ def _calibrated(extractor: Extractor, ions: Precursors, model: RunModel, search_
         ion_ppm = row_medians(cells_ppm)
         seconds = ions.seconds[usable]
         observed_ppm = ion_ppm + model.offset_ppm_at(seconds)
-        knots, offsets = drift(seconds, observed_ppm)
+        knots, offsets = _drift(seconds, observed_ppm)
         model = replace(model, offset_seconds=knots, offset_ppm=offsets)
     # Three imagined ions at the default spread keep a handful of real ones from claiming too much precision.
     left_ppm = cells_ppm + (observed_ppm - ion_ppm - model.offset_ppm_at(seconds))[:, None]
@@ -65,7 +65,7 @@ def share_found(extractor: Extractor, ions: Precursors, model: RunModel) -> floa
     return float(np.mean(_tallest_isotopes(clusters)[0] > 0))
 
 
-def drift(seconds: np.ndarray, error_ppm: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _drift(seconds: np.ndarray, error_ppm: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Knots and offsets of a broken line through the densest part of the errors."""
     order = np.lexsort((error_ppm, seconds))
     groups = np.array_split(order, max(1, len(order) // _IONS_PER_KNOT))
@@ -98,10 +98,17 @@ def estimate_saturation(extractor: Extractor, ions: Precursors, model: RunModel)
 def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
     """The median width at half height of the traces through the precursors."""
     for extent in _WIDTH_EXTENTS:
-        width_seconds, whole, window_seconds = _trace_widths(extractor, ions, model, extent)
-        if not len(width_seconds):
+        clusters = extractor.clusters(ions, model, extent)
+        intensity, error_ppm = _tallest_isotopes(clusters)
+        # Interference only adds, so the lower of two isotopes is the cleaner trace.
+        traces = np.where(np.abs(error_ppm) <= 2 * model.tolerance_ppm, intensity, 0.0).min(axis=1)
+        widths = map(_half_height_seconds, traces, clusters.seconds, clusters.scan_count, clusters.anchor)
+        width_seconds, whole = np.array(list(widths)).T
+        found = width_seconds > 0
+        if not found.any():
             return model.noting("peak_fwhm_seconds", assumed=True)
-        fwhm_seconds, cut_short = float(np.median(width_seconds)), bool(whole.mean() <= 0.5)
+        fwhm_seconds, cut_short = float(np.median(width_seconds[found])), bool(whole[found].mean() <= 0.5)
+        window_seconds = np.max(clusters.seconds.max(axis=1) - clusters.seconds[:, 0])
         fills_window = cut_short and window_seconds < min(2 * fwhm_seconds, 0.9 * np.ptp(extractor.scans.seconds))
         if not fills_window:
             break
@@ -110,39 +117,22 @@ def estimate_peak_width(extractor: Extractor, ions: Precursors, model: RunModel)
     return model.noting("peak_fwhm_seconds", at_limit=bool(fills_window))
 
 
-def _trace_widths(
-    extractor: Extractor, ions: Precursors, model: RunModel, extent: Extent
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each found trace's width at half height, and whether its window holds both flanks; and the longest window."""
-    clusters = extractor.clusters(ions, model, extent)
-    intensity, error_ppm = _tallest_isotopes(clusters)
-    # Interference only adds, so the lower of two isotopes is the cleaner trace.
-    traces = np.where(np.abs(error_ppm) <= 2 * model.tolerance_ppm, intensity, 0.0).min(axis=1)
-    widths = [
-        _half_height_seconds(traces[ion, :count], clusters.seconds[ion, :count], clusters.anchor[ion])
-        for ion, count in enumerate(clusters.scan_count)
-    ]
-    width_seconds, whole = np.array(widths).T
-    window_seconds = float(np.max(clusters.seconds.max(axis=1) - clusters.seconds[:, 0]))
-    return width_seconds[width_seconds > 0], whole[width_seconds > 0], window_seconds
-
-
-def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, anchor: int) -> tuple[float, bool]:
+def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, scans: int, anchor: int) -> tuple[float, bool]:
     """Grows a span from the anchor until the trace on both sides is under half its top; says whether it ever is."""
-    padded = np.pad(trace, 1, mode="edge")
-    level = np.sort([padded[:-2], trace, padded[2:]], axis=0)[1].tolist()  # the median bridges single dropouts
+    padded = np.pad(trace[:scans], 1, mode="edge")
+    level = np.sort([padded[:-2], padded[1:-1], padded[2:]], axis=0)[1].tolist()  # the median bridges single dropouts
     first = last = anchor
     top = level[anchor]
     while top > 0:
         left = level[first - 1] if first > 0 else 0.0
-        right = level[last + 1] if last + 1 < len(level) else 0.0
+        right = level[last + 1] if last + 1 < scans else 0.0
         if max(left, right) < top / 2:
             while level[first] < top / 2:
                 first += 1
             while level[last] < top / 2:
                 last -= 1
-            before, after = seconds[max(first - 1, 0)], seconds[min(last + 1, len(level) - 1)]
-            return float(seconds[last] + after - seconds[first] - before) / 2, first > 0 and last < len(level) - 1
+            before, after = seconds[max(first - 1, 0)], seconds[min(last + 1, scans - 1)]
+            return float(seconds[last] + after - seconds[first] - before) / 2, first > 0 and last < scans - 1
         first, last = (first - 1, last) if left > right else (first, last + 1)
         top = max(top, left, right)
     return 0.0, False

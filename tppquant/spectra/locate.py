@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,15 +30,17 @@ class Located(Rows):
     notes: list[str]  # each names the file
 
 
-class _Claims(NamedTuple):
+class _Claims:
     """What the search says of each PSM."""
 
-    scans: np.ndarray
-    seconds: np.ndarray
-    precursor_mz: np.ndarray
-    slack_mz: np.ndarray
-    faims_volts: np.ndarray
-    sequenced: np.ndarray  # bool: it has a measured precursor; a listed standard may name an MS1 scan
+    def __init__(self, psms: Identifications) -> None:
+        seconds, charges = psms.retention_seconds, np.maximum(np.abs(psms.charge), 1)
+        self.scans, self.faims_volts = psms.scan.clip(0, 2**53), psms.faims_volts
+        self.seconds = np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan)  # writers put 0 for "unknown"
+        self.sequenced = ~np.isnan(psms.precursor_mass_da)  # a listed standard is not, and may name an MS1 scan
+        # A scan number alone proves nothing, so the peptide's own mass must then fit the scan.
+        mass_da = np.where(self.sequenced | (psms.scan <= 0), psms.precursor_mass_da, psms.calculated_mass_da)
+        self.precursor_mz, self.slack_mz = mass_da / charges + PROTON_DA, _PRECURSOR_DA / charges
 
 
 class _Match:
@@ -78,10 +79,10 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
 
 
 def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) -> Located:
-    index, claims = spectra.index, _claims(psms)
+    index, claims = spectra.index, _Claims(psms)
     first, last = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
-    in_minutes = unknown_time_unit and _are_minutes(claims.seconds, first, last)
-    claims = claims._replace(seconds=claims.seconds * 60) if in_minutes else claims
+    unit_seconds = 60 if unknown_time_unit and _are_minutes(claims.seconds, first, last) else 1
+    claims.seconds *= unit_seconds
     native_rows, doubtful = _rows_by_id(psms, index)
     by_id = _Match(native_rows, claims, index)
     by_number = _Match(_rows_by_number(claims.scans, index), claims, index)
@@ -107,48 +108,28 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
         # The numbering is this file's, so a scan past its end contradicts a time within it.
         by_time &= (claims.scans <= index.numbers.max()) | (seconds > last)
     series = np.where(matched, index.series[rows], -1)
-    series[by_time] = _series_at(seconds[by_time], _Claims(*(each[by_time] for each in claims)), tolerance, spectra)
+    series[by_time] = _series_at(seconds[by_time], _Claims(psms.take(by_time)), tolerance, spectra)
 
     placed, harmless = series >= 0, max(tolerance, _HARMLESS_SECONDS)
     off_time = placed & (np.abs(seconds - stated) > harmless)
-    off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless)
-    notes = list(_notes(1 if unknown_time_unit else scale, off_time, off_scan & (claims.scans > 0), ~placed))
+    off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless) & (claims.scans > 0)
+    notes = []
+    if scale != 1 and not unknown_time_unit:
+        notes.append(f"the search's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted")
+    troubles = {
+        "state a retention time that is not their scan's; the scan was trusted": off_time,
+        "name no scan that the file has at their retention time, and were placed by the time": off_scan,
+        "could not be placed in the run": ~placed,
+    }
+    notes += [f"{which.sum()} of {len(psms)} PSMs {what}" for what, which in troubles.items() if which.any()]
     if unknown_time_unit and (by_time & np.isfinite(stated)).any():
-        unit = "minutes" if (60 if in_minutes else 1) * scale == 60 else "seconds"
+        unit = "minutes" if unit_seconds * scale == 60 else "seconds"
         notes.append(f"the table's times have no unit, and were taken as {unit}; to be sure, name it in the header")
     if _looks_foreign(by_time, seconds, claims, index):
         notes.append(
             "most PSMs have no MS2 scan of their precursor here, so this may not be the file that was searched"
         )
     return Located(series, np.where(placed, seconds, np.nan), [f"{spectra.path.name}: {note}." for note in notes])
-
-
-def _notes(scale: float, off_time: np.ndarray, off_scan: np.ndarray, lost: np.ndarray) -> Iterator[str]:
-    if scale != 1:
-        yield f"the search's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted"
-    for which, what in (
-        (off_time, "state a retention time that is not their scan's; the scan was trusted"),
-        (off_scan, "name no scan that the file has at their retention time, and were placed by the time"),
-        (lost, "could not be placed in the run"),
-    ):
-        if which.any():
-            yield f"{which.sum()} of {len(which)} PSMs {what}"
-
-
-def _claims(psms: Identifications) -> _Claims:
-    seconds = psms.retention_seconds
-    charges = np.maximum(np.abs(psms.charge), 1)
-    sequenced = ~np.isnan(psms.precursor_mass_da)
-    # A scan number alone proves nothing, so the peptide's own mass must then fit the scan.
-    mass_da = np.where(sequenced | (psms.scan <= 0), psms.precursor_mass_da, psms.calculated_mass_da)
-    return _Claims(
-        scans=psms.scan.clip(0, 2**53),
-        seconds=np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan),  # writers put 0 for "unknown"
-        precursor_mz=mass_da / charges + PROTON_DA,
-        slack_mz=_PRECURSOR_DA / charges,
-        faims_volts=psms.faims_volts,
-        sequenced=sequenced,
-    )
 
 
 def _rows_by_id(psms: Identifications, index: SpectrumIndex) -> tuple[np.ndarray, np.ndarray]:

@@ -53,20 +53,9 @@ def arrange(
         rows = np.array(members, np.int64)
         positions, starts, stops = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
         low_mz, high_mz = np.array([_recorded_range(spectra[position]) for position in positions]).T.copy()
-        series.append(
-            Scans(
-                seconds=seconds[positions],
-                numbers=np.where(numbers[positions] >= 0, numbers[positions], positions + 1),
-                low_mz=low_mz,
-                high_mz=high_mz,
-                starts=starts,
-                stops=stops,
-                mz=mz,
-                intensity=intensity,
-                faims_volts=nan if volts is None else volts,
-                polarity=polarity,
-            )
-        )
+        named = np.where(numbers[positions] >= 0, numbers[positions], positions + 1)
+        volts = nan if volts is None else volts
+        series.append(Scans(seconds[positions], named, low_mz, high_mz, starts, stops, mz, intensity, volts, polarity))
     index = SpectrumIndex(
         native_ids=native_ids,
         numbers=numbers,
@@ -136,26 +125,17 @@ def _low_resolution_analysers(
     return coarse
 
 
-class _Source(NamedTuple):
-    """What made a scan. The lower one sorts, the better it is to measure in."""
-
-    low_resolution: bool
-    narrow: bool
-    function: int  # Waters records its lock mass in a later function
-    named_low_resolution: bool
-    analyser: str
-
-
 def _choose_analysers(
     spectra: Sequence[Spectrum], surveys: Sequence[Survey], coarse: set[str]
 ) -> dict[Condition, list[Survey]]:
     """For each condition the scans of its best source; positive ions and long series first."""
-    groups: dict[Condition, dict[_Source, list[Survey]]] = defaultdict(lambda: defaultdict(list))
+    groups: dict[Condition, dict[tuple, list[Survey]]] = defaultdict(lambda: defaultdict(list))
     for survey in surveys:
         native_id, _, how = spectra[survey.position][:3]
         function = _FUNCTION.match(native_id)
-        number = int(function[1]) if function else 0
-        source = _Source(how.analyser in coarse, how.narrow, number, how.low_resolution, how.analyser)
+        number = int(function[1]) if function else 0  # Waters records its lock mass in a later function
+        # What made the scan. The lower it sorts, but for the analyser's name, the better it is to measure in.
+        source = how.analyser in coarse, how.narrow, number, how.low_resolution, how.analyser
         groups[how.polarity or 1, how.faims_volts][source].append(survey)
     chosen = {}
     for condition, rivals in groups.items():

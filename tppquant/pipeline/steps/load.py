@@ -36,7 +36,11 @@ def _gather(path: Path, threads: int, stream: Iterable[Spectrum]) -> Spectra:
     spectra: list[Spectrum] = []
     surveys: list[Survey] = []
     all_mz, all_intensity, count = bytearray(), bytearray(), 0  # they grow in place, so no peak is held twice
-    for position, (mz, intensity) in _centroided(path, _frames(stream, spectra), threads):
+    frames = _frames(stream, spectra)
+    batches = iter(lambda: list(islice(frames, _SCANS_AT_ONCE)), [])
+    # This thread reads, and the others decode a bounded number of scans behind it.
+    centroided = in_threads(lambda batch: [_centroid_frame(path, frame) for frame in batch], batches, threads)
+    for position, (mz, intensity) in chain.from_iterable(centroided):
         all_mz += mz.data
         all_intensity += intensity.data
         surveys.append(Survey(position, count, count + len(mz)))
@@ -78,14 +82,6 @@ def _frames(stream: Iterable[Spectrum], seen: list[Spectrum]) -> Iterator[Frame]
         seen.append(spectrum._replace(decode=None))
     if steps:
         yield position, steps
-
-
-def _centroided(path: Path, frames: Iterator[Frame], threads: int) -> Iterator[tuple[int, Peaks]]:
-    """In the file's order. This thread reads, and the others decode a bounded number of scans behind it."""
-    batches = iter(lambda: list(islice(frames, _SCANS_AT_ONCE)), [])
-    return chain.from_iterable(
-        in_threads(lambda batch: [_centroid_frame(path, one) for one in batch], batches, threads)
-    )
 
 
 def _centroid_frame(path: Path, frame: Frame) -> tuple[int, Peaks]:
