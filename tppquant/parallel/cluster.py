@@ -5,7 +5,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from tppquant import __version__
@@ -46,11 +46,16 @@ def connected(address: str) -> Iterator[Cluster]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise TppquantError("--scheduler needs Dask: pip install 'tppquant[cluster]'") from None
-    with _quiet_dask():
+    with warnings.catch_warnings(), ExitStack() as stack:
+        warnings.filterwarnings("ignore", "Sending large graph")
+        logger = logging.getLogger("distributed.client")  # it logs tracebacks for what we report in one line
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL + 1)
         try:
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise TppquantError(f"no Dask scheduler answers at {address}: {error}") from None
+        stack.callback(client.close)
         try:
             yield Cluster(client)
         except KilledWorker:
@@ -65,19 +70,3 @@ def connected(address: str) -> Iterator[Cluster]:
             ) from None
         except (CancelledError, OSError):
             raise TppquantError(f"the connection to the Dask scheduler at {address} was lost") from None
-        finally:
-            client.close()
-
-
-@contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """Dask's client logs tracebacks for what we report in one line."""
-    logger = logging.getLogger("distributed.client")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            yield
-    finally:
-        logger.setLevel(level)

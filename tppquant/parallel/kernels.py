@@ -10,19 +10,13 @@ from tppquant.parallel.numba_internals.stored import StoredKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": FAST_MATH,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": KernelCompiler,
-}
 KERNELS: dict[str, StoredKernel] = {}  # of the modules that were imported so far
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk. A kernel releases the GIL, so threads can share it."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": FAST_MATH, "no_cfunc_wrapper": True}
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **options)(function)
     KERNELS[f"{function.__module__}.{function.__name__}"] = StoredKernel(compiled)
     return cast(Function, compiled)
 

@@ -29,10 +29,15 @@ def local_processes(count: int) -> Iterator[Callable[[Callable[[], Any]], Future
     pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(), announcement))
 
     def submit(call: Callable[[], Any]) -> Future[Any]:
-        if hasattr(signal, "pthread_sigmask"):
-            resource_tracker.ensure_running()  # started later, it would lift the mask
-        with _interrupts_held():
+        if not hasattr(signal, "pthread_sigmask"):
             return pool.submit(call)
+        resource_tracker.ensure_running()  # started later, it would lift the mask
+        # A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return pool.submit(call)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     try:
         with warnings.catch_warnings():
@@ -49,19 +54,6 @@ def _shared_announcement() -> Any:
     if isinstance(kernel_cache.announcement, threading.Semaphore):
         kernel_cache.announcement = get_context().Semaphore(int(kernel_cache.announcement.acquire(False)))
     return kernel_cache.announcement
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A worker inherits the mask, so Ctrl-C gives no traceback even while it starts. Ours arrives afterwards."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _start_worker(parent_id: int, announcement: Any) -> None:

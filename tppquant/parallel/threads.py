@@ -13,10 +13,7 @@ Result = TypeVar("Result")
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """As `map`. This thread draws the items, and stays only a few ahead of the results."""
-    if threads <= 1:
-        yield from map(function, items)
-    else:
-        yield from _ahead(function, items, threads, threads)
+    return map(function, items) if threads <= 1 else _ahead(function, items, threads, threads)
 
 
 def batches(rows: np.ndarray, size: int = 1024) -> list[np.ndarray]:

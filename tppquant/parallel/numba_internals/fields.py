@@ -6,6 +6,7 @@ An index must name every axis, and cannot be negative.
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -20,6 +21,7 @@ from tppquant.parallel.numba_internals.lanes import LANES_TYPE, typed_intrinsic
 class _Field(types.Type):
     def __init__(self, element: types.Type, shape: tuple[int, ...]) -> None:
         self.element, self.shape = element, shape
+        self.index = types.UniTuple(types.intp, len(shape)) if len(shape) > 1 else types.intp
         super().__init__(f"field({element}, {shape})")
 
 
@@ -83,10 +85,6 @@ def _pointer(context: Any, builder: ir.IRBuilder, address: ir.Value, element: ty
     return builder.bitcast(address, context.get_value_type(element).as_pointer())
 
 
-def _index_type(field: _Field) -> types.Type:
-    return types.UniTuple(types.intp, len(field.shape)) if len(field.shape) > 1 else types.intp
-
-
 def _element(context: Any, builder: ir.IRBuilder, field: _Field, address: ir.Value, index: ir.Value) -> ir.Value:
     place = cgutils.intp_t(0)
     for axis, along in enumerate(cgutils.unpack_tuple(builder, index) if len(field.shape) > 1 else [index]):
@@ -94,24 +92,18 @@ def _element(context: Any, builder: ir.IRBuilder, field: _Field, address: ir.Val
     return builder.gep(_pointer(context, builder, address, field.element), [place], inbounds=True)
 
 
-@infer_global(operator.getitem)
-class _Get(AbstractTemplate):
-    def generic(self, arguments: tuple[types.Type, ...], keywords: Any) -> Any:
-        field = arguments[0]
-        return signature(field.element, field, _index_type(field)) if isinstance(field, _Field) else None
+def _declare(function: Callable[..., Any], signature_for: Callable[[_Field], Any]) -> None:
+    """Gives `function` a signature when its first operand is a field."""
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: tuple[types.Type, ...], keywords: Any) -> Any:
+            return signature_for(arguments[0]) if isinstance(arguments[0], _Field) else None
 
 
-@infer_global(operator.setitem)
-class _Set(AbstractTemplate):
-    def generic(self, arguments: tuple[types.Type, ...], keywords: Any) -> Any:
-        field = arguments[0]
-        return signature(types.none, field, _index_type(field), field.element) if isinstance(field, _Field) else None
-
-
-@infer_global(len)
-class _Length(AbstractTemplate):
-    def generic(self, arguments: tuple[types.Type, ...], keywords: Any) -> Any:
-        return signature(types.intp, *arguments) if isinstance(arguments[0], _Field) else None
+_declare(operator.getitem, lambda field: signature(field.element, field, field.index))
+_declare(operator.setitem, lambda field: signature(types.none, field, field.index, field.element))
+_declare(len, lambda field: signature(types.intp, field))
 
 
 @lower_builtin(operator.getitem, _Field, types.Any)

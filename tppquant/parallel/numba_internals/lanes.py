@@ -40,9 +40,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, front_type, _FLOATS)
 
 
-def _in_every_lane(
-    context: Any, builder: ir.IRBuilder, source: types.Type, target: types.Type, value: ir.Value
-) -> ir.Value:
+def _in_every_lane(context: Any, builder: ir.IRBuilder, source: types.Type, _: Any, value: ir.Value) -> ir.Value:
     number = context.cast(builder, value, source, types.float32)
     first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _INTEGERS(None))
@@ -65,16 +63,14 @@ def _define(function: Callable[..., Any], operands: int, build: Build) -> None:
 
 
 def _call(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
-    declared = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{name}.v{LANES}f32"
-    )
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    declared = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
     return builder.call(declared, [value])
 
 
 def _comparison(symbol: str) -> Build:
-    return lambda builder, a, b: builder.select(
-        builder.fcmp_ordered(symbol, a, b), _FLOATS([1.0] * LANES), _FLOATS(None)
-    )
+    ones, zeros = _FLOATS([1.0] * LANES), _FLOATS(None)
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), ones, zeros)
 
 
 def where(condition: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
