@@ -23,45 +23,28 @@ class Wanted(NamedTuple):
     reach_ppm: np.ndarray  # a peak further away is not taken
 
 
-class _Span(NamedTuple):
-    """The ions in order of m/z, and the scans that they cover."""
-
-    ion: np.ndarray
-    first_scan: np.ndarray
-    stop_scan: np.ndarray
-    first_of_all: int
-    stop_of_all: int
-    near: np.ndarray  # room for the ions of one scan
-
-
 def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]:
     """Intensities and errors in ppm (ions, columns, scans). Where two channels of a column are resolved, both count."""
     intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
     order = np.argsort(wanted.mz[:, 0])
-    first, stop = wanted.first_scan[order], (wanted.first_scan + wanted.scan_count)[order]
-    span = _Span(order, first, stop, first.min(), stop.max(), np.empty_like(order))
-    _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, span, intensity, error_ppm)
+    span = wanted.first_scan.min(), (wanted.first_scan + wanted.scan_count).max()
+    _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, order, span, intensity, error_ppm)
     return intensity, error_ppm
 
 
 @kernel
 def _fill(
     peak_mz: np.ndarray, peak_intensity: np.ndarray, starts: np.ndarray, stops: np.ndarray,
-    wanted: Wanted, span: _Span, intensity: np.ndarray, error_ppm: np.ndarray,
+    wanted: Wanted, order: np.ndarray, span: tuple[int, int], intensity: np.ndarray, error_ppm: np.ndarray,
 ) -> None:  # fmt: skip
     """Scan by scan and upward in m/z, so that each scan is read once and stays in the processor's cache."""
-    order, first, stop, near = span.ion, span.first_scan, span.stop_scan, span.near
-    for scan in range(span.first_of_all, span.stop_of_all):
+    for scan in range(*span):
         mz, heights = peak_mz[starts[scan] : stops[scan]], peak_intensity[starts[scan] : stops[scan]]
-        ions = 0
-        for place in range(len(order) if len(mz) else 0):
-            near[ions] = order[place]
-            ions += (first[place] <= scan) & (scan < stop[place])
-        lowest = 0
-        for place in range(ions):
-            ion = near[place]
-            at = lowest = _gallop(mz, lowest, wanted.mz[ion, 0] * (1 - 1e-4))
-            own_scan = np.uint64(scan - wanted.first_scan[ion])
+        for ion in order:
+            own_scan = scan - wanted.first_scan[ion]
+            if not len(mz) or not 0 <= own_scan < wanted.scan_count[ion]:
+                continue
+            at = max(np.searchsorted(mz, wanted.mz[ion, 0] * (1 - 1e-4)) - 1, 0)
             for column in range(wanted.column_count[ion]):
                 centre = wanted.mz[ion, column]
                 ppm = 1e-6 * centre
@@ -80,18 +63,6 @@ def _fill(
                 within = off <= ppm * wanted.reach_ppm[ion]
                 intensity[np.uint64(ion), column, own_scan] = within * height
                 error_ppm[np.uint64(ion), column, own_scan] = within * (found_mz - centre) / ppm
-
-
-@inner_kernel
-def _gallop(mz: np.ndarray, at: int, target: float) -> int:
-    """The last peak under `target` from `at` on, in strides that double and then halve."""
-    stride = 4
-    while at + stride < len(mz) and mz[at + stride] < target:
-        at, stride = at + stride, 2 * stride
-    while stride > 1:
-        stride //= 2
-        at += stride * (mz[min(at + stride, len(mz) - 1)] < target) * (at + stride < len(mz))
-    return at
 
 
 @inner_kernel
