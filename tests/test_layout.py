@@ -47,7 +47,7 @@ def test_only_parallel_starts_threads_and_processes():
 
 def test_the_private_parts_of_a_library_are_used_in_one_module():
     assert users_of("numba.core.", "llvmlite.") == {
-        f"parallel/numba_internals/{name}.py" for name in ("compiler", "fields", "lanes", "stored")
+        f"parallel/numba_internals/{name}.py" for name in ("compiler", "fields", "lanes")
     }
     assert users_of("pyteomics.") == {"formats/spectra/mzml_pyteomics.py"}
 

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from tppquant.parallel.numba_internals import LANES, as_lanes, in_any_lane, where
-from tppquant.ratio.envelope.lanes import exp, log
-from tppquant.ratio.envelope.records import allocate
+from tppquant.ratio.envelope.lanes import allocate, exp, log
 
 NUMBERS = np.dtype([("given", "f4", (LANES,)), ("found", "f4", (5, LANES))])
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.support.plain_likelihood import Judged, by_every_path, by_matrices, elution, judge_column
 from tppquant.parallel.numba_internals import LANES, as_lanes
 from tppquant.ratio.envelope.cells import judge, prepare
-from tppquant.ratio.envelope.records import FIT, ION, MAX_SCANS, PRIOR, allocate
+from tppquant.ratio.envelope.lanes import FIT, ION, MAX_SCANS, PRIOR, allocate
 from tppquant.ratio.envelope.shape import draw_profiles
 
 SEEDS, CHANNELS, SLACKS = st.integers(0, 2**32 - 1), st.integers(1, 5), st.sampled_from([0.0, 0.0, 0.25, 2.0])

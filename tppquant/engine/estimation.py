@@ -22,7 +22,7 @@ from tppquant.parallel.threads import batches
 from tppquant.ratio import tuning
 from tppquant.ratio.envelope.areas import channel_amounts
 from tppquant.ratio.envelope.batch import Fits, Known, fit_batch
-from tppquant.ratio.envelope.records import LEAD, LOG_WIDTH
+from tppquant.ratio.envelope.lanes import LEAD, LOG_WIDTH
 from tppquant.ratio.methods import extent_for
 from tppquant.ratio.poisson import heavy_only_incorporation
 from tppquant.robust import MAD_TO_SD, robust_sd
@@ -31,10 +31,9 @@ from tppquant.spectra.scans import Scans
 
 _UNIT_RESOLUTION_PPM = 600.0  # half an m/z unit, at a typical peptide's m/z
 _MAX_LIGHT_SHARE = 0.2  # of a typical peptide's signal, in a run of the 18O sample alone
+_SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 
 Changes = dict[str, Any]
-
-_SPREAD_ENDINGS = ("_cv", "_sd", "_sd_seconds", "scatter_ppm", "shot_noise")
 
 
 def estimate_model(extractor: Extractor, precursors: Precursors, settings: Settings) -> RunModel:

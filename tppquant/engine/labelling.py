@@ -144,19 +144,15 @@ class _Spectra(Rows):
         return z, envelope
 
 
-def _labelled_channel(ions: Precursors) -> np.ndarray:
-    """Each ion's most enriched one, of those that the sample has."""
-    neutrons = ions.atoms @ LABEL_NEUTRONS
-    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > tuning.STRAY_SHARE * len(ions)
-    in_sample = neutrons * identified
-    return np.asarray(np.where(in_sample.any(axis=1, keepdims=True), in_sample, neutrons).argmax(axis=1))
-
-
 def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spectra:
     clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_PRECURSOR)
     matched, scans = clusters.matched_intensity(), clusters.scan_count[:, None]
     height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
-    labelled = _labelled_channel(ions)
+    # Each ion is judged by its most enriched channel, of those that the sample has.
+    neutrons = ions.atoms @ LABEL_NEUTRONS
+    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > tuning.STRAY_SHARE * len(ions)
+    in_sample = neutrons * identified
+    labelled = np.where(in_sample.any(axis=1, keepdims=True), in_sample, neutrons).argmax(axis=1)
     share = clusters.envelope[np.arange(len(ions)), labelled]
     # The true envelope is what is being looked for, so any two of the likely isotopes will do.
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)

@@ -47,9 +47,9 @@ def measure(
     drawn: bool = False,
 ) -> Measurement:
     """Every row's channel areas and, if `drawn`, their evidence. The model is estimated unless one is given."""
-    method, channels = method_name(settings), len(labelling.channels)
+    method = method_name(settings)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
-        nothing = Areas.empty(len(precursors), channels)
+        nothing = Areas.empty(len(precursors), len(labelling.channels))
         return Measurement(nothing, np.arange(len(precursors)), model or RunModel(), method)
     extractor = Extractor(scans, labelling)
     model = model or estimate_model(extractor, precursors, settings)

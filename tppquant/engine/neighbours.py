@@ -15,7 +15,7 @@ from tppquant.parallel.kernels import kernel
 from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
-from tppquant.ratio.envelope.records import NO_HUMP
+from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
 from tppquant.table import Rows
 

@@ -41,23 +41,22 @@ def count_partners(labelled: LabelledPsms, spectra: Spectra) -> Partners:
 def _partnered(extractor: Extractor, ions: Precursors, model: RunModel) -> tuple[np.ndarray, np.ndarray]:
     """Whether each ion is strong, and whether another channel's two tallest isotopes elute with it."""
     clusters = extractor.clusters(ions, model, Extent(model.peak_fwhm_seconds, 3, 20, isotopes=2))
-    ion, intensity = np.arange(len(ions))[:, None], clusters.matched_intensity()
+    ion, intensity = np.arange(len(ions)), clusters.matched_intensity()
 
-    def tallest(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        share = clusters.envelope[ion[:, 0], channel]
-        columns = np.argsort(-share, axis=1, kind="stable")[:, :2]
-        return columns, np.maximum(share[ion, columns], 1e-9)[..., None]
+    def tallest(peaks: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        columns = clusters.tallest_columns(channel)
+        share = np.maximum(clusters.envelope[ion, channel][columns], 1e-9)[..., None]
+        return peaks[columns] / share, share
 
-    columns, share = tallest(ions.channel)
-    own = (intensity[ion, columns] / share).min(axis=1)  # interference only adds
+    traces, share = tallest(intensity, ions.channel)
+    own = traces.min(axis=1)  # interference only adds
     strong = (own * share[:, 0] > _STRONG_FLOORS * np.maximum(clusters.floor, 1e-30)).any(axis=1)
     strong &= (own > 0).sum(axis=1) >= _MIN_SCANS
     # Twice the ion's own isotopes are taken off, so that none of them passes for a partner.
-    rest = np.maximum(intensity - 2 * clusters.envelope[ion[:, 0], ions.channel][..., None] * own[:, None], 0)
+    rest = np.maximum(intensity - 2 * clusters.envelope[ion, ions.channel][..., None] * own[:, None], 0)
     paired = np.zeros(len(ions), bool)
     for step in range(1, ions.mass_da.shape[1]):
-        columns, share = tallest((ions.channel + step) % ions.mass_da.shape[1])
-        traces = rest[ion, columns] / share
+        traces = tallest(rest, (ions.channel + step) % ions.mass_da.shape[1])[0]
         both = traces.min(axis=1)
         amounts = (traces * (both > 0)[:, None]).sum(axis=2)
         lengths = np.linalg.norm(both, axis=1) * np.linalg.norm(own, axis=1)

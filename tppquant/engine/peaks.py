@@ -55,9 +55,8 @@ def peak_numbers(ions: Precursors, areas: Areas, fwhm_seconds: float) -> np.ndar
 
     An ion that could not be measured joins a measured peak of its peptide if it was seen inside that peak.
     """
-    measured = areas.status == Status.QUANTIFIED
     apex_seconds = np.fmax.reduce(areas.apex_seconds, axis=1)
-    measured &= np.isfinite(apex_seconds)
+    measured = (areas.status == Status.QUANTIFIED) & np.isfinite(apex_seconds)
     apex_seconds = np.where(measured, apex_seconds, ions.seconds)
     order = np.lexsort((apex_seconds, ions.peptide))
     place = np.arange(len(order))
@@ -107,7 +106,7 @@ def other_charges(ions: Precursors, areas: Areas, peak: np.ndarray) -> tuple[Pre
 def shows_tallest_isotopes(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
     """Whether the seen channel's two tallest isotopes are there, which is much cheaper to ask than a fit."""
     clusters = extractor.clusters(ions, model, Extent(0.0, 1, 1))
-    return (clusters.matched_intensity()[clusters.tallest_columns()] > 0).sum(axis=(1, 2)) >= 4
+    return (clusters.matched_intensity()[clusters.tallest_columns(ions.channel)] > 0).sum(axis=(1, 2)) >= 4
 
 
 def same_elution(found: Areas, source: Areas, ions: Precursors, model: RunModel) -> np.ndarray:

@@ -41,7 +41,11 @@ def measure_psms(
     result.notes.extend([*spectra.notes, *located.notes])
     for rows, scans, ions in by_series(labelled, spectra, located):
         found = measure(scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0)
-        _record(result, rows, scans, found)
+        result.areas.put(rows, found.areas)
+        result.peak[rows] = result.peak.max() + 1 + np.unique(found.peak, return_inverse=True)[1]
+        result.offset_ppm[rows] = found.model.offset_ppm_at(ions.seconds)
+        seconds = np.stack([found.areas.apex_seconds, found.areas.first_seconds, found.areas.last_seconds], axis=-1)
+        result.scans[rows] = np.where(np.isnan(seconds), 0, scans.numbers[scans.nearest(seconds)])
         result.models.append(RunResult(name, spectra.path, scans.faims_volts, found.method, found.model, len(rows)))
         if found.evidence:
             limit = evidence_share(max_evidence, len(rows), int((labelled.status == 0).sum()))
@@ -76,15 +80,6 @@ def by_series(
     for index in np.unique(series[series >= 0]).tolist():
         rows = np.flatnonzero(series == index)
         yield rows, spectra.series[index], replace(labelled.precursors.take(rows), seconds=located.seconds[rows])
-
-
-def _record(result: MeasuredPsms, rows: np.ndarray, scans: Scans, measurement: Measurement) -> None:
-    areas = measurement.areas
-    result.areas.put(rows, areas)
-    result.peak[rows] = result.peak.max() + 1 + np.unique(measurement.peak, return_inverse=True)[1]
-    result.offset_ppm[rows] = measurement.model.offset_ppm_at(result.seconds[rows])
-    seconds = np.stack([areas.apex_seconds, areas.first_seconds, areas.last_seconds], axis=-1)
-    result.scans[rows] = np.where(np.isnan(seconds), 0, scans.numbers[scans.nearest(seconds)])
 
 
 def _most_wanted(psms: Identifications, ions: Precursors, measurement: Measurement) -> np.ndarray:

@@ -140,7 +140,7 @@ def _half_height_seconds(trace: np.ndarray, seconds: np.ndarray, scans: int, anc
 
 def _tallest_isotopes(clusters: Clusters) -> tuple[np.ndarray, np.ndarray]:
     """(ions, 2, scans): the seen channel's two tallest isotopes scaled to the whole envelope, and their errors."""
-    columns, seen = clusters.tallest_columns(), (np.arange(len(clusters)), clusters.channel)
+    columns, seen = clusters.tallest_columns(clusters.channel), (np.arange(len(clusters)), clusters.channel)
     share, expected_ppm = clusters.envelope[seen][columns], clusters.envelope_ppm[seen][columns]
     intensity = clusters.intensity[columns] / np.maximum(share, 1e-6)[..., None]
     return intensity, clusters.error_ppm[columns] - expected_ppm[..., None]

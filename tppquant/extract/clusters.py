@@ -29,7 +29,6 @@ _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
 _REACH = 1.5  # merging distances: a tall neighbour that has swallowed a peak can lie further off than one
 _FIRST_ENRICHED = ATOMS.index("13C")
-
 _NITROGEN_STEP_DA = LABEL_MASS_DA[ATOMS.index("15N")]
 _OXYGEN_18 = ATOMS.index("18O")
 
@@ -75,10 +74,10 @@ class Clusters(Rows):
     def matched_intensity(self) -> np.ndarray:
         return np.where(self.matched(), self.intensity, 0.0)
 
-    def tallest_columns(self) -> tuple[np.ndarray, np.ndarray]:
-        """An index (ions, 2) of the seen channel's two tallest isotopes."""
+    def tallest_columns(self, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An index (ions, 2) of the two tallest isotopes of one channel of each ion."""
         ion = np.arange(len(self))
-        return ion[:, None], np.argsort(-self.envelope[ion, self.channel], axis=1, kind="stable")[:, :2]
+        return ion[:, None], np.argsort(-self.envelope[ion, channel], axis=1, kind="stable")[:, :2]
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from tppquant.parallel.numba_internals.compiler import FAST_MATH, KernelCompiler, define_part
-from tppquant.parallel.numba_internals.stored import StoredKernel
+from tppquant.parallel.numba_internals.compiler import FAST_MATH, KernelCompiler, StoredKernel, define_part
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

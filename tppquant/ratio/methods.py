@@ -10,10 +10,8 @@ from tppquant.extract.clusters import Clusters, Extent, Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
-from tppquant.ratio.envelope.records import MAX_SCANS
+from tppquant.ratio.envelope.lanes import MAX_SCANS
 from tppquant.settings import Settings
-
-Fit = Callable[[Clusters, RunModel, Settings], Areas]
 
 _MOST_SCANS = (MAX_SCANS - 1) // 2
 
@@ -22,7 +20,7 @@ def method_name(settings: Settings) -> str:
     return "envelope" if settings.method == "auto" else settings.method
 
 
-def fit_function(method: str) -> Fit:
+def fit_function(method: str) -> Callable[[Clusters, RunModel, Settings], Areas]:
     return import_module(f"tppquant.ratio.{method}").fit
 
 

@@ -126,9 +126,8 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
         unit = "minutes" if unit_seconds * scale == 60 else "seconds"
         notes.append(f"the table's times have no unit, and were taken as {unit}; to be sure, name it in the header")
     if _looks_foreign(by_time, seconds, claims, index):
-        notes.append(
-            "most PSMs have no MS2 scan of their precursor here, so this may not be the file that was searched"
-        )
+        doubt = "this may not be the file that was searched"
+        notes.append(f"most PSMs have no MS2 scan of their precursor here, so {doubt}")
     return Located(series, np.where(placed, seconds, np.nan), [f"{spectra.path.name}: {note}." for note in notes])
 
 

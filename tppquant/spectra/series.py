@@ -52,7 +52,8 @@ def arrange(
     for (polarity, volts), members in chosen.items():
         rows = np.array(members, np.int64)
         positions, starts, stops = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
-        low_mz, high_mz = np.array([_recorded_range(spectra[position]) for position in positions]).T.copy()
+        stated = [(spectra[position].low_mz, spectra[position].high_mz) for position in positions]
+        low_mz, high_mz = np.array([(low, high) if low < high else (0.0, inf) for low, high in stated]).T.copy()
         named = np.where(numbers[positions] >= 0, numbers[positions], positions + 1)
         volts = nan if volts is None else volts
         series.append(Scans(seconds[positions], named, low_mz, high_mz, starts, stops, mz, intensity, volts, polarity))
@@ -80,10 +81,6 @@ def scan_number(native_id: str) -> int:
             text = text.partition(" ")[0]
             break
     return int(text) if text.isdecimal() and len(text) < 19 else -1
-
-
-def _recorded_range(spectrum: Spectrum) -> tuple[float, float]:
-    return (spectrum.low_mz, spectrum.high_mz) if spectrum.low_mz < spectrum.high_mz else (0.0, inf)
 
 
 def _with_faims_from_fragments(spectra: Sequence[Spectrum]) -> Sequence[Spectrum]:

@@ -60,9 +60,8 @@ def _why_no_peaks(spectra: int, surveys: int, untimed: int) -> str:
         return f"all of its {surveys} MS1 scans are empty"
     if untimed:
         return f"none of its {untimed} MS1 scans has a retention time"
-    return (
-        f"no MS1 scans among its {spectra} spectra; ratios are measured in MS1, so convert without an MS level filter"
-    )
+    advice = "ratios are measured in MS1, so convert without an MS level filter"
+    return f"no MS1 scans among its {spectra} spectra; {advice}"
 
 
 def _frames(stream: Iterable[Spectrum], seen: list[Spectrum]) -> Iterator[Frame]:

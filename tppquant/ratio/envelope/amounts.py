@@ -6,9 +6,8 @@ With 18O, each peptide's own incorporation is found along with its amounts.
 from tppquant.parallel.kernels import inner_kernel
 from tppquant.parallel.numba_internals import Lanes, where
 from tppquant.ratio import tuning
-from tppquant.ratio.envelope.lanes import clip, exp, log
+from tppquant.ratio.envelope.lanes import INCORPORATION_POINTS, Record, clip, exp, log
 from tppquant.ratio.envelope.priors import precision
-from tppquant.ratio.envelope.records import INCORPORATION_POINTS, Record
 from tppquant.ratio.envelope.shape import invert
 
 LEAST_AMOUNT = 1e-2  # in noise floors: nothing, but with a logarithm

@@ -15,10 +15,10 @@ from tppquant.extract.saturation import saturation_variance
 from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.parallel.numba_internals import LANES, Lanes, as_floats, as_lanes, where
 from tppquant.ratio import tuning
-from tppquant.ratio.envelope import records
+from tppquant.ratio.envelope import lanes
 from tppquant.ratio.envelope.cells import prepare
+from tppquant.ratio.envelope.lanes import Record
 from tppquant.ratio.envelope.optimiser import explain
-from tppquant.ratio.envelope.records import Record
 from tppquant.ratio.envelope.shape import fwhm_sigmas
 
 # An array without rows for each number of axes. As defaults they give each field's type, and so the kernel's.
@@ -27,7 +27,7 @@ _1D, _2D, _3D = (np.zeros((0,) * axes, np.float32) for axes in (1, 2, 3))
 
 
 class Given(NamedTuple):
-    """A row for each ion, in the units of `records`."""
+    """A row for each ion, in the units of `lanes`."""
 
     scan_count: np.ndarray = _COUNTS
     column_count: np.ndarray = _COUNTS
@@ -80,7 +80,7 @@ class Known(NamedTuple):
 class Fits:
     """The fit of each ion of a batch."""
 
-    result: np.ndarray  # RESULT records, in the units of `records`
+    result: np.ndarray  # RESULT records, in the units of `lanes`
     unit: np.ndarray  # (ions,): the intensity of one noise floor
     lead_units: np.ndarray  # (ions, channels), as is the next
     on_grid: np.ndarray  # 1 where a grid of the channel's amounts was scored
@@ -96,11 +96,11 @@ class Fits:
     def settled(self) -> np.ndarray:
         """Whether each is so plain that no other explanation need be tried."""
         plain = (self.on_grid == 0) & (self.of_channels("clean_share") > tuning.SETTLED_SHARE)
-        return np.asarray(plain.all(axis=1) & ~self.poorly_shaped())
+        return plain.all(axis=1) & ~self.poorly_shaped()
 
     def poorly_shaped(self) -> np.ndarray:
         """Whether a second hump is worth trying."""
-        return np.asarray(self.result["shape_misfit"] > tuning.HUMP_MISFIT)
+        return self.result["shape_misfit"] > tuning.HUMP_MISFIT
 
     def apex_seconds(self, clusters: Clusters) -> np.ndarray:
         """(ions, channels)"""
@@ -123,12 +123,12 @@ def fit_batch(
     clusters: Clusters, model: RunModel, known: Known, *, detailed: bool = False, two_humps: np.ndarray | bool = False
 ) -> Fits:
     """`two_humps` says which ions may have a second hump, if one fits them badly."""
-    if (channels := clusters.envelope.shape[1]) > records.MAX_CHANNELS:
-        raise TppquantError(f"the envelope method takes at most {records.MAX_CHANNELS} channels, not {channels}")
+    if (channels := clusters.envelope.shape[1]) > lanes.MAX_CHANNELS:
+        raise TppquantError(f"the envelope method takes at most {lanes.MAX_CHANNELS} channels, not {channels}")
     given, details = _given(clusters, model, known), _details(clusters, detailed)
-    result = np.zeros(len(clusters), records.RESULT)
+    result = np.zeros(len(clusters), lanes.RESULT)
     fits = Fits(result, 1 / given.per_unit.astype(float), given.lead_units, given.wanted, details)
-    prior, work, spare = _prior(model), records.allocate(records.ION, 1), records.allocate(records.FIT, 2)
+    prior, work, spare = _prior(model), lanes.allocate(lanes.ION, 1), lanes.allocate(lanes.FIT, 2)
     floats = result.view(np.float32).reshape(len(clusters), -1)
 
     def fit(rows: np.ndarray, *, thorough: bool, second_hump: bool = False) -> None:
@@ -156,8 +156,8 @@ def fit_batch(
 
 def compile_fit() -> None:
     """Has the kernel ready, by fitting no ion."""
-    rows, results, prior = np.zeros(0, np.int64), np.zeros((0, 0), np.float32), np.zeros(1, records.PRIOR)
-    work, spare = records.allocate(records.ION, 1), records.allocate(records.FIT, 2)
+    rows, results, prior = np.zeros(0, np.int64), np.zeros((0, 0), np.float32), np.zeros(1, lanes.PRIOR)
+    work, spare = lanes.allocate(lanes.ION, 1), lanes.allocate(lanes.FIT, 2)
     fit_rows(rows, Given(), prior, False, False, work, spare, results, Details())
 
 
@@ -178,20 +178,20 @@ def _details(clusters: Clusters, detailed: bool) -> Details:
 
 
 def _prior(model: RunModel) -> np.ndarray:
-    prior = np.zeros(1, records.PRIOR)
+    prior = np.zeros(1, lanes.PRIOR)
     derived = {
         "sigma_seconds": model.peak_fwhm_seconds / fwhm_sigmas(model.tailing, model.lingering),
         "lead_seconds": model.seconds_earlier_per_deuterium or model.heavy_seconds_earlier or 0.0,
         "exchange": model.incorporation_k is not None,
     }
-    for name in records.PRIOR.names or ():
+    for name in lanes.PRIOR.names or ():
         prior[name] = derived[name] if name in derived else getattr(model, name)
     return prior
 
 
 def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
     ion = np.arange(len(clusters))
-    scan_count = np.minimum(clusters.scan_count, records.MAX_SCANS)
+    scan_count = np.minimum(clusters.scan_count, lanes.MAX_SCANS)
     scan, last = np.arange(clusters.seconds.shape[1]), scan_count[:, None] - 1
     seconds = clusters.seconds - clusters.seen_seconds[:, None]
     span_seconds = (seconds[ion[:, None], np.minimum(scan + 1, last)] - seconds[:, np.maximum(scan - 1, 0)]) / 2
@@ -217,8 +217,8 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
     over = np.maximum(known.intensity - clusters.intensity, 0)
     given = Given(
         scan_count=scan_count,
-        column_count=np.minimum(clusters.column_count, records.MAX_COLUMNS),
-        scalars=np.stack([scalars[name] for name in records.ION_SCALARS.split()], axis=1),
+        column_count=np.minimum(clusters.column_count, lanes.MAX_COLUMNS),
+        scalars=np.stack([scalars[name] for name in lanes.ION_SCALARS.split()], axis=1),
         seconds=seconds,
         span_seconds=span_seconds,
         floor=np.where(scan <= last, clusters.floor / unit[:, None], 1.0),

@@ -14,8 +14,7 @@ from typing import NamedTuple
 from tppquant.parallel.kernels import inline_kernel, inner_kernel
 from tppquant.parallel.numba_internals import Lanes, where
 from tppquant.ratio import tuning
-from tppquant.ratio.envelope.lanes import clip, log
-from tppquant.ratio.envelope.records import Record
+from tppquant.ratio.envelope.lanes import Record, clip, log
 
 _Two = tuple[Lanes, Lanes]
 

@@ -14,9 +14,8 @@ from tppquant.ratio.envelope.amounts import (
     set_incorporation_prior,
 )
 from tppquant.ratio.envelope.cells import forward, judge
-from tppquant.ratio.envelope.lanes import clip, exp, log
+from tppquant.ratio.envelope.lanes import GRID_POINTS, NO_HUMP, Record, clip, exp, log
 from tppquant.ratio.envelope.priors import prior_score
-from tppquant.ratio.envelope.records import GRID_POINTS, NO_HUMP, Record
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 
 _UNBOUNDED = 1e12

@@ -3,8 +3,7 @@
 from tppquant.parallel.kernels import inner_kernel
 from tppquant.parallel.numba_internals import Lanes, where
 from tppquant.ratio import tuning
-from tppquant.ratio.envelope.lanes import log
-from tppquant.ratio.envelope.records import APEX, LEAD, LINGERING, LOG_WIDTH, SHAPE_TERMS, TAILING, Record
+from tppquant.ratio.envelope.lanes import APEX, LEAD, LINGERING, LOG_WIDTH, SHAPE_TERMS, TAILING, Record, log
 
 
 @inner_kernel

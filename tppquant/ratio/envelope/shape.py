@@ -7,9 +7,19 @@ import numpy as np
 from tppquant.parallel.kernels import inline_kernel, inner_kernel
 from tppquant.parallel.numba_internals import Lanes, where
 from tppquant.ratio import tuning
-from tppquant.ratio.envelope.lanes import clip, exp, log
+from tppquant.ratio.envelope.lanes import (
+    APEX,
+    LEAD,
+    LINGERING,
+    LOG_WIDTH,
+    SHAPE_TERMS,
+    TAILING,
+    Record,
+    clip,
+    exp,
+    log,
+)
 from tppquant.ratio.envelope.priors import precision, shape_prior
-from tppquant.ratio.envelope.records import APEX, LEAD, LINGERING, LOG_WIDTH, SHAPE_TERMS, TAILING, Record
 
 Numbers = np.ndarray | float
 
