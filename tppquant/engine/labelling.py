@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tppquant.chemistry.envelopes import LABEL_NEUTRONS
-from tppquant.extract.channel_envelopes import channel_envelopes
-from tppquant.extract.clusters import Extent, Extractor, on_columns
+from tppquant.extract.clusters import Extent, Extractor, channel_envelopes, on_columns
 from tppquant.extract.run_model import USUAL_PURITY, RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio import tuning
@@ -84,12 +83,18 @@ def _with_purity(extractor: Extractor, ions: Precursors, model: RunModel) -> Run
     def impure(lost: float) -> RunModel:
         return replace(model, purity=1 - lost)
 
+    def near(rough: float) -> _Shortfall:
+        if not (spectra := _strongest(extractor, ions, impure(rough))):
+            return _Shortfall(rough, assumed=True)
+        most = 1 - LEAST_ENRICHMENT
+        low, high = max(rough - _ROUGH_STEP, 0.001), min(rough + _ROUGH_STEP, most)
+        lost = _least(lambda lost: spectra.misfit(impure(lost)), low, high)
+        return spectra.judged(lost, most, impure(lost))
+
     if model.purity is None:
         found = _best_shortfall(extractor, ions, impure, 1 - USUAL_PURITY, tuning.MOST_IMPURITY)
-    else:
-        found = _Shortfall(1 - model.purity)
-        for _ in range(2):  # the isotopes that are read follow the estimate
-            found = _shortfall_near(extractor, ions, impure, found.value)
+    else:  # twice, because the isotopes that are read follow the estimate
+        found = near(near(1 - model.purity).value)
     return found.noted(replace(model, purity=None if found.assumed else 1 - found.value), "purity")
 
 
@@ -139,19 +144,15 @@ class _Spectra(Rows):
         return z, envelope
 
 
-def _labelled_channel(ions: Precursors) -> np.ndarray:
-    """Each ion's most enriched one, of those that the sample has."""
-    neutrons = ions.atoms @ LABEL_NEUTRONS
-    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > tuning.STRAY_SHARE * len(ions)
-    in_sample = neutrons * identified
-    return np.asarray(np.where(in_sample.any(axis=1, keepdims=True), in_sample, neutrons).argmax(axis=1))
-
-
 def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spectra:
     clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_PRECURSOR)
     matched, scans = clusters.matched_intensity(), clusters.scan_count[:, None]
     height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
-    labelled = _labelled_channel(ions)
+    # Each ion is judged by its most enriched channel, of those that the sample has.
+    neutrons = ions.atoms @ LABEL_NEUTRONS
+    identified = np.bincount(ions.channel, minlength=neutrons.shape[1]) > tuning.STRAY_SHARE * len(ions)
+    in_sample = neutrons * identified
+    labelled = np.where(in_sample.any(axis=1, keepdims=True), in_sample, neutrons).argmax(axis=1)
     share = clusters.envelope[np.arange(len(ions)), labelled]
     # The true envelope is what is being looked for, so any two of the likely isotopes will do.
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
@@ -177,18 +178,6 @@ def _best_shortfall(
         return float(spectra.misfit(with_value(float(np.exp(log_value)))) + doubt)
 
     value = float(np.exp(_least(cost, np.log(most / 400), np.log(most))))
-    return spectra.judged(value, most, with_value(value))
-
-
-def _shortfall_near(
-    extractor: Extractor, ions: Precursors, with_value: Callable[[float], RunModel], rough: float
-) -> _Shortfall:
-    spectra = _strongest(extractor, ions, with_value(rough))
-    if not spectra:
-        return _Shortfall(rough, assumed=True)
-    most = 1 - LEAST_ENRICHMENT
-    low, high = max(rough - _ROUGH_STEP, 0.001), min(rough + _ROUGH_STEP, most)
-    value = _least(lambda value: spectra.misfit(with_value(value)), low, high)
     return spectra.judged(value, most, with_value(value))
 
 

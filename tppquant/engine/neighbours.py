@@ -7,16 +7,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
-from tppquant.engine.charges import log_errors
-from tppquant.extract.channel_envelopes import channel_envelopes
-from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.engine.peaks import log_errors
+from tppquant.extract.clusters import Clusters, Extractor, channel_envelopes
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.kernels import kernel
 from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
-from tppquant.ratio.envelope.records import NO_HUMP
+from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
 from tppquant.table import Rows
 

@@ -10,10 +10,8 @@ from tppquant.extract.clusters import Clusters, Extent, Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
-from tppquant.ratio.envelope.records import MAX_SCANS
+from tppquant.ratio.envelope.lanes import MAX_SCANS
 from tppquant.settings import Settings
-
-Fit = Callable[[Clusters, RunModel, Settings], Areas]
 
 _MOST_SCANS = (MAX_SCANS - 1) // 2
 
@@ -22,15 +20,16 @@ def method_name(settings: Settings) -> str:
     return "envelope" if settings.method == "auto" else settings.method
 
 
-def fit_function(method: str) -> Fit:
+def fit_function(method: str) -> Callable[[Clusters, RunModel, Settings], Areas]:
     return import_module(f"tppquant.ratio.{method}").fit
 
 
-def clusters_for(method: str, extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> Clusters:
+def clusters_for(extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> Clusters:
     """The envelope method reads every scan it is given, so a window around the apex takes a first fit to place."""
+    method = method_name(settings)
     if method == "envelope" and settings.scans is not None and settings.scans_around == "apex":
         free, scans = replace(settings, scans=None), extractor.scans
-        found = fit_function(method)(clusters_for(method, extractor, ions, model, free), model, free)
+        found = fit_function(method)(clusters_for(extractor, ions, model, free), model, free)
         apex_seconds = found.apex_seconds[np.arange(len(ions)), ions.channel]
         ions = replace(ions, seconds=scans.seconds[scans.nearest(apex_seconds)])
     # A ratio needs only the same part of both peaks, but a label-free area needs all of its own.

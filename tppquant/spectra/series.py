@@ -52,21 +52,11 @@ def arrange(
     for (polarity, volts), members in chosen.items():
         rows = np.array(members, np.int64)
         positions, starts, stops = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
-        low_mz, high_mz = np.array([_recorded_range(spectra[position]) for position in positions]).T.copy()
-        series.append(
-            Scans(
-                seconds=seconds[positions],
-                numbers=np.where(numbers[positions] >= 0, numbers[positions], positions + 1),
-                low_mz=low_mz,
-                high_mz=high_mz,
-                starts=starts,
-                stops=stops,
-                mz=mz,
-                intensity=intensity,
-                faims_volts=nan if volts is None else volts,
-                polarity=polarity,
-            )
-        )
+        stated = [(spectra[position].low_mz, spectra[position].high_mz) for position in positions]
+        low_mz, high_mz = np.array([(low, high) if low < high else (0.0, inf) for low, high in stated]).T.copy()
+        named = np.where(numbers[positions] >= 0, numbers[positions], positions + 1)
+        volts = nan if volts is None else volts
+        series.append(Scans(seconds[positions], named, low_mz, high_mz, starts, stops, mz, intensity, volts, polarity))
     index = SpectrumIndex(
         native_ids=native_ids,
         numbers=numbers,
@@ -91,10 +81,6 @@ def scan_number(native_id: str) -> int:
             text = text.partition(" ")[0]
             break
     return int(text) if text.isdecimal() and len(text) < 19 else -1
-
-
-def _recorded_range(spectrum: Spectrum) -> tuple[float, float]:
-    return (spectrum.low_mz, spectrum.high_mz) if spectrum.low_mz < spectrum.high_mz else (0.0, inf)
 
 
 def _with_faims_from_fragments(spectra: Sequence[Spectrum]) -> Sequence[Spectrum]:
@@ -136,26 +122,17 @@ def _low_resolution_analysers(
     return coarse
 
 
-class _Source(NamedTuple):
-    """What made a scan. The lower one sorts, the better it is to measure in."""
-
-    low_resolution: bool
-    narrow: bool
-    function: int  # Waters records its lock mass in a later function
-    named_low_resolution: bool
-    analyser: str
-
-
 def _choose_analysers(
     spectra: Sequence[Spectrum], surveys: Sequence[Survey], coarse: set[str]
 ) -> dict[Condition, list[Survey]]:
     """For each condition the scans of its best source; positive ions and long series first."""
-    groups: dict[Condition, dict[_Source, list[Survey]]] = defaultdict(lambda: defaultdict(list))
+    groups: dict[Condition, dict[tuple, list[Survey]]] = defaultdict(lambda: defaultdict(list))
     for survey in surveys:
         native_id, _, how = spectra[survey.position][:3]
         function = _FUNCTION.match(native_id)
-        number = int(function[1]) if function else 0
-        source = _Source(how.analyser in coarse, how.narrow, number, how.low_resolution, how.analyser)
+        number = int(function[1]) if function else 0  # Waters records its lock mass in a later function
+        # What made the scan. The lower it sorts, but for the analyser's name, the better it is to measure in.
+        source = how.analyser in coarse, how.narrow, number, how.low_resolution, how.analyser
         groups[how.polarity or 1, how.faims_volts][source].append(survey)
     chosen = {}
     for condition, rivals in groups.items():

@@ -14,9 +14,8 @@ from tppquant.ratio.envelope.amounts import (
     set_incorporation_prior,
 )
 from tppquant.ratio.envelope.cells import forward, judge
-from tppquant.ratio.envelope.lanes import clip, exp, log
+from tppquant.ratio.envelope.lanes import GRID_POINTS, NO_HUMP, Record, clip, exp, log
 from tppquant.ratio.envelope.priors import prior_score
-from tppquant.ratio.envelope.records import GRID_POINTS, NO_HUMP, Record
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 
 _UNBOUNDED = 1e12
@@ -230,10 +229,8 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
             if prior.exchange:
                 trial.incorporation = ion.incorporation
                 draw_heavy_envelope(ion, trial)
-            slack, rounds = (
-                tuning.START_SLACK[attempt],
-                tuning.START_ROUNDS[attempt] if thorough else tuning.QUICK_ROUNDS,
-            )
+            slack = tuning.START_SLACK[attempt]
+            rounds = tuning.START_ROUNDS[attempt] if thorough else tuning.QUICK_ROUNDS
             if ion.hump_terms:
                 slack, rounds = tuning.HUMP_SLACK, tuning.HUMP_ROUNDS
                 if attempt == 2:
