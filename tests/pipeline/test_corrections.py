@@ -14,8 +14,7 @@ import tppquant
 from tests.support.documents import elements, hit, pepxml, protein, protxml, query, saved, write_made_up_psms
 from tests.support.simulated import copy_of_run
 from tppquant.cli.xpress import protein_main
-from tppquant.formats.tpp.annotated_psms import read_annotated_psms
-from tppquant.formats.tpp.corrections import correction
+from tppquant.formats.tpp.annotated_psms import correction, read_annotated_psms
 
 # As the viewer writes them: areas with three digits, and a star on a ratio that was set.
 NO_LIGHT = {"light_area": "0.00e+00", "ratio": "0.00:1*", "decimal_ratio": "0.00"}

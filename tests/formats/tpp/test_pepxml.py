@@ -58,7 +58,7 @@ ATTRIBUTES = st.tuples(
 
 @given(st.lists(st.dictionaries(st.sampled_from(["a", "b", "ab", "c"]), ATTRIBUTES), max_size=8))
 def test_the_tuned_attribute_reader_agrees_with_lxml(tags):
-    reader = AttributeReader("b", "a")
+    reader = AttributeReader("b a")
     for attributes in tags * 2:  # the second time through the layouts that it has learnt
         body = "".join(f"{gap}{name}{eq}{q}{''.join(value)}{q}" for name, (gap, eq, q, value) in attributes.items())
         parsed = etree.fromstring(f"<t{body}/>")

@@ -30,7 +30,7 @@ from tests.support.documents import (
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
-from tppquant.formats.tpp.hits import PEPXML
+from tppquant.formats.tpp.pepxml import PEPXML
 from tppquant.formats.tpp.protxml import PROTXML, read_proteins
 from tppquant.formats.xml import stream as xml_stream
 from tppquant.formats.xml.edit import rewrite
@@ -181,7 +181,7 @@ def test_labelled_and_label_free_blocks_leave_each_other_alone(tmp_path):
 
 
 def test_a_gzipped_file_is_the_same_bytes_for_the_same_time(tmp_path, monkeypatch):
-    monkeypatch.setattr("tppquant.formats.tpp.annotate_pepxml.now", lambda: "2026-01-02T03:04:05")
+    monkeypatch.setattr("tppquant.formats.tpp.xpress_text.now", lambda: "2026-01-02T03:04:05")
     path = saved(tmp_path, gzip.compress(pepxml().encode()), "a.pep.xml.gz")
     first = write_made_up_psms(path).read_bytes()
     assert first[4:8] == b"\0\0\0\0"  # gzip's own time

@@ -17,12 +17,14 @@ from tppquant.formats.searches.mzidentml_search import TAGS, TRUE, Evidence, Sea
 from tppquant.formats.searches.peptides import for_each_distinct, identifications, static_modifications
 from tppquant.formats.searches.spectrum_names import scan_in, spectrum_names
 from tppquant.formats.xml.stream import Dialect, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block, measure
+from tppquant.formats.xml.tags import Block, measure
 from tppquant.identifications.table import Identifications
 
 _RESULT, _ITEM = "SpectrumIdentificationResult", "SpectrumIdentificationItem"
 MZIDENTML = Dialect("mzIdentML", "MzIdentML", f"DBSequence|Peptide|PeptideEvidence|{_RESULT}|ProteinAmbiguityGroup")
 
+_OF_ITEM = "chargeState experimentalMassToCharge calculatedMassToCharge peptide_ref massTable_ref passThreshold"
+_OF_TERM = "accession name value unitAccession unitName"
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
@@ -44,7 +46,7 @@ def read_mzidentml(path: Path) -> Identifications:
     if (root := _root(path)) and root[1] == "m":
         raise TppquantError(f"{path}: this is mzIdentML 1.0; export it as 1.1 or later")
     reader = _Reader()
-    for block in XmlFile.at(path, MZIDENTML).checked_blocks():
+    for block in XmlFile(path, MZIDENTML).checked_blocks():
         reader.read(block)
     if not reader.hits:
         raise TppquantError(f"{path}: none of its spectra has a peptide, so there is nothing to quantify")
@@ -97,14 +99,6 @@ class _Reader:
         self.search = SearchTables()
         self.hits: dict[str, list[Any]] = defaultdict(list)  # in columns
         self.results = 0
-        self.result = AttributeReader("spectrumID", "spectraData_ref")
-        self.rank = AttributeReader("rank", "chargeState")
-        self.item = AttributeReader(
-            "chargeState", "experimentalMassToCharge", "calculatedMassToCharge", "peptide_ref", "massTable_ref",
-            "passThreshold",
-        )  # fmt: skip
-        self.reference = AttributeReader("peptideEvidence_ref")
-        self.term = AttributeReader("accession", "name", "value", "unitAccession", "unitName")
 
     def read(self, block: Block) -> None:
         for tag in block.find(f"{TAGS}|{_RESULT}"):
@@ -129,21 +123,21 @@ class _Reader:
         return tuple(starts), tuple(starts.values()) if any(starts.values()) else (), decoy, last
 
     def _read_result(self, block: Block, tag: re.Match[str]) -> None:
-        native_id, spectra = self.result.read(block.tags, tag.end())
+        native_id, spectra = block.values(tag, "spectrumID spectraData_ref")
         end = block.element_end(tag)
         items = list(block.find(_ITEM, tag.end(), end))
         if items and (native_id or spectra):  # idconvert adds results without a spectrum for a protXML's peptides
-            of_spectrum = self._terms(block, block.element_end(items[-1]), end)
-            for item in self._best(block, items):
+            of_spectrum = _terms(block, block.element_end(items[-1]), end)
+            for item in _best(block, items):
                 self._read_item(block, item, native_id, self.search.spectra[spectra], of_spectrum)
 
     def _read_item(
         self, block: Block, item: re.Match[str], native_id: str, file: str, of_spectrum: list[tuple[str, ...]]
     ) -> None:
-        charge, mz, calculated_mz, peptide, mass_table, passed = self.item.read(block.tags, item.end())
+        charge, mz, calculated_mz, peptide, mass_table, passed = block.values(item, _OF_ITEM)
         stop = block.element_end(item)
         references = block.find("PeptideEvidenceRef", item.end(), stop)
-        names = (self.reference.read(block.tags, each.end())[0] for each in references)
+        names = (block.values(each, "peptideEvidence_ref")[0] for each in references)
         evidence = tuple(self.search.evidence[name] for name in names if name)
         if not peptide and evidence:
             peptide = evidence[0].peptide
@@ -151,7 +145,7 @@ class _Reader:
             return
         if abs(z := int(charge or 0)) >= 1000:
             raise ValueError(f"charge {charge}")
-        terms = self._terms(block, item.end(), stop)
+        terms = _terms(block, item.end(), stop)
         hit = {
             "position": self.results,
             "file": file,
@@ -167,26 +161,28 @@ class _Reader:
         for name, value in (hit | _place(native_id, of_spectrum + terms) | _confidence(terms)).items():
             self.hits[name].append(value)
 
-    def _best(self, block: Block, items: list[re.Match[str]]) -> list[re.Match[str]]:
-        """The first of rank 1 in each charge that was tried. Rank 0 means unranked, so then the scores decide."""
-        first: dict[str, re.Match[str]] = {}
-        unranked = []
-        for item in items:
-            rank, charge = self.rank.read(block.tags, item.end())
-            if int(rank or 0) == 1:
-                first.setdefault(charge, item)
-            elif not int(rank or 0):
-                unranked.append(item)
 
-        def merit(item: re.Match[str]) -> list[float]:
-            said = _confidence(self._terms(block, item.end(), block.element_end(item)))
-            ranking = said["probability"], -said["q_value"], -said["expect"], said["score"]
-            return [-inf if isnan(each) else each for each in ranking]
+def _best(block: Block, items: list[re.Match[str]]) -> list[re.Match[str]]:
+    """The first of rank 1 in each charge that was tried. Rank 0 means unranked, so then the scores decide."""
+    first: dict[str, re.Match[str]] = {}
+    unranked = []
+    for item in items:
+        rank, charge = block.values(item, "rank chargeState")
+        if int(rank or 0) == 1:
+            first.setdefault(charge, item)
+        elif not int(rank or 0):
+            unranked.append(item)
 
-        return list(first.values()) or ([max(unranked, key=merit)] if unranked else [])
+    def merit(item: re.Match[str]) -> list[float]:
+        said = _confidence(_terms(block, item.end(), block.element_end(item)))
+        ranking = said["probability"], -said["q_value"], -said["expect"], said["score"]
+        return [-inf if isnan(each) else each for each in ranking]
 
-    def _terms(self, block: Block, start: int, stop: int) -> list[tuple[str, ...]]:
-        return [self.term.read(block.tags, each.end()) for each in block.find("cvParam|userParam", start, stop)]
+    return list(first.values()) or ([max(unranked, key=merit)] if unranked else [])
+
+
+def _terms(block: Block, start: int, stop: int) -> list[tuple[str, ...]]:
+    return [block.values(each, _OF_TERM) for each in block.find("cvParam|userParam", start, stop)]
 
 
 def _measure(text: str) -> float:

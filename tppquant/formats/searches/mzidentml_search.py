@@ -10,12 +10,13 @@ from urllib.parse import unquote
 from tppquant.chemistry.compositions import BARE_SITES, RESIDUES
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, unreadable_peptide
 from tppquant.formats.searches.vocabularies import named_shift_da
-from tppquant.formats.xml.tags import AttributeReader, Block, number
+from tppquant.formats.xml.tags import Block, number
 from tppquant.identifications.table import DeclaredModification, SiteMasses
 
 TAGS = "DBSequence|Peptide|PeptideEvidence|SpectraData|SearchModification|MassTable|SpectrumIdentificationProtocol"
 TAGS += "|ProteinAmbiguityGroup"
 TRUE = ("true", "1")
+_OF_EVIDENCE = "id dBSequence_ref peptide_ref isDecoy post start"
 
 _LINKED = re.compile("(?i)cross-?link")
 _TERMINI = {
@@ -64,41 +65,35 @@ class SearchTables:
         self.groups: list[list[Member]] = []
         self.average_masses = False
         self._by_protocol: list[list[DeclaredModification]] = [[]]
-        self._protein = AttributeReader("id", "accession")
-        self._id = AttributeReader("id")
-        self._evidence = AttributeReader("id", "dBSequence_ref", "peptide_ref", "isDecoy", "post", "start")
-        self._modification = AttributeReader("location", "monoisotopicMassDelta", "replacementResidue")
-        self._term = AttributeReader("accession", "name")
 
     def read(self, block: Block, tag: re.Match[str]) -> None:
         """One of `TAGS`."""
         match tag[1]:
             case "PeptideEvidence":
-                name, protein, peptide, decoy, following, start = self._evidence.read(block.tags, tag.end())
+                name, protein, peptide, decoy, following, start = block.values(tag, _OF_EVIDENCE)
                 position = int(start) if start.isdecimal() and len(start) < 10 else 0
                 self.evidence.setdefault(name, Evidence(protein, peptide, decoy in TRUE, following == "-", position))
             case "Peptide":
-                self.peptides.setdefault(self._id.read(block.tags, tag.end())[0], self._peptide(block, tag))
+                self.peptides.setdefault(block.values(tag, "id")[0], _peptide(block, tag))
             case "DBSequence":
-                name, accession = self._protein.read(block.tags, tag.end())
+                name, accession = block.values(tag, "id accession")
                 self.proteins[name] = accession or name
             case "ProteinAmbiguityGroup":
                 self.groups.append(_group(block, tag, self.proteins))
             case "SpectraData":
-                given = block.attributes(tag)
-                self.spectra[given.get("id", "")] = _local_path(given.get("location", "")) or given.get("name", "")
+                name, location, title = block.values(tag, "id location name")
+                self.spectra[name] = _local_path(location) or title
             case "SpectrumIdentificationProtocol":
                 self._by_protocol.append([])
-                self.average_masses |= any(term == _AVERAGE_PRECURSORS for term, _ in self._terms(block, tag))
+                self.average_masses |= any(term == _AVERAGE_PRECURSORS for term, _ in _names(block, tag))
             case "SearchModification":
-                self._by_protocol[-1] += self._declared(block, tag)
+                self._by_protocol[-1] += _declared(block, tag)
             case "MassTable":
-                residues = map(block.attributes, block.find("Residue", tag.end(), block.element_end(tag)))
-                masses_da = {each.get("code", ""): number(each.get("mass", ""), _LARGEST_DA) for each in residues}
+                residues = (block.values(each, "code mass") for each in block.inside(tag, "Residue"))
+                masses_da = {code: number(mass, _LARGEST_DA) for code, mass in residues}
                 shifts_da = {code: da - RESIDUES[code].mass_da for code, da in masses_da.items() if code in RESIDUES}
-                self.residue_shifts_da[block.attributes(tag).get("id", "")] = {
-                    code: round(da, 5) for code, da in shifts_da.items() if 0.5 < abs(da) < _LARGEST_DA
-                }
+                shifts_da = {code: round(da, 5) for code, da in shifts_da.items() if 0.5 < abs(da) < _LARGEST_DA}
+                self.residue_shifts_da[block.values(tag, "id")[0]] = shifts_da
 
     @property
     def modifications(self) -> list[DeclaredModification]:
@@ -110,48 +105,51 @@ class SearchTables:
             found.append(modification if everywhere else modification._replace(variable=True))
         return list(dict.fromkeys(found))
 
-    def _terms(self, block: Block, tag: re.Match[str]) -> list[tuple[str, ...]]:
-        terms = block.find("cvParam", tag.end(), block.element_end(tag))
-        return [self._term.read(block.tags, term.end()) for term in terms]
 
-    def _peptide(self, block: Block, tag: re.Match[str]) -> Peptide:
-        sequence, shifts_da, unplaced_da, unread = "", [], 0.0, []
-        end = block.element_end(tag)
-        for child in block.find("PeptideSequence|Modification|SubstitutionModification", tag.end(), end):
-            if child[1] == "PeptideSequence":
-                sequence = "".join(block.content(child).split()).upper()
-                continue
-            location, mass, replacement = self._modification.read(block.tags, child.end())
-            position = int(location) if location.isdecimal() and len(location) < 9 else -1
-            if child[1] == "SubstitutionModification" and 0 < position <= len(sequence) and len(replacement) == 1:
-                sequence = sequence[: position - 1] + replacement + sequence[position:]
-                continue
-            terms = self._terms(block, child)
-            shift_da = _shift_da(mass, terms)
-            misplaced = position > len(sequence) + 1 or (location and position < 0)
-            if misplaced or not isfinite(shift_da) or child[1] != "Modification":
-                unread.append(f"{terms[-1][1] if terms else mass or 'unknown'}@{location}")
-            elif location:
-                shifts_da.append((position, shift_da))
-            else:
-                unplaced_da += shift_da
-        if unread or len(sequence) > MAX_PEPTIDE_CHARACTERS or not (sequence.isalpha() or not sequence):
-            return unreadable_peptide(" ".join([sequence, *unread]), sequence)
-        return Peptide(sequence, tuple(each for each in shifts_da if each[1]), unplaced_da)
+def _names(block: Block, tag: re.Match[str]) -> list[tuple[str, ...]]:
+    """The accession and the name of each term in an element."""
+    return [block.values(term, "accession name") for term in block.inside(tag, "cvParam")]
 
-    def _declared(self, block: Block, tag: re.Match[str]) -> Iterator[DeclaredModification]:
-        given, terms = block.attributes(tag), self._terms(block, tag)
-        shift_da, variable = _shift_da(given.get("massDelta", ""), terms), given.get("fixedMod") not in TRUE
-        ends = [_TERMINI[term] for term, _ in terms if term in _TERMINI]
-        residues = [site for site in given.get("residues", "").replace("-term", "") if site in RESIDUES]
-        if "-term" in given.get("residues", ""):  # some write the terminus in place of a residue
-            ends, residues = ends or [(given["residues"][0].lower(), False)], []
-        if abs(shift_da) > 1e-6:
-            for site in residues:
-                yield DeclaredModification(site, shift_da, variable or bool(ends))
-            for site, of_protein in () if residues else ends:
-                if site in BARE_SITES:
-                    yield DeclaredModification(site, shift_da, variable, of_protein)
+
+def _peptide(block: Block, tag: re.Match[str]) -> Peptide:
+    sequence, shifts_da, unplaced_da, unread = "", [], 0.0, []
+    for child in block.inside(tag, "PeptideSequence|Modification|SubstitutionModification"):
+        if child[1] == "PeptideSequence":
+            sequence = "".join(block.content(child).split()).upper()
+            continue
+        location, mass, replacement = block.values(child, "location monoisotopicMassDelta replacementResidue")
+        position = int(location) if location.isdecimal() and len(location) < 9 else -1
+        if child[1] == "SubstitutionModification" and 0 < position <= len(sequence) and len(replacement) == 1:
+            sequence = sequence[: position - 1] + replacement + sequence[position:]
+            continue
+        terms = _names(block, child)
+        shift_da = _shift_da(mass, terms)
+        misplaced = position > len(sequence) + 1 or (location and position < 0)
+        if misplaced or not isfinite(shift_da) or child[1] != "Modification":
+            unread.append(f"{terms[-1][1] if terms else mass or 'unknown'}@{location}")
+        elif location:
+            shifts_da.append((position, shift_da))
+        else:
+            unplaced_da += shift_da
+    if unread or len(sequence) > MAX_PEPTIDE_CHARACTERS or not (sequence.isalpha() or not sequence):
+        return unreadable_peptide(" ".join([sequence, *unread]), sequence)
+    return Peptide(sequence, tuple(each for each in shifts_da if each[1]), unplaced_da)
+
+
+def _declared(block: Block, tag: re.Match[str]) -> Iterator[DeclaredModification]:
+    mass, fixed, sites = block.values(tag, "massDelta fixedMod residues")
+    terms = _names(block, tag)
+    shift_da, variable = _shift_da(mass, terms), fixed not in TRUE
+    ends = [_TERMINI[term] for term, _ in terms if term in _TERMINI]
+    residues = [site for site in sites if site in RESIDUES]
+    if "-term" in sites:  # some write the terminus in place of a residue
+        ends, residues = ends or [(sites[0].lower(), False)], []
+    if abs(shift_da) > 1e-6:
+        for site in residues:
+            yield DeclaredModification(site, shift_da, variable or bool(ends))
+        for site, of_protein in () if residues else ends:
+            if site in BARE_SITES:
+                yield DeclaredModification(site, shift_da, variable, of_protein)
 
 
 def as_calculated(
@@ -199,9 +197,7 @@ def _group(block: Block, tag: re.Match[str], proteins: dict[str, str]) -> list[M
     members, after, end = [], tag.end(), block.element_end(tag)
     for member in block.find("ProteinDetectionHypothesis", tag.end(), end):
         given, after = block.attributes(member), block.element_end(member)
-        terms = frozenset(
-            block.attributes(each).get("accession", "") for each in block.find("cvParam", member.end(), after)
-        )
+        terms = frozenset(accession for accession, _ in _names(block, member))
         name = proteins.get(given.get("dBSequence_ref", ""), given.get("id", ""))  # idconvert has only the id
         members.append(Member(name, given.get("passThreshold") in TRUE, terms))
     own = map(block.attributes, block.find("cvParam", after, end))

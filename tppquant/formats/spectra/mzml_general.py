@@ -29,7 +29,7 @@ def read_mzml_general(path: Path, root: str, threads: int = 1, *, by_template: b
     """Yield every spectrum, front to back. `root` is `mzML` or `indexedmzML`."""
     templates, groups, refusals = None, "", 0
     try:
-        for block in XmlFile.at(path, Dialect("mzML", root, "spectrum")).checked_blocks(threads):
+        for block in XmlFile(path, Dialect("mzML", root, "spectrum")).checked_blocks(threads):
             spans = [(tag.start(), block.element_end(tag)) for tag in block.find("spectrum")]
             if any(start < end for (_, end), (start, _) in pairwise(spans)):
                 raise block.error(0, "damaged mzML: a spectrum holds another")

@@ -9,25 +9,33 @@ from pathlib import Path
 from tppquant.formats.spectra.mzml_terms import decode_peaks, filter_head, whole_number, with_thermo_filter
 from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
 from tppquant.formats.xml.stream import Dialect, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block, number
+from tppquant.formats.xml.tags import Block, number
 from tppquant.spectra.records import Acquisition, Peaks, Spectrum
 
 _DURATION = re.compile(r"(-?)P(?:([\d.]+)D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([-+\d.eE]+)S)?")
 _SECONDS_IN_PARTS = (86400, 3600, 60, 1)
 _LOW_RESOLUTION = re.compile(r"ion ?trap|^(?:it|tq|sq)ms$|^quadrupole$", re.IGNORECASE)
 _PARTIAL_SCANS = ("sim", "zoom", "z", "srm", "mrm", "crm")
-_SCAN_ATTRIBUTES = ("num", "retentionTime", "peaksCount", "startMz", "endMz", "filterLine")
-_ACQUISITION_ATTRIBUTES = ("msLevel", "polarity", "centroided", "msInstrumentID", "compensationVoltage", "scanType")
+_OF_SCAN = "num retentionTime peaksCount startMz endMz filterLine"
+_OF_SCAN += " msLevel polarity centroided msInstrumentID compensationVoltage scanType"
 
 
 def read_mzxml(path: Path, root: str, threads: int = 1) -> Iterator[Spectrum]:
     """Yield every scan, front to back. `root` is `mzXML`, or `msRun` in the oldest files."""
-    reader = _ScanReader()
-    for block in XmlFile.at(path, Dialect("mzXML", root, "scan")).checked_blocks(threads):
+    low_resolution: dict[str, bool] = {}  # by instrument id
+    for block in XmlFile(path, Dialect("mzXML", root, "scan")).checked_blocks(threads):
         tags = list(block.find("scan"))
-        reader.read_header(block, tags[0].start() if tags else len(block.tags))
-        for tag, following in zip(tags, [*tags[1:], None], strict=False):
-            yield reader.read_scan(block, tag, following.start() if following else len(block.tags))
+        header_end, *stops = *(tag.start() for tag in tags), len(block.tags)
+        instrument = ""
+        for tag in block.find("msInstrument|msMassAnalyzer", 0, header_end):
+            instrument_id, old_id, analyser = block.values(tag, "msInstrumentID id value")
+            if tag[1] == "msInstrument":
+                instrument = instrument_id or old_id
+            else:
+                low = bool(_LOW_RESOLUTION.search(analyser))
+                low_resolution[instrument] = low and low_resolution.get(instrument, True)
+        for tag, stop in zip(tags, stops, strict=True):
+            yield _scan(block, tag, stop, low_resolution)
 
 
 def duration_seconds(text: str) -> float:
@@ -39,43 +47,27 @@ def duration_seconds(text: str) -> float:
     return (-sum(stated) if parts[1] else sum(stated)) if stated else nan
 
 
-class _ScanReader:
-    def __init__(self) -> None:
-        self._scan = AttributeReader(*_SCAN_ATTRIBUTES, *_ACQUISITION_ATTRIBUTES)
-        self._precursor = AttributeReader("precursorScanNum", "compensationVoltage")
-        self._low_resolution: dict[str, bool] = {}  # by instrument id
-
-    def read_header(self, block: Block, stop: int) -> None:
-        instrument = ""
-        for tag in block.find("msInstrument|msMassAnalyzer", 0, stop):
-            attributes = block.attributes(tag)
-            if tag[1] == "msInstrument":
-                instrument = attributes.get("msInstrumentID") or attributes.get("id", "")
-            else:
-                low = bool(_LOW_RESOLUTION.search(attributes.get("value", "")))
-                self._low_resolution[instrument] = low and self._low_resolution.get(instrument, True)
-
-    def read_scan(self, block: Block, tag: re.Match[str], stop: int) -> Spectrum:
-        num, time, count, low, high, line, *stated = self._scan.read(block.tags, tag.end())
-        level, polarity, centroided, instrument, volts, kind = stated
-        native_id, seconds, precursor_mz, parent = f"scan={num.strip()}", duration_seconds(time), nan, ""
-        survey = whole_number(level) == 1
-        if not survey and (precursor := block.opening("precursorMz").search(block.tags, tag.end(), stop)):
-            parent, precursor_volts = self._precursor.read(block.tags, precursor.end())
-            precursor_mz, volts = number(block.content(precursor)), volts or precursor_volts
-        if not instrument and len(self._low_resolution) == 1:
-            (instrument,) = self._low_resolution
-        trap = self._low_resolution.get(instrument, False)
-        how = _acquisition(level, polarity, centroided, instrument, trap, volts, kind, filter_head(line))
-        if not survey:
-            return Spectrum(native_id, seconds, how, precursor_mz, parent and f"scan={parent}")
-        arrays: dict[str, EncodedArray] = {}
-        for peaks in block.find("peaks", tag.end(), stop):
-            attributes = block.attributes(peaks)
-            content = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
-            arrays.setdefault(content, EncodedArray(block.content(peaks), _encoding(attributes), whole_number(count)))
-        decode = partial(_decode, arrays, whole_number(count))
-        return Spectrum(native_id, seconds, how, nan, "", number(low or "0"), number(high) if high else inf, decode)
+def _scan(block: Block, tag: re.Match[str], stop: int, low_resolution: dict[str, bool]) -> Spectrum:
+    num, time, count, low, high, line, *stated = block.values(tag, _OF_SCAN)
+    level, polarity, centroided, instrument, volts, kind = stated
+    native_id, seconds, precursor_mz, parent = f"scan={num.strip()}", duration_seconds(time), nan, ""
+    survey = whole_number(level) == 1
+    if not survey and (precursor := block.opening("precursorMz").search(block.tags, tag.end(), stop)):
+        parent, precursor_volts = block.values(precursor, "precursorScanNum compensationVoltage")
+        precursor_mz, volts = number(block.content(precursor)), volts or precursor_volts
+    if not instrument and len(low_resolution) == 1:
+        (instrument,) = low_resolution
+    trap = low_resolution.get(instrument, False)
+    how = _acquisition(level, polarity, centroided, instrument, trap, volts, kind, filter_head(line))
+    if not survey:
+        return Spectrum(native_id, seconds, how, precursor_mz, parent and f"scan={parent}")
+    arrays: dict[str, EncodedArray] = {}
+    for peaks in block.find("peaks", tag.end(), stop):
+        attributes = block.attributes(peaks)
+        content = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
+        arrays.setdefault(content, EncodedArray(block.content(peaks), _encoding(attributes), whole_number(count)))
+    decode = partial(_decode, arrays, whole_number(count))
+    return Spectrum(native_id, seconds, how, nan, "", number(low or "0"), number(high) if high else inf, decode)
 
 
 @lru_cache(maxsize=256)

@@ -11,20 +11,10 @@ from tppquant import __version__
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
 from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.tpp.corrections import EarlierDecisions
-from tppquant.formats.tpp.hits import PEPXML, HitFinder
-from tppquant.formats.tpp.xpress_text import (
-    FORMAT_VERSION,
-    HEAVY_ONLY,
-    LIGHT_ONLY,
-    OWN_ANALYSIS,
-    QUANTIFIED,
-    UNKNOWN,
-    decimal,
-    decimals,
-    now,
-    summary_edits,
-)
+from tppquant.formats.tpp import xpress_text
+from tppquant.formats.tpp.annotated_psms import EarlierDecisions
+from tppquant.formats.tpp.pepxml import PEPXML, top_hits
+from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, UNKNOWN, decimals
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block
 from tppquant.labels.label import Label
@@ -85,7 +75,7 @@ def annotate_pepxml(
         "min_num_isotope_peaks": settings.min_isotopes - 1,
     }
     program: dict[str, object] = {"version": f"tppquant {__version__}", "author": "tppquant"}
-    own: dict[str, object] = {"format": FORMAT_VERSION, "label": label.name}
+    own: dict[str, object] = {"format": xpress_text.FORMAT_VERSION, "label": label.name}
     if len(label.channels) == 1:
         analyses = _LABEL_FREE
         summary = element("xpresslabelfree_summary", program | extraction)
@@ -100,16 +90,10 @@ def annotate_pepxml(
         results = partial(_labelled_results, settings=settings, style=style, tolerance=tolerance)
         own |= dict(zip(("heavy", "light"), settings.pair, strict=True))
     own_summary = element("tppquant_summary", own | {"version": __version__, "method": settings.method})
-    time = now()
-    edits = partial(
-        _edits,
-        summaries=[_wrapped("analysis_summary", analyses, {"time": time}, summary, own_summary)],
-        timestamps=_wrapped(
-            "analysis_timestamp", analyses, {"time": time, "id": 1}, timestamp, element("tppquant_timestamp", own)
-        ),
-        results=_in_batches(psms, results),
-        finder=HitFinder(),
-    )
+    own_timestamp, time = element("tppquant_timestamp", own), xpress_text.now()
+    summaries = _wrapped("analysis_summary", analyses, {"time": time}, summary, own_summary)
+    timestamps = _wrapped("analysis_timestamp", analyses, {"time": time, "id": 1}, timestamp, own_timestamp)
+    edits = partial(_edits, summaries=[summaries], timestamps=timestamps, results=_in_batches(psms, results))
     replaced = EarlierDecisions()
     rewrite(source, destination, PEPXML, analyses, edits, replaced.count if analyses == _LABELLED else None)
     return replaced
@@ -163,14 +147,12 @@ def _in_batches(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator
         yield from results(rows_of(psms, slice(start, start + _ROWS_AT_ONCE))).tolist()
 
 
-def _edits(
-    block: Block, summaries: list[str], timestamps: str, results: Iterator[str], finder: HitFinder
-) -> Iterator[Edit]:
+def _edits(block: Block, summaries: list[str], timestamps: str, results: Iterator[str]) -> Iterator[Edit]:
     """Uses up `summaries` and `results` as the document goes by."""
     if summaries and (root := next(block.find(PEPXML.root), None)):
-        yield from summary_edits(block, root, summaries.pop(), _LABELLED + _LABEL_FREE)
+        yield from xpress_text.summary_edits(block, root, summaries.pop(), _LABELLED + _LABEL_FREE)
     parameters = block.opening("parameter").search(block.tags) is not None
-    for tag, stop, hit, end, _ in finder.top_hits(block):
+    for tag, stop, hit, end, _ in top_hits(block):
         if tag[1] == "msms_run_summary":
             searches = list(block.find("search_summary", tag.end(), stop))
             position = block.element_end(searches[-1]) if searches else block.tag_end(tag.end())
@@ -257,7 +239,13 @@ def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style:
     # Without -L or -H, XPRESS writes smaller over larger, which has no direction. We keep that of `decimal_ratio`.
     top, bottom = heights[::-1] if style.held_at_one == "light" else heights
     ratios = [
-        decimal(over / under, 5) if over and under else "999.0000" if over else "0.0010" if under else "-1.0000"
+        xpress_text.decimal(over / under, 5)
+        if over and under
+        else "999.0000"
+        if over
+        else "0.0010"
+        if under
+        else "-1.0000"
         for over, under in zip(top.tolist(), bottom.tolist(), strict=True)
     ]
     return text_column(_INTENSITIES % row for row in zip(*columns, ratios, strict=True))

@@ -3,23 +3,14 @@
 import os
 import re
 from collections.abc import Iterator
-from math import isfinite, isnan, log
+from math import isclose, isfinite, isnan, log
 from pathlib import Path, PureWindowsPath
 
 from tppquant import __version__
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.tpp.corrections import SavedProteinRatios
+from tppquant.formats.tpp import xpress_text
 from tppquant.formats.tpp.protxml import PROTXML, SEPARATORS, source_files
-from tppquant.formats.tpp.xpress_text import (
-    FORMAT_VERSION,
-    ONE_SIDED_MEANS,
-    OWN_ANALYSIS,
-    decimal,
-    decimal_rounded_up,
-    now,
-    summaries_in,
-    summary_edits,
-)
+from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, SAME, decimal
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block, value_spans
 from tppquant.identifications.proteins import (
@@ -30,11 +21,45 @@ from tppquant.identifications.proteins import (
 )
 from tppquant.results.columns import RATIO_COLUMNS
 from tppquant.robust import Z95
-from tppquant.status import Status
 from tppquant.table import Table
+from tppquant.wording import counted, first_few
 
 _OWN_NUMBERS = ("normalised_heavy_to_light", "p_value", "q_value", "peptides", "outliers")
 _DECISIONS = ("rejected_psms", "corrected_psms")  # written only where there are some
+_NAMED_PROTEINS = 5
+# XPRESS's (light/heavy, heavy/light) means for a protein of which no PSM has both partners.
+_ONE_SIDED_MEANS = {LIGHT_ONLY: ("999.00", "0.00"), HEAVY_ONLY: ("0.00", "999.")}
+
+
+class SavedProteinRatios:
+    """Finds the ratios that "Update ProteinProphet ratio" saved in a protXML that is about to be annotated anew."""
+
+    def __init__(self) -> None:
+        self.proteins: list[str] = []
+        self._times: dict[str, str] = {}
+
+    def collect(self, block: Block) -> None:
+        for summary in map(block.attributes, block.find("analysis_summary")):
+            self._times[summary.get("analysis", "")] = summary.get("time", "")
+        if OWN_ANALYSIS not in self._times or self._times.get("xpress") != self._times[OWN_ANALYSIS]:
+            return  # XPRESS wrote its elements itself, so they differ from ours anyway
+        protein, shown = None, None
+        for tag in block.find("protein|XPressRatio|tppquant_result"):
+            if tag[1] == "protein":
+                protein, shown = tag, None
+            elif tag[1] == "XPressRatio":
+                shown = block.attributes(tag)
+            elif protein and shown and not _as_we_wrote(shown, block.attributes(tag)):
+                self.proteins.append(block.attributes(protein).get("protein_name", ""))
+
+    def notes(self, name: str) -> list[str]:
+        if not self.proteins:
+            return []
+        named = first_few(self.proteins, _NAMED_PROTEINS)
+        return [
+            f"{name}: the new results replace ratios that were saved for {counted(len(self.proteins), 'protein')} in "
+            f"TPP's protein page ({named}). To make a correction last, make it to the peptides."
+        ]
 
 
 def write_protein_ratios(
@@ -61,8 +86,8 @@ def write_protein_ratios(
             if header and pepxml:
                 yield from _source_edits(block, header, pepxml)
             # XPRESS's own protein program has the filter too, so its summary must not be the third either.
-            in_order = summaries[::-1] if len(summaries_in(block)) == 2 else summaries
-            yield from summary_edits(block, root, "".join(in_order))
+            in_order = summaries[::-1] if len(xpress_text.summaries_in(block)) == 2 else summaries
+            yield from xpress_text.summary_edits(block, root, "".join(in_order))
         for tag in block.find("protein"):
             if result := next(results, ""):
                 yield insert_into(block, tag, block.tag_end(tag.end()), result)
@@ -93,17 +118,14 @@ def _summaries(intensities: bool, pepxml: str) -> list[str]:
     }
     if intensities:  # the schema has no such attribute, so the usual basis goes without saying
         thresholds["ratio_basis"] = "intensity"
-    own = {"format": FORMAT_VERSION, "version": __version__, "basis": "intensity" if intensities else "area"}
+    basis = "intensity" if intensities else "area"
+    own = {"format": xpress_text.FORMAT_VERSION, "version": __version__, "basis": basis}
     if pepxml:
         own["pepxml"] = pepxml
-    time = now()
-    children = {
-        "xpress": element("XPress_analysis_summary", thresholds),
-        OWN_ANALYSIS: element("tppquant_summary", own),
-    }
+    stamp = {"time": xpress_text.now(), "id": 1}
     return [
-        element("analysis_summary", {"analysis": name, "time": time, "id": 1}, child)
-        for name, child in children.items()
+        element("analysis_summary", {"analysis": "xpress", **stamp}, element("XPress_analysis_summary", thresholds)),
+        element("analysis_summary", {"analysis": OWN_ANALYSIS, **stamp}, element("tppquant_summary", own)),
     ]
 
 
@@ -126,24 +148,24 @@ def _xpress_ratio(
 ) -> str:
     """The pairs below are light/heavy, then heavy/light."""
     low, high = interval
-    if status == Status.QUANTIFIED.text:
+    if status == QUANTIFIED:
         means = 1 / heavy_to_light, heavy_to_light
         texts = [decimal(mean, 5) for mean in means]
         down, up = heavy_to_light / low, high / heavy_to_light
         relative = _relative_deviation(up, down, log2_spread), _relative_deviation(down, up, log2_spread)
         deviations = [mean * share for mean, share in zip(means, relative, strict=True)]
-    elif status in ONE_SIDED_MEANS:
+    elif status in _ONE_SIDED_MEANS:
         # The mean only stands for "beyond the bound", so the deviation reaches back to that.
-        texts, bound = list(ONE_SIDED_MEANS[status]), high if status == Status.LIGHT_ONLY.text else low
+        texts, bound = list(_ONE_SIDED_MEANS[status]), high if status == LIGHT_ONLY else low
         deviations = [abs(float(text) - end) / Z95 for text, end in zip(texts, (1 / bound, bound), strict=True)]
     else:
         return ""
     attributes = {
         "ratio_mean": texts[0],
-        "ratio_standard_dev": decimal_rounded_up(deviations[0], 3),
+        "ratio_standard_dev": xpress_text.decimal_rounded_up(deviations[0], 3),
         "ratio_number_peptides": psms,
         "heavy2light_ratio_mean": texts[1],
-        "heavy2light_ratio_standard_dev": decimal_rounded_up(deviations[1], 3),
+        "heavy2light_ratio_standard_dev": xpress_text.decimal_rounded_up(deviations[1], 3),
         "peptide_string": sequences,
     }
     return element("analysis_result", {"analysis": "xpress"}, element("XPressRatio", attributes))
@@ -156,3 +178,18 @@ def _relative_deviation(fold_down: float, fold_up: float, log2_spread: float) ->
 
 def _text(value: object) -> object:
     return (f"{value:.7g}" if isfinite(value) else "INF") if isinstance(value, float) else value
+
+
+def _as_we_wrote(shown: dict[str, str], own: dict[str, str]) -> bool:
+    texts = shown.get("ratio_mean", ""), shown.get("heavy2light_ratio_mean", "")
+    try:
+        means = [float(text) for text in texts]
+        if own.get("status") in _ONE_SIDED_MEANS:
+            return means == [float(text) for text in _ONE_SIDED_MEANS[own["status"]]]
+        heavy_to_light = float(own["heavy_to_light"])
+    except (KeyError, ValueError):
+        return False
+    # The page saves two decimals, and we give the smaller mean at least four.
+    precise = max(len(text.partition(".")[2]) for text in texts) > 2
+    agree = isclose(means[0] * heavy_to_light, 1, rel_tol=SAME) and isclose(means[1], heavy_to_light, rel_tol=SAME)
+    return precise and agree

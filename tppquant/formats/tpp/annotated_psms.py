@@ -1,23 +1,35 @@
-"""Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them."""
+"""Reading back the ratios in an annotated pepXML, whether tppquant or XPRESS wrote them.
 
-from math import nan
+A person may have corrected them in TPP's viewer, which rewrites XPRESS's elements and leaves ours as they were.
+"""
+
+from contextlib import suppress
+from math import inf, isclose, nan
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tpp.corrections import VIEWER_ATTRIBUTES, Stated, by_areas, correction
-from tppquant.formats.tpp.pepxml import Hit, read_runs
-from tppquant.formats.tpp.xpress_text import FORMAT_VERSION, MEASURED, OWN_ANALYSIS, QUANTIFIED, UNKNOWN
-from tppquant.formats.xml.tags import AttributeReader, Block
+from tppquant.formats.tpp import xpress_text
+from tppquant.formats.tpp.pepxml import Hit, read_hits
+from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, SAME, UNKNOWN
+from tppquant.formats.xml.tags import Block
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS
 from tppquant.status import Status
 from tppquant.table import Table, as_columns, first_of_each, text_column
+from tppquant.wording import counted
 
 _STATUSES = frozenset(status.text for status in Status)
 _MEASUREMENT = (*RATIO_COLUMNS, "quality", "rejected")
-_VIEWED = slice(-len(VIEWER_ATTRIBUTES), None)  # among the values of XPRESS's element
+_MEASURED = frozenset((QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY))
+_INFINITE = 999.0
+_ANALYSES = ("xpress", "xpresslabelfree")
+
+_OF_OURS = "status form peak rejected heavy_to_light ci_low ci_high quality"
+_OF_VIEWER = "light_area heavy_area decimal_ratio ratio"  # of XPRESS's element, in the order that `correction` takes
+_OF_XPRESS = "light_{0} heavy_{0} light_mass light_firstscan light_lastscan " + _OF_VIEWER
+_VIEWED = slice(-len(_OF_VIEWER.split()), None)  # among those
 
 
 class AnnotatedPsms(NamedTuple):
@@ -33,6 +45,23 @@ class AnnotatedPsms(NamedTuple):
     labelled: bool  # some file has been through the peptide step
     label_free: bool
     unannotated: list[Path]  # the files that have been through neither
+
+
+class Stated(NamedTuple):
+    """What XPRESS's element says."""
+
+    status: str
+    heavy_to_light: float = nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """XPRESS has none, but a missing partner still says on which side the ratio lies."""
+        return (0.0 if self.status == LIGHT_ONLY else nan), (inf if self.status == HEAVY_ONLY else nan)
+
+    def agrees(self, status: str, heavy_to_light: float) -> bool:
+        if self.status == status == QUANTIFIED:
+            return isclose(self.heavy_to_light, heavy_to_light, rel_tol=SAME)
+        return self.status == (status if status in _MEASURED else UNKNOWN)
 
 
 class _Row(NamedTuple):
@@ -57,17 +86,10 @@ class _Row(NamedTuple):
 def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: int = 1) -> AnnotatedPsms:
     """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
     collector = _Collector(intensities)
-    labelled, label_free, unannotated = False, False, []
-    first_with: dict[tuple[str, str], Path] = {}
-    for path in paths:
-        collector.analyses.clear()
-        collector.pairs.clear()
-        read_runs(path, collector.visit, threads)
-        first_with = dict.fromkeys(collector.pairs, path) | first_with
-        labelled |= "xpress" in collector.analyses
-        label_free |= "xpresslabelfree" in collector.analyses
-        if not collector.analyses & {"xpress", "xpresslabelfree"}:
-            unannotated.append(path)
+    analyses = [collector.read(path, threads) for path in paths]
+    unannotated = [path for path, found in zip(paths, analyses, strict=True) if found.isdisjoint(_ANALYSES)]
+    labelled, label_free = (any(name in found for found in analyses) for name in _ANALYSES)
+    first_with = collector.first_with
     if len(first_with) > 1:
         found = ", ".join(f"{path} has {'/'.join(pair)}" for pair, path in first_with.items())
         raise TppquantError(
@@ -99,34 +121,37 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
 class _Collector:
     def __init__(self, intensities: bool) -> None:
         self.rows: list[_Row] = []
-        self.analyses: set[str] = set()
-        self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
+        self.first_with: dict[tuple[str, str], Path] = {}  # each pair of channels
         self.run_pair = MAIN_PAIR
         self.intensities = intensities
         self.run = self.own_time = ""
-        basis = "intensity" if intensities else "area"
-        self.xpress = AttributeReader(
-            f"light_{basis}", f"heavy_{basis}", "light_mass", "light_firstscan", "light_lastscan", *VIEWER_ATTRIBUTES
-        )
-        self.own = AttributeReader(
-            "status", "form", "peak", "rejected", "heavy_to_light", "ci_low", "ci_high", "quality"
-        )
+        self.of_xpress = _OF_XPRESS.format("intensity" if intensities else "area")
 
-    def visit(self, block: Block, start: int, stop: int, psm: Hit | None) -> None:
-        if psm is None:
-            self._begin_run(block, start, stop)
-            return
+    def read(self, path: Path, threads: int) -> set[str]:
+        """Returns the analyses that the file has been through."""
+        self.analyses: set[str] = set()
+        self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
+        for block, start, stop, run, psm in read_hits(path, threads):
+            if psm is None:
+                self.run = run.name
+                self._read_header(block, start, stop)
+            else:
+                self._read_results(block, start, stop, psm)
+        self.first_with = dict.fromkeys(self.pairs, path) | self.first_with
+        return self.analyses
+
+    def _read_results(self, block: Block, start: int, stop: int, psm: Hit) -> None:
         xpress = own = None
         for tag in block.find("xpressratio_result|tppquant_result", start, stop):
             if tag[1] == "xpressratio_result":
                 # Ours follows XPRESS's. If XPRESS has run since, it has put its new result last and left ours stale.
-                xpress, own = self.xpress.read(block.tags, tag.end()), None
+                xpress, own = block.values(tag, self.of_xpress), None
             else:
-                own = self.own.read(block.tags, tag.end())
+                own = block.values(tag, _OF_OURS)
         if xpress:
             self.analyses.add("xpress")
         try:
-            if own and (xpress or own[0] not in MEASURED):
+            if own and (xpress or own[0] not in _MEASURED):
                 self.rows.append(self._own_row(block, psm, own, xpress))
                 if xpress:
                     self.pairs.add(self.run_pair)
@@ -135,17 +160,14 @@ class _Collector:
         except ValueError as error:
             raise block.error(start, f"the stored result of {psm.spectrum!r} is damaged: {str(error)[:120]}") from error
 
-    def _begin_run(self, block: Block, start: int, stop: int) -> None:
-        self.run = block.attributes(next(block.find("msms_run_summary", start, stop))).get("base_name", "")
-        times = {}
-        for tag in block.find("analysis_timestamp", start, stop):
-            attributes = block.attributes(tag)
-            times[attributes.get("analysis", "")] = attributes.get("time", "")
+    def _read_header(self, block: Block, start: int, stop: int) -> None:
+        stamps = (block.values(tag, "analysis time") for tag in block.find("analysis_timestamp", start, stop))
+        times = {stamp[0]: stamp[1] for stamp in stamps}
         self.analyses |= times.keys()
         self.own_time = times.get(OWN_ANALYSIS, "")
         for tag in block.find("tppquant_timestamp", start, stop):
             attributes = block.attributes(tag)
-            if (version := attributes.get("format")) != str(FORMAT_VERSION):
+            if (version := attributes.get("format")) != str(xpress_text.FORMAT_VERSION):
                 raise block.error(tag.start(), f"its results are in format {version}. Upgrade tppquant to read them.")
             if "heavy" in attributes and "light" in attributes:
                 self.run_pair = attributes["heavy"], attributes["light"]
@@ -155,7 +177,7 @@ class _Collector:
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
         ratio, low, high, quality = [float(number) if number else nan for number in numbers]
-        if status in MEASURED and int(peak) < 0:
+        if status in _MEASURED and int(peak) < 0:
             raise ValueError("it has no peak")
         if status == QUANTIFIED and not 1e-100 < ratio < 1e100:
             raise ValueError(f"its ratio is {ratio}")
@@ -167,9 +189,8 @@ class _Collector:
             ratio, low, high = ratio * factor, low * factor, high * factor
         # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
-        row = _Row(
-            self.run, psm, form or psm.sequence, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected
-        )
+        form = form or psm.sequence
+        row = _Row(self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, rejected=rejected)
         return _corrected(row, stated) if stated else row
 
     def _xpress_row(self, block: Block, psm: Hit, xpress: tuple[str, ...]) -> _Row:
@@ -190,6 +211,34 @@ class _Collector:
         return float(light), float(heavy)
 
 
+def by_areas(light: float, heavy: float) -> Stated:
+    if light > 0 and heavy > 0:
+        if not 1e-100 < heavy / light < 1e100:
+            raise ValueError(f"its areas are {light} and {heavy}")
+        return Stated(QUANTIFIED, heavy / light)
+    return Stated(LIGHT_ONLY if light > 0 else HEAVY_ONLY if heavy > 0 else UNKNOWN)
+
+
+def correction(viewed: tuple[str, ...], status: str, heavy_to_light: float, rejected: bool) -> Stated | None:
+    """From the attributes that the viewer sets and what our own element says; None if nobody changed them."""
+    light, heavy, decimal_ratio, text = viewed
+    status = UNKNOWN if rejected else status  # as it was written for XPRESS's readers
+    light_area, heavy_area, light_to_heavy = float(light), float(heavy), float(decimal_ratio or nan)
+    as_written = abs(light_area * heavy_to_light - heavy_area) < SAME / 2 * heavy_area  # as nearly all are
+    if as_written and abs(light_to_heavy * heavy_to_light - 1) < SAME and status == QUANTIFIED and text[-1:] != "*":
+        return None
+    stated = by_areas(light_area, heavy_area)
+    if light_to_heavy < 0:
+        stated = Stated(UNKNOWN)
+    elif stated.status == QUANTIFIED and stated.agrees(status, heavy_to_light) and decimal_ratio:
+        # The areas are ours, so only the ratio can have been set. The viewer gives it two decimals.
+        if light_to_heavy >= _INFINITE > 1 / heavy_to_light + 1:
+            stated = Stated(LIGHT_ONLY)
+        elif abs(light_to_heavy - 1 / heavy_to_light) > 0.005 + 0.01 * light_to_heavy:
+            stated = by_areas(light_to_heavy, 1.0)
+    return None if stated.agrees(status, heavy_to_light) and not text.endswith("*") else stated
+
+
 def _corrected(row: _Row, stated: Stated) -> _Row:
     """A new ratio keeps the relative interval of the old one, which comes from the same signal."""
     if stated.status == UNKNOWN:
@@ -199,9 +248,8 @@ def _corrected(row: _Row, stated: Stated) -> _Row:
         factor = stated.heavy_to_light / row.heavy_to_light if row.status == QUANTIFIED else 1.0
         low, high = row.ci_low * factor, row.ci_high * factor
     key = row.key or (row.run, row.psm.spectrum, row.form)
-    return row._replace(
-        **stated._asdict(), ci_low=low, ci_high=high, quality=nan, key=key, rejected=False, corrected=True
-    )
+    row = row._replace(**stated._asdict(), ci_low=low, ci_high=high, quality=nan)
+    return row._replace(key=key, rejected=False, corrected=True)
 
 
 def _share_corrections(psms: Table) -> None:
@@ -231,3 +279,36 @@ def _peaks(rows: list[_Row]) -> np.ndarray:
         reach = max(reach, last)
         peaks[index] = peak
     return peaks
+
+
+class EarlierDecisions:
+    """Counts what people decided in a document that is about to be annotated anew."""
+
+    def __init__(self) -> None:
+        self.corrected = self.rejected = 0
+
+    def count(self, block: Block) -> None:
+        tags = block.tags
+        if "tppquant_result" not in tags and "xpressratio_result" not in tags:
+            return
+        viewed, viewed_at = None, 0
+        for tag in block.find("xpressratio_result|tppquant_result"):
+            if tag[1] == "xpressratio_result":
+                viewed, viewed_at = block.values(tag, _OF_VIEWER), tag.end()
+                self.corrected += viewed[-1].endswith("*")
+                continue
+            status, ratio, rejected = block.values(tag, "status heavy_to_light rejected")
+            self.rejected += rejected == "true"
+            if viewed and not viewed[-1].endswith("*") and tags.find("search_hit", viewed_at, tag.start()) < 0:
+                with suppress(ValueError):  # a damaged result is no decision
+                    self.corrected += bool(correction(viewed, status, float(ratio or nan), rejected == "true"))
+
+    def notes(self, name: str, rejecting: bool) -> list[str]:
+        """`rejecting` says that a new table of rejections takes the place of the last."""
+        corrected, rejected = (counted(count, "PSM") for count in (self.corrected, self.rejected))
+        notes = []
+        if self.corrected:
+            notes.append(f"{name}: the new results replace corrections that were made to {corrected} in TPP's viewer.")
+        if self.rejected and not rejecting:
+            notes.append(f"{name}: the earlier rejection of {rejected} is not in the new results; --reject keeps it.")
+        return notes

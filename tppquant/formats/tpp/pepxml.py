@@ -1,7 +1,8 @@
 """Reading the rank-1 PSMs and the declared modifications of a pepXML."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import cache
 from math import inf, isfinite, nan
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +12,7 @@ import numpy as np
 from tppquant.chemistry.compositions import BARE_SITES
 from tppquant.errors import TppquantError
 from tppquant.formats.scores import meaning_of, read_localisation, shift_in
-from tppquant.formats.tpp.hits import PEPXML, HitFinder
-from tppquant.formats.xml.stream import READ_BYTES, XmlFile
+from tppquant.formats.xml.stream import READ_BYTES, Dialect, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block, measure, number
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Localisation, Search, SiteMasses
@@ -48,9 +48,11 @@ class Hit(NamedTuple):
     localisation: Localisation = ()
 
 
-# Called with a block and a stretch of it: a run's header with None, or a hit's children with the hit.
-Visitor = Callable[[Block, int, int, Hit | None], None]
+PEPXML = Dialect("pepXML", "msms_pipeline_analysis", "spectrum_query")
 
+_OF_QUERY = "spectrum spectrumNativeID native_id start_scan retention_time_sec assumed_charge precursor_neutral_mass"
+_OF_QUERY += " compensation_voltage"
+_OF_HIT = "peptide protein peptide_next_aa calc_neutral_pep_mass"
 _NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
 _USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
 _MAX_CACHED_TAGS = 100_000
@@ -60,28 +62,80 @@ _LONGEST_RUN_TAG = 1 << 13
 
 def read_pepxml(path: Path) -> Identifications:
     """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
-    psms = _table(path, read_runs(path))
+    psms = _table(path, every_score=False)
     if not np.isnan(psms.probability).all():
         psms.q_value[:] = nan  # PeptideProphet has the last word
     elif (psms.decoy & np.isnan(psms.expect) & np.isnan(psms.q_value)).any():  # rare, and slower to read
-        psms = _table(path, read_runs(path, every_score=True))
+        psms = _table(path, every_score=True)
         psms.score[~np.isnan(psms.expect)] = nan
     return psms
 
 
-def _table(path: Path, runs: "list[_Run]") -> Identifications:
-    columns = as_columns(Hit._fields, (hit for run in runs for hit in run.hits))
-    return Identifications.of(path, (run.finished() for run in runs), **columns)
+def _table(path: Path, every_score: bool) -> Identifications:
+    runs: dict[Run, list[Hit]] = {}
+    for _, _, _, run, hit in read_hits(path, every_score=every_score):
+        if hit is None:
+            runs[run] = []
+        else:
+            runs[run].append(hit)
+    columns = as_columns(Hit._fields, (hit for hits in runs.values() for hit in hits))
+    return Identifications.of(path, (run.search_with(hits) for run, hits in runs.items()), **columns)
 
 
-def read_runs(path: Path, visitor: Visitor | None = None, threads: int = 1, every_score: bool = False) -> "list[_Run]":
-    """A `visitor` is for a caller that needs the text around each hit."""
-    reader = _Reader(visitor, every_score)
-    for block in XmlFile.at(path, PEPXML).checked_blocks(threads):
-        reader.read(block)
-    if not reader.queries:
+def read_hits(
+    path: Path, threads: int = 1, every_score: bool = False
+) -> Iterator[tuple[Block, int, int, "Run", Hit | None]]:
+    """Each run's header and each hit's children, as a block and a stretch of it, with the run and any hit."""
+    children, run, queries = _Children(every_score), None, 0
+    for block in XmlFile(path, PEPXML).checked_blocks(threads):
+        find_children = children.pattern(block).findall
+        for tag, stop, hit, end, values in top_hits(block, _OF_HIT):
+            if tag[1] == "msms_run_summary":
+                run = Run(block, tag, stop, run.number + 1 if run else 0)
+                yield block, tag.start(), stop, run, None
+                continue
+            if run is None:
+                raise block.error(tag.start(), "a spectrum_query stands outside any msms_run_summary")
+            if hit is not None:
+                query = block.values(tag, _OF_QUERY)
+                meanings = map(children.__getitem__, find_children(block.tags, hit.end(), end))
+                try:
+                    psm = _psm(run, queries, query, values, meanings)
+                except ValueError as error:
+                    raise block.impossible_number(tag, f"query {query[0]!r}", error) from error
+                yield block, hit.end(), end, run, psm
+            queries += 1
+    if not queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
-    return reader.runs
+
+
+def top_hits(
+    block: Block, names: str = ""
+) -> Iterator[tuple[re.Match[str], int, re.Match[str] | None, int, tuple[str, ...]]]:
+    """Finds the first hit of rank 1 in each query. Readers and writers share this, so they mean the same hit.
+
+    For each run's header and query: its tag and end, any hit's tag, where its children end, and its values of
+    `hit_rank` and `names`.
+    """
+    tags, read = block.tags, block.reader_of(f"hit_rank {names}").read
+    hits_in, next_close = block.opening("search_hit").finditer, block.either("search_hit").search
+    sections = list(block.find("spectrum_query|msms_run_summary"))
+    for tag, stop in zip(sections, [*(tag.start() for tag in sections[1:]), len(tags)], strict=False):
+        if tag[1] == "msms_run_summary":
+            yield tag, stop, None, 0, ()
+            continue
+        stop = tags.rfind("spectrum_query", tag.end(), stop)  # in its closing tag, if it has one
+        if stop < 0 and tags[block.tag_end(tag.end()) - 2] != "/":
+            raise block.error(tag.start(), "this spectrum_query holds another query or run")
+        for hit in hits_in(tags, tag.end(), stop):
+            values = read(tags, hit.end())
+            if values[0] == "1" or values[0].strip(" +").lstrip("0") in ("", "1"):
+                close = next_close(tags, hit.end(), stop)  # the next hit's opening, after an empty-element tag
+                end = close.start() if close and tags[close.start() + 1] == "/" else block.tag_end(hit.end())
+                yield tag, stop, hit, end, values
+                break
+        else:
+            yield tag, stop, None, 0, ()
 
 
 def sole_run_name(path: Path) -> str | None:
@@ -95,34 +149,26 @@ def sole_run_name(path: Path) -> str | None:
     return names.pop().decode(errors="replace") if len(names) == 1 else None
 
 
-class _Run:
+class Run:
     """An `msms_run_summary`, whose header ends at `stop`."""
 
-    def __init__(self, block: Block, tag: re.Match[str], stop: int) -> None:
+    def __init__(self, block: Block, tag: re.Match[str], stop: int, number: int) -> None:
         def all_of(names: str) -> list[dict[str, str]]:
             return [block.attributes(found) for found in block.find(names, tag.end(), stop)]
 
-        parameters = {found.get("name"): found.get("value", "") for found in all_of("parameter")}
-        self.decoy_prefix = parameters.get("decoy_prefix") or parameters.get("DecoyPrefix") or ""
-        self.attributes = block.attributes(tag)
-        self.search = next(iter(all_of("search_summary")), {})
+        self.number = number
+        self.name, self.spectra_format = block.values(tag, "base_name raw_data")
+        search = next(iter(all_of("search_summary")), {})
+        self.average_masses = search.get("precursor_mass_type", "").lower() == "average"
         self.declarations = all_of("aminoacid_modification|terminal_modification")
-        self.hits: list[Hit] = []
-        self.proteins: dict[tuple[str, ...], tuple[tuple[str, ...], bool]] = {}
+        parameters = {found.get("name"): found.get("value", "") for found in all_of("parameter")}
+        prefix = parameters.get("decoy_prefix") or parameters.get("DecoyPrefix") or ""
+        # One copy of each list of proteins, and whether it is a decoy: a peptide that any target holds is none.
+        self.judge = cache(lambda proteins: (proteins, all(is_decoy(name, prefix) for name in proteins)))
 
-    def judge(self, proteins: tuple[str, ...]) -> tuple[tuple[str, ...], bool]:
-        """A peptide that any target protein holds is no decoy."""
-        self.proteins[proteins] = proteins, all(is_decoy(name, self.decoy_prefix) for name in proteins)
-        return self.proteins[proteins]
-
-    def finished(self) -> Search:
-        peptides = [(hit.sequence, hit.site_masses_da) for hit in self.hits]
-        return Search(
-            spectra=self.attributes.get("base_name", ""),
-            spectra_format=self.attributes.get("raw_data", ""),
-            modifications=_declared_modifications(self.declarations, peptides),
-            average_masses=self.search.get("precursor_mass_type", "").lower() == "average",
-        )
+    def search_with(self, hits: list[Hit]) -> Search:
+        modifications = _declared_modifications(self.declarations, hits)
+        return Search(self.name, self.spectra_format, modifications, self.average_masses)
 
 
 class _Children(dict[str, tuple]):
@@ -131,12 +177,12 @@ class _Children(dict[str, tuple]):
     def __init__(self, every_score: bool) -> None:
         self.every_score = every_score
         self.readers = {
-            "mod_aminoacid_mass": AttributeReader("position", "mass"),
-            "modification_info": AttributeReader("mod_nterm_mass", "mod_cterm_mass"),
+            "mod_aminoacid_mass": AttributeReader("position mass"),
+            "modification_info": AttributeReader("mod_nterm_mass mod_cterm_mass"),
             "alternative_protein": AttributeReader("protein"),
             "peptideprophet_result": AttributeReader("probability"),
-            "ptmprophet_result": AttributeReader("ptm_peptide", "ptm"),
-            "search_score": AttributeReader("name", "value"),
+            "ptmprophet_result": AttributeReader("ptm_peptide ptm"),
+            "search_score": AttributeReader("name value"),
         }
 
     def pattern(self, block: Block) -> re.Pattern[str]:
@@ -171,103 +217,60 @@ class _Children(dict[str, tuple]):
         return (column, float(value or nan)) if column in ("expect", "q_value") else ("", nan)
 
 
-class _Reader:
-    def __init__(self, visitor: Visitor | None, every_score: bool) -> None:
-        self.visitor = visitor
-        self.runs: list[_Run] = []
-        self.queries = 0
-        self.children = _Children(every_score)
-        self.finder = HitFinder("peptide", "protein", "peptide_next_aa", "calc_neutral_pep_mass")
-        self.query = AttributeReader(
-            "spectrum",
-            "spectrumNativeID",
-            "native_id",
-            "start_scan",
-            "retention_time_sec",
-            "assumed_charge",
-            "precursor_neutral_mass",
-            "compensation_voltage",
-        )
-
-    def read(self, block: Block) -> None:
-        find_children = self.children.pattern(block).findall
-        for tag, stop, hit, end, values in self.finder.top_hits(block):
-            if tag[1] == "msms_run_summary":
-                self.runs.append(_Run(block, tag, stop))
-                if self.visitor:
-                    self.visitor(block, tag.start(), stop, None)
-                continue
-            if not self.runs:
-                raise block.error(tag.start(), "a spectrum_query stands outside any msms_run_summary")
-            if hit is not None:
-                query = self.query.read(block.tags, tag.end())
-                try:
-                    psm = self._psm(query, values, find_children(block.tags, hit.end(), end))
-                except ValueError as error:
-                    name = block.attributes(tag).get("spectrum", "")
-                    raise block.impossible_number(tag, f"query {name!r}", error) from error
-                self.runs[-1].hits.append(psm)
-                if self.visitor:
-                    self.visitor(block, hit.end(), end, psm)
-            self.queries += 1
-
-    def _psm(self, query: tuple[str, ...], hit: tuple[str, ...], children: list[str]) -> Hit:
-        spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query
-        _, sequence, protein, next_residue, calculated_da = hit
-        proteins: tuple[str, ...] = (protein,)
-        sites: list[tuple[int, float]] = []
-        confidence = {"probability": nan, "expect": nan, "q_value": nan}
-        score = inf, nan, ""
-        localisation: Localisation = ()
-        for kind, value in map(self.children.__getitem__, children):
-            if kind == "site":
-                if not 0 <= value[0] <= len(sequence) + 1:
-                    raise ValueError(f"position {value[0]} in {sequence}")
-                sites.append(value)
-            elif kind in confidence:
-                confidence[kind] = value
-            elif kind == "termini":
-                sites += [(end * (len(sequence) + 1), mass_da) for end, mass_da in value]
-            elif kind == "protein":
-                proteins += value
-            elif kind == "score":
-                score = min(score, value)
-            elif kind == "localisation":
-                localisation += value
-        sites.sort()
-        run = self.runs[-1]
-        proteins, decoy = run.proteins.get(proteins) or run.judge(proteins)
-        scan_number, charge_number = int(scan or 0), int(charge)
-        if not (-(2**62) < scan_number < 2**62 and -1000 < charge_number < 1000):
-            raise ValueError(f"scan {scan} at charge {charge}")
-        return Hit(
-            len(self.runs) - 1,
-            self.queries,
-            spectrum,
-            native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
-            scan_number,
-            measure(seconds),
-            charge_number,
-            sequence,
-            tuple(sites),
-            measure(calculated_da),
-            measure(precursor_da),
-            proteins,
-            next_residue == "-",
-            confidence["probability"],
-            confidence["expect"],
-            decoy,
-            float(volts) if volts else nan,
-            confidence["q_value"],
-            score[1],
-            score[2],
-            localisation,
-        )
+def _psm(run: Run, position: int, query: tuple[str, ...], hit: tuple[str, ...], children: Iterator[tuple]) -> Hit:
+    spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query
+    _, sequence, protein, next_residue, calculated_da = hit
+    proteins: tuple[str, ...] = (protein,)
+    sites: list[tuple[int, float]] = []
+    confidence = {"probability": nan, "expect": nan, "q_value": nan}
+    score = inf, nan, ""
+    localisation: Localisation = ()
+    for kind, value in children:
+        if kind == "site":
+            if not 0 <= value[0] <= len(sequence) + 1:
+                raise ValueError(f"position {value[0]} in {sequence}")
+            sites.append(value)
+        elif kind in confidence:
+            confidence[kind] = value
+        elif kind == "termini":
+            sites += [(end * (len(sequence) + 1), mass_da) for end, mass_da in value]
+        elif kind == "protein":
+            proteins += value
+        elif kind == "score":
+            score = min(score, value)
+        elif kind == "localisation":
+            localisation += value
+    sites.sort()
+    proteins, decoy = run.judge(proteins)
+    scan_number, charge_number = int(scan or 0), int(charge)
+    if not (-(2**62) < scan_number < 2**62 and -1000 < charge_number < 1000):
+        raise ValueError(f"scan {scan} at charge {charge}")
+    return Hit(
+        run.number,
+        position,
+        spectrum,
+        native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
+        scan_number,
+        measure(seconds),
+        charge_number,
+        sequence,
+        tuple(sites),
+        measure(calculated_da),
+        measure(precursor_da),
+        proteins,
+        next_residue == "-",
+        confidence["probability"],
+        confidence["expect"],
+        decoy,
+        float(volts) if volts else nan,
+        confidence["q_value"],
+        score[1],
+        score[2],
+        localisation,
+    )
 
 
-def _declared_modifications(
-    declarations: list[dict[str, str]], hits: list[tuple[str, SiteMasses]]
-) -> tuple[DeclaredModification, ...]:
+def _declared_modifications(declarations: list[dict[str, str]], hits: list[Hit]) -> tuple[DeclaredModification, ...]:
     """In one form, whichever engine wrote them.
 
     `massdiff` is believed. `mass` is often wrong, and only shows whether a variable shift replaces a static one.
@@ -304,12 +307,9 @@ def _as_written(tag: dict[str, str]) -> Iterator[DeclaredModification]:
             yield DeclaredModification(site, shift_da, variable, protein_terminus)
 
 
-def _carried(site: str, mass_da: float, hits: list[tuple[str, SiteMasses]]) -> bool:
-    return any(
-        abs(mass - mass_da) < 0.02 and f"n{sequence}c"[position] == site
-        for sequence, masses in hits
-        for position, mass in masses
-    )
+def _carried(site: str, mass_da: float, hits: list[Hit]) -> bool:
+    sites = ((f"n{hit.sequence}c"[position], mass) for hit in hits for position, mass in hit.site_masses_da)
+    return any(each == site and abs(mass - mass_da) < 0.02 for each, mass in sites)
 
 
 def _mass_da(text: str) -> float:

@@ -15,9 +15,7 @@ OWN_ANALYSIS = "tppquant"
 FORMAT_VERSION = 1  # of our own blocks; raised when a reader of the last one would misread them
 # The statuses that XPRESS's element can tell apart.
 QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY, UNKNOWN = (status.text for status in list(Status)[:4])
-MEASURED = frozenset((QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY))
-# XPRESS's (light/heavy, heavy/light) means for a protein of which no PSM has both partners.
-ONE_SIDED_MEANS = {LIGHT_ONLY: ("999.00", "0.00"), HEAVY_ONLY: ("0.00", "999.")}
+SAME = 1e-4  # the relative difference of ratios that agree: we write them, and areas, with five digits or more
 
 _BODY = "msms_run_summary|protein_group"
 

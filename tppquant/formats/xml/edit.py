@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tppquant.formats.atomic import Stamp, replace_file
 from tppquant.formats.xml.stream import Dialect, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block, before_indentation
+from tppquant.formats.xml.tags import Block, before_indentation
 
 # (start, stop, text): the text takes the place of that stretch of a block.
 Edit = tuple[int, int, str]
@@ -36,8 +36,7 @@ def rewrite(
     `inspect` is shown each stretch as it was.
     """
     source.check()
-    stored = XmlFile.at(source.path, dialect)
-    wrappers = AttributeReader("analysis")
+    stored = XmlFile(source.path, dialect)
     with (
         replace_file(destination, source) as file,
         gzip.GzipFile("", "wb", 6, file, mtime=0) if stored.compressed else nullcontext(file) as output,
@@ -46,7 +45,7 @@ def rewrite(
             for block in stored.blocks():
                 if inspect:
                     inspect(block)
-                block = _without(block, analyses, wrappers)
+                block = _without(block, analyses)
                 output.write(_apply(block, block.text, plan(block)).encode(stored.encoding, "xmlcharrefreplace"))
         except Exception:
             source.check()  # the likeliest cause, and the one to report
@@ -98,14 +97,14 @@ def _prefixed(lines: str, tag: re.Match[str]) -> str:
     return lines.replace("<", f"<{prefix}").replace(f"<{prefix}/", f"</{prefix}") if prefix else lines
 
 
-def _without(block: Block, analyses: tuple[str, ...], wrappers: AttributeReader) -> Block:
+def _without(block: Block, analyses: tuple[str, ...]) -> Block:
     names = "|".join(analyses)
     # Passes over the wrappers that plainly belong to another analysis.
     suspects = re.compile(block.opening(_WRAPPERS).pattern + rf'(?! analysis="(?!(?:{names})")\w*+")')
     edits: list[Edit] = []
     done = 0
     for tag in suspects.finditer(block.tags):
-        if tag.start() >= done and wrappers.read(block.tags, tag.end())[0] in analyses:
+        if tag.start() >= done and block.values(tag, "analysis")[0] in analyses:
             start, done = whole_lines(block, tag)
             edits.append((start, done, ""))
     if not edits:

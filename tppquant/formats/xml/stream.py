@@ -8,17 +8,18 @@ import codecs
 import gzip
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import cache
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from lxml import etree
 
 from tppquant.errors import TppquantError
 from tppquant.formats.opening import encoding_of, opened
-from tppquant.formats.xml.tags import Block, before_indentation, tag_pattern
+from tppquant.formats.xml.tags import AttributeReader, Block, before_indentation, tag_pattern
 from tppquant.parallel.threads import in_one_thread
 
 READ_BYTES = 1 << 20
@@ -46,25 +47,18 @@ class Dialect(NamedTuple):
     record: str  # no block ends inside one of these elements; "a|b" for several
 
 
-@dataclass(frozen=True)
 class XmlFile:
     """How a file is stored. Decoding and encoding it again gives the same bytes, byte-order mark included."""
 
-    path: Path
-    dialect: Dialect
-    compressed: bool
-    encoding: str
-
-    @classmethod
-    def at(cls, path: Path, dialect: Dialect) -> "XmlFile":
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        self.path, self.dialect = path, dialect
         with opened(path) as file:
-            head, compressed = file.read(1024), isinstance(file, gzip.GzipFile)
+            head, self.compressed = file.read(1024), isinstance(file, gzip.GzipFile)
         if not head:
             raise TppquantError(f"{path}: the file is empty")
-        encoding = _encoding(path, head)
-        if not head.decode(encoding, "replace").lstrip("\ufeff \t\r\n").startswith("<"):
+        self.encoding = _encoding(path, head)
+        if not head.decode(self.encoding, "replace").lstrip("\ufeff \t\r\n").startswith("<"):
             raise OtherFormatError(f"{path}: this is not {dialect.name}: it does not begin as XML does")
-        return cls(path, dialect, compressed, encoding)
 
     def checked_blocks(self, threads: int = 1) -> Iterator[Block]:
         """The blocks, each after libxml2 has accepted it. With a second thread, it works ahead of the caller."""
@@ -79,7 +73,7 @@ class XmlFile:
 
     def blocks(self) -> Iterator[Block]:
         """The blocks of a file that is known to be well-formed."""
-        decoder = codecs.getincrementaldecoder(self.encoding)()
+        decoder, reader_of = codecs.getincrementaldecoder(self.encoding)(), cache(AttributeReader)
         text, line, root_seen = "", 1, False
         prefixes: frozenset[str] = frozenset()
         with opened(self.path) as file:
@@ -93,13 +87,11 @@ class XmlFile:
                 cut = _last_start(text, tags, self.dialect.record, prefixes) if data else len(text)
                 if cut:
                     block = text[:cut]
-                    yield Block(self.path, block, block if tags is text else tags[:cut], line, prefixes)
+                    yield Block(self.path, block, block if tags is text else tags[:cut], line, prefixes, reader_of)
                     text, line = text[cut:], line + block.count("\n")
                 if len(text) > MAX_RECORD_CHARACTERS:
-                    raise TppquantError(
-                        f"{self.path}, line {line}: one element is over the limit of "
-                        f"{MAX_RECORD_CHARACTERS:,} characters"
-                    )
+                    limit = f"{MAX_RECORD_CHARACTERS:,} characters"
+                    raise TppquantError(f"{self.path}, line {line}: one element is over the limit of {limit}")
 
     def _decode(self, decoder: codecs.IncrementalDecoder, data: bytes, line: int, before: str) -> str:
         waiting = decoder.getstate()[0]
@@ -116,9 +108,8 @@ class XmlFile:
             raise TppquantError(f"{self.path}, line {line}: {cause}") from error
         # A few legacy encodings have two ways to write one character.
         if not self.encoding.startswith("utf") and text.encode(self.encoding) + decoder.getstate()[0] != waiting + data:
-            raise TppquantError(
-                f"{self.path}: its {self.encoding} text cannot be kept byte for byte. Save it as UTF-8."
-            )
+            cause = f"its {self.encoding} text cannot be kept byte for byte"
+            raise TppquantError(f"{self.path}: {cause}. Save it as UTF-8.")
         return text
 
     def _only_tags(self, text: str) -> str:
@@ -132,10 +123,8 @@ class XmlFile:
     def _has_root(self, tags: str) -> bool:
         root = _ROOT.search(tags)
         if root and root[1] != self.dialect.root:
-            raise OtherFormatError(
-                f"{self.path}: this is not {self.dialect.name}: "
-                f"its root element is <{root[1][:80]}>, not <{self.dialect.root}>"
-            )
+            cause = f"its root element is <{root[1][:80]}>, not <{self.dialect.root}>"
+            raise OtherFormatError(f"{self.path}: this is not {self.dialect.name}: {cause}")
         return root is not None
 
 
@@ -150,12 +139,9 @@ class _Checker:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.depth = 0
+        nothing: Any = _NoEvents()
         self.parser = etree.XMLParser(
-            target=_NoEvents(),  # type: ignore[arg-type]
-            encoding="utf-8",
-            resolve_entities=False,
-            load_dtd=False,
-            no_network=True,
+            target=nothing, encoding="utf-8", resolve_entities=False, load_dtd=False, no_network=True
         )
 
     def feed(self, block: Block | None) -> tuple[Block | None, bytes]:
@@ -203,11 +189,10 @@ def _encoding(path: Path, head: bytes) -> str:
     name = declared[1].decode() if declared else "utf-8"
     if name.lower().startswith(("utf-16", "utf-32", "utf8", "utf-8")):  # these very bytes show that it is not wide
         return "utf-8"
-    try:
-        if b"<a>\\u0041+&\n".decode(name) == "<a>\\u0041+&\n" and "<a>\\u0041+&\n".encode(name) == b"<a>\\u0041+&\n":
+    sample = "<a>\\u0041+&\n"  # which must be as in ASCII
+    with suppress(LookupError, ValueError):
+        if sample.encode().decode(name) == sample and sample.encode(name) == sample.encode():
             return codecs.lookup(name).name
-    except (LookupError, ValueError):
-        pass
     raise TppquantError(f"{path}: the encoding {name} is not supported. Save the file as UTF-8.")
 
 

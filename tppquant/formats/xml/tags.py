@@ -10,15 +10,13 @@ from pathlib import Path
 
 from tppquant.errors import TppquantError
 
-# The rest of a tag after its name. A quoted value may hold ">".
-TAG_REST = r"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>"""
-
-_TAG_REST = re.compile(TAG_REST)
+# What stands in an element's text and is no tag. Group 1 is the part that counts as text.
+ASIDE = re.compile(r"<!\[CDATA\[(.*?)]]>|<!--.*?-->|<\?.*?\?>", re.DOTALL)
+_TAG_REST = re.compile(r"""(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")  # after its name; a quoted value may hold ">"
 _ATTRIBUTE = re.compile(r"""\s++([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
 _REFERENCE = re.compile(r"&(?:#0*([0-9]{1,7})|#x0*([0-9a-fA-F]{1,6})|(amp|lt|gt|quot|apos));")
 _NAMED = {"amp": "&", "lt": "<", "gt": ">", "quot": '"', "apos": "'"}
 _LINE_BREAK = re.compile(r"\r\n|[\r\n\t]")
-_MARKUP = re.compile(r"<!\[CDATA\[(.*?)]]>|<!--.*?-->|<\?.*?\?>", re.DOTALL)
 _MAX_LAYOUTS = 32
 
 
@@ -38,6 +36,7 @@ class Block:
     tags: str  # the same text with comments, CDATA and declarations blanked out
     first_line: int
     prefixes: frozenset[str]  # declared so far
+    reader_of: Callable[[str], "AttributeReader"]  # the document's one for these names
 
     def opening(self, names: str) -> re.Pattern[str]:
         return tag_pattern(names, self.prefixes)
@@ -50,6 +49,9 @@ class Block:
 
     def find(self, names: str, start: int = 0, stop: int | None = None) -> Iterator[re.Match[str]]:
         return self.opening(names).finditer(self.tags, start, len(self.tags) if stop is None else stop)
+
+    def inside(self, tag: re.Match[str], names: str) -> Iterator[re.Match[str]]:
+        return self.find(names, tag.end(), self.element_end(tag))
 
     def tag_end(self, position: int) -> int:
         """The position after the tag that `position` lies in, outside its values."""
@@ -74,10 +76,14 @@ class Block:
         if self.tags[start - 2] == "/":
             return ""
         text = self.text[start : self.tags.find("<", start)]
-        return _REFERENCE.sub(_character, _MARKUP.sub(r"\1", text)) if "<" in text or "&" in text else text
+        return _REFERENCE.sub(_character, ASIDE.sub(r"\1", text)) if "<" in text or "&" in text else text
 
     def attributes(self, tag: re.Match[str]) -> dict[str, str]:
         return read_attributes(self.tags, tag.end())
+
+    def values(self, tag: re.Match[str], names: str) -> tuple[str, ...]:
+        """Of the attributes in `names` ("a b"); a missing one is "". For tags that recur, this is the fast way."""
+        return self.reader_of(names).read(self.tags, tag.end())
 
     def error(self, position: int, cause: str) -> TppquantError:
         line = self.first_line + self.text.count("\n", 0, position)
@@ -136,8 +142,8 @@ class AttributeReader:
     and declines a tag with anything out of the ordinary, which `read_attributes` then reads.
     """
 
-    def __init__(self, *names: str) -> None:
-        self._names = names
+    def __init__(self, names: str) -> None:
+        self._names = names.split()
         self._layouts: dict[tuple[str, ...], tuple[re.Pattern[str], Callable[..., tuple[str, ...]]]] = {}
         self._pattern, self._pick = self._compile(())
 
