@@ -16,7 +16,7 @@ import tppquant
 from tests.support.documents import without_times
 from tests.support.searches import QUERY, with_queries
 from tests.support.simulated import copy_of_run, small_run
-from tppquant.formats.folder.record import RECORD
+from tppquant.formats.results_folder import RECORD
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps import read

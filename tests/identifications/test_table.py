@@ -16,7 +16,7 @@ from tests.support.documents import psms_of
 from tests.support.searches import fractions
 from tests.support.simulated import small_run
 from tppquant.formats import searches
-from tppquant.formats.folder.record import RECORD
+from tppquant.formats.results_folder import RECORD
 from tppquant.formats.searches import SearchFormat
 from tppquant.identifications.table import Identifications, Search
 

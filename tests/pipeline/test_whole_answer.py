@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import shutil
+import stat
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ import tppquant
 from tests.support.folders import everything, names_in
 from tests.support.simulated import phospho_study, small_run, small_series, small_study
 from tppquant.formats import finished_runs
-from tppquant.formats.folder.record import RECORD
+from tppquant.formats.results_folder import RECORD
 
 STORED = Path(__file__).parents[2] / "fixtures" / "format-1"
 XML = ["interact.pep.xml", "interact.prot.xml"]
@@ -95,11 +96,11 @@ def test_the_tables_of_pairs_are_replaced_together(tmp_path, command, monkeypatc
         (tmp_path / name).write_text("old")
     before, files = everything(tmp_path), itertools.count()
 
-    def full(table):
-        if next(files):
+    def full(descriptor):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(files):
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("tppquant.formats.atomic._Draft.finish", full)
+    monkeypatch.setattr(os, "fsync", full)
     assert "pairs.singlets.tsv: cannot be written" in command("pairs", *options).err and everything(tmp_path) == before
 
 

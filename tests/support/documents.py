@@ -10,9 +10,8 @@ from lxml import etree
 from tests.support.declared import hits_of
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
-from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.pepxml import read_pepxml
-from tppquant.formats.tpp.protxml import read_proteins
+from tppquant.formats.tpp.protxml import read_proteins, write_protein_ratios
 from tppquant.labels.catalogue import named_label
 from tppquant.settings import Settings
 

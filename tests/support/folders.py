@@ -1,6 +1,6 @@
 """What a folder holds."""
 
-from tppquant.formats.folder.record import RECORD
+from tppquant.formats.results_folder import RECORD
 
 
 def everything(folder):

@@ -1,16 +1,25 @@
-"""Replacing a file whole or not at all."""
+"""Replacing a file whole or not at all, and several files together or not at all."""
 
+import errno
+import json
 import os
 import secrets
 import shutil
+import signal
 import stat
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tppquant.errors import TppquantError
+from tppquant.formats.opening import read_errors_named
+
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+
+Rename = tuple[Path, Path]
+_STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class WriteError(TppquantError):
@@ -32,10 +41,8 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> "Stamp":
-        try:
+        with read_errors_named(path):
             found = path.stat()
-        except OSError as error:
-            raise TppquantError(f"{path}: cannot be read: {error.strerror}") from error
         # The change time also catches a writer that puts the old modification time back.
         return cls(path, (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
 
@@ -60,8 +67,8 @@ def named_interrupt(source: Stamp) -> Iterator[None]:
 
 def check_writable(path: Path) -> None:
     """Fail now, before the long work, if `replace_file` would be refused."""
-    with _explained(path), closing(_Draft(_target(path))) as draft:
-        draft.open()
+    with _draft(path):
+        pass
 
 
 @contextmanager
@@ -71,74 +78,54 @@ def replace_file(path: Path, unchanged: Stamp | None = None) -> Iterator[BinaryI
     Permissions and owner are kept, and a symbolic link stays a link. If the file that `unchanged` describes has
     changed meanwhile, nothing is replaced.
     """
-    with _explained(path), closing(_Draft(_target(path))) as draft:
-        yield draft.open()
-        draft.finish()
+    with _draft(path) as (file, nameless, name, target):
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
         if unchanged is not None:
             unchanged.check()
-        draft.publish()
+        if nameless:
+            with _folder(Path("/proc/self/fd")) as descriptors:
+                os.link(str(file.fileno()), name, src_dir_fd=descriptors, follow_symlinks=True)
+        file.close()  # Windows cannot rename an open file
+        if target.exists():
+            _copy_access(target, name)
+        name.replace(target)
+        _sync_folder(target.parent)
 
 
-def hidden_name(path: Path) -> Path:
+def _hidden_name(path: Path) -> Path:
     """A new one beside `path`. One of ours that is hidden already is only extended, so that its owner can tidy up."""
     start = path.name if path.name.startswith(".tppquant") else ".tppquant"
     return path.with_name(f"{start}-{secrets.token_hex(6)}.tmp")
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _draft(path: Path) -> Iterator[tuple[BinaryIO, bool, Path, Path]]:
+    """A file for the new contents, whether it is nameless so far, its hidden name, and the file that it is to replace.
+
+    On Linux the contents have no name until they are complete, so that even SIGKILL leaves no litter.
+    """
+    file: BinaryIO = BytesIO()
+    name = None
     try:
-        yield
+        target = Path(os.path.realpath(path))
+        if target.exists() and not target.is_file():
+            raise TppquantError(f"{path}: cannot be written: it is not an ordinary file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise TppquantError(f"{path}: cannot be written: the file is read-only")
+        name, mode = _hidden_name(target), 0o600 if target.exists() else 0o666
+        nameless = _open_nameless(target.parent, mode)
+        file = os.fdopen(os.open(name, _NEW_FILE, mode) if nameless is None else nameless, "wb")
+        yield file, nameless is not None, name, target
     except OSError as error:
         raise WriteError(path, error.strerror or str(error)) from error
-
-
-def _target(path: Path) -> Path:
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise TppquantError(f"{path}: cannot be written: it is not an ordinary file")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise TppquantError(f"{path}: cannot be written: the file is read-only")
-    return target
-
-
-class _Draft:
-    """The new contents. On Linux they have no name until they are complete, so that even SIGKILL leaves no litter."""
-
-    def __init__(self, target: Path) -> None:
-        self.target = target
-        self.name = hidden_name(target)
-        self.file: BinaryIO = BytesIO()
-        self.nameless = False
-
-    def open(self) -> BinaryIO:
-        mode = 0o600 if self.target.exists() else 0o666
-        descriptor = _open_nameless(self.target.parent, mode)
-        self.nameless = descriptor is not None
-        if descriptor is None:
-            descriptor = os.open(self.name, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), mode)
-        self.file = os.fdopen(descriptor, "wb")
-        return self.file
-
-    def finish(self) -> None:
-        self.file.flush()
-        os.fsync(self.file.fileno())
-
-    def publish(self) -> None:
-        if self.nameless:
-            with _folder(Path("/proc/self/fd")) as descriptors:
-                os.link(str(self.file.fileno()), self.name, src_dir_fd=descriptors, follow_symlinks=True)
-        self.file.close()  # Windows cannot rename an open file
-        if self.target.exists():
-            copy_access(self.target, self.name)
-        self.name.replace(self.target)
-        sync_folder(self.target.parent)
-
-    def close(self) -> None:
+    finally:
         with suppress(OSError):
-            self.file.close()
-        with suppress(OSError):
-            self.name.unlink()
+            file.close()
+        if name is not None:
+            with suppress(OSError):
+                name.unlink()
 
 
 def _open_nameless(folder: Path, mode: int) -> int | None:
@@ -157,12 +144,12 @@ def _folder(path: Path) -> Iterator[int]:
         os.close(descriptor)
 
 
-def sync_folder(path: Path) -> None:
+def _sync_folder(path: Path) -> None:
     with suppress(OSError), _folder(path) as folder:  # not every system can
         os.fsync(folder)
 
 
-def copy_access(old: Path, new: Path) -> None:
+def _copy_access(old: Path, new: Path) -> None:
     found = old.stat()
     if hasattr(os, "chown"):
         for owner in (-1, found.st_uid):  # anyone may keep the group; only root can keep another's ownership
@@ -173,3 +160,154 @@ def copy_access(old: Path, new: Path) -> None:
         os.utime(new)
     if stat.S_IMODE(new.stat().st_mode) != stat.S_IMODE(found.st_mode):
         new.chmod(stat.S_IMODE(found.st_mode))
+
+
+class Swap:
+    """New files are written under hidden names, and only when all are complete does any file get another name.
+
+    All old files leave before the first new one arrives, so not even a crash shows a mixture. With a `journal`,
+    `settle_swap` mends what a crash has cut short; all files are then in the journal's folder.
+    """
+
+    def __init__(self, journal: Path | None = None) -> None:
+        self._journal = journal
+        self._leaving: list[Rename] = []
+        self._arriving: list[Rename] = []
+        self._hidden: list[Path] = []
+
+    def write(self, path: Path, write: Callable[[Path], object]) -> Path:
+        """`write` gets the draft's path, which is also returned. A file that is at `path` now must be made to leave."""
+        draft = self._hidden_beside(path)
+        with _explained(path):
+            write(draft)
+            if path.is_file():
+                _copy_access(path, draft)
+        self._arriving.append((draft, path))
+        return draft
+
+    def move(self, path: Path, to: Path) -> None:
+        self._leaving.append((path, to))
+
+    def remove(self, path: Path) -> None:
+        self.move(path, self._hidden_beside(path))
+
+    def commit(self) -> None:
+        renames = [*self._leaving, *self._arriving]
+        with _signals_held():
+            if self._journal:
+                _write_journal(self._journal, self._leaving, self._arriving)
+            for count, (source, target) in enumerate(renames):
+                try:
+                    with _explained(target if source in self._hidden else source):
+                        _rename(source, target)
+                except TppquantError:
+                    self._undo(renames[:count])
+                    raise
+            for folder in {target.parent for _, target in renames}:
+                _sync_folder(folder)
+            self.close()
+
+    def close(self) -> None:
+        """Delete the drafts or, after `commit`, the files that they replaced."""
+        with suppress(OSError):  # a journal that stays needs them
+            if self._journal and self._hidden:
+                self._journal.unlink(missing_ok=True)
+            while self._hidden:
+                self._hidden.pop().unlink(missing_ok=True)
+
+    def _undo(self, done: list[Rename]) -> None:
+        try:
+            for source, target in reversed(done):
+                _rename(target, source)
+        except OSError as error:
+            self._hidden.clear()  # they are all that is left of some files
+            raise TppquantError(
+                f"{source}: could be neither replaced nor put back: {error.strerror}. "
+                "The results are incomplete until the command has been run again."
+            ) from error
+
+    def _hidden_beside(self, path: Path) -> Path:
+        self._hidden.append(_hidden_name(self._journal or path))
+        return self._hidden[-1]
+
+
+def replace_files(writers: Mapping[Path, Callable[[Path], object]]) -> None:
+    """For files that the user has named one by one. A symbolic link stays a link."""
+    with closing(Swap()) as swap:
+        for path, write in writers.items():
+            target = Path(os.path.realpath(path)) if path.is_symlink() else path
+            swap.write(target, write)
+            if target.exists():
+                swap.remove(target)
+        swap.commit()
+
+
+def settle_swap(journal: Path) -> None:
+    """After a crash, bring back the old files or, if a new one had arrived, the rest of the new. Delete the others.
+
+    Only empty places are filled, since the user may have changed what can be seen. No swap may be using `journal`.
+    """
+    folder = journal.parent
+    try:
+        leaving, arriving = _read_journal(journal)
+        none_arrived = all(os.path.lexists(draft) for draft, _ in arriving)
+        for source, target in [(to, path) for path, to in leaving] if none_arrived else arriving:
+            if os.path.lexists(source) and not os.path.lexists(target):
+                target.parent.mkdir(exist_ok=True)
+                source.rename(target)
+        for hidden in sorted(folder.glob(f"{journal.name}*")):  # the journal first, as it needs the others
+            hidden.unlink()
+    except OSError as error:
+        raise TppquantError(f"{folder}: an interrupted command's files cannot be tidied: {error.strerror}") from error
+
+
+def _write_journal(journal: Path, *steps: list[Rename]) -> None:
+    names = [[[os.path.relpath(path, journal.parent) for path in rename] for rename in step] for step in steps]
+    with _explained(journal), replace_file(journal) as file:
+        file.write(json.dumps(names).encode())
+
+
+def _read_journal(journal: Path) -> tuple[list[Rename], list[Rename]]:
+    def inside(name: str) -> Path:
+        if Path(name).anchor or ".." in Path(name).parts:
+            raise ValueError(name)
+        return journal.parent / name
+
+    try:
+        steps = json.loads(journal.read_bytes())
+        leaving, arriving = ([(inside(source), inside(target)) for source, target in step] for step in steps)
+    except (FileNotFoundError, ValueError, TypeError):
+        return [], []
+    return leaving, arriving
+
+
+def _rename(source: Path, target: Path) -> None:
+    if os.path.lexists(target):  # it would be replaced without a word
+        raise FileExistsError(errno.EEXIST, "another program has just made a file of that name")
+    source.rename(target)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, WriteError) as error:
+        cause = error.cause if isinstance(error, WriteError) else error.strerror
+        raise TppquantError(f"{path}: cannot be written: {cause}. No result was written or replaced.") from error
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C, a closed terminal and a batch system's time limit take effect after the block."""
+    caught: list[int] = []
+    try:
+        with ExitStack() as stack:
+            for number in _STOPPING:
+                if (handler := signal.getsignal(number)) is not None:  # None cannot be put back
+                    with suppress(ValueError):  # only the main thread has handlers
+                        signal.signal(number, lambda number, _: caught.append(number))
+                        stack.callback(signal.signal, number, handler)
+            yield
+    finally:
+        for number in caught:
+            signal.raise_signal(number)

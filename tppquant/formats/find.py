@@ -33,7 +33,6 @@ def find_spectra(
     recorded: str, format_hint: str, search_path: Path, folders: Sequence[Path] = ()
 ) -> tuple[Path, list[str]]:
     """The spectra of one run, and notes for the user. `recorded` is the name that the search gives them."""
-    search_path = Path(search_path)
     places, name = _places(recorded, _homes(search_path), folders)
     stems = list(_stems(name or search_path.name))
     suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in format_hint.lower() and "mzXML" not in suffix)
@@ -63,7 +62,6 @@ def run_name(recorded: str) -> str:
 
 def find_source(recorded: str, beside: Path, folders: Sequence[Path] = ()) -> Path:
     """The pepXML that a protXML names. `beside` is the protXML, or its folder."""
-    beside = Path(beside)
     places, name = _places(recorded, [beside] if beside.is_dir() else _homes(beside), folders)
     for place in places:
         if found := _first_present(place, [name, name + ".gz", name.removesuffix(".gz")]):

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +12,8 @@ from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import replace_file
-from tppquant.formats.folder.results import KEPT
+from tppquant.formats.opening import read_errors_named
+from tppquant.formats.results_folder import KEPT
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings, TurnoverSettings, check_settings
@@ -23,7 +25,7 @@ Part = TypeVar("Part", StudySettings, TurnoverSettings)
 
 
 def write_settings(path: Path, result: Quantification) -> None:
-    document = {
+    inputs = {
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
         "reject": result.rejections and _table_as_named_in(path, result.rejections.path),
@@ -32,14 +34,41 @@ def write_settings(path: Path, result: Quantification) -> None:
         "empty_channels": result.empty_channels,
         "filter": result.filter._asdict(),
         "settings": asdict(result.settings),
-        "runs": [run_record(run) for run in result.runs],
-        "notes": result.notes,
-        "findings": [{"title": finding.title, "text": finding.text} for finding in result.findings],
     }
-    write_document(path, document)
+    _write(path, inputs | _outcome(result, result.runs))
 
 
-def write_document(path: Path, document: dict[str, Any]) -> None:
+def write_study_settings(path: Path, result: Comparison) -> None:
+    fasta = result.fasta and str(result.fasta.absolute())
+    _write_of_design(path, result, fasta=fasta, study_settings=asdict(result.study_settings))
+
+
+def write_turnover_settings(path: Path, result: Turnover) -> None:
+    _write_of_design(path, result, turnover_settings=asdict(result.turnover_settings))
+
+
+def _write_of_design(path: Path, result: Comparison | Turnover, **own: object) -> None:
+    inputs = {
+        "design": str(result.design.absolute()),
+        "reject": result.rejections and _table_as_named_in(path, result.rejections.path),
+        "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
+        "settings": asdict(result.settings),
+        "filter": result.filter._asdict(),
+    }
+    _write(path, inputs | _outcome(result, result.models) | own)
+
+
+def _outcome(result: Quantification | Comparison | Turnover, runs: Sequence[RunResult]) -> dict[str, Any]:
+    records = []
+    for run in runs:
+        where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
+        estimates = asdict(run.model) | dict.fromkeys(run.model.assumed)
+        records.append(where | {"method": run.method, "psms": run.psms, "estimates": estimates})
+    findings = [{"title": finding.title, "text": finding.text} for finding in result.findings]
+    return {"runs": records, "notes": result.notes, "findings": findings}
+
+
+def _write(path: Path, document: dict[str, Any]) -> None:
     document = {"format_version": FORMAT_VERSION, "tppquant_version": __version__} | document
     with replace_file(path) as file:
         file.write(json.dumps(_plain(document), indent=2, ensure_ascii=False).encode("utf-8", "replace") + b"\n")
@@ -47,17 +76,15 @@ def write_document(path: Path, document: dict[str, Any]) -> None:
 
 def read_document(path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(path.read_bytes())
-    except OSError as error:
-        raise TppquantError(f"{path}: cannot be read: {error.strerror}") from None
+        with read_errors_named(path):
+            document = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
         raise TppquantError(f"{path}: not a settings file: {error}") from None
     if not isinstance(document, dict) or not isinstance(document.get("settings"), dict):
         raise TppquantError(f'{path}: not a settings file: it has no "settings" object')
     if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise TppquantError(
-            f"{path}: has format version {version}, but this tppquant reads {FORMAT_VERSION}; upgrade it"
-        )
+        cause = f"has format version {version}, but this tppquant reads {FORMAT_VERSION}"
+        raise TppquantError(f"{path}: {cause}; upgrade it")
     return document
 
 
@@ -65,10 +92,9 @@ def read_settings(path: Path) -> Settings:
     """The `settings` part. A setting that is left out keeps its default; the estimates are only a record."""
     stated = read_document(path)["settings"]
     given = {name: tuple(value) if isinstance(value, list) else value for name, value in stated.items()}
-    if unknown := sorted(given.keys() - Settings.__dataclass_fields__.keys()):
-        raise TppquantError(
-            f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(Settings.__dataclass_fields__)}"
-        )
+    known = Settings.__dataclass_fields__
+    if unknown := sorted(given.keys() - known.keys()):
+        raise TppquantError(f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(known)}")
     settings = Settings(**given)  # type: ignore[arg-type]
     check_settings(settings, str(path))
     return settings
@@ -93,12 +119,6 @@ def _table_as_named_in(settings: Path, table: Path) -> str:
     return str(table.absolute())
 
 
-def run_record(run: RunResult) -> dict[str, Any]:
-    where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
-    estimates = asdict(run.model) | dict.fromkeys(run.model.assumed)
-    return where | {"method": run.method, "psms": run.psms, "estimates": estimates}
-
-
 def _plain(value: Any) -> Any:
     """Without NumPy's types, and with null for the numbers that JSON lacks."""
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -107,28 +127,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def write_study_settings(path: Path, result: Comparison) -> None:
-    fasta = result.fasta and str(result.fasta.absolute())
-    write_document(path, _of_design(path, result) | {"fasta": fasta, "study_settings": asdict(result.study_settings)})
-
-
-def write_turnover_settings(path: Path, result: Turnover) -> None:
-    write_document(path, _of_design(path, result) | {"turnover_settings": asdict(result.turnover_settings)})
-
-
-def _of_design(path: Path, result: Comparison | Turnover) -> dict[str, Any]:
-    return {
-        "design": str(result.design.absolute()),
-        "reject": result.rejections and _table_as_named_in(path, result.rejections.path),
-        "label": {"name": result.label, "description": result.label_description, "channels": result.channels},
-        "settings": asdict(result.settings),
-        "filter": result.filter._asdict(),
-        "runs": [run_record(run) for run in result.models],
-        "notes": result.notes,
-        "findings": [{"title": finding.title, "text": finding.text} for finding in result.findings],
-    }
 
 
 def read_study_settings(path: Path) -> StudySettings:

@@ -10,15 +10,12 @@ from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.find import AnyPath, find_source, folders_of
 from tppquant.formats.searches import refuse_other_than_pepxml
 from tppquant.formats.tables.rejections import read_rejections
-from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
-from tppquant.formats.tpp.protxml import read_proteins
+from tppquant.formats.tpp.protxml import read_proteins, write_protein_ratios
 from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions
-from tppquant.results.columns import (
-    MAIN_PAIR,
-)
+from tppquant.results.columns import MAIN_PAIR
 from tppquant.results.proteins import ProteinResult, summarise
 
 
@@ -72,14 +69,12 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections:
     notes = rejections.mark(psms) if rejections else []
     proteins = summarise(psms, MAIN_PAIR[::-1], inference.proteins).proteins
     if not annotated.labelled:
-        notes.append(
-            f"{pepxmls[0].name} was measured label-free, which gives no protein ratios; see `tppquant compare`."
-        )
+        name = pepxmls[0].name
+        notes.append(f"{name} was measured label-free, which gives no protein ratios; see `tppquant compare`.")
     elif not np.any(proteins["peptides"]):
         notes.append(f"{source.path.name}: none of its {len(inference.proteins)} proteins has a measured peptide.")
-    replaced = write_protein_ratios(
-        source, source.path, inference, proteins if annotated.labelled else None, intensities=intensities
-    )
+    ratios = proteins if annotated.labelled else None
+    replaced = write_protein_ratios(source, source.path, inference, ratios, intensities=intensities)
     return ProteinResult(
         protxml=source.path,
         pepxmls=pepxmls,

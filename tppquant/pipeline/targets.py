@@ -9,8 +9,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath
-from tppquant.formats.tables.inclusion_list import LAYOUTS, write_inclusion_list
-from tppquant.formats.tables.ions import read_ions
+from tppquant.formats.tables.targets import LAYOUTS, read_ions, write_inclusion_list
 from tppquant.results.columns import RATIO_COLUMNS
 from tppquant.table import Table, rows_of
 from tppquant.targets import selection

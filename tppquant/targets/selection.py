@@ -43,11 +43,9 @@ class IonTable:
 
 def of_run(ions: IonTable, run: str | None, notes: list[str]) -> np.ndarray:
     runs = sorted(set(ions.run[~ions.decoy]) - {""})
+    if run is None and len(runs) > 1:
+        notes.append(f"The times come from {len(runs)} runs; if they are fractions, make a list for each with --run.")
     if run is None:
-        if len(runs) > 1:
-            notes.append(
-                f"The times come from {len(runs)} runs; if they are fractions, make a list for each with --run."
-            )
         return ~ions.decoy
     if run not in runs:
         raise TppquantError(f"it has no run {run!r}; it has {', '.join(runs) or 'no run names'}")

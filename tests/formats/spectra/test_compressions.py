@@ -31,8 +31,7 @@ from tests.support.packed_arrays import (
 from tests.support.spectra_files import INTENSITY, MZ, PEAKS, array, mzml, plain, saved, spectrum
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra.files import check_spectrum_file
-from tppquant.formats.spectra.mzml_general import read_mzml_general
-from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
+from tppquant.formats.spectra.mzml import read_mzml_general, read_mzml_tuned
 from tppquant.formats.spectra.peak_arrays import DamagedArrayError, Encoding, decode_array
 from tppquant.pipeline.steps.load import load_spectra
 

@@ -24,9 +24,9 @@ from tests.support.spectra_files import (
     spectrum,
     term,
 )
-from tppquant.formats.spectra import mzml_pyteomics, mzml_tuned
-from tppquant.formats.spectra.mzml_general import read_mzml_general
-from tppquant.formats.spectra.mzml_tuned import DeclinedError, read_mzml_tuned
+from tppquant.formats.spectra import mzml as mzml_readers
+from tppquant.formats.spectra import mzml_pyteomics
+from tppquant.formats.spectra.mzml import DeclinedError, read_mzml_general, read_mzml_tuned
 from tppquant.pipeline.steps.load import load_spectra
 
 RUN = mzml(spectrum(1, 1.5), spectrum(2, 2.0, 2, precursor=500.5), spectrum(3, 2.5))
@@ -130,14 +130,14 @@ spectra = st.builds(
 
 @given(st.lists(spectra, max_size=6), st.integers(16, 3000))
 def test_the_two_readers_agree_wherever_the_chunks_end(tmp_path, monkeypatch, items, chunk_bytes):
-    monkeypatch.setattr(mzml_tuned, "_CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr(mzml_readers, "_CHUNK_BYTES", chunk_bytes)
     path = saved(tmp_path, mzml(*items, *items))
     assert tuned(path.read_bytes()) == general(path)
 
 
 @pytest.mark.parametrize("chunk_bytes", [*range(200, 230), 1 << 20])
 def test_a_stray_closing_tag_is_declined_wherever_the_chunks_end(monkeypatch, chunk_bytes):
-    monkeypatch.setattr(mzml_tuned, "_CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr(mzml_readers, "_CHUNK_BYTES", chunk_bytes)
     with pytest.raises(DeclinedError):
         tuned(RUN.replace("</spectrum>", "</spectrum></spectrum>", 1).encode())
 

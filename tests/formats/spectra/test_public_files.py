@@ -15,8 +15,7 @@ from tests.support.spectra_files import plain
 from tppquant import quantify
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra.files import check_spectrum_file, read_spectrum_file
-from tppquant.formats.spectra.mzml_general import read_mzml_general
-from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
+from tppquant.formats.spectra.mzml import read_mzml_general, read_mzml_tuned
 from tppquant.pipeline.steps.load import load_spectra
 
 NUMPRESS = ["numpress-two-analysers.mzML", "numpress-zlib.mzML"]

@@ -87,7 +87,7 @@ def test_damage_anywhere_gives_spectra_or_our_error(tmp_path, text, data):
 UNDER_A_CAP = """
 import resource, sys
 from pathlib import Path
-import tppquant.formats.spectra.mzml_general
+import tppquant.formats.spectra.mzml
 from tppquant.errors import TppquantError
 from tppquant.pipeline.steps.load import load_spectra
 

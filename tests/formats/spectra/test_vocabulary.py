@@ -12,10 +12,9 @@ from tests.support.packed_arrays import packed
 from tests.support.spectra_files import INTENSITY, MZ, PEAKS, array, mzml, mzxml, peaks_of, plain, saved, scan, spectrum
 from tests.support.spectra_files import term as bare_term
 from tppquant.errors import TppquantError
-from tppquant.formats.spectra import vocabulary as ms
-from tppquant.formats.spectra.mzml_general import read_mzml_general
+from tppquant.formats.spectra import mzml_terms as ms
+from tppquant.formats.spectra.mzml import read_mzml_general, read_mzml_tuned
 from tppquant.formats.spectra.mzml_terms import Term, encoding_of, seconds_in
-from tppquant.formats.spectra.mzml_tuned import read_mzml_tuned
 from tppquant.formats.spectra.mzxml import read_mzxml
 from tppquant.pipeline.steps.load import load_spectra
 
@@ -62,7 +61,7 @@ def acquisitions(folder, *spectra):
 
 
 def test_the_copy_knows_every_term_that_we_list():
-    listed = set(re.findall(r"MS:\d{7}", resources.files(ms.__package__).joinpath("vocabulary.py").read_text("utf-8")))
+    listed = set(re.findall(r"MS:\d{7}", resources.files(ms.__package__).joinpath("mzml_terms.py").read_text("utf-8")))
     assert len(listed) > 70 and listed <= tree().keys()
 
 

@@ -6,16 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.formats.scores import shift_in
-from tppquant.formats.searches.peptides import (
-    MAX_PEPTIDE_CHARACTERS,
-    Peptide,
-    for_each_distinct,
-    identifications,
-    localisations,
-    starts_of,
-    unreadable_peptide,
-)
-from tppquant.formats.searches.spectrum_names import TPP_NAME
+from tppquant.formats.searches.columns import TPP_NAME, for_each_distinct, localisations, starts_of
+from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
 from tppquant.formats.tables.cells import number_of
 from tppquant.formats.tables.reader import Column, read_columns
 from tppquant.identifications.table import Identifications
@@ -27,9 +19,9 @@ _COLUMNS = {
     "modifications": Column("Assigned Modifications", present=True),
     "next_residue": Column("Next AA"),
     "charge": Column("Charge", "whole", required=True),
-    "seconds": Column("Retention", "number"),
-    "precursor_da": Column("Observed Mass|Calibrated Observed Mass", "number"),
-    "calculated_da": Column("Calculated Peptide Mass", "number"),
+    "retention_seconds": Column("Retention", "number"),
+    "precursor_mass_da": Column("Observed Mass|Calibrated Observed Mass", "number"),
+    "calculated_mass_da": Column("Calculated Peptide Mass", "number"),
     "expect": Column("Expectation", "score"),
     "probability": Column("Probability|PeptideProphet Probability", "fraction"),
     "q_value": Column("Qvalue", "fraction"),
@@ -64,21 +56,14 @@ def read_fragpipe(path: Path) -> Identifications:
         files,
         for_each_distinct(_peptide, zip(table["sequence"], table["modifications"], strict=True)),
         table.notes,
-        spectrum=table["spectrum"],
         scan=scans,
-        retention_seconds=table["seconds"],
         faims_volts=np.where(table["volts"] == 0, np.nan, table["volts"]),
-        charge=table["charge"],
-        precursor_mass_da=table["precursor_da"],
-        calculated_mass_da=table["calculated_da"],
         proteins=for_each_distinct(_proteins, zip(table["protein"], table["others"], strict=True)),
         ends_protein=table["next_residue"] == "-",
-        decoy=table["decoy"],
-        probability=table["probability"],
-        expect=table["expect"],
-        q_value=table["q_value"],
         starts=starts_of(table["start"]),
         localisation=localisations(table.further, shift_in, len(files)),
+        **table.pick("spectrum", "retention_seconds", "charge", "precursor_mass_da", "calculated_mass_da"),
+        **table.pick("decoy", "probability", "expect", "q_value"),
     )
 
 
@@ -97,5 +82,5 @@ def _peptide(texts: tuple[str, str]) -> Peptide:
         shifts_da.append((position, number_of(mass)))
         start = found.end()
     if start < len(listed) or len(sequence) > MAX_PEPTIDE_CHARACTERS or not sequence.isalpha():
-        return unreadable_peptide(f"{sequence} {listed}".strip(), sequence)
+        return Peptide.unread(f"{sequence} {listed}".strip(), sequence)
     return Peptide(sequence, tuple(shifts_da))

@@ -9,15 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
-from tppquant.formats.searches.peptides import (
-    MAX_PEPTIDE_CHARACTERS,
-    Peptide,
-    for_each_distinct,
-    identifications,
-    localisations,
-    unreadable_peptide,
-)
-from tppquant.formats.searches.spectrum_names import spectrum_names
+from tppquant.formats.searches.columns import for_each_distinct, localisations, spectrum_names
+from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
 from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications
@@ -97,9 +90,7 @@ def _calculated_da(table: Columns) -> np.ndarray:
 
 def _precursor_da(table: Columns, calculated_da: np.ndarray) -> np.ndarray:
     """By the smaller of two errors: one can leave out a label, and the other is not that of a second peptide."""
-    own, picked = (
-        np.where(np.abs(table[name]) < 1e6, table[name], np.nan) for name in ("error_ppm", "picked_error_ppm")
-    )
+    own, picked = (np.where(np.abs(ppm) < 1e6, ppm, nan) for ppm in (table["error_ppm"], table["picked_error_ppm"]))
     error_ppm = np.where(np.isnan(own) | (np.abs(picked) < np.abs(own) - 50), picked, own)
     return calculated_da + error_ppm * 1e-6 * (calculated_da + PROTON_DA * table["charge"])
 
@@ -122,9 +113,8 @@ def _read_peptides(table: Columns, mass_da: np.ndarray) -> np.ndarray:
     excess_da = np.where(whole, mass_da[first] - bare_da, nan)
 
     shift_of = {name: _shift_of_name(name) for name in {name for each in written for _, name in each.modifications}}
-    sets = hidden_shifts(
-        counts, excess_da - _named_da(written, shift_of), np.nan_to_num(table["channel"][first], nan=-1)
-    )
+    channel = np.nan_to_num(table["channel"][first], nan=-1)
+    sets = hidden_shifts(counts, excess_da - _named_da(written, shift_of), channel)
     sets = sets if len(sets) else np.zeros((1, len(SITES)))
     shift_of |= _weighed(written, shift_of, excess_da[:, None] - counts @ sets.T)
     excess_da -= _named_da(written, shift_of)
@@ -162,9 +152,8 @@ def _written(text: str, listed: str) -> _Written:
         for number, part in enumerate(piece.split("p")):  # as in pS, for a phosphate
             modifications += [(len(sequence) + 1, "Phospho")] * (number > 0)
             sequence += part
-    modifications += [
-        (len(sequence) + 1, _full_name(name[1:-1], listed, "")) for name in _PIECES.findall(found[2] or "")
-    ]
+    for name in _PIECES.findall(found[2] or ""):
+        modifications.append((len(sequence) + 1, _full_name(name[1:-1], listed, "")))
     return _Written(sequence, tuple(modifications))
 
 
@@ -233,11 +222,9 @@ class _Hidden:
 
 
 def _completed(text: str, written: _Written, shift_of: dict[str, float], hidden: _Hidden, replacing: bool) -> Peptide:
-    if written.sequence and not written.modifications:
-        return Peptide(written.sequence, tuple(hidden.on(written.sequence)))
     named = [(position, shift_of[name]) for position, name in written.modifications]
     if not written.sequence or any(isnan(shift_da) for _, shift_da in named):
-        return unreadable_peptide(text, written.sequence)
+        return Peptide.unread(text, written.sequence)
     fixed = hidden.on(written.sequence)
     if replacing:
         fixed = [each for each in fixed if each[0] not in dict(named)]

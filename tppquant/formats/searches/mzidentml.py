@@ -1,35 +1,70 @@
-"""mzIdentML 1.1 to 1.3: the best item of each spectrum, and the protein groups."""
+"""mzIdentML 1.1 to 1.3: the best item of each spectrum, the peptides and modifications, and the protein groups."""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from math import inf, isnan, nan
+from itertools import chain, combinations
+from math import inf, isfinite, isnan, nan
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 
-from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA, RESIDUES
 from tppquant.errors import TppquantError
 from tppquant.formats.opening import encoding_of, first_bytes
 from tppquant.formats.scores import meaning_of
-from tppquant.formats.searches.mzidentml_search import TAGS, TRUE, Evidence, SearchTables, as_calculated, protein_groups
-from tppquant.formats.searches.peptides import for_each_distinct, identifications, static_modifications
-from tppquant.formats.searches.spectrum_names import scan_in, spectrum_names
+from tppquant.formats.searches.columns import for_each_distinct, scan_in, spectrum_names
+from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications, static_modifications
+from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.xml.stream import Dialect, XmlFile
-from tppquant.formats.xml.tags import Block, measure
-from tppquant.identifications.table import Identifications
+from tppquant.formats.xml.tags import Block, measure, number
+from tppquant.identifications.table import DeclaredModification, Identifications, SiteMasses
 
-_RESULT, _ITEM = "SpectrumIdentificationResult", "SpectrumIdentificationItem"
-MZIDENTML = Dialect("mzIdentML", "MzIdentML", f"DBSequence|Peptide|PeptideEvidence|{_RESULT}|ProteinAmbiguityGroup")
+_RECORDS = "DBSequence|Peptide|PeptideEvidence|SpectrumIdentificationResult|ProteinAmbiguityGroup"
+_TAGS = f"{_RECORDS}|SpectraData|SearchModification|MassTable|SpectrumIdentificationProtocol"
+MZIDENTML = Dialect("mzIdentML", "MzIdentML", _RECORDS)
 
+_OF_EVIDENCE = "id dBSequence_ref peptide_ref isDecoy post start"
 _OF_ITEM = "chargeState experimentalMassToCharge calculatedMassToCharge peptide_ref massTable_ref passThreshold"
 _OF_TERM = "accession name value unitAccession unitName"
+_TRUE = ("true", "1")
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
 _TITLE, _FAIMS = "MS:1000796", "MS:1001581"
 _MEASURES = ("probability", "expect", "q_value", "score")
+
+_LINKED = re.compile("(?i)cross-?link")
+_ENDS = {"MS:1001189": ("n", False), "MS:1001190": ("c", False), "MS:1002057": ("n", True), "MS:1002058": ("c", True)}
+_AVERAGE_PRECURSORS = "MS:1001212"
+_AGREEMENT_DA = 0.05
+_LARGEST_DA = 1e5
+_MOST_STATICS = 4  # whose every combination is tried
+
+_REPRESENTATIVE = {"MS:1002403", "MS:1001591"}  # the second is "anchor protein", from before version 1.2
+_LEADING, _GROUP_PASSES = "MS:1002401", "MS:1002415"
+_FOLLOWING = {"MS:1002402", "MS:1001596", "MS:1001597", "MS:1001598", "MS:1001599"}  # not leading, subset, subsumable
+
+
+class _Evidence(NamedTuple):
+    """A peptide's place in a protein, each by its id."""
+
+    protein: str
+    peptide: str
+    decoy: bool
+    last: bool  # the peptide ends the protein
+    start: int  # from 1, or 0
+
+
+class _Member(NamedTuple):
+    """Of a protein group."""
+
+    name: str
+    passes: bool
+    terms: frozenset[str]
 
 
 def is_mzidentml(path: Path) -> bool:
@@ -47,14 +82,11 @@ def read_mzidentml(path: Path) -> Identifications:
         raise TppquantError(f"{path}: this is mzIdentML 1.0; export it as 1.1 or later")
     reader = _Reader()
     for block in XmlFile(path, MZIDENTML).checked_blocks():
-        reader.read(block)
+        for tag in block.find(_TAGS):
+            reader.read(block, tag)
     if not reader.hits:
         raise TppquantError(f"{path}: none of its spectra has a peptide, so there is nothing to quantify")
-    return _table(path, reader)
 
-
-def _table(path: Path, reader: "_Reader") -> Identifications:
-    search = reader.search
     columns: dict[str, Any] = {
         name: np.array(values) if isinstance(values[0], int | float) else np.fromiter(values, object, len(values))
         for name, values in reader.hits.items()
@@ -63,9 +95,9 @@ def _table(path: Path, reader: "_Reader") -> Identifications:
     if _lacks_protons(written, columns["calculated_mass_da"] + PROTON_DA * columns["charge"]):
         for name in ("precursor_mass_da", "calculated_mass_da"):
             columns[name] += PROTON_DA * columns["charge"]
-    statics = static_modifications(search.modifications)
+    statics = static_modifications(reader.modifications)
     peptides = for_each_distinct(
-        lambda hit: as_calculated(hit[0], statics, search.residue_shifts_da.get(hit[1], {}), hit[2]),
+        lambda hit: _as_calculated(hit[0], statics, reader.residue_shifts_da.get(hit[1], {}), hit[2]),
         zip(written, tables, np.nan_to_num(columns["calculated_mass_da"]).round(2).tolist(), strict=True),
     )
     proteins, starts, decoy, ends_protein = zip(*for_each_distinct(reader.proteins_of, evidence), strict=True)
@@ -75,7 +107,7 @@ def _table(path: Path, reader: "_Reader") -> Identifications:
         path,
         files,
         peptides,
-        stated=search.modifications,
+        stated=reader.modifications,
         spectrum=spectrum_names(files, columns["scan"], columns["charge"], columns["native_id"]),
         proteins=np.fromiter(proteins, object, len(proteins)),
         decoy=np.array(decoy),
@@ -83,8 +115,8 @@ def _table(path: Path, reader: "_Reader") -> Identifications:
         starts=starts,
         **columns,
     )
-    searches = tuple(each._replace(average_masses=search.average_masses) for each in psms.searches)
-    return replace(psms, searches=searches, protein_groups=protein_groups(search.groups))
+    searches = tuple(each._replace(average_masses=reader.average_masses) for each in psms.searches)
+    return replace(psms, searches=searches, protein_groups=_protein_groups(reader.groups))
 
 
 def _lacks_protons(peptides: np.ndarray, with_protons_da: np.ndarray) -> bool:
@@ -95,41 +127,87 @@ def _lacks_protons(peptides: np.ndarray, with_protons_da: np.ndarray) -> bool:
 
 
 class _Reader:
+    """Keeps what results refer to by its id.
+
+    Given a protXML, idconvert uses ids a second time, and the results mean the first.
+    """
+
     def __init__(self) -> None:
-        self.search = SearchTables()
         self.hits: dict[str, list[Any]] = defaultdict(list)  # in columns
         self.results = 0
+        self.proteins: dict[str, str] = {}
+        self.peptides: dict[str, Peptide] = {}
+        self.evidence: dict[str, _Evidence] = {}
+        self.spectra: dict[str, str] = {}
+        self.residue_shifts_da: dict[str, dict[str, float]] = {}  # of a table of masses, as for 15N
+        self.groups: list[list[_Member]] = []
+        self.average_masses = False
+        self._by_protocol: list[list[DeclaredModification]] = [[]]
 
-    def read(self, block: Block) -> None:
-        for tag in block.find(f"{TAGS}|{_RESULT}"):
-            if tag[1] != _RESULT:
-                self.search.read(block, tag)
-                continue
-            try:
-                self._read_result(block, tag)
-            except ValueError as error:
-                raise block.impossible_number(tag, "this result", error) from error
-            except KeyError as error:
-                said = str(error)[:80]
-                raise block.error(tag.start(), f"this result refers to {said}, which is not defined") from error
-            self.results += 1
+    def read(self, block: Block, tag: re.Match[str]) -> None:
+        """One of `_TAGS`."""
+        match tag[1]:
+            case "SpectrumIdentificationResult":
+                try:
+                    self._read_result(block, tag)
+                except ValueError as error:
+                    raise block.impossible_number(tag, "this result", error) from error
+                except KeyError as error:
+                    said = str(error)[:80]
+                    raise block.error(tag.start(), f"this result refers to {said}, which is not defined") from error
+                self.results += 1
+            case "PeptideEvidence":
+                name, protein, peptide, decoy, following, start = block.values(tag, _OF_EVIDENCE)
+                position = int(start) if start.isdecimal() and len(start) < 10 else 0
+                self.evidence.setdefault(name, _Evidence(protein, peptide, decoy in _TRUE, following == "-", position))
+            case "Peptide":
+                self.peptides.setdefault(block.values(tag, "id")[0], _peptide(block, tag))
+            case "DBSequence":
+                name, accession = block.values(tag, "id accession")
+                self.proteins[name] = accession or name
+            case "ProteinAmbiguityGroup":
+                self.groups.append(_group(block, tag, self.proteins))
+            case "SpectraData":
+                name, location, title = block.values(tag, "id location name")
+                self.spectra[name] = _local_path(location) or title
+            case "SpectrumIdentificationProtocol":
+                self._by_protocol.append([])
+                self.average_masses |= any(term == _AVERAGE_PRECURSORS for term, _ in _names(block, tag))
+            case "SearchModification":
+                self._by_protocol[-1] += _declared(block, tag)
+            case "MassTable":
+                residues = (block.values(each, "code mass") for each in block.inside(tag, "Residue"))
+                masses_da = {code: number(mass, _LARGEST_DA) for code, mass in residues}
+                shifts_da = {code: da - RESIDUES[code].mass_da for code, da in masses_da.items() if code in RESIDUES}
+                shifts_da = {code: round(da, 5) for code, da in shifts_da.items() if 0.5 < abs(da) < _LARGEST_DA}
+                self.residue_shifts_da[block.values(tag, "id")[0]] = shifts_da
 
-    def proteins_of(self, evidence: tuple[Evidence, ...]) -> tuple[tuple[str, ...], tuple[int, ...], bool, bool]:
+    @property
+    def modifications(self) -> list[DeclaredModification]:
+        """Of all searches. One is static only if it is so in each, which a light and a heavy search are not."""
+        protocols = list(filter(None, self._by_protocol))
+        found = []
+        for modification in chain.from_iterable(protocols):
+            everywhere = all(modification in protocol for protocol in protocols)
+            found.append(modification if everywhere else modification._replace(variable=True))
+        return list(dict.fromkeys(found))
+
+    def proteins_of(self, evidence: tuple[_Evidence, ...]) -> tuple[tuple[str, ...], tuple[int, ...], bool, bool]:
         """With the peptide's start in each, whether all are decoys, and whether the peptide ends the first."""
         starts: dict[str, int] = {}
         for each in evidence:
-            starts.setdefault(self.search.proteins.get(each.protein, each.protein), each.start)
+            starts.setdefault(self.proteins.get(each.protein, each.protein), each.start)
         decoy, last = (all(each.decoy for each in evidence), evidence[0].last) if evidence else (False, False)
         return tuple(starts), tuple(starts.values()) if any(starts.values()) else (), decoy, last
 
     def _read_result(self, block: Block, tag: re.Match[str]) -> None:
         native_id, spectra = block.values(tag, "spectrumID spectraData_ref")
         end = block.element_end(tag)
-        items = list(block.find(_ITEM, tag.end(), end))
+        items = list(block.find("SpectrumIdentificationItem", tag.end(), end))
         if items and (native_id or spectra):  # idconvert adds results without a spectrum for a protXML's peptides
             of_spectrum = _terms(block, block.element_end(items[-1]), end)
             for item in _best(block, items):
-                self._read_item(block, item, native_id, self.search.spectra[spectra], of_spectrum)
+                self._read_item(block, item, native_id, self.spectra[spectra], of_spectrum)
 
     def _read_item(
         self, block: Block, item: re.Match[str], native_id: str, file: str, of_spectrum: list[tuple[str, ...]]
@@ -138,7 +216,7 @@ class _Reader:
         stop = block.element_end(item)
         references = block.find("PeptideEvidenceRef", item.end(), stop)
         names = (block.values(each, "peptideEvidence_ref")[0] for each in references)
-        evidence = tuple(self.search.evidence[name] for name in names if name)
+        evidence = tuple(self.evidence[name] for name in names if name)
         if not peptide and evidence:
             peptide = evidence[0].peptide
         if not peptide:
@@ -153,10 +231,10 @@ class _Reader:
             "charge": z,
             "precursor_mass_da": _measure(mz) * abs(z) - PROTON_DA * z,
             "calculated_mass_da": _measure(calculated_mz) * abs(z) - PROTON_DA * z,
-            "peptide": self.search.peptides[peptide],
+            "peptide": self.peptides[peptide],
             "mass_table": mass_table,
             "evidence": evidence,
-            "below_threshold": passed not in (*TRUE, ""),
+            "below_threshold": passed not in (*_TRUE, ""),
         }
         for name, value in (hit | _place(native_id, of_spectrum + terms) | _confidence(terms)).items():
             self.hits[name].append(value)
@@ -198,8 +276,8 @@ def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, float]:
         if accession in _TIMES and isnan(seconds):
             first = re.match(r"[^\s,;]*?(?=(?<=\d)-|[\s,;]|$)", value.strip())  # summed spectra have a list or a range
             seconds = _measure(first[0] if first else "") * (60 if unit == "UO:0000031" or unit_name == "minute" else 1)
-        elif accession in _SCANS and not scan and (number := re.match(r"\d{1,15}\b", value)):
-            scan = int(number[0])
+        elif accession in _SCANS and not scan and (digits := re.match(r"\d{1,15}\b", value)):
+            scan = int(digits[0])
         elif accession == _TITLE:
             title = value
         elif accession == _FAIMS:
@@ -218,3 +296,121 @@ def _confidence(terms: list[tuple[str, ...]]) -> dict[str, Any]:
             best[column] = rank, sign * float(value), name
     scores = {column: best[column][1] if column in best else nan for column in _MEASURES}
     return scores | {"score_name": best["score"][2] if "score" in best else ""}
+
+
+def _names(block: Block, tag: re.Match[str]) -> list[tuple[str, ...]]:
+    """The accession and the name of each term in an element."""
+    return [block.values(term, "accession name") for term in block.inside(tag, "cvParam")]
+
+
+def _peptide(block: Block, tag: re.Match[str]) -> Peptide:
+    sequence, shifts_da, unplaced_da, unread = "", [], 0.0, []
+    for child in block.inside(tag, "PeptideSequence|Modification|SubstitutionModification"):
+        if child[1] == "PeptideSequence":
+            sequence = "".join(block.content(child).split()).upper()
+            continue
+        location, mass, replacement = block.values(child, "location monoisotopicMassDelta replacementResidue")
+        position = int(location) if location.isdecimal() and len(location) < 9 else -1
+        if child[1] == "SubstitutionModification" and 0 < position <= len(sequence) and len(replacement) == 1:
+            sequence = sequence[: position - 1] + replacement + sequence[position:]
+            continue
+        terms = _names(block, child)
+        shift_da = _shift_da(mass, terms)
+        misplaced = position > len(sequence) + 1 or (location and position < 0)
+        if misplaced or not isfinite(shift_da) or child[1] != "Modification":
+            unread.append(f"{terms[-1][1] if terms else mass or 'unknown'}@{location}")
+        elif location:
+            shifts_da.append((position, shift_da))
+        else:
+            unplaced_da += shift_da
+    if unread or len(sequence) > MAX_PEPTIDE_CHARACTERS or not (sequence.isalpha() or not sequence):
+        return Peptide.unread(" ".join([sequence, *unread]), sequence)
+    return Peptide(sequence, tuple(each for each in shifts_da if each[1]), unplaced_da)
+
+
+def _declared(block: Block, tag: re.Match[str]) -> Iterator[DeclaredModification]:
+    mass, fixed, sites = block.values(tag, "massDelta fixedMod residues")
+    terms = _names(block, tag)
+    shift_da, variable = _shift_da(mass, terms), fixed not in _TRUE
+    ends = [_ENDS[term] for term, _ in terms if term in _ENDS]
+    residues = [site for site in sites if site in RESIDUES]
+    if "-term" in sites:  # some write the terminus in place of a residue
+        ends, residues = ends or [(sites[0].lower(), False)], []
+    if abs(shift_da) > 1e-6:
+        for site in residues:
+            yield DeclaredModification(site, shift_da, variable or bool(ends))
+        for site, of_protein in () if residues else ends:
+            if site in BARE_SITES:
+                yield DeclaredModification(site, shift_da, variable, of_protein)
+
+
+def _as_calculated(
+    peptide: Peptide, statics: list[DeclaredModification], residue_shifts_da: dict[str, float], mass_da: float
+) -> Peptide:
+    """With the shifts that are in the calculated mass but not listed: a table's residues, and static modifications."""
+    if peptide.unreadable:
+        return peptide
+    sites, listed = f"n{peptide.sequence}c", peptide.shifts_da
+    if residue_shifts_da:
+        own = ((position, residue_shifts_da[site]) for position, site in enumerate(sites) if site in residue_shifts_da)
+        peptide = peptide._replace(shifts_da=(*peptide.shifts_da, *own))
+    lacking = list(filter(None, (_unlisted(each, sites, listed) for each in statics)))[:_MOST_STATICS]
+    for count in range(len(lacking), 0, -1):
+        for chosen in combinations(lacking, count):
+            stacked = peptide._replace(shifts_da=sum(chosen, peptide.shifts_da))
+            if abs(stacked.mass_da - mass_da) < _AGREEMENT_DA:
+                return stacked
+    return peptide
+
+
+def _unlisted(static: DeclaredModification, sites: str, listed: SiteMasses) -> SiteMasses:
+    has_it = {position for position, da in listed if abs(da - static.shift_da) < _AGREEMENT_DA}
+    return tuple((at, static.shift_da) for at, site in enumerate(sites) if site == static.site and at not in has_it)
+
+
+def _shift_da(mass: str, terms: list[tuple[str, ...]]) -> float:
+    """NaN if it is not known, or links two peptides."""
+    if any(_LINKED.search(name) for _, name in terms):
+        return nan
+    if mass:
+        return round(number(mass, _LARGEST_DA), 6)
+    return next(filter(None, (named_shift_da(text) for term in terms for text in term if text)), nan)
+
+
+def _local_path(location: str) -> str:
+    """Writers give a path or a URI. Of one on another host only the name can help."""
+    path = unquote(location) if re.search("^file:|%20", location) else location
+    if found := re.match(r"(?i)file:(?:/{1,4}(?=[A-Za-z]:)|//(?:localhost)?(?=/)|(?!//))", path):
+        return path[found.end() :]
+    return path.rpartition("/")[2] if "://" in path else path
+
+
+def _group(block: Block, tag: re.Match[str], proteins: dict[str, str]) -> list[_Member]:
+    members, after, end = [], tag.end(), block.element_end(tag)
+    for member in block.find("ProteinDetectionHypothesis", tag.end(), end):
+        given, after = block.attributes(member), block.element_end(member)
+        terms = frozenset(accession for accession, _ in _names(block, member))
+        name = proteins.get(given.get("dBSequence_ref", ""), given.get("id", ""))  # idconvert has only the id
+        members.append(_Member(name, given.get("passThreshold") in _TRUE, terms))
+    own = map(block.attributes, block.find("cvParam", after, end))
+    if verdict := next((each.get("value", "") for each in own if each.get("accession") == _GROUP_PASSES), ""):
+        passes = verdict.lower() in _TRUE
+        if not passes or not any(member.passes for member in members):
+            return [member._replace(passes=passes) for member in members]
+    return members
+
+
+def _protein_groups(groups: list[list[_Member]]) -> tuple[tuple[str, ...], ...]:
+    """The proteins that pass, those that a representative stands for together and after it.
+
+    A group without one may be a cluster of distinct proteins, as ProteinProphet's are, so its members stay apart.
+    """
+    # Some writers apply no threshold, and say "false".
+    judged = any(member.passes for group in groups for member in group)
+    entries: list[tuple[str, ...]] = []
+    for group in groups:
+        members = [member for member in group if member.passes or not judged]
+        first = [member.name for member in members if member.terms & _REPRESENTATIVE][:1]
+        names = [member.name for member in members if _LEADING in member.terms or not member.terms & _FOLLOWING]
+        entries += [tuple(dict.fromkeys(first + names))] if first else [(name,) for name in names]
+    return tuple(dict.fromkeys(entries))

@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from itertools import repeat
 from math import nan
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, RESIDUES, enrichment
-from tppquant.formats.scores import read_localisation
+from tppquant.formats.searches.columns import for_each_distinct
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Search, SiteMasses
 from tppquant.wording import counted
@@ -24,8 +24,6 @@ _SAME_DA = 0.002
 _UNIFORM_RESIDUES = 8  # more than any SILAC label has
 _BARE_DA = {site: composition.mass_da for site, composition in BARE_SITES.items()}
 _NO_RESIDUE = re.compile(r"\[[^\]]*\]|\([^)]*\)|[^A-Za-z]")
-
-Key = TypeVar("Key", bound=Hashable)
 
 
 class Peptide(NamedTuple):
@@ -39,30 +37,10 @@ class Peptide(NamedTuple):
         bare_da = sum(map(_BARE_DA.get, f"n{self.sequence}c", repeat(nan)))
         return bare_da + sum([shift_da for _, shift_da in self.shifts_da]) + self.unplaced_da
 
-
-def unreadable_peptide(text: str, sequence: str = "") -> Peptide:
-    text = text[:MAX_PEPTIDE_CHARACTERS]
-    return Peptide(_NO_RESIDUE.sub("", sequence[:MAX_PEPTIDE_CHARACTERS] or text).upper(), unreadable=text or "?")
-
-
-def for_each_distinct(function: Callable[[Key], Any], keys: Iterable[Key]) -> np.ndarray:
-    """The function's value for each key, computed once."""
-    return np.fromiter(map(cache(function), keys), object)
-
-
-def starts_of(start: np.ndarray) -> np.ndarray:
-    """From a column with each peptide's position in its first protein."""
-    whole = np.where((start >= 1) & (start == np.floor(start)), start, 0).astype(np.int64)
-    return for_each_distinct(lambda position: (position,) if position else (), whole.tolist())
-
-
-def localisations(columns: list[tuple[str, np.ndarray]], shift_of: Callable[[str], float], rows: int) -> np.ndarray:
-    """From columns of probabilities, whose names give the modifications' shifts."""
-    found = np.fromiter(repeat((), rows), object, rows)
-    for name, texts in columns:
-        filled = texts != ""
-        found[filled] += for_each_distinct(partial(read_localisation, shift_da=shift_of(name)), texts[filled])
-    return found
+    @classmethod
+    def unread(cls, text: str, sequence: str = "") -> "Peptide":
+        text = text[:MAX_PEPTIDE_CHARACTERS]
+        return cls(_NO_RESIDUE.sub("", sequence[:MAX_PEPTIDE_CHARACTERS] or text).upper(), unreadable=text or "?")
 
 
 def identifications(
@@ -181,6 +159,5 @@ def _rest_of_uniform_label(states: list[tuple[str, float]]) -> Iterator[Declared
         shifts_da = {site: each.count(atom[-1]) * enrichment(atom).mass_da for site, each in RESIDUES.items()}
         seen = {site for site, shift_da in states if abs(shift_da - shifts_da.get(site, nan)) < _SAME_DA}
         if len(seen) >= _UNIFORM_RESIDUES:
-            yield from (
-                DeclaredModification(site, round(shifts_da[site], 6), True) for site in shifts_da if site not in seen
-            )
+            rest = (site for site in shifts_da if site not in seen)
+            yield from (DeclaredModification(site, round(shifts_da[site], 6), variable=True) for site in rest)

@@ -9,15 +9,9 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
-from tppquant.formats.searches.peptides import (
-    Peptide,
-    for_each_distinct,
-    identifications,
-    starts_of,
-    unreadable_peptide,
-)
+from tppquant.formats.searches.columns import for_each_distinct, scans_and_ids, spectrum_names, starts_of
+from tppquant.formats.searches.peptides import Peptide, identifications
 from tppquant.formats.searches.proforma import read_proforma, split_charge
-from tppquant.formats.searches.spectrum_names import scans_and_ids, spectrum_names
 from tppquant.formats.tables.cells import heading
 from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications, Localisation
@@ -41,7 +35,7 @@ _COLUMNS = {
     "minutes": Column(_time_in("minutes", "min"), "number"),
     "time": Column("|".join(_TIMES), "number"),
     "precursor_mz": Column("precursor_mz|precursor m/z", "number"),
-    "volts": Column("faims_volts", "number"),
+    "faims_volts": Column("faims_volts", "number"),
     "proteins": Column("proteins|protein|protein_list"),
     "start": Column("start|protein_start|peptide_start", "number"),
     "localisation": Column("localisation|localization|localisation_probability|localization_probability", "fraction"),
@@ -93,18 +87,14 @@ def read_plain(path: Path) -> Identifications:
         native_id=native_id,
         scan=scan,
         retention_seconds=seconds,
-        faims_volts=table["volts"],
         charge=charge,
         precursor_mass_da=table["precursor_mz"] * np.abs(charge) - PROTON_DA * charge,
         proteins=for_each_distinct(_proteins, table["proteins"]),
         score=table["score"] if by_score else np.full(len(scan), np.nan),
         score_name=["score"] * len(scan),
-        decoy=table["decoy"],
-        q_value=table["q_value"],
-        probability=table["probability"],
-        expect=table["expect"],
         starts=starts_of(table["start"]),
         localisation=list(map(_localisation, texts, table["localisation"].tolist())),
+        **table.pick("faims_volts", "decoy", "q_value", "probability", "expect"),
     )
     return replace(psms, searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches))
 
@@ -135,7 +125,7 @@ def _peptide(texts: tuple[str, str]) -> Peptide:
     """Modifications that stand only in a column of their own are in some program's own notation."""
     peptide, listed = read_proforma(texts[0]), texts[1]
     if listed and listed.casefold() not in _UNMODIFIED and peptide == Peptide(peptide.sequence):
-        return unreadable_peptide(f"{texts[0]} {listed}", peptide.sequence)
+        return Peptide.unread(f"{texts[0]} {listed}", peptide.sequence)
     return peptide
 
 

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from tppquant.chemistry.compositions import RESIDUES, enrichment, formula
-from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, unreadable_peptide
+from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide
 from tppquant.formats.searches.vocabularies import named_shift_da
 
 _TAG = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"  # a formula has brackets of its own
@@ -40,7 +40,7 @@ def read_proforma(text: str) -> Peptide:
         flanked = _FLANKED.fullmatch(text)
         return _read(flanked[1] if flanked else text)
     except ValueError:
-        return unreadable_peptide(text)
+        return Peptide.unread(text)
 
 
 def split_charge(text: str) -> tuple[str, int]:

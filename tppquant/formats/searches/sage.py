@@ -1,12 +1,13 @@
 """Sage's results.sage.tsv."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from tppquant.formats.searches.peptides import for_each_distinct, identifications
+from tppquant.formats.searches.columns import for_each_distinct, scans_and_ids, spectrum_names
+from tppquant.formats.searches.peptides import identifications
 from tppquant.formats.searches.proforma import read_proforma
-from tppquant.formats.searches.spectrum_names import scans_and_ids, spectrum_names
 from tppquant.formats.tables.reader import Column, read_columns
 from tppquant.identifications.table import Identifications
 from tppquant.table import rows_of
@@ -19,8 +20,8 @@ _COLUMNS = {
     "spectrum": Column("scannr", required=True),
     "rank": Column("rank", "whole"),
     "label": Column("label", "whole"),
-    "precursor_da": Column("expmass", "number"),
-    "calculated_da": Column("calcmass", "number"),
+    "precursor_mass_da": Column("expmass", "number"),
+    "calculated_mass_da": Column("calcmass", "number"),
     "charge": Column("charge", "whole", required=True),
     "minutes": Column("rt", "number"),
     "score": Column("sage_discriminant_score|hyperscore", "score"),
@@ -36,7 +37,7 @@ def read_sage(path: Path) -> Identifications:
     """The hits of rank 1."""
     found = read_columns(path, is_header, _COLUMNS)
     position = np.flatnonzero(~(found["rank"] > 1))
-    table = rows_of(found.values, position)
+    table = replace(found, values=rows_of(found.values, position), rows=found.rows[position])
     scan, native_id = scans_and_ids(table["spectrum"])
     return identifications(
         path,
@@ -48,12 +49,8 @@ def read_sage(path: Path) -> Identifications:
         native_id=native_id,
         scan=scan,
         retention_seconds=table["minutes"] * 60,
-        charge=table["charge"],
-        precursor_mass_da=table["precursor_da"],
-        calculated_mass_da=table["calculated_da"],
         proteins=for_each_distinct(lambda text: tuple(text.split(";")), table["proteins"]),
         decoy=table["label"] < 0,
-        q_value=table["q_value"],
-        score=table["score"],
         score_name=[found.headings.get("score", "")] * len(position),
+        **table.pick("charge", "precursor_mass_da", "calculated_mass_da", "q_value", "score"),
     )

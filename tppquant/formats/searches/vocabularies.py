@@ -30,9 +30,8 @@ def _known() -> dict[str, float]:
 @cache
 def _unimod() -> dict[str, float]:
     parser = etree.XMLParser(resolve_entities=False, no_network=True)
-    rows = [
-        dict(row.attrib) for row in etree.XML(_bundled("unimod_tables.xml.gz"), parser).iter("{*}modifications_row")
-    ]
+    tables = etree.XML(_bundled("unimod_tables.xml.gz"), parser)
+    rows = [dict(row.attrib) for row in tables.iter("{*}modifications_row")]
     masses = {f"unimod:{row['record_id']!s}": float(row["mono_mass"]) for row in rows}
     for attribute in ("code_name", "ex_code_name"):  # the second is PSI-MS's name, which goes first
         masses |= {str(row[attribute]).casefold(): float(row["mono_mass"]) for row in rows if row.get(attribute)}

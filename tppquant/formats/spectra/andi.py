@@ -27,7 +27,7 @@ def read_andi(path: Path) -> Iterator[Spectrum]:
         except (ValueError, TypeError, IndexError, KeyError, OverflowError, MemoryError, OSError, SyntaxError):
             raise TppquantError(f"{path}: the netCDF file is cut short or damaged") from None
         variables = dict(dataset.variables)
-        how = _acquisition(dataset)
+        kind, polarity = _text(dataset, "experiment_type"), _text(dataset, "test_ionization_polarity")
         minutes = _text(dataset, "units").startswith("minute")
         dataset.close()  # the map lasts as long as the variables do
     seconds, starts, mz, intensity = (_column(path, variables, name) for name in _REQUIRED)
@@ -40,24 +40,12 @@ def read_andi(path: Path) -> Iterator[Spectrum]:
     seconds = _scaled(variables["scan_acquisition_time"], slice(None)) * (60 if minutes else 1)
     seconds[~np.isfinite(seconds) | (seconds == _NOT_RECORDED)] = np.nan
     low, high = (_optional(variables, name, len(starts)) for name in ("mass_range_min", "mass_range_max"))
+    centroided = True if "centroid" in kind else False if "continuum" in kind else None
+    how = Acquisition(level=1, polarity=-1 if "negative" in polarity else 1, centroided=centroided)
     for scan, time in enumerate(seconds.tolist()):
-        yield Spectrum(
-            f"scan={scan + 1}",
-            time,
-            how,
-            low_mz=max(low[scan], 0.0),
-            high_mz=high[scan] if high[scan] > 0 else inf,
-            decode=partial(_peaks, variables, slice(edges[scan], edges[scan + 1])),
-        )
-
-
-def _acquisition(dataset: Any) -> Acquisition:
-    kind, polarity = _text(dataset, "experiment_type"), _text(dataset, "test_ionization_polarity")
-    return Acquisition(
-        level=1,
-        polarity=-1 if "negative" in polarity else 1,
-        centroided=True if "centroid" in kind else False if "continuum" in kind else None,
-    )
+        low_mz, high_mz = max(low[scan], 0.0), high[scan] if high[scan] > 0 else inf
+        decode = partial(_peaks, variables, slice(edges[scan], edges[scan + 1]))
+        yield Spectrum(f"scan={scan + 1}", time, how, low_mz=low_mz, high_mz=high_mz, decode=decode)
 
 
 def _text(dataset: Any, name: str) -> str:

@@ -10,8 +10,7 @@ from typing import TypeVar
 from tppquant.errors import TppquantError
 from tppquant.formats.find import conversion_advice, needs_conversion
 from tppquant.formats.opening import opened, read_errors_named
-from tppquant.formats.spectra.mzml_general import read_mzml_general
-from tppquant.formats.spectra.mzml_tuned import DeclinedError, read_mzml_tuned
+from tppquant.formats.spectra.mzml import DeclinedError, read_mzml_general, read_mzml_tuned
 from tppquant.formats.spectra.mzxml import read_mzxml
 from tppquant.spectra.records import Spectrum
 

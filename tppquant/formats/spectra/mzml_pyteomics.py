@@ -10,9 +10,8 @@ from pyteomics.auxiliary import PyteomicsError
 from pyteomics.mzml import MzML
 
 from tppquant.formats.spectra import mzml_terms as cv
-from tppquant.formats.spectra import vocabulary as ms
 from tppquant.formats.spectra.mzml_terms import Header, Term, Terms, whole_number
-from tppquant.formats.spectra.peak_arrays import EncodedArray
+from tppquant.formats.spectra.peak_arrays import EncodedArray, decode_peaks
 from tppquant.formats.xml.tags import number
 from tppquant.spectra.records import Spectrum
 
@@ -55,23 +54,19 @@ def _spectrum(record: Record, header: Header) -> Spectrum:
     terms = _terms(record) | _terms(scan)
     arrays = [(_terms(array), array) for key, array in record.items() if isinstance(key, tuple)]
     how = cv.acquisition_of(terms, [each for each, _ in arrays], scan.get("instrumentConfigurationRef", ""), header)
-    time = terms.get(ms.START_TIME)
+    time = terms.get(cv.START_TIME)
     seconds = number(time.value) * cv.seconds_in(time.unit) if time else nan
     if how.level != 1:
         precursor = _first(record, "precursorList", "precursor")
-        mz = _terms(_first(precursor, "selectedIonList", "selectedIon")).get(ms.SELECTED_MZ)
+        mz = _terms(_first(precursor, "selectedIonList", "selectedIon")).get(cv.SELECTED_MZ)
         return Spectrum(record["id"], seconds, how, number(mz.value) if mz else nan, precursor.get("spectrumRef", ""))
     windows = [_terms(window) for window in _all(scan, "scanWindowList", "scanWindow")]
     length = whole_number(record.get("defaultArrayLength", ""))
-    mz_array, intensities = (_encoded(arrays, accession, length) for accession in (ms.MZ_ARRAY, ms.INTENSITY_ARRAY))
-    return Spectrum(
-        record["id"],
-        seconds,
-        how,
-        low_mz=min((number(each[ms.WINDOW_LOW].value) for each in windows if ms.WINDOW_LOW in each), default=0.0),
-        high_mz=max((number(each[ms.WINDOW_HIGH].value) for each in windows if ms.WINDOW_HIGH in each), default=inf),
-        decode=partial(cv.decode_peaks, mz_array, intensities, length),
-    )
+    mz_array, intensities = (_encoded(arrays, accession, length) for accession in (cv.MZ_ARRAY, cv.INTENSITY_ARRAY))
+    low_mz = min((number(each[cv.WINDOW_LOW].value) for each in windows if cv.WINDOW_LOW in each), default=0.0)
+    high_mz = max((number(each[cv.WINDOW_HIGH].value) for each in windows if cv.WINDOW_HIGH in each), default=inf)
+    decode = partial(decode_peaks, mz_array, intensities, length)
+    return Spectrum(record["id"], seconds, how, low_mz=low_mz, high_mz=high_mz, decode=decode)
 
 
 def _encoded(arrays: list[tuple[Terms, Record]], accession: str, length: int) -> EncodedArray | None:

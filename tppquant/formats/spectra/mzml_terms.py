@@ -1,4 +1,7 @@
-"""What the controlled terms of mzML mean, for both mzML readers. Terms are matched by accession."""
+"""The terms of the PSI-MS vocabulary that we read, by accession, and what they mean in mzML.
+
+A test holds each list to the vocabulary's tree.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,17 +11,73 @@ from typing import NamedTuple, cast
 
 from lxml import etree
 
-from tppquant.formats.spectra import vocabulary as ms
-from tppquant.formats.spectra.peak_arrays import (
-    NUMPRESS,
-    PREDICTIONS,
-    DamagedArrayError,
-    EncodedArray,
-    Encoding,
-    decode_array,
-)
+from tppquant.formats.spectra.peak_arrays import NUMPRESS, PREDICTIONS, Encoding
 from tppquant.formats.xml.tags import number
-from tppquant.spectra.records import Acquisition, Peaks
+from tppquant.spectra.records import Acquisition
+
+LEVEL = "MS:1000511"
+START_TIME = "MS:1000016"
+FILTER = "MS:1000512"
+WINDOW_LOW, WINDOW_HIGH = "MS:1000501", "MS:1000500"
+SELECTED_MZ = "MS:1000744"
+MZ_ARRAY, INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
+POSITIVE, NEGATIVE = "MS:1000130", "MS:1000129"
+CENTROID, PROFILE = "MS:1000127", "MS:1000128"
+COMPENSATION_VOLTS = ("MS:1001581", "MS:1003371")  # of FAIMS and of SelexION, which filter ions alike
+
+MS1_SPECTRA = {"MS:1000579", "MS:1000789"}
+FRAGMENT_SPECTRA = {"MS:1000580", "MS:1000790", "MS:1000343", "MS:1000581", "MS:1000583"}
+LIGHT_SPECTRA = {"MS:1000620", "MS:1000804", "MS:1000805", "MS:1000806"}
+# These may claim MS level 1, but show only some of the sample's ions, or none.
+PARTIAL_SPECTRA = {
+    *("MS:1000582", "MS:1000497", "MS:1000791"),  # SIM, zoom, and zoom's former term
+    *("MS:1000581", "MS:1000583"),  # reaction monitoring
+    *("MS:1000341", "MS:1000325", "MS:1000326"),  # precursor ions, neutral gain and loss
+    *("MS:1000322", "MS:1000328"),  # charge inversion and stripping
+    "MS:1000928",  # calibration, such as a lock mass
+}
+
+MOBILITY = {
+    *("MS:1002476", "MS:1002815"),  # of one scan
+    *("MS:1003439", "MS:1003440", "MS:1003441"),  # a frame
+    *("MS:1002893", "MS:1002477", "MS:1002816", "MS:1003006", "MS:1003007", "MS:1003008"),  # the arrays
+    *("MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156"),
+}
+ION_TRAPS_AND_QUADRUPOLE = {"MS:1000264", "MS:1000291", "MS:1000078", "MS:1000083", "MS:1000082", "MS:1000081"}
+
+SECONDS_IN = {
+    **dict.fromkeys(("UO:0000010", "MS:1000039", "second", ""), 1.0),
+    **dict.fromkeys(("UO:0000031", "MS:1000038", "minute"), 60.0),
+    **dict.fromkeys(("UO:0000032", "hour"), 3600.0),
+    **dict.fromkeys(("UO:0000028", "millisecond"), 1e-3),
+    **dict.fromkeys(("UO:0000029", "microsecond"), 1e-6),
+    **dict.fromkeys(("UO:0000150", "nanosecond"), 1e-9),
+}
+
+DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8", "MS:1000520": "<f2"}
+COMPRESSIONS = {  # accession: the compressor and the transform of an `Encoding`
+    "MS:1000576": ("", ""),
+    "MS:1002312": ("", "linear"),
+    "MS:1002313": ("", "pic"),
+    "MS:1002314": ("", "slof"),
+    "MS:1000574": ("zlib", ""),
+    "MS:1002746": ("zlib", "linear"),
+    "MS:1002747": ("zlib", "pic"),
+    "MS:1002748": ("zlib", "slof"),
+    "MS:1003088": ("zlib", ""),  # truncation only sets a number's last bits to zero
+    "MS:1003089": ("zlib", "delta prediction"),
+    "MS:1003090": ("zlib", "linear prediction"),
+    "MS:1003780": ("zstd", ""),
+    "MS:1003781": ("zstd", "shuffle"),
+    "MS:1003782": ("zstd", "dictionary"),
+    "MS:1003783": ("zstd", "linear"),
+    "MS:1003784": ("zstd", "pic"),
+    "MS:1003785": ("zstd", "slof"),
+}
+REFUSED_ENCODINGS = {
+    "MS:1003826": "coordinate grid encoding",  # indices into a grid that is stored elsewhere
+    "MS:1001479": "null-terminated ASCII string",
+}
 
 _ENCODING_NAME = re.compile("compress|encod", re.IGNORECASE)  # of a term that is newer than our lists
 _FILTER_TAIL = re.compile(r"(?= ms[\d ])")
@@ -66,7 +125,7 @@ def read_header(text: bytes, encoding: str) -> Header:
     low_resolution = set()
     for configuration in root.iter("{*}instrumentConfiguration"):
         analysers = [Header(groups).terms(analyser).keys() for analyser in configuration.iter("{*}analyzer")]
-        if analysers and all(terms and terms & ms.ION_TRAPS_AND_QUADRUPOLE for terms in analysers):
+        if analysers and all(terms and terms & ION_TRAPS_AND_QUADRUPOLE for terms in analysers):
             low_resolution.add(configuration.get("id", ""))
     default = next((run.get("defaultInstrumentConfigurationRef", "") for run in root.iter("{*}run")), "")
     return Header(groups, frozenset(low_resolution), default)
@@ -75,26 +134,26 @@ def read_header(text: bytes, encoding: str) -> Header:
 def acquisition_of(terms: Terms, arrays: Iterable[Terms], configuration: str, header: Header) -> Acquisition:
     """Read the terms of a spectrum and of its first scan."""
     configuration = configuration or header.default_configuration
-    volts = next((number(terms[each].value) for each in ms.COMPENSATION_VOLTS if each in terms), nan)
+    volts = next((number(terms[each].value) for each in COMPENSATION_VOLTS if each in terms), nan)
     stated = Acquisition(
         level=_level(terms),
-        polarity=1 if ms.POSITIVE in terms else -1 if ms.NEGATIVE in terms else 0,
+        polarity=1 if POSITIVE in terms else -1 if NEGATIVE in terms else 0,
         faims_volts=volts if volts == volts else None,
         analyser=configuration,
         low_resolution=configuration in header.low_resolution,
-        narrow=bool(ms.PARTIAL_SPECTRA & terms.keys()),
-        centroided=True if ms.CENTROID in terms else False if ms.PROFILE in terms else None,
-        mobility=any(ms.MOBILITY & each.keys() for each in (terms, *arrays)),
+        narrow=bool(PARTIAL_SPECTRA & terms.keys()),
+        centroided=True if CENTROID in terms else False if PROFILE in terms else None,
+        mobility=any(MOBILITY & each.keys() for each in (terms, *arrays)),
     )
-    return with_thermo_filter(stated, terms[ms.FILTER].value) if ms.FILTER in terms else stated
+    return with_thermo_filter(stated, terms[FILTER].value) if FILTER in terms else stated
 
 
 def _level(terms: Terms) -> int:
-    if ms.LIGHT_SPECTRA & terms.keys():
+    if LIGHT_SPECTRA & terms.keys():
         return 0
-    if ms.LEVEL in terms:
-        return max(whole_number(terms[ms.LEVEL].value), 0)
-    return 1 if ms.MS1_SPECTRA & terms.keys() else 2 if ms.FRAGMENT_SPECTRA & terms.keys() else 0
+    if LEVEL in terms:
+        return max(whole_number(terms[LEVEL].value), 0)
+    return 1 if MS1_SPECTRA & terms.keys() else 2 if FRAGMENT_SPECTRA & terms.keys() else 0
 
 
 def with_thermo_filter(stated: Acquisition, text: str) -> Acquisition:
@@ -120,33 +179,23 @@ def filter_head(text: str) -> str:
 
 def seconds_in(unit: str) -> float:
     """NaN for a unit that is not one of time."""
-    return ms.SECONDS_IN.get(unit, nan)
+    return SECONDS_IN.get(unit, nan)
 
 
 def encoding_of(terms: Terms) -> Encoding:
     """Of one array. Numpress and its compressor may each have a term of their own."""
     for accession, term in terms.items():
-        new = accession not in ms.COMPRESSIONS and _ENCODING_NAME.search(term.name)
-        if new or accession in ms.REFUSED_ENCODINGS:
-            return Encoding("", unknown=f"{ms.REFUSED_ENCODINGS.get(accession, term.name)!r} ({accession})")
-    stated = {accession: ms.COMPRESSIONS[accession] for accession in terms if accession in ms.COMPRESSIONS}
+        new = accession not in COMPRESSIONS and _ENCODING_NAME.search(term.name)
+        if new or accession in REFUSED_ENCODINGS:
+            return Encoding("", unknown=f"{REFUSED_ENCODINGS.get(accession, term.name)!r} ({accession})")
+    stated = {accession: COMPRESSIONS[accession] for accession in terms if accession in COMPRESSIONS}
     compressors, transforms = ({steps[at] for steps in stated.values()} - {""} for at in (0, 1))
     compressor, transform = min(compressors, default=""), min(transforms, default="")
     # Beside another term, that for prediction may be left over from an mzMLb source, with the numbers already restored.
     if len(compressors) > 1 or len(transforms) > 1 or (transform in PREDICTIONS and len(stated) > 1):
         return Encoding("", unknown=" together with ".join(f"{terms[each].name!r} ({each})" for each in sorted(stated)))
-    dtype = next((ms.DTYPES[accession] for accession in terms if accession in ms.DTYPES), "")
+    dtype = next((DTYPES[accession] for accession in terms if accession in DTYPES), "")
     return Encoding(dtype, compressor, transform, "" if dtype or transform in NUMPRESS else "an undeclared number type")
-
-
-def decode_peaks(mz: EncodedArray | None, intensity: EncodedArray | None, declared_length: int) -> Peaks:
-    if mz is None or intensity is None:
-        if declared_length:
-            raise DamagedArrayError(f"it has no {'m/z' if mz is None else 'intensity'} array")
-        mz = intensity = EncodedArray(b"", Encoding("<f8"), 0)
-    if mz.length != intensity.length:
-        raise DamagedArrayError(f"it declares {mz.length} m/z values and {intensity.length} intensities")
-    return decode_array(*mz), decode_array(*intensity)
 
 
 def whole_number(text: str | bytes) -> int:

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 from math import inf, isnan, nan
 from pathlib import Path
 
-from tppquant.formats.spectra.mzml_terms import decode_peaks, filter_head, whole_number, with_thermo_filter
-from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array
+from tppquant.formats.spectra.mzml_terms import filter_head, whole_number, with_thermo_filter
+from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array, decode_peaks
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import Block, number
 from tppquant.spectra.records import Acquisition, Peaks, Spectrum

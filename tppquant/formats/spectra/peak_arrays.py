@@ -3,12 +3,13 @@
 import struct
 import sys
 import zlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import deflate
 import numpy as np
 import pybase64
+
+from tppquant.spectra.records import Peaks
 
 MAX_ARRAY_BYTES = 256 << 20  # decoded; a dense profile spectrum has a few megabytes
 NUMPRESS = ("linear", "pic", "slof")
@@ -38,6 +39,16 @@ class EncodedArray(NamedTuple):
     text: Text
     encoding: Encoding
     length: int  # as declared
+
+
+def decode_peaks(mz: EncodedArray | None, intensity: EncodedArray | None, declared_length: int) -> Peaks:
+    if mz is None or intensity is None:
+        if declared_length:
+            raise DamagedArrayError(f"it has no {'m/z' if mz is None else 'intensity'} array")
+        mz = intensity = EncodedArray(b"", Encoding("<f8"), 0)
+    if mz.length != intensity.length:
+        raise DamagedArrayError(f"it declares {mz.length} m/z values and {intensity.length} intensities")
+    return decode_array(*mz), decode_array(*intensity)
 
 
 def decode_array(text: Text, encoding: Encoding, length: int) -> np.ndarray:
@@ -189,15 +200,12 @@ def _from_prediction(stored: np.ndarray, linear: bool) -> np.ndarray:
     """The first two numbers are themselves. Each other is what its prediction missed by, plus one of those two."""
     if len(stored) < 3:
         return stored
-    with np.errstate(all="ignore"):
-        return np.fromiter(_predicted(stored, linear), stored.dtype, len(stored))
-
-
-def _predicted(stored: np.ndarray, linear: bool) -> Iterator[Any]:
     # A writer corrects for the rounding of exactly these steps, in the array's own precision. Cumulative sums
     # round otherwise, and would put 32-bit m/z values whole units off.
+    values = stored.copy()
     first, second = before, last = stored[:2]
-    yield from (first, second)
-    for miss in stored[2:]:
-        before, last = last, (miss + (last + last) - before - second if linear else miss + last - first)
-        yield last
+    with np.errstate(all="ignore"):
+        for at, miss in enumerate(stored[2:], 2):
+            before, last = last, (miss + (last + last) - before - second if linear else miss + last - first)
+            values[at] = last
+    return values

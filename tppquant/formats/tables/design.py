@@ -33,6 +33,7 @@ _COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name i
 _CHANNELS = {name: name for name in CHANNELS} | {"intermediate": "medium"}
 _INITIALS = {name[0]: name for name in CHANNELS}
 _UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
+_SEPARATED = "separated by tabs, commas or semicolons"
 _MOST_HOURS = 1e8
 _SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz", ".mzid", ".mzid.gz")
 _TABLES = ("results.sage.tsv", "psm.tsv", "msms.txt", "combined/txt/msms.txt")
@@ -64,12 +65,8 @@ class _RowError(ValueError):
 
 def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
     """Read and check every row. An SDRF's searches are looked for beside it and in `folders`."""
-    table = _filled_table(
-        path,
-        lambda header: _SDRF_NAMES["file"] in header or _is_header(header, "condition"),
-        "A design needs the columns `file` and `condition`, separated by tabs, commas or semicolons; "
-        "an SDRF needs `comment[data file]`",
-    )
+    advice = f"A design needs the columns `file` and `condition`, {_SEPARATED}; an SDRF needs `comment[data file]`"
+    table = _filled_table(path, lambda header: _SDRF_NAMES["file"] in header or _is_header(header, "condition"), advice)
     if any(heading(name) == _SDRF_NAMES["file"] for name, _ in table.further):
         return _design(path, _sdrf_records(table), table.notes, partial(_search_of_data_file, [path.parent, *folders]))
     return _design(path, *_records(table, _NAMES), partial(_named_search, path.parent))
@@ -77,11 +74,8 @@ def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
 
 def read_series_design(path: Path) -> Design:
     """As `read_design`, for a table with a time in each row, which need not have conditions."""
-    table = _filled_table(
-        path,
-        lambda header: _is_header(header, "time_hours"),
-        "A time series needs the columns `file` and `time_hours`, separated by tabs, commas or semicolons",
-    )
+    advice = f"A time series needs the columns `file` and `time_hours`, {_SEPARATED}"
+    table = _filled_table(path, lambda header: _is_header(header, "time_hours"), advice)
     records, notes = _records(table, _SERIES_NAMES)
     if not any(record.get("condition") for record in records.values()):
         for record in records.values():
@@ -89,10 +83,8 @@ def read_series_design(path: Path) -> Design:
     return _design(path, records, notes, partial(_named_search, path.parent))
 
 
-def _filled_table(path: Path, is_header: IsHeader, header_advice: str) -> Columns:
-    table = read_columns(
-        path, is_header, {}, ".*", typed=True, without_header=f"no header row was found. {header_advice}"
-    )
+def _filled_table(path: Path, is_header: IsHeader, advice: str) -> Columns:
+    table = read_columns(path, is_header, {}, ".*", typed=True, without_header=f"no header row was found. {advice}")
     if not len(table.rows):
         raise TppquantError(f"{path}: the design has no rows under its header")
     return table
@@ -144,9 +136,8 @@ def _records(table: Columns, columns: Collection[str]) -> tuple[Records, list[st
             unknown.append(name)
     for name in unknown:  # a misspelt optional column would silently change the statistics
         if meant := difflib.get_close_matches(name, set(columns) - set(known), 1, 0.8):
-            raise TppquantError(
-                f"{table.path}: the header has `{name}`; spell it `{meant[0]}`, or give it another name"
-            )
+            advice = f"spell it `{meant[0]}`, or give it another name"
+            raise TppquantError(f"{table.path}: the header has `{name}`; {advice}")
     notes = [f"{table.path}: these columns are not used: {', '.join(unknown)}"] if unknown else []
     return _by_row(table, known), table.notes + notes
 

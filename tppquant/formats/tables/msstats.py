@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.formats.tables.tsv import write_parts
-from tppquant.results.columns import (
-    channel_column,
-)
+from tppquant.results.columns import channel_column
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 

@@ -9,7 +9,7 @@ from functools import cache, partial
 from itertools import chain, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -48,6 +48,9 @@ class Columns:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values[name]
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        return {name: self.values[name] for name in names}
 
     def error(self, index: int, cause: str) -> TppquantError:
         return TppquantError(f"{self.path}: row {self.rows[index]}: {cause}")

@@ -114,10 +114,8 @@ def _labelling(psms: Table, label: Label, settings: Settings, xpress_light: int)
     for site, shift_da in shifts_da.items():
         sites_by_shift[f"{shift_da:.6f}"] = sites_by_shift.get(f"{shift_da:.6f}", "") + site
     heavy, light = settings.pair
-    apart = settings.separate_elution or not all(
-        np.array_equal(psms[f"{light}_{bound}_scan"], psms[f"{heavy}_{bound}_scan"], equal_nan=True)
-        for bound in ("first", "last")
-    )
+    bounds = ((psms[f"{light}_{end}_scan"], psms[f"{heavy}_{end}_scan"]) for end in ("first", "last"))
+    apart = settings.separate_elution or not all(np.array_equal(*pair, equal_nan=True) for pair in bounds)
     return {
         "same_scan_range": "N" if apart else "Y",
         "labeled_residues": "".join(shifts_da),
@@ -136,9 +134,8 @@ def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:
 
 
 def _wrapped(wrapper: str, analyses: tuple[str, str], attributes: dict[str, object], *children: str) -> str:
-    return "".join(
-        element(wrapper, {"analysis": name} | attributes, child) for name, child in zip(analyses, children, strict=True)
-    )
+    pairs = zip(analyses, children, strict=True)
+    return "".join(element(wrapper, {"analysis": name} | attributes, child) for name, child in pairs)
 
 
 def _in_batches(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator[str]:
@@ -182,11 +179,9 @@ def _labelled_results(psms: Table, settings: Settings, style: XpressStyle, toler
     status = psms[interval[0]].copy()
     # XPRESS's readers know no other way to leave a PSM out. Our own block keeps what was measured.
     status[marked(psms, "rejected") & _sought(status)] = UNKNOWN
-    extent = [
-        column
-        for side in (light, heavy)
-        for column in (_known(psms, f"{side}_first_scan"), _known(psms, f"{side}_last_scan"), _mh_da(psms, side))
-    ]
+    extent: list[np.ndarray] = []
+    for side in (light, heavy):
+        extent += _known(psms, f"{side}_first_scan"), _known(psms, f"{side}_last_scan"), _mh_da(psms, side)
     light_area, heavy_area = (_known(psms, f"{side}_area") for side in (light, heavy))
     apex = _intensities(psms, (light, heavy), status, style) if style.intensities else np.full(len(status), "")
     results = np.full(len(status), "", object)
@@ -231,11 +226,9 @@ def count_xpress_results(psms: Table, label_free: bool) -> int:
 def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style: XpressStyle) -> np.ndarray:
     seen = (status == QUANTIFIED) | (status == LIGHT_ONLY) | (status == HEAVY_ONLY)
     heights = [_known(psms, f"{side}_height") * seen * (_known(psms, f"{side}_area") > 0) for side in sides]
-    columns = [
-        column.tolist()
-        for side, height in zip(sides, heights, strict=True)
-        for column in (height, _known(psms, f"{side}_apex_seconds"), _known(psms, f"{side}_apex_scan"))
-    ]
+    columns: list[np.ndarray] = []
+    for side, height in zip(sides, heights, strict=True):
+        columns += height, _known(psms, f"{side}_apex_seconds"), _known(psms, f"{side}_apex_scan")
     # Without -L or -H, XPRESS writes smaller over larger, which has no direction. We keep that of `decimal_ratio`.
     top, bottom = heights[::-1] if style.held_at_one == "light" else heights
     ratios = [
@@ -248,7 +241,7 @@ def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style:
         else "-1.0000"
         for over, under in zip(top.tolist(), bottom.tolist(), strict=True)
     ]
-    return text_column(_INTENSITIES % row for row in zip(*columns, ratios, strict=True))
+    return _formatted(_INTENSITIES, slice(None), [*columns, text_column(ratios)])
 
 
 def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, ...], name: str) -> np.ndarray:

@@ -190,7 +190,7 @@ class _Collector:
         # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
         form = form or psm.sequence
-        row = _Row(self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, rejected=rejected)
+        row = _Row(self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected)
         return _corrected(row, stated) if stated else row
 
     def _xpress_row(self, block: Block, psm: Hit, xpress: tuple[str, ...]) -> _Row:

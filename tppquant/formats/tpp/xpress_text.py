@@ -17,8 +17,6 @@ FORMAT_VERSION = 1  # of our own blocks; raised when a reader of the last one wo
 QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY, UNKNOWN = (status.text for status in list(Status)[:4])
 SAME = 1e-4  # the relative difference of ratios that agree: we write them, and areas, with five digits or more
 
-_BODY = "msms_run_summary|protein_group"
-
 
 def now() -> str:
     """Local time without a zone, as TPP writes it."""
@@ -74,4 +72,4 @@ def _misplaced(block: Block, ours: tuple[str, ...]) -> list[re.Match[str]]:
 
 
 def _head_end(block: Block) -> int:
-    return next((tag.start() for tag in block.find(_BODY)), len(block.tags))
+    return next((tag.start() for tag in block.find("msms_run_summary|protein_group")), len(block.tags))

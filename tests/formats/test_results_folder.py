@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 
 from tests.support.folders import everything, names_in
 from tppquant.errors import TppquantError
-from tppquant.formats.folder.record import RECORD
-from tppquant.formats.folder.results import results_folder
-from tppquant.formats.folder.swap import replace_files
+from tppquant.formats.atomic import replace_files
+from tppquant.formats.results_folder import RECORD, results_folder
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and links")
 OLD, NEW = dict.fromkeys("abc", "old"), dict.fromkeys("abd", "new")
@@ -25,7 +24,7 @@ OLD, NEW = dict.fromkeys("abc", "old"), dict.fromkeys("abd", "new")
 # Replaces the answer in forked children, and sends each a signal at a later step than the last, until one finishes.
 STOPPER = """
 import itertools, os, pathlib, shutil, signal, sys
-from tppquant.formats.folder.results import results_folder
+from tppquant.formats.results_folder import results_folder
 import filelock
 number, start = getattr(signal, sys.argv[1]), pathlib.Path(sys.argv[2])
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,15 +1,41 @@
-"""How the tables name a spectrum, and how we do where they give it no name."""
+"""Columns of `Identifications` from what a search writes: its places in proteins and peptides, and spectra's names."""
 
 import re
-from functools import cache
+from collections.abc import Callable, Hashable, Iterable
+from functools import cache, partial
+from itertools import repeat
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tppquant.formats.find import run_name
+from tppquant.formats.scores import read_localisation
 
 # TPP's form, which MGF titles often begin with: the run, the first and last scan, and the charge.
 TPP_NAME = re.compile(r"(.*?)\.(\d{1,15})\.\d+(?:\.\d*)?(?:_rank\d+|_\d+|\.dta)?(?=$|\s)")
 _SCAN = re.compile(r"(?i)(?:^(?=\d+(?:[.,]0{1,2})?$)|\b(?:scans?(?:Id)?|^spectrum)\s*[=:]\s*\"?)(\d{1,15})\b")
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def for_each_distinct(function: Callable[[Key], Any], keys: Iterable[Key]) -> np.ndarray:
+    """The function's value for each key, computed once."""
+    return np.fromiter(map(cache(function), keys), object)
+
+
+def starts_of(start: np.ndarray) -> np.ndarray:
+    """From a column with each peptide's position in its first protein."""
+    whole = np.where((start >= 1) & (start == np.floor(start)), start, 0).astype(np.int64)
+    return for_each_distinct(lambda position: (position,) if position else (), whole.tolist())
+
+
+def localisations(columns: list[tuple[str, np.ndarray]], shift_of: Callable[[str], float], rows: int) -> np.ndarray:
+    """From columns of probabilities, whose names give the modifications' shifts."""
+    found = np.fromiter(repeat((), rows), object, rows)
+    for name, texts in columns:
+        filled = texts != ""
+        found[filled] += for_each_distinct(partial(read_localisation, shift_da=shift_of(name)), texts[filled])
+    return found
 
 
 def scan_in(text: str) -> int:

@@ -1,4 +1,8 @@
-"""The ions in a table of pairs, singlets or peptides, also after a spreadsheet has saved it."""
+"""What `tppquant targets` reads and writes.
+
+It reads the ions in a table of pairs, singlets or peptides, also after a spreadsheet has saved it. It writes inclusion
+lists as CSV: in the layouts of Thermo's method editors, or a plain one.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,6 +15,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath
 from tppquant.formats.tables.cells import CellError, Kind, heading, plain_counter, unprotect, values_of
 from tppquant.formats.tables.reader import read_columns
+from tppquant.formats.tables.tsv import write_table
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS
 from tppquant.settings import CHANNELS
 from tppquant.table import Table, rows_of, text_column
@@ -21,6 +26,22 @@ _OF_SINGLETS = ("mz", "charge", "apex_seconds")
 _OF_PAIRS = (*(f"{channel}_mz" for channel in reversed(MAIN_PAIR)), RATIO_COLUMNS[1], "charge", "apex_seconds")
 _LACKING = "it has no column {}; expected a table from `tppquant pairs`, or a labelled search's peptides.tsv"
 _SUMMARY_TITLE = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|count|min|max)\W*", re.IGNORECASE)
+
+# Each layout's headers, and what goes under them. An empty name is a column that stays empty.
+_MASS = {"Mass [m/z]": "mz", "Formula [M]": ""}
+_ION = {"Species": "", "CS [z]": "charge", "Polarity": "polarity", "Start [min]": "start", "End [min]": "end"}
+_LONG_ENERGY = {"(N)CE": "energy", "(N)CE type": "energy_type"}
+_COMPOUND = {"Compound": "name", "Formula": "", "Adduct": "", "m/z": "mz", "z": "charge"}
+_ENERGY = {"CID Collision Energy (%)": "energy"}
+_WINDOW = {"t start (min)": "start", "t stop (min)": "end"}
+_THERMO = {
+    "q-exactive": _MASS | _ION | {"NCE": "energy", "Comment": "name"},
+    "q-exactive-long": _MASS | {"Formula type": ""} | _ION | _LONG_ENERGY | {"MSX ID": "", "Comment": "name"},
+    "fusion": {"m/z": "mz", "z": "charge", "t start (min)": "start", "t end (min)": "end"} | _ENERGY,
+    "fusion-tune3": _COMPOUND | {"Polarity": "polarity"} | _WINDOW | _ENERGY,
+    "exploris": _COMPOUND | _WINDOW,
+}
+LAYOUTS = ("plain", *_THERMO)
 
 
 @dataclass(frozen=True)
@@ -62,9 +83,8 @@ def read_ions(table: Table | AnyPath, source: str) -> tuple[IonTable, list[str]]
     if missing := [name for name in needed if not sheet.has(name)]:
         raise TppquantError(f"{source}: {_LACKING.format(', '.join(missing))}")
     if singlets and sheet.has("pair") and sheet.has("partner") and not sheet.has("singlet"):
-        raise TppquantError(
-            f"{source}: it lists every component, changed or not; give the table of pairs or of singlets"
-        )
+        advice = "give the table of pairs or of singlets"
+        raise TppquantError(f"{source}: it lists every component, changed or not; {advice}")
     summary = _summary_rows(sheet, needed[0])
     notes = [f"Left out {counted(int(summary.sum()), 'row')} of totals or averages."] if summary.any() else []
     return _ions(sheet.take(~summary), singlets), notes
@@ -127,3 +147,37 @@ def _ions(sheet: _Sheet, singlets: bool) -> IonTable:
         singlets=singlets,
         psm_q_value=numbers("psm_q_value"),
     )
+
+
+def write_inclusion_list(path: Path, targets: Table, layout: str, collision_energy: float) -> list[str]:
+    """Write the targets in one of `LAYOUTS`, and return warnings about what the layout cannot hold."""
+    if layout == "plain":
+        write_table(path, targets, delimiter="\t" if path.suffix.lower() in (".tsv", ".txt") else ",")
+        return []
+    rows, columns = len(targets["mz"]), dict(_THERMO[layout])
+    values = {
+        "": np.full(rows, "", object),
+        "name": targets["name"],
+        "mz": _fixed(targets["mz"], 5),
+        "charge": targets["charge"],
+        "polarity": np.array([text.capitalize() for text in targets["polarity"]], object),
+        "start": _fixed(targets["start_minutes"], 2),
+        "end": _fixed(targets["end_minutes"], 2),
+        "energy": np.full(rows, float(collision_energy)),
+        "energy_type": np.full(rows, "NCE", object),
+        "faims": targets["faims_volts"],
+    }
+    notes = []
+    if np.isfinite(targets["faims_volts"]).any():
+        if layout == "fusion-tune3":
+            columns["FAIMS CV (V)"] = "faims"
+        else:
+            notes.append(f"The {layout} layout has no column for the targets' FAIMS voltages; fusion-tune3 has.")
+    if "Polarity" not in columns and (targets["polarity"] == "negative").any():
+        notes.append(f"The {layout} layout has no column for polarity, and some targets are negative ions.")
+    write_table(path, {header: values[name] for header, name in columns.items()}, delimiter=",")
+    return notes
+
+
+def _fixed(values: np.ndarray, decimals: int) -> np.ndarray:
+    return np.array([f"{value:.{decimals}f}" for value in values.tolist()], object)

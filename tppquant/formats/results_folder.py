@@ -1,20 +1,51 @@
-"""The folder itself: who may write in it, and what becomes of each file that is there already."""
+"""A folder of results, which holds one command's whole answer and costs the user no file.
 
+A hidden record tells the files that we wrote from a user's. In a folder from before there were records, or a copy that
+lost it, their contents tell.
+"""
+
+import json
 import os
+import re
+import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from tppquant.errors import TppquantError
-from tppquant.formats.atomic import Stamp, check_writable
-from tppquant.formats.folder.record import RECORD, checksum, read_record, unrecorded_results, write_record
-from tppquant.formats.folder.swap import Swap, settle_swap
+from tppquant.formats.atomic import Stamp, Swap, check_writable, replace_file, settle_swap
+from tppquant.formats.opening import opened
 
 KEPT = "kept-"  # and a number
 _LOCK, _JOURNAL = ".tppquant-lock", ".tppquant-swap"
+
+RECORD = ".tppquant-files.json"
+_READ_BYTES = 1 << 20
+# What each command always wrote, by a key that only its settings.json has.
+_ALWAYS = {
+    "pepxml": "psms.tsv peptides.tsv proteins.tsv",
+    "study_settings": "proteins.tsv protein_matrix.tsv peptide_matrix.tsv measurements.tsv samples.tsv runs.tsv "
+    "msstats.csv results.mzTab",
+    "turnover_settings": "proteins.tsv peptides.tsv points.tsv samples.tsv",
+}
+# How a file of ours begins, for those that may be left from an answer before the last.
+_BEGINNINGS = {
+    "psms.tsv": rb"run\tspectrum\tquery\tpeptide\tmodified_peptide\t",
+    "peptides.tsv": rb"(peptide\t)?modified_peptide\tproteins\t(decoy|condition)\tstatus\t",
+    "sites.tsv": rb"protein\tposition\tresidue\tmodification\twindow\t",
+    "protein_matrix.tsv": rb"protein\tindistinguishable\tpeptides\t",
+    "peptide_matrix.tsv": rb"peptide\tmodified_peptide\tcharge\tmz\tretention_seconds\t",
+    "measurements.tsv": rb"run\tion\tpeptide\tmodified_peptide\tcharge\tsource\t",
+    "samples.tsv": rb"sample\tcondition\t(replicate\tchannel\tmixture|time_hours\treplicate\tnew_channel)\t",
+    "runs.tsv": rb"run\tfile\tspectra\tmixture\tfraction\tidentified\t",
+    "points.tsv": rb"modified_peptide\tproteins\tcondition\tsample\ttime_hours\t",
+    "results.mzTab": rb"(?s)MTD\t.*?\tsoftware\[1]\t\[, , tppquant, ",
+    "report.html": rb"(?s)<!doctype html>.*? tppquant</title>",
+}
+_ANNOTATED = rb"(?s).*?tppquant_summary "
 
 
 @dataclass
@@ -87,8 +118,8 @@ class ResultsFolder:
     def replace_answer(self, plan: Clearing, writers: Mapping[str, Callable[[Path], object]]) -> None:
         """Afterwards the folder has the whole new answer; after an error, the whole old one."""
         with closing(Swap(self.path / _JOURNAL)) as swap:
-            written = {name: checksum(swap.write(self.path / name, write)) for name, write in writers.items()}
-            swap.write(self.path / RECORD, partial(write_record, checksums=plan.left | written))
+            written = {name: _checksum(swap.write(self.path / name, write)) for name, write in writers.items()}
+            swap.write(self.path / RECORD, partial(_write_record, checksums=plan.left | written))
             if os.path.lexists(self.path / RECORD):
                 swap.remove(self.path / RECORD)
             for stamp in plan.removed:
@@ -106,14 +137,17 @@ class ResultsFolder:
     def _why_it_must_last(self, path: Path, written: str) -> str:
         if _is_among(path, [*self.inputs, *self.also_read]):
             return "this command read it"
-        if written and checksum(path) != written:
+        if written and _checksum(path) != written:
             return "it was changed after tppquant wrote it"
         return "" if os.access(path, os.W_OK) else "it is read-only"
 
     def _earlier(self, names: Collection[str]) -> dict[str, str]:
-        """The checksums of earlier results by name, or "" where none is known."""
-        recorded = read_record(self.path)
-        return dict.fromkeys(unrecorded_results(self.path, names), "") if recorded is None else recorded
+        """The checksums by name of the earlier results that are still there, or "" where none is known."""
+        try:
+            listed = dict(json.loads((self.path / RECORD).read_bytes())["files"])
+        except (OSError, ValueError, TypeError, KeyError):  # there is no sound record
+            return dict.fromkeys(_unrecorded_results(self.path, names), "")
+        return {path.name: listed[path.name] for path in sorted(self.path.iterdir()) if path.name in listed}
 
 
 @contextmanager
@@ -170,3 +204,56 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _is_among(path: Path, others: Sequence[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def _checksum(path: Path) -> str:
+    """Shows that a person or a program has changed a file; it is no guard against forgery. "" if it cannot be read."""
+    size = crc = 0
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                while data := file.read(_READ_BYTES):
+                    size, crc = size + len(data), zlib.crc32(data, crc)
+            return f"{size} bytes, crc32 {crc:08x}"
+    return ""
+
+
+def _write_record(path: Path, checksums: dict[str, str]) -> None:
+    with replace_file(path) as file:
+        file.write(json.dumps({"files": checksums}, indent=2, sort_keys=True).encode() + b"\n")
+
+
+def _unrecorded_results(folder: Path, wanted: Collection[str]) -> list[str]:
+    """The names of earlier results. `wanted` are those of the new ones, among which may be copies of XML files."""
+    try:
+        settings = json.loads((folder / "settings.json").read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return []
+    if not isinstance(settings, dict) or "tppquant_version" not in settings:
+        return []
+    names = {"settings.json", *(name for key in _ALWAYS if key in settings for name in _ALWAYS[key].split())}
+    copies = {*wanted, *(PureWindowsPath(str(settings.get(key))).name for key in ("pepxml", "protxml"))}
+    paths = sorted(folder.iterdir())
+    for path in paths:
+        if pattern := _BEGINNINGS.get(path.name) or (_ANNOTATED if path.name in copies else None):
+            names |= {path.name} if _begins(path, pattern) else set()
+        names |= _pair_of_copies(path)
+    if "results.mzTab" in names:  # MSstats's format has no room for a maker's name
+        names.add("msstats.csv")
+    return [path.name for path in paths if path.name in names]
+
+
+def _pair_of_copies(protxml: Path) -> set[str]:
+    """A protXML that names its namesake beside it as a copy. Other files with our blocks may well be the user's."""
+    pepxml = protxml.with_name(protxml.name.replace(".prot", ".pep"))
+    naming = _ANNOTATED + rb'[^>]*pepxml="' + re.escape(os.fsencode(pepxml.name)) + b'"'
+    paired = pepxml != protxml and pepxml.exists() and _begins(protxml, naming)
+    return {protxml.name, pepxml.name} if paired else set()
+
+
+def _begins(path: Path, pattern: bytes) -> bool:
+    with suppress(OSError, TppquantError):
+        if path.is_file():
+            with opened(path) as file:
+                return re.match(pattern, file.read(_READ_BYTES).replace(b"\0", b"")) is not None  # UTF-16 has zeros
+    return False

@@ -1,25 +1,33 @@
-"""The tuned mzML reader. It works on bytes, and declines any file that it is not sure of.
+"""The two mzML readers, and the templates that both read spectra by.
 
 A converter writes thousands of spectra that differ only in their values. One of them is parsed as XML and made a
 template; the others must then repeat its markup byte for byte, so nothing about them is assumed.
+
+The tuned reader works on bytes, and declines any file that it is not sure of. The general one takes any spelling that
+libxml2 accepts and that is within our limits. It puts each spectrum into plain words and offers it to the templates,
+and pyteomics reads those that none of them takes.
 """
 
 import codecs
+import html
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from io import BufferedIOBase
-from itertools import chain
+from itertools import chain, pairwise
 from math import inf, nan
+from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
+from tppquant.errors import TppquantError
 from tppquant.formats.spectra import mzml_terms as cv
-from tppquant.formats.spectra import vocabulary as ms
-from tppquant.formats.spectra.mzml_terms import Header, Terms, decode_peaks, read_header, whole_number
-from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding
-from tppquant.formats.xml.tags import number
+from tppquant.formats.spectra.mzml_terms import Header, whole_number
+from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding, decode_peaks
+from tppquant.formats.xml.stream import Dialect, XmlFile
+from tppquant.formats.xml.tags import ASIDE, Block, number
 from tppquant.spectra.records import Spectrum
 
 _CHUNK_BYTES = 1 << 20
@@ -46,7 +54,11 @@ _FIXED_ATTRIBUTES = {
     *("accession", "name", "cvRef", "unitAccession", "unitName", "unitCvRef", "type"),
     *("ref", "instrumentConfigurationRef", "xmlns"),
 }
-_FIXED_VALUES = {ms.LEVEL, *ms.COMPENSATION_VOLTS}
+_FIXED_VALUES = {cv.LEVEL, *cv.COMPENSATION_VOLTS}
+
+MAX_TAGS = 1_000_000  # in the header or in one spectrum, each of which is held as a tree
+
+_MOST_REFUSALS = 50  # after so many spectra that no template could be made of, no more are tried
 
 
 def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
@@ -56,18 +68,23 @@ def read_mzml_tuned(file: BufferedIOBase) -> Iterator[Spectrum]:
         buffer += _more(buffer, file, _MOST_HEADER_BYTES)
     position = opening.end()
     prologue = buffer[:position].removeprefix(codecs.BOM_UTF8)
-    templates, count = Templates(_header(prologue)), 0
-    while True:
-        complete = buffer.rfind(_SPECTRUM_END, position)
-        while position < complete:
-            spectrum, position = templates.read(buffer, position)
-            count += 1
-            yield spectrum
-        if _LIST_END.match(buffer, position):
-            break
-        begun = buffer[position:]
-        buffer, position = begun + _more(begun, file, _MOST_SPECTRUM_BYTES), 0
-    _check_without_spectra(prologue + buffer[position:], file, _MOST_SPECTRUM_BYTES + count * _MOST_INDEX_BYTES_EACH)
+    if b"<!" in prologue or _SPECTRUM_START.search(prologue):  # a DOCTYPE, or a comment that may hide the list's start
+        raise DeclinedError
+    try:
+        templates, most_bytes = _Templates(cv.read_header(prologue, _ANY_BYTES)), _MOST_SPECTRUM_BYTES
+        while True:
+            complete = buffer.rfind(_SPECTRUM_END, position)
+            while position < complete:
+                spectrum, position = templates.read(buffer, position)
+                most_bytes += _MOST_INDEX_BYTES_EACH
+                yield spectrum
+            if _LIST_END.match(buffer, position):
+                break
+            begun = buffer[position:]
+            buffer, position = begun + _more(begun, file, _MOST_SPECTRUM_BYTES), 0
+        _check_without_spectra(prologue + buffer[position:], file, most_bytes)
+    except etree.XMLSyntaxError:
+        raise DeclinedError from None
 
 
 def _more(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
@@ -77,15 +94,6 @@ def _more(buffer: bytes, file: BufferedIOBase, most_bytes: int) -> bytes:
     return more
 
 
-def _header(prologue: bytes) -> Header:
-    if b"<!" in prologue or _SPECTRUM_START.search(prologue):  # a DOCTYPE, or a comment that may hide the list's start
-        raise DeclinedError
-    try:
-        return read_header(prologue, _ANY_BYTES)
-    except etree.XMLSyntaxError:
-        raise DeclinedError from None
-
-
 def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -> None:
     """The header, the chromatograms and the index must be well-formed, and hold no spectrum."""
     parser = etree.XMLPullParser(
@@ -93,34 +101,76 @@ def _check_without_spectra(text: bytes, file: BufferedIOBase, most_bytes: int) -
     )
     root: Any = None
     size = 0
+    while text:
+        size += len(text)
+        if size > most_bytes or _SPECTRUM_START.search(text):
+            raise DeclinedError
+        parser.feed(text)
+        root = next((element for _, element in parser.read_events()), None) if root is None else root
+        element = root
+        while element is not None and len(element):  # keep only what is still open
+            del element[:-1]
+            element = element[-1]
+        text = file.read(_CHUNK_BYTES)
+    parser.close()
+
+
+def read_mzml_general(path: Path, root: str, threads: int = 1, *, by_template: bool = True) -> Iterator[Spectrum]:
+    """Yield every spectrum, front to back. `root` is `mzML` or `indexedmzML`."""
+    templates, groups, refusals = None, "", 0
     try:
-        while text:
-            size += len(text)
-            if size > most_bytes or _SPECTRUM_START.search(text):
-                raise DeclinedError
-            parser.feed(text)
-            root = next((element for _, element in parser.read_events()), None) if root is None else root
-            element = root
-            while element is not None and len(element):  # keep only what is still open
-                del element[:-1]
-                element = element[-1]
-            text = file.read(_CHUNK_BYTES)
-        parser.close()
-    except etree.XMLSyntaxError:
-        raise DeclinedError from None
+        for block in XmlFile(path, Dialect("mzML", root, "spectrum")).checked_blocks(threads):
+            spans = [(tag.start(), block.element_end(tag)) for tag in block.find("spectrum")]
+            if any(start < end for (_, end), (start, _) in pairwise(spans)):
+                raise block.error(0, "damaged mzML: a spectrum holds another")
+            # After the last spectrum come the chromatograms and the index, which are never held.
+            if block.tags.count("<", 0, spans[-1][1] if spans else None) > MAX_TAGS:
+                raise block.error(0, f"one element is over the limit of {MAX_TAGS:,} tags")
+            if templates is None:
+                templates = _Templates(cv.read_header(block.text[: spans[0][0] if spans else None].encode(), "utf-8"))
+                for tag in block.find("referenceableParamGroup"):
+                    groups += block.text[tag.start() : block.element_end(tag)]
+            found: list[Spectrum | None] = [None] * len(spans)
+            for at, span in enumerate(spans if by_template else ()):
+                with suppress(DeclinedError, etree.XMLSyntaxError):
+                    found[at] = templates.read(_plainly(block, *span), 0, learning=refusals < _MOST_REFUSALS)[0]
+                refusals += found[at] is None
+            odd = [block.text[slice(*span)] for span, spectrum in zip(spans, found, strict=True) if spectrum is None]
+            rest: Iterator[Spectrum] = iter(())
+            if odd:
+                from tppquant.formats.spectra.mzml_pyteomics import read_elements  # late: it takes over a second
+
+                rest = iter(read_elements(groups + "".join(odd), block.prefixes, templates.header))
+            yield from (spectrum or next(rest) for spectrum in found)
+    except etree.XMLSyntaxError as error:
+        raise TppquantError(f"{path}: damaged XML: {error.msg.partition(', line ')[0]}") from None
+    except KeyError as error:
+        raise TppquantError(f"{path}: damaged mzML: {error} is missing") from None
+    except ValueError as error:
+        raise TppquantError(f"{path}: damaged mzML: a spectrum holds elements that do not belong in it") from error
+
+
+def _plainly(block: Block, start: int, stop: int) -> bytes:
+    """An element in ASCII and double quotes, without prefixes, comments or CDATA."""
+    text = block.text[start:stop]
+    if block.tags is not block.text:
+        text = ASIDE.sub(lambda aside: html.escape(aside[1] or "", quote=False), text)
+    for prefix in block.prefixes - {"xsi"}:
+        text = text.replace(f"<{prefix}:", "<").replace(f"</{prefix}:", "</")
+    return (text if '"' in text else text.replace("'", '"')).encode("ascii", "xmlcharrefreplace")
 
 
 class DeclinedError(Exception):
     """The tuned path is not sure of this file."""
 
 
-class Templates:
+class _Templates:
     """Those of one file."""
 
     def __init__(self, header: Header) -> None:
         self.header = header
-        self._known: list[Template] = []
-        self._last: Template | None = None
+        self._known: list[_Template] = []
+        self._last: _Template | None = None
 
     def read(self, buffer: bytes, start: int, learning: bool = True) -> tuple[Spectrum, int]:
         """The spectrum at `start`, which must be whole, and the position after it."""
@@ -131,7 +181,7 @@ class Templates:
         else:
             if not learning or len(self._known) == _MOST_TEMPLATES or (end := buffer.find(_SPECTRUM_END, start)) < 0:
                 raise DeclinedError
-            template = Template(buffer[start : end + len(_SPECTRUM_END)], self.header)
+            template = _Template(buffer[start : end + len(_SPECTRUM_END)], self.header)
             if not (found := template.read(buffer, start)):
                 raise DeclinedError
             self._known.append(template)
@@ -141,7 +191,7 @@ class Templates:
         return found
 
 
-class Template:
+class _Template:
     """Made from the bytes of one `spectrum` element."""
 
     def __init__(self, example: bytes, header: Header) -> None:
@@ -156,11 +206,11 @@ class Template:
         self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
         self._is_survey = self.acquisition.level == 1
         self.successor = self  # the template that matched after this one last time
-        self._seconds_in = cv.seconds_in(terms[ms.START_TIME].unit) if ms.START_TIME in terms else nan
+        self._seconds_in = cv.seconds_in(terms[cv.START_TIME].unit) if cv.START_TIME in terms else nan
         captures = _captures(root, self.acquisition.level, header)
-        if ms.START_TIME in terms and "time" not in captures.values():
+        if cv.START_TIME in terms and "time" not in captures.values():
             raise DeclinedError
-        decoded = (ms.MZ_ARRAY, ms.INTENSITY_ARRAY) if self._is_survey else ()
+        decoded = (cv.MZ_ARRAY, cv.INTENSITY_ARRAY) if self._is_survey else ()
         self._peak_arrays = [_find_array(root, arrays, header, term) for term in decoded]
 
         first, *rest = _pattern(skeleton, root, captures).split(b"<binary>")
@@ -201,14 +251,9 @@ class Template:
             array and EncodedArray(view[slice(*spans[array[0]])] if array[0] >= 0 else b"", array[1], length)
             for array in self._peak_arrays
         )
-        return Spectrum(
-            native_id.decode(),
-            number(time) * self._seconds_in,
-            self.acquisition,
-            low_mz=number(low) if low else 0.0,
-            high_mz=number(high) if high else inf,
-            decode=partial(decode_peaks, mz, intensity, length),
-        )
+        low_mz, high_mz = number(low) if low else 0.0, number(high) if high else inf
+        seconds, decode = number(time) * self._seconds_in, partial(decode_peaks, mz, intensity, length)
+        return Spectrum(native_id.decode(), seconds, self.acquisition, low_mz=low_mz, high_mz=high_mz, decode=decode)
 
 
 def _parse(skeleton: bytes) -> etree._Element:
@@ -217,10 +262,7 @@ def _parse(skeleton: bytes) -> etree._Element:
         raise DeclinedError
     if skeleton.count(b"<") != skeleton.count(b"</") + len(_START_TAG.findall(skeleton)):
         raise DeclinedError
-    try:
-        root = etree.fromstring(skeleton, etree.XMLParser(encoding=_ANY_BYTES, resolve_entities=False))
-    except etree.XMLSyntaxError:
-        raise DeclinedError from None
+    root = etree.fromstring(skeleton, etree.XMLParser(encoding=_ANY_BYTES, resolve_entities=False))
     if root.tag != "spectrum" or root.get("id") is None or root.find(".//spectrum") is not None:
         raise DeclinedError
     return root
@@ -228,27 +270,26 @@ def _parse(skeleton: bytes) -> etree._Element:
 
 def _captures(root: etree._Element, level: int, header: Header) -> dict[tuple[etree._Element, str], str]:
     """The attributes whose values are read, and a name for each."""
-    places = [(root, "id", "id")]
+    names = {(root, "id"): "id"}
     scan = root.find("scanList/scan")
-    wanted = [(scan, ms.START_TIME, "time")]
+    wanted = [(scan, cv.START_TIME, "time")]
     if level == 1:
         windows = scan.findall("scanWindowList/scanWindow") if scan is not None else []
         if len(windows) > 1:
             raise DeclinedError
-        places.append((root, "defaultArrayLength", "length"))
-        wanted += [
-            (window, *limit) for window in windows for limit in ((ms.WINDOW_LOW, "low"), (ms.WINDOW_HIGH, "high"))
-        ]
+        names[root, "defaultArrayLength"] = "length"
+        for window in windows:
+            wanted += [(window, cv.WINDOW_LOW, "low"), (window, cv.WINDOW_HIGH, "high")]
     elif (precursor := root.find("precursorList/precursor")) is not None:
-        places.append((precursor, "spectrumRef", "ref"))
-        wanted.append((precursor.find("selectedIonList/selectedIon"), ms.SELECTED_MZ, "mz"))
+        names[precursor, "spectrumRef"] = "ref"
+        wanted.append((precursor.find("selectedIonList/selectedIon"), cv.SELECTED_MZ, "mz"))
     for parent, accession, name in wanted:
         if parent is not None and accession in header.terms(parent):
             found = parent.findall(f"cvParam[@accession='{accession}']")
             if len(found) != 1:
                 raise DeclinedError
-            places.append((found[0], "value", name))
-    return {(element, attribute): name for element, attribute, name in places}
+            names[found[0], "value"] = name
+    return names
 
 
 def _find_array(
@@ -256,7 +297,7 @@ def _find_array(
 ) -> tuple[int, Encoding] | None:
     """Which `<binary>` of the spectrum holds the array (-1 for `<binary/>`), and how it is encoded."""
     for array in arrays:
-        terms: Terms = header.terms(array)
+        terms = header.terms(array)
         if accession in terms:
             if "arrayLength" in array.attrib or len(array.findall("binary")) != 1:
                 raise DeclinedError
@@ -285,7 +326,7 @@ def _pattern(skeleton: bytes, root: etree._Element, captures: dict[tuple[etree._
 def _value_pattern(element: etree._Element, name: str, value: bytes) -> bytes:
     """A value that the acquisition was read from must repeat; any other may differ."""
     accession = element.get("accession") if name == "value" else None
-    if accession == ms.FILTER:
+    if accession == cv.FILTER:
         head = len(cv.filter_head(value.decode(_ANY_BYTES)))
         return re.escape(value[: head + len(" ms ")]) + (_ANY_VALUE if head < len(value) else b"")
     return re.escape(value) if name in _FIXED_ATTRIBUTES or accession in _FIXED_VALUES else _ANY_VALUE
