@@ -25,11 +25,8 @@ from tppquant.formats.atomic import Stamp
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
-from tppquant.formats.tpp.hits import PEPXML
-from tppquant.formats.tpp.protxml import (
-    PROTXML,
-    read_proteins,
-)
+from tppquant.formats.tpp.pepxml import PEPXML
+from tppquant.formats.tpp.protxml import PROTXML, read_proteins
 from tppquant.formats.xml import stream as xml_stream
 from tppquant.formats.xml.edit import rewrite
 from tppquant.labels.assignment import label_psms

@@ -11,7 +11,7 @@ from typing import Any
 from tppquant.formats.fasta import read_fasta
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns, fingerprint
-from tppquant.formats.folder.results import results_folder
+from tppquant.formats.results_folder import results_folder
 from tppquant.formats.settings_file import write_study_settings
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.msstats import write_msstats

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.atomic import check_writable
+from tppquant.formats.atomic import check_writable, replace_files
 from tppquant.formats.find import AnyPath, run_name
-from tppquant.formats.folder.swap import replace_files
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
 from tppquant.labels.assignment import LabelledPsms

@@ -11,7 +11,7 @@ import numpy as np
 from tppquant.engine.measurement import evidence_share
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns
-from tppquant.formats.folder.results import results_folder
+from tppquant.formats.results_folder import results_folder
 from tppquant.formats.settings_file import write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
 from tppquant.formats.tables.rejections import read_rejections

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, replace_file
 from tppquant.formats.finished_runs import FinishedRuns
-from tppquant.formats.folder.results import ResultsFolder, results_folder
+from tppquant.formats.results_folder import ResultsFolder, results_folder
 from tppquant.formats.searches import is_pepxml
 from tppquant.formats.settings_file import write_settings
 from tppquant.formats.tables.tsv import write_table
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
-from tppquant.formats.tpp.annotate_protxml import write_protein_ratios
+from tppquant.formats.tpp.protxml import write_protein_ratios
 from tppquant.identifications.proteins import Inference
 from tppquant.kinetics.turnover import Turnover
 from tppquant.labels.label import Label
