@@ -11,20 +11,10 @@ from tppquant import __version__
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
 from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import Stamp
-from tppquant.formats.tpp.corrections import EarlierDecisions
-from tppquant.formats.tpp.hits import PEPXML, HitFinder
-from tppquant.formats.tpp.xpress_text import (
-    FORMAT_VERSION,
-    HEAVY_ONLY,
-    LIGHT_ONLY,
-    OWN_ANALYSIS,
-    QUANTIFIED,
-    UNKNOWN,
-    decimal,
-    decimals,
-    now,
-    summary_edits,
-)
+from tppquant.formats.tpp import xpress_text
+from tppquant.formats.tpp.annotated_psms import EarlierDecisions
+from tppquant.formats.tpp.pepxml import PEPXML, top_hits
+from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, UNKNOWN, decimals
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block
 from tppquant.labels.label import Label
@@ -85,7 +75,7 @@ def annotate_pepxml(
         "min_num_isotope_peaks": settings.min_isotopes - 1,
     }
     program: dict[str, object] = {"version": f"tppquant {__version__}", "author": "tppquant"}
-    own: dict[str, object] = {"format": FORMAT_VERSION, "label": label.name}
+    own: dict[str, object] = {"format": xpress_text.FORMAT_VERSION, "label": label.name}
     if len(label.channels) == 1:
         analyses = _LABEL_FREE
         summary = element("xpresslabelfree_summary", program | extraction)
@@ -100,16 +90,10 @@ def annotate_pepxml(
         results = partial(_labelled_results, settings=settings, style=style, tolerance=tolerance)
         own |= dict(zip(("heavy", "light"), settings.pair, strict=True))
     own_summary = element("tppquant_summary", own | {"version": __version__, "method": settings.method})
-    time = now()
-    edits = partial(
-        _edits,
-        summaries=[_wrapped("analysis_summary", analyses, {"time": time}, summary, own_summary)],
-        timestamps=_wrapped(
-            "analysis_timestamp", analyses, {"time": time, "id": 1}, timestamp, element("tppquant_timestamp", own)
-        ),
-        results=_in_batches(psms, results),
-        finder=HitFinder(),
-    )
+    own_timestamp, time = element("tppquant_timestamp", own), xpress_text.now()
+    summaries = _wrapped("analysis_summary", analyses, {"time": time}, summary, own_summary)
+    timestamps = _wrapped("analysis_timestamp", analyses, {"time": time, "id": 1}, timestamp, own_timestamp)
+    edits = partial(_edits, summaries=[summaries], timestamps=timestamps, results=_in_batches(psms, results))
     replaced = EarlierDecisions()
     rewrite(source, destination, PEPXML, analyses, edits, replaced.count if analyses == _LABELLED else None)
     return replaced
@@ -130,10 +114,8 @@ def _labelling(psms: Table, label: Label, settings: Settings, xpress_light: int)
     for site, shift_da in shifts_da.items():
         sites_by_shift[f"{shift_da:.6f}"] = sites_by_shift.get(f"{shift_da:.6f}", "") + site
     heavy, light = settings.pair
-    apart = settings.separate_elution or not all(
-        np.array_equal(psms[f"{light}_{bound}_scan"], psms[f"{heavy}_{bound}_scan"], equal_nan=True)
-        for bound in ("first", "last")
-    )
+    bounds = ((psms[f"{light}_{end}_scan"], psms[f"{heavy}_{end}_scan"]) for end in ("first", "last"))
+    apart = settings.separate_elution or not all(np.array_equal(*pair, equal_nan=True) for pair in bounds)
     return {
         "same_scan_range": "N" if apart else "Y",
         "labeled_residues": "".join(shifts_da),
@@ -152,9 +134,8 @@ def _shifts_da(label: Label, pair: tuple[str, str]) -> dict[str, float]:
 
 
 def _wrapped(wrapper: str, analyses: tuple[str, str], attributes: dict[str, object], *children: str) -> str:
-    return "".join(
-        element(wrapper, {"analysis": name} | attributes, child) for name, child in zip(analyses, children, strict=True)
-    )
+    pairs = zip(analyses, children, strict=True)
+    return "".join(element(wrapper, {"analysis": name} | attributes, child) for name, child in pairs)
 
 
 def _in_batches(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator[str]:
@@ -163,14 +144,12 @@ def _in_batches(psms: Table, results: Callable[[Table], np.ndarray]) -> Iterator
         yield from results(rows_of(psms, slice(start, start + _ROWS_AT_ONCE))).tolist()
 
 
-def _edits(
-    block: Block, summaries: list[str], timestamps: str, results: Iterator[str], finder: HitFinder
-) -> Iterator[Edit]:
+def _edits(block: Block, summaries: list[str], timestamps: str, results: Iterator[str]) -> Iterator[Edit]:
     """Uses up `summaries` and `results` as the document goes by."""
     if summaries and (root := next(block.find(PEPXML.root), None)):
-        yield from summary_edits(block, root, summaries.pop(), _LABELLED + _LABEL_FREE)
+        yield from xpress_text.summary_edits(block, root, summaries.pop(), _LABELLED + _LABEL_FREE)
     parameters = block.opening("parameter").search(block.tags) is not None
-    for tag, stop, hit, end, _ in finder.top_hits(block):
+    for tag, stop, hit, end, _ in top_hits(block):
         if tag[1] == "msms_run_summary":
             searches = list(block.find("search_summary", tag.end(), stop))
             position = block.element_end(searches[-1]) if searches else block.tag_end(tag.end())
@@ -200,11 +179,9 @@ def _labelled_results(psms: Table, settings: Settings, style: XpressStyle, toler
     status = psms[interval[0]].copy()
     # XPRESS's readers know no other way to leave a PSM out. Our own block keeps what was measured.
     status[marked(psms, "rejected") & _sought(status)] = UNKNOWN
-    extent = [
-        column
-        for side in (light, heavy)
-        for column in (_known(psms, f"{side}_first_scan"), _known(psms, f"{side}_last_scan"), _mh_da(psms, side))
-    ]
+    extent: list[np.ndarray] = []
+    for side in (light, heavy):
+        extent += _known(psms, f"{side}_first_scan"), _known(psms, f"{side}_last_scan"), _mh_da(psms, side)
     light_area, heavy_area = (_known(psms, f"{side}_area") for side in (light, heavy))
     apex = _intensities(psms, (light, heavy), status, style) if style.intensities else np.full(len(status), "")
     results = np.full(len(status), "", object)
@@ -249,18 +226,22 @@ def count_xpress_results(psms: Table, label_free: bool) -> int:
 def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style: XpressStyle) -> np.ndarray:
     seen = (status == QUANTIFIED) | (status == LIGHT_ONLY) | (status == HEAVY_ONLY)
     heights = [_known(psms, f"{side}_height") * seen * (_known(psms, f"{side}_area") > 0) for side in sides]
-    columns = [
-        column.tolist()
-        for side, height in zip(sides, heights, strict=True)
-        for column in (height, _known(psms, f"{side}_apex_seconds"), _known(psms, f"{side}_apex_scan"))
-    ]
+    columns: list[np.ndarray] = []
+    for side, height in zip(sides, heights, strict=True):
+        columns += height, _known(psms, f"{side}_apex_seconds"), _known(psms, f"{side}_apex_scan")
     # Without -L or -H, XPRESS writes smaller over larger, which has no direction. We keep that of `decimal_ratio`.
     top, bottom = heights[::-1] if style.held_at_one == "light" else heights
     ratios = [
-        decimal(over / under, 5) if over and under else "999.0000" if over else "0.0010" if under else "-1.0000"
+        xpress_text.decimal(over / under, 5)
+        if over and under
+        else "999.0000"
+        if over
+        else "0.0010"
+        if under
+        else "-1.0000"
         for over, under in zip(top.tolist(), bottom.tolist(), strict=True)
     ]
-    return text_column(_INTENSITIES % row for row in zip(*columns, ratios, strict=True))
+    return _formatted(_INTENSITIES, slice(None), [*columns, text_column(ratios)])
 
 
 def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, ...], name: str) -> np.ndarray:
