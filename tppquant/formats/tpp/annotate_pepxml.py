@@ -231,17 +231,14 @@ def _intensities(psms: Table, sides: tuple[str, str], status: np.ndarray, style:
         columns += height, _known(psms, f"{side}_apex_seconds"), _known(psms, f"{side}_apex_scan")
     # Without -L or -H, XPRESS writes smaller over larger, which has no direction. We keep that of `decimal_ratio`.
     top, bottom = heights[::-1] if style.held_at_one == "light" else heights
-    ratios = [
-        xpress_text.decimal(over / under, 5)
-        if over and under
-        else "999.0000"
-        if over
-        else "0.0010"
-        if under
-        else "-1.0000"
-        for over, under in zip(top.tolist(), bottom.tolist(), strict=True)
-    ]
-    return _formatted(_INTENSITIES, slice(None), [*columns, text_column(ratios)])
+    ratios = text_column(map(_intensity_ratio, top.tolist(), bottom.tolist()))
+    return _formatted(_INTENSITIES, slice(None), [*columns, ratios])
+
+
+def _intensity_ratio(over: float, under: float) -> str:
+    if over and under:
+        return xpress_text.decimal(over / under, 5)
+    return "999.0000" if over else "0.0010" if under else "-1.0000"
 
 
 def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, ...], name: str) -> np.ndarray:
