@@ -19,6 +19,7 @@ from tppquant.chemistry.modifications import (
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.find import run_name
+from tppquant.formats.finished_runs import fingerprint
 from tppquant.formats.searches import read_search
 from tppquant.identifications.filtering import Filter, credible, filter_of_study
 from tppquant.identifications.table import Identifications
@@ -74,10 +75,10 @@ class Study:
 
     def take_tasks(self, layout: Layout) -> dict[int, Task]:
         """One for each run. The PSMs move into them, so that they are freed as the runs are measured."""
-        tasks = {
-            number: Task(run.name, run.spectra, self.searches[run.search].psms[run.spectra], self.work.settings)
-            for number, run in enumerate(layout.runs)
-        }
+        tasks = {}
+        for number, run in enumerate(layout.runs):
+            labelled, files = self.searches[run.search].psms[run.spectra], fingerprint(run.search, run.spectra)
+            tasks[number] = Task(run.name, run.spectra, labelled, self.work.settings, files=files)
         for search in self.searches.values():
             search.stamp.check()
             search.psms.clear()

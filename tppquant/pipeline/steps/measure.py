@@ -36,11 +36,12 @@ class Task(NamedTuple):
     max_evidence: int | None = 0
     from_apex: bool = False  # fit each ion again from its apex, for amounts that are compared between runs
     new_channel: int | None = None  # in a pulse, that of the protein made since time 0
+    files: str = ""  # the fingerprint of its search and its spectra, for a run that is kept
 
     @property
     def fingerprint(self) -> str:
-        name, spectra, labelled, *choices = self
-        return fingerprint(name, spectra, labelled.psms.path, labelled.label, *choices)
+        name, _, labelled, *choices = self
+        return fingerprint(name, labelled.label, *choices)
 
 
 @dataclass
@@ -121,7 +122,7 @@ def measure_run(
     from tppquant.pipeline.steps.load import load_spectra
     from tppquant.study.refits import fit_from_apex
 
-    name, path, labelled, settings, max_evidence, from_apex, new_channel = task
+    name, path, labelled, settings, max_evidence, from_apex, new_channel, _ = task
     if labelled.status.all():
         return MeasuredRun.checked(labelled, MeasuredPsms.none_found(labelled, name))
     spectra = spectra or load_spectra(path, threads)
