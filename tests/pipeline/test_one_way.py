@@ -148,6 +148,19 @@ def test_peptides_that_differ_by_i_and_l_are_shared(tmp_path):
     assert set(ions["proteins"]) == {";".join(sorted([twin["proteins"], other]))}
 
 
+def test_a_second_spelling_of_a_peptide_is_no_second_vote(tmp_path):
+    def with_leucine_twins(rows):
+        twins = rows[rows["peptide"].str.contains("I")]
+        return pd.concat([rows, twins.assign(peptide=twins["peptide"].str.replace("I", "L"), probability=0.6)])
+
+    plain = both(table_search(tmp_path, small_run(), lambda rows: rows))
+    doubled = both(table_search(tmp_path, small_run(), with_leucine_twins))
+    assert len(doubled[0].peptides["peptide"]) > 1.3 * len(plain[0].peptides["peptide"])
+    for once, twice in zip(plain, doubled, strict=True):
+        assert twice.proteins["peptides"].tolist() == once.proteins["peptides"].tolist()
+    assert_same_ratios(*doubled)
+
+
 @pytest.mark.parametrize(("name", "label"), [("study-silac", None), ("study-label-free", "none")])
 def test_a_study_filters_each_search_once_and_rolls_up_once(monkeypatch, name, label):
     calls = []

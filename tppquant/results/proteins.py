@@ -25,7 +25,7 @@ from tppquant.results.columns import (
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
-from tppquant.rollup.grouping import Members, link_peptides
+from tppquant.rollup.grouping import Members, link_peptides, second_spellings
 from tppquant.rollup.ratios import has_evidence, highest_trust, psm_trust, roll_up, roll_up_peaks
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import set_aside
@@ -88,6 +88,8 @@ def summarise(
     """
     peptides = _peptides(psms, channels)
     members = link_peptides(proteins, peptides.table["peptide"].tolist())
+    twins = second_spellings(peptides.table["modified_peptide"].tolist(), peptides.trust * (peptides.table["psms"] > 0))
+    members.weight[twins[members.peptide]] = 0
     if regulated is not None:
         valued = (members.weight > 0) & ((peptides.table["psms"] > 0) & ~peptides.table["rejected"])[members.peptide]
         aside = set_aside(members.protein, np.isin(members.peptide, peptides.of_psm[regulated]), valued)

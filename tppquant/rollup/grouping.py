@@ -9,6 +9,7 @@ import numpy as np
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.identifications.table import Identifications
+from tppquant.table import ranked
 
 
 class Members(NamedTuple):
@@ -85,6 +86,14 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
         protein += [index] * (len(peptide) - len(protein))
     links = np.array(protein, np.int64), np.array(peptide, np.int64)
     return Members(*links, np.minimum(np.array(weight, float), 1.0), np.zeros(len(weight), bool))
+
+
+def second_spellings(forms: Sequence[str], trust: np.ndarray) -> np.ndarray:
+    """Forms that differ only by I and L have one signal, so only the surest may count. These rows are the others."""
+    surest: dict[str, str] = {}
+    for row in np.lexsort((ranked(forms), -trust)).tolist():
+        surest.setdefault(with_leucine(forms[row]), forms[row])
+    return np.array([surest[with_leucine(form)] != form for form in forms], bool)
 
 
 def with_leucine(sequence: str) -> str:

@@ -228,6 +228,6 @@ def _replication(layout: Layout, contrasts: list[Contrast]) -> Iterator[Caution]
         yield Caution(
             f"No test for {untested}",
             f"No test was made for {untested}: that needs proteins that were measured in replicates, "
-            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins.",
+            f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins with a ratio.",
             warning=True,
         )

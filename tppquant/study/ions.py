@@ -14,7 +14,7 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.rollup.grouping import NamedPeptide, group_proteins, link_peptides, with_leucine
+from tppquant.rollup.grouping import NamedPeptide, group_proteins, link_peptides, second_spellings, with_leucine
 from tppquant.rollup.ratios import highest_trust, psm_trust
 from tppquant.study.design import Layout
 from tppquant.table import Rows, first_of_each, ranked, rows_by_group, text_column
@@ -159,9 +159,11 @@ def gather_ions(
     protein = np.full(len(first), -1)
     protein[members.peptide[members.weight > 0]] = members.protein[members.weight > 0]
     forms, volts = found.form[first].tolist(), found.faims_volts[first]
+    seen = has_signal(found.areas)
+    protein[second_spellings(forms, highest_trust(ion[seen], len(first), found.trust[seen]))] = -1
     ions = Ions(sequences, forms, volts, found.precursors.take(first), owners, protein, proteins)
 
-    run, used = np.repeat(np.arange(len(runs)), list(map(len, runs))), has_signal(found.areas) & ~found.rejected
+    run, used = np.repeat(np.arange(len(runs)), list(map(len, runs))), seen & ~found.rejected
     features = Features(
         run, ion, found.areas, found.peak, found.trust, found.precursors.trusted, used, np.full(len(ion), np.nan),
         found.rejected,

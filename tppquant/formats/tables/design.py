@@ -169,8 +169,10 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
 def _hours(text: str) -> float:
     """A comma is a decimal one, except in a form such as 1,000, which could be either."""
     number = re.sub(r"(?i) ?(h|hrs?|hours?)$", "", text)
+    if "," in number and GROUPED.fullmatch(number):
+        raise _RowError(f"the time must be a plain number, but the comma in {text!r} may mark thousands or decimals")
     with suppress(ValueError):
-        if 0 <= number_of(number) < _MOST_HOURS and not ("," in number and GROUPED.fullmatch(number)):
+        if 0 <= number_of(number) < _MOST_HOURS:
             return number_of(number)
     raise _RowError(f"the time must be a number of hours from 0 up, such as 0.5 or 24, not {text!r}")
 
