@@ -14,7 +14,7 @@ PLAIN = ">sp|P1|ONE first protein\nMELV\nISK\n>two\nACDR\n"
     "data",
     [
         PLAIN.encode(),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.replace("\n", "\r\n").encode(),
         PLAIN.replace("\n", "\r").encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
@@ -31,7 +31,7 @@ def test_every_form_gives_the_same_proteins(tmp_path, data):
     [
         (b"", "no protein"),
         (b"<?xml?>\n>a\nAA", "does not begin"),
-        (gzip.compress(PLAIN.encode())[:-12], ""),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], ""),
         (None, ""),
     ],
 )
