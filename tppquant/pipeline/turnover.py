@@ -83,8 +83,9 @@ def turnover(
     names, read = [*_WRITERS, *[REPORT] * report], [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, table.files, read) as folder:
         work.finished = FinishedRuns(folder.path, "turnover") if folder else None
-        max_evidence = 0 if not (folder and report) else None if all_evidence else _PEAKS_IN_A_REPORT
-        result, evidence = _turnover(read_study(table, work, pulse=True), chosen, max_evidence)
+        max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
+        shown = max_evidence if folder and report else 0
+        result, evidence = _turnover(read_study(table, work, pulse=True), chosen, shown)
         if strict:
             refuse_findings(table.path, result.findings)
         writers = _WRITERS | {REPORT: partial(_write_report, evidence)} if report else _WRITERS

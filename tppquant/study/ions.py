@@ -46,7 +46,7 @@ class Ions:
     faims_volts: np.ndarray
     precursors: Precursors
     owners: list[list[int]]  # positions in `proteins`
-    protein: np.ndarray  # the only owner, or -1 for a shared peptide
+    protein: np.ndarray  # the only owner, or -1 for a shared peptide or the less sure of two I/L spellings
     proteins: list[InferredProtein]
 
     def __len__(self) -> int:
@@ -55,7 +55,10 @@ class Ions:
 
 @dataclass(frozen=True)
 class Features(Rows):
-    """A row for each ion that was identified in a run, or transferred to it. No ion is used twice in one run."""
+    """A row for each ion that was identified in a run, or transferred to it. No ion is used twice in one run.
+
+    Only the table of ions' other peaks, from `gather_ions`, has a row for each peak instead.
+    """
 
     run: np.ndarray
     ion: np.ndarray

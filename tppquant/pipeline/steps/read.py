@@ -106,10 +106,9 @@ def find_runs(psms: Identifications, folders: Sequence[Path]) -> tuple[list[Run]
         notes += remarks
         found.setdefault(os.path.realpath(path), (path, []))[1].append(rows)
     if failures:
-        others = ", ".join(list(failures)[_FAILURES_IN_FULL:])
-        listed = list(failures.values())[:_FAILURES_IN_FULL] + (
-            [f"Also missing or damaged: {others}"] if others else []
-        )
+        listed = list(failures.values())[:_FAILURES_IN_FULL]
+        if others := ", ".join(list(failures)[_FAILURES_IN_FULL:]):
+            listed.append(f"Also missing or damaged: {others}")
         raise TppquantError("\n".join(listed))
     named = zip(_names([path for path, _ in found.values()]), found.values(), strict=True)
     return [Run(name, path, np.sort(np.concatenate(rows))) for name, (path, rows) in named], notes
