@@ -39,6 +39,7 @@ class Settings:
     separate_elution: bool = False  # expect partners to elute well apart even without deuterium
     incorporation: Literal["free", "filtered", "predetermined"] = "free"  # 18O, for the poisson method
     incorporation_k_r: tuple[float, float] | None = None  # the predetermined values
+    enrichment: float | None = None  # the share of the label's atoms that are heavy, instead of the estimated one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +98,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "min_isotopes": (_number(0, kind=Integral), "a whole number"),
     "pool_charges": _SWITCH,
     "separate_elution": _SWITCH,
+    "enrichment": (_number(0.05, 1), "a number from 0.05 to 1"),
     "incorporation_k_r": (_two_shares, "two numbers from 0.05 to 1"),
 }
 

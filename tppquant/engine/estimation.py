@@ -20,8 +20,8 @@ from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import batches
 from tppquant.ratio import tuning
-from tppquant.ratio.envelope.areas import channel_amounts
 from tppquant.ratio.envelope.batch import Fits, Known, fit_batch
+from tppquant.ratio.envelope.intervals import channel_amounts
 from tppquant.ratio.envelope.lanes import LEAD, LOG_WIDTH
 from tppquant.ratio.methods import extent_for
 from tppquant.ratio.poisson import heavy_only_incorporation
@@ -40,12 +40,14 @@ def estimate_model(extractor: Extractor, precursors: Precursors, settings: Setti
     rows = calibrants(precursors)
     model, search_ppm = first_model(extractor, rows, settings)
     uniform = extractor.labelling.uniform
-    purity = rough_enrichment(extractor, _sample(rows, tuning.QUICK_IONS), model) if uniform else 1.0
+    purity = settings.enrichment or 1.0
+    if uniform and settings.enrichment is None:
+        purity = rough_enrichment(extractor, _sample(rows, tuning.QUICK_IONS), model)
     if purity < 0.9:
         # The labelled form was looked for where it is not, so the calibration is made again.
         model, search_ppm = first_model(extractor, rows, settings, purity)
     model = calibration.estimate_saturation(extractor, _sample(rows, tuning.LABEL_IONS), model)
-    model = estimate_labelling(extractor, _sample(rows, tuning.LABEL_IONS), model)
+    model = estimate_labelling(extractor, _sample(rows, tuning.LABEL_IONS), model, settings.enrichment)
 
     model = _with_typical_lead(model, rows, settings)
     learning, loose = replace(settings, scans=None), model

@@ -45,15 +45,17 @@ def rough_enrichment(extractor: Extractor, ions: Precursors, model: RunModel) ->
     return _ROUGH_ENRICHMENTS[int(supports.argmax()) if stands_out else 0]
 
 
-def estimate_labelling(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
+def estimate_labelling(
+    extractor: Extractor, ions: Precursors, model: RunModel, enrichment: float | None = None
+) -> RunModel:
     """Sets whichever of purity, 18O incorporation and proline conversion the label has.
 
-    A purity that `model` already has is a rough one, around which the search is made.
+    A purity that `model` already has is a rough one, around which the search is made. A stated `enrichment` is taken as it is.
     """
     if extractor.labelling.exchanged_oxygen:
         return _with_incorporation(extractor, ions, model)
     if (ions.atoms @ LABEL_NEUTRONS).any():
-        model = _with_purity(extractor, ions, model)
+        model = replace(model, purity=enrichment) if enrichment else _with_purity(extractor, ions, model)
     if extractor.labelling.proline_13c_15n:
         with_proline, usual, most = ions.take(ions.prolines > 0), tuning.USUAL_CONVERTED, tuning.MOST_CONVERTED
         converted = _best_shortfall(
