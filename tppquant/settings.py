@@ -37,9 +37,14 @@ class Settings:
     min_isotopes: int = 1  # peaks of each channel that are read however weak they are predicted to be
     pool_charges: bool = True  # the envelope method gives all charge states of a peak one ratio
     separate_elution: bool = False  # expect partners to elute well apart even without deuterium
-    incorporation: Literal["free", "filtered", "predetermined"] = "free"  # 18O, for the poisson method
+    # "off" leaves SILAC's ratios uncorrected. The last two are for 18O and the poisson method.
+    incorporation: Literal["free", "off", "filtered", "predetermined"] = "free"
     incorporation_k_r: tuple[float, float] | None = None  # the predetermined values
     enrichment: float | None = None  # the share of the label's atoms that are heavy, instead of the estimated one
+    # Instead of the estimated ones: ("K", 0.97), ("medium:R", 0.95), ("heavy", 0.98) or ("", 0.97) for all. The ends of
+    # a 95% interval may follow a share.
+    stated_incorporation: tuple[tuple[Any, ...], ...] = ()
+    alone: bool = False  # the runs are of one labelled sample alone, and get the label check whatever they look like
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +89,14 @@ def _two_shares(value: Any) -> bool:
     return isinstance(value, tuple) and len(value) == 2 and all(map(_number(0.05, 1), value))
 
 
+def _stated(entry: Any) -> bool:
+    if not (isinstance(entry, tuple) and len(entry) in (2, 4) and isinstance(entry[0], str)):
+        return False
+    if not all(map(_number(0.01, 1), entry[1:])):
+        return False
+    return len(entry) == 2 or entry[2] <= entry[1] <= entry[3]
+
+
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "label": (lambda value: isinstance(value, str), "text"),
     "pair": (_PAIRS.__contains__, "one of " + ", ".join(map(str, _PAIRS))),
@@ -98,6 +111,11 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "min_isotopes": (_number(0, kind=Integral), "a whole number"),
     "pool_charges": _SWITCH,
     "separate_elution": _SWITCH,
+    "stated_incorporation": (
+        lambda value: isinstance(value, tuple) and all(map(_stated, value)),
+        'pairs of a name and a share from 0.01 to 1, such as (("K", 0.97), ("R", 0.95))',
+    ),
+    "alone": _SWITCH,
     "enrichment": (_number(0.05, 1), "a number from 0.05 to 1"),
     "incorporation_k_r": (_two_shares, "two numbers from 0.05 to 1"),
 }
@@ -113,6 +131,16 @@ def check_settings(settings: Settings, source: str = "settings") -> None:
         rule = listed if get_origin(hint) is Literal else _RULES.get(name)
         if rule and not rule[0](value):
             raise TppquantError(f"{source}: {name} must be {rule[1]}, not {value!r}")
+
+
+def stated_share(settings: Settings, channel: str, residue: str) -> tuple[float, float, float] | None:
+    """With its interval. The most exact name counts."""
+    stated = {name: numbers for name, *numbers in settings.stated_incorporation}
+    for name in (f"{channel}:{residue}", residue, channel, ""):
+        if name in stated:
+            share, *interval = stated[name]
+            return share, *(interval or (share, share))
+    return None
 
 
 def unused_settings(settings: Settings) -> list[str]:

@@ -96,7 +96,7 @@ def test_many_targets_get_decoys_for_a_sample_of_whole_peptides_and_each_then_co
     none = np.zeros(count, np.int64)
     targets = Precursors(
         np.zeros((count, 1, 9)), np.full((count, 1), 1000.0), none + 2, np.arange(count, dtype=float), none, peptide,
-        none, none > 0, none > 0,
+        none, none > 0, none > 0, np.zeros((count, 0), np.int16),
     )  # fmt: skip
     (sample,) = decoys_of(Candidates(np.arange(count), np.arange(count) % 3 * -20.0, targets))
     decoys = sample.precursors

@@ -9,6 +9,7 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence, as_evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
+from tppquant.engine.incorporation import with_incorporation
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
 from tppquant.engine.peaks import (
@@ -52,7 +53,9 @@ def measure(
         nothing = Areas.empty(len(precursors), len(labelling.channels))
         return Measurement(nothing, np.arange(len(precursors)), model or RunModel(), method)
     extractor = Extractor(scans, labelling)
-    model = model or estimate_model(extractor, precursors, settings)
+    model = model or with_incorporation(
+        extractor, precursors, estimate_model(extractor, precursors, settings), settings
+    )
     fitted, position = fitted_rows(precursors, model, settings)
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))

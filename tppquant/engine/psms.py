@@ -1,10 +1,12 @@
 """Measures the PSMs of one spectrum file: places each in its series of scans, and fits every series."""
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
+from tppquant.engine.incorporation import corrected
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
 from tppquant.identifications.table import Identifications
@@ -28,7 +30,10 @@ def measure_psms(
     max_evidence: int | None = 0,
     progress: Callable[[int], None] | None = None,
 ) -> MeasuredPsms:
-    """`max_evidence` counts peaks, and None keeps all. `progress` is given counts of PSMs as they finish."""
+    """The areas are those seen at the channels' masses, and are still to be `corrected_psms`.
+
+    `max_evidence` counts peaks, and None keeps all. `progress` is given counts of PSMs as they finish.
+    """
     labelling, located = labelled.label.labelling, locate_psms(labelled.psms, spectra)
     seconds = np.concatenate([scans.seconds for scans in spectra.series])
     result = replace(
@@ -54,6 +59,18 @@ def measure_psms(
     return result
 
 
+def corrected_psms(labelled: LabelledPsms, seen: MeasuredPsms) -> MeasuredPsms:
+    """For an incomplete label, each series of scans by its own model."""
+    if not any(run.model.residue_incorporation for run in seen.models):
+        return seen
+    areas, series = deepcopy(seen.areas), np.where(labelled.status == 0, seen.series, -1)
+    for index, run in zip(np.unique(series[series >= 0]), seen.models, strict=True):
+        rows = np.flatnonzero(series == index)
+        ions = labelled.precursors.take(rows)
+        areas.put(rows, corrected(areas.take(rows), ions, labelled.label.labelling, run.model))
+    return replace(seen, areas=areas)
+
+
 def measure_again(
     spectra: Spectra,
     ions: Precursors,
@@ -68,7 +85,8 @@ def measure_again(
     for run in reversed(models):  # the main series has the last word, where two polarities share a voltage
         rows = np.flatnonzero(np.isclose(faims_volts, run.faims_volts, equal_nan=True))
         scans = next(s for s in spectra.series if np.isclose(s.faims_volts, run.faims_volts, equal_nan=True))
-        areas.put(rows, measure(scans, ions.take(rows), labelling, settings, model=run.model, threads=threads).areas)
+        seen = measure(scans, ions.take(rows), labelling, settings, model=run.model, threads=threads).areas
+        areas.put(rows, corrected(seen, ions.take(rows), labelling, run.model))
     return areas
 
 

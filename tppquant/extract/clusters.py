@@ -1,5 +1,6 @@
 """Cuts each ion's scans x isotopes matrix out of a run, and lays its channels' envelopes over it by nominal mass."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -127,6 +128,12 @@ class Extractor:
         if len(low) < 3 or np.median(scans.stops - scans.starts) < 100:
             return 0.0, np.inf
         return float(low.min()) - 0.02, float(high.max()) + 0.02
+
+    def with_labelling(self, labelling: Labelling) -> "Extractor":
+        """It keeps what has been worked out of the scans."""
+        other = copy(self)
+        other.labelling = labelling
+        return other
 
     def clusters(self, ions: Precursors, model: RunModel, extent: Extent) -> Clusters:
         scans = self.scans

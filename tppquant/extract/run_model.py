@@ -1,14 +1,29 @@
 """What was learnt about a run from the run itself."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 MERGE_REFERENCE_MZ = 800.0
 WIDTHS_PER_DEUTERIUM = 0.03  # how much earlier each makes a peptide elute on reversed phase, until the run says
 USUAL_PURITY = 0.995
+USUAL_INCORPORATION = 0.95  # what SILAC labs ask of a culture before they use it
 _NOTABLE_LEAD = 0.05  # of a peak's width; on its flanks, that changes one scan's ratio by about 15%
+
+
+@dataclass(frozen=True)
+class Incorporation:
+    """The share of one amino acid that is labelled in one channel's sample, from 0 to 1."""
+
+    channel: str
+    residue: str
+    share: float  # 1 where no unlabelled residue is known of, so that nothing is corrected
+    ci_low: float  # 95%
+    ci_high: float
+    source: Literal["mixed_forms", "stated", "related", "assumed"]
+    peptides: int = 0  # whose mixed forms it rests on
+    log_odds_sd: float = 0.0  # how much it differs between peptides
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +49,8 @@ class RunModel:
     assumed: tuple[str, ...] = ()  # the figures above that the run could not tell; the fit used usual values
     at_limit: tuple[str, ...] = ()  # those that ran to the end of the range that was searched
     misfit_share: float = 0.0  # of the strongest labelled envelopes, that the labelling figures do not describe
+    residue_incorporation: tuple[Incorporation, ...] = ()  # SILAC: what the ratios are corrected for
+    mixed_form_incorporation: tuple[Incorporation, ...] = ()  # what the run itself shows, applied or not
 
     # The rest are the spreads that the envelope fit expects. The defaults are loose, for runs too small to say more.
     intensity_cv: float = 0.08  # of a strong peak against its neighbours in the scan

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tppquant.engine.measurement import Evidence, RunResult
-from tppquant.extract.run_model import RunModel
+from tppquant.extract.run_model import Incorporation, RunModel
 from tppquant.formats.atomic import replace_file
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
@@ -24,8 +24,10 @@ from tppquant.study.transfers import Sought
 # All that a stored run may be made of, apart from numbers, text, arrays and plain containers.
 _KINDS: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (MeasuredRun, Areas, RunResult, RunModel, Caution, LabelCheck, ResidueShare, Evidence, Refit, Sought)
-}
+    for kind in (
+        MeasuredRun, Areas, RunResult, RunModel, Incorporation, Caution, LabelCheck, ResidueShare, Evidence, Refit, Sought,
+    )
+}  # fmt: skip
 _CONTAINERS = {"dict": dict, "list": list, "tuple": tuple}
 _OUR_NAME = re.compile(r"([a-z]+-[0-9a-f]{12}-)?[0-9a-f]{24}\.npz")  # at first a name was the fingerprint alone
 

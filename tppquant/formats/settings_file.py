@@ -91,7 +91,7 @@ def read_document(path: Path) -> dict[str, Any]:
 def read_settings(path: Path) -> Settings:
     """The `settings` part. A setting that is left out keeps its default; the estimates are only a record."""
     stated = read_document(path)["settings"]
-    given = {name: tuple(value) if isinstance(value, list) else value for name, value in stated.items()}
+    given = {name: _tuples(value) for name, value in stated.items()}
     known = Settings.__dataclass_fields__
     if unknown := sorted(given.keys() - known.keys()):
         raise TppquantError(f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(known)}")

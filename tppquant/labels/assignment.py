@@ -93,6 +93,7 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         prolines=sites.total(lambda reading: reading.site == "P")[row],
         ends_in_arginine=np.array([sequence.endswith(("R", "r")) for sequence in sites.sequences])[row],
         trusted=trusted(psms),
+        residue_sites=_residue_sites(sites, label, len(channel))[row],
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
     mismatched = _mismatched(psms.precursor_mass_da, expected_da, search.average_masses)
@@ -113,6 +114,13 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
     status = np.select(list(causes.values()), list(causes), Status.QUANTIFIED).astype(np.uint8)
     notation = np.where(unreadable, psms.unreadable, text_column(forms.notation)[row])
     return LabelledPsms(psms, status, precursors, notation, sites.total(lambda r: r.at is not None)[row], label)
+
+
+def _residue_sites(sites: HitSites, label: Label, hits: int) -> np.ndarray:
+    residues = label.labelling.residues
+    if not residues:
+        return np.zeros((hits, 0), np.int16)
+    return sites.total(lambda reading: [reading.at == residue for residue in residues]).astype(np.int16)
 
 
 def _hashes(notations: list[str]) -> np.ndarray:

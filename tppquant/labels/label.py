@@ -12,17 +12,6 @@ MAX_CHANNELS = 3
 _MOST_DESCRIBED = 6
 
 
-@dataclass(frozen=True)
-class Labelling:
-    """What the measurement must know of a label beyond its atoms."""
-
-    channels: tuple[str, ...]  # as `Label.channels`
-    exchanged_oxygen: bool = False  # 18O: incorporation differs from peptide to peptide
-    # For each channel, the 13C and 15N atoms of a proline made from its arginine; empty if arginine is not labelled.
-    proline_13c_15n: tuple[tuple[int, int], ...] = ()
-    uniform: bool = False  # on every atom of an element, so that a low enrichment moves the whole envelope
-
-
 class LabelSite(NamedTuple):
     """One residue or terminus that takes the label.
 
@@ -55,6 +44,18 @@ class LabelSite(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Labelling:
+    """What the measurement must know of a label beyond its atoms."""
+
+    channels: tuple[str, ...]  # as `Label.channels`
+    exchanged_oxygen: bool = False  # 18O: incorporation differs from peptide to peptide
+    # For each channel, the 13C and 15N atoms of a proline made from its arginine; empty if arginine is not labelled.
+    proline_13c_15n: tuple[tuple[int, int], ...] = ()
+    uniform: bool = False  # on every atom of an element, so that a low enrichment moves the whole envelope
+    residues: tuple[LabelSite, ...] = ()  # amino acids that cells take up, and of which a share stays unlabelled
+
+
+@dataclass(frozen=True)
 class Label:
     """Channels run in order of mass. A label without sites stands for label-free work.
 
@@ -84,7 +85,8 @@ class Label:
         terminus = self._own_atoms("c")
         exchanged = terminus is not None and terminus.shifts[-1].count("18O") > 0
         prolines = tuple((shift.count("13C"), shift.count("15N")) for shift in self._converted_prolines())
-        return Labelling(self.channels, exchanged, prolines, self.uniform_atom is not None)
+        residues = self.sites if self.residues else ()
+        return Labelling(self.channels, exchanged, prolines, self.uniform_atom is not None, residues)
 
     @property
     def uniform_atom(self) -> str | None:

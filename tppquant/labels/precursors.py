@@ -23,3 +23,4 @@ class Precursors(Rows):
     prolines: np.ndarray  # int64
     ends_in_arginine: np.ndarray  # bool
     trusted: np.ndarray  # bool: sure enough to calibrate the run on
+    residue_sites: np.ndarray  # int16 (rows, `Labelling.residues`): how many it has of each

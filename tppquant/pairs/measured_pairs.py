@@ -65,6 +65,7 @@ def _unsequenced(
     return Precursors(
         atoms, channel_da, charge, seconds, channel=seen, peptide=np.arange(rows), prolines=np.zeros(rows, np.int64),
         ends_in_arginine=np.zeros(rows, bool), trusted=np.ones(rows, bool),
+        residue_sites=np.zeros((rows, len(found.label.labelling.residues)), np.int16),
     )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Measured channel areas, and the ratios that follow from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +20,23 @@ class Estimates(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Estimates":
         return Estimates(*(column[rows] for column in self))
+
+    def widened(self, error: np.ndarray) -> "Estimates":
+        """By a further error (rows, 2), down and up in logs: a value's interval in quadrature, and a bound by all of it."""
+        return self._with(error, np.hypot)
+
+    def narrowed(self, error: np.ndarray) -> "Estimates":
+        """Undoes `widened`."""
+        return self._with(-error, lambda whole, part: np.sqrt(np.maximum(whole**2 - part**2, 0)))
+
+    def _with(self, error: np.ndarray, combine: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Estimates":
+        ends = []
+        for end, part, sign in ((self.ci_low, error[:, 0], -1), (self.ci_high, error[:, 1], 1)):
+            with np.errstate(all="ignore"):
+                around_value = self.value * np.exp(sign * combine(np.log(end / self.value), part))
+                moved = np.where(self.status == Status.QUANTIFIED, around_value, end * np.exp(sign * part))
+            ends.append(np.where(part == 0, end, moved))
+        return self._replace(ci_low=ends[0], ci_high=ends[1])
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,9 @@ class Areas(Rows):
     fwhm_seconds: np.ndarray
     error_ppm: np.ndarray  # after calibration
     incorporation: np.ndarray  # 18O only
+    # float32 (rows, channels, 2): how far each log area would move if the label were at the poor and at the good end of
+    # its interval. The run's peptides share this error, so it is kept apart from their own.
+    label_shift: np.ndarray
 
     @classmethod
     def empty(cls, rows: int, channels: int, status: Status = Status.NO_SIGNAL) -> "Areas":
@@ -52,10 +73,20 @@ class Areas(Rows):
             np.zeros((rows, channels), np.uint8),
             *(np.full((rows, channels), np.nan) for _ in range(7)),
             *(np.full(rows, np.nan) for _ in range(5)),
+            np.zeros((rows, channels, 2), np.float32),
         )
 
     def ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
-        """Channel `top` over channel `bottom`, with the two areas' log errors added in quadrature."""
+        """Channel `top` over channel `bottom`, with all its errors."""
+        return self.own_ratios(top, bottom).widened(self.shared_error(top, bottom))
+
+    def shared_error(self, top: int = -1, bottom: int = 0) -> np.ndarray:
+        """(rows, 2): how far down and up, in logs, the doubt in the label's incorporation can take the ratio."""
+        shift = (self.label_shift[:, top] - self.label_shift[:, bottom]).astype(float)
+        return np.column_stack([-shift.min(axis=1, initial=0), shift.max(axis=1, initial=0)])
+
+    def own_ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
+        """With only the two areas' own log errors, added in quadrature."""
         above, below = self.area[:, top], self.area[:, bottom]
         failed = np.maximum(self.channel_status[:, top], self.channel_status[:, bottom])
         status = np.select(

@@ -51,6 +51,21 @@ def ratio_columns(pair: Pair) -> tuple[str, str, str, str]:
     return f"{name}_status", name, f"{name}_ci_low", f"{name}_ci_high"
 
 
+def shared_columns(pair: Pair) -> tuple[str, str]:
+    """The names of the two factors on a ratio that span the error which it shares with the run's other peptides."""
+    prefix = "" if pair == MAIN_PAIR else f"{pair[0]}_to_{pair[1]}_"
+    return f"{prefix}shared_low", f"{prefix}shared_high"
+
+
+def shared_table(log_error: np.ndarray, pair: Pair) -> Table:
+    return dict(zip(shared_columns(pair), np.exp([-log_error[:, 0], log_error[:, 1]]), strict=True))
+
+
+def table_shared(table: Table, pair: Pair, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """(rows, 2): down and up, in logs."""
+    return np.abs(np.log(np.column_stack([table[name][rows] for name in shared_columns(pair)])))
+
+
 def ratio_table(ratios: Estimates, pair: Pair) -> Table:
     return dict(zip(ratio_columns(pair), (STATUS_TEXTS[ratios.status], *ratios[1:]), strict=True))
 

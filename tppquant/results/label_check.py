@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms, RunResult
+from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
@@ -20,15 +21,17 @@ _SHOWN_FLOORS = 10.0  # a light envelope of this height has several isotopes abo
 # What no number of peptides averages away: the envelope's shape, and the height of peaks near the noise floor.
 _COMMON_LOG_SD, _COMMON_SD_FLOORS = 0.01, 0.25
 
-_LEAST_FOLD = 2.5  # of labelled over light: beyond an ill-mixed 1:1, and short of a label of 75%
+# Of labelled over light. The first is beyond an ill-mixed 1:1. The second is for one residue where another is light,
+# which takes a failed label; a smaller difference is left to the check of trends.
+_LEAST_FOLD, _LEAST_LONE_FOLD = 2.5, 9.0
+_EXPLAINED = 1.25  # a light form up to this many times what the mixed forms predict is the sample's own
 _MOST_PROTEINS = 0.7  # the rest may be contaminants
 _FEWEST_VOTES = 3  # of proteins, to call a sample alone
 _THIRD_CHANNEL_SHARE = 0.25  # of the strong ions; chance signal shows in fewer
-_USUAL_INCORPORATION = 0.95  # what SILAC labs ask of a culture before they use it
 
 
 class ResidueShare(NamedTuple):
-    """Shares run from 0 to 1. A lower bound has only the interval, and with too few peptides all three are None."""
+    """Shares run from 0 to 1. A bound has only the interval, and with too few peptides all three are None."""
 
     incorporation: float | None = None
     ci_low: float | None = None  # 95%
@@ -40,7 +43,7 @@ class ResidueShare(NamedTuple):
         if self.ci_low is None:
             return "not measured"
         if self.incorporation is None:
-            return f"at least {self._ends_percent()[0]}%"
+            return f"at least {self._ends_percent()[0]}%" if self.ci_low else f"at most {self._ends_percent()[1]}%"
         return f"{self.incorporation:.{self._decimals()}%}"
 
     @property
@@ -48,8 +51,14 @@ class ResidueShare(NamedTuple):
         if self.ci_low is None:
             return "too few peptides or proteins"
         if self.incorporation is None:
-            return "light form under the noise"
+            return f"{'light' if self.ci_low else 'labelled'} form under the noise"
         return "95% interval {} to {}".format(*self._ends_percent())
+
+    @property
+    def rest(self) -> "ResidueShare":
+        """The share of the other form."""
+        value, low, high = (None if each is None else 1 - each for each in self[:3])
+        return ResidueShare(value, high, low, self.proteins)
 
     def _decimals(self) -> int:
         return 2 if (self.ci_low or 0) >= 0.99 else 1
@@ -110,6 +119,8 @@ class LabelCheck:
     purity: float | None  # of the atoms within a labelled residue; None, as is the next, if the run does not tell
     proline_conversion: float | None
     converts: bool  # whether the label has an arginine that cells can make proline from
+    # The peptides with two sites show a complete label, so the light forms were not made in the labelled medium.
+    like_a_mixture: bool = False
 
     @property
     def condition_text(self) -> str:
@@ -124,69 +135,123 @@ class LabelCheck:
         return PartialLabel("".join(self.residues), self.converts and self.proline_conversion != 0)
 
 
-def label_check(labelled: LabelledPsms, measured: MeasuredPsms) -> LabelCheck | None:
-    """For the PSMs of one spectrum file. None for a mixture, and for a label that is not in amino acids."""
-    label, letters = labelled.label, labelled.label.residues
-    if not letters or labelled.rival or not len(ions := CheckedIons.of(labelled, measured)):
-        return None
-    ions = ions.take(ions.sites == 1)
-    light = label.reference
-    own = next((at for at in range(len(label.channels)) if at != light and _is_alone(ions, letters, at, light)), None)
-    if own is None:
-        return None
+def label_check(labelled: LabelledPsms, seen: MeasuredPsms, alone: bool = False) -> LabelCheck | None:
+    """For the PSMs of one spectrum file, before any correction for their label.
 
-    converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(measured.models, "proline_conversion")
-    area = ions.areas.area
-    usable = (ions.channel == own) & ions.present[:, own] & (area[:, light] >= 0)
+    None for a mixture, unless the user says that the sample is `alone`; and for a label that is not in amino acids.
+    """
+    label, letters, light = labelled.label, labelled.label.residues, labelled.label.reference
+    if not letters or labelled.rival or not len(every := CheckedIons.of(labelled, seen)):
+        return None
+    ions, others = every.take(every.sites == 1), [at for at in range(len(label.channels)) if at != light]
+    mixed = {at: _by_mixed_forms(seen.models, label.channels[at]) for at in others}
+    own = next((at for at in others if _is_alone(ions, letters, at, light, mixed[at])), None)
+    if own is None and not alone:
+        return None
+    if own is None:
+        own = max(others, key=lambda at: np.nansum(ions.areas.area[:, at]))
+
+    converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(seen.models, "proline_conversion")
+    usable = (ions.height > 0) & (ions.areas.area[:, own] + ions.areas.area[:, light] > 0)
     ions = ions.take(usable & PartialLabel(letters, converts and conversion != 0).comparable(ions))
-    ions = ions.take(np.argsort(-ions.areas.height[:, own], kind="stable"))
-    ions = ions.take(first_of_each(np.unique(ions.sequence, return_inverse=True)[1]))
-    noise_floor = max(run.model.noise_floor for run in measured.models)
+    noise_floor = max(run.model.noise_floor for run in seen.models)
     residues = {
         letter: _share(ions.take(has), own, light, noise_floor)
         for letter, has in zip(letters, ions.residues(letters).T, strict=True)
     }
-    purity = _estimate(measured.models, "purity")
-    return LabelCheck(measured.run[0], label.channels[own], residues, purity, conversion, converts)
+    mixture = not alone and _like_a_mixture(every, own, light, [mixed[own].get(letter) for letter in _poor(residues)])
+    purity = _estimate(seen.models, "purity")
+    return LabelCheck(seen.run[0], label.channels[own], residues, purity, conversion, converts, mixture)
 
 
-def incorporation_cautions(checks: Sequence[LabelCheck]) -> Iterator[Caution]:
-    """Names the worst residue of the worst run."""
-    poor = [
-        (share.incorporation, letter, check)
-        for check in checks
-        for letter, share in check.residues.items()
-        if share.incorporation is not None and (share.ci_high or 1) < _USUAL_INCORPORATION
-    ]
-    if poor:
-        value, letter, check = min(poor, key=lambda each: each[0])
+def poor_label_findings(check: LabelCheck) -> Iterator[Caution]:
+    if _poor(check.residues) and not check.like_a_mixture:
         yield Caution(
             "Incomplete labelling, or a mixture",
-            f"{check.run}: {value:.1%} of {letter} is {check.channel}. That is a poor label {check.condition_text}: "
-            "the rest would count as light in every ratio. Label for more doublings, in dialysed serum.",
+            f"{_worst_text(check)}. That is a poor label {check.condition_text}: the rest counts as light. Label for "
+            "more doublings in dialysed serum, or name this search with --incorporation to correct the mixtures.",
+            warning=True,
         )
 
 
-def _is_alone(ions: CheckedIons, letters: str, own: int, light: int) -> bool:
-    """One residue is enough, since the other may be the one whose label failed."""
+def mixture_cautions(checks: Sequence[LabelCheck]) -> Iterator[Caution]:
+    """Of the first such run."""
+    if check := next((each for each in checks if _poor(each.residues) and each.like_a_mixture), None):
+        yield Caution(
+            "A mixture, or too few doublings",
+            f"{_worst_text(check)}, but the protein that was made with the label has all of it. That is as it should "
+            f"be in a mixture. If the {check.channel} sample was run alone, old protein is left in it: label for more "
+            "doublings, or name this search with --incorporation to correct the mixtures.",
+        )
+
+
+def _poor(residues: dict[str, ResidueShare]) -> list[str]:
+    """The worst first."""
+    highest = {letter: share.ci_high for letter, share in residues.items() if share.ci_high is not None}
+    return [letter for letter in sorted(highest, key=highest.__getitem__) if highest[letter] < USUAL_INCORPORATION]
+
+
+def _worst_text(check: LabelCheck) -> str:
+    letter = _poor(check.residues)[0]
+    return f"{check.run}: {check.residues[letter].value_text} of {letter} is {check.channel}"
+
+
+def _by_mixed_forms(runs: Sequence[RunResult], channel: str) -> dict[str, Incorporation]:
+    """Of a FAIMS file's voltages, the one with most peptides counts."""
+    found = (each for run in runs for each in run.model.mixed_form_incorporation if each.channel == channel)
+    return {each.residue: each for each in sorted(found, key=lambda each: each.peptides)}
+
+
+def _is_alone(ions: CheckedIons, letters: str, own: int, light: int, mixed: dict[str, Incorporation]) -> bool:
+    """Most proteins are mostly labelled, or have no more of the light form than the mixed forms account for."""
     ions = ions.take((ions.height > 0) & (ions.areas.area[:, own] + ions.areas.area[:, light] >= 0))
     third = np.delete(ions.present[ions.strong], [own, light], axis=1)
     if not len(ions) or third.sum() > _THIRD_CHANNEL_SHARE * len(third):
         return False
-    labelled = (ions.areas.area[:, own] > _LEAST_FOLD * ions.areas.area[:, light]).astype(float)
-    for has in ions.residues(letters).T:
-        votes = group_median(ions.protein[has], labelled[has], int(ions.protein.max()) + 1)
+
+    def mostly(has: np.ndarray, fold: float) -> bool | None:
+        """None if too few proteins can tell."""
+        labelled = (ions.areas.area[has, own] > fold * ions.areas.area[has, light]).astype(float)
+        votes = group_median(ions.protein[has], labelled, int(ions.protein.max()) + 1)
         votes = votes[np.isfinite(votes)]
-        if len(votes) >= _FEWEST_VOTES and votes.mean() >= _MOST_PROTEINS:
+        return bool(votes.mean() >= _MOST_PROTEINS) if len(votes) >= _FEWEST_VOTES else None
+
+    verdicts = []
+    for letter, has in zip(letters, ions.residues(letters).T, strict=True):
+        share = mixed[letter].ci_low if letter in mixed and mixed[letter].share < 1 else 1.0
+        by_mixed_forms = share / (1 - share) / _EXPLAINED if share < 1 else np.inf
+        if mostly(has, min(_LEAST_LONE_FOLD, by_mixed_forms)):
             return True
-    return False
+        verdicts.append(mostly(has, _LEAST_FOLD))
+    return True in verdicts and False not in verdicts
+
+
+def _like_a_mixture(ions: CheckedIons, own: int, light: int, mixed: list[Incorporation | None]) -> bool:
+    """Where sites are labelled by chance, a peptide with two has a mixed form, and hardly any light one."""
+    if not mixed or not all(each and each.ci_low >= USUAL_INCORPORATION for each in mixed):
+        return False
+    ions = ions.take(ions.strong & ions.present[:, own] & (ions.areas.area[:, light] >= 0))
+    one, two = (
+        ions.areas.area[rows, light] / ions.areas.area[rows, own] for rows in (ions.sites == 1, ions.sites == 2)
+    )
+    return bool(len(one) and len(two) and np.median(two) > np.median(one) / 2)
 
 
 def _share(ions: CheckedIons, own: int, light: int, noise_floor: float) -> ResidueShare:
+    """The weaker form is measured against the stronger, which in a failed label is the light one."""
+    if 2 * np.count_nonzero(ions.areas.area[:, light] > ions.areas.area[:, own]) > len(ions):
+        return _share_of_stronger(ions, light, own, noise_floor).rest
+    return _share_of_stronger(ions, own, light, noise_floor)
+
+
+def _share_of_stronger(ions: CheckedIons, stronger: int, weaker: int, noise_floor: float) -> ResidueShare:
+    ions = ions.take((ions.channel == stronger) & ions.present[:, stronger])
+    ions = ions.take(np.argsort(-ions.areas.height[:, stronger], kind="stable"))
+    ions = ions.take(first_of_each(np.unique(ions.sequence, return_inverse=True)[1]))
     areas = ions.areas
-    seen = areas.area[:, light] / areas.area[:, own]
-    most = np.where(seen > 0, seen, areas.area_high[:, light] / areas.area[:, own])
-    return residue_share(ions.protein, areas.height[:, own] / noise_floor, seen, most)
+    seen = areas.area[:, weaker] / areas.area[:, stronger]
+    most = np.where(seen > 0, seen, areas.area_high[:, weaker] / areas.area[:, stronger])
+    return residue_share(ions.protein, areas.height[:, stronger] / noise_floor, seen, most)
 
 
 def _estimate(runs: Sequence[RunResult], name: str) -> float | None:

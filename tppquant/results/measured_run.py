@@ -12,7 +12,8 @@ from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.findings import merged, run_findings, unused_channels
-from tppquant.results.label_check import LabelCheck, label_check
+from tppquant.results.label_check import LabelCheck, label_check, poor_label_findings
+from tppquant.settings import Settings
 
 
 class Refit(NamedTuple):
@@ -34,13 +35,20 @@ class MeasuredRun(MeasuredPsms):
     refit: Refit | None = None
 
     @classmethod
-    def checked(cls, labelled: LabelledPsms, measured: MeasuredPsms, pulse: bool = False) -> Self:
-        """In a `pulse`, as in a sample that was run alone, each site is labelled by chance."""
-        label, check = labelled.label, label_check(labelled, measured)
+    def checked(
+        cls, labelled: LabelledPsms, measured: MeasuredPsms, seen: MeasuredPsms, settings: Settings, pulse: bool = False
+    ) -> Self:
+        """`seen` is without the correction for an incomplete label.
+
+        In a `pulse`, as in a sample that was run alone, each site is labelled by chance.
+        """
+        label, check = labelled.label, None if pulse else label_check(labelled, seen, settings.alone)
         partial = check.partial_label if check else None
         if pulse:
             partial = PartialLabel(label.residues, bool(label.labelling.proline_13c_15n))
-        findings = run_findings(labelled, measured, partial)
+        findings = run_findings(labelled, seen if partial else measured, partial)
+        if check and not settings.stated_incorporation:
+            findings += poor_label_findings(check)
         return cls(**vars(measured), findings=findings, label_checks=[check] if check else [])
 
     @classmethod

@@ -9,24 +9,28 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence
 from tppquant.identifications.proteins import InferredProtein
-from tppquant.ratio.areas import best_first
+from tppquant.ratio.areas import Estimates, best_first
 from tppquant.results.cautions import Caution
 from tppquant.results.columns import (
     MAIN_PAIR,
     NORMALISED_RATIO,
     RATIO,
+    Pair,
     channel_column,
     channel_pairs,
     channels_of,
     marked,
     ratio_table,
+    shared_columns,
+    shared_table,
     table_ratios,
+    table_shared,
 )
 from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
 from tppquant.rollup.grouping import Members, link_peptides, second_spellings
-from tppquant.rollup.ratios import has_evidence, highest_trust, psm_trust, roll_up, roll_up_peaks
+from tppquant.rollup.ratios import Rollup, has_evidence, highest_trust, psm_trust, roll_up, roll_up_peaks, typical_error
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import set_aside
 from tppquant.status import Status
@@ -117,6 +121,24 @@ def table_trust(psms: Table) -> np.ndarray:
     return psm_trust(psms["probability"], psms["expect"], psms["quality"])
 
 
+def join_psms(group: np.ndarray, groups: int, psms: Table, pair: Pair) -> tuple[Estimates, np.ndarray]:
+    """The ratios of peptides or sites, and the part of their errors that the run's peptides share."""
+    members, shared = table_ratios(psms, pair), table_shared(psms, pair)
+    error = typical_error(group, groups, members, shared)
+    own = roll_up_peaks(group, groups, members.narrowed(shared), table_trust(psms), psms["peak"], psms["charge"])
+    return own.widened(error), error
+
+
+def join_peptides(
+    protein: np.ndarray, proteins: int, peptides: Table, pair: Pair, rows: np.ndarray, trust: np.ndarray,
+    weight: np.ndarray | None = None,
+) -> Rollup:  # fmt: skip
+    """The error that the peptides share is set aside while they are joined, since it does not average away."""
+    members, shared = table_ratios(peptides, pair, rows), table_shared(peptides, pair, rows)
+    rollup = roll_up(protein, proteins, members.narrowed(shared), trust, weight)
+    return rollup._replace(ratios=rollup.ratios.widened(typical_error(protein, proteins, members, shared)))
+
+
 def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     peptide = ranked(psms["modified_peptide"].tolist())
     count = int(peptide.max(initial=-1)) + 1
@@ -137,6 +159,8 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     if "q_value" in psms:
         table["psm_q_value"] = np.full(count, np.nan)
         np.fmin.at(table["psm_q_value"], peptide, psms["q_value"])
+    for pair in channel_pairs(channels):  # the released columns keep their places
+        table |= {name: table.pop(name) for name in shared_columns(pair)}
     return _Peptides(table, peptide, trust, decided)
 
 
@@ -154,9 +178,11 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
     peaks = ions[first_of_each(peptide[ions], psms["peak"][ions])]
 
     table = {name: psms[name][best] for name in ("peptide", "modified_peptide", "proteins", "decoy")}
+    shared: Table = {}
     for pair in channel_pairs(channels):
-        ratios = roll_up_peaks(peptide, count, table_ratios(psms, pair), trust, psms["peak"], psms["charge"])
+        ratios, error = join_psms(peptide, count, psms, pair)
         table |= ratio_table(ratios, pair)
+        shared |= shared_table(error, pair)
     table |= {
         NORMALISED_RATIO: np.full(count, np.nan),
         "outlier": np.zeros(count, bool),
@@ -170,7 +196,7 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
     table |= {name: psms[name][best] for name in passed_on if name in psms}
     if len(channels) == 1:
         table["status"][table["psms"] > 0] = Status.QUANTIFIED.text
-    return table, np.where(table["psms"] > 0, highest_trust(peptide[seen], count, trust[seen]), trust[best])
+    return table | shared, np.where(table["psms"] > 0, highest_trust(peptide[seen], count, trust[seen]), trust[best])
 
 
 def _proteins(
@@ -190,8 +216,7 @@ def _proteins(
     weight = members.weight[links]
     rollups = {}
     for pair in channel_pairs(channels):
-        ratios = table_ratios(peptides.table, pair, rows)
-        rollups[pair] = roll_up(protein, count, ratios, peptides.trust[rows] * weight, weight)
+        rollups[pair] = join_peptides(protein, count, peptides.table, pair, rows, peptides.trust[rows] * weight, weight)
         table |= ratio_table(rollups[pair].ratios, pair)
     outlier = members.outlier.copy()
     outlier[links] = rollups[MAIN_PAIR].outlier

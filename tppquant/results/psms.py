@@ -12,8 +12,16 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Estimates
 from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
-from tppquant.results.columns import MAIN_PAIR, channel_column, channel_pairs, channels_of, ratio_columns, ratio_table
-from tppquant.results.label_check import LabelCheck, incorporation_cautions
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    channel_column,
+    channel_pairs,
+    channels_of,
+    ratio_columns,
+    ratio_table,
+    shared_table,
+)
+from tppquant.results.label_check import LabelCheck, mixture_cautions
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings
 from tppquant.status import Status
@@ -60,7 +68,7 @@ def peptide_result(
         *findings,
         *empty_cautions(empty, pair, settings.pair),
         *psm_cautions(_without_lost_partners(psms, checks, pair, reference), measured.models, findings, pair),
-        *incorporation_cautions(checks),
+        *mixture_cautions(checks),
     ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
     notes += rejections.mark(psms) if rejections else []
@@ -138,14 +146,21 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
         table |= {
             channel_column(channel, f"{name}_scan"): measured.scans[:, index, at] for at, name in enumerate(_SCANS)
         }
-    return table | {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
+    table |= {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
+    for pair in channel_pairs(channels):
+        table |= shared_table(areas.shared_error(*_places(channels, pair)), pair)
+    return table
 
 
 def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Estimates:
     """Label-free work has no ratio; its status says whether the one channel was measured."""
     if len(channels) == 1:
         return Estimates(areas.ratios(0, 0).status, *np.full((3, len(areas)), np.nan))
-    return areas.ratios(*map(channels.index, channels_of(pair, channels)))
+    return areas.ratios(*_places(channels, pair))
+
+
+def _places(channels: tuple[str, ...], pair: tuple[str, str]) -> list[int]:
+    return [channels.index(name) for name in channels_of(pair, channels)]
 
 
 def _apex_seconds(areas: Areas) -> np.ndarray:

@@ -10,16 +10,25 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import ModifiedSites, modified_sites
 from tppquant.ratio.areas import Estimates
 from tppquant.results.cautions import majority_cautions, skew_cautions
-from tppquant.results.columns import MAIN_PAIR, channel_column, channel_pairs, ratio_table, table_ratios, value_columns
+from tppquant.results.columns import (
+    MAIN_PAIR,
+    STATUS_TEXTS,
+    channel_column,
+    channel_pairs,
+    ratio_columns,
+    ratio_table,
+    table_ratios,
+    value_columns,
+)
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.results.proteins import Quantification, Summaries, group_total, summarise, table_trust
+from tppquant.results.proteins import Quantification, Summaries, group_total, join_peptides, join_psms, summarise
 from tppquant.results.psms import PeptideResult
 from tppquant.rollup.grouping import group_proteins, named_peptides
 from tppquant.rollup.places import Database, has_places, named_proteins
-from tppquant.rollup.ratios import has_evidence, relative_ratios, roll_up, roll_up_peaks
+from tppquant.rollup.ratios import has_evidence, relative_ratios
 from tppquant.rollup.sites import Sightings, SiteMembers, Sites, site_members
 from tppquant.status import Status
-from tppquant.table import Table, first_of_each, rows_by_group, text_column
+from tppquant.table import Table, first_of_each, rows_by_group, rows_of, text_column
 
 _MOST_OTHERS = 60  # peptides of a protein that one of its sites is held against
 
@@ -68,17 +77,17 @@ def site_table(
     found: SiteMembers, psms: Table, tables: Summaries, channels: tuple[str, ...]
 ) -> tuple[Table, np.ndarray]:
     """With, for each site, a row of the peptides table that shows it."""
-    sites, count, trust = found.sites, len(found.sites), table_trust(psms)
+    sites, count = found.sites, len(found.sites)
     members = np.flatnonzero(sites.of_member >= 0)
     site = sites.of_member[members]
     why_not = np.where(psms["rejected"], Status.NO_USABLE_PEPTIDE, found.why_not)[members]
 
     columns: Table = {}
+    of_sites = rows_of(psms, members)
     for pair in channel_pairs(channels):
-        own = table_ratios(psms, pair, members)
-        own = Estimates(np.where(why_not, why_not, own.status).astype(np.uint8), *own[1:])
-        ratios = roll_up_peaks(site, count, own, trust[members], psms["peak"][members], psms["charge"][members])
-        columns |= ratio_table(ratios, pair)
+        name = ratio_columns(pair)[0]
+        status = np.where(why_not, STATUS_TEXTS[why_not], of_sites[name])
+        columns |= ratio_table(join_psms(site, count, of_sites | {name: status}, pair)[0], pair)
     main = table_ratios(columns, MAIN_PAIR)
     used = members[(why_not == 0) & has_evidence(table_ratios(psms, MAIN_PAIR, members).status)]
     if len(channels) == 1:
@@ -133,6 +142,6 @@ def _reference(
         group_of.append(groups.setdefault(tuple(others), len(groups)))
     sizes, group = np.array(list(map(len, groups)), np.int64), np.array(group_of, np.int64)
     rows = np.array([peptide for others in groups for peptide in others], np.int64)
-    own = ratios.take(rows)
-    rolled = roll_up(np.repeat(np.arange(len(groups)), sizes), len(groups), own, tables.peptide_trust[rows]).ratios
+    member_of = np.repeat(np.arange(len(groups)), sizes)
+    rolled = join_peptides(member_of, len(groups), peptides, MAIN_PAIR, rows, tables.peptide_trust[rows]).ratios
     return rolled.take(group), sizes[group]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.ratio.areas import Estimates, best_first, log_width
+from tppquant.robust import group_median
 from tppquant.rollup.consensus import BETWEEN_PEAKS, BETWEEN_PEPTIDES, STRAY_SHARE, Observations, find_consensus
 from tppquant.status import Status
 from tppquant.table import first_of_each
@@ -117,6 +118,15 @@ def roll_up_peaks(
     for column, own in zip(ratios, psms, strict=True):
         column[peptide[rows[alone]]] = own[rows[alone]]
     return ratios
+
+
+def typical_error(group: np.ndarray, groups: int, members: Estimates, shared: np.ndarray) -> np.ndarray:
+    """(groups, 2): a group has as much of a shared error as its typical member, however many members it has."""
+    if not shared.any():
+        return np.zeros((groups, 2))
+    valued = members.status == Status.QUANTIFIED
+    rows = valued | (has_evidence(members.status) & (np.bincount(group, valued, groups) == 0)[group])
+    return np.nan_to_num(np.column_stack([group_median(group[rows], side[rows], groups) for side in shared.T]))
 
 
 def relative_ratios(top: Estimates, bottom: Estimates) -> Estimates:

@@ -12,7 +12,7 @@ from yardstick.scores import CLOSE, true_protein_ratios, true_psm_ratios
 
 import tppquant
 
-MAIN = ("mtraq-1to1", "mtraq", "mtraq-wide", "silac", "dimethyl", "acetyl", "acrylamide", "o18", "n15")
+MAIN = ("mtraq-1to1", "mtraq", "mtraq-wide", "silac", "silac-97", "dimethyl", "acetyl", "acrylamide", "o18", "n15")
 VARIANTS = tuple(name for name in SCENARIOS if name not in (*MAIN, "large", "large-profile", "unlabelled", "demo"))
 HEADER = (
     "Scenario", "PSMs within 20%", "Proteins within 20%", "PSMs with a ratio", "Of those, twofold off",

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import comb
+from scipy.stats import binom
 
-from .chemistry import LABELS, PROTON, add, converted_proline, envelopes
+from .chemistry import LABELS, PROTON, Formula, add, converted_proline, envelopes
 from .companions import forms
 from .detector import Points, chemical_noise, detect
 from .samples import Sample, draw_sample
@@ -66,13 +68,13 @@ def acquire(rng: np.random.Generator, scenario: Scenario, sample: Sample) -> Run
     for channel in range(len(sample.amount)):
         centre = (sample.apex_seconds - sample.earlier_seconds[channel])[sample.ion_peptide]
         sigma = sample.sigma_seconds[sample.ion_peptide]
-        for ions, height, mz in _isotope_peaks(scenario, sample, channel):
+        for ions, height, mz, searched in _labelled_forms(scenario, sample, channel):
             peptide, charge = sample.ion_peptide[ions], sample.ion_charge[ions, None]
             for form in eluting:
                 peaks = height * form.amount[channel, peptide, None], mz + form.heavier_da / charge
                 apex = centre[ions] + form.later_sigmas[peptide] * sigma[ions]
                 points.append(_elute(scenario, times, spray, *peaks, apex, form.wider * sigma[ions]))
-            tallest[channel, ions] = np.maximum(tallest[channel, ions], height.max(axis=1))
+            tallest[channel, ions] = np.maximum(tallest[channel, ions], searched * height.max(axis=1))
         picks = _fragment(rng, times, tallest[channel], centre, sigma)
         matches += [_identify(rng, scenario, sample, channel, ion, cycle) for ion, cycle in picks]
     points.append(chemical_noise(rng, scenario, times.size))
@@ -96,19 +98,39 @@ def _cycles(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return np.cumsum(lengths) - lengths, lengths
 
 
-def _isotope_peaks(scenario: Scenario, sample: Sample, channel: int) -> Iterator[Points]:
+def _labelled_forms(
+    scenario: Scenario, sample: Sample, channel: int
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, bool]]:
+    """The isotope peaks for each way of leaving sites unlabelled, and whether it is the form that a search finds."""
+    name, gains = list(LABELS[scenario.label].channels.items())[channel]
+    shares = {residue: share for own, residue, share in scenario.incorporation if own == name}
+    sites = {residue: np.array([sequence.count(residue) for sequence in sample.sequences]) for residue in shares}
+    for unlabelled in product(*(range(count.max() + 1) for count in sites.values())):
+        chance, lost = np.ones(len(sample.sequences)), {}
+        for (residue, share), light in zip(shares.items(), unlabelled, strict=True):
+            chance *= binom.pmf(light, sites[residue], 1 - share)
+            lost = add([(lost, 1), (gains[residue], -light)])
+        if chance.any():
+            for peaks in _isotope_peaks(scenario, sample, channel, chance, lost):
+                yield *peaks, not any(unlabelled)
+
+
+def _isotope_peaks(
+    scenario: Scenario, sample: Sample, channel: int, form_share: np.ndarray, lost: Formula
+) -> Iterator[Points]:
     """Ions with their (ions, isotopes) heights and m/z: one batch for each number of converted prolines."""
     label = LABELS[scenario.label]
     gain = converted_proline(label, list(label.channels)[channel])
     rate = scenario.proline_conversion if gain else 0.0
     prolines = np.array([sequence.count("P") if rate else 0 for sequence in sample.sequences])[sample.ion_peptide]
-    for converted in range(prolines.max() + 1):
-        ions = np.flatnonzero(prolines >= converted)
+    has_form = form_share[sample.ion_peptide] > 0
+    for converted in range(prolines[has_form].max(initial=-1) + 1):
+        ions = np.flatnonzero(has_form & (prolines >= converted))
         peptides, row = np.unique(sample.ion_peptide[ions], return_inverse=True)
-        formulas = [add([(sample.formulas[channel][p], 1), (gain, converted)]) for p in peptides]
+        formulas = [add([(sample.formulas[channel][p], 1), (gain, converted), (lost, 1)]) for p in peptides]
         shares, mass = envelopes(formulas, sample.purity[peptides], 96 if scenario.label == "n15" else 64)
         chance = comb(prolines[ions], converted) * rate**converted * (1 - rate) ** (prolines[ions] - converted)
-        amount = sample.amount[channel, sample.ion_peptide[ions]] * sample.ion_share[ions] * chance
+        amount = (sample.amount[channel] * form_share)[sample.ion_peptide[ions]] * sample.ion_share[ions] * chance
         yield ions, amount[:, None] * shares[row], mass[row] / sample.ion_charge[ions, None] + PROTON
 
 

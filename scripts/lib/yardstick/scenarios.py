@@ -31,6 +31,7 @@ class Scenario:
     chemical_peaks: int = 400
     purity: float | None = None  # for 18O, a factor on each peptide's exchange, which averages 0.86
     purity_sd: float = 0.0  # between proteins, as after a pulse of label
+    incorporation: tuple[tuple[str, str, float], ...] = ()  # (channel, residue, the share of it that is labelled)
     light_share: float = 1.0  # a factor on the light sample's amount; 0 leaves it out
     proline_conversion: float = 0.0  # share of a SILAC channel's prolines that are made from its arginine
     shoulders: float = 0.0  # share of the peaks that have a second, broader hump
@@ -72,11 +73,18 @@ class Study:
 # A tenth of the proteins on a third of the gradient, without the MS2 spectra that nothing was identified in.
 SMALL: dict[str, Any] = {"proteins": 30, "minutes": 3.5, "ms2_per_cycle": 0, "chemical_peaks": 100}
 MIXTURE = (0.1, 0.2, 0.5, 1, 2, 5, 10)
+
+
+def incomplete(channel: str, **shares: float) -> tuple[tuple[str, str, float], ...]:
+    return tuple((channel, residue, share) for residue, share in shares.items())
+
+
 SCENARIOS = {
     "mtraq-1to1": Scenario("mtraq", (1,)),
     "mtraq": Scenario("mtraq", MIXTURE),
     "mtraq-wide": Scenario("mtraq", (0.02, 0.04, 25, 50)),
     "silac": Scenario("silac", MIXTURE),
+    "silac-97": Scenario("silac", MIXTURE, incorporation=incomplete("heavy", K=0.97, R=0.97)),
     "dimethyl": Scenario("dimethyl", MIXTURE),
     "acetyl": Scenario("acetyl", MIXTURE),
     "acrylamide": Scenario("acrylamide", MIXTURE, proteins=500),
@@ -90,6 +98,15 @@ SCENARIOS = {
     "mtraq-triplex": Scenario("mtraq-triplex", MIXTURE),
     "silac-profile": Scenario("silac", MIXTURE, profile=True),
     "silac-proline": Scenario("silac", MIXTURE, proline_conversion=0.2),
+    "silac-90": Scenario("silac", MIXTURE, incorporation=incomplete("heavy", K=0.9, R=0.9)),
+    "silac-95-proline": Scenario(
+        "silac", MIXTURE, proline_conversion=0.1, incorporation=incomplete("heavy", K=0.98, R=0.92)
+    ),
+    "silac-triplex-96": Scenario(
+        "silac-triplex",
+        MIXTURE,
+        incorporation=incomplete("medium", K=0.96, R=0.94) + incomplete("heavy", K=0.97, R=0.96),
+    ),
     "silac-uneven": Scenario("silac", MIXTURE, cycle_spread=0.5),
     "silac-orbitrap": Scenario("silac", MIXTURE, under_reporting=1.0),
     "silac-tof": Scenario("silac", MIXTURE, resolution=30_000, resolution_falloff=0, ppm_offset=8.7, ppm_scatter=3),

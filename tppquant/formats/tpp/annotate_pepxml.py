@@ -18,7 +18,7 @@ from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSI
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block
 from tppquant.labels.label import Label
-from tppquant.results.columns import marked, ratio_columns
+from tppquant.results.columns import marked, ratio_columns, shared_columns
 from tppquant.results.psms import PeptideResult
 from tppquant.settings import Settings, XpressStyle
 from tppquant.status import Status
@@ -203,7 +203,8 @@ def _labelled_results(psms: Table, settings: Settings, style: XpressStyle, toler
     light_one, heavy_one = quantified & light_held, quantified & np.logical_not(light_held)
     fill(light_one, ("1:%.*f", "1:%.*f", "%.*f"), (_AREA, _AREA), *backward, *forward, *rest)
     fill(heavy_one, ("%.*f:1", "%.*f:1", "%.*f"), (_AREA, _AREA), *forward, *backward, *rest)
-    return results + _own_results(psms, OWN_ANALYSIS, settings.method, interval, "heavy_to_light")
+    shared = _shared_attributes(*(psms[name] for name in shared_columns((heavy, light))))
+    return results + _own_results(psms, OWN_ANALYSIS, settings.method, interval, "heavy_to_light", shared)
 
 
 def _label_free_results(psms: Table, channel: str, method: str) -> np.ndarray:
@@ -241,7 +242,16 @@ def _intensity_ratio(over: float, under: float) -> str:
     return "999.0000" if over else "0.0010" if under else "-1.0000"
 
 
-def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, ...], name: str) -> np.ndarray:
+def _shared_attributes(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The protein step needs to know what part of an interval does not average away. Most labels have none."""
+    texts, rows = np.full(len(low), "", object), (low != 1) | (high != 1)
+    texts[rows] = _formatted(' shared_low="%.7g" shared_high="%.7g"', rows, [low, high])
+    return texts
+
+
+def _own_results(
+    psms: Table, analysis: str, method: str, interval: tuple[str, ...], name: str, further: np.ndarray | str = ""
+) -> np.ndarray:
     """A number that is not known is left out."""
     status, *values = (psms[column] for column in (*interval, "quality", "peak"))
     sought, attributes = _sought(status), []
@@ -252,7 +262,7 @@ def _own_results(psms: Table, analysis: str, method: str, interval: tuple[str, .
         texts[finite] = _formatted(f' {attribute}="{"%d" if attribute == "peak" else "%.7g"}"', finite, [column])
         attributes.append(texts)
     forms = text_column(map(escape, psms["modified_peptide"]))
-    marks = np.where(marked(psms, "rejected"), ' rejected="true"', "")
+    marks = np.where(marked(psms, "rejected"), ' rejected="true"', "").astype(object) + further
     template = (
         f'<analysis_result analysis="{analysis}">\n<{analysis}_result method="{method}" status="%s"%s%s%s%s%s '
         'form="%s"%s/>\n</analysis_result>\n'

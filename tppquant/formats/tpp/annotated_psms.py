@@ -21,12 +21,12 @@ from tppquant.table import Table, as_columns, first_of_each, text_column
 from tppquant.wording import counted
 
 _STATUSES = frozenset(status.text for status in Status)
-_MEASUREMENT = (*RATIO_COLUMNS, "quality", "rejected")
+_MEASUREMENT = (*RATIO_COLUMNS, "quality", "rejected", "shared_low", "shared_high")
 _MEASURED = frozenset((QUANTIFIED, LIGHT_ONLY, HEAVY_ONLY))
 _INFINITE = 999.0
 _ANALYSES = ("xpress", "xpresslabelfree")
 
-_OF_OURS = "status form peak rejected heavy_to_light ci_low ci_high quality"
+_OF_OURS = "status form peak rejected heavy_to_light ci_low ci_high quality shared_low shared_high"
 _OF_VIEWER = "light_area heavy_area decimal_ratio ratio"  # of XPRESS's element, in the order that `correction` takes
 _OF_XPRESS = "light_{0} heavy_{0} light_mass light_firstscan light_lastscan " + _OF_VIEWER
 _VIEWED = slice(-len(_OF_VIEWER.split()), None)  # among those
@@ -36,7 +36,8 @@ class AnnotatedPsms(NamedTuple):
     """`psms` has a row for each PSM with a labelled result, and these columns of psms.tsv:
 
     run, spectrum, peptide, modified_peptide, charge, proteins, decoy, probability, expect, RATIO_COLUMNS, quality,
-    peak, light_area, heavy_area and rejected. XPRESS stores no interval, bound or quality: those are NaN.
+    peak, light_area, heavy_area, rejected, shared_low and shared_high. XPRESS stores no interval, bound or quality:
+    those are NaN.
     A further column, corrected, marks the PSMs whose values a person set in TPP's viewer.
     """
 
@@ -81,6 +82,8 @@ class _Row(NamedTuple):
     last_scan: int = 0
     rejected: bool = False
     corrected: bool = False
+    shared_low: float = 1.0
+    shared_high: float = 1.0
 
 
 def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: int = 1) -> AnnotatedPsms:
@@ -111,7 +114,16 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
         "status": text_column(rows["status"]),
         "peak": _peaks(collector.rows),
     }
-    for name in ("heavy_to_light", "ci_low", "ci_high", "quality", "light_area", "heavy_area"):
+    for name in (
+        "heavy_to_light",
+        "ci_low",
+        "ci_high",
+        "quality",
+        "light_area",
+        "heavy_area",
+        "shared_low",
+        "shared_high",
+    ):
         psms[name] = np.array(rows[name], float)
     psms |= {name: np.array(rows[name], bool) for name in ("rejected", "corrected")}
     _share_corrections(psms)
@@ -173,7 +185,7 @@ class _Collector:
                 self.run_pair = attributes["heavy"], attributes["light"]
 
     def _own_row(self, block: Block, psm: Hit, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
-        status, form, peak, mark, *numbers = own
+        status, form, peak, mark, *numbers, least, most = own
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
         ratio, low, high, quality = [float(number) if number else nan for number in numbers]
@@ -181,6 +193,9 @@ class _Collector:
             raise ValueError("it has no peak")
         if status == QUANTIFIED and not 1e-100 < ratio < 1e100:
             raise ValueError(f"its ratio is {ratio}")
+        shared = float(least or 1), float(most or 1)
+        if not 1e-100 < shared[0] <= 1 <= shared[1] < 1e100:
+            raise ValueError(f"its shared error is from {least} to {most}")
         rejected = mark == "true"
         stated = correction(xpress[_VIEWED], status, ratio, rejected) if xpress else None
         light, heavy = self._amounts(block, xpress, bool(stated)) if xpress else (nan, nan)
@@ -190,7 +205,9 @@ class _Collector:
         # Peaks are numbered by one run of the peptide step, and InteractParser may have joined several.
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
         form = form or psm.sequence
-        row = _Row(self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected)
+        row = _Row(
+            self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected, False, *shared
+        )
         return _corrected(row, stated) if stated else row
 
     def _xpress_row(self, block: Block, psm: Hit, xpress: tuple[str, ...]) -> _Row:

@@ -117,19 +117,20 @@ def measure_run(
     task: Task, threads: int = 1, spectra: Spectra | None = None, progress: Callable[[int], None] | None = None
 ) -> MeasuredRun:
     """What a worker does. It holds one file's centroids at a time."""
-    from tppquant.engine.psms import measure_psms  # late: only the process that measures needs numba
+    from tppquant.engine.psms import corrected_psms, measure_psms  # late: only a process that measures needs numba
     from tppquant.kinetics.mixed_forms import fit_mixed_forms
     from tppquant.pipeline.steps.load import load_spectra
     from tppquant.study.refits import fit_from_apex
 
     name, path, labelled, settings, max_evidence, from_apex, new_channel, _ = task
     if labelled.status.all():
-        return MeasuredRun.checked(labelled, MeasuredPsms.none_found(labelled, name))
+        nothing = MeasuredPsms.none_found(labelled, name)
+        return MeasuredRun.checked(labelled, nothing, nothing, settings)
     spectra = spectra or load_spectra(path, threads)
-    measured = measure_psms(
+    seen = measure_psms(
         name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress
     )
-    run = MeasuredRun.checked(labelled, measured, pulse=new_channel is not None)
+    run = MeasuredRun.checked(labelled, corrected_psms(labelled, seen), seen, settings, pulse=new_channel is not None)
     if new_channel is not None:
         return replace(run, refit=fit_mixed_forms(spectra, labelled, run, new_channel, settings, threads))
     if from_apex:

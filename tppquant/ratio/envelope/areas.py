@@ -58,6 +58,7 @@ def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings
         fwhm_seconds=np.where(found, fits.fwhm_seconds(), np.nan),
         error_ppm=np.where(found, result["offset_ppm"].astype(float), np.nan),
         incorporation=np.where(exchanged, result["incorporation"].astype(float), np.nan),
+        label_shift=np.zeros((*area.shape, 2), np.float32),
     )
 
 
