@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tppquant.pipeline.check import Installation as Installation
     from tppquant.pipeline.check import check_installation as check_installation
     from tppquant.pipeline.compare import compare as compare
+    from tppquant.pipeline.incorporation import incorporation_of as incorporation_of
     from tppquant.pipeline.incorporation import measure_incorporation as measure_incorporation
     from tppquant.pipeline.pairs import Pairs as Pairs
     from tppquant.pipeline.pairs import find_pairs as find_pairs
@@ -42,6 +43,7 @@ _MODULES = {
     "Installation": "pipeline.check",
     "compare": "pipeline.compare",
     "measure_incorporation": "pipeline.incorporation",
+    "incorporation_of": "pipeline.incorporation",
     "Pairs": "pipeline.pairs",
     "find_pairs": "pipeline.pairs",
     "annotate_peptides": "pipeline.quantify",

@@ -41,8 +41,8 @@ class Settings:
     incorporation: Literal["free", "off", "filtered", "predetermined"] = "free"
     incorporation_k_r: tuple[float, float] | None = None  # the predetermined values
     enrichment: float | None = None  # the share of the label's atoms that are heavy, instead of the estimated one
-    # Instead of the estimated ones: ("K", 0.97), ("medium:R", 0.95), ("heavy", 0.98) or ("", 0.97) for all. The ends of
-    # a 95% interval may follow a share.
+    # Instead of the estimated ones: ("K", 0.97), ("medium:R", 0.95), ("heavy", 0.98), ("K+8.0142", 0.97) or ("", 0.97)
+    # for all. The ends of a 95% interval may follow a share.
     stated_incorporation: tuple[tuple[Any, ...], ...] = ()
     alone: bool = False  # the runs are of one labelled sample alone, and get the label check whatever they look like
 
@@ -133,21 +133,11 @@ def check_settings(settings: Settings, source: str = "settings") -> None:
             raise TppquantError(f"{source}: {name} must be {rule[1]}, not {value!r}")
 
 
-def stated_share(settings: Settings, channel: str, residue: str) -> tuple[float, float, float] | None:
-    """With its interval. The most exact name counts."""
-    stated = {name: numbers for name, *numbers in settings.stated_incorporation}
-    for name in (f"{channel}:{residue}", residue, channel, ""):
-        if name in stated:
-            share, *interval = stated[name]
-            return share, *(interval or (share, share))
-    return None
-
-
 def unused_settings(settings: Settings) -> list[str]:
     return [
         f"The setting {name}={getattr(settings, name)} has no effect: only the {method} method uses it."
         for name, method in METHOD_SETTINGS.items()
-        if getattr(settings, name) != getattr(Settings, name) and settings.method != method
+        if getattr(settings, name) not in (getattr(Settings, name), "off") and settings.method != method
     ]
 
 

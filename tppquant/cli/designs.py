@@ -87,11 +87,12 @@ def _study_settings(arguments: argparse.Namespace) -> StudySettings:
 
 
 def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
-    from tppquant.cli.summary import check_lines, site_lines
+    from tppquant.cli.summary import check_lines, incorporation_lines, site_lines
     from tppquant.study.comparison import count_calls
 
     runs, proteins = result.runs, result.proteins
     yield "Label", result.label_description
+    yield from incorporation_lines(result.models, result.settings)
     yield "Study", f"{counted(len(runs['run']), 'run')}, {counted(len(result.samples['sample']), 'sample')}"
     yield "Filter", result.filter.text
     ions = f"{runs['identified'].sum():,} identified"
@@ -113,7 +114,7 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
         if (sites := result.sites) is not None:
             rows = sites["contrast"] == contrast.name
             yield from site_lines(sites["status"][rows], sites["relative_log2_fold_change"][rows])
-    yield from check_lines(result.findings)
+    yield from check_lines(result.findings, result.cautions)
 
 
 def define_turnover(parser: argparse.ArgumentParser) -> None:
@@ -179,4 +180,4 @@ def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
             longer, shorter = result.count_changes(condition)
             changes = f"{longer:,} longer and {shorter:,} shorter than in {result.conditions[0]}"
             yield "", f"{changes}, at q < {SIGNIFICANT_Q}"
-    yield from check_lines(result.findings)
+    yield from check_lines(result.findings, result.cautions)

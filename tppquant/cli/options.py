@@ -10,6 +10,8 @@ from typing import Any, get_args
 from tppquant.errors import TppquantError
 from tppquant.settings import CHANNELS, METHOD_SETTINGS, USUAL_MAX_Q, Integration, Method, Settings
 
+_POISSON_MODES = ("free", "filtered", "predetermined")
+
 
 def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     """The options that `settings_from` reads. One that is not given is left out, so that a settings file can set it."""
@@ -36,16 +38,26 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--incorporation",
-        metavar="free|filtered|K,R|PEPXML",
-        help="18O incorporation for the poisson method, which it selects: fitted, fitted and kept over 0.6, "
-        "given for K and R peptides (0.82,0.91), or measured on the search of a heavy-only run; default: free",
+        action="append",
+        metavar="SHARES|SEARCH|off",
+        help="SILAC: the share of each residue that is labelled (0.97, K=0.97,R=0.95 or medium:K=0.96), the search of "
+        "a labelled sample alone, or off for no correction; may be repeated; default: auto, measured in each run. "
+        "18O: selects the poisson method, with the incorporation free, filtered, predetermined, given for K and R "
+        "peptides (0.82,0.91), or measured on such a search",
     )
+    about = "the share of the label's atoms that are heavy, as in 15N or 13C; default: estimated from each run"
+    add("--enrichment", type=_enrichment, metavar="SHARE", help=about)
     add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
 
 
 def add_pair_option(parser: argparse.ArgumentParser, role: str = "the XPRESS elements carry") -> None:
     about = f"the two channels of a triplex that {role}, such as medium/light; default: heavy/light"
     parser.add_argument("--pair", type=_pair, default=argparse.SUPPRESS, metavar="HEAVY/LIGHT", help=about)
+
+
+def add_alone_option(parser: argparse.ArgumentParser) -> None:
+    about = "the run is of one SILAC sample alone: give its label check, whatever it looks like"
+    parser.add_argument("--alone", action="store_true", default=argparse.SUPPRESS, help=about)
 
 
 def add_work_options(parser: argparse.ArgumentParser) -> None:
@@ -94,7 +106,8 @@ def work_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 def folder_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """`work_keywords`, and what else the commands that write a folder take."""
     # The library knows nothing of the files that `settings_from` may have read.
-    read = [Path(getattr(arguments, name)) for name in ("settings", "incorporation") if name in arguments]
+    read = list(map(Path, getattr(arguments, "incorporation", ())))
+    read += [arguments.settings] if "settings" in arguments else []
     return work_keywords(arguments) | {"out": arguments.out, "report": not arguments.no_report, "also_read": read}
 
 
@@ -126,29 +139,58 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         from tppquant.formats.settings_file import read_settings
 
         base = read_settings(arguments.settings)
-    if "incorporation" in given:
-        given |= _incorporation(given["incorporation"], arguments)
+    texts = given.pop("incorporation", [])
+    if texts and texts[-1] in _POISSON_MODES:
+        given |= {"incorporation": texts[-1], "incorporation_k_r": None, "stated_incorporation": ()}
     for option, method in METHOD_SETTINGS.items():
         if option in given and given.get("method", "auto") == "auto":
             given["method"] = method
+    if texts and texts[-1] not in _POISSON_MODES:
+        given |= _incorporation(texts, given.get("label", base.label), arguments)
+        if given["stated_incorporation"] and base.label == "o18":  # whose shares select its method
+            given.setdefault("method", "auto")
     return dataclasses.replace(base, **given)
 
 
-def _incorporation(text: str, arguments: argparse.Namespace) -> dict[str, Any]:
-    if text in ("free", "filtered", "predetermined"):
-        return {"incorporation": text, "incorporation_k_r": None}
-    try:
-        values = tuple(float(part) for part in text.split(","))
-    except ValueError:
-        if not Path(text).exists():
-            raise TppquantError(
-                f"--incorporation {text}: no such file; expected free, filtered, two shares such as 0.82,0.91, "
-                "or the pepXML of a heavy-only run"
-            ) from None
-        from tppquant.pipeline.incorporation import measure_incorporation
+def _incorporation(texts: list[str], label: str | None, arguments: argparse.Namespace) -> dict[str, Any]:
+    """What is stated later goes before what is stated earlier."""
+    mode, stated = "free", []
+    for text in texts:
+        if text in ("auto", "off", "none"):
+            mode, stated = "free" if text == "auto" else "off", []
+        else:
+            mode = "free"
+            stated += _shares(text) or _from_search(text, label, arguments)
+    return {"incorporation": mode, "incorporation_k_r": None, "stated_incorporation": tuple(stated)}
 
-        values = measure_incorporation(text, spectra_dirs=arguments.spectra, jobs=arguments.jobs)
-    return {"incorporation": "predetermined", "incorporation_k_r": values * 2 if len(values) == 1 else values}
+
+def _shares(text: str) -> list[tuple[Any, ...]]:
+    """From "0.97", "0.97,0.95" for K and R, or "K=0.97,medium:R=95%". Empty for any other text."""
+    parts = [part.strip().rpartition("=") for part in text.split(",")]
+    try:
+        shares = [float(number[:-1]) / 100 if number.endswith("%") else float(number) for _, _, number in parts]
+    except ValueError:
+        return []
+    names = [
+        ":".join(w.upper() if len(w) == 1 else w.lower() for w in map(str.strip, name.split(":"))) for name, *_ in parts
+    ]
+    names = ["K", "R"] if names == ["", ""] else names
+    if not all(0.01 <= share <= 1 for share in shares) or len(set(names)) < len(names):
+        raise TppquantError(
+            f"--incorporation {text}: expected one or two numbers from 0.01 to 1, or named ones as in K=0.97,R=0.95"
+        )
+    return list(zip(names, shares, strict=True))
+
+
+def _from_search(text: str, label: str | None, arguments: argparse.Namespace) -> tuple[tuple[Any, ...], ...]:
+    if not Path(text).exists():
+        raise TppquantError(
+            f"--incorporation {text}: no such file; expected free, filtered, auto, off, shares such as K=0.97,R=0.95, "
+            "or the search of a labelled sample alone"
+        )
+    from tppquant.pipeline.incorporation import incorporation_of
+
+    return incorporation_of(text, label=label, spectra_dirs=arguments.spectra, jobs=arguments.jobs)
 
 
 def _bounded(kind: type, allowed: Callable[[float], bool], wanted: str) -> Callable[[str], Any]:
@@ -166,6 +208,7 @@ def _bounded(kind: type, allowed: Callable[[float], bool], wanted: str) -> Calla
 positive_integer = _bounded(int, lambda value: value > 0, "a whole number over 0")
 positive_number = _bounded(float, lambda value: 0 < value < math.inf, "a number over 0")
 fraction = _bounded(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
+_enrichment = _bounded(float, lambda value: 0.05 <= value <= 1, "a number from 0.05 to 1")
 
 
 def _scans(text: str) -> int | None:

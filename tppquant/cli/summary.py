@@ -11,8 +11,10 @@ from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
 from tppquant.results.columns import MAIN_PAIR, RELATIVE_RATIO, channel_pairs, ratio_columns, target_ratios
+from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
+from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, three_digits
@@ -52,6 +54,9 @@ def _search_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
     if result.empty_channels:
         yield "Empty", f"no {' or '.join(result.empty_channels)} peptides were identified or seen"
     yield from _run_lines(result.runs)
+    if result.settings.enrichment:
+        yield "", "the label purity is as stated"
+    yield from incorporation_lines(result.runs, result.settings)
     yield from _label_check_lines(result)
     yield "Filter", result.filter.text
     yield from _table_lines("PSMs", result.psms, result)
@@ -61,7 +66,7 @@ def _search_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
         yield from _protein_lines(result)
         if result.sites is not None:
             yield from site_lines(result.sites["status"], result.sites[RELATIVE_RATIO])
-    yield from check_lines(result.findings)
+    yield from check_lines(result.findings, result.cautions)
 
 
 def site_lines(statuses: np.ndarray, relative: np.ndarray) -> Iterator[Line]:
@@ -75,10 +80,20 @@ def status_lines(statuses: np.ndarray) -> Iterator[Line]:
     yield from (("", f"{count:>{width},} {status}") for status, count in Counter(statuses.tolist()).most_common())
 
 
-def check_lines(findings: list[Caution]) -> Iterator[Line]:
-    """The findings' texts are among the notes."""
+def check_lines(findings: list[Caution], cautions: list[Caution]) -> Iterator[Line]:
+    """The texts are among the notes."""
     yield "Checks", f"{counted(len(findings), 'finding')}, so the ratios may be wrong" if findings else "no findings"
     yield from (("", title) for title in dict.fromkeys(finding.title for finding in findings))
+    titles = dict.fromkeys(caution.title for caution in cautions if caution not in findings)
+    yield from (("" if place else "Warnings", title) for place, title in enumerate(titles))
+
+
+def incorporation_lines(runs: list[RunResult], settings: Settings) -> Iterator[Line]:
+    if texts := incorporation_texts(runs):
+        yield "SILAC", f"incorporation; {'the ratios are corrected for it' if is_corrected(runs) else 'no correction'}"
+        yield from (("", text) for text in texts)
+    elif settings.incorporation == "off":
+        yield "SILAC", "the correction for incomplete incorporation is off"
 
 
 def _run_lines(runs: list[RunResult]) -> Iterator[Line]:

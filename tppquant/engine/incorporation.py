@@ -13,21 +13,20 @@ from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation, RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
+from tppquant.labels.stated import stated_share
 from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.robust import Z95
-from tppquant.settings import Settings, stated_share
+from tppquant.settings import Settings
 
-_RELATED_FOLD = 1.5  # by which the odds of an unlabelled residue differ from what related ones suggest
+_RELATED_FOLD = 2.0  # by which the odds of an unlabelled residue can differ from what related ones suggest
 _TRACE_ODDS = 0.003  # smaller odds are too poorly known to be divided by
 _MERGED_DOUBT = 0.5  # of a form that lies just beside a channel: the fit may count it in, or set it aside
 
 
-def with_incorporation(extractor: Extractor, precursors: Precursors, model: RunModel, settings: Settings) -> RunModel:
+def with_incorporation(precursors: Precursors, settings: Settings, extractor: Extractor, model: RunModel) -> RunModel:
     """What the user stated comes first, then what the mixed forms show, and then what those suggest of the rest."""
     labelling = extractor.labelling
-    if not labelling.residues or not precursors.residue_sites.any():
-        return model
     measured = measure_mixed_forms(extractor, precursors, model)
     model = replace(model, mixed_form_incorporation=measured)
     if settings.incorporation == "off":
@@ -52,13 +51,14 @@ def _inferred(channel: str, residue: str, known: dict[tuple[str, str], Incorpora
     nearest = in_other_channel or of_other_residue
     if nearest is None:
         return Incorporation(channel, residue, 1.0, USUAL_INCORPORATION, 1.0, "assumed")
-    odds, most, fold = _odds(nearest.share), _odds(nearest.ci_low), _RELATED_FOLD**2
+    odds, most = _odds(nearest.share), _odds(nearest.ci_low)
     if not in_other_channel:
-        most = max(most, _odds(USUAL_INCORPORATION) / fold)
+        most = max(most, _odds(USUAL_INCORPORATION) / _RELATED_FOLD)
     elif of_other_residue and (both := known.get((in_other_channel.channel, of_other_residue.residue))):
         between_channels = (_odds(of_other_residue.share) + _TRACE_ODDS) / (_odds(both.share) + _TRACE_ODDS)
-        odds, most, fold = odds * between_channels, most * between_channels, _RELATED_FOLD
-    return Incorporation(channel, residue, 1 / (1 + odds), 1 / (1 + most * fold), 1 / (1 + odds / fold), "related")
+        odds, most = (max((each + _TRACE_ODDS) * between_channels - _TRACE_ODDS, 0) for each in (odds, most))
+    share, least, best = (1 / (1 + each) for each in (odds, most * _RELATED_FOLD, odds / _RELATED_FOLD))
+    return Incorporation(channel, residue, share, least, best, "related")
 
 
 def _odds(share: float) -> float:

@@ -50,7 +50,8 @@ def estimate_labelling(
 ) -> RunModel:
     """Sets whichever of purity, 18O incorporation and proline conversion the label has.
 
-    A purity that `model` already has is a rough one, around which the search is made. A stated `enrichment` is taken as it is.
+    A purity that `model` already has is a rough one, around which the search is made. A stated
+    `enrichment` is taken as it is.
     """
     if extractor.labelling.exchanged_oxygen:
         return _with_incorporation(extractor, ions, model)

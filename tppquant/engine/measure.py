@@ -9,7 +9,6 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence, as_evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
-from tppquant.engine.incorporation import with_incorporation
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
 from tppquant.engine.peaks import (
@@ -46,16 +45,19 @@ def measure(
     threads: int = 1,
     progress: Callable[[int], None] | None = None,
     drawn: bool = False,
+    refine: Callable[[Extractor, RunModel], RunModel] | None = None,
 ) -> Measurement:
-    """Every row's channel areas and, if `drawn`, their evidence. The model is estimated unless one is given."""
+    """Every row's channel areas and, if `drawn`, their evidence.
+
+    The model is estimated unless one is given, and `refine` adds what only the caller can find out.
+    """
     method = method_name(settings)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
         nothing = Areas.empty(len(precursors), len(labelling.channels))
         return Measurement(nothing, np.arange(len(precursors)), model or RunModel(), method)
     extractor = Extractor(scans, labelling)
-    model = model or with_incorporation(
-        extractor, precursors, estimate_model(extractor, precursors, settings), settings
-    )
+    model = model or estimate_model(extractor, precursors, settings)
+    model = refine(extractor, model) if refine else model
     fitted, position = fitted_rows(precursors, model, settings)
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))

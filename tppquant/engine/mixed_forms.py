@@ -20,7 +20,7 @@ from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Estimates, log_width
 from tppquant.ratio.envelope.lanes import MAX_CHANNELS
 from tppquant.ratio.methods import clusters_for, fit_function
-from tppquant.robust import Z95
+from tppquant.robust import Z95, robust_sd
 from tppquant.rollup.ratios import has_evidence, roll_up
 from tppquant.settings import Settings
 from tppquant.status import Status
@@ -134,7 +134,7 @@ def _estimate(channel: str, residue: str, votes: _Votes) -> Incorporation | None
     rough = roll_up(0 * rows, 1, votes.odds.take(rows)).ratios.value[0]
     rows = np.union1d(rows, np.flatnonzero(votes.height_floors * rough >= SHOWN_FLOORS))
     members = votes.odds.take(rows)
-    (_, (odds,), (low,), (high,)), (log2_spread,), outlier = roll_up(0 * rows, 1, members)
+    (_, (odds,), (low,), (high,)), _, outlier = roll_up(0 * rows, 1, members)
     seen = (members.status == Status.QUANTIFIED) & ~outlier
     # Other ions put something at a few mixed forms of any run, and a few lucky ones rise above the noise.
     if np.isnan(odds) or seen.sum() < _FEWEST_PEPTIDES:
@@ -149,6 +149,6 @@ def _estimate(channel: str, residue: str, votes: _Votes) -> Incorporation | None
     high = odds * math.exp(math.hypot(math.log(high / odds), common))
     # A spread that the peptides' own errors could give by chance is not taken for a difference between them.
     own_variance = np.mean((log_width(members)[seen] / (2 * Z95)) ** 2) * (1 + 3 / math.sqrt(seen.sum()))
-    spread = math.sqrt(max((log2_spread * math.log(2)) ** 2 - own_variance, 0))
-    shares = (float(1 / (1 + each)) for each in (odds, high, low))
-    return Incorporation(channel, residue, *shares, "mixed_forms", len(rows), spread)
+    spread = math.sqrt(max(robust_sd(np.log(members.value[seen])) ** 2 - own_variance, 0))
+    share, least, most = (float(1 / (1 + each)) for each in (odds, high, low))
+    return Incorporation(channel, residue, share, least, most, "mixed_forms", len(rows), spread)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from tppquant.engine.incorporation import corrected
+from tppquant.engine.incorporation import corrected, with_incorporation
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
 from tppquant.identifications.table import Identifications
@@ -17,6 +18,7 @@ from tppquant.ratio.areas import Areas, best_first
 from tppquant.settings import Settings
 from tppquant.spectra.locate import Located, locate_psms
 from tppquant.spectra.scans import Scans, Spectra
+from tppquant.status import Status
 from tppquant.table import first_of_each, rank_in_group
 
 
@@ -45,7 +47,13 @@ def measure_psms(
     np.copyto(result.seconds, located.seconds, where=located.series >= 0)
     result.notes.extend([*spectra.notes, *located.notes])
     for rows, scans, ions in by_series(labelled, spectra, located):
-        found = measure(scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0)
+        # A poor label may leave few fully labelled peptides to identify, so those identified as mixed are asked too.
+        mixed = (labelled.status == Status.MIXED_LABELS) & (located.series == located.series[rows[0]])
+        witnesses = Precursors.joined([ions, replace(labelled.precursors, seconds=located.seconds).take(mixed)])
+        refine = partial(with_incorporation, witnesses, settings) if labelling.residues else None
+        found = measure(
+            scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0, refine=refine
+        )
         result.areas.put(rows, found.areas)
         result.peak[rows] = result.peak.max() + 1 + np.unique(found.peak, return_inverse=True)[1]
         result.offset_ppm[rows] = found.model.offset_ppm_at(ions.seconds)

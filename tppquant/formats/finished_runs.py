@@ -25,7 +25,8 @@ from tppquant.study.transfers import Sought
 _KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
-        MeasuredRun, Areas, RunResult, RunModel, Incorporation, Caution, LabelCheck, ResidueShare, Evidence, Refit, Sought,
+        MeasuredRun, Areas, RunResult, RunModel, Incorporation, Caution, LabelCheck, ResidueShare, Evidence, Refit,
+        Sought,
     )
 }  # fmt: skip
 _CONTAINERS = {"dict": dict, "list": list, "tuple": tuple}

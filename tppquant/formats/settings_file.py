@@ -15,6 +15,7 @@ from tppquant.formats.atomic import replace_file
 from tppquant.formats.opening import read_errors_named
 from tppquant.formats.results_folder import KEPT
 from tppquant.kinetics.turnover import Turnover
+from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings, StudySettings, TurnoverSettings, check_settings
 from tppquant.study.comparison import Comparison
@@ -35,7 +36,13 @@ def write_settings(path: Path, result: Quantification) -> None:
         "filter": result.filter._asdict(),
         "settings": asdict(result.settings),
     }
-    _write(path, inputs | _outcome(result, result.runs))
+    _write(
+        path, inputs | _outcome(result, result.runs) | {"label_checks": list(map(_label_check, result.label_checks))}
+    )
+
+
+def _label_check(check: LabelCheck) -> dict[str, Any]:
+    return vars(check) | {"residues": {letter: share._asdict() for letter, share in check.residues.items()}}
 
 
 def write_study_settings(path: Path, result: Comparison) -> None:
@@ -95,7 +102,7 @@ def read_settings(path: Path) -> Settings:
     known = Settings.__dataclass_fields__
     if unknown := sorted(given.keys() - known.keys()):
         raise TppquantError(f"{path}: unknown setting {unknown[0]!r}; known: {', '.join(known)}")
-    settings = Settings(**given)  # type: ignore[arg-type]
+    settings = Settings(**given)
     check_settings(settings, str(path))
     return settings
 

@@ -1,7 +1,6 @@
 """Signs that a series is not what its design says, and what its half-lives cannot allow for."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -22,7 +21,6 @@ _CLEAR_STEP = 0.1  # of a peptide's new share, from its first time to its last
 _OFF_CURVE_FOLD = 1.5
 _MOST_AT_ODDS_SHARE, _MOST_POOR_SHARE, _MOST_UNDER_GROWTH_SHARE = 0.25, 0.25, 0.1
 _MOST_AT_START, _POOR_BASELINE, _POOR_POOL = 0.02, 0.1, 0.6
-_warning = partial(Caution, warning=True)
 
 
 def backwards(series: Series, points: Points, channels: tuple[str, ...]) -> Iterator[str]:
@@ -56,14 +54,14 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
     off = (apparent > series.time_hours * _OFF_CURVE_FOLD) | (apparent < series.time_hours / _OFF_CURVE_FOLD)
     if len(wrong := np.flatnonzero(off & (np.bincount(points.sample[rows], minlength=len(series)) >= MIN_COUNT))):
         listed = (f"{series.names[at]} as if at {three_digits(min(apparent[at], 9999))} h" for at in wrong[:4])
-        yield _warning(
+        yield Caution(
             "A sample is off the curves",
             f"These samples are labelled unlike their stated times: {', '.join(listed)}. Check the design's times and "
             "files. A lag before the label reaches the cells does this to the first.",
         )
     elif len(odd := np.flatnonzero((at_odds := shares_at_odds(series, points, curves)) > _MOST_AT_ODDS_SHARE)):
         listed = (f"{series.names[at]} ({at_odds[at]:.0%})" for at in odd[np.argsort(-at_odds[odd], kind="stable")][:4])
-        yield _warning(
+        yield Caution(
             "A sample does not follow the others",
             f"In these samples many proteins have another rate than in the rest of their series: {', '.join(listed)}. "
             "Check the design's files and conditions. Cells that were not in a steady state do this too.",
@@ -71,7 +69,7 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
     rows = np.flatnonzero((hours == 0) & has_evidence(curves.replaced.status))
     at_start = group_median(points.sample[rows], curves.replaced.value[rows], len(series))
     if len(rows) >= MIN_COUNT and np.nanmax(at_start) > _MOST_AT_START:
-        yield _warning(
+        yield Caution(
             "New protein at time 0",
             f"In {series.names[np.nanargmax(at_start)]}, {np.nanmax(at_start):.0%} of the protein is new already. "
             "Check the design's times and files.",
@@ -80,12 +78,12 @@ def series_findings(series: Series, points: Points, curves: Curves, proteins: Ta
     poor, slow = (int(np.sum(status == each)) for each in (Status.POOR_FIT.text, SLOWER_THAN_GROWTH))
     fitted = poor + slow + int(np.sum(status == QUANTIFIED))
     if fitted >= MIN_COUNT and poor > _MOST_POOR_SHARE * fitted:
-        yield _warning(
+        yield Caution(
             "The curves do not fit",
             f"{poor:,} of {fitted:,} proteins follow no first-order curve. Check the design's times and files.",
         )
     if fitted >= MIN_COUNT and slow > _MOST_UNDER_GROWTH_SHARE * fitted:
-        yield _warning(
+        yield Caution(
             "The cells grew more slowly",
             f"{slow:,} of {fitted:,} proteins are replaced more slowly than growth alone would. The doubling time is "
             "probably too short, which makes every half-life too long.",
@@ -119,27 +117,27 @@ def shares_at_odds(series: Series, points: Points, curves: Curves) -> np.ndarray
 def series_cautions(series: Series, points: Points, pool: Pool, corrected: bool, chased: bool) -> Iterator[Caution]:
     seen = points.sample[has_evidence(points.new_to_old.status)]
     if len(empty := np.setdiff1d(np.arange(len(series)), seen)):
-        yield _warning("Empty samples", f"Nothing was measured in {', '.join(series.names[empty])}.")
+        yield Caution("Empty samples", f"Nothing was measured in {', '.join(series.names[empty])}.")
     if corrected and not pool.enrichment.proteins.any():
-        yield _warning(
+        yield Caution(
             "Recycling was not measured",
             "Too few peptides have two label sites of one residue, or the label has three channels, so the pool of "
             "amino acids is taken as pure. If the cells recycle the old label, the half-lives are too long.",
         )
     if corrected and chased and not pool.baseline.proteins.any():
-        yield _warning(
+        yield Caution(
             "The starting label was not measured",
             "The cells are taken as fully labelled at time 0. If they were not, long half-lives are too short. "
             "A sample of time 0 would show it.",
         )
     if (most := pool.baseline.share.max()) > _POOR_BASELINE:
-        yield _warning(
+        yield Caution(
             "Poor labelling",
             f"At time 0, {most:.0%} of the sites lacked the old label. That is corrected for as if it were so in every "
             "protein, but slow ones will have had less of it, and their half-lives are too short.",
         )
     if (least := pool.enrichment.share[series.time_hours > 0].min()) < _POOR_POOL:
-        yield _warning(
+        yield Caution(
             "Much recycling",
             f"As little as {least:.0%} of the pool carries the new label. If it was still rising, as in an animal, "
             "the half-lives are too long even after the correction.",

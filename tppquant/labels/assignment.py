@@ -17,6 +17,7 @@ from tppquant.labels.label import Label
 from tppquant.labels.precursors import Precursors
 from tppquant.labels.recognition import recognise_label, rival_label
 from tppquant.labels.recognition.partners import PartnerCounter, no_spectra
+from tppquant.labels.stated import settings_for
 from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
 from tppquant.table import Rows, text_column
@@ -47,6 +48,7 @@ class LabelledPsms(Rows):
 def label_psms(psms: Identifications, settings: Settings, count_partners: PartnerCounter = no_spectra) -> LabelledPsms:
     """Recognise the label, and settle which PSMs are to be measured, and as what."""
     label, notes = recognise_label(psms, settings.label, count_partners)
+    settings = settings_for(psms.path, label, settings)
     _check_label(psms.path, label, settings)
     labelled = assign(psms, label)
     passed, applied = filter_psms(psms, settings)
@@ -64,7 +66,7 @@ def _check_label(path: Path, label: Label, settings: Settings) -> None:
         raise TppquantError(f"{path}: the quadratic method takes two channels, but the label is {label.name}")
     if settings.method == "poisson" and not label.labelling.exchanged_oxygen:
         raise TppquantError(
-            f"{path}: the poisson method and --incorporation are for 18O, but the label is {label.name}"
+            f"{path}: the poisson method and --incorporation free or filtered are for 18O, but the label is {label.name}"
         )
 
 

@@ -24,6 +24,7 @@ from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.measure import Progress, Task, Work
 from tppquant.pipeline.steps.write import REPORT, SETTINGS, SITES, table_writers, write_answer, write_page
 from tppquant.results.findings import merged, refuse_findings
+from tppquant.results.incorporation import incorporation_cautions
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.places import Database
 from tppquant.settings import Settings, StudySettings, checked_study_settings
@@ -136,8 +137,10 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     sites = ion_sites(ions, matched.features, forms, work.settings.min_localisation) if forms else None
     changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites)
     study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
+    models = [model for run in runs for model in run.models]
+    cautions = [*changes.cautions, *incorporation_cautions(models, work.settings.incorporation == "off")]
     return Comparison(
-        **(study.answer(runs, findings, changes.cautions) | changes.tables),
+        **(study.answer(runs, findings, cautions) | changes.tables),
         study_settings=chosen,
         contrasts=changes.contrasts,
         runs=run_table(layout, runs, matched),

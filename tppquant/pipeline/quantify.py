@@ -10,7 +10,10 @@ from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.searches import refuse_other_than_pepxml
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.identifications.proteins import Inference
+from tppquant.identifications.table import Identifications
+from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
+from tppquant.labels.stated import settings_for
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
@@ -21,6 +24,7 @@ from tppquant.results.proteins import Quantification
 from tppquant.results.psms import PeptideResult, peptide_result
 from tppquant.results.sample import rolled_up
 from tppquant.settings import Settings, XpressStyle
+from tppquant.spectra.scans import Spectra
 
 _PEAKS_IN_A_REPORT = 40_000
 
@@ -34,12 +38,19 @@ def _pipeline(
         psms, loaded = read_with_spectra(search, work.folders, work.workers)
         inference = None if protxml is None else read_inference(Path(protxml), psms)
         # Label: each PSM's channel, and its peptide's composition in every channel.
-        labelled = label_search(psms, work.settings, work.folders, loaded)
+        labelled = _labelled(psms, work, loaded)
         # Locate, extract, fit and check, a spectrum file at a time: one record for each.
         measured = measure_sample(labelled, loaded, work, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
     result = peptide_result(labelled, measured, work.settings, work.rejections)
     return rolled_up(result, labelled, measured, inference, database), labelled.label, inference
+
+
+def _labelled(psms: Identifications, work: Work, loaded: dict[Path, Spectra]) -> LabelledPsms:
+    """It also settles the settings that depend on the label."""
+    labelled = label_search(psms, work.settings, work.folders, loaded)
+    work.settings = settings_for(psms.path, labelled.label, work.settings)
+    return labelled
 
 
 def quantify(
@@ -199,7 +210,7 @@ def annotate_peptides(
         work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
         with compiling_ahead(work.workers):
             psms, loaded = read_with_spectra(source.path, work.folders, work.workers)
-            labelled = label_search(psms, work.settings, work.folders, loaded)
+            labelled = _labelled(psms, work, loaded)
             measured = measure_sample(labelled, loaded, work)
         result = peptide_result(labelled, measured, work.settings, work.rejections)
         if strict:

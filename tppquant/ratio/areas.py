@@ -22,7 +22,7 @@ class Estimates(NamedTuple):
         return Estimates(*(column[rows] for column in self))
 
     def widened(self, error: np.ndarray) -> "Estimates":
-        """By a further error (rows, 2), down and up in logs: a value's interval in quadrature, and a bound by all of it."""
+        """By a further error (rows, 2), down and up in logs: an interval in quadrature, and a bound by all of it."""
         return self._with(error, np.hypot)
 
     def narrowed(self, error: np.ndarray) -> "Estimates":
@@ -68,13 +68,10 @@ class Areas(Rows):
 
     @classmethod
     def empty(cls, rows: int, channels: int, status: Status = Status.NO_SIGNAL) -> "Areas":
-        return cls(
-            np.full(rows, status, np.uint8),
-            np.zeros((rows, channels), np.uint8),
-            *(np.full((rows, channels), np.nan) for _ in range(7)),
-            *(np.full(rows, np.nan) for _ in range(5)),
-            np.zeros((rows, channels, 2), np.float32),
-        )
+        by_channel = [np.full((rows, channels), np.nan) for _ in range(7)]
+        by_row = [np.full(rows, np.nan) for _ in range(5)]
+        statuses = np.full(rows, status, np.uint8), np.zeros((rows, channels), np.uint8)
+        return cls(*[*statuses, *by_channel, *by_row, np.zeros((rows, channels, 2), np.float32)])
 
     def ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
         """Channel `top` over channel `bottom`, with all its errors."""

@@ -9,7 +9,9 @@ from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import NO_MAJORITY
+from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import Quantification
+from tppquant.settings import Settings
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 from tppquant.wording import counted
@@ -131,9 +133,27 @@ def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[
     sentences += [_AREAS.get(method, f"Areas came from the {method} method.") for method in methods]
     if "envelope" in methods and labelled and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
+    sentences += _incorporation(runs, settings)
     if result.filter.rules:
         sentences.append(f"Identifications were filtered, and {result.filter.text}.")
     return sentences
+
+
+def _incorporation(runs: Sequence[RunResult], settings: Settings) -> list[str]:
+    sentences = [f"The label's enrichment was taken as {settings.enrichment:.1%}."] if settings.enrichment else []
+    if not (texts := incorporation_texts(runs)):
+        return sentences + ["Ratios were not corrected for incomplete labelling."] * (settings.incorporation == "off")
+    if any(each.source == "mixed_forms" for run in runs for each in run.model.residue_incorporation):
+        sentences.append(
+            "The incorporation of labelled amino acids was measured in each run from the mixed forms of peptides with "
+            "two label sites."
+        )
+    applied = (
+        "Ratios were corrected for the incorporation"
+        if is_corrected(runs)
+        else "No correction was made for incorporation"
+    )
+    return [*sentences, f"{applied}, and its uncertainty is part of every interval: {'; '.join(texts)}."]
 
 
 def _rejected(table: Table, noun: str) -> list[str]:

@@ -17,6 +17,7 @@ from tppquant.kinetics.turnover import Turnover
 from tppquant.report.packing import pack
 from tppquant.report.traces import COLOURS
 from tppquant.results.cautions import warnings_among
+from tppquant.results.incorporation import is_corrected, share_text
 from tppquant.results.proteins import Quantification
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
@@ -83,7 +84,7 @@ def render_page(
         packed=[pack({"colours": COLOURS}), *packed],
         version=__version__,
         title=title,
-        lede=" · ".join([label, *facts]),
+        lede=" · ".join([label, *["corrected for incomplete incorporation"] * is_corrected(runs), *facts]),
         warnings=result.cautions,
         notes=[note for note in dict.fromkeys(result.notes) if note not in shown],
         estimates=estimates(runs),
@@ -114,6 +115,9 @@ def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
     columns = {heading: [_estimate(run.model, name, form) for run in runs] for heading, name, form in _ESTIMATES}
     leads = (notable_lead_seconds(run.model) for run in runs)
     columns["Heavy's retention shift"] = ["" if lead is None else earlier_or_later(lead) for lead in leads]
+    for at, run in enumerate(runs):
+        for each in run.model.residue_incorporation:
+            columns.setdefault(f"Incorporation, {each.channel} {each.residue}", [""] * len(runs))[at] = share_text(each)
     return [
         {"Run": run.title, "Method": run.method}
         | {heading: cells[at] for heading, cells in columns.items() if any(cells)}

@@ -49,11 +49,11 @@ _SUSPECTS = {
 class Caution(NamedTuple):
     title: str
     text: str
-    warning: bool = False  # it is also among a result's `notes`, which a command prints even with --quiet
+    warning: bool = True  # as all are: it is also among a result's `notes`, which a command prints even with --quiet
 
 
 def warnings_among(cautions: Iterable[Caution]) -> list[str]:
-    return [caution.text for caution in cautions if caution.warning]
+    return [caution.text for caution in cautions]
 
 
 def psm_cautions(
@@ -67,7 +67,7 @@ def psm_cautions(
 
 
 def empty_cautions(empty: Sequence[str], carried: tuple[str, str], asked: tuple[str, str]) -> Iterator[Caution]:
-    """No warning by itself, since labs run one sample alone to check its labelling."""
+    """No finding, since labs run one sample alone to check its labelling."""
     if empty:
         text = (
             f"The {' and the '.join(empty)} channel {'are' if empty[1:] else 'is'} empty: neither identified nor seen."
@@ -76,22 +76,22 @@ def empty_cautions(empty: Sequence[str], carried: tuple[str, str], asked: tuple[
             text += (
                 f" The XML carries {'/'.join(carried)} instead, which the tables have as {ratio_columns(carried)[1]}."
             )
-        yield Caution("Empty channel", text, warning=carried != asked)
+        yield Caution("Empty channel", text)
 
 
 def suspect_run(name: str, statuses: np.ndarray) -> Iterator[Caution]:
     counts = Counter(statuses[statuses != Status.LOW_PROBABILITY.text].tolist())
     for status, advice in _SUSPECTS.items():
         if (count := counts[status.text]) > counts.total() / 2 and counts.total() >= _FEWEST_PSMS_TO_JUDGE:
-            yield Caution(_SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}", warning=True)
+            yield Caution(_SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}")
 
 
 def _nothing_to_count(psms: Table) -> Iterator[Caution]:
     if not (psms["status"] == Status.QUANTIFIED.text).any():
-        yield Caution("Nothing was quantified", f"No PSM was quantified. {_commonest(psms['status'])}", warning=True)
+        yield Caution("Nothing was quantified", f"No PSM was quantified. {_commonest(psms['status'])}")
     elif psms["decoy"].all():
         text = "Every PSM is taken for a decoy by its proteins' names, so the summary has nothing to count."
-        yield Caution("Only decoys", text, warning=True)
+        yield Caution("Only decoys", text)
     elif not (target_statuses(psms) == Status.QUANTIFIED.text).any():
         yield Caution("Nothing was quantified", f"Only decoys were. {_commonest(target_statuses(psms))}")
 

@@ -14,6 +14,7 @@ from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.columns import STATUS_TEXTS
+from tppquant.results.incorporation import overstated_findings
 from tppquant.robust import group_median
 from tppquant.status import Status
 from tppquant.table import numbered
@@ -69,14 +70,14 @@ def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: Partia
     if not len(labelled):
         return []
     name, channels = measured.run[0], labelled.label.channels
-    found = [finding for run in measured.models for finding in _estimate_findings(run)]
+    found = [finding for run in measured.models for finding in (*_estimate_findings(run), *overstated_findings(run))]
     if labelled.rival:
         found.append(Caution("The spectra fit another label", labelled.rival))
     if len(ions := CheckedIons.of(labelled, measured)):
         found += _poor_fits(ions, max(run.model.noise_floor for run in measured.models))
         if len(channels) > 1:
             found += partner_findings(ions, channels, partial) or trend_findings(ions, channels, partial)
-    named = (Caution(title, f"{name}: {text}", warning=True) for title, text, _ in found)
+    named = (Caution(title, f"{name}: {text}") for title, text, _ in found)
     return [*suspect_run(name, STATUS_TEXTS[measured.areas.status]), *dict.fromkeys(named)]
 
 

@@ -170,7 +170,6 @@ def poor_label_findings(check: LabelCheck) -> Iterator[Caution]:
             "Incomplete labelling, or a mixture",
             f"{_worst_text(check)}. That is a poor label {check.condition_text}: the rest counts as light. Label for "
             "more doublings in dialysed serum, or name this search with --incorporation to correct the mixtures.",
-            warning=True,
         )
 
 
@@ -245,7 +244,7 @@ def _share(ions: CheckedIons, own: int, light: int, noise_floor: float) -> Resid
 
 
 def _share_of_stronger(ions: CheckedIons, stronger: int, weaker: int, noise_floor: float) -> ResidueShare:
-    ions = ions.take((ions.channel == stronger) & ions.present[:, stronger])
+    ions = ions.take(ions.present[:, stronger])
     ions = ions.take(np.argsort(-ions.areas.height[:, stronger], kind="stable"))
     ions = ions.take(first_of_each(np.unique(ions.sequence, return_inverse=True)[1]))
     areas = ions.areas

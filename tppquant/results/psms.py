@@ -21,6 +21,7 @@ from tppquant.results.columns import (
     ratio_table,
     shared_table,
 )
+from tppquant.results.incorporation import incorporation_cautions
 from tppquant.results.label_check import LabelCheck, mixture_cautions
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings
@@ -64,11 +65,14 @@ def peptide_result(
     checks, findings, empty = measured.label_checks, measured.findings, measured.empty_channels(labelled)
     pair = _carried_pair(label.channels, empty, settings.pair)
     reference = channels_of(MAIN_PAIR, label.channels)[1]
+    alone = {check.run for check in checks if not check.like_a_mixture}
+    mixtures = [run for run in measured.models if run.name not in alone]
     cautions = [
         *findings,
         *empty_cautions(empty, pair, settings.pair),
         *psm_cautions(_without_lost_partners(psms, checks, pair, reference), measured.models, findings, pair),
-        *mixture_cautions(checks),
+        *mixture_cautions([] if settings.stated_incorporation else checks),
+        *incorporation_cautions(mixtures, settings.incorporation == "off"),
     ]
     notes = [*labelled.notes, *unfiltered_notes(labelled.psms), *measured.notes, *warnings_among(cautions)]
     notes += rejections.mark(psms) if rejections else []

@@ -9,7 +9,7 @@ from tppquant.identifications.proteins import Inference
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import ModifiedSites, modified_sites
 from tppquant.ratio.areas import Estimates
-from tppquant.results.cautions import majority_cautions, skew_cautions
+from tppquant.results.cautions import majority_cautions, skew_cautions, warnings_among
 from tppquant.results.columns import (
     MAIN_PAIR,
     STATUS_TEXTS,
@@ -57,9 +57,9 @@ def rolled_up(
         found = site_members(psms.sequence.tolist(), marked, named_proteins([psms]), database, least_sure, seen)
         sites, peptide_of_site = site_table(found, result.psms, tables, result.channels)
         notes += found.notes
-    cautions = [*result.cautions, *skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
+    cautions = [*skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
     return Quantification(
-        **vars(replace(result, notes=notes, cautions=cautions)),
+        **vars(replace(result, notes=notes + warnings_among(cautions), cautions=result.cautions + cautions)),
         protxml=inference.path if inference else None,
         peptides=tables.peptides,
         proteins=tables.proteins,

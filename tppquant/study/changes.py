@@ -181,14 +181,12 @@ def study_cautions(
             "Nearly empty samples",
             f"Far fewer proteins were measured in {names} than in other replicates, so what is missing there is not "
             "taken to be absent. If a sample failed, take it out of the design.",
-            warning=True,
         )
     yield from _replication(layout, contrasts)
     for contrast, (columns, sides, own_null, _) in zip(contrasts, verdicts, strict=True):
         if contrast.test == "empirical_null" and not own_null:
             tested = np.isfinite(columns["q_value"]) & np.isfinite(columns["log2_fold_change"])
-            for caution in no_majority(columns["log2_fold_change"][tested], f" in {contrast.name}"):
-                yield caution._replace(warning=True)
+            yield from no_majority(columns["log2_fold_change"][tested], f" in {contrast.name}")
         if by_majority and sides.lopsided:
             way, other = ("over", "fell") if sides.up > sides.down else ("under", "rose")
             yield Caution(
@@ -197,7 +195,6 @@ def study_cautions(
                 f"{sides.total:,} lie well {way} the largest, which was taken as unchanged. If it is that one which "
                 f"{other}, as in a pull-down, every fold change is off by the distance between them: name proteins "
                 "that did not change with --normalise-on.",
-                warning=True,
             )
 
 
@@ -210,7 +207,6 @@ def _replication(layout: Layout, contrasts: list[Contrast]) -> Iterator[Caution]
             f"No replicates for {unreplicated}",
             f"There are no biological replicates for {unreplicated}, so a p-value says only how far a protein stands "
             "out from the others (an empirical null), not that the change would be seen again.",
-            warning=True,
         )
     columns = columns_of(layout)
     compared = {number for each in contrasts if each.test == "moderated_t" for number in each.numbers(layout)}
@@ -222,12 +218,10 @@ def _replication(layout: Layout, contrasts: list[Contrast]) -> Iterator[Caution]
                 f"One sample of {name}",
                 f"{name} has only one biological sample{mixed}. It counts as one, and is taken to vary as much as "
                 "the replicates of the other conditions do.",
-                warning=True,
             )
     if untested := tested_by("none"):
         yield Caution(
             f"No test for {untested}",
             f"No test was made for {untested}: that needs proteins that were measured in replicates, "
             f"or at least {MIN_PROTEINS_FOR_A_NULL} proteins with a ratio.",
-            warning=True,
         )

@@ -25,6 +25,7 @@ from tppquant.identifications.filtering import Filter, credible, filter_of_study
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
+from tppquant.labels.stated import settings_for
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
 from tppquant.pipeline.steps.read import find_runs
@@ -169,6 +170,9 @@ def read_study(design: Design, work: Work, pulse: bool = False) -> Study:
         for row in design.rows
         if (other := searches[row.file].label).name != label.name or other.channels != label.channels
     )
+    work.settings = settings_for(design.path, label, work.settings)
+    if pulse and work.settings.stated_incorporation:
+        design.refuse(["a time series measures its own pool of amino acids, so it takes no stated incorporation"])
     notes = [*design.notes, *(note for search in searches.values() for note in search.notes)]
     return Study(with_named_channels(design, label), work, label, searches, notes)
 

@@ -1,0 +1,100 @@
+"""What was done about an incomplete SILAC label, in words: for the summary, the report and the warnings alike."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from tppquant.engine.measurement import RunResult
+from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation
+from tppquant.results.cautions import Caution
+from tppquant.results.label_check import ResidueShare
+from tppquant.wording import counted, first_few
+
+_SOURCES = {
+    "mixed_forms": "from mixed forms",
+    "stated": "as stated",
+    "related": "not measured but taken from the other residues",
+    "assumed": f"not measured; the intervals allow for {USUAL_INCORPORATION:.0%} to 100%",
+}
+_NOTABLE_SHORTFALL = 0.01  # it lowers a tenfold ratio by a tenth
+_STATE_IT = "State it with --incorporation, in numbers or by the search of the labelled sample alone."
+
+
+def share_text(found: Incorporation) -> str:
+    """The figure with its interval, and where it comes from."""
+    if found.source == "assumed":
+        return _SOURCES[found.source]
+    share = ResidueShare(found.share, found.ci_low, found.ci_high)
+    if found.ci_low == found.ci_high:
+        figure = share.value_text
+    elif found.share == 1:
+        figure = f"complete ({share._replace(incorporation=None).value_text})"
+    else:
+        figure = f"{share.value_text} ({share.detail_text})"
+    return f"{figure}, {_SOURCES[found.source]}"
+
+
+def incorporation_texts(runs: Sequence[RunResult]) -> list[str]:
+    """One for each residue of each channel, such as "heavy K 97.0% (95% interval 96.8 to 97.2), from mixed forms"."""
+    found: dict[str, dict[str, list[Incorporation]]] = defaultdict(lambda: defaultdict(list))
+    for each in (each for run in runs for each in run.model.residue_incorporation):
+        found[f"{each.channel} {each.residue}"][each.source].append(each)
+    texts = []
+    for name, by_source in found.items():
+        parts = [
+            _range_text(own) + f" in {counted(len(own), 'run')}" * (len(by_source) > 1) for own in by_source.values()
+        ]
+        texts.append(f"{name} {'; '.join(parts)}")
+    return texts
+
+
+def _range_text(found: list[Incorporation]) -> str:
+    if len({share_text(each) for each in found}) == 1:
+        return share_text(found[0])
+    ends = (f"{end(each.share for each in found):.1%}" for end in (min, max))
+    return f"{' to '.join(dict.fromkeys(ends))}, {_SOURCES[found[0].source]}"
+
+
+def is_corrected(runs: Sequence[RunResult]) -> bool:
+    return any(each.share < 1 for run in runs for each in run.model.residue_incorporation)
+
+
+def incorporation_cautions(runs: Sequence[RunResult], turned_off: bool = False) -> Iterator[Caution]:
+    """Each names the worst run, or the first few."""
+    several = len(runs) > 1
+    if unknown := [run.title for run in runs if any(e.source == "assumed" for e in run.model.residue_incorporation)]:
+        yield Caution(
+            "Incorporation not measured",
+            f"The label's incorporation could not be measured{f' in {first_few(unknown, 3)}' * several}: that takes "
+            "several strong peptides with two label sites, such as missed cleavages. The ratios are not corrected "
+            f"for it, and their intervals allow for {USUAL_INCORPORATION:.0%} to 100%. {_STATE_IT}",
+        )
+    judged = [
+        (each, run.title)
+        for run in runs
+        for each in (run.model.mixed_form_incorporation if turned_off else run.model.residue_incorporation)
+        if each.ci_high < (1 - _NOTABLE_SHORTFALL if turned_off else USUAL_INCORPORATION)
+    ]
+    if judged:
+        worst, name = min(judged, key=lambda each: each[0].share)
+        text = f"Only {worst.share:.1%} of {worst.residue} is labelled in the {worst.channel} sample{f' of {name}' * several}."
+        if turned_off:
+            yield Caution("Incomplete labelling is not corrected", f"{text} The rest counts as light in every ratio.")
+        else:
+            yield Caution(
+                "Incomplete labelling",
+                f"{text} The ratios are corrected for that, but the high ones are less precise, or only bounds.",
+            )
+
+
+def overstated_findings(run: RunResult) -> Iterator[Caution]:
+    """Old protein makes a label poorer than its mixed forms show, but nothing makes it better."""
+    stated = {(each.channel, each.residue): each for each in run.model.residue_incorporation if each.source == "stated"}
+    for seen in run.model.mixed_form_incorporation:
+        given = stated.get((seen.channel, seen.residue))
+        if given and seen.ci_high < given.ci_low - _NOTABLE_SHORTFALL:
+            yield Caution(
+                "The label is poorer than stated",
+                f"The incorporation of {seen.channel} {seen.residue} was stated as {given.share:.1%}, but the run's "
+                f"mixed forms show {seen.share:.1%}. Check that the figure is of this culture, or leave it out.",
+            )
+            return
