@@ -46,8 +46,7 @@ class Status(IntEnum):
 _REASONS = {
     Status.QUANTIFIED: "Both partners were measured.",
     Status.LIGHT_ONLY: "The heavy partner was not detected, so heavy/light has only an upper bound.",
-    Status.HEAVY_ONLY: "No light partner was detected beyond what the heavy sample has itself, so heavy/light has only a "
-    "lower bound.",
+    Status.HEAVY_ONLY: "The light sample's own partner was not detected, so heavy/light has only a lower bound.",
     Status.NO_SIGNAL: "The peptide was not found in the MS1 scans.",
     Status.TOO_FEW_SCANS: "The peptide was seen in too few MS1 scans.",
     Status.INTERFERENCE: "Other ions cover one partner, so its own signal cannot be told from theirs.",

@@ -154,7 +154,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 def _incorporation(texts: list[str], label: str | None, arguments: argparse.Namespace) -> dict[str, Any]:
     """What is stated later goes before what is stated earlier."""
-    mode, stated = "free", []
+    mode = "free"
+    stated: list[tuple[Any, ...]] = []
     for text in texts:
         if text in ("auto", "off", "none"):
             mode, stated = "free" if text == "auto" else "off", []

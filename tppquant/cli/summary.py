@@ -27,6 +27,7 @@ _ESTIMATES = {
     "noise_floor": ("noise floor", "{:.3g}", ""),
     "saturation_intensity": ("saturation corrected, ceiling", "{:.3g}", ""),
     "purity": ("label purity", "{:.3f}", ""),
+    "purity_sd": ("which varies by", "{:.2f}", ""),
     "incorporation_k": ("18O incorporation at K", "{:.2f}", ""),
     "incorporation_r": ("at R", "{:.2f}", ""),
     "proline_conversion": ("Arg-to-Pro conversion", "{:.1%}", ""),
@@ -148,7 +149,8 @@ def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResu
     else:
         pairs, statuses_of, carried = channel_pairs(result.channels), result.shown_pair, None
         alone = bool(result.label_checks)
-    cause = "incomplete labelling, or wrong identifications" if alone else "a sign of wrong identifications"
+    incomplete = alone or (not isinstance(result, ProteinResult) and is_corrected(result.runs))
+    cause = "incomplete labelling, or wrong identifications" if incomplete else "a sign of wrong identifications"
     hints = {Status.MIXED_LABELS.text: f"  (both light and heavy sites: {cause})"}
     caveat = " (only where both forms were seen)" if alone else ""
     target = ~table["decoy"]

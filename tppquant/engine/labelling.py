@@ -15,6 +15,9 @@ from tppquant.table import Rows
 
 LEAST_ENRICHMENT = 0.2  # of a uniform label; below it the heavy envelope is the light one's shoulder
 _ROUGH_ENRICHMENTS, _ROUGH_STEP = (0.97, 0.88, 0.78, 0.68, 0.58, 0.48, 0.38, 0.28), 0.09
+_PARTLY_ENRICHED = 0.85  # under this, molecules that were made at different times can differ much
+_WIDEST_SPREAD, _SPREAD_GAIN = 0.2, 0.9  # and what a spread must leave of the misfit, at most
+_BROAD_FLOORS = 4.0  # a broad envelope has so many peaks that it shows its shape at this height
 _AT_PRECURSOR = Extent(0.0, 1, 1, isotopes=4, below=3)
 
 
@@ -57,6 +60,8 @@ def estimate_labelling(
         return _with_incorporation(extractor, ions, model)
     if (ions.atoms @ LABEL_NEUTRONS).any():
         model = replace(model, purity=enrichment) if enrichment else _with_purity(extractor, ions, model)
+    if extractor.labelling.uniform and (model.purity or 1) < _PARTLY_ENRICHED:
+        model = _with_spread(extractor, _at_apex(extractor, ions, model), model, stated=bool(enrichment))
     if extractor.labelling.proline_13c_15n:
         with_proline, usual, most = ions.take(ions.prolines > 0), tuning.USUAL_CONVERTED, tuning.MOST_CONVERTED
         converted = _best_shortfall(
@@ -99,6 +104,29 @@ def _with_purity(extractor: Extractor, ions: Precursors, model: RunModel) -> Run
     else:  # twice, because the isotopes that are read follow the estimate
         found = near(near(1 - model.purity).value)
     return found.noted(replace(model, purity=None if found.assumed else 1 - found.value), "purity")
+
+
+def _at_apex(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:
+    """A broad envelope is weak, and may show only at the top of the peak."""
+    clusters = extractor.clusters(ions, model, Extent(model.peak_fwhm_seconds, 1, 30))
+    trace = clusters.matched_intensity()[clusters.tallest_columns(ions.channel)].min(axis=1)
+    apex_seconds = clusters.seconds[np.arange(len(ions)), trace.argmax(axis=1)]
+    return replace(ions, seconds=np.where(trace.any(axis=1), apex_seconds, ions.seconds))
+
+
+def _with_spread(extractor: Extractor, ions: Precursors, model: RunModel, stated: bool) -> RunModel:
+    """Cells that grow on a partly enriched food make envelopes broader than one enrichment gives."""
+    spectra = _strongest(extractor, ions, replace(model, purity_sd=_WIDEST_SPREAD / 2), _BROAD_FLOORS)
+    if not spectra:
+        return model
+    spread = _least(lambda sd: spectra.misfit(replace(model, purity_sd=sd)), 0.0, _WIDEST_SPREAD)
+    broad, rough = replace(model, purity_sd=spread), model.fitted_purity
+    if spectra.misfit(broad) > _SPREAD_GAIN * spectra.misfit(model):
+        return model
+    if not stated:
+        purity = _least(lambda at: spectra.misfit(replace(broad, purity=at)), rough - _ROUGH_STEP, rough + _ROUGH_STEP)
+        broad = replace(broad, purity=purity)
+    return replace(broad, misfit_share=spectra.judged(0.0, 1.0, broad).misfit_share)
 
 
 @dataclass(frozen=True)
@@ -147,7 +175,9 @@ class _Spectra(Rows):
         return z, envelope
 
 
-def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spectra:
+def _strongest(
+    extractor: Extractor, ions: Precursors, model: RunModel, least_floors: float = tuning.LABELLED_HEIGHT
+) -> _Spectra:
     clusters = extractor.clusters(ions, replace(model, tolerance_ppm=1.5 * model.tolerance_ppm), _AT_PRECURSOR)
     matched, scans = clusters.matched_intensity(), clusters.scan_count[:, None]
     height = clusters.intensity.sum(axis=2) / clusters.floor.sum(axis=1, keepdims=True)
@@ -161,9 +191,9 @@ def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> _Spec
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
     steady = (matched > 0).sum(axis=2) == scans
     strength = np.sort(height * (steady & likely), axis=1)[:, -2]
-    if np.mean(strength > tuning.LABELLED_HEIGHT) < tuning.LABELLED_SHARE:
+    if np.mean(strength > least_floors) < tuning.LABELLED_SHARE:
         strength *= ions.channel == labelled  # as few as other ions account for: believe only identified ones
-    rows = np.argsort(-strength, kind="stable")[: min(tuning.STRONGEST_IONS, np.sum(strength > tuning.LABELLED_HEIGHT))]
+    rows = np.argsort(-strength, kind="stable")[: min(tuning.STRONGEST_IONS, np.sum(strength > least_floors))]
     return _Spectra(extractor, ions, labelled, clusters.step, clusters.recorded, height, steady).take(rows)
 
 

@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from tppquant.engine.any_enrichment import for_any_enrichment
 from tppquant.engine.drawings import Evidence, as_evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
 from tppquant.engine.measurement import Measurement
@@ -62,6 +63,7 @@ def measure(
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))
     areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
+    areas = for_any_enrichment(areas, ions, extractor, model)
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
         return as_evidence(drawings[batch], clusters_for(extractor, ions.take(batch), model, settings))

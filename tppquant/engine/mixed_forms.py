@@ -32,7 +32,7 @@ _MOST_LOOKED_AT, _MOST_FITTED = 1500, 64  # ions with one pair of sites; the sec
 _FEWEST_PEPTIDES = 3
 _STRONGEST_PEPTIDES = 12  # these count however faint their mixed forms are
 # What no number of peptides averages away: the envelopes' shapes, and the height of peaks near the noise floor.
-_COMMON_LOG_SD, _COMMON_SD_FLOORS = 0.02, 0.25
+_COMMON_LOG_SD, _COMMON_SD_FLOORS = 0.035, 0.25
 
 
 class _Form(NamedTuple):

@@ -29,6 +29,7 @@ from tppquant.table import Rows
 _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
 _REACH = 1.5  # merging distances: a tall neighbour that has swallowed a peak can lie further off than one
+_PURITY_SDS = np.linspace(-2.5, 2.5, 11)  # at which a spread of enrichments is sampled
 _FIRST_ENRICHED = ATOMS.index("13C")
 _NITROGEN_STEP_DA = LABEL_MASS_DA[ATOMS.index("15N")]
 _OXYGEN_18 = ATOMS.index("18O")
@@ -239,7 +240,7 @@ def channel_envelopes(ions: Precursors, labelling: Labelling, model: RunModel) -
     """The envelopes as this run's labelling leaves them: impure, partly exchanged, or with converted prolines."""
     purity = model.fitted_purity
     kinds, counts = atom_kinds(purity), [ions.atoms.astype(float)]
-    impurity = np.full(len(ATOMS), 1 - purity)
+    impurity = np.full(len(ATOMS), min(1 - purity + _PURITY_SDS[-1] * (model.purity_sd or 0), 1))
     if labelling.exchanged_oxygen and model.incorporation_k is not None and model.incorporation_r is not None:
         oxygens = counts[0][..., _OXYGEN_18].copy()
         counts[0][..., _OXYGEN_18] = 0
@@ -262,7 +263,10 @@ def channel_envelopes(ions: Precursors, labelling: Labelling, model: RunModel) -
     below = max(2, int(min(label_neutrons.max(initial=0), _upper(lost))))
     above = _upper((ions.atoms @ MEAN_NATURAL_NEUTRONS).max(initial=0)) + 4 + reach
     bins = 8 * int(np.ceil((below + above) / 8))
-    share, extra_da = mixture_envelopes(np.concatenate(counts, axis=-1), kinds, bins)
+    if model.purity_sd:
+        share, extra_da = _broadened(ions.atoms, purity, model.purity_sd, bins)
+    else:
+        share, extra_da = mixture_envelopes(np.concatenate(counts, axis=-1), kinds, bins)
     order = (label_neutrons[..., None] + np.arange(-below, bins - below)) % bins
     lightest_da = ions.mass_da - ions.atoms @ LABEL_MASS_DA
     # A shift of unknown atoms shows only in the masses.
@@ -273,6 +277,17 @@ def channel_envelopes(ions: Precursors, labelling: Labelling, model: RunModel) -
         steps - steps[:, :1],
         below,
     )
+
+
+def _broadened(atoms: np.ndarray, purity: float, sd: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """As `isotope_envelopes`, for molecules whose enrichments are normally distributed."""
+    weights = np.exp(-(_PURITY_SDS**2) / 2)
+    share, moment = np.zeros((2, *atoms.shape[:-1], bins))
+    for sds, weight in zip(_PURITY_SDS, weights / weights.sum(), strict=True):
+        part, extra_da = isotope_envelopes(atoms, np.clip(purity + sds * sd, 0.01, 0.999), bins)
+        share += weight * part
+        moment += weight * part * extra_da
+    return share, np.divide(moment, share, out=np.zeros_like(share), where=share > 0)
 
 
 def _upper(mean: float) -> float:

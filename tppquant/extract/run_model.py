@@ -41,6 +41,7 @@ class RunModel:
     noise_floor: float = 1.0
     saturation_intensity: float | None = None  # the most that the detector can report, if the run shows a ceiling
     purity: float | None = None  # of each enriched atom: reagent purity, or 15N and 13C enrichment
+    purity_sd: float | None = None  # between the molecules of a partly enriched sample, which broadens its envelopes
     incorporation_k: float | None = None  # 18O, for peptides that end in K and in R
     incorporation_r: float | None = None
     proline_conversion: float | None = None  # share of prolines made from labelled arginine

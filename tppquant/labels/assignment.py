@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
+from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA, enrichment
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.chemistry.modifications import COMMON
 from tppquant.errors import TppquantError
@@ -66,7 +66,8 @@ def _check_label(path: Path, label: Label, settings: Settings) -> None:
         raise TppquantError(f"{path}: the quadratic method takes two channels, but the label is {label.name}")
     if settings.method == "poisson" and not label.labelling.exchanged_oxygen:
         raise TppquantError(
-            f"{path}: the poisson method and --incorporation free or filtered are for 18O, but the label is {label.name}"
+            f"{path}: the poisson method and --incorporation free or filtered are for 18O, but the label is "
+            f"{label.name}"
         )
 
 
@@ -102,6 +103,8 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
     exact_da = forms.mass_da[row, channel[row]]  # a search with rounded masses calculates a rounded one
     beyond_rounding = np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
     mismatched &= beyond_rounding | _mismatched(psms.precursor_mass_da, exact_da, search.average_masses)
+    if label.uniform_atom:
+        mismatched &= ~_inside_envelope(psms.precursor_mass_da, precursors, label.uniform_atom)
     unreadable = psms.unreadable != ""
     precursors.mass_da[unreadable] = 0.0
     causes = {
@@ -153,6 +156,14 @@ def _reconcile(forms: PeptideForms, channel: np.ndarray, calculated_da: np.ndarr
             for index in found.tolist():
                 forms.notation[index] = f"[{known.name}]{f'^{times}' if times > 1 else ''}?{forms.notation[index]}"
     return np.isin(np.arange(len(channel)), open_rows)
+
+
+def _inside_envelope(precursor_da: np.ndarray, ions: Precursors, atom: str) -> np.ndarray:
+    """A partly enriched peptide is picked at any number of heavy atoms between its light and its fully heavy mass."""
+    step_da, light_da, heavy_da = enrichment(atom).mass_da, ions.mass_da[:, 0], ions.mass_da[:, -1]
+    steps = (precursor_da - light_da) / step_da
+    on_a_peak = np.abs(steps - np.rint(steps)) * step_da <= light_da * _PRECURSOR_TOLERANCE_PPM * 1e-6
+    return np.asarray((ions.channel > 0) & (precursor_da > light_da) & (precursor_da < heavy_da) & on_a_peak)
 
 
 def _mismatched(precursor_da: np.ndarray, expected_da: np.ndarray, average: bool) -> np.ndarray:

@@ -15,8 +15,8 @@ def settings_for(path: Path, label: Label, settings: Settings) -> Settings:
     if settings.alone and not label.residues:
         raise TppquantError(f"{path}: --alone checks labelled amino acids, but the label is {label.name}")
     if label.residues and settings.incorporation == "predetermined" and settings.incorporation_k_r:
-        stated = tuple(each for each in zip("KR", settings.incorporation_k_r, strict=True) if each[0] in label.residues)
-        settings = replace(settings, incorporation="free", incorporation_k_r=None, stated_incorporation=stated)
+        pairs = tuple(each for each in zip("KR", settings.incorporation_k_r, strict=True) if each[0] in label.residues)
+        settings = replace(settings, incorporation="free", incorporation_k_r=None, stated_incorporation=pairs)
     if not settings.stated_incorporation:
         return settings
     if label.labelling.exchanged_oxygen:

@@ -63,7 +63,7 @@ def incorporation_of(
             f"{search}: this does not look like a labelled sample alone. If it is one, `tppquant run --alone` gives "
             "its incorporation, which you can state in numbers."
         )
-    found = defaultdict(list)
+    found: dict[str, list[Any]] = defaultdict(list)
     for check in checks:
         for residue in labelled.label.sites:
             share, shift = check.residues[residue.site], residue.shifts[labelled.label.channels.index(check.channel)]

@@ -14,7 +14,7 @@ from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins, write_protein_ratios
 from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import available_cores
-from tppquant.results.cautions import majority_cautions
+from tppquant.results.cautions import majority_cautions, warnings_among
 from tppquant.results.columns import MAIN_PAIR
 from tppquant.results.proteins import ProteinResult, summarise
 
@@ -75,13 +75,14 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections:
         notes.append(f"{source.path.name}: none of its {len(inference.proteins)} proteins has a measured peptide.")
     ratios = proteins if annotated.labelled else None
     replaced = write_protein_ratios(source, source.path, inference, ratios, intensities=intensities)
+    cautions = list(majority_cautions(proteins))
     return ProteinResult(
         protxml=source.path,
         pepxmls=pepxmls,
         pair=annotated.pair,
         proteins=proteins,
-        notes=notes + replaced.notes(str(source.path)),
-        cautions=list(majority_cautions(proteins)),
+        notes=notes + replaced.notes(str(source.path)) + warnings_among(cautions),
+        cautions=cautions,
         corrected_psms=int(psms["corrected"].sum()),
         rejected_psms=int(psms["rejected"].sum()),
     )

@@ -51,6 +51,7 @@ _ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Noise floor", "noise_floor", "{:,.0f}".format),
     ("Detector ceiling", "saturation_intensity", "{:.3g}".format),
     ("Label enrichment", "purity", "{:.1%}".format),
+    ("Its spread (SD)", "purity_sd", "{:.1%}".format),
     ("18O incorporation, K", "incorporation_k", "{:.1%}".format),
     ("18O incorporation, R", "incorporation_r", "{:.1%}".format),
     ("Arg-to-Pro conversion", "proline_conversion", "{:.1%}".format),

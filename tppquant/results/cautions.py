@@ -20,7 +20,7 @@ from tppquant.results.columns import (
 from tppquant.rollup.centre import UNCHANGED_FOLD, median_shift
 from tppquant.status import Status
 from tppquant.table import Table
-from tppquant.wording import three_digits
+from tppquant.wording import first_few, three_digits
 
 MIN_PURITY = 0.95
 MIN_INCORPORATION = 0.85
@@ -28,6 +28,7 @@ MAX_CONVERSION = 0.05
 MAX_SKEW = 1.5
 MAX_MIXED_SHARE = 0.02  # twice the usual false discovery rate
 MIN_QUANTIFIED_SHARE = 0.5
+MAX_OUTLIER_SHARE = 0.2  # of the peptides; wrong identifications, modified forms and isoforms make a few percent
 MIN_COUNT = 20  # a median or a share of fewer says nothing about the run
 NO_MAJORITY = "No unchanged majority"
 
@@ -153,6 +154,16 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
         )
 
 
+def enrichment_cautions(runs: Sequence[RunResult], uniform: bool) -> Iterator[Caution]:
+    """A reagent's atoms are nearly all heavy, but 15N and 13C can have any enrichment."""
+    if unknown := [run.title for run in runs if uniform and "purity" in run.model.assumed]:
+        yield Caution(
+            "Enrichment not measured",
+            f"Too few heavy peptides were seen in {first_few(unknown, 3)} to measure the label's enrichment. Bounds "
+            "and intervals allow for a heavy form of any enrichment. If you know it, state it with --enrichment.",
+        )
+
+
 def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Caution]:
     reference = channels_of(MAIN_PAIR, channels)[1]
     for pair in channel_pairs(channels):
@@ -170,7 +181,20 @@ def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Cautio
 
 def majority_cautions(proteins: Table) -> Iterator[Caution]:
     """For one search's proteins."""
-    return no_majority(np.log2(proteins[RATIO][np.isfinite(proteins["q_value"])]), "")
+    yield from disagreement_cautions(proteins)
+    yield from no_majority(np.log2(proteins[RATIO][np.isfinite(proteins["q_value"])]), "")
+
+
+def disagreement_cautions(proteins: Table) -> Iterator[Caution]:
+    """Where many peptides go against their protein, its ratio is only that of the side which happens to have more."""
+    rows = (proteins["peptides"] >= 3) & np.isfinite(proteins[RATIO]) & ~proteins["decoy"]
+    outliers, peptides = proteins["outliers"][rows].sum(), proteins["peptides"][rows].sum()
+    if rows.sum() >= MIN_COUNT and outliers > MAX_OUTLIER_SHARE * peptides:
+        yield Caution(
+            "The peptides of a protein disagree",
+            f"{outliers / peptides:.0%} of the peptides contradict their protein's ratio, so the proteins' ratios "
+            "say little, and none is tested for a change. Look at the peptides, and at any finding.",
+        )
 
 
 def no_majority(log2_ratio: np.ndarray, where: str) -> Iterator[Caution]:

@@ -57,10 +57,12 @@ _DISAGREEING_FOLD = 2.0
 _EMPTY_IDENTIFIED_SHARE, _EMPTY_PRESENT_SHARE = 0.01, 0.1
 _CHECK_LABEL = "Compare the label with what was used at the bench, and give its shifts with --label."
 
-_NOTABLE_FOLD = 1.2  # the error at which a ratio stops counting as right
+_NOTABLE_FOLD = 1.2  # the error at which a ratio stops counting as right, however wide its interval
+_LEAST_FOLD = 1.03  # no instrument is free of trends this small
+_NOTABLE_HALF_WIDTHS = 0.5  # of a typical peptide's interval: about what a protein's has
 _MIN_PROTEINS = 10
 _ENOUGH_IONS = 10_000  # of a larger run, some proteins are passed over
-_MIN_Z = 4.0  # of a sign test; some twenty-five trends are tried in each run
+_MIN_Z = 4.0  # of a signed-rank test; some twenty-five trends are tried in each run
 _WIDEST_FOLD = 2.5  # of an interval. Weaker partners are seen only when noise lifts them, which is a trend in itself
 _CHANGED_FOLD = 1.5
 
@@ -216,6 +218,7 @@ class _Split(NamedTuple):
     low: np.ndarray
     words: tuple[str, str]  # for the high and the low peptides
     advice: str
+    error_steps: float = 0.5  # a typical peptide's error, over the step between the two kinds
 
 
 def trend_findings(ions: CheckedIons, channels: tuple[str, ...], partial: PartialLabel | None = None) -> list[Caution]:
@@ -234,11 +237,15 @@ def trend_findings(ions: CheckedIons, channels: tuple[str, ...], partial: Partia
             sure = (ratios.status == 0) & (log_width(ratios) < np.log(_WIDEST_FOLD))
             if sure.sum() >= 2 * _MIN_PROTEINS:
                 pair, log_ratio = f"{channels[heavy]}/{channels[light]}", np.log(ratios.value[sure])
-                found += _trends(ions.take(sure), log_ratio, pair, partial.residues if partial else "")
+                half_width = float(np.median(log_width(ratios)[sure])) / 2
+                found += _trends(ions.take(sure), log_ratio, half_width, pair, partial.residues if partial else "")
     return [max(found, key=lambda each: each[0])[1]] if found else []
 
 
-def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str, exempt: str) -> Iterator[tuple[float, Caution]]:
+def _trends(
+    ions: CheckedIons, log_ratio: np.ndarray, half_width: float, pair: str, exempt: str
+) -> Iterator[tuple[float, Caution]]:
+    """Those that are certain, and large against the `half_width` of a typical interval."""
     count = int(ions.protein.max()) + 1
     for split in _splits(ions, "".join(residue for residue in RESIDUES if residue not in exempt)):
         high, low = (group_median(ions.protein[rows], log_ratio[rows], count) for rows in (split.high, split.low))
@@ -249,8 +256,10 @@ def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str, exempt: str) ->
             steps = steps[np.isfinite(steps)]
             if len(steps) < _MIN_PROTEINS:
                 continue
-            step, z = float(np.median(steps)), abs(np.sign(steps).sum()) / np.sqrt(len(steps))
-            if abs(step) > np.log(_NOTABLE_FOLD) and z >= _MIN_Z:
+            step, rank = float(np.median(steps)), np.argsort(np.argsort(np.abs(steps))) + 1.0
+            z = abs(np.sign(steps) @ rank) / np.linalg.norm(rank)
+            notable = min(_NOTABLE_HALF_WIDTHS * half_width / split.error_steps, np.log(_NOTABLE_FOLD))
+            if abs(step) > max(notable, np.log(_LEAST_FOLD)) and z >= _MIN_Z:
                 text = (
                     f"Within {len(steps):,} proteins, {pair} is {np.exp(abs(step)):.2f}-fold {sides[step > 0]} for "
                     f"{split.words[0]} than for {split.words[1]}. {split.advice}"
@@ -260,10 +269,13 @@ def _trends(ions: CheckedIons, log_ratio: np.ndarray, pair: str, exempt: str) ->
 
 
 def _splits(ions: CheckedIons, residues: str) -> Iterator[_Split]:
+    more, fewer = _ends(ions.sites)
+    # Every site costs a step, so no peptide is free of this error, and a protein's peptides all err to one side.
+    per_step = np.ptp([ions.sites[rows].mean() for rows in (more, fewer)]) if more.any() and fewer.any() else 1.0
     yield _Split(
-        "the number of label sites", *_ends(ions.sites), ("peptides with more label sites", "those with fewer"),
+        "the number of label sites", more, fewer, ("peptides with more label sites", "those with fewer"),
         "The labelling is probably incomplete in one channel. Check it by searching each sample alone, with the label "
-        "as a variable modification.",
+        "as a variable modification.", ions.sites.mean() / per_step,
     )  # fmt: skip
     yield _Split(
         "the charge", *_ends(ions.charge), ("ions of higher charge", "those of lower charge"),

@@ -76,7 +76,8 @@ def incorporation_cautions(runs: Sequence[RunResult], turned_off: bool = False) 
     ]
     if judged:
         worst, name = min(judged, key=lambda each: each[0].share)
-        text = f"Only {worst.share:.1%} of {worst.residue} is labelled in the {worst.channel} sample{f' of {name}' * several}."
+        where = f" of {name}" if several else ""
+        text = f"Only {worst.share:.1%} of {worst.residue} is labelled in the {worst.channel} sample{where}."
         if turned_off:
             yield Caution("Incomplete labelling is not corrected", f"{text} The rest counts as light in every ratio.")
         else:

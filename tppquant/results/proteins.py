@@ -10,7 +10,7 @@ import numpy as np
 from tppquant.engine.drawings import Evidence
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.ratio.areas import Estimates, best_first
-from tppquant.results.cautions import Caution
+from tppquant.results.cautions import Caution, disagreement_cautions
 from tppquant.results.columns import (
     MAIN_PAIR,
     NORMALISED_RATIO,
@@ -107,7 +107,7 @@ def summarise(
     shift = find_centre(log2_ratio[own]).log2 if own.sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
     for each in (table, peptides.table):
         each[NORMALISED_RATIO][:] = each[RATIO] / 2**shift
-    if np.isfinite(shift):
+    if np.isfinite(shift) and not any(disagreement_cautions(table)):
         with np.errstate(divide="ignore", over="ignore"):
             log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
             # The geometric mean: the sum would rise with the very change that is being tested.

@@ -11,7 +11,7 @@ from tppquant.identifications.filtering import Filter, unfiltered_notes
 from tppquant.identifications.rejections import Rejections
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.ratio.areas import Areas, Estimates
-from tppquant.results.cautions import Caution, empty_cautions, psm_cautions, warnings_among
+from tppquant.results.cautions import Caution, empty_cautions, enrichment_cautions, psm_cautions, warnings_among
 from tppquant.results.columns import (
     MAIN_PAIR,
     channel_column,
@@ -71,6 +71,7 @@ def peptide_result(
         *findings,
         *empty_cautions(empty, pair, settings.pair),
         *psm_cautions(_without_lost_partners(psms, checks, pair, reference), measured.models, findings, pair),
+        *enrichment_cautions(measured.models, label.labelling.uniform),
         *mixture_cautions([] if settings.stated_incorporation else checks),
         *incorporation_cautions(mixtures, settings.incorporation == "off"),
     ]

@@ -29,7 +29,7 @@ from tppquant.labels.stated import settings_for
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
 from tppquant.pipeline.steps.read import find_runs
-from tppquant.results.cautions import Caution, labelling_cautions, warnings_among
+from tppquant.results.cautions import Caution, enrichment_cautions, labelling_cautions, warnings_among
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.grouping import NamedPeptide, named_peptides
 from tppquant.settings import Settings
@@ -146,6 +146,7 @@ class Study:
         """The fields that the results of all designs have."""
         models = [model for run in runs for model in run.models]
         cautions = [*findings, *cautions, *labelling_cautions(models)]
+        cautions += enrichment_cautions(models, self.label.labelling.uniform)
         return {
             "design": self.design.path,
             "label": self.label.name,
