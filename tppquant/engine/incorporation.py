@@ -21,6 +21,7 @@ from tppquant.settings import Settings
 
 _RELATED_FOLD = 2.0  # by which the odds of an unlabelled residue can differ from what related ones suggest
 _TRACE_ODDS = 0.003  # smaller odds are too poorly known to be divided by
+_BOUND_HALF_WIDTHS = 2.0  # the channels that the correction leaves empty are those that were measured too low
 _MERGED_DOUBT = 0.5  # of a form that lies just beside a channel: the fit may count it in, or set it aside
 
 
@@ -86,8 +87,8 @@ def corrected(areas: Areas, ions: Precursors, labelling: Labelling, model: RunMo
         for error, source_error in ((under, over), (over, under))
     )
     poorer, better = (end.own(seen) for end in ends)
-    least, most = own - np.hypot(down, own - poorer), np.maximum(own, 0) + np.hypot(up, better - own)
-    lost = present & (leak > 0) & (most > tuning.WIDEST_INTERVAL * least)
+    below, above = np.hypot(down, own - poorer), np.hypot(up, better - own)
+    lost = present & (leak > 0) & (np.maximum(own, 0) + above > tuning.WIDEST_INTERVAL * (own - below))
     kept = present & ~lost
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -100,7 +101,7 @@ def corrected(areas: Areas, ions: Precursors, labelling: Labelling, model: RunMo
         areas,
         area=np.where(present, kept * own, areas.area) / best.whole,
         area_low=np.where(present, kept * low, areas.area_low) / best.whole,
-        area_high=np.select([kept, lost], [own + up, most], areas.area_high) / best.whole,
+        area_high=np.select([kept, lost], [own + up, np.maximum(own, 0) + _BOUND_HALF_WIDTHS * above], areas.area_high) / best.whole,
         height=height / best.whole,
         label_shift=shift.astype(np.float32),
     )

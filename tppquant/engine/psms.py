@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from tppquant.engine.hidden_residue import with_hidden_residues
 from tppquant.engine.incorporation import corrected, with_incorporation
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
@@ -19,7 +20,7 @@ from tppquant.settings import Settings
 from tppquant.spectra.locate import Located, locate_psms
 from tppquant.spectra.scans import Scans, Spectra
 from tppquant.status import Status
-from tppquant.table import first_of_each, rank_in_group
+from tppquant.table import first_of_each, numbered, rank_in_group
 
 
 def measure_psms(
@@ -71,12 +72,15 @@ def corrected_psms(labelled: LabelledPsms, seen: MeasuredPsms) -> MeasuredPsms:
     """For an incomplete label, each series of scans by its own model."""
     if not any(run.model.residue_incorporation for run in seen.models):
         return seen
-    areas, series = deepcopy(seen.areas), np.where(labelled.status == 0, seen.series, -1)
+    areas, labelling, models = deepcopy(seen.areas), labelled.label.labelling, []
+    series, protein = np.where(labelled.status == 0, seen.series, -1), numbered(labelled.psms.proteins)
     for index, run in zip(np.unique(series[series >= 0]), seen.models, strict=True):
         rows = np.flatnonzero(series == index)
-        ions = labelled.precursors.take(rows)
-        areas.put(rows, corrected(areas.take(rows), ions, labelled.label.labelling, run.model))
-    return replace(seen, areas=areas)
+        own, ions = areas.take(rows), labelled.precursors.take(rows)
+        model = with_hidden_residues(run.model, own, ions, protein[rows], labelling)
+        areas.put(rows, corrected(own, ions, labelling, model))
+        models.append(replace(run, model=model))
+    return replace(seen, areas=areas, models=models)
 
 
 def measure_again(

@@ -21,8 +21,8 @@ class Incorporation:
     share: float  # 1 where no unlabelled residue is known of, so that nothing is corrected
     ci_low: float  # 95%
     ci_high: float
-    source: Literal["mixed_forms", "stated", "related", "assumed"]
-    peptides: int = 0  # whose mixed forms it rests on
+    source: Literal["mixed_forms", "stated", "proteins", "related", "assumed"]
+    peptides: int = 0  # that it rests on
     log_odds_sd: float = 0.0  # how much it differs between peptides
 
 

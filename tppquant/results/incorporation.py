@@ -12,6 +12,7 @@ from tppquant.wording import counted, first_few
 _SOURCES = {
     "mixed_forms": "from mixed forms",
     "stated": "as stated",
+    "proteins": "by comparing its peptides with the other residue's",
     "related": "not measured but taken from the other residues",
     "assumed": f"not measured; the intervals allow for {USUAL_INCORPORATION:.0%} to 100%",
 }

@@ -10,7 +10,7 @@ from tppquant.ratio.areas import Estimates
 from tppquant.robust import MAD_TO_SD, Z95, group_median
 from tppquant.rollup.consensus import STRAY_SHARE
 from tppquant.rollup.linear import group_means
-from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up, roll_up_peaks
+from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up, roll_up_peaks, typical_error
 from tppquant.study.absence import Sightings, find_absences
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
@@ -33,11 +33,13 @@ class Profiles(NamedTuple):
     doubt: np.ndarray  # the chance of such an absence in a protein that has not changed
     intensity: np.ndarray
     block: np.ndarray  # (columns,): equal for those whose values can be compared
+    label_shift: np.ndarray  # (2, proteins, columns): how far `log2` would move with a poorer and with a better label
 
     @classmethod
     def empty(cls, proteins: int, columns: int) -> "Profiles":
         log2, error, ceiling, doubt = np.full((4, proteins, columns), np.nan)
-        return cls(log2, error, ceiling, doubt, np.zeros((proteins, columns)), np.zeros(columns, np.int64))
+        intensity, label_shift = np.zeros((proteins, columns)), np.zeros((2, proteins, columns), np.float32)
+        return cls(log2, error, ceiling, doubt, intensity, np.zeros(columns, np.int64), label_shift)
 
     def shifted(self, log2_shift: np.ndarray) -> "Profiles":
         return self._replace(log2=self.log2 - log2_shift, ceiling=self.ceiling - log2_shift)
@@ -78,7 +80,8 @@ def label_free_profiles(ions: Ions, matrix: Matrix, column_of: np.ndarray, trust
     repeats = np.bincount(column_of)[column_of[sample]]
     intensity = np.bincount(cell, np.isfinite(level[cell]) * 2**value / repeats, level.size).reshape(shape)
     error = np.where(np.isfinite(level), precision**-0.5, np.nan).reshape(shape)
-    return Profiles(level.reshape(shape), error, ceiling, doubt, intensity, np.zeros(shape[1], np.int64)).scaled()
+    found = {"log2": level.reshape(shape), "log2_error": error, "ceiling": ceiling, "doubt": doubt}
+    return Profiles.empty(*shape)._replace(**found, intensity=intensity).scaled()
 
 
 def _sightings(
@@ -118,7 +121,8 @@ def labelled_profiles(
             # What a column's ions have in common is taken off after the roll-up, which then is that of a single run.
             scale = 2 ** (typical[columns] - shift[np.ix_(own.ion, samples[channels])])
             scaled = {name: getattr(own.areas, name)[:, channels] * scale for name in ("area", "area_low", "area_high")}
-            areas = replace(own.areas, channel_status=own.areas.channel_status[:, channels], **scaled)
+            chosen = {name: getattr(own.areas, name)[:, channels] for name in ("channel_status", "label_shift")}
+            areas = replace(own.areas, **chosen, **scaled)
             largest = np.full(len(own), source is features)
             parts.setdefault(tuple(columns), []).append((replace(own, areas=areas), largest))
     profiles, (seen, lacking) = Profiles.empty(*shape), np.zeros((2, *shape))
@@ -162,18 +166,33 @@ def _mixture(
     strongest = np.lexsort((totals, seen.round(6)))[:, -1]
     profile = Profiles.empty(proteins, len(log2_shift))._replace(doubt=STRAY_SHARE**lacking, intensity=totals)
     for bottom, top in combinations(range(len(log2_shift)), 2):
-        ratios = _protein_ratios(ions, peaks, peaks.areas.ratios(top, bottom), sites)
+        ratios, label_shift = _with_label_apart(ions, peaks, top, bottom, sites)
         with np.errstate(divide="ignore", invalid="ignore"):
             change, low, high = np.log2(ratios[1:]) - (log2_shift[top] - log2_shift[bottom])
             error = (high - low) / (2 * Z95 * 2**0.5)
-        for anchor, other, ratio, most in ((bottom, top, change, high), (top, bottom, -change, -low)):
+        for anchor, other, sign, most in ((bottom, top, 1, high), (top, bottom, -1, -low)):
             rows = (strongest == anchor) & has_evidence(ratios.status) & np.isfinite(most)
-            measured = rows & np.isfinite(ratio)
-            profile.log2[rows, anchor], profile.log2[rows, other] = 0, ratio[rows]
+            measured = rows & np.isfinite(change)
+            profile.log2[rows, anchor], profile.log2[rows, other] = 0, sign * change[rows]
+            profile.label_shift[:, rows, other] = sign * label_shift[rows].T / np.log(2)
             profile.log2_error[np.ix_(measured, [anchor, other])] = error[measured, None]
             profile.ceiling[rows, other] = most[rows]
     votes = np.where(areas.area_high < 2 * areas.area_low, 1, _UNCLEAR_VOTE) * (areas.area > 0)
     return profile, by_channel(votes * weight), lacking
+
+
+def _with_label_apart(ions: Ions, peaks: Features, top: int, bottom: int, sites: bool) -> tuple[Estimates, np.ndarray]:
+    """The proteins' ratios without the error that the label's incorporation gives them, and their shifts by it.
+
+    Replicates share that error, and a label swap turns it round. Bounds have it already.
+    """
+    own, shift = (
+        peaks.areas.own_ratios(top, bottom),
+        peaks.areas.label_shift[:, top] - peaks.areas.label_shift[:, bottom],
+    )
+    members = own.widened(peaks.areas.shared_error(top, bottom) * np.isnan(own.value)[:, None])
+    typical = typical_error(ions.protein[peaks.ion], len(ions.proteins), own, shift)
+    return _protein_ratios(ions, peaks, members, sites), typical
 
 
 def _protein_ratios(ions: Ions, peaks: Features, ratios: Estimates, sites: bool) -> Estimates:

@@ -139,6 +139,9 @@ def judge(
             either = proteins.peptides_in(masks[0] | masks[1])
             change, own_error = own.log2_fold_change[0], own.own_error[0]
             result = empirical_null_test(change, intensity, either, own_error, null, error, chosen is not None)
+        if profiles.label_shift.any():
+            moved = [columns.fit(profiles.log2 + shift, [pair]).log2_fold_change[0] for shift in profiles.label_shift]
+            result = _with_label_error(result, np.array(moved) - measured, proteins.steady & (method != "none"))
         result, disagree = _with_absences(result, bounds, peptides)
 
         found = [proteins.peptides_in(mask) > 0 for mask in masks]
@@ -168,6 +171,18 @@ def _with_ceilings(fit: Contrasts, number: int, bounds: Bounds) -> Contrasts:
         unit_variance=np.where(linked, fit.unit_variance[number], bounds.unit_variance),
         own_error=np.where(linked, fit.own_error[number], 0),
     )
+
+
+def _with_label_error(result: Significance, moves: np.ndarray, normalised_on: np.ndarray) -> Significance:
+    """`moves` (2, proteins) are those of the changes under a poorer and a better label.
+
+    Normalisation takes out what they do to an unchanged protein, so they widen the intervals and leave the test alone.
+    """
+    if (known := normalised_on & np.isfinite(moves[0])).any():
+        moves = moves - np.median(moves[:, known], axis=1, keepdims=True)
+    moves, change = np.nan_to_num(moves), result.log2_fold_change
+    low = change - np.hypot(change - result.ci_low, moves.min(axis=0, initial=0))
+    return result._replace(ci_low=low, ci_high=change + np.hypot(result.ci_high - change, moves.max(axis=0, initial=0)))
 
 
 def _unlinked_cases(
