@@ -53,7 +53,7 @@ def test_the_installed_command_with_spaces_and_accents_in_every_name(tmp_path, r
     before, out = contents(folder), tmp_path / "résultats" / "a b"
     arguments = [sys.executable, "-W", "error", "-m", "tppquant", "run", *inputs, "--out", out]
     done = subprocess.run(arguments, capture_output=True, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0 and re.fullmatch("note: The test for changed proteins does not apply.*\n", done.stderr)
     assert "SILAC: K +8.0142, R +10.0083" in done.stdout and done.stdout.rstrip().endswith("report.html")
     assert contents(folder) == before
     assert set(contents(out)) == {*(path.name for path in inputs), *TABLES, "settings.json", "report.html", RECORD}

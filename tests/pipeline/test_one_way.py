@@ -87,10 +87,11 @@ def test_a_fault_is_the_same_finding_in_both():
     assert sample.findings and study.findings == sample.findings
 
 
-def test_a_heavy_sample_that_was_run_alone_has_no_finding_in_either(tmp_path):
+def test_a_heavy_sample_that_was_run_alone_has_only_its_poor_label_as_a_finding_in_both(tmp_path):
     case = HeavyOnly(Scenario("silac", **SMALL | {"proteins": 90, "minutes": 5}), {"K": 0.8, "R": 0.95})
     sample, study = both(write_heavy_only(case, tmp_path))
-    assert sample.label_checks and study.findings == sample.findings == []
+    assert sample.label_checks and study.findings == sample.findings
+    assert [finding.title for finding in study.findings] == ["Incomplete labelling, or a mixture"]
 
 
 def test_both_centre_on_the_unchanged_proteins_when_many_go_one_way():

@@ -116,7 +116,8 @@ def test_nothing_of_another_commands_answer_stays(answer_of, command, first, sec
 def test_the_protxml_and_the_report_go_when_they_are_not_written_again(answer_of, command):
     out = answer_of("run")
     (out / "sites.tsv").write_text("mine")
-    assert command("run", small_run(proteins=12) / XML[0], "--out", out, "--no-report").err == ""
+    outcome = command("run", small_run(proteins=12) / XML[0], "--out", out, "--no-report")
+    assert outcome.code == 0 and "sites.tsv" not in outcome.err and str(out) not in outcome.err
     assert names_in(out) == FILES["run"] - {XML[1], "report.html"} | {"sites.tsv"}
 
 

@@ -57,11 +57,22 @@ def test_statuses_that_matter_are_named(healthy, status, one_in, expected):
     assert titles(with_columns(healthy, "psms", status=statuses)) == expected
 
 
+def proteins(ratios, outliers=0):
+    count = len(ratios)
+    counts = {"peptides": np.full(count, 10), "outliers": np.full(count, outliers)}
+    return {"heavy_to_light": ratios, "q_value": np.ones(count), "decoy": np.zeros(count, bool)} | counts
+
+
+@pytest.mark.parametrize(("outliers", "expected"), [(1, []), (4, ["The peptides of a protein disagree"])])
+def test_proteins_whose_peptides_disagree_are_named(outliers, expected):
+    assert [caution.title for caution in majority_cautions(proteins(np.ones(50), outliers))] == expected
+
+
 @pytest.mark.parametrize(("unchanged", "applies"), [(100, True), (51, True), (49, False), (10, False)])
 @pytest.mark.parametrize("mix", [1, 7])
 def test_the_test_for_changes_needs_an_unchanged_majority(unchanged, applies, mix):
     ratios = mix * np.r_[np.linspace(0.8, 1.25, unchanged), np.resize([0.25, 4], 100 - unchanged)]
-    found = list(majority_cautions({"heavy_to_light": ratios, "q_value": np.ones(100)}))
+    found = list(majority_cautions(proteins(ratios)))
     assert [f"only {unchanged} of 100 proteins" in caution.text for caution in found] == [True] * (not applies)
 
 

@@ -1,5 +1,6 @@
 """A run's checks of itself, on simulated runs that are sound and on ones with a known fault."""
 
+import html
 import json
 import re
 from dataclasses import replace
@@ -12,12 +13,16 @@ import tppquant
 from tests.support.documents import elements
 from tests.support.searches import QUERY
 from tests.support.simulated import copy_of_run, small_run, small_study
+from tppquant.engine.measurement import MeasuredPsms
 from tppquant.formats.searches import read_search
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Work, measure_sample
 from tppquant.results.checked_ions import CheckedIons
 from tppquant.results.findings import run_findings, trend_findings
+from tppquant.results.measured_run import MeasuredRun
+from tppquant.results.psms import peptide_result
+from tppquant.results.sample import rolled_up
 
 SEARCH = "interact.pep.xml"
 MISPLACED = "The partners are not where the label puts them"
@@ -45,6 +50,9 @@ def measured():
         ("n15-partial", {}),
         ("mtraq-wide", {}),
         ("silac", {"ratios": (0.01,)}),
+        ("silac", {"ratios": (10,)}),  # its spectra differ from a label of 91% only in the mixed forms
+        ("silac-90", {}),
+        ("silac-triplex-96", {}),
         ("silac", {"light_share": 0}),  # a check of the labelling
         ("silac", {"ratios": (1e-4,) * 9 + (1,)}),  # a spike-in
     ],
@@ -90,7 +98,7 @@ def test_strong_peptides_that_fit_badly_are_found():
         ("a residue", lambda ions: ions.residues("P")[:, 0]),
     ],
 )
-@pytest.mark.parametrize(("fold", "notable"), [(1.5, True), (1.05, False)])
+@pytest.mark.parametrize(("fold", "notable"), [(1.5, True), (1.15, True), (1.02, False)])
 def test_a_ratio_that_depends_on_what_it_should_not_is_found(what, values, fold, notable):
     ions = CheckedIons.of(*measured())
     factor = np.where(values(ions)[:, None], [1, fold], 1)
@@ -98,6 +106,35 @@ def test_a_ratio_that_depends_on_what_it_should_not_is_found(what, values, fold,
     found = trend_findings(replace(ions, areas=replace(ions.areas, **areas)), ("light", "heavy"))
     assert [finding.title for finding in found] == [f"The ratio depends on {what}"] * notable
     assert all(float(re.search(r"([\d.]+)-fold higher", each.text)[1]) == pytest.approx(fold, 0.1) for each in found)
+
+
+def test_a_small_step_for_each_site_is_a_finding_since_every_ratio_has_it():
+    ions = CheckedIons.of(*measured())
+    factor = np.column_stack([np.ones(len(ions)), 0.94**ions.sites])
+    areas = {name: getattr(ions.areas, name) * factor for name in ("area", "area_low", "area_high")}
+    [found] = trend_findings(replace(ions, areas=replace(ions.areas, **areas)), ("light", "heavy"))
+    assert found.title == "The ratio depends on the number of label sites"
+
+
+def test_residues_with_opposite_ratios_are_no_label_check_and_no_protein_is_tested():
+    labelled, found = measured()
+    ending = np.array([{"K": 0.25, "R": 4.0}[sequence[-1]] for sequence in labelled.psms.sequence])
+    factor = np.column_stack([found.areas.area[:, 1] / np.maximum(found.areas.area[:, 0], 1e-9), ending])
+    areas = {name: getattr(found.areas, name) * factor for name in ("area", "area_low", "area_high")}
+    seen = MeasuredPsms(**{name: getattr(found, name) for name in MeasuredPsms.__dataclass_fields__})
+    seen, settings = replace(seen, areas=replace(found.areas, **areas)), tppquant.Settings()
+    run = MeasuredRun.checked(labelled, seen, seen, settings)
+    assert run.label_checks == [] and [each.title for each in run.findings] == ["The ratio depends on a residue"]
+    result = rolled_up(peptide_result(labelled, run, settings), labelled, run, None, None)
+    assert np.isnan(result.proteins["q_value"]).all() and any("contradict" in note for note in result.notes)
+
+
+def test_every_warning_of_the_report_is_on_the_terminal_even_with_quiet(tmp_path, command):
+    folder = small_run("silac-proline", ratios=(0.2, 3, 3, 20))
+    said = command("run", folder / SEARCH, "--out", tmp_path, "--quiet").err
+    shown = re.findall(r'<p class="warning"><b>(.*?)\.</b> (.*?)</p>', (tmp_path / "report.html").read_text())
+    assert {"Skewed mix", "Arginine was converted to proline"} <= {title for title, _ in shown}
+    assert all(html.unescape(text) in said for _, text in shown)
 
 
 def test_a_finding_is_in_the_summary_the_report_and_the_settings(tmp_path, command):

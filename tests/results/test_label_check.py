@@ -1,5 +1,6 @@
 """The label check, on simulated samples that were run alone."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -18,10 +19,10 @@ def quantified(folder, case, label=None):
     return tppquant.quantify(write_heavy_only(case, folder), settings=tppquant.Settings(label=label), jobs=1)
 
 
-def assert_read(check, truth):
+def assert_read(check, truth, within=0.005):
     assert list(check.residues) == list(truth)
     for residue, share in check.residues.items():
-        assert share.incorporation == pytest.approx(truth[residue], abs=0.005)
+        assert share.incorporation == pytest.approx(truth[residue], abs=within)
         assert share.ci_low < truth[residue] < share.ci_high
 
 
@@ -43,11 +44,28 @@ def test_incorporation_purity_and_conversion_are_told_apart(tmp_path, capsys):
     assert float(tiles["Arg-to-Pro conversion"].value.rstrip("%")) == pytest.approx(20, abs=2)
 
 
-def test_a_poor_label_in_a_static_search_is_a_caution_and_no_finding(tmp_path):
-    case = HeavyOnly(SILAC, {"K": 0.9, "R": 0.8}, static=True)
-    result = quantified(tmp_path, case)
-    assert_read(result.label_checks[0], case.incorporation)
-    assert result.findings == [] and "Incomplete labelling, or a mixture" in [each.title for each in result.cautions]
+@pytest.mark.parametrize(
+    ("truth", "static"), [({"K": 0.9, "R": 0.8}, True), ({"K": 0.65, "R": 0.65}, False), ({"K": 0.3, "R": 0.45}, False)]
+)
+def test_a_poor_label_has_its_figure_and_is_a_finding(tmp_path, truth, static):
+    result = quantified(tmp_path, HeavyOnly(replace(SILAC, proteins=40), truth, static=static))
+    assert_read(result.label_checks[0], truth, within=0.015)
+    assert [finding.title for finding in result.findings] == ["Incomplete labelling, or a mixture"]
+
+
+def test_a_residue_that_took_no_label_has_an_upper_bound(tmp_path):
+    result = quantified(tmp_path, HeavyOnly(SILAC, {"K": 0.97}), "silac-k8r10")
+    share = result.label_checks[0].residues["R"]
+    assert share.incorporation is None and share.ci_low == 0 and share.ci_high < 0.02
+    assert share.value_text.startswith("at most") and "of R is heavy" in result.findings[-1].text
+
+
+def test_the_figures_are_in_the_settings_and_a_sample_can_be_declared_alone(tmp_path, command):
+    search = small_run(ratios=(1,)) / "interact.pep.xml"
+    for options, expected in (([], []), (["--alone"], [0.5])):
+        assert command("run", search, "--out", tmp_path, "--no-report", *options).code == 0
+        checks = json.loads((tmp_path / "settings.json").read_text())["label_checks"]
+        assert [check["residues"]["K"]["incorporation"] for check in checks] == pytest.approx(expected, abs=0.01)
 
 
 def test_a_complete_label_has_a_lower_bound_and_loses_no_psms(tmp_path):
@@ -72,8 +90,9 @@ def test_each_run_of_a_search_is_checked_by_itself(tmp_path, capsys):
     search = tmp_path / "both.pep.xml"
     search.write_text(first.removesuffix("</msms_pipeline_analysis>") + second[second.index("<msms_run_summary") :])
     result = tppquant.quantify(search, jobs=1)
-    [check] = result.label_checks
-    assert_read(check, truths[check.run])
+    assert [check.run for check in result.label_checks] == list(truths)
+    for check in result.label_checks:
+        assert_read(check, truths[check.run], within=0.015)
     print_summary(result, {})
     assert "alone: K 9" in capsys.readouterr().out and "in alone;" in run_tiles(result)[0].detail
 

@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tppquant.ratio.areas import Estimates
+from tppquant.results.columns import MAIN_PAIR
+from tppquant.results.proteins import join_peptides
 from tppquant.rollup.ratios import roll_up, roll_up_peaks
 from tppquant.status import Status
 
@@ -182,3 +184,20 @@ def test_the_widest_intervals_that_a_file_can_store_give_no_warning(members):
     zeros, each = np.zeros(len(members), int), np.arange(len(members))
     result = roll_up_peaks(zeros, 1, ratios_of(members), np.full(len(members), 0.9), each, zeros)
     assert result.status[0] != Status.QUANTIFIED or 0 < result.value[0] < np.inf
+
+
+@given(st.floats(0.01, 100), st.floats(0.01, 1), st.floats(0, 2), st.floats(0, 2), st.sampled_from([0, 1, 2]))
+def test_a_shared_error_can_be_taken_off_again(value, half_width, down, up, status):
+    low, high = value * np.exp([-half_width, half_width])
+    columns = ([value, low, high], [np.nan, 0, high], [np.nan, low, np.inf])[status]
+    own, error = Estimates(np.array([status], np.uint8), *np.array(columns)[:, None]), np.array([[down, up]])
+    np.testing.assert_allclose(own.widened(error).narrowed(error)[1:], own[1:], rtol=1e-6)
+
+
+def test_a_shared_error_does_not_shrink_with_the_number_of_peptides():
+    count, half_width = 200, np.hypot(0.1, 0.3)
+    peptides = {"status": np.full(count, "quantified"), "heavy_to_light": np.ones(count)}
+    peptides |= {"ci_low": np.full(count, np.exp(-0.1)), "ci_high": np.full(count, np.exp(half_width))}
+    peptides |= {"shared_low": np.ones(count), "shared_high": np.full(count, np.exp(0.3))}
+    ratios = join_peptides(np.zeros(count, int), 1, peptides, MAIN_PAIR, np.arange(count), np.ones(count)).ratios
+    assert ratios.ci_low > 0.97 and ratios.ci_high == pytest.approx(np.exp(0.3), rel=0.01)

@@ -101,7 +101,8 @@ def corrected(areas: Areas, ions: Precursors, labelling: Labelling, model: RunMo
         areas,
         area=np.where(present, kept * own, areas.area) / best.whole,
         area_low=np.where(present, kept * low, areas.area_low) / best.whole,
-        area_high=np.select([kept, lost], [own + up, np.maximum(own, 0) + _BOUND_HALF_WIDTHS * above], areas.area_high) / best.whole,
+        area_high=np.select([kept, lost], [own + up, np.maximum(own, 0) + _BOUND_HALF_WIDTHS * above], areas.area_high)
+        / best.whole,
         height=height / best.whole,
         label_shift=shift.astype(np.float32),
     )

@@ -63,7 +63,7 @@ def measure(
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))
     areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
-    areas = for_any_enrichment(areas, ions, extractor, model)
+    areas = for_any_enrichment(areas.take(np.arange(len(ions))), ions, extractor, model)
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
         return as_evidence(drawings[batch], clusters_for(extractor, ions.take(batch), model, settings))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -105,10 +104,9 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
     series = lay_out_series(design, study.spectra, label, work.settings.pair, chosen)
     tasks, names = study.take_tasks(series.layout), [run.name for run in series.layout.runs]
     share = evidence_share(max_evidence, 1, len(names))
-    as_seen = replace(work.settings, incorporation="off") if label.residues else work.settings  # the pool is fitted
     for run, new in enumerate(series.new[series.sample_of_run].tolist()):
         labelled = with_mixed_identifications(tasks[run].labelled, new)
-        tasks[run] = tasks[run]._replace(labelled=labelled, settings=as_seen, max_evidence=share, new_channel=new)
+        tasks[run] = tasks[run]._replace(labelled=labelled, max_evidence=share, new_channel=new)
     # Measure each run's peptides, and their mixed forms.
     max_bytes, kept = np.inf if max_evidence is None else _EVIDENCE_BYTES / len(names), {}
 

@@ -62,7 +62,9 @@ def shared_table(log_error: np.ndarray, pair: Pair) -> Table:
 
 
 def table_shared(table: Table, pair: Pair, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """(rows, 2): down and up, in logs."""
+    """(rows, 2): down and up, in logs. A table without these columns has no such error."""
+    if shared_columns(pair)[0] not in table:
+        return np.zeros((len(table["status"][rows]), 2))
     return np.abs(np.log(np.column_stack([table[name][rows] for name in shared_columns(pair)])))
 
 

@@ -18,7 +18,7 @@ from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSI
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block
 from tppquant.labels.label import Label
-from tppquant.results.columns import marked, ratio_columns, shared_columns
+from tppquant.results.columns import marked, ratio_columns, table_shared
 from tppquant.results.psms import PeptideResult
 from tppquant.settings import Settings, XpressStyle
 from tppquant.status import Status
@@ -203,7 +203,7 @@ def _labelled_results(psms: Table, settings: Settings, style: XpressStyle, toler
     light_one, heavy_one = quantified & light_held, quantified & np.logical_not(light_held)
     fill(light_one, ("1:%.*f", "1:%.*f", "%.*f"), (_AREA, _AREA), *backward, *forward, *rest)
     fill(heavy_one, ("%.*f:1", "%.*f:1", "%.*f"), (_AREA, _AREA), *forward, *backward, *rest)
-    shared = _shared_attributes(*(psms[name] for name in shared_columns((heavy, light))))
+    shared = _shared_attributes(table_shared(psms, (heavy, light)))
     return results + _own_results(psms, OWN_ANALYSIS, settings.method, interval, "heavy_to_light", shared)
 
 
@@ -242,10 +242,12 @@ def _intensity_ratio(over: float, under: float) -> str:
     return "999.0000" if over else "0.0010" if under else "-1.0000"
 
 
-def _shared_attributes(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _shared_attributes(log_error: np.ndarray) -> np.ndarray:
     """The protein step needs to know what part of an interval does not average away. Most labels have none."""
-    texts, rows = np.full(len(low), "", object), (low != 1) | (high != 1)
-    texts[rows] = _formatted(' shared_low="%.7g" shared_high="%.7g"', rows, [low, high])
+    texts, rows = np.full(len(log_error), "", object), np.flatnonzero(log_error.any(axis=1))
+    texts[rows] = _formatted(
+        ' shared_low="%.7g" shared_high="%.7g"', rows, [np.exp(-log_error[:, 0]), np.exp(log_error[:, 1])]
+    )
     return texts
 
 

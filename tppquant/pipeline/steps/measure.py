@@ -126,6 +126,8 @@ def measure_run(
     if labelled.status.all():
         nothing = MeasuredPsms.none_found(labelled, name)
         return MeasuredRun.checked(labelled, nothing, nothing, settings)
+    if new_channel is not None and labelled.label.residues:  # a series fits its own pool of amino acids
+        settings = replace(settings, incorporation="off")
     spectra = spectra or load_spectra(path, threads)
     seen = measure_psms(
         name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress
