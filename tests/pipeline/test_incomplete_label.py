@@ -14,7 +14,7 @@ from yardstick.scenarios import SMALL, incomplete
 from yardstick.scores import true_protein_ratios, true_psm_ratios
 
 import tppquant
-from tests.support.simulated import QUICK, copy_of_run, small_run, small_study
+from tests.support.simulated import QUICK, copy_of_run, small_run, small_series, small_study
 from tppquant.report.methods import run_methods
 
 XML = ("interact.pep.xml", "interact.prot.xml")
@@ -153,6 +153,12 @@ def test_a_mixture_is_refused_as_the_sample_alone():
 def test_a_figure_that_the_run_contradicts_is_a_finding():
     result = quantified(small_run(**POOR), stated_incorporation=(("", 0.99),))
     assert "The label is poorer than stated" in [finding.title for finding in result.findings]
+
+
+def test_mixed_forms_that_come_from_the_light_sample_are_a_finding():
+    folder = small_series(new="light", times_hours=(24, 48))[1]
+    result = tppquant.quantify(next(folder.glob("*24h.pep.xml")), jobs=1)
+    assert "The incorporation differs between peptides" in [finding.title for finding in result.findings]
 
 
 def test_the_summary_the_report_and_the_settings_say_what_was_applied(tmp_path, command):

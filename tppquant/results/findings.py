@@ -14,7 +14,7 @@ from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.columns import STATUS_TEXTS
-from tppquant.results.incorporation import overstated_findings
+from tppquant.results.incorporation import incorporation_findings
 from tppquant.robust import group_median
 from tppquant.status import Status
 from tppquant.table import numbered
@@ -72,7 +72,9 @@ def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: Partia
     if not len(labelled):
         return []
     name, channels = measured.run[0], labelled.label.channels
-    found = [finding for run in measured.models for finding in (*_estimate_findings(run), *overstated_findings(run))]
+    found = [
+        finding for run in measured.models for finding in (*_estimate_findings(run), *incorporation_findings(run.model))
+    ]
     if labelled.rival:
         found.append(Caution("The spectra fit another label", labelled.rival))
     if len(ions := CheckedIons.of(labelled, measured)):

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from tppquant.engine.measurement import RunResult
-from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation
+from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation, RunModel
 from tppquant.results.cautions import Caution
 from tppquant.results.label_check import ResidueShare
 from tppquant.wording import counted, first_few
@@ -17,6 +18,7 @@ _SOURCES = {
     "assumed": f"not measured; the intervals allow for {USUAL_INCORPORATION:.0%} to 100%",
 }
 _NOTABLE_SHORTFALL = 0.01  # it lowers a tenfold ratio by a tenth
+_WIDEST_SPREAD = 0.5  # in log odds: one peptide in six is off by over 1.6-fold
 _STATE_IT = "State it with --incorporation, in numbers or by the search of the labelled sample alone."
 
 
@@ -88,10 +90,15 @@ def incorporation_cautions(runs: Sequence[RunResult], turned_off: bool = False) 
             )
 
 
-def overstated_findings(run: RunResult) -> Iterator[Caution]:
+def incorporation_findings(model: RunModel) -> list[Caution]:
+    """Each kind once, for the first residue that shows it."""
+    return [*islice(_overstated(model), 1), *islice(_uneven(model), 1)]
+
+
+def _overstated(model: RunModel) -> Iterator[Caution]:
     """Old protein makes a label poorer than its mixed forms show, but nothing makes it better."""
-    stated = {(each.channel, each.residue): each for each in run.model.residue_incorporation if each.source == "stated"}
-    for seen in run.model.mixed_form_incorporation:
+    stated = {(each.channel, each.residue): each for each in model.residue_incorporation if each.source == "stated"}
+    for seen in model.mixed_form_incorporation:
         given = stated.get((seen.channel, seen.residue))
         if given and seen.ci_high < given.ci_low - _NOTABLE_SHORTFALL:
             yield Caution(
@@ -99,4 +106,14 @@ def overstated_findings(run: RunResult) -> Iterator[Caution]:
                 f"The incorporation of {seen.channel} {seen.residue} was stated as {given.share:.1%}, but the run's "
                 f"mixed forms show {seen.share:.1%}. Check that the figure is of this culture, or leave it out.",
             )
-            return
+
+
+def _uneven(model: RunModel) -> Iterator[Caution]:
+    for each in model.residue_incorporation:
+        if each.log_odds_sd > _WIDEST_SPREAD and each.share < 1 - _NOTABLE_SHORTFALL:
+            yield Caution(
+                "The incorporation differs between peptides",
+                f"The mixed forms of {each.residue} do not keep one proportion to the {each.channel} forms, so the "
+                "correction for incorporation may be wrong. If the cells were moved to a light medium, use "
+                "`tppquant turnover`, or --incorporation off.",
+            )
