@@ -59,7 +59,7 @@ CHANGE_PER_SIGMA = 0.3  # and what a step of one sigma counts for beside the amo
 HOLD = 0.25  # the precision of a log amount without clean cells, which keeps it where it is
 LEAST_APART_SIGMAS, LEAST_APART_WIDTH = 1.2, 0.8  # closer humps are one peak; the least sigma for that, of the run's
 NARROWEST, WIDEST = 5, 8  # the factors by which a peak's width can differ from the run's
-TAILING_RANGE, LINGERING_RANGE, HUMP_LOG_RANGE = (-0.5, 1.0), (0.0, 3.0), (-4.0, 3.0)  # what a shape can be
+TAILING_RANGE, LINGERING_RANGE, HUMP_LOG_RANGE = (-1.0, 1.0), (0.0, 3.0), (-4.0, 3.0)  # what a shape can be
 TILT_RANGE, COLUMN_ERROR_RANGE, SCAN_FACTOR_RANGE = (-0.4, 0.4), (-0.6, 1.0), (0.05, 20.0)  # and an envelope or a scan
 
 # Which ions are fitted again.

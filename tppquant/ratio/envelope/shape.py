@@ -144,6 +144,12 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int, slack: float) 
 
 
 @inner_kernel
+def _hold_at_end(ion: Record, row: int, value: Lanes, least: float, most: float) -> None:
+    """At the end of its range a term cannot move, and the other terms must not count on it."""
+    ion.normal[row, row] += 1e6 * where(ion.gradient[row] < 0, value <= least, value >= most)
+
+
+@inner_kernel
 def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
     """The Gauss-Newton step, in `ion.step`, and the variances that come with it."""
     channels = ion.channels
@@ -162,9 +168,8 @@ def _solve(ion: Record, fit: Record, prior: Record, slack: float) -> None:
         weight = precision(distance, sd, freedom)
         ion.normal[channels + term, channels + term] += weight
         ion.gradient[channels + term] -= weight * distance
-    # At the end of its range the lingering cannot move, and the other terms must not count on it.
-    at_end = (fit.lingering <= 0) * (ion.gradient[channels + LINGERING] < 0)
-    ion.normal[channels + LINGERING, channels + LINGERING] += 1e6 * at_end
+    _hold_at_end(ion, channels + TAILING, fit.tailing, *tuning.TAILING_RANGE)
+    _hold_at_end(ion, channels + LINGERING, fit.lingering, *tuning.LINGERING_RANGE)
     for row in range(terms):
         for column in range(row):
             ion.normal[row, column] = ion.normal[column, row]
