@@ -79,6 +79,9 @@ class Cell:
         self.seen, self.recorded = ion.observed[at] > 0, ion.observed[at] >= 0
         # The instrument drops a little of each peak, and so misses one that is up to as much over the floor.
         self.level = (ion.observed[at] if self.seen else floor) + prior.weak_loss * floor
+        self.counted, self.others = prior.counts_ions, self.known + prior.stray_ions * floor
+        if self.counted and not self.seen:
+            self.level -= floor / 2
         floors = max(ion.observed[at] / floor, 1)
         self.error_ppm = ion.error_ppm[at] - prior.ppm_per_log_intensity * math.log(floors / prior.offset_floors)
 
@@ -87,7 +90,7 @@ class Cell:
             for channel in range(ion.channels)
         ]
         self.peptide = fit.column_factor[column] * sum(parts) + 1e-6
-        self.expected = self.peptide + self.known
+        self.expected = self.peptide + self.others
         self.squared_cv = prior.intensity_cv**2 + slack * tuning.ROUGH_CV**2
         variance = self.squared_cv * self.expected**2 + prior.shot_noise * floor * self.expected
         self.sd = math.sqrt(variance + tuning.FLOOR_VARIANCE * floor**2 + ion.extra_variance[at])
@@ -99,7 +102,7 @@ class Cell:
         # The centroid is the mean of the channels' and the known neighbours' masses, by height.
         moment = fit.column_factor[column] * np.dot(parts, ion.share_ppm[: ion.channels, column])
         peptide_ppm = fit.offset_ppm + fit.column_ppm[column] + moment / self.peptide
-        tallest = max(self.expected, self.level) if self.seen else self.expected
+        tallest = max(self.peptide + self.known, self.level if self.seen else 0.0)
         self.known_share, self.apart_ppm = self.known / tallest, self.known_ppm - peptide_ppm
         centroid_ppm = (1 - self.known_share) * peptide_ppm + self.known_share * self.known_ppm
         self.residual_ppm = self.error_ppm - centroid_ppm
@@ -125,6 +128,9 @@ class Cell:
     def judged(self, clean_chance, if_clean):
         if not self.recorded:
             return Judged(0.0, 0.0, math.nan, self.peptide, self.residual_ppm)
+        if self.counted and not self.seen:  # a count of zero, unless the peak was lost
+            weight = clean_chance * self.below / if_clean / self.sd**2
+            return Judged(clean_chance, weight, -self.others, self.peptide, self.residual_ppm)
         if not self.seen:
             # Weight times distance is the slope of the log likelihood in the expected height.
             depth = (max(-self.z, 0) + tuning.MISSING_DEPTH_SDS) * self.sd
@@ -138,7 +144,7 @@ class Cell:
         from_mass = height_per_ppm * (self.known_ppm - self.error_ppm) * (1 if self.apart_ppm > 0 else -1)
         variance = 2 * height_per_ppm**2 * self.peak_ppm_variance + self.squared_cv * self.peptide**2 + 1
         by_mass = self.known_share * 6 / (5 + self.residual_ppm**2 / self.ppm_variance) / variance
-        target = np.average([self.level - self.known, from_mass], weights=[by_height, by_mass])
+        target = np.average([self.level - self.others, from_mass], weights=[by_height, by_mass])
         return Judged(own, own * (by_height + by_mass), target, self.peptide, self.residual_ppm)
 
 

@@ -14,7 +14,7 @@ from tppquant.engine.peaks import calibrants, fitted_rows
 from tppquant.errors import TppquantError
 from tppquant.extract import calibration
 from tppquant.extract.clusters import Clusters, Extractor
-from tppquant.extract.instrument import estimate_merging, lacks_close_peaks, peak_gaps
+from tppquant.extract.instrument import counts_ions, estimate_merging, lacks_close_peaks, peak_gaps
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -70,6 +70,7 @@ def first_model(
     # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
     slow = len(rows) < tuning.FEW_IONS or extractor.labelling.exchanged_oxygen
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1, purity=purity)
+    model = replace(model, counts_ions=counts_ions(extractor.scans, extractor.floors))
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
     model = _with_resolution(extractor, _sample(rows, tuning.QUICK_IONS), model)
@@ -119,17 +120,23 @@ def _sample(rows: Precursors, count: int) -> Precursors:
     return rows.take(np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int))
 
 
+def _expected(fits: Fits) -> np.ndarray:
+    """The fitted intensities (ions, columns, scans)."""
+    details = fits.details
+    return (fits.envelopes()[..., None] * details.profile[:, :, None]).sum(axis=1) * details.column_factor[..., None]
+
+
 class _ClearCells:
     """The cells in which the fits expect a clear peak and there is one, flat and in noise floors."""
 
     def __init__(self, clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> None:
         details, floor = fits.details, np.maximum(clusters.floor, 1e-30)
-        expected = (fits.envelopes()[..., None] * details.profile[:, :, None]).sum(axis=1)
-        expected *= details.column_factor[..., None]
+        expected = _expected(fits)
         in_peak = good[:, None] & (details.profile.max(axis=1) > 0.1 * details.scan_factor)
         clear = (clusters.intensity > 0) & (expected > tuning.CLEAR_HEIGHT * floor[:, None]) & in_peak[:, None]
         index = ion, column, scan = np.nonzero(clear)
-        observed, level = clusters.intensity[index] / floor[ion, scan], expected[index] / floor[ion, scan]
+        observed = clusters.intensity[index] / floor[ion, scan]
+        level = expected[index] / floor[ion, scan] + model.stray_ions
         # Columns and scans are numbered across the ions.
         self.ion, self.column, self.scan = ion, ion * expected.shape[1] + column, ion * expected.shape[2] + scan
         self.observed, self.expected = observed + model.weak_loss, level
@@ -146,7 +153,8 @@ def _learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, lo
     changes |= _scan_noise(cells, fits, model) | _lead(fits, good, model) | _absence(clusters, fits, good, model)
     if len(cells.ion) >= 10:
         changes |= _learnt(model, "crowding", 1 - cells.own.mean(), good.sum())
-        changes |= _cell_noise(cells, model) | _weak_loss(cells, model)
+        changes |= _cell_noise(cells, model)
+        changes |= _stray_ions(clusters, fits, good, model) if model.counts_ions else _weak_loss(cells, model)
         changes |= _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
     if model.incorporation_k is not None:
         changes |= _incorporation(clusters, fits, good, model)
@@ -288,6 +296,19 @@ def _weak_loss(cells: _ClearCells, model: RunModel) -> Changes:
     moment = information * model.weak_loss - np.sum(weight * lever * residual)
     loss = moment / (information + tuning.WEAK_LOSS_SD**-2)
     return {"weak_loss": float(np.clip(loss - tuning.WEAK_LOSS_BIAS, 0.0, 1.5))}
+
+
+def _stray_ions(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
+    """What would have merged with a peak of the peptide, from the cells before and after it elutes."""
+    floor = clusters.floor[:, None]
+    empty = (_expected(fits) < tuning.EMPTY_HEIGHT * floor) & (clusters.recorded & good[:, None])[..., None]
+    empty &= clusters.intensity < tuning.MOST_STRAY_IONS * floor
+    for side in (-1, 1):  # strays come singly, and the faint end of another peptide does not
+        empty &= np.roll(clusters.intensity == 0, side, axis=2)
+    if not empty.any():
+        return {}
+    merging = np.abs(clusters.error_ppm) < model.merge_ppm_at(clusters.mz)[..., None]
+    return {"stray_ions": float(np.mean((merging * clusters.intensity / np.maximum(floor, 1e-30))[empty]))}
 
 
 def _column_noise(cells: _ClearCells, fits: Fits, model: RunModel) -> Changes:

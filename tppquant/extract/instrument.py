@@ -23,8 +23,10 @@ def noise_floors(scans: Scans) -> np.ndarray:
         return np.ones(len(count))
     rank = _SAMPLED_PEAKS // 64  # not the minimum: centroiding leaves a few stray specks
     ordered = np.sort(scans.intensity[_sampled_peaks(scans, filled, _SAMPLED_PEAKS)], axis=1)
-    # Where noise is not cut off sharply, as in a TOF, its bulk says more than its lower end.
-    lowest = np.maximum(ordered[:, rank], np.where(count[filled] >= _CROWD, 0.5 * ordered[:, _SAMPLED_PEAKS // 4], 0))
+    lowest = ordered[:, rank]
+    # Where noise is not cut off sharply, as in a TOF, its bulk says more than its lower end, unless that is one ion.
+    if not _whole_numbers(ordered / lowest[:, None]):
+        lowest = np.maximum(lowest, np.where(count[filled] >= _CROWD, 0.5 * ordered[:, _SAMPLED_PEAKS // 4], 0))
     # A scan with few peaks may hold no weak one, so it takes the level of the run's quieter scans.
     quiet = np.quantile(lowest, 0.2)
     floors = np.full(len(count), quiet, float)
@@ -63,6 +65,18 @@ def estimate_merging(mz: np.ndarray, gap_ppm: np.ndarray) -> tuple[float, float]
     exponent = float(np.clip(np.log(high_ppm / low_ppm) / np.log(high_mz / low_mz * 1.01), 0, 0.5))
     merge_ppm = np.sqrt(low_ppm * high_ppm) * (MERGE_REFERENCE_MZ / np.sqrt(low_mz * high_mz)) ** exponent
     return float(merge_ppm), exponent
+
+
+def counts_ions(scans: Scans, floors: np.ndarray) -> bool:
+    """Whether the detector records single ions: weak peaks are then whole multiples of the floor."""
+    filled = np.flatnonzero(scans.stops > scans.starts)
+    return _whole_numbers(scans.intensity[_sampled_peaks(scans, filled, _SAMPLED_PEAKS)] / floors[filled, None])
+
+
+def _whole_numbers(floors: np.ndarray) -> bool:
+    """Of peaks' heights. Those at the floor itself prove nothing."""
+    weak = floors[(floors > 1.1) & (floors < 3.5)]
+    return bool(len(weak) > 0.02 * floors.size and np.mean(np.abs(weak - np.rint(weak)) < 0.1) > 0.9)
 
 
 def spray_factors(scans: Scans) -> np.ndarray:

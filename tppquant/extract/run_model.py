@@ -58,6 +58,8 @@ class RunModel:
     patience: int = 1  # `round_factor`, by the name under which it is given and stored
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
+    counts_ions: bool = False  # the detector records every ion: the floor is one of them, and no peak means none
+    stray_ions: float = 0.0  # how many such a detector finds in a cell by chance
 
     @property
     def round_factor(self) -> int:

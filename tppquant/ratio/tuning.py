@@ -113,6 +113,7 @@ CLEAR_HEIGHT, STRONG_HEIGHT = 2.5, 8  # of the cells that show the noise, and of
 TRACED_AMOUNT, EXCHANGED_AMOUNT = 10, 25  # of a channel that shows its lead, and of one that shows its 18O
 WEAK_LOSS_BIAS = 0.05  # weak cells that lie high are set aside as foreign, which looks like a loss
 WEAK_LOSS_SD = 0.25  # what is expected of that loss before the run has spoken
+EMPTY_HEIGHT, MOST_STRAY_IONS = 0.05, 5.5  # of a cell that shows stray ions: fitted, and found; more is another peptide
 SCAN_QUARTILE_SDS, TRACE_QUARTILE_SDS = 1.05, 1.25  # the upper quartile of the scans' errors, and of the traces'
 TILT_SHRINKAGE, OFFSET_SHRINKAGE = 1.15, 1.2  # by which the fitted ones vary less than the true ones
 # For each figure: how many observations its last value counts for, and the least that it can become.

@@ -30,7 +30,8 @@ class _Height(NamedTuple):
     recorded: Lanes
     level: Lanes
     peptide: Lanes
-    expected: Lanes  # with the known neighbours
+    others: Lanes  # the known neighbours, and stray ions
+    expected: Lanes  # both together
     sd: Lanes
     per_sd: Lanes
     per_level: Lanes
@@ -129,14 +130,18 @@ def _compare_mass(
 def _compare_height(
     ion: Record, prior: Record, cell: int, observed: Lanes, floor: Lanes, peptide: Lanes, squared_cv: float
 ) -> _Height:
-    seen, expected = observed > 0, peptide + ion.known[cell]
+    others = ion.known[cell] + prior.stray_ions * floor
+    seen, expected = observed > 0, peptide + others
     variance = expected * (squared_cv * expected + prior.shot_noise * floor) + tuning.FLOOR_VARIANCE * floor * floor
     sd = math.sqrt(variance + ion.extra_variance[cell])
-    level = where(seen, observed, floor * (1 + prior.weak_loss))
+    # Between no ion and one, the line lies at a half.
+    level = where(seen, observed, floor * (1 + prior.weak_loss - 0.5 * prior.counts_ions))
     per_sd, per_level = 1 / sd, 1 / level
     z = min((level - expected) * per_sd, 100.0)
     density, below, robustness = _student_6(z)
-    return _Height(seen, observed >= 0, level, peptide, expected, sd, per_sd, per_level, z, density, below, robustness)
+    return _Height(
+        seen, observed >= 0, level, peptide, others, expected, sd, per_sd, per_level, z, density, below, robustness
+    )
 
 
 @inner_kernel
@@ -208,13 +213,17 @@ def _track(other: _Foreign, new_chance: Lanes, new_variance: Lanes, mass: _Mass,
 
 @inline_kernel
 def _weigh(
-    ion: Record, cell: int, height: _Height, mass: _Mass, if_own: Lanes, if_clean: Lanes, squared_cv: float
-) -> None:
+    ion: Record, prior: Record, cell: int, height: _Height, mass: _Mass,
+    if_own: Lanes, if_clean: Lanes, squared_cv: float,
+) -> None:  # fmt: skip
     """What the cell, if its state is clean, tells the next least-squares step: a target height and its weight."""
-    seen, observed, known = height.seen, ion.observed[cell], ion.known[cell]
+    seen, observed = height.seen, ion.observed[cell]
     # A missing peak says "under the floor": it pulls the fit down as far as it makes that likelier.
     depth_sds = max(-height.z, 0.0) + tuning.MISSING_DEPTH_SDS
-    per_clean = where(seen, if_own, height.density) / where(seen, if_clean, if_clean * depth_sds)
+    if_under = height.density / depth_sds
+    if prior.counts_ions:  # it is a count of zero, unless the peak was lost
+        depth_sds, if_under = height.expected * height.per_sd, height.below
+    per_clean = where(seen, if_own, if_under) / if_clean
     ion.own[cell] = where(seen, per_clean, height.recorded)
     by_height = where(seen, height.robustness, height.recorded) * height.per_sd * height.per_sd
     # Beside a known neighbour, the centroid says what share is the peptide's, however tall that neighbour is.
@@ -222,7 +231,7 @@ def _weigh(
     by_mass = mass.known_share * 6 / (5 + mass.residual_ppm * mass.residual_ppm / mass.variance)
     by_mass /= 2 * per_ppm * per_ppm * mass.peak_variance + squared_cv * height.peptide * height.peptide + 1
     from_mass = per_ppm * (ion.known_ppm[cell] - ion.error_ppm[cell]) * where(mass.apart_ppm > 0, 1.0, -1.0)
-    from_height = where(seen, observed, height.expected - height.sd * depth_sds) - known
+    from_height = where(seen, observed, height.expected - height.sd * depth_sds) - height.others
     ion.weight[cell] = (by_height + by_mass) * per_clean
     ion.target[cell] = from_height + (from_mass - from_height) * by_mass / (by_height + by_mass + 1e-30)
     ion.expected[cell], ion.residual_ppm[cell] = height.peptide, mass.residual_ppm
@@ -256,7 +265,7 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         if_own, if_clean = _if_clean(height, mass, if_foreign.new, straying * floor)
         chances, likelihood, new_chance = _advance_chain(ion, scan, chances, (enter, leave), if_clean, if_foreign)
         other = _track(other, where(height.seen, new_chance, tuning.RENEWAL_IN_GAP), new_variance, mass, if_foreign)
-        _weigh(ion, cell, height, mass, if_own, if_clean, squared_cv)
+        _weigh(ion, prior, cell, height, mass, if_own, if_clean, squared_cv)
         product *= likelihood
         if scan & 1:  # float32 holds the product of two cells, but not of three
             score, product = score + log(max(product, 1e-36)), 1.0
