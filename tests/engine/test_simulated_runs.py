@@ -14,7 +14,6 @@ import tppquant
 from tests.support.simulated import small_run
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
-from tppquant.extract.instrument import spray_factors
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
 from tppquant.ratio.methods import clusters_for
@@ -169,12 +168,12 @@ def test_a_linear_detector_has_no_ceiling(name):
 
 
 def test_the_spray_is_read_from_the_scans():
-    scans = loaded("silac")[0][0]
+    scans, _, labelling = loaded("silac")[0]
     flicker = np.random.default_rng(0).lognormal(0, 0.15, len(scans.seconds))
     flickering = replace(
         scans, intensity=(scans.intensity * np.repeat(flicker, scans.stops - scans.starts)).astype("f4")
     )
-    found = spray_factors(flickering) / spray_factors(scans)
+    found = Extractor(flickering, labelling).spray / Extractor(scans, labelling).spray
     assert np.std(np.diff(np.log(found / flicker))[25:-25]) < 0.25 * np.std(np.diff(np.log(flicker)))
 
 

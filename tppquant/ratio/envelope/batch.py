@@ -290,7 +290,8 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
         recorded = given.scan_count[row] if given.recorded[row, column] else 0
         for scan in range(scans):
             cell = column * scans + scan
-            raw.observed[cell, lane] = given.intensity[row, column, scan] * per_unit if scan < recorded else -1
+            telling = scan < recorded and given.spray[row, scan] > 0
+            raw.observed[cell, lane] = given.intensity[row, column, scan] * per_unit if telling else -1
             raw.error_ppm[cell, lane] = given.error_ppm[row, column, scan]
             raw.known[cell, lane] = given.known[row, column, scan] * per_unit
             raw.known_ppm[cell, lane] = given.known_ppm[row, column, scan]

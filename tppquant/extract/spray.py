@@ -1,0 +1,131 @@
+"""What all peaks of a scan share: the electrospray flickers, dips and fails, and the automatic gain control errs."""
+
+import numpy as np
+
+from tppquant.extract.instrument import sampled_peaks
+from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
+from tppquant.robust import MAD_TO_SD, robust_sd, row_medians
+from tppquant.spectra.scans import Scans
+
+_SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan
+_SAME_PPM = 15.0  # within which such a peak is found again in the next scan
+_STEPS = 80  # of conjugate gradients, at most
+_SUDDEN_SDS, _LEAST_SUDDEN = 4.5, 0.3  # a log step that is neither flicker nor elution
+_DEEP_SDS = 1.5
+_REGAINED = 0.65  # of its log depth, for a dip to be over
+_LONGEST_SECONDS = 60.0  # further on, other ions are eluting
+_FAILED = 0.1  # of the spray: what is left is too little to measure the factor by
+
+
+def spray_factors(scans: Scans, floors: np.ndarray) -> np.ndarray:
+    """A factor for each scan. It is 0 where the spray failed, and such a scan says nothing about any ion.
+
+    It is only what changes suddenly. A slower change cannot be told from elution, and does little harm.
+    """
+    count, seconds = scans.stops - scans.starts, scans.seconds
+    middle = np.flatnonzero(count[1:-1] >= 2 * _TALLEST) + 1
+    if len(middle) < 5:
+        return np.ones(len(count))
+    heights, around = _tall_peaks(scans, middle), middle + np.array([[-1], [0], [1]])
+    dips = _dips(_steps(heights, np.log(floors[around]), middle, len(count)), scans)
+    sprayed = dips > np.log(_FAILED)
+    flicker = _flicker(heights - np.where(sprayed, dips, np.nan)[around][..., None], middle, seconds)
+    return sprayed * np.exp(dips + flicker)
+
+
+def _tall_peaks(scans: Scans, middle: np.ndarray) -> np.ndarray:
+    """(3, scans, peaks): their log heights in the scan before, their own and the next; NaN where one is missing."""
+    sample = sampled_peaks(scans, middle, _SAMPLED)
+    height = np.where(np.diff(sample, axis=1, prepend=-1) > 0, scans.intensity[sample], 0)
+    tallest = np.sort(np.take_along_axis(sample, np.argpartition(-height, _TALLEST)[:, :_TALLEST], axis=1))
+    ones, centre = np.ones(len(middle), np.int64), np.zeros(tallest.shape)
+    wanted = Wanted(middle - 1, 3 * ones, _TALLEST * ones, scans.mz[tallest], centre, centre, *[_SAME_PPM * ones] * 2)
+    intensity = nearest_peaks(scans, wanted)[0]
+    return np.log(np.where(intensity > 0, intensity, np.nan)).transpose(2, 0, 1)
+
+
+def _steps(heights: np.ndarray, log_floors: np.ndarray, middle: np.ndarray, scans: int) -> np.ndarray:
+    """The log change from each scan to the next, as the peaks of the stronger of the two show it."""
+    falls = np.zeros((2, scans))  # toward the scan before, and toward the next
+    for fall, toward, away in zip(falls, (0, 2), (2, 0), strict=True):
+        # A peak that is in two scans is no spike of noise. In the third it has fallen at least to the floor.
+        change = np.fmax(heights[toward], log_floors[toward, :, None]) - heights[1] + 0 * heights[away]
+        measured = np.isfinite(change).sum(axis=1) >= _FEWEST
+        if measured.any():
+            common = row_medians(change[measured])
+            fall[middle[measured]] = common - np.median(common)  # tall peaks mostly have lower ones beside them
+    back, onward = falls[0, 1:], falls[1, :-1]
+    return np.where(onward < back, onward, -back)
+
+
+def _dips(step: np.ndarray, scans: Scans) -> np.ndarray:
+    """Each scan's log factor in the stretches that begin or end with a sudden step, and 0 elsewhere."""
+    total = np.array([scans.intensity[start:stop].sum() for start, stop in zip(scans.starts, scans.stops, strict=True)])
+    log_total = np.log(total + 1e-9 * total.max())
+    backward = _after_falls(-step[::-1], log_total[::-1], -scans.seconds[::-1])[::-1]
+    return np.minimum(_after_falls(step, log_total, scans.seconds), backward)
+
+
+def _after_falls(step: np.ndarray, log_total: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """The same for those that begin so. The scan's total must fall too, or a few peptides could pass for the spray."""
+    step_sd, level = robust_sd(step), np.zeros(len(seconds))
+    sudden, fall = max(_SUDDEN_SDS * step_sd, _LEAST_SUDDEN), np.maximum(step, np.diff(log_total))
+    for first in np.flatnonzero(fall < -sudden):
+        if level[first] < 0:
+            continue
+        stop = np.searchsorted(seconds, seconds[first] + _LONGEST_SECONDS)
+        depth = np.cumsum(step[first:stop])
+        regained = depth > (1 - _REGAINED) * np.minimum.accumulate(depth)
+        last = first + regained.argmax() + 1
+        # The steps' errors add up, so a long dip must be a deep one.
+        if regained.any() and depth[: last - first].min() < -_DEEP_SDS * step_sd * np.sqrt(last - first):
+            while first > 0 and step[first - 1] < -step_sd:
+                first -= 1
+            while last < len(step) and step[last] > step_sd:
+                last += 1
+            depth = np.r_[0, np.cumsum(step[first:last])]
+            level[first : last + 1] = np.minimum(depth - np.linspace(0, depth[-1], len(depth)), 0)
+        elif fall[first] < np.log(_FAILED):  # it does not come back, or too slowly to be seen
+            down = np.maximum.accumulate(log_total[first + 1 : stop]) < log_total[first] + np.log(_FAILED) / 2
+            level[first + 1 : stop][down] = fall[first]
+    return level
+
+
+def _flicker(heights: np.ndarray, middle: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """The log factors that change from scan to scan."""
+    before, own, after = heights
+    later = (seconds[middle] - seconds[middle - 1]) / np.maximum(seconds[middle + 1] - seconds[middle - 1], 1e-9)
+    # How far each peak stands above the line through its two neighbours in time.
+    bump = own - before - later[:, None] * (after - before)
+    matched = np.isfinite(bump).sum(axis=1)
+    measured = matched >= _FEWEST
+    if measured.sum() < 5:
+        return np.zeros(len(seconds))
+    common = row_medians(bump[measured])
+    scatter = row_medians(np.abs(bump[measured] - common[:, None]))
+    noise = np.mean((1.25 * MAD_TO_SD * scatter) ** 2 / matched[measured])
+    power = max((MAD_TO_SD * np.median(np.abs(common - np.median(common)))) ** 2 - 2 * noise, 0) / 1.5
+    return _from_bumps(common, middle[measured], later[measured], len(seconds), power / (2 * noise + 1e-4))
+
+
+def _from_bumps(
+    bump: np.ndarray, scan: np.ndarray, later: np.ndarray, scans: int, signal_to_noise: float
+) -> np.ndarray:
+    """The likeliest log factors, if they are independent from scan to scan. What all bumps share is elution."""
+
+    def spread(bumps: np.ndarray) -> np.ndarray:
+        bumps = bumps - bumps.mean()
+        parts = ((scan, 1), (scan - 1, later - 1), (scan + 1, -later))
+        return signal_to_noise * np.sum([np.bincount(at, weight * bumps, scans) for at, weight in parts], axis=0)
+
+    factor, residual = np.zeros(scans), spread(bump)
+    direction = residual
+    for _ in range(_STEPS):
+        before = residual @ residual
+        if before < 1e-12:
+            break
+        moved = direction + spread(direction[scan] - (1 - later) * direction[scan - 1] - later * direction[scan + 1])
+        step = before / (direction @ moved)
+        factor, residual = factor + step * direction, residual - step * moved
+        direction = residual + (residual @ residual) / before * direction
+    return factor
