@@ -16,10 +16,11 @@ from tppquant.chemistry.envelopes import (
     mixture_envelopes,
     partly_heavy,
 )
-from tppquant.extract.instrument import noise_floors, spray_factors
+from tppquant.extract.instrument import noise_floors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
 from tppquant.extract.saturation import restored
+from tppquant.extract.spray import spray_factors
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
@@ -45,7 +46,7 @@ class Clusters(Rows):
     error_ppm: np.ndarray  # float32 (ions, columns, scans): that peak's calibrated distance from `mz`
     seconds: np.ndarray  # (ions, scans), unevenly spaced
     floor: np.ndarray  # (ions, scans): a peak under this would not have been recorded
-    spray: np.ndarray  # (ions, scans): a factor that all peaks of the scan share
+    spray: np.ndarray  # (ions, scans): a factor that all peaks of the scan share; 0 where the spray failed
     scan_count: np.ndarray  # (ions,)
     first_scan: np.ndarray  # (ions,): index of the matrix's first scan in the series
     anchor: np.ndarray  # (ions,): the matrix's scan in which the ion was seen
@@ -115,7 +116,7 @@ class Extractor:
 
     @cached_property
     def spray(self) -> np.ndarray:
-        return spray_factors(self.scans)
+        return spray_factors(self.scans, self.floors)
 
     @cached_property
     def _observed_mz_range(self) -> tuple[float, float]:
