@@ -86,6 +86,12 @@ class RunModel:
     def offset_ppm_at(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.offset_seconds, self.offset_ppm)
 
+    def furthest_partner_seconds(self, deuterium: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """(2, ions): how far before and after the `seen` channel another may elute. `deuterium` is (ions, channels)."""
+        more = deuterium - deuterium[np.arange(len(seen)), seen, None]
+        lead, doubt = more * (self.seconds_earlier_per_deuterium or 0.0), 2 * np.abs(more) * self.lead_sd_seconds
+        return np.array([(doubt + lead).max(axis=1), (doubt - lead).max(axis=1)])
+
     def merge_ppm_at(self, mz: np.ndarray) -> np.ndarray:
         return self.merge_ppm * (mz / MERGE_REFERENCE_MZ) ** self.merge_exponent
 

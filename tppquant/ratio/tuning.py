@@ -46,6 +46,7 @@ MAIN_SHARE, LIMITING_SHARE = 0.2, 0.25  # of a channel's tallest isotope: for an
 MISSING_FOR_APEX, MISSING_FOR_AMOUNT = 0.5, 0.6  # the height that these first guesses give to a missing peak
 ANY_MASS, ON_MASS = 0.3, 0.7  # a scan's weight in guessing the apex, and what it gains by having the right mass
 SMOOTHING_SIGMAS, NEARBY_SIGMAS = 1.5, 3  # how far that guess smooths the trace, and looks from the precursor
+ADRIFT_SIGMAS, NEARBY_LEAD_SDS = 0.5, 3  # the doubt in a partner's time from which its apex is guessed too; how far off
 LEAST_OWN_SHARE = 0.1  # of an isotope that lighter channels seem to fill
 HUMP_GUESS_RANGE, HUMP_GUESS_EXCESS = (-3.0, 2.0), 0.3  # of a second hump's log height; what the first's flank adds
 HUMP_GUESS_RATIO, FIRST_HUMP_SHARE = 0.7, 0.8  # how much is believed of that hump's own ratio, and of the amounts

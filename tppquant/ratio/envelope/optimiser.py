@@ -37,8 +37,8 @@ def _unexplained(ion: Record, cell: int, doubt: float) -> Lanes:
 
 
 @inner_kernel
-def _likely_apex(ion: Record, prior: Record) -> Lanes:
-    """Where, near the precursor's time, the seen channel looks most like a peak."""
+def _likely_apex(ion: Record, prior: Record, sought: Lanes, near_seconds: Lanes, reach_seconds: Lanes) -> Lanes:
+    """Where, near the given time, the `sought` channel looks most like a peak."""
     trace = ion.chain
     for channel in range(ion.channels):
         tallest = _tallest_share(ion, channel)
@@ -54,7 +54,7 @@ def _likely_apex(ion: Record, prior: Record) -> Lanes:
                 squared = where(main * (ion.observed[cell] > 0), min(off, squared), squared)
             by_mass = tuning.ANY_MASS + tuning.ON_MASS / (1 + squared / 9)
             level = where(level < _UNBOUNDED, math.sqrt(level) * by_mass, 0.0)
-            trace[scan, 0] = where(ion.seen_channel == channel, level, trace[scan, 0])
+            trace[scan, 0] = where(sought == channel, level, trace[scan, 0])
     best, apex_seconds = 0.0, 0.0
     for candidate in range(ion.scans):
         total, weights = 0.0, 1e-9
@@ -63,11 +63,35 @@ def _likely_apex(ion: Record, prior: Record) -> Lanes:
             weight = where(ion.span_seconds[scan] > 0, max(1 - distance * distance, 0.0), 0.0)
             total += weight * trace[scan, 0]
             weights += weight
-        distance = ion.seconds[candidate] / (tuning.NEARBY_SIGMAS * prior.sigma_seconds)
+        distance = (ion.seconds[candidate] - near_seconds) / reach_seconds
         remoteness = 1 + distance * distance
         total = where(ion.span_seconds[candidate] > 0, total / (weights * remoteness * remoteness), 0.0)
         best, apex_seconds = max(best, total), where(total > best, ion.seconds[candidate], apex_seconds)
     return apex_seconds
+
+
+@inner_kernel
+def _furthest_partner(ion: Record) -> tuple[Lanes, Lanes]:
+    """The channel that elutes furthest from the seen one, and how many more lead units it has."""
+    partner, units = ion.seen_channel, 0 * ion.seen_lead_units
+    for channel in range(ion.channels):
+        more = ion.lead_units[channel] - ion.seen_lead_units
+        further = abs(more) > abs(units)
+        partner, units = where(further, channel, partner), where(further, more, units)
+    return partner, units
+
+
+@inner_kernel
+def _likely_lead(ion: Record, prior: Record, seen_apex_seconds: Lanes) -> Lanes:
+    """The run's, unless leads differ so much that a fit from there could miss the partner's peak."""
+    partner, units = _furthest_partner(ion)
+    sd_seconds = abs(units) * prior.lead_sd_seconds
+    adrift, lead_seconds = sd_seconds > tuning.ADRIFT_SIGMAS * prior.sigma_seconds, 0 * units + prior.lead_seconds
+    if in_any_lane(adrift):
+        usual_seconds, reach_seconds = seen_apex_seconds - units * lead_seconds, tuning.NEARBY_LEAD_SDS * sd_seconds
+        apex_seconds = _likely_apex(ion, prior, partner, usual_seconds, reach_seconds + 1e-3)
+        lead_seconds = where(adrift, (seen_apex_seconds - apex_seconds) / where(adrift, units, 1.0), lead_seconds)
+    return lead_seconds
 
 
 @inner_kernel
@@ -97,10 +121,18 @@ def _greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: i
 
 
 @inner_kernel
-def _start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes, high: bool, hump_sigmas: float) -> None:
+def _start(
+    ion: Record,
+    fit: Record,
+    prior: Record,
+    seen_apex_seconds: Lanes,
+    lead_seconds: Lanes,
+    high: bool,
+    hump_sigmas: float,
+) -> None:
     """A typical peak at the given time; where two humps are fitted, with the second so far after it."""
-    fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, prior.lead_seconds
-    fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * prior.lead_seconds
+    fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, lead_seconds
+    fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * lead_seconds
     fit.lingering, fit.offset_ppm, fit.tilt = prior.lingering, 0.0, 0.0
     for scan in range(ion.scans):
         fit.scan_factor[scan] = 1.0
@@ -220,7 +252,10 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
     """
     if prior.exchange:
         set_incorporation_prior(ion)
-    everywhere, apex_seconds = ion.enter > 0, _likely_apex(ion, prior)
+    everywhere, nowhere = ion.enter > 0, 0 * ion.enter
+    nearby_seconds = nowhere + tuning.NEARBY_SIGMAS * prior.sigma_seconds
+    apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
+    lead_seconds = _likely_lead(ion, prior, apex_seconds)
     starts = len(tuning.START_SLACK) if thorough else 1
     if thorough and not ion.hump_terms and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
         starts -= 1  # the early one
@@ -238,7 +273,9 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
             elif attempt >= 2:
                 apex_seconds = (tuning.LATE_SIGMAS if attempt == 2 else tuning.EARLY_SIGMAS) * prior.sigma_seconds
             high = attempt == 1 and not ion.hump_terms
-            _start(ion, trial, prior, apex_seconds, high, tuning.HUMP_SIGMAS if attempt % 2 else -tuning.HUMP_SIGMAS)
+            hump_sigmas = tuning.HUMP_SIGMAS if attempt % 2 else -tuning.HUMP_SIGMAS
+            lead = lead_seconds if attempt < 2 else nowhere + prior.lead_seconds
+            _start(ion, trial, prior, apex_seconds, lead, high, hump_sigmas)
         else:
             if ion.hump_terms:
                 _own_hump_first(ion, fit, prior)
