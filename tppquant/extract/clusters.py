@@ -91,6 +91,7 @@ class Extent:
     isotopes: int = 1  # of each channel, however weak
     below: int = 0  # columns under each channel's monoisotopic peak, however weak
     natural: bool = False  # whether to fill `Clusters.natural`, which only the papers' methods read
+    partner_seconds: float = 0.0  # at least so far beyond where deuterium may have moved a partner
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class Extractor:
         mz = np.where(total > 0, (envelope * channel_mz).sum(axis=1) / np.maximum(total, 1e-300), channel_mz[:, 0])
         envelope_ppm = np.where(envelope > 1e-4, (channel_mz / mz[:, None] - 1) * 1e6, 0.0)
 
-        first, anchor, scan_count = self._scan_ranges(ions.seconds, extent)
+        first, anchor, scan_count = self._scan_ranges(ions, model, extent)
         inside = np.arange(scan_count.max()) < scan_count[:, None]
         index = np.minimum(first[:, None] + np.arange(inside.shape[1]), len(scans.seconds) - 1)
         low_mz = np.maximum(np.where(inside, scans.low_mz[index], np.inf).min(axis=1), self._observed_mz_range[0])
@@ -183,12 +184,16 @@ class Extractor:
             seen_seconds=ions.seconds,
         )
 
-    def _scan_ranges(self, seen_seconds: np.ndarray, extent: Extent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _scan_ranges(self, ions: Precursors, model: RunModel, extent: Extent) -> tuple[np.ndarray, ...]:
         """The first scan, the scan at or before the precursor's time counted from it, and the number of scans."""
         seconds = self.scans.seconds
-        seen = np.clip(np.searchsorted(seconds, seen_seconds + 1e-6) - 1, 0, len(seconds) - 1)
-        before = seen - np.searchsorted(seconds, seconds[seen] - extent.seconds)
-        after = np.searchsorted(seconds, seconds[seen] + extent.seconds, side="right") - 1 - seen
+        seen = np.clip(np.searchsorted(seconds, ions.seconds + 1e-6) - 1, 0, len(seconds) - 1)
+        reach_seconds = np.full((2, len(ions)), extent.seconds)
+        if extent.partner_seconds:
+            apart_seconds = model.furthest_partner_seconds(ions.atoms[..., ATOMS.index("2H")], ions.channel)
+            reach_seconds = np.maximum(reach_seconds, apart_seconds + extent.partner_seconds)
+        before = seen - np.searchsorted(seconds, seconds[seen] - reach_seconds[0])
+        after = np.searchsorted(seconds, seconds[seen] + reach_seconds[1], side="right") - 1 - seen
         most = max(extent.min_scans, extent.max_scans)
         first = np.maximum(seen - np.clip(before, extent.min_scans, most), 0)
         last = np.minimum(seen + np.clip(after, extent.min_scans, most), len(seconds) - 1)
