@@ -173,7 +173,7 @@ def test_the_spray_is_read_from_the_scans():
     flickering = replace(
         scans, intensity=(scans.intensity * np.repeat(flicker, scans.stops - scans.starts)).astype("f4")
     )
-    found = Extractor(flickering, labelling).spray / Extractor(scans, labelling).spray
+    found = Extractor(flickering, labelling).spray.factors / Extractor(scans, labelling).spray.factors
     assert np.std(np.diff(np.log(found / flicker))[25:-25]) < 0.25 * np.std(np.diff(np.log(flicker)))
 
 

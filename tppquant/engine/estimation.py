@@ -70,7 +70,10 @@ def first_model(
     # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
     slow = len(rows) < tuning.FEW_IONS or extractor.labelling.exchanged_oxygen
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1, purity=purity)
-    model = replace(model, counts_ions=counts_ions(extractor.scans, extractor.floors))
+    scans = extractor.scans
+    model = replace(model, counts_ions=counts_ions(scans, extractor.floors), spray_cv=extractor.spray.cv)
+    if len(scans.seconds) > 1:
+        model = replace(model, cycle_seconds=float(np.median(np.diff(scans.seconds))))
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
     model = _with_resolution(extractor, _sample(rows, tuning.QUICK_IONS), model)
@@ -172,10 +175,12 @@ def _peak_shape(fits: Fits, good: np.ndarray, seen_lead_units: np.ndarray, model
         return {}
     result, count = fits.result[traced], traced.sum()
     log_sigma = np.log(result["sigma_seconds"])
+    # Few scans leave each width near the one that was expected, so what they leave open counts as spread too.
+    width_cv = np.sqrt(robust_sd(log_sigma) ** 2 + np.median(result["shape_variance"][:, LOG_WIDTH]))
     early = (result["apex_seconds"] - seen_lead_units[traced] * result["lead_seconds"]) / np.exp(log_sigma)
     return (
         _learnt(model, "peak_fwhm_seconds", float(np.median(fits.fwhm_seconds()[traced])), count)
-        | _learnt(model, "width_cv", robust_sd(log_sigma), count - 1)
+        | _learnt(model, "width_cv", width_cv, count - 1)
         | _learnt(model, "lingering", float(np.median(result["lingering"])), count)
         | _learnt(model, "tailing", float(np.median(result["tailing"])), count)
         | _learnt(RunModel(), "seen_sigmas", float(np.median(early)), count)
@@ -194,7 +199,9 @@ def _scan_noise(cells: _ClearCells, fits: Fits, model: RunModel) -> Changes:
         return {}
     off = np.abs(np.log(scan_factor[tall] * np.maximum(common[tall], 1)))
     # The fitted factors are shrunk, and a wrong shape shows in few scans but strongly.
-    return _learnt(model, "scan_cv", np.quantile(off, 0.75) / tuning.SCAN_QUARTILE_SDS, tall.sum())
+    shown = np.quantile(off, 0.75) / tuning.SCAN_QUARTILE_SDS
+    hidden = model.spray_cv * min(tuning.HIDDEN_FLICKER_SCANS * model.cycle_seconds / model.peak_fwhm_seconds, 1)
+    return _learnt(model, "scan_cv", max(shown, hidden), tall.sum())
 
 
 def _lead(fits: Fits, good: np.ndarray, model: RunModel) -> Changes:

@@ -7,6 +7,7 @@ import numpy as np
 
 MERGE_REFERENCE_MZ = 800.0
 WIDTHS_PER_DEUTERIUM = 0.03  # how much earlier each makes a peptide elute on reversed phase, until the run says
+LEAD_REACH_SDS = 5.0  # how far from the run's lead a peptide's own is looked for: a few have twice the usual one
 USUAL_PURITY = 0.995
 _NOTABLE_LEAD = 0.05  # of a peak's width; on its flanks, that changes one scan's ratio by about 15%
 
@@ -60,6 +61,8 @@ class RunModel:
     incorporation_sd_r: float = 0.12
     counts_ions: bool = False  # the detector records every ion: the floor is one of them, and no peak means none
     stray_ions: float = 0.0  # how many such a detector finds in a cell by chance
+    spray_cv: float = 0.0  # of the spray from scan to scan; 0 if the run is too sparse to show it
+    cycle_seconds: float = 0.0  # the usual time from scan to scan
 
     @property
     def round_factor(self) -> int:
@@ -89,7 +92,10 @@ class RunModel:
     def furthest_partner_seconds(self, deuterium: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """(2, ions): how far before and after the `seen` channel another may elute. `deuterium` is (ions, channels)."""
         more = deuterium - deuterium[np.arange(len(seen)), seen, None]
-        lead, doubt = more * (self.seconds_earlier_per_deuterium or 0.0), 2 * np.abs(more) * self.lead_sd_seconds
+        lead, doubt = (
+            more * (self.seconds_earlier_per_deuterium or 0.0),
+            LEAD_REACH_SDS * np.abs(more) * self.lead_sd_seconds,
+        )
         return np.array([(doubt + lead).max(axis=1), (doubt - lead).max(axis=1)])
 
     def merge_ppm_at(self, mz: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """What all peaks of a scan share: the electrospray flickers, dips and fails, and the automatic gain control errs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tppquant.extract.instrument import sampled_peaks
@@ -10,6 +12,8 @@ from tppquant.spectra.scans import Scans
 _SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan
 _SAME_PPM = 15.0  # within which such a peak is found again in the next scan
 _STEPS = 80  # of conjugate gradients, at most
+_ELUTION_CV = 0.5  # of the bump that elution gives a scan's tall peaks, which are those of few peptides
+_USUAL_CV = 0.1  # of a spray
 _SUDDEN_SDS, _LEAST_SUDDEN = 4.5, 0.3  # a log step that is neither flicker nor elution
 _DEEP_SDS = 1.5
 _REGAINED = 0.65  # of its log depth, for a dip to be over
@@ -17,20 +21,22 @@ _LONGEST_SECONDS = 60.0  # further on, other ions are eluting
 _FAILED = 0.1  # of the spray: what is left is too little to measure the factor by
 
 
-def spray_factors(scans: Scans, floors: np.ndarray) -> np.ndarray:
-    """A factor for each scan. It is 0 where the spray failed, and such a scan says nothing about any ion.
+class Spray(NamedTuple):
+    factors: np.ndarray  # for each scan; 0 where the spray failed, and such a scan says nothing about any ion
+    cv: float  # of its flicker
 
-    It is only what changes suddenly. A slower change cannot be told from elution, and does little harm.
-    """
+
+def estimate_spray(scans: Scans, floors: np.ndarray) -> Spray:
+    """The factors are only what changes suddenly. A slower change cannot be told from elution."""
     count, seconds = scans.stops - scans.starts, scans.seconds
     middle = np.flatnonzero(count[1:-1] >= 2 * _TALLEST) + 1
     if len(middle) < 5:
-        return np.ones(len(count))
+        return Spray(np.ones(len(count)), 0.0)
     heights, around = _tall_peaks(scans, middle), middle + np.array([[-1], [0], [1]])
     dips = _dips(_steps(heights, np.log(floors[around]), middle, len(count)), scans)
     sprayed = dips > np.log(_FAILED)
-    flicker = _flicker(heights - np.where(sprayed, dips, np.nan)[around][..., None], middle, seconds)
-    return sprayed * np.exp(dips + flicker)
+    flicker, cv = _flicker(heights - np.where(sprayed, dips, np.nan)[around][..., None], middle, seconds)
+    return Spray(sprayed * np.exp(dips + flicker), cv)
 
 
 def _tall_peaks(scans: Scans, middle: np.ndarray) -> np.ndarray:
@@ -91,8 +97,8 @@ def _after_falls(step: np.ndarray, log_total: np.ndarray, seconds: np.ndarray) -
     return level
 
 
-def _flicker(heights: np.ndarray, middle: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-    """The log factors that change from scan to scan."""
+def _flicker(heights: np.ndarray, middle: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, float]:
+    """The log factors that change from scan to scan, and the spread of the true ones."""
     before, own, after = heights
     later = (seconds[middle] - seconds[middle - 1]) / np.maximum(seconds[middle + 1] - seconds[middle - 1], 1e-9)
     # How far each peak stands above the line through its two neighbours in time.
@@ -100,12 +106,14 @@ def _flicker(heights: np.ndarray, middle: np.ndarray, seconds: np.ndarray) -> np
     matched = np.isfinite(bump).sum(axis=1)
     measured = matched >= _FEWEST
     if measured.sum() < 5:
-        return np.zeros(len(seconds))
+        return np.zeros(len(seconds)), 0.0
     common = row_medians(bump[measured])
     scatter = row_medians(np.abs(bump[measured] - common[:, None]))
-    noise = np.mean((1.25 * MAD_TO_SD * scatter) ** 2 / matched[measured])
-    power = max((MAD_TO_SD * np.median(np.abs(common - np.median(common)))) ** 2 - 2 * noise, 0) / 1.5
-    return _from_bumps(common, middle[measured], later[measured], len(seconds), power / (2 * noise + 1e-4))
+    noise = 2 * np.mean((1.25 * MAD_TO_SD * scatter) ** 2 / matched[measured])
+    noise = max(noise, (_ELUTION_CV * np.median(common)) ** 2)
+    power = max(robust_sd(common) ** 2 - noise, 0) / 1.5
+    factors = _from_bumps(common, middle[measured], later[measured], len(seconds), power / (noise + 1e-4))
+    return factors, float(np.sqrt(power + min(noise, _USUAL_CV**2)))  # some flicker may hide in the noise
 
 
 def _from_bumps(

@@ -45,6 +45,6 @@ def extent_for(method: str, model: RunModel, settings: Settings, whole_peak: boo
             return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
         width_seconds = model.peak_fwhm_seconds
         seconds = (3.5 if whole_peak else 2) * width_seconds
-        return Extent(seconds, 4, _MOST_SCANS, isotopes, partner_seconds=1.3 * width_seconds)
+        return Extent(seconds, 4, _MOST_SCANS, isotopes, partner_seconds=1.1 * width_seconds)
     window = settings.scans or 0
     return Extent(3 * model.peak_fwhm_seconds, 6 + window, 150 + window, isotopes=8, natural=True)

@@ -46,7 +46,10 @@ MAIN_SHARE, LIMITING_SHARE = 0.2, 0.25  # of a channel's tallest isotope: for an
 MISSING_FOR_APEX, MISSING_FOR_AMOUNT = 0.5, 0.6  # the height that these first guesses give to a missing peak
 ANY_MASS, ON_MASS = 0.3, 0.7  # a scan's weight in guessing the apex, and what it gains by having the right mass
 SMOOTHING_SIGMAS, NEARBY_SIGMAS = 1.5, 3  # how far that guess smooths the trace, and looks from the precursor
-ADRIFT_SIGMAS, NEARBY_LEAD_SDS = 0.5, 3  # the doubt in a partner's time from which its apex is guessed too; how far off
+ADRIFT_SIGMAS, ROOM_LEADS = (
+    0.4,
+    21,
+)  # the doubt in a partner's time from which it is sought; the leads that a bound tries
 LEAST_OWN_SHARE = 0.1  # of an isotope that lighter channels seem to fill
 HUMP_GUESS_RANGE, HUMP_GUESS_EXCESS = (-3.0, 2.0), 0.3  # of a second hump's log height; what the first's flank adds
 HUMP_GUESS_RATIO, FIRST_HUMP_SHARE = 0.7, 0.8  # how much is believed of that hump's own ratio, and of the amounts
@@ -115,6 +118,7 @@ TRACED_AMOUNT, EXCHANGED_AMOUNT = 10, 25  # of a channel that shows its lead, an
 WEAK_LOSS_BIAS = 0.05  # weak cells that lie high are set aside as foreign, which looks like a loss
 WEAK_LOSS_SD = 0.25  # what is expected of that loss before the run has spoken
 EMPTY_HEIGHT, MOST_STRAY_IONS = 0.05, 5.5  # of a cell that shows stray ions: fitted, and found; more is another peptide
+HIDDEN_FLICKER_SCANS = 1.4  # in a peak's width: with so few, the fitted shape takes up all of the spray's flicker
 SCAN_QUARTILE_SDS, TRACE_QUARTILE_SDS = 1.05, 1.25  # the upper quartile of the scans' errors, and of the traces'
 TILT_SHRINKAGE, OFFSET_SHRINKAGE = 1.15, 1.2  # by which the fitted ones vary less than the true ones
 # For each figure: how many observations its last value counts for, and the least that it can become.

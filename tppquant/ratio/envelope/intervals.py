@@ -1,5 +1,6 @@
 """How sure the fit is of each channel's amount, and whether the channel is there at all."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio import tuning
+from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits
+from tppquant.ratio.envelope.shape import fwhm_sigmas
 from tppquant.robust import Z95
 
 
@@ -47,6 +50,23 @@ def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
         # Signal that was set aside as foreign may still be the partner's.
         result.bound[at] = np.maximum(result.bound, fits.of_channels("room"))[at]
     return result
+
+
+def with_spray_error(areas: Areas, model: RunModel) -> Areas:
+    """Partners that elute apart meet different spray, and its slow part cannot be told from their elution.
+
+    All charge states meet the same, so this comes after they are pooled. A Gaussian peak averages the flicker of
+    2 √π sigma / cycle scans, and shares exp(-(d / 2 sigma)²) of that variance with one that is d away.
+    """
+    sigma_seconds = areas.fwhm_seconds[:, None] / fwhm_sigmas(0.0, 0.0)
+    apart_seconds = np.fmax.reduce(np.abs(areas.apex_seconds[..., None] - areas.apex_seconds[:, None]), axis=2)
+    variance = model.spray_cv**2 * np.minimum(model.cycle_seconds / (2 * np.sqrt(np.pi) * sigma_seconds), 1)
+    doubt = Z95 * np.sqrt(np.nan_to_num(-variance * np.expm1(-((apart_seconds / sigma_seconds / 2) ** 2))))
+    found = areas.area > 0
+    low, high = areas.area_low.copy(), areas.area_high.copy()
+    for end, side in ((low, -1), (high, 1)):
+        end[found] = areas.area[found] * np.exp(side * np.hypot(np.log(end[found] / areas.area[found]), doubt[found]))
+    return replace(areas, area_low=low, area_high=high)
 
 
 def _from_grid(

@@ -2,6 +2,7 @@
 
 import math
 
+from tppquant.extract.run_model import LEAD_REACH_SDS
 from tppquant.parallel.kernels import inner_kernel
 from tppquant.parallel.numba_internals import Lanes, in_any_lane, where
 from tppquant.ratio import tuning
@@ -82,14 +83,19 @@ def _furthest_partner(ion: Record) -> tuple[Lanes, Lanes]:
 
 
 @inner_kernel
+def _adrift(units: Lanes, prior: Record) -> Lanes:
+    """Whether leads differ so much that the run's could miss the peak of a channel so many units from the seen one."""
+    return abs(units) * prior.lead_sd_seconds > tuning.ADRIFT_SIGMAS * prior.sigma_seconds
+
+
+@inner_kernel
 def _likely_lead(ion: Record, prior: Record, seen_apex_seconds: Lanes) -> Lanes:
-    """The run's, unless leads differ so much that a fit from there could miss the partner's peak."""
+    """The run's or, if the partner is adrift, that at which it looks most like a peak."""
     partner, units = _furthest_partner(ion)
-    sd_seconds = abs(units) * prior.lead_sd_seconds
-    adrift, lead_seconds = sd_seconds > tuning.ADRIFT_SIGMAS * prior.sigma_seconds, 0 * units + prior.lead_seconds
+    adrift, lead_seconds = _adrift(units, prior), 0 * units + prior.lead_seconds
     if in_any_lane(adrift):
-        usual_seconds, reach_seconds = seen_apex_seconds - units * lead_seconds, tuning.NEARBY_LEAD_SDS * sd_seconds
-        apex_seconds = _likely_apex(ion, prior, partner, usual_seconds, reach_seconds + 1e-3)
+        reach_seconds = LEAD_REACH_SDS * abs(units) * prior.lead_sd_seconds + 1e-3
+        apex_seconds = _likely_apex(ion, prior, partner, seen_apex_seconds - units * lead_seconds, reach_seconds)
         lead_seconds = where(adrift, (seen_apex_seconds - apex_seconds) / where(adrift, units, 1.0), lead_seconds)
     return lead_seconds
 
@@ -210,13 +216,31 @@ def _copy(ion: Record, prior: Record, source: Record, target: Record, lanes: Lan
 
 
 @inner_kernel
+def _room(ion: Record, fit: Record, prior: Record, channel: int) -> Lanes:
+    """As much of a channel as the cells allow: where it was fitted or, if its time is in doubt, wherever it may be."""
+    room = _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT)
+    adrift = _adrift(ion.lead_units[channel] - ion.seen_lead_units, prior) * ion.wanted[channel]
+    if in_any_lane(adrift):
+        apex_seconds, lead_seconds = fit.apex_seconds, fit.lead_seconds
+        for point in range(tuning.ROOM_LEADS):
+            sds = LEAD_REACH_SDS * (2 * point / (tuning.ROOM_LEADS - 1) - 1)
+            fit.lead_seconds = prior.lead_seconds + sds * prior.lead_sd_seconds
+            fit.apex_seconds = apex_seconds + ion.seen_lead_units * (fit.lead_seconds - lead_seconds)
+            draw_profiles(ion, fit)
+            room = max(room, adrift * _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT))
+        fit.apex_seconds, fit.lead_seconds = apex_seconds, lead_seconds
+        draw_profiles(ion, fit)
+    return room
+
+
+@inner_kernel
 def _score_grid(ion: Record, fit: Record, trial: Record, prior: Record, channel: int) -> Lanes:
     """Scores other amounts of one channel, from none up to more than the cells allow. Returns the best of them.
 
     `trial` is a copy of `fit`. Its scores are relative to the best, which is where it goes on from.
     """
     fitted, tallest = fit.amount[channel], _tallest_share(ion, channel)
-    fit.room[channel] = trial.room[channel] = _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT)
+    fit.room[channel] = trial.room[channel] = _room(ion, fit, prior, channel)
     allowed = max(_greatest_amount(ion, fit, channel, 0, True, tuning.USUAL_DOUBT), fitted)
     most = max(tuning.GRID_MARGIN * allowed, tuning.GRID_TOP / tallest)
     least = max(tuning.GRID_BOTTOM / tallest, most / tuning.GRID_SPAN)
