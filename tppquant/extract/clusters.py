@@ -20,7 +20,7 @@ from tppquant.extract.instrument import noise_floors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
 from tppquant.extract.saturation import restored
-from tppquant.extract.spray import spray_factors
+from tppquant.extract.spray import Spray, estimate_spray
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
@@ -116,8 +116,8 @@ class Extractor:
         return noise_floors(self.scans)
 
     @cached_property
-    def spray(self) -> np.ndarray:
-        return spray_factors(self.scans, self.floors)
+    def spray(self) -> Spray:
+        return estimate_spray(self.scans, self.floors)
 
     @cached_property
     def _observed_mz_range(self) -> tuple[float, float]:
@@ -165,7 +165,7 @@ class Extractor:
             error_ppm=error_ppm,
             seconds=np.where(inside, scans.seconds[index], 0.0),
             floor=np.where(inside, self.floors[index], 0.0),
-            spray=self.spray[index],
+            spray=self.spray.factors[index],
             scan_count=scan_count,
             first_scan=first,
             anchor=anchor,
