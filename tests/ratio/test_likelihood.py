@@ -41,8 +41,9 @@ def random_records(seed, channels, scans, two_humps):
     draw(priors[0], intensity_cv=(0.02, 0.15), shot_noise=(0.02, 0.5), weak_loss=(0, 0.8), sigma_seconds=(2, 8))
     draw(priors[0], scatter_ppm=(0.3, 3), weak_scatter_ppm=(1, 15), peptide_scatter_ppm=(0.3, 3))
     draw(priors[0], isotope_scatter_ppm=(0.2, 2), offset_floors=(6, 40), ppm_per_log_intensity=(-0.3, 0.3))
-    if rng.random() < 0.3:
-        draw(priors[0], counts_ions=(1, 1), stray_ions=(0, 1), shot_noise=(0.8, 1.2), weak_loss=(0, 0))
+    if rng.random() < 0.4:
+        priors["ion_height"] = rng.choice([1, 1, 0.5])
+        draw(priors[0], stray_height=(0, 1), shot_noise=(0.5, 1.2), weak_loss=(0, 0))
     draw(ion, reach_ppm=(10, 40), cycle_seconds=(0.02, 5), floor=(0.6, 1.5), spray=(0.8, 1.2), span_seconds=(1, 2))
     draw(ion, lead_units=(0, 4), share=(0, 0.5), share_ppm=(-4, 4), known_ppm=(-20, 20), extra_variance=(0, 2))
     draw(fit, apex_seconds=(-3, 3), sigma_seconds=(2, 8), tailing=(-0.3, 0.6), lingering=(0, 1), lead_seconds=(0, 1))

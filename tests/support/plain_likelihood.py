@@ -79,9 +79,9 @@ class Cell:
         self.seen, self.recorded = ion.observed[at] > 0, ion.observed[at] >= 0
         # The instrument drops a little of each peak, and so misses one that is up to as much over the floor.
         self.level = (ion.observed[at] if self.seen else floor) + prior.weak_loss * floor
-        self.counted, self.others = prior.counts_ions, self.known + prior.stray_ions * floor
-        if self.counted and not self.seen:
-            self.level -= floor / 2
+        self.counted, self.others = prior.ion_height == 1, self.known + prior.stray_height * floor
+        if not self.seen:
+            self.level -= prior.ion_height * floor / 2
         floors = max(ion.observed[at] / floor, 1)
         self.error_ppm = ion.error_ppm[at] - prior.ppm_per_log_intensity * math.log(floors / prior.offset_floors)
 

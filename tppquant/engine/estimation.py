@@ -14,7 +14,7 @@ from tppquant.engine.peaks import calibrants, fitted_rows
 from tppquant.errors import TppquantError
 from tppquant.extract import calibration
 from tppquant.extract.clusters import Clusters, Extractor
-from tppquant.extract.instrument import counts_ions, estimate_merging, lacks_close_peaks, peak_gaps
+from tppquant.extract.instrument import estimate_merging, ion_height, lacks_close_peaks, peak_gaps
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -71,7 +71,7 @@ def first_model(
     slow = len(rows) < tuning.FEW_IONS or extractor.labelling.exchanged_oxygen
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1, purity=purity)
     scans = extractor.scans
-    model = replace(model, counts_ions=counts_ions(scans, extractor.floors), spray_cv=extractor.spray.cv)
+    model = replace(model, ion_height=ion_height(scans, extractor.floors), spray_cv=extractor.spray.cv)
     if len(scans.seconds) > 1:
         model = replace(model, cycle_seconds=float(np.median(np.diff(scans.seconds))))
     if extractor.labelling.exchanged_oxygen:
@@ -139,7 +139,7 @@ class _ClearCells:
         clear = (clusters.intensity > 0) & (expected > tuning.CLEAR_HEIGHT * floor[:, None]) & in_peak[:, None]
         index = ion, column, scan = np.nonzero(clear)
         observed = clusters.intensity[index] / floor[ion, scan]
-        level = expected[index] / floor[ion, scan] + model.stray_ions
+        level = expected[index] / floor[ion, scan] + model.stray_height
         # Columns and scans are numbered across the ions.
         self.ion, self.column, self.scan = ion, ion * expected.shape[1] + column, ion * expected.shape[2] + scan
         self.observed, self.expected = observed + model.weak_loss, level
@@ -157,7 +157,12 @@ def _learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, lo
     if len(cells.ion) >= 10:
         changes |= _learnt(model, "crowding", 1 - cells.own.mean(), good.sum())
         changes |= _cell_noise(cells, model)
-        changes |= _stray_ions(clusters, fits, good, model) if model.counts_ions else _weak_loss(cells, model)
+        # An Orbitrap takes from a weak peak. Where ions are counted, or noise is dense, stray ones add to it.
+        stray_height = _stray_height(clusters, fits, good, model)
+        if model.ion_height or stray_height > tuning.DENSE_STRAYS:
+            changes |= {"weak_loss": 0.0, "stray_height": stray_height}
+        else:
+            changes |= _weak_loss(cells, model) | {"stray_height": 0.0}
         changes |= _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
     if model.incorporation_k is not None:
         changes |= _incorporation(clusters, fits, good, model)
@@ -305,17 +310,16 @@ def _weak_loss(cells: _ClearCells, model: RunModel) -> Changes:
     return {"weak_loss": float(np.clip(loss - tuning.WEAK_LOSS_BIAS, 0.0, 1.5))}
 
 
-def _stray_ions(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
+def _stray_height(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> float:
     """What would have merged with a peak of the peptide, from the cells before and after it elutes."""
     floor = clusters.floor[:, None]
     empty = (_expected(fits) < tuning.EMPTY_HEIGHT * floor) & (clusters.recorded & good[:, None])[..., None]
-    empty &= clusters.intensity < tuning.MOST_STRAY_IONS * floor
+    empty &= clusters.intensity < tuning.TALLEST_STRAY * floor
     for side in (-1, 1):  # strays come singly, and the faint end of another peptide does not
         empty &= np.roll(clusters.intensity == 0, side, axis=2)
-    if not empty.any():
-        return {}
     merging = np.abs(clusters.error_ppm) < model.merge_ppm_at(clusters.mz)[..., None]
-    return {"stray_ions": float(np.mean((merging * clusters.intensity / np.maximum(floor, 1e-30))[empty]))}
+    heights = (merging * clusters.intensity / np.maximum(floor, 1e-30))[empty]
+    return float(heights.sum() / (len(heights) + tuning.STRAY_CELLS))
 
 
 def _column_noise(cells: _ClearCells, fits: Fits, model: RunModel) -> Changes:

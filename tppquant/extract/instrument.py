@@ -7,6 +7,7 @@ from tppquant.spectra.scans import Scans
 
 _SAMPLED_PEAKS = 192
 _CLOSE_PPM = 200.0
+_MOST_THRESHOLD_IONS = 5  # above that, it hardly matters that counts are whole numbers
 _CROWD = 50  # a scan with this many peaks holds noise peaks too
 
 
@@ -19,8 +20,8 @@ def noise_floors(scans: Scans) -> np.ndarray:
     rank = _SAMPLED_PEAKS // 64  # not the minimum: centroiding leaves a few stray specks
     ordered = np.sort(scans.intensity[sampled_peaks(scans, filled, _SAMPLED_PEAKS)], axis=1)
     lowest = ordered[:, rank]
-    # Where noise is not cut off sharply, as in a TOF, its bulk says more than its lower end, unless that is one ion.
-    if not _whole_numbers(ordered / lowest[:, None]):
+    # Where noise is not cut off sharply, as in a TOF, its bulk says more than its lower end, unless ions are counted.
+    if not _quantum(ordered / lowest[:, None]):
         lowest = np.maximum(lowest, np.where(count[filled] >= _CROWD, 0.5 * ordered[:, _SAMPLED_PEAKS // 4], 0))
     # A scan with few peaks may hold no weak one, so it takes the level of the run's quieter scans.
     quiet = np.quantile(lowest, 0.2)
@@ -62,13 +63,17 @@ def estimate_merging(mz: np.ndarray, gap_ppm: np.ndarray) -> tuple[float, float]
     return float(merge_ppm), exponent
 
 
-def counts_ions(scans: Scans, floors: np.ndarray) -> bool:
-    """Whether the detector records single ions: weak peaks are then whole multiples of the floor."""
+def ion_height(scans: Scans, floors: np.ndarray) -> float:
+    """One ion's height in floors, if the detector writes counts and its threshold is a few of them; or else 0."""
     filled = np.flatnonzero(scans.stops > scans.starts)
-    return _whole_numbers(scans.intensity[sampled_peaks(scans, filled, _SAMPLED_PEAKS)] / floors[filled, None])
+    return _quantum(scans.intensity[sampled_peaks(scans, filled, _SAMPLED_PEAKS)] / floors[filled, None])
 
 
-def _whole_numbers(floors: np.ndarray) -> bool:
-    """Of peaks' heights. Those at the floor itself prove nothing."""
-    weak = floors[(floors > 1.1) & (floors < 3.5)]
-    return bool(len(weak) > 0.02 * floors.size and np.mean(np.abs(weak - np.rint(weak)) < 0.1) > 0.9)
+def _quantum(heights: np.ndarray) -> float:
+    """The share of the floor of which weak peaks are whole multiples. Those at the floor itself prove nothing."""
+    weak = heights[(heights > 1.1) & (heights < 3.5)]
+    if len(weak) > max(0.02 * heights.size, 100):
+        for ions in range(1, _MOST_THRESHOLD_IONS + 1):
+            if np.mean(np.abs(weak * ions - np.rint(weak * ions)) < 0.1) > 0.9:
+                return 1 / ions
+    return 0.0

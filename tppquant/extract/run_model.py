@@ -59,8 +59,8 @@ class RunModel:
     patience: int = 1  # `round_factor`, by the name under which it is given and stored
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
-    counts_ions: bool = False  # the detector records every ion: the floor is one of them, and no peak means none
-    stray_ions: float = 0.0  # how many such a detector finds in a cell by chance
+    ion_height: float = 0.0  # of one ion in noise floors, where ions are counted; at 1, no peak means no ion
+    stray_height: float = 0.0  # what stray ions add to a peak, in noise floors; 0 under a threshold that hides them
     spray_cv: float = 0.0  # of the spray from scan to scan; 0 if the run is too sparse to show it
     cycle_seconds: float = 0.0  # the usual time from scan to scan
 

@@ -10,6 +10,7 @@ from tppquant.robust import MAD_TO_SD, robust_sd, row_medians
 from tppquant.spectra.scans import Scans
 
 _SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan
+_CLEAR_HEIGHT, _DEEPER = 10, 8  # in floors: if the tallest are lower, so many times as many are sampled
 _SAME_PPM = 15.0  # within which such a peak is found again in the next scan
 _STEPS = 80  # of conjugate gradients, at most
 _ELUTION_CV = 0.5  # of the bump that elution gives a scan's tall peaks, which are those of few peptides
@@ -32,22 +33,30 @@ def estimate_spray(scans: Scans, floors: np.ndarray) -> Spray:
     middle = np.flatnonzero(count[1:-1] >= 2 * _TALLEST) + 1
     if len(middle) < 5:
         return Spray(np.ones(len(count)), 0.0)
-    heights, around = _tall_peaks(scans, middle), middle + np.array([[-1], [0], [1]])
+    heights, around = _tall_peaks(scans, floors, middle), middle + np.array([[-1], [0], [1]])
     dips = _dips(_steps(heights, np.log(floors[around]), middle, len(count)), scans)
     sprayed = dips > np.log(_FAILED)
     flicker, cv = _flicker(heights - np.where(sprayed, dips, np.nan)[around][..., None], middle, seconds)
     return Spray(sprayed * np.exp(dips + flicker), cv)
 
 
-def _tall_peaks(scans: Scans, middle: np.ndarray) -> np.ndarray:
+def _tall_peaks(scans: Scans, floors: np.ndarray, middle: np.ndarray) -> np.ndarray:
     """(3, scans, peaks): their log heights in the scan before, their own and the next; NaN where one is missing."""
-    sample = sampled_peaks(scans, middle, _SAMPLED)
-    height = np.where(np.diff(sample, axis=1, prepend=-1) > 0, scans.intensity[sample], 0)
-    tallest = np.sort(np.take_along_axis(sample, np.argpartition(-height, _TALLEST)[:, :_TALLEST], axis=1))
+    tallest = _tallest(scans, middle, _SAMPLED)
+    if np.median(scans.intensity[tallest].min(axis=1) / floors[middle]) < _CLEAR_HEIGHT:  # dense noise fills the sample
+        sampled = min(_DEEPER * _SAMPLED, (scans.stops - scans.starts).max())
+        tallest = np.concatenate([_tallest(scans, part, sampled) for part in np.array_split(middle, _DEEPER)])
     ones, centre = np.ones(len(middle), np.int64), np.zeros(tallest.shape)
     wanted = Wanted(middle - 1, 3 * ones, _TALLEST * ones, scans.mz[tallest], centre, centre, *[_SAME_PPM * ones] * 2)
     intensity = nearest_peaks(scans, wanted)[0]
     return np.log(np.where(intensity > 0, intensity, np.nan)).transpose(2, 0, 1)
+
+
+def _tallest(scans: Scans, rows: np.ndarray, sampled: int) -> np.ndarray:
+    """The positions of each scan's tallest among so many peaks, ascending."""
+    sample = sampled_peaks(scans, rows, sampled)
+    height = np.where(np.diff(sample, axis=1, prepend=-1) > 0, scans.intensity[sample], 0)
+    return np.sort(np.take_along_axis(sample, np.argpartition(-height, _TALLEST)[:, :_TALLEST], axis=1))
 
 
 def _steps(heights: np.ndarray, log_floors: np.ndarray, middle: np.ndarray, scans: int) -> np.ndarray:

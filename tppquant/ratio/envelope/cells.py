@@ -130,12 +130,12 @@ def _compare_mass(
 def _compare_height(
     ion: Record, prior: Record, cell: int, observed: Lanes, floor: Lanes, peptide: Lanes, squared_cv: float
 ) -> _Height:
-    others = ion.known[cell] + prior.stray_ions * floor
+    others = ion.known[cell] + prior.stray_height * floor
     seen, expected = observed > 0, peptide + others
     variance = expected * (squared_cv * expected + prior.shot_noise * floor) + tuning.FLOOR_VARIANCE * floor * floor
     sd = math.sqrt(variance + ion.extra_variance[cell])
-    # Between no ion and one, the line lies at a half.
-    level = where(seen, observed, floor * (1 + prior.weak_loss - 0.5 * prior.counts_ions))
+    # Counts are whole numbers, so the line under which one is missing lies half an ion below the floor.
+    level = where(seen, observed, floor * (1 + prior.weak_loss - 0.5 * prior.ion_height))
     per_sd, per_level = 1 / sd, 1 / level
     z = min((level - expected) * per_sd, 100.0)
     density, below, robustness = _student_6(z)
@@ -221,7 +221,7 @@ def _weigh(
     # A missing peak says "under the floor": it pulls the fit down as far as it makes that likelier.
     depth_sds = max(-height.z, 0.0) + tuning.MISSING_DEPTH_SDS
     if_under = height.density / depth_sds
-    if prior.counts_ions:  # it is a count of zero, unless the peak was lost
+    if prior.ion_height == 1:  # it is a count of zero, unless the peak was lost
         depth_sds, if_under = height.expected * height.per_sd, height.below
     per_clean = where(seen, if_own, if_under) / if_clean
     ion.own[cell] = where(seen, per_clean, height.recorded)

@@ -63,7 +63,7 @@ PRIOR = np.dtype(
     _floats(
         "intensity_cv shot_noise weak_loss tilt_sd isotope_cv scan_cv scatter_ppm weak_scatter_ppm peptide_scatter_ppm "
         "isotope_scatter_ppm sigma_seconds width_cv tailing lingering lead_seconds lead_sd_seconds exchange "
-        "round_factor offset_floors ppm_per_log_intensity seen_sigmas seen_sd_sigmas counts_ions stray_ions",
+        "round_factor offset_floors ppm_per_log_intensity seen_sigmas seen_sd_sigmas ion_height stray_height",
         {},
     )
 )
