@@ -14,7 +14,7 @@ from tppquant.engine.peaks import calibrants, fitted_rows
 from tppquant.errors import TppquantError
 from tppquant.extract import calibration
 from tppquant.extract.clusters import Clusters, Extractor
-from tppquant.extract.instrument import estimate_merging, lacks_close_peaks, peak_gaps
+from tppquant.extract.instrument import estimate_merging, ion_height, lacks_close_peaks, peak_gaps
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -70,6 +70,10 @@ def first_model(
     # Fits settle slowly where few ions leave the noise uncertain, and where each has an incorporation to find.
     slow = len(rows) < tuning.FEW_IONS or extractor.labelling.exchanged_oxygen
     model = RunModel(noise_floor=float(np.median(extractor.floors)), patience=2 if slow else 1, purity=purity)
+    scans = extractor.scans
+    model = replace(model, ion_height=ion_height(scans, extractor.floors), spray_cv=extractor.spray.cv)
+    if len(scans.seconds) > 1:
+        model = replace(model, cycle_seconds=float(np.median(np.diff(scans.seconds))))
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
     model = _with_resolution(extractor, _sample(rows, tuning.QUICK_IONS), model)
@@ -119,17 +123,23 @@ def _sample(rows: Precursors, count: int) -> Precursors:
     return rows.take(np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int))
 
 
+def _expected(fits: Fits) -> np.ndarray:
+    """The fitted intensities (ions, columns, scans)."""
+    details = fits.details
+    return (fits.envelopes()[..., None] * details.profile[:, :, None]).sum(axis=1) * details.column_factor[..., None]
+
+
 class _ClearCells:
     """The cells in which the fits expect a clear peak and there is one, flat and in noise floors."""
 
     def __init__(self, clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> None:
         details, floor = fits.details, np.maximum(clusters.floor, 1e-30)
-        expected = (fits.envelopes()[..., None] * details.profile[:, :, None]).sum(axis=1)
-        expected *= details.column_factor[..., None]
+        expected = _expected(fits)
         in_peak = good[:, None] & (details.profile.max(axis=1) > 0.1 * details.scan_factor)
         clear = (clusters.intensity > 0) & (expected > tuning.CLEAR_HEIGHT * floor[:, None]) & in_peak[:, None]
         index = ion, column, scan = np.nonzero(clear)
-        observed, level = clusters.intensity[index] / floor[ion, scan], expected[index] / floor[ion, scan]
+        observed = clusters.intensity[index] / floor[ion, scan]
+        level = expected[index] / floor[ion, scan] + model.stray_height
         # Columns and scans are numbered across the ions.
         self.ion, self.column, self.scan = ion, ion * expected.shape[1] + column, ion * expected.shape[2] + scan
         self.observed, self.expected = observed + model.weak_loss, level
@@ -146,7 +156,13 @@ def _learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, lo
     changes |= _scan_noise(cells, fits, model) | _lead(fits, good, model) | _absence(clusters, fits, good, model)
     if len(cells.ion) >= 10:
         changes |= _learnt(model, "crowding", 1 - cells.own.mean(), good.sum())
-        changes |= _cell_noise(cells, model) | _weak_loss(cells, model)
+        changes |= _cell_noise(cells, model)
+        # An Orbitrap takes from a weak peak. Where ions are counted, or noise is dense, stray ones add to it.
+        stray_height = _stray_height(clusters, fits, good, model)
+        if model.ion_height or stray_height > tuning.DENSE_STRAYS:
+            changes |= {"weak_loss": 0.0, "stray_height": stray_height}
+        else:
+            changes |= _weak_loss(cells, model) | {"stray_height": 0.0}
         changes |= _column_noise(cells, fits, model) | _mass_offsets(cells, fits, model)
     if model.incorporation_k is not None:
         changes |= _incorporation(clusters, fits, good, model)
@@ -164,10 +180,12 @@ def _peak_shape(fits: Fits, good: np.ndarray, seen_lead_units: np.ndarray, model
         return {}
     result, count = fits.result[traced], traced.sum()
     log_sigma = np.log(result["sigma_seconds"])
+    # Few scans leave each width near the one that was expected, so what they leave open counts as spread too.
+    width_cv = np.sqrt(robust_sd(log_sigma) ** 2 + np.median(result["shape_variance"][:, LOG_WIDTH]))
     early = (result["apex_seconds"] - seen_lead_units[traced] * result["lead_seconds"]) / np.exp(log_sigma)
     return (
         _learnt(model, "peak_fwhm_seconds", float(np.median(fits.fwhm_seconds()[traced])), count)
-        | _learnt(model, "width_cv", robust_sd(log_sigma), count - 1)
+        | _learnt(model, "width_cv", width_cv, count - 1)
         | _learnt(model, "lingering", float(np.median(result["lingering"])), count)
         | _learnt(model, "tailing", float(np.median(result["tailing"])), count)
         | _learnt(RunModel(), "seen_sigmas", float(np.median(early)), count)
@@ -186,7 +204,9 @@ def _scan_noise(cells: _ClearCells, fits: Fits, model: RunModel) -> Changes:
         return {}
     off = np.abs(np.log(scan_factor[tall] * np.maximum(common[tall], 1)))
     # The fitted factors are shrunk, and a wrong shape shows in few scans but strongly.
-    return _learnt(model, "scan_cv", np.quantile(off, 0.75) / tuning.SCAN_QUARTILE_SDS, tall.sum())
+    shown = np.quantile(off, 0.75) / tuning.SCAN_QUARTILE_SDS
+    hidden = model.spray_cv * min(tuning.HIDDEN_FLICKER_SCANS * model.cycle_seconds / model.peak_fwhm_seconds, 1)
+    return _learnt(model, "scan_cv", max(shown, hidden), tall.sum())
 
 
 def _lead(fits: Fits, good: np.ndarray, model: RunModel) -> Changes:
@@ -288,6 +308,18 @@ def _weak_loss(cells: _ClearCells, model: RunModel) -> Changes:
     moment = information * model.weak_loss - np.sum(weight * lever * residual)
     loss = moment / (information + tuning.WEAK_LOSS_SD**-2)
     return {"weak_loss": float(np.clip(loss - tuning.WEAK_LOSS_BIAS, 0.0, 1.5))}
+
+
+def _stray_height(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel) -> float:
+    """What would have merged with a peak of the peptide, from the cells before and after it elutes."""
+    floor = clusters.floor[:, None]
+    empty = (_expected(fits) < tuning.EMPTY_HEIGHT * floor) & (clusters.recorded & good[:, None])[..., None]
+    empty &= clusters.intensity < tuning.TALLEST_STRAY * floor
+    for side in (-1, 1):  # strays come singly, and the faint end of another peptide does not
+        empty &= np.roll(clusters.intensity == 0, side, axis=2)
+    merging = np.abs(clusters.error_ppm) < model.merge_ppm_at(clusters.mz)[..., None]
+    heights = (merging * clusters.intensity / np.maximum(floor, 1e-30))[empty]
+    return float(heights.sum() / (len(heights) + tuning.STRAY_CELLS))
 
 
 def _column_noise(cells: _ClearCells, fits: Fits, model: RunModel) -> Changes:

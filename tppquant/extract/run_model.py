@@ -7,6 +7,7 @@ import numpy as np
 
 MERGE_REFERENCE_MZ = 800.0
 WIDTHS_PER_DEUTERIUM = 0.03  # how much earlier each makes a peptide elute on reversed phase, until the run says
+LEAD_REACH_SDS = 5.0  # how far from the run's lead a peptide's own is looked for: a few have twice the usual one
 USUAL_PURITY = 0.995
 USUAL_INCORPORATION = 0.95  # what SILAC labs ask of a culture before they use it
 _NOTABLE_LEAD = 0.05  # of a peak's width; on its flanks, that changes one scan's ratio by about 15%
@@ -76,6 +77,10 @@ class RunModel:
     patience: int = 1  # `round_factor`, by the name under which it is given and stored
     incorporation_sd_k: float = 0.12
     incorporation_sd_r: float = 0.12
+    ion_height: float = 0.0  # of one ion in noise floors, where ions are counted; at 1, no peak means no ion
+    stray_height: float = 0.0  # what stray ions add to a peak, in noise floors; 0 under a threshold that hides them
+    spray_cv: float = 0.0  # of the spray from scan to scan; 0 if the run is too sparse to show it
+    cycle_seconds: float = 0.0  # the usual time from scan to scan
 
     @property
     def round_factor(self) -> int:
@@ -101,6 +106,15 @@ class RunModel:
 
     def offset_ppm_at(self, seconds: np.ndarray) -> np.ndarray:
         return np.interp(seconds, self.offset_seconds, self.offset_ppm)
+
+    def furthest_partner_seconds(self, deuterium: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """(2, ions): how far before and after the `seen` channel another may elute. `deuterium` is (ions, channels)."""
+        more = deuterium - deuterium[np.arange(len(seen)), seen, None]
+        lead, doubt = (
+            more * (self.seconds_earlier_per_deuterium or 0.0),
+            LEAD_REACH_SDS * np.abs(more) * self.lead_sd_seconds,
+        )
+        return np.array([(doubt + lead).max(axis=1), (doubt - lead).max(axis=1)])
 
     def merge_ppm_at(self, mz: np.ndarray) -> np.ndarray:
         return self.merge_ppm * (mz / MERGE_REFERENCE_MZ) ** self.merge_exponent

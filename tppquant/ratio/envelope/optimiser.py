@@ -2,6 +2,7 @@
 
 import math
 
+from tppquant.extract.run_model import LEAD_REACH_SDS
 from tppquant.parallel.kernels import inner_kernel
 from tppquant.parallel.numba_internals import Lanes, in_any_lane, where
 from tppquant.ratio import tuning
@@ -37,8 +38,8 @@ def _unexplained(ion: Record, cell: int, doubt: float) -> Lanes:
 
 
 @inner_kernel
-def _likely_apex(ion: Record, prior: Record) -> Lanes:
-    """Where, near the precursor's time, the seen channel looks most like a peak."""
+def _likely_apex(ion: Record, prior: Record, sought: Lanes, near_seconds: Lanes, reach_seconds: Lanes) -> Lanes:
+    """Where, near the given time, the `sought` channel looks most like a peak."""
     trace = ion.chain
     for channel in range(ion.channels):
         tallest = _tallest_share(ion, channel)
@@ -54,7 +55,7 @@ def _likely_apex(ion: Record, prior: Record) -> Lanes:
                 squared = where(main * (ion.observed[cell] > 0), min(off, squared), squared)
             by_mass = tuning.ANY_MASS + tuning.ON_MASS / (1 + squared / 9)
             level = where(level < _UNBOUNDED, math.sqrt(level) * by_mass, 0.0)
-            trace[scan, 0] = where(ion.seen_channel == channel, level, trace[scan, 0])
+            trace[scan, 0] = where(sought == channel, level, trace[scan, 0])
     best, apex_seconds = 0.0, 0.0
     for candidate in range(ion.scans):
         total, weights = 0.0, 1e-9
@@ -63,11 +64,40 @@ def _likely_apex(ion: Record, prior: Record) -> Lanes:
             weight = where(ion.span_seconds[scan] > 0, max(1 - distance * distance, 0.0), 0.0)
             total += weight * trace[scan, 0]
             weights += weight
-        distance = ion.seconds[candidate] / (tuning.NEARBY_SIGMAS * prior.sigma_seconds)
+        distance = (ion.seconds[candidate] - near_seconds) / reach_seconds
         remoteness = 1 + distance * distance
         total = where(ion.span_seconds[candidate] > 0, total / (weights * remoteness * remoteness), 0.0)
         best, apex_seconds = max(best, total), where(total > best, ion.seconds[candidate], apex_seconds)
     return apex_seconds
+
+
+@inner_kernel
+def _furthest_partner(ion: Record) -> tuple[Lanes, Lanes]:
+    """The channel that elutes furthest from the seen one, and how many more lead units it has."""
+    partner, units = ion.seen_channel, 0 * ion.seen_lead_units
+    for channel in range(ion.channels):
+        more = ion.lead_units[channel] - ion.seen_lead_units
+        further = abs(more) > abs(units)
+        partner, units = where(further, channel, partner), where(further, more, units)
+    return partner, units
+
+
+@inner_kernel
+def _adrift(units: Lanes, prior: Record) -> Lanes:
+    """Whether leads differ so much that the run's could miss the peak of a channel so many units from the seen one."""
+    return abs(units) * prior.lead_sd_seconds > tuning.ADRIFT_SIGMAS * prior.sigma_seconds
+
+
+@inner_kernel
+def _likely_lead(ion: Record, prior: Record, seen_apex_seconds: Lanes) -> Lanes:
+    """The run's or, if the partner is adrift, that at which it looks most like a peak."""
+    partner, units = _furthest_partner(ion)
+    adrift, lead_seconds = _adrift(units, prior), 0 * units + prior.lead_seconds
+    if in_any_lane(adrift):
+        reach_seconds = LEAD_REACH_SDS * abs(units) * prior.lead_sd_seconds + 1e-3
+        apex_seconds = _likely_apex(ion, prior, partner, seen_apex_seconds - units * lead_seconds, reach_seconds)
+        lead_seconds = where(adrift, (seen_apex_seconds - apex_seconds) / where(adrift, units, 1.0), lead_seconds)
+    return lead_seconds
 
 
 @inner_kernel
@@ -97,10 +127,18 @@ def _greatest_amount(ion: Record, fit: Record, channel: int, lighter_channels: i
 
 
 @inner_kernel
-def _start(ion: Record, fit: Record, prior: Record, seen_apex_seconds: Lanes, high: bool, hump_sigmas: float) -> None:
+def _start(
+    ion: Record,
+    fit: Record,
+    prior: Record,
+    seen_apex_seconds: Lanes,
+    lead_seconds: Lanes,
+    high: bool,
+    hump_sigmas: float,
+) -> None:
     """A typical peak at the given time; where two humps are fitted, with the second so far after it."""
-    fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, prior.lead_seconds
-    fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * prior.lead_seconds
+    fit.sigma_seconds, fit.tailing, fit.lead_seconds = prior.sigma_seconds, prior.tailing, lead_seconds
+    fit.apex_seconds = seen_apex_seconds + ion.seen_lead_units * lead_seconds
     fit.lingering, fit.offset_ppm, fit.tilt = prior.lingering, 0.0, 0.0
     for scan in range(ion.scans):
         fit.scan_factor[scan] = 1.0
@@ -178,13 +216,31 @@ def _copy(ion: Record, prior: Record, source: Record, target: Record, lanes: Lan
 
 
 @inner_kernel
+def _room(ion: Record, fit: Record, prior: Record, channel: int) -> Lanes:
+    """As much of a channel as the cells allow: where it was fitted or, if its time is in doubt, wherever it may be."""
+    room = _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT)
+    adrift = _adrift(ion.lead_units[channel] - ion.seen_lead_units, prior) * ion.wanted[channel]
+    if in_any_lane(adrift):
+        apex_seconds, lead_seconds = fit.apex_seconds, fit.lead_seconds
+        for point in range(tuning.ROOM_LEADS):
+            sds = LEAD_REACH_SDS * (2 * point / (tuning.ROOM_LEADS - 1) - 1)
+            fit.lead_seconds = prior.lead_seconds + sds * prior.lead_sd_seconds
+            fit.apex_seconds = apex_seconds + ion.seen_lead_units * (fit.lead_seconds - lead_seconds)
+            draw_profiles(ion, fit)
+            room = max(room, adrift * _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT))
+        fit.apex_seconds, fit.lead_seconds = apex_seconds, lead_seconds
+        draw_profiles(ion, fit)
+    return room
+
+
+@inner_kernel
 def _score_grid(ion: Record, fit: Record, trial: Record, prior: Record, channel: int) -> Lanes:
     """Scores other amounts of one channel, from none up to more than the cells allow. Returns the best of them.
 
     `trial` is a copy of `fit`. Its scores are relative to the best, which is where it goes on from.
     """
     fitted, tallest = fit.amount[channel], _tallest_share(ion, channel)
-    fit.room[channel] = trial.room[channel] = _greatest_amount(ion, fit, channel, channel, False, tuning.BOUND_DOUBT)
+    fit.room[channel] = trial.room[channel] = _room(ion, fit, prior, channel)
     allowed = max(_greatest_amount(ion, fit, channel, 0, True, tuning.USUAL_DOUBT), fitted)
     most = max(tuning.GRID_MARGIN * allowed, tuning.GRID_TOP / tallest)
     least = max(tuning.GRID_BOTTOM / tallest, most / tuning.GRID_SPAN)
@@ -220,7 +276,10 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
     """
     if prior.exchange:
         set_incorporation_prior(ion)
-    everywhere, apex_seconds = ion.enter > 0, _likely_apex(ion, prior)
+    everywhere, nowhere = ion.enter > 0, 0 * ion.enter
+    nearby_seconds = nowhere + tuning.NEARBY_SIGMAS * prior.sigma_seconds
+    apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
+    lead_seconds = _likely_lead(ion, prior, apex_seconds)
     starts = len(tuning.START_SLACK) if thorough else 1
     if thorough and not ion.hump_terms and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
         starts -= 1  # the early one
@@ -238,7 +297,9 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
             elif attempt >= 2:
                 apex_seconds = (tuning.LATE_SIGMAS if attempt == 2 else tuning.EARLY_SIGMAS) * prior.sigma_seconds
             high = attempt == 1 and not ion.hump_terms
-            _start(ion, trial, prior, apex_seconds, high, tuning.HUMP_SIGMAS if attempt % 2 else -tuning.HUMP_SIGMAS)
+            hump_sigmas = tuning.HUMP_SIGMAS if attempt % 2 else -tuning.HUMP_SIGMAS
+            lead = lead_seconds if attempt < 2 else nowhere + prior.lead_seconds
+            _start(ion, trial, prior, apex_seconds, lead, high, hump_sigmas)
         else:
             if ion.hump_terms:
                 _own_hump_first(ion, fit, prior)
