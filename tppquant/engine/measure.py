@@ -28,6 +28,7 @@ from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.areas import to_areas
 from tppquant.ratio.envelope.batch import Known, fit_batch
+from tppquant.ratio.envelope.review.tall_isotopes import Fitted
 from tppquant.ratio.methods import clusters_for, fit_function, method_name
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Scans
@@ -188,8 +189,11 @@ class _Fitter:
         return clusters, known
 
     def _fitted(self, ions: Precursors, clusters: Clusters, known: Known, two_humps: np.ndarray | bool) -> _FittedIons:
-        fits = fit_batch(clusters, self.model, known, detailed=self.drawn, two_humps=two_humps)
-        areas = to_areas(clusters, fits, self.model, self.settings)
+        # A few scans say too little of an elution to tell a partner's from another ion's.
+        reviewed = ions.mass_da.shape[1] > 1 and self.settings.scans is None
+        fits = fit_batch(clusters, self.model, known, detailed=self.drawn or reviewed, two_humps=two_humps)
+        review = Fitted(clusters, known, self.extractor.scans, ions.charge, self.model, fits) if reviewed else None
+        areas = to_areas(clusters, fits, self.model, self.settings, review)
         return _FittedIons(
             ions=ions,
             areas=areas,

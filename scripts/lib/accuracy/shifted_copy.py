@@ -1,5 +1,6 @@
 """Known ratios on real peak shapes and real neighbours: an unlabelled run, plus a copy of itself at a label's shift."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -31,13 +32,18 @@ def share_close(folder: Path, heavy_to_light: float, method: str) -> float:
 
 
 def _with_copy(scans: Scans, shift_mz: float, factor: float) -> Scans:
-    """Close peaks merge, and what falls under the scan's weakest peak is lost."""
+    return with_peaks(scans, lambda _, mz, intensity: (mz + shift_mz, factor * intensity))
+
+
+def with_peaks(scans: Scans, more: Callable[[int, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]) -> Scans:
+    """`more` makes them from a scan's number and peaks. Close peaks merge, and what falls under the weakest is lost."""
     spectra = []
-    for peaks in map(slice, scans.starts, scans.stops):
+    for scan, peaks in enumerate(map(slice, scans.starts, scans.stops)):
         mz, intensity = scans.mz[peaks], scans.intensity[peaks]
         floor = np.quantile(intensity, 0.01)
-        order = np.argsort(both_mz := np.r_[mz, mz + shift_mz])
-        mz, intensity = both_mz[order], np.r_[intensity, factor * intensity][order].astype(float)
+        new_mz, new_intensity = more(scan, mz, intensity)
+        order = np.argsort(both_mz := np.r_[mz, new_mz])
+        mz, intensity = both_mz[order], np.r_[intensity, new_intensity][order].astype(float)
         first = np.flatnonzero(np.r_[True, np.diff(mz) > 1e-6 * _MERGED_PPM * mz[1:]])
         total = np.add.reduceat(intensity, first)
         spectra.append(np.stack([np.add.reduceat(mz * intensity, first) / total, total])[:, total > floor])

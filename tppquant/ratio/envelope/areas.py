@@ -8,18 +8,30 @@ from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.intervals import Amounts, channel_amounts
+from tppquant.ratio.envelope.review.strangers import strangers
+from tppquant.ratio.envelope.review.tall_isotopes import Fitted
+from tppquant.ratio.envelope.review.unclaimed import unclaimed
 from tppquant.ratio.envelope.shape import reach_sigmas
 from tppquant.settings import Settings
 from tppquant.status import Status
 
 
-def to_areas(clusters: Clusters, fits: Fits, model: RunModel, settings: Settings) -> Areas:
+def to_areas(
+    clusters: Clusters, fits: Fits, model: RunModel, settings: Settings, review: Fitted | None = None
+) -> Areas:
+    """With a batch to `review`, a partner that is likelier another ion's, or that the fit has missed, gets no area."""
     result = fits.result
     amount = channel_amounts(clusters, fits, model)
     present = (amount.absent_chance < tuning.MOST_ABSENT) & (amount.high < tuning.WIDEST_INTERVAL * amount.low)
+    missed = np.zeros_like(present)
+    if review:
+        bound, missed = unclaimed(review, amount, present)
+        amount = amount._replace(bound=np.maximum(amount.bound, bound))
+        present &= ~missed
+        present &= ~strangers(review, amount, present, settings.separate_elution)
     recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
     recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
-    channel_status = _channel_status(clusters, fits, amount, present, recorded)
+    channel_status = _channel_status(clusters, fits, amount, present, missed, recorded)
     seen = np.arange(len(clusters)), clusters.channel
     status = np.select(
         [
@@ -69,12 +81,12 @@ def _scans_to_see(clusters: Clusters) -> np.ndarray:
 
 
 def _channel_status(
-    clusters: Clusters, fits: Fits, amount: Amounts, present: np.ndarray, recorded: np.ndarray
+    clusters: Clusters, fits: Fits, amount: Amounts, present: np.ndarray, missed: np.ndarray, recorded: np.ndarray
 ) -> np.ndarray:
     """A channel that was not found counts as absent only if it had a fair chance to show."""
     clean_share = fits.of_channels("clean_share")
     tallest = np.where(present, amount.best, 0).max(axis=1, keepdims=True)
-    covered = (clean_share < tuning.COVERED_CLEAN_SHARE) & (amount.bound > tuning.COVERED_BOUND * tallest)
+    covered = (missed | (clean_share < tuning.COVERED_CLEAN_SHARE)) & (amount.bound > tuning.COVERED_BOUND * tallest)
     # What was found may then be another peptide, whose partner lies elsewhere.
     cleanest = np.where(present, clean_share, 0).max(axis=1, keepdims=True)
     doubtful = (tallest > 0) & (cleanest < tuning.PARTNER_CLEAN_SHARE)
