@@ -29,7 +29,7 @@ from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.areas import to_areas
 from tppquant.ratio.envelope.batch import Known, fit_batch
-from tppquant.ratio.envelope.intervals import with_spray_error
+from tppquant.ratio.envelope.intervals import with_spray_error, without_poor_fits
 from tppquant.ratio.envelope.review.tall_isotopes import Fitted
 from tppquant.ratio.methods import clusters_for, fit_function, method_name
 from tppquant.settings import Settings
@@ -142,7 +142,7 @@ class _Fitter:
         peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
         if pooling:
             areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
-        return with_spray_error(areas, self.model), peak, fitted.drawings[identified]
+        return with_spray_error(without_poor_fits(areas), self.model), peak, fitted.drawings[identified]
 
     def _fit_new(self, ions: Precursors) -> _FittedIons:
         """A batch, as in the latest round."""

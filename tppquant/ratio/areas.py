@@ -73,6 +73,16 @@ class Areas(Rows):
         statuses = np.full(rows, status, np.uint8), np.zeros((rows, channels), np.uint8)
         return cls(*[*statuses, *by_channel, *by_row, np.zeros((rows, channels, 2), np.float32)])
 
+    def log_widths(self) -> np.ndarray:
+        """(rows, channels): of each area's interval; 0 where there is no area."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.area > 0, np.log(self.area_high / self.area_low), 0.0)
+
+    def quality_as(self, other: "Areas") -> np.ndarray:
+        """The quality of fits that are as clean as the `other` ones, and have these intervals."""
+        theirs, own = (1 + (each.log_widths() ** 2).sum(axis=1) for each in (other, self))
+        return np.minimum(other.quality * theirs / own, 1)
+
     def ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
         """Channel `top` over channel `bottom`, with all its errors."""
         return self.own_ratios(top, bottom).widened(self.shared_error(top, bottom))

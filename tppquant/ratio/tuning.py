@@ -46,10 +46,8 @@ MAIN_SHARE, LIMITING_SHARE = 0.2, 0.25  # of a channel's tallest isotope: for an
 MISSING_FOR_APEX, MISSING_FOR_AMOUNT = 0.5, 0.6  # the height that these first guesses give to a missing peak
 ANY_MASS, ON_MASS = 0.3, 0.7  # a scan's weight in guessing the apex, and what it gains by having the right mass
 SMOOTHING_SIGMAS, NEARBY_SIGMAS = 1.5, 3  # how far that guess smooths the trace, and looks from the precursor
-ADRIFT_SIGMAS, ROOM_LEADS = (
-    0.4,
-    21,
-)  # the doubt in a partner's time from which it is sought; the leads that a bound tries
+ADRIFT_SIGMAS = 0.4  # the doubt in a partner's time from which it is sought by itself
+ROOM_LEADS = 21  # how many times the bound of such a partner is tried at
 LEAST_OWN_SHARE = 0.1  # of an isotope that lighter channels seem to fill
 HUMP_GUESS_RANGE, HUMP_GUESS_EXCESS = (-3.0, 2.0), 0.3  # of a second hump's log height; what the first's flank adds
 HUMP_GUESS_RATIO, FIRST_HUMP_SHARE = 0.7, 0.8  # how much is believed of that hump's own ratio, and of the amounts
@@ -86,6 +84,7 @@ BOUND_DROP = 7.0  # an upper bound covers every amount whose log likelihood is t
 PARTNER_RANGE = 100.0  # a partner that is there is anywhere within this factor
 SEEN_ABSENT, PARTNER_ABSENT = 0.05, 0.2  # the chance that the seen channel is absent; and another, until the run says
 MOST_ABSENT, WIDEST_INTERVAL = 0.1, 12.0  # for an area: the chance that it is absent, and its interval's high over low
+LEAST_QUALITY = 0.1  # for a ratio: under it, one in four is twofold off and its interval no longer holds
 COVERED_CLEAN_SHARE, COVERED_BOUND = 0.3, 0.25  # it is not absent if less clean, with room for this much of its partner
 PARTNER_CLEAN_SHARE = 0.5  # nor if its partner is less clean than this
 LEAST_IN_RANGE, LEAST_RECORDED = 0.4, 0.25  # of a channel's envelope in the m/z range, and of its peak in the scans

@@ -23,14 +23,14 @@ def to_areas(
     result = fits.result
     amount = channel_amounts(clusters, fits, model)
     present = (amount.absent_chance < tuning.MOST_ABSENT) & (amount.high < tuning.WIDEST_INTERVAL * amount.low)
+    recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
+    recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
     missed = np.zeros_like(present)
     if review:
         bound, missed = unclaimed(review, amount, present)
         amount = amount._replace(bound=np.maximum(amount.bound, bound))
         present &= ~missed
         present &= ~strangers(review, amount, present, settings.separate_elution)
-    recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
-    recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
     channel_status = _channel_status(clusters, fits, amount, present, missed, recorded)
     seen = np.arange(len(clusters)), clusters.channel
     status = np.select(

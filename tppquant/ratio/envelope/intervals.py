@@ -12,6 +12,7 @@ from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.shape import fwhm_sigmas
 from tppquant.robust import Z95
+from tppquant.status import Status
 
 
 class Amounts(NamedTuple):
@@ -67,6 +68,24 @@ def with_spray_error(areas: Areas, model: RunModel) -> Areas:
     for end, side in ((low, -1), (high, 1)):
         end[found] = areas.area[found] * np.exp(side * np.hypot(np.log(end[found] / areas.area[found]), doubt[found]))
     return replace(areas, area_low=low, area_high=high)
+
+
+def without_poor_fits(areas: Areas) -> Areas:
+    """A fit that is both unclean and vague has often taken another ion, so its interval cannot be trusted either.
+
+    The vaguest channel goes first, and a triplex may keep the ratio of the other two.
+    """
+    result = areas.take(np.arange(len(areas)))
+    for _ in range(areas.area.shape[1] - 1):
+        rows = np.flatnonzero((result.quality < tuning.LEAST_QUALITY) & ((result.area > 0).sum(axis=1) > 1))
+        before = result.take(rows)
+        at = rows, before.log_widths().argmax(axis=1)
+        result.channel_status[at] = Status.POOR_FIT
+        for column in (result.area, result.area_low, result.area_high, result.height):
+            column[at] = np.nan
+        after = result.take(rows)
+        result.quality[rows] = np.where((after.area > 0).sum(axis=1) > 1, after.quality_as(before), before.quality)
+    return result
 
 
 def _from_grid(

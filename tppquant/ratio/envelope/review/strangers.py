@@ -19,7 +19,7 @@ _SUPPORT_WEIGHT, _WIDTH_WEIGHT, _LEAD_WEIGHT, _RISE_WEIGHT, _OVERLAP_WEIGHT = -3
 _ROOM_WEIGHT, _MATCH_WEIGHT = 0.8, 10.0
 _STAKE_WEIGHT, _STAKE_RATIOS = 1.2, (0.05, 0.12)  # from these ratios on, a false partner misleads more than a bound
 _LEAST_MATCH = 0.75  # of a partner's trace, for an ion beside it to be its likely source
-_EVEN_BLUR = 0.2  # a weak peak's mass error over the merging distance: the wider, the more strangers fit into it
+_EVEN_BLUR = 0.4  # a weak peak's mass error over the merging distance: the wider, the more strangers fit into it
 _ABSENT_RANGE = 0.005, 0.35  # of the run's share of missing partners: an emptier run counts no more against any
 _PLAIN_WIDTH, _PLAIN_LEAD, _PLAIN_CLEAN = 0.4, 0.3, 0.7  # within these, only an ion beside it casts doubt on a partner
 
