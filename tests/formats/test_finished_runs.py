@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 
 import numpy as np
 import pytest
@@ -23,7 +23,8 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone")
     search = write_heavy_only(HeavyOnly(Scenario("silac", **SMALL), {"K": 0.9, "R": 0.9}), folder)
     labelled = label_search(read_search(search), Settings(), [])
-    run = measure_run(Task("run", next(folder.glob("*.mzML")), labelled, Settings(), None, new_channel=1))
+    task = Task("run", next(folder.glob("*.mzML")), labelled, Settings(), None)
+    run = replace(measure_run(task), refit=measure_run(task._replace(new_channel=1)).refit)
     assert run.label_checks and run.evidence and run.refit and run.models
     return run
 

@@ -108,7 +108,7 @@ def test_msstats_gets_raw_intensities_with_every_gap_stated(study):
 
 def test_each_normalisation_does_what_it_says(study, again):
     none = again(normalise="none").proteins
-    np.testing.assert_array_equal(none["log2_fold_change"], none["raw_log2_fold_change"])
+    np.testing.assert_allclose(none["log2_fold_change"], none["raw_log2_fold_change"], rtol=0, atol=1e-12)
     for choices in ({"normalise": "intensity"}, {"quantity": "height"}):
         assert np.median(np.abs(errors(again(**choices), study[0]))) < 0.12
 

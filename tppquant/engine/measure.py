@@ -65,7 +65,7 @@ def measure(
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))
     areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
-    areas = for_any_enrichment(areas.take(np.arange(len(ions))), ions, extractor, model)
+    areas = for_any_enrichment(areas, ions, extractor, model)
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
         return as_evidence(drawings[batch], clusters_for(extractor, ions.take(batch), model, settings))
@@ -142,7 +142,8 @@ class _Fitter:
         peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
         if pooling:
             areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
-        return with_spray_error(without_poor_fits(areas), self.model), peak, fitted.drawings[identified]
+        areas = with_spray_error(without_poor_fits(areas.take(identified)), peak, self.model)
+        return areas, peak, fitted.drawings[identified]
 
     def _fit_new(self, ions: Precursors) -> _FittedIons:
         """A batch, as in the latest round."""

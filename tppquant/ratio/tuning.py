@@ -67,7 +67,7 @@ TILT_RANGE, COLUMN_ERROR_RANGE, SCAN_FACTOR_RANGE = (-0.4, 0.4), (-0.6, 1.0), (0
 # Which ions are fitted again.
 QUICK_CLEAN_SHARE, QUICK_LOG_SD, QUICK_CHANGE = 0.7, 0.1, 0.08  # a quick fit stands if so clean, precise and still
 SETTLED_SHARE = 0.9  # so clean a channel has nothing to gain from its neighbours' fits
-HUMP_MISFIT = 0.18  # the share of the signal that lies off the shape, from which a second hump is tried
+HUMP_MISFIT = 0.14  # the share of the signal that lies off the shape, from which a second hump is tried
 HUMP_COST = 8.0  # in log likelihood, for that hump's five or six terms
 
 # Intervals and statuses.
@@ -98,10 +98,10 @@ NOTABLE_NEIGHBOUR = 0.15  # the share of a cell that is a known neighbour's, for
 
 # Peaks and their charge states.
 SAME_APEX_WIDTHS = 0.5  # fits whose apexes are nearer than this, in peak widths, are of one peak
-PRECISE_LOG_SD = 0.08  # of an area that needs no look at other charge states
+PRECISE_LOG_SD = 0.05  # of an area that needs no look at other charge states
 SURE_SOURCE = (0.2, 0.1)  # for such a state to count: its apex's distance in peak widths, and its least quality
 COVERED_SOURCE = (0.8, 0.5)  # the same if the identified state is covered, and so has no apex
-SOLID_LOG_SD = 0.3  # the largest error of an area at which a charge state counts without an identification
+SOLID_LOG_SD = 0.6  # the largest error of an area at which a charge state counts without an identification
 OVERRULING = 1.5  # how far above one state's bound another's area must be, to be taken for interference
 SHARED_LOG_SD = 0.007  # of a channel's area: what more charge states do not average away
 
@@ -117,7 +117,8 @@ TRACED_AMOUNT, EXCHANGED_AMOUNT = 10, 25  # of a channel that shows its lead, an
 WEAK_LOSS_BIAS = 0.05  # weak cells that lie high are set aside as foreign, which looks like a loss
 WEAK_LOSS_SD = 0.25  # what is expected of that loss before the run has spoken
 EMPTY_HEIGHT, TALLEST_STRAY = 0.05, 10  # of a cell that shows stray ions: fitted, and found; more is another peptide
-STRAY_CELLS, DENSE_STRAYS = 50, 0.25  # imagined cells without any; the mean height from which any detector's count
+STRAY_CELLS = 50  # imagined cells without any
+DENSE_STRAYS = 0.5  # their mean height from which they count, where ions are not counted; other peptides give half
 HIDDEN_FLICKER_SCANS = 1.4  # in a peak's width: with so few, the fitted shape takes up all of the spray's flicker
 SCAN_QUARTILE_SDS, TRACE_QUARTILE_SDS = 1.05, 1.25  # the upper quartile of the scans' errors, and of the traces'
 TILT_SHRINKAGE, OFFSET_SHRINKAGE = 1.15, 1.2  # by which the fitted ones vary less than the true ones

@@ -30,7 +30,16 @@ from tppquant.results.psms import PeptideResult
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
 from tppquant.rollup.grouping import Members, link_peptides, second_spellings
-from tppquant.rollup.ratios import Rollup, has_evidence, highest_trust, psm_trust, roll_up, roll_up_peaks, typical_error
+from tppquant.rollup.ratios import (
+    Rollup,
+    has_evidence,
+    highest_trust,
+    psm_trust,
+    roll_up,
+    roll_up_peaks,
+    scale_error,
+    typical_error,
+)
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import set_aside
 from tppquant.status import Status
@@ -136,7 +145,8 @@ def join_peptides(
     """The error that the peptides share is set aside while they are joined, since it does not average away."""
     members, shared = table_ratios(peptides, pair, rows), table_shared(peptides, pair, rows)
     rollup = roll_up(protein, proteins, members.narrowed(shared), trust, weight)
-    return rollup._replace(ratios=rollup.ratios.widened(typical_error(protein, proteins, members, shared)))
+    error = np.hypot(typical_error(protein, proteins, members, shared), scale_error(rollup.ratios))
+    return rollup._replace(ratios=rollup.ratios.widened(error))
 
 
 def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:

@@ -16,6 +16,7 @@ _UNKNOWN_HALF_INTERVAL = 0.5  # natural logarithms, as are the next two
 _WIDEST_HALF_INTERVAL = 5.0
 _FURTHEST_VALUE = 250.0  # beyond any measurement, and leaves a float room for the interval
 _LEAST_TRUST = 0.01
+_SCALE_ERROR = 0.01  # of a log ratio, at 95%: 2.3% at tenfold, which is twice what simulated instruments usually show
 
 
 class Rollup(NamedTuple):
@@ -127,6 +128,11 @@ def typical_error(group: np.ndarray, groups: int, members: Estimates, shared: np
     valued = members.status == Status.QUANTIFIED
     rows = valued | (has_evidence(members.status) & (np.bincount(group, valued, groups) == 0)[group])
     return np.nan_to_num(np.column_stack([group_median(group[rows], side[rows], groups) for side in shared.T]))
+
+
+def scale_error(ratios: Estimates) -> np.ndarray:
+    """(rows, 1): a weak partner is misjudged alike in all peptides, which meet one threshold and one background."""
+    return _SCALE_ERROR * np.abs(np.nan_to_num(np.log(ratios.value)))[:, None]
 
 
 def relative_ratios(top: Estimates, bottom: Estimates) -> Estimates:

@@ -53,16 +53,18 @@ def channel_amounts(clusters: Clusters, fits: Fits, model: RunModel) -> Amounts:
     return result
 
 
-def with_spray_error(areas: Areas, model: RunModel) -> Areas:
+def with_spray_error(areas: Areas, peak: np.ndarray, model: RunModel) -> Areas:
     """Partners that elute apart meet different spray, and its slow part cannot be told from their elution.
 
-    All charge states meet the same, so this comes after they are pooled. A Gaussian peak averages the flicker of
+    All ions of a `peak` meet the same, so this comes after they are pooled. A Gaussian peak averages the flicker of
     2 √π sigma / cycle scans, and shares exp(-(d / 2 sigma)²) of that variance with one that is d away.
     """
     sigma_seconds = areas.fwhm_seconds[:, None] / fwhm_sigmas(0.0, 0.0)
     apart_seconds = np.fmax.reduce(np.abs(areas.apex_seconds[..., None] - areas.apex_seconds[:, None]), axis=2)
     variance = model.spray_cv**2 * np.minimum(model.cycle_seconds / (2 * np.sqrt(np.pi) * sigma_seconds), 1)
-    doubt = Z95 * np.sqrt(np.nan_to_num(-variance * np.expm1(-((apart_seconds / sigma_seconds / 2) ** 2))))
+    unshared = np.zeros((peak.max() + 1, areas.area.shape[1]))
+    np.fmax.at(unshared, peak, -variance * np.expm1(-((apart_seconds / sigma_seconds / 2) ** 2)))
+    doubt = Z95 * np.sqrt(unshared[peak])
     found = areas.area > 0
     low, high = areas.area_low.copy(), areas.area_high.copy()
     for end, side in ((low, -1), (high, 1)):

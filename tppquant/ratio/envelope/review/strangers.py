@@ -117,7 +117,10 @@ def _unexplained_lead(batch: Fitted, ion: np.ndarray, channel: np.ndarray, separ
     fits, model = batch.fits, batch.model
     usual_seconds = model.seconds_earlier_per_deuterium or model.heavy_seconds_earlier or 0.0
     spread_seconds = model.lead_sd_seconds * (separate_elution or "heavy_seconds_earlier" not in model.assumed)
-    beyond_seconds = np.maximum(np.abs(fits.result["lead_seconds"][ion] - usual_seconds) - spread_seconds, 0)
+    # Eluting together is never a sign against a partner, and a few wrong identifications can feign a lead.
+    lead_seconds = fits.result["lead_seconds"][ion]
+    off_seconds = lead_seconds - np.clip(lead_seconds, min(usual_seconds, 0), max(usual_seconds, 0))
+    beyond_seconds = np.maximum(np.abs(off_seconds) - spread_seconds, 0)
     units = np.abs(fits.lead_units[ion, channel] - fits.lead_units[ion, batch.clusters.channel[ion]])
     return units * beyond_seconds / (_LEAD_WIDTHS * fits.fwhm_seconds()[ion])
 

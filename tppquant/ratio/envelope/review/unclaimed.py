@@ -6,7 +6,7 @@ One isotope that is missing or too low holds a channel's whole amount down, and 
 import numpy as np
 
 from tppquant.ratio.envelope.intervals import Amounts
-from tppquant.ratio.envelope.review.tall_isotopes import Fitted, TallIsotopes
+from tppquant.ratio.envelope.review.tall_isotopes import ON_MASS_SDS, Fitted, TallIsotopes, mass_sd_ppm
 
 # Set by trial, on simulated seeds 1 to 3 and on real runs with added partners.
 _MOST_CLEAN = 0.5  # the clean share of a channel that is looked at
@@ -29,6 +29,8 @@ def _amounts_alike(batch: Fitted) -> np.ndarray:
     ion, channel = np.nonzero(batch.unseen() & (fits.of_channels("clean_share") < _MOST_CLEAN))
     both = partner, seen = TallIsotopes.of(batch, ion, channel), TallIsotopes.of(batch, ion, clusters.channel[ion])
     on_mass = np.maximum(np.abs(partner.error_ppm), np.abs(seen.error_ppm)) < clusters.tolerance_ppm[ion, None, None]
+    sd_ppm = np.hypot(*(mass_sd_ppm(each.observed, batch.model) for each in both))
+    on_mass &= np.abs(partner.error_ppm - seen.error_ppm) < ON_MASS_SDS * sd_ppm
     usable = on_mass & partner.free(partner.left()) & seen.free(seen.left())
     trace, seen_trace = ((each.left() * usable)[:, 0].astype(float) for each in both)
     shared, whole = (trace * seen_trace).sum(axis=1), (seen_trace**2).sum(axis=1)
