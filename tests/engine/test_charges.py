@@ -55,7 +55,7 @@ def test_a_clear_absence_overrules_a_ratio_but_a_weak_one_does_not():
 
 
 def test_a_charge_that_nobody_identified_overrules_nothing_and_counts_only_if_solid():
-    for other in ((100, -2, 0.1), (100, 500, 0.7)):
+    for other in ((100, -2, 0.1), (100, 500, 0.5)):
         assert pooled((100, 50, 0.1), other, identified=(True, False)).ratios().value[0] == pytest.approx(0.5)
 
 

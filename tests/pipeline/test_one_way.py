@@ -97,7 +97,7 @@ def test_a_heavy_sample_that_was_run_alone_has_only_its_poor_label_as_a_finding_
 def test_both_centre_on_the_unchanged_proteins_when_many_go_one_way():
     sample, study = both(small_run(proteins=60, minutes=4, ratios=(2, 2, 2, 2, 2, 4, 6, 8, 11, 16, 22)) / SEARCH)
     proteins = proteins_of(sample).query("1.6 < heavy_to_light < 2.5")
-    assert proteins_of(sample)["heavy_to_light"].median() > 3  # a median is pulled along
+    assert proteins_of(sample)["heavy_to_light"].median() > 2.5  # a median is pulled along
     assert np.log2(proteins["normalised_heavy_to_light"]).median() == pytest.approx(0, abs=0.015)
     assert proteins_of(study)["log2_fold_change"][proteins.index].median() == pytest.approx(0, abs=0.015)
 

@@ -67,7 +67,7 @@ TILT_RANGE, COLUMN_ERROR_RANGE, SCAN_FACTOR_RANGE = (-0.4, 0.4), (-0.6, 1.0), (0
 # Which ions are fitted again.
 QUICK_CLEAN_SHARE, QUICK_LOG_SD, QUICK_CHANGE = 0.7, 0.1, 0.08  # a quick fit stands if so clean, precise and still
 SETTLED_SHARE = 0.9  # so clean a channel has nothing to gain from its neighbours' fits
-HUMP_MISFIT = 0.14  # the share of the signal that lies off the shape, from which a second hump is tried
+HUMP_MISFIT = 0.18  # the share of the signal that lies off the shape, from which a second hump is tried
 HUMP_COST = 8.0  # in log likelihood, for that hump's five or six terms
 
 # Intervals and statuses.
@@ -101,7 +101,7 @@ SAME_APEX_WIDTHS = 0.5  # fits whose apexes are nearer than this, in peak widths
 PRECISE_LOG_SD = 0.05  # of an area that needs no look at other charge states
 SURE_SOURCE = (0.2, 0.1)  # for such a state to count: its apex's distance in peak widths, and its least quality
 COVERED_SOURCE = (0.8, 0.5)  # the same if the identified state is covered, and so has no apex
-SOLID_LOG_SD = 0.6  # the largest error of an area at which a charge state counts without an identification
+SOLID_LOG_SD = 0.45  # the largest error of an area at which a charge state counts without an identification
 OVERRULING = 1.5  # how far above one state's bound another's area must be, to be taken for interference
 SHARED_LOG_SD = 0.007  # of a channel's area: what more charge states do not average away
 

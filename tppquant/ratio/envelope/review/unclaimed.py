@@ -36,6 +36,7 @@ def _amounts_alike(batch: Fitted) -> np.ndarray:
     shared, whole = (trace * seen_trace).sum(axis=1), (seen_trace**2).sum(axis=1)
     share, seen_share = (fits.details.share[ion, each.channel, each.columns[:, 0]] for each in both)
     alike = shared**2 > _LEAST_LIKENESS * whole * (trace**2).sum(axis=1)
+    alike &= (partner.left() * on_mass)[:, 0].sum(axis=1) > 0.5 * partner.left()[:, 0].sum(axis=1)
     alike &= ((trace * seen_trace > 0).sum(axis=1) >= _LEAST_SCANS) & (share > 0)
     seen_height = seen_share * fits.result["amount"][ion, seen.channel]
     amounts = np.zeros(fits.lead_units.shape)
