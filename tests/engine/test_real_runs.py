@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from accuracy.real import confident_psms
+from accuracy import half_spiked
+from accuracy.real import confident_psms, unlabelled_digest
 from accuracy.shifted_copy import share_close
 
 import tppquant
@@ -42,3 +43,16 @@ def test_neighbours_in_an_unlabelled_sample_do_not_pass_for_a_poor_label(shared)
     model = tppquant.quantify(pepxml, settings=tppquant.Settings(label="silac")).runs[0].model
     assert model.measured("purity") is None and model.measured("proline_conversion") is None
     assert model.heavy_seconds_earlier == 0 and not model.at_limit
+
+
+@pytest.mark.parametrize("label", ["silac", "o18"])
+def test_a_crowded_unlabelled_digest_has_next_to_no_partners(shared, label):
+    psms = unlabelled_digest(shared / "real", label)
+    assert len(psms) == 936 and (psms.status == "light_only").mean() > 0.9
+    assert psms.heavy_to_light.notna().mean() <= 0.025 and (psms.heavy_to_light > 0.1).mean() <= 0.006
+    assert not (psms[psms.peptide.isin(["IVSLADQVEK", "EWSNAQFR"])].heavy_to_light > 0.1).any()
+
+
+def test_weak_true_partners_stay_in_a_run_where_half_of_the_peptides_have_none(shared):
+    found, truth = half_spiked.measured([shared / "real/unlabelled-digest-10min/S_10.csv"], "envelope", [7])
+    assert (found.value[truth >= 0.05] > 0).mean() > 0.88 and (found.value[truth == 0] > 0.1).mean() < 0.01

@@ -5,28 +5,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from accuracy.one_run import engine_arguments
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from yardstick.scores import true_psm_ratios
 
 import tppquant
-from tests.support.simulated import small_run
+from tests.support.simulated import loaded, small_run
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
 from tppquant.ratio.methods import clusters_for
 from tppquant.settings import Settings
-
-
-@cache
-def loaded(name, **changes):
-    """The engine's arguments for a run of a lysate's density, and each row's true ratio."""
-    folder = small_run(name, **{"proteins": 80, "seed": 11} | changes)
-    *arguments, psms = engine_arguments(folder / "interact.pep.xml", Settings())
-    truth = true_psm_ratios(folder)
-    return arguments, np.array([truth.get(name, np.nan) for name in psms.spectrum])
 
 
 @cache

@@ -201,3 +201,13 @@ def test_a_shared_error_does_not_shrink_with_the_number_of_peptides():
     peptides |= {"shared_low": np.ones(count), "shared_high": np.full(count, np.exp(0.3))}
     ratios = join_peptides(np.zeros(count, int), 1, peptides, MAIN_PAIR, np.arange(count), np.ones(count)).ratios
     assert ratios.ci_low > 0.97 and ratios.ci_high == pytest.approx(np.exp(0.3), rel=0.01)
+
+
+def test_many_peptides_do_not_average_away_the_bias_of_a_weak_partner():
+    def half_width(ratio):
+        peptides = {"status": np.full(400, "quantified"), "heavy_to_light": np.full(400, ratio)}
+        peptides |= {"ci_low": np.full(400, ratio / 1.05), "ci_high": np.full(400, ratio * 1.05)}
+        return width(join_peptides(np.zeros(400, int), 1, peptides, MAIN_PAIR, np.arange(400), np.ones(400)).ratios) / 2
+
+    assert half_width(1.0) < 0.006 and 0.02 < half_width(10.0) < 0.03
+    assert half_width(0.1) == pytest.approx(half_width(10.0))

@@ -7,12 +7,15 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+from accuracy.one_run import engine_arguments
 from yardstick import SCENARIOS, STUDIES, simulate, write_run, write_study
 from yardstick.phosphopeptides import PHOSPHO, write_phospho_run
 from yardstick.scenarios import SMALL
+from yardstick.scores import true_psm_ratios
 from yardstick.turnover import Series, write_series
 
-from tppquant import StudySettings
+from tppquant import Settings, StudySettings
 
 # Options of `compare` for a test that is not about transfers or workers, which take most of a small study's time.
 QUICK = {"study_settings": StudySettings(transfer=False), "jobs": 1}
@@ -21,6 +24,15 @@ QUICK = {"study_settings": StudySettings(transfer=False), "jobs": 1}
 def small_run(name="silac", **changes):
     """The folder of a small version of a yardstick scenario. It is shared between tests: never write in it."""
     return _run(replace(SCENARIOS[name], **SMALL | changes))
+
+
+@cache
+def loaded(name, **changes):
+    """The engine's arguments for a run of a lysate's density, and each row's true ratio."""
+    folder = small_run(name, **{"proteins": 80, "seed": 11} | changes)
+    *arguments, psms = engine_arguments(folder / "interact.pep.xml", Settings())
+    truth = true_psm_ratios(folder)
+    return arguments, np.array([truth.get(name, np.nan) for name in psms.spectrum])
 
 
 def small_study(name="study-label-free", *, scenario=None, **changes):

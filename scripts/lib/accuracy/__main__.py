@@ -41,6 +41,8 @@ def main() -> None:
         elif part == "real":
             print_table(real.REFERENCE_HEADER, real.reference_rows(arguments.real))
             print_table(real.AGREEMENT_HEADER, real.agreement_rows(arguments.real))
+            print_table(real.FALSE_HEADER, real.false_partner_rows(arguments.real))
+            print_table(real.WEAK_HEADER, real.weak_partner_rows(arguments.real, seeds))
         elif part == "real-pairs":
             print_table(pairs.REAL_HEADER, pairs.real_rows(arguments.real))
             print_table(pairs.UNLABELLED_HEADER, pairs.unlabelled_rows(arguments.real))

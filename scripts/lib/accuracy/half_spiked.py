@@ -16,7 +16,7 @@ from tppquant.spectra.scans import Scans
 from .one_run import engine_arguments
 from .shifted_copy import with_peaks
 
-RATIOS = (0.02, 0.05, 0.1, 0.3, 1, 3, 10)
+RATIOS = (0.02, 0.05, 0.1, 0.3, 1)  # a taller copy would lack the isotopes that its original lost in the noise
 _ISOTOPES_DA = 1.003 * np.arange(7)
 _OWN_PPM, _OWN_SECONDS = 12.0, 60.0  # the peaks this near a PSM are copied
 _CV = 0.07

@@ -6,13 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from yardstick.scores import CLOSE
 
 import tppquant
 
+from . import half_spiked
 from .shifted_copy import share_close
 
 REFERENCE_HEADER = ("Run", "Peptide", "Light over", "tppquant (95% interval)", "Other program", "Plain trace")
 AGREEMENT_HEADER = ("Figure", "`envelope`", "`sum`")
+FALSE_HEADER = ("Asked for", "PSMs", "With a ratio", "With a ratio over 0.1")
+WEAK_HEADER = ("True heavy/light", "PSMs", "With a ratio", "Within 20%", "Intervals and bounds hold")
+_DIGESTS = ("unlabelled-digest-10min/S_1.csv", "unlabelled-digest-10min/S_10.csv")
+_ABSENT_LABELS = ("silac", "o18", "silac-k6r6", "n=4.0071", "n=5.0314", "c=8.0142", "n=12.0403")
 # The pepXML, and the columns of `expected.tsv` with another program's ratio and with that of the plain traces.
 _HEK293 = "unlabelled-hek293-velos"
 _ECOLI = "dimethyl-ecoli-qexactive"
@@ -72,6 +78,28 @@ def agreement_rows(folder: Path) -> Iterator[list[str]]:
         *(_apart(psms[psms.run == "BM4351"], "proteins", "peptide") for psms in every),
     ]
     yield ["Two charge states of one peptide", *(_apart(psms, "peptide", "charge") for psms in every)]
+
+
+def unlabelled_digest(folder: Path, label: str) -> pd.DataFrame:
+    """The PSMs of a crowded run in which every heavy partner is false."""
+    settings = tppquant.Settings(label=label)
+    return pd.concat(pd.DataFrame(tppquant.quantify(folder / name, settings=settings).psms) for name in _DIGESTS)
+
+
+def false_partner_rows(folder: Path) -> Iterator[list[str]]:
+    for label in _ABSENT_LABELS:
+        ratios = unlabelled_digest(folder, label).heavy_to_light
+        counts = (f"{rows.sum()} ({rows.mean():.1%})" for rows in (ratios > 0, ratios > 0.1))
+        yield [f"`{label}`", str(len(ratios)), *counts]
+
+
+def weak_partner_rows(folder: Path, seeds: Sequence[int]) -> Iterator[list[str]]:
+    found, truth = half_spiked.measured([folder / name for name in _DIGESTS], "envelope", seeds)
+    for ratio in half_spiked.RATIOS:
+        own = found.take(truth == ratio)
+        holds = ((own.ci_low <= ratio) & (ratio <= own.ci_high))[own.ci_high > 0]
+        shares = own.value > 0, np.abs(np.log2(own.value / ratio)) < CLOSE, holds
+        yield [f"{ratio:g}", str(len(own.value)), *(f"{flags.mean():.0%}" for flags in shares)]
 
 
 def _false_partners(folder: Path, method: str) -> str:

@@ -66,6 +66,7 @@ def row(name: str, seeds: Sequence[int]) -> list[str]:
         return f"{mean(level, 'within_20_percent')} ({100 * min(s[level]['within_20_percent'] for s in scores):.1f})"
 
     estimates = {word: [each.runs[0].model.measured(field) for each in results] for field, word in _ESTIMATES.items()}
+    estimates |= _incorporations(results)
     return [
         f"`{name}`",
         with_lowest("psms"),
@@ -76,6 +77,15 @@ def row(name: str, seeds: Sequence[int]) -> list[str]:
         f"{(with_ratio['psms'].ci_high / with_ratio['psms'].ci_low).median():.2f}",
         ", ".join(f"{word} {np.mean(values):.3f}" for word, values in estimates.items() if all(values)),
     ]
+
+
+def _incorporations(results: Sequence[tppquant.Quantification]) -> dict[str, list[float | None]]:
+    """Of the residues that were corrected for."""
+    shares: dict[str, list[float | None]] = {}
+    for result in results:
+        for each in result.runs[0].model.residue_incorporation:
+            shares.setdefault(f"{each.channel} {each.residue}", []).append(each.share)
+    return {name: values for name, values in shares.items() if set(values) != {1}}
 
 
 def range_rows(seeds: Sequence[int]) -> Iterator[list[str]]:
