@@ -50,7 +50,7 @@ _REASONS = {
     Status.NO_SIGNAL: "The peptide was not found in the MS1 scans.",
     Status.TOO_FEW_SCANS: "The peptide was seen in too few MS1 scans.",
     Status.INTERFERENCE: "Other ions cover one partner, so its own signal cannot be told from theirs.",
-    Status.POOR_FIT: "The isotope peaks do not match the peptide's composition.",
+    Status.POOR_FIT: "The isotope peaks match the peptide's composition too poorly for a ratio.",
     Status.LOW_INCORPORATION: "The peptide took up too little 18O.",
     Status.OUTSIDE_SCAN_RANGE: "A partner lies outside the m/z range that was recorded.",
     Status.NO_LABEL_SITE: "The peptide has no site that takes the label.",
