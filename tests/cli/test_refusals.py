@@ -44,7 +44,7 @@ def refused(tmp_path, command, monkeypatch):
         (["peptides", PEPXML, "--incorporation", "0.9,0.9,0.9"], "one or two numbers"),
         (["peptides", PEPXML, "--alone", "--label", "dimethyl"], "checks labelled amino acids"),
         (["peptides", PEPXML, "--incorporation", "90,95"], "two numbers from"),
-        (["peptides", PEPXML, "--incorporation", "filterd"], "filterd: no such file; expected free, filtered"),
+        (["peptides", PEPXML, "--incorporation", "filterd"], "filterd: no such file; expected auto, off"),
         (["peptides", PEPXML, "--spectra", "nowhere"], "nowhere: "),
         (["peptides", PEPXML, "--settings", "absent.json"], "absent.json: cannot be read"),
         (["proteins", PROTXML], f"{PEPXML}: holds no ratios yet"),

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from tests.support.simulated import loaded
 from tppquant.engine.measure import measure
 from tppquant.extract.clusters import Extractor
+from tppquant.results.cautions import MAX_SPRAY_DRIFT
 from tppquant.settings import Settings
 from tppquant.status import Status
 
@@ -89,3 +91,12 @@ def test_a_deuterated_partner_is_found_where_it_has_left_the_light_peak():
     found = measure(*arguments, Settings()).areas.ratios()
     assert np.mean(np.abs(np.log(found.value / truth))[np.isfinite(truth)] < np.log(1.2)) > 0.85
     assert holding(found, truth, (Status.LIGHT_ONLY, Status.HEAVY_ONLY, Status.QUANTIFIED)).mean() > 0.92
+
+
+def test_a_spray_that_wanders_widens_the_intervals_of_partners_that_elute_apart():
+    (scans, ions, labelling), truth = loaded("dimethyl")
+    drift = gaussian_filter1d(np.random.default_rng(1).normal(size=len(scans.seconds)), 2.5)
+    wandering = sprayed(scans, np.exp(0.25 * drift / drift.std()))
+    unsteady, steady = (measure(each, ions, labelling, Settings()) for each in (wandering, scans))
+    assert steady.model.spray_drift < 0.02 < MAX_SPRAY_DRIFT < unsteady.model.spray_drift
+    assert holding(unsteady.areas.ratios(), truth).mean() > 0.9

@@ -65,6 +65,15 @@ def test_the_samples_amounts_come_back(residues, heavy, lysine, arginine):
     assert corrected(areas, peptide(DUPLEX, residues), DUPLEX, model_of(shares)).area[0] == pytest.approx([1, heavy])
 
 
+@given(st.text("KR", min_size=1, max_size=3), st.floats(0.05, 5), st.floats(0.8, 1), st.floats(0.01, 0.3))
+def test_old_protein_is_light_at_all_its_sites_together(residues, heavy, in_new_protein, old):
+    shares = dict.fromkeys([("heavy", "K"), ("heavy", "R")], in_new_protein)
+    areas = seen_areas(DUPLEX, residues, (1 + old * heavy, (1 - old) * heavy), shares)
+    stated = model_of(dict.fromkeys(shares, (1 - old) * in_new_protein))
+    model = replace(stated, mixed_form_incorporation=model_of(shares).residue_incorporation)
+    assert corrected(areas, peptide(DUPLEX, residues), DUPLEX, model).area[0] == pytest.approx([1, heavy])
+
+
 @pytest.mark.parametrize("residues", ["K", "R", "KK", "KR", "RR"])
 def test_a_triplex_gets_back_its_medium_from_under_the_heavy_samples_mixed_form(residues):
     shares = {("medium", "K"): 0.95, ("medium", "R"): 0.9, ("heavy", "K"): 0.92, ("heavy", "R"): 0.97}

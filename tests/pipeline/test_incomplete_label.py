@@ -155,6 +155,11 @@ def test_a_figure_that_the_run_contradicts_is_a_finding():
     assert "The label is poorer than stated" in [finding.title for finding in result.findings]
 
 
+def test_a_figure_under_what_the_run_shows_is_a_warning():
+    result = quantified(small_run(**POOR), stated_incorporation=(("", 0.7),))
+    assert "The label is better than stated" in [caution.title for caution in result.cautions]
+
+
 def test_mixed_forms_that_come_from_the_light_sample_are_a_finding():
     folder = small_series(new="light", times_hours=(24, 48))[1]
     result = tppquant.quantify(next(folder.glob("*24h.pep.xml")), jobs=1)

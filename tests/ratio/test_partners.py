@@ -18,10 +18,10 @@ from tppquant.status import Status
 FLOOR = 500.0
 
 
-def ratio_of(pair):
+def ratio_of(pair, **of_run):
     model = replace(pair.model(), heavy_seconds_earlier=0.0, assumed=("heavy_seconds_earlier",), lead_sd_seconds=1.5)
     labelling = named_label(pair.label).labelling
-    found = measure(pair.scans(), pair.ion(), labelling, Settings(), model=model).areas.ratios()
+    found = measure(pair.scans(), pair.ion(), labelling, Settings(), model=replace(model, **of_run)).areas.ratios()
     return found._make(column[0] for column in found)
 
 
@@ -36,9 +36,12 @@ def test_the_flank_of_an_ion_that_peaks_at_another_time_is_no_partner(apart_seco
     assert np.isnan(ratio_of(Pair("silac", (1, 0), neighbours=stranger, floor=FLOOR)).value)
 
 
-def test_the_later_isotopes_of_a_taller_ion_are_no_partner():
-    stranger = cluster(9, (0.2, 0.14, 0.065, 0.02, 0.005))
-    assert np.isnan(ratio_of(Pair("silac", (1, 0), neighbours=stranger, floor=FLOOR)).value)
+@pytest.mark.parametrize("scale", [0.3, 1, 10])
+@pytest.mark.parametrize("absent_share", [0.01, 0.5])
+def test_the_later_isotopes_of_a_taller_ion_are_no_partner(scale, absent_share):
+    stranger = cluster(9, scale * np.array([0.2, 0.14, 0.065, 0.02, 0.005]))
+    pair = Pair("silac", (1, 0), neighbours=stranger, floor=FLOOR)
+    assert np.isnan(ratio_of(pair, absent_share=(absent_share,) * 2, weak_scatter_ppm=2.0).value)
 
 
 @given(st.floats(-2, 1), st.floats(-1, 1))

@@ -157,8 +157,8 @@ def _incorporation(texts: list[str], label: str | None, arguments: argparse.Name
     mode = "free"
     stated: list[tuple[Any, ...]] = []
     for text in texts:
-        if text in ("auto", "off", "none"):
-            mode, stated = "free" if text == "auto" else "off", []
+        if text.lower() in ("auto", "off", "none"):
+            mode, stated = "free" if text.lower() == "auto" else "off", []
         else:
             mode = "free"
             stated += _shares(text) or _from_search(text, label, arguments)
@@ -167,7 +167,7 @@ def _incorporation(texts: list[str], label: str | None, arguments: argparse.Name
 
 def _shares(text: str) -> list[tuple[Any, ...]]:
     """From "0.97", "0.97,0.95" for K and R, or "K=0.97,medium:R=95%". Empty for any other text."""
-    parts = [part.strip().rpartition("=") for part in text.split(",")]
+    parts = [part.strip().rpartition("=") for part in text.replace(";", ",").split(",")]
     try:
         shares = [float(number[:-1]) / 100 if number.endswith("%") else float(number) for _, _, number in parts]
     except ValueError:
@@ -178,16 +178,17 @@ def _shares(text: str) -> list[tuple[Any, ...]]:
     names = ["K", "R"] if names == ["", ""] else names
     if not all(0.01 <= share <= 1 for share in shares) or len(set(names)) < len(names):
         raise TppquantError(
-            f"--incorporation {text}: expected one or two numbers from 0.01 to 1, or named ones as in K=0.97,R=0.95"
+            f"--incorporation {text}: expected one or two numbers from 0.01 to 1, such as 0.97 or 97%, or one for "
+            "each name, as in K=0.97,R=0.95"
         )
     return list(zip(names, shares, strict=True))
 
 
 def _from_search(text: str, label: str | None, arguments: argparse.Namespace) -> tuple[tuple[Any, ...], ...]:
-    if not Path(text).exists():
+    if not text or not Path(text).exists():
         raise TppquantError(
-            f"--incorporation {text}: no such file; expected free, filtered, auto, off, shares such as K=0.97,R=0.95, "
-            "or the search of a labelled sample alone"
+            f"--incorporation {text}: no such file; expected auto, off, shares such as K=0.97,R=0.95, the search of a "
+            "labelled sample alone or, for 18O, free or filtered"
         )
     from tppquant.pipeline.incorporation import incorporation_of
 

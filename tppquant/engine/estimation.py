@@ -154,6 +154,7 @@ def _learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, lo
     cells = _ClearCells(clusters, fits, good, model)
     changes = _peak_shape(fits, good, fits.lead_units[np.arange(len(clusters)), clusters.channel], model)
     changes |= _scan_noise(cells, fits, model) | _lead(fits, good, model) | _absence(clusters, fits, good, model)
+    changes["spray_drift"] = _spray_drift(clusters, cells, fits)
     if len(cells.ion) >= 10:
         changes |= _learnt(model, "crowding", 1 - cells.own.mean(), good.sum())
         changes |= _cell_noise(cells, model)
@@ -207,6 +208,24 @@ def _scan_noise(cells: _ClearCells, fits: Fits, model: RunModel) -> Changes:
     shown = np.quantile(off, 0.75) / tuning.SCAN_QUARTILE_SDS
     hidden = model.spray_cv * min(tuning.HIDDEN_FLICKER_SCANS * model.cycle_seconds / model.peak_fwhm_seconds, 1)
     return _learnt(model, "scan_cv", max(shown, hidden), tall.sum())
+
+
+def _spray_drift(clusters: Clusters, cells: _ClearCells, fits: Fits) -> float:
+    """What one ion's scan has in common with other ions' next scan is neither flicker nor a peak's own shape."""
+    factor = fits.details.scan_factor
+    strong = np.bincount(cells.scan[cells.expected > tuning.STRONG_HEIGHT], minlength=factor.size) >= 2
+    tall = strong.reshape(factor.shape).astype(float)
+    scan = (clusters.first_scan[:, None] + np.arange(factor.shape[1])).ravel()
+
+    def across_ions(values: np.ndarray) -> float:
+        total = np.bincount(scan, values.ravel())
+        return float(total[1:] @ total[:-1] - (values[:, 1:] * values[:, :-1]).sum())
+
+    if (pairs := across_ions(tall)) < tuning.FEWEST_DRIFT_PAIRS:
+        return 0.0
+    off = tall * np.clip(np.log(factor), -0.5, 0.5)
+    covariance = (across_ions(off) - tuning.DRIFT_CHANCE_SDS * np.sqrt(across_ions(off**2))) / pairs
+    return float(np.sqrt(max(covariance, 0)))
 
 
 def _lead(fits: Fits, good: np.ndarray, model: RunModel) -> Changes:

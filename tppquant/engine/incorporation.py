@@ -53,13 +53,13 @@ def _inferred(channel: str, residue: str, known: dict[tuple[str, str], Incorpora
     if nearest is None:
         return Incorporation(channel, residue, 1.0, USUAL_INCORPORATION, 1.0, "assumed")
     odds, most = _odds(nearest.share), _odds(nearest.ci_low)
-    if not in_other_channel:
+    if not (in_other_channel and of_other_residue):
         most = max(most, _odds(USUAL_INCORPORATION) / _RELATED_FOLD)
-    elif of_other_residue and (both := known.get((in_other_channel.channel, of_other_residue.residue))):
+    elif both := known.get((in_other_channel.channel, of_other_residue.residue)):
         between_channels = (_odds(of_other_residue.share) + _TRACE_ODDS) / (_odds(both.share) + _TRACE_ODDS)
         odds, most = (max((each + _TRACE_ODDS) * between_channels - _TRACE_ODDS, 0) for each in (odds, most))
     share, least, best = (1 / (1 + each) for each in (odds, most * _RELATED_FOLD, odds / _RELATED_FOLD))
-    return Incorporation(channel, residue, share, least, best, "related")
+    return Incorporation(channel, residue, share, least, best if of_other_residue else 1.0, "related")
 
 
 def _odds(share: float) -> float:
@@ -121,31 +121,50 @@ def _odds_by_site(labelling: Labelling, model: RunModel) -> np.ndarray:
     return odds
 
 
-class _Mixing:
-    """Where the molecules of each sample lie, if a residue is unlabelled by these odds (channels, residues)."""
+def _odds_in_new_protein(labelling: Labelling, model: RunModel) -> np.ndarray:
+    """(channels, residues): the most that the mixed forms allow, where another figure was stated; or else infinite."""
+    odds = np.full((len(labelling.channels), len(labelling.residues)), np.inf)
+    letters = [residue.site for residue in labelling.residues]
+    stated = {(each.channel, each.residue) for each in model.residue_incorporation if each.source == "stated"}
+    for each in model.mixed_form_incorporation:
+        if (each.channel, each.residue) in stated:
+            odds[labelling.channels.index(each.channel), letters.index(each.residue)] = _odds(each.ci_low)
+    return odds
 
-    def __init__(self, ions: Precursors, labelling: Labelling, model: RunModel, odds: np.ndarray) -> None:
+
+class _Mixing:
+    """Where the molecules of each sample lie, if a residue is unlabelled by these odds (channels, residues).
+
+    What the mixed forms cannot account for is old protein, which is unlabelled at all its sites together.
+    """
+
+    def __init__(self, ions: Precursors, labelling: Labelling, model: RunModel, all_odds: np.ndarray) -> None:
         channels = len(labelling.channels)
-        self.whole = np.exp(-ions.residue_sites @ np.log1p(odds).T)  # (ions, channels): the fully labelled share
+        odds = np.minimum(all_odds, _odds_in_new_protein(labelling, model))
+        site_share = ions.residue_sites / np.maximum(ions.residue_sites.sum(axis=1, keepdims=True), 1)
+        new = np.exp(site_share @ (np.log1p(odds) - np.log1p(all_odds)).T)
+        self.whole = new * np.exp(-ions.residue_sites @ np.log1p(odds).T)  # (ions, channels): the fully labelled share
         # (ions, from, to), over the fully labelled form: at a lighter channel's very mass, and just beside it.
         self.exact, self.merged = np.zeros((2, len(ions), channels, channels))
         merge_da = 1e-6 * model.merge_ppm_at(ions.mass_da[:, 0] / ions.charge) * ions.mass_da[:, 0]
         for source in range(1, channels):
             shifts_da = np.array([residue.shifts[source].mass_da for residue in labelling.residues])
             sites = ions.residue_sites * (shifts_da > SAME_MASS_DA)
-            # The form without any label, and those with one site unlabelled among several.
-            forms = [(sites @ shifts_da, np.prod(odds[source] ** sites, axis=1))]
-            for residue, shift_da in enumerate(shifts_da):
-                forms.append((shift_da, (sites.sum(axis=1) > 1) * sites[:, residue] * odds[source, residue]))
             # A converted proline moves a molecule off any channel. The labelled form's envelope counts such ones.
             converts = bool(labelling.proline_13c_15n) and any(labelling.proline_13c_15n[source])
             unconverted = (1 - converts * (model.proline_conversion or 0)) ** ions.prolines
+            # The form without any label, and those with one site unlabelled among several.
+            old = (1 - new[:, source]) / self.whole[:, source]
+            forms = [(sites @ shifts_da, old + unconverted * np.prod(odds[source] ** sites, axis=1))]
+            for residue, shift_da in enumerate(shifts_da):
+                mixed = (sites.sum(axis=1) > 1) * sites[:, residue] * odds[source, residue]
+                forms.append((shift_da, unconverted * mixed))
             for lost_da, share in forms:
                 for target in range(source):
                     apart_da = np.abs(ions.mass_da[:, source] - lost_da - ions.mass_da[:, target])
                     exact = apart_da < 1e-3
-                    self.exact[:, source, target] += exact * share * unconverted
-                    self.merged[:, source, target] += (~exact & (apart_da < merge_da)) * share * unconverted
+                    self.exact[:, source, target] += exact * share
+                    self.merged[:, source, target] += (~exact & (apart_da < merge_da)) * share
 
     def leak(self, amounts: np.ndarray, only_merged: bool = False) -> np.ndarray:
         """(ions, channels): what fully labelled forms of these amounts go with in each channel."""

@@ -80,6 +80,7 @@ class RunModel:
     ion_height: float = 0.0  # of one ion in noise floors, where ions are counted; at 1, no peak means no ion
     stray_height: float = 0.0  # what stray ions add to a peak, in noise floors; 0 under a threshold that hides them
     spray_cv: float = 0.0  # of the spray from scan to scan; 0 if the run is too sparse to show it
+    spray_drift: float = 0.0  # of its log, over several scans, as far as the peaks' shapes do not take it up
     cycle_seconds: float = 0.0  # the usual time from scan to scan
 
     @property

@@ -22,7 +22,7 @@ def settings_for(path: Path, label: Label, settings: Settings) -> Settings:
     if label.labelling.exchanged_oxygen:
         return _for_oxygen(path, settings)
     if not label.residues:
-        advice = "; state the share of its atoms that are heavy with --enrichment" * bool(label.sites)
+        advice = "; state the share of its atoms that are heavy with --enrichment" * label.labelling.uniform
         raise TppquantError(
             f"{path}: the shares of --incorporation are for 18O and for labelled amino acids, but the label is "
             f"{label.name}{advice}"

@@ -120,6 +120,8 @@ EMPTY_HEIGHT, TALLEST_STRAY = 0.05, 10  # of a cell that shows stray ions: fitte
 STRAY_CELLS = 50  # imagined cells without any
 DENSE_STRAYS = 0.5  # their mean height from which they count on other detectors too; crowding alone gives half
 HIDDEN_FLICKER_SCANS = 1.4  # in a peak's width: with so few, the fitted shape takes up all of the spray's flicker
+FEWEST_DRIFT_PAIRS, DRIFT_CHANCE_SDS = 200, 3  # of scans, to show a drifting spray; what chance could give
+HIDDEN_DRIFT = 2.0  # the drift's effect on an area over what shows of it, since the fitted shapes take up the rest
 SCAN_QUARTILE_SDS, TRACE_QUARTILE_SDS = 1.05, 1.25  # the upper quartile of the scans' errors, and of the traces'
 TILT_SHRINKAGE, OFFSET_SHRINKAGE = 1.15, 1.2  # by which the fitted ones vary less than the true ones
 # For each figure: how many observations its last value counts for, and the least that it can become.

@@ -25,6 +25,7 @@ from tppquant.wording import first_few, three_digits
 MIN_PURITY = 0.95
 MIN_INCORPORATION = 0.85
 MAX_CONVERSION = 0.05
+MAX_SPRAY_DRIFT = 0.04  # a steady one shows 0.01
 MAX_SKEW = 1.5
 MAX_MIXED_SHARE = 0.02  # twice the usual false discovery rate
 MIN_QUANTIFIED_SHARE = 0.5
@@ -94,16 +95,15 @@ def _nothing_to_count(psms: Table) -> Iterator[Caution]:
         text = "Every PSM is taken for a decoy by its proteins' names, so the summary has nothing to count."
         yield Caution("Only decoys", text)
     elif not (target_statuses(psms) == Status.QUANTIFIED.text).any():
-        yield Caution("Nothing was quantified", f"Only decoys were. {_commonest(target_statuses(psms))}")
+        yield Caution("Nothing was quantified", f"Only decoys were quantified. {_commonest(target_statuses(psms))}")
 
 
 def _few_quantified(statuses: np.ndarray) -> Iterator[Caution]:
     tried = statuses[~np.isin(statuses, [status.text for status in _NOT_MEASURABLE])]
     lost = tried[tried != Status.QUANTIFIED.text]
     if len(tried) >= MIN_COUNT and 0 < (quantified := len(tried) - len(lost)) < MIN_QUANTIFIED_SHARE * len(tried):
-        yield Caution(
-            "Few PSMs were quantified", f"Only {quantified:,} of the {len(tried):,} that were tried. {_commonest(lost)}"
-        )
+        text = f"Only {quantified:,} of the {len(tried):,} PSMs that were tried have a ratio. {_commonest(lost)}"
+        yield Caution("Few PSMs were quantified", text)
 
 
 def _commonest(statuses: np.ndarray) -> str:
@@ -151,6 +151,14 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
             "Arginine was converted to proline",
             f"{conversion:.0%} of prolines carry the arginine's label{where}, so the ratios of peptides with "
             "prolines depend on a correction.",
+        )
+    drift, where = worst("spray_drift", sign=-1)
+    if drift > MAX_SPRAY_DRIFT and any(run.model.measured("seconds_earlier_per_deuterium") for run in runs):
+        yield Caution(
+            "Unsteady spray",
+            f"The spray rose and fell within seconds{where}, and deuterated partners elute apart, so they met "
+            "different spray. The intervals are wider for that, but slower changes cannot be seen. Trust proteins "
+            "with several peptides more than single PSMs.",
         )
 
 

@@ -276,8 +276,8 @@ def _splits(ions: CheckedIons, residues: str) -> Iterator[_Split]:
     per_step = np.ptp([ions.sites[rows].mean() for rows in (more, fewer)]) if more.any() and fewer.any() else 1.0
     yield _Split(
         "the number of label sites", more, fewer, ("peptides with more label sites", "those with fewer"),
-        "The labelling is probably incomplete in one channel. Check it by searching each sample alone, with the label "
-        "as a variable modification.", ions.sites.mean() / per_step,
+        "The labelling is probably incomplete in one channel, or a stated --incorporation is wrong. Check it by "
+        "searching each sample alone, with the label as a variable modification.", ions.sites.mean() / per_step,
     )  # fmt: skip
     yield _Split(
         "the charge", *_ends(ions.charge), ("ions of higher charge", "those of lower charge"),
@@ -297,8 +297,8 @@ def _splits(ions: CheckedIons, residues: str) -> Iterator[_Split]:
     for residue, has in zip(residues, ions.residues(residues).T, strict=True):
         yield _Split(
             "a residue", has, ~has, (f"peptides with {residue}", "those without"),
-            f"The label on {residue} is probably incomplete, or cells have made {residue} from a labelled amino acid. "
-            "Check the heavy sample alone.",
+            "The label is probably incomplete on the residues of the peptides with less of the heavier form, or cells "
+            "have made one of their residues from a labelled amino acid. Check the heavy sample alone.",
         )  # fmt: skip
 
 

@@ -14,7 +14,7 @@ _SOURCES = {
     "mixed_forms": "from mixed forms",
     "stated": "as stated",
     "proteins": "by comparing its peptides with the other residue's",
-    "related": "not measured but taken from the other residues",
+    "related": "not measured but taken from the other residues or channels",
     "assumed": f"not measured; the intervals allow for {USUAL_INCORPORATION:.0%} to 100%",
 }
 _NOTABLE_SHORTFALL = 0.01  # it lowers a tenfold ratio by a tenth
@@ -30,7 +30,8 @@ def share_text(found: Incorporation) -> str:
     if found.ci_low == found.ci_high:
         figure = share.value_text
     elif found.share == 1:
-        figure = f"complete ({share._replace(incorporation=None).value_text})"
+        word = "probably complete" if found.source == "related" else "complete"
+        figure = f"{word} ({share._replace(incorporation=None).value_text})"
     else:
         figure = f"{share.value_text} ({share.detail_text})"
     return f"{figure}, {_SOURCES[found.source]}"
@@ -69,8 +70,11 @@ def incorporation_cautions(runs: Sequence[RunResult], turned_off: bool = False) 
             "Incorporation not measured",
             f"The label's incorporation could not be measured{f' in {first_few(unknown, 3)}' * several}: that takes "
             "several strong peptides with two label sites, such as missed cleavages. The ratios are not corrected "
-            f"for it, and their intervals allow for {USUAL_INCORPORATION:.0%} to 100%. {_STATE_IT}",
+            f"for it, and their intervals allow for {USUAL_INCORPORATION:.0%} to 100%. {_STATE_IT} If this run is "
+            "that sample, add --alone.",
         )
+    yield from islice((caution for run in runs for caution in _guessed_channels(run)), 1)
+    yield from islice((caution for run in runs for caution in _understated(run)), 1)
     judged = [
         (each, run.title)
         for run in runs
@@ -80,7 +84,9 @@ def incorporation_cautions(runs: Sequence[RunResult], turned_off: bool = False) 
     if judged:
         worst, name = min(judged, key=lambda each: each[0].share)
         where = f" of {name}" if several else ""
-        text = f"Only {worst.share:.1%} of {worst.residue} is labelled in the {worst.channel} sample{where}."
+        own = (each for each, title in judged if (title, each.channel) == (name, worst.channel))
+        shares = " and ".join(f"{each.share:.1%} of {each.residue}" for each in own)
+        text = f"Only {shares} is labelled in the {worst.channel} sample{where}."
         if turned_off:
             yield Caution("Incomplete labelling is not corrected", f"{text} The rest counts as light in every ratio.")
         else:
@@ -95,16 +101,41 @@ def incorporation_findings(model: RunModel) -> list[Caution]:
     return [*islice(_overstated(model), 1), *islice(_uneven(model), 1)]
 
 
-def _overstated(model: RunModel) -> Iterator[Caution]:
-    """Old protein makes a label poorer than its mixed forms show, but nothing makes it better."""
+def _guessed_channels(run: RunResult) -> Iterator[Caution]:
+    found = run.model.residue_incorporation
+    for channel in dict.fromkeys(each.channel for each in found):
+        if all(each.source == "related" for each in found if each.channel == channel):
+            yield Caution(
+                "Incorporation not measured",
+                f"The incorporation of the {channel} sample of {run.title} could not be measured, and is taken from "
+                f"another channel's culture. {_STATE_IT}",
+            )
+
+
+def _stated_and_seen(model: RunModel) -> Iterator[tuple[Incorporation, Incorporation, str]]:
+    """With a sentence that compares them."""
     stated = {(each.channel, each.residue): each for each in model.residue_incorporation if each.source == "stated"}
     for seen in model.mixed_form_incorporation:
-        given = stated.get((seen.channel, seen.residue))
-        if given and seen.ci_high < given.ci_low - _NOTABLE_SHORTFALL:
+        if given := stated.get((seen.channel, seen.residue)):
+            text = f"The incorporation of {seen.channel} {seen.residue} was stated as {given.share:.1%}, but the run's"
+            yield given, seen, f"{text} mixed forms show {seen.share:.1%}."
+
+
+def _overstated(model: RunModel) -> Iterator[Caution]:
+    """Old protein makes a label poorer than its mixed forms show, but nothing makes it better."""
+    for given, seen, text in _stated_and_seen(model):
+        if seen.ci_high < given.ci_low - _NOTABLE_SHORTFALL:
+            advice = "Check that the figure is of this culture, or leave it out."
+            yield Caution("The label is poorer than stated", f"{text} {advice}")
+
+
+def _understated(run: RunResult) -> Iterator[Caution]:
+    for given, seen, text in _stated_and_seen(run.model):
+        if seen.ci_low > given.ci_high + _NOTABLE_SHORTFALL:
             yield Caution(
-                "The label is poorer than stated",
-                f"The incorporation of {seen.channel} {seen.residue} was stated as {given.share:.1%}, but the run's "
-                f"mixed forms show {seen.share:.1%}. Check that the figure is of this culture, or leave it out.",
+                "The label is better than stated",
+                f"{text} The difference is taken for old protein, from too few doublings. If the figure is mistyped "
+                "or is of a mixture, the ratios are too high.",
             )
 
 

@@ -178,7 +178,7 @@ def mixture_cautions(checks: Sequence[LabelCheck]) -> Iterator[Caution]:
     if check := next((each for each in checks if _poor(each.residues) and each.like_a_mixture), None):
         yield Caution(
             "A mixture, or too few doublings",
-            f"{_worst_text(check)}, but the protein that was made with the label has all of it. That is as it should "
+            f"{_worst_text(check)}, but the protein that was made with the label has more of it. That is as it should "
             f"be in a mixture. If the {check.channel} sample was run alone, old protein is left in it: label for more "
             "doublings, or name this search with --incorporation to correct the mixtures.",
         )

@@ -62,6 +62,7 @@ def with_spray_error(areas: Areas, peak: np.ndarray, model: RunModel) -> Areas:
     sigma_seconds = areas.fwhm_seconds[:, None] / fwhm_sigmas(0.0, 0.0)
     apart_seconds = np.fmax.reduce(np.abs(areas.apex_seconds[..., None] - areas.apex_seconds[:, None]), axis=2)
     variance = model.spray_cv**2 * np.minimum(model.cycle_seconds / (2 * np.sqrt(np.pi) * sigma_seconds), 1)
+    variance += (tuning.HIDDEN_DRIFT * model.spray_drift) ** 2
     unshared = np.zeros((peak.max() + 1, areas.area.shape[1]))
     np.fmax.at(unshared, peak, -variance * np.expm1(-((apart_seconds / sigma_seconds / 2) ** 2)))
     doubt = Z95 * np.sqrt(unshared[peak])

@@ -18,18 +18,29 @@ _UNKNOWN_IMPURITY = 0.03  # of each of the label's neutrons, beyond what the run
 _CHANCE_MATCH = 4.0  # the sum of squared heights over their variances that any trace could match
 
 
+class Shares(NamedTuple):
+    """For each partner."""
+
+    room: np.ndarray  # of its height, that an ion beside it has room for
+    match: np.ndarray  # of its trace, that such an ion's matches
+    own_charge_match: np.ndarray  # the same for the ion one isotope below it
+
+
 class _Places(NamedTuple):
     """(partners, places): where such an ion must have a peak."""
 
     mz: np.ndarray
     charge: np.ndarray  # that of the ion; negative for a place below the partner
+    apart_ppm: np.ndarray  # (partners, 1, 1): the partner's own mass error, which such an ion would share
 
     @classmethod
-    def of(cls, batch: Fitted, ion: np.ndarray, column: np.ndarray) -> "_Places":
+    def of(cls, batch: Fitted, ion: np.ndarray, channel: np.ndarray) -> "_Places":
         """An isotope below, in each charge. An ion of twice the charge may also start at the partner's own mass."""
-        own = batch.charge[ion]
+        own, column = batch.charge[ion], batch.tallest_columns(ion, channel)[:, 0]
         charge = np.column_stack([np.tile([-1, -2, -3], (len(ion), 1)), -np.maximum(own, 4), 2 * own])
-        return cls(batch.clusters.mz[ion, column, None] + CARBON_STEP_DA / charge, charge)
+        at_apex = ion, column, _apex_scans(batch, ion, channel)
+        apart_ppm = np.where(batch.clusters.intensity[at_apex] > 0, batch.fits.details.residual_ppm[at_apex], 0)
+        return cls(batch.clusters.mz[ion, column, None] + CARBON_STEP_DA / charge, charge, apart_ppm[:, None, None])
 
     def most(self) -> np.ndarray:
         """The most that the ion puts into the partner's isotope, over its peak here."""
@@ -37,26 +48,28 @@ class _Places(NamedTuple):
         return np.where(self.charge < 0, most, 1 / least)
 
 
+def _apex_scans(batch: Fitted, ion: np.ndarray, channel: np.ndarray) -> np.ndarray:
+    return np.minimum(batch.fits.details.profile[ion, channel].argmax(axis=1), batch.clusters.scan_count[ion] - 1)
+
+
 def has_peak_beside(batch: Fitted, ion: np.ndarray, channel: np.ndarray) -> np.ndarray:
     """Asked of the scan at the apex alone, which is cheap enough for every partner."""
-    details = batch.fits.details
-    apex = np.minimum(details.profile[ion, channel].argmax(axis=1), batch.clusters.scan_count[ion] - 1)
-    places = _Places.of(batch, ion, batch.tallest_columns(ion, channel)[:, 0])
+    details, places, apex = batch.fits.details, _Places.of(batch, ion, channel), _apex_scans(batch, ion, channel)
     room = _traces(batch, ion, places, apex, np.ones_like(apex))[..., 0] * places.most()
     height = batch.fits.result["amount"][ion, channel] * details.share[ion, channel].max(axis=1)
     return room.max(axis=1) > _NOTABLE_ROOM * height
 
 
-def shares_beside(batch: Fitted, cells: TallIsotopes) -> tuple[np.ndarray, np.ndarray]:
-    """The shares of each partner's height that such an ion has room for, and of its trace that the ion's matches."""
+def shares_beside(batch: Fitted, cells: TallIsotopes) -> Shares:
     clusters, ion = batch.clusters, cells.ion
-    places = _Places.of(batch, ion, cells.columns[:, 0])
+    places = _Places.of(batch, ion, cells.channel)
     traces = _traces(batch, ion, places, np.zeros_like(ion), clusters.scan_count[ion])
     own, apart_mz = cells.own[:, :1, : traces.shape[2]], np.abs(places.mz[..., None] - clusters.mz[ion, None])
     # A lighter channel, a known neighbour and an impure label all have peaks of their own there.
     expected = batch.expected(ion, apart_mz.argmin(axis=2))[..., : traces.shape[2]]
     expected *= _EXPECTED_MARGIN * (apart_mz.min(axis=2) < _SAME_COLUMN_MZ)[..., None]
-    neutrons = clusters.channel_step[ion, cells.channel, None] * (places.charge == -batch.charge[ion, None])
+    own_charge = places.charge == -batch.charge[ion, None]
+    neutrons = clusters.channel_step[ion, cells.channel, None] * own_charge
     traces = np.maximum(traces - expected - _UNKNOWN_IMPURITY * neutrons[..., None] * own, 0)
 
     weight = 1 / height_variance(np.maximum(own, 0.2 * own.max(axis=2, keepdims=True) + 1), batch.model)
@@ -64,7 +77,7 @@ def shares_beside(batch: Fitted, cells: TallIsotopes) -> tuple[np.ndarray, np.nd
     shared = (weight * own * traces).sum(axis=2)
     scale = np.minimum(shared / theirs, places.most())
     room, matched = places.most() * shared / whole, (2 * shared - scale * theirs) * scale / whole
-    return np.minimum(room.max(axis=1), 1), matched.max(axis=1)
+    return Shares(np.minimum(room.max(axis=1), 1), matched.max(axis=1), (own_charge * matched).max(axis=1))
 
 
 def _traces(batch: Fitted, ion: np.ndarray, places: _Places, first: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -83,4 +96,5 @@ def _traces(batch: Fitted, ion: np.ndarray, places: _Places, first: np.ndarray, 
     )
     intensity, error_ppm = nearest_peaks(batch.scans, wanted)
     height = intensity * batch.per_unit(ion)
-    return height * (np.abs(error_ppm) < ON_MASS_SDS * np.hypot(mass_sd_ppm(height, batch.model), _SPACING_SD_PPM))
+    off_ppm = np.minimum(np.abs(error_ppm), np.abs(error_ppm - places.apart_ppm))
+    return height * (off_ppm < ON_MASS_SDS * np.hypot(mass_sd_ppm(height, batch.model), _SPACING_SD_PPM))

@@ -18,7 +18,7 @@ from tppquant.ratio.envelope.review.tall_isotopes import ON_MASS_SDS, Fitted, Ta
 _SUPPORT_WEIGHT, _WIDTH_WEIGHT, _LEAD_WEIGHT, _RISE_WEIGHT, _OVERLAP_WEIGHT = -3.5, 1.1, 4.4, 5.0, 4.0
 _ROOM_WEIGHT, _MATCH_WEIGHT = 0.8, 10.0
 _STAKE_WEIGHT, _STAKE_RATIOS = 1.2, (0.05, 0.12)  # from these ratios on, a false partner misleads more than a bound
-_LEAST_MATCH = 0.75  # of a partner's trace, for an ion beside it to be its likely source
+_LEAST_MATCH, _SURE_MATCH = 0.75, 0.9  # of a partner's trace, for an ion beside it to be a likely and a sure source
 _EVEN_BLUR = 0.4  # a weak peak's mass error over the merging distance: the wider, the more strangers fit into it
 _ABSENT_RANGE = 0.005, 0.35  # of the run's share of missing partners: an emptier run counts no more against any
 _PLAIN_WIDTH, _PLAIN_LEAD, _PLAIN_CLEAN = 0.4, 0.3, 0.7  # within these, only an ion beside it casts doubt on a partner
@@ -60,8 +60,10 @@ def strangers(batch: Fitted, amount: Amounts, found: np.ndarray, separate_elutio
     )
     # Whole traces are read only where they can tip the balance.
     if (rows := (log_odds <= 0) & (beside | (log_odds > -_ROOM_WEIGHT))).any():
-        room, match = shares_beside(batch, TallIsotopes(*(each[rows] for each in cells)))
+        room, match, own_charge_match = shares_beside(batch, TallIsotopes(*(each[rows] for each in cells)))
         log_odds[rows] += _ROOM_WEIGHT * room + _MATCH_WEIGHT * np.maximum(match - _LEAST_MATCH, 0) / (1 - _LEAST_MATCH)
+        # Such an ion's later isotopes look as clean and precise as any partner, so no other sign can outweigh it.
+        log_odds[rows] = np.where(own_charge_match > _SURE_MATCH, np.inf, log_odds[rows])
     result[ion, channel] = log_odds > 0
     return result
 
