@@ -85,7 +85,7 @@ def _incorporations(results: Sequence[tppquant.Quantification]) -> dict[str, lis
     for result in results:
         for each in result.runs[0].model.residue_incorporation:
             shares.setdefault(f"{each.channel} {each.residue}", []).append(each.share)
-    return {name: values for name, values in shares.items() if set(values) != {1}}
+    return {name: values for name, values in shares.items() if min(filter(None, values)) < 0.999}
 
 
 def range_rows(seeds: Sequence[int]) -> Iterator[list[str]]:
