@@ -68,3 +68,10 @@ def test_a_triplex_keeps_the_ratio_of_its_two_sound_channels():
     areas = fitted(0.07, 0.2, 2, 0.2)
     assert areas.ratios().value[0] == 1 and areas.ratios(1).status[0] == Status.POOR_FIT
     assert areas.quality[0] == pytest.approx(0.07 * 5.08 / 1.08)
+
+
+def test_a_partner_that_lacks_one_isotope_is_not_read_as_a_weak_one():
+    """The others follow the peptide at its own mass, so they cannot be set aside as another ion's."""
+    lacking = cluster(10, (2.5, 0.0, 0.55, 0.14))
+    found = ratio_of(Pair("silac", (1, 0), neighbours=lacking, floor=FLOOR))
+    assert not found.ci_high < 4

@@ -28,9 +28,10 @@ def _amounts_alike(batch: Fitted) -> np.ndarray:
     clusters, fits = batch.clusters, batch.fits
     ion, channel = np.nonzero(batch.unseen() & (fits.of_channels("clean_share") < _MOST_CLEAN))
     both = partner, seen = TallIsotopes.of(batch, ion, channel), TallIsotopes.of(batch, ion, clusters.channel[ion])
-    on_mass = np.maximum(np.abs(partner.error_ppm), np.abs(seen.error_ppm)) < clusters.tolerance_ppm[ion, None, None]
+    tolerance_ppm = clusters.tolerance_ppm[ion, None, None]
+    on_mass = np.maximum(np.abs(partner.error_ppm), np.abs(seen.error_ppm)) < tolerance_ppm
     sd_ppm = np.hypot(*(mass_sd_ppm(each.observed, batch.model) for each in both))
-    on_mass &= np.abs(partner.error_ppm - seen.error_ppm) < ON_MASS_SDS * sd_ppm
+    on_mass &= np.abs(partner.error_ppm - seen.error_ppm) < np.maximum(ON_MASS_SDS * sd_ppm, tolerance_ppm / 2)
     usable = on_mass & partner.free(partner.left()) & seen.free(seen.left())
     trace, seen_trace = ((each.left() * usable)[:, 0].astype(float) for each in both)
     shared, whole = (trace * seen_trace).sum(axis=1), (seen_trace**2).sum(axis=1)
