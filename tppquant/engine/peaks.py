@@ -149,7 +149,7 @@ def pool_charges(areas: Areas, peak: np.ndarray, charge: np.ndarray, identified:
     merged.area[:] = scale * pooled.area
     merged.area_low[:], merged.area_high[:] = scale * pooled.area_low, scale * pooled.area_high
     merged.height[:] = merged.area * (own.height[donor, channel] / own_area)[:, None]
-    merged.quality[:] = merged.quality_as(own.take(best))
+    merged.quality[:] = pooled.quality_as(own.take(best))
     # Where no charge state shows the peptide at all, or this one plainly lacks it, nothing changes.
     changed = np.isfinite(scale[:, 0]) & np.isin(own.status, (Status.QUANTIFIED, Status.INTERFERENCE))
     result = areas.take(np.arange(len(areas)))

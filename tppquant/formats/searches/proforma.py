@@ -7,15 +7,17 @@ from tppquant.chemistry.compositions import RESIDUES, enrichment, formula
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide
 from tppquant.formats.searches.vocabularies import named_shift_da
 
-_TAG = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"  # a formula has brackets of its own
+# Groups are atomic and not possessive, because Python before 3.11.5 matches possessive groups wrongly.
+_TAG = r"\[(?>(?:[^\[\]]++|\[[^\[\]]*+\])*)\]"  # a formula has brackets of its own
+_TAGS, _TAGS_OR_NONE = f"(?>(?:{_TAG})+)", f"(?>(?:{_TAG})*)"
 _PEPTIDE = re.compile(
-    rf"(?P<everywhere>(?:<(?:{_TAG}|[^<>\[\]])*+>)*+)"
-    rf"(?P<unplaced>(?:\{{[^{{}}]*+\}}|(?:{_TAG}(?:\^\d{{1,2}})?)++\?)*+)"
-    rf"(?:(?P<first>(?:{_TAG})++)-)?"
-    rf"(?P<residues>(?:[A-Za-z]++(?:{_TAG})*+|\(\??(?:[A-Za-z]++(?:{_TAG})*+)++\)(?:{_TAG})*+)++)"
-    rf"(?:-(?P<last>(?:{_TAG})++))?"
+    rf"(?P<everywhere>(?>(?:<(?>(?:{_TAG}|[^<>\[\]])*)>)*))"
+    rf"(?P<unplaced>(?>(?:\{{[^{{}}]*+\}}|(?>(?:{_TAG}(?:\^\d{{1,2}})?)+)\?)*))"
+    rf"(?:(?P<first>{_TAGS})-)?"
+    rf"(?P<residues>(?>(?:[A-Za-z]++{_TAGS_OR_NONE}|\(\??(?>(?:[A-Za-z]++{_TAGS_OR_NONE})+)\){_TAGS_OR_NONE})+))"
+    rf"(?:-(?P<last>{_TAGS}))?"
 )
-_SIMPLE = re.compile(r"(?:\[[^\[\]]++\]-)?+(?:[A-Z]++(?:\[[^\[\]]++\])?+)++")
+_SIMPLE = re.compile(r"(?>(?:\[[^\[\]]++\]-)?)(?>(?:[A-Z]++(?>(?:\[[^\[\]]++\])?))+)")
 _PIECES = re.compile(f"({_TAG})")
 _UNPLACED = re.compile(rf"({_TAG}|\{{[^{{}}]*+\}})(?:\^(\d+))?")
 _EVERYWHERE = re.compile(rf"<(?:({_TAG})@)?([^<>]*)>")
@@ -129,9 +131,9 @@ def _way_da(text: str) -> float | None:
     match prefix.casefold():
         case "u" | "m" | "obs":
             text = rest
-        case "formula" if re.fullmatch(f"(?:{_ATOM})++", rest):
+        case "formula" if re.fullmatch(f"(?>(?:{_ATOM})+)", rest):
             return round(formula(" ".join(map("".join, re.findall(_ATOM, rest)))).mass_da, 6)
-        case "glycan" if re.fullmatch(f"(?:{_SUGAR})++", rest.casefold()):
+        case "glycan" if re.fullmatch(f"(?>(?:{_SUGAR})+)", rest.casefold()):
             sugars = re.findall(_SUGAR, rest.casefold())
             return round(sum(formula(_SUGARS[name]).mass_da * int(times or 1) for name, times in sugars), 6)
     return float(text.replace(",", ".")) if _MASS.fullmatch(text) else named_shift_da(text)
