@@ -114,9 +114,8 @@ class Areas(Rows):
 
 def best_first(ratios: Estimates, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
     """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
-    return np.lexsort(
-        (*ties[::-1], ratios.ci_high, ratios.ci_low, -trust, np.round(log_width(ratios) / trust, 9), ratios.status)
-    )
+    sureness = ratios.ci_high, ratios.ci_low, -trust, np.round(log_width(ratios) / trust, 9), ratios.status
+    return np.lexsort((ratios.value, *ties[::-1], *sureness))
 
 
 def log_width(ratios: Estimates) -> np.ndarray:
