@@ -134,10 +134,10 @@ def public(shared, search, spectra):
     return psms, locate(psms, load_spectra(shared / spectra))
 
 
-def test_openms_counts_its_scans_and_only_the_times_are_right(shared):
+def test_openms_counts_its_ms2_scans(shared):
     psms, located = public(shared, "formats/pepxml/openms.pepxml", "formats/spectra/PepXMLFile_test.mzML.gz")
     assert located.seconds.tolist() == [each.retention_seconds for each in psms]
-    assert "placed by the time" in located.notes[0]
+    assert np.isfinite(located.error_mz).all() and not located.notes
 
 
 def test_zero_padded_scans_without_times(shared):

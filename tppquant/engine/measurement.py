@@ -60,6 +60,7 @@ class MeasuredPsms(Rows):
     evidence: dict[int, Evidence]  # by row, the most wanted first
     series_volts: tuple[float, ...] = ()  # of each series of one file's scans; NaN without FAIMS
     span_seconds: tuple[float, float] = (np.nan, np.nan)  # its first and last MS1 scan
+    misplaced: tuple[str, ...] = ()  # in words: that a sizeable part of a search is not of this file
 
     @classmethod
     def none_found(cls, labelled: LabelledPsms, run: str) -> Self:

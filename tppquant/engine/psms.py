@@ -43,15 +43,18 @@ def measure_psms(
         MeasuredPsms.none_found(labelled, name),
         series_volts=tuple(scans.faims_volts for scans in spectra.series),
         span_seconds=(float(seconds.min()), float(seconds.max())),
+        misplaced=tuple(located.findings),
     )
     result.series[:] = located.series
-    np.copyto(result.seconds, located.seconds, where=located.series >= 0)
+    result.seconds[:] = np.where(located.series >= 0, located.seconds, located.stated_seconds)
     result.notes.extend([*spectra.notes, *located.notes])
     for rows, scans, ions in by_series(labelled, spectra, located):
-        # A poor label may leave few fully labelled peptides to identify, so those identified as mixed are asked too.
-        mixed = (labelled.status == Status.MIXED_LABELS) & (located.series == located.series[rows[0]])
-        witnesses = Precursors.joined([ions, replace(labelled.precursors, seconds=located.seconds).take(mixed)])
-        refine = partial(with_incorporation, witnesses, settings) if labelling.residues else None
+        refine = None
+        if labelling.residues:
+            # A poor label may leave few fully labelled peptides to identify, so the mixed ones are asked too.
+            mixed = (labelled.status == Status.MIXED_LABELS) & (located.series == located.series[rows[0]])
+            witnesses = Precursors.joined([ions, replace(labelled.precursors, seconds=located.seconds).take(mixed)])
+            refine = partial(with_incorporation, witnesses, settings)
         found = measure(
             scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0, refine=refine
         )

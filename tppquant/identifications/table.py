@@ -71,8 +71,12 @@ class Identifications(Rows):
     unreadable: np.ndarray = _BLANK  # the peptide as written, if a modification could not be read
     localisation: np.ndarray = _BLANK  # Localisation
     starts: np.ndarray = _BLANK  # tuples: the peptide's position, from 1, in the first few of `proteins`; or 0
+    # What else the search says of the spectrum, mostly in its title. The spectra decide whether to believe it.
+    title_id: np.ndarray = _BLANK  # a native id, or ""
+    other_runs: np.ndarray = _BLANK  # tuples: names of its spectrum file that differ from its search's, the best first
 
     protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
+    decoy_marks: tuple[str, ...] = ()  # that the file or the user states, beside the usual ones
     notes: tuple[str, ...] = ()  # for the user
 
     def __post_init__(self) -> None:
@@ -107,7 +111,7 @@ _MISSING: dict[str, Any] = {
     "faims_volts": nan, "charge": 0, "precursor_mass_da": nan, "sequence": "", "site_masses_da": (),
     "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
     "expect": nan, "q_value": nan, "score": nan, "score_name": "", "below_threshold": False, "unreadable": "",
-    "localisation": (), "starts": (),
+    "localisation": (), "starts": (), "title_id": "", "other_runs": (),
 }  # fmt: skip
 
 

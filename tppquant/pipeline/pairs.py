@@ -97,7 +97,7 @@ def find_pairs(
         raise TppquantError(f"pairs need a label, such as silac, dimethyl or {EXAMPLE}")
     run = load_spectra(path, threads)
     located = locate_psms(psms.psms, run) if psms else None
-    notes = [*run.notes, *psms.notes, *located.notes] if psms and located else list(run.notes)
+    notes = [*run.notes, *psms.notes, *located.notes, *located.findings] if psms and located else list(run.notes)
 
     parts, discoveries = [], []
     for series, scans in enumerate(run.series):

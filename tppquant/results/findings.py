@@ -72,9 +72,9 @@ def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: Partia
     if not len(labelled):
         return []
     name, channels = measured.run[0], labelled.label.channels
-    found = [
-        finding for run in measured.models for finding in (*_estimate_findings(run), *incorporation_findings(run.model))
-    ]
+    found = [Caution("The search and the spectra disagree", text) for text in measured.misplaced]
+    for run in measured.models:
+        found += [*_estimate_findings(run), *incorporation_findings(run.model)]
     if labelled.rival:
         found.append(Caution("The spectra fit another label", labelled.rival))
     if len(ions := CheckedIons.of(labelled, measured)):

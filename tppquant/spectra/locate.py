@@ -1,24 +1,36 @@
-"""Places each PSM in its run: by native id, else by scan number, else by time, each checked against the others."""
+"""Places each PSM in its run, by the reading of its id, scan number and time that the spectra bear out."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.identifications.table import Identifications
+from tppquant.spectra.claims import (
+    HARMLESS_SECONDS,
+    Claims,
+    Match,
+    at_time,
+    by_id,
+    by_number,
+    by_position,
+    follows_precursors,
+    other_readings,
+    seconds_between_scans,
+    spectra_near,
+)
 from tppquant.spectra.scans import Spectra, SpectrumIndex
-from tppquant.spectra.series import scan_number
 from tppquant.table import Rows
 
 _ROUNDING_SECONDS = (6.0, 1.0, 0.6)  # tenths of a minute, seconds, hundredths of a minute
 _SAME_SECONDS = 0.11  # covers every finer rounding
-_HARMLESS_SECONDS = 3.0  # as when a writer gives the time of the MS1 scan before
 _MARGIN_SECONDS = 30.0  # a peak picked this far outside the run can still reach into it
-_SAMPLED_PSMS = 200
 _SAME_VOLTS = 0.05
-_PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
 _TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second", 0.001: "milliseconds"}
+# Second peptides of a spectrum, and precursors that a search has corrected far, stay under this share.
+_SIZEABLE_SHARE, _FEWEST_TO_JUDGE = 0.15, 10
+_MOST_SHARE = 0.75
+_UNMEASURED_MZ = 1.0  # stands for the error of a PSM that only its scan and time prove
 
 
 @dataclass(frozen=True)
@@ -27,42 +39,19 @@ class Located(Rows):
 
     series: np.ndarray  # int64; -1 if it could not be placed
     seconds: np.ndarray  # NaN if it could not be placed
+    stated_seconds: np.ndarray  # the search's own time, in the unit that the run showed it to have
+    error_mz: np.ndarray  # of its precursor, if the run proves to have recorded it; else infinite
     notes: list[str]  # each names the file
+    findings: list[str]  # that a sizeable part of a search is not of this run
 
 
-class _Claims:
-    """What the search says of each PSM."""
+class _Scans(NamedTuple):
+    """The spectrum that each PSM names, by the first reading that holds for it."""
 
-    def __init__(self, psms: Identifications) -> None:
-        seconds, charges = psms.retention_seconds, np.maximum(np.abs(psms.charge), 1)
-        self.scans, self.faims_volts = psms.scan.clip(0, 2**53), psms.faims_volts
-        self.seconds = np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan)  # writers put 0 for "unknown"
-        self.sequenced = ~np.isnan(psms.precursor_mass_da)  # a listed standard is not, and may name an MS1 scan
-        # A scan number alone proves nothing, so the peptide's own mass must then fit the scan.
-        mass_da = np.where(self.sequenced | (psms.scan <= 0), psms.precursor_mass_da, psms.calculated_mass_da)
-        self.precursor_mz, self.slack_mz = mass_da / charges + PROTON_DA, _PRECURSOR_DA / charges
-
-
-class _Match:
-    """The spectrum that one way of reading the search gives for each PSM, and whether its precursor fits."""
-
-    def __init__(self, rows: np.ndarray, claims: _Claims, index: SpectrumIndex) -> None:
-        self.rows = rows
-        self.seconds = np.where(rows >= 0, index.seconds[rows], np.nan)
-        self.found = np.isfinite(self.seconds) & (index.levels[rows] > 0)
-        distance = np.abs(index.precursor_mz[rows] - claims.precursor_mz)
-        unfragmented = (index.levels[rows] == 1) & (index.levels > 1).any() & claims.sequenced
-        fits = self.found & (distance <= claims.slack_mz)
-        self.clashes = self.found & ((distance > claims.slack_mz) | unfragmented)
-        # One precursor can fit by chance; most of a run's cannot.
-        self._confirmed = fits & (2 * fits.sum() > self.found.sum())
-        self.unopposed = self.found & (2 * self.clashes.sum() <= self.found.sum())
-
-    def on_time(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
-        return self.found & (np.abs(self.seconds - seconds) <= tolerance)
-
-    def proven(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
-        return self._confirmed | self.on_time(seconds, tolerance)
+    rows: np.ndarray  # or -1
+    error_mz: np.ndarray  # infinite unless the precursors confirm that reading, and this PSM's does
+    plausible: np.ndarray  # bool: its precursor fits, or its time does and the isolation window may have held it
+    numbered: bool  # most scan numbers are this file's
 
 
 def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
@@ -70,125 +59,172 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
 
     Give it the PSMs that will not be measured too: they also show how their search names its scans.
     """
-    located = Located(np.full(len(psms), -1), np.full(len(psms), np.nan), [])
+    count = len(psms)
+    located = Located(
+        np.full(count, -1), np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.inf), [], []
+    )
     for search, rows in psms.by_search():  # each may number scans and state times in its own way
         part = _locate(psms.take(rows), spectra, search.unknown_time_unit)
         located.put(rows, part)
         located.notes.extend(part.notes)
+        located.findings.extend(part.findings)
     return located
 
 
 def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) -> Located:
-    index, claims = spectra.index, _Claims(psms)
-    first, last = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
-    unit_seconds = 60 if unknown_time_unit and _are_minutes(claims.seconds, first, last) else 1
-    claims.seconds *= unit_seconds
-    native_rows, doubtful = _rows_by_id(psms, index)
-    by_id = _Match(native_rows, claims, index)
-    by_number = _Match(_rows_by_number(claims.scans, index), claims, index)
-    by_position = _Match(np.where(claims.scans <= len(index.numbers), claims.scans - 1, -1), claims, index)
-    between = _seconds_between_scans(claims.scans, index)
+    index, claims = spectra.index, Claims(psms)
+    span = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
+    named, doubtful = by_id(
+        [own or name for own, name in zip(psms.native_id, psms.spectrum, strict=True)], claims, index
+    )
+    readings = [named, by_number(claims.scans, claims, index), by_position(claims, index)]
+    if not (readings[0].confirmed | readings[1].confirmed).all():
+        readings += other_readings(psms, claims, index)
+    between = seconds_between_scans(claims.scans, index)
 
-    scale = _time_scale(claims.seconds, [by_id.seconds, by_number.seconds, by_position.seconds, between])
+    scale, unit_proven = _time_scale(claims, readings, between, span, index, unknown_time_unit)
     stated = claims.seconds * scale
     tolerance = _tolerance_seconds(stated)
-    id_holds = by_id.proven(stated, tolerance) | (by_id.unopposed & ~by_id.clashes & ~doubtful)
-    number_holds = by_number.proven(stated, tolerance) | (by_number.unopposed & np.isnan(stated))
-    rows = np.select(
-        [id_holds, number_holds, by_position.on_time(stated, tolerance)],
-        [by_id.rows, by_number.rows, by_position.rows],
-        -1,
-    )
-    matched = rows >= 0
+    scans = _choose_scans(readings, doubtful, stated, tolerance, bool(psms.title_id.any()))
+    matched = scans.rows >= 0
 
     # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
-    seconds = np.where(matched, index.seconds[rows], np.where(np.isnan(stated), between, stated))
-    by_time = ~matched & (seconds >= first - _MARGIN_SECONDS) & (seconds <= last + _MARGIN_SECONDS)
-    if 2 * (number_holds & (rows == by_number.rows)).sum() > len(psms):
-        # The numbering is this file's, so a scan past its end contradicts a time within it.
-        by_time &= (claims.scans <= index.numbers.max()) | (seconds > last)
-    series = np.where(matched, index.series[rows], -1)
-    series[by_time] = _series_at(seconds[by_time], _Claims(psms.take(by_time)), tolerance, spectra)
+    seconds = np.where(matched, index.seconds[scans.rows], np.where(np.isnan(stated), between, stated))
+    by_time = ~matched & _within(seconds, span)
+    if scans.numbered:  # so a scan past the file's end contradicts a time within it
+        by_time &= (claims.scans <= index.numbers.max()) | (seconds > span[1])
+    harmless = max(tolerance, HARMLESS_SECONDS)
+    verdict = _judge(claims, scans, by_time, seconds, between, harmless, index)
+    series = np.where(matched, index.series[scans.rows], -1)
+    series[by_time] = _series_at(np.flatnonzero(by_time), seconds, claims, tolerance, spectra)
+    series[verdict.foreign] = -1
 
-    placed, harmless = series >= 0, max(tolerance, _HARMLESS_SECONDS)
+    placed = series >= 0
     off_time = placed & (np.abs(seconds - stated) > harmless)
     off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless) & (claims.scans > 0)
     notes = []
     if scale != 1 and not unknown_time_unit:
-        notes.append(f"the search's retention times are in {_TIME_UNITS[scale]}, not seconds; the scans were trusted")
+        notes.append(f"the run shows that the search's retention times are in {_TIME_UNITS[scale]}, not seconds")
     troubles = {
         "state a retention time that is not their scan's; the scan was trusted": off_time,
         "name no scan that the file has at their retention time, and were placed by the time": off_scan,
         "could not be placed in the run": ~placed,
     }
     notes += [f"{which.sum()} of {len(psms)} PSMs {what}" for what, which in troubles.items() if which.any()]
-    if unknown_time_unit and (by_time & np.isfinite(stated)).any():
-        unit = "minutes" if unit_seconds * scale == 60 else "seconds"
-        notes.append(f"the table's times have no unit, and were taken as {unit}; to be sure, name it in the header")
-    if _looks_foreign(by_time, seconds, claims, index):
-        doubt = "this may not be the file that was searched"
-        notes.append(f"most PSMs have no MS2 scan of their precursor here, so {doubt}")
-    return Located(series, np.where(placed, seconds, np.nan), [f"{spectra.path.name}: {note}." for note in notes])
+    if unknown_time_unit and not unit_proven and (by_time & np.isfinite(stated)).any():
+        advice = "in a table of your own, name it in the header"
+        notes.append(f"the search's times have no unit, and were taken as {_TIME_UNITS[scale]}; {advice}")
+    notes = [f"{spectra.path.name}: {note}." for note in (*notes, *verdict.notes)]
+    return Located(series, np.where(placed, seconds, np.nan), stated, verdict.error_mz, notes, verdict.findings)
 
 
-def _rows_by_id(psms: Identifications, index: SpectrumIndex) -> tuple[np.ndarray, np.ndarray]:
-    """Also says which matches need more proof.
+def _choose_scans(
+    readings: list[Match], doubtful: np.ndarray, stated: np.ndarray, tolerance: float, titled: bool
+) -> _Scans:
+    """A reading that the format promises may hold by the time, or for want of contradiction. A guess needs proof."""
+    named, numbered, counted, *others = readings
+    holds = [
+        named.proven(stated, tolerance) | (named.unopposed & ~named.clashes & ~doubtful),
+        numbered.proven(stated, tolerance) | (numbered.unopposed & np.isnan(stated)),
+        counted.proven(stated, tolerance),
+        *(each.proven(stated, tolerance) for each in others[:titled]),
+        *(each.confirmed for each in others[titled:]),
+    ]
+    # Another reading goes first only if far more precursors fit it.
+    fitting = np.array([each.confirmed.sum() for each in readings])
+    order = np.argsort(2 * fitting < fitting.max(), kind="stable")
+    chosen = [holds[at] for at in order]
 
-    Those are `index=N`, which may count the entries of a peak list, and an id of which a conversion kept only the
-    scan number.
-    """
-    lookup = {native_id: row for row, native_id in enumerate(index.native_ids)}
-    if len(lookup) < len(index.native_ids):
-        lookup |= {native_id: -1 for row, native_id in enumerate(index.native_ids) if lookup[native_id] != row}
-    lookup.pop("", None)
-    names = [native_id or name for native_id, name in zip(psms.native_id, psms.spectrum, strict=True)]
-    rows = np.array([lookup.get(name, -1) for name in names])
-    doubtful = np.array([name[:6] == "index=" for name in names])
-    if unknown := [at for at in np.flatnonzero(rows < 0).tolist() if "scan=" in names[at]]:
-        rows[unknown] = _rows_by_number(np.array([scan_number(names[at]) for at in unknown]), index)
-        doubtful[unknown] = True
-    return rows, doubtful
+    def of_chosen(values: list[np.ndarray], default: float) -> np.ndarray:
+        return np.select(chosen, [values[at] for at in order], default)
 
-
-def _rows_by_number(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
-    """A number that two mass spectra share names neither."""
-    rows = np.flatnonzero((index.numbers > 0) & (index.levels > 0))
-    if not len(rows):
-        return np.full(len(scans), -1)
-    numbers, first, counts = np.unique(index.numbers[rows], return_index=True, return_counts=True)
-    at = np.searchsorted(numbers, scans).clip(max=len(numbers) - 1)
-    return np.where((numbers[at] == scans) & (counts[at] == 1), rows[first[at]], -1)
-
-
-def _seconds_between_scans(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
-    """Where a file was stripped of MS2 but kept its numbers, a missing scan lies between its neighbours."""
-    timed = (index.levels > 0) & np.isfinite(index.seconds)
-    numbers, seconds = index.numbers[timed], index.seconds[timed]
-    if (index.levels > 1).any() or (np.diff(numbers) <= 0).any() or (np.diff(seconds) < 0).any():
-        return np.full(len(scans), np.nan)
-    if numbers[-1] - numbers[0] < len(numbers):  # no gaps: the scans were renumbered
-        return np.full(len(scans), np.nan)
-    return np.where(scans > 0, np.interp(scans, numbers, seconds, left=np.nan, right=np.nan), np.nan)
-
-
-def _time_scale(stated: np.ndarray, candidates: list[np.ndarray]) -> float:
-    """The factor that turns the search's times into seconds: 1, unless another makes most scans agree."""
-
-    def agreeing(scale: float) -> int:
-        tolerance = max(_tolerance_seconds(stated * scale), _HARMLESS_SECONDS)
-        return max(int((np.abs(seconds - stated * scale) <= tolerance).sum()) for seconds in candidates)
-
-    enough = np.isfinite(stated).sum() / 2
-    return next((scale for scale in _TIME_UNITS if agreeing(scale) > enough), 1.0)
-
-
-def _are_minutes(times: np.ndarray, first_seconds: float, last_seconds: float) -> bool:
-    """As seconds they would lie outside the run, or all in its first sixtieth."""
-    as_seconds, as_minutes = (
-        ((times * scale >= first_seconds - _MARGIN_SECONDS) & (times * scale <= last_seconds + _MARGIN_SECONDS)).sum()
-        for scale in (1, 60)
+    rows = of_chosen([each.rows for each in readings], -1)
+    error_mz = of_chosen([np.where(each.confirmed, each.agreement.errors_mz, np.inf) for each in readings], np.inf)
+    plausible = [~each.clashes | (each.on_time(stated, tolerance) & ~each.far) for each in readings]
+    return _Scans(
+        rows, error_mz, of_chosen(plausible, False), 2 * (holds[1] & (rows == numbered.rows)).sum() > len(rows)
     )
-    return bool(2 * as_minutes > as_seconds)
+
+
+class _Verdict(NamedTuple):
+    """On whether a search is of this run."""
+
+    error_mz: np.ndarray
+    foreign: np.ndarray  # bool: the PSM is of another run, and is not to be measured in this one
+    notes: list[str]
+    findings: list[str]
+
+
+def _judge(
+    claims: Claims, scans: _Scans, by_time: np.ndarray, seconds: np.ndarray, between: np.ndarray, harmless: float,
+    index: SpectrumIndex,
+) -> _Verdict:  # fmt: skip
+    """Where a part of the PSMs is proven to be of this run, those that it contradicts are of another."""
+    error_mz, notes = scans.error_mz.copy(), []
+    if follows_precursors(index):
+        tested = claims.names_spectrum & np.isfinite(claims.precursor_mz)
+        by_scan = np.isfinite(error_mz).sum() >= _FEWEST_TO_JUDGE
+        fragmented = at_time(np.flatnonzero(by_time), seconds, harmless, claims, index)
+        timed = by_time & np.isfinite(claims.precursor_mz)
+        # A replicate's PSMs often meet their precursors here too, so beside scans that fit, only most of them will do.
+        by_own_time = not by_scan or fragmented.closely.sum() > _MOST_SHARE * timed.sum()
+        fits = fragmented.closely & (by_own_time | (claims.scans <= 0))
+        error_mz[fits & fragmented.beyond_chance] = fragmented.errors_mz[fits & fragmented.beyond_chance]
+        agrees, proven = scans.plausible | fits, by_scan or fragmented.beyond_chance
+        if 2 * timed.sum() > len(timed) and 2 * fragmented.roughly.sum() < timed.sum():
+            doubt = "this may not be the file that was searched"
+            notes.append(f"most PSMs have no MS2 scan of their precursor here, so {doubt}")
+        clue = "have no MS2 scan of their precursor where the search puts them"
+    else:  # only the scan and the time can test each other
+        tested = (claims.scans > 0) & np.isfinite(claims.seconds)
+        agrees = (scans.rows >= 0) | (np.abs(seconds - between) <= harmless)
+        proven = (agrees & tested).sum() >= max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum())
+        tested &= proven  # else the search numbers its spectra in a way of its own
+        error_mz[agrees & tested] = np.fmin(error_mz[agrees & tested], _UNMEASURED_MZ)
+        clue = "name a scan that this run did not record at their time"
+
+    contradicted = tested & ~agrees
+    if contradicted.sum() < max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum()):
+        return _Verdict(error_mz, np.zeros(len(agrees), bool), notes, [])
+    seen = f"{contradicted.sum():,} of {tested.sum():,} PSMs {clue}, however their scans and times are read."
+    if proven:
+        advice = (
+            "They were not measured. The search probably holds several runs under one name, or the file is only a part "
+            "of the run. Export the search run by run, or in a format that names each PSM's file."
+        )
+    else:
+        advice = "Their ratios are not to be trusted. Check that this is the file that was searched."
+    return _Verdict(error_mz, proven & tested & np.isinf(error_mz), [], [f"{seen} {advice}"])
+
+
+def _time_scale(
+    claims: Claims, readings: list[Match], between: np.ndarray, span: tuple[float, float], index: SpectrumIndex,
+    unknown_unit: bool,
+) -> tuple[float, bool]:  # fmt: skip
+    """The factor that turns the search's times into seconds, and whether the scans or the precursors prove it."""
+    times = claims.seconds
+    timed = np.flatnonzero(np.isfinite(times))
+    candidates = [
+        between,
+        *(each.seconds for each in readings[:3]),
+        *(e.seconds for e in readings if e.confirmed.any()),
+    ]
+    for scale in _TIME_UNITS:
+        tolerance = max(_tolerance_seconds(times * scale), HARMLESS_SECONDS)
+        if any(2 * (np.abs(seconds - times * scale) <= tolerance).sum() > len(timed) for seconds in candidates):
+            return scale, True
+    if len(timed) and follows_precursors(index):
+        found = {s: at_time(timed, times * s, _tolerance_seconds(times * s), claims, index) for s in _TIME_UNITS}
+        if proven := [scale for scale, agreement in found.items() if agreement.beyond_chance]:
+            return max(proven, key=lambda scale: found[scale].excess), True
+    # As seconds they would lie outside the run, or all in its first sixtieth.
+    minutes = 2 * _within(times * 60, span).sum() > _within(times, span).sum()
+    many = claims.sequenced[timed].sum() >= 2 * _FEWEST_TO_JUDGE
+    return 60.0 if minutes and (unknown_unit or many) else 1.0, False
+
+
+def _within(seconds: np.ndarray, span: tuple[float, float]) -> np.ndarray:
+    return (seconds >= span[0] - _MARGIN_SECONDS) & (seconds <= span[1] + _MARGIN_SECONDS)
 
 
 def _tolerance_seconds(stated: np.ndarray) -> float:
@@ -198,7 +234,7 @@ def _tolerance_seconds(stated: np.ndarray) -> float:
     return next(fitting, _SAME_SECONDS)
 
 
-def _series_at(seconds: np.ndarray, claims: _Claims, tolerance: float, spectra: Spectra) -> np.ndarray:
+def _series_at(psms: np.ndarray, seconds: np.ndarray, claims: Claims, tolerance: float, spectra: Spectra) -> np.ndarray:
     """The series for PSMs without a spectrum: by their stated voltage, else by an MS2 that fits."""
     options = [at for at, scans in enumerate(spectra.series) if scans.polarity == spectra.series[0].polarity]
     series = np.full(len(seconds), options[0] if len(options) == 1 else -1)
@@ -206,29 +242,10 @@ def _series_at(seconds: np.ndarray, claims: _Claims, tolerance: float, spectra: 
         if np.isfinite(volts := spectra.series[at].faims_volts):
             series[(series == at) & (np.abs(claims.faims_volts - volts) > _SAME_VOLTS)] = -1
             series[np.abs(claims.faims_volts - volts) <= _SAME_VOLTS] = at
-    open_psms = np.flatnonzero((series < 0) & np.isnan(claims.faims_volts))
-    for psm, rows in zip(open_psms, _fragmented(open_psms, seconds, claims, tolerance, spectra.index), strict=True):
-        if len(fitting := set(spectra.index.series[rows])) == 1:
-            series[psm] = fitting.pop()
-    return series
-
-
-def _fragmented(
-    psms: np.ndarray, seconds: np.ndarray, claims: _Claims, tolerance: float, index: SpectrumIndex
-) -> Iterator[np.ndarray]:
-    """For each of these PSMs, the spectra of its precursor at its time."""
-    order = np.argsort(index.seconds)
-    starts, stops = np.searchsorted(index.seconds[order], [seconds[psms] - tolerance, seconds[psms] + tolerance])
-    for psm, start, stop in zip(psms, starts, stops, strict=True):
-        near = order[start:stop]
-        yield near[np.abs(index.precursor_mz[near] - claims.precursor_mz[psm]) <= claims.slack_mz[psm]]
-
-
-def _looks_foreign(by_time: np.ndarray, seconds: np.ndarray, claims: _Claims, index: SpectrumIndex) -> bool:
-    """Any run has some scan at any time, so a time alone cannot show that this is the file that was searched."""
-    psms = np.flatnonzero(by_time & np.isfinite(claims.precursor_mz))
-    if 2 * len(psms) <= len(by_time) or np.isnan(index.precursor_mz).all():
-        return False
-    sample = psms[np.argsort(seconds[psms])][:: len(psms) // _SAMPLED_PSMS + 1]
-    fragmented = sum(len(rows) > 0 for rows in _fragmented(sample, seconds, claims, _HARMLESS_SECONDS, index))
-    return 2 * fragmented < len(sample)
+    index, unsettled = spectra.index, psms[(series[psms] < 0) & np.isnan(claims.faims_volts[psms])]
+    lowest, highest = np.full(len(seconds), len(spectra.series)), np.full(len(seconds), -1)
+    for own, rows in spectra_near(unsettled, seconds, tolerance, index):
+        fits = np.isfinite(claims.errors_mz(own, index.precursor_mz[rows]))
+        np.minimum.at(lowest, own[fits], index.series[rows[fits]])
+        np.maximum.at(highest, own[fits], index.series[rows[fits]])
+    return np.where(lowest == highest, highest, series)[psms]

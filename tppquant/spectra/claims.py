@@ -1,0 +1,185 @@
+"""What a search says of its spectra, the ways in which that can be read, and how far a run bears each out."""
+
+from collections.abc import Iterator
+from math import sqrt
+
+import numpy as np
+
+from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.chemistry.envelopes import CARBON_STEP_DA
+from tppquant.identifications.table import Identifications
+from tppquant.spectra.scans import SpectrumIndex
+from tppquant.spectra.series import scan_number
+
+HARMLESS_SECONDS = 3.0  # as when a writer gives the time of the MS1 scan before
+_PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
+_EXACT_MZ = 0.02  # files round a precursor to two decimals, and searches recalibrate it
+_ISOLATED_MZ = 15.0  # no window that follows a precursor reaches further from it
+# Agreement by chance is counted with precursors this much heavier: a peptide's mass defect, and beyond most partners.
+_CONTROL_DA = 61 * 1.0005
+_LEAST_Z = 4.0
+_FEWEST_FOR_A_GUESS = 3  # precursors that must fit a reading which no format promises
+_FIXED_WINDOWS_SHARE, _FEWEST_WINDOWS = 0.2, 100  # distinct precursors among the scans of a DIA or targeted run
+_PSMS_AT_ONCE = 2000
+
+
+class Claims:
+    """What the search says of each PSM."""
+
+    def __init__(self, psms: Identifications) -> None:
+        seconds, self.charges = psms.retention_seconds, np.maximum(np.abs(psms.charge), 1)
+        self.scans, self.faims_volts = psms.scan.clip(0, 2**53), psms.faims_volts
+        self.seconds = np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan)  # writers put 0 for "unknown"
+        self.sequenced = ~np.isnan(psms.precursor_mass_da)  # a listed standard is not, and may name an MS1 scan
+        self.names_spectrum = (psms.scan > 0) | (psms.native_id != "") | (psms.title_id != "")
+        # A scan number alone proves nothing, so the peptide's own mass must then fit the scan.
+        mass_da = np.where(self.sequenced | (psms.scan <= 0), psms.precursor_mass_da, psms.calculated_mass_da)
+        self.precursor_mz = mass_da / self.charges + PROTON_DA
+
+    def errors_mz(self, psms: np.ndarray, recorded_mz: np.ndarray, control: bool = False) -> np.ndarray:
+        """From the nearest isotope of these PSMs' precursors; infinite for another ion, and NaN if one is unknown."""
+        charges = self.charges[psms]
+        off_da = (recorded_mz - self.precursor_mz[psms]) * charges - _CONTROL_DA * control
+        errors = np.abs(off_da - CARBON_STEP_DA * np.round(off_da / CARBON_STEP_DA)) / charges
+        return np.where(np.abs(off_da) > _PRECURSOR_DA, np.inf, errors)
+
+
+class Agreement:
+    """Whose precursors fit, given each PSM's error and that of its control."""
+
+    def __init__(self, errors_mz: np.ndarray, control_mz: np.ndarray) -> None:
+        self.errors_mz, self.roughly = errors_mz, np.isfinite(errors_mz)
+        exactly = errors_mz <= _EXACT_MZ
+        rough, exact = (
+            (self.roughly.sum(), np.isfinite(control_mz).sum()),
+            (exactly.sum(), (control_mz <= _EXACT_MZ).sum()),
+        )
+        # An ion trap's precursors, or a search's average masses, agree only roughly.
+        coarse = _beyond_chance(*rough) and 2 * (exact[0] - exact[1]) < rough[0] - rough[1]
+        self.closely = self.roughly if coarse else exactly
+        self.beyond_chance = coarse or _beyond_chance(*exact)
+        self.excess = int(np.subtract(*(rough if coarse else exact)))
+
+
+def _beyond_chance(fitting: int, control: int) -> bool:
+    return bool(fitting - control > _LEAST_Z * sqrt(fitting + control))
+
+
+class Match:
+    """The spectrum that one way of reading the search gives for each PSM, and whether its precursor fits."""
+
+    def __init__(self, rows: np.ndarray, claims: Claims, index: SpectrumIndex, fewest: int = 1) -> None:
+        self.rows = rows
+        self.seconds = np.where(rows >= 0, index.seconds[rows], np.nan)
+        self.found = np.isfinite(self.seconds) & (index.levels[rows] > 0)
+        recorded_mz, everyone = np.where(self.found, index.precursor_mz[rows], np.nan), np.arange(len(rows))
+        self.agreement = Agreement(*(claims.errors_mz(everyone, recorded_mz, control) for control in (False, True)))
+        unfragmented = self.found & (index.levels[rows] == 1) & (index.levels > 1).any() & claims.sequenced
+        self.clashes = np.isinf(self.agreement.errors_mz) | unfragmented
+        self.far = np.abs(recorded_mz - claims.precursor_mz) > _ISOLATED_MZ
+        self.unopposed = self.found & (2 * self.clashes.sum() <= self.found.sum())
+        # One precursor can fit by chance; most of a run's cannot, nor can many fit closely.
+        fits = self.agreement.roughly
+        most = 2 * fits.sum() > self.found.sum() and fits.sum() >= fewest
+        self.confirmed = fits if most else self.agreement.closely & self.agreement.beyond_chance
+
+    def on_time(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
+        return self.found & (np.abs(self.seconds - seconds) <= tolerance)
+
+    def proven(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
+        return self.confirmed | self.on_time(seconds, tolerance)
+
+
+def by_id(names: list[str], claims: Claims, index: SpectrumIndex) -> tuple[Match, np.ndarray]:
+    """Also says which matches need more proof.
+
+    Those are `index=N`, which may count the entries of a peak list, and an id of which a conversion kept only the
+    scan number.
+    """
+    lookup = {native_id: row for row, native_id in enumerate(index.native_ids)}
+    if len(lookup) < len(index.native_ids):
+        lookup |= {native_id: -1 for row, native_id in enumerate(index.native_ids) if lookup[native_id] != row}
+    lookup.pop("", None)
+    rows = np.array([lookup.get(name, -1) for name in names])
+    doubtful = np.array([name[:6] == "index=" for name in names])
+    if unknown := [at for at in np.flatnonzero(rows < 0).tolist() if "scan=" in names[at]]:
+        rows[unknown] = _rows_by_number(np.array([scan_number(names[at]) for at in unknown]), index)
+        doubtful[unknown] = True
+    return Match(rows, claims, index), doubtful
+
+
+def by_number(scans: np.ndarray, claims: Claims, index: SpectrumIndex) -> Match:
+    return Match(_rows_by_number(scans, index), claims, index)
+
+
+def by_position(claims: Claims, index: SpectrumIndex) -> Match:
+    """The scan as a count of the file's spectra, from 1."""
+    rows = np.where(claims.scans <= len(index.numbers), claims.scans - 1, -1)
+    return Match(rows, claims, index, _FEWEST_FOR_A_GUESS)
+
+
+def other_readings(psms: Identifications, claims: Claims, index: SpectrumIndex) -> Iterator[Match]:
+    """The title's word; then each number as a count, from 0 or 1, of the spectra or of a peak list's MS2 spectra."""
+    if psms.title_id.any():
+        yield by_id(psms.title_id.tolist(), claims, index)[0]
+    counted = [text[6:] if text[:6] == "index=" else text for text in psms.native_id]
+    indices = np.array([int(text) if text.isdecimal() and len(text) < 16 else -2 for text in counted])
+    for numbers in (indices, np.where(claims.scans > 0, claims.scans, -2)):
+        if numbers.max() < 0:
+            continue
+        for offset in (0, 1, -1):
+            yield Match(_rows_by_number(numbers + offset, index), claims, index, _FEWEST_FOR_A_GUESS)
+        for listed in (np.arange(len(index.levels)), np.flatnonzero(index.levels == 2)):
+            for place in (numbers, numbers - 1):
+                rows = np.append(listed, -1)[np.where((place >= 0) & (place < len(listed)), place, -1)]
+                yield Match(rows, claims, index, _FEWEST_FOR_A_GUESS)
+
+
+def _rows_by_number(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
+    """A number that two mass spectra share names neither."""
+    rows = np.flatnonzero((index.numbers > 0) & (index.levels > 0))
+    if not len(rows):
+        return np.full(len(scans), -1)
+    numbers, first, counts = np.unique(index.numbers[rows], return_index=True, return_counts=True)
+    at = np.searchsorted(numbers, scans).clip(max=len(numbers) - 1)
+    return np.where((numbers[at] == scans) & (counts[at] == 1), rows[first[at]], -1)
+
+
+def seconds_between_scans(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
+    """Where a file was stripped of MS2 but kept its numbers, a missing scan lies between its neighbours."""
+    timed = (index.levels > 0) & np.isfinite(index.seconds)
+    numbers, seconds = index.numbers[timed], index.seconds[timed]
+    if (index.levels > 1).any() or (np.diff(numbers) <= 0).any() or (np.diff(seconds) < 0).any():
+        return np.full(len(scans), np.nan)
+    if numbers[-1] - numbers[0] < len(numbers):  # no gaps: the scans were renumbered
+        return np.full(len(scans), np.nan)
+    return np.where(scans > 0, np.interp(scans, numbers, seconds, left=np.nan, right=np.nan), np.nan)
+
+
+def follows_precursors(index: SpectrumIndex) -> bool:
+    """Whether the run's MS2 scans were picked from its ions, and so can test a PSM."""
+    known = index.precursor_mz[np.isfinite(index.precursor_mz)]
+    fixed = len(known) >= _FEWEST_WINDOWS and len(np.unique(known)) < _FIXED_WINDOWS_SHARE * len(known)
+    return bool(len(known)) and not fixed
+
+
+def spectra_near(
+    psms: np.ndarray, seconds: np.ndarray, tolerance: float, index: SpectrumIndex
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Pairs of one of these PSMs and a spectrum at its time, some thousand PSMs at once."""
+    order = np.argsort(index.seconds)
+    ascending, timed = index.seconds[order], psms[np.isfinite(seconds[psms])]
+    for first in range(0, len(timed), _PSMS_AT_ONCE):
+        own = timed[first : first + _PSMS_AT_ONCE]
+        starts, stops = np.searchsorted(ascending, [seconds[own] - tolerance, seconds[own] + tolerance])
+        counts = stops - starts
+        yield own.repeat(counts), order[np.arange(counts.sum()) + (stops - counts.cumsum()).repeat(counts)]
+
+
+def at_time(psms: np.ndarray, seconds: np.ndarray, tolerance: float, claims: Claims, index: SpectrumIndex) -> Agreement:
+    """Whether the run fragmented these PSMs' precursors at these times. Any run has some scan at any time."""
+    errors_mz = np.full((2, len(seconds)), np.inf)
+    for own, rows in spectra_near(psms, seconds, max(tolerance, HARMLESS_SECONDS), index):
+        for control, least in enumerate(errors_mz):
+            np.fmin.at(least, own, claims.errors_mz(own, index.precursor_mz[rows], bool(control)))
+    return Agreement(*errors_mz)
