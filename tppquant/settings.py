@@ -45,6 +45,8 @@ class Settings:
     # for all. The ends of a 95% interval may follow a share.
     stated_incorporation: tuple[tuple[Any, ...], ...] = ()
     alone: bool = False  # the runs are of one labelled sample alone, and get the label check whatever they look like
+    decoy_prefix: str = ""  # of decoy proteins' names, beside the usual marks and those that the search declares
+    decoy_suffix: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,7 @@ class XpressStyle:
 METHOD_SETTINGS = {"integrate": "quadratic", "incorporation": "poisson"}  # settings that only one method uses
 _PAIRS = [(top, bottom) for bottom, top in combinations(CHANNELS, 2)]
 _SWITCH = (lambda value: isinstance(value, bool), "true or false")
+_TEXT = (lambda value: isinstance(value, str), "text")
 
 
 def _number(low: float, high: float = math.inf, kind: type = Real) -> Callable[[Any], bool]:
@@ -98,7 +101,7 @@ def _stated(entry: Any) -> bool:
 
 
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "label": (lambda value: isinstance(value, str), "text"),
+    "label": _TEXT,
     "pair": (_PAIRS.__contains__, "one of " + ", ".join(map(str, _PAIRS))),
     "scans": (_number(0, 10_000, Integral), "a whole number from 0 to 10000"),
     "ppm": (_number(0.01, 5000), "a number from 0.01 to 5000"),
@@ -116,6 +119,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
         'pairs of a name and a share from 0.01 to 1, such as (("K", 0.97), ("R", 0.95))',
     ),
     "alone": _SWITCH,
+    "decoy_prefix": _TEXT,
+    "decoy_suffix": _TEXT,
     "enrichment": (_number(0.05, 1), "a number from 0.05 to 1"),
     "incorporation_k_r": (_two_shares, "two numbers from 0.05 to 1"),
 }

@@ -47,7 +47,14 @@ def add_measurement_options(parser: argparse.ArgumentParser) -> None:
     )
     about = "the share of the label's atoms that are heavy, as in 15N or 13C; default: estimated from each run"
     add("--enrichment", type=_enrichment, metavar="SHARE", help=about)
+    add_decoy_options(add)
     add("--settings", type=Path, metavar="FILE", help="repeat a run from its settings.json; other options override it")
+
+
+def add_decoy_options(add: Callable[..., Any]) -> None:
+    about = "how decoy proteins' names {}, if the search does not say and it is no usual mark such as {}"
+    add("--decoy-prefix", metavar="TEXT", default=argparse.SUPPRESS, help=about.format("begin", "rev_"))
+    add("--decoy-suffix", metavar="TEXT", default=argparse.SUPPRESS, help=about.format("end", "_REVERSED"))
 
 
 def add_pair_option(parser: argparse.ArgumentParser, role: str = "the XPRESS elements carry") -> None:

@@ -8,7 +8,14 @@ from typing import Any
 
 import tppquant
 from tppquant.cli.messages import Line, print_outcome
-from tppquant.cli.options import add_jobs_option, add_quiet_option, fraction, positive_integer, positive_number
+from tppquant.cli.options import (
+    add_decoy_options,
+    add_jobs_option,
+    add_quiet_option,
+    fraction,
+    positive_integer,
+    positive_number,
+)
 from tppquant.wording import counted, three_digits
 
 
@@ -32,6 +39,7 @@ def define_pairs(parser: argparse.ArgumentParser) -> None:
     add("--max-q", dest="max_q_value", type=fraction, default=0.05, metavar="Q", help=about)
     add("--max-sites", type=positive_integer, default=4, metavar="N", help="labelled sites in a peptide; default: 4")
     add("--ppm", type=positive_number, help="the mass tolerance; default: estimated from the run")
+    add_decoy_options(add)
     add_jobs_option(parser)
     add_quiet_option(parser)
     parser.set_defaults(handler=_pairs)

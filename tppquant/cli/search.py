@@ -70,6 +70,7 @@ def define_proteins(parser: argparse.ArgumentParser) -> None:
     about = "another folder to look for its pepXML files in"
     parser.add_argument("--pepxml-dir", type=Path, action="append", default=[], metavar="DIR", help=about)
     options.add_reject_option(parser)
+    options.add_decoy_options(parser.add_argument)
     options.add_quiet_option(parser)
     parser.set_defaults(handler=_proteins)
 
@@ -77,5 +78,8 @@ def define_proteins(parser: argparse.ArgumentParser) -> None:
 def _proteins(arguments: argparse.Namespace) -> None:
     from tppquant.cli.summary import print_summary
 
-    result = tppquant.annotate_proteins(arguments.protxml, pepxml_dirs=arguments.pepxml_dir, reject=arguments.reject)
+    marks = options.typed_fields(tppquant.Settings, arguments)
+    result = tppquant.annotate_proteins(
+        arguments.protxml, pepxml_dirs=arguments.pepxml_dir, reject=arguments.reject, **marks
+    )
     print_summary(result, {"Annotated": result.protxml}, arguments.quiet)

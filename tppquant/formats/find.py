@@ -13,10 +13,11 @@ from tppquant.errors import TppquantError
 AnyPath = str | PathLike[str]
 
 _SPECTRA = (".mzML", ".mzXML", ".mzML.gz", ".mzXML.gz")
+_LOWER_CASE = tuple(suffix.lower() for suffix in _SPECTRA)
 _UNREADABLE = (".raw", ".d", ".wiff", ".wiff2", ".mz5", ".mzMLb", ".baf", ".tdf", ".lcd")
 _KNOWN_SUFFIX = re.compile(
-    r"(?:[._](?:xt|tandem|t)\.xml|\.(?:pep|prot)\.xml|_(?:un)?calibrated"
-    r"|\.(?:gz|mzml|mzxml|mzdata|mgf|ms2|dta|pkl|dat|raw|d|wiff2?|mz5|mzmlb|mzid|pepxml|tandem|xml))$",
+    r"(?:[._](?:xt|tandem|t)\.xml|\.(?:pep|prot)\.xml|_(?:un)?calibrated|_dta\.txt"
+    r"|\.(?:gz|mzml|mzxml|mzdata|mgf|[bc]?ms2|dta|pkl|dat|raw|d|wiff2?|mz5|mzmlb|mzid|pepxml|tandem|xml))$",
     re.IGNORECASE,
 )
 
@@ -35,16 +36,9 @@ def find_spectra(
     """The spectra of one run, and notes for the user. `recorded` is the name that the search gives them."""
     places, name = _places(recorded, _homes(search_path), folders)
     stems = list(_stems(name or search_path.name))
-    suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in format_hint.lower() and "mzXML" not in suffix)
-    # The closest name anywhere beats a shortened one: "run.1" must not settle for "run.mzML".
-    for stem in stems:
-        names = [stem + suffix for suffix in suffixes]
-        if stem.lower().endswith(tuple(suffix.lower() for suffix in _SPECTRA)):
-            names.append(stem)
-        for place in places:
-            if found := _first_present(place, names):
-                notes = [f"{search_path.name}: a run has no base_name, so {found.name} was taken from the file's name."]
-                return found, [] if name else notes
+    if found := next(_named(stems, format_hint, places), None):
+        notes = [f"{search_path.name}: a run has no base_name, so {found.name} was taken from the file's name."]
+        return found, [] if name else notes
     for place in places:
         if found := _first_present(place, [stem + suffix for stem in stems for suffix in _UNREADABLE], folders=True):
             raise TppquantError(conversion_advice(found))
@@ -53,6 +47,45 @@ def find_spectra(
         f"{search_path}: the spectra of run {recorded or stems[-1]!r} were not found. "
         f"Name their folder with --spectra. Tried, with {', '.join(_SPECTRA)} in any letter case:{tried}"
     )
+
+
+def spectra_named(recorded: str, format_hint: str, search_path: Path, folders: Sequence[Path]) -> list[Path]:
+    """Every file that the name fits. The first is the one that `find_spectra` takes."""
+    places, name = _places(recorded, _homes(search_path), folders)
+    return _distinct(_named(list(_stems(name or search_path.name)), format_hint, places))
+
+
+def spectra_named_plainer(recorded: str, search_path: Path, folders: Sequence[Path]) -> list[Path]:
+    """Those named as a beginning of it, the longest first: programs add to a name, as in run-calib or run_Q1."""
+    name, places = run_name(recorded), _places(recorded, _homes(search_path), folders)[0]
+    stems = [name[: found.start()] for found in re.finditer(r"(?<=[^-_. ])[-_. ]", name[:255])][::-1]
+    return _distinct(_named(stems, "", places))
+
+
+def spectra_nearby(search_path: Path, folders: Sequence[Path]) -> list[Path]:
+    """All that lie beside the search or in these folders. Of those with one name, only the first."""
+    found: dict[str, Path] = {}
+    for place in _places("", _homes(search_path), folders)[0]:
+        names = [name for same in _listed(place).values() for name in same if name.lower().endswith(_LOWER_CASE)]
+        for name in names:
+            found.setdefault(run_name(name), place / name)
+    return list(found.values())
+
+
+def _named(stems: list[str], format_hint: str, places: list[Path]) -> Iterator[Path]:
+    """The closest name anywhere beats a shortened one: "run.1" must not settle for "run.mzML"."""
+    suffixes = sorted(_SPECTRA, key=lambda suffix: "mzxml" in format_hint.lower() and "mzXML" not in suffix)
+    for stem in stems:
+        names = [stem + suffix for suffix in suffixes] + [stem] * stem.lower().endswith(_LOWER_CASE)
+        for place in places:
+            yield from filter(None, (_first_present(place, [name]) for name in names))
+
+
+def _distinct(paths: Iterable[Path]) -> list[Path]:
+    found: dict[str, Path] = {}
+    for path in paths:
+        found.setdefault(os.path.realpath(path), path)
+    return list(found.values())
 
 
 def run_name(recorded: str) -> str:
@@ -124,10 +157,14 @@ def _first_present(folder: Path, names: Iterable[str], folders: bool = False) ->
 
 def names_like(folder: Path, name: str) -> list[str]:
     """Those in the folder that differ from it in letter case at most."""
+    return _listed(folder).get(_folded(name), [])
+
+
+def _listed(folder: Path) -> dict[str, list[str]]:
     try:
-        return _listing(folder, folder.stat().st_mtime_ns).get(_folded(name), [])
+        return _listing(folder, folder.stat().st_mtime_ns)
     except (OSError, ValueError):
-        return []
+        return {}
 
 
 @lru_cache(maxsize=16)

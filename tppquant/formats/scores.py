@@ -1,9 +1,11 @@
-"""What the engines' scores mean, by the names that pepXML and mzIdentML give them, and their scores of places."""
+"""What the engines' scores and marks of decoys mean, by the names that pepXML and mzIdentML give them."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from math import nan
 
+from tppquant.identifications.decoys import DecoyMarks
 from tppquant.identifications.table import Localisation
 
 # Any score ranks decoys fairly, so the order only decides how many PSMs pass. The sign makes higher better.
@@ -19,6 +21,8 @@ _MEANINGS = {
 _PROBABILITIES = ("psm-level probability", "scaffold:peptide probability", "peptideprophet probability")
 _ORDER = {name: place for place, name in enumerate(_RANKING)}
 
+_DECOY_PREFIX = re.compile("(?i)(?:config: )?decoy[-_ ]?(?:prefix|tag)")
+_PLAIN_PATTERN = re.compile(r"\^([\w#:-]+)(?:\.\*)?\$?|(?:\^?\.\*)?([\w#:-]+)\$")
 _PIECE = re.compile(r"([A-Za-z]*)\(([01](?:[.,]\d*)?(?:[eE]-\d+)?)\)")
 _SHIFT = re.compile(r"[+-]?\d+\.\d+")
 
@@ -33,6 +37,17 @@ def meaning_of(name: str) -> tuple[str, int, int]:
         return "score", _RANKING[plain], _ORDER[plain]
     # One that a later step has added is the better.
     return _MEANINGS.get(plain, ""), 1, not name.casefold().startswith(("percolator", "psm-level"))
+
+
+def declared_marks(parameters: Mapping[str, str]) -> DecoyMarks:
+    """From a search's parameters, by their names. Of a regular expression only a plain prefix or suffix is taken."""
+    marks = DecoyMarks()
+    for name, value in parameters.items():
+        if _DECOY_PREFIX.fullmatch(name):
+            marks = marks.joined(DecoyMarks.of(value.strip()))
+        elif name == "decoy DB accession regexp" and (found := _PLAIN_PATTERN.fullmatch(value)):
+            marks = marks.joined(DecoyMarks.of(found[1] or "", found[2] or ""))
+    return marks
 
 
 def read_localisation(text: str, shift_da: float) -> Localisation:

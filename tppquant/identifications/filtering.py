@@ -40,9 +40,10 @@ def unfiltered_notes(psms: Identifications) -> list[str]:
     if missing < len(psms):
         return [f"{name}: {missing} PSMs have no PeptideProphet probability or q-value, and were not filtered."]
     lacking = "known score" if psms.decoy.any() else "decoys"
+    advice = "" if psms.decoy.any() else " If it has decoys, name their mark with --decoy-prefix or --decoy-suffix."
     return [
         f"{name} has no PeptideProphet probabilities or q-values, and no {lacking} to estimate them from, "
-        "so nothing was filtered: expect wrong identifications."
+        f"so nothing was filtered: expect wrong identifications.{advice}"
     ]
 
 

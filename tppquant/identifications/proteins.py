@@ -1,9 +1,11 @@
 """The proteins that were inferred from the peptides, by a protXML or by our own grouping."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 
 # What counts toward a protein's ratio. These are XPRESS's thresholds, and the protXML's summary reports them.
 MIN_PROTEIN_PROBABILITY = 0.2
@@ -53,3 +55,13 @@ class Inference:
     proteins: list[InferredProtein]  # in file order
     annotated_copy: str = ""  # the pepXML that `tppquant run` wrote beside this file
     notes: tuple[str, ...] = ()
+
+    def with_decoys(self, marks: DecoyMarks) -> Self:
+        """A protXML does not repeat the marks that its search declared."""
+        if marks == NO_MARKS:
+            return self
+        proteins = [
+            each._replace(decoy=all(is_decoy(name, marks) for name in (each.name, *each.indistinguishable)))
+            for each in self.proteins
+        ]
+        return replace(self, proteins=proteins)

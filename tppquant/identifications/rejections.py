@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.identifications.table import Identifications
 from tppquant.table import Table
 from tppquant.wording import counted
 
@@ -33,6 +34,21 @@ class Rejections:
     path: Path
     decisions: list[Rejection]
     notes: list[str] = field(default_factory=list)
+
+    def for_searches(self, searches: Sequence[Identifications]) -> Self:
+        """A stored table may name a spectrum by its id, as in "run index=7", or without its run. That still holds."""
+        unknown = {decision.spectrum for decision in self.decisions if decision.spectrum}
+        for psms in searches:
+            unknown.difference_update(psms.spectrum)
+        present: dict[str, list[str]] = {name: [] for name in unknown}
+        for psms in searches if unknown else ():
+            for name, native_id in zip(psms.spectrum, psms.native_id, strict=True):
+                run = name.removesuffix(f" {native_id}") if name.endswith(f" {native_id}") else name.rsplit(".", 3)[0]
+                for former in {f"{run} {native_id}", f" {native_id}", native_id, name.removeprefix(run)} & unknown:
+                    present[former].append(name)
+        renamed = {former: names[0] for former, names in present.items() if len(set(names)) == 1}
+        decisions = [each._replace(spectrum=renamed.get(each.spectrum, each.spectrum)) for each in self.decisions]
+        return replace(self, decisions=decisions)
 
     def psms_of(self, psms: Table) -> list[np.ndarray]:
         """For each decision, the rows of the PSMs that it rejects."""

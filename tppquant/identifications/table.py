@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.table import Rows, rows_by_group
 
 # (position, mass): residues count from 1, the N-terminus is 0 and the C-terminus len(sequence) + 1.
@@ -76,7 +77,7 @@ class Identifications(Rows):
     other_runs: np.ndarray = _BLANK  # tuples: names of its spectrum file that differ from its search's, the best first
 
     protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
-    decoy_marks: tuple[str, ...] = ()  # that the file or the user states, beside the usual ones
+    decoy_marks: DecoyMarks = NO_MARKS
     notes: tuple[str, ...] = ()  # for the user
 
     def __post_init__(self) -> None:

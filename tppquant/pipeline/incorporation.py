@@ -20,6 +20,7 @@ from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.measure import Work, measure_sample
 from tppquant.pipeline.steps.read import find_runs
+from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.settings import Settings
 from tppquant.spectra.locate import locate_psms
 
@@ -45,9 +46,9 @@ def incorporation_of(
     TppquantError
         If the run does not look like one labelled sample, or too few peptides could be measured.
     """
-    psms, settings = read_search(Path(search)), Settings(label=label, incorporation="off")
+    settings = Settings(label=label, incorporation="off")
     work = Work.of(settings, spectra_dirs, Workers(jobs if jobs and jobs > 0 else None), None, None)
-    labelled = None
+    psms, labelled = settle_runs(read_search(Path(search)), work.folders), None
     with suppress(TppquantError):  # a search of the 18O sample alone need not show its label
         labelled = label_search(psms, settings, work.folders)
     if labelled is None or not labelled.label.residues:
@@ -91,7 +92,7 @@ def measure_incorporation(
     TppquantError
         If no peptide could be fitted, or the run holds much light signal.
     """
-    labelled = label_psms(read_search(Path(pepxml)), _SETTINGS)
+    labelled = label_psms(settle_runs(read_search(Path(pepxml)), folders_of(spectra_dirs)), _SETTINGS)
     runs = find_runs(labelled.psms, folders_of(spectra_dirs))[0]
     workers = Workers(jobs if jobs and jobs > 0 else None)
     parts = workers.all([partial(_ions_of_run, run.path, labelled.take(run.rows)) for run in runs])

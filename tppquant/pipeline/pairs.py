@@ -12,6 +12,7 @@ from tppquant.formats.atomic import check_writable, replace_files
 from tppquant.formats.find import AnyPath, run_name
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
+from tppquant.identifications.decoys import DecoyMarks
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.catalogue import EXAMPLE, named_label
 from tppquant.pairs.components.workspace import MIN_SCANS
@@ -21,6 +22,7 @@ from tppquant.pairs.tables import components_table, identification_columns, join
 from tppquant.parallel.workers import available_cores
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.load import load_spectra
+from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.settings import Settings
 from tppquant.spectra.locate import locate_psms
 from tppquant.table import Table, rows_of
@@ -55,6 +57,8 @@ def find_pairs(
     max_sites: int = 4,
     ppm: float | None = None,
     jobs: int | None = None,
+    decoy_prefix: str = "",
+    decoy_suffix: str = "",
 ) -> Pairs:
     """Find the labelled pairs of a run from its MS1 scans alone, and measure their ratios.
 
@@ -77,6 +81,8 @@ def find_pairs(
         The mass tolerance, instead of the one estimated from the run.
     jobs
         How many cores to use; all by default.
+    decoy_prefix, decoy_suffix
+        As in `Settings`.
 
     Raises
     ------
@@ -86,7 +92,8 @@ def find_pairs(
     path, threads = Path(spectra), jobs or available_cores()
     _check_options(max_q_value, max_sites, ppm)
     _check_files([path, pepxml], [out, singlets_out, components_out])
-    psms = _psms_of(Path(pepxml), path, label) if pepxml is not None else None
+    marks = DecoyMarks.of(decoy_prefix, decoy_suffix)
+    psms = _psms_of(Path(pepxml), path, label, marks) if pepxml is not None else None
     if psms:
         chosen = psms.label
     elif label is not None:
@@ -127,9 +134,9 @@ def find_pairs(
     return Pairs(chosen.name, chosen.description, *tables, main.tolerance_ppm, main.elution.width_seconds, notes)
 
 
-def _psms_of(search: Path, spectra: Path, label: str | None) -> LabelledPsms:
+def _psms_of(search: Path, spectra: Path, label: str | None, marks: DecoyMarks) -> LabelledPsms:
     """Those of the searches that were made from these spectra, which are known by their name."""
-    psms = read_search(search)
+    psms = settle_runs(read_search(search, marks), [spectra.parent], [str(spectra.absolute())])
     names = {each.spectra: _run_key(each.spectra) for each in psms.searches}
     own = [number for number, each in enumerate(psms.searches) if names[each.spectra] == _run_key(spectra.name)]
     notes = []

@@ -12,6 +12,7 @@ from tppquant.formats.searches import refuse_other_than_pepxml
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins, write_protein_ratios
+from tppquant.identifications.decoys import DecoyMarks
 from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions, warnings_among
@@ -20,7 +21,13 @@ from tppquant.results.proteins import ProteinResult, summarise
 
 
 def annotate_proteins(
-    protxml: AnyPath, *, pepxml_dirs: Sequence[AnyPath] = (), intensities: bool = False, reject: AnyPath | None = None
+    protxml: AnyPath,
+    *,
+    pepxml_dirs: Sequence[AnyPath] = (),
+    intensities: bool = False,
+    reject: AnyPath | None = None,
+    decoy_prefix: str = "",
+    decoy_suffix: str = "",
 ) -> ProteinResult:
     """Roll the ratios of PSMs up to proteins and write them into the protXML, in place of any earlier ones.
 
@@ -35,6 +42,8 @@ def annotate_proteins(
         Take ratios of apex heights instead of areas, as XPRESS's ``-i`` does.
     reject
         A table of peaks and peptides to leave out of the roll-up, as the report saves it.
+    decoy_prefix, decoy_suffix
+        As in `Settings`.
 
     Returns
     -------
@@ -46,12 +55,14 @@ def annotate_proteins(
     TppquantError
         For a file that is missing, damaged or cannot be written, or a pepXML without ratios.
     """
-    source = Stamp.of(Path(protxml))
+    source, marks = Stamp.of(Path(protxml)), DecoyMarks.of(decoy_prefix, decoy_suffix)
     with named_interrupt(source):
-        return _annotate(source, folders_of(pepxml_dirs), intensities, read_rejections(reject))
+        return _annotate(source, folders_of(pepxml_dirs), intensities, read_rejections(reject), marks)
 
 
-def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections: Rejections | None) -> ProteinResult:
+def _annotate(
+    source: Stamp, folders: list[Path], intensities: bool, rejections: Rejections | None, marks: DecoyMarks
+) -> ProteinResult:
     refuse_other_than_pepxml(source.path)  # a search that was given in place of the protXML
     check_writable(source.path)
     inference = read_proteins(source.path, available_cores())
@@ -61,13 +72,13 @@ def _annotate(source: Stamp, folders: list[Path], intensities: bool, rejections:
     pepxmls = list({path.resolve(): path for path in found}.values())
     for path in pepxmls:
         refuse_other_than_pepxml(path)
-    annotated = read_annotated_psms(pepxmls, intensities, available_cores())
+    annotated = read_annotated_psms(pepxmls, intensities, available_cores(), marks)
     if annotated.unannotated:
         raise TppquantError(f"{annotated.unannotated[0]}: holds no ratios yet. Run `tppquant peptides` on it first.")
 
     psms = annotated.psms
     notes = rejections.mark(psms) if rejections else []
-    proteins = summarise(psms, MAIN_PAIR[::-1], inference.proteins).proteins
+    proteins = summarise(psms, MAIN_PAIR[::-1], inference.with_decoys(annotated.decoy_marks).proteins).proteins
     if not annotated.labelled:
         name = pepxmls[0].name
         notes.append(f"{name} was measured label-free, which gives no protein ratios; see `tppquant compare`.")

@@ -17,7 +17,7 @@ from tppquant.labels.stated import settings_for
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
-from tppquant.pipeline.steps.read import read_inference, read_with_spectra
+from tppquant.pipeline.steps.read import decoy_marks, read_inference, read_with_spectra
 from tppquant.pipeline.steps.write import copy_writers, run_folder, run_writers, write_answer
 from tppquant.results.findings import refuse_findings
 from tppquant.results.proteins import Quantification
@@ -35,7 +35,7 @@ def _pipeline(
     database = None if fasta is None else read_fasta(Path(fasta))
     with compiling_ahead(work.workers):
         # Read: one table of PSMs, whatever the format.
-        psms, loaded = read_with_spectra(search, work.folders, work.workers)
+        psms, loaded = _read(search, work)
         inference = None if protxml is None else read_inference(Path(protxml), psms)
         # Label: each PSM's channel, and its peptide's composition in every channel.
         labelled = _labelled(psms, work, loaded)
@@ -44,6 +44,12 @@ def _pipeline(
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
     result = peptide_result(labelled, measured, work.settings, work.rejections)
     return rolled_up(result, labelled, measured, inference, database), labelled.label, inference
+
+
+def _read(search: Path, work: Work) -> tuple[Identifications, dict[Path, Spectra]]:
+    psms, loaded = read_with_spectra(search, work.folders, work.workers, decoy_marks(work.settings))
+    work.rejections = work.rejections and work.rejections.for_searches([psms])
+    return psms, loaded
 
 
 def _labelled(psms: Identifications, work: Work, loaded: dict[Path, Spectra]) -> LabelledPsms:
@@ -209,7 +215,7 @@ def annotate_peptides(
         check_writable(source.path)
         work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
         with compiling_ahead(work.workers):
-            psms, loaded = read_with_spectra(source.path, work.folders, work.workers)
+            psms, loaded = _read(source.path, work)
             labelled = _labelled(psms, work, loaded)
             measured = measure_sample(labelled, loaded, work)
         result = peptide_result(labelled, measured, work.settings, work.rejections)

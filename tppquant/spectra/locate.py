@@ -125,7 +125,7 @@ def _choose_scans(
     named, numbered, counted, *others = readings
     holds = [
         named.proven(stated, tolerance) | (named.unopposed & ~named.clashes & ~doubtful),
-        numbered.proven(stated, tolerance) | (numbered.unopposed & np.isnan(stated)),
+        numbered.proven(stated, tolerance) | (numbered.unopposed & ~numbered.far & np.isnan(stated)),
         counted.proven(stated, tolerance),
         *(each.proven(stated, tolerance) for each in others[:titled]),
         *(each.confirmed for each in others[titled:]),

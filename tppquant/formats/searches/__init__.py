@@ -1,6 +1,7 @@
 """Any search engine's results as `Identifications`. A format is a module in this folder and a line in `FORMATS`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +9,12 @@ from typing import NamedTuple
 from tppquant.errors import TppquantError
 from tppquant.formats.opening import first_bytes
 from tppquant.formats.searches import fragpipe, maxquant, mzidentml, plain, sage
+from tppquant.formats.searches.columns import for_each_distinct
+from tppquant.formats.tables.parquet import SIGNATURE
 from tppquant.formats.tables.reader import has_header, refuse_workbook
 from tppquant.formats.tpp.pepxml import read_pepxml
 from tppquant.formats.xml.stream import OtherFormatError
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 from tppquant.identifications.q_values import with_q_values
 from tppquant.identifications.table import Identifications
 
@@ -43,16 +47,34 @@ def refuse_other_than_pepxml(path: Path) -> None:
         )
 
 
-def read_search(path: Path) -> Identifications:
-    """With q-values, if the search has them or has decoys."""
+def read_search(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
+    """With q-values, if the search has them or has decoys. `marks` are the user's."""
     try:
-        psms = next((known.read for known in FORMATS if known.recognises(path)), read_pepxml)(path)
+        known = next((known for known in FORMATS if known.recognises(path)), None)
+        psms = _with_marked_decoys(known.read(path), marks) if known else read_pepxml(path, marks)
     except OtherFormatError as error:
-        refuse_workbook(path, first_bytes(path))
+        refuse_workbook(path, head := first_bytes(path))
+        if head.startswith(SIGNATURE):
+            raise TppquantError(
+                f"{path}: this Parquet table is not Sage's results.sage.parquet, nor one with the columns peptide, "
+                "charge, file and scan"
+            ) from None
         raise TppquantError(
             f"{error}. Nor is it mzIdentML, a table of Sage, FragPipe or MaxQuant, or one with the columns "
             "peptide, charge, file and scan."
         ) from None
     if not len(psms):
         raise TppquantError(f"{path}: none of its queries has a search hit, so there is nothing to quantify")
+    if marks != NO_MARKS and not any(marks.on(name) for names in set(psms.proteins) for name in names):
+        named = " or ".join(map(repr, marks.prefixes + marks.suffixes))
+        psms = replace(psms, notes=(*psms.notes, f"{path.name}: no protein's name has the decoy mark {named}."))
     return with_q_values(psms)
+
+
+def _with_marked_decoys(psms: Identifications, marks: DecoyMarks) -> Identifications:
+    """A peptide that any target holds is no decoy."""
+    marks = psms.decoy_marks.joined(marks)
+    if marks == NO_MARKS:
+        return psms
+    marked = for_each_distinct(lambda names: all(is_decoy(name, marks) for name in names), psms.proteins)
+    return replace(psms, decoy=psms.decoy | marked.astype(bool), decoy_marks=marks)

@@ -1,6 +1,5 @@
 """Columns of `Identifications` from what a search writes: its places in proteins and peptides, and spectra's names."""
 
-import re
 from collections.abc import Callable, Hashable, Iterable
 from functools import cache, partial
 from itertools import repeat
@@ -10,10 +9,8 @@ import numpy as np
 
 from tppquant.formats.find import run_name
 from tppquant.formats.scores import read_localisation
-
-# TPP's form, which MGF titles often begin with: the run, the first and last scan, and the charge.
-TPP_NAME = re.compile(r"(.*?)\.(\d{1,15})\.\d+(?:\.\d*)?(?:_rank\d+|_\d+|\.dta)?(?=$|\s)")
-_SCAN = re.compile(r"(?i)(?:^(?=\d+(?:[.,]0{1,2})?$)|\b(?:scans?(?:Id)?|^spectrum)\s*[=:]\s*\"?)(\d{1,15})\b")
+from tppquant.formats.titles import scan_in
+from tppquant.table import numbered, rank_in_group
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -38,13 +35,6 @@ def localisations(columns: list[tuple[str, np.ndarray]], shift_of: Callable[[str
     return found
 
 
-def scan_in(text: str) -> int:
-    """The scan that a native id, a title or a plain number names, or 0."""
-    if found := _SCAN.search(text[-1000:]):
-        return int(found[1])
-    return int(found[2]) if (found := TPP_NAME.match(text[:1000])) else 0
-
-
 def scans_and_ids(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each text's scan, and the text itself unless it is only a number."""
     distinct = {text: (scan_in(text), text if "=" in text or not text[:1].isdigit() else "") for text in set(texts)}
@@ -58,3 +48,12 @@ def spectrum_names(files: np.ndarray, scan: np.ndarray, charge: np.ndarray, othe
     rows = zip(map(runs.__getitem__, files), scan.tolist(), charge.astype(int).tolist(), otherwise, strict=True)
     padded = cache(lambda at: f"{at:05}.{at:05}")
     return [f"{run}.{padded(at)}.{z}" if at > 0 else f"{run} {other}" for run, at, z, other in rows]
+
+
+def with_ranks(names: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    """The further peptides of one `spectrum` and charge are set apart as MSFragger does it, so that each has a name."""
+    rank = rank_in_group(numbered(zip(names, spectrum.tolist(), strict=True)))
+    names = names.copy()
+    for row in np.flatnonzero(rank).tolist():
+        names[row] += f"_rank{rank[row] + 1}"
+    return names

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.formats.scores import shift_in
-from tppquant.formats.searches.columns import TPP_NAME, for_each_distinct, localisations, starts_of
+from tppquant.formats.searches.columns import for_each_distinct, localisations, starts_of
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
 from tppquant.formats.tables.cells import number_of
 from tppquant.formats.tables.reader import Column, read_columns
+from tppquant.formats.titles import TPP_NAME
 from tppquant.identifications.table import Identifications
 
 _OWN_HEADINGS = {"assigned modifications", "calculated peptide mass", "observed mass", "nextscore", "mapped proteins"}

@@ -14,17 +14,21 @@ import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA, RESIDUES
 from tppquant.errors import TppquantError
+from tppquant.formats.find import run_name
 from tppquant.formats.opening import encoding_of, first_bytes
-from tppquant.formats.scores import meaning_of
-from tppquant.formats.searches.columns import for_each_distinct, scan_in, spectrum_names
+from tppquant.formats.scores import declared_marks, meaning_of
+from tppquant.formats.searches.columns import for_each_distinct, spectrum_names, with_ranks
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications, static_modifications
 from tppquant.formats.searches.vocabularies import named_shift_da
+from tppquant.formats.titles import scan_in, with_titles
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import Block, measure, number
+from tppquant.identifications.decoys import NO_MARKS
 from tppquant.identifications.table import DeclaredModification, Identifications, SiteMasses
+from tppquant.table import text_column
 
 _RECORDS = "DBSequence|Peptide|PeptideEvidence|SpectrumIdentificationResult|ProteinAmbiguityGroup"
-_TAGS = f"{_RECORDS}|SpectraData|SearchModification|MassTable|SpectrumIdentificationProtocol"
+_TAGS = f"{_RECORDS}|SpectraData|SearchDatabase|SearchModification|MassTable|SpectrumIdentificationProtocol"
 MZIDENTML = Dialect("mzIdentML", "MzIdentML", _RECORDS)
 
 _OF_EVIDENCE = "id dBSequence_ref peptide_ref isDecoy post start"
@@ -35,6 +39,8 @@ _ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
 _TITLE, _FAIMS = "MS:1000796", "MS:1001581"
+_FILE_IN_ID = re.compile(r"=\d+ file=(\S+)")
+_SECONDS_EACH = {"UO:0000031": 60.0, "UO:0000010": 1.0, "UO:0000032": 3600.0, "min": 60.0, "sec": 1.0, "hou": 3600.0}
 _MEASURES = ("probability", "expect", "q_value", "score")
 
 _LINKED = re.compile("(?i)cross-?link")
@@ -92,6 +98,7 @@ def read_mzidentml(path: Path) -> Identifications:
         for name, values in reader.hits.items()
     }
     files, written, tables, evidence = (columns.pop(name) for name in ("file", "peptide", "mass_table", "evidence"))
+    titles, timed_without_unit = columns.pop("title"), columns.pop("timed_without_unit")
     if _lacks_protons(written, columns["calculated_mass_da"] + PROTON_DA * columns["charge"]):
         for name in ("precursor_mass_da", "calculated_mass_da"):
             columns[name] += PROTON_DA * columns["charge"]
@@ -108,15 +115,35 @@ def read_mzidentml(path: Path) -> Identifications:
         files,
         peptides,
         stated=reader.modifications,
-        spectrum=spectrum_names(files, columns["scan"], columns["charge"], columns["native_id"]),
         proteins=np.fromiter(proteins, object, len(proteins)),
         decoy=np.array(decoy),
         ends_protein=ends_protein,
         starts=starts,
         **columns,
     )
-    searches = tuple(each._replace(average_masses=reader.average_masses) for each in psms.searches)
-    return replace(psms, searches=searches, protein_groups=_protein_groups(reader.groups))
+    searches = tuple(
+        search._replace(average_masses=reader.average_masses, unknown_time_unit=bool(timed_without_unit[rows].any()))
+        for search, rows in psms.by_search()
+    )
+    psms = with_titles(replace(psms, searches=searches), titles)
+    names = text_column(spectrum_names(files, psms.scan, psms.charge, psms.native_id))
+    return replace(
+        _with_other_files(psms, list(filter(None, reader.spectra.values()))),
+        spectrum=with_ranks(names, psms.position),
+        protein_groups=_protein_groups(reader.groups),
+        decoy_marks=reader.decoy_marks,
+    )
+
+
+def _with_other_files(psms: Identifications, listed: list[str]) -> Identifications:
+    """A PSM that names no file may be of any listed one. IP2 searches a copy of each run, named with H, as heavy."""
+    other_runs = psms.other_runs.copy()
+    for search, rows in psms.by_search():
+        name, copied = run_name(search.spectra), search.spectra_format.lower() == ".ms2"
+        others = tuple(listed) if not name else (name[1:],) if copied and name[0] in "HM" and name[1:] else ()
+        for row in rows.tolist() if others else ():
+            other_runs[row] = other_runs[row] or others
+    return replace(psms, other_runs=other_runs)
 
 
 def _lacks_protons(peptides: np.ndarray, with_protons_da: np.ndarray) -> bool:
@@ -142,6 +169,7 @@ class _Reader:
         self.residue_shifts_da: dict[str, dict[str, float]] = {}  # of a table of masses, as for 15N
         self.groups: list[list[_Member]] = []
         self.average_masses = False
+        self.decoy_marks = NO_MARKS
         self._by_protocol: list[list[DeclaredModification]] = [[]]
 
     def read(self, block: Block, tag: re.Match[str]) -> None:
@@ -170,7 +198,10 @@ class _Reader:
             case "SpectraData":
                 name, location, title = block.values(tag, "id location name")
                 self.spectra[name] = _local_path(location) or title
+            case "SearchDatabase":
+                self._read_decoy_marks(block, tag)
             case "SpectrumIdentificationProtocol":
+                self._read_decoy_marks(block, tag)
                 self._by_protocol.append([])
                 self.average_masses |= any(term == _AVERAGE_PRECURSORS for term, _ in _names(block, tag))
             case "SearchModification":
@@ -200,14 +231,26 @@ class _Reader:
         decoy, last = (all(each.decoy for each in evidence), evidence[0].last) if evidence else (False, False)
         return tuple(starts), tuple(starts.values()) if any(starts.values()) else (), decoy, last
 
+    def _read_decoy_marks(self, block: Block, tag: re.Match[str]) -> None:
+        parameters = {name: value for _, name, value, _, _ in _terms(block, tag.end(), block.element_end(tag))}
+        self.decoy_marks = self.decoy_marks.joined(declared_marks(parameters))
+
     def _read_result(self, block: Block, tag: re.Match[str]) -> None:
-        native_id, spectra = block.values(tag, "spectrumID spectraData_ref")
+        native_id, spectra, name = block.values(tag, "spectrumID spectraData_ref name")
         end = block.element_end(tag)
         items = list(block.find("SpectrumIdentificationItem", tag.end(), end))
         if items and (native_id or spectra):  # idconvert adds results without a spectrum for a protXML's peptides
-            of_spectrum = _terms(block, block.element_end(items[-1]), end)
+            of_spectrum = [*_terms(block, block.element_end(items[-1]), end), (_TITLE, "", name, "", "")]
             for item in _best(block, items):
-                self._read_item(block, item, native_id, self.spectra[spectra], of_spectrum)
+                self._read_item(block, item, native_id, self._file_of(native_id, spectra), of_spectrum)
+
+    def _file_of(self, native_id: str, spectra: str) -> str:
+        """Or "". Proteome Discoverer refers to its own export of all runs' spectra, and puts the run into the id."""
+        if "file=" in native_id and (found := _FILE_IN_ID.search(native_id)):
+            return self.spectra.get(found[1], "")
+        if spectra:
+            return self.spectra[spectra]
+        return next(iter(self.spectra.values())) if len(self.spectra) == 1 else ""
 
     def _read_item(
         self, block: Block, item: re.Match[str], native_id: str, file: str, of_spectrum: list[tuple[str, ...]]
@@ -241,13 +284,16 @@ class _Reader:
 
 
 def _best(block: Block, items: list[re.Match[str]]) -> list[re.Match[str]]:
-    """The first of rank 1 in each charge that was tried. Rank 0 means unranked, so then the scores decide."""
-    first: dict[str, re.Match[str]] = {}
+    """The first of rank 1 for each precursor: a spectrum may be tried in several charges, or hold several ions.
+
+    Rank 0 means unranked, so then the scores decide.
+    """
+    first: dict[tuple[str, float], re.Match[str]] = {}
     unranked = []
     for item in items:
-        rank, charge = block.values(item, "rank chargeState")
+        rank, charge, mz = block.values(item, "rank chargeState experimentalMassToCharge")
         if int(rank or 0) == 1:
-            first.setdefault(charge, item)
+            first.setdefault((charge, round(_measure(mz), 2) if _measure(mz) > 0 else 0), item)
         elif not int(rank or 0):
             unranked.append(item)
 
@@ -269,22 +315,29 @@ def _measure(text: str) -> float:
     return value if value > 0 else nan
 
 
-def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, float]:
-    """An id that counts a peak list's entries names no scan."""
-    scan, title, seconds, volts = scan_in(native_id) if "=" in native_id else 0, "", nan, nan
+def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, Any]:
+    """An id that counts a peak list's entries names no scan. A bare number may, and the spectra will show."""
+    scan, title, time, seconds_each, volts = scan_in(native_id) if "=" in native_id else 0, "", nan, None, nan
     for accession, _, value, unit, unit_name in terms:
-        if accession in _TIMES and isnan(seconds):
+        if accession in _TIMES and isnan(time):
             first = re.match(r"[^\s,;]*?(?=(?<=\d)-|[\s,;]|$)", value.strip())  # summed spectra have a list or a range
-            seconds = _measure(first[0] if first else "") * (60 if unit == "UO:0000031" or unit_name == "minute" else 1)
+            time = _measure(first[0] if first else "")
+            seconds_each = _SECONDS_EACH.get(unit_name[:3].lower()) or _SECONDS_EACH.get(unit)
         elif accession in _SCANS and not scan and (digits := re.match(r"\d{1,15}\b", value)):
             scan = int(digits[0])
         elif accession == _TITLE:
-            title = value
+            title = title or value
         elif accession == _FAIMS:
             volts = float(value or nan)
-    if not scan and not title.isdecimal():
-        scan = scan_in(title)
-    return {"scan": scan, "retention_seconds": seconds, "faims_volts": volts}
+    if not scan and re.fullmatch(r"\d+(?:-\d+)?", native_id):
+        scan = scan_in(title) * (not title.isdecimal()) or scan_in(native_id)
+    return {
+        "scan": scan,
+        "title": title or native_id.removeprefix("file=") * (not scan),  # an id may be a title, or a .dta file's name
+        "retention_seconds": time * (seconds_each or 1),
+        "timed_without_unit": time > 0 and not seconds_each,
+        "faims_volts": volts,
+    }
 
 
 def _confidence(terms: list[tuple[str, ...]]) -> dict[str, Any]:

@@ -96,13 +96,19 @@ def values_of(cells: Sequence[str], kind: Kind, nearby: Iterable[str] = ()) -> n
         if doubtful := _thousands(dict(zip(cells, values.tolist(), strict=True)), kind, nearby):
             cause = f"is {doubtful!r}; save the table without thousands separators"
             raise CellError(cells.index(doubtful), cause) from None
+    return checked_numbers(values, kind, cells)
+
+
+def checked_numbers(values: np.ndarray, kind: Kind, cells: Sequence[str] = ()) -> np.ndarray:
+    """`cells` are the texts that they were read from, if any."""
     wrong = np.abs(values) > _LARGEST if kind != "score" else np.zeros(len(values), bool)
     if kind == "whole":
         wrong |= np.floor(values) < values
     elif kind == "fraction":
         wrong |= (values < 0) | (values > 1)
     if wrong.any():
-        raise _refusal(cells, int(wrong.argmax()), kind)
+        index = int(wrong.argmax())
+        raise _refusal(cells[index] if cells else f"{values[index]:g}", index, kind)
     return values
 
 
@@ -112,7 +118,7 @@ def _each_distinct(cells: Sequence[str], kind: Kind) -> np.ndarray:
         try:
             known[cell] = truth_of(cell) if kind == "flag" else number_of(cell)
         except ValueError:
-            raise _refusal(cells, cells.index(cell), kind) from None
+            raise _refusal(cell, cells.index(cell), kind) from None
     return np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
 
@@ -133,5 +139,5 @@ def _decimal_marks(cells: Iterable[str]) -> set[str]:
     return {found[1] for cell in cells if (found := _DECIMAL_MARK.fullmatch(cell)) and not GROUPED.fullmatch(cell)}
 
 
-def _refusal(cells: Sequence[str], index: int, kind: Kind) -> CellError:
-    return CellError(index, f"is {cells[index][:80]!r}, which is not {_WANTED.get(kind, 'a possible number')}")
+def _refusal(cell: str, index: int, kind: Kind) -> CellError:
+    return CellError(index, f"is {cell[:80]!r}, which is not {_WANTED.get(kind, 'a possible number')}")

@@ -1,4 +1,4 @@
-"""The one reader of tables, as programs write, people type and spreadsheets save them, gzipped or not."""
+"""The one reader of tables, as programs write, people type and spreadsheets save them, gzipped or not, or Parquet."""
 
 import csv
 import io
@@ -16,6 +16,7 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.formats.opening import HEAD_BYTES, encoding_of, first_bytes, opened
 from tppquant.formats.tables.cells import CellError, Kind, heading, tidy, values_of
+from tppquant.formats.tables.parquet import SIGNATURE, parquet_table
 from tppquant.table import Table
 
 MAX_LINE_CHARACTERS = 10_000_000
@@ -62,6 +63,9 @@ class Columns:
 def has_header(is_header: IsHeader, path: Path) -> bool:
     """Whether a file of any format is such a table."""
     head = first_bytes(path)
+    if head.startswith(SIGNATURE):
+        with parquet_table(path) as table:
+            return is_header(list(map(heading, table.names)))
     is_xml = head.decode(encoding_of(head), "replace").lstrip("\ufeff \t\r\n").startswith("<")
     return not is_xml and _find_header(head, is_header, lines=20) is not None
 
@@ -89,6 +93,8 @@ def read_columns(
         file = source if source.seekable() else io.BytesIO(source.read())  # a pipe
         head = file.read(HEAD_BYTES)
         refuse_workbook(path, head)
+        if head.startswith(SIGNATURE):
+            return _parquet_columns(path, wanted, further)
         if (place := _find_header(head, is_header, lines=200)) is None:
             raise TppquantError(f"{path}: {without_header}")
         with io.TextIOWrapper(file, encoding_of(head)) as text:  # type: ignore[type-var]
@@ -113,10 +119,21 @@ def _find_header(head: bytes, is_header: IsHeader, lines: int) -> tuple[int, str
     return None
 
 
+def _parquet_columns(path: Path, wanted: Mapping[str, Column], further: str) -> Columns:
+    with parquet_table(path) as table:
+        layout, read = _Layout(path, table.names, wanted, further), []
+        for at, column in layout.chosen:
+            try:
+                read.append(_complete(table.column(at, column.kind), column))
+            except CellError as error:
+                raise TppquantError(f"{path}: row {error.index + 1}: `{table.names[at]}` {error.cause}") from None
+        return layout.columns(iter(read), np.arange(table.rows) + 1, [])
+
+
 def _columns(records: "_Records", wanted: Mapping[str, Column], further: str) -> Columns:
-    path, places = records.path, _places(records, wanted)
-    others = [at for at, name in enumerate(records.names) if re.fullmatch(further, name)]
-    chosen = [(at, wanted[name]) for name, at in places.items()] + [(at, Column("")) for at in others]
+    path = records.path
+    layout = _Layout(path, records.names, wanted, further)
+    chosen = layout.chosen
     one_copy = cache(tidy)
     parts = [[_converted([], column, one_copy)] for _, column in chosen]
     rows: list[int] = []
@@ -128,41 +145,50 @@ def _columns(records: "_Records", wanted: Mapping[str, Column], further: str) ->
             except CellError as error:
                 said = f"`{records.names[at]}` {error.cause}"
                 raise TppquantError(f"{path}: row {list(batch)[error.index]}: {said}") from None
-    if not rows and any(column.required for column in wanted.values()):
-        raise TppquantError(f"{path}: has no rows under its header, so there is nothing to quantify")
-    read = map(np.concatenate, parts)
-    values = {
-        name: next(read) if name in places else _converted([""], column, tidy).repeat(len(rows))
-        for name, column in wanted.items()
-    }
-    headings = {name: records.header[at] for name, at in places.items()}
-    named = [(records.names[at], next(read)) for at in others]
-    return Columns(path, values, headings, named, np.array(rows, int), records.notes)
+    return layout.columns(map(np.concatenate, parts), np.array(rows, int), records.notes)
 
 
-def _places(records: "_Records", wanted: Mapping[str, Column]) -> dict[str, int]:
-    places, header = {}, records.header
-    for name, column in wanted.items():
-        if found := next((each for each in column.names.split("|") if heading(each) in header), None):
-            if header.count(heading(found)) > 1:
-                raise TppquantError(f"{records.path}: it has the column `{found}` twice")
-            places[name] = header.index(heading(found))
-    needed = {name: column.names for name, column in wanted.items() if column.required or column.present}
-    if missing := [names.partition("|")[0] for name, names in needed.items() if name not in places]:
-        raise TppquantError(f"{records.path}: it has no column {', '.join(f'`{name}`' for name in missing)}")
-    return places
+class _Layout:
+    """Where a table has the columns that are wanted."""
+
+    def __init__(self, path: Path, names: list[str], wanted: Mapping[str, Column], further: str) -> None:
+        self.path, self.names, self.wanted = path, names, wanted
+        self.header = header = [heading(name) for name in names]
+        self.places: dict[str, int] = {}
+        for name, column in wanted.items():
+            if found := next((each for each in column.names.split("|") if heading(each) in header), None):
+                if header.count(heading(found)) > 1:
+                    raise TppquantError(f"{path}: it has the column `{found}` twice")
+                self.places[name] = header.index(heading(found))
+        needed = {name: column.names for name, column in wanted.items() if column.required or column.present}
+        if missing := [names.partition("|")[0] for name, names in needed.items() if name not in self.places]:
+            raise TppquantError(f"{path}: it has no column {', '.join(f'`{name}`' for name in missing)}")
+        self.others = [at for at, name in enumerate(names) if re.fullmatch(further, name)]
+        self.chosen = [(at, wanted[name]) for name, at in self.places.items()]
+        self.chosen += [(at, Column("")) for at in self.others]
+
+    def columns(self, read: Iterator[np.ndarray], rows: np.ndarray, notes: list[str]) -> Columns:
+        """`read` gives the values of each that was `chosen`."""
+        if not len(rows) and any(column.required for column in self.wanted.values()):
+            raise TppquantError(f"{self.path}: has no rows under its header, so there is nothing to quantify")
+        values = {
+            name: next(read) if name in self.places else _converted([""], column, tidy).repeat(len(rows))
+            for name, column in self.wanted.items()
+        }
+        headings = {name: self.header[at] for name, at in self.places.items()}
+        return Columns(self.path, values, headings, [(self.names[at], next(read)) for at in self.others], rows, notes)
 
 
 def _converted(
     cells: Sequence[str], column: Column, tidy: Callable[[str], str], nearby: Iterable[str] = ()
 ) -> np.ndarray:
     if column.kind == "text":
-        values = np.fromiter(map(tidy, cells), object, len(cells))
-        missing = values == ""
-    else:
-        values = values_of(cells, column.kind, nearby)
-        missing = np.isnan(values)
-    if column.required and missing.any():
+        return _complete(np.fromiter(map(tidy, cells), object, len(cells)), column)
+    return _complete(values_of(cells, column.kind, nearby), column)
+
+
+def _complete(values: np.ndarray, column: Column) -> np.ndarray:
+    if column.required and (missing := values == "" if column.kind == "text" else np.isnan(values)).any():
         raise CellError(int(missing.argmax()), "has no value")
     return values
 

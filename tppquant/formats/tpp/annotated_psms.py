@@ -15,6 +15,7 @@ from tppquant.formats.tpp import xpress_text
 from tppquant.formats.tpp.pepxml import Hit, read_hits
 from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, SAME, UNKNOWN
 from tppquant.formats.xml.tags import Block
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS
 from tppquant.status import Status
 from tppquant.table import Table, as_columns, first_of_each, text_column
@@ -46,6 +47,7 @@ class AnnotatedPsms(NamedTuple):
     labelled: bool  # some file has been through the peptide step
     label_free: bool
     unannotated: list[Path]  # the files that have been through neither
+    decoy_marks: DecoyMarks = NO_MARKS  # the user's, and those that the searches declare
 
 
 class Stated(NamedTuple):
@@ -86,9 +88,11 @@ class _Row(NamedTuple):
     shared_high: float = 1.0
 
 
-def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: int = 1) -> AnnotatedPsms:
+def read_annotated_psms(
+    paths: list[Path], intensities: bool = False, threads: int = 1, marks: DecoyMarks = NO_MARKS
+) -> AnnotatedPsms:
     """Join the results in several pepXML files. With `intensities`, apex heights stand for the areas."""
-    collector = _Collector(intensities)
+    collector = _Collector(intensities, marks)
     analyses = [collector.read(path, threads) for path in paths]
     unannotated = [path for path, found in zip(paths, analyses, strict=True) if found.isdisjoint(_ANALYSES)]
     labelled, label_free = (any(name in found for found in analyses) for name in _ANALYSES)
@@ -127,15 +131,15 @@ def read_annotated_psms(paths: list[Path], intensities: bool = False, threads: i
         psms[name] = np.array(rows[name], float)
     psms |= {name: np.array(rows[name], bool) for name in ("rejected", "corrected")}
     _share_corrections(psms)
-    return AnnotatedPsms(psms, next(iter(first_with), MAIN_PAIR), labelled, label_free, unannotated)
+    return AnnotatedPsms(psms, next(iter(first_with), MAIN_PAIR), labelled, label_free, unannotated, collector.marks)
 
 
 class _Collector:
-    def __init__(self, intensities: bool) -> None:
+    def __init__(self, intensities: bool, marks: DecoyMarks) -> None:
         self.rows: list[_Row] = []
         self.first_with: dict[tuple[str, str], Path] = {}  # each pair of channels
         self.run_pair = MAIN_PAIR
-        self.intensities = intensities
+        self.intensities, self.marks = intensities, marks
         self.run = self.own_time = ""
         self.of_xpress = _OF_XPRESS.format("intensity" if intensities else "area")
 
@@ -143,9 +147,9 @@ class _Collector:
         """Returns the analyses that the file has been through."""
         self.analyses: set[str] = set()
         self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
-        for block, start, stop, run, psm in read_hits(path, threads):
+        for block, start, stop, run, psm in read_hits(path, threads, marks=self.marks):
             if psm is None:
-                self.run = run.name
+                self.run, self.marks = run.name, self.marks.joined(run.marks)
                 self._read_header(block, start, stop)
             else:
                 self._read_results(block, start, stop, psm)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from dataclasses import replace
+from functools import cache, reduce
 from math import inf, isfinite, nan
 from pathlib import Path
 from typing import NamedTuple
@@ -11,10 +12,11 @@ import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES
 from tppquant.errors import TppquantError
-from tppquant.formats.scores import meaning_of, read_localisation, shift_in
+from tppquant.formats.scores import declared_marks, meaning_of, read_localisation, shift_in
+from tppquant.formats.titles import with_titles
 from tppquant.formats.xml.stream import READ_BYTES, Dialect, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block, measure, number
-from tppquant.identifications.decoys import is_decoy
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Localisation, Search, SiteMasses
 from tppquant.table import as_columns
 
@@ -55,43 +57,48 @@ _OF_QUERY += " compensation_voltage"
 _OF_HIT = "peptide protein peptide_next_aa calc_neutral_pep_mass"
 _NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
 _USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
+_PROPHET_DECOY = re.compile(r"(?<!\S)DECOY=(\S+)")
 _MAX_CACHED_TAGS = 100_000
 _BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
 _LONGEST_RUN_TAG = 1 << 13
 
 
-def read_pepxml(path: Path) -> Identifications:
+def read_pepxml(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
     """Read a pepXML in any encoding, gzipped or not. Of tied rank-1 hits the first is taken."""
-    psms = _table(path, every_score=False)
+    psms = _table(path, marks, every_score=False)
     if not np.isnan(psms.probability).all():
         psms.q_value[:] = nan  # PeptideProphet has the last word
     elif (psms.decoy & np.isnan(psms.expect) & np.isnan(psms.q_value)).any():  # rare, and slower to read
-        psms = _table(path, every_score=True)
+        psms = _table(path, marks, every_score=True)
         psms.score[~np.isnan(psms.expect)] = nan
-    return psms
+    return with_titles(psms, psms.spectrum)
 
 
-def _table(path: Path, every_score: bool) -> Identifications:
+def _table(path: Path, marks: DecoyMarks, every_score: bool) -> Identifications:
     runs: dict[Run, list[Hit]] = {}
-    for _, _, _, run, hit in read_hits(path, every_score=every_score):
+    for _, _, _, run, hit in read_hits(path, every_score=every_score, marks=marks):
         if hit is None:
             runs[run] = []
         else:
             runs[run].append(hit)
     columns = as_columns(Hit._fields, (hit for hits in runs.values() for hit in hits))
-    return Identifications.of(path, (run.search_with(hits) for run, hits in runs.items()), **columns)
+    psms = Identifications.of(path, (run.search_with(hits) for run, hits in runs.items()), **columns)
+    return replace(psms, decoy_marks=reduce(DecoyMarks.joined, (run.marks for run in runs), marks))
 
 
 def read_hits(
-    path: Path, threads: int = 1, every_score: bool = False
+    path: Path, threads: int = 1, every_score: bool = False, marks: DecoyMarks = NO_MARKS
 ) -> Iterator[tuple[Block, int, int, "Run", Hit | None]]:
     """Each run's header and each hit's children, as a block and a stretch of it, with the run and any hit."""
     children, run, queries = _Children(every_score), None, 0
     for block in XmlFile(path, PEPXML).checked_blocks(threads):
+        for summary in () if run else block.find("peptideprophet_summary"):
+            if found := _PROPHET_DECOY.search(block.values(summary, "options")[0]):
+                marks = marks.joined(DecoyMarks.of(found[1]))
         find_children = children.pattern(block).findall
         for tag, stop, hit, end, values in top_hits(block, _OF_HIT):
             if tag[1] == "msms_run_summary":
-                run = Run(block, tag, stop, run.number + 1 if run else 0)
+                run = Run(block, tag, stop, run.number + 1 if run else 0, marks)
                 yield block, tag.start(), stop, run, None
                 continue
             if run is None:
@@ -152,7 +159,7 @@ def sole_run_name(path: Path) -> str | None:
 class Run:
     """An `msms_run_summary`, whose header ends at `stop`."""
 
-    def __init__(self, block: Block, tag: re.Match[str], stop: int, number: int) -> None:
+    def __init__(self, block: Block, tag: re.Match[str], stop: int, number: int, marks: DecoyMarks = NO_MARKS) -> None:
         def all_of(names: str) -> list[dict[str, str]]:
             return [block.attributes(found) for found in block.find(names, tag.end(), stop)]
 
@@ -161,10 +168,10 @@ class Run:
         search = next(iter(all_of("search_summary")), {})
         self.average_masses = search.get("precursor_mass_type", "").lower() == "average"
         self.declarations = all_of("aminoacid_modification|terminal_modification")
-        parameters = {found.get("name"): found.get("value", "") for found in all_of("parameter")}
-        prefix = parameters.get("decoy_prefix") or parameters.get("DecoyPrefix") or ""
+        parameters = {found.get("name", ""): found.get("value", "") for found in all_of("parameter")}
+        self.marks = marks = marks.joined(declared_marks(parameters))
         # One copy of each list of proteins, and whether it is a decoy: a peptide that any target holds is none.
-        self.judge = cache(lambda proteins: (proteins, all(is_decoy(name, prefix) for name in proteins)))
+        self.judge = cache(lambda proteins: (proteins, all(is_decoy(name, marks) for name in proteins)))
 
     def search_with(self, hits: list[Hit]) -> Search:
         modifications = _declared_modifications(self.declarations, hits)

@@ -28,7 +28,8 @@ from tppquant.labels.label import Label
 from tppquant.labels.stated import settings_for
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
-from tppquant.pipeline.steps.read import find_runs
+from tppquant.pipeline.steps.read import decoy_marks, find_runs
+from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.results.cautions import Caution, enrichment_cautions, labelling_cautions, warnings_among
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.grouping import NamedPeptide, named_peptides
@@ -121,7 +122,7 @@ class Study:
             "peptide": np.concatenate([run.psms.sequence for run in runs]),
             "modified_peptide": np.concatenate([run.forms for run in runs]),
         }
-        named, notes = rejections.named_in(table, peaks=True)
+        named, notes = rejections.for_searches([run.psms for run in runs]).named_in(table, peaks=True)
         self.notes.extend(rejections.notes + notes)
         return list(map(np.flatnonzero, np.split(named, np.cumsum(sizes)[:-1])))
 
@@ -207,7 +208,9 @@ def _read_searches(design: Design, work: Work, pulse: bool) -> dict[Path, _Searc
 def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Path]) -> _Search | str:
     """A problem comes back as its message, so that the caller can name the design's row."""
     try:
-        stamp, psms = Stamp.of(path), _of_named_runs(read_search(path), named_runs)
+        stamp, psms = Stamp.of(path), _of_named_runs(read_search(path, decoy_marks(settings)), named_runs)
+        # The design may name a run as the search does, or as only its titles do.
+        psms = _of_named_runs(settle_runs(psms, folders, sorted(named_runs - {""})), named_runs)
         labelled = label_search(psms, settings, folders)
         runs, notes = find_runs(psms, folders)
     except TppquantError as error:

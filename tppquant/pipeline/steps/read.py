@@ -16,10 +16,13 @@ from tppquant.formats.searches import is_pepxml, read_search
 from tppquant.formats.spectra.files import check_spectrum_file
 from tppquant.formats.tpp.pepxml import sole_run_name
 from tppquant.formats.tpp.protxml import read_proteins
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.identifications.proteins import Inference
 from tppquant.identifications.table import Identifications
 from tppquant.parallel.workers import Workers, side_by_side
+from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.rollup.grouping import with_leucine
+from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
 
 _WORTH_A_PROCESS_BYTES = 12_000_000  # a smaller search is read in less time than a process takes to start and answer
@@ -34,7 +37,13 @@ class Run(NamedTuple):
     rows: np.ndarray  # of the PSMs
 
 
-def read_with_spectra(path: Path, folders: list[Path], workers: Workers) -> tuple[Identifications, dict[Path, Spectra]]:
+def decoy_marks(settings: Settings) -> DecoyMarks:
+    return DecoyMarks.of(settings.decoy_prefix, settings.decoy_suffix)
+
+
+def read_with_spectra(
+    path: Path, folders: list[Path], workers: Workers, marks: DecoyMarks = NO_MARKS
+) -> tuple[Identifications, dict[Path, Spectra]]:
     """The PSMs and, if a large search has one spectrum file and there is a core to spare, that file's spectra.
 
     Reading the two side by side saves an eighth of the peptide step. Both hold Python's lock, so it takes a process.
@@ -44,17 +53,17 @@ def read_with_spectra(path: Path, folders: list[Path], workers: Workers) -> tupl
         worthwhile = workers.threads(1) > 1 and path.stat().st_size >= _WORTH_A_PROCESS_BYTES and is_pepxml(path)
         if worthwhile and (name := sole_run_name(path)):
             spectra = find_spectra(name, "", path, folders)[0]
-    if spectra is None:
-        return _read_one_sample(path), {}
-    return side_by_side(partial(read_search, path), partial(_loaded_if_sound, spectra, workers.cores))
+    read = partial(read_search, path, marks)
+    psms, loaded = side_by_side(read, partial(_loaded_if_sound, spectra, workers.cores)) if spectra else (read(), {})
+    return _as_one_sample(settle_runs(psms, folders)), loaded
 
 
-def _read_one_sample(path: Path) -> Identifications:
-    psms = read_search(path)
-    if len(psms.searches) == 1 or is_pepxml(path):
+def _as_one_sample(psms: Identifications) -> Identifications:
+    runs = len({search.spectra for search in psms.searches})
+    if runs == 1 or is_pepxml(psms.path):
         return psms
     note = (
-        f"The {len(psms.searches)} runs in {path.name} are taken as fractions of one sample. "
+        f"The {runs} runs in {psms.path.name} are taken as fractions of one sample. "
         "If they are different samples, use `tppquant compare`."
     )
     return replace(psms, notes=(*psms.notes, note))
@@ -70,7 +79,7 @@ def _loaded_if_sound(path: Path, threads: int) -> dict[Path, Spectra]:
 
 def read_inference(path: Path, psms: Identifications) -> Inference:
     """Refuse a protXML of another search, and note one that only partly belongs to this one."""
-    inference = read_proteins(path)
+    inference = read_proteins(path).with_decoys(psms.decoy_marks)
     listing = [protein for protein in inference.proteins if protein.peptides]
     known = set(map(with_leucine, psms.sequence.tolist()))
     linked = sum(any(with_leucine(each.sequence) in known for each in protein.peptides) for protein in listing)
@@ -102,6 +111,8 @@ def find_runs(psms: Identifications, folders: Sequence[Path]) -> tuple[list[Run]
             check_spectrum_file(path)
         except TppquantError as error:
             failures[search.spectra] = str(error)
+            if titled := [name for name in psms.other_runs[rows[0]][-1:] if name != search.spectra]:
+                failures[search.spectra] += f"\nThe search also calls this run {titled[0]!r}."
             continue
         notes += remarks
         found.setdefault(os.path.realpath(path), (path, []))[1].append(rows)
