@@ -48,17 +48,17 @@ def copy_of_run(folder, name="silac", **changes):
 
 @cache
 def _run(scenario):
-    write_run(simulate(scenario), folder := _scratch())
+    write_run(simulate(scenario), folder := scratch_folder())
     return folder
 
 
 @cache
 def _study(study):
-    write_study(study, folder := _scratch())
+    write_study(study, folder := scratch_folder())
     return folder
 
 
-def _scratch():
+def scratch_folder():
     folder = tempfile.mkdtemp(prefix="tppquant-simulated-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
@@ -67,7 +67,7 @@ def _scratch():
 @cache
 def phospho_study():
     """Two injections of a small phosphopeptide sample, the second with swapped labels, and their design.csv."""
-    folder, scenario = _scratch(), replace(PHOSPHO, **SMALL | {"proteins": 20})
+    folder, scenario = scratch_folder(), replace(PHOSPHO, **SMALL | {"proteins": 20})
     for name in ("forward", "swapped"):
         write_phospho_run(folder, scenario, name == "swapped", name)
     rows = ["forward.pep.xml,before,light", "forward.pep.xml,after,heavy"]
@@ -80,5 +80,5 @@ def phospho_study():
 def small_series(**changes):
     """A pulsed-SILAC series and its folder. By default it has three times, and a fifth of its pool is recycled."""
     usual = {"scenario": replace(Series().scenario, **SMALL), "times_hours": (3, 12, 48), "recycled": (0.2, 0.2)}
-    write_series(series := Series(**usual | changes), folder := _scratch())
+    write_series(series := Series(**usual | changes), folder := scratch_folder())
     return series, folder

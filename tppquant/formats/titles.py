@@ -97,6 +97,8 @@ def with_titles(psms: Identifications, texts: Sequence[str] | np.ndarray) -> Ide
         if own_scan and _is_plain(text, name, own_scan):
             plain.append(row)
             continue
+        if "=" in text and text == psms.native_id[row]:
+            continue
         title = read_title(text, name)
         scan[row] = own_scan or title.scan
         title_id[row] = title.native_id or (f"scan={title.scan}" if 0 < title.scan != scan[row] else "")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 _WORDS = r"decoy|dec|xxx|rev|reversed?|random|rnd|shuffled?|scrambled|pseudo|__id_decoy"
 _DECOY = re.compile(
     rf"(?i:(?:{_WORDS})[_|:-]|#(?:decoy|reversed?|rev|rnd)#|xxx\.)|>?Reversed?\b|DECOY|###R(?:EV|ND)###|RRRRR"
-    r"|.*\|(?:DECOY_|rev_|#DECOY#)|.*_REVERSED\||.*[_:-](?i:reversed?|decoy|shuffled?)$"
+    r"|.*\|(?:DECOY_|rev_|REV_(?=.*\|)|#DECOY#)|.*_REVERSED\||.*[_:-](?i:reversed?|decoy|shuffled?)$"
     # HIV1_rev, TRH-R and chr1_random are real, so these endings count only after an accession.
     r"|(?!chr)(?=.*(?:\||\d{4})).*(?:_(?i:rev|dec|xxx|random|pseudo)|-R)$"
 )

@@ -10,6 +10,7 @@ from tppquant.chemistry.envelopes import CARBON_STEP_DA
 from tppquant.identifications.table import Identifications
 from tppquant.spectra.scans import SpectrumIndex
 from tppquant.spectra.series import scan_number
+from tppquant.table import first_of_each
 
 HARMLESS_SECONDS = 3.0  # as when a writer gives the time of the MS1 scan before
 _PRECURSOR_DA = 4.5  # a search may correct the instrument's pick by a few isotopes
@@ -183,3 +184,17 @@ def at_time(psms: np.ndarray, seconds: np.ndarray, tolerance: float, claims: Cla
         for control, least in enumerate(errors_mz):
             np.fmin.at(least, own, claims.errors_mz(own, index.precursor_mz[rows], bool(control)))
     return Agreement(*errors_mz)
+
+
+def recorded_seconds(
+    psms: np.ndarray, seconds: np.ndarray, tolerance: float, claims: Claims, index: SpectrumIndex
+) -> np.ndarray:
+    """These PSMs' rounded times give way to that of the nearest spectrum of their very precursor, if there is one."""
+    recorded = seconds.copy()
+    for own, rows in spectra_near(psms, seconds, tolerance, index):
+        exact = claims.errors_mz(own, index.precursor_mz[rows]) <= _EXACT_MZ
+        own, found = own[exact], index.seconds[rows[exact]]
+        order = np.argsort(np.abs(found - seconds[own]), kind="stable")
+        nearest = order[first_of_each(own[order])]
+        recorded[own[nearest]] = found[nearest]
+    return recorded

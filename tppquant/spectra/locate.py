@@ -16,6 +16,7 @@ from tppquant.spectra.claims import (
     by_position,
     follows_precursors,
     other_readings,
+    recorded_seconds,
     seconds_between_scans,
     spectra_near,
 )
@@ -98,6 +99,7 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     series = np.where(matched, index.series[scans.rows], -1)
     series[by_time] = _series_at(np.flatnonzero(by_time), seconds, claims, tolerance, spectra)
     series[verdict.foreign] = -1
+    seconds = recorded_seconds(np.flatnonzero(by_time & claims.names_spectrum), seconds, tolerance, claims, index)
 
     placed = series >= 0
     off_time = placed & (np.abs(seconds - stated) > harmless)

@@ -7,6 +7,7 @@ import pytest
 from lxml import etree
 
 from tppquant import Settings
+from tppquant.formats.find import run_name
 from tppquant.formats.searches import read_search
 from tppquant.labels.assignment import label_psms
 from tppquant.status import Status
@@ -88,3 +89,39 @@ def test_a_search_without_an_expect_is_ranked_by_its_own_score(shared):
     psms = read_search(shared / "formats/pepxml/myrimatch-sciex.pepXML")
     assert set(psms.score_name) == {"mvh"}
     assert np.array_equal(psms.q_value == 0, psms.score > psms.score[psms.decoy].max())
+
+
+PROLUCID, SCIEX = "silam-fmrKO1P17-ctx-p2-12", "20110827_K1_A"
+
+
+@pytest.mark.parametrize(
+    ("name", "runs", "scans", "times", "unit_is_stated"),
+    [
+        ("proteome-discoverer-2.2.mzid", ["1K_4D", "1K_4D", "1K_4E"], [81409, 84210, 81596], [57.68, 59.3, 57.7],
+         False),
+        ("crux-percolator.mzid", [""] * 4, [4408, 4412, 7417, 7261], [np.nan] * 4, True),
+        ("crux-no-spectradata.mzid", ["dummy"] * 2, [35, 128], [np.nan] * 2, True),
+        ("prolucid-15n.mzid", [PROLUCID] * 4, [5875, 3465, 3474, 3499], [np.nan, np.nan, 25.46, 25.61], False),
+        ("scaffold-elution-title.mzid", [SCIEX] * 4, [0] * 4, np.array([40.465, 39.948, 31.149, 26.598]) * 60, True),
+        ("results.sage.parquet", ["LQSRPAAPPAPGPGQLTLR"], [30069], [108.2854 * 60], True),
+    ],
+)  # fmt: skip
+def test_the_runs_scans_and_times_are_those_in_the_files_text(shared, name, runs, scans, times, unit_is_stated):
+    psms = read_search(shared / "formats/identifications" / name)
+    recorded = [run_name(psms.searches[search].spectra) for search in psms.search]
+    assert [others[-1] if others else own for own, others in zip(recorded, psms.other_runs, strict=True)] == runs
+    assert psms.scan.tolist() == scans and psms.retention_seconds == pytest.approx(times, abs=0.005, nan_ok=True)
+    assert psms.searches[-1].unknown_time_unit != unit_is_stated
+
+
+def test_scaffolds_title_gives_the_native_id(shared):
+    psms = read_search(shared / "formats/identifications/scaffold-elution-title.mzid")
+    assert psms.title_id[2] == "sample=1 period=1 cycle=1223 experiment=3"
+
+
+def test_msgf_decoys_that_are_not_flagged_and_a_run_named_as_its_peak_list(shared):
+    folder = shared / "formats/identifications"
+    psms = read_search(folder / "msgfplus-dec-prefix.mzid")
+    assert psms.decoy.tolist() == [names[0].startswith("dec_") for names in psms.proteins] and psms.decoy.sum() == 3
+    name = read_search(folder / "msgfplus-dta-txt.mzid").spectrum[0]
+    assert name == "QC_Shew_13_05b_HCD_500ng_24Mar14_Tiger_14-03-04.12457.12457.3"
