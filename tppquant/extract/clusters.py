@@ -17,13 +17,14 @@ from tppquant.chemistry.envelopes import (
     mixture_envelopes,
     partly_heavy,
 )
-from tppquant.extract.instrument import noise_floors
+from tppquant.extract.instrument import box_floors, noise_floors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
 from tppquant.extract.saturation import restored
 from tppquant.extract.spray import Spray, estimate_spray
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
+from tppquant.spectra.boxes import JoinedScans
 from tppquant.spectra.scans import Scans
 from tppquant.table import Rows
 
@@ -118,6 +119,11 @@ class Extractor:
         return noise_floors(self.scans)
 
     @cached_property
+    def _box_floors(self) -> np.ndarray:
+        assert isinstance(self.scans, JoinedScans)
+        return box_floors(self.scans, self.floors)
+
+    @cached_property
     def spray(self) -> Spray:
         return estimate_spray(self.scans, self.floors)
 
@@ -153,6 +159,13 @@ class Extractor:
         index = np.minimum(first[:, None] + np.arange(inside.shape[1]), len(scans.seconds) - 1)
         low_mz = np.maximum(np.where(inside, scans.low_mz[index], np.inf).min(axis=1), self._observed_mz_range[0])
         high_mz = np.minimum(np.where(inside, scans.high_mz[index], 0).max(axis=1), self._observed_mz_range[1])
+        recorded, floor = used & (mz >= low_mz[:, None]) & (mz <= high_mz[:, None]), self.floors[index]
+        if isinstance(scans, JoinedScans):
+            box = scans.box_of(mz)
+            recorded &= box >= 0
+            # An ion has one floor. With the highest of its boxes', no missing peak is taken for weaker than it may be.
+            highest = np.where(recorded[..., None], self._box_floors[index[:, None], box[..., None]], 0).max(axis=1)
+            floor = np.where(highest > 0, highest, floor)
 
         tolerance_ppm = np.full(len(ions), model.tolerance_ppm)
         if model.max_mz is not None:
@@ -172,7 +185,7 @@ class Extractor:
             intensity=restored(intensity, model.saturation_intensity),
             error_ppm=error_ppm,
             seconds=np.where(inside, scans.seconds[index], 0.0),
-            floor=np.where(inside, self.floors[index], 0.0),
+            floor=np.where(inside, floor, 0.0),
             spray=self.spray.factors[index],
             scan_count=scan_count,
             first_scan=first,
@@ -181,7 +194,7 @@ class Extractor:
             column_count=column_count,
             step=step,
             mz=np.where(used, mz, 0.0),
-            recorded=used & (mz >= low_mz[:, None]) & (mz <= high_mz[:, None]),
+            recorded=recorded,
             channel_step=envelopes.channel_step,
             envelope=envelope,
             envelope_ppm=envelope_ppm,

@@ -3,12 +3,15 @@
 import numpy as np
 
 from tppquant.extract.run_model import MERGE_REFERENCE_MZ
+from tppquant.spectra.boxes import JoinedScans
 from tppquant.spectra.scans import Scans
 
 _SAMPLED_PEAKS = 192
 _CLOSE_PPM = 200.0
 _MOST_THRESHOLD_IONS = 5  # above that, it hardly matters that counts are whole numbers
 _CROWD = 50  # a scan with this many peaks holds noise peaks too
+_BOX_PEAKS = 20  # the weakest of so many lies near the floor
+_BOX_REACH = 10  # scans on each side
 
 
 def noise_floors(scans: Scans) -> np.ndarray:
@@ -28,6 +31,22 @@ def noise_floors(scans: Scans) -> np.ndarray:
     floors = np.full(len(count), quiet, float)
     floors[filled] = np.where(count[filled] >= _CROWD, lowest, np.minimum(lowest, quiet))
     return floors
+
+
+def box_floors(scans: JoinedScans, floors: np.ndarray) -> np.ndarray:
+    """(scans, boxes). Each box is filled for a time of its own, so that their floors can differ tenfold."""
+    lowest, count = np.full((len(floors), len(scans.boxes)), np.inf), np.zeros((len(floors), len(scans.boxes)), int)
+    for scan, (start, stop) in enumerate(zip(scans.starts, scans.stops, strict=True)):
+        box = scans.box_of(scans.mz[start:stop])
+        np.minimum.at(lowest[scan], box[box >= 0], scans.intensity[start:stop][box >= 0].astype(float))
+        count[scan] = np.bincount(box[box >= 0], minlength=len(scans.boxes))
+    # A box with few peaks may hold no weak one, so the scans around it are asked too.
+    found, seen = lowest, count
+    for reach in range(1, _BOX_REACH + 1):
+        around = np.clip(np.arange(len(floors)) + np.array([[-reach], [reach]]), 0, len(floors) - 1)
+        found = np.where(seen < _BOX_PEAKS, np.minimum(found, lowest[around].min(axis=0)), found)
+        seen = seen + count[around].sum(axis=0)
+    return np.where(seen < _BOX_PEAKS, floors[:, None], found)
 
 
 def sampled_peaks(scans: Scans, rows: np.ndarray, count: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 Peaks = tuple[np.ndarray, np.ndarray]  # m/z and intensity
+Ranges = tuple[tuple[float, float], ...]  # of m/z
 
 
 class Acquisition(NamedTuple):
@@ -33,4 +34,5 @@ class Spectrum(NamedTuple):
     precursor_id: str = ""  # the spectrum that the precursor was picked from
     low_mz: float = 0.0  # MS1 only, as is the rest
     high_mz: float = inf
+    boxes: Ranges = ()  # the parts of that range that took in ions, if the file lists them
     decode: Callable[[], Peaks] | None = None  # may be called later and from any thread

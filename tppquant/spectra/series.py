@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.spectra.boxes import join_cycles
 from tppquant.spectra.records import Spectrum
 from tppquant.spectra.scans import Scans, SpectrumIndex
 
@@ -48,7 +49,7 @@ def arrange(
     spectra = _with_faims_from_fragments(spectra)
     coarse = _low_resolution_analysers(spectra, surveys, mz, intensity)
     chosen = _choose_analysers(spectra, surveys, coarse)
-    series = []
+    series, notes = [], []
     for (polarity, volts), members in chosen.items():
         rows = np.array(members, np.int64)
         positions, starts, stops = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
@@ -56,7 +57,10 @@ def arrange(
         low_mz, high_mz = np.array([(low, high) if low < high else (0.0, inf) for low, high in stated]).T.copy()
         named = np.where(numbers[positions] >= 0, numbers[positions], positions + 1)
         volts = nan if volts is None else volts
-        series.append(Scans(seconds[positions], named, low_mz, high_mz, starts, stops, mz, intensity, volts, polarity))
+        scans = Scans(seconds[positions], named, low_mz, high_mz, starts, stops, mz, intensity, volts, polarity)
+        scans, note = join_cycles(scans, [spectra[position].boxes for position in positions])
+        series.append(scans)
+        notes += [note] if note and note not in notes else []
     index = SpectrumIndex(
         native_ids=native_ids,
         numbers=numbers,
@@ -65,7 +69,6 @@ def arrange(
         precursor_mz=np.array([spectrum.precursor_mz for spectrum in spectra]),
         series=_series_of_each(spectra, list(chosen)),
     )
-    notes = []
     if unused := len(surveys) - sum(map(len, chosen.values())):
         notes.append(f"{unused} MS1 scans of another kind (ion trap, SIM or lock mass) were not used")
     if all(spectra[members[0].position].acquisition.analyser in coarse for members in chosen.values()):

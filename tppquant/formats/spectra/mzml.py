@@ -45,6 +45,7 @@ _SPECTRUM_END = b"</spectrum>"
 _START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _BINARY_TEXT = re.compile(rb"<binary>[^<]*")
+_WINDOWS = "scanList/scan/scanWindowList/scanWindow"
 _MOST_TEMPLATES = 200
 _MOST_MARKUP_BYTES = 50_000
 _MOST_CONTAINERS = 150  # which also bounds the depth
@@ -218,7 +219,8 @@ class _Template:
         self._head = re.compile(rb"\s*+" + first + (b"<binary>()" if rest else b"()"))
         self._tails = [re.compile(piece + b"<binary>") for piece in rest[:-1]]
         self._tails += [re.compile(piece) for piece in rest[-1:]]
-        wanted = ("id", "time", "length", "low", "high") if self._is_survey else ("id", "time", "mz", "ref")
+        limits = [f"{end}{at}" for at in range(len(root.findall(_WINDOWS))) for end in ("low", "high")]
+        wanted = ("id", "time", "length", "filter", *limits) if self._is_survey else ("id", "time", "mz", "ref")
         self._groups = [self._head.groupindex.get(name, self._head.groups) for name in wanted]
         if any(tail.groups for tail in self._tails):
             raise DeclinedError
@@ -244,16 +246,18 @@ class _Template:
         return Spectrum(native_id.decode(), seconds, self.acquisition, number(mz), reference.decode()), position
 
     def _survey_scan(self, head: re.Match[bytes], buffer: bytes, spans: list[tuple[int, int]]) -> Spectrum:
-        native_id, time, declared, low, high = head.group(*self._groups)
+        native_id, time, declared, line, *limits = head.group(*self._groups)
         length = whole_number(declared)
         view = memoryview(buffer)
         mz, intensity = (
             array and EncodedArray(view[slice(*spans[array[0]])] if array[0] >= 0 else b"", array[1], length)
             for array in self._peak_arrays
         )
-        low_mz, high_mz = number(low) if low else 0.0, number(high) if high else inf
+        pairs = zip(limits[::2], limits[1::2], strict=True)
+        windows = tuple((number(low) if low else 0.0, number(high) if high else inf) for low, high in pairs)
+        ranges = cv.recorded_ranges(windows, line.decode(_ANY_BYTES))
         seconds, decode = number(time) * self._seconds_in, partial(decode_peaks, mz, intensity, length)
-        return Spectrum(native_id.decode(), seconds, self.acquisition, low_mz=low_mz, high_mz=high_mz, decode=decode)
+        return Spectrum(native_id.decode(), seconds, self.acquisition, nan, "", *ranges, decode)
 
 
 def _parse(skeleton: bytes) -> etree._Element:
@@ -274,12 +278,10 @@ def _captures(root: etree._Element, level: int, header: Header) -> dict[tuple[et
     scan = root.find("scanList/scan")
     wanted = [(scan, cv.START_TIME, "time")]
     if level == 1:
-        windows = scan.findall("scanWindowList/scanWindow") if scan is not None else []
-        if len(windows) > 1:
-            raise DeclinedError
         names[root, "defaultArrayLength"] = "length"
-        for window in windows:
-            wanted += [(window, cv.WINDOW_LOW, "low"), (window, cv.WINDOW_HIGH, "high")]
+        for at, window in enumerate(root.findall(_WINDOWS)):
+            wanted += [(window, cv.WINDOW_LOW, f"low{at}"), (window, cv.WINDOW_HIGH, f"high{at}")]
+        wanted.append((scan if scan is not None and cv.FILTER in header.terms(scan) else root, cv.FILTER, "filter"))
     elif (precursor := root.find("precursorList/precursor")) is not None:
         names[precursor, "spectrumRef"] = "ref"
         wanted.append((precursor.find("selectedIonList/selectedIon"), cv.SELECTED_MZ, "mz"))
@@ -315,10 +317,9 @@ def _pattern(skeleton: bytes, root: etree._Element, captures: dict[tuple[etree._
         for attribute in _ATTRIBUTE.finditer(skeleton, *tag.span()):
             pieces.append(re.escape(skeleton[position : attribute.start(2)]))
             name = attribute[1].decode()
-            if (element, name) in captures:
-                pieces.append(b"(?P<%s>%s)" % (captures[element, name].encode(), _PLAIN_VALUE))
-            else:
-                pieces.append(_value_pattern(element, name, attribute[2]))
+            capture = captures.get((element, name), "")
+            value = _value_pattern(element, name, attribute[2]) if capture in ("", "filter") else _PLAIN_VALUE
+            pieces.append(b"(?P<%s>%s)" % (capture.encode(), value) if capture else value)
             position = attribute.end(2)
     return b"".join(pieces) + re.escape(skeleton[position:])
 

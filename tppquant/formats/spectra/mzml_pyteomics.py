@@ -60,13 +60,18 @@ def _spectrum(record: Record, header: Header) -> Spectrum:
         precursor = _first(record, "precursorList", "precursor")
         mz = _terms(_first(precursor, "selectedIonList", "selectedIon")).get(cv.SELECTED_MZ)
         return Spectrum(record["id"], seconds, how, number(mz.value) if mz else nan, precursor.get("spectrumRef", ""))
-    windows = [_terms(window) for window in _all(scan, "scanWindowList", "scanWindow")]
+    scans = _all(record, "scanList", "scan")
+    windows = tuple(_limits(_terms(window)) for each in scans for window in _all(each, "scanWindowList", "scanWindow"))
     length = whole_number(record.get("defaultArrayLength", ""))
     mz_array, intensities = (_encoded(arrays, accession, length) for accession in (cv.MZ_ARRAY, cv.INTENSITY_ARRAY))
-    low_mz = min((number(each[cv.WINDOW_LOW].value) for each in windows if cv.WINDOW_LOW in each), default=0.0)
-    high_mz = max((number(each[cv.WINDOW_HIGH].value) for each in windows if cv.WINDOW_HIGH in each), default=inf)
+    ranges = cv.recorded_ranges(windows, terms[cv.FILTER].value if cv.FILTER in terms else "")
     decode = partial(decode_peaks, mz_array, intensities, length)
-    return Spectrum(record["id"], seconds, how, low_mz=low_mz, high_mz=high_mz, decode=decode)
+    return Spectrum(record["id"], seconds, how, nan, "", *ranges, decode)
+
+
+def _limits(window: Terms) -> tuple[float, float]:
+    low, high = (window[each].value if each in window else "" for each in (cv.WINDOW_LOW, cv.WINDOW_HIGH))
+    return number(low) if low else 0.0, number(high) if high else inf
 
 
 def _encoded(arrays: list[tuple[Terms, Record]], accession: str, length: int) -> EncodedArray | None:

@@ -6,14 +6,15 @@ A test holds each list to the vocabulary's tree.
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from math import nan
+from functools import lru_cache
+from math import inf, nan
 from typing import NamedTuple, cast
 
 from lxml import etree
 
 from tppquant.formats.spectra.peak_arrays import NUMPRESS, PREDICTIONS, Encoding
 from tppquant.formats.xml.tags import number
-from tppquant.spectra.records import Acquisition
+from tppquant.spectra.records import Acquisition, Ranges
 
 LEVEL = "MS:1000511"
 START_TIME = "MS:1000016"
@@ -81,6 +82,7 @@ REFUSED_ENCODINGS = {
 
 _ENCODING_NAME = re.compile("compress|encod", re.IGNORECASE)  # of a term that is newer than our lists
 _FILTER_TAIL = re.compile(r"(?= ms[\d ])")
+_FILTER_RANGE = re.compile(r"[\[,] ?(\d{1,6}(?:\.\d*)?)-(\d{1,6}(?:\.\d*)?)(?=[,\]])")
 _FILTER_VOLTS = re.compile(r"\bcv=(-?\d+(?:\.\d*)?)")
 
 
@@ -175,6 +177,18 @@ def with_thermo_filter(stated: Acquisition, text: str) -> Acquisition:
 def filter_head(text: str) -> str:
     """A filter line without its precursors and ranges, which differ from scan to scan."""
     return _FILTER_TAIL.split(text, 1)[0]
+
+
+@lru_cache(maxsize=256)
+def recorded_ranges(windows: Ranges, filter_line: str) -> tuple[float, float, Ranges]:
+    """The lowest and highest m/z of a spectrum, and its boxes.
+
+    msconvert gives each box of a multiplexed SIM scan a window. For a multiplexed full scan it writes one window over
+    everything, as ThermoRawFileParser always does, and only the filter line has the boxes.
+    """
+    listed = tuple((float(low), float(high)) for low, high in _FILTER_RANGE.findall(filter_line))
+    lows, highs = zip(*windows or [(0.0, inf)], strict=True)
+    return min(lows), max(highs), windows if len(windows) > max(len(listed), 1) else listed
 
 
 def seconds_in(unit: str) -> float:

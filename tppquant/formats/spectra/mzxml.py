@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from math import inf, isnan, nan
 from pathlib import Path
 
-from tppquant.formats.spectra.mzml_terms import filter_head, whole_number, with_thermo_filter
+from tppquant.formats.spectra.mzml_terms import filter_head, recorded_ranges, whole_number, with_thermo_filter
 from tppquant.formats.spectra.peak_arrays import DamagedArrayError, EncodedArray, Encoding, decode_array, decode_peaks
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import Block, number
@@ -67,7 +67,8 @@ def _scan(block: Block, tag: re.Match[str], stop: int, low_resolution: dict[str,
         content = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
         arrays.setdefault(content, EncodedArray(block.content(peaks), _encoding(attributes), whole_number(count)))
     decode = partial(_decode, arrays, whole_number(count))
-    return Spectrum(native_id, seconds, how, nan, "", number(low or "0"), number(high) if high else inf, decode)
+    window = number(low or "0"), number(high) if high else inf
+    return Spectrum(native_id, seconds, how, nan, "", *recorded_ranges((window,), line), decode)
 
 
 @lru_cache(maxsize=256)

@@ -60,7 +60,7 @@ def _why_no_peaks(spectra: int, surveys: int, untimed: int) -> str:
         return f"all of its {surveys} MS1 scans are empty"
     if untimed:
         return f"none of its {untimed} MS1 scans has a retention time"
-    advice = "ratios are measured in MS1, so convert without an MS level filter"
+    advice = "ratios are measured in MS1, so convert without an MS level filter, and SIM scans with --simAsSpectra"
     return f"no MS1 scans among its {spectra} spectra; {advice}"
 
 
