@@ -89,6 +89,8 @@ def test_gas_phase_windows_and_tiled_sim_scans(tmp_path, stated):
         [[(350, 1500)], [(400, 1600)]] * 3,
         [[(400, 600)]] * 4 + [[(600, 800)]] * 4,
         [[(400 + at / 7, 1200 - at / 3)] for at in range(9)],
+        [[(400 + at / 7, 1200 - at / 3)] for at in range(20)] + [[(1190, 1300)]],
+        [[(400, 600)], [(600, 800)]],
     ],
 )
 def test_full_scans_and_ranges_that_follow_one_another_stay_as_they_are(tmp_path, layouts):
@@ -166,11 +168,12 @@ def test_each_box_has_its_own_floor():
 
 
 def right_and_wrong(folder, layouts, **options):
-    """How many PSMs are within a quarter of their true ratio, and how many have one that is not."""
+    """How many PSMs are within a quarter of their true ratio, and how many miss their interval or bound too."""
     truth = write_boxed(folder, layouts, proteins=60, **options)
     psms = tppquant.quantify(folder / "interact.pep.xml", jobs=1).psms
-    error = np.abs(np.log(psms["heavy_to_light"] / [truth[name] for name in psms["spectrum"]]))
-    return (error <= np.log(1.25)).sum(), (error > np.log(1.25)).sum()
+    true = np.array([truth[name] for name in psms["spectrum"]])
+    right = np.abs(np.log(psms["heavy_to_light"] / true)) <= np.log(1.25)
+    return right.sum(), (~right & ((true < psms["ci_low"]) | (true > psms["ci_high"]))).sum()
 
 
 @pytest.fixture(scope="module")

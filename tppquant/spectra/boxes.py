@@ -18,6 +18,7 @@ from tppquant.wording import counted
 _MOST_DIM_SHARE = 0.25  # of a box's width, at each edge
 _SEAM_MZ = 0.02  # by its mass error, a peak this near to a seam may fall on either side
 _FULL_SHARE = 0.75  # a scan that holds this much of each other one is a full scan
+_HELD_SHARE = 0.9  # or of nearly each, since some files give a scan the range of its peaks
 _STRAY_SHARE = 0.1  # a kind of scan with fewer than this share of the commonest is no part of the cycle
 _LEAST_JOINED = 0.5  # of the scans, for the run to have a fixed cycle
 
@@ -61,8 +62,10 @@ def join_cycles(scans: Scans, stated: Sequence[Ranges]) -> tuple[Scans, str]:
     turn_of = {layout: turn for turn, layout in enumerate(kinds)}
     turns = np.array([turn_of.get(layout, -1) for layout in layouts])
     cycles = _cycles(turns, scans.seconds)
-    if cycles.size < _LEAST_JOINED * len(turns):
-        interleaved = int(np.count_nonzero(np.diff(turns))) > len(turns) / 4  # or else one range follows another
+    if len(cycles) < 2 or cycles.size < _LEAST_JOINED * len(turns):
+        interleaved = int(np.count_nonzero(np.diff(turns))) > max(
+            len(turns) / 4, 2
+        )  # or else one range follows another
         cause = "the MS1 scans cover different m/z ranges in no fixed cycle"
         return scans, f"{cause}, so they could not be joined, and ratios will be few and doubtful" * interleaved
     boxes = [_Box(low, high, turn) for turn, layout in enumerate(kinds) for low, high in layout]
@@ -91,7 +94,8 @@ def _has_full_scan(kinds: list[Ranges]) -> bool:
     (low, high), *further = max(kinds, key=lambda layout: sum(high - low for low, high in layout))
     boxes = np.array([box for layout in kinds for box in layout])
     shared = np.minimum(boxes[:, 1], high) - np.maximum(boxes[:, 0], low)
-    return high == inf or (not further and bool((shared >= _FULL_SHARE * np.diff(boxes)[:, 0]).all()))
+    held = shared >= _FULL_SHARE * np.diff(boxes)[:, 0]
+    return high == inf or (not further and bool(held.mean() > _HELD_SHARE))
 
 
 def _cycles(turns: np.ndarray, seconds: np.ndarray) -> np.ndarray:
