@@ -9,6 +9,7 @@ from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, stated_mass
 from tppquant.identifications.table import DeclaredModification, Identifications, Search
 from tppquant.labels.catalogue import known_shifts, likeliest_composition
 from tppquant.labels.label import site_name
+from tppquant.labels.near_misses import meant_masses
 from tppquant.table import rows_by_group
 
 _EXCHANGED_OXYGEN = (enrichment("18O"), enrichment("18O2"))
@@ -83,7 +84,8 @@ def _states(site: str, declared: list[DeclaredModification], average: bool) -> l
     for mass in variables:
         rounding_da = mass.tolerance_da + (total.tolerance_da if total.rounded else 0.0)
         states.append(SiteState(written_da + mass.da, mass._replace(da=exact_da + mass.da), static, mass, rounding_da))
-    return states
+    meant = meant_masses(site, [state.mass for state in states])
+    return [state._replace(mass=mass) for state, mass in zip(states, meant, strict=True)]
 
 
 def search_states(searches: Iterable[Search]) -> States:

@@ -17,9 +17,11 @@ from tppquant.chemistry.modifications import (
     unknown_modification,
 )
 from tppquant.identifications.table import Identifications, Search, SiteMasses
-from tppquant.labels.catalogue import known_shifts, known_tags
+from tppquant.labels.catalogue import family_shifts, known_shifts, known_tags
 from tppquant.labels.declarations import SiteState, site_states
 from tppquant.labels.label import Label, LabelSite
+from tppquant.labels.near_misses import meant_masses
+from tppquant.labels.other_labels import is_isotope_label
 
 NO_CHANNEL = -1
 # Engines' residue tables differ in the third decimal.
@@ -40,6 +42,7 @@ class SiteReading:
     at: LabelSite | None = None  # the part of the label that the site carries
     others: Others = ()
     conflicting: bool = False
+    other_label: bool = False  # it conflicts because it has enriched atoms that are no channel's
     one_of_several: bool = False  # the residue can take other reagents too
 
     def compositions(self, label: Label) -> list[Composition]:
@@ -114,8 +117,8 @@ class _SiteReader:
             shift_da = site_mass_da
         tolerance_da = max(stated_mass(site_mass_da).tolerance_da, stated_mass(round(shift_da, 3)).tolerance_da)
         tolerance_da = max(tolerance_da, *(state.mass.tolerance_da for state in self._states[site]))
-        mass = StatedMass(shift_da, tolerance_da, self._average)
-        return self._explain(site, shift_da, mass, self.static(site).others)
+        mass = meant_masses(site, [StatedMass(shift_da, tolerance_da, self._average)])[0]
+        return self._explain(site, shift_da, mass, self._fixed(site))
 
     def with_terminus(self, site: str, site_mass_da: float, terminus: str) -> tuple[SiteReading, SiteReading] | None:
         """A residue and the terminus beside it, if the hit put the terminus's modification on the residue."""
@@ -130,11 +133,16 @@ class _SiteReader:
     def _read_state(self, site: str, state: SiteState) -> SiteReading:
         if state.variable is None:
             return self.static(site)
-        reading = self._explain(site, state.written_da, state.mass, self.static(site).others)
+        reading = self._explain(site, state.written_da, state.mass, self._fixed(site))
         if reading.conflicting:  # the rounded static part may have been taken for the wrong formula
             as_written = state.mass._replace(da=state.written_da, tolerance_da=state.rounding_da)
-            return self._explain(site, state.written_da, as_written, self.static(site).others)
+            return self._explain(site, state.written_da, as_written, self._fixed(site))
         return reading
+
+    def _fixed(self, site: str) -> Others:
+        """A static mass that fits no channel is no ordinary modification under a variable one either."""
+        static = self.static(site)
+        return () if static.other_label else static.others
 
     def _declared_state(self, site: str, site_mass_da: float, as_shift: bool = True) -> SiteState | None:
         """The mass is normally the whole site's, on either scale in an average search, but Crux writes the shift."""
@@ -161,7 +169,9 @@ class _SiteReader:
                         several = len(self._label.sites_on(site)) > 1
                         return SiteReading(site, written_da, channel, at, others, one_of_several=several)
         if self._label.site(site):
-            return SiteReading(site, written_da, others=(unknown_modification(written_da),), conflicting=True)
+            other_label = self._is_label(site, mass) or (declared is None and self.static(site).other_label)
+            others = (unknown_modification(written_da),)
+            return SiteReading(site, written_da, others=others, conflicting=True, other_label=other_label)
         rest_da = mass.da - sum(other.composition.mass_da for other in fixed)
         return SiteReading(site, written_da, others=(*fixed, unknown_modification(rest_da)))
 
@@ -181,14 +191,20 @@ class _SiteReader:
         yield ()
         parts = self._label.sites_on(site)
         own = [tag for at in parts for tag in at.tags]
+        forms = own + [at.reagent + shift for at in parts for shift in (NOTHING, *family_shifts(site, at.reagent))]
         for known in plausible_modifications(site, mass):
-            if not any(abs(known.composition.mass_da - tag.mass_da) < 1e-4 for tag in own):
+            if not any(abs(known.composition.mass_da - tag.mass_da) < 1e-4 for tag in forms):
                 yield (known,)
         shifts = [shift * sign for at in parts for shift in at.shifts for sign in (1, -1)]
         isotopic = (*own, *shifts, *known_shifts(site), *known_tags(site)) if parts else ()
-        for stated in [declared] if declared else [state.variable for state in self._states[site]]:
-            if stated and not any(map(stated.fits, isotopic)):
+        for state in self._states[site][:1] if declared else self._states[site][1:]:
+            stated = declared or state.variable
+            if stated and not any(map(stated.fits, isotopic)) and not (parts and self._is_label(site, state.mass)):
                 yield (unknown_modification(stated.da),)
+
+    def _is_label(self, site: str, mass: StatedMass) -> bool:
+        reagents = tuple(at.reagent for at in self._label.sites_on(site))
+        return is_isotope_label(site, mass, reagents, tuple(state.mass for state in self._states[site]))
 
 
 class HitSites:
