@@ -13,7 +13,7 @@ from tppquant.errors import TppquantError
 from tppquant.identifications.filtering import Filter, filter_psms, trusted
 from tppquant.identifications.table import Identifications, Search
 from tppquant.labels.hit_sites import AGREEMENT_DA, HitSites, PeptideForms
-from tppquant.labels.label import Label
+from tppquant.labels.label import Label, site_name
 from tppquant.labels.precursors import Precursors
 from tppquant.labels.recognition import recognise_label, rival_label
 from tppquant.labels.recognition.partners import PartnerCounter, no_spectra
@@ -21,6 +21,7 @@ from tppquant.labels.stated import settings_for
 from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
 from tppquant.table import Rows, text_column
+from tppquant.wording import counted, first_few
 
 # An instrument picks a precursor at most this many isotope peaks from the monoisotopic one.
 _MAX_ISOTOPE_STEPS = 5
@@ -28,6 +29,7 @@ _MAX_ISOTOPE_STEPS = 5
 _PRECURSOR_TOLERANCE_PPM = 60.0
 _MAX_UNPLACED_COPIES = 6
 _MAX_ROUNDING_DA = 0.9
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,24 @@ def label_psms(psms: Identifications, settings: Settings, count_partners: Partne
     labelled = assign(psms, label)
     passed, applied = filter_psms(psms, settings)
     labelled.status[~passed] = Status.LOW_PROBABILITY
+    notes += _other_label_notes(psms.take(labelled.status == Status.CONFLICTING_MODIFICATIONS), label)
     rival = rival_label(psms, label, count_partners) if settings.label else ""
     return replace(labelled, notes=(*psms.notes, *notes, *unused_settings(settings)), rival=rival, filter=applied)
+
+
+def _other_label_notes(conflicting: Identifications, label: Label) -> list[str]:
+    count, forms = 0, set()
+    for search, rows in conflicting.by_search():
+        sites = HitSites(conflicting.take(rows), search, label)
+        count += int(np.count_nonzero(sites.total(lambda reading: reading.other_label)[sites.hit_of_psm]))
+        seen = (sites.readings[index] for index in np.unique(sites.index))
+        forms |= {f"{site_name(reading.site)} {reading.written_da:+.4f}" for reading in seen if reading.other_label}
+    note = (
+        f"Left out {counted(count, 'PSM')} with an isotope label that is no channel of {label.name}: "
+        f"{first_few(sorted(forms), _MOST_LISTED)}. The status is {Status.CONFLICTING_MODIFICATIONS.text}. To measure "
+        "that channel, run again with a --label that has it."
+    )
+    return [note] if count else []
 
 
 def _check_label(path: Path, label: Label, settings: Settings) -> None:
@@ -64,6 +82,8 @@ def _check_label(path: Path, label: Label, settings: Settings) -> None:
         )
     if settings.method == "quadratic" and len(label.channels) != 2:
         raise TppquantError(f"{path}: the quadratic method takes two channels, but the label is {label.name}")
+    if settings.method == "quadratic" and label.crossed:
+        raise TppquantError(f"{path}: the quadratic method needs heavy above light, but the label is {label.name}")
     if settings.method == "poisson" and not label.labelling.exchanged_oxygen:
         raise TppquantError(
             f"{path}: the poisson method and --incorporation free or filtered are for 18O, but the label is "
@@ -112,7 +132,7 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         Status.UNKNOWN_RESIDUE: (sites.total(lambda r: r.site not in BARE_SITES) > 0)[row] | (psms.sequence == ""),
         Status.CONFLICTING_MODIFICATIONS: (sites.total(lambda r: r.conflicting) + sites.misplaced > 0)[row],
         Status.MIXED_SITES if label.marks_sites else Status.MIXED_LABELS: (against.min(axis=1) > 0)[row],
-        Status.NO_LABEL_SITE: np.any(np.diff(forms.mass_da[row], axis=1) < 0.5, axis=1),
+        Status.NO_LABEL_SITE: np.any(np.diff(np.sort(forms.mass_da[row]), axis=1) < 0.5, axis=1),
         Status.PROTEIN_C_TERMINUS: psms.ends_protein & label.labelling.exchanged_oxygen,
         Status.PRECURSOR_MISMATCH: mismatched | unexplained[row] | (psms.charge == 0),
     }

@@ -40,19 +40,26 @@ def site_counts(sequences: list[str]) -> np.ndarray:
     return np.column_stack(counts).astype(np.int16)
 
 
-def hidden_shifts(counts: np.ndarray, excess_da: np.ndarray, channel: np.ndarray) -> np.ndarray:
-    """(sets, `SITES`). `channel` is what the search says of each peptide, or negative."""
+def hidden_shifts(counts: np.ndarray, excess_da: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At least one set (sets, `SITES`), and the channel that each was found in. A channel's main set comes first.
+
+    `channel` is what the search says of each peptide, or negative.
+    """
     sets: list[np.ndarray] = []
+    found_in: list[float] = []
     left = np.isfinite(excess_da)
     fewest = min(_SPARE_PEPTIDES, left.sum() // 20 + 1)
     for each in sorted(np.unique(channel), key=lambda each: each < 0)[:_MOST_SETS]:
+        # Another channel's set may explain some of this one's peptides by chance, so they all count for its main set.
+        open_rows = np.isfinite(excess_da) if each >= 0 else left
         for _ in range(_MOST_SETS):
-            rows = _sample(counts, excess_da, np.flatnonzero(left & (channel == each)))
+            rows = _sample(counts, excess_da, np.flatnonzero(open_rows & (channel == each)))
             if len(rows) < fewest or (found := _best_set(counts[rows], excess_da[rows], fewest)) is None:
                 break
             sets.append(found)
-            left &= ~(np.abs(counts @ found - excess_da) <= AGREEMENT_DA)
-    return np.array(sets).reshape(-1, len(SITES))
+            found_in.append(each)
+            open_rows = left = left & ~(np.abs(counts @ found - excess_da) <= AGREEMENT_DA)
+    return np.array(sets or [np.zeros(len(SITES))]), np.array(found_in or [-1])
 
 
 def terminus_of(shift_da: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import NOTHING, Composition, enrichment
@@ -57,7 +58,7 @@ class Labelling:
 
 @dataclass(frozen=True)
 class Label:
-    """Channels run in order of mass. A label without sites stands for label-free work.
+    """Channels run in order of mass, unless the label is `crossed`. A label without sites stands for label-free work.
 
     A residue comes up once for each reagent that it can take, as with two probes.
     """
@@ -81,7 +82,14 @@ class Label:
         return len(self.channels) - 1 if self.inverted else 0
 
     @property
+    def crossed(self) -> bool:
+        """Which channel is the heavier depends on the peptide, as with Arg6 against Lys6."""
+        return any(high < low - 1e-6 for site in self.sites for low, high in pairwise(site.shifts_da))
+
+    @property
     def labelling(self) -> Labelling:
+        if self.crossed:  # the corrections for an incomplete label take the lighter channel for the unlabelled one
+            return Labelling(self.channels)
         terminus = self._own_atoms("c")
         exchanged = terminus is not None and terminus.shifts[-1].count("18O") > 0
         prolines = tuple((shift.count("13C"), shift.count("15N")) for shift in self._converted_prolines())
@@ -102,9 +110,9 @@ class Label:
 
     @property
     def residues(self) -> str:
-        """The amino acids that cells take up labelled. None for a reagent, for 18O or for 15N."""
+        """The amino acids that cells take up labelled. None for a reagent, for 18O, for 15N or for a crossed label."""
         in_residues = not self.uniform_atom and all(site.site.isupper() and not site.reagent for site in self.sites)
-        return "".join(site.site for site in self.sites) if in_residues else ""
+        return "".join(site.site for site in self.sites) if in_residues and not self.crossed else ""
 
     @property
     def description(self) -> str:

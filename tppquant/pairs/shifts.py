@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from tppquant.chemistry.compositions import ATOMS, NOTHING, REPLACES, RESIDUES, Composition, averagine_atoms, enrichment
+from tppquant.errors import TppquantError
 from tppquant.labels.label import Label, LabelSite
 from tppquant.pairs.components.templates import HEAVIEST_DA, TEMPLATE_MASSES_DA
 
@@ -42,6 +43,8 @@ class Shifts:
 
 def label_shifts(label: Label, max_sites: int, decoy_sets: int) -> Shifts:
     """`max_sites` does not limit 15N and 13C labels, whose counts follow from the mass."""
+    if label.crossed:
+        raise TppquantError(f"pairs cannot be found for {label.name}: only a sequence tells which partner is which")
     kinds = site_kinds(label)
     counts, log_prior = _atom_counts(kinds[0].site) if label.uniform_atom else _site_counts(kinds, max_sites)
     da = counts @ np.array([kind.shifts_da for kind in kinds])

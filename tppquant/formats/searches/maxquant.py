@@ -1,7 +1,7 @@
 """MaxQuant's msms.txt. Its sequences show neither fixed modifications nor labels, but its masses include both."""
 
 import re
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from math import isnan, nan
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
+from tppquant.errors import TppquantError
 from tppquant.formats.searches.columns import for_each_distinct, localisations, spectrum_names
+from tppquant.formats.searches.maxquant_tables import other_table
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
 from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications
 from tppquant.labels.hidden_shifts import AGREEMENT_DA, SITES, hidden_shifts, site_counts, terminus_of
+from tppquant.labels.stated_channels import with_stated_channels
 
 _USUAL_HEADINGS = {"raw file", "modified sequence"}
 _OWN_HEADINGS = {"mass", "labeling state", "reverse", "scan event number", "mass analyzer", "evidence id"}
@@ -36,8 +39,9 @@ _COLUMNS = {
     "decoy": Column("Reverse|Decoy", "flag"),
 }
 
-_NAME = r"\((?:[^()]++|\((?:[^()]++|\([^()]*+\))*+\))*+\)"
-_SEQUENCE = re.compile(rf"_?((?:{_NAME})*+(?:p?[A-Z]|{_NAME})++)(?:_((?:{_NAME})*+)_?)?")
+# Atomic groups, because possessive ones match wrongly before Python 3.11.5.
+_NAME = r"\((?>(?:[^()]++|\((?>(?:[^()]++|\([^()]*+\))*)\))*)\)"
+_SEQUENCE = re.compile(rf"_?((?>(?:{_NAME})*)(?>(?:p?[A-Z]|{_NAME})+))(?:_((?>(?:{_NAME})*))_?)?")
 _PIECES = re.compile(f"({_NAME})")
 _SITES_OF_NAME = re.compile(r"\s*\(([A-Z]+|[^()]*-term[^()]*)\)$")
 _UNIMOD_NAMES = {"deamidation": "Deamidated", "glygly": "GG", "amidation": "Amidated", "hydroxyproline": "Oxidation"}
@@ -48,19 +52,28 @@ Named = tuple[tuple[int, str], ...]  # (position, name)
 
 
 def is_header(header: list[str]) -> bool:
-    return not _USUAL_HEADINGS.isdisjoint(header) and not _OWN_HEADINGS.isdisjoint(header)
+    """Of any of MaxQuant's tables, so that the reader can say which one it needs."""
+    like_msms = not _USUAL_HEADINGS.isdisjoint(header) and not _OWN_HEADINGS.isdisjoint(header)
+    return like_msms or bool(other_table(header))
+
+
+def _is_msms_header(path: Path, header: list[str]) -> bool:
+    if name := other_table(header):
+        raise TppquantError(f"{path}: this is MaxQuant's {name}. Give its msms.txt, which is in the same folder.")
+    return is_header(header)
 
 
 def read_maxquant(path: Path) -> Identifications:
-    table = read_columns(path, is_header, _COLUMNS, "(?i).+ Probabilities")
+    table = read_columns(path, partial(_is_msms_header, path), _COLUMNS, "(?i).+ Probabilities")
     calculated_da = _calculated_da(table)
     scan, by_error = table["scan"].astype(np.int64), "error_probability" in table.headings
     # The spectra are two folders above where MaxQuant puts its tables.
     folder = "../../" if path.absolute().parts[-3:-1] == ("combined", "txt") else ""
-    return identifications(
+    peptides, channels = _read_peptides(table, calculated_da)
+    psms = identifications(
         path,
         folder + table["file"],
-        _read_peptides(table, calculated_da),
+        peptides,
         table.notes,
         spectrum=spectrum_names(table["file"], scan, table["charge"], table["peptide"]),
         scan=scan,
@@ -75,6 +88,7 @@ def read_maxquant(path: Path) -> Identifications:
         score_name=["PEP" if by_error else "score"] * len(scan),
         localisation=localisations(table.further, lambda name: _shift_of_name(name.rpartition(" ")[0]), len(scan)),
     )
+    return with_stated_channels(psms, channels)
 
 
 def _calculated_da(table: Columns) -> np.ndarray:
@@ -100,22 +114,22 @@ class _Written(NamedTuple):
     modifications: Named
 
 
-def _read_peptides(table: Columns, mass_da: np.ndarray) -> np.ndarray:
-    """A `Peptide` for each row, completed with what only its mass shows."""
-    distinct: dict[tuple[str, str, float], int] = {}
-    keys = zip(table["peptide"], table["modifications"], mass_da.round(3).tolist(), strict=True)
+def _read_peptides(table: Columns, mass_da: np.ndarray) -> tuple[np.ndarray, list[dict[str, float]]]:
+    """A `Peptide` for each row, completed with what only its mass shows; and the shifts of each labelling state."""
+    distinct: dict[tuple[str, str, float, float], int] = {}
+    state = np.nan_to_num(table["channel"], nan=-1)
+    keys = zip(table["peptide"], table["modifications"], mass_da.round(3).tolist(), state.tolist(), strict=True)
     row = np.fromiter((distinct.setdefault(key, len(distinct)) for key in keys), np.intp, len(mass_da))
     first = np.unique(row, return_index=True)[1]
-    written = [_written(text, names) for text, names, _ in distinct]
+    written = [_written(text, names) for text, names, *_ in distinct]
     counts = site_counts([each.sequence for each in written])
     bare_da = counts @ np.array([BARE_SITES[site].mass_da for site in SITES]) + BARE_SITES["c"].mass_da
     whole = counts.sum(axis=1) - 1 == [len(each.sequence) or -1 for each in written]
     excess_da = np.where(whole, mass_da[first] - bare_da, nan)
 
     shift_of = {name: _shift_of_name(name) for name in {name for each in written for _, name in each.modifications}}
-    channel = np.nan_to_num(table["channel"][first], nan=-1)
-    sets = hidden_shifts(counts, excess_da - _named_da(written, shift_of), channel)
-    sets = sets if len(sets) else np.zeros((1, len(SITES)))
+    channel = state[first]
+    sets, channel_of_set = hidden_shifts(counts, excess_da - _named_da(written, shift_of), channel)
     shift_of |= _weighed(written, shift_of, excess_da[:, None] - counts @ sets.T)
     excess_da -= _named_da(written, shift_of)
 
@@ -126,14 +140,30 @@ def _read_peptides(table: Columns, mass_da: np.ndarray) -> np.ndarray:
             if position <= len(each.sequence):
                 free[index, SITES.index(each.sequence[position - 1] if position else "n")] -= 1
     off_da = np.nan_to_num(np.abs(np.hstack([counts @ sets.T, free @ sets.T]) - excess_da[:, None]))
-    choice = np.maximum(off_da, AGREEMENT_DA).argmin(axis=1)
-    choice[off_da.min(axis=1) > AGREEMENT_DA] = 0  # its mass will be found not to match
+    # Of the sets that fit, one of the row's own state. If none fits, its mass will be found not to match.
+    fits = off_da <= AGREEMENT_DA
+    choice = (2 * fits + (np.tile(channel_of_set, 2) == channel[:, None])).argmax(axis=1)
     hidden = [_Hidden(shifts_da) for shifts_da in sets]
     peptides = (
         _completed(text, each, shift_of, hidden[chosen % len(sets)], replacing=chosen >= len(sets))
-        for (text, _, _), each, chosen in zip(distinct, written, choice.tolist(), strict=True)
+        for (text, *_), each, chosen in zip(distinct, written, choice.tolist(), strict=True)
     )
-    return np.fromiter(peptides, object, len(written))[row]
+    explained = fits[:, : len(sets)] & np.isfinite(excess_da)[:, None]
+    channels = _state_shifts(sets, channel_of_set, counts, explained & (channel_of_set == channel[:, None]))
+    return np.fromiter(peptides, object, len(written))[row], channels
+
+
+def _state_shifts(
+    sets: np.ndarray, channel_of_set: np.ndarray, counts: np.ndarray, explained: np.ndarray
+) -> list[dict[str, float]]:
+    """From state 0 up, the shifts of each one's main set, on the sites that its `explained` peptides have."""
+    shifts_da: list[dict[str, float]] = []
+    while len(own := np.flatnonzero(channel_of_set == len(shifts_da))):
+        shown = counts[explained[:, own[0]]].any(axis=0)
+        of_site = {site: da for site, da, seen in zip(SITES, sets[own[0]].tolist(), shown, strict=True) if seen}
+        terminal_da = of_site.pop("n", 0.0)
+        shifts_da.append(of_site | {"n": 0.0, "c": 0.0, terminus_of(terminal_da): terminal_da})
+    return shifts_da if len(shifts_da) == channel_of_set.max() + 1 else []
 
 
 def _written(text: str, listed: str) -> _Written:

@@ -7,6 +7,7 @@ the `sampled_hits`, and counts their `partners` in the spectra. `given` fits a l
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from tppquant.chemistry.modifications import PRECISE_DA
 from tppquant.errors import TppquantError
 from tppquant.identifications.table import Identifications
 from tppquant.labels.catalogue import EXAMPLE, Family, families, families_named, named_label
@@ -18,6 +19,7 @@ from tppquant.labels.recognition.partners import PartnerCounter, Partners, clear
 from tppquant.labels.recognition.sampled_hits import SampledSearch, sample_search
 from tppquant.labels.recognition.site_pairs import SitePair, is_searched, mass_defect_forms, site_pairs
 from tppquant.labels.shifts import atoms_text
+from tppquant.labels.stated_channels import ChannelledPsms
 from tppquant.wording import first_few
 
 _MOST_LISTED = 6
@@ -42,12 +44,27 @@ def recognise_label(
     TppquantError
         If nothing was requested and the search has no label, more than one, or one that cannot be measured.
     """
+    stated = psms.label if isinstance(psms, ChannelledPsms) else None
+    if stated and (requested is None or requested.strip().lower() in (stated.name.lower(), "silac")):
+        return stated, [_stated_note(stated)]
     search = sample_search(psms, count_partners)
     try:
-        return _recognised(search) if requested is None else _requested(search, requested)
+        label, notes = _recognised(search) if requested is None else _requested(search, requested)
     except LabelError as error:
         cause, advice = error.args
         raise TppquantError(f"{psms.path}: {cause}. The search declares {search.declared}. {advice}") from None
+    if stated and label.sites and label.sites != stated.sites:
+        notes.append(f"{label.name} is not the search's own label, so its ratios may be wrong. {_stated_note(stated)}")
+    return label, notes
+
+
+def _stated_note(label: Label) -> str:
+    def forms(channel: int) -> str:
+        own = [f"{site_name(at.site)} {at.shifts[channel].mass_da:+.4f}" for at in label.sites if at.shifts[channel]]
+        return " and ".join(own) or "no label"
+
+    channels = ", ".join(f"{name} has {forms(at)}" for at, name in enumerate(label.channels))
+    return f"By the search's labelling states, {channels}."
 
 
 def _pairs(search: SampledSearch, named: Sequence[Family] = ()) -> list[SitePair]:
@@ -136,14 +153,22 @@ def _undeclared_notes(label: Label, search: SampledSearch) -> list[str]:
 
 
 def _rounding_notes(label: Label, search: SampledSearch) -> list[str]:
-    snapped: dict[str, None] = {}
+    coarse: dict[str, None] = {}
+    mistyped: dict[str, None] = {}
     for site in label.sites:
         for state in search.written[site.site]:
             tag = min(site.tags, key=state.mass.error_da)
-            if state.mass.fits(tag) and abs(state.written_da - tag.mass_da) > NOTABLE_DA:
-                snapped[f"{site_name(site.site)} {state.written_da:+g} as {tag.mass_da:+.4f}"] = None
-    taken = first_few(list(snapped), _MOST_LISTED)
-    return [f"The search's label masses are too coarse to extract with. Took {taken}."] if snapped else []
+            off_da = abs(state.written_da - tag.mass_da) if state.mass.fits(tag) else 0.0
+            if state.rounding_da <= PRECISE_DA and off_da > PRECISE_DA:
+                mistyped[f"{site_name(site.site)} {state.written_da:+.4f} as {tag.mass_da:+.4f}"] = None
+            elif off_da > NOTABLE_DA:
+                coarse[f"{site_name(site.site)} {state.written_da:+g} as {tag.mass_da:+.4f}"] = None
+    faults = {"too coarse to extract with": coarse, f"slightly off those of {label.name}": mistyped}
+    return [
+        f"The search's label masses are {fault}. Took {first_few(list(taken), _MOST_LISTED)}."
+        for fault, taken in faults.items()
+        if taken
+    ]
 
 
 def _departure_notes(label: Label, pairs: list[SitePair], search: SampledSearch) -> list[str]:

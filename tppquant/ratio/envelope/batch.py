@@ -116,7 +116,7 @@ def _lead_units(clusters: Clusters, model: RunModel) -> np.ndarray:
     """What a channel's lead is proportional to: its extra deuterium, or else its share of the whole shift."""
     if model.seconds_earlier_per_deuterium is not None:
         return clusters.deuterium - clusters.deuterium[:, :1]
-    return clusters.channel_step / np.maximum(clusters.channel_step[:, -1:], 1)
+    return clusters.channel_step / np.maximum(np.abs(clusters.channel_step).max(axis=1, keepdims=True), 1)
 
 
 def fit_batch(

@@ -69,7 +69,7 @@ def shares_beside(batch: Fitted, cells: TallIsotopes) -> Shares:
     expected = batch.expected(ion, apart_mz.argmin(axis=2))[..., : traces.shape[2]]
     expected *= _EXPECTED_MARGIN * (apart_mz.min(axis=2) < _SAME_COLUMN_MZ)[..., None]
     own_charge = places.charge == -batch.charge[ion, None]
-    neutrons = clusters.channel_step[ion, cells.channel, None] * own_charge
+    neutrons = np.abs(clusters.channel_step[ion, cells.channel, None]) * own_charge
     traces = np.maximum(traces - expected - _UNKNOWN_IMPURITY * neutrons[..., None] * own, 0)
 
     weight = 1 / height_variance(np.maximum(own, 0.2 * own.max(axis=2, keepdims=True) + 1), batch.model)
