@@ -24,7 +24,6 @@ from tppquant.extract.saturation import restored
 from tppquant.extract.spray import Spray, estimate_spray
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
-from tppquant.spectra.boxes import JoinedScans
 from tppquant.spectra.scans import Scans
 from tppquant.table import Rows
 
@@ -120,7 +119,6 @@ class Extractor:
 
     @cached_property
     def _box_floors(self) -> np.ndarray:
-        assert isinstance(self.scans, JoinedScans)
         return box_floors(self.scans, self.floors)
 
     @cached_property
@@ -160,7 +158,7 @@ class Extractor:
         low_mz = np.maximum(np.where(inside, scans.low_mz[index], np.inf).min(axis=1), self._observed_mz_range[0])
         high_mz = np.minimum(np.where(inside, scans.high_mz[index], 0).max(axis=1), self._observed_mz_range[1])
         recorded, floor = used & (mz >= low_mz[:, None]) & (mz <= high_mz[:, None]), self.floors[index]
-        if isinstance(scans, JoinedScans):
+        if len(scans.boxes):
             box = scans.box_of(mz)
             recorded &= box >= 0
             # An ion has one floor. With the highest of its boxes', no missing peak is taken for weaker than it may be.

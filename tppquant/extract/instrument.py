@@ -3,7 +3,6 @@
 import numpy as np
 
 from tppquant.extract.run_model import MERGE_REFERENCE_MZ
-from tppquant.spectra.boxes import JoinedScans
 from tppquant.spectra.scans import Scans
 
 _SAMPLED_PEAKS = 192
@@ -33,7 +32,7 @@ def noise_floors(scans: Scans) -> np.ndarray:
     return floors
 
 
-def box_floors(scans: JoinedScans, floors: np.ndarray) -> np.ndarray:
+def box_floors(scans: Scans, floors: np.ndarray) -> np.ndarray:
     """(scans, boxes). Each box is filled for a time of its own, so that their floors can differ tenfold."""
     lowest, count = np.full((len(floors), len(scans.boxes)), np.inf), np.zeros((len(floors), len(scans.boxes)), int)
     for scan, (start, stop) in enumerate(zip(scans.starts, scans.stops, strict=True)):

@@ -77,6 +77,7 @@ class Identifications(Rows):
     other_runs: np.ndarray = _BLANK  # tuples: names of its spectrum file that differ from its search's, the best first
 
     protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
+    channel_shifts_da: tuple[dict[str, float], ...] = ()  # by site, for each channel, if the search tells them apart
     decoy_marks: DecoyMarks = NO_MARKS
     notes: tuple[str, ...] = ()  # for the user
 

@@ -1,12 +1,10 @@
 """The label of a search that itself says which channel each PSM is, as MaxQuant does."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
 from itertools import pairwise
 
 from tppquant.chemistry.compositions import NOTHING, Composition
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass
-from tppquant.identifications.table import Identifications
 from tppquant.labels.catalogue import infer_shift
 from tppquant.labels.label import Label, LabelSite, in_site_order, too_many_channels
 from tppquant.labels.shifts import atoms_text
@@ -17,14 +15,7 @@ _FITTED_DA = 2 * PRECISE_DA
 Channel = dict[str, Composition]  # the enriched atoms of each site
 
 
-@dataclass(frozen=True)
-class ChannelledPsms(Identifications):
-    """With a label that the masses alone would not show."""
-
-    label: Label = field(kw_only=True)
-
-
-def with_stated_channels(psms: Identifications, shifts_da: Sequence[Mapping[str, float]]) -> Identifications:
+def stated_label(shifts_da: Sequence[Mapping[str, float]]) -> Label | None:
     """`shifts_da` has, for each of the search's channels in its own order, what it adds to the sites that it shows.
 
     Masses are recognised as a bare form and ever heavier ones. Channels such as Lys4 against Lys8, or Arg6 against
@@ -32,15 +23,24 @@ def with_stated_channels(psms: Identifications, shifts_da: Sequence[Mapping[str,
     """
     channels = _enriched(shifts_da)
     if len(channels) < 2 or too_many_channels(len(channels)):
-        return psms
+        return None
     by_mass = sorted(channels, key=lambda channel: sum(shift.mass_da for shift in channel.values()))
     if any(one == other for one, other in pairwise(by_mass)):
-        return psms
+        return None
     ascending = _label(by_mass)
     if not ascending.crossed and not any(by_mass[0].values()):
-        return psms
-    columns = {each.name: getattr(psms, each.name) for each in fields(psms)}
-    return ChannelledPsms(**columns, label=_label(channels) if ascending.crossed else ascending)
+        return None
+    return _label(channels) if ascending.crossed else ascending
+
+
+def has_channels(label: Label, stated: Label) -> bool:
+    """Whether each of the stated channels is one of the label's, as medium and heavy are of a triplex."""
+
+    def channels(of: Label) -> set[frozenset[tuple[str, Composition]]]:
+        every = range(len(of.channels))
+        return {frozenset((at.site, at.shifts[each]) for at in of.sites if at.shifts[each]) for each in every}
+
+    return channels(stated) <= channels(label)
 
 
 def _enriched(shifts_da: Sequence[Mapping[str, float]]) -> list[Channel]:

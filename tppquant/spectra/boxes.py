@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from math import inf
 from typing import NamedTuple
@@ -25,18 +25,6 @@ _LEAST_JOINED = 0.5  # of the scans, for the run to have a fixed cycle
 # To tell boxes from the peaks alone.
 _PERIODS, _SAMPLED_SCANS, _BIN_MZ = (2, 3, 5), 60, 2.0
 _LEAST_PEAKS, _OWN_SHARE = 200, 0.8
-
-
-@dataclass(frozen=True)
-class JoinedScans(Scans):
-    """Each scan is a whole cycle. Between its boxes nothing was recorded, or not at full height."""
-
-    boxes: np.ndarray = field(kw_only=True)  # (boxes, 2): m/z, ascending
-
-    def box_of(self, mz: np.ndarray) -> np.ndarray:
-        """-1 outside the boxes."""
-        edges = np.searchsorted(self.boxes.ravel(), mz)
-        return np.where(edges % 2, edges // 2, -1)
 
 
 class _Box(NamedTuple):
@@ -63,9 +51,8 @@ def join_cycles(scans: Scans, stated: Sequence[Ranges]) -> tuple[Scans, str]:
     turns = np.array([turn_of.get(layout, -1) for layout in layouts])
     cycles = _cycles(turns, scans.seconds)
     if len(cycles) < 2 or cycles.size < _LEAST_JOINED * len(turns):
-        interleaved = int(np.count_nonzero(np.diff(turns))) > max(
-            len(turns) / 4, 2
-        )  # or else one range follows another
+        changes = int(np.count_nonzero(np.diff(turns)))
+        interleaved = changes > max(len(turns) / 4, 2)  # or else one range follows another
         cause = "the MS1 scans cover different m/z ranges in no fixed cycle"
         return scans, f"{cause}, so they could not be joined, and ratios will be few and doubtful" * interleaved
     boxes = [_Box(low, high, turn) for turn, layout in enumerate(kinds) for low, high in layout]
@@ -118,7 +105,7 @@ def _cycles(turns: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     return np.array(cycles, np.int64).reshape(-1, len(count))
 
 
-def _joined(scans: Scans, cycles: np.ndarray, boxes: list[_Box]) -> JoinedScans:
+def _joined(scans: Scans, cycles: np.ndarray, boxes: list[_Box]) -> Scans:
     edges, taken, turn_of_box = _shares(boxes)
     # (cycles, boxes, 2): where each box's peaks start and stop.
     spans = np.zeros((len(cycles), *taken.shape), np.int64)
@@ -127,7 +114,7 @@ def _joined(scans: Scans, cycles: np.ndarray, boxes: list[_Box]) -> JoinedScans:
         spans[cycle, own] = start + np.searchsorted(scans.mz[start : scans.stops[scan]], taken[own])
     pieces = [slice(start, stop) for start, stop in spans.reshape(-1, 2).tolist()]
     count = np.diff(spans).sum(axis=(1, 2))
-    joined = JoinedScans(
+    joined = Scans(
         seconds=scans.seconds[cycles].mean(axis=1),
         numbers=scans.numbers[cycles.min(axis=1)],
         low_mz=np.full(len(cycles), taken.min()),

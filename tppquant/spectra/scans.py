@@ -1,6 +1,6 @@
 """The MS1 centroids of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,13 @@ class Scans:
     intensity: np.ndarray  # float32
     faims_volts: float = float("nan")
     polarity: int = 1
+    # (boxes, 2): m/z, ascending, if each scan was joined from a cycle. Between them no peak has its height.
+    boxes: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+
+    def box_of(self, mz: np.ndarray) -> np.ndarray:
+        """-1 outside the boxes."""
+        edges = np.searchsorted(self.boxes.ravel(), mz)
+        return np.where(edges % 2, edges // 2, -1)
 
     def nearest(self, seconds: np.ndarray) -> np.ndarray:
         """The index of the scan nearest to each time."""

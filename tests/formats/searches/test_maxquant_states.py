@@ -23,7 +23,6 @@ STATES = {
     "Arg6, Lys6": [R6, K6],
     "Lys6, Arg6": [K6, R6],
     "Arg10, Lys8": [R10, K8],
-    "medium, heavy": [K4 | R6, K8 | R10],
     "Arg6, heavy": [R6, K8 | R10],
     "lysine alike in both": [K4, K4 | R10],
     "none, Arg6, Lys6": [{}, R6, K6],
@@ -55,6 +54,12 @@ def test_states_that_only_fall_in_mass_are_called_by_their_mass(tmp_path):
     psms = list(search([CAM | K8 | R10, CAM]))
     labelled = label_psms(read(tmp_path, psms, {at: {"Labeling state": at % 2} for at in range(240)}), Settings())
     assert labelled.label.name == "silac-k8r10" and labelled.precursors.channel.tolist() == [1, 0] * 120
+
+
+def test_medium_against_heavy_is_a_triplex_without_its_light_channel(tmp_path):
+    psms = list(search([CAM | K4 | R6, CAM | K8 | R10]))
+    labelled = label_psms(read(tmp_path, psms, {at: {"Labeling state": at % 2} for at in range(240)}), Settings())
+    assert labelled.label.name == "silac-triplex" and labelled.precursors.channel.tolist() == [1, 2] * 120
 
 
 def test_a_label_that_contradicts_the_states_is_warned_of(tmp_path):
@@ -99,7 +104,7 @@ def simulated_search(folder, monkeypatch, first, second):
     ("first", "second"),
     [
         ({"R": swap(C=6)}, {"K": swap(C=6)}),
-        ({"K": swap(H=4), "R": swap(C=6)}, {"K": swap(C=6, N=2), "R": swap(C=6, N=4)}),
+        ({"R": swap(C=6)}, {"K": swap(C=6, N=2), "R": swap(C=6, N=4)}),
     ],
 )
 def test_the_ratio_is_state_1_over_state_0(tmp_path, monkeypatch, first, second, method):

@@ -213,3 +213,10 @@ def test_the_table_of_psm_utils_is_a_plain_one(tmp_path):
     text = "peptidoform\tspectrum_id\trun\tis_decoy\tscore\tqvalue\tprotein_list\n"
     psms = read(tmp_path, text + "ELVISK/2\tscan=7\ta\tFalse\t3.2\t0.004\t['A', 'B']\n")
     assert (psms.scan[0], psms.q_value[0], psms.proteins[0], psms.decoy[0]) == (7, 0.004, ("A", "B"), False)
+
+
+def test_metamorpheus_table_points_to_its_mzidentml(tmp_path):
+    text = "File Name\tScan Number\tPrecursor Charge\tBase Sequence\tFull Sequence\nrun\t1\t2\tELVISK\tELVISK\n"
+    (path := tmp_path / "AllPSMs.psmtsv").write_text(text)
+    with pytest.raises(TppquantError, match=r"MetaMorpheus's own table.*mzID"):
+        read_search(path)

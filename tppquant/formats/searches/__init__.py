@@ -24,12 +24,25 @@ class SearchFormat(NamedTuple):
     read: Callable[[Path], Identifications]
 
 
+def _is_psmtsv(header: list[str]) -> bool:
+    return {"base sequence", "full sequence", "scan number"} <= set(header) and {"peptide", "proforma"}.isdisjoint(
+        header
+    )
+
+
+def _refuse_psmtsv(path: Path) -> Identifications:
+    raise TppquantError(
+        f"{path}: this is MetaMorpheus's own table, which cannot be read. Give the .mzID of the same search."
+    )
+
+
 # pepXML is not listed: it is tried last, because its reader says best what is wrong with a file of no known format.
 FORMATS: list[SearchFormat] = [
     SearchFormat(mzidentml.is_mzidentml, mzidentml.read_mzidentml),
     SearchFormat(partial(has_header, sage.is_header), sage.read_sage),
     SearchFormat(partial(has_header, fragpipe.is_header), fragpipe.read_fragpipe),
     SearchFormat(partial(has_header, maxquant.is_header), maxquant.read_maxquant),
+    SearchFormat(partial(has_header, _is_psmtsv), _refuse_psmtsv),
     SearchFormat(partial(has_header, plain.is_header), plain.read_plain),
 ]
 

@@ -1,6 +1,7 @@
 """MaxQuant's msms.txt. Its sequences show neither fixed modifications nor labels, but its masses include both."""
 
 import re
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from math import isnan, nan
 from pathlib import Path
@@ -17,7 +18,6 @@ from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications
 from tppquant.labels.hidden_shifts import AGREEMENT_DA, SITES, hidden_shifts, site_counts, terminus_of
-from tppquant.labels.stated_channels import with_stated_channels
 
 _USUAL_HEADINGS = {"raw file", "modified sequence"}
 _OWN_HEADINGS = {"mass", "labeling state", "reverse", "scan event number", "mass analyzer", "evidence id"}
@@ -88,7 +88,7 @@ def read_maxquant(path: Path) -> Identifications:
         score_name=["PEP" if by_error else "score"] * len(scan),
         localisation=localisations(table.further, lambda name: _shift_of_name(name.rpartition(" ")[0]), len(scan)),
     )
-    return with_stated_channels(psms, channels)
+    return replace(psms, channel_shifts_da=tuple(channels))
 
 
 def _calculated_da(table: Columns) -> np.ndarray:

@@ -19,7 +19,7 @@ from tppquant.labels.recognition.partners import PartnerCounter, Partners, clear
 from tppquant.labels.recognition.sampled_hits import SampledSearch, sample_search
 from tppquant.labels.recognition.site_pairs import SitePair, is_searched, mass_defect_forms, site_pairs
 from tppquant.labels.shifts import atoms_text
-from tppquant.labels.stated_channels import ChannelledPsms
+from tppquant.labels.stated_channels import has_channels, stated_label
 from tppquant.wording import first_few
 
 _MOST_LISTED = 6
@@ -44,16 +44,21 @@ def recognise_label(
     TppquantError
         If nothing was requested and the search has no label, more than one, or one that cannot be measured.
     """
-    stated = psms.label if isinstance(psms, ChannelledPsms) else None
-    if stated and (requested is None or requested.strip().lower() in (stated.name.lower(), "silac")):
+    stated = stated_label(psms.channel_shifts_da)
+    asked = (requested or "").strip().lower()
+    if stated and (asked == stated.name.lower() or (stated.crossed and asked in ("", "silac"))):
         return stated, [_stated_note(stated)]
-    search = sample_search(psms, count_partners)
+    search, open_to_states = sample_search(psms, count_partners), asked in ("", "silac")
     try:
         label, notes = _recognised(search) if requested is None else _requested(search, requested)
     except LabelError as error:
+        if stated and open_to_states:
+            return stated, [_stated_note(stated)]
         cause, advice = error.args
         raise TppquantError(f"{psms.path}: {cause}. The search declares {search.declared}. {advice}") from None
-    if stated and label.sites and label.sites != stated.sites:
+    if stated and label.sites and not has_channels(label, stated):
+        if open_to_states:
+            return stated, [_stated_note(stated)]
         notes.append(f"{label.name} is not the search's own label, so its ratios may be wrong. {_stated_note(stated)}")
     return label, notes
 
