@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,17 @@ def test_the_command_writes_sites_and_its_settings_repeat_them(command, tmp_path
     first, again = ((tmp_path / name / "sites.tsv").read_text() for name in "ab")
     assert first == again and "unsure_site" not in first
     assert json.loads((tmp_path / "b" / "settings.json").read_text())["fasta"] == str(fasta)
+
+
+@pytest.mark.parametrize(("name", "source"), [("run", "forward.pep.xml"), ("compare", "design.csv")])
+def test_each_command_tells_of_a_protein_that_the_fasta_lacks(command, tmp_path, name, source):
+    first, *others = (phospho_study() / "simulated.fasta").read_text().split(">")[1:]
+    (tmp_path / "db.fasta").write_text("".join(">" + entry.rstrip() for entry in others))
+    options = ("--fasta", tmp_path / "db.fasta", "--no-report", "--jobs", "1", "--out", tmp_path / "out")
+    said = " ".join(command(name, phospho_study() / source, *options).err.split())
+    searches = phospho_study().glob(source if name == "run" else "*.pep.xml")
+    searched = {each for path in searches for each in re.findall(' protein="([^"]*)"', path.read_text())}
+    assert f"db.fasta lacks 1 of the {len(searched)} proteins that the search names ({first.split()[0]})" in said
 
 
 @pytest.mark.parametrize("study", [False, True])

@@ -83,6 +83,21 @@ def test_peptides_that_the_database_lacks_are_counted(tmp_path, lacking, said):
     assert len(sites) == 1 and said in sites.notes[0]
 
 
+def test_proteins_that_the_database_lacks_are_counted_whatever_their_peptides():
+    proteins = database(**{"sp|P1|ONE": PROTEIN, "B": PROTEIN, "empty": ""})
+    named = {"GSTYEK": dict.fromkeys(["P1", "ONE", "sp|P1|ONE", "B and its description", "sp", "empty"], 0)}
+    (note,) = find_sites(["GSTYEK"], [()], named, proteins).notes
+    assert note.startswith("db.fasta lacks 2 of the 6 proteins that the search names (empty, sp).")
+    assert not find_sites(["GSTYEK"], [()], {"GSTYEK": {"P1": 0}}, proteins).notes
+
+
+def test_peptides_that_begin_alike_are_told_apart_at_the_end_of_the_database():
+    peptides = {"ELVISMA", "ELVISMAK", "ELVLSMAK", "ELVISMAKR"}
+    places = find_places(peptides, {peptide: {} for peptide in peptides}, database(A=PROTEIN))
+    starts = {peptide: [place.start for place in own] for peptide, own in places.items()}
+    assert starts == {"ELVISMA": [15], "ELVISMAK": [15], "ELVLSMAK": [15], "ELVISMAKR": []}
+
+
 def test_positions_in_the_search_need_no_database(tmp_path):
     sites, marked, _ = sites_of(tmp_path, ["GS[Phospho]TYEK\t4\t0.6", "GSTYEK\t4\t"], {}, more="\tstart\tlocalisation")
     assert rows(sites, "position", "window") == [("5", "___XXXGSTYEKXXX")] and marked.localisation[0] == 0.6

@@ -1,7 +1,9 @@
 """Where peptides lie in proteins."""
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,41 +64,54 @@ def find_places(peptides: set[str], named: Named, database: Database | None) -> 
     return places
 
 
-def _credible(found: list[Place], names: Mapping[str, int]) -> list[Place]:
+def lacking_proteins(named: Named, database: Database) -> tuple[list[str], int]:
+    """The search's proteins for which the database has no sequence, and how many the search has in all."""
+    names = {name for proteins in named.values() for name in proteins}
+    entries = (entry for entry, sequence in zip(database.names, database.sequences, strict=True) if sequence)
+    held = {name for own in _names_of(entries, names).values() for name in own}
+    return sorted(names - held), len(names)
+
+
+def _credible(found: list[Place], names: Collection[str]) -> list[Place]:
     """Those that the search names, and those that its enzyme would have cut as well: some searches name only one."""
 
     def cut_after(place: Place) -> str:
         return place.residues[place.start - 2].replace("R", "K") if place.start > 2 else ""
 
-    own = [place._replace(protein=name) for place in found for name in names if _same_protein(place.protein, name)]
-    cuts, taken = (
-        {"", *map(cut_after, own)} | ({"K"} if any(place.start <= 2 for place in own) else set()),
-        names.keys(),
-    )
-    others = (place for place in found if not any(_same_protein(place.protein, name) for name in taken))
+    names_of = _names_of({place.protein for place in found}, names)
+    own = [Place(name, place.start, place.residues) for place in found for name in names_of[place.protein]]
+    cuts = {"", *map(cut_after, own)} | ({"K"} if any(place.start <= 2 for place in own) else set())
+    others = (place for place in found if not names_of[place.protein])
     return own + [place for place in others if not own or cut_after(place) in cuts]
 
 
-def _same_protein(in_database: str, name: str) -> bool:
-    """A search may keep only the accession, or the whole header."""
-    return in_database == name.partition(" ")[0] or name in in_database.split("|")[1:]
+def _names_of(entries: Iterable[str], names: Collection[str]) -> dict[str, set[str]]:
+    """Which of a search's names mean each entry of a database. It may keep only the accession, or the whole header."""
+    by_first_word = defaultdict(list)
+    for name in names:
+        by_first_word[name.partition(" ")[0]].append(name)
+    return {
+        entry: {*by_first_word.get(entry, ()), *(part for part in entry.split("|")[1:] if part in names)}
+        for entry in entries
+    }
 
 
 def _occurrences(peptides: set[str], database: Database) -> dict[str, list[Place]]:
     """I and L are one, as they are to a search."""
     entries = [entry for entry in zip(database.names, database.sequences, strict=True) if not is_decoy(entry[0])]
     text = with_leucine("\n".join(sequence for _, sequence in entries))
-    starts = np.cumsum([0, *(len(sequence) + 1 for _, sequence in entries)])
-    by_word: dict[str, list[str]] = defaultdict(list)
-    for peptide in filter(None, peptides):
-        by_word[with_leucine(peptide)[:_WORD]].append(peptide)
-    found = defaultdict(list)
-    for word, at in _words_in(text, list(by_word)):
-        for peptide in by_word[word]:
-            if text.startswith(with_leucine(peptide), at):
-                entry = int(np.searchsorted(starts, at, "right")) - 1
-                found[peptide].append(Place(entries[entry][0], at - int(starts[entry]) + 1, entries[entry][1]))
-    return found
+    starts = [0, *accumulate(len(sequence) + 1 for _, sequence in entries)]
+    found: dict[str, list[Place]] = {with_leucine(peptide): [] for peptide in peptides if peptide}
+    # Variants of one peptide may begin alike in their thousands, but they have few lengths.
+    lengths_of = defaultdict(set)
+    for peptide in found:
+        lengths_of[peptide[:_WORD]].add(len(peptide))
+    for word, at in _words_in(text, list(lengths_of)):
+        entry = bisect_right(starts, at) - 1
+        for length in lengths_of[word]:
+            if at + length <= len(text) and (peptide := text[at : at + length]) in found:
+                found[peptide].append(Place(entries[entry][0], at - starts[entry] + 1, entries[entry][1]))
+    return {peptide: found[with_leucine(peptide)] for peptide in peptides if peptide}
 
 
 def _words_in(text: str, words: list[str]) -> Iterator[tuple[str, int]]:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.labels.modified_sites import Marks, ModifiedSites, site_notes
-from tppquant.rollup.places import Database, Named, Place, find_places
+from tppquant.rollup.places import Database, Named, Place, find_places, lacking_proteins
 from tppquant.status import Status
 from tppquant.table import Table, text_column
-from tppquant.wording import counted
+from tppquant.wording import counted, first_few
 
 _FLANK = 7
+_NAMED_PROTEINS = 3
 _FIRST_COLUMNS = ("protein", "position", "residue", "modification", "window")
 
 _SAME_PEAK_WIDTHS = 0.35  # two fits of one peak agree better than this, and two peaks this close are not resolved
@@ -111,7 +112,8 @@ def find_sites(sequences: Sequence[str], marks: Sequence[Marks], named: Named, d
     table["sites"] = np.array([len(set(key.positions)) for key in keys], np.int64)
     table["protein_length"] = np.array([len(places[members[key][0][0]][0].residues) or np.nan for key in keys], float)
     of_member = np.array([row_of.get(form, -1) for form in zip(sequences, marks, strict=True)], np.int64)
-    return Sites(table, of_member, [key.positions for key in keys], _lacking_notes(places, database))
+    notes = _lacking_notes(places, database) + _lacking_protein_notes(named, database)
+    return Sites(table, of_member, [key.positions for key in keys], notes)
 
 
 def _positions(sequence: str, marks: Marks, place: Place) -> tuple[int, ...]:
@@ -162,6 +164,16 @@ def _lacking_notes(places: dict[str, list[Place]], database: Database | None) ->
     if 2 * lacking > len(places):
         return [f"{said}, so it is probably not the database that was searched."]
     return [f"{said}."] * bool(lacking)
+
+
+def _lacking_protein_notes(named: Named, database: Database | None) -> list[str]:
+    if database is None:
+        return []
+    lacking, searched = lacking_proteins(named, database)
+    return [
+        f"{database.path.name} lacks {len(lacking):,} of the {counted(searched, 'protein')} that the search names "
+        f"({first_few(lacking, _NAMED_PROTEINS)}). Their sites may be missing, or be listed under another protein."
+    ] * bool(lacking)
 
 
 def on_shared_peaks(
