@@ -1,5 +1,6 @@
 """What other programs get from a labelled study with a common reference and proteins that are on or off."""
 
+import csv
 import re
 import subprocess
 import sys
@@ -57,3 +58,27 @@ def test_msstats_agrees_with_the_fold_changes(study):
 def test_proteins_that_are_on_or_off_are_called_with_a_bound(study):
     score = score_study(*study[:2])
     assert score["switched_beyond_fourfold"] == score["switched"] >= 3
+
+
+def test_names_stay_text_in_every_export(study, tmp_path):
+    names = {"control": '"=1+1"', "treated": '-5" plate'}
+    design = pd.read_csv(study[0] / "design.tsv", sep="\t").query("replicate == 1").replace(names)
+    for name in design["file"]:
+        search = (study[0] / name).read_text().replace('protein="sp|S0000', 'protein="&quot;=sp|S0000')
+        (tmp_path / name).write_text(search.replace('protein="sp|S0001', 'protein="@sp|S0001'))
+    design.to_csv(tmp_path / "design.csv", index=False)
+    out = tmp_path / "out"
+    result = tppquant.compare(tmp_path / "design.csv", out=out, spectra_dirs=[study[0]], report=False, jobs=1)
+
+    lines = (out / "results.mzTab").read_text().splitlines()
+    assert list(csv.reader(lines, delimiter="\t")) == [line.split("\t") for line in lines]
+    document = MzTab(str(out / "results.mzTab"))
+    assert len(document.protein_table) == len(result.protein_matrix["protein"])
+    assert set(document.peptide_table["accession"]) <= set(document.protein_table["accession"])
+    assert {"'''=1+1''", "'-5'' plate"} <= set(document.metadata.values())
+    assert {'"=1+1"', "'-5\" plate"} <= set(pd.read_csv(out / "msstats.csv")["Condition"])
+    for path in [out / "results.mzTab", *out.glob("*.[tc]sv")]:
+        rows = csv.reader(path.read_text().splitlines(), delimiter="," if path.suffix == ".csv" else "\t")
+        assert not [cell for row in rows for cell in row if re.match(r'[=@]|-5["\']', cell)], path.name
+    if find_spec("pyopenms"):
+        subprocess.run([sys.executable, "-c", _LOAD, out / "results.mzTab", tmp_path / "again.mzTab"], check=True)

@@ -1,4 +1,9 @@
+import csv
+import io
+
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from tppquant.chemistry.modifications import COMMON
 from tppquant.formats.tables.mztab import _accession, _cell, _modifications
@@ -27,3 +32,16 @@ def test_every_named_modification_has_an_accession():
 
 def test_a_name_stays_one_cell_of_text():
     assert [_cell(value) for value in ("=1+1", "a\tb\nc", "", -1.5)] == ["'=1+1", "a b c", "null", "-1.5"]
+
+
+def test_a_negative_charge_is_a_number_and_a_null_mutant_is_not_missing():
+    assert [_cell(value) for value in (-2, "-2", "Null", '5" gel')] == ["-2", "'-2", "'Null", "5'' gel"]
+
+
+@given(st.lists(st.text("\"'=+-@ \t\r\n\x85\u2028,a1", max_size=6), min_size=1, max_size=4))
+@example(['"=1+1"', '"open', "next"])
+def test_a_csv_reader_gets_the_cells_that_an_mztab_reader_gets_and_no_formula(names):
+    line = "\t".join(map(_cell, names))
+    (read,) = csv.reader(io.StringIO(line), delimiter="\t", strict=True)
+    assert read == line.split("\t") and len(read) == len(names) and len(line.splitlines()) == 1
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in read)

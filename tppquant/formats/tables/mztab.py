@@ -11,6 +11,7 @@ import numpy as np
 from tppquant import __version__
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, find_record, records, unknown_modification
 from tppquant.formats.atomic import replace_file
+from tppquant.formats.tables.cells import protect
 from tppquant.study.comparison import Comparison
 from tppquant.study.matrix import condition_levels
 from tppquant.table import Table, rows_of
@@ -169,5 +170,8 @@ def _section(header: str, prefix: str, columns: dict[str, np.ndarray | str]) -> 
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.9g}".replace("inf", "INF") if not math.isnan(value) else "null"
-    text = " ".join(str(value).split()) or "null"
-    return "'" + text if text[0] in "=+-@" else text  # mzTab is made to be opened in spreadsheets, which would run it
+    if isinstance(value, int):
+        return str(value)
+    # mzTab has no quoting, but spreadsheets and CSV readers would take a quotation mark for the start of one.
+    text = " ".join(str(value).split()).replace('"', "''")
+    return "'" + text if text.casefold() == "null" else protect(text) or "null"
