@@ -144,3 +144,12 @@ def test_a_triplex_is_fitted_on_its_pair_and_says_that_it_has_no_pool(tmp_path):
     result = tppquant.turnover(tmp_path / "design.csv", settings=tppquant.Settings(pair=("heavy", "medium")), jobs=1)
     assert np.nanmedian(result.proteins["half_life_hours"]) == pytest.approx(7, rel=0.03)
     assert "Recycling was not measured" in [caution.title for caution in result.cautions]
+
+
+def test_conditions_that_look_like_one_get_one_note(tmp_path):
+    folder = small_series(**TWO_CONDITIONS)[1]
+    searches = sorted(folder.glob("*.pep.xml"))
+    rows = f"{searches[0]},16,wild type\n{searches[-1]},17,wild-type\n"
+    (tmp_path / "design.csv").write_text("file,time_hours,condition\n" + rows)
+    notes = tppquant.turnover(tmp_path / "design.csv", jobs=1).notes
+    assert sum("'wild type' in row 2 and 'wild-type' in row 3 are taken as two" in note for note in notes) == 1

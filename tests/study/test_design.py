@@ -75,21 +75,6 @@ def test_a_design_that_cannot_answer_is_refused(rows, options, message):
         planned(*rows, **options)
 
 
-@pytest.mark.parametrize(
-    ("one", "other", "noted"),
-    [
-        ("control", "control.", True),
-        ("wild type", "wild-type", True),
-        ("wt", "\uff57\uff54", True),
-        ("Dox+", "Dox-", False),
-        ("1.0 mM", "10 mM", False),
-    ],
-)
-def test_conditions_that_look_like_one_are_noted(one, other, noted):
-    notes = planned(("a", one), ("b", "ko"), ("c", other), ("d", other))[0].notes
-    assert [f"{one!r} in row 2 and {other!r} in row 4" in note for note in notes] == [True] * noted
-
-
 def test_label_free_samples_without_a_common_fraction_are_noted():
     assert "No fraction was run for every sample" in planned(("a", "wt", "", 1), ("b", "ko", "", 2))[0].notes[0]
     assert not planned(("a", "wt", "", 1), ("b", "wt", "", 2), ("c", "ko", "", 2))[0].notes

@@ -60,6 +60,26 @@ class Design:
             )
 
 
+def lookalike_notes(rows: Sequence[DesignRow]) -> Iterator[str]:
+    """A slip of the finger makes a condition of its own, and takes a replicate from the one that was meant."""
+    spelt: set[str] = set()
+    first: dict[str, DesignRow] = {}
+    for row in rows:
+        # Signs and inner points do tell conditions apart, as in Dox+ and Dox-, or 1.0 and 10.
+        letters = re.sub(r"[\s_\x00-\x1f]|(?<=\w)-(?=\w)|[.,;:*]+$", "", _plainly(row.condition))
+        if (other := first.setdefault(letters, row)) is not row and row.condition not in spelt:
+            yield (
+                f"{other.condition!r} in row {other.row} and {row.condition!r} in row {row.row} are taken as two "
+                "conditions; spell them alike if they are one."
+            )
+        spelt.add(row.condition)
+
+
+def _plainly(name: str) -> str:
+    """A word processor puts dashes in place of hyphens."""
+    return re.sub("[\u2010-\u2015\u2212]", "-", normalize("NFKC", name).casefold())
+
+
 def with_named_channels(design: Design, label: Label) -> Design:
     """Every reagent is replaced by its channel in this label: DIMETHYL4 is heavy in a duplex, medium in a triplex."""
     channel_of = {}
@@ -126,7 +146,7 @@ def lay_out(
     injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
     mixtures = _mixtures(design, injections, notes)
     conditions = design.conditions
-    notes += [*_lookalikes(design), *_unshared_fractions(mixtures, channels)]
+    notes += _unshared_fractions(mixtures, channels)
     reference = None
     if len(channels) > 1 and any(len(mixture[0].rows) == 1 for mixture in mixtures):
         reference = unique_names([*conditions, "reference"])[-1]
@@ -225,20 +245,6 @@ def _mixtures(design: Design, injections: list[_Injection], notes: list[str]) ->
         mixtures += repeats.values()
     design.refuse(mistakes)
     return sorted(mixtures, key=lambda mixture: min(row.row for row in mixture[0].rows))
-
-
-def _lookalikes(design: Design) -> Iterator[str]:
-    """A slip of the finger makes a condition of its own, and takes a replicate from the one that was meant."""
-    first: dict[str, DesignRow] = {}
-    for row in {row.condition: row for row in reversed(design.rows)}.values():
-        # Signs and inner points do tell conditions apart, as in Dox+ and Dox-, or 1.0 and 10.
-        letters = re.sub(r"[\s_\x00-\x1f]|(?<=\w)-(?=\w)|[.,;:*]+$", "", normalize("NFKC", row.condition).casefold())
-        if (other := first.setdefault(letters, row)) is not row:
-            one, two = sorted((other, row), key=lambda each: each.row)
-            yield (
-                f"{one.condition!r} in row {one.row} and {two.condition!r} in row {two.row} are taken as two "
-                "conditions; spell them alike if they are one."
-            )
 
 
 def _unshared_fractions(mixtures: list[list[_Injection]], channels: tuple[str, ...]) -> Iterator[str]:

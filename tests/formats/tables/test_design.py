@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tables.design import read_design
+from tppquant.formats.tables.design import read_design, read_series_design
 from tppquant.labels.catalogue import named_label
 from tppquant.study.design import DesignRow, with_named_channels
 
@@ -83,6 +83,25 @@ def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
 def test_a_mistake_is_named(folder, text, message):
     with pytest.raises(TppquantError, match=message):
         read(folder, text)
+
+
+@pytest.mark.parametrize("reader", [read_design, read_series_design])
+@pytest.mark.parametrize(
+    ("one", "other", "noted"),
+    [
+        ("control", "control.", True),
+        ("wild type", "wild-type", True),
+        ("wild_type", "Wild\N{EN DASH}type", True),
+        ("wt", "\uff57\uff54", True),
+        ("Dox+", "Dox-", False),
+        ("1.0 mM", "10 mM", False),
+    ],
+)
+def test_conditions_that_look_like_one_are_noted(folder, reader, one, other, noted):
+    rows = (f"a.pep.xml,{at},{name},{at}\n" for at, name in enumerate([one, "ko", other, other, one]))
+    (folder / "alike.csv").write_text("file,run,condition,time_hours\n" + "".join(rows), "utf-8")
+    notes = [note for note in reader(folder / "alike.csv").notes if "not used" not in note]
+    assert [f"{one!r} in row 2 and {other!r} in row 4" in note for note in notes] == [True] * noted
 
 
 def test_an_sdrf_finds_each_raw_files_search(folder):

@@ -16,7 +16,7 @@ from tppquant.formats.find import names_like
 from tppquant.formats.tables.cells import GROUPED, MISSING, heading, number_of, plain_counter
 from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
 from tppquant.settings import CHANNELS
-from tppquant.study.design import REAGENT_DA, Design, DesignRow
+from tppquant.study.design import REAGENT_DA, Design, DesignRow, lookalike_notes
 from tppquant.table import Table
 
 _NAMES = {
@@ -98,7 +98,8 @@ def _design(path: Path, records: Records, notes: list[str], locate: Callable[[st
         except _RowError as error:
             mistakes.append(f"row {number}: {error}")
     label_free = all(_is_label_free(record.get("channel", "")) for record in records.values())
-    design = Design(path, _one_spelling(rows), label_free, notes)
+    rows = _one_spelling(rows)
+    design = Design(path, rows, label_free, [*notes, *lookalike_notes(rows)])
     design.refuse(mistakes or [*_repeats(design.rows), *_gaps(design.rows)])
     return design
 
