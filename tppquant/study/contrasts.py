@@ -80,6 +80,25 @@ class Contrast(NamedTuple):
         return layout.conditions.index(self.numerator), layout.conditions.index(self.denominator)
 
 
+def _linked_pairs(layout: Layout) -> list[tuple[str, str]]:
+    """Each condition over the first that runs link it to. One that has only the reference is put over that."""
+    linked = {condition: {condition} for condition in layout.conditions}
+    first_in: dict[int, str] = {}
+    for sample in layout.samples:
+        joined = linked[sample.condition] | linked[first_in.setdefault(sample.block, sample.condition)]
+        linked |= dict.fromkeys(joined, joined)
+    pairs = []
+    for condition in layout.conditions:
+        base, *others = (each for each in layout.conditions if each in linked[condition])
+        if condition == base and others == [layout.reference]:
+            pairs.append((condition, others[0]))
+        elif not others:
+            return []  # it is linked to nothing, which is to be refused and not passed over
+        elif condition not in (base, layout.reference):
+            pairs.append((condition, base))
+    return pairs
+
+
 def choose_contrasts(design: Design, layout: Layout, asked: Sequence[tuple[str, str]]) -> list[Contrast]:
     """Those asked for, or each condition over the first. One that the design cannot answer is an error."""
     spelling = {condition.casefold(): condition for condition in layout.conditions}
@@ -91,6 +110,8 @@ def choose_contrasts(design: Design, layout: Layout, asked: Sequence[tuple[str, 
     )
     first, *others = [condition for condition in layout.conditions if condition != layout.reference]
     pairs = [(spelling[top.casefold()], spelling[bottom.casefold()]) for top, bottom in asked]
+    if not pairs and not design.one_base:
+        pairs = _linked_pairs(layout)
     pairs = list(dict.fromkeys(pairs)) or [(other, first) for other in others]
     if not pairs and layout.reference:
         pairs = [(first, layout.reference)]

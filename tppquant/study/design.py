@@ -40,6 +40,7 @@ class Design:
     rows: list[DesignRow]
     label_free: bool = False  # the table itself says so
     notes: list[str] = field(default_factory=list)
+    one_base: bool = True  # all conditions are meant to be compared with the first; an SDRF does not say so
 
     @property
     def conditions(self) -> list[str]:

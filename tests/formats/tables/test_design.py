@@ -77,7 +77,10 @@ def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
         ('file,condition\na.pep.xml,"x\nsub/c.pep.xml,y\n', "row 2: check the quotation marks"),
         ("file,condition,replicate\na.pep.xml,x,1\nsub/c.pep.xml,x,", "row 3: the replicate is missing"),
         ("PK\x03\x04", "workbook"),
-        ("source name\tcomment[data file]\ns\ta.raw", "no `factor value"),
+        ("assay name\tcomment[data file]\ns\ta.raw", "no `factor value.* and no `source name`"),
+        ("comment[data file],comment[label],comment[label]\na.raw,SILAC light,TMT126", "row 2: .*isobaric"),
+        ("source name,comment[data file]\ns,x.raw\nt,x.raw", "row 3: the run x is also in row 2"),
+        ("source name,comment[data file],comment[fraction identifier]\ns,x.raw,1.5", "must be a whole number"),
     ],
 )
 def test_a_mistake_is_named(folder, text, message):

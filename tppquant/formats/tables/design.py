@@ -13,8 +13,9 @@ from typing import Any
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import names_like
-from tppquant.formats.tables.cells import GROUPED, MISSING, heading, number_of, plain_counter
+from tppquant.formats.tables.cells import GROUPED, heading, number_of, plain_counter
 from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
+from tppquant.formats.tables.sdrf import DATA_FILE, UNSTATED, Records, fraction_number, is_label_free, read_sdrf
 from tppquant.settings import CHANNELS
 from tppquant.study.design import REAGENT_DA, Design, DesignRow, lookalike_notes
 from tppquant.table import Table
@@ -32,31 +33,10 @@ _SERIES_NAMES = _NAMES | {"time_hours": ("time hours", "time h", "time (h)", "ti
 _COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name in names}
 _CHANNELS = {name: name for name in CHANNELS} | {"intermediate": "medium"}
 _INITIALS = {name[0]: name for name in CHANNELS}
-_UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
 _SEPARATED = "separated by tabs, commas or semicolons"
 _MOST_HOURS = 1e8
 _SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz", ".mzid", ".mzid.gz")
 _TABLES = ("results.sage.tsv", "psm.tsv", "msms.txt", "combined/txt/msms.txt")
-
-_SDRF_NAMES = {
-    "file": "comment[data file]",
-    "replicate": "characteristics[biological replicate]",
-    "fraction": "comment[fraction identifier]",
-    "channel": "comment[label]",
-    "technical_replicate": "comment[technical replicate]",
-}
-_LABEL_FACTOR = re.compile(r"factor value\[ ?(comment\[)?(\w+ )?(label|label?ling|channel) ?\]+")
-# The PRIDE ontology's channels, for a cell that has only the accession.
-_PRIDE_CHANNELS = {
-    **dict.fromkeys((326, 345, 542, 611, 612, 613, 614, 885, 887, 889), "light"),
-    **dict.fromkeys((327, 618, 619, 880, 881), "medium"),
-    **dict.fromkeys((325, 346, 541, 615, 616, 617, 879, 884, 886, 888), "heavy"),
-    **dict(enumerate(("ICPL0", "ICPL4", "ICPL6", "ICPL10"), 348)),
-    **dict(enumerate((*(f"DIMETHYL{da}" for da in (0, 2, 4, 6, 8)), "MTRAQ0", "MTRAQ4", "MTRAQ8"), 848)),
-    434: "label free sample",
-}
-
-Records = dict[int, dict[str, str]]  # the cells of each row, by its number and our names for the columns
 
 
 class _RowError(ValueError):
@@ -66,9 +46,11 @@ class _RowError(ValueError):
 def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
     """Read and check every row. An SDRF's searches are looked for beside it and in `folders`."""
     advice = f"A design needs the columns `file` and `condition`, {_SEPARATED}; an SDRF needs `comment[data file]`"
-    table = _filled_table(path, lambda header: _SDRF_NAMES["file"] in header or _is_header(header, "condition"), advice)
-    if any(heading(name) == _SDRF_NAMES["file"] for name, _ in table.further):
-        return _design(path, _sdrf_records(table), table.notes, partial(_search_of_data_file, [path.parent, *folders]))
+    table = _filled_table(path, lambda header: DATA_FILE in header or _is_header(header, "condition"), advice)
+    if any(heading(name) == DATA_FILE for name, _ in table.further):
+        records, notes = read_sdrf(table)
+        design = _design(path, records, table.notes + notes, partial(_search_of_data_file, [path.parent, *folders]))
+        return replace(design, one_base=False)
     return _design(path, *_records(table, _NAMES), partial(_named_search, path.parent))
 
 
@@ -97,7 +79,7 @@ def _design(path: Path, records: Records, notes: list[str], locate: Callable[[st
             rows.append(_row(number, record, locate))
         except _RowError as error:
             mistakes.append(f"row {number}: {error}")
-    label_free = all(_is_label_free(record.get("channel", "")) for record in records.values())
+    label_free = all(is_label_free(record.get("channel", "")) for record in records.values())
     rows = _one_spelling(rows)
     design = Design(path, rows, label_free, [*notes, *lookalike_notes(rows)])
     design.refuse(mistakes or [*_repeats(design.rows), *_gaps(design.rows)])
@@ -110,7 +92,8 @@ def _repeats(rows: list[DesignRow]) -> Iterator[str]:
         others = earlier.setdefault((row.file, row.run.casefold()), [])
         if same := [other for other in others if other.channel == row.channel or not (other.channel and row.channel)]:
             column = "channel" if row.time_hours is None else "run"
-            yield f"row {row.row}: {row.file.name} is also in row {same[0].row}, and no `{column}` tells the two apart"
+            named = f"the run {row.run}" if row.run else row.file.name
+            yield f"row {row.row}: {named} is also in row {same[0].row}, and no `{column}` tells the two apart"
         others.append(row)
 
 
@@ -152,7 +135,7 @@ def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path
         if record.get(name) == "":
             raise _RowError(f"the {name} is missing")
     plain = {name: text if name == "run" else unicodedata.normalize("NFKC", text) for name, text in record.items()}
-    stated = {name: text for name, text in plain.items() if text.casefold() not in _UNSTATED}
+    stated = {name: text for name, text in plain.items() if text.casefold() not in UNSTATED}
     file, run = locate(record["file"])
     return DesignRow(
         row=number,
@@ -179,17 +162,13 @@ def _hours(text: str) -> float:
 
 
 def _fraction(text: str) -> int:
-    if match := re.fullmatch(r"(?:f[a-z]*[ _.-]*)?([0-9]{1,6})", plain_counter(text).casefold()):
-        return int(match[1])
+    if (number := fraction_number(text)) is not None:
+        return number
     raise _RowError(f"the fraction must be a whole number, in the order of the separation, not {text!r}")
 
 
-def _is_label_free(text: str) -> bool:
-    return bool(re.search(r"label.?free|^unlabell?ed|^none$", text.casefold()))
-
-
 def _channel(text: str) -> str:
-    if not text or _is_label_free(text):
+    if not text or is_label_free(text):
         return ""
     if match := re.fullmatch(rf"({'|'.join(REAGENT_DA)})[ _+-]*(\d\d?)( REAGENT)?", text.upper()):
         return match[1] + str(int(match[2]))
@@ -254,26 +233,3 @@ def _find(folder: Path, relative: Path) -> Path | None:
         return folder if folder.is_file() else None
     except (OSError, ValueError):  # not a possible name, or a folder that cannot be read
         return None
-
-
-def _sdrf_records(table: Columns) -> Records:
-    """Each row under the names of our own table. The condition joins the factor values that vary."""
-    columns = [(heading(name), [_sdrf_term(cell) for cell in cells]) for name, cells in table.further]
-    factors = [(name, terms) for name, terms in columns if name.startswith("factor value[")]
-    if not factors:
-        raise TppquantError(f"{table.path}: the SDRF has no `factor value[...]` column to give the conditions")
-    varying = [(name, terms) for name, terms in factors if len(set(map(str.casefold, terms))) > 1] or factors[:1]
-    # A label swap is often listed as a factor, but it must not split a condition.
-    varying = [(name, terms) for name, terms in varying if not _LABEL_FACTOR.fullmatch(name)] or varying
-    conditions = [" ".join(row) if all(row) else "" for row in zip(*(terms for _, terms in varying), strict=True)]
-    first = dict(reversed(columns))
-    known = {column: first[name] for column, name in _SDRF_NAMES.items() if name in first}
-    return _by_row(table, known | {"condition": conditions})
-
-
-def _sdrf_term(cell: str) -> str:
-    """The name in `NT=name;AC=accession`, or the cell as it is."""
-    if match := re.search(r"(?i)(?:^|;)\s*NT\s*=([^;]*)", cell):
-        return match[1].strip()
-    match = re.fullmatch(r"(?i)(?:AC\s*=\s*)?PRIDE[:_](\d{7});?", cell)
-    return _PRIDE_CHANNELS.get(int(match[1]), cell) if match else cell
