@@ -1,13 +1,15 @@
+from itertools import combinations, compress
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
 
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.identifications.table import Identifications
-from tppquant.rollup.grouping import group_proteins, link_peptides, named_peptides
+from tppquant.rollup.grouping import _families, _without_subsets, group_proteins, link_peptides, named_peptides
 
 
 def grouped(**proteins_of):
@@ -85,6 +87,29 @@ def test_every_peptide_is_explained_and_every_entry_has_one_to_count(sets):
     names = [name for protein in proteins for name in (protein.name, *protein.indistinguishable)]
     assert len(names) == len(set(names))
     assert group_proteins(psms[::-1]) == proteins
+
+
+def test_subsets_are_found_among_hundreds_that_hold_each_peptide():
+    """The 252 sets of five of ten peptides hold all smaller sets, and none of them holds another."""
+    groups = [frozenset(own) for size in (3, 4, 5) for own in combinations("ABCDEFGHIJ", size)]
+    assert _without_subsets(groups) == groups[-252:]
+
+
+def test_a_ring_of_pairs_is_covered_by_every_second_and_with_common_peptides_is_one_family():
+    ring = {f"E{at:03d}": {at, (at + 1) % 200} for at in range(200)}
+    assert holding(**ring) == {(f"E{at:03d}",): 2 for at in range(0, 200, 2)}
+    assert holding(**{name: own | {-1, -2} for name, own in ring.items()}) == {tuple(ring): 202}
+
+
+_GROUPS = st.lists(st.frozensets(st.sampled_from("ABCDEFGHIJKLMN"), min_size=1, max_size=6), min_size=1, unique=True)
+
+
+@given(_GROUPS)
+def test_families_are_the_connected_parts_of_the_graph_of_near_entries(groups):
+    near = [[2 * len(one & other) >= min(len(one), len(other)) for other in groups] for one in groups]
+    count, part = connected_components(np.array(near))
+    expected = {frozenset(compress(groups, part == number)) for number in range(count)}
+    assert set(map(frozenset, _families(groups))) == expected
 
 
 @pytest.mark.parametrize(

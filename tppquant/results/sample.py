@@ -1,7 +1,9 @@
 """The last step for a design of one sample: from its PSMs' ratios to those of peptides, proteins and modified sites."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -129,19 +131,33 @@ def _reference(
     for rows, positions in zip(peptides_of, sites.positions, strict=True):
         for peptide in rows.tolist():
             residues_of[peptide].update(positions)
+    holding: dict[tuple[int, int], list[int]] = defaultdict(list)  # places in `plain`, by protein and residue
+    for protein, listed in plain.items():
+        for place, peptide in enumerate(listed):
+            for position in residues_of.get(peptide, ()):
+                holding[protein, position].append(place)
     groups: dict[tuple[int, ...], int] = {}
+
+    @cache
+    def group_without(protein: int, positions: tuple[int, ...]) -> int:
+        own = sorted({place for position in positions for place in holding[protein, position]})
+        return groups.setdefault(_others(plain[protein], own), len(groups))
+
     group_of = []
     for rows, positions in zip(peptides_of, sites.positions, strict=True):
         proteins = set().union(*(owners[peptide] for peptide in rows.tolist()))
-        listed = plain[proteins.pop()] if len(proteins) == 1 else []
-        others = [
-            peptide for peptide in listed if peptide not in residues_of or residues_of[peptide].isdisjoint(positions)
-        ]
-        if len(others) < len(listed):
-            others = others[:: len(others) // _MOST_OTHERS + 1]
-        group_of.append(groups.setdefault(tuple(others), len(groups)))
+        protein = proteins.pop() if len(proteins) == 1 else -1
+        group_of.append(group_without(protein, tuple(each for each in positions if holding[protein, each])))
     sizes, group = np.array(list(map(len, groups)), np.int64), np.array(group_of, np.int64)
     rows = np.array([peptide for others in groups for peptide in others], np.int64)
     member_of = np.repeat(np.arange(len(groups)), sizes)
     rolled = join_peptides(member_of, len(groups), peptides, MAIN_PAIR, rows, tables.peptide_trust[rows]).ratios
     return rolled.take(group), sizes[group]
+
+
+def _others(listed: list[int], own: list[int]) -> tuple[int, ...]:
+    """Without those at the sorted places `own`, and then thinned evenly. The list may be too long to walk each time."""
+    if not own:
+        return tuple(listed)
+    count, others_before = len(listed) - len(own), [place - number for number, place in enumerate(own)]
+    return tuple(listed[at + bisect_right(others_before, at)] for at in range(0, count, count // _MOST_OTHERS + 1))

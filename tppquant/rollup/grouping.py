@@ -1,7 +1,10 @@
 """Which peptides speak for which proteins: the fewest entries that explain them all, and the links to those."""
 
-from collections import Counter
+import heapq
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cache, reduce
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +13,8 @@ from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.identifications.table import Identifications
 from tppquant.table import ranked
+
+_FEW_HOLDERS = 100  # of a peptide; so many entries are compared one by one
 
 
 class Members(NamedTuple):
@@ -109,37 +114,49 @@ def parsimonious(names_of: dict[frozenset[str], list[str]]) -> dict[frozenset[st
     explained = frozenset().union(*kept)
     for rivals in _connected([group for group in names_of if not group <= explained], explained):
         cover = _cover(rivals, explained)
-        rivals = [each for each in rivals if each not in cover]
-        for family in _families(cover):
-            # An entry that was not chosen is no less likely to be what was in the sample.
-            sequences = frozenset().union(*family)
-            others = [each for each in rivals if each - explained <= sequences]
-            rivals = [each for each in rivals if each not in others]
+        families, chosen = _families(cover), set(cover)
+        spans = [frozenset().union(*family) for family in families]
+        # An entry that was not chosen is no less likely to be what was in the sample.
+        others_of = _within(spans, [each for each in rivals if each not in chosen], explained)
+        for family, sequences, others in zip(families, spans, others_of, strict=True):
             names = sorted(name for each in (*family, *others) for name in names_of[each])
             first = min(names_of[each][0] for each in family)
             kept[sequences] = [first, *(name for name in names if name != first)]
     return kept
 
 
-def _without_subsets(groups: list[frozenset[str]]) -> list[frozenset[str]]:
-    holding: dict[str, list[frozenset[str]]] = {}
-    for group in groups:
+def _holding(groups: Iterable[frozenset[str]]) -> dict[str, list[int]]:
+    """For each peptide, the numbers of the groups that have it, in order."""
+    holding = defaultdict(list)
+    for number, group in enumerate(groups):
         for sequence in group:
-            holding.setdefault(sequence, []).append(group)
-    # A larger group must hold this one's rarest peptide, so only those few are compared.
-    return [
-        group
-        for group in groups
-        if not any(group < other for other in min((holding[sequence] for sequence in group), key=len))
-    ]
+            holding[sequence].append(number)
+    return holding
+
+
+def _without_subsets(groups: list[frozenset[str]]) -> list[frozenset[str]]:
+    """No two of the groups are the same."""
+    holding = _holding(groups)
+
+    @cache
+    def holders_as_bits(sequence: str) -> int:
+        held = np.zeros(len(groups), bool)
+        held[holding[sequence]] = True
+        return int.from_bytes(np.packbits(held).tobytes())
+
+    def is_subset(group: frozenset[str]) -> bool:
+        # A larger group must hold this one's rarest peptide. Among isoforms even that may be in thousands.
+        rarest = min((holding[sequence] for sequence in group), key=len)
+        if len(rarest) <= _FEW_HOLDERS:
+            return any(group < groups[other] for other in rarest)
+        return reduce(and_, map(holders_as_bits, group)).bit_count() > 1
+
+    return [group for group in groups if not is_subset(group)]
 
 
 def _connected(groups: list[frozenset[str]], explained: frozenset[str]) -> list[list[frozenset[str]]]:
     """Sets of groups that compete for unexplained peptides, each in the order given."""
-    holding: dict[str, list[int]] = {}
-    for number, group in enumerate(groups):
-        for sequence in group - explained:
-            holding.setdefault(sequence, []).append(number)
+    holding = _holding(group - explained for group in groups)
     found, placed = [], set()
     for start in range(len(groups)):
         if start not in placed:
@@ -155,27 +172,75 @@ def _connected(groups: list[frozenset[str]], explained: frozenset[str]) -> list[
 
 def _cover(groups: list[frozenset[str]], explained: frozenset[str]) -> list[frozenset[str]]:
     """Greedily, as the smallest cover is too hard to find; then without the choices that later ones made needless."""
-    wanted = frozenset().union(*groups) - explained
-    chosen, left = [], set(wanted)
+    left = _holding(group - explained for group in groups)
+    gains = [len(group - explained) for group in groups]
+    # Of equals, the smaller takes fewer peptides away from other proteins.
+    queue = sorted((-gains[number], len(group), number) for number, group in enumerate(groups))
+    chosen = []
     while left:
-        # Of equals, the smaller takes fewer peptides away from other proteins.
-        chosen.append(max(groups, key=lambda group: (len(left & group), -len(group))))
-        left -= chosen[-1]
+        queued, size, number = heapq.heappop(queue)
+        if -queued == gains[number]:  # gains only fall, so none behind it can be better
+            chosen.append(groups[number])
+            for sequence in groups[number]:
+                for holder in left.pop(sequence, ()):
+                    gains[holder] -= 1
+        elif gains[number]:
+            heapq.heappush(queue, (-gains[number], size, number))
     owners = Counter(sequence for group in chosen for sequence in group)
-    for group in chosen[::-1]:
-        if all(owners[sequence] > 1 for sequence in group & wanted):
-            chosen.remove(group)
+    needed = []
+    for group in reversed(chosen):
+        if all(owners[sequence] > 1 for sequence in group - explained):
             owners.subtract(group)
-    return chosen
+        else:
+            needed.append(group)
+    return needed[::-1]
 
 
 def _families(groups: list[frozenset[str]]) -> list[list[frozenset[str]]]:
-    """Entries without a peptide of their own are one family if half the peptides of either are the other's too."""
-    families: list[list[frozenset[str]]] = []
+    """Entries without a peptide of their own are one family if half the peptides of either are the other's too.
+
+    The families are in the order of their last entries.
+    """
+    owners = Counter(sequence for group in groups for sequence in group)
+    family_of = list(range(len(groups)))
+    members = {number: [number] for number in family_of}
+    # The entries so far that hold each peptide, by family: one near entry spares the look at all its relatives.
+    holding: dict[str, dict[int, list[int]]] = defaultdict(dict)
+
+    def join(one: int, other: int) -> None:
+        small, large = sorted((one, other), key=lambda family: len(members[family]))
+        for number in members.pop(small):
+            family_of[number] = large
+            members[large].append(number)
+            for sequence in groups[number]:
+                if moved := holding[sequence].pop(small, None):
+                    holding[sequence].setdefault(large, []).extend(moved)
+
+    for number, group in sorted(enumerate(groups), key=lambda each: -len(each[1])):
+        # A larger entry that has half of these peptides has one of any more than half, so the rarest will do.
+        for sequence in sorted(group, key=owners.__getitem__)[: len(group) // 2 + 1]:
+            near = [
+                holders[0]
+                for family, holders in holding[sequence].items()
+                if family != family_of[number] and any(2 * len(group & groups[each]) >= len(group) for each in holders)
+            ]
+            for other in near:
+                join(family_of[number], family_of[other])
+        for sequence in group:
+            holding[sequence].setdefault(family_of[number], []).append(number)
+    return [[groups[number] for number in family] for family in sorted(members.values(), key=max)]
+
+
+def _within(
+    spans: list[frozenset[str]], groups: list[frozenset[str]], explained: frozenset[str]
+) -> list[list[frozenset[str]]]:
+    """For each span, the groups whose unexplained peptides it is the first to hold."""
+    holding = _holding(spans)
+    found: list[list[frozenset[str]]] = [[] for _ in spans]
     for group in groups:
-        near = [
-            family for family in families if any(2 * len(group & each) >= min(len(group), len(each)) for each in family)
-        ]
-        families = [family for family in families if family not in near]
-        families.append([*(each for family in near for each in family), group])
-    return families
+        wanted = group - explained
+        for number in min((holding[sequence] for sequence in wanted), key=len):
+            if wanted <= spans[number]:
+                found[number].append(group)
+                break
+    return found
