@@ -5,6 +5,7 @@ import hashlib
 import os
 import platform
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ from .inputs import (
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "start", "encodings", "searches", "study", "profile", "scaling")
+PARTS = ("large", "start", "encodings", "searches", "study", "profile", "scaling", "sharing")
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
@@ -73,6 +74,14 @@ class Bench:
         self._tenfold([self._peptides(self._large_run(share), "PSMs") for share in (0.1, 1)])
         self._tenfold([self._peptides(repeated(one_run, count), "runs") for count in (runs, 10 * runs)])
         self._tenfold([self._proteins(self._large_run(share, ms2_per_cycle=0)) for share in (0.275, 2.75)])
+
+    def sharing(self) -> None:
+        """In another process, so that this one stays small."""
+        arguments = map(str, (self.data, self.scratch, round(1000 * self.size), self.repeats))
+        variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # as the command sets it
+        done = subprocess.run([sys.executable, "-m", "benchmark.sharing", *arguments], env=variables)
+        if done.returncode:
+            sys.exit(done.returncode)
 
     def start(self) -> None:
         """A cold command has an empty folder for the compiled code."""
