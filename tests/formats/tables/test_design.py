@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tables.design import read_design
+from tppquant.formats.tables.design import read_design, read_series_design
 from tppquant.labels.catalogue import named_label
 from tppquant.study.design import DesignRow, with_named_channels
 
@@ -77,12 +77,34 @@ def test_what_spreadsheets_and_windows_do_to_cells_is_undone(folder):
         ('file,condition\na.pep.xml,"x\nsub/c.pep.xml,y\n', "row 2: check the quotation marks"),
         ("file,condition,replicate\na.pep.xml,x,1\nsub/c.pep.xml,x,", "row 3: the replicate is missing"),
         ("PK\x03\x04", "workbook"),
-        ("source name\tcomment[data file]\ns\ta.raw", "no `factor value"),
+        ("assay name\tcomment[data file]\ns\ta.raw", "no `factor value.* and no `source name`"),
+        ("comment[data file],comment[label],comment[label]\na.raw,SILAC light,TMT126", "row 2: .*isobaric"),
+        ("source name,comment[data file]\ns,x.raw\nt,x.raw", "row 3: the run x is also in row 2"),
+        ("source name,comment[data file],comment[fraction identifier]\ns,x.raw,1.5", "must be a whole number"),
     ],
 )
 def test_a_mistake_is_named(folder, text, message):
     with pytest.raises(TppquantError, match=message):
         read(folder, text)
+
+
+@pytest.mark.parametrize("reader", [read_design, read_series_design])
+@pytest.mark.parametrize(
+    ("one", "other", "noted"),
+    [
+        ("control", "control.", True),
+        ("wild type", "wild-type", True),
+        ("wild_type", "Wild\N{EN DASH}type", True),
+        ("wt", "\uff57\uff54", True),
+        ("Dox+", "Dox-", False),
+        ("1.0 mM", "10 mM", False),
+    ],
+)
+def test_conditions_that_look_like_one_are_noted(folder, reader, one, other, noted):
+    rows = (f"a.pep.xml,{at},{name},{at}\n" for at, name in enumerate([one, "ko", other, other, one]))
+    (folder / "alike.csv").write_text("file,run,condition,time_hours\n" + "".join(rows), "utf-8")
+    notes = [note for note in reader(folder / "alike.csv").notes if "not used" not in note]
+    assert [f"{one!r} in row 2 and {other!r} in row 4" in note for note in notes] == [True] * noted
 
 
 def test_an_sdrf_finds_each_raw_files_search(folder):
