@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
 from environment import ROOT
 from lxml import etree
 from yardstick.other_formats import TABLES
@@ -33,6 +34,7 @@ from tppquant.labels.assignment import label_psms
 from tppquant.pipeline.proteins import annotate_proteins
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.read import find_runs
+from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.settings import Settings
 
 SLOW_SECONDS = 2.0
@@ -90,7 +92,7 @@ def check_search(path: Path) -> None:
     table = read_search(path)
     label_psms(table, Settings(label="silac"))
     label_psms(table, Settings())
-    find_runs(table, [])
+    find_runs(settle_runs(table, []), [])
 
 
 def check_protxml(path: Path) -> None:
@@ -139,7 +141,9 @@ def targets(folder: Path) -> dict[str, tuple[bytes, Callable[[Path], object]]]:
             read_design,
         ),
     }
-    return {name: (text.encode(), check) for name, (text, check) in found.items()}
+    parquet = pd.DataFrame(map(TABLES["results.sage.tsv"], other.PSMS)).to_parquet(compression=None)
+    texts = {name: (text.encode(), check) for name, (text, check) in found.items()}
+    return texts | {"fuzz.parquet": (parquet, check_search)}
 
 
 def attempt(path: Path, check: Callable[[Path], object]) -> str:

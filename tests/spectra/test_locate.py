@@ -164,3 +164,87 @@ def test_psms_just_outside_a_slice_keep_their_times(shared):
     folder = "real/dimethyl-ecoli-qexactive/"
     psms, located = public(shared, folder + "BM4351.pep.xml", folder + "BM4351.mzML")
     assert located.seconds == pytest.approx([each.retention_seconds for each in psms], abs=0.11)
+
+
+# Longer runs, in which agreement can be told from chance. Every fourth scan is an MS1.
+LONG = [step for step in range(800) if step % 4]
+
+
+def long_time(step):
+    return 600.123 + 0.37 * step
+
+
+def long_mz(step):
+    return 400 + step * 193.7123 % 800
+
+
+def long_run(folder, precursor=long_mz, kept=lambda step: True):
+    spectra = [
+        spectrum(1001 + step, long_time(step), 2 if step % 4 else 1, precursor=step % 4 and precursor(step))
+        for step in range(801)
+        if step % 4 == 0 or kept(step)
+    ]
+    return load_spectra(saved(folder, mzml(*spectra)))
+
+
+def assert_all_placed(psms, spectra, steps=LONG, within=1e-3):
+    located = locate(psms, spectra)
+    assert located.seconds == pytest.approx([long_time(step) for step in steps], abs=within) and not located.findings
+    return located
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        lambda step: step, lambda step: step + 1, LONG.index, lambda step: LONG.index(step) + 1,
+        lambda step: 1000 + step, lambda step: 1001 + step, lambda step: 1002 + step,
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize("field", ["scan", "native_id"])
+def test_a_number_is_read_as_the_precursors_agree(tmp_path, number, field):
+    steps = LONG[1::3]
+    said = [number(step) if field == "scan" else f"index={number(step)}" for step in steps]
+    psms = [psm(mz=long_mz(step), **{field: each}) for step, each in zip(steps, said, strict=True)]
+    assert_all_placed(psms, long_run(tmp_path), steps)
+
+
+@pytest.mark.parametrize("seconds_each", [1, 60, 1 / 60, 0.001])
+def test_the_unit_of_times_is_read_as_the_precursors_agree(tmp_path, seconds_each):
+    psms = [psm(seconds=long_time(step) / seconds_each, mz=long_mz(step), native_id="query=1") for step in LONG]
+    assert_all_placed(psms, long_run(tmp_path))
+
+
+def test_a_peak_list_that_lost_spectra_midway_goes_on_by_the_time(tmp_path):
+    steps = LONG[:100] + LONG[150:]
+    psms = [psm(count, long_time(step), long_mz(step)) for count, step in enumerate(steps, 1)]
+    assert_all_placed(psms, long_run(tmp_path), steps)
+
+
+def test_peptides_beside_the_picked_ion_are_no_finding(tmp_path):
+    psms = [psm(1001 + step, long_time(step), long_mz(step) + 5.3 * (step % 2)) for step in LONG]
+    assert_all_placed(psms, long_run(tmp_path))
+
+
+def test_fixed_windows_test_nothing(tmp_path):
+    psms = [psm(count, long_time(step), long_mz(step)) for count, step in enumerate(LONG, 1)]
+    assert_all_placed(psms, long_run(tmp_path, lambda step: 400 + 25 * (step % 32)))
+
+
+def test_a_file_that_lost_some_of_its_ms2_scans_is_no_finding(tmp_path):
+    psms = [psm(1001 + step, long_time(step), long_mz(step)) for step in LONG]
+    assert not assert_all_placed(psms, long_run(tmp_path, kept=lambda step: step % 4 == 1)).notes
+
+
+@pytest.mark.parametrize(("every", "finding"), [(2, True), (5, True), (20, False)])
+def test_a_sizeable_part_that_fits_nowhere_is_a_finding_even_at_the_right_times(tmp_path, every, finding):
+    foreign = np.arange(len(LONG)) % every == 0
+    psms = [psm(1001 + at, long_time(at), long_mz(at) + 100.3 * off) for at, off in zip(LONG, foreign, strict=True)]
+    located = locate(psms, long_run(tmp_path))
+    assert [f"{foreign.sum()} of 600 PSMs" in each for each in located.findings] == [True] * finding
+    assert (located.series < 0).tolist() == (foreign & finding).tolist()
+
+
+def test_the_order_of_the_psms_changes_nothing(tmp_path):
+    psms = [psm(1001 + step * (step % 5 > 0), long_time(step), long_mz(step + step % 3 // 2)) for step in LONG]
+    forward, backward = (locate(each, long_run(tmp_path)) for each in (psms, psms[::-1]))
+    assert np.array_equal(forward.seconds, backward.seconds[::-1], equal_nan=True)

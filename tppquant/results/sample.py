@@ -56,6 +56,7 @@ def rolled_up(
         columns = (result.psms[name] for name in ("run", "apex_seconds", "fwhm_seconds"))
         seen = Sightings._make((np.arange(len(psms)), *columns, np.ones(len(psms), np.int64)))
         least_sure = result.settings.min_localisation
+        database = database and database.without_decoys_of([psms])
         found = site_members(psms.sequence.tolist(), marked, named_proteins([psms]), database, least_sure, seen)
         sites, peptide_of_site = site_table(found, result.psms, tables, result.channels)
         notes += found.notes

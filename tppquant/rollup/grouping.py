@@ -32,7 +32,8 @@ NamedPeptide = tuple[str, tuple[str, ...], bool]  # a sequence, its proteins, an
 def named_peptides(psms: Identifications, rows: np.ndarray) -> set[NamedPeptide]:
     """A target's peptide is not also a decoy protein's, though the decoys may hold it by chance."""
     named = set(zip(psms.sequence[rows], psms.proteins[rows], psms.decoy[rows].tolist(), strict=True))
-    decoys = set(filter(is_decoy, {name for _, proteins, _ in named for name in proteins}))
+    names = {name for _, proteins, _ in named for name in proteins}
+    decoys = {name for name in names if is_decoy(name, psms.decoy_marks)}
     return {
         (sequence, proteins if decoy else tuple(name for name in proteins if name not in decoys) or proteins, decoy)
         for sequence, proteins, decoy in named

@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from functools import reduce
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.identifications.decoys import is_decoy
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 from tppquant.identifications.table import Identifications
 from tppquant.rollup.grouping import with_leucine
 
@@ -21,6 +22,14 @@ class Database(NamedTuple):
     path: Path
     names: list[str]
     sequences: list[str]
+
+    def without_decoys_of(self, searches: Iterable[Identifications]) -> "Database":
+        """By the searches' own marks. The usual ones are known without a search."""
+        marks = reduce(DecoyMarks.joined, (psms.decoy_marks for psms in searches), NO_MARKS)
+        if marks == NO_MARKS:
+            return self
+        kept = [at for at, name in enumerate(self.names) if not marks.on(name)]
+        return Database(self.path, [self.names[at] for at in kept], [self.sequences[at] for at in kept])
 
 
 class Place(NamedTuple):
@@ -47,7 +56,7 @@ def named_proteins(searches: Iterable[Identifications]) -> Named:
         ):
             own = named[sequence]
             for number, name in enumerate(names):
-                if not is_decoy(name):
+                if not is_decoy(name, psms.decoy_marks):
                     own[name] = own.get(name) or (starts[number] if number < len(starts) else 0)
     return named
 
@@ -66,7 +75,8 @@ def find_places(peptides: set[str], named: Named, database: Database | None) -> 
 
 def lacking_proteins(named: Named, database: Database) -> tuple[list[str], int]:
     """The search's proteins for which the database has no sequence, and how many the search has in all."""
-    names = {name for proteins in named.values() for name in proteins}
+    # A peptide that was given no protein stands for one itself.
+    names = {name for peptide, proteins in named.items() for name in proteins if name != peptide}
     entries = (entry for entry, sequence in zip(database.names, database.sequences, strict=True) if sequence)
     held = {name for own in _names_of(entries, names).values() for name in own}
     return sorted(names - held), len(names)

@@ -147,14 +147,15 @@ def _rows_by_number(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
 
 
 def seconds_between_scans(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray:
-    """Where a file was stripped of MS2 but kept its numbers, a missing scan lies between its neighbours."""
+    """Where a file was stripped of all or some MS2 but kept its numbers, a missing scan lies between its neighbours."""
     timed = (index.levels > 0) & np.isfinite(index.seconds)
     numbers, seconds = index.numbers[timed], index.seconds[timed]
-    if (index.levels > 1).any() or (np.diff(numbers) <= 0).any() or (np.diff(seconds) < 0).any():
+    if (np.diff(numbers) <= 0).any() or (np.diff(seconds) < 0).any():
         return np.full(len(scans), np.nan)
     if numbers[-1] - numbers[0] < len(numbers):  # no gaps: the scans were renumbered
         return np.full(len(scans), np.nan)
-    return np.where(scans > 0, np.interp(scans, numbers, seconds, left=np.nan, right=np.nan), np.nan)
+    missing = (scans > 0) & ~(np.isin(scans, numbers) & (index.levels > 1).any())
+    return np.where(missing, np.interp(scans, numbers, seconds, left=np.nan, right=np.nan), np.nan)
 
 
 def follows_precursors(index: SpectrumIndex) -> bool:

@@ -60,10 +60,8 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
 
     Give it the PSMs that will not be measured too: they also show how their search names its scans.
     """
-    count = len(psms)
-    located = Located(
-        np.full(count, -1), np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.inf), [], []
-    )
+    unknown = np.full(len(psms), np.nan)
+    located = Located(np.full(len(psms), -1), unknown, unknown.copy(), np.full(len(psms), np.inf), [], [])
     for search, rows in psms.by_search():  # each may number scans and state times in its own way
         part = _locate(psms.take(rows), spectra, search.unknown_time_unit)
         located.put(rows, part)
@@ -75,9 +73,7 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
 def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) -> Located:
     index, claims = spectra.index, Claims(psms)
     span = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
-    named, doubtful = by_id(
-        [own or name for own, name in zip(psms.native_id, psms.spectrum, strict=True)], claims, index
-    )
+    named, doubtful = by_id(np.where(psms.native_id == "", psms.spectrum, psms.native_id).tolist(), claims, index)
     readings = [named, by_number(claims.scans, claims, index), by_position(claims, index)]
     if not (readings[0].confirmed | readings[1].confirmed).all():
         readings += other_readings(psms, claims, index)
@@ -95,7 +91,9 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     if scans.numbered:  # so a scan past the file's end contradicts a time within it
         by_time &= (claims.scans <= index.numbers.max()) | (seconds > span[1])
     harmless = max(tolerance, HARMLESS_SECONDS)
-    verdict = _judge(claims, scans, by_time, seconds, between, harmless, index)
+    in_gap = by_time & (np.abs(seconds - between) <= harmless)
+    beside = by_time & ((seconds < span[0]) | (seconds > span[1]))
+    verdict = _judge(claims, scans, _Times(seconds, harmless, by_time, in_gap, beside), index)
     series = np.where(matched, index.series[scans.rows], -1)
     series[by_time] = _series_at(np.flatnonzero(by_time), seconds, claims, tolerance, spectra)
     series[verdict.foreign] = -1
@@ -103,7 +101,7 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
 
     placed = series >= 0
     off_time = placed & (np.abs(seconds - stated) > harmless)
-    off_scan = placed & by_time & ~(np.abs(seconds - between) <= harmless) & (claims.scans > 0)
+    off_scan = placed & by_time & ~in_gap & (claims.scans > 0)
     notes = []
     if scale != 1 and not unknown_time_unit:
         notes.append(f"the run shows that the search's retention times are in {_TIME_UNITS[scale]}, not seconds")
@@ -143,9 +141,18 @@ def _choose_scans(
     rows = of_chosen([each.rows for each in readings], -1)
     error_mz = of_chosen([np.where(each.confirmed, each.agreement.errors_mz, np.inf) for each in readings], np.inf)
     plausible = [~each.clashes | (each.on_time(stated, tolerance) & ~each.far) for each in readings]
-    return _Scans(
-        rows, error_mz, of_chosen(plausible, False), 2 * (holds[1] & (rows == numbered.rows)).sum() > len(rows)
-    )
+    own_numbers = holds[1] & (rows == numbered.rows)
+    return _Scans(rows, error_mz, of_chosen(plausible, False), 2 * own_numbers.sum() > len(rows))
+
+
+class _Times(NamedTuple):
+    """What is known of the PSMs that no reading gave a spectrum."""
+
+    seconds: np.ndarray
+    tolerance: float
+    by_time: np.ndarray  # bool, as are the rest: the PSM is placed by its time
+    in_gap: np.ndarray  # the file lacks its scan, but has the neighbours at that time
+    beside: np.ndarray  # it lies just outside the run, where nothing can test it
 
 
 class _Verdict(NamedTuple):
@@ -157,29 +164,26 @@ class _Verdict(NamedTuple):
     findings: list[str]
 
 
-def _judge(
-    claims: Claims, scans: _Scans, by_time: np.ndarray, seconds: np.ndarray, between: np.ndarray, harmless: float,
-    index: SpectrumIndex,
-) -> _Verdict:  # fmt: skip
+def _judge(claims: Claims, scans: _Scans, times: _Times, index: SpectrumIndex) -> _Verdict:
     """Where a part of the PSMs is proven to be of this run, those that it contradicts are of another."""
     error_mz, notes = scans.error_mz.copy(), []
     if follows_precursors(index):
-        tested = claims.names_spectrum & np.isfinite(claims.precursor_mz)
+        tested = claims.names_spectrum & np.isfinite(claims.precursor_mz) & ~times.beside
         by_scan = np.isfinite(error_mz).sum() >= _FEWEST_TO_JUDGE
-        fragmented = at_time(np.flatnonzero(by_time), seconds, harmless, claims, index)
-        timed = by_time & np.isfinite(claims.precursor_mz)
+        fragmented = at_time(np.flatnonzero(times.by_time), times.seconds, times.tolerance, claims, index)
+        timed = times.by_time & ~times.in_gap & ~times.beside & np.isfinite(claims.precursor_mz)
         # A replicate's PSMs often meet their precursors here too, so beside scans that fit, only most of them will do.
         by_own_time = not by_scan or fragmented.closely.sum() > _MOST_SHARE * timed.sum()
         fits = fragmented.closely & (by_own_time | (claims.scans <= 0))
         error_mz[fits & fragmented.beyond_chance] = fragmented.errors_mz[fits & fragmented.beyond_chance]
-        agrees, proven = scans.plausible | fits, by_scan or fragmented.beyond_chance
+        agrees, proven = scans.plausible | fits | times.in_gap, by_scan or fragmented.beyond_chance
         if 2 * timed.sum() > len(timed) and 2 * fragmented.roughly.sum() < timed.sum():
             doubt = "this may not be the file that was searched"
             notes.append(f"most PSMs have no MS2 scan of their precursor here, so {doubt}")
         clue = "have no MS2 scan of their precursor where the search puts them"
     else:  # only the scan and the time can test each other
-        tested = (claims.scans > 0) & np.isfinite(claims.seconds)
-        agrees = (scans.rows >= 0) | (np.abs(seconds - between) <= harmless)
+        tested = (claims.scans > 0) & np.isfinite(claims.seconds) & ~times.beside
+        agrees = (scans.rows >= 0) | times.in_gap
         proven = (agrees & tested).sum() >= max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum())
         tested &= proven  # else the search numbers its spectra in a way of its own
         error_mz[agrees & tested] = np.fmin(error_mz[agrees & tested], _UNMEASURED_MZ)

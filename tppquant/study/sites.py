@@ -56,6 +56,7 @@ def marked_forms(runs: Sequence[LabelledPsms], database: Database | None) -> For
     sites = ModifiedSites(np.fromiter(marks, object, len(marks)), best[:, 0], best[:, 1] > 0, best[:, 2] > 0)
     if not (database or sites.marks.astype(bool).any()):
         return None
+    database = database and database.without_decoys_of(run.psms for run in runs)
     row_of, named = {form: row for row, form in enumerate(seen)}, named_proteins(run.psms for run in runs)
     return Forms(row_of, sites, [each[:, 0] for each in facts_of], named, database)
 

@@ -227,7 +227,7 @@ class _Children(dict[str, tuple]):
 def _psm(run: Run, position: int, query: tuple[str, ...], hit: tuple[str, ...], children: Iterator[tuple]) -> Hit:
     spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query
     _, sequence, protein, next_residue, calculated_da = hit
-    proteins: tuple[str, ...] = (protein,)
+    names = [protein]
     sites: list[tuple[int, float]] = []
     confidence = {"probability": nan, "expect": nan, "q_value": nan}
     score = inf, nan, ""
@@ -242,13 +242,13 @@ def _psm(run: Run, position: int, query: tuple[str, ...], hit: tuple[str, ...], 
         elif kind == "termini":
             sites += [(end * (len(sequence) + 1), mass_da) for end, mass_da in value]
         elif kind == "protein":
-            proteins += value
+            names += value
         elif kind == "score":
             score = min(score, value)
         elif kind == "localisation":
             localisation += value
     sites.sort()
-    proteins, decoy = run.judge(proteins)
+    proteins, decoy = run.judge(tuple(names))
     scan_number, charge_number = int(scan or 0), int(charge)
     if not (-(2**62) < scan_number < 2**62 and -1000 < charge_number < 1000):
         raise ValueError(f"scan {scan} at charge {charge}")
