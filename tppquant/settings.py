@@ -68,6 +68,7 @@ class TurnoverSettings:
     new: Literal["heavy", "light"] = "heavy"  # which of `Settings.pair` is the protein that was made since time 0
     doubling_hours: float | tuple[tuple[str, float], ...] | None = None  # of the cells; or (condition, hours) for each
     correct_recycling: bool = True
+    reference: str | None = None  # the channel of a triplex that holds one constant sample, added to every time point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,5 +175,7 @@ def check_turnover_settings(chosen: TurnoverSettings) -> None:
         raise TppquantError(f"new must be heavy or light, not {chosen.new!r}")
     if not (doubling is None or listed or is_hours(doubling)):
         raise TppquantError(f"doubling_hours must be a number over 0, or (condition, hours) pairs, not {doubling!r}")
+    if chosen.reference not in (None, *CHANNELS):
+        raise TppquantError(f"reference must be one of {', '.join(CHANNELS)}, not {chosen.reference!r}")
     if not isinstance(chosen.correct_recycling, bool):
         raise TppquantError(f"correct_recycling must be true or false, not {chosen.correct_recycling!r}")

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from tppquant import __version__
-from tppquant.cli import designs, installation, pairs, search
+from tppquant.cli import designs, installation, pairs, search, turnover
 from tppquant.errors import TppquantError
 
 # Each function adds its command's arguments and any longer description, and a `handler` that imports the library.
@@ -17,7 +17,7 @@ _COMMANDS = {
     "proteins": (search.define_proteins, "write protein ratios into a protXML, after ProteinProphet"),
     "shims": (installation.define_shims, "put XPressPeptideParser and XPressProteinRatioParser in a folder"),
     "compare": (designs.define_compare, "compare conditions over several runs: replicates, label swaps, label-free"),
-    "turnover": (designs.define_turnover, "protein half-lives from a pulsed-SILAC series"),
+    "turnover": (turnover.define_turnover, "protein half-lives from a pulsed-SILAC series"),
     "pairs": (pairs.define_pairs, "find labelled pairs and their ratios in a run, without identifications"),
     "targets": (pairs.define_targets, "write an inclusion list of changed peptides for the next run"),
     "check": (installation.define_check, "compile everything, test the installation, and print its versions"),

@@ -1,4 +1,4 @@
-"""The commands that take a design: `compare` for changes between conditions, and `turnover` for half-lives."""
+"""`compare` tests for changes between conditions. `turnover` takes its design in the same way."""
 
 import argparse
 import dataclasses
@@ -9,13 +9,13 @@ from pathlib import Path
 import tppquant
 from tppquant.cli import options
 from tppquant.cli.messages import Line, print_outcome, progress_bar
-from tppquant.settings import StudySettings, TurnoverSettings
-from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
+from tppquant.settings import StudySettings
+from tppquant.wording import SIGNIFICANT_Q, counted
 
 _TESTS = {"moderated_t": "moderated t-test", "empirical_null": "empirical null, no replicates", "none": "not tested"}
 
 
-def _add_design_arguments(parser: argparse.ArgumentParser, design_help: str) -> None:
+def add_design_arguments(parser: argparse.ArgumentParser, design_help: str) -> None:
     parser.add_argument("design", type=Path, metavar="DESIGN", help=design_help)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
@@ -23,7 +23,7 @@ def _add_design_arguments(parser: argparse.ArgumentParser, design_help: str) -> 
 
 
 @contextmanager
-def _resumable(unit: str, arguments: argparse.Namespace) -> Iterator[Callable[[int, int], None] | None]:
+def resumable(unit: str, arguments: argparse.Namespace) -> Iterator[Callable[[int, int], None] | None]:
     try:
         with progress_bar(unit, arguments.quiet) as progress:
             yield progress
@@ -37,7 +37,7 @@ def define_compare(parser: argparse.ArgumentParser) -> None:
         "The same command resumes an interrupted study."
     )
     columns = "file (a pepXML) and condition, and optionally replicate, fraction and channel"
-    _add_design_arguments(parser, f"a table with the columns {columns}; or an SDRF file")
+    add_design_arguments(parser, f"a table with the columns {columns}; or an SDRF file")
     add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
     about = "two conditions to compare; may be repeated; default: each condition over the first"
     add("--contrast", dest="contrasts", nargs=2, action="append", metavar=("NUMERATOR", "DENOMINATOR"), help=about)
@@ -62,7 +62,7 @@ def define_compare(parser: argparse.ArgumentParser) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     settings = options.settings_from(arguments)
-    with _resumable("passes", arguments) as progress:
+    with resumable("passes", arguments) as progress:
         result = tppquant.compare(
             arguments.design,
             settings=settings,
@@ -114,70 +114,4 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
         if (sites := result.sites) is not None:
             rows = sites["contrast"] == contrast.name
             yield from site_lines(sites["status"][rows], sites["relative_log2_fold_change"][rows])
-    yield from check_lines(result.findings, result.cautions)
-
-
-def define_turnover(parser: argparse.ArgumentParser) -> None:
-    parser.description = (
-        "Measure the runs of a pulsed-SILAC series and fit each protein's half-life. "
-        "The same command resumes an interrupted series."
-    )
-    columns = "file (a search) and time_hours, and optionally condition, replicate and fraction"
-    _add_design_arguments(parser, f"a table with the columns {columns}")
-    parser.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
-    options.add_pair_option(parser, "are the old and the new protein")
-    add = parser.add_argument_group("turnover", argument_default=argparse.SUPPRESS).add_argument
-    add("--new", choices=("heavy", "light"), help="the label of the protein that was made since time 0; default: heavy")
-    about = "the cells' doubling time, to take growth out; or one for each condition, as in control=22,drug=30"
-    add("--doubling-hours", type=_doubling_hours, metavar="HOURS", help=about)
-    about = "take the labels as pure, instead of measuring how much of the old one is recycled"
-    add("--no-recycling", dest="correct_recycling", action="store_false", help=about)
-    options.add_measurement_options(parser)
-    parser.set_defaults(handler=_turnover)
-
-
-def _doubling_hours(text: str) -> float | tuple[tuple[str, float], ...]:
-    if "=" not in text:
-        return options.positive_number(text)
-    parts = (part.rpartition("=") for part in text.split(","))
-    return tuple((name.strip(), options.positive_number(hours)) for name, _, hours in parts)
-
-
-def _turnover(arguments: argparse.Namespace) -> None:
-    settings = options.settings_from(arguments)
-    with _resumable("runs", arguments) as progress:
-        from tppquant.formats.settings_file import read_turnover_settings
-
-        base = read_turnover_settings(arguments.settings) if "settings" in arguments else TurnoverSettings()
-        result = tppquant.turnover(
-            arguments.design,
-            settings=settings,
-            turnover_settings=dataclasses.replace(base, **options.typed_fields(TurnoverSettings, arguments)),
-            all_evidence=arguments.all_evidence,
-            progress=progress,
-            **options.folder_keywords(arguments),
-        )
-    print_outcome(result.notes, _series_lines(result), options.written_paths(arguments), arguments.quiet)
-
-
-def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
-    from tppquant.cli.summary import check_lines, status_lines
-
-    yield "Label", result.label_description
-    yield "Series", result.series_text
-    yield "Filter", result.filter.text
-    yield "Pool", f"share of the new label: {result.pool_text}"
-    yield "Growth", result.growth_text
-    if result.rejections:
-        yield "Rejected", f"{counted(result.rejected, 'measurement')}, by {result.rejections.path}"
-    for condition in result.conditions:
-        statuses = result.proteins_in(condition)["status"]
-        yield "Proteins", f"{len(statuses):,}" + f" in {condition}" * bool(condition)
-        yield from status_lines(statuses)
-        if median := result.median_hours(condition):
-            yield "", f"median half-life {three_digits(median)} h"
-        if condition != result.conditions[0]:
-            longer, shorter = result.count_changes(condition)
-            changes = f"{longer:,} longer and {shorter:,} shorter than in {result.conditions[0]}"
-            yield "", f"{changes}, at q < {SIGNIFICANT_Q}"
     yield from check_lines(result.findings, result.cautions)

@@ -1,0 +1,78 @@
+"""`turnover` fits half-lives to a time series."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+
+import tppquant
+from tppquant.cli import options
+from tppquant.cli.designs import add_design_arguments, resumable
+from tppquant.cli.messages import Line, print_outcome
+from tppquant.settings import TurnoverSettings
+from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
+
+
+def define_turnover(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Measure the runs of a pulsed-SILAC series and fit each protein's half-life. "
+        "The same command resumes an interrupted series."
+    )
+    columns = "file (a search) and time_hours, and optionally condition, replicate and fraction"
+    add_design_arguments(parser, f"a table with the columns {columns}")
+    parser.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
+    options.add_pair_option(parser, "are the old and the new protein")
+    add = parser.add_argument_group("turnover", argument_default=argparse.SUPPRESS).add_argument
+    add("--new", choices=("heavy", "light"), help="the label of the protein that was made since time 0; default: heavy")
+    about = "the cells' doubling time, to take growth out; or one for each condition, as in control=22,drug=30"
+    add("--doubling-hours", type=_doubling_hours, metavar="HOURS", help=about)
+    about = "take the labels as pure, instead of measuring how much of the old one is recycled"
+    add("--no-recycling", dest="correct_recycling", action="store_false", help=about)
+    options.add_measurement_options(parser)
+    parser.set_defaults(handler=_turnover)
+
+
+def _doubling_hours(text: str) -> float | tuple[tuple[str, float], ...]:
+    if "=" not in text:
+        return options.positive_number(text)
+    parts = (part.rpartition("=") for part in text.split(","))
+    return tuple((name.strip(), options.positive_number(hours)) for name, _, hours in parts)
+
+
+def _turnover(arguments: argparse.Namespace) -> None:
+    settings = options.settings_from(arguments)
+    with resumable("runs", arguments) as progress:
+        from tppquant.formats.settings_file import read_turnover_settings
+
+        base = read_turnover_settings(arguments.settings) if "settings" in arguments else TurnoverSettings()
+        result = tppquant.turnover(
+            arguments.design,
+            settings=settings,
+            turnover_settings=dataclasses.replace(base, **options.typed_fields(TurnoverSettings, arguments)),
+            all_evidence=arguments.all_evidence,
+            progress=progress,
+            **options.folder_keywords(arguments),
+        )
+    print_outcome(result.notes, _series_lines(result), options.written_paths(arguments), arguments.quiet)
+
+
+def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
+    from tppquant.cli.summary import check_lines, status_lines
+
+    yield "Label", result.label_description
+    yield "Series", result.series_text
+    yield "Filter", result.filter.text
+    yield "Pool", f"share of the new label: {result.pool_text}"
+    yield "Growth", result.growth_text
+    if result.rejections:
+        yield "Rejected", f"{counted(result.rejected, 'measurement')}, by {result.rejections.path}"
+    for condition in result.conditions:
+        statuses = result.proteins_in(condition)["status"]
+        yield "Proteins", f"{len(statuses):,}" + f" in {condition}" * bool(condition)
+        yield from status_lines(statuses)
+        if median := result.median_hours(condition):
+            yield "", f"median half-life {three_digits(median)} h"
+        if condition != result.conditions[0]:
+            longer, shorter = result.count_changes(condition)
+            changes = f"{longer:,} longer and {shorter:,} shorter than in {result.conditions[0]}"
+            yield "", f"{changes}, at q < {SIGNIFICANT_Q}"
+    yield from check_lines(result.findings, result.cautions)
