@@ -59,6 +59,8 @@ class StudySettings:
     quantity: Quantity = "area"
     transfer: bool = True  # measure a peptide in the runs that did not identify it
     transfer_fdr: float = 0.01
+    blocks: tuple[str, ...] = ()  # columns of the design, such as patient or batch, to fit beside its `block`
+    keep_offset: bool = False  # normalise enriched runs as their whole-proteome ones, and not on their own sites
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +152,12 @@ def unused_settings(settings: Settings) -> list[str]:
 def checked_study_settings(study: StudySettings) -> StudySettings:
     if isinstance(study.normalise_on, str):
         study = replace(study, normalise_on=(study.normalise_on,))
+    if isinstance(study.blocks, str):
+        study = replace(study, blocks=(study.blocks,))
+    if not (isinstance(study.blocks, tuple | list) and all(isinstance(name, str) for name in study.blocks)):
+        raise TppquantError("blocks must be names of the design's columns")
+    if not isinstance(study.keep_offset, bool):
+        raise TppquantError("keep_offset must be true or false")
     if study.normalise_on and study.normalise == "median":
         study = replace(study, normalise="proteins")
     for name, kind in (("normalise", Normalisation), ("quantity", Quantity)):

@@ -36,11 +36,18 @@ def define_compare(parser: argparse.ArgumentParser) -> None:
         "Measure the runs of a study and test each protein for a change between conditions. "
         "The same command resumes an interrupted study."
     )
-    columns = "file (a pepXML) and condition, and optionally replicate, fraction and channel"
+    columns = "file (a search) and condition, and optionally replicate, fraction, channel, block and enriched"
     add_design_arguments(parser, f"a table with the columns {columns}; or an SDRF file")
     add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
-    about = "two conditions to compare; may be repeated; default: each condition over the first"
+    about = (
+        "two conditions to compare, or two changes such as ko_drug/ko_control wt_drug/wt_control; may be repeated; "
+        "default: each condition over the first"
+    )
     add("--contrast", dest="contrasts", nargs=2, action="append", metavar=("NUMERATOR", "DENOMINATOR"), help=about)
+    about = "a column of the design, such as patient or batch, whose effect is taken out; may be repeated"
+    add("--block", dest="blocks", action="append", metavar="COLUMN", help=about)
+    about = "normalise enriched runs as their whole-proteome runs, so that a shift of all sites is kept"
+    add("--keep-offset", action="store_true", help=about)
     about = "default: median, of the proteins that did not change"
     add("--normalise", "--normalize", choices=("median", "intensity", "none"), help=about)
     add(
@@ -81,19 +88,27 @@ def _study_settings(arguments: argparse.Namespace) -> StudySettings:
     given = options.typed_fields(StudySettings, arguments)
     if "contrasts" in given:
         given["contrasts"] = tuple(map(tuple, given["contrasts"]))
+    if "blocks" in given:
+        given["blocks"] = tuple(given["blocks"])
     if "normalise" in given or "normalise_on" in given:
         given = {"normalise": "proteins"} | given | {"normalise_on": tuple(given.get("normalise_on", ()))}
     return dataclasses.replace(base, **given)
 
 
 def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
+    import numpy as np
+
     from tppquant.cli.summary import check_lines, incorporation_lines, site_lines
-    from tppquant.study.comparison import count_calls
+    from tppquant.study.comparison import count_any_changes, count_calls
 
     runs, proteins = result.runs, result.proteins
     yield "Label", result.label_description
     yield from incorporation_lines(result.models, result.settings)
     yield "Study", f"{counted(len(runs['run']), 'run')}, {counted(len(result.samples['sample']), 'sample')}"
+    if result.assumed_channel:
+        yield "Assumed", f"{result.assumption_text}; if they are not, every sign is inverted"
+    if result.blocks:
+        yield "Blocks", ", ".join(result.blocks)
     yield "Filter", result.filter.text
     ions = f"{runs['identified'].sum():,} identified"
     if transferred := runs["transferred"].sum():
@@ -111,7 +126,16 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
         calls = f"{up:,} up and {down:,} down at q < {SIGNIFICANT_Q}, "
         test = calls * (contrast.test != "none") + _TESTS[contrast.test]
         yield "Contrast", f"{contrast.name}: {quantified} quantified{bounded}, {test}"
-        if (sites := result.sites) is not None:
+        if (sites := result.sites) is not None and len(sites["status"]):
             rows = sites["contrast"] == contrast.name
             yield from site_lines(sites["status"][rows], sites["relative_log2_fold_change"][rows])
+            if np.isfinite(sites["q_value"][rows]).any():
+                yield "", "{:,} sites up and {:,} down at q < {}".format(*count_calls(sites, contrast), SIGNIFICANT_Q)
+        if (offset := result.enriched_log2_offsets.get(contrast.name)) is not None:
+            fate = "kept" if result.study_settings.keep_offset else "removed; --keep-offset keeps it"
+            yield "Offset", f"the typical site lies {offset:+z.2f} log2 from the proteome, which was {fate}"
+    tables = {"protein": proteins} | ({} if result.sites is None else {"site": result.sites})
+    changed = {noun: count_any_changes(table, result.contrasts[0]) for noun, table in tables.items()}
+    if counts := [counted(count, noun) for noun, count in changed.items() if count is not None]:
+        yield "Overall", f"{' and '.join(counts)} with any change at q < {SIGNIFICANT_Q}, moderated F-test"
     yield from check_lines(result.findings, result.cautions)

@@ -30,8 +30,9 @@ from tppquant.rollup.places import Database
 from tppquant.settings import Settings, StudySettings, checked_study_settings
 from tppquant.study.changes import find_changes
 from tppquant.study.comparison import Comparison, run_table
-from tppquant.study.contrasts import choose_contrasts
-from tppquant.study.design import Design, lay_out
+from tppquant.study.contrasts import Contrast, choose_contrasts, pairing_notes, with_tests
+from tppquant.study.design import Design, Layout, lay_out
+from tppquant.study.enrichment import in_enriched_runs, undeclared_findings, with_kinds_apart, without_counterpart
 from tppquant.study.ions import RunIons, answers_to, reject_peptides
 from tppquant.study.matching import align_runs, match_runs
 from tppquant.study.refits import seek_transfers
@@ -40,6 +41,7 @@ from tppquant.study.transfers import Candidates, Sought, candidates
 
 _WRITERS = table_writers("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
 _WRITERS |= {"msstats.csv": write_msstats, "results.mzTab": write_mztab, SETTINGS: write_study_settings}
+_SITE_WRITERS = table_writers("site_matrix", "site_changes")
 
 
 def compare(
@@ -64,15 +66,15 @@ def compare(
     Parameters
     ----------
     design
-        A table with the columns ``file`` and ``condition``, and optionally ``replicate``, ``fraction`` and
-        ``channel``; or an SDRF file.
+        A table with the columns ``file`` and ``condition``, and optionally ``replicate``, ``fraction``,
+        ``channel``, ``block`` and ``enriched``; or an SDRF file.
     out
         The folder for the tables, the exports and the report. Finished runs are kept in it, so that the same call
         resumes an interrupted study. With None, nothing is written.
     settings
         How each run is measured. ``Settings(label="none")`` asks for a label-free study.
     study_settings
-        The contrasts, the normalisation and the transfer of identifications.
+        The contrasts, the blocks, the normalisation and the transfer of identifications.
     report
         Whether to write ``report.html`` into `out`.
     spectra_dirs, jobs, executor, scheduler, reject, fasta
@@ -96,37 +98,43 @@ def compare(
     """
     chosen = checked_study_settings(study_settings or StudySettings())
     work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
-    table = read_design(Path(design), [folder.absolute() for folder in work.folders])
+    table = read_design(Path(design), [folder.absolute() for folder in work.folders], chosen.blocks)
     database = None if fasta is None else read_fasta(Path(fasta))
     if table.label_free and work.settings.label is None:
         work.settings = replace(work.settings, label="none")
     writers = _WRITERS | {REPORT: _write_report} if report else _WRITERS
-    names, inputs = [*writers, *[SITES] * bool(fasta)], [*table.files, path_of(fasta)]
+    names, inputs = [*writers, *[SITES, *_SITE_WRITERS] * bool(fasta)], [*table.files, path_of(fasta)]
     read = [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "compare") if folder else None
         result = _compare(read_study(table, work), chosen, strict, database)
+        writers = writers if result.sites is None else _SITE_WRITERS | writers
         return write_answer(folder, "compare", result, writers) if folder else result
 
 
 def _compare(study: Study, chosen: StudySettings, strict: bool, database: Database | None) -> Comparison:
     design, work, channels = study.design, study.work, study.label.channels
     layout = lay_out(design, study.spectra, channels, work.settings.pair)
-    contrasts = choose_contrasts(design, layout, chosen.contrasts)
+    contrasts, site_contrasts = _contrasts(study, layout, chosen)
     tasks = {run: task._replace(from_apex=len(channels) == 1) for run, task in study.take_tasks(layout).items()}
     study.notes.extend(_reference_protein_notes(design, chosen.normalise_on, [t.labelled for t in tasks.values()]))
     forms = marked_forms([task.labelled for task in tasks.values()], database)
+    design.refuse(
+        ["the enriched runs are for sites, whose positions need --fasta"] * bool(site_contrasts and not forms)
+    )
+    undeclared = undeclared_findings(layout, [task.labelled for task in tasks.values()])
     # Measure what each run identified.
     fingerprints = [task.fingerprint for task in tasks.values()]
     work.start(len(tasks) * (2 if chosen.transfer else 1))
     runs, ions, features, other_peaks = study.identify(tasks, _note_empty_channels)
-    findings = merged(run.findings for run in runs)
+    findings = undeclared + merged(run.findings for run in runs)
     if strict:
         refuse_findings(design.path, findings)
     study.refuse_unmeasured(features)
     # Align the runs, and look in each for what only the others identified.
     aligned = align_runs(layout, ions, features, len(channels))
-    wanted = dict(candidates(ions, aligned.features, aligned.scales, layout, runs)) if chosen.transfer else {}
+    apart = with_kinds_apart(layout)
+    wanted = dict(candidates(ions, aligned.features, aligned.scales, apart, runs)) if chosen.transfer else {}
     with closing(_measure_transfers(work, study.label.labelling, wanted, runs, fingerprints)) as found:
         matched = match_runs(layout, runs, ions, aligned, found, chosen.transfer_fdr)
     del features, aligned  # `matched` has a copy
@@ -134,8 +142,9 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     if work.rejections:
         other_peaks = reject_peptides(work.rejections, layout, ions, other_peaks)[0]
     # Normalise, roll up and test.
-    sites = ion_sites(ions, matched.features, forms, work.settings.min_localisation) if forms else None
-    changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites)
+    of_sites = matched.features.take(in_enriched_runs(layout, matched.features)) if site_contrasts else matched.features
+    sites = ion_sites(ions, of_sites, forms, work.settings.min_localisation) if forms else None
+    changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites, site_contrasts)
     study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
     models = [model for run in runs for model in run.models]
     cautions = [*changes.cautions, *incorporation_cautions(models, work.settings.incorporation == "off")]
@@ -147,7 +156,23 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
         alignments=[matched.alignments[run] for run in sorted(matched.alignments)],
         modifications=list(dict.fromkeys(each for search in study.searches.values() for each in search.modifications)),
         fasta=database.path if database else None,
+        blocks=tuple(layout.factors),
+        assumed_channel=layout.assumed_channel,
     )
+
+
+def _contrasts(study: Study, layout: Layout, chosen: StudySettings) -> tuple[list[Contrast], list[Contrast] | None]:
+    """Those of the proteins and, where enriched runs stand beside others, the same with the tests that these allow."""
+    design = study.design
+    whole = layout.of_kind(False) if design.has_both_kinds else layout
+    contrasts = choose_contrasts(design, whole, chosen.contrasts)
+    study.notes.extend(pairing_notes(design, whole, contrasts))
+    if not design.has_both_kinds:
+        study.notes.extend(["--keep-offset has no effect without both enriched and other runs."] * chosen.keep_offset)
+        return contrasts, None
+    if chosen.keep_offset:
+        design.refuse(without_counterpart(layout))
+    return contrasts, with_tests(design, layout.of_kind(True), contrasts)
 
 
 def _reference_protein_notes(design: Design, names: tuple[str, ...], runs: list[LabelledPsms]) -> list[str]:

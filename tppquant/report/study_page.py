@@ -10,9 +10,8 @@ from tppquant.report.packing import pack
 from tppquant.report.page import Tile, render_page, text_rows
 from tppquant.report.site_data import has_sites, study_sites
 from tppquant.study.alignment import Alignment
-from tppquant.study.comparison import Comparison, count_calls
+from tppquant.study.comparison import Comparison, count_any_changes, count_calls
 from tppquant.study.contrasts import Contrast
-from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run
@@ -51,11 +50,18 @@ def study_report(result: Comparison) -> str:
     transfers = _TRANSFER_TABLE if result.runs["transfer_candidates"].any() else {}
     conditions, runs = result.samples["condition"], result.runs["run"]
     no_channels = {"channel": np.full(len(conditions), "")}
+    facts = [f"blocked by {', '.join(result.blocks)}"] * bool(result.blocks)
+    facts += [result.assumption_text.replace("`", "")] * bool(result.assumed_channel)
     return render_page(
         "study.html",
         result,
         [pack(_data(result))],
-        [counted(len(set(conditions)), "condition"), counted(len(conditions), "sample"), counted(len(runs), "run")],
+        [
+            counted(len(set(conditions)), "condition"),
+            counted(len(conditions), "sample"),
+            counted(len(runs), "run"),
+            *facts,
+        ],
         tiles=_tiles(result),
         samples=text_rows(result.samples | ({} if len(result.channels) > 1 else no_channels), _SAMPLE_TABLE),
         runs=text_rows(result.runs, _RUN_TABLE | transfers),
@@ -67,7 +73,8 @@ def study_report(result: Comparison) -> str:
 
 
 def _data(result: Comparison) -> dict[str, Any]:
-    samples = result.samples["sample"]
+    own = result.protein_samples
+    samples = own["sample"]
     protein_log2, ion_log2 = (
         np.array([table[f"log2_{sample}"] for sample in samples])
         for table in (result.protein_matrix, result.peptide_matrix)
@@ -76,7 +83,7 @@ def _data(result: Comparison) -> dict[str, Any]:
     series = replicate_series(result)
     return {
         "significant": SIGNIFICANT_Q,
-        "samples": {column: result.samples[column] for column in ("sample", "condition")},
+        "samples": {column: own[column] for column in ("sample", "condition")},
         "proteins": {
             **{column: result.protein_matrix[column] for column in ("protein", "indistinguishable")},
             "log2": list(protein_log2.astype(np.float32)),
@@ -87,7 +94,7 @@ def _data(result: Comparison) -> dict[str, Any]:
             # Only drawn, so rounded to 1% to pack smaller.
             "log2": list((np.round(ion_log2 * 64) / 64).astype(np.float32)),
         },
-        "contrasts": [_contrast(result.proteins, contrast, protein_row) for contrast in result.contrasts],
+        "contrasts": [_contrast(result, contrast, protein_row) for contrast in result.contrasts],
         "sites": study_sites(result),
         "series": [one._asdict() for one in series],
         "correlations": list(correlations(protein_log2, series)),
@@ -95,11 +102,13 @@ def _data(result: Comparison) -> dict[str, Any]:
     }
 
 
-def _contrast(proteins: Table, contrast: Contrast, protein_row: dict[str, int]) -> dict[str, Any]:
+def _contrast(result: Comparison, contrast: Contrast, protein_row: dict[str, int]) -> dict[str, Any]:
+    proteins, conditions = result.proteins, contrast.conditions(list(result.samples["condition"]))
     rows = proteins["contrast"] == contrast.name
     return {
         **contrast._asdict(),
         "name": contrast.name,
+        "conditions": conditions,
         "protein": np.array([protein_row[name] for name in proteins["protein"][rows]], np.int64),
         **{column: proteins[column][rows] for column in _CONTRAST_COLUMNS},
     }
@@ -133,6 +142,20 @@ def _tiles(result: Comparison) -> list[Tile]:
         if bounded := np.isfinite(result.proteins["p_value"][rows][~quantified]).sum():
             detail += f" and {bounded:,} with a bound"
         tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT_Q}", value, detail))
+        if has_sites(result) and result.sites is not None and np.isfinite(result.sites["q_value"]).any():
+            detail = "of its sites"
+            if (offset := result.enriched_log2_offsets.get(contrast.name)) is not None:
+                kept = "kept" if result.study_settings.keep_offset else "removed"
+                detail = f"an offset of {offset:+z.2f} log2 to the proteome was {kept}"
+            tiles.append(
+                Tile(
+                    f"Sites in {contrast.name}",
+                    "{:,} up, {:,} down".format(*count_calls(result.sites, contrast)),
+                    detail,
+                )
+            )
+    if result.contrasts and (changed := count_any_changes(result.proteins, result.contrasts[0])) is not None:
+        tiles.append(Tile(f"Any change at q < {SIGNIFICANT_Q}", f"{changed:,}", "proteins, over all conditions"))
     return tiles
 
 
@@ -151,7 +174,9 @@ def replicate_series(result: Comparison) -> list[Series]:
     Ratios are therefore compared instead, always in the same direction of conditions: a label swap agrees with its
     forward run.
     """
-    names, conditions, mixtures = (result.samples[column].tolist() for column in ("sample", "condition", "mixture"))
+    names, conditions, mixtures = (
+        result.protein_samples[column].tolist() for column in ("sample", "condition", "mixture")
+    )
     order = sorted(range(len(names)), key=lambda sample: conditions.index(conditions[sample]))
     first_of_mixture: dict[object, int] = {}
     ratios = []

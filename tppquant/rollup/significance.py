@@ -89,6 +89,35 @@ def moderated_test(
     far more than the prior can explain gets no help from it. `shared_log2_error` is added to every change's standard
     error, for what replicates have in common and cannot show.
     """
+    variance, freedom = _moderated_variance(fit, intensity, peptides)
+    errors = np.sqrt(variance * np.where(np.isfinite(fit.log2_fold_change), fit.unit_variance, np.nan))
+    errors = np.maximum(errors, fit.own_error)
+    totals = np.hypot(errors, shared_log2_error)
+    # The shared error does not wobble with the replicates. By Satterthwaite's rule it adds at most one degree.
+    freedoms = np.fmax(freedom, totals**4 / (errors**4 / np.where(freedom > 0, freedom, np.nan) + shared_log2_error**4))
+    return [_t_test(*each) for each in zip(fit.log2_fold_change, totals, freedoms, strict=True)]
+
+
+def any_change_p_values(
+    fit: Contrasts, alike: Contrasts, intensity: np.ndarray, peptides: np.ndarray, factor: float = 1.0,
+    shared_variance: np.ndarray | float = 0.0,
+) -> np.ndarray:  # fmt: skip
+    """The moderated F-test of a fit against one in which all conditions are `alike`.
+
+    It is as cautious as `moderated_test`: the variance is multiplied by `factor`, is no less than that of the values'
+    own errors, and gets `shared_variance` added.
+    """
+    from scipy.special import fdtrc
+
+    variance, freedom = _moderated_variance(fit, intensity, peptides)
+    terms = np.where(alike.freedom > fit.freedom, alike.freedom - fit.freedom, np.nan)
+    between = np.nan_to_num(alike.variance) * alike.freedom - np.nan_to_num(fit.variance) * fit.freedom
+    within = np.maximum(variance * factor, fit.own_variance) + shared_variance
+    return fdtrc(terms, freedom, np.maximum(between, 0) / terms / within)
+
+
+def _moderated_variance(fit: Contrasts, intensity: np.ndarray, peptides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each protein's own joined with the prior, and its degrees of freedom."""
     from scipy.special import fdtrc
 
     known = fit.freedom > 0
@@ -100,13 +129,7 @@ def moderated_test(
         prior_variance, prior_freedom = _variance_prior(fit, intensity, peptides, known & ~erratic)
     freedom = fit.freedom + prior_freedom * ~erratic
     squares = np.nan_to_num(fit.variance) * fit.freedom + prior_variance * prior_freedom * ~erratic
-    variance = np.maximum(squares / np.where(freedom > 0, freedom, np.nan), _SMALLEST_LOG2_SD**2)
-    errors = np.sqrt(variance * np.where(np.isfinite(fit.log2_fold_change), fit.unit_variance, np.nan))
-    errors = np.maximum(errors, fit.own_error)
-    totals = np.hypot(errors, shared_log2_error)
-    # The shared error does not wobble with the replicates. By Satterthwaite's rule it adds at most one degree.
-    freedoms = np.fmax(freedom, totals**4 / (errors**4 / np.where(freedom > 0, freedom, np.nan) + shared_log2_error**4))
-    return [_t_test(*each) for each in zip(fit.log2_fold_change, totals, freedoms, strict=True)]
+    return np.maximum(squares / np.where(freedom > 0, freedom, np.nan), _SMALLEST_LOG2_SD**2), freedom
 
 
 def _variance_prior(

@@ -22,7 +22,7 @@ from tppquant.study.design import Layout
 from tppquant.study.ions import Ions
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
-from tppquant.table import Table, stacked_tables, text_column
+from tppquant.table import Table, rows_of, stacked_tables, text_column
 from tppquant.wording import SIGNIFICANT_Q
 
 
@@ -59,12 +59,40 @@ class Comparison:
     filter: Filter = Filter()  # noqa: RUF009 (it is immutable)
     fasta: Path | None = None
     sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the searches
+    site_matrix: Table | None = field(default=None, repr=False)  # as `sites`: a row for each, in every sample
+    site_changes: Table | None = field(default=None, repr=False)  # likewise, in every contrast
+    blocks: tuple[str, ...] = ()  # the design's columns that were fitted beside the conditions
+    assumed_channel: str = ""  # of the samples against a common reference, if the design does not state it
+    # By contrast, with enriched and whole-proteome runs: how far the typical site lies from the typical protein.
+    enriched_log2_offsets: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def protein_samples(self) -> Table:
+        """The rows of `samples` that have protein amounts: not the enriched ones, if there are others."""
+        return rows_of(
+            self.samples, np.array([f"log2_{name}" in self.protein_matrix for name in self.samples["sample"]])
+        )
+
+    @property
+    def assumption_text(self) -> str:
+        """Empty unless a channel was assumed."""
+        return f"the samples are taken to be {self.assumed_channel}, as the design has no `channel`" * bool(
+            self.assumed_channel
+        )
 
 
-def count_calls(proteins: Table, contrast: Contrast) -> tuple[int, int]:
-    """How many proteins went up and how many down. One that has only a bound is called by that."""
-    called = (proteins["contrast"] == contrast.name) & (proteins["q_value"] < SIGNIFICANT_Q)
-    return int((called & (proteins["ci_low"] > 0)).sum()), int((called & (proteins["ci_high"] < 0)).sum())
+def count_calls(table: Table, contrast: Contrast) -> tuple[int, int]:
+    """How many proteins or sites went up and how many down. One that has only a bound is called by that."""
+    called = (table["contrast"] == contrast.name) & (table["q_value"] < SIGNIFICANT_Q)
+    low, high = (table.get(f"log2_{end}", table[end]) for end in ("ci_low", "ci_high"))
+    return int((called & (low > 0)).sum()), int((called & (high < 0)).sum())
+
+
+def count_any_changes(table: Table, contrast: Contrast) -> int | None:
+    """How many proteins or sites differ between any conditions; None without that test. Any contrast's rows say it."""
+    if "any_change_q_value" not in table or np.isnan(table["any_change_q_value"]).all():
+        return None
+    return int(((table["contrast"] == contrast.name) & (table["any_change_q_value"] < SIGNIFICANT_Q)).sum())
 
 
 def protein_columns(ions: Ions, peptides: np.ndarray) -> Table:
@@ -92,12 +120,12 @@ def ion_columns(ions: Ions, matched: Matched) -> Table:
     }
 
 
+def sample_column_names(layout: Layout) -> list[str]:
+    return [f"{prefix}log2_{sample.name}" for prefix in ("", "raw_") for sample in layout.samples]
+
+
 def sample_columns(layout: Layout, normalised: np.ndarray, raw: np.ndarray) -> Table:
-    return {
-        f"{prefix}log2_{sample.name}": np.ascontiguousarray(column)
-        for prefix, matrix in (("", normalised), ("raw_", raw))
-        for sample, column in zip(layout.samples, matrix.T, strict=True)
-    }
+    return dict(zip(sample_column_names(layout), map(np.ascontiguousarray, (*normalised.T, *raw.T)), strict=True))
 
 
 def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tuple[str, ...]) -> Table:
@@ -126,7 +154,15 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
     return {name: table.pop(name)[order] for name in list(table)}  # never two whole tables
 
 
-def sample_table(layout: Layout, matrix: Matrix, channels: tuple[str, ...]) -> Table:
+def amount_columns(matrix: Matrix) -> Table:
+    """Of `sample_table`."""
+    return {
+        "ions": np.isfinite(matrix.raw).sum(axis=0),
+        "log2_shift": np.array([median_shift(column) for column in (matrix.raw - matrix.normalised).T]),
+    }
+
+
+def sample_table(layout: Layout, amounts: Table, channels: tuple[str, ...]) -> Table:
     runs_of: dict[int, list[str]] = {}
     for run in layout.runs:
         runs_of.setdefault(run.mixture, []).append(run.name)
@@ -137,9 +173,17 @@ def sample_table(layout: Layout, matrix: Matrix, channels: tuple[str, ...]) -> T
         "channel": text_column(channels[sample.channel] for sample in layout.samples),
         "mixture": np.array([sample.mixture + 1 for sample in layout.samples]),
         "runs": text_column(";".join(runs_of[sample.mixture]) for sample in layout.samples),
-        "ions": np.isfinite(matrix.raw).sum(axis=0),
-        "log2_shift": np.array([median_shift(column) for column in (matrix.raw - matrix.normalised).T]),
+        **amounts,
+        **_kinds([sample.enriched for sample in layout.samples]),
+        **{
+            f"block_{name}": text_column(cells.get(each.row, "") for each in layout.samples)
+            for name, cells in layout.factors.items()
+        },
     }
+
+
+def _kinds(enriched: list[bool]) -> Table:
+    return {"enriched": np.array(enriched)} if any(enriched) else {}
 
 
 def run_table(layout: Layout, runs: list[MeasuredRun], matched: Matched) -> Table:
@@ -163,6 +207,7 @@ def run_table(layout: Layout, runs: list[MeasuredRun], matched: Matched) -> Tabl
         "alignment_sd_seconds": np.array(
             [matched.alignments[run].sd_seconds if run in matched.alignments else np.nan for run in range(len(runs))]
         ),
+        **_kinds([run.enriched for run in layout.runs]),
     }
 
 

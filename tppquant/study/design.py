@@ -32,6 +32,7 @@ class DesignRow:
     technical_replicate: str = ""
     run: str = ""  # the stem of one spectra file, where the search holds several
     time_hours: float | None = None  # since the label was changed; only in a time series
+    enriched: bool = False  # for modified peptides
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,17 @@ class Design:
     label_free: bool = False  # the table itself says so
     notes: list[str] = field(default_factory=list)
     one_base: bool = True  # all conditions are meant to be compared with the first; an SDRF does not say so
+    # By a column's name, each row's cell. `factors` are fitted beside the conditions, and `unused` columns are not.
+    factors: dict[str, dict[int, str]] = field(default_factory=dict)
+    unused: dict[str, dict[int, str]] = field(default_factory=dict)
+
+    @property
+    def has_both_kinds(self) -> bool:
+        """Of runs: enriched ones, and those of the whole proteome."""
+        return len({row.enriched for row in self.rows}) > 1
+
+    def levels_of(self, row: DesignRow) -> tuple[str, ...]:
+        return tuple(cells[row.row] for cells in self.factors.values())
 
     @property
     def conditions(self) -> list[str]:
@@ -104,6 +116,7 @@ class StudyRun(NamedTuple):
     spectra: Path
     fraction: int
     mixture: int  # what was fractionated and injected once
+    enriched: bool = False
 
 
 class Sample(NamedTuple):
@@ -115,6 +128,8 @@ class Sample(NamedTuple):
     # Technical replicates share both numbers. A block holds the biological samples that were mixed with each other.
     biological: int
     block: int
+    row: int = -1  # of the design; the common reference has none
+    enriched: bool = False
 
 
 @dataclass(frozen=True)
@@ -125,10 +140,28 @@ class Layout:
     conditions: list[str]  # as the design first names them
     reference: str | None  # the condition made up for channels that the design leaves out
     notes: list[str]
+    factors: dict[str, dict[int, str]] = field(default_factory=dict)  # as in the design
+    assumed_channel: str = ""  # of the samples, if the design sets them against a reference without naming it
 
     @property
     def condition_of_sample(self) -> np.ndarray:
         return np.array([self.conditions.index(sample.condition) for sample in self.samples])
+
+    def of_kind(self, enriched: bool) -> "Layout":
+        """Only the enriched runs or only the others, as a study of their own."""
+        samples = [sample for sample in self.samples if sample.enriched == enriched]
+        mixture, biological, block = (
+            {old: new for new, old in enumerate(sorted({getattr(sample, name) for sample in samples}))}
+            for name in ("mixture", "biological", "block")
+        )
+        samples = [
+            each._replace(
+                mixture=mixture[each.mixture], biological=biological[each.biological], block=block[each.block]
+            )
+            for each in samples
+        ]
+        runs = [run._replace(mixture=mixture[run.mixture]) for run in self.runs if run.enriched == enriched]
+        return replace(self, runs=runs, samples=samples, sample_at=_places(samples, self.sample_at.shape[1]))
 
 
 class _Injection(NamedTuple):
@@ -147,25 +180,47 @@ def lay_out(
     injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
     mixtures = _mixtures(design, injections, notes)
     conditions = design.conditions
-    notes += _unshared_fractions(mixtures, channels)
-    reference = None
+    for enriched in {row.enriched for row in design.rows}:
+        notes += _unshared_fractions([each for each in mixtures if each[0].rows[0].enriched == enriched], channels)
+    reference, assumed = None, ""
     if len(channels) > 1 and any(len(mixture[0].rows) == 1 for mixture in mixtures):
         reference = unique_names([*conditions, "reference"])[-1]
+        assumed = "" if all(row.channel for row in design.rows) else pair[0]
         notes.append(
             f"Where the design names one sample for a labelled run, the other channel is taken as a common {reference}"
-            + ("." if all(row.channel for row in design.rows) else f", and the sample as {pair[0]}; see `channel`.")
+            + (f", and the sample as {assumed}; see `channel`." if assumed else ".")
         )
     names = iter(_run_names([injection for mixture in mixtures for injection in mixture]))
     runs = [
-        StudyRun(next(names), injection.search, injection.spectra, injection.fraction, number)
+        StudyRun(
+            next(names), injection.search, injection.spectra, injection.fraction, number, injection.rows[0].enriched
+        )
         for number, mixture in enumerate(mixtures)
         for injection in mixture
     ]
     samples = _samples([mixture[0].rows for mixture in mixtures], channels, pair, reference or "")
-    sample_at = np.full((len(mixtures), len(channels)), -1)
+    conditions += [reference] if reference else []
+    design.refuse(_split_samples(design, samples))
+    return Layout(runs, samples, _places(samples, len(channels)), conditions, reference, notes, design.factors, assumed)
+
+
+def _places(samples: list[Sample], channels: int) -> np.ndarray:
+    sample_at = np.full((max(sample.mixture for sample in samples) + 1, channels), -1)
     for number, sample in enumerate(samples):
         sample_at[sample.mixture, sample.channel] = number
-    return Layout(runs, samples, sample_at, conditions + [reference] * bool(reference), reference, notes)  # type: ignore[list-item]
+    return sample_at
+
+
+def _split_samples(design: Design, samples: list[Sample]) -> Iterator[str]:
+    """Technical replicates and fractions are joined before the fit, so they must agree in its factors."""
+    for name, cells in design.factors.items():
+        first: dict[int, int] = {}
+        for sample in samples:
+            if cells.get(other := first.setdefault(sample.biological, sample.row)) != cells.get(sample.row):
+                yield (
+                    f"row {sample.row}: it has the condition and replicate of row {other}, but another `{name}`; "
+                    "if they are different samples, give them different replicates"
+                )
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
@@ -215,6 +270,8 @@ def _injections(design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], n
                 mistakes.append(f"row {row.row}: its spectra, {held[name]}, are also those of row {same[0]}")
             elif old.fraction != new.fraction:
                 mistakes.append(f"row {row.row}: row {old.rows[0].row} gives the same run another fraction")
+            elif old.rows and old.rows[0].enriched != row.enriched:
+                mistakes.append(f"row {row.row}: row {old.rows[0].row} says otherwise of whether that run is enriched")
             found[held[name]] = old._replace(rows=tuple(sorted((*old.rows, row), key=lambda each: each.channel)))
     design.refuse(mistakes)
     return list(found.values())
@@ -224,7 +281,10 @@ def _mixtures(design: Design, injections: list[_Injection], notes: list[str]) ->
     """Runs with the same samples are one mixture's fractions; a fraction that comes again starts another mixture."""
     alike: dict[Hashable, list[_Injection]] = {}
     for injection in injections:
-        samples = tuple((row.channel, row.condition, row.replicate, row.technical_replicate) for row in injection.rows)
+        samples = tuple(
+            (row.channel, row.condition, row.replicate, row.technical_replicate, row.enriched, design.levels_of(row))
+            for row in injection.rows
+        )
         alike.setdefault(samples, []).append(injection)
     mixtures: list[list[_Injection]] = []
     mistakes = []
@@ -266,24 +326,25 @@ def _run_names(injections: list[_Injection]) -> list[str]:
 def _samples(
     mixtures: Sequence[tuple[DesignRow, ...]], channels: tuple[str, ...], pair: tuple[str, str], reference: str
 ) -> list[Sample]:
-    counted: Counter[str] = Counter()
+    counted: Counter[Hashable] = Counter()
     blocks: dict[Hashable, int] = {}
     biological: dict[Hashable, int] = {}
-    samples = []
+    samples, both_kinds = [], len({rows[0].enriched for rows in mixtures}) > 1
     for mixture, rows in enumerate(mixtures):
-        held = []
+        held, enriched = [], rows[0].enriched
         for row in sorted(rows, key=lambda row: row.row):
-            counted[row.condition] += 1
-            held.append((row.condition, row.replicate or str(counted[row.condition]), row.channel))
+            counted[row.condition, enriched] += 1
+            held.append((row.condition, row.replicate or str(counted[row.condition, enriched]), row.channel, row.row))
         if len(held) == 1 and len(channels) > 1:
             other = pair[1] if held[0][2] != pair[1] else pair[0]
-            held.append((reference, f"{held[0][0]}_{held[0][1]}", other))
-        block = blocks.setdefault(tuple(sorted(each[:2] for each in held)) if len(channels) > 1 else (), len(blocks))
-        for position, (condition, replicate, channel) in enumerate(held):
+            held.append((reference, f"{held[0][0]}_{held[0][1]}", other, -1))
+        mixed = tuple(sorted(each[:2] for each in held)) if len(channels) > 1 else ()
+        block = blocks.setdefault((mixed, enriched), len(blocks))
+        for position, (condition, replicate, channel, stated_in) in enumerate(held):
             earlier = sum(each[:2] == (condition, replicate) for each in held[:position])
             number = biological.setdefault((block, condition, replicate, earlier), len(biological))
-            name = f"{condition}_{replicate}"
-            samples.append(Sample(name, condition, replicate, channels.index(channel), mixture, number, block))
+            name, place = f"{condition}_{replicate}" + "_enriched" * (enriched and both_kinds), channels.index(channel)
+            samples.append(Sample(name, condition, replicate, place, mixture, number, block, stated_in, enriched))
     return [
         sample._replace(name=name) for sample, name in zip(samples, unique_names(s.name for s in samples), strict=True)
     ]

@@ -1,7 +1,7 @@
 """The change of each modified site between conditions, also relative to its protein's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,13 +20,11 @@ from tppquant.status import Status
 from tppquant.study.contrasts import Contrast
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, usable_psms
+from tppquant.study.verdicts import ANY_CHANGE, Verdict
 from tppquant.table import Table, rows_by_group, stacked_tables, text_column
 
-# Rolls ions up by their `protein`, which may be a site, and tests that.
-# Gives the columns of `proteins.tsv` for each contrast, and `freedom`.
-Judge = Callable[[Ions, bool], list[Table]]
-
 _CHANGE = ("log2_fold_change", "ci_low", "ci_high")
+_BY_CONTRAST = ("log2_fold_change", "log2_ci_low", "log2_ci_high", "q_value", "relative_log2_fold_change", "status")
 
 
 class Forms(NamedTuple):
@@ -70,15 +68,24 @@ def ion_sites(ions: Ions, features: Features, forms: Forms, least_sure: float) -
     return site_members(ions.sequences, forms.sites.take(form), forms.named, forms.database, least_sure, seen)
 
 
-def site_changes(ions: Ions, found: SiteMembers, judge: Judge, layout: Layout, contrasts: list[Contrast]) -> Table:
-    """A row for each site in each contrast. docs/sites.md describes the columns."""
-    (sites, marked, why_not), count = found, len(found.sites)
-    site = np.where(why_not, -1, sites.of_member)
-    entries = [InferredProtein(str(row), (), "", row, 1.0, False, ()) for row in range(max(count, 1))]
-    own = judge(replace(ions, protein=site, proteins=entries), True)
-    unmarked = np.where(marked.marks.astype(bool) | marked.modified, -1, ions.protein)
-    references = judge(replace(ions, protein=unmarked), False)
+def by_site(ions: Ions, found: SiteMembers) -> Ions:
+    """With the sites in the place of the proteins, to be rolled up and tested as those are."""
+    site = np.where(found.why_not, -1, found.sites.of_member)
+    entries = [InferredProtein(str(row), (), "", row, 1.0, False, ()) for row in range(max(len(found.sites), 1))]
+    return replace(ions, protein=site, proteins=entries, owners=[[each] * (each >= 0) for each in site.tolist()])
 
+
+def without_sites(ions: Ions, found: SiteMembers) -> Ions:
+    """For the protein's change that a site's is set against."""
+    return replace(ions, protein=np.where(found.marked.marks.astype(bool) | found.marked.modified, -1, ions.protein))
+
+
+def site_table(
+    ions: Ions, found: SiteMembers, own: list[Verdict], references: list[Verdict], layout: Layout,
+    contrasts: list[Contrast],
+) -> Table:  # fmt: skip
+    """A row for each site in each contrast. docs/sites.md describes the columns."""
+    (sites, _, why_not), count = found, len(found.sites)
     members = np.flatnonzero(sites.of_member >= 0)
     ions_of = [members[rows] for rows in rows_by_group(sites.of_member[members], count)]
     owners = [set(ions.protein[rows].tolist()) for rows in ions_of]
@@ -89,22 +96,34 @@ def site_changes(ions: Ions, found: SiteMembers, judge: Judge, layout: Layout, c
         "peptides": text_column(";".join(dict.fromkeys(ions.forms[ion] for ion in rows)) for rows in ions_of),
     }
     parts = []
-    for contrast, change, reference in zip(contrasts, own, references, strict=True):
-        change = {name: column[:count] for name, column in change.items() if name not in ("peptides", "contaminant")}
+    for contrast, verdict, reference in zip(contrasts, own, references, strict=True):
+        change = {
+            name: each[:count] for name, each in verdict.columns.items() if name not in ("peptides", "contaminant")
+        }
         change["status"] = np.where(reason, STATUS_TEXTS[reason], change["status"])
-        of_protein = {name: np.where(protein >= 0, reference[name][protein], np.nan) for name in _CHANGE}
-        freedom = change.pop("freedom")
+        of_protein = {name: np.where(protein >= 0, reference.columns[name][protein], np.nan) for name in _CHANGE}
+        any_change = {name: change.pop(name) for name in ANY_CHANGE if name in change}
         parts.append(
             sites.first_columns
             | {"contrast": np.full(count, contrast.name, object), "status": change["status"]}
             | value_columns(_as_ratios(change, _numerator_is_light(layout, contrast)))
             | _in_log2("", change)
-            | _in_log2("relative_", _relative(change, of_protein, freedom))
+            | _in_log2("relative_", _relative(change, of_protein, verdict.freedom[:count]))
             | _in_log2("protein_", of_protein)
             | described
             | sites.table
+            | any_change
         )
     return stacked_tables(parts)
+
+
+def sites_by_contrasts(found: SiteMembers, table: Table, contrasts: list[Contrast]) -> Table:
+    """The main columns of `site_table`, with a row for each site."""
+    wide = dict(found.sites.first_columns)
+    for name in _BY_CONTRAST:
+        parts = np.split(table[name], len(contrasts))
+        wide |= {f"{name}_{contrast.name}": part for contrast, part in zip(contrasts, parts, strict=True)}
+    return wide
 
 
 def _in_log2(prefix: str, change: Table) -> Table:

@@ -6,11 +6,12 @@ import numpy as np
 
 from tppquant.rollup.centre import UNCHANGED_FOLD, Sides, count_sides, find_centre, median_error
 from tppquant.rollup.consensus import STRAY_SHARE
-from tppquant.rollup.linear import Contrasts, group_means
+from tppquant.rollup.linear import Contrasts, Terms, group_means
 from tppquant.rollup.significance import (
     MIN_CHOSEN_FOR_A_NULL,
     MIN_PROTEINS_FOR_A_NULL,
     Significance,
+    any_change_p_values,
     benjamini_hochberg,
     empirical_null_test,
     moderated_test,
@@ -28,6 +29,8 @@ STATUSES = (
     "contaminant", "replicates_disagree", "quantified", "only_in_numerator", "only_in_denominator", "not_linked",
     "no_signal",
 )  # fmt: skip
+
+ANY_CHANGE = ("any_change_p_value", "any_change_q_value")
 
 # The same neighbours interfere with the same peptides in every replicate. So however well replicates agree, a change
 # is not known to better than about 5%.
@@ -47,14 +50,34 @@ class Bounds(NamedTuple):
     log2_error: np.ndarray  # how far the absences from a few replicates would move the measured change
 
 
-def find_bounds(profiles: Profiles, columns: Columns, fit: Contrasts, number: int, pair: tuple[int, int]) -> Bounds:
-    """`fit` is of the measured values, and `pair` is its contrast with that `number`."""
+def find_bounds(profiles: Profiles, columns: Columns, fit: Contrasts, number: int, terms: Terms) -> Bounds:
+    """`fit` is of the measured values, and `terms` is its contrast with that `number`."""
+    bearing, linked = columns.bearing_on(terms), np.isfinite(fit.log2_fold_change[number])
+    if len(terms) == 2:
+        return _bounds_of_pair(profiles, columns, fit, linked, terms, bearing)
+    # What lowers the first change lowers their ratio, and so does what raises the second.
+    pairs = [terms[:2], terms[2:]]
+    changes = columns.fit(profiles.log2, pairs)
+    one, other = (
+        _bounds_of_pair(profiles, columns, fit, np.isfinite(change) | linked, pair, bearing)
+        for pair, change in zip(pairs, changes.log2_fold_change, strict=True)
+    )
+    absent, patchy, rare = (own | theirs[::-1] for own, theirs in zip(one[:3], other[:3], strict=True))
+    absent &= ~absent.all(axis=0)  # two open changes say nothing of each other
+    first, second = _with_ceilings(changes, 0, one), _with_ceilings(changes, 1, other)
+    change = np.where(absent.any(axis=0), first.log2_fold_change[0] - second.log2_fold_change[0], np.nan)
+    unit_variance, error = first.unit_variance[0] + second.unit_variance[0], np.hypot(one.log2_error, other.log2_error)
+    return Bounds(absent, patchy, rare, change, unit_variance, one.doubt * other.doubt, error)
+
+
+def _bounds_of_pair(
+    profiles: Profiles, columns: Columns, fit: Contrasts, linked: np.ndarray, pair: Terms, bearing: np.ndarray
+) -> Bounds:
     from scipy.special import comb
 
     seen, gone = np.isfinite(profiles.log2), np.isfinite(profiles.ceiling)
-    linked = np.isfinite(fit.log2_fold_change[number])
     shortfall = fit.condition_effect + fit.block_effect - profiles.ceiling
-    sides = [columns.condition == condition for condition in pair]
+    sides = [bearing & (columns.condition == condition) for condition in pair]
     absent, patchy, rare = np.zeros((3, 2, len(seen)), bool)
     filled, doubt, error = profiles.log2.copy(), np.ones(len(seen)), np.zeros(len(seen))
     for side, (own, other) in enumerate((sides, sides[::-1])):
@@ -115,13 +138,14 @@ def judge(
         intensity = np.nansum(profiles.log2, axis=1) / seen.sum(axis=1)
     profiles = profiles.shifted(np.where(proteins.unlabelled, np.nan, 0)[:, None])
     fit, raw_fit = columns.fit(profiles.log2, pairs, profiles.log2_error), columns.fit(raw.log2, pairs)
-    ceiled, verdicts = np.isfinite(profiles.ceiling).any(axis=1), []
+    verdicts = []
     for number, (contrast, pair) in enumerate(zip(contrasts, pairs, strict=True)):
         measured, bounds = fit.log2_fold_change[number], find_bounds(profiles, columns, fit, number, pair)
-        linked = np.isfinite(measured)
-        masks = [columns.condition == condition for condition in pair]
-        peptides = _peptides(proteins, seen, masks, bounds)
-        top, bottom = (columns.replicates(seen, condition) for condition in pair)
+        linked, bearing = np.isfinite(measured), columns.bearing_on(pair)
+        halves = pair[: len(pair) // 2], pair[len(pair) // 2 :]
+        masks = [bearing & np.isin(columns.condition, half) for half in halves]
+        peptides, ceiled = _peptides(proteins, seen, masks, bounds), np.isfinite(profiles.ceiling) @ bearing
+        top, bottom = (np.min([columns.replicates(seen & bearing, each) for each in half], axis=0) for half in halves)
         # A ceiling over the other side's value bounds the change, but shows none.
         telling = np.where(bounds.absent[0], bounds.log2_change < 0, bounds.log2_change > 0)
         sides = count_sides(np.where(telling, bounds.log2_change, measured)[~proteins.contaminant])
@@ -130,7 +154,7 @@ def judge(
         if contrast.test == "moderated_t":
             own.unit_variance[:] *= variance_factor(layout, pair)
             # Seen once where it could have been seen three times: the prior cannot vouch that it would recur.
-            if min(map(columns.samples_of, pair)) >= _REPLICATES_TO_RECUR:
+            if min(columns.samples_of(each, bearing) for each in pair) >= _REPLICATES_TO_RECUR:
                 own.unit_variance[:, linked & (np.maximum(top, bottom) == 1)] = np.nan
             (result,) = moderated_test(own, intensity, peptides, np.hypot(error, _SHARED_LOG2_ERROR))
         else:
@@ -145,7 +169,10 @@ def judge(
         result, disagree = _with_absences(result, bounds, peptides)
 
         found = [proteins.peptides_in(mask) > 0 for mask in masks]
-        cases = [proteins.unlabelled, disagree, linked, *_unlinked_cases(bounds, (top > 0, bottom > 0), found, ceiled)]
+        unlinked = _unlinked_cases(bounds, (top > 0, bottom > 0), found, ceiled)
+        if len(pair) > 2:  # a change that was not measured is no absence
+            unlinked = [*(np.isfinite(bounds.log2_change) & bounds.absent[::-1]), found[0] | found[1]]
+        cases = [proteins.unlabelled, disagree, linked, *unlinked]
         table = {
             "status": np.select(cases, STATUSES[:-1], STATUSES[-1]).astype(object),
             **{name: column for name, column in result._asdict().items() if name != "freedom"},
@@ -160,7 +187,31 @@ def judge(
             "contaminant": proteins.contaminant,
         }
         verdicts.append(Verdict(table, sides, chosen is not None, result.freedom))
+    if len({sample.condition for sample in layout.samples} - {layout.reference}) > 2:
+        p_value = _any_change(proteins, profiles, fit, intensity, layout, contrasts, verdicts)
+        for verdict in verdicts:
+            verdict.columns.update(zip(ANY_CHANGE, (p_value, benjamini_hochberg(p_value)), strict=True))
     return verdicts
+
+
+def _any_change(
+    proteins: Proteins, profiles: Profiles, fit: Contrasts, intensity: np.ndarray, layout: Layout,
+    contrasts: list[Contrast], verdicts: list[Verdict],
+) -> np.ndarray:  # fmt: skip
+    """One p-value for all conditions. An absence has no value to enter the F-test, so it counts as a further test."""
+    columns = columns_of(layout)
+    factors = [variance_factor(layout, each.numbers(layout)) for each in contrasts if each.test == "moderated_t"]
+    if not factors:
+        return np.full(len(intensity), np.nan)
+    reference = np.array(layout.conditions)[columns.condition] == layout.reference
+    alike = columns._replace(condition=1 * reference).fit(profiles.log2, [])
+    # As much as gives a change between two conditions the shared error.
+    replicates = np.isfinite(profiles.log2[:, ~reference]).sum(axis=1) / (alike.freedom - fit.freedom + 1)
+    shared = _SHARED_LOG2_ERROR**2 * replicates / 2
+    tests = [any_change_p_values(fit, alike, intensity, proteins.peptides_in(~reference), max(factors), shared)]
+    for table in (verdict.columns for verdict in verdicts):
+        tests.append(np.where(np.isnan(table["log2_fold_change"]), table["p_value"], np.nan))
+    return np.minimum(np.fmin.reduce(tests) * np.isfinite(tests).sum(axis=0), 1)
 
 
 def _with_ceilings(fit: Contrasts, number: int, bounds: Bounds) -> Contrasts:

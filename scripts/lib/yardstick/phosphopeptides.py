@@ -28,9 +28,15 @@ def write_phospho_run(folder: Path, scenario: Scenario = PHOSPHO, swapped: bool 
     """NAME.mzML, NAME.pep.xml, simulated.fasta and truth_sites.tsv. Another `name` is another injection."""
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(scenario.seed)
-    sample, changes = _phosphorylated(rng, draw_sample(rng, scenario, scenario.minutes * 60))
+    sample, changes = phosphorylated(rng, draw_sample(rng, scenario, scenario.minutes * 60))
     if swapped:
         sample = replace(sample, amount=sample.amount[::-1])
+    write_searched_run(folder, scenario, sample, name)
+    write_fasta(sample, folder)
+    write_site_truth(folder, sample, changes)
+
+
+def write_searched_run(folder: Path, scenario: Scenario, sample: Sample, name: str) -> None:
     rng = np.random.default_rng([scenario.seed, *name.encode()])
     queries = write_mzml(acquire(rng, scenario, sample), folder / f"{name}.mzML")
     # A phosphorylated residue is in lower case, which the plain writer takes for one without a modification.
@@ -42,7 +48,9 @@ def write_phospho_run(folder: Path, scenario: Scenario = PHOSPHO, swapped: bool 
         for residue in "STY"
     )
     (folder / f"{name}.pep.xml").write_text(text.replace("</search_summary>", declared + "</search_summary>") + "\n")
-    write_fasta(sample, folder)
+
+
+def write_site_truth(folder: Path, sample: Sample, changes: dict[Site, float]) -> None:
     rows = (
         f"{accession(protein)}\t{';'.join(map(str, at))}\t{change}\t{sample.protein_ratios['heavy'][protein]}\n"
         for (protein, at), change in changes.items()
@@ -54,7 +62,9 @@ def _mass(residue: str) -> float:
     return monoisotopic_mass(add([(SITES[residue], 1), (_PHOSPHATE, 1)]))
 
 
-def _phosphorylated(rng: np.random.Generator, plain: Sample) -> tuple[Sample, dict[Site, float]]:
+def phosphorylated(
+    rng: np.random.Generator, plain: Sample, site_changes: tuple[float, ...] = SITE_CHANGES
+) -> tuple[Sample, dict[Site, float]]:
     """The sample with phosphorylated forms of some of its peptides added, and each site's change."""
     changes: dict[Site, float] = {}
     source, sequences, change, apex = [], [], [], []
@@ -71,7 +81,7 @@ def _phosphorylated(rng: np.random.Generator, plain: Sample) -> tuple[Sample, di
             site = protein, tuple(start + at + 1 for at in form)
             source.append(peptide)
             sequences.append("".join(each.lower() if at in form else each for at, each in enumerate(sequence)))
-            change.append(changes.setdefault(site, float(rng.choice(SITE_CHANGES))))
+            change.append(changes.setdefault(site, float(rng.choice(site_changes))))
             apex.append(seconds)
             seconds += rng.choice((-1, 1)) * rng.uniform(*_ISOMER_SIGMAS) * plain.sigma_seconds[peptide]
 

@@ -14,8 +14,17 @@ from typing import Any
 from tppquant.errors import TppquantError
 from tppquant.formats.find import names_like
 from tppquant.formats.tables.cells import GROUPED, heading, number_of, plain_counter
+from tppquant.formats.tables.design_columns import with_further_columns
 from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
-from tppquant.formats.tables.sdrf import DATA_FILE, UNSTATED, Records, fraction_number, is_label_free, read_sdrf
+from tppquant.formats.tables.sdrf import (
+    DATA_FILE,
+    UNSTATED,
+    Records,
+    fraction_number,
+    is_label_free,
+    read_sdrf,
+    sdrf_covariates,
+)
 from tppquant.settings import CHANNELS
 from tppquant.study.design import REAGENT_DA, Design, DesignRow, lookalike_notes
 from tppquant.table import Table
@@ -43,15 +52,21 @@ class _RowError(ValueError):
     pass
 
 
-def read_design(path: Path, folders: Sequence[Path] = ()) -> Design:
-    """Read and check every row. An SDRF's searches are looked for beside it and in `folders`."""
+def read_design(path: Path, folders: Sequence[Path] = (), blocks: Sequence[str] = ()) -> Design:
+    """Read and check every row. An SDRF's searches are looked for beside it and in `folders`.
+
+    `blocks` names columns that are to be fitted beside the conditions, as one called `block` always is.
+    """
     advice = f"A design needs the columns `file` and `condition`, {_SEPARATED}; an SDRF needs `comment[data file]`"
     table = _filled_table(path, lambda header: DATA_FILE in header or _is_header(header, "condition"), advice)
     if any(heading(name) == DATA_FILE for name, _ in table.further):
         records, notes = read_sdrf(table)
         design = _design(path, records, table.notes + notes, partial(_search_of_data_file, [path.parent, *folders]))
-        return replace(design, one_base=False)
-    return _design(path, *_records(table, _NAMES), partial(_named_search, path.parent))
+        return with_further_columns(replace(design, one_base=False), table, blocks, sdrf_covariates(table))
+    further = {"block", "enriched", *map(heading, blocks)}
+    design = _design(path, *_records(table, _NAMES, further), partial(_named_search, path.parent))
+    unknown = {heading(name) for name, _ in table.further} - {name for names in _NAMES.values() for name in names}
+    return with_further_columns(design, table, blocks, unknown - further)
 
 
 def read_series_design(path: Path) -> Design:
@@ -109,14 +124,15 @@ def _is_header(header: list[str], column: str) -> bool:
     return {"file", column} <= {_COLUMN_OF.get(name) for name in header}
 
 
-def _records(table: Columns, columns: Collection[str]) -> tuple[Records, list[str]]:
+def _records(table: Columns, columns: Collection[str], further: Collection[str] = ()) -> tuple[Records, list[str]]:
+    """`further` are the headings of columns that are read elsewhere."""
     known: Table = {}
     unknown = []
     for written, cells in table.further:
         if _COLUMN_OF.get(name := heading(written)) in columns:
             if known.setdefault(_COLUMN_OF[name], cells) is not cells:
                 raise TppquantError(f"{table.path}: the header has two columns for `{_COLUMN_OF[name]}`")
-        elif name:
+        elif name and name not in further:
             unknown.append(name)
     for name in unknown:  # a misspelt optional column would silently change the statistics
         if meant := difflib.get_close_matches(name, set(columns) - set(known), 1, 0.8):

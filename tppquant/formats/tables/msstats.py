@@ -22,12 +22,14 @@ def write_msstats(path: Path, result: Comparison) -> None:
 
 
 def _parts(result: Comparison) -> Iterator[Table]:
-    ions, measured, runs, samples = result.peptide_matrix, result.measurements, result.runs, result.samples
+    ions, measured, runs, samples = result.peptide_matrix, result.measurements, result.runs, result.protein_samples
     number_of = {name: number for number, name in enumerate(runs["run"])}
     rows = np.flatnonzero(measured["used"] & (ions["protein"] != "")[measured["ion"]])
     run, ion = np.array([number_of[name] for name in measured["run"][rows]], np.int64), measured["ion"][rows]
     starts = np.searchsorted(run, np.arange(len(number_of) + 1))
-    ions_of = {fraction: np.unique(ion[runs["fraction"][run] == fraction]) for fraction in np.unique(runs["fraction"])}
+    own_runs = np.isin(runs["mixture"], samples["mixture"])
+    fraction_of = np.where(own_runs, runs["fraction"], -1)[run]
+    ions_of = {fraction: np.unique(ion[fraction_of == fraction]) for fraction in np.unique(runs["fraction"][own_runs])}
 
     levelled = len(result.channels) > 1 and not _alike_mixtures(samples)
     injections: Counter[str] = Counter()

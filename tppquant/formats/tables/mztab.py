@@ -27,7 +27,7 @@ _TOKEN = re.compile(r"\[([^\]]*)\](?:\^(\d+))?|(.)")
 
 
 def write_mztab(path: Path, result: Comparison) -> None:
-    conditions = list(dict.fromkeys(result.samples["condition"]))
+    conditions = list(dict.fromkeys(result.protein_samples["condition"]))
     with replace_file(path) as file:
         for lines in (
             (("MTD", *entry) for entry in _metadata(result, conditions)),
@@ -80,10 +80,11 @@ def _proteins(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
     }
     count = len(matrix["protein"])
     for number, contrast in enumerate(result.contrasts):
-        top, bottom = (conditions.index(name) + 1 for name in contrast[:2])
+        places = [f"[{conditions.index(name) + 1}]" for name in contrast.conditions(conditions)]
+        compared = "_against_".join("_over_".join(places[at : at + 2]) for at in range(0, len(places), 2))
         for name in _CHANGE_COLUMNS:
             column = result.proteins[name][number * count : (number + 1) * count]
-            columns[f"opt_global_{name}_study_variable[{top}]_over_[{bottom}]"] = column
+            columns[f"opt_global_{name}_study_variable{compared}"] = column
     return columns | {"opt_global_contaminant": 1 * result.proteins["contaminant"][:count]}
 
 
@@ -112,7 +113,7 @@ def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
 
 def _abundances(level: str, matrix: Table, result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
     """The mean of a condition's normalised intensities, with their standard deviation and its standard error."""
-    samples = result.samples
+    samples = result.protein_samples
     condition = np.array([conditions.index(name) for name in samples["condition"]])
     log2 = np.column_stack([matrix[f"log2_{sample}"] for sample in samples["sample"]])
     if len(result.channels) > 1:

@@ -10,6 +10,7 @@ from tppquant.wording import counted, first_few
 
 DATA_FILE = "comment[data file]"
 UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
+ENRICHMENT = re.compile(r"(characteristics|comment)\[enrichment process\]")
 
 _NAMES = {
     "file": DATA_FILE,
@@ -52,7 +53,7 @@ def fraction_number(text: str) -> int | None:
 def read_sdrf(table: Columns) -> tuple[Records, list[str]]:
     """With notes on whatever is not taken as it stands."""
     rows = table.rows.tolist()
-    columns = [(heading(name), dict(zip(rows, map(_term, cells), strict=True))) for name, cells in table.further]
+    columns = [(heading(name), dict(zip(rows, map(term_of, cells), strict=True))) for name, cells in table.further]
     _refuse_isobaric(table, [terms for name, terms in columns if name == _NAMES["channel"]])
     records: Records = {row: dict.fromkeys(_NAMES, "") for row in rows}
     for name, terms in sorted(columns, key=lambda column: column[0].startswith("factor value[")):
@@ -70,7 +71,15 @@ def read_sdrf(table: Columns) -> tuple[Records, list[str]]:
     return records, [f"{table.path.name}: {note}" for note in notes]
 
 
-def _term(cell: str) -> str:
+def sdrf_covariates(table: Columns) -> set[str]:
+    """The headings of the columns that may name patients or batches."""
+    names = (heading(name) for name, _ in table.further)
+    return {
+        name for name in names if re.search("individual|patient|donor|subject|batch", name) and "factor" not in name
+    }
+
+
+def term_of(cell: str) -> str:
     """The name in `NT=name;AC=accession`, or the cell as it is."""
     if match := re.search(r"(?i)(?:^|;)\s*NT\s*=([^;]*)", cell):
         return match[1].strip()

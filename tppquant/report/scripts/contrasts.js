@@ -36,10 +36,13 @@ const whyNoChange = (row) => statusFlag(contrast.status[row]);
 
 /** [text, explanation] for a status without a change, else undefined. */
 function statusFlag(status) {
-  const only = (condition) => [
-    `only in ${shortened(condition, 16)}`,
-    `It was measured only in ${condition}. In the other condition it is absent, or too faint to measure.`,
-  ];
+  const only = (condition) =>
+    contrast.conditions.length > 2
+      ? [`higher in ${shortened(condition, 16)}`, "It is absent from a condition, so one change has only a bound."]
+      : [
+          `only in ${shortened(condition, 16)}`,
+          `It was measured only in ${condition}. In the other condition it is absent, or too faint to measure.`,
+        ];
   return {
     only_in_numerator: only(contrast.numerator),
     only_in_denominator: only(contrast.denominator),

@@ -22,12 +22,10 @@ function changeSummary(row) {
   ];
 }
 
+/** A contrast's conditions are its numerator and denominator, or those of each of its two changes. */
 function conditionColour(condition) {
-  return condition === contrast.numerator
-    ? COLOURS.heavy
-    : condition === contrast.denominator
-      ? COLOURS.light
-      : COLOURS.ink;
+  const place = contrast.conditions.indexOf(condition);
+  return place < 0 ? COLOURS.ink : place % 2 ? COLOURS.light : COLOURS.heavy;
 }
 
 function showProfile(row) {
@@ -51,7 +49,7 @@ function showProfile(row) {
     empty: !present.length && "It has no value in any sample.",
     height: 300,
     draw(canvas) {
-      const conditions = [contrast.denominator, contrast.numerator];
+      const conditions = [...new Set(contrast.conditions)].reverse();
       const top = drawLegend(canvas, [
         ...conditions.map((condition) => ["dot", conditionColour(condition), shortened(condition, 24)]),
         samples.condition.some((condition) => !conditions.includes(condition)) && [
