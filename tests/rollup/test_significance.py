@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 from tppquant.rollup.linear import fit_contrasts
-from tppquant.rollup.significance import benjamini_hochberg, empirical_null_test, moderated_test
+from tppquant.rollup.significance import any_change_p_values, benjamini_hochberg, empirical_null_test, moderated_test
 
 THREE_AND_THREE = np.repeat([0, 1], 3)
 ONE_BLOCK = np.zeros(6, int)
@@ -86,6 +86,40 @@ def test_the_moderated_test_is_limmas(design, block):
     assert result.log2_fold_change == pytest.approx(limma[f"{design}_change"], abs=1e-4)
     assert result.ci_low == pytest.approx(limma[f"{design}_low"], abs=1e-3)
     assert result.p_value == pytest.approx(limma[f"{design}_p"], rel=2e-3)
+
+
+def test_blocks_changes_of_changes_and_the_test_of_any_change_are_limmas():
+    """limma 3.54 with `~ condition + batch`: its second coefficient, `genotype:drug`, and the F-test of the conditions.
+
+    For a protein with a missing value, limma's F takes the coefficients' correlations from the whole design.
+    """
+    limma = np.genfromtxt(Path(__file__).parents[2] / "fixtures" / "limma-blocks.tsv", names=True)
+    values = np.column_stack([limma[name] for name in limma.dtype.names[:12]])
+    condition, block, alike = np.repeat(range(4), 3), np.zeros(12, int), np.ones(len(values))
+    batches = np.eye(3)[np.tile(range(3), 4)]
+    fit = fit_contrasts(values, condition, block, [(1, 0), (3, 2, 1, 0)], factors=batches)
+    for name, result in zip(("pair", "interaction"), moderated_test(fit, alike, alike), strict=True):
+        assert result.log2_fold_change == pytest.approx(limma[f"{name}_change"], abs=1e-4)
+        assert result.ci_low == pytest.approx(limma[f"{name}_low"], abs=1e-3)
+        assert result.p_value == pytest.approx(limma[f"{name}_p"], rel=2e-3)
+    p_value = any_change_p_values(fit, fit_contrasts(values, block, block, [], factors=batches), alike, alike)
+    whole = np.isfinite(values).all(axis=1)
+    assert p_value[whole] == pytest.approx(limma["any_p"][whole], rel=2e-3)
+
+
+@settings(derandomize=True, max_examples=30, deadline=None)
+@given(st.integers(0, 10**6))
+def test_any_design_with_gaps_gives_what_plain_least_squares_does(seed):
+    rng = np.random.default_rng(seed)
+    condition, block, factors = np.arange(16) % 3, rng.integers(0, 3, 16), np.eye(3)[rng.integers(0, 3, 16)]
+    values = np.where(rng.random(16) < 0.15, np.nan, rng.normal(20, 1, 16))
+    fit, seen = fit_contrasts(values[None], condition, block, [(2, 0)], factors=factors), np.isfinite(values)
+    model = np.hstack([np.eye(3)[condition], np.eye(3)[block], factors])[seen]
+    effects, _, rank, _ = np.linalg.lstsq(model, values[seen])
+    assert fit.freedom[0] == seen.sum() - rank
+    assert (fit.condition_effect + fit.block_effect)[0, seen] == pytest.approx(model @ effects)
+    estimable = np.linalg.matrix_rank(np.vstack([model, np.eye(9)[2] - np.eye(9)[0]])) == rank
+    assert fit.log2_fold_change[0, 0] == pytest.approx(effects[2] - effects[0] if estimable else np.nan, nan_ok=True)
 
 
 def test_replicates_that_agree_by_luck_are_no_surer_than_their_values():

@@ -21,26 +21,31 @@ PROTEINS, PEPTIDES, LOG2_LIMIT = 120, 4, 16
 _CHANNELS = {1: ("light",), 2: ("light", "heavy"), 3: ("light", "medium", "heavy")}
 
 
-def changes(design, change=None, *, names=None, seed=1, log2_sd=0.1, unseen=None, **settings):
+def changes(design, change=None, *, names=None, seed=1, log2_sd=0.1, unseen=None, patient_sd=None, **settings):
     """The result, and its proteins by contrast and number, for a design such as "A1+B1 B2+A2" or "A1 A2 B1 B2".
 
     A sample is a condition's letter and a replicate; R is a reference that the design leaves out. `change` maps a
     condition, a sample or a channel to {proteins: log2}, and `unseen` a mixture's number to the ions that it lacks.
+    With a `patient_sd`, the replicates are patients who differ by so much, and are a block.
     """
     rng, mixtures = np.random.default_rng(seed), [mixture.split("+") for mixture in design.split()]
     channels = _CHANNELS[len(mixtures[0])]
     rows = [
-        DesignRow(0, Path(str(run)), sample[0], sample[1:], channel=channel)
+        DesignRow(3 * run + channels.index(channel), Path(str(run)), sample[0], sample[1:], channel=channel)
         for run, mixture in enumerate(mixtures)
         for sample, channel in zip(mixture, channels, strict=True)
         if sample != "R"
     ]
-    table, study = Design(Path("design"), rows), StudySettings(**settings)
+    factors = {} if patient_sd is None else {"patient": {row.row: row.replicate for row in rows}}
+    table, study = Design(Path("design"), rows, factors=factors), StudySettings(**settings)
     study = replace(study, normalise="proteins") if study.normalise_on else study
     layout = lay_out(table, {row.file: {row.file.name: row.file} for row in rows}, channels, ("heavy", "light"))
     ions = _ions(names or {})
     usual = rng.normal(22, 1, len(ions))
     own = {sample: rng.normal(0, log2_sd, PROTEINS) for mixture in mixtures for sample in mixture}
+    for patient in sorted(set(factors.get("patient", {}).values())):
+        level = rng.normal(0, patient_sd, PROTEINS)
+        own |= {sample: values + level for sample, values in own.items() if sample[1:] == patient}
     parts = []
     for run, mixture in enumerate(mixtures):
         level = np.array([own[sample] + rng.normal(0, 0.3) for sample in mixture])

@@ -12,7 +12,7 @@ from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import Quantification
 from tppquant.settings import Settings
-from tppquant.study.comparison import Comparison
+from tppquant.study.comparison import Comparison, count_any_changes
 from tppquant.table import Table
 from tppquant.wording import counted
 
@@ -80,6 +80,13 @@ def study_methods(result: Comparison) -> Methods:
     tests = {contrast.test for contrast in result.contrasts}
     if "moderated_t" in tests:
         sentences.append("Contrasts with replicates were tested with a moderated t-test.")
+    if result.blocks:
+        sentences.append(f"The linear model had fixed effects for {' and '.join(result.blocks)}.")
+    if result.contrasts and count_any_changes(result.proteins, result.contrasts[0]) is not None:
+        sentences.append("Differences among all conditions were tested with a moderated F-test.")
+    if result.enriched_log2_offsets:
+        how = "as the whole-proteome runs were" if result.study_settings.keep_offset else "on their own unchanged sites"
+        sentences.append(f"Sites were quantified in the enriched runs, normalised {how}, and proteins in the others.")
     if "empirical_null" in tests:
         sentences.append(f"Contrasts without replicates were tested {_EMPIRICAL_NULL}.")
     if tests - {"none"}:

@@ -23,7 +23,7 @@ def write_enriched(
     aliquot_fold: float = 1.5,
     site_changes: tuple[float, ...] = SITE_CHANGES,
 ) -> None:
-    """design.tsv, the runs, simulated.fasta and truth_sites.tsv. Enriched aliquots have `aliquot_fold` too much heavy."""
+    """design.tsv, the runs, simulated.fasta and truth_sites.tsv. Enriched runs have `aliquot_fold` more heavy."""
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(scenario.seed)
     base, changes = phosphorylated(rng, draw_sample(rng, scenario, scenario.minutes * 60), site_changes)
