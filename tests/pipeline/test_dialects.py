@@ -162,7 +162,7 @@ def test_a_name_that_really_holds_a_percent_sign_is_found(folder, fractions):
     assert all(name.startswith("5%25 ACN.") for name in found.psms["spectrum"])
 
 
-@pytest.mark.parametrize("name", ["proteome-discoverer", "scaffold", "crux-percolator"])
+@pytest.mark.parametrize("name", ["proteome-discoverer", "prolucid", "scaffold", "crux-percolator"])
 def test_a_design_names_the_runs_of_a_dialect(folder, fractions, name):
     path = write_dialect(name, fractions, folder)
     rows = [
@@ -208,3 +208,42 @@ def test_the_users_decoy_mark_reaches_every_command(command, tmp_path):
     assert command("proteins", out / "interact.prot.xml", "--decoy-suffix", "~no").code == 0
     outcome = command("peptides", inputs[0], "--decoy-prefix", "no~", "--jobs", 1)
     assert "no protein's name has the decoy mark 'no~'" in outcome.err
+
+
+def test_a_design_may_name_one_of_the_runs_that_a_search_does_not_name(folder, fractions):
+    path = write_dialect("crux-percolator", fractions, folder)
+    rows = [f"{path.name},{FIRST},{condition},{channel}" for condition, channel in (("a", "light"), ("b", "heavy"))]
+    (folder / "design.csv").write_text("\n".join(["file,run,condition,channel", *rows]))
+    found = tppquant.compare(folder / "design.csv", **QUICK)
+    assert not found.findings and found.runs["run"].tolist() == [FIRST]
+
+
+def test_a_file_without_ms2_scans_stands_in_for_no_other(folder, fractions):
+    keep_levels(folder / f"{FIRST}.mzML", folder / f"{FIRST}.mzML", 1)
+    rows = [sage_row(psm._replace(run=f"{FIRST}_2")) for psm in only(fractions, FIRST).psms]
+    with pytest.raises(tppquant.TppquantError, match="were not found"):
+        tppquant.quantify(write_rows(folder / "results.sage.tsv", rows), jobs=1)
+    path = write_dialect("merged-pepxml", fractions, folder)
+    (folder / f"{SECOND}.mzML").unlink()
+    with pytest.raises(tppquant.TppquantError, match=f"{SECOND}.* were not found"):
+        tppquant.quantify(path, jobs=1)
+
+
+def test_a_short_run_is_found_beside_the_one_that_the_search_is_named_after(folder, fractions, expected):
+    count = int((expected["run"] == FIRST).sum()) + 25
+    path = write_dialect("crux-percolator", Fractions(*(column[:count] for column in fractions)), folder)
+    found = tppquant.quantify(path.rename(folder / f"{FIRST}.mzid"), jobs=1)
+    assert found.psms["run"].tolist() == expected["run"][:count].tolist()
+
+
+@pytest.mark.parametrize("with_ms2", [True, False])
+def test_runs_of_one_name_in_two_folders(folder, fractions, expected, with_ms2):
+    days = {FIRST: folder / "day1", SECOND: folder / "day2"}
+    for run, day in days.items():
+        day.mkdir()
+        (folder / f"{run}.mzML").rename(day / "S.mzML")
+        if not with_ms2:
+            keep_levels(day / "S.mzML", day / "S.mzML", 1)
+    rows = [sage_row(psm._replace(run=f"/gone/{days[psm.run].name}/S")) for psm in fractions.psms]
+    found = tppquant.quantify(write_rows(folder / "results.sage.tsv", rows), spectra_dirs=list(days.values()), jobs=1)
+    assert found.psms["run"].tolist() == [str(days[run] / "S.mzML") for run in expected["run"]]

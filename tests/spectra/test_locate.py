@@ -241,7 +241,7 @@ def test_a_sizeable_part_that_fits_nowhere_is_a_finding_even_at_the_right_times(
     psms = [psm(1001 + at, long_time(at), long_mz(at) + 100.3 * off) for at, off in zip(LONG, foreign, strict=True)]
     located = locate(psms, long_run(tmp_path))
     assert [f"{foreign.sum()} of 600 PSMs" in each for each in located.findings] == [True] * finding
-    assert (located.series < 0).tolist() == (foreign & finding).tolist()
+    assert (located.series < 0).tolist() == foreign.tolist()
 
 
 def test_the_order_of_the_psms_changes_nothing(tmp_path):

@@ -37,7 +37,7 @@ def find_spectra(
     places, name = _places(recorded, _homes(search_path), folders)
     stems = list(_stems(name or search_path.name))
     if found := next(_named(stems, format_hint, places), None):
-        notes = [f"{search_path.name}: a run has no base_name, so {found.name} was taken from the file's name."]
+        notes = [f"{search_path.name}: a run has no base_name or other name, so {found.name} was taken for it."]
         return found, [] if name else notes
     for place in places:
         if found := _first_present(place, [stem + suffix for stem in stems for suffix in _UNREADABLE], folders=True):

@@ -12,7 +12,7 @@ from tppquant.identifications.table import Localisation
 _RANKING = {
     **dict.fromkeys(("pep", "posteriorerrorprobability", "combinedfdrscore", "fdrscore", "specevalue", "pvalue"), -1),
     **dict.fromkeys(("peptidescore", "10lgp", "hyperscore", "mvh", "ionscore", "amandascore", "xcorrscore"), 1),
-    **dict.fromkeys(("xcorr", "psmscore", "score", "fval"), 1),
+    **dict.fromkeys(("xcorr", "psmscore", "score", "fval", "peptideshakerpsmscore"), 1),
 }
 _MEANINGS = {
     **dict.fromkeys(("qvalue", "percolatorqvalue", "targetdecoypsmqvalue"), "q_value"),

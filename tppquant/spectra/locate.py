@@ -31,7 +31,6 @@ _TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second",
 # Second peptides of a spectrum, and precursors that a search has corrected far, stay under this share.
 _SIZEABLE_SHARE, _FEWEST_TO_JUDGE = 0.15, 10
 _MOST_SHARE = 0.75
-_UNMEASURED_MZ = 1.0  # stands for the error of a PSM that only its scan and time prove
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,7 @@ class _Scans(NamedTuple):
     rows: np.ndarray  # or -1
     error_mz: np.ndarray  # infinite unless the precursors confirm that reading, and this PSM's does
     plausible: np.ndarray  # bool: its precursor fits, or its time does and the isolation window may have held it
+    far: np.ndarray  # bool: no isolation window can have held it
     numbered: bool  # most scan numbers are this file's
 
 
@@ -104,7 +104,9 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     off_scan = placed & by_time & ~in_gap & (claims.scans > 0)
     notes = []
     if scale != 1 and not unknown_time_unit:
-        notes.append(f"the run shows that the search's retention times are in {_TIME_UNITS[scale]}, not seconds")
+        fault = f"in {_TIME_UNITS[scale]}, not seconds"
+        fault = "sixty times too large, as when seconds are taken for minutes" if scale == 1 / 60 else fault
+        notes.append(f"the run shows that the search's retention times are {fault}")
     troubles = {
         "state a retention time that is not their scan's; the scan was trusted": off_time,
         "name no scan that the file has at their retention time, and were placed by the time": off_scan,
@@ -142,7 +144,8 @@ def _choose_scans(
     error_mz = of_chosen([np.where(each.confirmed, each.agreement.errors_mz, np.inf) for each in readings], np.inf)
     plausible = [~each.clashes | (each.on_time(stated, tolerance) & ~each.far) for each in readings]
     own_numbers = holds[1] & (rows == numbered.rows)
-    return _Scans(rows, error_mz, of_chosen(plausible, False), 2 * own_numbers.sum() > len(rows))
+    far = of_chosen([each.far for each in readings], False)
+    return _Scans(rows, error_mz, of_chosen(plausible, False), far, 2 * own_numbers.sum() > len(rows))
 
 
 class _Times(NamedTuple):
@@ -180,18 +183,21 @@ def _judge(claims: Claims, scans: _Scans, times: _Times, index: SpectrumIndex) -
         if 2 * timed.sum() > len(timed) and 2 * fragmented.roughly.sum() < timed.sum():
             doubt = "this may not be the file that was searched"
             notes.append(f"most PSMs have no MS2 scan of their precursor here, so {doubt}")
+        sure = np.isfinite(error_mz)
         clue = "have no MS2 scan of their precursor where the search puts them"
     else:  # only the scan and the time can test each other
         tested = (claims.scans > 0) & np.isfinite(claims.seconds) & ~times.beside
         agrees = (scans.rows >= 0) | times.in_gap
         proven = (agrees & tested).sum() >= max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum())
         tested &= proven  # else the search numbers its spectra in a way of its own
-        error_mz[agrees & tested] = np.fmin(error_mz[agrees & tested], _UNMEASURED_MZ)
+        sure, by_scan = agrees, False
+        if (times.by_time & np.isnan(claims.seconds)).sum() > len(agrees) / 2:
+            notes.append("it has no MS2 scans and the search no times, so nothing shows that it is the searched file")
         clue = "name a scan that this run did not record at their time"
 
     contradicted = tested & ~agrees
     if contradicted.sum() < max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum()):
-        return _Verdict(error_mz, np.zeros(len(agrees), bool), notes, [])
+        return _Verdict(error_mz, contradicted & by_scan & (scans.far | (scans.rows < 0)), notes, [])
     seen = f"{contradicted.sum():,} of {tested.sum():,} PSMs {clue}, however their scans and times are read."
     if proven:
         advice = (
@@ -199,8 +205,8 @@ def _judge(claims: Claims, scans: _Scans, times: _Times, index: SpectrumIndex) -
             "of the run. Export the search run by run, or in a format that names each PSM's file."
         )
     else:
-        advice = "Their ratios are not to be trusted. Check that this is the file that was searched."
-    return _Verdict(error_mz, proven & tested & np.isinf(error_mz), [], [f"{seen} {advice}"])
+        advice = "Do not trust their ratios. Check that this is the file that was searched, and was not swapped."
+    return _Verdict(error_mz, proven & tested & ~sure, [], [f"{seen} {advice}"])
 
 
 def _time_scale(

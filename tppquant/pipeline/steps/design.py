@@ -208,8 +208,7 @@ def _read_searches(design: Design, work: Work, pulse: bool) -> dict[Path, _Searc
 def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Path]) -> _Search | str:
     """A problem comes back as its message, so that the caller can name the design's row."""
     try:
-        stamp, psms = Stamp.of(path), _of_named_runs(read_search(path, decoy_marks(settings)), named_runs)
-        # The design may name a run as the search does, or as only its titles do.
+        stamp, psms = Stamp.of(path), _perhaps_of(read_search(path, decoy_marks(settings)), named_runs)
         psms = _of_named_runs(settle_runs(psms, folders, sorted(named_runs - {""})), named_runs)
         labelled = label_search(psms, settings, folders)
         runs, notes = find_runs(psms, folders)
@@ -220,6 +219,18 @@ def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Pa
     parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
     notes = [*labelled.notes, *notes, *remarks]
     return _Search(stamp, labelled.label, spectra, parts, _modifications(psms), psms.protein_groups, notes, applied)
+
+
+def _perhaps_of(psms: Identifications, named_runs: set[str]) -> Identifications:
+    """Without the searches that cannot turn out to be of these runs, so that no spectra are read for them."""
+    if _of_named_runs(psms, named_runs) is psms:
+        return psms
+    kept = []
+    for number, search in enumerate(psms.searches):
+        others = {name for names in set(psms.other_runs[psms.search == number]) for name in names}
+        names = [run_name(name).casefold() for name in (search.spectra, *others)]
+        kept += [number] * any(not name or name.startswith(tuple(named_runs)) for name in names)
+    return psms.of_searches(kept)
 
 
 def _of_named_runs(psms: Identifications, named_runs: set[str]) -> Identifications:

@@ -161,7 +161,7 @@ def refuse_unplaced(labelled: LabelledPsms, measured: MeasuredRun, spectra: list
     if not measured.models and (lost := (measured.areas.status == Status.SCAN_NOT_FOUND).sum()):
         raise TppquantError(
             f"{labelled.psms.path}: none of its {lost} PSMs could be placed in {', '.join(map(str, spectra))} by id, "
-            "scan number or time. Are these the spectra that were searched?"
+            "scan number or time. Are these the spectra that were searched, with their MS2 scans?"
         )
 
 

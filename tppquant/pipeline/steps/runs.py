@@ -1,12 +1,13 @@
 """Which spectrum file each PSM is of, where its search leaves that open or names a file that cannot be the one."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from tppquant.wording import counted
 
 _MOST_FILES_TRIED = 48  # each has to be read
 _SPECTRA_WITHOUT_MS1 = 2000  # in a row, which no cycle has
-_NEARLY_ALL = 0.85
+_UNPROVEN_SHARE = 0.02  # of the PSMs, as few as any run may leave
 _FEWEST_OF_A_FILE = 10
 _FEWEST_TITLES = 20  # above which names that hardly recur are no runs
 _LISTED = 3
@@ -87,11 +88,13 @@ class _Files:
         own = same_name[0] if same_name else None
         if own and others and not _holds_ms1(own):
             own = None
+        elif own and self._has_namesake(search) and (right := self._of_namesakes(search, same_name, rows)) != own:
+            return np.full(len(rows), str(right), object)
         titles = self._titles(rows)
         for title, part in titles.items():
             titled = next((path for name in title for path in self._named(name)), None)
             if title and sum(map(bool, titles)) > 1:
-                names[part] = self._of_merged(search, own, titled, title, rows[part])
+                names[part] = self._of_merged(search, own, titled, title, rows[part], list(titles))
             elif own and titled and titled != own:
                 names[part] = search.spectra if self._best([own, titled], rows[part]) != titled else str(titled)
             elif not own and titled:
@@ -100,15 +103,35 @@ class _Files:
                 names[part] = str(found)
         return names
 
+    def _has_namesake(self, search: Search) -> bool:
+        return len(self._recorded_as[run_name(search.spectra)]) > 1
+
+    @cached_property
+    def _recorded_as(self) -> dict[str, set[str]]:
+        found = defaultdict(set)
+        for search in self.psms.searches:
+            found[run_name(search.spectra)].add(search.spectra)
+        return found
+
+    def _of_namesakes(self, search: Search, same_name: list[Path], rows: np.ndarray) -> Path:
+        """Runs of one name were in different folders. Without precursors, a folder's own name has to tell."""
+        if len({path.parent for path in same_name}) == 1:
+            return same_name[0]
+        folder = PureWindowsPath(search.spectra).parent.name
+        by_folder = sorted(same_name, key=lambda path: path.parent.name != folder)
+        return self._best(by_folder, rows) or by_folder[0]
+
     def _of_merged(
-        self, search: Search, own: Path | None, titled: Path | None, title: tuple[str, ...], rows: np.ndarray
-    ) -> str:
+        self, search: Search, own: Path | None, titled: Path | None, title: tuple[str, ...], rows: np.ndarray,
+        titles: list[tuple[str, ...]],
+    ) -> str:  # fmt: skip
         """The titles name several runs, so the search's own name is that of a merged peak list, or of one of them."""
         if titled:
             return search.spectra if titled == own else str(titled)
         if own and self._best([own], rows):
             return search.spectra
-        if own and not np.isfinite(self._errors(own)).any():
+        # Where the file can prove nothing, titles are believed only if one of them is a file's name.
+        if own and np.isinf(self._errors(own)).all() and not any(self._named(n) for each in titles for n in each):
             note = f"{self.psms.path.name}: its titles name several runs, but {own.name} was taken for all of them."
             self.notes += [note] * (note not in self.notes)
             return search.spectra
@@ -134,30 +157,37 @@ class _Files:
         names = np.full(len(rows), "", object)
         for title, part in self._titles(rows).items():
             offered = [found[0] for name in (title or self.hints) if (found := self._named(name))]
-            names[part] = str(offered[0]) if len(offered) == 1 else self._by_precursors(offered, rows[part])
-            if title and not names[part].any() and not self._named(""):
+            if title and not offered and not self._named(""):
                 names[part] = title[-1]
-        return names
+            elif title and len(offered) == 1:
+                names[part] = str(offered[0])
+            else:
+                names[part] = self._by_precursors(offered or self._named("")[:1], rows[part])
+        own = self._named("")[:1]
+        return np.where(names == str(own[0]), "", names) if own and len(set(names)) == 1 else names
 
-    def _by_precursors(self, offered: list[Path], rows: np.ndarray) -> np.ndarray:
-        names = np.full(len(rows), "", object)  # which stands for the file that is named as the search
-        if not offered and (own := self._named("")):
-            proven = np.isfinite(self._errors(own[0])[rows]).mean()
-            if not 0 < proven < _NEARLY_ALL:
-                return names
-        candidates = offered or spectra_nearby(self.psms.path, self.folders)
-        least_mz, counts = np.full(len(rows), np.inf), {}
-        for path in candidates if offered or len(candidates) <= _MOST_FILES_TRIED else ():
+    def _by_precursors(self, likeliest: list[Path], rows: np.ndarray) -> np.ndarray:
+        """The other files nearby are tried only if the likeliest leave PSMs over."""
+        names, least_mz = np.full(len(rows), "", object), np.full(len(rows), np.inf)
+        nearby, counts = spectra_nearby(self.psms.path, self.folders), dict[str, int]()
+        tried = [*likeliest, *(nearby if len(nearby) <= _MOST_FILES_TRIED else ())]
+        for number, path in enumerate(tried):
+            few_left = np.isinf(least_mz).sum() < max(_FEWEST_OF_A_FILE, _UNPROVEN_SHARE * len(rows))
+            if likeliest and number == len(likeliest) and (few_left or not counts):
+                break
             errors_mz = self._errors(path)[rows]
-            if (count := np.isfinite(errors_mz).sum()) >= min(_FEWEST_OF_A_FILE, len(rows) / 2):
-                names[errors_mz < least_mz], counts[str(path)] = str(path), count
-                least_mz = np.minimum(least_mz, errors_mz)
+            if (count := int(np.isfinite(errors_mz).sum())) >= min(_FEWEST_OF_A_FILE, len(rows) / 2):
+                names[errors_mz < least_mz], least_mz = str(path), np.minimum(least_mz, errors_mz)
+                counts.setdefault(str(path), count)
         if counts:  # the rest cannot be placed there either, which that run then reports
             names[np.isinf(least_mz)] = max(counts, key=counts.__getitem__)
-        elif offered:
+        elif len(likeliest) == 1:
+            names[:] = str(likeliest[0])
+        elif tried:
             raise TppquantError(
                 f"{self.psms.path}: it does not say which run each PSM is of, and no precursors show that in "
-                f"{counted(len(offered), 'spectrum file')}. Convert them with MS2 scans, or search each by itself."
+                f"{counted(len(likeliest or tried), 'spectrum file')}. Convert the searched runs with their MS2 scans; "
+                "or, for a search of one run, give it that run's name."
             )
         return names
 
