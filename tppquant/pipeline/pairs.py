@@ -12,7 +12,7 @@ from tppquant.formats.atomic import check_writable, replace_files
 from tppquant.formats.find import AnyPath, run_name
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
-from tppquant.identifications.decoys import DecoyMarks
+from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.catalogue import EXAMPLE, named_label
 from tppquant.pairs.components.workspace import MIN_SCANS
@@ -134,7 +134,7 @@ def find_pairs(
     return Pairs(chosen.name, chosen.description, *tables, main.tolerance_ppm, main.elution.width_seconds, notes)
 
 
-def _psms_of(search: Path, spectra: Path, label: str | None, marks: DecoyMarks) -> LabelledPsms:
+def _psms_of(search: Path, spectra: Path, label: str | None, marks: DecoyMarks = NO_MARKS) -> LabelledPsms:
     """Those of the searches that were made from these spectra, which are known by their name."""
     psms = settle_runs(read_search(search, marks), [spectra.parent], [str(spectra.absolute())])
     names = {each.spectra: _run_key(each.spectra) for each in psms.searches}

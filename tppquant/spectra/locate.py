@@ -82,7 +82,7 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     scale, unit_proven = _time_scale(claims, readings, between, span, index, unknown_time_unit)
     stated = claims.seconds * scale
     tolerance = _tolerance_seconds(stated)
-    scans = _choose_scans(readings, doubtful, stated, tolerance, bool(psms.title_id.any()))
+    scans = _choose_scans(readings, doubtful, stated, tolerance, span, bool(psms.title_id.any()))
     matched = scans.rows >= 0
 
     # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
@@ -121,16 +121,21 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
 
 
 def _choose_scans(
-    readings: list[Match], doubtful: np.ndarray, stated: np.ndarray, tolerance: float, titled: bool
-) -> _Scans:
-    """A reading that the format promises may hold by the time, or for want of contradiction. A guess needs proof."""
+    readings: list[Match], doubtful: np.ndarray, stated: np.ndarray, tolerance: float, span: tuple[float, float],
+    titled: bool,
+) -> _Scans:  # fmt: skip
+    """A reading that the format promises may hold by the time, or for want of contradiction.
+
+    A guess needs proof, and does not stand against a time that lies outside the run.
+    """
     named, numbered, counted, *others = readings
+    possible = np.isnan(stated) | _within(stated, span)
     holds = [
         named.proven(stated, tolerance) | (named.unopposed & ~named.clashes & ~doubtful),
         numbered.proven(stated, tolerance) | (numbered.unopposed & ~numbered.far & np.isnan(stated)),
         counted.proven(stated, tolerance),
-        *(each.proven(stated, tolerance) for each in others[:titled]),
-        *(each.confirmed for each in others[titled:]),
+        *(possible & each.proven(stated, tolerance) for each in others[:titled]),
+        *(possible & each.confirmed for each in others[titled:]),
     ]
     # Another reading goes first only if far more precursors fit it.
     fitting = np.array([each.confirmed.sum() for each in readings])
