@@ -31,7 +31,6 @@ _TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second",
 # Second peptides of a spectrum, and precursors that a search has corrected far, stay under this share.
 _SIZEABLE_SHARE, _FEWEST_TO_JUDGE = 0.15, 10
 _MOST_SHARE = 0.75
-_UNMEASURED_MZ = 1.0  # stands for the error of a PSM that only its scan and time prove
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,7 @@ class _Scans(NamedTuple):
     rows: np.ndarray  # or -1
     error_mz: np.ndarray  # infinite unless the precursors confirm that reading, and this PSM's does
     plausible: np.ndarray  # bool: its precursor fits, or its time does and the isolation window may have held it
+    far: np.ndarray  # bool: no isolation window can have held it
     numbered: bool  # most scan numbers are this file's
 
 
@@ -82,7 +82,7 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     scale, unit_proven = _time_scale(claims, readings, between, span, index, unknown_time_unit)
     stated = claims.seconds * scale
     tolerance = _tolerance_seconds(stated)
-    scans = _choose_scans(readings, doubtful, stated, tolerance, bool(psms.title_id.any()))
+    scans = _choose_scans(readings, doubtful, stated, tolerance, span, bool(psms.title_id.any()))
     matched = scans.rows >= 0
 
     # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
@@ -104,7 +104,9 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     off_scan = placed & by_time & ~in_gap & (claims.scans > 0)
     notes = []
     if scale != 1 and not unknown_time_unit:
-        notes.append(f"the run shows that the search's retention times are in {_TIME_UNITS[scale]}, not seconds")
+        fault = f"in {_TIME_UNITS[scale]}, not seconds"
+        fault = "sixty times too large, as when seconds are taken for minutes" if scale == 1 / 60 else fault
+        notes.append(f"the run shows that the search's retention times are {fault}")
     troubles = {
         "state a retention time that is not their scan's; the scan was trusted": off_time,
         "name no scan that the file has at their retention time, and were placed by the time": off_scan,
@@ -119,16 +121,21 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
 
 
 def _choose_scans(
-    readings: list[Match], doubtful: np.ndarray, stated: np.ndarray, tolerance: float, titled: bool
-) -> _Scans:
-    """A reading that the format promises may hold by the time, or for want of contradiction. A guess needs proof."""
+    readings: list[Match], doubtful: np.ndarray, stated: np.ndarray, tolerance: float, span: tuple[float, float],
+    titled: bool,
+) -> _Scans:  # fmt: skip
+    """A reading that the format promises may hold by the time, or for want of contradiction.
+
+    A guess needs proof, and does not stand against a time that lies outside the run.
+    """
     named, numbered, counted, *others = readings
+    possible = np.isnan(stated) | _within(stated, span)
     holds = [
         named.proven(stated, tolerance) | (named.unopposed & ~named.clashes & ~doubtful),
         numbered.proven(stated, tolerance) | (numbered.unopposed & ~numbered.far & np.isnan(stated)),
         counted.proven(stated, tolerance),
-        *(each.proven(stated, tolerance) for each in others[:titled]),
-        *(each.confirmed for each in others[titled:]),
+        *(possible & each.proven(stated, tolerance) for each in others[:titled]),
+        *(possible & each.confirmed for each in others[titled:]),
     ]
     # Another reading goes first only if far more precursors fit it.
     fitting = np.array([each.confirmed.sum() for each in readings])
@@ -142,7 +149,8 @@ def _choose_scans(
     error_mz = of_chosen([np.where(each.confirmed, each.agreement.errors_mz, np.inf) for each in readings], np.inf)
     plausible = [~each.clashes | (each.on_time(stated, tolerance) & ~each.far) for each in readings]
     own_numbers = holds[1] & (rows == numbered.rows)
-    return _Scans(rows, error_mz, of_chosen(plausible, False), 2 * own_numbers.sum() > len(rows))
+    far = of_chosen([each.far for each in readings], False)
+    return _Scans(rows, error_mz, of_chosen(plausible, False), far, 2 * own_numbers.sum() > len(rows))
 
 
 class _Times(NamedTuple):
@@ -180,18 +188,21 @@ def _judge(claims: Claims, scans: _Scans, times: _Times, index: SpectrumIndex) -
         if 2 * timed.sum() > len(timed) and 2 * fragmented.roughly.sum() < timed.sum():
             doubt = "this may not be the file that was searched"
             notes.append(f"most PSMs have no MS2 scan of their precursor here, so {doubt}")
+        sure = np.isfinite(error_mz)
         clue = "have no MS2 scan of their precursor where the search puts them"
     else:  # only the scan and the time can test each other
         tested = (claims.scans > 0) & np.isfinite(claims.seconds) & ~times.beside
         agrees = (scans.rows >= 0) | times.in_gap
         proven = (agrees & tested).sum() >= max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum())
         tested &= proven  # else the search numbers its spectra in a way of its own
-        error_mz[agrees & tested] = np.fmin(error_mz[agrees & tested], _UNMEASURED_MZ)
+        sure, by_scan = agrees, False
+        if (times.by_time & np.isnan(claims.seconds)).sum() > len(agrees) / 2:
+            notes.append("it has no MS2 scans and the search no times, so nothing shows that it is the searched file")
         clue = "name a scan that this run did not record at their time"
 
     contradicted = tested & ~agrees
     if contradicted.sum() < max(_FEWEST_TO_JUDGE, _SIZEABLE_SHARE * tested.sum()):
-        return _Verdict(error_mz, np.zeros(len(agrees), bool), notes, [])
+        return _Verdict(error_mz, contradicted & by_scan & (scans.far | (scans.rows < 0)), notes, [])
     seen = f"{contradicted.sum():,} of {tested.sum():,} PSMs {clue}, however their scans and times are read."
     if proven:
         advice = (
@@ -199,8 +210,8 @@ def _judge(claims: Claims, scans: _Scans, times: _Times, index: SpectrumIndex) -
             "of the run. Export the search run by run, or in a format that names each PSM's file."
         )
     else:
-        advice = "Their ratios are not to be trusted. Check that this is the file that was searched."
-    return _Verdict(error_mz, proven & tested & np.isinf(error_mz), [], [f"{seen} {advice}"])
+        advice = "Do not trust their ratios. Check that this is the file that was searched, and was not swapped."
+    return _Verdict(error_mz, proven & tested & ~sure, [], [f"{seen} {advice}"])
 
 
 def _time_scale(
