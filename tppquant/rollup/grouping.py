@@ -12,6 +12,7 @@ import numpy as np
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.identifications.table import Identifications
+from tppquant.rollup.canonical import by_standing, led_by, standing
 from tppquant.table import ranked
 
 _FEW_HOLDERS = 100  # of a peptide; so many entries are compared one by one
@@ -46,14 +47,18 @@ def group_proteins(peptides: Iterable[NamedPeptide], reported: Sequence[tuple[st
     The entries are few enough that none could be left out without leaving a peptide unexplained. A peptide that
     several of them share is split between them, which leaves it too little weight to count. I and L are one.
     If searches have `reported` groups, only those are entries, each under the name of its first protein.
+    Of entries that explain the peptides alike, a canonical one leads.
     """
     leader_of = {name: group[0] for group in reported for name in group} | {group[0]: group[0] for group in reported}
     others_of: dict[str, dict[str, None]] = {}
     for leader, *others in reported:
         others_of.setdefault(leader, {}).update((name, None) for name in others if leader_of[name] != name)
     sequences_of: dict[str, set[str]] = {}
+    named_for: dict[str, set[str]] = defaultdict(set)  # of each member of a reported group
     targets = set()
     for sequence, proteins, decoy in set(peptides):
+        for name in proteins if reported else ():
+            named_for[name].add(with_leucine(sequence))
         for name in filter(None, map(leader_of.get, proteins)) if reported else proteins:
             sequences_of.setdefault(name, set()).add(with_leucine(sequence))
         if not decoy:
@@ -61,14 +66,22 @@ def group_proteins(peptides: Iterable[NamedPeptide], reported: Sequence[tuple[st
     names_of: dict[frozenset[str], list[str]] = {}
     for name in sorted(sequences_of):
         names_of.setdefault(frozenset(sequences_of[name]), []).append(name)
+    for names in names_of.values():
+        if len(names) > 1:
+            names.sort(key=by_standing)
     names_of = parsimonious(names_of)
     owners = Counter(sequence for sequences in names_of for sequence in sequences)
     entries = []
-    for number, sequences in enumerate(sorted(names_of, key=names_of.__getitem__), 1):
-        first, *others = (each for name in names_of[sequences] for each in (name, *others_of.get(name, ())))
+    for sequences, names in names_of.items():
+        first, *others = (each for name in names for each in (name, *others_of.get(name, ())))
         shares = tuple(InferredPeptide(each, 1 / owners[each], 1.0) for each in sorted(sequences))
-        entries.append(InferredProtein(first, tuple(others), "", number, 1.0, not sequences <= targets, shares))
-    return entries
+        entry = InferredProtein(first, tuple(others), "", 0, 1.0, not sequences <= targets, shares)
+        # A search's group may hold entries with fewer peptides. If it names none for one, its word is taken.
+        members = others_of.get(first, ())
+        alike = tuple(name for name in members if not named_for[name] or named_for[name] >= named_for[first])
+        entries.append(led_by(entry, alike) if alike else entry)
+    entries.sort(key=lambda entry: (entry.name, *entry.indistinguishable))
+    return [entry._replace(group=number) for number, entry in enumerate(entries, 1)]
 
 
 def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str]) -> Members:
@@ -121,7 +134,10 @@ def parsimonious(names_of: dict[frozenset[str], list[str]]) -> dict[frozenset[st
         others_of = _within(spans, [each for each in rivals if each not in chosen], explained)
         for family, sequences, others in zip(families, spans, others_of, strict=True):
             names = sorted(name for each in (*family, *others) for name in names_of[each])
-            first = min(names_of[each][0] for each in family)
+            first = min((names_of[each][0] for each in family), key=by_standing)
+            fewest = min(len(each - explained) for each in family)
+            as_good = sorted(names_of[each][0] for each in others if len(each - explained) >= fewest)
+            first = min((first, *as_good), key=standing)
             kept[sequences] = [first, *(name for name in names if name != first)]
     return kept
 

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from functools import reduce
+from functools import cache, reduce
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 from tppquant.identifications.table import Identifications
+from tppquant.rollup.canonical import standing, without_isoform
 from tppquant.rollup.grouping import with_leucine
 
 _WORD = 7  # residues by which a peptide is looked up; nearly all have as many
@@ -62,14 +63,25 @@ def named_proteins(searches: Iterable[Identifications]) -> Named:
 
 
 def find_places(peptides: set[str], named: Named, database: Database | None) -> dict[str, list[Place]]:
-    """Each peptide's places, or none. Those in the protein with most peptides come first, so that its own agree."""
-    evidence = Counter(name for proteins in named.values() for name in proteins)
+    """Each peptide's places, or none. Those in the protein with most peptides come first, so that its own agree.
+
+    A protein's isoforms count with it and come after it: a peptide of an isoform's own renumbers no other.
+    """
+    evidence: Counter[str] = Counter()
+    for name, peptides_named in Counter(name for proteins in named.values() for name in proteins).items():
+        protein = without_isoform(name)
+        evidence[protein] = max(evidence[protein], peptides_named)
+
+    @cache
+    def rank(name: str) -> tuple[int, bool, int]:
+        return -evidence[without_isoform(name)], *standing(name)
+
     found = _occurrences(peptides, database) if database else {}
     places = {}
     for peptide in peptides:
         own = _credible(found.get(peptide, []), named[peptide])
         own = own or [Place(name, start) for name, start in named[peptide].items() if start]
-        places[peptide] = sorted(set(own), key=lambda place: (-evidence[place.protein], place))
+        places[peptide] = sorted(set(own), key=lambda place: (rank(place.protein), place))
     return places
 
 

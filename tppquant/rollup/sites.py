@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.labels.modified_sites import Marks, ModifiedSites, site_notes
+from tppquant.rollup.canonical import standing, without_isoform
 from tppquant.rollup.places import Database, Named, Place, find_places, lacking_proteins
 from tppquant.status import Status
 from tppquant.table import Table, text_column
@@ -102,6 +103,7 @@ def find_sites(sequences: Sequence[str], marks: Sequence[Marks], named: Named, d
     for sequence, own in sorted(forms):
         if places[sequence]:
             members.setdefault(_key(sequence, own, places[sequence][0]), []).append((sequence, own))
+    _join_isoforms(members, places)
     keys = sorted(members)
     row_of = {form: row for row, key in enumerate(keys) for form in members[key]}
     described = [_described(key, members[key], places) for key in keys]
@@ -116,6 +118,15 @@ def find_sites(sequences: Sequence[str], marks: Sequence[Marks], named: Named, d
     return Sites(table, of_member, [key.positions for key in keys], notes)
 
 
+def _join_isoforms(members: dict[_Key, list[tuple[str, Marks]]], places: dict[str, list[Place]]) -> None:
+    """A longer peptide that only an isoform has is of the same site as a shorter one that its protein has too."""
+    for key in sorted(members, key=lambda key: standing(key.protein)):
+        for sequence, marks in list(members.get(key, ())):
+            for place in places[sequence][1:]:
+                if place.protein != key.protein and without_isoform(place.protein) == without_isoform(key.protein):
+                    members[key] += members.pop(_key(sequence, marks, place), [])
+
+
 def _positions(sequence: str, marks: Marks, place: Place) -> tuple[int, ...]:
     """A mark on a terminus is counted at the residue there."""
     return tuple(place.start - 1 + min(max(mark.position, 1), len(sequence)) for mark in marks)
@@ -127,7 +138,7 @@ def _key(sequence: str, marks: Marks, place: Place) -> _Key:
 
 
 def _described(key: _Key, members: list[tuple[str, Marks]], places: dict[str, list[Place]]) -> tuple[str, ...]:
-    sequence = max((sequence for sequence, _ in members), key=len)
+    sequence = max((sequence for sequence, _ in members if places[sequence][0].protein == key.protein), key=len)
     first = places[sequence][0]
     # Without the protein, a window has the peptide's residues and an X for the others.
     residues = first.residues or "X" * min(first.start - 1, _FLANK) + sequence + "X" * _FLANK
