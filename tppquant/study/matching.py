@@ -9,9 +9,19 @@ import numpy as np
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import robust_sd
 from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
+from tppquant.study.covered import with_bounds
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
-from tppquant.study.transfers import Candidates, Expectation, Sought, accept, expectations, retention_outliers, traits
+from tppquant.study.transfers import (
+    Candidates,
+    Expectation,
+    Sought,
+    accept,
+    expectations,
+    in_one_channel,
+    retention_outliers,
+    traits,
+)
 
 FLAGS = ("peak_width", "mass_error", "envelope")
 _LIMIT_SD = 4.0
@@ -40,8 +50,12 @@ def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) ->
     count, apex_seconds = len(layout.runs), features.apex_seconds
     sure = zip(layout.runs, features.by_run(count, features.used & features.trusted), strict=True)
     scales = align([Landmarks(run.name, features.ion[rows], apex_seconds[rows]) for run, rows in sure], len(ions))
-    # Partners share their peak, so a labelled ratio holds wherever it elutes.
-    outlier = retention_outliers(features, scales if channels == 1 else [], count)
+    outlier = retention_outliers(features, scales, count)
+    if channels > 1:
+        # Partners share their peak, so a pair holds wherever it elutes. A wrong identification has none, and would
+        # pass for a large change; but so does a large change, so only a pair can speak against it.
+        lone = in_one_channel(features.areas)
+        outlier &= lone & np.isin(features.ion, features.ion[features.used & ~lone & ~outlier])
     return Aligned(scales, replace(features, used=features.used & ~outlier), outlier)
 
 
@@ -57,16 +71,35 @@ def match_runs(
     alignments = {run: alignment for scale in aligned.scales for run, alignment in scale.items()}
     sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
     like: list[Expectation] = []
+    ceilings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for run, wanted, peaks in found:
         like = like or expectations(aligned.features, count, len(ions))
-        parts[run], decoy_transfers[run] = accept(run, wanted, peaks, like[run], alignments[run], transfer_fdr)
-        sought[run] = len(wanted.ion)
+        lacking = wanted.take(~wanted.identified)
+        if len(lacking):
+            parts[run], decoy_transfers[run] = accept(run, lacking, peaks, like[run], alignments[run], transfer_fdr)
+        sought[run] = len(lacking)
+        if peaks.ceilings is not None and (known := np.isfinite(peaks.ceilings).any(axis=1)).any():
+            ceilings[run] = wanted.ion[known], peaks.ceilings[known]
     del like
     features = Features.joined([aligned.features, *map(parts.pop, sorted(parts))])
+    if ceilings:
+        features = with_bounds(features, _by_feature(features, ceilings, count, len(ions)), aligned.scales, count)
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
     features = features.rejecting(_on_rejected_peaks(runs, ions, features))
     return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
+
+
+def _by_feature(
+    features: Features, ceilings: dict[int, tuple[np.ndarray, np.ndarray]], runs: int, ions: int
+) -> np.ndarray:
+    """(features, channels), from some ions of each run and their ceilings."""
+    found, rows_of = np.full(features.areas.area.shape, np.nan), features.by_run(runs, features.used)
+    for run, (ion, own) in ceilings.items():
+        of_ion = np.full((ions, own.shape[1]), np.nan)
+        of_ion[ion] = own
+        found[rows_of[run]] = of_ion[features.ion[rows_of[run]]]
+    return found
 
 
 def flag_interference(features: Features, runs: int) -> np.ndarray:

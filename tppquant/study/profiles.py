@@ -164,7 +164,9 @@ def _mixture(
     seen, lacking = by_channel((areas.area > 0) * weight), by_channel((areas.area == 0) * weight)
     # Each channel is measured against the one with most peptides, or the strongest: it is there if another is absent.
     strongest = np.lexsort((totals, seen.round(6)))[:, -1]
-    profile = Profiles.empty(proteins, len(log2_shift))._replace(doubt=STRAY_SHARE**lacking, intensity=totals)
+    # A peptide's bound is a whole one, even if only one of its charges was clear enough to give it.
+    doubt = STRAY_SHARE ** np.where(lacking > 0, np.maximum(lacking, 1), 0)
+    profile = Profiles.empty(proteins, len(log2_shift))._replace(doubt=doubt, intensity=totals)
     for bottom, top in combinations(range(len(log2_shift)), 2):
         ratios, label_shift = _with_label_apart(ions, peaks, top, bottom, sites)
         with np.errstate(divide="ignore", invalid="ignore"):

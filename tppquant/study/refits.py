@@ -1,17 +1,30 @@
 """The fits that a study adds to a run's own, with the run's model: from the apex, and of other runs' ions."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms, RunResult
+from tppquant.engine.peaks import shows_tallest_isotopes
 from tppquant.engine.psms import measure_again
+from tppquant.extract.clusters import Extractor
+from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
+from tppquant.parallel.threads import batches
 from tppquant.ratio.areas import Areas
+from tppquant.ratio.methods import method_name
 from tppquant.results.measured_run import Refit
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
+from tppquant.study.covered import area_ceilings, at_strongest_channel, has_covered_channel
 from tppquant.study.ions import has_signal, ion_volts, largest_peaks
-from tppquant.study.transfers import Candidates, Sought, decoys_of
+from tppquant.study.transfers import Candidates, Sought, decoys_of, in_one_channel
+
+# Of the strongest channel. A fit never asks whether the channel that it starts from is another ion's.
+_FAINT_SHARE = 0.5
 
 
 def fit_from_apex(
@@ -35,8 +48,84 @@ def seek_transfers(
     settings: Settings,
 ) -> Sought:
     """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal."""
-    targets, *decoys = (
-        measure_again(spectra, copy.precursors, copy.faims_volts, models, labelling, settings, threads)
-        for copy in (wanted, *decoys_of(wanted))
-    )
-    return Sought(targets, Areas.joined(decoys))
+    seeker, lacking = _Seeker(spectra, threads, models, labelling, settings), wanted.take(~wanted.identified)
+    targets = seeker.fit(lacking)
+    retries = seeker.from_other_channels(lacking, targets)
+
+    ceilings = np.full(wanted.precursors.mass_da.shape, np.nan)
+    ceilings[wanted.identified] = seeker.ceilings(wanted.take(wanted.identified))
+    for rows, areas in [(np.arange(len(lacking)), targets), *retries]:
+        covered = has_covered_channel(areas)
+        at, ions = np.flatnonzero(~wanted.identified)[rows[covered]], lacking.take(rows[covered])
+        ions = replace(ions, precursors=at_strongest_channel(ions.precursors, areas.take(covered)))
+        ceilings[at] = np.fmax(ceilings[at], seeker.ceilings(ions))
+
+    decoys, start = [Areas.empty(0, len(labelling.channels))], len(targets)
+    for copy in decoys_of(lacking) if len(lacking) else ():
+        decoys.append(seeker.fit(copy))
+        retries += [(start + rows, areas) for rows, areas in seeker.from_other_channels(copy, decoys[-1])]
+        start += len(copy)
+    return Sought(targets, Areas.joined(decoys), tuple(retries), ceilings)
+
+
+@dataclass(frozen=True)
+class _Seeker:
+    """Looks for ions in one run's spectra."""
+
+    spectra: Spectra
+    threads: int
+    models: list[RunResult]
+    labelling: Labelling
+    settings: Settings
+
+    def fit(self, ions: Candidates) -> Areas:
+        return measure_again(
+            self.spectra, ions.precursors, ions.faims_volts, self.models, self.labelling, self.settings, self.threads
+        )
+
+    def from_other_channels(self, ions: Candidates, first: Areas) -> list[tuple[np.ndarray, Areas]]:
+        """Where the `first` fit found no sound pair: the rows that a fit from each other channel finds, and those fits.
+
+        A fit needs the channel that it starts from. But that was identified in another run, and this one may lack it.
+        """
+        area, channel, channels = np.nan_to_num(first.area), ions.precursors.channel, first.area.shape[1]
+        faint = area[np.arange(len(ions)), channel] < _FAINT_SHARE * area.max(axis=1)
+        doubtful, found = np.flatnonzero(~has_signal(first) | in_one_channel(first) | faint), []
+        for step in range(1, channels):
+            turned = replace(ions, precursors=replace(ions.precursors, channel=(channel + step) % channels))
+            rows = doubtful[self._shown(turned.take(doubtful))]
+            again = self.fit(turned.take(rows))
+            found.append((rows[has_signal(again)], again.take(has_signal(again))))
+        return found
+
+    def ceilings(self, ions: Candidates) -> np.ndarray:
+        """Only the envelope method, over whole peaks, can tell how much of a covered cell may be the peptide's."""
+        found = np.full(ions.precursors.mass_da.shape, np.nan)
+        if method_name(self.settings) == "envelope" and self.settings.scans is None:
+            for rows, extractor, model in self._batches(ions):
+                found[rows] = area_ceilings(extractor, ions.precursors.take(rows), model, self.settings)
+        return found
+
+    def _shown(self, ions: Candidates) -> np.ndarray:
+        """Spares most decoys their second fit."""
+        shown = np.zeros(len(ions), bool)
+        for rows, extractor, model in self._batches(ions):
+            shown[rows] = shows_tallest_isotopes(extractor, ions.precursors.take(rows), model)
+        return shown
+
+    def _batches(self, ions: Candidates) -> Iterator[tuple[np.ndarray, Extractor, RunModel]]:
+        """Each of rows from one series of scans."""
+        for run, extractor in self._series:
+            rows = np.flatnonzero(np.isclose(ions.faims_volts, run.faims_volts, equal_nan=True))
+            for batch in batches(rows[np.argsort(ions.precursors.seconds[rows], kind="stable")]) if len(rows) else ():
+                yield batch, extractor, run.model
+
+    @cached_property
+    def _series(self) -> list[tuple[RunResult, Extractor]]:
+        """Those that have centroids. The main one comes last, and has the last word as in `measure_again`."""
+        found = []
+        for run in reversed(self.models):
+            scans = next(s for s in self.spectra.series if np.isclose(s.faims_volts, run.faims_volts, equal_nan=True))
+            if len(scans.mz):
+                found.append((run, Extractor(scans, self.labelling)))
+        return found

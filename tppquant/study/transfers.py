@@ -13,34 +13,46 @@ from tppquant.ratio.areas import Areas
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median, median_of_others, robust_sd
 from tppquant.rollup.ratios import psm_trust
+from tppquant.status import Status
 from tppquant.study.alignment import Alignment, from_common, to_common
+from tppquant.study.covered import at_strongest_channel, has_covered_channel
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, apex_of, has_signal
+from tppquant.table import Rows
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
 _BAND_DA = 1.000495
 _DECOY_BANDS = np.array([7, -7, 9, -9, 11, -11, 13, -13, 8, -8, 10, -10])  # clear of the peptide's own isotopes
 _ENOUGH_DECOYS = 2000
 _MOST_DECOYS = 5000  # some tens of these pass at 1%, which places the cut well enough however many targets there are
+_POOR_DECOYS = 0.95  # the share of the decoys whose scores count as no sign of an ion
 _STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
 _LEAST_SD = (0.08, 0.3)  # of the traits
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """Ions that other runs identified, to be looked for in one run at `precursors.seconds`."""
+class Candidates(Rows):
+    """Ions to be looked for in one run, at `precursors.seconds`."""
 
     ion: np.ndarray  # numbered over the whole study
     faims_volts: np.ndarray
     precursors: Precursors
+
+    @property
+    def identified(self) -> np.ndarray:
+        """The run has these itself, and lacks only a partner. The others were identified in other runs."""
+        return self.precursors.trusted
 
 
 @dataclass(frozen=True)
 class Sought:
     """What was found where the candidates should be, and at masses where they should not."""
 
-    targets: Areas
+    targets: Areas  # a row for each candidate that the run did not identify
     decoys: Areas  # whole copies of the candidates, one after another; or one copy of a sample of them
+    # Further fits that started from another channel, each with its rows among the targets and then the decoys.
+    retries: tuple[tuple[np.ndarray, Areas], ...] = ()
+    ceilings: np.ndarray | None = None  # (all candidates, channels): the most that a covered channel's area can be
 
 
 class Expectation(NamedTuple):
@@ -91,11 +103,13 @@ def candidates(
 ) -> Iterator[tuple[int, Callable[[], Candidates]]]:
     """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified.
 
+    After them come its own ions whose partner is covered by other ions.
     They are made when they are needed: those of all runs together are much of a large study's memory.
     """
     fractions = np.array([run.fraction for run in layout.runs])
     donors_of, used_of = (features.by_run(len(runs), features.used & extra) for extra in (features.trusted, True))
     rows_of, volts = features.by_run(len(runs)), np.nan_to_num(ions.faims_volts, nan=np.inf)
+    covered = has_covered_channel(features.areas)
     for scale in scales:
         for fraction in np.unique(fractions[list(scale)]):
             near = {run: alignment for run, alignment in scale.items() if abs(fractions[run] - fraction) <= 1}
@@ -109,13 +123,17 @@ def candidates(
                 inside = np.clip(expected, *runs[run].span_seconds)
                 reach_seconds = _typical_width(features.areas.take(rows_of[run])) / 4
                 ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= reach_seconds))
-                if len(ion):
-                    yield run, partial(_candidates, ions, ion, inside[ion])
+                own = features.take(used_of[run][covered[used_of[run]]])
+                if len(ion) or len(own):
+                    yield run, partial(_candidates, ions, ion, inside[ion], own)
 
 
-def _candidates(ions: Ions, ion: np.ndarray, seconds: np.ndarray) -> Candidates:
-    wanted = replace(ions.precursors.take(ion), seconds=seconds, trusted=np.zeros(len(ion), bool))
-    return Candidates(ion, ions.faims_volts[ion], wanted)
+def _candidates(ions: Ions, ion: np.ndarray, seconds: np.ndarray, covered: Features) -> Candidates:
+    lacking = replace(ions.precursors.take(ion), seconds=seconds, trusted=np.zeros(len(ion), bool))
+    own = replace(ions.precursors.take(covered.ion), trusted=np.ones(len(covered), bool))
+    every = np.r_[ion, covered.ion]
+    precursors = Precursors.joined([lacking, at_strongest_channel(own, covered.areas)])
+    return Candidates(every, ions.faims_volts[every], precursors)
 
 
 def decoys_of(wanted: Candidates) -> list[Candidates]:
@@ -155,21 +173,62 @@ def expectations(features: Features, runs: int, ions: int) -> list[Expectation]:
 def accept(
     run: int, wanted: Candidates, found: Sought, like: Expectation, alignment: Alignment, fdr: float
 ) -> Accepted:
-    """The transfers that score so well that decoys put the false ones among them at `fdr` or less."""
+    """The transfers that score so well that decoys put the false ones among them at `fdr` or less.
+
+    Most strangers show in one channel only, and would pass for the largest changes. So ions in one channel are
+    held to `fdr` by themselves, and cannot hide their false ones among the many true pairs.
+    """
     copies = len(found.decoys) / len(found.targets)
     own = np.r_[: len(found.targets), _decoyed(wanted.precursors, len(found.decoys))]
     ion, seconds = wanted.ion[own], wanted.precursors.seconds[own]
-    score = _score(Areas.joined([found.targets, found.decoys]), ion, seconds, like, alignment)
+    fits, score = _best_fits(found, lambda areas, rows: _score(areas, ion[rows], seconds[rows], like, alignment))
     targets, decoys = np.split(score, [len(found.targets)])
-    q_value = decoy_q_values(targets, decoys, copies)
+    lone_targets, lone_decoys = np.split(in_one_channel(fits), [len(found.targets)])
+    q_value = _q_values(targets, decoys, lone_targets, lone_decoys, copies)
     rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
-    areas, no = found.targets.take(rows), np.zeros(len(rows), bool)
+    areas, no = fits.take(rows), np.zeros(len(rows), bool)
     features = Features(
         run=np.full(len(rows), run), ion=wanted.ion[rows], areas=areas, peak=np.full(len(rows), -1),
         trust=psm_trust(1 - q_value[rows], np.zeros(len(rows)), areas.quality),
         trusted=no, used=~no, transfer_q_value=q_value[rows], rejected=no,
     )  # fmt: skip
-    return Accepted(features, (decoys >= targets[rows].min(initial=np.inf)).sum() / copies)
+    least = [targets[rows][lone_targets[rows] == lone].min(initial=np.inf) for lone in (False, True)]
+    return Accepted(features, (decoys >= np.where(lone_decoys, least[1], least[0])).sum() / copies)
+
+
+def _q_values(
+    targets: np.ndarray, decoys: np.ndarray, lone_targets: np.ndarray, lone_decoys: np.ndarray, copies: float
+) -> np.ndarray:
+    """Of all targets together; and for one that is `lone`, in one channel, at least that among its own kind."""
+    together = decoy_q_values(targets, decoys, copies)
+    # Only an ion that is not there leaves its place to a stranger. A few lone ones could never pass without that.
+    per_absent = copies / absent_share(targets, decoys)
+    lone = lone_targets & np.isfinite(targets)
+    together[lone] = np.maximum(together[lone], decoy_q_values(targets[lone], decoys[lone_decoys], per_absent))
+    return together
+
+
+def in_one_channel(areas: Areas) -> np.ndarray:
+    """Whether each was found without any partner. Never so without a label."""
+    return np.asarray(((areas.area > 0).sum(axis=1) == 1) & (areas.area.shape[1] > 1))
+
+
+def absent_share(targets: np.ndarray, decoys: np.ndarray) -> float:
+    """At most how many of the targets are not there, by those that score as nearly all decoys do (Storey 2002)."""
+    poor = np.quantile(decoys, _POOR_DECOYS, method="lower")
+    return min(((targets <= poor).sum() + 1) / len(targets) / (decoys <= poor).mean(), 1.0)
+
+
+def _best_fits(found: Sought, score_of: Callable[[Areas, np.ndarray], np.ndarray]) -> tuple[Areas, np.ndarray]:
+    """Of each target and then each decoy, with their scores. Both get as many tries, so the decoys allow for that."""
+    fits = Areas.joined([found.targets, found.decoys])
+    score = score_of(fits, np.arange(len(fits)))
+    for rows, again in found.retries:
+        own = score_of(again, rows)
+        better = own > score[rows]
+        fits.put(rows[better], again.take(better))
+        score[rows[better]] = own[better]
+    return fits, score
 
 
 def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: float) -> np.ndarray:
@@ -191,8 +250,15 @@ def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation
     shape = (traits(areas, like.identified) - like.usual[ion] * like.carried) / like.sd
     z = np.c_[(apex_of(areas) - seconds) / sd_seconds, shape]
     score = -2 * np.log1p(z**2 / 3).sum(axis=1)  # Student's t with three degrees of freedom
-    score += 3 * np.log(np.maximum(np.nan_to_num(areas.quality, nan=1), 1e-3))
+    score += 3 * np.log(np.maximum(np.nan_to_num(_peak_quality(areas), nan=1), 1e-3))
     return np.where(has_signal(areas) & np.isfinite(score), score, -np.inf)
+
+
+def _peak_quality(areas: Areas) -> np.ndarray:
+    """A fit's quality is that of its worst channel, but a partner too vague to keep says nothing against the peak."""
+    dropped = (areas.channel_status == Status.POOR_FIT).any(axis=1)
+    kept = (1 - areas.interference) / (1 + (areas.log_widths() ** 2).sum(axis=1))
+    return np.where(dropped, np.fmax(areas.quality, kept), areas.quality)
 
 
 def _typical_width(areas: Areas) -> float:
