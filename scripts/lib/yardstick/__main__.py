@@ -10,11 +10,14 @@ from typing import Any
 from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
 from .phosphopeptides import PHOSPHO, write_phospho_run
 from .scenarios import SMALL
+from .screen_scores import score_screen
+from .screens import Screen, write_screen
 from .turnover import Series, write_series
 
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
     "score-tables": (score_tables, "run"),
     "score-study": (score_study, "compare"),
+    "score-screen": (score_screen, "compare"),
     "score-pairs": (score_pairs, "pairs"),
 }
 
@@ -23,7 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/yardstick", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("simulate", help="write a run or a study, with its truth")
-    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "turnover"])
+    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "screen", "turnover"])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
     command.add_argument("--small", action="store_true", help="30 proteins on a short gradient")
@@ -51,6 +54,9 @@ def main() -> None:
 def _simulate(name: str, folder: Path, seed: int, size: dict[str, Any]) -> None:
     if name == "phospho":
         write_phospho_run(folder, replace(PHOSPHO, seed=seed, **size))
+    elif name == "screen":
+        compounds = Screen.compounds[:2] if size else Screen.compounds
+        write_screen(Screen(replace(Screen.scenario, **size), seed, compounds), folder)
     elif name == "turnover":
         write_series(Series(replace(Series.scenario, **size), seed=seed, recycled=(0.2, 0.2)), folder)
     elif name in STUDIES:
