@@ -10,13 +10,10 @@ import pandas as pd
 from yardstick import SCENARIOS, simulate, write_run
 from yardstick.phosphopeptides import PHOSPHO, write_phospho_run
 from yardstick.scores import CLOSE
-from yardstick.screen_scores import score_screen
-from yardstick.screens import Screen, write_screen
 
 import tppquant
 
 HEADER = ("Run", "Seed", "Sites", "Within 20%", "Interval holds", "Misplaced")
-SCREEN_HEADER = ("Seed", "Fully competed: hits", "Unchanged: hits", "Pairs: false", "One-sided: false")
 
 
 def _sites(search: Path) -> pd.DataFrame:
@@ -63,16 +60,3 @@ def rows(seeds: list[int]) -> Iterator[list[str]]:
                     write_phospho_run(Path(scratch), replace(PHOSPHO, seed=seed))
                 count, close, held, misplaced = figures(Path(scratch)).values()
             yield [name, str(seed), str(count), f"{close:.1%}", f"{held:.1%}", str(misplaced)]
-
-
-def screen_rows(seeds: list[int]) -> Iterator[list[str]]:
-    """The sites that are hits, and the transfers that are false."""
-    for seed in seeds:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            write_screen(Screen(seed=seed), folder)
-            tppquant.compare(folder / "design.tsv", fasta=folder / "simulated.fasta", out=folder / "out", report=False)
-            counts = score_screen(folder, folder / "out")
-        hits = [f"{counts[f'{kind}_hits']} of {counts[kind]:,}" for kind in ("competed", "unchanged")]
-        false = [f"{counts[f'false_{kind}']} of {counts[kind]:,}" for kind in ("pairs", "one_sided")]
-        yield [str(seed), *hits, *false]

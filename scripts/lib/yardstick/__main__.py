@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
+from .enriched import ENRICHED, write_enriched
+from .paired import PAIRED, write_paired
 from .phosphopeptides import PHOSPHO, write_phospho_run
 from .scenarios import SMALL
 from .screen_scores import score_screen
@@ -26,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/yardstick", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("simulate", help="write a run or a study, with its truth")
-    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "screen", "turnover"])
+    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "paired", "enriched", "screen", "turnover"])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
     command.add_argument("--small", action="store_true", help="30 proteins on a short gradient")
@@ -54,6 +56,10 @@ def main() -> None:
 def _simulate(name: str, folder: Path, seed: int, size: dict[str, Any]) -> None:
     if name == "phospho":
         write_phospho_run(folder, replace(PHOSPHO, seed=seed, **size))
+    elif name == "paired":
+        write_paired(folder, replace(PAIRED, seed=seed, **size))
+    elif name == "enriched":
+        write_enriched(folder, replace(ENRICHED, seed=seed, **size))
     elif name == "screen":
         compounds = Screen.compounds[:2] if size else Screen.compounds
         write_screen(Screen(replace(Screen.scenario, **size), seed, compounds), folder)
