@@ -36,23 +36,26 @@ def site_figures(folder: Path, sites: pd.DataFrame, offset_log2: float = 0.0) ->
     return figures(table, np.log2(table["relative"] * table["protein_ratio"]) + offset_log2, "log2_")
 
 
-def _paired(folder: Path, seed: int, blocks: tuple[str, ...]) -> tuple[int, int, int, int, float]:
-    write_paired(folder, replace(PAIRED, seed=seed))
-    result = tppquant.compare(folder / "design.tsv", study_settings=tppquant.StudySettings(blocks=blocks))
-    return paired_figures(folder, pd.DataFrame(result.proteins))
-
-
-def _enriched(folder: Path, seed: int, aliquot_fold: float) -> tuple[int, int, int, int, float]:
-    write_enriched(folder, replace(ENRICHED, seed=seed), aliquot_fold)
-    result = tppquant.compare(folder / "design.tsv", fasta=folder / "simulated.fasta")
-    return site_figures(folder, pd.DataFrame(result.sites))
+def _cells(name: str, seed: int, counts: tuple[int, int, int, int, float]) -> list[str]:
+    found, changed, false, called, held = counts
+    return [name, str(seed), f"{found} of {changed}", f"{false} of {called}", f"{held:.0%}"]
 
 
 def rows(seeds: list[int]) -> Iterator[list[str]]:
-    cases = [("Six patients, `--block patient`", _paired, ("patient",)), ("The same, unpaired", _paired, ())]
-    cases += [(f"Sites, the enriched aliquot {fold:g}-fold off", _enriched, fold) for fold in (1, 1.5, 4)]
-    for name, measure, choice in cases:
-        for seed in seeds:
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            write_paired(folder, replace(PAIRED, seed=seed))
+            for name, blocks in (("Six patients, `--block patient`", ("patient",)), ("The same, unpaired", ())):
+                chosen = tppquant.StudySettings(blocks=blocks)
+                result = tppquant.compare(
+                    folder / "design.tsv", study_settings=chosen, out=folder / "out", report=False
+                )
+                yield _cells(name, seed, paired_figures(folder, pd.DataFrame(result.proteins)))
+        for fold in (1.5, 0.25):
             with tempfile.TemporaryDirectory() as scratch:
-                found, changed, false, called, held = measure(Path(scratch), seed, choice)
-            yield [name, str(seed), f"{found} of {changed}", f"{false} of {called}", f"{held:.0%}"]
+                folder = Path(scratch)
+                write_enriched(folder, replace(ENRICHED, seed=seed), fold)
+                sites = tppquant.compare(folder / "design.tsv", fasta=folder / "simulated.fasta").sites
+                name = f"Sites, {fold:g} times the heavy in the enriched aliquot"
+                yield _cells(name, seed, site_figures(folder, pd.DataFrame(sites)))
