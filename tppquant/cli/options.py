@@ -86,6 +86,11 @@ def add_site_options(parser: argparse.ArgumentParser) -> None:
     add("--min-localisation", "--min-localization", type=fraction, default=argparse.SUPPRESS, metavar="P", help=about)
 
 
+def add_standards_option(parser: argparse.ArgumentParser) -> None:
+    about = "a table of the spiked standards, with the columns peptide and amount_fmol; adds amounts"
+    parser.add_argument("--standards", type=Path, metavar="FILE", help=about)
+
+
 def add_reject_option(parser: argparse.ArgumentParser) -> None:
     about = "a table of peaks and peptides to leave out, as the report saves it"
     parser.add_argument("--reject", type=Path, metavar="FILE", help=about)
@@ -124,12 +129,20 @@ def written_paths(arguments: argparse.Namespace) -> dict[str, Path]:
 
 
 def fasta_from(arguments: argparse.Namespace) -> Path | None:
+    return _named_or_repeated(arguments.fasta, "fasta", arguments)
+
+
+def standards_from(arguments: argparse.Namespace) -> Path | None:
+    return _named_or_repeated(arguments.standards, "standards", arguments)
+
+
+def _named_or_repeated(named: Path | None, key: str, arguments: argparse.Namespace) -> Path | None:
     """The file that was named, or else that of the run that is repeated."""
-    if arguments.fasta or "settings" not in arguments:
-        return arguments.fasta
+    if named or "settings" not in arguments:
+        return named
     from tppquant.formats.settings_file import read_document
 
-    stated = read_document(arguments.settings).get("fasta")
+    stated = read_document(arguments.settings).get(key)
     return arguments.settings.parent / stated if isinstance(stated, str) else None
 
 

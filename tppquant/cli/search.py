@@ -23,6 +23,7 @@ def define_run(parser: argparse.ArgumentParser) -> None:
     report.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
     options.add_pair_option(parser)
     options.add_alone_option(parser)
+    options.add_standards_option(parser)
     options.add_work_options(parser)
     options.add_site_options(parser)
     options.add_measurement_options(parser)
@@ -41,6 +42,7 @@ def _run(arguments: argparse.Namespace) -> None:
             progress=progress,
             **options.folder_keywords(arguments),
             fasta=options.fasta_from(arguments),
+            standards=options.standards_from(arguments),
         )
     print_summary(result, options.written_paths(arguments), arguments.quiet)
 

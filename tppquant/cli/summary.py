@@ -14,6 +14,7 @@ from tppquant.results.columns import MAIN_PAIR, RELATIVE_RATIO, channel_pairs, r
 from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
+from tppquant.results.standards import Spiked
 from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.table import Table
@@ -73,6 +74,13 @@ def _search_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
 def site_lines(statuses: np.ndarray, relative: np.ndarray) -> Iterator[Line]:
     yield "Sites", f"{len(statuses):,}, of which {np.isfinite(relative).sum():,} also relative to their protein"
     yield from status_lines(statuses)
+
+
+def standard_lines(spiked: Spiked | None) -> Iterator[Line]:
+    if spiked:
+        yield "Spiked", spiked.text
+    if spiked and spiked.table:
+        yield from status_lines(spiked.table["amount_status"])
 
 
 def status_lines(statuses: np.ndarray) -> Iterator[Line]:
@@ -168,6 +176,7 @@ def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResu
 def _protein_lines(result: Quantification | ProteinResult) -> Iterator[Line]:
     proteins = result.proteins
     yield from _table_lines("Proteins", proteins, result)
+    yield from standard_lines(result.spiked)
     if why_not := [caution.text for caution in result.cautions if caution.title == NO_MAJORITY]:
         yield "", why_not[0]
     elif np.isfinite(proteins["q_value"]).any():

@@ -9,18 +9,23 @@ import numpy as np
 
 from tppquant.engine.hidden_residue import with_hidden_residues
 from tppquant.engine.incorporation import corrected, with_incorporation
+from tppquant.engine.listed_times import REACH_SECONDS, find_peaks
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
+from tppquant.extract.clusters import Extractor
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
+from tppquant.labels.standards import Spike, among
 from tppquant.ratio.areas import Areas, best_first
 from tppquant.settings import Settings
 from tppquant.spectra.locate import Located, locate_psms
 from tppquant.spectra.scans import Scans, Spectra
 from tppquant.status import Status
 from tppquant.table import first_of_each, numbered, rank_in_group
+
+_TIMES_TRIED, _FEWEST_WRONG_TIMES = 200, 3
 
 
 def measure_psms(
@@ -32,6 +37,7 @@ def measure_psms(
     threads: int = 1,
     max_evidence: int | None = 0,
     progress: Callable[[int], None] | None = None,
+    spike: Spike | None = None,
 ) -> MeasuredPsms:
     """The areas are those seen at the channels' masses, and are still to be `corrected_psms`.
 
@@ -45,6 +51,16 @@ def measure_psms(
         span_seconds=(float(seconds.min()), float(seconds.max())),
         misplaced=tuple(located.findings),
     )
+    listed = (labelled.psms.scan <= 0) & (labelled.psms.native_id == "") & np.isinf(located.error_mz)
+    if spike and spike.named:
+        labelled = _at_standards(
+            labelled, listed & among(labelled.forms, spike.forms), spike, spectra, located, settings
+        )
+        result.areas.status[labelled.status == Status.NO_SIGNAL] = Status.NO_SIGNAL
+    else:
+        result = replace(
+            result, misplaced=(*result.misplaced, *_wrong_times(labelled, listed, spectra, located, settings))
+        )
     result.series[:] = located.series
     result.seconds[:] = np.where(located.series >= 0, located.seconds, located.stated_seconds)
     result.notes.extend([*spectra.notes, *located.notes])
@@ -69,6 +85,49 @@ def measure_psms(
             chosen = _most_wanted(labelled.psms.take(rows), ions, found)[:limit]
             result.evidence.update(zip(rows[chosen].tolist(), found.evidence(chosen), strict=True))
     return result
+
+
+def _at_standards(
+    labelled: LabelledPsms, sought: np.ndarray, spike: Spike, spectra: Spectra, located: Located, settings: Settings
+) -> LabelledPsms:
+    """Moves the times in `located` to the standards' peaks, which are there whether or not the sample's form is."""
+    channel = np.where(sought, labelled.label.channels.index(spike.channel), labelled.precursors.channel)
+    labelled = replace(
+        labelled, status=labelled.status.copy(), precursors=replace(labelled.precursors, channel=channel)
+    )
+    own, moved = np.flatnonzero(sought), 0
+    for rows, scans, ions in by_series(labelled.take(own), spectra, located.take(own)):
+        peaks = find_peaks(Extractor(scans, labelled.label.labelling), ions, settings.ppm)
+        there = np.isfinite(peaks.seconds)
+        located.seconds[own[rows[there]]] = peaks.seconds[there]
+        labelled.status[own[rows[~there]]] = Status.NO_SIGNAL
+        moved += int(peaks.moved.sum())
+    if moved:
+        located.notes.append(
+            f"{spectra.path.name}: {moved} of the standards' {len(own)} listed times are off their peak, and were "
+            f"moved to the standard's tallest one within {REACH_SECONDS:g} s."
+        )
+    return labelled
+
+
+def _wrong_times(
+    labelled: LabelledPsms, listed: np.ndarray, spectra: Spectra, located: Located, settings: Settings
+) -> Iterator[str]:
+    """A finding, if most of the times that have no scan lie beside their ion's peak."""
+    own = np.flatnonzero(listed & (labelled.status == 0))
+    own = own[np.lexsort((labelled.precursors.peptide[own], located.seconds[own]))][:: 1 + len(own) // _TIMES_TRIED]
+    late_seconds: list[float] = []
+    for _, scans, ions in by_series(labelled.take(own), spectra, located.take(own)):
+        if len(scans.mz):
+            peaks = find_peaks(Extractor(scans, labelled.label.labelling), ions, settings.ppm)
+            late_seconds += (ions.seconds - peaks.seconds)[peaks.moved].tolist()
+    if len(late_seconds) >= _FEWEST_WRONG_TIMES and 2 * len(late_seconds) > len(own):
+        late = float(np.median(late_seconds))
+        yield (
+            f"{len(late_seconds)} of {len(own)} listed times are off their ion's peak, typically {abs(late):.0f} s too "
+            f"{'late' if late > 0 else 'early'}, so other ions may have been measured. Correct the times or, if the "
+            "peptides are spiked standards, name them with --standards, which looks for their peaks."
+        )
 
 
 def corrected_psms(labelled: LabelledPsms, seen: MeasuredPsms) -> MeasuredPsms:

@@ -14,6 +14,7 @@ import numpy as np
 from tppquant.engine.measurement import Evidence, RunResult
 from tppquant.extract.run_model import Incorporation, RunModel
 from tppquant.formats.atomic import replace_file
+from tppquant.labels.standards import Spike
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
 from tppquant.results.label_check import LabelCheck, ResidueShare
@@ -26,7 +27,7 @@ _KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
         MeasuredRun, Areas, RunResult, RunModel, Incorporation, Caution, LabelCheck, ResidueShare, Evidence, Refit,
-        Sought,
+        Sought, Spike,
     )
 }  # fmt: skip
 _CONTAINERS = {"dict": dict, "list": list, "tuple": tuple}

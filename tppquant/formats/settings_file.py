@@ -36,9 +36,17 @@ def write_settings(path: Path, result: Quantification) -> None:
         "filter": result.filter._asdict(),
         "settings": asdict(result.settings),
     }
+    inputs |= _standards(result)
     _write(
         path, inputs | _outcome(result, result.runs) | {"label_checks": list(map(_label_check, result.label_checks))}
     )
+
+
+def _standards(result: Quantification | Comparison) -> dict[str, Any]:
+    spiked = getattr(result, "spiked", None)
+    if spiked is None:
+        return {}
+    return {"standards": spiked.path and str(spiked.path.absolute()), "standards_channel": spiked.channel}
 
 
 def _label_check(check: LabelCheck) -> dict[str, Any]:
@@ -47,7 +55,7 @@ def _label_check(check: LabelCheck) -> dict[str, Any]:
 
 def write_study_settings(path: Path, result: Comparison) -> None:
     fasta = result.fasta and str(result.fasta.absolute())
-    _write_of_design(path, result, fasta=fasta, study_settings=asdict(result.study_settings))
+    _write_of_design(path, result, fasta=fasta, study_settings=asdict(result.study_settings), **_standards(result))
 
 
 def write_turnover_settings(path: Path, result: Turnover) -> None:

@@ -119,10 +119,10 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         residue_sites=_residue_sites(sites, label, len(channel))[row],
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
-    mismatched = _mismatched(psms.precursor_mass_da, expected_da, search.average_masses)
+    mismatched = precursor_mismatch(psms.precursor_mass_da, expected_da, search.average_masses)
     exact_da = forms.mass_da[row, channel[row]]  # a search with rounded masses calculates a rounded one
     beyond_rounding = np.abs(exact_da - expected_da) > _MAX_ROUNDING_DA
-    mismatched &= beyond_rounding | _mismatched(psms.precursor_mass_da, exact_da, search.average_masses)
+    mismatched &= beyond_rounding | precursor_mismatch(psms.precursor_mass_da, exact_da, search.average_masses)
     if label.uniform_atom:
         mismatched &= ~_inside_envelope(psms.precursor_mass_da, precursors, label.uniform_atom)
     unreadable = psms.unreadable != ""
@@ -186,7 +186,7 @@ def _inside_envelope(precursor_da: np.ndarray, ions: Precursors, atom: str) -> n
     return np.asarray((ions.channel > 0) & (precursor_da > light_da) & (precursor_da < heavy_da) & on_a_peak)
 
 
-def _mismatched(precursor_da: np.ndarray, expected_da: np.ndarray, average: bool) -> np.ndarray:
+def precursor_mismatch(precursor_da: np.ndarray, expected_da: np.ndarray, average: bool) -> np.ndarray:
     """Where the measured precursor is not the peptide's, nor one of its isotope peaks."""
     difference_da = np.where(precursor_da > 0, precursor_da - expected_da, np.nan)
     steps = np.rint(difference_da / CARBON_STEP_DA)

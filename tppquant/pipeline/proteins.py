@@ -17,7 +17,7 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions, warnings_among
 from tppquant.results.columns import MAIN_PAIR
-from tppquant.results.proteins import ProteinResult, summarise
+from tppquant.results.proteins import ProteinResult, spiked_outcome, summarise
 
 
 def annotate_proteins(
@@ -78,7 +78,8 @@ def _annotate(
 
     psms = annotated.psms
     notes = rejections.mark(psms) if rejections else []
-    proteins = summarise(psms, MAIN_PAIR[::-1], inference.with_decoys(annotated.decoy_marks).proteins).proteins
+    tables = summarise(psms, MAIN_PAIR[::-1], inference.with_decoys(annotated.decoy_marks).proteins)
+    proteins = tables.proteins
     if not annotated.labelled:
         name = pepxmls[0].name
         notes.append(f"{name} was measured label-free, which gives no protein ratios; see `tppquant compare`.")
@@ -86,14 +87,17 @@ def _annotate(
         notes.append(f"{source.path.name}: none of its {len(inference.proteins)} proteins has a measured peptide.")
     ratios = proteins if annotated.labelled else None
     replaced = write_protein_ratios(source, source.path, inference, ratios, intensities=intensities)
-    cautions = list(majority_cautions(proteins))
+    spiked, cautions, remarks = spiked_outcome(tables)
+    if not spiked:
+        cautions = list(majority_cautions(proteins))
     return ProteinResult(
         protxml=source.path,
         pepxmls=pepxmls,
         pair=annotated.pair,
         proteins=proteins,
-        notes=notes + replaced.notes(str(source.path)) + warnings_among(cautions),
+        notes=notes + remarks + replaced.notes(str(source.path)) + warnings_among(cautions),
         cautions=cautions,
         corrected_psms=int(psms["corrected"].sum()),
         rejected_psms=int(psms["rejected"].sum()),
+        spiked=spiked,
     )

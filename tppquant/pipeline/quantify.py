@@ -43,7 +43,7 @@ def _pipeline(
         measured = measure_sample(labelled, loaded, work, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
     result = peptide_result(labelled, measured, work.settings, work.rejections)
-    return rolled_up(result, labelled, measured, inference, database), labelled.label, inference
+    return rolled_up(result, labelled, measured, inference, database, work.standards), labelled.label, inference
 
 
 def _read(search: Path, work: Work) -> tuple[Identifications, dict[Path, Spectra]]:
@@ -72,6 +72,7 @@ def quantify(
     progress: Progress | None = None,
     reject: AnyPath | None = None,
     fasta: AnyPath | None = None,
+    standards: AnyPath | None = None,
 ) -> Quantification:
     """Measure a search and roll it up to peptides and proteins, without writing a file.
 
@@ -98,6 +99,8 @@ def quantify(
         A table of peaks and peptides to leave out of the roll-up, as the report saves it.
     fasta
         The proteins that were searched. With them, the result also has the ratio of each modified site.
+    standards
+        A table of spiked standards, with ``peptide`` and ``amount_fmol``. Peptides and proteins then have amounts.
 
     Returns
     -------
@@ -109,7 +112,7 @@ def quantify(
     TppquantError
         For a file that is missing or damaged, or a search without a label.
     """
-    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
+    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject, standards)
     return _pipeline(Path(pepxml), protxml, fasta, work, max_evidence)[0]
 
 
@@ -130,6 +133,7 @@ def run(
     strict: bool = False,
     fasta: AnyPath | None = None,
     also_read: Sequence[AnyPath] = (),
+    standards: AnyPath | None = None,
 ) -> Quantification:
     """`quantify`, and write annotated copies of the inputs, the three tables, the settings and the report.
 
@@ -147,7 +151,7 @@ def run(
     also_read
         Other files that the caller has read for this call, such as a ``settings.json``. If one is an earlier result in
         `out`, it is kept.
-    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress, reject, fasta
+    pepxml, protxml, settings, spectra_dirs, jobs, executor, scheduler, progress, reject, fasta, standards
         As for `quantify`.
 
     Returns
@@ -162,8 +166,9 @@ def run(
     """
     workers, inputs = Workers(jobs, executor, scheduler), [Path(path) for path in (pepxml, protxml) if path is not None]
     sources, read = list(map(Stamp.of, inputs)), [path_of(reject), *folders_of(also_read)]
-    with named_interrupt(sources[0]), run_folder(Path(out), inputs, report, path_of(fasta), read) as folder:
-        work = Work.of(settings, spectra_dirs, workers, progress, reject)
+    results = run_folder(Path(out), inputs, report, path_of(fasta), read, path_of(standards))
+    with named_interrupt(sources[0]), results as folder:
+        work = Work.of(settings, spectra_dirs, workers, progress, reject, standards)
         max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
         result, label, inference = _pipeline(inputs[0], protxml, fasta, work, max_evidence if report else 0)
         if strict:

@@ -116,6 +116,8 @@ def run_tiles(result: Quantification) -> list[Tile]:
     tiles = [_quantified(noun, as_two_channels(table, result.shown_pair)) for noun, table in tables.items()]
     if len(result.channels) == 1:
         return tiles
+    if result.spiked:  # a median would be that of the standards and the stray partners
+        return [Tile("Spiked standards", f"{result.spiked.peptides:,}", result.spiked.text), *tiles]
     for pair in channel_pairs(result.channels) if result.shown_pair == MAIN_PAIR else [result.shown_pair]:
         ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
         low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3

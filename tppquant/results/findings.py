@@ -67,7 +67,9 @@ _WIDEST_FOLD = 2.5  # of an interval. Weaker partners are seen only when noise l
 _CHANGED_FOLD = 1.5
 
 
-def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: PartialLabel | None = None) -> list[Caution]:
+def run_findings(
+    labelled: LabelledPsms, measured: MeasuredPsms, partial: PartialLabel | None = None, spiked: bool = False
+) -> list[Caution]:
     """For the PSMs of one spectrum file. Runs are checked apart, since each may hold another mixture."""
     if not len(labelled):
         return []
@@ -79,7 +81,7 @@ def run_findings(labelled: LabelledPsms, measured: MeasuredPsms, partial: Partia
         found.append(Caution("The spectra fit another label", labelled.rival))
     if len(ions := CheckedIons.of(labelled, measured)):
         found += _poor_fits(ions, max(run.model.noise_floor for run in measured.models))
-        if len(channels) > 1:
+        if len(channels) > 1 and not spiked:
             found += partner_findings(ions, channels, partial) or trend_findings(ions, channels, partial)
     named = (Caution(title, f"{name}: {text}") for title, text, _ in found)
     return [*suspect_run(name, STATUS_TEXTS[measured.areas.status]), *dict.fromkeys(named)]

@@ -8,11 +8,13 @@ import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.standards import Spike, joined_spikes
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.findings import merged, run_findings, unused_channels
 from tppquant.results.label_check import LabelCheck, label_check, poor_label_findings
+from tppquant.results.standards import mixture_findings
 from tppquant.settings import Settings
 
 
@@ -33,6 +35,7 @@ class MeasuredRun(MeasuredPsms):
     findings: list[Caution]
     label_checks: list[LabelCheck]  # one if the run looks like a labelled sample alone
     refit: Refit | None = None
+    spike: Spike | None = None  # if the run is of a sample with standards, which `as_spiked` applies to its PSMs
 
     @classmethod
     def checked(
@@ -52,6 +55,13 @@ class MeasuredRun(MeasuredPsms):
         return cls(**vars(measured), findings=findings, label_checks=[check] if check else [])
 
     @classmethod
+    def spiked(cls, labelled: LabelledPsms, measured: MeasuredPsms, spike: Spike) -> Self:
+        """Its peptides are meant to differ in their partners, so those are not checked against each other."""
+        findings = run_findings(labelled, measured, spiked=True)
+        findings += mixture_findings(labelled, measured, spike) if spike.named else ()
+        return cls(**vars(measured), findings=findings, label_checks=[], spike=spike)
+
+    @classmethod
     def of_fractions(cls, labelled: LabelledPsms, rows_of: Sequence[np.ndarray], runs: Sequence[Self]) -> Self:
         """The runs of one search as one. Peaks are numbered through, and the runs take turns in the evidence."""
         whole, first_peak, evidence = MeasuredPsms.none_found(labelled, ""), 0, []
@@ -64,12 +74,13 @@ class MeasuredRun(MeasuredPsms):
                 evidence.append((turn / len(run.evidence), int(rows[row]), kept))
         whole.evidence.update((row, kept) for _, row, kept in sorted(evidence, key=lambda each: each[:2]))
         checks = [check for run in runs for check in run.label_checks]
-        return cls(**vars(whole), findings=merged(run.findings for run in runs), label_checks=checks)
+        findings, spike = merged(run.findings for run in runs), joined_spikes([run.spike for run in runs])
+        return cls(**vars(whole), findings=findings, label_checks=checks, spike=spike)
 
     def empty_channels(self, labelled: LabelledPsms) -> tuple[str, ...]:
         """Those that are neither identified nor seen. An unlabelled form that the label check measured was seen."""
         channels = labelled.label.channels
         shares = [share for check in self.label_checks for share in check.residues.values()]
         unlabelled_seen = any(share.incorporation is not None for share in shares)
-        unused = unused_channels(CheckedIons.of(labelled, self)) if len(channels) > 1 else []
+        unused = unused_channels(CheckedIons.of(labelled, self)) if len(channels) > 1 and not self.spike else []
         return tuple(channels[at] for at in unused if not (unlabelled_seen and at == labelled.label.reference))

@@ -1,7 +1,7 @@
 """The results with peptide and protein tables, made from a table of PSMs. docs/outputs.md describes the columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence
 from tppquant.identifications.proteins import InferredProtein
+from tppquant.identifications.standards import Standards
+from tppquant.labels.standards import Spike, among
 from tppquant.ratio.areas import Estimates, best_first
 from tppquant.results.cautions import Caution, disagreement_cautions
 from tppquant.results.columns import (
@@ -27,6 +29,19 @@ from tppquant.results.columns import (
     table_shared,
 )
 from tppquant.results.psms import PeptideResult
+from tppquant.results.standards import (
+    Spiked,
+    amount_columns,
+    disagreeing_cautions,
+    listed_table,
+    lone_pair_notes,
+    missing_cautions,
+    recognised_spike,
+    speaks_for_protein,
+    spiked_notes,
+    standard_fmol,
+    table_measurements,
+)
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
 from tppquant.rollup.grouping import Members, link_peptides, second_spellings
@@ -42,6 +57,7 @@ from tppquant.rollup.ratios import (
 )
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import set_aside
+from tppquant.rollup.standards import common_amounts, lacks_standard, scaled
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, ranked, rows_of, text_column
 
@@ -58,6 +74,7 @@ class ProteinResult:
     cautions: list[Caution] = field(default_factory=list, repr=False)
     corrected_psms: int = 0  # that took a correction from TPP's viewer
     rejected_psms: int = 0
+    spiked: Spiked | None = None  # if the sample has spiked standards
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +92,7 @@ class Quantification(PeptideResult):
     fasta: Path | None = None
     sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the search
     peptide_of_site: np.ndarray | None = field(default=None, repr=False)  # one of each site's rows in `peptides`
+    spiked: Spiked | None = None  # if the sample has spiked standards
 
 
 class Summaries(NamedTuple):
@@ -83,6 +101,7 @@ class Summaries(NamedTuple):
     peptide_of_psm: np.ndarray
     members: Members
     peptide_trust: np.ndarray  # the chance that each was rightly identified and fitted
+    spike: Spike | None = None
 
 
 class _Peptides(NamedTuple):
@@ -93,16 +112,22 @@ class _Peptides(NamedTuple):
 
 
 def summarise(
-    psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein], regulated: np.ndarray | None = None
-) -> Summaries:
+    psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein], regulated: np.ndarray | None = None,
+    spike: Spike | None = None, standards: Standards | None = None,
+) -> Summaries:  # fmt: skip
     """The peptide and protein tables. Columns that only describe a PSM are passed on if `psms` has them.
 
-    The peptides of the PSMs that `regulated` marks count only for a protein that has no other with a value.
+    The peptides of the PSMs that `regulated` marks count only for a protein that has no other with a value. Spiked
+    standards are recognised here, unless `spike` has those of the user's `standards`.
     """
+    if standards is None:
+        spike = recognised_spike(table_measurements(psms)) if len(channels) == 2 and "identified_as" in psms else None
     peptides = _peptides(psms, channels)
     members = link_peptides(proteins, peptides.table["peptide"].tolist())
     twins = second_spellings(peptides.table["modified_peptide"].tolist(), peptides.trust * (peptides.table["psms"] > 0))
     members.weight[twins[members.peptide]] = 0
+    if spike:
+        return _of_spiked_sample(proteins, peptides, members, channels, spike, standards)
     if regulated is not None:
         valued = (members.weight > 0) & ((peptides.table["psms"] > 0) & ~peptides.table["rejected"])[members.peptide]
         aside = set_aside(members.protein, np.isin(members.peptide, peptides.of_psm[regulated]), valued)
@@ -126,6 +151,57 @@ def summarise(
     return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust)
 
 
+def _of_spiked_sample(
+    proteins: Sequence[InferredProtein], peptides: _Peptides, members: Members, channels: tuple[str, ...], spike: Spike,
+    standards: Standards | None,
+) -> Summaries:  # fmt: skip
+    """A protein with standards rests on them alone, and no other on a stray partner. Nothing is centred or tested."""
+    forms, ratios = peptides.table["modified_peptide"], table_ratios(peptides.table, MAIN_PAIR)
+    speaks = speaks_for_protein(forms, ratios.status, spike) & ~peptides.table["rejected"]
+    links = speaks[members.peptide] & (members.weight > 0)
+    count = np.bincount(members.protein[links], minlength=len(proteins))
+    unpaired = lacks_standard(ratios.status, spike.heavy) | ~has_evidence(ratios.status) | peptides.table["rejected"]
+    counted = np.where(count[members.protein] > 0, links, unpaired[members.peptide])
+    members = members._replace(weight=np.where(counted, members.weight, 0.0))
+
+    fmol = standard_fmol(forms, spike, standards) if standards else np.ones(len(forms))
+    factor = np.ones(len(links))
+    common_fmol, factor[links] = common_amounts(
+        members.protein[links], len(proteins), fmol[members.peptide[links]], spike.heavy
+    )
+    table, members = _proteins(proteins, peptides, members, channels, factor)
+    peptides.table["outlier"][members.peptide[members.outlier]] = True
+    table |= {"contaminant": np.array([entry.contaminant for entry in proteins], bool), "standards": count}
+    peptides.table["standard"] = among(forms, spike.forms)
+    if standards:
+        peptides.table.update(amount_columns(ratios, fmol, spike.heavy))
+        table |= amount_columns(table_ratios(table, MAIN_PAIR), common_fmol, spike.heavy)
+    return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust, spike)
+
+
+def spiked_outcome(
+    tables: Summaries, standards: Standards | None = None
+) -> tuple[Spiked | None, list[Caution], list[str]]:
+    """The standards, cautions and notes; nothing for a sample without any."""
+    peptides, members, spike = tables.peptides, tables.members, tables.spike
+    if spike is None:
+        return None, [], []
+    status, proteins = (
+        table_ratios(peptides, MAIN_PAIR).status,
+        rows_of(tables.proteins, tables.proteins["standards"] > 0),
+    )
+    found = peptides["standard"] & has_evidence(status) & ~lacks_standard(status, spike.heavy)
+    spiked = Spiked(spike.channel, int(found.sum()), len(proteins["protein"]))
+    cautions = list(disagreeing_cautions(proteins["protein"], proteins["outliers"], proteins["log2_spread"]))
+    if standards:
+        listed = listed_table(standards, spike, peptides)
+        spiked = replace(spiked, path=standards.path, table=listed)
+        cautions += missing_cautions(listed)
+    found[members.peptide[members.weight > 0]] = False
+    notes = spiked_notes(spiked, peptides["modified_peptide"][found].tolist())
+    return spiked, cautions, [*(standards.notes if standards else ()), *notes, *lone_pair_notes(peptides)]
+
+
 def table_trust(psms: Table) -> np.ndarray:
     return psm_trust(psms["probability"], psms["expect"], psms["quality"])
 
@@ -140,10 +216,14 @@ def join_psms(group: np.ndarray, groups: int, psms: Table, pair: Pair) -> tuple[
 
 def join_peptides(
     protein: np.ndarray, proteins: int, peptides: Table, pair: Pair, rows: np.ndarray, trust: np.ndarray,
-    weight: np.ndarray | None = None,
+    weight: np.ndarray | None = None, factor: np.ndarray | None = None,
 ) -> Rollup:  # fmt: skip
-    """The error that the peptides share is set aside while they are joined, since it does not average away."""
+    """The error that the peptides share is set aside while they are joined, since it does not average away.
+
+    Each ratio is first multiplied by its `factor`.
+    """
     members, shared = table_ratios(peptides, pair, rows), table_shared(peptides, pair, rows)
+    members = members if factor is None else scaled(members, factor)
     rollup = roll_up(protein, proteins, members.narrowed(shared), trust, weight)
     error = np.hypot(typical_error(protein, proteins, members, shared), scale_error(rollup.ratios))
     return rollup._replace(ratios=rollup.ratios.widened(error))
@@ -210,8 +290,9 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
 
 
 def _proteins(
-    entries: Sequence[InferredProtein], peptides: _Peptides, members: Members, channels: tuple[str, ...]
-) -> tuple[Table, Members]:
+    entries: Sequence[InferredProtein], peptides: _Peptides, members: Members, channels: tuple[str, ...],
+    factor: np.ndarray | None = None,
+) -> tuple[Table, Members]:  # fmt: skip
     count, counted = len(entries), members.weight > 0
     links = np.flatnonzero(counted & ~peptides.table["rejected"][members.peptide])
     protein, rows = members.protein[links], members.peptide[links]
@@ -224,9 +305,10 @@ def _proteins(
         "decoy": np.array([entry.decoy for entry in entries], bool),
     }
     weight = members.weight[links]
+    trust, factor = peptides.trust[rows] * weight, None if factor is None else factor[links]
     rollups = {}
     for pair in channel_pairs(channels):
-        rollups[pair] = join_peptides(protein, count, peptides.table, pair, rows, peptides.trust[rows] * weight, weight)
+        rollups[pair] = join_peptides(protein, count, peptides.table, pair, rows, trust, weight, factor)
         table |= ratio_table(rollups[pair].ratios, pair)
     outlier = members.outlier.copy()
     outlier[links] = rollups[MAIN_PAIR].outlier

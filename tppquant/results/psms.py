@@ -67,10 +67,14 @@ def peptide_result(
     reference = channels_of(MAIN_PAIR, label.channels)[1]
     alone = {check.run for check in checks if not check.like_a_mixture}
     mixtures = [run for run in measured.models if run.name not in alone]
+    judged = _without_lost_partners(psms, checks, pair, reference)
+    if measured.spike:  # most of its peptides are meant to have no partner
+        meant = psms["status"] == f"{measured.spike.sample_channel}_only"
+        judged = psms | {"status": np.where(meant, Status.QUANTIFIED.text, psms["status"])}
     cautions = [
         *findings,
         *empty_cautions(empty, pair, settings.pair),
-        *psm_cautions(_without_lost_partners(psms, checks, pair, reference), measured.models, findings, pair),
+        *psm_cautions(judged, measured.models, findings, pair),
         *enrichment_cautions(measured.models, label.labelling.uniform),
         *mixture_cautions([] if settings.stated_incorporation else checks),
         *incorporation_cautions(mixtures, settings.incorporation == "off"),

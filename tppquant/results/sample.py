@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from tppquant.identifications.proteins import Inference
+from tppquant.identifications.standards import Standards
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.modified_sites import ModifiedSites, modified_sites
 from tppquant.ratio.areas import Estimates
@@ -23,7 +24,15 @@ from tppquant.results.columns import (
     value_columns,
 )
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.results.proteins import Quantification, Summaries, group_total, join_peptides, join_psms, summarise
+from tppquant.results.proteins import (
+    Quantification,
+    Summaries,
+    group_total,
+    join_peptides,
+    join_psms,
+    spiked_outcome,
+    summarise,
+)
 from tppquant.results.psms import PeptideResult
 from tppquant.rollup.grouping import group_proteins, named_peptides
 from tppquant.rollup.places import Database, has_places, named_proteins
@@ -37,7 +46,7 @@ _MOST_OTHERS = 60  # peptides of a protein that one of its sites is held against
 
 def rolled_up(
     result: PeptideResult, labelled: LabelledPsms, measured: MeasuredRun, inference: Inference | None,
-    database: Database | None,
+    database: Database | None, standards: Standards | None = None,
 ) -> Quantification:  # fmt: skip
     """To the inferred proteins or, without any, to groups of those that the search names."""
     psms = labelled.psms
@@ -48,7 +57,8 @@ def rolled_up(
         proteins = inference.proteins
     else:
         proteins = group_proteins(named_peptides(psms, labelled.status != Status.LOW_PROBABILITY), psms.protein_groups)
-    tables = summarise(result.psms, result.channels, proteins, None if marked is None else marked.regulated)
+    regulated = None if marked is None else marked.regulated
+    tables = summarise(result.psms, result.channels, proteins, regulated, measured.spike, standards)
     if not inference:
         tables.proteins["probability"][:] = np.nan
     notes, sites, peptide_of_site = [*(inference.notes if inference else ()), *result.notes], None, None
@@ -60,7 +70,10 @@ def rolled_up(
         found = site_members(psms.sequence.tolist(), marked, named_proteins([psms]), database, least_sure, seen)
         sites, peptide_of_site = site_table(found, result.psms, tables, result.channels)
         notes += found.notes
-    cautions = [*skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
+    spiked, cautions, remarks = spiked_outcome(tables, standards)
+    notes += remarks
+    if not spiked:
+        cautions = [*skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
     return Quantification(
         **vars(replace(result, notes=notes + warnings_among(cautions), cautions=result.cautions + cautions)),
         protxml=inference.path if inference else None,
@@ -73,6 +86,7 @@ def rolled_up(
         fasta=database.path if database else None,
         sites=sites,
         peptide_of_site=peptide_of_site,
+        spiked=spiked,
     )
 
 

@@ -7,11 +7,17 @@ from pathlib import Path
 from environment import ROOT
 from yardstick import SCENARIOS
 
-from . import dialects, label_check, pairs, real, simulated, sites, turnover
+from . import dialects, label_check, pairs, real, simulated, sites, standards, turnover
 
 _PARTS = ("main", "variants", "range", "real")
 _PAIR_PARTS = ("pairs", "real-pairs")
-_OWN_TABLES = {"sites": sites, "label-check": label_check, "turnover": turnover, "dialects": dialects}
+_OWN_TABLES = {
+    "sites": sites,
+    "label-check": label_check,
+    "turnover": turnover,
+    "dialects": dialects,
+    "standards": standards,
+}
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

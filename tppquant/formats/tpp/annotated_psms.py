@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
 from tppquant.formats.tpp import xpress_text
 from tppquant.formats.tpp.pepxml import Hit, read_hits
@@ -29,7 +30,7 @@ _ANALYSES = ("xpress", "xpresslabelfree")
 
 _OF_OURS = "status form peak rejected heavy_to_light ci_low ci_high quality shared_low shared_high"
 _OF_VIEWER = "light_area heavy_area decimal_ratio ratio"  # of XPRESS's element, in the order that `correction` takes
-_OF_XPRESS = "light_{0} heavy_{0} light_mass light_firstscan light_lastscan " + _OF_VIEWER
+_OF_XPRESS = "light_{0} heavy_{0} light_mass light_firstscan light_lastscan heavy_mass " + _OF_VIEWER
 _VIEWED = slice(-len(_OF_VIEWER.split()), None)  # among those
 
 
@@ -37,8 +38,8 @@ class AnnotatedPsms(NamedTuple):
     """`psms` has a row for each PSM with a labelled result, and these columns of psms.tsv:
 
     run, spectrum, peptide, modified_peptide, charge, proteins, decoy, probability, expect, RATIO_COLUMNS, quality,
-    peak, light_area, heavy_area, rejected, shared_low and shared_high. XPRESS stores no interval, bound or quality:
-    those are NaN.
+    peak, light_area, heavy_area, rejected, shared_low, shared_high and identified_as. XPRESS stores no interval, bound
+    or quality: those are NaN.
     A further column, corrected, marks the PSMs whose values a person set in TPP's viewer.
     """
 
@@ -86,6 +87,7 @@ class _Row(NamedTuple):
     corrected: bool = False
     shared_low: float = 1.0
     shared_high: float = 1.0
+    identified_as: str = ""
 
 
 def read_annotated_psms(
@@ -116,6 +118,7 @@ def read_annotated_psms(
         "probability": np.array(hits["probability"], float),
         "expect": np.array(hits["expect"], float),
         "status": text_column(rows["status"]),
+        "identified_as": text_column(rows["identified_as"]),
         "peak": _peaks(collector.rows),
     }
     for name in (
@@ -210,8 +213,9 @@ class _Collector:
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
         form = form or psm.sequence
         row = _Row(
-            self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected, False, *shared
-        )
+            self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected, False, *shared,
+            _identified_as(psm, xpress) if xpress else "",
+        )  # fmt: skip
         return _corrected(row, stated) if stated else row
 
     def _xpress_row(self, block: Block, psm: Hit, xpress: tuple[str, ...]) -> _Row:
@@ -230,6 +234,12 @@ class _Collector:
         if self.intensities and not light:
             raise TppquantError(f"{block.path}: holds no apex intensities. Run XPressPeptideParser with -i first.")
         return float(light), float(heavy)
+
+
+def _identified_as(psm: Hit, xpress: tuple[str, ...]) -> str:
+    """The channel that is nearer to the hit's own mass. XPRESS's masses are MH+."""
+    to_light_da, to_heavy_da = (abs(float(xpress[at] or nan) - PROTON_DA - psm.calculated_mass_da) for at in (2, 5))
+    return "heavy" if to_heavy_da < to_light_da else "light"
 
 
 def by_areas(light: float, heavy: float) -> Stated:

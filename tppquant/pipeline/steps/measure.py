@@ -12,12 +12,16 @@ from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath, folders_of
 from tppquant.formats.finished_runs import FinishedRuns, fingerprint, read_finished, write_finished
 from tppquant.formats.tables.rejections import read_rejections
+from tppquant.formats.tables.standards import read_standards
 from tppquant.identifications.rejections import Rejections
+from tppquant.identifications.standards import Standards
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.standards import Spike, as_spiked, named_spike
 from tppquant.parallel.kernel_cache import worth_a_head_start
 from tppquant.parallel.workers import Workers, meanwhile
 from tppquant.pipeline.steps.read import find_runs
 from tppquant.results.measured_run import MeasuredRun
+from tppquant.results.standards import recognised_spike, run_measurements, suspected_spike
 from tppquant.settings import Settings, check_settings
 from tppquant.spectra.scans import Spectra
 from tppquant.status import Status
@@ -37,6 +41,7 @@ class Task(NamedTuple):
     from_apex: bool = False  # fit each ion again from its apex, for amounts that are compared between runs
     new_channel: int | None = None  # in a pulse, that of the protein made since time 0
     files: str = ""  # the fingerprint of its search and its spectra, for a run that is kept
+    standards: Standards | None = None
 
     @property
     def fingerprint(self) -> str:
@@ -57,15 +62,17 @@ class Work:
     done: int = 0
     total: int = 0
     reused: int = 0  # results that an earlier attempt had finished
+    standards: Standards | None = None
 
     @classmethod
     def of(
         cls, settings: Settings | None, spectra_dirs: Sequence[AnyPath], workers: Workers, progress: Progress | None,
-        reject: AnyPath | None,
+        reject: AnyPath | None, standards: AnyPath | None = None,
     ) -> "Work":  # fmt: skip
         settings = settings or Settings()
         check_settings(settings)
-        return cls(settings, folders_of(spectra_dirs), workers, progress, read_rejections(reject))
+        folders, rejections = folders_of(spectra_dirs), read_rejections(reject)
+        return cls(settings, folders, workers, progress, rejections, standards=read_standards(standards))
 
     def start(self, total: int) -> None:
         self.total = total
@@ -97,7 +104,8 @@ class Work:
     ) -> Generator[tuple[int, Task, MeasuredRun], None, None]:
         """Several files go to processes of their own, and one to threads. Progress is in runs, unless `count_psms`.
 
-        Tasks, and spectra that are `loaded` already, are taken out as they are used, which frees their memory.
+        Tasks, and spectra that are `loaded` already, are taken out as they are used, which frees their memory. The task
+        that comes back has its PSMs as they were measured, which differs for spiked standards.
         """
         here, threads = self.workers.in_process(len(tasks)), self.workers.threads(len(tasks))
 
@@ -110,7 +118,7 @@ class Work:
             task = tasks.pop(run)
             done += int((task.labelled.status == 0).sum()) if count_psms else 1
             self.advance(done - self.done)
-            yield run, task, measured
+            yield run, task._replace(labelled=as_spiked(task.labelled, measured.spike)), measured
 
 
 def measure_run(
@@ -122,13 +130,16 @@ def measure_run(
     from tppquant.pipeline.steps.load import load_spectra
     from tppquant.study.refits import fit_from_apex
 
-    name, path, labelled, settings, max_evidence, from_apex, new_channel, _ = task
-    if labelled.status.all():
+    name, path, labelled, settings, max_evidence, from_apex, new_channel, _, standards = task
+    spike = named_spike(labelled, standards) if standards else None
+    if as_spiked(labelled, spike).status.all():
         nothing = MeasuredPsms.none_found(labelled, name)
-        return MeasuredRun.checked(labelled, nothing, nothing, settings)
+        return replace(MeasuredRun.checked(labelled, nothing, nothing, settings), spike=spike)
     if new_channel is not None and labelled.label.residues:  # a series fits its own pool of amino acids
         settings = replace(settings, incorporation="off")
     spectra = spectra or load_spectra(path, threads)
+    if spike:
+        return MeasuredRun.spiked(*_measure_spiked(task, spike, spectra, threads, progress), spike)
     seen = measure_psms(
         name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress
     )
@@ -137,20 +148,47 @@ def measure_run(
         return replace(run, refit=fit_mixed_forms(spectra, labelled, run, new_channel, settings, threads))
     if from_apex:
         return replace(run, refit=fit_from_apex(spectra, labelled, run, settings, threads))
+    if len(labelled.label.channels) == 2 and not settings.alone and (trial := suspected_spike(labelled, run)):
+        labelled, measured = _measure_spiked(task, trial, spectra, threads)
+        if found := recognised_spike(run_measurements(labelled, measured)):
+            return MeasuredRun.spiked(labelled, measured, trial._replace(forms=found.forms))
     return run
+
+
+def _measure_spiked(
+    task: Task, spike: Spike, spectra: Spectra, threads: int, progress: Callable[[int], None] | None = None
+) -> tuple[LabelledPsms, MeasuredPsms]:
+    from tppquant.engine.psms import corrected_psms, measure_psms
+
+    labelled, settings = as_spiked(task.labelled, spike), task.settings
+    if spike.heavy and labelled.label.residues and not settings.stated_incorporation:
+        settings = replace(settings, incorporation="off")  # no cell made the standards
+    seen = measure_psms(
+        task.name, labelled, spectra, settings, threads=threads, max_evidence=task.max_evidence, progress=progress,
+        spike=spike,
+    )  # fmt: skip
+    return labelled, corrected_psms(labelled, seen)
 
 
 def measure_sample(
     labelled: LabelledPsms, loaded: dict[Path, Spectra], work: Work, max_evidence: int | None = 0
 ) -> MeasuredRun:
-    """A design of one sample, whose fractions are the spectrum files of one search."""
+    """A design of one sample, whose fractions are the spectrum files of one search.
+
+    The rows of `labelled` become what was measured, which differs for spiked standards.
+    """
     runs, notes = find_runs(labelled.psms, work.folders)
     tasks = {}
     for number, (name, path, rows) in enumerate(runs):
         own = labelled if len(runs) == 1 else labelled.take(rows)
-        tasks[number] = Task(name, path, own, work.settings, evidence_share(max_evidence, len(rows), len(labelled)))
+        share = evidence_share(max_evidence, len(rows), len(labelled))
+        tasks[number] = Task(name, path, own, work.settings, share, standards=work.standards)
     work.start(int((labelled.status == 0).sum()))
-    parts = {number: part for number, _, part in work.measure_runs(tasks, loaded, count_psms=True)}
+    parts = {}
+    for number, task, part in work.measure_runs(tasks, loaded, count_psms=True):
+        parts[number] = part
+        if part.spike:
+            labelled.put(runs[number].rows, task.labelled)
     measured = MeasuredRun.of_fractions(labelled, [run.rows for run in runs], [parts[n] for n in range(len(runs))])
     lost = measured.areas.status == Status.SCAN_NOT_FOUND
     refuse_unplaced(labelled, measured, [run.path for run in runs if lost[run.rows].any()])

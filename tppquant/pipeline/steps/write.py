@@ -25,6 +25,7 @@ from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 
 REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
+STANDARDS, AMOUNTS = "standard_peptides.tsv", "amounts.tsv"
 
 Result = TypeVar("Result", Quantification, Comparison, Turnover)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
@@ -41,12 +42,16 @@ def write_page(path: Path, page: str) -> None:
 
 
 def write_answer(folder: ResultsFolder, command: str, result: Result, writers: Writers) -> Result:
-    """Put the files in the place of any earlier answer. They are written in order, and sites are added if it has any.
+    """Put the files in the place of any earlier answer. They are written in order, after any sites and amounts.
 
     The result that comes back says what became of earlier files, and where its table of rejections now is.
     """
     if getattr(result, "sites", None) is not None:
         writers = table_writers("sites") | writers
+    if getattr(result, "amounts", None) is not None:
+        writers = table_writers("amounts") | writers
+    if (spiked := getattr(result, "spiked", None)) and spiked.table:
+        writers = {STANDARDS: lambda path, _: write_table(path, spiked.table)} | writers
     plan = folder.clearing(writers)
     result.notes.extend(plan.notes)
     if result.rejections:
@@ -65,15 +70,17 @@ def _write_file(write: Callable[[Path, Any], object], result: object, path: Path
 
 
 def run_folder(
-    path: Path, sources: list[Path], report: bool, fasta: Path | None, also_read: Sequence[Path | None]
-) -> AbstractContextManager[ResultsFolder]:
+    path: Path, sources: list[Path], report: bool, fasta: Path | None, also_read: Sequence[Path | None],
+    standards: Path | None = None,
+) -> AbstractContextManager[ResultsFolder]:  # fmt: skip
     copies = [source for source in sources if is_pepxml(source)]  # only TPP's XML is copied
     names = [*(source.name for source in copies), *run_writers(report)]
     for source in copies:
         if [name.casefold() for name in (*names, SITES)].count(source.name.casefold()) > 1:
             raise TppquantError(f"{source}: its copy would have the same name as another of the results; rename it")
     in_place = ", or use `tppquant peptides` and `tppquant proteins` to annotate in place" * bool(copies)
-    return results_folder(path, names + [SITES] * bool(fasta), [*sources, fasta], also_read, in_place)
+    names += [SITES] * bool(fasta) + [STANDARDS] * bool(standards)
+    return results_folder(path, names, [*sources, fasta, standards], also_read, in_place)
 
 
 def copy_writers(folder: Path, sources: list[Stamp], label: Label, inference: Inference | None) -> Writers:
