@@ -37,6 +37,7 @@ _PSM_COLUMNS = (
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm", "peak", "rejected"),
 )
 _PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality", "rejected")
+_SPIKED_COLUMNS = ("standards", "amount_fmol", "amount_ci_low", "amount_ci_high")
 _PROTEIN_COLUMNS = (
     *("protein", "indistinguishable", "description", "decoy"),
     *(NORMALISED_RATIO, "peptides", "psms", "outliers", "rejected_psms"),
@@ -67,6 +68,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
     pairs = channel_pairs(result.channels) if len(result.channels) > 1 else []
     ratios = [name for pair in pairs for name in ratio_columns(pair)] or ["status"]
     amounts = [*ratios, *(channel_column(channel) for channel in result.channels)]
+    spiked = [name for name in _SPIKED_COLUMNS if name in result.proteins]
     runs = {name: index for index, name in enumerate(dict.fromkeys(result.psms["run"]))}
     return {
         "significant": SIGNIFICANT_Q,
@@ -90,7 +92,10 @@ def _tables(result: Quantification) -> dict[str, Any]:
             "peptide": result.peptide_of_psm,
         },
         "peptides": _columns(result.peptides, *_PEPTIDE_COLUMNS, *amounts),
-        "proteins": {**_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts), "q_value": result.proteins["q_value"]},
+        "proteins": {
+            **_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts, *spiked),
+            "q_value": result.proteins["q_value"],
+        },
         "members": result.members._asdict(),
         "sites": run_sites(result),
         "rejections": _decisions(result),

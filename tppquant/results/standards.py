@@ -183,7 +183,7 @@ def spiked_notes(spiked: Spiked, unused_forms: list[str]) -> Iterator[str]:
     """`unused_forms` were measured, but count for no protein."""
     advice = "" if spiked.path else " Name them with --standards to get amounts, and to be sure that none is missed."
     yield (
-        f"This is a sample with spiked standards: {spiked.text}. Nothing is normalised, since the ratios follow the "
+        f"This is a sample with spiked standards: {spiked.text}. The ratios are not centred, since they follow the "
         f"amounts that were added.{advice}"
     )
     if unused_forms:

@@ -1,7 +1,8 @@
 """A study of samples with spiked standards: only those link its runs, and they give each sample's amounts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,15 +23,28 @@ from tppquant.results.standards import (
     spiked_notes,
     standard_fmol,
 )
+from tppquant.robust import group_median
 from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up_peaks, typical_error
 from tppquant.rollup.standards import common_amounts, is_modified, lacks_standard
 from tppquant.settings import StudySettings
 from tppquant.status import Status
+from tppquant.study.changes import Changes
+from tppquant.study.comparison import measurement_table
 from tppquant.study.design import Design, Layout
 from tppquant.study.ions import Features, Ions
+from tppquant.study.matching import Matched
 from tppquant.table import Table, rows_of, stacked_tables, text_column
 
 _LEAST_SPIKED_SHARE = 1 / 3  # of the runs; one whose sample lacks the proteins cannot be recognised
+_POLISH_ROUNDS = 20
+
+
+class _Levels(NamedTuple):
+    """What makes a protein's standards comparable, where they were added in different amounts."""
+
+    protein: np.ndarray  # of each ion; -1 unless it is an unmodified standard of one protein
+    common_fmol: np.ndarray  # for each protein; in no unit if the standards were not named
+    factor: np.ndarray  # on each ion's heavy/light
 
 
 @dataclass(frozen=True)
@@ -65,33 +79,40 @@ class SpikedStudy:
         """The spiked proteins were chosen for their interest, and are no unchanged majority."""
         return chosen if chosen.normalise_on else replace(chosen, normalise="none")
 
-    def counted_ions(self, ions: Ions) -> Ions:
-        """Only unmodified standards keep their protein."""
-        forms = text_column(ions.forms)
-        return replace(ions, protein=np.where(among(forms, self.spike.forms) & ~is_modified(forms), ions.protein, -1))
+    def changes(
+        self, find_changes: Callable[[Ions, Matched, Features], Changes], ions: Ions, matched: Matched,
+        other_peaks: Features, layout: Layout,
+    ) -> Changes:  # fmt: skip
+        """What `find_changes` makes of the standards alone, with the amounts among its tables."""
+        levels = self._levels(ions, matched.features)
+        levelled = replace(matched, features=self._levelled(matched.features, levels))
+        changes = find_changes(replace(ions, protein=levels.protein), levelled, self._levelled(other_peaks, levels))
+        tables, cautions, notes = self._answer(ions, matched.features, other_peaks, layout, levels)
+        tables["measurements"] = measurement_table(ions, matched, layout, self.channels)  # as they were measured
+        return changes._replace(
+            tables=changes.tables | tables, cautions=changes.cautions + cautions, notes=changes.notes + notes
+        )
 
-    def levelled(self, ions: Ions, features: Features) -> Features:
+    def _levelled(self, features: Features, levels: _Levels) -> Features:
         """As if a protein's standards had been added in one amount. A peak that lacks its standard is not used."""
-        counted = self.counted_ions(ions).protein >= 0
-        factor = np.ones((len(ions), 2))
-        factor[:, self.channels.index("heavy")] = self._common_amounts(ions)[1]
-        factor = factor[features.ion]
+        factor = np.ones((len(features), 2))
+        factor[:, self.channels.index("heavy")] = levels.factor[features.ion]
         areas = {name: getattr(features.areas, name) * factor for name in ("area", "area_low", "area_high", "height")}
-        lacking = counted[features.ion] & lacks_standard(self._ratios(features).status, self.spike.heavy)
+        lacking = (levels.protein[features.ion] >= 0) & lacks_standard(self._ratios(features).status, self.spike.heavy)
         return replace(features, areas=replace(features.areas, **areas), used=features.used & ~lacking)
 
-    def answer(
-        self, ions: Ions, features: Features, other_peaks: Features, layout: Layout
+    def _answer(
+        self, ions: Ions, features: Features, other_peaks: Features, layout: Layout, levels: _Levels
     ) -> tuple[dict[str, Any], list[Caution], list[str]]:
         """The fields of a `Comparison`, cautions and notes."""
-        forms, counted = text_column(ions.forms), self.counted_ions(ions).protein
+        forms, counted = text_column(ions.forms), levels.protein
         standard = among(forms, self.spike.forms)
         peaks = Features.joined([each.take(standard[each.ion] & ~each.rejected) for each in (features, other_peaks)])
         mixture = np.array([run.mixture for run in layout.runs])[peaks.run]
         listed, amounts = [], []
         for sample in layout.samples:
             if self.channels[sample.channel] == self.spike.sample_channel:
-                peptides, proteins = self._sample(ions, peaks.take(mixture == sample.mixture))
+                peptides, proteins = self._sample(ions, peaks.take(mixture == sample.mixture), levels)
                 amounts.append(_of_sample(sample.name, sample.condition, proteins))
                 if self.standards:
                     own = listed_table(self.standards, self.spike, peptides)
@@ -111,13 +132,12 @@ class SpikedStudy:
         ]
         return {"spiked": spiked, "amounts": table if self.standards else None}, cautions, notes
 
-    def _sample(self, ions: Ions, peaks: Features) -> tuple[Table, Table]:
+    def _sample(self, ions: Ions, peaks: Features, levels: _Levels) -> tuple[Table, Table]:
         """Its peptides and its proteins, rolled up as those of a single run are."""
         forms, first, peptide = np.unique(text_column(ions.forms)[peaks.ion], return_index=True, return_inverse=True)
         ion, ratios, count = peaks.ion[first], self._ratios(peaks), len(forms)
-        ratios.status[has_evidence(ratios.status) & ~peaks.used] = (
-            Status.NO_SIGNAL
-        )  # flagged, as for its retention time
+        flagged = has_evidence(ratios.status) & ~peaks.used
+        ratios.status[flagged] = Status.NO_SIGNAL
         shared = peaks.areas.shared_error(*map(self.channels.index, MAIN_PAIR))
         error = typical_error(peptide, count, ratios, shared)
         peak = np.unique(np.column_stack([peaks.run, peaks.peak, peptide]), axis=0, return_inverse=True)[1].ravel()
@@ -127,7 +147,7 @@ class SpikedStudy:
         peptides = {"modified_peptide": forms, "proteins": text_column(";".join(names[ions.owners[at]]) for at in ion)}
         peptides |= ratio_table(joined, MAIN_PAIR) | shared_table(error, MAIN_PAIR)
 
-        common_fmol, factor = self._common_amounts(ions)
+        _, common_fmol, factor = levels
         rows = np.flatnonzero(speaks_for_protein(forms, joined.status, self.spike) & (ions.protein[ion] >= 0))
         trust, protein = highest_trust(peptide, count, peaks.trust)[rows], ions.protein[ion[rows]]
         rollup = join_peptides(protein, len(names), peptides, MAIN_PAIR, rows, trust, factor=factor[ion[rows]])
@@ -147,16 +167,29 @@ class SpikedStudy:
     def _ratios(self, features: Features) -> Estimates:
         return features.areas.ratios(*map(self.channels.index, MAIN_PAIR))
 
-    def _common_amounts(self, ions: Ions) -> tuple[np.ndarray, np.ndarray]:
-        """For each protein, and the factor on each ion's heavy/light. Unnamed standards are taken as equal."""
-        protein, forms = self.counted_ions(ions).protein, text_column(ions.forms)
-        rows = np.flatnonzero(protein >= 0)
-        _, first, peptide = np.unique(forms[rows], return_index=True, return_inverse=True)
-        fmol = standard_fmol(forms[rows[first]], self.spike, self.standards) if self.standards else np.ones(len(first))
-        common_fmol, by_peptide = common_amounts(protein[rows[first]], len(ions.proteins), fmol, self.spike.heavy)
-        factor = np.ones(len(ions))
-        factor[rows] = by_peptide[peptide]
-        return common_fmol, factor
+    def _levels(self, ions: Ions, features: Features) -> _Levels:
+        forms = text_column(ions.forms)
+        protein = np.where(among(forms, self.spike.forms) & ~is_modified(forms), ions.protein, -1)
+        _, first, peptide = np.unique(forms, return_index=True, return_inverse=True)
+        if self.standards:
+            fmol = standard_fmol(forms[first], self.spike, self.standards)
+        else:
+            fmol = self._relative_amounts(features.take(features.used & (protein[features.ion] >= 0)), protein, peptide)
+        own, factor = protein[first] >= 0, np.ones(len(first))
+        common_fmol, factor[own] = common_amounts(protein[first][own], len(ions.proteins), fmol[own], self.spike.heavy)
+        return _Levels(protein, common_fmol, factor[peptide])
+
+    def _relative_amounts(self, features: Features, protein: np.ndarray, peptide: np.ndarray) -> np.ndarray:
+        """Of each peptide's standard, by a median polish of `peptide + protein in run`. The arguments are by ion."""
+        features = features.take(self._ratios(features).status == Status.QUANTIFIED)
+        log_ratio = np.log(self._ratios(features).value) * (1 if self.spike.heavy else -1)
+        cells = np.column_stack([protein[features.ion], features.run])
+        cell, own = np.unique(cells, axis=0, return_inverse=True)[1].ravel(), peptide[features.ion]
+        log_amount = np.zeros(peptide.max() + 1)
+        for _ in range(_POLISH_ROUNDS):
+            level = np.bincount(cell, log_ratio - log_amount[own]) / np.bincount(cell)
+            log_amount = np.nan_to_num(group_median(own, log_ratio - level[cell], len(log_amount)))
+        return np.exp(log_amount)
 
 
 def _of_sample(sample: str, condition: str, table: Table) -> Table:

@@ -20,13 +20,15 @@ const isOutlier = (member) => measure.isFirst && members.outlier[member];
 function memberFlags(member) {
   const row = members.peptide[member];
   const others = membersOfPeptide[row].length - 1;
+  const whyNot = proteins.standards
+    ? "It is no standard of this protein alone, or is modified."
+    : "It is shared, or its identification is unsure.";
   return [
     ...statusFlags(peptides, row),
     rejectedPeptideFlag(row),
     isOutlier(member) && ["outlier", "It disagrees with the protein's other peptides, and hardly counts."],
     others && ["shared", `It also belongs to ${counted(others, "other protein")}.`],
-    !members.weight[member] &&
-      hasValue(peptides)(row) && ["not counted", "It is shared, or its identification is unsure."],
+    !members.weight[member] && hasValue(peptides)(row) && ["not counted", whyNot],
     qualityFlag(peptides, row),
   ];
 }

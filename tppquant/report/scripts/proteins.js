@@ -21,6 +21,13 @@ function proteinSearchText(row) {
   return [proteins.protein[row], proteins.indistinguishable[row], proteins.description[row], ...sequences].join(" ");
 }
 
+/** With its interval, or as a bound. */
+function amountText(row) {
+  const [fmol, low, high] = [proteins.amount_fmol[row], proteins.amount_ci_low[row], proteins.amount_ci_high[row]];
+  if (Number.isFinite(fmol)) return `${significant(fmol)} (${significant(low)} to ${significant(high)})`;
+  return low === 0 ? `< ${significant(high)}` : "";
+}
+
 function proteinTable() {
   const ofTargets = (name, keeps) => ({ name, keeps: (row) => !proteins.decoy[row] && keeps(row) });
   const hasDecoys = proteins.decoy.includes(1);
@@ -50,6 +57,11 @@ function proteinTable() {
       },
       ...measureColumns(proteins),
       normalised && numberColumn("Normalised", measure.normalised, significant, corrected),
+      proteins.amount_fmol && {
+        ...numberColumn("fmol", proteins.amount_fmol, significant, "The amount in the sample, with its 95% interval"),
+        text: amountText,
+      },
+      proteins.standards && numberColumn("Standards", proteins.standards, whole, "Spiked peptides that it rests on"),
       isTested() && numberColumn("q", proteins.q_value, probability, q),
       numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
       flagColumn(proteinFlags),
@@ -57,7 +69,7 @@ function proteinTable() {
     search: { prompt: "Search names, descriptions and peptide sequences", text: proteinSearchText },
     filters: filters.filter(Boolean),
     pageSize: proteins.description.some(Boolean) ? 9 : 12,
-    sortBy: "Peptides",
+    sortBy: proteins.standards ? "Standards" : "Peptides",
     descending: true,
     open: visitProtein,
   });
