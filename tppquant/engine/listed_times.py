@@ -32,6 +32,8 @@ def find_peaks(extractor: Extractor, ions: Precursors, ppm: float | None) -> Pea
     def look(model: RunModel) -> Peaks:
         return Peaks.joined([_peaks(extractor, ions.take(rows), model) for rows in batches(np.arange(len(ions)))])
 
+    if not len(extractor.scans.mz):
+        return Peaks(np.full(len(ions), np.nan), np.full(len(ions), np.nan), np.zeros(len(ions), bool))
     model = RunModel(tolerance_ppm=max(ppm or 0, _UNCALIBRATED_PPM), purity=0.99)
     peaks = look(model)
     errors_ppm = peaks.error_ppm[np.isfinite(peaks.error_ppm)]

@@ -118,9 +118,8 @@ def _wrong_times(
     own = own[np.lexsort((labelled.precursors.peptide[own], located.seconds[own]))][:: 1 + len(own) // _TIMES_TRIED]
     late_seconds: list[float] = []
     for _, scans, ions in by_series(labelled.take(own), spectra, located.take(own)):
-        if len(scans.mz):
-            peaks = find_peaks(Extractor(scans, labelled.label.labelling), ions, settings.ppm)
-            late_seconds += (ions.seconds - peaks.seconds)[peaks.moved].tolist()
+        peaks = find_peaks(Extractor(scans, labelled.label.labelling), ions, settings.ppm)
+        late_seconds += (ions.seconds - peaks.seconds)[peaks.moved].tolist()
     if len(late_seconds) >= _FEWEST_WRONG_TIMES and 2 * len(late_seconds) > len(own):
         late = float(np.median(late_seconds))
         yield (
