@@ -188,6 +188,6 @@ def spiked_notes(spiked: Spiked, unused_forms: list[str]) -> Iterator[str]:
     )
     if unused_forms:
         yield (
-            "These standards are modified, rejected or shared by proteins, so they measure only their own peptide: "
-            f"{first_few(unused_forms, _MOST_LISTED)}."
+            "These standards count for no protein, as they are modified, rejected, shared by proteins or, in a study, "
+            f"never measured beside their protein's main one: {first_few(unused_forms, _MOST_LISTED)}."
         )

@@ -33,10 +33,9 @@ from tppquant.study.comparison import measurement_table
 from tppquant.study.design import Design, Layout
 from tppquant.study.ions import Features, Ions
 from tppquant.study.matching import Matched
-from tppquant.table import Table, rows_of, stacked_tables, text_column
+from tppquant.table import Table, first_of_each, numbered, rows_of, stacked_tables, text_column
 
 _LEAST_SPIKED_SHARE = 1 / 3  # of the runs; one whose sample lacks the proteins cannot be recognised
-_POLISH_ROUNDS = 20
 
 
 class _Levels(NamedTuple):
@@ -175,21 +174,27 @@ class SpikedStudy:
             fmol = standard_fmol(forms[first], self.spike, self.standards)
         else:
             fmol = self._relative_amounts(features.take(features.used & (protein[features.ion] >= 0)), protein, peptide)
+        protein[np.isnan(fmol[peptide])] = -1
         own, factor = protein[first] >= 0, np.ones(len(first))
         common_fmol, factor[own] = common_amounts(protein[first][own], len(ions.proteins), fmol[own], self.spike.heavy)
         return _Levels(protein, common_fmol, factor[peptide])
 
     def _relative_amounts(self, features: Features, protein: np.ndarray, peptide: np.ndarray) -> np.ndarray:
-        """Of each peptide's standard, by a median polish of `peptide + protein in run`. The arguments are by ion."""
+        """Of each peptide's standard, over its protein's most often measured one. The two arrays are by ion.
+
+        NaN for one that never had a ratio in a run with that: its amount would pass for a change between the runs.
+        """
         features = features.take(self._ratios(features).status == Status.QUANTIFIED)
         log_ratio = np.log(self._ratios(features).value) * (1 if self.spike.heavy else -1)
-        cells = np.column_stack([protein[features.ion], features.run])
-        cell, own = np.unique(cells, axis=0, return_inverse=True)[1].ravel(), peptide[features.ion]
-        log_amount = np.zeros(peptide.max() + 1)
-        for _ in range(_POLISH_ROUNDS):
-            level = np.bincount(cell, log_ratio - log_amount[own]) / np.bincount(cell)
-            log_amount = np.nan_to_num(group_median(own, log_ratio - level[cell], len(log_amount)))
-        return np.exp(log_amount)
+        own, owner, peptides = peptide[features.ion], protein[features.ion], int(peptide.max()) + 1
+        cell = numbered(zip(owner.tolist(), features.run.tolist(), strict=True))
+        order = np.lexsort((own, -np.bincount(own, minlength=peptides)[own]))
+        leads = np.isin(own, own[order[first_of_each(owner[order])]])
+        over_leader = log_ratio - group_median(cell[leads], log_ratio[leads], len(cell))[cell]
+        linked = np.isfinite(over_leader)
+        amount = np.exp(group_median(own[linked], over_leader[linked], peptides))
+        amount[peptide[~np.isin(protein, owner)]] = 1.0  # a protein with bounds alone
+        return amount
 
 
 def _of_sample(sample: str, condition: str, table: Table) -> Table:
