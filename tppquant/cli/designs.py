@@ -62,6 +62,7 @@ def define_compare(parser: argparse.ArgumentParser) -> None:
     add("--no-transfer", dest="transfer", action="store_false", help="use only each run's identifications")
     about = "the false share allowed among transferred identifications; default: 0.01"
     add("--transfer-fdr", type=options.fraction, metavar="F", help=about)
+    options.add_standards_option(parser)
     options.add_site_options(parser)
     options.add_measurement_options(parser)
     parser.set_defaults(handler=_compare)
@@ -77,6 +78,7 @@ def _compare(arguments: argparse.Namespace) -> None:
             progress=progress,
             **options.folder_keywords(arguments),
             fasta=options.fasta_from(arguments),
+            standards=options.standards_from(arguments),
         )
     print_outcome(result.notes, _study_lines(result), options.written_paths(arguments), arguments.quiet)
 
@@ -98,7 +100,7 @@ def _study_settings(arguments: argparse.Namespace) -> StudySettings:
 def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
     import numpy as np
 
-    from tppquant.cli.summary import check_lines, incorporation_lines, site_lines
+    from tppquant.cli.summary import check_lines, incorporation_lines, site_lines, standard_lines
     from tppquant.study.comparison import count_any_changes, count_calls
 
     runs, proteins = result.runs, result.proteins
@@ -114,6 +116,7 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
     if transferred := runs["transferred"].sum():
         ions += f", {transferred:,} transferred ({runs['decoy_transfers'].sum() / transferred:.1%} false by decoys)"
     yield "Ions", ions
+    yield from standard_lines(result.spiked)
     if result.rejections:
         rejected = int(result.measurements["rejected"].sum())
         yield "Rejected", f"{counted(rejected, 'measurement')}, by {result.rejections.path}"

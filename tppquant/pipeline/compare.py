@@ -22,7 +22,16 @@ from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.measure import Progress, Task, Work
-from tppquant.pipeline.steps.write import REPORT, SETTINGS, SITES, table_writers, write_answer, write_page
+from tppquant.pipeline.steps.write import (
+    AMOUNTS,
+    REPORT,
+    SETTINGS,
+    SITES,
+    STANDARDS,
+    table_writers,
+    write_answer,
+    write_page,
+)
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.incorporation import incorporation_cautions
 from tppquant.results.measured_run import MeasuredRun
@@ -37,6 +46,7 @@ from tppquant.study.ions import RunIons, answers_to, reject_peptides
 from tppquant.study.matching import align_runs, match_runs
 from tppquant.study.refits import seek_transfers
 from tppquant.study.sites import ion_sites, marked_forms
+from tppquant.study.standards import SpikedStudy
 from tppquant.study.transfers import Candidates, Sought, candidates
 
 _WRITERS = table_writers("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
@@ -60,6 +70,7 @@ def compare(
     strict: bool = False,
     fasta: AnyPath | None = None,
     also_read: Sequence[AnyPath] = (),
+    standards: AnyPath | None = None,
 ) -> Comparison:
     """Measure the runs of a study, and test each protein for a change between its conditions.
 
@@ -77,7 +88,7 @@ def compare(
         The contrasts, the blocks, the normalisation and the transfer of identifications.
     report
         Whether to write ``report.html`` into `out`.
-    spectra_dirs, jobs, executor, scheduler, reject, fasta
+    spectra_dirs, jobs, executor, scheduler, reject, fasta, standards
         As for `quantify`.
     also_read
         As for `run`.
@@ -97,13 +108,14 @@ def compare(
         For a mistake in the design, which is named by row before any spectrum is read; or a missing or damaged file.
     """
     chosen = checked_study_settings(study_settings or StudySettings())
-    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
+    work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject, standards)
     table = read_design(Path(design), [folder.absolute() for folder in work.folders], chosen.blocks)
     database = None if fasta is None else read_fasta(Path(fasta))
     if table.label_free and work.settings.label is None:
         work.settings = replace(work.settings, label="none")
     writers = _WRITERS | {REPORT: _write_report} if report else _WRITERS
-    names, inputs = [*writers, *[SITES, *_SITE_WRITERS] * bool(fasta)], [*table.files, path_of(fasta)]
+    names = [*writers, *[SITES, *_SITE_WRITERS] * bool(fasta), *[AMOUNTS, STANDARDS] * bool(standards)]
+    inputs = [*table.files, path_of(fasta), path_of(standards)]
     read = [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "compare") if folder else None
@@ -131,6 +143,11 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     if strict:
         refuse_findings(design.path, findings)
     study.refuse_unmeasured(features)
+    if spiked := SpikedStudy.of(runs, work.standards, channels):  # only now is it known which channel is the sample
+        study.notes[:] = [note for note in study.notes if note not in layout.notes]
+        design, chosen = spiked.design(design), spiked.settings(chosen)
+        layout = lay_out(design, study.spectra, channels, work.settings.pair)
+        study.notes.extend(layout.notes)
     # Align the runs, and look in each for what only the others identified.
     aligned = align_runs(layout, ions, features, len(channels))
     apart = with_kinds_apart(layout)
@@ -144,7 +161,19 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     # Normalise, roll up and test.
     of_sites = matched.features.take(in_enriched_runs(layout, matched.features)) if site_contrasts else matched.features
     sites = ion_sites(ions, of_sites, forms, work.settings.min_localisation) if forms else None
-    changes = find_changes(ions, matched, other_peaks, layout, contrasts, channels, chosen, sites, site_contrasts)
+    changes_of = partial(
+        find_changes,
+        layout=layout,
+        contrasts=contrasts,
+        channels=channels,
+        study=chosen,
+        sites=sites,
+        site_contrasts=site_contrasts,
+    )
+    if spiked:
+        changes = spiked.changes(changes_of, ions, matched, other_peaks, layout)
+    else:
+        changes = changes_of(ions, matched, other_peaks)
     study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
     models = [model for run in runs for model in run.models]
     cautions = [*changes.cautions, *incorporation_cautions(models, work.settings.incorporation == "off")]

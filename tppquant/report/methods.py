@@ -56,6 +56,8 @@ def run_methods(result: Quantification) -> Methods:
             "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
             "once, and are given with 95% intervals. Where one partner was not detected, a bound is given instead."
         )
+    if result.spiked:
+        sentences.append("Proteins with spiked standards were measured by those alone, without normalisation.")
     if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):
         sentences.append(f"Protein ratios were {_CENTRED}, and tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
     return _cited(sentences + _sites(result))

@@ -13,6 +13,7 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.results.cautions import Caution
 from tppquant.results.columns import STATUS_TEXTS, channel_column
 from tppquant.results.measured_run import MeasuredRun
+from tppquant.results.standards import Spiked
 from tppquant.robust import group_median
 from tppquant.rollup.centre import median_shift
 from tppquant.settings import Settings, StudySettings
@@ -65,6 +66,8 @@ class Comparison:
     assumed_channel: str = ""  # of the samples against a common reference, if the design does not state it
     # By contrast, with enriched and whole-proteome runs: how far the typical site lies from the typical protein.
     enriched_log2_offsets: dict[str, float] = field(default_factory=dict)
+    spiked: Spiked | None = None  # if the samples have spiked standards
+    amounts: Table | None = field(default=None, repr=False)  # of proteins in samples, with a table of the standards
 
     @property
     def protein_samples(self) -> Table:

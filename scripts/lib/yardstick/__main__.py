@@ -14,8 +14,10 @@ from .phosphopeptides import PHOSPHO, write_phospho_run
 from .scenarios import SMALL
 from .screen_scores import score_screen
 from .screens import Screen, write_screen
+from .standards import SpikedDigest, write_spiked, write_spiked_study
 from .turnover import Series, write_series
 
+_DESIGNS = ("phospho", "paired", "enriched", "screen", "standards", "standards-study", "turnover", "reference-pulse")
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
     "score-tables": (score_tables, "run"),
     "score-study": (score_study, "compare"),
@@ -28,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/yardstick", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("simulate", help="write a run or a study, with its truth")
-    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, "phospho", "paired", "enriched", "screen", "turnover"])
+    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, *_DESIGNS])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
     command.add_argument("--small", action="store_true", help="30 proteins on a short gradient")
@@ -63,6 +65,9 @@ def _simulate(name: str, folder: Path, seed: int, size: dict[str, Any]) -> None:
     elif name == "screen":
         compounds = Screen.compounds[:2] if size else Screen.compounds
         write_screen(Screen(replace(Screen.scenario, **size), seed, compounds), folder)
+    elif name.startswith("standards"):
+        case = SpikedDigest(replace(SpikedDigest.scenario, seed=seed, **size))
+        (write_spiked if name == "standards" else write_spiked_study)(case, folder)
     elif name == "turnover":
         write_series(Series(replace(Series.scenario, **size), seed=seed, recycled=(0.2, 0.2)), folder)
     elif name in STUDIES:

@@ -80,7 +80,9 @@ class Study:
         tasks = {}
         for number, run in enumerate(layout.runs):
             labelled, files = self.searches[run.search].psms[run.spectra], fingerprint(run.search, run.spectra)
-            tasks[number] = Task(run.name, run.spectra, labelled, self.work.settings, files=files)
+            tasks[number] = Task(
+                run.name, run.spectra, labelled, self.work.settings, files=files, standards=self.work.standards
+            )
         for search in self.searches.values():
             search.stamp.check()
             search.psms.clear()
