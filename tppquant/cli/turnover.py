@@ -8,7 +8,8 @@ import tppquant
 from tppquant.cli import options
 from tppquant.cli.designs import add_design_arguments, resumable
 from tppquant.cli.messages import Line, print_outcome
-from tppquant.settings import TurnoverSettings
+from tppquant.errors import TppquantError
+from tppquant.settings import CHANNELS, TurnoverSettings
 from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
 
 
@@ -25,6 +26,8 @@ def define_turnover(parser: argparse.ArgumentParser) -> None:
     add("--new", choices=("heavy", "light"), help="the label of the protein that was made since time 0; default: heavy")
     about = "the cells' doubling time, to take growth out; or one for each condition, as in control=22,drug=30"
     add("--doubling-hours", type=_doubling_hours, metavar="HOURS", help=about)
+    about = "the channel of a triplex that is one constant sample, to tell degradation from synthesis"
+    add("--reference", choices=CHANNELS, help=about)
     about = "take the labels as pure, instead of measuring how much of the old one is recycled"
     add("--no-recycling", dest="correct_recycling", action="store_false", help=about)
     options.add_measurement_options(parser)
@@ -44,10 +47,16 @@ def _turnover(arguments: argparse.Namespace) -> None:
         from tppquant.formats.settings_file import read_turnover_settings
 
         base = read_turnover_settings(arguments.settings) if "settings" in arguments else TurnoverSettings()
+        chosen = dataclasses.replace(base, **options.typed_fields(TurnoverSettings, arguments))
+        # Only here can the usual pair be told from none.
+        if "pair" in arguments and chosen.reference and chosen.reference in settings.pair:
+            from tppquant.kinetics.series import reference_in_pair
+
+            raise TppquantError(f"{arguments.design}: {reference_in_pair(chosen.reference, settings.pair)}")
         result = tppquant.turnover(
             arguments.design,
             settings=settings,
-            turnover_settings=dataclasses.replace(base, **options.typed_fields(TurnoverSettings, arguments)),
+            turnover_settings=chosen,
             all_evidence=arguments.all_evidence,
             progress=progress,
             **options.folder_keywords(arguments),
@@ -60,6 +69,8 @@ def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
 
     yield "Label", result.label_description
     yield "Series", result.series_text
+    if result.reference:
+        yield "Reference", f"{result.reference}; {result.mixing_text}"
     yield "Filter", result.filter.text
     yield "Pool", f"share of the new label: {result.pool_text}"
     yield "Growth", result.growth_text
@@ -75,4 +86,20 @@ def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
             longer, shorter = result.count_changes(condition)
             changes = f"{longer:,} longer and {shorter:,} shorter than in {result.conditions[0]}"
             yield "", f"{changes}, at q < {SIGNIFICANT_Q}"
+        if result.reference:
+            yield from _synthesis_lines(result, condition)
     yield from check_lines(result.findings, result.cautions)
+
+
+def _synthesis_lines(result: "tppquant.Turnover", condition: str) -> Iterator[Line]:
+    from tppquant.cli.summary import status_lines
+    from tppquant.kinetics.turnover import UNSTEADY_FOLD
+
+    statuses = result.proteins_in(condition)["synthesis_status"]
+    yield "Synthesis", f"{len(statuses):,}" + f" in {condition}" * bool(condition)
+    yield from status_lines(statuses)
+    more, less = result.count_unsteady(condition)
+    yield "", f"{more:,} made faster and {less:,} more slowly than they are lost, by over {UNSTEADY_FOLD}-fold"
+    if condition != result.conditions[0]:
+        faster, slower = result.count_synthesis_changes(condition)
+        yield "", f"{faster:,} faster and {slower:,} slower than in {result.conditions[0]}, at q < {SIGNIFICANT_Q}"

@@ -47,10 +47,22 @@ def fit_curves(
     series: Series, peptides: Peptides, proteins: int, points: Points, pool: Pool, conversion: np.ndarray
 ) -> Curves:
     """`conversion` is that of arginine to proline, in each sample."""
-    conditions, hours = len(series.conditions), series.time_hours[points.sample]
+    replaced = new_shares(peptides, points, pool, conversion)
+    rates = rates_per_hour(replaced, series.time_hours[points.sample])
+    return fit_rates(series, peptides, proteins, points, pool, replaced, rates)
+
+
+def new_shares(peptides: Peptides, points: Points, pool: Pool, conversion: np.ndarray) -> Estimates:
+    """For each point, the share of its peptide that was made since time 0."""
     unconverted = (1 - conversion[points.sample]) ** peptides.prolines[points.peptide]
-    replaced = replaced_shares(points.new_to_old, peptides.sites[points.peptide], points.sample, pool, unconverted)
-    rates = rates_per_hour(replaced, hours)
+    return replaced_shares(points.new_to_old, peptides.sites[points.peptide], points.sample, pool, unconverted)
+
+
+def fit_rates(
+    series: Series, peptides: Peptides, proteins: int, points: Points, pool: Pool, replaced: Estimates, rates: Estimates
+) -> Curves:
+    """From each point's rate, and the share that it stands for."""
+    conditions, hours = len(series.conditions), series.time_hours[points.sample]
     usual = float(np.exp(-np.log(series.time_hours[series.time_hours > 0]).mean()))
 
     peptide = points.peptide * conditions + series.condition[points.sample]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.labels.label import Label
-from tppquant.settings import TurnoverSettings
+from tppquant.settings import Settings, TurnoverSettings
 from tppquant.study.design import Design, DesignRow, Layout, lay_out, unique_names
 from tppquant.table import first_of_each, text_column
 
@@ -37,12 +37,37 @@ class Series:
         return np.array([len(np.unique(hours)) < len(hours) for hours in own])
 
 
+def pulsed_pair(design: Design, label: Label, pair: tuple[str, str], reference: str | None) -> tuple[str, str]:
+    """The channels that the cells were grown in, the heavier first. The usual pair gives way to a reference."""
+    if reference is None:
+        return pair
+    if len(label.channels) != 3:
+        design.refuse([f"--reference needs a triplex, but the label is {label.description}; --label can name one"])
+    lighter, heavier = (name for name in label.channels if name != reference)
+    if pair not in (Settings.pair, (heavier, lighter)):
+        design.refuse([reference_in_pair(reference, pair)])
+    return heavier, lighter
+
+
+def reference_in_pair(reference: str, pair: tuple[str, str]) -> str:
+    return (
+        f"the reference {reference} is also in the pair {'/'.join(pair)}. The old and the new protein are the other "
+        "two channels, so leave --pair out"
+    )
+
+
 def lay_out_series(
     design: Design, spectra_of: Mapping[Path, Mapping[str, Path]], label: Label, pair: tuple[str, str],
     chosen: TurnoverSettings,
 ) -> Series:  # fmt: skip
     """A row's `channel`, if it has one, is that of its new protein."""
     _check(design, label, pair)
+    design.refuse(
+        f"--reference needs two times{f' of {name}' * bool(name)}, since a protein's level in the reference is not "
+        "known; time 0 may be one of them"
+        for name in design.conditions
+        if chosen.reference and len({row.time_hours for row in design.rows if row.condition == name}) < 2
+    )
     usual = pair[chosen.new == "light"]
     kinds = {_kind(row, usual): row for row in design.rows}
     # Each condition and time is laid out as a condition of a study whose runs hold one sample each.

@@ -12,6 +12,8 @@ from tppquant.kinetics.curves import Curves
 from tppquant.kinetics.half_lives import difference, half_life_table
 from tppquant.kinetics.points import Peptides, Points
 from tppquant.kinetics.pool import Pool
+from tppquant.kinetics.reference import Balance
+from tppquant.kinetics.reference_tables import balance_columns, synthesis_as_half_lives
 from tppquant.kinetics.series import Series
 from tppquant.ratio.areas import Estimates
 from tppquant.results.cautions import Caution
@@ -24,6 +26,7 @@ from tppquant.study.ions import Ions
 from tppquant.table import Table, first_of_each, rows_of, text_column
 from tppquant.wording import SIGNIFICANT_Q, counted
 
+UNSTEADY_FOLD = 1.25
 _POINT_STATUSES = np.array(["quantified", "old_only", "new_only", *STATUS_TEXTS[Status.LOWER_BOUND + 1 :]], object)
 
 
@@ -80,6 +83,20 @@ class Turnover:
         return f"{samples}, {counted(len(hours), 'time')} ({span} h), new protein {new}"
 
     @property
+    def reference(self) -> str | None:
+        """The channel that holds one constant sample, if one was named."""
+        return self.turnover_settings.reference
+
+    @property
+    def mixing_text(self) -> str:
+        """With a reference: the range of the cells over it."""
+        mixing = self.samples["cells_to_reference"]
+        if np.isnan(mixing).all():
+            return "taken as mixed 1:1"
+        ends = " to ".join(dict.fromkeys(f"{end(mixing):.2f}" for end in (np.nanmin, np.nanmax)))
+        return f"the cells were {ends} times the reference, which is taken out"
+
+    @property
     def growth_text(self) -> str:
         if not any(self.growth_per_hour):
             return "not taken out, so half-lives include dilution by cell division"
@@ -96,12 +113,24 @@ class Turnover:
 
     def count_changes(self, condition: str) -> tuple[int, int]:
         """How many half-lives are significantly longer than in the first condition, and how many shorter."""
+        return self._count_calls(condition, "")
+
+    def count_synthesis_changes(self, condition: str) -> tuple[int, int]:
+        """With a reference: how many are made significantly faster than in the first condition, and how many slower."""
+        return self._count_calls(condition, "synthesis_")
+
+    def count_unsteady(self, condition: str) -> tuple[int, int]:
+        """With a reference: how many are surely made `UNSTEADY_FOLD` faster than they are lost, and how many slower."""
+        low, high = (self.proteins_in(condition)[f"synthesis_to_loss_ci_{end}"] for end in ("low", "high"))
+        return int(np.sum(low > UNSTEADY_FOLD)), int(np.sum(high < 1 / UNSTEADY_FOLD))
+
+    def _count_calls(self, condition: str, prefix: str) -> tuple[int, int]:
         own = self.proteins_in(condition)
-        called = own["q_value"] < SIGNIFICANT_Q
-        return int(np.sum(called & (own["change_ci_low"] > 0))), int(np.sum(called & (own["change_ci_high"] < 0)))
+        q_value, low, high = (own[prefix + name] for name in ("q_value", "change_ci_low", "change_ci_high"))
+        return int(np.sum((q_value < SIGNIFICANT_Q) & (low > 0))), int(np.sum((q_value < SIGNIFICANT_Q) & (high < 0)))
 
 
-def protein_table(series: Series, ions: Ions, points: Points, curves: Curves) -> Table:
+def protein_table(series: Series, ions: Ions, points: Points, curves: Curves, balance: Balance | None = None) -> Table:
     """A row for each protein in each condition."""
     conditions, groups = len(series.conditions), len(curves.quality)
     rows = np.flatnonzero(has_evidence(curves.rates.status) & (curves.protein >= 0))
@@ -127,7 +156,19 @@ def protein_table(series: Series, ions: Ions, points: Points, curves: Curves) ->
         "indistinguishable": each([";".join(protein.indistinguishable) for protein in ions.proteins]),
         "contaminant": each([protein.contaminant for protein in ions.proteins]),
     }
-    return table | (_tests(series, table, protein[first], peptide[first]) if conditions > 1 else {})
+    if conditions > 1:
+        table |= _tests(series, table, protein[first], peptide[first])
+    if balance:
+        table |= balance_columns(balance, table["status"])
+    if balance and conditions > 1:
+        made = np.flatnonzero(has_evidence(balance.new_to_reference.status) & (series.time_hours[points.sample] > 0))
+        row, own = curves.protein[made], points.peptide[made]
+        once = first_of_each(row, own)
+        points_of, peptides_of = (np.bincount(each, minlength=groups) for each in (row, row[once]))
+        counts = {"points": points_of, "bounds": 0 * points_of, "peptides": peptides_of}
+        tests = _tests(series, synthesis_as_half_lives(table) | counts, row[once], own[once])
+        table |= {f"synthesis_{name}": column for name, column in tests.items() if name != "versus"}
+    return table
 
 
 def _half_lives(series: Series, rates: Estimates) -> Table:

@@ -14,12 +14,17 @@ from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.results_folder import results_folder
 from tppquant.formats.settings_file import write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
+from tppquant.kinetics.amounts import protein_amounts, totals_over
 from tppquant.kinetics.checks import backwards, series_cautions, series_findings
 from tppquant.kinetics.curves import fit_curves
 from tppquant.kinetics.mixed_forms import mixed_features, with_mixed_identifications
 from tppquant.kinetics.points import forms_of, gather_points, list_peptides, proline_conversions
 from tppquant.kinetics.pool import estimate_pool, pure_pool
-from tppquant.kinetics.series import lay_out_series
+from tppquant.kinetics.reference import fit_balance
+from tppquant.kinetics.reference_checks import mixing_cautions, reference_findings, steady_state_findings
+from tppquant.kinetics.reference_tables import amount_columns
+from tppquant.kinetics.series import lay_out_series, pulsed_pair
+from tppquant.kinetics.triplex_pool import with_triplex_enrichment
 from tppquant.kinetics.turnover import Turnover, peptide_table, point_table, protein_table, sample_table
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
@@ -60,7 +65,8 @@ def turnover(
     design
         A table with the columns ``file`` and ``time_hours``, and optionally those of `compare`.
     turnover_settings
-        Which channel is new, the cells' doubling time, and whether recycling is corrected.
+        Which channel is new, the cells' doubling time, whether recycling is corrected, and which channel of a triplex
+        is a constant reference. With one, synthesis is fitted apart from degradation.
     all_evidence, also_read
         As for `run`.
     out, settings, spectra_dirs, report, jobs, executor, scheduler, progress, reject, strict
@@ -101,7 +107,8 @@ def _write_report(evidence: PackedEvidence, path: Path, result: Turnover) -> Non
 def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) -> tuple[Turnover, PackedEvidence]:
     """With the evidence of its points."""
     design, work, label = study.design, study.work, study.label
-    series = lay_out_series(design, study.spectra, label, work.settings.pair, chosen)
+    pair = pulsed_pair(design, label, work.settings.pair, chosen.reference)
+    series = lay_out_series(design, study.spectra, label, pair, chosen)
     tasks, names = study.take_tasks(series.layout), [run.name for run in series.layout.runs]
     share = evidence_share(max_evidence, 1, len(names))
     for run, new in enumerate(series.new[series.sample_of_run].tolist()):
@@ -124,12 +131,24 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
     points = gather_points(series, ions, peptides, features)
     design.refuse(backwards(series, points, label.channels))
     chased, pool = series.old != label.reference, pure_pool(len(series), len(label.residues))
+    conversion, count = proline_conversions(series, runs, chased), len(ions.proteins)
+    if chosen.reference:  # what medium or heavy cells lack of their label is light, and seems new only if that is
+        chased = series.new == label.reference
     if chosen.correct_recycling:
         forms = forms_of(series, runs, peptides, features, mixed_features(mixed, features.run, identified.row))
         pool = estimate_pool(series, len(label.residues), *forms, chased)
-    curves = fit_curves(series, peptides, len(ions.proteins), points, pool, proline_conversions(series, runs, chased))
+    thirds = [at for at, name in enumerate(label.channels) if name not in pair and len(label.channels) == 3]
+    totals = [totals_over(at, series, ions, peptides, features) for at in range(len(label.channels)) if thirds]
+    over_each = [protein_amounts(series, peptides, count, points, each) for each in totals]
+    if chosen.reference:
+        if chosen.correct_recycling:
+            known = ~chased | pool.baseline.proteins.all(axis=1)
+            pool = with_triplex_enrichment(series, peptides, points, pool, over_each[thirds[0]], known)
+        curves, balance = fit_balance(series, peptides, count, points, pool, conversion, totals[thirds[0]])
+    else:
+        curves, balance = fit_curves(series, peptides, count, points, pool, conversion), None
 
-    proteins = protein_table(series, ions, points, curves)
+    proteins = protein_table(series, ions, points, curves, balance)
     of_peptides, peptide_of_point = peptide_table(series, ions, peptides, points, curves)
     best = identified.take(points.feature)
     measured = {
@@ -141,6 +160,14 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
     }
     findings = [*merged(run.findings for run in runs), *series_findings(series, points, curves, proteins)]
     cautions = list(series_cautions(series, points, pool, chosen.correct_recycling, bool(chased.any())))
+    for third in thirds:
+        findings += (reference_findings if balance else steady_state_findings)(series, label.channels, third, over_each)
+    samples = sample_table(series, label.channels, label.residues, points, pool)
+    if balance:
+        cautions += mixing_cautions(series, balance.amounts)
+        samples["cells_to_reference"] = balance.amounts.cells_to_reference
+        measured |= amount_columns(balance)
+        curves = curves._replace(replaced=balance.replaced)
     result = Turnover(
         **study.answer(runs, findings, cautions),
         residues=label.residues,
@@ -150,7 +177,7 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
         proteins=proteins,
         peptides=of_peptides,
         points=point_table(series, rows_of(of_peptides, peptide_of_point), points, curves, measured),
-        samples=sample_table(series, label.channels, label.residues, points, pool),
+        samples=samples,
         peptide_of_point=peptide_of_point,
         protein_of_point=curves.protein,
         rejected=int(features.rejected.sum()),

@@ -89,6 +89,8 @@ def study_methods(result: Comparison) -> Methods:
 
 def turnover_methods(result: Turnover) -> Methods:
     sentences = _measurement(result, result.models)
+    if result.reference:
+        return _cited(sentences + _with_reference(result))
     sentences.append(
         "Each peptide's ratio of new to old protein was converted to a rate of first-order replacement, or to a bound "
         "on it. Rates and bounds were joined robustly, weighted by their intervals, into peptides and then proteins."
@@ -102,6 +104,25 @@ def turnover_methods(result: Turnover) -> Methods:
     if len(result.conditions) > 1:
         sentences.append(f"Log half-lives were compared between conditions with a t-test; {_Q_VALUES}")
     return _cited(sentences)
+
+
+def _with_reference(result: Turnover) -> list[str]:
+    sentences = [
+        f"The {result.reference} channel was one constant reference, and each sample was scaled so that the steadiest "
+        "half of the proteins kept their total over it.",
+        "First-order rates of degradation were taken from old protein over the reference, with each protein's level at "
+        "time 0 fitted, and constant rates of synthesis from new protein over the reference. Rates and bounds were "
+        "joined robustly, weighted by their intervals, into peptides and then proteins.",
+    ]
+    if result.pool_measured:
+        sentences.append(
+            "The enrichment of the amino acid pool was estimated in each condition from peptides with one and two "
+            f"label sites and from the curves' shape ({result.pool_text}), and corrected for."
+        )
+    sentences.append(f"Growth was {result.growth_text}.")
+    if len(result.conditions) > 1:
+        sentences.append(f"Both log rates were compared between conditions with a t-test; {_Q_VALUES}")
+    return sentences
 
 
 def _sites(result: Quantification | Comparison) -> list[str]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from tppquant.kinetics.half_lives import QUANTIFIED, STATUSES
-from tppquant.kinetics.turnover import Turnover
+from tppquant.kinetics.reference_tables import REFERENCE_STATUSES
+from tppquant.kinetics.turnover import UNSTEADY_FOLD, Turnover
 from tppquant.report.evidence_blocks import LAYOUT, PackedEvidence
 from tppquant.report.methods import turnover_methods
 from tppquant.report.packing import narrowed, pack
@@ -27,6 +28,8 @@ _SAMPLE_TABLE = {
     "Runs": ("runs", "{}"),
     "Peptides": ("peptides", "{:,}"),
 }
+_AMOUNT_COLUMNS = [f"{form}_to_reference{end}" for form in ("old", "new") for end in ("", "_ci_low", "_ci_high")]
+_MIXING = {"Cells over reference": ("cells_to_reference", "{:.2f}")}
 _POOL_ENDS = {"share": "", "low": "_ci_low", "high": "_ci_high"}
 _ONE_FORM = {"old_only": "The new form was not detected.", "new_only": "The old form was not detected."}
 
@@ -45,7 +48,8 @@ def turnover_report(result: Turnover, evidence: PackedEvidence) -> str:
         [pack(_data(result) | {"evidence": {"of_point": evidence.place, **LAYOUT}})],
         [result.series_text],
         tiles=_tiles(result),
-        samples=text_rows(result.samples, _SAMPLE_TABLE | pool),
+        with_reference=bool(result.reference),
+        samples=text_rows(result.samples, _SAMPLE_TABLE | (_MIXING if result.reference else {}) | pool),
         methods=turnover_methods(result),
         blocks=evidence.blocks,
     )
@@ -63,13 +67,17 @@ def _data(result: Turnover) -> dict[str, Any]:
         "channels": result.channels,
         "conditions": result.conditions,
         "growth_per_hour": result.growth_per_hour,
-        "reasons": {status.text: status.reason for status in Status} | STATUSES | _ONE_FORM,
+        "reasons": {status.text: status.reason for status in Status}
+        | STATUSES
+        | _ONE_FORM
+        | (REFERENCE_STATUSES if result.reference else {}),
+        "reference": result.reference,
         "pool": pool,
         "samples": {name: samples[name] for name in ("sample", "condition", "time_hours")},
         "proteins": narrowed(result.proteins, *result.proteins),
         "peptides": narrowed(result.peptides, "modified_peptide", "outlier", *_HALF_LIFE),
         "points": {
-            **narrowed(result.points, *_POINT_COLUMNS),
+            **narrowed(result.points, *_POINT_COLUMNS, *(_AMOUNT_COLUMNS if result.reference else ())),
             "sample": np.array([sample_row[name] for name in result.points["sample"]], np.int64),
             "peptide": result.peptide_of_point,
             "protein": result.protein_of_point,
@@ -87,4 +95,18 @@ def _tiles(result: Turnover) -> list[Tile]:
     for condition in result.conditions[1:]:
         value = "{:,} longer, {:,} shorter".format(*result.count_changes(condition))
         tiles.append(Tile(f"In {condition} at q < {SIGNIFICANT_Q}", value, f"than in {result.conditions[0]}"))
-    return [*tiles, Tile("Growth", *result.growth_text.split(", ", 1))]
+    return [*tiles, *_synthesis_tiles(result), Tile("Growth", *result.growth_text.split(", ", 1))]
+
+
+def _synthesis_tiles(result: Turnover) -> list[Tile]:
+    if not result.reference:
+        return []
+    tiles = []
+    for condition in result.conditions:
+        value = "{:,} rising, {:,} falling".format(*result.count_unsteady(condition))
+        detail = f"synthesis and loss differ by over {UNSTEADY_FOLD}-fold"
+        tiles.append(Tile("Not in a steady state" + f" in {condition}" * bool(condition), value, detail))
+    for condition in result.conditions[1:]:
+        value = "{:,} faster, {:,} slower".format(*result.count_synthesis_changes(condition))
+        tiles.append(Tile(f"Synthesis in {condition} at q < {SIGNIFICANT_Q}", value, f"than in {result.conditions[0]}"))
+    return [*tiles, Tile("Reference", result.reference, result.mixing_text)]

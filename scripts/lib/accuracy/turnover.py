@@ -29,7 +29,7 @@ CASES = {
 
 def fitted(series: Series, folder: Path, **options: object) -> tppquant.Turnover:
     doubling = series.doubling_hours if series.doubling_hours < np.inf else None
-    chosen = tppquant.TurnoverSettings(new=series.new, doubling_hours=doubling)
+    chosen = tppquant.TurnoverSettings(new=series.new, doubling_hours=doubling, reference=series.reference)
     return tppquant.turnover(folder / "design.tsv", turnover_settings=chosen, **options)
 
 

@@ -45,12 +45,16 @@ function drawCurve(panel, row, colour, attributes) {
   if (hasHalfLife(row)) drawLine(panel, hours, centre, colour, attributes);
 }
 
+/** Each point's place in time. Peptides stand a little apart, so that those of one time can be told from each other. */
+function besideEachOther(rows) {
+  const order = [...new Set(rows.map((point) => points.peptide[point]))];
+  return (point) => hoursOf(point) + 0.02 * lastHours * ((order.indexOf(points.peptide[point]) + 0.5) / order.length - 0.5);
+}
+
 function showCurve(row) {
   const rows = pointsOfProtein[row].filter(hasShare);
   const other = conditions.indexOf(proteins.versus?.[row] || undefined);
-  const order = [...new Set(rows.map((point) => points.peptide[point]))];
-  // Peptides stand a little apart, so that those of one time can be told from each other.
-  const x = (point) => hoursOf(point) + 0.02 * lastHours * ((order.indexOf(points.peptide[point]) + 0.5) / order.length - 0.5);
+  const x = besideEachOther(rows);
   const y = (point) => Object.values(shareOf(point))[0];
   const strays = (point) => hasHalfLife(row) && hoursOf(point) > 0 && !points.agrees[point];
   showFigure("curve", {
@@ -76,6 +80,99 @@ function showCurve(row) {
       if (rows.includes(chosen.point)) drawRing(panel, x(chosen.point), y(chosen.point));
       const describe = (point) => `${peptideName(point)} in ${samples.sample[points.sample[point]]}: ${shareText(point)}`;
       explore(panel, rows, x, y, { describe, open: visitPoint });
+    },
+  });
+}
+
+/** With a constant reference, the old and the new protein each have a curve. */
+function showAgainstReference(row) {
+  const loss = (at) => proteins.rate_per_hour[at] + data.growth_per_hour[conditionOf(at)];
+  const old = (at, hours) => proteins.start_to_reference[at] * Math.exp(-loss(at) * hours);
+  const made = (at, hours) => (proteins.synthesis_per_hour[at] * -Math.expm1(-loss(at) * hours)) / loss(at);
+  showAmounts("curve", "Degradation", "old", row, old);
+  showAmounts("synthesis", "Synthesis", "new", row, made);
+  byId("synthesis-summary").replaceChildren(...synthesisSummary(row));
+  showBalance(row);
+}
+
+function synthesisSummary(row) {
+  const status = proteins.synthesis_status[row];
+  const interval = hoursInterval({ ci_low: proteins.synthesis_ci_low, ci_high: proteins.synthesis_ci_high }, row);
+  const unit = "of the reference's amount per hour";
+  if (status !== "quantified") {
+    const reason = status === "poor_fit" ? "At least half of its points disagree with any one rate." : data.reasons[status];
+    return [html("b", {}, interval ? `Synthesis ${interval} ${unit}. ` : "No rate of synthesis. "), reason];
+  }
+  const [ratio, low, high] = ["", "_ci_low", "_ci_high"].map((end) => proteins[`synthesis_to_loss${end}`][row]);
+  const change = proteins.synthesis_log2_change?.[row];
+  return [
+    html("b", {}, `Synthesis ${significant(proteins.synthesis_per_hour[row])}`),
+    ` ${unit} (95% interval ${interval}).`,
+    ratio > 0 ? ` That is ${significant(ratio)} times what a steady state needs (${significant(low)} – ${significant(high)}).` : "",
+    Number.isFinite(change)
+      ? ` It is ${significant(2 ** change)} times that in ${proteins.versus[row]} (q ${probability(proteins.synthesis_q_value[row])}).`
+      : "",
+  ];
+}
+
+/** One `form` over the reference. `curve(row, hours)` is its fitted amount. */
+function showAmounts(id, title, form, row, curve) {
+  const [value, low, high] = ["", "_ci_low", "_ci_high"].map((end) => points[`${form}_to_reference${end}`]);
+  const rows = pointsOfProtein[row].filter((point) => Number.isFinite(high[point]));
+  const other = conditions.indexOf(proteins.versus?.[row] || undefined);
+  const y = (point) => (Number.isFinite(value[point]) ? value[point] : high[point]);
+  const x = besideEachOther(rows);
+  const hours = range(121).map((step) => 1.05 * lastHours * (step / 120) ** 2);
+  const fitted = (at) => hours.map((time) => curve(at, time)).filter(Number.isFinite);
+  const [own, others] = [fitted(row), other < 0 ? [] : fitted(inCondition(row, other))];
+  const colour = form === "old" ? COLOURS.light : COLOURS.heavy;
+  showFigure(id, {
+    title: `${title} of ${shortened(proteins.protein[row], 40)}`,
+    hint: "Each point is one peptide in one sample, and an arrow is a bound. Choose one to see its evidence.",
+    empty: !rows.length && "None of its own peptides has a ratio to the reference.",
+    height: 360,
+    draw(canvas) {
+      const top = drawLegend(canvas, [
+        ["dot", colour, "point"],
+        own.length && ["line", COLOURS.ink, "fit"],
+        others.length && ["dash", COLOURS.medium, shortened(conditions[other], 20)],
+        ["ring", COLOURS.ink, "open below"],
+      ]);
+      const most = largest([...rows.map(y), ...own, ...others]);
+      const yAxis = linearAxis(`${form === "old" ? "Old" : "New"} over reference`, [-0.04 * most, 1.1 * most]);
+      const panel = new Panel(canvas, labellingAxis(), yAxis, { top });
+      if (others.length) drawLine(panel, hours, others, COLOURS.medium, DASHED);
+      if (own.length) drawLine(panel, hours, own, COLOURS.ink, { class: "fit" });
+      for (const point of rows) {
+        const ends = Number.isFinite(value[point]) ? { value: value[point], low: low[point] } : {};
+        drawUprightInterval(panel, { ...ends, high: high[point], colour }, panel.x(x(point)), 3);
+      }
+      if (rows.includes(chosen.point)) drawRing(panel, x(chosen.point), y(chosen.point));
+      const text = (point) => (Number.isFinite(value[point]) ? "" : "< ") + significant(y(point));
+      const describe = (point) => `${peptideName(point)} in ${samples.sample[points.sample[point]]}: ${text(point)}`;
+      explore(panel, rows, x, y, { describe, open: visitPoint });
+    },
+  });
+}
+
+function showBalance(row) {
+  const y = (at) => Math.log2(proteins.synthesis_to_loss[at]);
+  const rows = shownProteins().filter((at) => hasHalfLife(at) && Number.isFinite(y(at)));
+  showFigure("balance", {
+    title: "Synthesis against half-life",
+    hint: "Proteins on the dashed line are in a steady state. Choose a point to open that protein.",
+    empty: !rows.length && "No protein has both rates.",
+    height: 360,
+    draw(canvas) {
+      const top = drawLegend(canvas, [["dot", COLOURS.light, "protein"], ["ring", COLOURS.ink, "open"]]);
+      const xAxis = hoursAxis("Half-life", rows.map(logHours));
+      const yAxis = ratioAxis("Synthesis over loss (log scale)", limits(rows.map(y), { including: [-1, 1] }));
+      const panel = new Panel(canvas, xAxis, yAxis, { top });
+      drawLine(panel, [xAxis.low, xAxis.high], [0, 0], COLOURS.muted, DASHED);
+      drawPoints(panel, rows, logHours, y, COLOURS.light);
+      if (rows.includes(row)) drawRing(panel, logHours(row), y(row));
+      const describe = (at) => `${proteins.protein[at]}: ${hoursText(proteins, at)} h, ${significant(2 ** y(at))}`;
+      explore(panel, rows, logHours, y, { describe, open: visitProtein });
     },
   });
 }
@@ -116,6 +213,8 @@ function pointTable(peptide) {
       { title: "Spectrum", text: (row) => points.spectrum[row] },
       { title: "Time (h)", kind: "number", key: hoursOf, text: (row) => `${hoursOf(row)}` },
       numberColumn("New/old", points.new_to_old, significant, "As measured"),
+      data.reference && numberColumn("Old/reference", points.old_to_reference, significant),
+      data.reference && numberColumn("New/reference", points.new_to_reference, significant),
       { title: "Replaced", kind: "number", key: (row) => points.replaced[row], text: shareText },
       flagColumn((row) => [statusFlag(points.status[row])]),
     ],

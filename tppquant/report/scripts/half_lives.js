@@ -10,6 +10,7 @@ const shownProteins = () => range(proteins.protein.length).filter((row) => condi
 const hasHalfLife = (row) => proteins.status[row] === "quantified";
 const logHours = (row) => Math.log2(proteins.half_life_hours[row]);
 const hasChanged = (row) => proteins.q_value?.[row] < data.significant;
+const madeDifferently = (row) => proteins.synthesis_q_value?.[row] < data.significant;
 const hoursAxis = (title, values) => ratioAxis(`${title} (h, log scale)`, limits(values));
 
 /** The half-life, or else its one bound, or the middle of its two. */
@@ -46,6 +47,7 @@ function halfLifeTable() {
     { name: "all", keeps: () => true },
     { name: "quantified", keeps: hasHalfLife },
     versus && { name: `q < ${data.significant}`, keeps: hasChanged },
+    versus && data.reference && { name: `synthesis q < ${data.significant}`, keeps: madeDifferently },
     { name: "not quantified", keeps: (row) => !hasHalfLife(row) },
   ];
   const sequences = (row) => new Set(pointsOfProtein[row].map((at) => peptides.modified_peptide[points.peptide[at]]));
@@ -59,6 +61,7 @@ function halfLifeTable() {
       ...halfLifeColumns(proteins),
       versus && numberColumn(`Over\n${shortened(versus, 14)}`, proteins.log2_change, fold, "The ratio of half-lives"),
       versus && numberColumn("q", proteins.q_value, probability, "False discovery rate of calling it changed"),
+      data.reference && numberColumn("Synthesis\nover loss", proteins.synthesis_to_loss, significant, "1 in a steady state"),
       numberColumn("Quality", proteins.quality, percent, "The share of its points that agree with the curve"),
       numberColumn("Peptides", proteins.peptides, whole),
       flagColumn((row) => [
@@ -126,7 +129,7 @@ function showPool() {
   const colours = [COLOURS.light, COLOURS.heavy, COLOURS.medium];
   showFigure("pool", {
     title: "New label in the pool of amino acids",
-    hint: "From the mixed forms of peptides with two label sites. The rest is recycled, and is corrected for.",
+    hint: `From ${data.reference ? "" : "the mixed forms of "}peptides with two label sites. The rest is recycled, and is corrected for.`,
     empty: !data.pool.length && "It was not measured, and is taken as pure.",
     draw(canvas) {
       const colourOf = (index) => colours[index % colours.length];

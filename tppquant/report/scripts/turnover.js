@@ -9,7 +9,8 @@ function chooseProtein(row) {
   byId("protein-name").textContent = `of ${proteins.protein[row]}`;
   byId("protein-summary").replaceChildren(...proteinSummary(row));
   tables.peptides = peptideTable(row);
-  showCurve(row);
+  if (data.reference) showAgainstReference(row);
+  else showCurve(row);
   return choosePoint(firstPoint(tables.peptides.shown[0]));
 }
 
@@ -21,6 +22,7 @@ async function choosePoint(point) {
   tables.peptides.mark(points.peptide[point]);
   tables.points.mark(point);
   redrawFigure("curve");
+  if (data.reference) redrawFigure("synthesis");
   byId("peptide-name").textContent = found ? `for ${peptideName(point)} ${points.charge[point]}+` : "";
   byId("point-summary").textContent = found
     ? `${points.spectrum[point]} at ${hoursOf(point)} h · replaced: ${shareText(point)}. ${statusFlag(points.status[point])[1] ?? ""}`
