@@ -114,15 +114,20 @@ def shares_at_odds(series: Series, points: Points, curves: Curves) -> np.ndarray
     return shares
 
 
-def series_cautions(series: Series, points: Points, pool: Pool, corrected: bool, chased: bool) -> Iterator[Caution]:
+def series_cautions(
+    series: Series, points: Points, pool: Pool, corrected: bool, chased: bool, referenced: bool = False
+) -> Iterator[Caution]:
     seen = points.sample[has_evidence(points.new_to_old.status)]
     if len(empty := np.setdiff1d(np.arange(len(series)), seen)):
         yield Caution("Empty samples", f"Nothing was measured in {', '.join(series.names[empty])}.")
     if corrected and not pool.enrichment.proteins.any():
+        cause = "Too few peptides have two label sites of one residue, or the label has three channels"
+        if referenced:
+            cause = "Too few peptides with two label sites are partly replaced, or the starting label is not known"
         yield Caution(
             "Recycling was not measured",
-            "Too few peptides have two label sites of one residue, or the label has three channels, so the pool of "
-            "amino acids is taken as pure. If the cells recycle the old label, the half-lives are too long.",
+            f"{cause}, so the pool of amino acids is taken as pure. If the cells recycle the old label, the half-lives "
+            "are too long.",
         )
     if corrected and chased and not pool.baseline.proteins.any():
         yield Caution(

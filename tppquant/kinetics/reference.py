@@ -62,24 +62,16 @@ def fit_balance(
     pool_sd = _pool_error(series, pool, amounts, old_of_rows, lines)
     loss = _with_line_errors(curves.protein_rates, lines, pool_sd, least_rates(series.time_hours, old_of_rows))
 
-    # Without a rate of loss, what is there is the least that was made.
-    low, high = np.nan_to_num(loss.ci_low), np.where(np.isnan(loss.ci_high), np.inf, loss.ci_high)
-    rate = np.where(np.isfinite(loss.value), loss.value, np.where(high < np.inf, (low + high) / 2, low))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        per_hour = scaled(new, np.where(hours > 0, 1 / _kept_hours(_padded(rate)[row], hours), np.nan))
-    per_hour = _without(per_hour, hours == 0)
-    made = fit_rates(series, peptides, proteins, points, pool, replaced, per_hour)
-    usual_hours, amount_variance = _typical(series, amounts, row, points.sample, per_hour)
-    synthesis = widened(made.protein_rates, amount_variance)
-    shift = [_log_kept_ratio(rate, end, usual_hours) for end in (low, high)]
+    made, shift = _fit_synthesis(series, peptides, points, pool, amounts, row, new, loss)
+    synthesis = made.protein_rates
 
     level_variance = np.repeat(amounts.level_variance, conditions)
-    ones = Estimates(np.zeros(len(rate), np.uint8), *np.ones((3, len(rate))))
+    ones = Estimates(np.zeros(len(level_variance), np.uint8), *np.ones((3, len(level_variance))))
     balance = Balance(
         amounts, replaced, old, new,
         obstacle=_obstacles(series, amounts, old_of_rows, lines, loss, row),
         start_to_reference=_times(ones, lines.log_level, lines.level_variance + level_variance),
-        synthesis=_with_loss_error(widened(synthesis, level_variance), *shift),
+        synthesis=widened(synthesis, level_variance).widened(np.abs(shift).T),
         synthesis_to_loss=_over_loss(synthesis, loss, lines, shift),
         synthesis_quality=made.quality,
     )  # fmt: skip
@@ -169,16 +161,31 @@ def _with_line_errors(rates: Estimates, lines: Lines, pool_sd: np.ndarray, least
     return Estimates(status, rate, np.where(vanished, least_per_hour, low), np.where(vanished, np.inf, high))
 
 
+def _fit_synthesis(
+    series: Series, peptides: Peptides, points: Points, pool: Pool, amounts: Amounts, row: np.ndarray, new: Estimates,
+    loss: Estimates,
+) -> tuple[Curves, np.ndarray]:  # fmt: skip
+    """With (2, proteins): how far each log rate would move if the loss were at either end of its interval."""
+    hours = series.time_hours[points.sample]
+    low, capped = np.nan_to_num(loss.ci_low), loss.ci_high < np.inf
+    high = np.where(capped, loss.ci_high, low)
+    rate = np.where(np.isfinite(loss.value), loss.value, (low + high) / 2)
+    kept_hours = np.where(hours > 0, _kept_hours(_padded(rate)[row], hours), np.nan)
+    per_hour = _without(scaled(new, 1 / kept_hours), hours == 0)
+    # If the loss may be any faster, so may the synthesis.
+    least = ~np.r_[capped, True][row] & has_evidence(per_hour.status)
+    per_hour.status[least], per_hour.value[least], per_hour.ci_high[least] = Status.LOWER_BOUND, np.nan, np.inf
+    per_hour = _without(per_hour, least & ~(per_hour.ci_low > 0))
+    made = fit_rates(series, peptides, len(amounts.log_amount), points, pool, new, per_hour)
+    usual_hours, amount_variance = _typical(series, amounts, row, points.sample, per_hour)
+    shift = np.array([np.log(_kept_hours(rate, usual_hours) / _kept_hours(end, usual_hours)) for end in (low, high)])
+    return made._replace(protein_rates=widened(made.protein_rates, amount_variance)), shift
+
+
 def _kept_hours(loss_per_hour: np.ndarray, hours: np.ndarray) -> np.ndarray:
     """How many hours' worth of synthesis is there after these `hours`."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(loss_per_hour > 0, -np.expm1(-loss_per_hour * hours) / loss_per_hour, hours)
-
-
-def _log_kept_ratio(loss_per_hour: np.ndarray, other_per_hour: np.ndarray, hours: np.ndarray) -> np.ndarray:
-    """How far the log rate of synthesis would move if the rate of loss were the other."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(_kept_hours(loss_per_hour, hours) / _kept_hours(other_per_hour, hours))
 
 
 def _typical(
@@ -194,17 +201,7 @@ def _typical(
     return np.where(total > 0, weight @ series.time_hours, series.time_hours.max()), (weight**2 * variance).sum(axis=1)
 
 
-def _with_loss_error(synthesis: Estimates, at_least_loss: np.ndarray, at_most_loss: np.ndarray) -> Estimates:
-    """If the loss may be any faster, so may the synthesis."""
-    open_ended = np.isinf(at_most_loss) & has_evidence(synthesis.status)
-    found = synthesis.widened(np.c_[-at_least_loss, np.where(open_ended, 0, at_most_loss)])
-    status = np.where(open_ended, Status.LOWER_BOUND, found.status).astype(np.uint8)
-    found = Estimates(status, np.where(open_ended, np.nan, found.value), found.ci_low, found.ci_high)
-    found.ci_high[open_ended] = np.inf
-    return _without(found, open_ended & ~(found.ci_low > 0))
-
-
-def _over_loss(synthesis: Estimates, loss: Estimates, lines: Lines, shift: list[np.ndarray]) -> Estimates:
+def _over_loss(synthesis: Estimates, loss: Estimates, lines: Lines, shift: np.ndarray) -> Estimates:
     """Synthesis over the loss of the amount at time 0. A faster loss goes with a higher level, and with more made."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = scaled(synthesis, 1 / (loss.value * np.exp(lines.log_level)))

@@ -159,7 +159,7 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
         "quality": best.areas.quality,
     }
     findings = [*merged(run.findings for run in runs), *series_findings(series, points, curves, proteins)]
-    cautions = list(series_cautions(series, points, pool, chosen.correct_recycling, bool(chased.any())))
+    cautions = list(series_cautions(series, points, pool, chosen.correct_recycling, bool(chased.any()), bool(balance)))
     for third in thirds:
         findings += (reference_findings if balance else steady_state_findings)(series, label.channels, third, over_each)
     samples = sample_table(series, label.channels, label.residues, points, pool)

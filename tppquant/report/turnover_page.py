@@ -62,15 +62,13 @@ def _data(result: Turnover) -> dict[str, Any]:
         {"residue": letter, **{name: samples[f"enrichment_{letter}{end}"] for name, end in _POOL_ENDS.items()}}
         for letter in result.residues * result.pool_measured
     ]
+    reasons = {status.text: status.reason for status in Status} | STATUSES | _ONE_FORM
     return {
         "significant": SIGNIFICANT_Q,
         "channels": result.channels,
         "conditions": result.conditions,
         "growth_per_hour": result.growth_per_hour,
-        "reasons": {status.text: status.reason for status in Status}
-        | STATUSES
-        | _ONE_FORM
-        | (REFERENCE_STATUSES if result.reference else {}),
+        "reasons": reasons | (REFERENCE_STATUSES if result.reference else {}),
         "reference": result.reference,
         "pool": pool,
         "samples": {name: samples[name] for name in ("sample", "condition", "time_hours")},

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from yardstick.turnover import Series, with_truth, write_series
+from yardstick.turnover import CLOSE, WITH_REFERENCE, Series, with_truth, write_series
 
 import tppquant
 
@@ -25,6 +25,16 @@ CASES = {
     "Two conditions, two replicates, 6 and 24 h": replace(_TWO, replicates=2, times_hours=(6, 24)),
     "Two conditions, no replicates": _TWO,
 }
+REFERENCE_HEADER = ("Series", "Half-life within 20%", "Interval holds", "Synthesis within 20%", "Interval holds")
+_MEDIUM = replace(WITH_REFERENCE, scenario=replace(WITH_REFERENCE.scenario, proteins=60, minutes=5))
+REFERENCE_CASES = {
+    "Medium reference": _MEDIUM,
+    "Light reference, a tenth recycled": replace(_MEDIUM, reference="light", recycled=(0.1, 0.1)),
+    "Only 8 and 24 h": replace(_MEDIUM, times_hours=(8, 24)),
+    "Chase at 0, 12 and 48 h, doubling in 40 h": replace(
+        _MEDIUM, new="light", baseline=0.03, times_hours=(0, 12, 48), doubling_hours=40
+    ),
+}
 
 
 def fitted(series: Series, folder: Path, **options: object) -> tppquant.Turnover:
@@ -33,15 +43,19 @@ def fitted(series: Series, folder: Path, **options: object) -> tppquant.Turnover
     return tppquant.turnover(folder / "design.tsv", turnover_settings=chosen, **options)
 
 
+def _scored(series: Series, seeds: list[int], close: float = CLOSE) -> pd.DataFrame:
+    parts = []
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as scratch:
+            write_series(replace(series, seed=seed), Path(scratch))
+            parts.append(with_truth(Path(scratch), fitted(series, Path(scratch)).proteins, close))
+    return pd.concat(parts)
+
+
 def rows(seeds: list[int]) -> Iterator[list[str]]:
     """A protein without a half-life is a miss."""
     for name, series in CASES.items():
-        parts = []
-        for seed in seeds:
-            with tempfile.TemporaryDirectory() as scratch:
-                write_series(replace(series, seed=seed), Path(scratch))
-                parts.append(with_truth(Path(scratch), fitted(series, Path(scratch)).proteins))
-        proteins, calls = pd.concat(parts), ["", ""]
+        proteins, calls = _scored(series, seeds), ["", ""]
         if "q_value" in proteins:
             changed, called = (
                 column[proteins["condition"] == "b"] for column in (proteins["changed"], proteins["q_value"] < 0.05)
@@ -50,3 +64,16 @@ def rows(seeds: list[int]) -> Iterator[list[str]]:
         error = (proteins["half_life_hours"] / proteins["true_hours"]).median() - 1
         held = proteins["holds"][proteins["ci_low"].notna()].mean()
         yield [name, f"{proteins['close'].mean():.1%}", f"{held:.1%}", f"{error:+.1%}", *calls]
+
+
+def reference_rows(seeds: list[int]) -> Iterator[list[str]]:
+    """With a constant reference. Synthesis is scored as its ratio to loss."""
+    for name, series in REFERENCE_CASES.items():
+        proteins = _scored(series, seeds, 0.2)
+        columns = [
+            proteins["close"],
+            proteins["holds"][proteins["ci_low"].notna()],
+            proteins["synthesis_close"],
+            proteins["synthesis_holds"][proteins["synthesis_to_loss_ci_low"].notna()],
+        ]
+        yield [name, *(f"{column.mean():.1%}" for column in columns)]
