@@ -12,7 +12,7 @@ from pages import commands_on
 from yardstick.turnover import with_truth
 
 import tppquant
-from tests.support.reference_pulse import TWO_CONDITIONS, small_pulse
+from tests.support.reference_pulse import small_pulse, two_conditions
 from tests.support.simulated import small_run
 
 PAGE = (Path(tppquant.__file__).parents[1] / "docs" / "turnover.md").read_text(encoding="utf-8")
@@ -44,8 +44,7 @@ def test_the_manuals_example_gives_both_rates_and_is_a_finding_without_the_optio
 
 
 def test_a_light_reference_tells_a_change_of_synthesis_from_one_of_half_life():
-    series, folder = small_pulse(**TWO_CONDITIONS)
-    result = fitted(series, folder, jobs=1)
+    result, folder, _ = two_conditions()
     proteins = with_truth(folder, result.proteins, 0.2)
     assert_right(proteins)
     later = proteins.query("condition == 'b'")

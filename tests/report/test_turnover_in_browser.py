@@ -3,11 +3,10 @@
 import re
 import shutil
 
-from accuracy.turnover import fitted
 from playwright.sync_api import expect
 
 import tppquant
-from tests.support.reference_pulse import TWO_CONDITIONS, small_pulse
+from tests.support.reference_pulse import two_conditions
 from tests.support.reports import MARKUP
 from tests.support.simulated import small_series
 
@@ -40,9 +39,9 @@ def test_a_protein_leads_to_its_curve_and_a_point_to_its_evidence(open_report, t
     assert page.locator("#x").count() == 0
 
 
-def test_with_a_reference_a_protein_has_a_curve_of_each_rate(open_report, tmp_path):
-    result = fitted(*small_pulse(**TWO_CONDITIONS), out=tmp_path, jobs=1)
-    page, proteins = open_report((tmp_path / "report.html").read_text("utf-8")), result.proteins_in("b")
+def test_with_a_reference_a_protein_has_a_curve_of_each_rate(open_report):
+    result, _, out = two_conditions()
+    page, proteins = open_report((out / "report.html").read_text("utf-8")), result.proteins_in("b")
     page.fill("#protein-table input", proteins["protein"][0])  # it is made three times as fast as it is lost
     page.press("#protein-table input", "Enter")
     expect(page.locator("#synthesis-summary")).to_contain_text(re.compile(r"That is (2\.[6-9]|3\.[0-4])"))
