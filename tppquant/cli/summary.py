@@ -66,7 +66,7 @@ def _search_lines(result: PeptideResult | ProteinResult) -> Iterator[Line]:
         yield "Rejected", f"{counted(int(result.psms['rejected'].sum()), 'PSM')}, by {result.rejections.path}"
     if isinstance(result, Quantification):
         yield from _protein_lines(result)
-        if result.sites is not None:
+        if result.sites is not None and len(result.sites["status"]):
             yield from site_lines(result.sites["status"], result.sites[RELATIVE_RATIO])
     yield from check_lines(result.findings, result.cautions)
 

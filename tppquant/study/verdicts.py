@@ -172,7 +172,7 @@ def judge(
         unlinked = _unlinked_cases(bounds, (top > 0, bottom > 0), found, ceiled)
         if len(pair) > 2:  # a change that was not measured is no absence
             unlinked = [*(np.isfinite(bounds.log2_change) & bounds.absent[::-1]), found[0] | found[1]]
-        cases = [proteins.unlabelled, disagree, linked, *unlinked]
+        cases = [proteins.unlabelled, disagree & (found[0] | found[1]), linked, *unlinked]
         table = {
             "status": np.select(cases, STATUSES[:-1], STATUSES[-1]).astype(object),
             **{name: column for name, column in result._asdict().items() if name != "freedom"},

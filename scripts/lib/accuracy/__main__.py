@@ -7,7 +7,7 @@ from pathlib import Path
 from environment import ROOT
 from yardstick import SCENARIOS
 
-from . import dialects, label_check, pairs, real, simulated, sites, standards, turnover
+from . import designs, dialects, label_check, pairs, real, screen, simulated, sites, standards, turnover
 
 _PARTS = ("main", "variants", "range", "real")
 _PAIR_PARTS = ("pairs", "real-pairs")
@@ -17,7 +17,10 @@ _OWN_TABLES = {
     "turnover": turnover,
     "dialects": dialects,
     "standards": standards,
+    "designs": designs,
+    "screen": screen,
 }
+_PULSE = "reference-pulse"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -32,13 +35,13 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=f"{', '.join(_PARTS)} (the default); {', '.join([*_PAIR_PARTS, *_OWN_TABLES])}; a scenario",
+        help=f"{', '.join(_PARTS)} (the default); {', '.join([*_PAIR_PARTS, *_OWN_TABLES, _PULSE])}; a scenario",
     )
     parser.add_argument("--seeds", type=int, nargs="+", help="default: 4 5 6, and 1 2 3 for pairs")
     parser.add_argument("--openms", action="store_true", help="run FeatureFinderMultiplex beside `pairs`")
     parser.add_argument("--real", type=Path, default=ROOT.parent / "shared" / "real")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *_OWN_TABLES, *SCENARIOS}:
+    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *_OWN_TABLES, _PULSE, *SCENARIOS}:
         parser.error(f"unknown part {unknown.pop()!r}")
     for part in arguments.parts or _PARTS:
         seeds = arguments.seeds or ([1, 2, 3] if part == "pairs" else [4, 5, 6])
@@ -56,6 +59,8 @@ def main() -> None:
             print_table(pairs.HEADER, pairs.simulated_rows(seeds, arguments.openms))
         elif part in _OWN_TABLES:
             print_table(_OWN_TABLES[part].HEADER, _OWN_TABLES[part].rows(seeds))
+        elif part == _PULSE:
+            print_table(turnover.REFERENCE_HEADER, turnover.reference_rows(seeds))
         elif part == "range":
             print_table(simulated.RANGE_HEADER, simulated.range_rows(seeds))
         else:

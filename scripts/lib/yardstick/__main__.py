@@ -15,7 +15,7 @@ from .scenarios import SMALL
 from .screen_scores import score_screen
 from .screens import Screen, write_screen
 from .standards import SpikedDigest, write_spiked, write_spiked_study
-from .turnover import Series, write_series
+from .turnover import WITH_REFERENCE, Series, write_series
 
 _DESIGNS = ("phospho", "paired", "enriched", "screen", "standards", "standards-study", "turnover", "reference-pulse")
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
@@ -70,6 +70,8 @@ def _simulate(name: str, folder: Path, seed: int, size: dict[str, Any]) -> None:
         (write_spiked if name == "standards" else write_spiked_study)(case, folder)
     elif name == "turnover":
         write_series(Series(replace(Series.scenario, **size), seed=seed, recycled=(0.2, 0.2)), folder)
+    elif name == "reference-pulse":
+        write_series(replace(WITH_REFERENCE, scenario=replace(WITH_REFERENCE.scenario, **size), seed=seed), folder)
     elif name in STUDIES:
         write_study(replace(STUDIES[name], scenario=replace(STUDIES[name].scenario, **size), seed=seed), folder)
     else:
