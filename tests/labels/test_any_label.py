@@ -231,6 +231,18 @@ def test_a_search_for_light_peptides_alone_is_told_which_label_its_spectra_show(
         recognise_label(mixture("M+15.9949", {}), None, spectra_of({"K": 6.020129, "R": 10.008269}))
 
 
+def test_a_search_for_light_peptides_alone_is_told_of_both_other_forms_of_a_triplex():
+    medium, heavy = spectra_of({"K": 4.025107, "R": 6.020129}), spectra_of({"K": 8.014199, "R": 10.008269})
+
+    def either(psms, label):
+        return max(medium(psms, label), heavy(psms, label))
+
+    with pytest.raises(TppquantError, match="Use --label silac-triplex, or"):
+        recognise_label(mixture("M+15.9949", {}), None, either)
+    with pytest.raises(TppquantError, match="Use --label silac-k4r6, or"):
+        recognise_label(mixture("M+15.9949", {}), None, medium)
+
+
 @pytest.mark.parametrize("typed", ["nK=6.0299", "nK=6.0418", "nK=6.0229"])
 def test_a_typed_shift_near_a_declared_one_means_that_one(typed):
     psms = mixture("nK=28.0313 nK+6.031817", dict.fromkeys("nK", 28.0313), dict.fromkeys("nK", 34.063117))

@@ -4,7 +4,7 @@
 the `sampled_hits`, and counts their `partners` in the spectra. `given` fits a label that the user named to the search.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from tppquant.chemistry.modifications import PRECISE_DA
@@ -138,10 +138,21 @@ def _label_in_spectra(search: SampledSearch) -> tuple[Partners, str] | None:
         return None
     # One that claims ions in vain loses by it.
     label, partners = max(confirmed.items(), key=lambda each: each[1].beyond_chance - 0.1 * each[1].strong)
-    return partners, (
-        f"{partners.paired} of {partners.strong} strong peptides have a partner that fits {label.description}. "
-        f"Use --label {label.name}, or better, search again for both forms."
-    )
+    seen = f"{partners.paired} of {partners.strong} strong peptides have a partner that fits {label.description}"
+    if triplex := _triplex_of(label, confirmed):
+        return partners, (
+            f"{seen}, and many have a third form. Use --label {triplex.name}, or better, search again for all forms."
+        )
+    return partners, f"{seen}. Use --label {label.name}, or better, search again for both forms."
+
+
+def _triplex_of(duplex: Label, confirmed: Iterable[Label]) -> Label | None:
+    """The one that this label makes with another that the spectra confirm."""
+    others = [label for label in confirmed if label != duplex]
+    for triplex in (label for family in families() for label in family.variants if len(label.channels) == 3):
+        if has_channels(triplex, duplex) and any(has_channels(triplex, other) for other in others):
+            return triplex
+    return None
 
 
 def _undeclared_notes(label: Label, search: SampledSearch) -> list[str]:
