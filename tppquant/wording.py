@@ -15,6 +15,12 @@ def first_few(texts: Sequence[str], most: int) -> str:
     return ", ".join(texts[:most]) + more
 
 
+def in_lines(mistakes: Sequence[str], most: int = 10) -> str:
+    """For one error message that names them all."""
+    more = len(mistakes) - most
+    return "\n  ".join([*mistakes[:most], *[f"and {more} more"] * (more > 0)])
+
+
 def three_digits(value: float) -> str:
     """With its trailing zeros, and without an exponent from 0.0001 up."""
     return f"{float(f'{value:.3g}'):.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"

@@ -18,7 +18,8 @@ def test_the_manuals_screen_finds_the_competed_cysteines(tmp_path, monkeypatch, 
     assert (simulate[0], compare[0]) == ("scripts/yardstick", "tppquant")
     monkeypatch.setattr("sys.argv", simulate)
     yardstick()
-    assert command(*compare[1:], "--jobs", "1").code == 0
+    outcome = command(*compare[1:], "--jobs", "1")
+    assert outcome.code == 0
 
     for row in Path("screen/design.tsv").read_text().splitlines()[:5]:
         assert "| " + row.replace("\t", " | ") + " |" in EXAMPLE
@@ -29,6 +30,9 @@ def test_the_manuals_screen_finds_the_competed_cysteines(tmp_path, monkeypatch, 
     # The first run that identifies an ion may do so in the channel that another compound empties.
     truth = pd.read_csv("screen/truth_sites.tsv", sep="\t").query("heavy_to_light == 1000")
     sites = pd.read_csv("screen/out/sites.tsv", sep="\t").assign(compound=lambda table: table["contrast"].str[0])
+    for _, own in sites.groupby("compound"):
+        hits = (own["heavy_to_light"].fillna(own["ci_low"]) > 4).sum()
+        assert hits > 0 and f"0 sites up and {hits} down by over 4-fold" in outcome.out
     competed = truth.merge(sites, on=["compound", "protein", "position"])
     measured = pd.read_csv("screen/out/measurements.tsv", sep="\t").query("used")
     held = pd.read_csv("screen/truth_peptides.tsv", sep="\t").query("height > 0")

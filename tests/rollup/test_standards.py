@@ -96,6 +96,7 @@ def test_amounts_bounds_and_the_standards_that_count_for_no_protein():
     assert (proteins["amount_fmol"][0], proteins["outliers"][0]) == (pytest.approx(20, rel=0.01), 0)
     assert (proteins["amount_ci_low"][1], proteins["amount_ci_high"][1]) == (0, pytest.approx(0.5))
     assert proteins["amount_ci_low"][6] < 10.5 and proteins["amount_ci_high"][6] > 47.5
+    assert proteins["amount_status"][6] == "conflicting_evidence" and np.isnan(proteins["amount_fmol"][6])
     by_form = dict(zip(tables.peptides["modified_peptide"], tables.peptides["amount_fmol"], strict=True))
     assert (by_form["S[Phospho]K"], by_form["HK"]) == pytest.approx((5, 50))
 

@@ -6,7 +6,7 @@ import pytest
 from tests.support.made_up_studies import ABSENT, PEPTIDES, changes
 from tppquant import TppquantError
 from tppquant.formats.tables.design import read_design
-from tppquant.study.contrasts import choose_contrasts, columns_of, pairing_notes
+from tppquant.study.contrasts import choose_contrasts, columns_of, lone_level_notes, pairing_notes
 from tppquant.study.design import lay_out
 
 UP, DOWN = range(10), range(10, 20)
@@ -87,6 +87,21 @@ def test_an_unused_column_that_pairs_the_samples_gets_a_note(tmp_path):
     design, layout, contrasts = laid_out(tmp_path, PAIRS, ["patient_id"])
     assert not list(pairing_notes(design, layout, contrasts)) and "not used: operator, weight" in design.notes[0]
     assert columns_of(layout).complete([]).freedom[0] == 2
+
+
+@pytest.mark.parametrize(("stem", "noted"), [("P", True), ("mouse ", True), ("", False), ("rep", False), ("R", False)])
+def test_replicates_that_are_named_like_patients_get_a_note(tmp_path, stem, noted):
+    rows = ";".join(f"{condition},{stem}{number}" for condition in "ab" for number in "123")
+    notes = list(pairing_notes(*laid_out(tmp_path, f"condition,replicate;{rows}")))
+    assert ["--block replicate" in note for note in notes] == [True] * noted
+
+
+def test_a_mistyped_patient_gets_a_note_and_a_name_for_each_sample_its_own_advice(tmp_path):
+    assert not list(lone_level_notes(laid_out(tmp_path, PAIRS, ["patient_id"])[1]))
+    (note,) = lone_level_notes(laid_out(tmp_path, PAIRS.replace("b,P3", "b,P 3"), ["patient_id"])[1])
+    assert "only one sample of 'P3', 'P 3'" in note
+    with pytest.raises(TppquantError, match=r"confounded.*Each sample has a name of its own"):
+        laid_out(tmp_path, PAIRS, ["weight"])
 
 
 def test_fractions_are_sorted_to_their_patients(tmp_path):

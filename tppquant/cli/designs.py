@@ -101,7 +101,7 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
     import numpy as np
 
     from tppquant.cli.summary import check_lines, incorporation_lines, site_lines, standard_lines
-    from tppquant.study.comparison import count_any_changes, count_calls
+    from tppquant.study.comparison import HIT_FOLD, count_any_changes, count_calls, count_hits
 
     runs, proteins = result.runs, result.proteins
     yield "Label", result.label_description
@@ -134,6 +134,8 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
             yield from site_lines(sites["status"][rows], sites["relative_log2_fold_change"][rows])
             if np.isfinite(sites["q_value"][rows]).any():
                 yield "", "{:,} sites up and {:,} down at q < {}".format(*count_calls(sites, contrast), SIGNIFICANT_Q)
+            up, down = count_hits(sites, contrast)
+            yield "", f"{up:,} sites up and {down:,} down by over {HIT_FOLD}-fold, as a ratio or a bound"
         if (offset := result.enriched_log2_offsets.get(contrast.name)) is not None:
             fate = "kept" if result.study_settings.keep_offset else "removed; --keep-offset keeps it"
             yield "Offset", f"the typical site lies {offset:+z.2f} log2 from the proteome, which was {fate}"

@@ -39,7 +39,7 @@ from tppquant.rollup.places import Database
 from tppquant.settings import Settings, StudySettings, checked_study_settings
 from tppquant.study.changes import find_changes
 from tppquant.study.comparison import Comparison, run_table
-from tppquant.study.contrasts import Contrast, choose_contrasts, pairing_notes, with_tests
+from tppquant.study.contrasts import Contrast, choose_contrasts, lone_level_notes, pairing_notes, with_tests
 from tppquant.study.design import Design, Layout, lay_out
 from tppquant.study.enrichment import in_enriched_runs, undeclared_findings, with_kinds_apart, without_counterpart
 from tppquant.study.ions import RunIons, answers_to, reject_peptides
@@ -134,6 +134,11 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     design.refuse(
         ["the enriched runs are for sites, whose positions need --fasta"] * bool(site_contrasts and not forms)
     )
+    if study.label.marks_sites and not forms and database is None:
+        study.notes.append(
+            "This label marks single residues, but only proteins were compared, in which one site's change is easily "
+            "outvoted. Give --fasta to get sites.tsv."
+        )
     undeclared = undeclared_findings(layout, [task.labelled for task in tasks.values()])
     # Measure what each run identified.
     fingerprints = [task.fingerprint for task in tasks.values()]
@@ -195,7 +200,7 @@ def _contrasts(study: Study, layout: Layout, chosen: StudySettings) -> tuple[lis
     design = study.design
     whole = layout.of_kind(False) if design.has_both_kinds else layout
     contrasts = choose_contrasts(design, whole, chosen.contrasts)
-    study.notes.extend(pairing_notes(design, whole, contrasts))
+    study.notes.extend([*pairing_notes(design, whole, contrasts), *lone_level_notes(whole)])
     if not design.has_both_kinds:
         study.notes.extend(["--keep-offset has no effect without both enriched and other runs."] * chosen.keep_offset)
         return contrasts, None

@@ -41,6 +41,7 @@ from tppquant.results.standards import (
     spiked_notes,
     standard_fmol,
     table_measurements,
+    without_toss_ups,
 )
 from tppquant.robust import Z95
 from tppquant.rollup.centre import MIN_PROTEINS_TO_NORMALISE, find_centre
@@ -175,7 +176,7 @@ def _of_spiked_sample(
     peptides.table["standard"] = among(forms, spike.forms)
     if standards:
         peptides.table.update(amount_columns(ratios, fmol, spike.heavy))
-        table |= amount_columns(table_ratios(table, MAIN_PAIR), common_fmol, spike.heavy)
+        table = without_toss_ups(table | amount_columns(table_ratios(table, MAIN_PAIR), common_fmol, spike.heavy))
     return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust, spike)
 
 

@@ -34,6 +34,7 @@ _AMOUNT_STATUSES[[Status.UPPER_BOUND, Status.LOWER_BOUND]] = "upper_bound", "low
 _AMOUNT_STATUSES[[Status.NO_SIGNAL, Status.NO_USABLE_PEPTIDE]] = NOT_FOUND, NO_STANDARD
 _MEASURED = _AMOUNT_STATUSES[: Status.LOWER_BOUND + 1]
 _DISAGREEING_FOLD = 1.5
+_UNDECIDED_FOLD = 3.0  # the width of an interval that has to cover standards on both sides
 _MOST_LISTED = 10
 
 
@@ -49,7 +50,7 @@ class Spiked:
 
     @property
     def text(self) -> str:
-        how = f"named in {self.path.name}" if self.path else "recognised in the spectra"
+        how = f"found among those of {self.path.name}" if self.path else "recognised in the spectra"
         peptides = counted(self.peptides, f"{self.channel} standard")
         return f"{peptides}, {how}; {counted(self.proteins, 'protein')} measured by them alone"
 
@@ -124,6 +125,17 @@ def amount_columns(heavy_to_light: Estimates, fmol: np.ndarray, heavy: bool) -> 
         "amount_ci_low": amounts.ci_low,
         "amount_ci_high": amounts.ci_high,
         "standard_fmol": fmol,
+    }
+
+
+def without_toss_ups(proteins: Table) -> Table:
+    """Between as many standards on one side as on the other, an amount would be right only by luck."""
+    even = (proteins["outliers"] > 0) & (2 * proteins["outliers"] >= proteins["standards"])
+    wide = proteins["amount_ci_high"] > _UNDECIDED_FOLD * proteins["amount_ci_low"]
+    undecided = even & wide & np.isfinite(proteins["amount_fmol"])
+    return proteins | {
+        "amount_status": np.where(undecided, Status.CONFLICTING_EVIDENCE.text, proteins["amount_status"]),
+        "amount_fmol": np.where(undecided, np.nan, proteins["amount_fmol"]),
     }
 
 

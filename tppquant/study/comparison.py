@@ -26,6 +26,8 @@ from tppquant.study.matrix import Matrix
 from tppquant.table import Table, rows_of, stacked_tables, text_column
 from tppquant.wording import SIGNIFICANT_Q
 
+HIT_FOLD = 4  # the usual threshold of a competition screen: three quarters of the site are taken
+
 
 class SearchedModification(NamedTuple):
     name: str  # Unimod's, or the signed mass
@@ -89,6 +91,13 @@ def count_calls(table: Table, contrast: Contrast) -> tuple[int, int]:
     called = (table["contrast"] == contrast.name) & (table["q_value"] < SIGNIFICANT_Q)
     low, high = (table.get(f"log2_{end}", table[end]) for end in ("ci_low", "ci_high"))
     return int((called & (low > 0)).sum()), int((called & (high < 0)).sum())
+
+
+def count_hits(sites: Table, contrast: Contrast) -> tuple[int, int]:
+    """How many sites lie beyond `HIT_FOLD` upward and downward, by their ratio or else by their bound."""
+    own, change, least = sites["contrast"] == contrast.name, sites["log2_fold_change"], np.log2(HIT_FOLD)
+    low, high = (np.where(np.isnan(change), sites[end], change)[own] for end in ("log2_ci_low", "log2_ci_high"))
+    return int((low > least).sum()), int((high < -least).sum())
 
 
 def count_any_changes(table: Table, contrast: Contrast) -> int | None:

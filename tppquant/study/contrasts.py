@@ -1,6 +1,7 @@
 """A study's biological samples, how much replication they amount to, and so which test each contrast gets."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -10,9 +11,12 @@ import numpy as np
 from tppquant.rollup.linear import Contrasts, Terms, fit_contrasts
 from tppquant.study.design import Design, Layout
 from tppquant.table import numbered
+from tppquant.wording import first_few
 
 _LEAST_SHARE_OF_PROTEINS = 0.2
+_SHOWN = 4
 _OVER = re.compile(r"/| [-\N{MINUS SIGN}] ")  # between two conditions: a ratio, or a difference of logarithms
+_NUMBERED = re.compile(r"(?i)(?:(?:b|bio\w*)?[ _-]?r(?:ep[a-z]*)?[ _.-]?)?\d*|[a-z]")
 
 
 class Columns(NamedTuple):
@@ -197,16 +201,37 @@ def _confounded(layout: Layout, contrasts: list[Contrast]) -> Iterator[str]:
     for contrast in _unanswered(layout, contrasts):
         alone = (replace(layout, factors={name: cells}) for name, cells in layout.factors.items())
         names = [name for each in alone if _unanswered(each, [contrast]) for name in each.factors] or layout.factors
+        advice = "Leave the block out, or choose contrasts that lie within its levels"
+        for cells in (layout.factors[name] for name in names):
+            if set(_lone_levels(layout, cells)) >= set(cells.values()) - {""}:
+                advice = "Each sample has a name of its own there: give those that belong together the same one"
         yield (
             f"the block {' with '.join(f'`{name}`' for name in names)} is confounded with the condition, so its effect "
-            f"cannot be told from {contrast.name}. Leave the block out, or choose contrasts that lie within its levels"
+            f"cannot be told from {contrast.name}. {advice}"
         )
+
+
+def lone_level_notes(layout: Layout) -> Iterator[str]:
+    """A slip in a patient's name makes two patients of one sample each, and takes both out of the test."""
+    for name, cells in layout.factors.items():
+        if lone := _lone_levels(layout, cells):
+            yield (
+                f"In the block `{name}`, there is only one sample of {first_few(list(map(repr, lone)), _SHOWN)}. Such "
+                "a sample has no partner, and adds nothing to a change. Check the spelling."
+            )
+
+
+def _lone_levels(layout: Layout, cells: dict[int, str]) -> list[str]:
+    samples = dict.fromkeys((cells.get(sample.row, ""), sample.biological) for sample in layout.samples)
+    return [level for level, count in Counter(level for level, _ in samples).items() if level and count == 1]
 
 
 def pairing_notes(design: Design, layout: Layout, contrasts: list[Contrast]) -> Iterator[str]:
     """For each unused column that could be a block: its levels recur across conditions, and replicates remain."""
     freedom = columns_of(layout).complete([]).freedom[0]
-    for name, cells in design.unused.items():
+    # Replicates are numbered alike in all conditions by habit, but names such as P1 hint at patients.
+    named = {row.row: row.replicate for row in design.rows if not _NUMBERED.fullmatch(row.replicate)}
+    for name, cells in (design.unused | {"replicate": named}).items():
         conditions_of: dict[str, set[str]] = {}
         for sample in layout.samples:
             conditions_of.setdefault(cells.get(sample.row, ""), set()).add(sample.condition)

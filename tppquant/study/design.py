@@ -12,8 +12,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.labels.label import Label
-
-_MISTAKES_SHOWN = 10
+from tppquant.wording import in_lines
 
 # The lightest form's nominal mass. The PRIDE ontology numbers each form by what it adds to that.
 REAGENT_DA = {"DIMETHYL": 28, "MTRAQ": 140, "ICPL": 105}
@@ -67,10 +66,7 @@ class Design:
     def refuse(self, mistakes: Iterable[str]) -> None:
         """Raise one error that names the mistakes, if there are any."""
         if found := list(dict.fromkeys(mistakes)):
-            more = len(found) - _MISTAKES_SHOWN
-            raise TppquantError(
-                f"{self.path}: " + "\n  ".join(found[:_MISTAKES_SHOWN] + [f"and {more} more"] * (more > 0))
-            )
+            raise TppquantError(f"{self.path}: {in_lines(found)}")
 
 
 def lookalike_notes(rows: Sequence[DesignRow]) -> Iterator[str]:

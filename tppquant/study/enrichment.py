@@ -119,8 +119,8 @@ def undeclared_findings(layout: Layout, runs: Sequence[LabelledPsms]) -> list[Ca
         Caution(
             "Enriched runs are not declared",
             f"Many PSMs are of modified peptides in {listed}, but the design takes these runs for the whole proteome. "
-            "An enriched aliquot that was mixed a little differently then makes unchanged sites look changed. Add a "
-            "column `enriched`, with yes for these runs and no for the others.",
+            "An enriched aliquot that was mixed a little differently then makes unchanged sites look changed. The "
+            "design needs a column `enriched` that has yes for these runs and no for the others.",
         )
     ]
 

@@ -22,6 +22,7 @@ from tppquant.results.standards import (
     speaks_for_protein,
     spiked_notes,
     standard_fmol,
+    without_toss_ups,
 )
 from tppquant.robust import group_median
 from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up_peaks, typical_error
@@ -161,6 +162,7 @@ class SpikedStudy:
             "outliers": np.bincount(protein[rollup.outlier], minlength=len(names)),
             "log2_spread": rollup.log2_spread,
         }
+        proteins = without_toss_ups(proteins) if self.standards else proteins
         return peptides, rows_of(proteins, np.isfinite(common_fmol))
 
     def _ratios(self, features: Features) -> Estimates:

@@ -31,3 +31,9 @@ def test_mistakes_are_named(tmp_path, text, cause):
     (path := tmp_path / "standards.csv").write_text(text)
     with pytest.raises(TppquantError, match=f"standards.csv: .*({cause})"):
         read_standards(path)
+
+
+def test_all_wrong_rows_are_named_at_once(tmp_path):
+    (path := tmp_path / "standards.csv").write_text("peptide,amount_fmol\nLLGR,5\nA?K,5\nMMK,0\nLLGR,6")
+    with pytest.raises(TppquantError, match=r"row 3: .*ProForma.*\n  row 4: .*over 0.*\n  row 5: .*also in row 2"):
+        read_standards(path)
