@@ -18,7 +18,7 @@ import tppquant
 from tests.support.searches import fractions
 from tests.support.simulated import QUICK, SMALL, small_run, small_study
 from tppquant.identifications import filtering
-from tppquant.study import changes
+from tppquant.study import analysis
 
 SEARCH = "interact.pep.xml"
 
@@ -170,7 +170,7 @@ def test_a_study_filters_each_search_once_and_rolls_up_once(monkeypatch, name, l
         original = getattr(module, function)
         monkeypatch.setattr(module, function, lambda *given: calls.append(function) or original(*given))
 
-    count(changes, "label_free_profiles" if label else "labelled_profiles")
+    count(analysis, "label_free_profiles" if label else "labelled_profiles")
     count(filtering, "Filter")
     design = small_study(name, replicates=2) / "design.tsv"
     result = tppquant.compare(design, settings=tppquant.Settings(label=label), **QUICK)

@@ -25,7 +25,7 @@ FILES = {
     "run": {*COMMON, *XML, "psms.tsv", "peptides.tsv"},
     "compare": {
         *COMMON, "finished_runs", "protein_matrix.tsv", "peptide_matrix.tsv", "measurements.tsv", "samples.tsv",
-        "runs.tsv", "msstats.csv", "results.mzTab", "sites.tsv",
+        "runs.tsv", "msstats.csv", "results.mzTab", "sites.tsv", "site_matrix.tsv", "site_changes.tsv",
     },
     "turnover": {*COMMON, "finished_runs", "peptides.tsv", "points.tsv", "samples.tsv"},
 }  # fmt: skip

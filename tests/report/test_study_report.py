@@ -45,7 +45,8 @@ def test_a_swapped_mixture_is_turned_the_same_way_as_its_forward_run():
         "condition": np.array(["a", "b", "b", "a"], object),
         "mixture": np.array([0, 0, 1, 1]),
     }
-    series = replicate_series(replace(label_swap(), samples=samples))
+    matrix = {f"log2_{name}": np.zeros(1) for name in samples["sample"]}
+    series = replicate_series(replace(label_swap(), samples=samples, protein_matrix=matrix))
     assert series == [Series("b1/a1", "b/a", 1, 0), Series("b2/a2", "b/a", 2, 3)]
     change, first, second = np.array([[1.0, 0, -2, 0], [20, 25, 30, 22], [31, 21, 24, 28]])
     log2 = np.array([first, first + change, second + change, second])

@@ -49,7 +49,7 @@ _METABOLIC = {"M": "n15", "N": "n15", "O": "c13", "P": "c13"}
 _FLAGS = {"--spectra": "-d<dir>", "--label": "-n<sites>,<x>", "--scans": "-f<n>", "--min-probability": "-q<x>"}
 # XPRESS has nothing of the kind, so the advice names the command that has.
 _COMMAND_OF = dict.fromkeys(("--ppm", "--jobs", "--reject", "--incorporation", "--enrichment", "--alone"), "peptides")
-_COMMAND_OF["--pepxml-dir"] = "proteins"
+_COMMAND_OF |= {"--pepxml-dir": "proteins", "--standards": "run"}
 _PHRASES = {
     "Name the label with --label (such as silac, dimethyl or n15), give its shifts (": "Give the label's shifts (",
     "Name the one to quantify with --label": "Give the shifts of the one to quantify with --label",

@@ -1,6 +1,7 @@
 """Spiked standards: telling them from a mixture and from stray partners, and amounts from their ratios."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +113,8 @@ def recognise_standards(psms: Measurements) -> tuple[bool, tuple[str, ...]] | No
     by_chance = identified.sum() * paired[~identified].mean()  # wrong identifications that meet a stray partner
     if proven < max(FEWEST_STANDARDS, len(sure) / 2, by_chance + _CHANCE_SDS * np.sqrt(by_chance)):
         return None
+    if _follows_a_residue(peptides.form, sure, paired | identified):
+        return None
 
     # Anything less than an identified standard with its partner needs a second witness.
     alone = identified & (peptides.to_sample.status == Status.LOWER_BOUND)
@@ -137,6 +140,13 @@ def _peptides(psms: Measurements, heavy: bool) -> _Peptides:
     to_sample = ratios.take(rows) if heavy else inverted(ratios.take(rows))
     areas = np.nan_to_num(psms.area[rows]).T[:: 1 if heavy else -1]
     return _Peptides(psms.form[rows], psms.protein[rows], to_sample, quality[rows], identified, *areas)
+
+
+def _follows_a_residue(forms: np.ndarray, standards: np.ndarray, partnered: np.ndarray) -> bool:
+    """Whether most peptides that end like the `standards` have a partner: a label that only one residue took."""
+    last = np.array([re.sub(r"\[.*?]|[^A-Z]", "", form)[-1:] for form in forms.tolist()])
+    [(commonest, _)] = Counter(last[standards].tolist()).most_common(1)
+    return bool(partnered[last == commonest].mean() > 0.5)
 
 
 def _is_contradicted(to_sample: Estimates, row: int, siblings: np.ndarray) -> bool:

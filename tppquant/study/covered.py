@@ -8,25 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tppquant.engine.any_enrichment import for_any_enrichment
-from tppquant.engine.incorporation import corrected
-from tppquant.extract.clusters import Extractor
-from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Areas
-from tppquant.ratio.envelope.areas import to_areas
-from tppquant.ratio.envelope.batch import Known, fit_batch
-from tppquant.ratio.envelope.intervals import channel_amounts
-from tppquant.ratio.envelope.review.tall_isotopes import Fitted
-from tppquant.ratio.envelope.review.unclaimed import unclaimed
-from tppquant.ratio.methods import clusters_for
 from tppquant.robust import group_median
-from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.study.alignment import Alignment, to_common
 from tppquant.study.ions import Features, apex_of, has_signal
 
-_SAME_PEAK_WIDTHS = 0.5
+SAME_PEAK_WIDTHS = 0.5
 _TELLING_SHARE = 0.25  # of the measured channel: a higher ceiling leaves room for no change, and would only be noise
 
 
@@ -44,27 +33,6 @@ def at_strongest_channel(ions: Precursors, areas: Areas) -> Precursors:
     """As if each had been seen there, at the apex."""
     channel = np.nan_to_num(areas.area).argmax(axis=1)
     return replace(ions, channel=channel, seconds=areas.apex_seconds[np.arange(len(ions)), channel])
-
-
-def area_ceilings(extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> np.ndarray:
-    """(ions, channels): the most that the cells allow of each channel but the seen one, whose apex is at `seconds`.
-
-    NaN where the fit does not find that peak again.
-    """
-    clusters = clusters_for(extractor, ions, model, settings)
-    known = Known.nothing(clusters)
-    fits = fit_batch(clusters, model, known, detailed=True, two_humps=False)
-    amount, seen = channel_amounts(clusters, fits, model), np.arange(ions.mass_da.shape[1]) == ions.channel[:, None]
-    alike = unclaimed(Fitted(clusters, known, extractor.scans, ions.charge, model, fits), amount, seen)[0]
-    fitted = to_areas(clusters, fits, model, settings)
-    most = np.maximum(amount.bound, alike) * (fitted.area[seen] / amount.best[seen])[:, None]
-    bounded = replace(
-        fitted, channel_status=np.zeros_like(fitted.channel_status), area=np.where(seen, fitted.area, 0),
-        area_low=np.where(seen, fitted.area_low, 0), area_high=np.where(seen, fitted.area_high, most),
-    )  # fmt: skip
-    bounded = corrected(for_any_enrichment(bounded, ions, extractor, model), ions, extractor.labelling, model)
-    same_peak = np.abs(fitted.apex_seconds[seen] - ions.seconds) < _SAME_PEAK_WIDTHS * model.peak_fwhm_seconds
-    return np.where(~seen & (same_peak & has_signal(fitted))[:, None], bounded.area_high, np.nan)
 
 
 def with_bounds(features: Features, ceilings: np.ndarray, scales: list[dict[int, Alignment]], runs: int) -> Features:
@@ -89,5 +57,5 @@ def _paired_elsewhere(features: Features, scales: list[dict[int, Alignment]], ru
         seconds = np.concatenate([to_common(alignment, apex_seconds[rows_of[run]]) for run, alignment in scale.items()])
         ion, paired = features.ion[rows], whole[rows]
         usual_seconds = group_median(ion[paired], seconds[paired], features.ion.max() + 1)
-        vouched[rows] = np.abs(seconds - usual_seconds[ion]) < _SAME_PEAK_WIDTHS * features.areas.fwhm_seconds[rows]
+        vouched[rows] = np.abs(seconds - usual_seconds[ion]) < SAME_PEAK_WIDTHS * features.areas.fwhm_seconds[rows]
     return vouched

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from tppquant.engine.any_enrichment import for_any_enrichment
+from tppquant.engine.incorporation import corrected
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.engine.peaks import shows_tallest_isotopes
 from tppquant.engine.psms import measure_again
@@ -13,13 +15,19 @@ from tppquant.extract.clusters import Extractor
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
+from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import batches
 from tppquant.ratio.areas import Areas
-from tppquant.ratio.methods import method_name
+from tppquant.ratio.envelope.areas import to_areas
+from tppquant.ratio.envelope.batch import Known, fit_batch
+from tppquant.ratio.envelope.intervals import channel_amounts
+from tppquant.ratio.envelope.review.tall_isotopes import Fitted
+from tppquant.ratio.envelope.review.unclaimed import unclaimed
+from tppquant.ratio.methods import clusters_for, method_name
 from tppquant.results.measured_run import Refit
 from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
-from tppquant.study.covered import area_ceilings, at_strongest_channel, has_covered_channel
+from tppquant.study.covered import SAME_PEAK_WIDTHS, at_strongest_channel, has_covered_channel
 from tppquant.study.ions import has_signal, ion_volts, largest_peaks
 from tppquant.study.transfers import Candidates, Sought, decoys_of, in_one_channel
 
@@ -103,7 +111,7 @@ class _Seeker:
         found = np.full(ions.precursors.mass_da.shape, np.nan)
         if method_name(self.settings) == "envelope" and self.settings.scans is None:
             for rows, extractor, model in self._batches(ions):
-                found[rows] = area_ceilings(extractor, ions.precursors.take(rows), model, self.settings)
+                found[rows] = _area_ceilings(extractor, ions.precursors.take(rows), model, self.settings)
         return found
 
     def _shown(self, ions: Candidates) -> np.ndarray:
@@ -129,3 +137,24 @@ class _Seeker:
             if len(scans.mz):
                 found.append((run, Extractor(scans, self.labelling)))
         return found
+
+
+def _area_ceilings(extractor: Extractor, ions: Precursors, model: RunModel, settings: Settings) -> np.ndarray:
+    """(ions, channels): the most that the cells allow of each channel but the seen one, whose apex is at `seconds`.
+
+    NaN where the fit does not find that peak again.
+    """
+    clusters = clusters_for(extractor, ions, model, settings)
+    known = Known.nothing(clusters)
+    fits = fit_batch(clusters, model, known, detailed=True, two_humps=False)
+    amount, seen = channel_amounts(clusters, fits, model), np.arange(ions.mass_da.shape[1]) == ions.channel[:, None]
+    alike = unclaimed(Fitted(clusters, known, extractor.scans, ions.charge, model, fits), amount, seen)[0]
+    fitted = to_areas(clusters, fits, model, settings)
+    most = np.maximum(amount.bound, alike) * (fitted.area[seen] / amount.best[seen])[:, None]
+    bounded = replace(
+        fitted, channel_status=np.zeros_like(fitted.channel_status), area=np.where(seen, fitted.area, 0),
+        area_low=np.where(seen, fitted.area_low, 0), area_high=np.where(seen, fitted.area_high, most),
+    )  # fmt: skip
+    bounded = corrected(for_any_enrichment(bounded, ions, extractor, model), ions, extractor.labelling, model)
+    same_peak = np.abs(fitted.apex_seconds[seen] - ions.seconds) < SAME_PEAK_WIDTHS * model.peak_fwhm_seconds
+    return np.where(~seen & (same_peak & has_signal(fitted))[:, None], bounded.area_high, np.nan)
