@@ -10,7 +10,7 @@ import numpy as np
 
 from tppquant.kinetics.points import Peptides, Points, gather_points
 from tppquant.kinetics.series import Series
-from tppquant.ratio.areas import Areas, Estimates, log_width
+from tppquant.ratio.areas import Areas, Estimates, log_width, scaled
 from tppquant.robust import MAD_TO_SD, Z95, group_median, robust_sd, row_medians
 from tppquant.rollup.ratios import has_evidence, roll_up
 from tppquant.status import Status
@@ -76,10 +76,6 @@ def protein_amounts(series: Series, peptides: Peptides, proteins: int, points: P
     spread = robust_sd(offset[offset != 0]) if np.count_nonzero(offset) >= FEWEST_TO_SCALE else _USUAL_SD
     level_variance = (MEDIAN_ERROR * spread) ** 2 / np.maximum(counts.max(axis=1), 1)
     return Amounts(log_amount, variance, counts, np.exp(log_mixing), level_variance)
-
-
-def scaled(estimates: Estimates, factor: np.ndarray) -> Estimates:
-    return Estimates(estimates.status, *(column * factor for column in estimates[1:]))
 
 
 def _peptide_offsets(peptide: np.ndarray, cell: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:

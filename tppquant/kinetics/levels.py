@@ -7,7 +7,7 @@ import numpy as np
 from tppquant.ratio.areas import Estimates, log_width
 from tppquant.robust import Z95
 
-_RATE_SD = 0.04  # of a log rate in one dish; an error of the amount that grows with what has been lost
+RATE_SD = 0.04  # of a log rate in one dish; an error of the amount that grows with what has been lost
 _ROUNDS, _FREEDOM = 5, 4  # of the fit, and of the Student t errors that keep a stray sample from drawing the line
 
 
@@ -35,7 +35,7 @@ def fit_lines(hours: np.ndarray, old: Estimates) -> Lines:
             lag = hours - mean_hours[:, None]
             leverage = np.where(sloped, (weight * lag**2).sum(axis=1), np.inf)
             rate = -(weight * lag * log_old).sum(axis=1) / leverage
-            variance = own + (_RATE_SD * rate[:, None] * hours) ** 2
+            variance = own + (RATE_SD * rate[:, None] * hours) ** 2
             squares = (log_old - mean[:, None] + rate[:, None] * lag) ** 2 / variance
             weight = np.minimum((_FREEDOM + 1) / (_FREEDOM + squares), 1) / variance
         level_variance = 1 / total + mean_hours**2 / leverage

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.kinetics.amounts import Amounts, protein_amounts, scaled
+from tppquant.kinetics.amounts import Amounts, protein_amounts
 from tppquant.kinetics.curves import Curves, fit_rates, new_shares, widened
 from tppquant.kinetics.levels import Lines, fit_lines, least_rates
 from tppquant.kinetics.points import Peptides, Points, rates_per_hour
 from tppquant.kinetics.pool import Pool
 from tppquant.kinetics.series import Series
-from tppquant.ratio.areas import Estimates, log_width
+from tppquant.ratio.areas import Estimates, log_width, scaled
 from tppquant.robust import Z95
 from tppquant.rollup.ratios import has_evidence, roll_up
 from tppquant.status import Status

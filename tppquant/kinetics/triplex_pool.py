@@ -11,6 +11,7 @@ import numpy as np
 
 from tppquant.kinetics.amounts import MEDIAN_ERROR, Amounts
 from tppquant.kinetics.curves import new_shares
+from tppquant.kinetics.levels import RATE_SD
 from tppquant.kinetics.points import Peptides, Points
 from tppquant.kinetics.pool import Pool, pure_pool
 from tppquant.kinetics.series import Series
@@ -24,7 +25,7 @@ _LEAST_SD, _MOST_SD = 0.002, 0.05
 _TRIED_DEVIATES = np.linspace(-4, 4, 65)
 _TRIED_RATES = np.geomspace(0.02, 100, 150)  # times the last time
 _MOST_PROTEINS = 100  # more would only make the curves' shape outweigh the two-site peptides
-_SHARE_SD, _RATE_SD = 0.008, 0.04  # of a protein's share in one sample, and of its log rate there
+_SHARE_SD = 0.008  # of a protein's share in one sample
 _MOST_MISFIT = 9.0
 
 
@@ -83,7 +84,7 @@ def _misfits(
     misfits = []
     for enrichment in enrichments:
         old = (1 - share / enrichment) * amount
-        error = old**2 * (variance + (_RATE_SD * np.minimum(lost, 3)) ** 2) + (_SHARE_SD * amount) ** 2
+        error = old**2 * (variance + (RATE_SD * np.minimum(lost, 3)) ** 2) + (_SHARE_SD * amount) ** 2
         weight = seen / np.where(seen, error, 1)
         level = (weight * old * left).sum(axis=2) / np.maximum((weight * left**2).sum(axis=2), 1e-300)
         squares = np.minimum(weight * (old - np.maximum(level, 0)[..., None] * left) ** 2, _MOST_MISFIT)

@@ -112,6 +112,10 @@ class Areas(Rows):
         return Estimates(status, ratio, low, high)
 
 
+def scaled(ratios: Estimates, factor: np.ndarray) -> Estimates:
+    return Estimates(ratios.status, *(column * factor for column in ratios[1:]))
+
+
 def best_first(ratios: Estimates, trust: np.ndarray, *ties: np.ndarray) -> np.ndarray:
     """Row numbers: ratios from the surest down, then bounds, then the rest. `ties` sort what is still equal."""
     sureness = ratios.ci_high, ratios.ci_low, -trust, np.round(log_width(ratios) / trust, 9), ratios.status

@@ -11,7 +11,7 @@ from tppquant.engine.drawings import Evidence
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.identifications.standards import Standards
 from tppquant.labels.standards import Spike, among
-from tppquant.ratio.areas import Estimates, best_first
+from tppquant.ratio.areas import Estimates, best_first, scaled
 from tppquant.results.cautions import Caution, disagreement_cautions
 from tppquant.results.columns import (
     MAIN_PAIR,
@@ -58,7 +58,7 @@ from tppquant.rollup.ratios import (
 )
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import set_aside
-from tppquant.rollup.standards import common_amounts, lacks_standard, scaled
+from tppquant.rollup.standards import common_amounts, lacks_standard
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, ranked, rows_of, text_column
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.ratio.areas import Estimates, best_first
+from tppquant.ratio.areas import Estimates, best_first, scaled
 from tppquant.rollup.ratios import has_evidence
 from tppquant.status import Status
 from tppquant.table import first_of_each, ranked, rows_by_group
@@ -52,10 +52,6 @@ def inverted(ratios: Estimates) -> Estimates:
     status[ratios.status == Status.LOWER_BOUND] = Status.UPPER_BOUND
     with np.errstate(divide="ignore"):
         return Estimates(status, 1 / ratios.value, 1 / ratios.ci_high, 1 / ratios.ci_low)
-
-
-def scaled(ratios: Estimates, factor: np.ndarray) -> Estimates:
-    return Estimates(ratios.status, *(column * factor for column in ratios[1:]))
 
 
 def is_modified(forms: np.ndarray) -> np.ndarray:
