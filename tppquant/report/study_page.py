@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tppquant.report.evidence_blocks import PackedEvidence
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
 from tppquant.report.page import Tile, render_page, text_rows
@@ -45,8 +46,8 @@ _TRANSFER_TABLE = {
 _MIN_PROTEINS = 3  # any two points lie on a line
 
 
-def study_report(result: Comparison) -> str:
-    """The page as HTML."""
+def study_report(result: Comparison, evidence: PackedEvidence | None = None) -> str:
+    """The page as HTML, with the `evidence` of the rows of `result.measurements`."""
     transfers = _TRANSFER_TABLE if result.runs["transfer_candidates"].any() else {}
     conditions, runs = result.samples["condition"], result.runs["run"]
     no_channels = {"channel": np.full(len(conditions), "")}
@@ -69,6 +70,7 @@ def study_report(result: Comparison) -> str:
         has_sites=has_sites(result),
         aligned=bool(result.alignments),
         methods=study_methods(result),
+        blocks=evidence.blocks if evidence else [],
     )
 
 
