@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 from collections.abc import Iterator
+from pathlib import Path
 
 import tppquant
 from tppquant.cli import options
@@ -21,6 +22,8 @@ def define_turnover(parser: argparse.ArgumentParser) -> None:
     columns = "file (a search) and time_hours, and optionally condition, replicate and fraction"
     add_design_arguments(parser, f"a table with the columns {columns}")
     parser.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
+    about = "the proteins that were searched, for their genes and descriptions"
+    parser.add_argument("--fasta", type=Path, metavar="FILE", help=about)
     options.add_pair_option(parser, "are the old and the new protein")
     add = parser.add_argument_group("turnover", argument_default=argparse.SUPPRESS).add_argument
     add("--new", choices=("heavy", "light"), help="the label of the protein that was made since time 0; default: heavy")
@@ -60,6 +63,7 @@ def _turnover(arguments: argparse.Namespace) -> None:
             all_evidence=arguments.all_evidence,
             progress=progress,
             **options.folder_keywords(arguments),
+            fasta=options.fasta_from(arguments),
         )
     print_outcome(result.notes, _series_lines(result), options.written_paths(arguments), arguments.quiet)
 

@@ -1,5 +1,6 @@
-"""Protein sequences from a FASTA file."""
+"""Protein sequences and their headers from a FASTA file."""
 
+import codecs
 import io
 import re
 from collections.abc import Iterable, Iterator
@@ -9,7 +10,9 @@ from pathlib import Path
 from string import digits, whitespace
 
 from tppquant.errors import TppquantError
-from tppquant.formats.opening import HEAD_BYTES, encoding_of, opened
+from tppquant.formats.opening import HEAD_BYTES, encoding_of, opened, read_errors_named
+from tppquant.identifications.catalogue import Catalogue, SearchedDatabase
+from tppquant.identifications.headers import MAX_HEADER_CHARACTERS
 from tppquant.rollup.places import Database
 
 MAX_BYTES = 1 << 30
@@ -20,23 +23,51 @@ _HEADER_OR_COMMENT = re.compile("[>;#]")
 
 
 def read_fasta(path: Path) -> Database:
+    return read_database(path)[0]
+
+
+def read_database(path: Path, with_sequences: bool = True) -> tuple[Database, Catalogue]:
     """Gzipped or not, in any letter case. A protein's name is the first word of its header."""
-    if path.is_file():  # a pipe can be read only once
-        for _ in _parts(path):  # to refuse it before any of it is kept
+    if _claimed_bytes(path) > MAX_BYTES:
+        for _ in _parts(path):  # to refuse it before any of it is kept; a damaged gzip file claims any size
             pass
-    data = io.BytesIO()
-    data.writelines(_parts(path))
-    data.seek(0)
-    encoding = encoding_of(data.read(HEAD_BYTES))
-    data.seek(0)
-    names: list[str] = []
-    sequences = []
-    for header, residues in _entries(path, io.TextIOWrapper(data, encoding, "replace")):
-        names.append(next(iter(header.replace("\ufeff", "").split(None, 1)), f"entry {len(names) + 1}"))
-        sequences.append(residues.translate(_NO_RESIDUE).rstrip("*").encode("ascii", "replace").upper().decode())
-    if not names:
+    database, catalogue = Database(path, [], []), Catalogue(databases=[SearchedDatabase(path.name)])
+    for number, (header, residues) in enumerate(_entries(path, _lines(_parts(path))), 1):
+        name, *rest = header.replace("\ufeff", "").split(None, 1) or [f"entry {number}"]
+        text = "".join(rest)[:MAX_HEADER_CHARACTERS].rstrip()
+        if catalogue.headers.setdefault(name, text) != text and name.isalpha():
+            catalogue.headers[name] = ""  # as in ">Protein A" and ">Protein B", the first word names neither
+        if with_sequences:
+            database.names.append(name)
+            residues = residues.translate(_NO_RESIDUE).rstrip("*")
+            database.sequences.append(residues.encode("ascii", "replace").upper().decode())
+    if not catalogue.headers:
         raise TppquantError(f"{path}: this is not FASTA: it holds no protein")
-    return Database(path, names, sequences)
+    return database, catalogue
+
+
+def _claimed_bytes(path: Path) -> int:
+    """Unpacked, as far as that shows without reading. A pipe can be read only once, and claims nothing."""
+    if not path.is_file():
+        return 0
+    with read_errors_named(path), path.open("rb") as file:
+        packed, size = file.read(2) == b"\x1f\x8b", file.seek(0, io.SEEK_END)
+        file.seek(max(size - 4, 0))
+        return max(size, int.from_bytes(file.read(), "little") * packed)
+
+
+def _lines(parts: Iterator[bytes]) -> Iterator[str]:
+    head = next(parts)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding_of(head))("replace"), translate=True)
+    begun: list[str] = []
+    for part in chain([head], parts):
+        *whole, rest = decoder.decode(part).split("\n")
+        if whole:
+            yield "".join([*begun, whole[0]])
+            yield from whole[1:]
+            begun.clear()
+        begun.append(rest)
+    yield "".join([*begun, decoder.decode(b"", final=True)])
 
 
 def _parts(path: Path) -> Iterator[bytes]:

@@ -59,7 +59,8 @@ def write_study_settings(path: Path, result: Comparison) -> None:
 
 
 def write_turnover_settings(path: Path, result: Turnover) -> None:
-    _write_of_design(path, result, turnover_settings=asdict(result.turnover_settings))
+    fasta = result.fasta and str(result.fasta.absolute())
+    _write_of_design(path, result, fasta=fasta, turnover_settings=asdict(result.turnover_settings))
 
 
 def _write_of_design(path: Path, result: Comparison | Turnover, **own: object) -> None:

@@ -1,10 +1,11 @@
 """The proteins that were inferred from the peptides, by a protXML or by our own grouping."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 
 # What counts toward a protein's ratio. These are XPRESS's thresholds, and the protXML's summary reports them.
@@ -14,6 +15,10 @@ MIN_PEPTIDE_WEIGHT = 0.5  # exclusive
 
 # As the usual contaminant libraries mark them: before the name or the accession. CONT_DROME is a protein's own name.
 _CONTAMINANT = re.compile(r"(?i)(?:^|\|(?=.*\|))(?:CON__|(?:cont|contam|contaminant)_|cRAP(?![a-z]))|^(?-i:CON_)")
+
+
+def is_contaminant(name: str) -> bool:
+    return bool(_CONTAMINANT.search(name))
 
 
 class InferredPeptide(NamedTuple):
@@ -36,7 +41,7 @@ class InferredProtein(NamedTuple):
     @property
     def contaminant(self) -> bool:
         """By name. A database that holds a protein twice, once as a contaminant, cannot tell which was seen."""
-        return any(_CONTAMINANT.search(name) for name in (self.name, *self.indistinguishable))
+        return any(map(is_contaminant, (self.name, *self.indistinguishable)))
 
     def counted_sequences(self) -> dict[str, float]:
         """The distinct sequences that pass the thresholds, in file order, each with its highest weight."""
@@ -55,6 +60,7 @@ class Inference:
     proteins: list[InferredProtein]  # in file order
     annotated_copy: str = ""  # the pepXML that `tppquant run` wrote beside this file
     notes: tuple[str, ...] = ()
+    catalogue: Catalogue = field(default_factory=Catalogue, repr=False)
 
     def with_decoys(self, marks: DecoyMarks) -> Self:
         """A protXML does not repeat the marks that its search declared."""

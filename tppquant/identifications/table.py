@@ -1,13 +1,14 @@
 """The one table of PSMs. Every reader of a search makes it, and nothing after them knows the file's format."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.table import Rows, rows_by_group
 
@@ -80,6 +81,7 @@ class Identifications(Rows):
     channel_shifts_da: tuple[dict[str, float], ...] = ()  # by site, for each channel, if the search tells them apart
     decoy_marks: DecoyMarks = NO_MARKS
     notes: tuple[str, ...] = ()  # for the user
+    catalogue: Catalogue = field(default_factory=Catalogue, repr=False)
 
     def __post_init__(self) -> None:
         for name, missing in _MISSING.items():
@@ -94,6 +96,10 @@ class Identifications(Rows):
         whole: dict[str, Any] = blank | {"position": range(count)} | columns
         arrays: dict[str, Any] = {name: _array(values, _TYPES[type(_MISSING[name])]) for name, values in whole.items()}
         return cls(path, tuple(searches), **arrays)
+
+    def apart_from_catalogue(self) -> tuple[Self, Catalogue]:
+        """Or it would be sent to a worker, and kept, with the PSMs of every run."""
+        return replace(self, catalogue=Catalogue()), self.catalogue
 
     def of_searches(self, numbers: Sequence[int]) -> Self:
         """Only these of `searches`, ascending."""

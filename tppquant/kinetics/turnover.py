@@ -18,6 +18,7 @@ from tppquant.kinetics.series import Series
 from tppquant.ratio.areas import Estimates
 from tppquant.results.cautions import Caution
 from tppquant.results.columns import STATUS_TEXTS
+from tppquant.results.names import NamedResult
 from tppquant.robust import Z95
 from tppquant.rollup.ratios import has_evidence
 from tppquant.settings import Settings, TurnoverSettings
@@ -31,7 +32,7 @@ _POINT_STATUSES = np.array(["quantified", "old_only", "new_only", *STATUS_TEXTS[
 
 
 @dataclass(frozen=True, kw_only=True)
-class Turnover:
+class Turnover(NamedResult):
     """docs/turnover.md describes the tables."""
 
     design: Path
@@ -56,6 +57,7 @@ class Turnover:
     rejections: Rejections | None = field(repr=False)  # as they were given
     rejected: int  # measurements
     filter: Filter
+    fasta: Path | None = None
 
     @property
     def pool_measured(self) -> bool:

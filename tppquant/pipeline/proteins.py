@@ -17,6 +17,7 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions, warnings_among
 from tppquant.results.columns import MAIN_PAIR
+from tppquant.results.names import with_names
 from tppquant.results.proteins import ProteinResult, spiked_outcome, summarise
 
 
@@ -90,7 +91,7 @@ def _annotate(
     spiked, cautions, remarks = spiked_outcome(tables)
     if not spiked:
         cautions = list(majority_cautions(proteins))
-    return ProteinResult(
+    result = ProteinResult(
         protxml=source.path,
         pepxmls=pepxmls,
         pair=annotated.pair,
@@ -101,3 +102,4 @@ def _annotate(
         rejected_psms=int(psms["rejected"].sum()),
         spiked=spiked,
     )
+    return with_names(result, [inference.catalogue], marks=annotated.decoy_marks)

@@ -5,10 +5,11 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
-from tppquant.formats.fasta import read_fasta
+from tppquant.formats.fasta import read_database
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.searches import refuse_other_than_pepxml
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
+from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.proteins import Inference
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
@@ -20,6 +21,7 @@ from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, mea
 from tppquant.pipeline.steps.read import decoy_marks, read_inference, read_with_spectra
 from tppquant.pipeline.steps.write import copy_writers, run_folder, run_writers, write_answer
 from tppquant.results.findings import refuse_findings
+from tppquant.results.names import with_names
 from tppquant.results.proteins import Quantification
 from tppquant.results.psms import PeptideResult, peptide_result
 from tppquant.results.sample import rolled_up
@@ -32,10 +34,10 @@ _PEAKS_IN_A_REPORT = 40_000
 def _pipeline(
     search: Path, protxml: AnyPath | None, fasta: AnyPath | None, work: Work, max_evidence: int | None
 ) -> tuple[Quantification, Label, Inference | None]:
-    database = None if fasta is None else read_fasta(Path(fasta))
+    database, headers = (None, None) if fasta is None else read_database(Path(fasta))
     with compiling_ahead(work.workers):
         # Read: one table of PSMs, whatever the format.
-        psms, loaded = _read(search, work)
+        psms, catalogue, loaded = _read(search, work)
         inference = None if protxml is None else read_inference(Path(protxml), psms)
         # Label: each PSM's channel, and its peptide's composition in every channel.
         labelled = _labelled(psms, work, loaded)
@@ -43,13 +45,15 @@ def _pipeline(
         measured = measure_sample(labelled, loaded, work, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
     result = peptide_result(labelled, measured, work.settings, work.rejections)
-    return rolled_up(result, labelled, measured, inference, database, work.standards), labelled.label, inference
+    rolled = rolled_up(result, labelled, measured, inference, database, work.standards)
+    searched = [catalogue, inference.catalogue] if inference else [catalogue]
+    return with_names(rolled, searched, headers, psms.decoy_marks), labelled.label, inference
 
 
-def _read(search: Path, work: Work) -> tuple[Identifications, dict[Path, Spectra]]:
+def _read(search: Path, work: Work) -> tuple[Identifications, Catalogue, dict[Path, Spectra]]:
     psms, loaded = read_with_spectra(search, work.folders, work.workers, decoy_marks(work.settings))
     work.rejections = work.rejections and work.rejections.for_searches([psms])
-    return psms, loaded
+    return *psms.apart_from_catalogue(), loaded
 
 
 def _labelled(psms: Identifications, work: Work, loaded: dict[Path, Spectra]) -> LabelledPsms:
@@ -98,7 +102,7 @@ def quantify(
     reject
         A table of peaks and peptides to leave out of the roll-up, as the report saves it.
     fasta
-        The proteins that were searched. With them, the result also has the ratio of each modified site.
+        The proteins that were searched. They give genes and descriptions, and the ratio of each modified site.
     standards
         A table of spiked standards, with ``peptide`` and ``amount_fmol``. Peptides and proteins then have amounts.
 
@@ -220,7 +224,7 @@ def annotate_peptides(
         check_writable(source.path)
         work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
         with compiling_ahead(work.workers):
-            psms, loaded = _read(source.path, work)
+            psms, _, loaded = _read(source.path, work)
             labelled = _labelled(psms, work, loaded)
             measured = measure_sample(labelled, loaded, work)
         result = peptide_result(labelled, measured, work.settings, work.rejections)

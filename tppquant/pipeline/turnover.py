@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tppquant.engine.measurement import evidence_share
+from tppquant.formats.fasta import read_database
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.results_folder import results_folder
@@ -57,6 +59,7 @@ def turnover(
     reject: AnyPath | None = None,
     strict: bool = False,
     also_read: Sequence[AnyPath] = (),
+    fasta: AnyPath | None = None,
 ) -> Turnover:
     """Measure the runs of a pulsed-SILAC series, and fit each protein's half-life in each condition.
 
@@ -67,6 +70,8 @@ def turnover(
     turnover_settings
         Which channel is new, the cells' doubling time, whether recycling is corrected, and which channel of a triplex
         is a constant reference. With one, synthesis is fitted apart from degradation.
+    fasta
+        The proteins that were searched, for their genes and descriptions.
     all_evidence, also_read
         As for `run`.
     out, settings, spectra_dirs, report, jobs, executor, scheduler, progress, reject, strict
@@ -86,12 +91,16 @@ def turnover(
     check_turnover_settings(chosen)
     work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
     table = read_series_design(Path(design))
+    headers = None if fasta is None else read_database(Path(fasta), with_sequences=False)[1]
+    inputs = [*table.files, path_of(fasta)]
     names, read = [*_WRITERS, *[REPORT] * report], [path_of(reject), *folders_of(also_read)]
-    with nullcontext() if out is None else results_folder(Path(out), names, table.files, read) as folder:
+    with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "turnover") if folder else None
         max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
         shown = max_evidence if folder and report else 0
-        result, evidence = _turnover(read_study(table, work, pulse=True), chosen, shown)
+        study = read_study(table, work, pulse=True)
+        result, evidence = _turnover(study, chosen, shown)
+        result = study.named(replace(result, fasta=path_of(fasta)), headers)
         if strict:
             refuse_findings(table.path, result.findings)
         writers = _WRITERS | {REPORT: partial(_write_report, evidence)} if report else _WRITERS

@@ -28,6 +28,7 @@ from tppquant.results.columns import (
     table_ratios,
     table_shared,
 )
+from tppquant.results.names import NamedResult
 from tppquant.results.psms import PeptideResult
 from tppquant.results.standards import (
     Spiked,
@@ -64,7 +65,7 @@ from tppquant.table import Table, first_of_each, ranked, rows_of, text_column
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProteinResult:
+class ProteinResult(NamedResult):
     """What the protein step made of the ratios in annotated pepXML files."""
 
     protxml: Path
@@ -79,7 +80,7 @@ class ProteinResult:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quantification(PeptideResult):
+class Quantification(NamedResult, PeptideResult):
     """The ratios of one search. `pandas.DataFrame(result.proteins)` takes any of the three tables as it is."""
 
     protxml: Path | None

@@ -1,16 +1,19 @@
 """FragPipe's psm.tsv, which Philosopher writes."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tppquant.formats.scores import shift_in
 from tppquant.formats.searches.columns import for_each_distinct, localisations, starts_of
+from tppquant.formats.searches.named_columns import catalogue_of
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
 from tppquant.formats.tables.cells import number_of
-from tppquant.formats.tables.reader import Column, read_columns
+from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.formats.titles import TPP_NAME
+from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.table import Identifications
 
 _OWN_HEADINGS = {"assigned modifications", "calculated peptide mass", "observed mass", "nextscore", "mapped proteins"}
@@ -31,6 +34,9 @@ _COLUMNS = {
     "protein": Column("Protein"),
     "start": Column("Protein Start", "number"),
     "others": Column("Mapped Proteins"),
+    "gene": Column("Gene", may_repeat=True),
+    "description": Column("Protein Description", may_repeat=True),
+    "other_genes": Column("Mapped Genes", may_repeat=True),
 }
 _LOCALISED = r"[A-Za-z]+:[+-]?\d+\.\d+"  # the heading of a column of PTMProphet's
 _MODIFICATION = re.compile(r"\s*(?:(\d{1,5})([A-Z])|([NnCc])-term)\(([+-]?\d{1,5}(?:[.,]\d+)?)\)\s*(?:[,;]|$)")
@@ -52,7 +58,7 @@ def read_fragpipe(path: Path) -> Identifications:
             parts = found.groups()
         files.append(parts[0])
         scans.append(int(parts[1]))
-    return identifications(
+    psms = identifications(
         path,
         files,
         for_each_distinct(_peptide, zip(table["sequence"], table["modifications"], strict=True)),
@@ -66,6 +72,15 @@ def read_fragpipe(path: Path) -> Identifications:
         **table.pick("spectrum", "retention_seconds", "charge", "precursor_mass_da", "calculated_mass_da"),
         **table.pick("decoy", "probability", "expect", "q_value"),
     )
+    return replace(psms, catalogue=_catalogue(table))
+
+
+def _catalogue(table: Columns) -> Catalogue:
+    """The mapped genes are not listed by protein, so they tell only where there is one of each."""
+    own = dict.fromkeys(zip(table["protein"], table["gene"], table["description"], strict=True))
+    mapped = dict.fromkeys(zip(table["others"], table["other_genes"], strict=True))
+    rows = [*own, *((name, gene, "") for name, gene in mapped if "," not in name + gene)]
+    return catalogue_of(((name,), gene, description) for name, gene, description in rows)
 
 
 def _proteins(names: tuple[str, str]) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
 from tppquant.errors import TppquantError
 from tppquant.formats.searches.columns import for_each_distinct, localisations, spectrum_names
 from tppquant.formats.searches.maxquant_tables import other_table
+from tppquant.formats.searches.named_columns import catalogue_of
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
 from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.tables.reader import Column, Columns, read_columns
@@ -27,6 +28,8 @@ _COLUMNS = {
     "peptide": Column("Modified sequence", required=True),
     "modifications": Column("Modifications"),
     "proteins": Column("Proteins"),
+    "genes": Column("Gene Names", may_repeat=True),
+    "descriptions": Column("Protein Names", may_repeat=True),
     "charge": Column("Charge", "whole", required=True),
     "mz": Column("m/z", "number"),
     "mass_da": Column("Mass", "number"),
@@ -88,7 +91,8 @@ def read_maxquant(path: Path) -> Identifications:
         score_name=["PEP" if by_error else "score"] * len(scan),
         localisation=localisations(table.further, lambda name: _shift_of_name(name.rpartition(" ")[0]), len(scan)),
     )
-    return replace(psms, channel_shifts_da=tuple(channels))
+    catalogue = catalogue_of(zip(psms.proteins, table["genes"], table["descriptions"], strict=True))
+    return replace(psms, channel_shifts_da=tuple(channels), catalogue=catalogue)
 
 
 def _calculated_da(table: Columns) -> np.ndarray:

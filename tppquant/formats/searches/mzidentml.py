@@ -23,7 +23,9 @@ from tppquant.formats.searches.vocabularies import named_shift_da
 from tppquant.formats.titles import scan_in, with_titles
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import Block, measure, number
+from tppquant.identifications.catalogue import Catalogue, SearchedDatabase
 from tppquant.identifications.decoys import NO_MARKS
+from tppquant.identifications.headers import Naming, taxid_in
 from tppquant.identifications.table import DeclaredModification, Identifications, SiteMasses
 from tppquant.table import text_column
 
@@ -39,6 +41,7 @@ _ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
 _TITLE, _FAIMS = "MS:1000796", "MS:1001581"
+_DESCRIPTION, _TAXID, _SPECIES, _GENE = "MS:1001088", "MS:1001467", "MS:1001469", "MS:1000934"
 _FILE_IN_ID = re.compile(r"=\d+ file=(\S+)")
 _SECONDS_EACH = {"UO:0000031": 60.0, "UO:0000010": 1.0, "UO:0000032": 3600.0, "min": 60.0, "sec": 1.0, "hou": 3600.0}
 _MEASURES = ("probability", "expect", "q_value", "score")
@@ -132,6 +135,7 @@ def read_mzidentml(path: Path) -> Identifications:
         spectrum=with_ranks(names, psms.position),
         protein_groups=_protein_groups(reader.groups),
         decoy_marks=reader.decoy_marks,
+        catalogue=reader.catalogue,
     )
 
 
@@ -170,6 +174,7 @@ class _Reader:
         self.groups: list[list[_Member]] = []
         self.average_masses = False
         self.decoy_marks = NO_MARKS
+        self.catalogue = Catalogue()
         self._by_protocol: list[list[DeclaredModification]] = [[]]
 
     def read(self, block: Block, tag: re.Match[str]) -> None:
@@ -193,12 +198,15 @@ class _Reader:
             case "DBSequence":
                 name, accession = block.values(tag, "id accession")
                 self.proteins[name] = accession or name
+                _describe(block, tag, accession or name, self.catalogue)
             case "ProteinAmbiguityGroup":
                 self.groups.append(_group(block, tag, self.proteins))
             case "SpectraData":
                 name, location, title = block.values(tag, "id location name")
                 self.spectra[name] = _local_path(location) or title
             case "SearchDatabase":
+                location, title, version = block.values(tag, "location name version")
+                self.catalogue.add_database(SearchedDatabase.at(_local_path(location) or title, version))
                 self._read_decoy_marks(block, tag)
             case "SpectrumIdentificationProtocol":
                 self._read_decoy_marks(block, tag)
@@ -281,6 +289,17 @@ class _Reader:
         }
         for name, value in (hit | _place(native_id, of_spectrum + terms) | _confidence(terms)).items():
             self.hits[name].append(value)
+
+
+def _describe(block: Block, tag: re.Match[str], protein: str, catalogue: Catalogue) -> None:
+    """From a DBSequence."""
+    terms = {accession: value for accession, _, value, _, _ in _terms(block, tag.end(), block.element_end(tag))}
+    title = block.values(tag, "name")[0]
+    if header := terms.get(_DESCRIPTION) or title * (" " in title):  # a name of one word is another identifier
+        catalogue.headers[protein] = header
+    stated = Naming(terms.get(_GENE, ""), "", terms.get(_SPECIES, ""), taxid_in(terms.get(_TAXID, "")))
+    if any(stated):
+        catalogue.stated[protein] = stated
 
 
 def _best(block: Block, items: list[re.Match[str]]) -> list[re.Match[str]]:

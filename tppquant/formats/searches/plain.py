@@ -10,6 +10,7 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
 from tppquant.formats.searches.columns import for_each_distinct, scans_and_ids, spectrum_names, starts_of
+from tppquant.formats.searches.named_columns import catalogue_of
 from tppquant.formats.searches.peptides import Peptide, identifications
 from tppquant.formats.searches.proforma import read_proforma, split_charge
 from tppquant.formats.tables.cells import heading
@@ -46,6 +47,11 @@ _COLUMNS = {
     "score": Column("score", "score"),
 }
 _COLUMN_OF = {heading(name): key for key, column in _COLUMNS.items() for name in column.names.split("|")}
+# These do not make a table one of PSMs.
+_NAMES = {
+    "gene": Column("gene|genes|gene_name|gene_names|gene_symbol", may_repeat=True),
+    "description": Column("description|protein_description", may_repeat=True),
+}
 _CHARGE = re.compile(r"'?([+-]?)(\d{1,3})(?:[.,]0*)?([+-]?)")
 _PLACED = re.compile(r"[^\[]#\w+(?:\((\d*\.?\d+)\))?")
 _UNMODIFIED = ("-", "na", "none", "unmodified")
@@ -57,7 +63,7 @@ def is_header(header: list[str]) -> bool:
 
 
 def read_plain(path: Path) -> Identifications:
-    table = read_columns(path, is_header, _COLUMNS)
+    table = read_columns(path, is_header, _COLUMNS | _NAMES)
     if "peptide" not in table.headings:
         raise table.missing("peptide")
     if not table.headings.keys() & {"scan", "seconds", "minutes", "time"}:
@@ -96,7 +102,11 @@ def read_plain(path: Path) -> Identifications:
         localisation=list(map(_localisation, texts, table["localisation"].tolist())),
         **table.pick("faims_volts", "decoy", "q_value", "probability", "expect"),
     )
-    return replace(psms, searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches))
+    return replace(
+        psms,
+        searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches),
+        catalogue=catalogue_of(zip(psms.proteins, table["gene"], table["description"], strict=True)),
+    )
 
 
 def _is_other_number(text: str) -> bool:

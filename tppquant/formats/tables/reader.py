@@ -34,6 +34,7 @@ class Column(NamedTuple):
     kind: Kind = "text"
     required: bool = False  # the column, and a value in each row
     present: bool = False  # the column, whose cells may be empty
+    may_repeat: bool = False  # nothing is calculated from it, so the first of its name will do
 
 
 @dataclass(frozen=True)
@@ -157,7 +158,7 @@ class _Layout:
         self.places: dict[str, int] = {}
         for name, column in wanted.items():
             if found := next((each for each in column.names.split("|") if heading(each) in header), None):
-                if header.count(heading(found)) > 1:
+                if header.count(heading(found)) > 1 and not column.may_repeat:
                     raise TppquantError(f"{path}: it has the column `{found}` twice")
                 self.places[name] = header.index(heading(found))
         needed = {name: column.names for name, column in wanted.items() if column.required or column.present}

@@ -16,6 +16,7 @@ from tppquant.formats.scores import declared_marks, meaning_of, read_localisatio
 from tppquant.formats.titles import with_titles
 from tppquant.formats.xml.stream import READ_BYTES, Dialect, XmlFile
 from tppquant.formats.xml.tags import AttributeReader, Block, measure, number
+from tppquant.identifications.catalogue import Catalogue, SearchedDatabase
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Localisation, Search, SiteMasses
 from tppquant.table import as_columns
@@ -76,21 +77,26 @@ def read_pepxml(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
 
 def _table(path: Path, marks: DecoyMarks, every_score: bool) -> Identifications:
     runs: dict[Run, list[Hit]] = {}
-    for _, _, _, run, hit in read_hits(path, every_score=every_score, marks=marks):
+    catalogue = Catalogue()
+    for _, _, _, run, hit in read_hits(path, every_score=every_score, marks=marks, catalogue=catalogue):
         if hit is None:
             runs[run] = []
         else:
             runs[run].append(hit)
     columns = as_columns(Hit._fields, (hit for hits in runs.values() for hit in hits))
     psms = Identifications.of(path, (run.search_with(hits) for run, hits in runs.items()), **columns)
-    return replace(psms, decoy_marks=reduce(DecoyMarks.joined, (run.marks for run in runs), marks))
+    return replace(psms, decoy_marks=reduce(DecoyMarks.joined, (run.marks for run in runs), marks), catalogue=catalogue)
 
 
 def read_hits(
-    path: Path, threads: int = 1, every_score: bool = False, marks: DecoyMarks = NO_MARKS
-) -> Iterator[tuple[Block, int, int, "Run", Hit | None]]:
-    """Each run's header and each hit's children, as a block and a stretch of it, with the run and any hit."""
-    children, run, queries = _Children(every_score), None, 0
+    path: Path, threads: int = 1, every_score: bool = False, marks: DecoyMarks = NO_MARKS,
+    catalogue: Catalogue | None = None,
+) -> Iterator[tuple[Block, int, int, "Run", Hit | None]]:  # fmt: skip
+    """Each run's header and each hit's children, as a block and a stretch of it, with the run and any hit.
+
+    A `catalogue` is filled with what the file says of its proteins.
+    """
+    children, run, queries = _Children(every_score, catalogue), None, 0
     for block in XmlFile(path, PEPXML).checked_blocks(threads):
         for summary in () if run else block.find("peptideprophet_summary"):
             if found := _PROPHET_DECOY.search(block.values(summary, "options")[0]):
@@ -99,6 +105,8 @@ def read_hits(
         for tag, stop, hit, end, values in top_hits(block, _OF_HIT):
             if tag[1] == "msms_run_summary":
                 run = Run(block, tag, stop, run.number + 1 if run else 0, marks)
+                if catalogue:
+                    _add_databases(catalogue, block, tag.end(), stop)
                 yield block, tag.start(), stop, run, None
                 continue
             if run is None:
@@ -110,10 +118,17 @@ def read_hits(
                     psm = _psm(run, queries, query, values, meanings)
                 except ValueError as error:
                     raise block.impossible_number(tag, f"query {query[0]!r}", error) from error
+                if catalogue and psm.proteins[0] not in catalogue.headers:
+                    catalogue.headers[psm.proteins[0]] = block.values(hit, "protein_descr")[0]
                 yield block, hit.end(), end, run, psm
             queries += 1
     if not queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
+
+
+def _add_databases(catalogue: Catalogue, block: Block, start: int, stop: int) -> None:
+    for tag in block.find("search_database", start, stop):
+        catalogue.add_database(SearchedDatabase.at(*block.values(tag, "local_path database_release_identifier")))
 
 
 def top_hits(
@@ -181,8 +196,9 @@ class Run:
 class _Children(dict[str, tuple]):
     """The meaning of a hit's child tags, by their text: most recur thousands of times."""
 
-    def __init__(self, every_score: bool) -> None:
-        self.every_score = every_score
+    def __init__(self, every_score: bool, catalogue: Catalogue | None) -> None:
+        self.every_score, self.catalogue = every_score, catalogue
+        self.description = AttributeReader("protein_descr")
         self.readers = {
             "mod_aminoacid_mass": AttributeReader("position mass"),
             "modification_info": AttributeReader("mod_nterm_mass mod_cterm_mass"),
@@ -207,6 +223,9 @@ class _Children(dict[str, tuple]):
             meaning = "termini", [(end, measure(mass)) for end, mass in enumerate(values) if mass]  # N is 0, C is 1
         elif name == "alternative_protein":
             meaning = "protein", values
+            headers = self.catalogue.headers if self.catalogue else None
+            if headers is not None and not headers.get(values[0]) and "protein_descr" in text:
+                headers[values[0]] = self.description.read(text, len(name))[0]
         elif name == "peptideprophet_result":
             meaning = "probability", float(values[0] or nan)
         elif name == "ptmprophet_result":

@@ -13,6 +13,7 @@ from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSI
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import Block, value_spans
+from tppquant.identifications.catalogue import Catalogue, SearchedDatabase
 from tppquant.identifications.decoys import is_decoy
 from tppquant.identifications.proteins import (
     MIN_PEPTIDE_PROBABILITY,
@@ -45,11 +46,11 @@ def read_proteins(path: Path, threads: int = 1) -> Inference:
     """Read a protXML in any encoding, gzipped or not. One without proteins is valid."""
     sources: tuple[str, ...] = ()
     proteins = []
-    group, copy = 0, ""
+    group, copy, catalogue = 0, "", Catalogue()
     for block in XmlFile(path, PROTXML).checked_blocks(threads):
         for tag in block.find("protein_summary_header|tppquant_summary|protein_group|protein"):
             if tag[1] == "protein":
-                proteins.append(_protein(block, tag, group))
+                proteins.append(_protein(block, tag, group, catalogue.headers))
             elif tag[1] == "protein_group":
                 group += 1
             elif tag[1] == "tppquant_summary":
@@ -57,7 +58,8 @@ def read_proteins(path: Path, threads: int = 1) -> Inference:
             else:
                 lists = (_source_files(block.attributes(tag).get(name, ""), name) for name in _SEPARATORS)
                 sources = tuple(dict.fromkeys(next(filter(None, lists), [])))
-    return Inference(path, (copy,) if copy else sources, proteins, copy)
+                catalogue.add_database(SearchedDatabase.at(block.attributes(tag).get("reference_database", "")))
+    return Inference(path, (copy,) if copy else sources, proteins, copy, catalogue=catalogue)
 
 
 def _source_files(joined: str, attribute: str) -> list[str]:
@@ -66,7 +68,8 @@ def _source_files(joined: str, attribute: str) -> list[str]:
     return [name for name in re.split(_ENDING + separator, joined.strip(), flags=re.IGNORECASE) if name]
 
 
-def _protein(block: Block, tag: re.Match[str], group: int) -> InferredProtein:
+def _protein(block: Block, tag: re.Match[str], group: int, headers: dict[str, str]) -> InferredProtein:
+    """The descriptions of all its members are put into `headers`."""
     name, probability_text = block.values(tag, "protein_name probability")
     others: list[str] = []
     description = ""
@@ -78,8 +81,10 @@ def _protein(block: Block, tag: re.Match[str], group: int) -> InferredProtein:
                 peptides.append(InferredPeptide(sequence, float(weight or 1), float(adjusted or initial or 1)))
             elif child[1] == "indistinguishable_protein":
                 others.append(block.attributes(child).get("protein_name", ""))
-            elif not others:
-                description = block.attributes(child).get("protein_description", "")
+            elif others:
+                headers[others[-1]] = block.attributes(child).get("protein_description", "")
+            else:
+                description = headers[name] = block.attributes(child).get("protein_description", "")
         probability = float(probability_text)
     except ValueError as error:
         raise block.impossible_number(tag, f"protein {name!r}", error) from error

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -21,6 +21,8 @@ from tppquant.formats.atomic import Stamp
 from tppquant.formats.find import run_name
 from tppquant.formats.finished_runs import fingerprint
 from tppquant.formats.searches import read_search
+from tppquant.identifications.catalogue import Catalogue
+from tppquant.identifications.decoys import DecoyMarks
 from tppquant.identifications.filtering import Filter, credible, filter_of_study
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
@@ -32,6 +34,7 @@ from tppquant.pipeline.steps.read import decoy_marks, find_runs
 from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.results.cautions import Caution, enrichment_cautions, labelling_cautions, warnings_among
 from tppquant.results.measured_run import MeasuredRun
+from tppquant.results.names import Result, with_names
 from tppquant.rollup.grouping import NamedPeptide, named_peptides
 from tppquant.settings import Settings
 from tppquant.status import Status
@@ -50,6 +53,7 @@ class _Search(NamedTuple):
     protein_groups: tuple[tuple[str, ...], ...]
     notes: list[str]
     filter: Filter
+    decoy_marks: DecoyMarks
 
 
 class Identified(NamedTuple):
@@ -70,6 +74,7 @@ class Study:
     label: Label
     searches: dict[Path, _Search]
     notes: list[str]  # each step adds its own
+    catalogue: Catalogue = field(default_factory=Catalogue)  # of all the searches
 
     @property
     def spectra(self) -> dict[Path, dict[str, Path]]:
@@ -164,9 +169,14 @@ class Study:
             "filter": Filter.joined(search.filter for search in self.searches.values()),
         }
 
+    def named(self, result: Result, fasta: Catalogue | None) -> Result:
+        """With the genes and descriptions of its proteins."""
+        marks = reduce(DecoyMarks.joined, (search.decoy_marks for search in self.searches.values()))
+        return with_names(result, [self.catalogue], fasta, marks)
+
 
 def read_study(design: Design, work: Work, pulse: bool = False) -> Study:
-    searches = _read_searches(design, work, pulse)
+    searches, catalogue = _read_searches(design, work, pulse)
     first, label = design.rows[0], searches[design.rows[0].file].label
     design.refuse(
         f"row {row.row}: its search has the label {other.description}, but row {first.row}'s has {label.description}; "
@@ -178,10 +188,10 @@ def read_study(design: Design, work: Work, pulse: bool = False) -> Study:
     if pulse and work.settings.stated_incorporation:
         design.refuse(["a time series measures its own pool of amino acids, so it takes no stated incorporation"])
     notes = [*design.notes, *(note for search in searches.values() for note in search.notes)]
-    return Study(with_named_channels(design, label), work, label, searches, notes)
+    return Study(with_named_channels(design, label), work, label, searches, notes, catalogue)
 
 
-def _read_searches(design: Design, work: Work, pulse: bool) -> dict[Path, _Search]:
+def _read_searches(design: Design, work: Work, pulse: bool) -> tuple[dict[Path, _Search], Catalogue]:
     """Early in a `pulse` few PSMs show the label, so a search that shows none or a part of it takes the others'."""
     settings, folders = work.settings, [folder.absolute() for folder in work.folders]  # a worker may be elsewhere
     row_of = {row.file: row.row for row in reversed(design.rows)}
@@ -190,9 +200,18 @@ def _read_searches(design: Design, work: Work, pulse: bool) -> dict[Path, _Searc
     for row in design.rows:
         runs_of[row.file].add(run_name(row.run).casefold())
 
+    catalogue = Catalogue()
+
     def read(chosen: list[Path], settings: Settings) -> dict[Path, _Search | str]:
         calls = [partial(_read, path, runs_of[path], settings, folders) for path in chosen]
-        return dict(zip(chosen, work.workers.all(calls), strict=True)) if calls else {}
+        searches, early, joined = {}, {}, 0
+        for number, (search, own) in work.workers.run(calls, len(calls)) if calls else ():
+            searches[number], early[number] = search, own
+            # Joined at once, since a thousand would say the same; and in order, since the first is believed.
+            while joined in early:
+                catalogue.add(early.pop(joined))
+                joined += 1
+        return {path: searches[number] for number, path in enumerate(chosen)}
 
     found = read(paths, settings)
     labels = {path: search.label for path, search in found.items() if not isinstance(search, str)}
@@ -204,23 +223,25 @@ def _read_searches(design: Design, work: Work, pulse: bool) -> dict[Path, _Searc
     # One cause, such as a missing label, often holds for every file.
     causes = {message.replace(str(path), ""): f"row {row_of[path]}: {message}" for path, message in reversed(problems)}
     design.refuse(reversed(causes.values()))
-    return cast(dict[Path, _Search], found)
+    return cast(dict[Path, _Search], found), catalogue
 
 
-def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Path]) -> _Search | str:
+def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Path]) -> tuple[_Search | str, Catalogue]:
     """A problem comes back as its message, so that the caller can name the design's row."""
     try:
         stamp, psms = Stamp.of(path), _perhaps_of(read_search(path, decoy_marks(settings)), named_runs)
+        psms, catalogue = psms.apart_from_catalogue()
         psms = _of_named_runs(settle_runs(psms, folders, sorted(named_runs - {""})), named_runs)
         labelled = label_search(psms, settings, folders)
         runs, notes = find_runs(psms, folders)
     except TppquantError as error:
-        return str(error)
+        return str(error), Catalogue()
     applied, remarks = filter_of_study(psms, labelled.filter)
     spectra = {run.name: run.path.resolve() for run in runs}
     parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
     notes = [*labelled.notes, *notes, *remarks]
-    return _Search(stamp, labelled.label, spectra, parts, _modifications(psms), psms.protein_groups, notes, applied)
+    described = _modifications(psms), psms.protein_groups
+    return _Search(stamp, labelled.label, spectra, parts, *described, notes, applied, psms.decoy_marks), catalogue
 
 
 def _perhaps_of(psms: Identifications, named_runs: set[str]) -> Identifications:
