@@ -38,6 +38,7 @@ def define_compare(parser: argparse.ArgumentParser) -> None:
     )
     columns = "file (a search) and condition, and optionally replicate, fraction, channel, block and enriched"
     add_design_arguments(parser, f"a table with the columns {columns}; or an SDRF file")
+    parser.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
     add = parser.add_argument_group("comparison", argument_default=argparse.SUPPRESS).add_argument
     about = (
         "two conditions to compare, or two changes such as ko_drug/ko_control wt_drug/wt_control; may be repeated; "
@@ -76,6 +77,7 @@ def _compare(arguments: argparse.Namespace) -> None:
             settings=settings,
             study_settings=_study_settings(arguments),
             progress=progress,
+            all_evidence=arguments.all_evidence,
             **options.folder_keywords(arguments),
             fasta=options.fasta_from(arguments),
             standards=options.standards_from(arguments),

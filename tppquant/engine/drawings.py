@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import TYPE_CHECKING, Self
@@ -12,7 +12,7 @@ import numpy as np
 
 from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
-from tppquant.table import rows_by_group
+from tppquant.table import Rows, numbered, rows_by_group
 
 if TYPE_CHECKING:  # they would bring numba into the protein step
     from tppquant.extract.clusters import Clusters
@@ -51,6 +51,40 @@ class Evidence:
 
 
 _FIELDS = [field.name for field in fields(Evidence)]
+
+
+@dataclass(frozen=True)
+class Drawn(Rows):
+    """The fits behind some rows of `Areas`, to be taken and put along with them. It holds on to the run's centroids."""
+
+    source: np.ndarray  # of objects: a function from rows of one measurement to their evidence; None without a fit
+    row: np.ndarray  # in that measurement; equal for rows that share a fit
+    channel_mz: np.ndarray  # (rows, channels), monoisotopic
+
+    @classmethod
+    def nothing(cls, rows: int, channels: int) -> Self:
+        return cls(np.empty(rows, object), np.full(rows, -1), np.zeros((rows, channels)))
+
+    @classmethod
+    def of(cls, source: Callable[[np.ndarray], list[Evidence]], row: np.ndarray, channel_mz: np.ndarray) -> Self:
+        return cls(np.full(len(row), source, object), row, channel_mz)
+
+    @property
+    def fitted(self) -> np.ndarray:
+        return self.row >= 0
+
+    def distinct(self) -> tuple[Self, np.ndarray]:
+        """Each fit once, and every row's place among those."""
+        fit = numbered(self.source) * (self.row.max(initial=0) + 1) + self.row
+        _, first, place = np.unique(fit, return_index=True, return_inverse=True)
+        return self.take(first), place
+
+    def evidence(self) -> list[Evidence]:
+        """Every row must be `fitted`."""
+        found, source = np.empty(len(self), object), numbered(self.source)
+        for rows in rows_by_group(source, source.max(initial=-1) + 1):
+            found[rows] = self.source[rows[0]](self.row[rows])
+        return list(found)
 
 
 def envelope_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) -> np.ndarray:

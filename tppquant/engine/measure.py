@@ -1,14 +1,15 @@
 """Measures precursors in one series of scans."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
+from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.any_enrichment import for_any_enrichment
-from tppquant.engine.drawings import Evidence, as_evidence, envelope_drawings, spread_drawings
+from tppquant.engine.drawings import Drawn, Evidence, as_evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
 from tppquant.engine.measurement import Measurement
 from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
@@ -75,7 +76,11 @@ def measure(
         found = list(chain.from_iterable(in_threads(with_data, batches(wanted, 512), threads)))
         return [found[at] for at in place.tolist()]
 
-    return Measurement(areas.take(position), peak[position], model, method, evidence if drawn else None)
+    found = Measurement(areas.take(position), peak[position], model, method)
+    if not drawn:
+        return found
+    channel_mz = precursors.mass_da / precursors.charge[:, None] + PROTON_DA
+    return replace(found, evidence=evidence, drawn=Drawn.of(evidence, fitted[position], channel_mz))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from tppquant.engine.drawings import Drawn
 from tppquant.engine.drawings import Evidence as Evidence
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
@@ -26,6 +27,7 @@ class Measurement:
     model: RunModel
     method: str  # the one that ran; never "auto"
     evidence: Callable[[np.ndarray], list[Evidence]] | None = None  # of some rows; it holds on to the run's centroids
+    drawn: Drawn | None = None  # the same, for rows that go on to be chosen among other measurements'
 
 
 @dataclass(frozen=True)

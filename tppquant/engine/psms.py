@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from tppquant.engine.drawings import Drawn
 from tppquant.engine.hidden_residue import with_hidden_residues
 from tppquant.engine.incorporation import corrected, with_incorporation
 from tppquant.engine.listed_times import REACH_SECONDS, find_peaks
@@ -38,10 +39,12 @@ def measure_psms(
     max_evidence: int | None = 0,
     progress: Callable[[int], None] | None = None,
     spike: Spike | None = None,
+    drawn: Drawn | None = None,
 ) -> MeasuredPsms:
     """The areas are those seen at the channels' masses, and are still to be `corrected_psms`.
 
     `max_evidence` counts peaks, and None keeps all. `progress` is given counts of PSMs as they finish.
+    `drawn` has a row for each PSM, and its fit is put there.
     """
     labelling, located = labelled.label.labelling, locate_psms(labelled.psms, spectra)
     seconds = np.concatenate([scans.seconds for scans in spectra.series])
@@ -71,16 +74,17 @@ def measure_psms(
             mixed = (labelled.status == Status.MIXED_LABELS) & (located.series == located.series[rows[0]])
             witnesses = Precursors.joined([ions, replace(labelled.precursors, seconds=located.seconds).take(mixed)])
             refine = partial(with_incorporation, witnesses, settings)
-        found = measure(
-            scans, ions, labelling, settings, threads=threads, progress=progress, drawn=max_evidence != 0, refine=refine
-        )
+        draw = max_evidence != 0 or drawn is not None
+        found = measure(scans, ions, labelling, settings, threads=threads, progress=progress, drawn=draw, refine=refine)
         result.areas.put(rows, found.areas)
+        if drawn and found.drawn:
+            drawn.put(rows, found.drawn)
         result.peak[rows] = result.peak.max() + 1 + np.unique(found.peak, return_inverse=True)[1]
         result.offset_ppm[rows] = found.model.offset_ppm_at(ions.seconds)
         seconds = np.stack([found.areas.apex_seconds, found.areas.first_seconds, found.areas.last_seconds], axis=-1)
         result.scans[rows] = np.where(np.isnan(seconds), 0, scans.numbers[scans.nearest(seconds)])
         result.models.append(RunResult(name, spectra.path, scans.faims_volts, found.method, found.model, len(rows)))
-        if found.evidence:
+        if found.evidence and max_evidence != 0:
             limit = evidence_share(max_evidence, len(rows), int((labelled.status == 0).sum()))
             chosen = _most_wanted(labelled.psms.take(rows), ions, found)[:limit]
             result.evidence.update(zip(rows[chosen].tolist(), found.evidence(chosen), strict=True))
@@ -152,14 +156,18 @@ def measure_again(
     labelling: Labelling,
     settings: Settings,
     threads: int,
+    drawn: Drawn | None = None,
 ) -> Areas:
-    """Each ion at its own voltage, with the model that the run's identifications gave for it."""
+    """Each ion at its own voltage, with the model that the run's identifications gave. The fits are put in `drawn`."""
     areas = Areas.empty(len(ions), len(labelling.channels))
     for run in reversed(models):  # the main series has the last word, where two polarities share a voltage
         rows = np.flatnonzero(np.isclose(faims_volts, run.faims_volts, equal_nan=True))
         scans = next(s for s in spectra.series if np.isclose(s.faims_volts, run.faims_volts, equal_nan=True))
-        seen = measure(scans, ions.take(rows), labelling, settings, model=run.model, threads=threads).areas
-        areas.put(rows, corrected(seen, ions.take(rows), labelling, run.model))
+        own = ions.take(rows)
+        seen = measure(scans, own, labelling, settings, model=run.model, threads=threads, drawn=drawn is not None)
+        areas.put(rows, corrected(seen.areas, own, labelling, run.model))
+        if drawn and seen.drawn:
+            drawn.put(rows, seen.drawn)
     return areas
 
 

@@ -20,13 +20,22 @@ _LISTED = 5
 
 
 class Rejection(NamedTuple):
-    """With a spectrum, the chromatographic peak of that PSM; without, a peptide. An empty field fits anything."""
+    """With a spectrum, the chromatographic peak of that PSM. Without, a peptide or the peak of a transferred ion.
+
+    An empty field fits anything.
+    """
 
     row: int  # of the person's table
     run: str = ""
     spectrum: str = ""
     peptide: str = ""
     modified_peptide: str = ""
+    charge: int | None = None  # it chooses only among transfers
+    reject: str = ""  # "peak" or "peptide"; if empty, the spectrum decides
+
+    @property
+    def of_transfer(self) -> bool:
+        return self.reject == "peak" and not self.spectrum
 
 
 @dataclass(frozen=True)
@@ -67,7 +76,7 @@ class Rejections:
         return self.notes + self.idle_notes(self.decisions, named)
 
     def named_in(self, table: Table, *, peaks: bool) -> tuple[np.ndarray, list[str]]:
-        """Whether each row is named by a decision against a peak, or else against a peptide; and notes for the user."""
+        """Whether each row is named by a decision against a PSM's peak, or else by another; and notes for the user."""
         decisions = [decision for decision in self.decisions if bool(decision.spectrum) == peaks]
         named = self.rows_named(table, decisions)
         return np.isin(np.arange(len(table["run"])), joined_rows(named)), self.idle_notes(decisions, named)
@@ -86,6 +95,9 @@ class Rejections:
         for name in _NAMES:
             if text := getattr(decision, name):
                 rows = [row for row in rows if table[name][row] == text]
+        if decision.of_transfer:  # only a study's ions have this column, which is 0 for the identified ones
+            charges = table.get("transferred_charge")
+            rows = [row for row in rows if charges is not None and charges[row] == decision.charge]
         runs = {table["run"][row] for row in rows}
         if decision.run:
             runs = runs & {decision.run} or {run for run in runs if _same_run(run, decision.run)}
@@ -98,9 +110,12 @@ class Rejections:
 
     def idle_notes(self, decisions: Sequence[Rejection], named: Sequence[np.ndarray]) -> list[str]:
         """No error, as one table may serve several searches."""
-        idle = sorted(decision.row for decision, rows in zip(decisions, named, strict=True) if not len(rows))
-        listed = ", ".join(map(str, idle[:_LISTED])) + ", ..." * (len(idle) > _LISTED)
+        idle = [decision for decision, rows in zip(decisions, named, strict=True) if not len(rows)]
+        idle.sort(key=lambda decision: decision.row)
+        listed = ", ".join(str(decision.row) for decision in idle[:_LISTED]) + ", ..." * (len(idle) > _LISTED)
         note = f"{self.path}: nothing here fits {counted(len(idle), 'row')}, so nothing was rejected for: {listed}."
+        if any(decision.of_transfer for decision in idle):
+            note += " A peak without a spectrum is that of a transferred ion, which only compare can have."
         return [note] if idle else []
 
 

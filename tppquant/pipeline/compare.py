@@ -6,8 +6,11 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from tppquant.engine.drawings import Drawn
+from tppquant.engine.measurement import RunResult
 from tppquant.formats.fasta import read_fasta
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns, fingerprint
@@ -20,8 +23,9 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
+from tppquant.pipeline.steps.evidence import KeptRun, Origin, RunFiles, StudyFits, evidence_for_report
 from tppquant.pipeline.steps.load import load_spectra
-from tppquant.pipeline.steps.measure import Progress, Task, Work
+from tppquant.pipeline.steps.measure import Progress, Task, WithPlots, Work, plots_slot
 from tppquant.pipeline.steps.write import (
     AMOUNTS,
     REPORT,
@@ -32,19 +36,23 @@ from tppquant.pipeline.steps.write import (
     write_answer,
     write_page,
 )
+from tppquant.report.evidence_blocks import PackedEvidence
+from tppquant.report.kept_plots import KeptPlots
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.incorporation import incorporation_cautions
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.places import Database
 from tppquant.settings import Settings, StudySettings, checked_study_settings
-from tppquant.study.changes import find_changes
+from tppquant.study.changes import Changes, find_changes
 from tppquant.study.comparison import Comparison, run_table
 from tppquant.study.contrasts import Contrast, choose_contrasts, lone_level_notes, pairing_notes, with_tests
 from tppquant.study.design import Design, Layout, lay_out
 from tppquant.study.enrichment import in_enriched_runs, undeclared_findings, with_kinds_apart, without_counterpart
-from tppquant.study.ions import RunIons, answers_to, reject_peptides
-from tppquant.study.matching import align_runs, match_runs
+from tppquant.study.ions import Features, Ions, RunIons, answers_to, reject_peptides
+from tppquant.study.left_out import reasons_of
+from tppquant.study.matching import Matched, align_runs, match_runs
 from tppquant.study.refits import seek_transfers
+from tppquant.study.rejected import RejectedPeaks
 from tppquant.study.sites import ion_sites, marked_forms
 from tppquant.study.standards import SpikedStudy
 from tppquant.study.transfers import Candidates, Sought, candidates
@@ -71,6 +79,7 @@ def compare(
     fasta: AnyPath | None = None,
     also_read: Sequence[AnyPath] = (),
     standards: AnyPath | None = None,
+    all_evidence: bool = False,
 ) -> Comparison:
     """Measure the runs of a study, and test each protein for a change between its conditions.
 
@@ -88,6 +97,9 @@ def compare(
         The contrasts, the blocks, the normalisation and the transfer of identifications.
     report
         Whether to write ``report.html`` into `out`.
+    all_evidence
+        Put the plots of every measurement into the report. Otherwise they take about 18 MB at most, and those of the
+        proteins and sites that changed come first. `plot_evidence` draws any measurement in either case.
     spectra_dirs, jobs, executor, scheduler, reject, fasta, standards
         As for `quantify`.
     also_read
@@ -113,18 +125,29 @@ def compare(
     database = None if fasta is None else read_fasta(Path(fasta))
     if table.label_free and work.settings.label is None:
         work.settings = replace(work.settings, label="none")
-    writers = _WRITERS | {REPORT: _write_report} if report else _WRITERS
-    names = [*writers, *[SITES, *_SITE_WRITERS] * bool(fasta), *[AMOUNTS, STANDARDS] * bool(standards)]
+    names = [
+        *_WRITERS,
+        *[REPORT] * report,
+        *[SITES, *_SITE_WRITERS] * bool(fasta),
+        *[AMOUNTS, STANDARDS] * bool(standards),
+    ]
     inputs = [*table.files, path_of(fasta), path_of(standards)]
     read = [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "compare") if folder else None
-        result = _compare(read_study(table, work), chosen, strict, database)
+        work.keeps_plots, origin = bool(folder and report), Origin.of(table, work)
+        result, fits, kept = _compare(read_study(table, work), chosen, strict, database, origin)
+        writers = _WRITERS
+        if work.keeps_plots:
+            evidence = evidence_for_report(result, fits, kept, work, all_evidence)
+            writers = writers | {REPORT: partial(_write_report, evidence)}
         writers = writers if result.sites is None else _SITE_WRITERS | writers
         return write_answer(folder, "compare", result, writers) if folder else result
 
 
-def _compare(study: Study, chosen: StudySettings, strict: bool, database: Database | None) -> Comparison:
+def _compare(
+    study: Study, chosen: StudySettings, strict: bool, database: Database | None, origin: Origin
+) -> tuple[Comparison, StudyFits, list[KeptRun]]:
     design, work, channels = study.design, study.work, study.label.channels
     layout = lay_out(design, study.spectra, channels, work.settings.pair)
     contrasts, site_contrasts = _contrasts(study, layout, chosen)
@@ -141,9 +164,15 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
         )
     undeclared = undeclared_findings(layout, [task.labelled for task in tasks.values()])
     # Measure what each run identified.
-    fingerprints = [task.fingerprint for task in tasks.values()]
+    kept, files = [KeptRun(task.files, task.fingerprint) for task in tasks.values()], RunFiles.of_runs(layout)
+    rejected = RejectedPeaks(work.rejections, layout, [task.labelled for task in tasks.values()])
+
+    def look(number: int, task: Task, run: MeasuredRun, ions: RunIons) -> None:
+        _note_empty_channels(task, run)
+        rejected.note(number, task.labelled, run)
+
     work.start(len(tasks) * (2 if chosen.transfer else 1))
-    runs, ions, features, other_peaks = study.identify(tasks, _note_empty_channels)
+    runs, ions, features, other_peaks = study.identify(tasks, look)
     findings = undeclared + merged(run.findings for run in runs)
     if strict:
         refuse_findings(design.path, findings)
@@ -157,24 +186,24 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     aligned = align_runs(layout, ions, features, len(channels))
     apart = with_kinds_apart(layout)
     wanted = dict(candidates(ions, aligned.features, aligned.scales, apart, runs)) if chosen.transfer else {}
-    with closing(_measure_transfers(work, study.label.labelling, wanted, runs, fingerprints)) as found:
+    with closing(_measure_transfers(work, study.label.labelling, wanted, runs, kept)) as found:
         matched = match_runs(layout, runs, ions, aligned, found, chosen.transfer_fdr)
     del features, aligned  # `matched` has a copy
-    matched = replace(matched, features=study.standing(layout, ions, matched.features))
+    features, other_peaks, rejected_rows = rejected.apply(runs, ions, matched.features, other_peaks)
+    matched = replace(matched, features=study.standing(layout, ions, features))
+    del features
     if work.rejections:
         other_peaks = reject_peptides(work.rejections, layout, ions, other_peaks)[0]
     # Normalise, roll up and test.
     of_sites = matched.features.take(in_enriched_runs(layout, matched.features)) if site_contrasts else matched.features
     sites = ion_sites(ions, of_sites, forms, work.settings.min_localisation) if forms else None
-    changes_of = partial(
-        find_changes,
-        layout=layout,
-        contrasts=contrasts,
-        channels=channels,
-        study=chosen,
-        sites=sites,
-        site_contrasts=site_contrasts,
-    )
+
+    def changes_of(counted: Ions, matched: Matched, other_peaks: Features) -> Changes:
+        found = find_changes(counted, matched, other_peaks, layout, contrasts, channels, chosen, sites, site_contrasts)
+        spike = spiked.spike if spiked else None
+        reasons = reasons_of(ions, counted.protein, matched.features, layout, found.tables, sites, spike)
+        return found._replace(tables=found.tables | reasons)
+
     if spiked:
         changes = spiked.changes(changes_of, ions, matched, other_peaks, layout)
     else:
@@ -182,7 +211,8 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
     study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
     models = [model for run in runs for model in run.models]
     cautions = [*changes.cautions, *incorporation_cautions(models, work.settings.incorporation == "off")]
-    return Comparison(
+    fits = StudyFits.of(origin, files, runs, study, ions, matched.features, changes.tables["measurements"])
+    result = Comparison(
         **(study.answer(runs, findings, cautions) | changes.tables),
         study_settings=chosen,
         contrasts=changes.contrasts,
@@ -192,7 +222,10 @@ def _compare(study: Study, chosen: StudySettings, strict: bool, database: Databa
         fasta=database.path if database else None,
         blocks=tuple(layout.factors),
         assumed_channel=layout.assumed_channel,
+        rejected_rows=rejected_rows,
+        refits=fits,
     )
+    return result, fits, kept
 
 
 def _contrasts(study: Study, layout: Layout, chosen: StudySettings) -> tuple[list[Contrast], list[Contrast] | None]:
@@ -218,7 +251,7 @@ def _reference_protein_notes(design: Design, names: tuple[str, ...], runs: list[
     return [f"These proteins to normalise on were not identified: {', '.join(missing)}."] if missing else []
 
 
-def _note_empty_channels(number: int, task: Task, run: MeasuredRun, ions: RunIons) -> None:
+def _note_empty_channels(task: Task, run: MeasuredRun) -> None:
     run.notes.extend(
         f"{task.name}: the {channel} channel is empty: neither identified nor seen. Check the design's channels."
         for channel in run.empty_channels(task.labelled)
@@ -227,30 +260,39 @@ def _note_empty_channels(number: int, task: Task, run: MeasuredRun, ions: RunIon
 
 def _measure_transfers(
     work: Work, labelling: Labelling, wanted: dict[int, Callable[[], Candidates]], runs: list[MeasuredRun],
-    fingerprints: list[str],
+    kept: list[KeptRun],
 ) -> Generator[tuple[int, Candidates, Sought], None, None]:  # fmt: skip
-    """Each run as it finishes."""
+    """Each run as it finishes. `kept` is told the fingerprints."""
 
-    def call(run: int) -> Callable[[], Sought]:
+    def call(run: int) -> Callable[[], Sought | WithPlots]:
         models, threads = runs[run].models, work.workers.threads(len(wanted))
-        return partial(_seek, models[0].spectra, threads, wanted[run](), models, labelling, work.settings)
+        slot = plots_slot(kept[run].files, True) if work.keeps_plots else None
+        return partial(_seek, slot, models[0].spectra, threads, wanted[run](), models, labelling, work.settings)
 
-    def name(run: int) -> str:
-        ions = wanted[run]()
-        return fingerprint(fingerprints[run], ions.faims_volts, *vars(ions.precursors).values())
-
-    for run, found in work.results({run: name(run) for run in wanted}, call):
+    for run, sought in wanted.items():
+        ions = sought()
+        columns = ions.ion, ions.faims_volts, *vars(ions.precursors).values()  # the plots go by the ions' numbers
+        kept[run].transfers = fingerprint(kept[run].identified, *columns)
+    for run, found in work.results({run: kept[run].transfers for run in wanted}, call):
         work.advance(1)
         yield run, wanted[run](), found
     work.advance(work.total)
 
 
-def _seek(path: Path, threads: int, wanted: Candidates, *how: Any) -> Sought:
-    """What a worker does."""
-    return seek_transfers(load_spectra(path, threads), threads, wanted, *how)
+def _seek(
+    slot: str | None, path: Path, threads: int, wanted: Candidates, models: list[RunResult], labelling: Labelling,
+    settings: Settings,
+) -> Sought | WithPlots:  # fmt: skip
+    """What a worker does. With a `slot` for them, it draws the plots."""
+    drawn = [(np.arange(0), Drawn.nothing(0, len(labelling.channels)))] if slot else None
+    found = seek_transfers(load_spectra(path, threads), threads, wanted, models, labelling, settings, drawn)
+    if not (slot and drawn):
+        return found
+    numbers, fits = zip(*drawn, strict=True)
+    return WithPlots(found, KeptPlots.of(np.concatenate(numbers), Drawn.joined(fits)), slot)
 
 
-def _write_report(path: Path, result: Comparison) -> None:
+def _write_report(evidence: PackedEvidence, path: Path, result: Comparison) -> None:
     from tppquant.report.study_page import study_report
 
-    write_page(path, study_report(result))
+    write_page(path, study_report(result, evidence))

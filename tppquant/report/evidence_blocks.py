@@ -69,14 +69,19 @@ def _pack_peaks(peaks: list[Evidence], mz: np.ndarray, max_bytes: float) -> list
 
 
 def _blocks(peaks: list[Evidence], mz: np.ndarray) -> Iterator[str]:
-    kinds = [(rows, _arrays(alike, mz[rows])) for rows, alike in stacked(peaks)]
+    return blocks_of([(rows, page_arrays(alike, mz[rows])) for rows, alike in stacked(peaks)])
+
+
+def blocks_of(kinds: list[tuple[np.ndarray, dict[str, np.ndarray]]]) -> Iterator[str]:
+    """From the positions of the peaks of each shape, and their `page_arrays`."""
+    count = sum(len(rows) for rows, _ in kinds)
     joined = {name: _in_order([(rows, arrays[name]) for rows, arrays in kinds]) for name in kinds[0][1]}
-    for start in range(0, len(peaks), PEAKS_PER_BLOCK):
-        stop = min(start + PEAKS_PER_BLOCK, len(peaks))
+    for start in range(0, count, PEAKS_PER_BLOCK):
+        stop = min(start + PEAKS_PER_BLOCK, count)
         yield pack({name: values[edges[start] : edges[stop]] for name, (values, edges) in joined.items()})
 
 
-def _arrays(peaks: Evidence, mz: np.ndarray) -> dict[str, np.ndarray]:
+def page_arrays(peaks: Evidence, mz: np.ndarray) -> dict[str, np.ndarray]:
     """What the page is given of stacked peaks."""
     count, columns, scans = peaks.observed.shape
     return {

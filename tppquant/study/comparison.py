@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.engine.measurement import RunResult
+from tppquant.engine.measurement import Evidence, RunResult
 from tppquant.identifications.filtering import Filter
 from tppquant.identifications.rejections import Rejections
 from tppquant.results.cautions import Caution
@@ -21,6 +21,7 @@ from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
 from tppquant.study.design import Layout
 from tppquant.study.ions import Ions
+from tppquant.study.left_out import LeftOut
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
 from tppquant.table import Table, rows_of, stacked_tables, text_column
@@ -29,10 +30,27 @@ from tppquant.wording import SIGNIFICANT_Q
 HIT_FOLD = 4  # the usual threshold of a competition screen: three quarters of the site are taken
 
 
+def _no_codes() -> np.ndarray:
+    return np.zeros(0, np.uint8)
+
+
 class SearchedModification(NamedTuple):
     name: str  # Unimod's, or the signed mass
     site: str  # a residue, or "n" / "c" for a terminus
     variable: bool
+
+
+class SiteMeasurements(NamedTuple):
+    """A row for each measurement of an ion that has a site, in the order of the measurements."""
+
+    site: np.ndarray  # rows of `site_matrix`
+    measurement: np.ndarray  # rows of `measurements`
+    counts: np.ndarray  # bool: the site's value in that run rests on it
+
+
+class Refits(Protocol):
+    def evidence(self, row: int) -> tuple[Evidence, np.ndarray]:
+        """Of one measurement, from its spectra; and the monoisotopic m/z of its channels."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +88,27 @@ class Comparison:
     enriched_log2_offsets: dict[str, float] = field(default_factory=dict)
     spiked: Spiked | None = None  # if the samples have spiked standards
     amounts: Table | None = field(default=None, repr=False)  # of proteins in samples, with a table of the standards
+    # Codes of `LeftOut`, which are 0 for what counts: why each row of `peptide_matrix` and of `measurements` does not
+    # count for its protein, and why each row of `measurements` does not count for its site.
+    ion_reasons: np.ndarray = field(default_factory=_no_codes, repr=False)
+    measurement_reasons: np.ndarray = field(default_factory=_no_codes, repr=False)
+    site_reasons: np.ndarray | None = field(default=None, repr=False)
+    site_of_ion: np.ndarray | None = field(default=None, repr=False)  # rows of `site_matrix`, or -1
+    rejected_rows: list[np.ndarray] = field(default_factory=list, repr=False)
+    refits: Refits | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def site_measurements(self) -> SiteMeasurements | None:
+        """What each site rests on; None without sites."""
+        if self.site_of_ion is None or self.site_reasons is None:
+            return None
+        site = self.site_of_ion[self.measurements["ion"]]
+        rows = np.flatnonzero(site >= 0)
+        return SiteMeasurements(site[rows], rows, self.site_reasons[rows] == LeftOut.COUNTS)
+
+    def rejected_measurements(self) -> list[np.ndarray]:
+        """For each of `rejections.decisions`, the rows of `measurements` that it rejects."""
+        return self.rejected_rows
 
     @property
     def protein_samples(self) -> Table:
@@ -162,7 +201,9 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
     for number, channel in enumerate(channels):
         table |= {channel_column(channel, name): getattr(areas, name)[:, number] for name in ("area", "height")}
     table["rejected"] = features.rejected
-    order = np.lexsort((features.ion, features.run))
+    if features.origins:
+        table |= {"spectrum": features.origins.spectrum, "sought_seconds": features.origins.seconds}
+    order = features.table_order()
     return {name: table.pop(name)[order] for name in list(table)}  # never two whole tables
 
 

@@ -17,7 +17,7 @@ from tppquant.results.measured_run import MeasuredRun
 from tppquant.rollup.grouping import NamedPeptide, group_proteins, link_peptides, second_spellings, with_leucine
 from tppquant.rollup.ratios import highest_trust, psm_trust
 from tppquant.study.design import Layout
-from tppquant.table import Rows, first_of_each, ranked, rows_by_group, text_column
+from tppquant.table import Rows, Table, first_of_each, ranked, rows_by_group, text_column
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,15 @@ class Ions:
 
 
 @dataclass(frozen=True)
+class Origins(Rows):
+    """Where each feature's fit started."""
+
+    spectrum: np.ndarray  # of the PSM that stands for it; empty for a transfer
+    seconds: np.ndarray  # when that was recorded, or where a transfer was expected
+    fit: np.ndarray  # int32: that PSM's row in its run, or one of the `fit_numbers` of the run's transfers
+
+
+@dataclass(frozen=True)
 class Features(Rows):
     """A row for each ion that was identified in a run, or transferred to it. No ion is used twice in one run.
 
@@ -69,6 +78,7 @@ class Features(Rows):
     used: np.ndarray  # bool
     transfer_q_value: np.ndarray  # NaN for an identified ion
     rejected: np.ndarray  # bool: by a person, and so not used
+    origins: Origins | None = None
 
     @property
     def transferred(self) -> np.ndarray:
@@ -77,6 +87,10 @@ class Features(Rows):
     @property
     def apex_seconds(self) -> np.ndarray:
         return apex_of(self.areas)
+
+    def table_order(self) -> np.ndarray:
+        """The feature in each row of the table of measurements."""
+        return np.lexsort((self.ion, self.run))
 
     def rejecting(self, chosen: np.ndarray) -> "Features":
         return replace(self, rejected=self.rejected | chosen, used=self.used & ~chosen)
@@ -169,7 +183,7 @@ def gather_ions(
     run, used = np.repeat(np.arange(len(runs)), list(map(len, runs))), seen & ~found.rejected
     features = Features(
         run, ion, found.areas, found.peak, found.trust, found.precursors.trusted, used, np.full(len(ion), np.nan),
-        found.rejected,
+        found.rejected, Origins(found.spectrum, found.precursors.seconds, found.row.astype(np.int32)),
     )  # fmt: skip
     return ions, features.take(found.largest), features.take(~found.largest)
 
@@ -178,13 +192,18 @@ def reject_peptides(
     rejections: Rejections, layout: Layout, ions: Ions, features: Features
 ) -> tuple[Features, list[str]]:
     """Identified or transferred. With notes for the user."""
-    table = {
+    named, notes = rejections.named_in(names_of(layout, ions, features), peaks=False)
+    return features.rejecting(named), notes
+
+
+def names_of(layout: Layout, ions: Ions, features: Features) -> Table:
+    """What a rejection without a spectrum knows them by."""
+    return {
         "run": text_column(run.name for run in layout.runs)[features.run],
         "peptide": text_column(ions.sequences)[features.ion],
         "modified_peptide": text_column(ions.forms)[features.ion],
+        "transferred_charge": ions.precursors.charge[features.ion] * features.transferred,
     }
-    named, notes = rejections.named_in(table, peaks=False)
-    return features.rejecting(named), notes
 
 
 def answers_to(protein: str, name: str) -> bool:

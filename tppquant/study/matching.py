@@ -86,7 +86,6 @@ def match_runs(
         features = with_bounds(features, _by_feature(features, ceilings, count, len(ions)), aligned.scales, count)
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
-    features = features.rejecting(_on_rejected_peaks(runs, ions, features))
     return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
 
 
@@ -111,18 +110,6 @@ def flag_interference(features: Features, runs: int) -> np.ndarray:
         unusual = np.abs(own) > _LIMIT_SD * np.fmax([robust_sd(trait) for trait in own[identified].T], _LEAST_SD)
         flags[rows] = np.c_[unusual, (areas.interference > _MAX_INTERFERENCE) & (areas.quality < _MIN_QUALITY)]
     return flags
-
-
-def _on_rejected_peaks(runs: list[MeasuredRun], ions: Ions, features: Features) -> np.ndarray:
-    """The transfers that found a rejected peak again, in any charge."""
-    again, seconds, transferred = np.zeros(len(features), bool), features.apex_seconds, features.transferred
-    peptide = ions.precursors.peptide[features.ion]
-    for run, rows in zip(runs, features.by_run(len(runs)), strict=True):
-        transfers = rows[transferred[rows]]
-        for row in rows[features.rejected[rows]]:
-            same = transfers[peptide[transfers] == peptide[row]]
-            again[same] |= np.abs(seconds[same] - seconds[row]) < run.models[0].model.peak_fwhm_seconds
-    return again
 
 
 def _alignment_notes(layout: Layout, runs: list[MeasuredRun], scales: list[dict[int, Alignment]]) -> list[str]:

@@ -67,7 +67,7 @@ def label_free_profiles(ions: Ions, matrix: Matrix, column_of: np.ndarray, trust
     ion, sample = np.nonzero(np.isfinite(matrix.raw) & (ions.protein >= 0)[:, None])
     cell = ions.protein[ion] * shape[1] + column_of[sample]
     value = matrix.raw[ion, sample] - matrix.shift[ion, sample]
-    keep = _in_largest_network(ions.protein, ion, cell, value, shape)
+    keep = in_largest_network(ions.protein, ion, cell, value, shape)
     apart = np.bincount(cell[~keep], minlength=shape[0] * shape[1]).reshape(shape)
     ion, sample, cell, value = ion[keep], sample[keep], cell[keep], value[keep]
 
@@ -209,7 +209,7 @@ def _protein_ratios(ions: Ions, peaks: Features, ratios: Estimates, sites: bool)
     return roll_up(protein[first], len(ions.proteins), peptides, trust).ratios
 
 
-def _in_largest_network(
+def in_largest_network(
     protein: np.ndarray, ion: np.ndarray, cell: np.ndarray, value: np.ndarray, shape: tuple[int, int]
 ) -> np.ndarray:
     """Samples that share none of a protein's ions, even through other samples, cannot be compared for it."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tppquant.engine.any_enrichment import for_any_enrichment
+from tppquant.engine.drawings import Drawn
 from tppquant.engine.incorporation import corrected
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.engine.peaks import shows_tallest_isotopes
@@ -29,21 +30,27 @@ from tppquant.settings import Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.study.covered import SAME_PEAK_WIDTHS, at_strongest_channel, has_covered_channel
 from tppquant.study.ions import has_signal, ion_volts, largest_peaks
-from tppquant.study.transfers import Candidates, Sought, decoys_of, in_one_channel
+from tppquant.study.transfers import Candidates, Sought, decoys_of, fit_numbers, in_one_channel
 
 # Of the strongest channel. A fit never asks whether the channel that it starts from is another ion's.
 _FAINT_SHARE = 0.5
 
 
 def fit_from_apex(
-    spectra: Spectra, labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings, threads: int
-) -> Refit:
-    """Where in its peak an ion was fragmented differs from run to run. From the apex it has the same limits in each."""
+    spectra: Spectra, labelled: LabelledPsms, measured: MeasuredPsms, settings: Settings, threads: int,
+    drawn: Drawn | None = None,
+) -> Refit:  # fmt: skip
+    """Where in its peak an ion was fragmented differs from run to run. From the apex it has the same limits in each.
+
+    In `drawn`, which has a row for each PSM, the new fits take the place of the first.
+    """
     rows = largest_peaks(labelled, measured)
     rows = rows[has_signal(measured.areas)[rows]]
     ions = replace(labelled.precursors.take(rows), seconds=measured.areas.apex_seconds[rows, 0])
-    labelling = labelled.label.labelling
-    again = measure_again(spectra, ions, ion_volts(measured)[rows], measured.models, labelling, settings, threads)
+    labelling, volts, fits = labelled.label.labelling, ion_volts(measured)[rows], drawn and drawn.take(rows)
+    again = measure_again(spectra, ions, volts, measured.models, labelling, settings, threads, fits)
+    if drawn and fits:
+        drawn.put(rows[has_signal(again)], fits.take(has_signal(again)))
     return Refit(rows[has_signal(again)], again.take(has_signal(again)))
 
 
@@ -54,11 +61,15 @@ def seek_transfers(
     models: list[RunResult],
     labelling: Labelling,
     settings: Settings,
+    drawn: list[tuple[np.ndarray, Drawn]] | None = None,
 ) -> Sought:
-    """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal."""
+    """Targets and each copy of the decoys are measured apart, so that neither can explain away the other's signal.
+
+    The fits that found a target are added to `drawn`, with their `fit_numbers`.
+    """
     seeker, lacking = _Seeker(spectra, threads, models, labelling, settings), wanted.take(~wanted.identified)
-    targets = seeker.fit(lacking)
-    retries = seeker.from_other_channels(lacking, targets)
+    targets = seeker.fit(lacking, drawn)
+    retries = seeker.from_other_channels(lacking, targets, drawn)
 
     ceilings = np.full(wanted.precursors.mass_da.shape, np.nan)
     ceilings[wanted.identified] = seeker.ceilings(wanted.take(wanted.identified))
@@ -86,12 +97,18 @@ class _Seeker:
     labelling: Labelling
     settings: Settings
 
-    def fit(self, ions: Candidates) -> Areas:
-        return measure_again(
-            self.spectra, ions.precursors, ions.faims_volts, self.models, self.labelling, self.settings, self.threads
-        )
+    def fit(self, ions: Candidates, drawn: list[tuple[np.ndarray, Drawn]] | None = None, turns: int = 0) -> Areas:
+        fits = None if drawn is None else Drawn.nothing(*ions.precursors.mass_da.shape)
+        how = self.models, self.labelling, self.settings, self.threads
+        areas = measure_again(self.spectra, ions.precursors, ions.faims_volts, *how, fits)
+        if drawn is not None and fits:
+            found = has_signal(areas)
+            drawn.append((fit_numbers(ions.ion[found], turns, len(self.labelling.channels)), fits.take(found)))
+        return areas
 
-    def from_other_channels(self, ions: Candidates, first: Areas) -> list[tuple[np.ndarray, Areas]]:
+    def from_other_channels(
+        self, ions: Candidates, first: Areas, drawn: list[tuple[np.ndarray, Drawn]] | None = None
+    ) -> list[tuple[np.ndarray, Areas]]:
         """Where the `first` fit found no sound pair: the rows that a fit from each other channel finds, and those fits.
 
         A fit needs the channel that it starts from. But that was identified in another run, and this one may lack it.
@@ -102,7 +119,7 @@ class _Seeker:
         for step in range(1, channels):
             turned = replace(ions, precursors=replace(ions.precursors, channel=(channel + step) % channels))
             rows = doubtful[self._shown(turned.take(doubtful))]
-            again = self.fit(turned.take(rows))
+            again = self.fit(turned.take(rows), drawn, step)
             found.append((rows[has_signal(again)], again.take(has_signal(again))))
         return found
 

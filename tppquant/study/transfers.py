@@ -17,7 +17,7 @@ from tppquant.status import Status
 from tppquant.study.alignment import Alignment, from_common, to_common
 from tppquant.study.covered import at_strongest_channel, has_covered_channel
 from tppquant.study.design import Layout
-from tppquant.study.ions import Features, Ions, apex_of, has_signal
+from tppquant.study.ions import Features, Ions, Origins, apex_of, has_signal
 from tppquant.table import Rows
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
@@ -67,6 +67,20 @@ class Expectation(NamedTuple):
 class Accepted(NamedTuple):
     features: Features
     decoy_transfers: float  # for one decoy a candidate
+
+
+def fit_numbers(ion: np.ndarray, turns: np.ndarray | int, channels: int) -> np.ndarray:
+    """What tells a run's fits of other runs' ions apart. Each started `turns` channels after the identified one."""
+    return np.asarray(ion * channels + turns, np.int32)
+
+
+def sought_in_fits(precursors: Precursors, faims_volts: np.ndarray, fit: np.ndarray, seconds: np.ndarray) -> Candidates:
+    """Undoes `fit_numbers`. The first two have a row for each ion of the study."""
+    channels = precursors.mass_da.shape[1]
+    ion, turns = np.divmod(fit.astype(np.int64), channels)
+    channel = (precursors.channel[ion] + turns) % channels
+    sought = replace(precursors.take(ion), seconds=seconds, channel=channel, trusted=np.zeros(len(ion), bool))
+    return Candidates(ion, faims_volts[ion], sought)
 
 
 def common_times(
@@ -181,16 +195,18 @@ def accept(
     copies = len(found.decoys) / len(found.targets)
     own = np.r_[: len(found.targets), _decoyed(wanted.precursors, len(found.decoys))]
     ion, seconds = wanted.ion[own], wanted.precursors.seconds[own]
-    fits, score = _best_fits(found, lambda areas, rows: _score(areas, ion[rows], seconds[rows], like, alignment))
+    fits, score, turns = _best_fits(found, lambda areas, rows: _score(areas, ion[rows], seconds[rows], like, alignment))
     targets, decoys = np.split(score, [len(found.targets)])
     lone_targets, lone_decoys = np.split(in_one_channel(fits), [len(found.targets)])
     q_value = _q_values(targets, decoys, lone_targets, lone_decoys, copies)
     rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
     areas, no = fits.take(rows), np.zeros(len(rows), bool)
+    fit = fit_numbers(wanted.ion[rows], turns[rows], areas.area.shape[1])
     features = Features(
         run=np.full(len(rows), run), ion=wanted.ion[rows], areas=areas, peak=np.full(len(rows), -1),
         trust=psm_trust(1 - q_value[rows], np.zeros(len(rows)), areas.quality),
         trusted=no, used=~no, transfer_q_value=q_value[rows], rejected=no,
+        origins=Origins(np.full(len(rows), "", object), seconds[rows], fit),
     )  # fmt: skip
     least = [targets[rows][lone_targets[rows] == lone].min(initial=np.inf) for lone in (False, True)]
     return Accepted(features, (decoys >= np.where(lone_decoys, least[1], least[0])).sum() / copies)
@@ -219,16 +235,23 @@ def absent_share(targets: np.ndarray, decoys: np.ndarray) -> float:
     return min(((targets <= poor).sum() + 1) / len(targets) / (decoys <= poor).mean(), 1.0)
 
 
-def _best_fits(found: Sought, score_of: Callable[[Areas, np.ndarray], np.ndarray]) -> tuple[Areas, np.ndarray]:
-    """Of each target and then each decoy, with their scores. Both get as many tries, so the decoys allow for that."""
+def _best_fits(
+    found: Sought, score_of: Callable[[Areas, np.ndarray], np.ndarray]
+) -> tuple[Areas, np.ndarray, np.ndarray]:
+    """Of each target and then each decoy, with their scores, and how many channels further on each fit started.
+
+    Both get as many tries, so the decoys allow for that.
+    """
     fits = Areas.joined([found.targets, found.decoys])
     score = score_of(fits, np.arange(len(fits)))
-    for rows, again in found.retries:
+    turns = np.zeros(len(fits), np.int64)
+    for attempt, (rows, again) in enumerate(found.retries, 1):
         own = score_of(again, rows)
         better = own > score[rows]
         fits.put(rows[better], again.take(better))
         score[rows[better]] = own[better]
-    return fits, score
+        turns[rows[better]] = attempt  # true of the targets, whose retries come first
+    return fits, score, turns
 
 
 def decoy_q_values(targets: np.ndarray, decoys: np.ndarray, copies: float) -> np.ndarray:

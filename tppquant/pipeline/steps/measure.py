@@ -5,8 +5,11 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from tppquant.engine.drawings import Drawn
 from tppquant.engine.measurement import MeasuredPsms, evidence_share
 from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath, folders_of
@@ -20,11 +23,13 @@ from tppquant.labels.standards import Spike, as_spiked, named_spike
 from tppquant.parallel.kernel_cache import worth_a_head_start
 from tppquant.parallel.workers import Workers, meanwhile
 from tppquant.pipeline.steps.read import find_runs
+from tppquant.report.kept_plots import KeptPlots
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.results.standards import recognised_spike, run_measurements, suspected_spike
 from tppquant.settings import Settings, check_settings
 from tppquant.spectra.scans import Spectra
 from tppquant.status import Status
+from tppquant.study.ions import usable_psms
 
 Progress = Callable[[int, int], None]
 Result = TypeVar("Result")
@@ -49,6 +54,14 @@ class Task(NamedTuple):
         return fingerprint(name, labelled.label, *choices)
 
 
+class WithPlots(NamedTuple):
+    """A worker's result, with plots that stay on disk until it is known which of them a report wants."""
+
+    result: Any
+    plots: KeptPlots
+    slot: str  # a fingerprint of the run and the pass; they replace the plots that it had, which are large
+
+
 @dataclass
 class Work:
     """What every command is given for measuring its runs. It tells the caller how much is done."""
@@ -63,6 +76,7 @@ class Work:
     total: int = 0
     reused: int = 0  # results that an earlier attempt had finished
     standards: Standards | None = None
+    keeps_plots: bool = False  # of every fit, beside the `finished` runs
 
     @classmethod
     def of(
@@ -84,7 +98,7 @@ class Work:
             self.progress(self.done, self.total)
 
     def results(
-        self, fingerprints: dict[int, str], call: Callable[[int], Callable[[], Result]]
+        self, fingerprints: dict[int, str], call: Callable[[int], Callable[[], Result | WithPlots]]
     ) -> Generator[tuple[int, Result], None, None]:
         """Each run's number and result, as it arrives. `call` is asked for a run only when a worker is free."""
         waiting = []
@@ -94,10 +108,22 @@ class Work:
                 yield run, saved
             else:
                 waiting.append(run)
-        for position, result in self.workers.run(map(call, waiting), len(waiting)) if waiting else ():
+        for position, sent in self.workers.run(map(call, waiting), len(waiting)) if waiting else ():
+            name, result = fingerprints[waiting[position]], sent.result if isinstance(sent, WithPlots) else sent
             if self.finished:
-                write_finished(self.finished.path(fingerprints[waiting[position]]), result)
+                if isinstance(sent, WithPlots):
+                    self.keep_plots(sent.slot, name, sent.plots)
+                write_finished(self.finished.path(name), result)
             yield waiting[position], result
+
+    def keep_plots(self, slot: str, name: str, plots: KeptPlots) -> None:
+        """`name` is the fingerprint of the result that they show."""
+        if self.finished:
+            write_finished(self.finished.path(slot), (name, *plots))
+
+    def kept_plots(self, slot: str, name: str) -> KeptPlots | None:
+        saved = self.finished and read_finished(self.finished.path(slot))
+        return KeptPlots(*saved[1:]) if saved and saved[0] == name else None
 
     def measure_runs(
         self, tasks: dict[int, Task], loaded: dict[Path, Spectra] | None = None, count_psms: bool = False
@@ -109,7 +135,9 @@ class Work:
         """
         here, threads = self.workers.in_process(len(tasks)), self.workers.threads(len(tasks))
 
-        def call(run: int) -> Callable[[], MeasuredRun]:
+        def call(run: int) -> Callable[[], MeasuredRun | WithPlots]:
+            if self.keeps_plots:
+                return partial(measure_with_plots, tasks[run], threads)
             spectra = loaded.pop(tasks[run].spectra, None) if loaded and here else None
             return partial(measure_run, tasks[run], threads, spectra, self.advance if here and count_psms else None)
 
@@ -121,10 +149,29 @@ class Work:
             yield run, task._replace(labelled=as_spiked(task.labelled, measured.spike)), measured
 
 
+def plots_slot(files: str, transfers: bool) -> str:
+    """Of the run whose search and spectra have this fingerprint."""
+    return fingerprint("plots", files, transfers)
+
+
+def measure_with_plots(task: Task, threads: int) -> WithPlots:
+    run, rows, drawn = measure_and_draw(task, threads)
+    return WithPlots(run, KeptPlots.of(rows, drawn), plots_slot(task.files, False))
+
+
+def measure_and_draw(task: Task, threads: int) -> tuple[MeasuredRun, np.ndarray, Drawn]:
+    """With the rows of the PSMs that may stand for an ion in a study, and their fits."""
+    drawn = Drawn.nothing(*task.labelled.precursors.mass_da.shape)
+    run = measure_run(task, threads, drawn=drawn)
+    rows = np.flatnonzero(drawn.fitted & usable_psms(as_spiked(task.labelled, run.spike)))
+    return run, rows, drawn.take(rows)
+
+
 def measure_run(
-    task: Task, threads: int = 1, spectra: Spectra | None = None, progress: Callable[[int], None] | None = None
-) -> MeasuredRun:
-    """What a worker does. It holds one file's centroids at a time."""
+    task: Task, threads: int = 1, spectra: Spectra | None = None, progress: Callable[[int], None] | None = None,
+    drawn: Drawn | None = None,
+) -> MeasuredRun:  # fmt: skip
+    """What a worker does. It holds one file's centroids at a time. Each PSM's last fit is put in `drawn`."""
     from tppquant.engine.psms import corrected_psms, measure_psms  # late: only a process that measures needs numba
     from tppquant.kinetics.mixed_forms import fit_mixed_forms
     from tppquant.pipeline.steps.load import load_spectra
@@ -139,25 +186,29 @@ def measure_run(
         settings = replace(settings, incorporation="off")
     spectra = spectra or load_spectra(path, threads)
     if spike:
-        return MeasuredRun.spiked(*_measure_spiked(task, spike, spectra, threads, progress), spike)
+        return MeasuredRun.spiked(*_measure_spiked(task, spike, spectra, threads, progress, drawn), spike)
     seen = measure_psms(
-        name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress
+        name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress, drawn=drawn
     )
     run = MeasuredRun.checked(labelled, corrected_psms(labelled, seen), seen, settings, pulse=new_channel is not None)
     if new_channel is not None:
         return replace(run, refit=fit_mixed_forms(spectra, labelled, run, new_channel, settings, threads))
     if from_apex:
-        return replace(run, refit=fit_from_apex(spectra, labelled, run, settings, threads))
+        return replace(run, refit=fit_from_apex(spectra, labelled, run, settings, threads, drawn))
     if len(labelled.label.channels) == 2 and not settings.alone and (trial := suspected_spike(labelled, run)):
-        labelled, measured = _measure_spiked(task, trial, spectra, threads)
+        fits = drawn and Drawn.nothing(*drawn.channel_mz.shape)
+        labelled, measured = _measure_spiked(task, trial, spectra, threads, drawn=fits)
         if found := recognised_spike(run_measurements(labelled, measured)):
+            if drawn and fits:
+                drawn.put(np.arange(len(fits)), fits)
             return MeasuredRun.spiked(labelled, measured, trial._replace(forms=found.forms))
     return run
 
 
 def _measure_spiked(
-    task: Task, spike: Spike, spectra: Spectra, threads: int, progress: Callable[[int], None] | None = None
-) -> tuple[LabelledPsms, MeasuredPsms]:
+    task: Task, spike: Spike, spectra: Spectra, threads: int, progress: Callable[[int], None] | None = None,
+    drawn: Drawn | None = None,
+) -> tuple[LabelledPsms, MeasuredPsms]:  # fmt: skip
     from tppquant.engine.psms import corrected_psms, measure_psms
 
     labelled, settings = as_spiked(task.labelled, spike), task.settings
@@ -165,7 +216,7 @@ def _measure_spiked(
         settings = replace(settings, incorporation="off")  # no cell made the standards
     seen = measure_psms(
         task.name, labelled, spectra, settings, threads=threads, max_evidence=task.max_evidence, progress=progress,
-        spike=spike,
+        spike=spike, drawn=drawn,
     )  # fmt: skip
     return labelled, corrected_psms(labelled, seen)
 
