@@ -11,7 +11,7 @@ import numpy as np
 
 from tppquant.engine.drawings import Drawn
 from tppquant.engine.measurement import RunResult
-from tppquant.formats.fasta import read_fasta
+from tppquant.formats.fasta import read_database
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns, fingerprint
 from tppquant.formats.results_folder import results_folder
@@ -122,7 +122,7 @@ def compare(
     chosen = checked_study_settings(study_settings or StudySettings())
     work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject, standards)
     table = read_design(Path(design), [folder.absolute() for folder in work.folders], chosen.blocks)
-    database = None if fasta is None else read_fasta(Path(fasta))
+    database, headers = (None, None) if fasta is None else read_database(Path(fasta))
     if table.label_free and work.settings.label is None:
         work.settings = replace(work.settings, label="none")
     names = [
@@ -136,7 +136,9 @@ def compare(
     with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "compare") if folder else None
         work.keeps_plots, origin = bool(folder and report), Origin.of(table, work)
-        result, fits, kept = _compare(read_study(table, work), chosen, strict, database, origin)
+        study = read_study(table, work)
+        result, fits, kept = _compare(study, chosen, strict, database, origin)
+        result = study.named(result, headers)
         writers = _WRITERS
         if work.keeps_plots:
             evidence = evidence_for_report(result, fits, kept, work, all_evidence)

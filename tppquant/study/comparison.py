@@ -13,6 +13,7 @@ from tppquant.identifications.rejections import Rejections
 from tppquant.results.cautions import Caution
 from tppquant.results.columns import STATUS_TEXTS, channel_column
 from tppquant.results.measured_run import MeasuredRun
+from tppquant.results.names import NamedResult
 from tppquant.results.standards import Spiked
 from tppquant.robust import group_median
 from tppquant.rollup.centre import median_shift
@@ -54,7 +55,7 @@ class Refits(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Comparison(NamedResult):
     """The changes between a study's conditions. `pandas.DataFrame(result.proteins)` takes any table as it is."""
 
     design: Path

@@ -24,6 +24,11 @@ from tppquant.study.transfers import (
 )
 
 FLAGS = ("peak_width", "mass_error", "envelope")
+FLAG_REASONS = {
+    "peak_width": "Its peak is much wider or narrower than the run's others. It still counts.",
+    "mass_error": "Its mass error is far from the run's usual one. It still counts.",
+    "envelope": "It is a poor fit among other ions. It still counts, weighted by its interval.",
+}
 _LIMIT_SD = 4.0
 _LEAST_SD = (0.15, 0.5)  # of the traits
 # A neighbour that the fit sets aside cleanly does no harm, so a poor envelope needs both signs.

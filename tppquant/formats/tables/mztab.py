@@ -12,9 +12,10 @@ from tppquant import __version__
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, find_record, records, unknown_modification
 from tppquant.formats.atomic import replace_file
 from tppquant.formats.tables.cells import protect
+from tppquant.identifications.headers import Naming
 from tppquant.study.comparison import Comparison
 from tppquant.study.matrix import condition_levels
-from tppquant.table import Table, rows_of
+from tppquant.table import Table, rows_of, text_column
 
 _NONE_SEARCHED = {
     "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",
@@ -22,7 +23,6 @@ _NONE_SEARCHED = {
 }
 _TERMINI = {"n": "N-term", "c": "C-term"}
 _CHANGE_COLUMNS = ("log2_fold_change", "ci_low", "ci_high", "p_value", "q_value", "test", "status")
-_UNKNOWN = dict.fromkeys(("database", "database_version", "search_engine", "best_search_engine_score[1]"), "")
 _TOKEN = re.compile(r"\[([^\]]*)\](?:\^(\d+))?|(.)")
 
 
@@ -69,10 +69,13 @@ def _metadata(result: Comparison, conditions: list[str]) -> Iterator[tuple[str, 
 
 def _proteins(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
     matrix = result.protein_matrix
+    namings = [result.namings.get(name, Naming()) for name in matrix["protein"]]
     columns = {
         "accession": matrix["protein"],
-        **dict.fromkeys(("description", "taxid", "species"), ""),
-        **_UNKNOWN,
+        "description": text_column(each.description for each in namings),
+        "taxid": np.array([each.taxid or "" for each in namings], object),
+        "species": text_column(each.species for each in namings),
+        **_search(result),
         "ambiguity_members": np.array([names.replace(";", ",") for names in matrix["indistinguishable"]], object),
         "modifications": "",
         "protein_coverage": "",  # OpenMS insists on this and on `spectra_ref`, which a summary need not have
@@ -85,7 +88,19 @@ def _proteins(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
         for name in _CHANGE_COLUMNS:
             column = result.proteins[name][number * count : (number + 1) * count]
             columns[f"opt_global_{name}_study_variable{compared}"] = column
-    return columns | {"opt_global_contaminant": 1 * result.proteins["contaminant"][:count]}
+    columns["opt_global_contaminant"] = 1 * result.proteins["contaminant"][:count]
+    return columns | {"opt_global_gene": text_column(each.gene for each in namings)}
+
+
+def _search(result: Comparison) -> dict[str, str]:
+    """The columns that both sections have. Which of several databases a protein is from is not known."""
+    versions = {each.version for each in result.databases}
+    return {
+        "database": ", ".join(dict.fromkeys(each.name for each in result.databases)),
+        "database_version": versions.pop() if len(versions) == 1 else "",
+        "search_engine": "",
+        "best_search_engine_score[1]": "",
+    }
 
 
 def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:
@@ -100,7 +115,7 @@ def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
         "sequence": matrix["peptide"],
         "accession": np.array([name for each in owners for name in each], object),
         "unique": 1 * (matrix["protein"] != ""),
-        **_UNKNOWN,
+        **_search(result),
         "modifications": np.array([_modifications(form, fixed) for form in matrix["modified_peptide"]], object),
         "retention_time": matrix["retention_seconds"],
         "retention_time_window": "",
