@@ -213,7 +213,7 @@ def _compare(
     study.notes.extend([*matched.notes, *changes.notes, *(sites.notes if sites else ())])
     models = [model for run in runs for model in run.models]
     cautions = [*changes.cautions, *incorporation_cautions(models, work.settings.incorporation == "off")]
-    fits = StudyFits.of(origin, files, runs, study, ions, matched.features, changes.tables["measurements"])
+    fits = StudyFits.of(origin, files, runs, study, ions, matched.features)
     result = Comparison(
         **(study.answer(runs, findings, cautions) | changes.tables),
         study_settings=chosen,

@@ -7,10 +7,12 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
+from tppquant.report.chosen_rows import chosen_measurement, measurement_title
 from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_mz, evidence_of_psms, traces
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS, channel_column
 from tppquant.results.proteins import Quantification
 from tppquant.status import Status
+from tppquant.study.comparison import Comparison
 from tppquant.wording import three_digits
 
 if TYPE_CHECKING:
@@ -20,9 +22,11 @@ _HEADROOM = 1.5  # interference may rise this far over the peptide's own signal 
 
 
 def plot_evidence(
-    result: Quantification,
+    result: Quantification | Comparison,
     peptide: str | int,
     *,
+    run: str | None = None,
+    sample: str | None = None,
     charge: int | None = None,
     axes: "Axes | Sequence[Axes] | None" = None,
 ) -> "list[Axes]":
@@ -31,9 +35,13 @@ def plot_evidence(
     Parameters
     ----------
     result
-        From `quantify`, with its evidence kept.
+        From `quantify`, with its evidence kept; or from `compare`. For that, the run's spectra and search are read
+        again, so they must be where and as they were.
     peptide
         A sequence, with or without its modifications, to draw its best PSM; or a row of ``result.psms``.
+        In a study also a gene or a protein, to draw its best peptide; and a row is one of ``result.measurements``.
+    run, sample
+        Consider only what was measured in this run or, in a study, in the runs of this sample.
     charge
         Consider only the PSMs of this charge.
     axes
@@ -48,27 +56,44 @@ def plot_evidence(
     Raises
     ------
     TppquantError
-        If the result has no such peptide or no evidence for it, or if matplotlib is not installed.
+        If the result has no such peptide or no evidence for it, if a study's files were moved or changed, or if
+        matplotlib is not installed.
     """
-    row = _psm_with_evidence(result, peptide, charge)
-    panels = _new_axes() if axes is None else list(np.ravel(np.array(axes, object)))
-    if not 1 <= len(panels) <= 3:
-        raise TppquantError(f"plot_evidence draws on one to three axes, not {len(panels)}.")
-    evidence = result.evidence[row]
-    curves = traces(evidence, channel_mz(result)[row])
+    given = None if axes is None else list(np.ravel(np.array(axes, object)))
+    if given is not None and not 1 <= len(given) <= 3:
+        raise TppquantError(f"plot_evidence draws on one to three axes, not {len(given)}.")
+    if isinstance(result, Comparison):
+        evidence, mz, title = _of_study(result, peptide, run, sample, charge)
+    elif sample is not None:
+        raise TppquantError(f"{result.pepxml}: only a study has samples; choose among its runs with run=.")
+    else:
+        row = _psm_with_evidence(result, peptide, run, charge)
+        evidence, mz, title = result.evidence[row], channel_mz(result)[row], _title(result, row)
+    panels, curves = given or _new_axes(), traces(evidence, mz)
     for panel, draw in zip(panels, (_chromatograms, _cluster, _cells), strict=False):
         draw(panel, evidence, curves, result.channels)
-    panels[0].set_title(_title(result, row), loc="left", fontsize="medium", parse_math=False)
+    panels[0].set_title(title, loc="left", fontsize="medium", parse_math=False)
     return panels
 
 
-def _psm_with_evidence(result: Quantification, peptide: str | int, charge: int | None) -> int:
+def _of_study(
+    result: Comparison, name: str | int, run: str | None, sample: str | None, charge: int | None
+) -> tuple[Evidence, np.ndarray, str]:
+    if result.refits is None:
+        raise TppquantError(f"{result.design}: this result does not come from compare, and has no evidence.")
+    row = chosen_measurement(result, name, run, sample, charge)
+    return *result.refits.evidence(row), measurement_title(result, row)
+
+
+def _psm_with_evidence(result: Quantification, peptide: str | int, run: str | None, charge: int | None) -> int:
     psms = result.psms
     if isinstance(peptide, str):
         exact = psms["modified_peptide"] == peptide
         name, wanted = f"peptide {peptide}", exact if exact.any() else psms["peptide"] == peptide
     else:
         name, wanted = f"PSM row {peptide}", np.arange(len(psms["charge"])) == peptide
+    if run is not None:
+        name, wanted = f"{name} in run {run}", wanted & (psms["run"] == run)
     rows = np.flatnonzero(wanted if charge is None else wanted & (psms["charge"] == charge))
     name += f" with charge {charge}" if charge else ""
     if not rows.size:

@@ -29,7 +29,7 @@ from tppquant.study.design import Design, Layout
 from tppquant.study.interest import ions_by_interest
 from tppquant.study.ions import Features, Ions
 from tppquant.study.transfers import Candidates, sought_in_fits
-from tppquant.table import Table, rows_by_group
+from tppquant.table import rows_by_group
 
 EVIDENCE_BYTES = 18_000_000
 _LEAST_PLOT_BYTES = 250  # in a page; it says only how many plots are worth fetching
@@ -117,14 +117,14 @@ class StudyFits:
     @classmethod
     def of(
         cls, origin: Origin, files: list[RunFiles], runs: list[MeasuredRun], study: Study, ions: Ions,
-        features: Features, measurements: Table,
+        features: Features,
     ) -> Self:  # fmt: skip
         assert features.origins
         order = features.table_order()
         return cls(
             origin, files, [run.models for run in runs], study.label.labelling, study.work.settings, ions.precursors,
             ions.faims_volts, np.searchsorted(features.run[order], np.arange(len(runs) + 1)),
-            features.origins.fit[order], features.transferred[order], measurements["sought_seconds"],
+            features.origins.fit[order], features.transferred[order], features.origins.seconds[order],
         )  # fmt: skip
 
     def evidence(self, row: int) -> tuple[Evidence, np.ndarray]:
