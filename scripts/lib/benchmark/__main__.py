@@ -20,6 +20,7 @@ from .inputs import (
     PROTXML,
     SPECTRA,
     count_lines_with,
+    deep_study,
     encoded,
     fresh_copy,
     repeated,
@@ -30,7 +31,7 @@ from .inputs import (
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "start", "encodings", "searches", "study", "profile", "scaling", "sharing")
+PARTS = ("large", "start", "encodings", "searches", "study", "page", "profile", "scaling", "sharing")
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
@@ -168,6 +169,13 @@ class Bench:
         for way, prefix in ways.items():
             compared(10 * few, way, prefix, compared(few, way, prefix, None))
         compared(few, "on Dask, losing a worker", [*cluster, "kill"], None)
+
+    def page(self) -> None:
+        arguments = [TPPQUANT, "compare", deep_study(self.data, round(5100 * self.size)), "--out", "page"]
+        print_header("A study's report", "")
+        print_row("tppquant compare, 20 runs", run(Command("page", arguments, self.scratch), watch_memory=True), "")
+        report = self.scratch / "page" / "report.html"
+        subprocess.run([sys.executable, "-m", "benchmark.page", report, str(self.repeats)], check=True)
 
     def _large_run(self, share: float, **changes: float) -> Path:
         """The yardstick's large run, or a longer or shorter one that is as crowded."""

@@ -21,6 +21,13 @@ from yardstick import Scenario, Study, write_study
 run = Scenario("silac", proteins=520, minutes=15, lost_identifications=0.3, ms2_per_cycle=0)
 write_study(Study(run, replicates=int(sys.argv[1])), pathlib.Path(sys.argv[2]))
 """
+_SIMULATE_DEEP_STUDY = """
+import pathlib, sys
+from yardstick import Scenario, Study, write_study
+proteins = int(sys.argv[1])
+run = Scenario("silac", proteins=proteins, minutes=proteins / 130, lost_identifications=0.3, ms2_per_cycle=0)
+write_study(Study(run, replicates=5, fractions=4), pathlib.Path(sys.argv[2]))
+"""
 _WRITE_SEARCHES = """
 import pathlib, re, shutil, sys
 from yardstick.other_formats import TABLES, read_psms, write_mzidentml, write_rows
@@ -58,6 +65,11 @@ def study_design(data: Path, runs: int, of_runs: int) -> Path:
     lines = (folder / "design.tsv").read_text().splitlines(keepends=True)
     (design := folder / f"design-{runs}.tsv").write_text("".join(lines[: 1 + 2 * runs]))
     return design
+
+
+def deep_study(data: Path, proteins: int) -> Path:
+    """The design of five SILAC mixtures in four fractions each."""
+    return _made_once(data / f"deep-study-{proteins}", _SIMULATE_DEEP_STUDY, str(proteins)) / "design.tsv"
 
 
 def searches(source: Path, psms: int) -> Path:
