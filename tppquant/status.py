@@ -28,6 +28,14 @@ class Status(IntEnum):
     UNREADABLE_MODIFICATION = 19
     MIXED_SITES = 20
     UNSURE_SITE = 21
+    # Why a protein or a site is empty although its peptides may have been measured.
+    REJECTED = 22
+    SHARED_PEPTIDES = 23
+    UNSURE_PROTEIN = 24
+    NO_STANDARD = 25
+    MODIFIED_PEPTIDES = 26
+    ENRICHED_RUNS_ONLY = 27
+    PROTEOME_RUNS_ONLY = 28
 
     @property
     def text(self) -> str:
@@ -66,4 +74,11 @@ _REASONS = {
     Status.UNREADABLE_MODIFICATION: "A modification could not be read, so the peptide's mass is not known.",
     Status.MIXED_SITES: "It has a light and a heavy site, as it can in a redox experiment. Such a form has no partner.",
     Status.UNSURE_SITE: "The spectra do not show which residue of the peptide is modified.",
+    Status.REJECTED: "The measurements that it needs were rejected on inspection.",
+    Status.SHARED_PEPTIDES: "It has no usable peptide of its own, only ones that it shares with other proteins.",
+    Status.UNSURE_PROTEIN: "Its probability in the protXML is too low for any of its peptides to count.",
+    Status.NO_STANDARD: "It has no spiked standard that can be used, and no other partner counts in a spiked sample.",
+    Status.MODIFIED_PEPTIDES: "Only modified peptides of it were measured here, and those count for its sites.",
+    Status.ENRICHED_RUNS_ONLY: "It was measured only in the enriched runs, which count for sites and not for proteins.",
+    Status.PROTEOME_RUNS_ONLY: "It was measured only in whole-proteome runs, and sites come from the enriched ones.",
 }

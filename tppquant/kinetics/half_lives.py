@@ -13,6 +13,7 @@ from tppquant.status import Status
 from tppquant.table import Table
 
 QUANTIFIED, SLOWER_THAN_GROWTH = Status.QUANTIFIED.text, "slower_than_growth"
+UNINFORMATIVE = "uninformative"
 BOUNDED = ("too_fast", "too_slow", "between_times")
 STATUSES = {
     QUANTIFIED: "The points give a half-life.",
@@ -22,7 +23,8 @@ STATUSES = {
     SLOWER_THAN_GROWTH: "Less is new than growth alone would make it. It may come from the serum.",
     Status.POOR_FIT.text: "At least half of its points disagree with any one first-order curve.",
     Status.CONFLICTING_EVIDENCE.text: "Some points are all old, and others that are no later are all new.",
-    Status.NO_USABLE_PEPTIDE.text: "None of its own peptides was identified in this condition.",
+    Status.NO_USABLE_PEPTIDE.text: "No peptide of its own that can be measured was identified in this condition.",
+    UNINFORMATIVE: "It was measured only at time 0, or too roughly to say anything about a rate.",
 }
 _BOUND_HALF_INTERVAL = 0.3  # natural logarithm; for a bound that stands in for a half-life in the test
 

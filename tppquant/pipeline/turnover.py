@@ -17,6 +17,7 @@ from tppquant.formats.results_folder import results_folder
 from tppquant.formats.settings_file import write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
 from tppquant.kinetics.amounts import protein_amounts, totals_over
+from tppquant.kinetics.causes import with_causes
 from tppquant.kinetics.checks import backwards, series_cautions, series_findings
 from tppquant.kinetics.curves import fit_curves
 from tppquant.kinetics.mixed_forms import mixed_features, with_mixed_identifications
@@ -157,7 +158,7 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
     else:
         curves, balance = fit_curves(series, peptides, count, points, pool, conversion), None
 
-    proteins = protein_table(series, ions, points, curves, balance)
+    proteins = with_causes(protein_table(series, ions, points, curves, balance), series, ions, features, points)
     of_peptides, peptide_of_point = peptide_table(series, ions, peptides, points, curves)
     best = identified.take(points.feature)
     measured = {

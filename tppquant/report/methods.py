@@ -1,5 +1,6 @@
 """The paragraph that says what was done, with the papers to cite."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,11 +10,13 @@ from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import NO_MAJORITY
+from tppquant.results.columns import RELATIVE_RATIO
 from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import Quantification
+from tppquant.rollup.centre import MIN_POINTS_FOR_A_CURVE, MIN_PROTEINS_TO_NORMALISE
 from tppquant.settings import Settings
+from tppquant.status import Status
 from tppquant.study.comparison import Comparison, count_any_changes
-from tppquant.table import Table
 from tppquant.wording import counted
 
 _PAPERS = {
@@ -28,18 +31,12 @@ _PAPERS = {
 }
 _AREAS = {
     "envelope": "Areas came from a robust fit of exact-composition isotope envelopes to each peptide's scans and "
-    "isotope peaks, in which identified neighbours were subtracted and cells that held other ions were discounted.",
+    "isotope peaks, in which {}cells that held other ions were discounted.",
     "quadratic": "Overlap between the partners' isotope clusters was removed with quadratic equations [yoon].",
     "poisson": "The 16O and 18O forms were separated by fitting their isotope cluster [ye].",
     "sum": "Areas are the sums of each channel's isotope peaks.",
 }
 _CENTRED = "centred on the largest population of proteins, or on their median where none stood out"
-_NORMALISATIONS = {
-    "median": f"Samples were normalised by their median log ratio, then {_CENTRED}.",
-    "intensity": f"Samples were normalised by an intensity-dependent trend of their log ratios, then {_CENTRED}.",
-    "proteins": "Samples were normalised on proteins that were named as unchanged.",
-    "none": "Samples were not normalised.",
-}
 _EMPIRICAL_NULL = "against an empirical null distribution that depends on intensity and peptide count [zhang]"
 _Q_VALUES = "q-values follow the Benjamini-Hochberg procedure."
 
@@ -50,14 +47,13 @@ class Methods(NamedTuple):
 
 
 def run_methods(result: Quantification) -> Methods:
-    sentences = _measurement(result, result.runs) + _rejected(result.psms, "PSM")
+    sentences = _measurement(result, result.runs) + _rejected(int(result.psms["rejected"].sum()), "PSM")
     if len(result.channels) > 1:
         sentences.append(
             "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
             "once, and are given with 95% intervals. Where one partner was not detected, a bound is given instead."
         )
-    if result.spiked:
-        sentences.append("Proteins with spiked standards were measured by those alone, without normalisation.")
+    sentences += _standards(result)
     if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):
         sentences.append(f"Protein ratios were {_CENTRED}, and tested {_EMPIRICAL_NULL}; {_Q_VALUES}")
     return _cited(sentences + _sites(result))
@@ -65,20 +61,16 @@ def run_methods(result: Quantification) -> Methods:
 
 def study_methods(result: Comparison) -> Methods:
     sentences = _measurement(result, result.models)
-    if result.alignments:
-        sentences.append("Retention times were aligned on shared identifications.")
-    if result.runs["transfer_candidates"].sum():
-        sentences.append(
-            "Identifications were transferred between runs at a false transfer rate of "
-            f"{100 * result.study_settings.transfer_fdr:g}%, as estimated with decoys."
-        )
-    sentences += _rejected(result.measurements, "measurement")
-    sentences.append(_NORMALISATIONS[result.study_settings.normalise])
-    sentences.append(
-        f"Protein changes were rolled up from the ratios of peptide {result.study_settings.quantity}s between "
-        "samples; missing values were not imputed. A protein that one condition lacked was tested at the highest "
-        "amount that could have been missed there, which gives a bound on its change."
-    )
+    if aligned := len(result.alignments):
+        where = _in_runs(aligned, len(result.runs["run"]))
+        sentences.append(f"Retention times were aligned on shared identifications{where}.")
+    rate = f"a false transfer rate of {100 * result.study_settings.transfer_fdr:g}%, as estimated with decoys"
+    if result.runs["transferred"].any():
+        sentences.append(f"Identifications were transferred between runs at {rate}.")
+    elif result.runs["transfer_candidates"].any():
+        sentences.append(f"No identification could be transferred between runs at {rate}.")
+    sentences += [*_rejected(int(result.measurements["rejected"].sum()), "measurement"), *_standards(result)]
+    sentences += [_normalisation(result), *_protein_changes(result)]
     tests = {contrast.test for contrast in result.contrasts}
     if "moderated_t" in tests:
         sentences.append("Contrasts with replicates were tested with a moderated t-test.")
@@ -96,54 +88,114 @@ def study_methods(result: Comparison) -> Methods:
     return _cited(sentences + _sites(result))
 
 
-def turnover_methods(result: Turnover) -> Methods:
-    sentences = _measurement(result, result.models)
-    if result.reference:
-        return _cited(sentences + _with_reference(result))
-    sentences.append(
-        "Each peptide's ratio of new to old protein was converted to a rate of first-order replacement, or to a bound "
-        "on it. Rates and bounds were joined robustly, weighted by their intervals, into peptides and then proteins."
-    )
-    if result.pool_measured:
+def _normalisation(result: Comparison) -> str:
+    """With too few ions there is no trend, and with too few proteins no centring."""
+    method, proteins = result.study_settings.normalise, result.proteins
+    if method == "none":
+        return "Samples were not normalised."
+    if method == "proteins":
+        return "Samples were normalised on proteins that were named as unchanged."
+    curved = method == "intensity" and result.protein_samples["ions"].max() >= MIN_POINTS_FOR_A_CURVE
+    by = "an intensity-dependent trend of their log ratios" if curved else "their median log ratio"
+    compared = Counter(proteins["contrast"][np.isfinite(proteins["log2_fold_change"]) & ~proteins["contaminant"]])
+    centred = max(compared.values(), default=0) >= MIN_PROTEINS_TO_NORMALISE
+    return f"Samples were normalised by {by}{f', then {_CENTRED}' * centred}."
+
+
+def _protein_changes(result: Comparison) -> list[str]:
+    proteins = result.proteins
+    sentences = [
+        f"Protein changes were rolled up from the ratios of peptide {result.study_settings.quantity}s between "
+        "samples; missing values were not imputed."
+    ]
+    if np.any(np.isnan(proteins["log2_fold_change"]) & np.isfinite(proteins["p_value"])):
         sentences.append(
-            "The enrichment of the amino acid pool was estimated in each sample from the mixed forms of peptides with "
-            f"two label sites ({result.pool_text}), and corrected for."
+            "A protein that one condition lacked was tested at the highest amount that could have been missed there, "
+            "which gives a bound on its change."
         )
+    return sentences
+
+
+def turnover_methods(result: Turnover) -> Methods:
+    sentences = _measurement(result, result.models) + _rejected(result.rejected, "measurement")
+    sentences += _with_reference(result) if result.reference else _without_reference(result)
     sentences.append(f"Growth was {result.growth_text}.")
-    if len(result.conditions) > 1:
-        sentences.append(f"Log half-lives were compared between conditions with a t-test; {_Q_VALUES}")
+    rates = {"p_value": "half-lives", "synthesis_p_value": "rates of synthesis"}
+    if tested := [rate for column, rate in rates.items() if np.isfinite(result.proteins.get(column, np.nan)).any()]:
+        sentences.append(f"Log {' and '.join(tested)} were compared between conditions with a t-test; {_Q_VALUES}")
     return _cited(sentences)
 
 
-def _with_reference(result: Turnover) -> list[str]:
+def _without_reference(result: Turnover) -> list[str]:
     sentences = [
-        f"The {result.reference} channel was one constant reference, and each sample was scaled so that the steadiest "
-        "half of the proteins kept their total over it.",
+        "Each peptide's ratio of new to old protein was converted to a rate of first-order replacement, or to a bound "
+        "on it. Rates and bounds were joined robustly, weighted by their intervals, into peptides and then proteins."
+    ]
+    if result.pool_measured:
+        sentences.append(
+            f"The enrichment of the amino acid pool was estimated in {_pooled(result, 'sample')} from the mixed forms "
+            f"of peptides with two label sites ({result.pool_text}), and corrected for."
+        )
+    return sentences
+
+
+def _with_reference(result: Turnover) -> list[str]:
+    scaled = np.isfinite(result.samples["cells_to_reference"])
+    mixing = "the samples were taken as mixed 1:1 with it"
+    if scaled.any():
+        which = "each sample was" if scaled.all() else f"{scaled.sum()} of the {len(scaled)} samples were"
+        mixing = f"{which} scaled so that the steadiest half of the proteins kept their total over it"
+    sentences = [
+        f"The {result.reference} channel was one constant reference, and {mixing}.",
         "First-order rates of degradation were taken from old protein over the reference, with each protein's level at "
         "time 0 fitted, and constant rates of synthesis from new protein over the reference. Rates and bounds were "
         "joined robustly, weighted by their intervals, into peptides and then proteins.",
     ]
     if result.pool_measured:
         sentences.append(
-            "The enrichment of the amino acid pool was estimated in each condition from peptides with one and two "
-            f"label sites and from the curves' shape ({result.pool_text}), and corrected for."
+            f"The enrichment of the amino acid pool was estimated in {_pooled(result, 'condition')} from peptides with "
+            f"one and two label sites and from the curves' shape ({result.pool_text}), and corrected for."
         )
-    sentences.append(f"Growth was {result.growth_text}.")
-    if len(result.conditions) > 1:
-        sentences.append(f"Both log rates were compared between conditions with a t-test; {_Q_VALUES}")
     return sentences
 
 
-def _sites(result: Quantification | Comparison) -> list[str]:
-    if (sites := result.sites) is None or not len(sites["protein"]):
+def _pooled(result: Turnover, column: str) -> str:
+    """In which samples or conditions the pool was estimated. The others borrow theirs."""
+    samples = result.samples
+    own = np.any([samples[f"enrichment_{letter}_proteins"] > 0 for letter in result.residues], axis=0)
+    later = samples["time_hours"] > 0
+    measured, every = len(set(samples[column][own & later])), len(set(samples[column][later]))
+    return f"each {column}" if measured == every else f"{measured} of the {counted(every, column)} with new protein"
+
+
+def _standards(result: Quantification | Comparison) -> list[str]:
+    if not (result.spiked and result.spiked.proteins):
         return []
-    sure = f", from PSMs with a localisation probability of at least {result.settings.min_localisation:g}"
-    return [
+    unscaled = ", without normalisation" * isinstance(result, Quantification)  # a study has a sentence for that
+    return [f"Proteins with spiked standards were measured by those alone{unscaled}."]
+
+
+def _sites(result: Quantification | Comparison) -> list[str]:
+    if (sites := result.sites) is None:
+        return []
+    # A study's sites are in log2. A site with only a bound has an interval too.
+    scale = "log2_" * isinstance(result, Comparison)
+    if not np.any((sites["status"] == Status.QUANTIFIED.text) | ~np.isnan(sites[f"{scale}ci_low"])):
+        return []
+    members = "peptides that had a PSM" if isinstance(result, Comparison) else "PSMs"
+    sure = f", from {members} with a localisation probability of at least {result.settings.min_localisation:g}"
+    sentences = [
         f"Modified sites were quantified over all their peptides and charge states"
         f"{sure * bool(np.isfinite(sites['localisation']).any())}; a peptide with several sites counted for that "
-        "combination. Site values were also divided by their protein's, taken from its other peptides, with the "
-        "errors of both."
+        "combination."
     ]
+    value = "relative_log2_fold_change" if isinstance(result, Comparison) else RELATIVE_RATIO
+    if np.any(np.isfinite(sites[value]) | ~np.isnan(sites[f"relative_{scale}ci_low"])):
+        sentences.append(
+            "Where a site's protein had a value from its other peptides, the site's was also divided by that, with the "
+            "errors of both."
+        )
+    return sentences
 
 
 def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[RunResult]) -> list[str]:
@@ -153,41 +205,54 @@ def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[
     if runs:
         ends = [f"{end(run.model.tolerance_ppm for run in runs):.1f}" for end in (min, max)]
         window = "over the detected elution" if settings.scans is None else f"over ±{settings.scans} scans"
-        sentences.append(
-            f"Masses were recalibrated on the identifications, and isotope peaks were measured {window}, with a mass "
-            f"tolerance of {' to '.join(dict.fromkeys(ends))} ppm."
-        )
-    if any(run.model.saturation_intensity for run in runs):
-        sentences.append("Detector saturation was estimated from the isotopes' proportions and corrected.")
+        if calibrated := [run for run in runs if "offset_ppm" not in run.model.assumed]:
+            sentences.append(f"Masses were recalibrated on the identifications{_among(calibrated, runs)}.")
+        tolerance = " to ".join(dict.fromkeys(ends))
+        sentences.append(f"Isotope peaks were measured {window}, with a mass tolerance of {tolerance} ppm.")
+    if saturated := [run for run in runs if run.model.saturation_intensity]:
+        where = _among(saturated, runs)
+        sentences.append(f"Detector saturation was estimated from the isotopes' proportions and corrected{where}.")
     methods = dict.fromkeys(run.method for run in runs)
-    sentences += [_AREAS.get(method, f"Areas came from the {method} method.") for method in methods]
+    neighbours = "identified neighbours were subtracted and " * (settings.scans is None)
+    sentences += [_AREAS.get(method, f"Areas came from the {method} method.").format(neighbours) for method in methods]
     if "envelope" in methods and labelled and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
-    sentences += _incorporation(runs, settings)
+    sentences += _incorporation(runs, settings) if labelled else []
     if result.filter.rules:
         sentences.append(f"Identifications were filtered, and {result.filter.text}.")
     return sentences
 
 
 def _incorporation(runs: Sequence[RunResult], settings: Settings) -> list[str]:
-    sentences = [f"The label's enrichment was taken as {settings.enrichment:.1%}."] if settings.enrichment else []
+    stated = settings.enrichment and any(run.model.purity == settings.enrichment for run in runs)  # 18O takes none
+    sentences = [f"The label's enrichment was taken as {settings.enrichment:.1%}."] if stated else []
     if not (texts := incorporation_texts(runs)):
         return sentences + ["Ratios were not corrected for incomplete labelling."] * (settings.incorporation == "off")
-    if any(each.source == "mixed_forms" for run in runs for each in run.model.residue_incorporation):
+    if mixed := [run for run in runs if any(each.source == "mixed_forms" for each in run.model.residue_incorporation)]:
         sentences.append(
-            "The incorporation of labelled amino acids was measured in each run from the mixed forms of peptides with "
-            "two label sites."
+            f"The incorporation of labelled amino acids was measured{_among(mixed, runs) or ' in each run'} from the "
+            "mixed forms of peptides with two label sites."
         )
     applied = (
         "Ratios were corrected for the incorporation"
         if is_corrected(runs)
         else "No correction was made for incorporation"
     )
-    return [*sentences, f"{applied}, and its uncertainty is part of every interval: {'; '.join(texts)}."]
+    if any(each.ci_low < each.ci_high for run in runs for each in run.model.residue_incorporation):
+        applied += ", and its uncertainty is part of every interval"
+    return [*sentences, f"{applied}: {'; '.join(texts)}."]
 
 
-def _rejected(table: Table, noun: str) -> list[str]:
-    count = int(table["rejected"].sum())
+def _among(some: Sequence[RunResult], runs: Sequence[RunResult]) -> str:
+    """A spectrum file has a result for each of its FAIMS voltages."""
+    return _in_runs(len({run.spectra for run in some}), len({run.spectra for run in runs}))
+
+
+def _in_runs(count: int, runs: int) -> str:
+    return f" in {count:,} of the {runs:,} runs" * (count < runs)
+
+
+def _rejected(count: int, noun: str) -> list[str]:
     return [f"{counted(count, noun)} {'was' if count == 1 else 'were'} rejected on inspection."] if count else []
 
 

@@ -51,15 +51,16 @@ from tppquant.rollup.ratios import (
     Rollup,
     has_evidence,
     highest_trust,
+    join_peaks,
     psm_trust,
     roll_up,
-    roll_up_peaks,
     scale_error,
     typical_error,
 )
+from tppquant.rollup.reasons import Reason, with_causes
 from tppquant.rollup.significance import empirical_null_test
-from tppquant.rollup.sites import set_aside
-from tppquant.rollup.standards import common_amounts, lacks_standard
+from tppquant.rollup.sites import SitePsms, set_aside
+from tppquant.rollup.standards import common_amounts, is_modified, lacks_standard
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, ranked, rows_of, text_column
 
@@ -95,6 +96,7 @@ class Quantification(NamedResult, PeptideResult):
     sites: Table | None = field(default=None, repr=False)  # with a FASTA file, or positions in the search
     peptide_of_site: np.ndarray | None = field(default=None, repr=False)  # one of each site's rows in `peptides`
     spiked: Spiked | None = None  # if the sample has spiked standards
+    site_psms: SitePsms | None = field(default=None, repr=False)  # with `sites`
 
 
 class Summaries(NamedTuple):
@@ -127,13 +129,13 @@ def summarise(
     peptides = _peptides(psms, channels)
     members = link_peptides(proteins, peptides.table["peptide"].tolist())
     twins = second_spellings(peptides.table["modified_peptide"].tolist(), peptides.trust * (peptides.table["psms"] > 0))
-    members.weight[twins[members.peptide]] = 0
+    members = members.without(twins[members.peptide], Reason.OTHER_SPELLING)
     if spike:
         return _of_spiked_sample(proteins, peptides, members, channels, spike, standards)
     if regulated is not None:
         valued = (members.weight > 0) & ((peptides.table["psms"] > 0) & ~peptides.table["rejected"])[members.peptide]
         aside = set_aside(members.protein, np.isin(members.peptide, peptides.of_psm[regulated]), valued)
-        members = members._replace(weight=np.where(aside, 0.0, members.weight))
+        members = members.without(aside, Reason.MODIFIED)
     table, members = _proteins(proteins, peptides, members, channels)
     peptides.table["outlier"][members.peptide[members.outlier]] = True
 
@@ -164,7 +166,10 @@ def _of_spiked_sample(
     count = np.bincount(members.protein[links], minlength=len(proteins))
     unpaired = lacks_standard(ratios.status, spike.heavy) | ~has_evidence(ratios.status) | peptides.table["rejected"]
     counted = np.where(count[members.protein] > 0, links, unpaired[members.peptide])
-    members = members._replace(weight=np.where(counted, members.weight, 0.0))
+    standard = among(forms, spike.forms)
+    cases = [standard & is_modified(forms), standard & peptides.table["rejected"], standard, ~unpaired]
+    causes = [Reason.MODIFIED_STANDARD, Reason.REJECTED, Reason.STANDARD_NOT_FOUND, Reason.STRAY_PARTNER]
+    members = members.without(~counted, np.select(cases, causes, Reason.NO_STANDARD)[members.peptide])
 
     fmol = standard_fmol(forms, spike, standards) if standards else np.ones(len(forms))
     factor = np.ones(len(links))
@@ -174,7 +179,7 @@ def _of_spiked_sample(
     table, members = _proteins(proteins, peptides, members, channels, factor)
     peptides.table["outlier"][members.peptide[members.outlier]] = True
     table |= {"contaminant": np.array([entry.contaminant for entry in proteins], bool), "standards": count}
-    peptides.table["standard"] = among(forms, spike.forms)
+    peptides.table["standard"] = standard
     if standards:
         peptides.table.update(amount_columns(ratios, fmol, spike.heavy))
         table = without_toss_ups(table | amount_columns(table_ratios(table, MAIN_PAIR), common_fmol, spike.heavy))
@@ -208,12 +213,12 @@ def table_trust(psms: Table) -> np.ndarray:
     return psm_trust(psms["probability"], psms["expect"], psms["quality"])
 
 
-def join_psms(group: np.ndarray, groups: int, psms: Table, pair: Pair) -> tuple[Estimates, np.ndarray]:
-    """The ratios of peptides or sites, and the part of their errors that the run's peptides share."""
+def join_psms(group: np.ndarray, groups: int, psms: Table, pair: Pair) -> tuple[Estimates, np.ndarray, np.ndarray]:
+    """The ratios of peptides or sites, the part of their errors that all peptides share, and the outlying PSMs."""
     members, shared = table_ratios(psms, pair), table_shared(psms, pair)
     error = typical_error(group, groups, members, shared)
-    own = roll_up_peaks(group, groups, members.narrowed(shared), table_trust(psms), psms["peak"], psms["charge"])
-    return own.widened(error), error
+    own, outlier = join_peaks(group, groups, members.narrowed(shared), table_trust(psms), psms["peak"], psms["charge"])
+    return own.widened(error), error, outlier
 
 
 def join_peptides(
@@ -272,7 +277,7 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
     table = {name: psms[name][best] for name in ("peptide", "modified_peptide", "proteins", "decoy")}
     shared: Table = {}
     for pair in channel_pairs(channels):
-        ratios, error = join_psms(peptide, count, psms, pair)
+        ratios, error, _ = join_psms(peptide, count, psms, pair)
         table |= ratio_table(ratios, pair)
         shared |= shared_table(error, pair)
     table |= {
@@ -296,7 +301,8 @@ def _proteins(
     factor: np.ndarray | None = None,
 ) -> tuple[Table, Members]:  # fmt: skip
     count, counted = len(entries), members.weight > 0
-    links = np.flatnonzero(counted & ~peptides.table["rejected"][members.peptide])
+    reason = np.where(counted & peptides.table["rejected"][members.peptide], Reason.REJECTED, members.reason)
+    links = np.flatnonzero(reason == Reason.COUNTS)
     protein, rows = members.protein[links], members.peptide[links]
     table = {
         "protein": text_column(entry.name for entry in entries),
@@ -311,7 +317,8 @@ def _proteins(
     rollups = {}
     for pair in channel_pairs(channels):
         rollups[pair] = join_peptides(protein, count, peptides.table, pair, rows, trust, weight, factor)
-        table |= ratio_table(rollups[pair].ratios, pair)
+        ratios, valued = rollups[pair].ratios, has_evidence(table_ratios(peptides.table, pair).status)[members.peptide]
+        table |= ratio_table(ratios._replace(status=with_causes(ratios.status, members.protein, reason, valued)), pair)
     outlier = members.outlier.copy()
     outlier[links] = rollups[MAIN_PAIR].outlier
 
@@ -330,7 +337,7 @@ def _proteins(
         table[name] = np.bincount(members.protein, counted * psms[members.peptide], count).astype(np.int64)
     if len(channels) == 1:
         table["status"][table["peptides"] > 0] = Status.QUANTIFIED.text
-    return table, members._replace(outlier=outlier)
+    return table, members._replace(outlier=outlier, reason=reason.astype(np.uint8))
 
 
 def group_total(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:

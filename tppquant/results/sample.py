@@ -37,11 +37,18 @@ from tppquant.results.psms import PeptideResult
 from tppquant.rollup.grouping import group_proteins, named_peptides
 from tppquant.rollup.places import Database, has_places, named_proteins
 from tppquant.rollup.ratios import has_evidence, relative_ratios
-from tppquant.rollup.sites import Sightings, SiteMembers, Sites, site_members
+from tppquant.rollup.reasons import Reason, with_causes
+from tppquant.rollup.sites import Sightings, SiteMembers, SitePsms, Sites, site_members
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, rows_by_group, rows_of, text_column
 
 _MOST_OTHERS = 60  # peptides of a protein that one of its sites is held against
+# By the status with which a PSM is kept from its site.
+_REASONS = {
+    Status.UNSURE_SITE: Reason.UNSURE_SITE,
+    Status.INTERFERENCE: Reason.ISOMERS_PEAK,
+    Status.REJECTED: Reason.REJECTED,
+}
 
 
 def rolled_up(
@@ -61,14 +68,15 @@ def rolled_up(
     tables = summarise(result.psms, result.channels, proteins, regulated, measured.spike, standards)
     if not inference:
         tables.proteins["probability"][:] = np.nan
-    notes, sites, peptide_of_site = [*(inference.notes if inference else ()), *result.notes], None, None
+    notes = [*(inference.notes if inference else ()), *result.notes]
+    sites = peptide_of_site = site_psms = None
     if marked is not None:
         columns = (result.psms[name] for name in ("run", "apex_seconds", "fwhm_seconds"))
         seen = Sightings._make((np.arange(len(psms)), *columns, np.ones(len(psms), np.int64)))
         least_sure = result.settings.min_localisation
         database = database and database.without_decoys_of([psms])
         found = site_members(psms.sequence.tolist(), marked, named_proteins([psms]), database, least_sure, seen)
-        sites, peptide_of_site = site_table(found, result.psms, tables, result.channels)
+        sites, peptide_of_site, site_psms = site_table(found, result.psms, tables, result.channels)
         notes += found.notes
     spiked, cautions, remarks = spiked_outcome(tables, standards)
     notes += remarks
@@ -87,26 +95,32 @@ def rolled_up(
         sites=sites,
         peptide_of_site=peptide_of_site,
         spiked=spiked,
+        site_psms=site_psms,
     )
 
 
 def site_table(
     found: SiteMembers, psms: Table, tables: Summaries, channels: tuple[str, ...]
-) -> tuple[Table, np.ndarray]:
-    """With, for each site, a row of the peptides table that shows it."""
+) -> tuple[Table, np.ndarray, SitePsms]:
+    """With, for each site, a row of the peptides table that shows it; and what each PSM is to its site."""
     sites, count = found.sites, len(found.sites)
     members = np.flatnonzero(sites.of_member >= 0)
     site = sites.of_member[members]
-    why_not = np.where(psms["rejected"], Status.NO_USABLE_PEPTIDE, found.why_not)[members]
+    why_not = np.where(psms["rejected"] & (found.why_not == 0), Status.REJECTED, found.why_not)[members]
+    reason = np.select([why_not == status for status in _REASONS], list(_REASONS.values()), Reason.COUNTS)
 
     columns: Table = {}
+    outliers = {}
     of_sites = rows_of(psms, members)
     for pair in channel_pairs(channels):
         name = ratio_columns(pair)[0]
         status = np.where(why_not, STATUS_TEXTS[why_not], of_sites[name])
-        columns |= ratio_table(join_psms(site, count, of_sites | {name: status}, pair)[0], pair)
+        ratios, _, outliers[pair] = join_psms(site, count, of_sites | {name: status}, pair)
+        valued = has_evidence(table_ratios(of_sites, pair).status)
+        columns |= ratio_table(ratios._replace(status=with_causes(ratios.status, site, reason, valued)), pair)
     main = table_ratios(columns, MAIN_PAIR)
-    used = members[(why_not == 0) & has_evidence(table_ratios(psms, MAIN_PAIR, members).status)]
+    reason[(reason == Reason.COUNTS) & ~has_evidence(table_ratios(of_sites, MAIN_PAIR).status)] = Reason.NO_VALUE
+    used = members[reason == Reason.COUNTS]
     if len(channels) == 1:
         columns["status"][sites.of_member[used]] = Status.QUANTIFIED.text
     # A site that has nothing to show lists the peptides that it was identified by.
@@ -124,7 +138,20 @@ def site_table(
     ions = used[first_of_each(sites.of_member[used], psms["peak"][used], psms["charge"][used])]
     for name in map(channel_column, channels):
         columns[name] = group_total(sites.of_member[ions], np.nan_to_num(psms[name][ions]), count)
-    return sites.first_columns | columns | sites.table, np.array([rows[0] for rows in peptides_of], np.int64)
+    shown = np.array([rows[0] for rows in peptides_of], np.int64)
+    links = _site_psms(site, members, reason, outliers[MAIN_PAIR], main.status)
+    return sites.first_columns | columns | sites.table, shown, links
+
+
+def _site_psms(
+    site: np.ndarray, psm: np.ndarray, reason: np.ndarray, outlier: np.ndarray, status: np.ndarray
+) -> SitePsms:
+    """`status` is by site. A ratio that lies between all its peaks rests on them all, though none agrees with it."""
+    measured = reason == Reason.COUNTS
+    settled = np.isin(site, site[measured & ~outlier]) | (status == Status.CONFLICTING_EVIDENCE)[site]
+    reason = np.where(measured & outlier & settled, Reason.OUTLIER, reason).astype(np.uint8)
+    order = np.argsort(site, kind="stable")
+    return SitePsms(site[order], psm[order], reason[order] == Reason.COUNTS, reason[order])
 
 
 def _reference(

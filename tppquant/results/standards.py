@@ -28,7 +28,7 @@ from tppquant.status import Status
 from tppquant.table import Table, numbered, text_column
 from tppquant.wording import counted, first_few
 
-NOT_IDENTIFIED, NOT_FOUND, NO_STANDARD = "not_identified", "standard_not_found", "no_standard"
+NOT_IDENTIFIED, NOT_FOUND, NO_STANDARD = "not_identified", "standard_not_found", Status.NO_STANDARD.text
 _AMOUNT_STATUSES = STATUS_TEXTS.copy()
 _AMOUNT_STATUSES[[Status.UPPER_BOUND, Status.LOWER_BOUND]] = "upper_bound", "lower_bound"
 _AMOUNT_STATUSES[[Status.NO_SIGNAL, Status.NO_USABLE_PEPTIDE]] = NOT_FOUND, NO_STANDARD

@@ -16,7 +16,7 @@ _LEAST_SIDE_SHARE, _LEAST_SIDE_COUNT, _LEAST_SIDE_EXCESS = 0.1, 10, 3
 _LEAST_POPULATION_SHARE = 1 / 3  # so that one of three equal groups is none
 _LEAST_POPULATION_DENSITY = 1.25
 _MEDIAN_EFFICIENCY = 2 / np.pi
-_MIN_POINTS_FOR_A_CURVE = 100
+MIN_POINTS_FOR_A_CURVE = 100
 
 
 class Centre(NamedTuple):
@@ -66,9 +66,9 @@ def intensity_shift(log2_ratio: np.ndarray, log2_intensity: np.ndarray, at_log2_
     The intensity must be the mean of the logs of both sides of the ratio: one side alone correlates with its noise.
     """
     known = np.isfinite(log2_ratio) & np.isfinite(log2_intensity)
-    if known.sum() < _MIN_POINTS_FOR_A_CURVE:
+    if known.sum() < MIN_POINTS_FOR_A_CURVE:
         return np.full(at_log2_intensity.shape, median_shift(log2_ratio))
-    neighbours = max(_MIN_POINTS_FOR_A_CURVE, int(known.sum()) // 3)
+    neighbours = max(MIN_POINTS_FOR_A_CURVE, int(known.sum()) // 3)
     return fit_trend(log2_intensity[known], log2_ratio[known], neighbours).at(at_log2_intensity)
 
 

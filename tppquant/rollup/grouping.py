@@ -5,26 +5,55 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache, reduce
 from operator import and_
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from tppquant.identifications.decoys import is_decoy
-from tppquant.identifications.proteins import InferredPeptide, InferredProtein
+from tppquant.identifications.proteins import (
+    MIN_PEPTIDE_WEIGHT,
+    MIN_PROTEIN_PROBABILITY,
+    InferredPeptide,
+    InferredProtein,
+)
 from tppquant.identifications.table import Identifications
 from tppquant.rollup.canonical import by_standing, led_by, standing
+from tppquant.rollup.reasons import Reason
 from tppquant.table import ranked
 
 _FEW_HOLDERS = 100  # of a peptide; so many entries are compared one by one
 
 
-class Members(NamedTuple):
-    """Which peptides belong to which proteins: a row for each link, sorted by protein."""
-
+class _Links(NamedTuple):
     protein: np.ndarray  # rows of the proteins table
     peptide: np.ndarray  # rows of the peptides table
     weight: np.ndarray  # how far the peptide counts for this protein, from 0 (not at all) to 1
     outlier: np.ndarray  # bool: it disagrees with the protein's other peptides
+
+
+class Members(_Links):
+    """Which peptides belong to which proteins: a row for each link, sorted by protein.
+
+    `reason` is no field of the tuple, because programs unpack that into its four arrays.
+    """
+
+    reason: np.ndarray  # the `Reason` why it does not count, or 0; only a rejected one may keep its weight
+
+    def __new__(
+        cls, protein: np.ndarray, peptide: np.ndarray, weight: np.ndarray, outlier: np.ndarray,
+        reason: np.ndarray | None = None,
+    ) -> Self:  # fmt: skip
+        members = super().__new__(cls, protein, peptide, weight, outlier)
+        members.reason = np.zeros(len(protein), np.uint8) if reason is None else reason
+        return members
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**(self._asdict() | {"reason": self.reason} | changes))
+
+    def without(self, links: np.ndarray, reason: Reason | np.ndarray) -> Self:
+        """With these links left out. One that was already keeps its first reason."""
+        reasons = np.where(links & (self.weight > 0), reason, self.reason).astype(np.uint8)
+        return self._replace(weight=np.where(links, 0.0, self.weight), reason=reasons)
 
 
 NamedPeptide = tuple[str, tuple[str, ...], bool]  # a sequence, its proteins, and whether it is a decoy
@@ -90,7 +119,7 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
     for row, sequence in enumerate(sequences):
         rows_of.setdefault(with_leucine(sequence), []).append(row)
     protein: list[int] = []
-    peptide, weight = [], []
+    peptide, weight, reason = [], [], []
     for index, entry in enumerate(proteins):
         counted = entry.counted_sequences()
         weights: dict[str, float] = {}
@@ -98,13 +127,23 @@ def link_peptides(proteins: Sequence[InferredProtein], sequences: Sequence[str])
             plain, share = with_leucine(sequence), counted.get(sequence, 0.0)
             if share >= weights.get(plain, 0.0):
                 weights[plain] = share
+        own = {with_leucine(each.sequence) for each in entry.peptides if each.weight > MIN_PEPTIDE_WEIGHT}
         for plain, share in weights.items():
             for row in rows_of.get(plain, ()):
                 peptide.append(row)
                 weight.append(share)
+                reason.append(Reason.COUNTS if share else _why_not(entry, plain in own))
         protein += [index] * (len(peptide) - len(protein))
     links = np.array(protein, np.int64), np.array(peptide, np.int64)
-    return Members(*links, np.minimum(np.array(weight, float), 1.0), np.zeros(len(weight), bool))
+    shares = np.minimum(np.array(weight, float), 1.0)
+    return Members(*links, shares, np.zeros(len(weight), bool), np.array(reason, np.uint8))
+
+
+def _why_not(protein: InferredProtein, own: bool) -> Reason:
+    """Which threshold of `counted_sequences` a peptide failed, given whether it has the weight."""
+    if not protein.probability >= MIN_PROTEIN_PROBABILITY:
+        return Reason.UNSURE_PROTEIN
+    return Reason.UNSURE_PEPTIDE if own else Reason.SHARED
 
 
 def second_spellings(forms: Sequence[str], trust: np.ndarray) -> np.ndarray:

@@ -102,6 +102,13 @@ def roll_up_peaks(
     The best PSM speaks for each charge of a peak, and together the charges weigh as much as the surest of them. A
     peptide with a single measurement keeps it as it is.
     """
+    return join_peaks(peptide, peptides, psms, trust, peak, charge)[0]
+
+
+def join_peaks(
+    peptide: np.ndarray, peptides: int, psms: Estimates, trust: np.ndarray, peak: np.ndarray, charge: np.ndarray
+) -> tuple[Estimates, np.ndarray]:
+    """`roll_up_peaks`, and for each PSM whether all that spoke for its peak disagreed with the rest."""
     rows = np.flatnonzero(has_evidence(psms.status))
     rows = rows[best_first(psms.take(rows), trust[rows])]
     surest = highest_trust(peak[rows], peak.max(initial=0) + 1, trust[rows])
@@ -115,10 +122,12 @@ def roll_up_peaks(
     vote = np.ones(len(peak))
     vote[rows] = _peak_votes(peak[rows], log_width(psms)[rows])
     members = psms.take(joined)
-    ratios = roll_up(peptide[joined], peptides, members, surest[peak[joined]], vote[joined], BETWEEN_PEAKS).ratios
+    ratios, _, outlier = roll_up(peptide[joined], peptides, members, surest[peak[joined]], vote[joined], BETWEEN_PEAKS)
     for column, own in zip(ratios, psms, strict=True):
         column[peptide[rows[alone]]] = own[rows[alone]]
-    return ratios
+    key = peptide * (peak.max(initial=0) + 2) + peak + 1
+    agreeing = joined[~outlier & has_evidence(members.status)]
+    return ratios, np.isin(key, np.setdiff1d(key[joined[outlier]], key[agreeing]))
 
 
 def typical_error(group: np.ndarray, groups: int, members: Estimates, shared: np.ndarray) -> np.ndarray:

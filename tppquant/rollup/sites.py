@@ -73,6 +73,15 @@ class SiteMembers(NamedTuple):
         return best
 
 
+class SitePsms(NamedTuple):
+    """A row for each PSM that speaks of a site, sorted by site."""
+
+    site: np.ndarray  # rows of the sites table
+    psm: np.ndarray  # rows of the psms table
+    counts: np.ndarray  # bool: the site's value or bound rests on it; in a triplex, that of heavy/light
+    reason: np.ndarray  # the `Reason` why it does not, or 0
+
+
 def site_members(
     sequences: Sequence[str], marked: ModifiedSites, named: Named, database: Database | None, least_sure: float,
     seen: Sightings,

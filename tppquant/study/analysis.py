@@ -9,6 +9,7 @@ import numpy as np
 from tppquant.rollup.ratios import highest_trust
 from tppquant.rollup.sites import set_aside
 from tppquant.settings import Normalisation, StudySettings
+from tppquant.study.causes import with_causes
 from tppquant.study.contrasts import Contrast, columns_of, failed_samples
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, answers_to
@@ -84,7 +85,8 @@ class Analysis:
         none = np.zeros(len(ions.proteins), bool)
         entries = Proteins(none, none, none, *_peptides_seen(ions, self.matrix, measured.biological))
         method: Normalisation = "none" if self.method == "none" else "proteins"  # of which none is among these
-        return Rolled(each, each_raw, entries, judge(entries, merged, merged_raw, *measured[2:], method))
+        verdicts = judge(entries, merged, merged_raw, *measured[2:], method)
+        return Rolled(each, each_raw, entries, with_causes(verdicts, measured.features, measured.layout, ions))
 
     @cached_property
     def loading(self) -> np.ndarray | None:
@@ -109,7 +111,8 @@ def analyse(
     steady = _named(ions, study.normalise_on) if study.normalise_on else ~listed | listed.all()
     steady_ions = np.array([bool(owners) and all(steady[owners]) for owners in ions.owners])
     matrix = build_matrix(features, len(ions), layout, study.normalise, steady_ions)
-    aside = False if regulated is None else set_aside(ions.protein, regulated, np.isfinite(matrix.raw).any(axis=1))
+    regulated = np.zeros(len(ions), bool) if regulated is None else regulated
+    aside = set_aside(ions.protein, regulated, np.isfinite(matrix.raw).any(axis=1))
     counted, biological = replace(ions, protein=np.where(aside, -1, ions.protein)), measured.biological
     each, each_raw = merged, merged_raw = measured.profiles(counted, matrix, measured.every, sites)
     if not np.array_equal(measured.every, biological):  # technical replicates
@@ -125,7 +128,8 @@ def analyse(
     failed = failed_samples(np.isfinite(merged.log2), columns)
     merged.ceiling[:, failed] = np.nan
     entries = Proteins(listed | unlabelled, unlabelled, steady, *_peptides_seen(counted, matrix, biological))
-    rolled = Rolled(each, each_raw, entries, judge(entries, merged, merged_raw, layout, contrasts, study.normalise))
+    verdicts = judge(entries, merged, merged_raw, layout, contrasts, study.normalise)
+    rolled = Rolled(each, each_raw, entries, with_causes(verdicts, features, layout, ions, aside))
     return Analysis(measured, matrix, study.normalise, steady_ions, failed, rolled)
 
 

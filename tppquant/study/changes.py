@@ -11,8 +11,10 @@ from tppquant.rollup.centre import MIN_PROTEINS_FOR_A_POPULATION
 from tppquant.rollup.significance import MIN_PROTEINS_FOR_A_NULL
 from tppquant.rollup.sites import SiteMembers
 from tppquant.settings import StudySettings
+from tppquant.status import Status
 from tppquant.study import comparison, enrichment
 from tppquant.study.analysis import Analysis, Measured, Rolled, analyse
+from tppquant.study.causes import with_other_runs
 from tppquant.study.contrasts import Contrast, columns_of
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
@@ -55,11 +57,15 @@ def find_changes(
     analyses, proteins, made = [proteome], proteome.rolled, dict[str, Any]()
     cautions = list(study_cautions(proteome))
     if sites and site_contrasts:
-        enriched = enrichment.analyse_sites(
-            enrichment.of_kind(measured, True, site_contrasts), by_site(ions, sites), proteome, study
+        rich, site_ions = enrichment.of_kind(measured, True, site_contrasts), by_site(ions, sites)
+        enriched = enrichment.analyse_sites(rich, site_ions, proteome, study)
+        of_sites = with_other_runs(
+            enriched.sites.verdicts, site_ions, rich.features, whole.features, Status.PROTEOME_RUNS_ONLY
         )
+        of_proteins = with_other_runs(proteins.verdicts, ions, whole.features, rich.features, Status.ENRICHED_RUNS_ONLY)
+        proteins = proteins._replace(verdicts=of_proteins)
         analyses.append(enriched.analysis)
-        made |= _site_tables(ions, sites, enriched.analysis, enriched.sites, proteome)
+        made |= _site_tables(ions, sites, enriched.analysis, enriched.sites._replace(verdicts=of_sites), proteome)
         made["enriched_log2_offsets"] = enriched.log2_offsets
         cautions += [*_sample_cautions(enriched.analysis), *enriched.cautions]
     elif sites and contrasts:
@@ -127,7 +133,7 @@ def _by_majority(analysis: Analysis) -> bool:
 
 def study_cautions(analysis: Analysis) -> Iterator[Caution]:
     yield from _sample_cautions(analysis)
-    for contrast, (columns, sides, own_null, _) in zip(_as_tested(analysis), analysis.rolled.verdicts, strict=True):
+    for contrast, (columns, sides, own_null, *_) in zip(_as_tested(analysis), analysis.rolled.verdicts, strict=True):
         if contrast.test == "empirical_null" and not own_null:
             tested = np.isfinite(columns["q_value"]) & np.isfinite(columns["log2_fold_change"])
             yield from no_majority(columns["log2_fold_change"][tested], f" in {contrast.name}")

@@ -29,6 +29,7 @@ from tppquant.rollup.ratios import has_evidence, highest_trust, roll_up_peaks, t
 from tppquant.rollup.standards import common_amounts, is_modified, lacks_standard
 from tppquant.settings import StudySettings
 from tppquant.status import Status
+from tppquant.study.causes import has_own_ions
 from tppquant.study.changes import Changes
 from tppquant.study.comparison import measurement_table
 from tppquant.study.design import Design, Layout
@@ -86,9 +87,12 @@ class SpikedStudy:
         """What `find_changes` makes of the standards alone, with the amounts among its tables."""
         levels = self._levels(ions, matched.features)
         levelled = replace(matched, features=self._levelled(matched.features, levels))
-        changes = find_changes(replace(ions, protein=levels.protein), levelled, self._levelled(other_peaks, levels))
+        standards = replace(ions, protein=levels.protein)
+        changes = find_changes(standards, levelled, self._levelled(other_peaks, levels))
         tables, cautions, notes = self._answer(ions, matched.features, other_peaks, layout, levels)
         tables["measurements"] = measurement_table(ions, matched, layout, self.channels)  # as they were measured
+        proteins, lacking = changes.tables["proteins"], np.tile(~has_own_ions(standards), len(changes.contrasts))
+        tables["proteins"] = proteins | {"status": np.where(lacking, Status.NO_STANDARD.text, proteins["status"])}
         return changes._replace(
             tables=changes.tables | tables, cautions=changes.cautions + cautions, notes=changes.notes + notes
         )
@@ -107,7 +111,7 @@ class SpikedStudy:
         """The fields of a `Comparison`, cautions and notes."""
         forms, counted = text_column(ions.forms), levels.protein
         standard = among(forms, self.spike.forms)
-        peaks = Features.joined([each.take(standard[each.ion] & ~each.rejected) for each in (features, other_peaks)])
+        peaks = Features.joined([each.take(standard[each.ion]) for each in (features, other_peaks)])
         mixture = np.array([run.mixture for run in layout.runs])[peaks.run]
         listed, amounts = [], []
         for sample in layout.samples:
@@ -138,6 +142,8 @@ class SpikedStudy:
         ion, ratios, count = peaks.ion[first], self._ratios(peaks), len(forms)
         flagged = has_evidence(ratios.status) & ~peaks.used
         ratios.status[flagged] = Status.NO_SIGNAL
+        ratios.status[peaks.rejected] = Status.REJECTED
+        peaks = replace(peaks, trust=peaks.trust * ~peaks.rejected)
         shared = peaks.areas.shared_error(*map(self.channels.index, MAIN_PAIR))
         error = typical_error(peptide, count, ratios, shared)
         peak = np.unique(np.column_stack([peaks.run, peaks.peak, peptide]), axis=0, return_inverse=True)[1].ravel()
@@ -156,6 +162,8 @@ class SpikedStudy:
             fmol = standard_fmol(forms, self.spike, self.standards)
             peptides |= amount_columns(table_ratios(peptides, MAIN_PAIR), fmol, self.spike.heavy)
             rollup.ratios.status[np.bincount(protein, minlength=len(names)) == 0] = Status.NO_SIGNAL
+            rejected = np.isin(np.arange(len(names)), levels.protein[ion[joined.status == Status.REJECTED]])
+            rollup.ratios.status[rejected & (rollup.ratios.status == Status.NO_SIGNAL)] = Status.REJECTED
             proteins |= amount_columns(rollup.ratios, common_fmol, self.spike.heavy)
         proteins |= {
             "standards": np.bincount(protein, minlength=len(names)),

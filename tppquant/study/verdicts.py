@@ -125,6 +125,7 @@ class Verdict(NamedTuple):
     sides: Sides
     own_null: bool  # without replicates: proteins were judged against chosen ones, and need no unchanged majority
     freedom: np.ndarray  # of each protein's test
+    samples: list[np.ndarray]  # masks of the biological ones that bear on the numerator, and on the denominator
 
 
 def judge(
@@ -186,7 +187,7 @@ def judge(
             "denominator_replicates": bottom,
             "contaminant": proteins.contaminant,
         }
-        verdicts.append(Verdict(table, sides, chosen is not None, result.freedom))
+        verdicts.append(Verdict(table, sides, chosen is not None, result.freedom, masks))
     if len({sample.condition for sample in layout.samples} - {layout.reference}) > 2:
         p_value = _any_change(proteins, profiles, fit, intensity, layout, contrasts, verdicts)
         for verdict in verdicts:
