@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from tppquant.settings import TurnoverSettings as TurnoverSettings
     from tppquant.settings import XpressStyle as XpressStyle
     from tppquant.study.comparison import Comparison as Comparison
+    from tppquant.study.mixture_ratios import ratio_matrix as ratio_matrix
 
 _MODULES = {
     "TppquantError": "errors",
@@ -60,6 +61,7 @@ _MODULES = {
     "StudySettings": "settings",
     "XpressStyle": "settings",
     "Comparison": "study.comparison",
+    "ratio_matrix": "study.mixture_ratios",
     "turnover": "pipeline.turnover",
     "Turnover": "kinetics.turnover",
     "TurnoverSettings": "settings",

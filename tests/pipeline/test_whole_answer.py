@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -20,12 +21,13 @@ from tppquant.formats.results_folder import RECORD
 
 STORED = Path(__file__).parents[2] / "fixtures" / "format-1"
 XML = ["interact.pep.xml", "interact.prot.xml"]
-COMMON = {"proteins.tsv", "settings.json", "report.html"}
+COMMON = {"proteins.tsv", "settings.json", "report.html", "results.xlsx"}
 FILES = {
     "run": {*COMMON, *XML, "psms.tsv", "peptides.tsv"},
     "compare": {
         *COMMON, "finished_runs", "protein_matrix.tsv", "peptide_matrix.tsv", "measurements.tsv", "samples.tsv",
         "runs.tsv", "msstats.csv", "results.mzTab", "sites.tsv", "site_matrix.tsv", "site_changes.tsv",
+        "protein_ratios.tsv", "site_ratios.tsv",
     },
     "turnover": {*COMMON, "finished_runs", "peptides.tsv", "points.tsv", "samples.tsv"},
 }  # fmt: skip
@@ -118,7 +120,7 @@ def test_the_protxml_and_the_report_go_when_they_are_not_written_again(answer_of
     (out / "sites.tsv").write_text("mine")
     outcome = command("run", small_run(proteins=12) / XML[0], "--out", out, "--no-report")
     assert outcome.code == 0 and "sites.tsv" not in outcome.err and str(out) not in outcome.err
-    assert names_in(out) == FILES["run"] - {XML[1], "report.html"} | {"sites.tsv"}
+    assert names_in(out) == FILES["run"] - {XML[1], "report.html", "results.xlsx"} | {"sites.tsv"}
 
 
 @pytest.mark.parametrize(("name", "search"), [("turnover", "peptides.tsv"), ("compare", "measurements.tsv")])
@@ -168,7 +170,7 @@ def test_a_second_command_is_refused_while_the_first_measures(answer_of, name):
 
     tppquant.run(small_run(proteins=12) / XML[0], out=out, report=False, jobs=1, progress=meanwhile)
     assert refusals[0].returncode == 1 and "another tppquant command is writing" in refusals[0].stderr
-    assert names_in(out) == FILES["run"] - {XML[1], "report.html"}
+    assert names_in(out) == FILES["run"] - {XML[1], "report.html", "results.xlsx"}
 
 
 def test_a_folder_of_the_first_format_is_taken_over_and_loses_nothing(tmp_path, command):
@@ -177,7 +179,7 @@ def test_a_folder_of_the_first_format_is_taken_over_and_loses_nothing(tmp_path, 
     before = everything(out)
     assert "report.html: would be overwritten" in command(*arguments("run", out)).err
     assert "had no record" in command(*arguments("run", out), "--no-report").err
-    assert everything(out / "kept-1") == {name: before[name] for name in FILES["run"] - {"report.html"}}
+    assert everything(out / "kept-1") == {name: before[name] for name in FILES["run"] - {"report.html", "results.xlsx"}}
     assert [(out / name).read_bytes() for name in ("report.html", "interface.json")] == [
         b"mine",
         before["interface.json"],
@@ -204,3 +206,36 @@ def test_runs_that_other_code_finished_are_measured_again(answer_of, command, mo
     monkeypatch.setattr(finished_runs, "code_digest", lambda: "0" * 12)
     assert "were finished earlier" not in command(*arguments(name, out)).err
     assert len(names_in(out / "finished_runs") - earlier) == len(names_in(out / "finished_runs")) == len(earlier)
+
+
+def test_a_workbook_that_was_saved_again_is_kept_and_the_new_one_is_as_the_first(answer_of, command):
+    out = answer_of("run")
+    first, book = (out / "results.xlsx").read_bytes(), openpyxl.load_workbook(out / "results.xlsx")
+    book["proteins"]["Z2"] = "a good one"
+    book.save(out / "results.xlsx")
+    (out / "~$results.xlsx").write_text("Excel's note that it has the file open")
+    assert "was changed after tppquant wrote it" in command(*arguments("run", out)).err
+    assert openpyxl.load_workbook(out / "kept-1/results.xlsx")["proteins"]["Z2"].value == "a good one"
+    assert (out / "results.xlsx").read_bytes() == first and (out / "~$results.xlsx").exists()
+
+
+def test_a_workbook_that_windows_holds_open_is_refused_before_measuring(answer_of, monkeypatch):
+    out, plain_open = answer_of("run"), Path.open
+    before = everything(out)
+
+    def shared_only_for_reading(path, mode="r", *more, **options):
+        if path.name == "results.xlsx" and "+" in mode:
+            raise PermissionError(13, "Permission denied")
+        return plain_open(path, mode, *more, **options)
+
+    monkeypatch.setattr(Path, "open", shared_only_for_reading)
+    with pytest.raises(tppquant.TppquantError, match=r"results\.xlsx: .* open in another program\. Close it"):
+        tppquant.run(small_run(proteins=12) / XML[0], out=out, progress=lambda *_: pytest.fail("it was measured"))
+    assert everything(out) == before
+
+
+def test_a_workbook_of_the_users_own_is_not_taken_for_ours(answer_of, command):
+    out = answer_of("run")
+    (out / RECORD).unlink()
+    openpyxl.Workbook().save(out / "results.xlsx")
+    assert "results.xlsx: would be overwritten" in command(*arguments("run", out)).err

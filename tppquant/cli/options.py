@@ -125,7 +125,8 @@ def folder_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def written_paths(arguments: argparse.Namespace) -> dict[str, Path]:
     """Of a command that writes a folder, by their headings in the summary."""
-    return {"Results": arguments.out} | ({} if arguments.no_report else {"Report": arguments.out / "report.html"})
+    to_read = {"Workbook": arguments.out / "results.xlsx", "Report": arguments.out / "report.html"}
+    return {"Results": arguments.out} | ({} if arguments.no_report else to_read)
 
 
 def fasta_from(arguments: argparse.Namespace) -> Path | None:

@@ -11,7 +11,7 @@ from tppquant.cli.messages import progress_bar
 def define_run(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "Quantify a search. The inputs are left alone; the folder gets annotated copies of TPP's files, "
-        "psms.tsv, peptides.tsv, proteins.tsv, settings.json and report.html."
+        "psms.tsv, peptides.tsv, proteins.tsv, settings.json, results.xlsx and report.html."
     )
     add = parser.add_argument
     about = "pepXML, mzIdentML, or a table of Sage, FragPipe, MaxQuant or your own"
@@ -19,7 +19,7 @@ def define_run(parser: argparse.ArgumentParser) -> None:
     add("protxml", type=Path, nargs="?", metavar="PROTXML", help="ProteinProphet's proteins; default: the search's")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     report = parser.add_mutually_exclusive_group()
-    report.add_argument("--no-report", action="store_true", help="skip report.html")
+    report.add_argument("--no-report", action="store_true", help="skip report.html and results.xlsx")
     report.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
     options.add_pair_option(parser)
     options.add_alone_option(parser)

@@ -4,6 +4,7 @@ A hidden record tells the files that we wrote from a user's. In a folder from be
 lost it, their contents tell.
 """
 
+import errno
 import json
 import os
 import re
@@ -18,6 +19,7 @@ from pathlib import Path, PureWindowsPath
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, Swap, check_writable, replace_file, settle_swap
 from tppquant.formats.opening import opened
+from tppquant.formats.tables.xlsx import is_our_workbook
 
 KEPT = "kept-"  # and a number
 _LOCK, _JOURNAL = ".tppquant-lock", ".tppquant-swap"
@@ -38,6 +40,9 @@ _BEGINNINGS = {
     "sites.tsv": rb"protein\tposition\tresidue\tmodification\twindow\t",
     "site_matrix.tsv": rb"protein\tposition\tresidue\tmodification\twindow\tlog2_",
     "site_changes.tsv": rb"protein\tposition\tresidue\tmodification\twindow\tlog2_",
+    "protein_ratios.tsv": rb"protein\t(gene\tdescription\t)?indistinguishable\tlog2_",
+    "site_ratios.tsv": rb"protein\t(gene\tdescription\t)?position\tresidue\tmodification\twindow\tlog2_",
+    "results.sdrf.tsv": rb"(?is)[^\n]*\tcomment\[sdrf annotation tool].*?\tNT=tppquant;",
     "standard_peptides.tsv": rb"(sample\tcondition\t)?peptide\tmodified_peptide\tproteins\tamount_status\t",
     "amounts.tsv": rb"sample\tcondition\tprotein\tamount_status\t",
     "protein_matrix.tsv": rb"protein\tindistinguishable\tpeptides\t",
@@ -91,6 +96,7 @@ class ResultsFolder:
             )
         for path in results:
             check_writable(path)
+            _check_closed(path)
 
     def clearing(self, names: Collection[str]) -> Clearing:
         """The plan for an answer of these files. Nothing is done yet."""
@@ -206,6 +212,19 @@ def _locked(folder: Path) -> Iterator[None]:
                 (folder / _LOCK).unlink()
 
 
+def _check_closed(path: Path) -> None:
+    """On Windows and on its network drives, a file that is open in Excel can be neither renamed nor removed."""
+    try:
+        if path.is_file() and not path.is_symlink():
+            path.open("r+b").close()
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EBUSY, errno.ETXTBSY) and os.access(path, os.R_OK | os.W_OK):
+            raise TppquantError(
+                f"{path}: cannot be replaced while it is open in another program. Close it, or give --out another "
+                "folder."
+            ) from None
+
+
 def _is_among(path: Path, others: Sequence[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
 
@@ -244,6 +263,8 @@ def _unrecorded_results(folder: Path, wanted: Collection[str]) -> list[str]:
         names |= _pair_of_copies(path)
     if "results.mzTab" in names:  # MSstats's format has no room for a maker's name
         names.add("msstats.csv")
+    if is_our_workbook(folder / "results.xlsx"):
+        names.add("results.xlsx")
     return [path.name for path in paths if path.name in names]
 
 

@@ -1,6 +1,6 @@
 """Writing tab-separated tables that scripts, pandas and spreadsheets all read alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,17 @@ def write_parts(path: Path, tables: Iterable[Table], *, delimiter: str = "\t") -
                 file.write(_lines([_cells(name, column, delimiter) for name, column in part.items()], delimiter))
 
 
+def write_columns(path: Path, columns: Sequence[tuple[str, np.ndarray]]) -> None:
+    """As `write_table`, for a small table in which a name may come again."""
+    with replace_file(path) as file:
+        file.write(_lines([[_text_cell(name, "\t"), *_cells(name, column, "\t")] for name, column in columns], "\t"))
+
+
+def digits_of(name: str) -> int:
+    """The significant ones that a column is written with. Six are 5 ppm, which is too coarse for a mass."""
+    return 9 if name.endswith(("mz", "_da")) else 6
+
+
 def _lines(columns: list[list[str]], delimiter: str) -> bytes:
     lines = list(map(delimiter.join, zip(*columns, strict=True)))
     # A lone empty cell would be taken for a blank line.
@@ -39,7 +50,7 @@ def _cells(name: str, column: np.ndarray, delimiter: str) -> list[str]:
     if column.dtype.kind == "b":
         return ["true" if value else "false" for value in values]
     if column.dtype.kind == "f":
-        pattern = "%.9g\n" if name.endswith(("mz", "_da")) else "%.6g\n"  # six digits are 5 ppm
+        pattern = f"%.{digits_of(name)}g\n"
         return (pattern * len(values) % tuple(values)).replace("nan", "").splitlines()
     texts = list(map(str, values))
     if column.dtype.kind in "iu":

@@ -13,7 +13,9 @@ from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.results_folder import ResultsFolder, results_folder
 from tppquant.formats.searches import is_pepxml
 from tppquant.formats.settings_file import write_settings
+from tppquant.formats.tables.explanations import TABLES
 from tppquant.formats.tables.tsv import write_table
+from tppquant.formats.tables.workbook import write_workbook
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.formats.tpp.protxml import write_protein_ratios
 from tppquant.identifications.proteins import Inference
@@ -22,10 +24,13 @@ from tppquant.labels.label import Label
 from tppquant.results.columns import MAIN_PAIR, as_two_channels
 from tppquant.results.proteins import Quantification, summarise
 from tppquant.study.comparison import Comparison
+from tppquant.study.mixture_ratios import ratio_matrix
 from tppquant.table import Table
 
 REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 STANDARDS, AMOUNTS = "standard_peptides.tsv", "amounts.tsv"
+WORKBOOK, PROTEIN_RATIOS, SITE_RATIOS = "results.xlsx", "protein_ratios.tsv", "site_ratios.tsv"
+SDRF = "results.sdrf.tsv"
 
 Result = TypeVar("Result", Quantification, Comparison, Turnover)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
@@ -42,16 +47,17 @@ def write_page(path: Path, page: str) -> None:
 
 
 def write_answer(folder: ResultsFolder, command: str, result: Result, writers: Writers) -> Result:
-    """Put the files in the place of any earlier answer. They are written in order, after any sites and amounts.
+    """Put the files in the place of any earlier answer. They are written in order, after the tables that only some
+    results have. With a report comes the workbook of all tables.
 
     The result that comes back says what became of earlier files, and where its table of rejections now is.
     """
-    if getattr(result, "sites", None) is not None:
-        writers = table_writers("sites") | writers
-    if getattr(result, "amounts", None) is not None:
-        writers = table_writers("amounts") | writers
-    if (spiked := getattr(result, "spiked", None)) and spiked.table:
-        writers = {STANDARDS: lambda path, _: write_table(path, spiked.table)} | writers
+    further = _further_tables(result)
+    writers = {name: partial(_write_table, table) for name, table in further.items()} | writers
+    if REPORT in writers:
+        stems = {f"{stem}.tsv": stem for stem in TABLES[command]}
+        tables = {stem: further.get(name) or getattr(result, stem) for name, stem in stems.items() if name in writers}
+        writers[WORKBOOK] = lambda path, result: write_workbook(path, command, result, tables)
     plan = folder.clearing(writers)
     result.notes.extend(plan.notes)
     if result.rejections:
@@ -59,6 +65,24 @@ def write_answer(folder: ResultsFolder, command: str, result: Result, writers: W
     folder.replace_answer(plan, {name: partial(_write_file, write, result) for name, write in writers.items()})
     FinishedRuns(folder.path, command).remove_others()
     return result
+
+
+def _further_tables(result: Quantification | Comparison | Turnover) -> dict[str, Table]:
+    """By the file's name."""
+    spiked = getattr(result, "spiked", None)
+    tables = {
+        STANDARDS: spiked and spiked.table,
+        AMOUNTS: getattr(result, "amounts", None),
+        SITES: getattr(result, "sites", None),
+    }
+    if isinstance(result, Comparison) and len(result.channels) > 1:
+        tables[PROTEIN_RATIOS] = ratio_matrix(result)
+        tables[SITE_RATIOS] = result.site_matrix and ratio_matrix(result, sites=True)
+    return {name: table for name, table in tables.items() if table}
+
+
+def _write_table(table: Table, path: Path, result: object) -> None:
+    write_table(path, table)
 
 
 def _write_field(field: str, path: Path, result: object) -> None:
@@ -74,7 +98,7 @@ def run_folder(
     standards: Path | None = None,
 ) -> AbstractContextManager[ResultsFolder]:  # fmt: skip
     copies = [source for source in sources if is_pepxml(source)]  # only TPP's XML is copied
-    names = [*(source.name for source in copies), *run_writers(report)]
+    names = [*(source.name for source in copies), *run_writers(report), *[WORKBOOK] * report]
     for source in copies:
         if [name.casefold() for name in (*names, SITES)].count(source.name.casefold()) > 1:
             raise TppquantError(f"{source}: its copy would have the same name as another of the results; rename it")
