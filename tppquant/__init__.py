@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from tppquant.pipeline.targets import choose_targets as choose_targets
     from tppquant.pipeline.turnover import turnover as turnover
     from tppquant.report.figure import plot_evidence as plot_evidence
+    from tppquant.report.volcano import plot_volcano as plot_volcano
     from tppquant.results.proteins import ProteinResult as ProteinResult
     from tppquant.results.proteins import Quantification as Quantification
     from tppquant.results.psms import PeptideResult as PeptideResult
@@ -54,6 +55,7 @@ _MODULES = {
     "Targets": "pipeline.targets",
     "choose_targets": "pipeline.targets",
     "plot_evidence": "report.figure",
+    "plot_volcano": "report.volcano",
     "ProteinResult": "results.proteins",
     "Quantification": "results.proteins",
     "PeptideResult": "results.psms",

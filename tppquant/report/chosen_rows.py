@@ -66,7 +66,9 @@ def named_rows(peptides: Table, proteins: Table, name: str) -> np.ndarray:
 
 def _place(result: Comparison, names: np.ndarray, kind: str, name: str) -> int:
     if name not in (listed := names.tolist()):
-        raise TppquantError(f"{result.design}: there is no {kind} {name}; its {kind}s are {first_few(listed, _LISTED)}.")
+        raise TppquantError(
+            f"{result.design}: there is no {kind} {name}; its {kind}s are {first_few(listed, _LISTED)}."
+        )
     return int(listed.index(name))
 
 
@@ -86,5 +88,7 @@ def _areas_text(areas: dict[str, float]) -> str:
     """As measured, before any normalisation."""
     seen = [channel for channel, area in areas.items() if area > 0]
     parts = [f"{top}/{bottom} {three_digits(areas[top] / areas[bottom])}" for bottom, top in combinations(seen, 2)][:2]
-    parts += [f"{name} {'not detected' if area == 0 else 'not measured'}" for name, area in areas.items() if not area > 0]
+    parts += [
+        f"{name} {'not detected' if area == 0 else 'not measured'}" for name, area in areas.items() if not area > 0
+    ]
     return ", ".join(parts) or f"area {areas[seen[0]]:.3g}"
