@@ -6,14 +6,15 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import names_like
-from tppquant.formats.tables.cells import GROUPED, heading, number_of, plain_counter
+from tppquant.formats.tables.cells import GROUPED, heading, number_of, plain_counter, unprotect
 from tppquant.formats.tables.design_columns import with_further_columns
 from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
 from tppquant.formats.tables.sdrf import (
@@ -23,6 +24,7 @@ from tppquant.formats.tables.sdrf import (
     fraction_number,
     is_label_free,
     read_sdrf,
+    read_series_sdrf,
     sdrf_covariates,
 )
 from tppquant.settings import CHANNELS
@@ -39,13 +41,23 @@ _NAMES = {
     "run": ("run",),
 }
 _SERIES_NAMES = _NAMES | {"time_hours": ("time hours", "time h", "time (h)", "time (hours)", "time[h]", "hours")}
-_COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name in names}
+COLUMN_OF = {name: column for column, names in _SERIES_NAMES.items() for name in names}
 _CHANNELS = {name: name for name in CHANNELS} | {"intermediate": "medium"}
 _INITIALS = {name[0]: name for name in CHANNELS}
 _SEPARATED = "separated by tabs, commas or semicolons"
 _MOST_HOURS = 1e8
 _SUFFIXES = (".pep.xml", ".pepXML", ".pep.xml.gz", ".pepXML.gz", ".mzid", ".mzid.gz")
 _TABLES = ("results.sage.tsv", "psm.tsv", "msms.txt", "combined/txt/msms.txt")
+
+
+Locate = Callable[[dict[str, str]], tuple[Path, str]]  # a record's search, and its run in that
+
+
+@dataclass(frozen=True)
+class TypedDesign(Design):
+    """With every column as the user wrote it: its name, and its cells by row."""
+
+    columns: list[tuple[str, dict[int, str]]] = field(default_factory=list, repr=False)
 
 
 class _RowError(ValueError):
@@ -59,25 +71,31 @@ def read_design(path: Path, folders: Sequence[Path] = (), blocks: Sequence[str] 
     """
     advice = f"A design needs the columns `file` and `condition`, {_SEPARATED}; an SDRF needs `comment[data file]`"
     table = _filled_table(path, lambda header: DATA_FILE in header or _is_header(header, "condition"), advice)
-    if any(heading(name) == DATA_FILE for name, _ in table.further):
+    if _is_sdrf(table):
         records, notes = read_sdrf(table)
-        design = _design(path, records, table.notes + notes, partial(_search_of_data_file, [path.parent, *folders]))
+        design = _design(table, records, table.notes + notes, partial(_search_of_data_file, [path.parent, *folders]))
         return with_further_columns(replace(design, one_base=False), table, blocks, sdrf_covariates(table))
     further = {"block", "enriched", *map(heading, blocks)}
-    design = _design(path, *_records(table, _NAMES, further), partial(_named_search, path.parent))
+    design = _design(table, *_records(table, _NAMES, further), partial(_named_search, path.parent))
     unknown = {heading(name) for name, _ in table.further} - {name for names in _NAMES.values() for name in names}
     return with_further_columns(design, table, blocks, unknown - further)
 
 
-def read_series_design(path: Path) -> Design:
+def read_series_design(path: Path, folders: Sequence[Path] = ()) -> Design:
     """As `read_design`, for a table with a time in each row, which need not have conditions."""
     advice = f"A time series needs the columns `file` and `time_hours`, {_SEPARATED}"
-    table = _filled_table(path, lambda header: _is_header(header, "time_hours"), advice)
+    table = _filled_table(path, lambda header: DATA_FILE in header or _is_header(header, "time_hours"), advice)
+    if _is_sdrf(table):
+        return _design(table, *read_series_sdrf(table), partial(_search_of_data_file, [path.parent, *folders]))
     records, notes = _records(table, _SERIES_NAMES)
     if not any(record.get("condition") for record in records.values()):
         for record in records.values():
             record.pop("condition", None)
-    return _design(path, records, notes, partial(_named_search, path.parent))
+    return _design(table, records, notes, partial(_named_search, path.parent))
+
+
+def _is_sdrf(table: Columns) -> bool:
+    return any(heading(name) == DATA_FILE for name, _ in table.further)
 
 
 def _filled_table(path: Path, is_header: IsHeader, advice: str) -> Columns:
@@ -87,7 +105,7 @@ def _filled_table(path: Path, is_header: IsHeader, advice: str) -> Columns:
     return table
 
 
-def _design(path: Path, records: Records, notes: list[str], locate: Callable[[str], tuple[Path, str]]) -> Design:
+def _design(table: Columns, records: Records, notes: list[str], locate: Locate) -> Design:
     rows, mistakes = [], []
     for number, record in records.items():
         try:
@@ -96,7 +114,10 @@ def _design(path: Path, records: Records, notes: list[str], locate: Callable[[st
             mistakes.append(f"row {number}: {error}")
     label_free = all(is_label_free(record.get("channel", "")) for record in records.values())
     rows = _one_spelling(rows)
-    design = Design(path, rows, label_free, [*notes, *lookalike_notes(rows)])
+    typed = [
+        (name, dict(zip(table.rows.tolist(), map(unprotect, cells), strict=True))) for name, cells in table.further
+    ]
+    design = TypedDesign(table.path, rows, label_free, [*notes, *lookalike_notes(rows)], columns=typed)
     design.refuse(mistakes or [*_repeats(design.rows), *_gaps(design.rows)])
     return design
 
@@ -121,7 +142,7 @@ def _gaps(rows: list[DesignRow]) -> Iterator[str]:
 
 
 def _is_header(header: list[str], column: str) -> bool:
-    return {"file", column} <= {_COLUMN_OF.get(name) for name in header}
+    return {"file", column} <= {COLUMN_OF.get(name) for name in header}
 
 
 def _records(table: Columns, columns: Collection[str], further: Collection[str] = ()) -> tuple[Records, list[str]]:
@@ -129,9 +150,9 @@ def _records(table: Columns, columns: Collection[str], further: Collection[str] 
     known: Table = {}
     unknown = []
     for written, cells in table.further:
-        if _COLUMN_OF.get(name := heading(written)) in columns:
-            if known.setdefault(_COLUMN_OF[name], cells) is not cells:
-                raise TppquantError(f"{table.path}: the header has two columns for `{_COLUMN_OF[name]}`")
+        if COLUMN_OF.get(name := heading(written)) in columns:
+            if known.setdefault(COLUMN_OF[name], cells) is not cells:
+                raise TppquantError(f"{table.path}: the header has two columns for `{COLUMN_OF[name]}`")
         elif name and name not in further:
             unknown.append(name)
     for name in unknown:  # a misspelt optional column would silently change the statistics
@@ -146,13 +167,13 @@ def _by_row(table: Columns, columns: Mapping[str, Any]) -> Records:
     return {row: {name: cells[at] for name, cells in columns.items()} for at, row in enumerate(table.rows.tolist())}
 
 
-def _row(number: int, record: dict[str, str], locate: Callable[[str], tuple[Path, str]]) -> DesignRow:
+def _row(number: int, record: dict[str, str], locate: Locate) -> DesignRow:
     for name in ("file", "condition", "time_hours"):
         if record.get(name) == "":
             raise _RowError(f"the {name} is missing")
     plain = {name: text if name == "run" else unicodedata.normalize("NFKC", text) for name, text in record.items()}
     stated = {name: text for name, text in plain.items() if text.casefold() not in UNSTATED}
-    file, run = locate(record["file"])
+    file, run = locate(record)
     return DesignRow(
         row=number,
         file=file,
@@ -207,7 +228,8 @@ def _one_spelling(rows: list[DesignRow]) -> list[DesignRow]:
     return rows
 
 
-def _named_search(folder: Path, name: str) -> tuple[Path, str]:
+def _named_search(folder: Path, record: dict[str, str]) -> tuple[Path, str]:
+    name = record["file"]
     # A table made on Windows has backslashes, and perhaps a drive that does not exist here.
     windows = PureWindowsPath(name)
     for relative in (name, windows.as_posix(), windows.name if windows.drive else name):
@@ -218,9 +240,14 @@ def _named_search(folder: Path, name: str) -> tuple[Path, str]:
     raise _RowError(f"there is no file {folder / name}")
 
 
-def _search_of_data_file(folders: list[Path], name: str) -> tuple[Path, str]:
+def _search_of_data_file(folders: list[Path], record: dict[str, str]) -> tuple[Path, str]:
     """The search that holds a raw file's identifications, and the run's name in it."""
+    name, search = record["file"], PureWindowsPath(record["search"])
     stem = PureWindowsPath(re.sub(r"(?i)\.(gz|zip|tar)$", "", name)).stem
+    if named := f"{record['search']}, " * (record["search"].casefold() not in UNSTATED):
+        for relative, folder in product((search.as_posix(), search.name), folders):
+            if found := _find(folder, Path(relative)):
+                return found, stem
     for base, run in ((f"interact-{stem}", ""), (stem, ""), ("interact", stem)):
         for folder in folders:
             for suffix in _SUFFIXES:
@@ -231,7 +258,7 @@ def _search_of_data_file(folders: list[Path], name: str) -> tuple[Path, str]:
             if found := _find(folder, Path(table)):
                 return found, stem
     raise _RowError(
-        f"no search of {name} was found: tried interact-{stem}.pep.xml, {stem}.pep.xml and interact.pep.xml, "
+        f"no search of {name} was found: tried {named}interact-{stem}.pep.xml, {stem}.pep.xml and interact.pep.xml, "
         f"the same as .mzid, and {', '.join(_TABLES)} in " + ", ".join(map(str, folders))
     )
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tppquant.formats.tables.cells import heading, plain_counter, truth_of
 from tppquant.formats.tables.reader import Columns
-from tppquant.formats.tables.sdrf import ENRICHMENT, UNSTATED, term_of
+from tppquant.formats.tables.sdrf import BLOCK, ENRICHMENT, REPLICATE, REPLICATE_NAME, UNSTATED, term_of
 from tppquant.study.design import Design
 
 _WHOLE = re.compile(r"(?i)(?:no|not|non|un)[ -]?enrich|(?:whole|total|global|full)\b|proteome$|input$|lysate$")
@@ -21,7 +21,7 @@ def with_further_columns(design: Design, table: Columns, blocks: Sequence[str], 
     """`unused` are the headings of the columns that might be blocks, although nobody has said so."""
     rows = {row.row for row in design.rows}
     columns = {
-        heading(name): {row: cell for row, cell in zip(table.rows.tolist(), cells, strict=True) if row in rows}
+        _own_name(name): {row: cell for row, cell in zip(table.rows.tolist(), cells, strict=True) if row in rows}
         for name, cells in reversed(table.further)
         if heading(name)
     }
@@ -44,11 +44,17 @@ def with_further_columns(design: Design, table: Columns, blocks: Sequence[str], 
     )
 
 
+def _own_name(written: str) -> str:
+    return "block" if heading(written) == BLOCK else heading(written)
+
+
 def _named(design: Design, columns: Collection[str], given: str) -> str:
     wanted = heading(given)
     found = [name for name in columns if name == wanted] or [
         name for name in columns if _INNER.sub(r"\1", name) == wanted
     ]
+    if not found and wanted == "replicate":  # as a table's column is called in an SDRF
+        found = [name for name in (REPLICATE, REPLICATE_NAME) if name in columns]
     listed = ", ".join(list(columns)[::-1])
     design.refuse([f"--block names the column `{given}`, but the design has only {listed}"] * (not found))
     return found[-1]

@@ -4,18 +4,26 @@ import re
 from collections import defaultdict
 
 from tppquant.errors import TppquantError
-from tppquant.formats.tables.cells import MISSING, heading, plain_counter
+from tppquant.formats.tables.cells import MISSING, heading, plain_counter, unprotect
 from tppquant.formats.tables.reader import Columns
 from tppquant.wording import counted, first_few
 
 DATA_FILE = "comment[data file]"
 UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
 ENRICHMENT = re.compile(r"(characteristics|comment)\[enrichment process\]")
+REPLICATE = "characteristics[biological replicate]"
+# Our own columns, for what the format has no place for.
+SEARCH, ROLE, BLOCK = "comment[search file]", "comment[channel role]", "comment[statistical block]"
+REPLICATE_NAME = "characteristics[replicate name]"  # where the number stands for one such as P1
+REFERENCE, STANDARDS, OLD, NEW = "common reference", "spiked standards", "old protein", "new protein"  # roles
 
 _NAMES = {
     "file": DATA_FILE,
     "source": "source name",
-    "replicate": "characteristics[biological replicate]",
+    "search": SEARCH,
+    "role": ROLE,
+    "replicate": REPLICATE,
+    "replicate_name": REPLICATE_NAME,
     "fraction": "comment[fraction identifier]",
     "channel": "comment[label]",
     "technical_replicate": "comment[technical replicate]",
@@ -26,7 +34,7 @@ _LAYOUT_FACTOR = re.compile(r"factor value\[(\w+\[)?((biological |technical )?re
 _COLUMN_OF_FACTOR = {"technical": "technical_replicate", "fraction": "fraction", "replicate": "replicate"}
 _ISOBARIC = re.compile(r"(?i)tmt|itraq")
 # The PRIDE ontology's channels, for a cell that has only the accession.
-_PRIDE_CHANNELS = {
+PRIDE_CHANNELS = {
     **dict.fromkeys((326, 345, 542, 611, 612, 613, 614, 885, 887, 889), "light"),
     **dict.fromkeys((327, 618, 619, 880, 881), "medium"),
     **dict.fromkeys((325, 346, 541, 615, 616, 617, 879, 884, 886, 888), "heavy"),
@@ -34,6 +42,9 @@ _PRIDE_CHANNELS = {
     **dict(enumerate((*(f"DIMETHYL{da}" for da in (0, 2, 4, 6, 8)), "MTRAQ0", "MTRAQ4", "MTRAQ8"), 848)),
     434: "label free sample",
 }
+_TIME = re.compile(r"(factor value|characteristics)\[(\w+\[)?(\w+ )*time( ?point)?\]+")
+_NO_CONDITIONS = (_TIME, _LABEL_FACTOR, _LAYOUT_FACTOR)  # of a time series
+_HOURS = {"s": 1 / 3600, "m": 1 / 60, "d": 24, "w": 168}
 _SHOWN = 3
 
 Records = dict[int, dict[str, str]]  # the cells of each row, by its number and our names for the columns
@@ -52,6 +63,42 @@ def fraction_number(text: str) -> int | None:
 
 def read_sdrf(table: Columns) -> tuple[Records, list[str]]:
     """With notes on whatever is not taken as it stands."""
+    columns, records = _read(table)
+    notes = [*_settle_unlabelled(records), *_number_fractions(records)]
+    factors = [(name, terms) for name, terms in columns if name.startswith("factor value[")]
+    conditions, causes = _conditions(table, records, _joined_factors(factors, list(records)))
+    for row, record in records.items():
+        record["condition"] = conditions[row]
+    notes += causes or _doubtful_conditions(records)
+    return records, [f"{table.path.name}: {note}" for note in notes]
+
+
+def read_series_sdrf(table: Columns) -> tuple[Records, list[str]]:
+    """One record for each run. It has a channel only if the SDRF says which one is the new protein."""
+    columns, every = _read(table)
+    times = sorted((column for column in columns if _TIME.fullmatch(column[0])), key=lambda each: each[0], reverse=True)
+    if not times:
+        raise TppquantError(f"{table.path}: a time series needs a column `factor value[time]`, with such as 8 hour")
+    records = {}
+    for rows in _runs(every):
+        new = [row for row in rows if every[row]["role"].casefold() == NEW]
+        timed = new or [row for row in rows if _is_stated(times[0][1][row])] or rows
+        if len({times[0][1][row].casefold() for row in timed}) > 1:
+            raise TppquantError(f"{table.path}: row {timed[0]}: its run has several times, but a series needs one")
+        channel = every[timed[0]]["channel"] * bool(new)
+        records[timed[0]] = every[timed[0]] | {"channel": channel, "time_hours": _in_hours(times[0][1][timed[0]])}
+    factors = [
+        (name, terms)
+        for name, terms in columns
+        if name.startswith("factor value[") and not any(each.fullmatch(name) for each in _NO_CONDITIONS)
+    ]
+    for row, condition in _joined_factors(factors, list(records)).items():
+        records[row]["condition"] = condition
+    return records, [f"{table.path.name}: {note}" for note in _number_fractions(records)]
+
+
+def _read(table: Columns) -> tuple[list[tuple[str, _Terms]], Records]:
+    """All columns, and the records of the samples: a reference or the standards are none, as in our own table."""
     rows = table.rows.tolist()
     columns = [(heading(name), dict(zip(rows, map(term_of, cells), strict=True))) for name, cells in table.further]
     _refuse_isobaric(table, [terms for name, terms in columns if name == _NAMES["channel"]])
@@ -62,13 +109,20 @@ def read_sdrf(table: Columns) -> tuple[Records, list[str]]:
             for row, record in records.items():
                 if not record[column] or (_is_stated(terms[row]) and not _is_stated(record[column])):
                     record[column] = terms[row]
-    notes = [*_settle_unlabelled(records), *_number_fractions(records)]
-    factors = [(name, terms) for name, terms in columns if name.startswith("factor value[")]
-    conditions, causes = _conditions(table, records, _joined_factors(factors, list(records)))
-    for row, record in records.items():
-        record["condition"] = conditions[row]
-    notes += causes or _doubtful_conditions(records)
-    return records, [f"{table.path.name}: {note}" for note in notes]
+    for record in records.values():
+        if _is_stated(record["replicate_name"]):
+            record["replicate"] = record["replicate_name"]
+    if not (
+        samples := {row: own for row, own in records.items() if own["role"].casefold() not in (REFERENCE, STANDARDS)}
+    ):
+        raise TppquantError(f"{table.path}: by `{ROLE}`, no row is a sample")
+    return columns, samples
+
+
+def _in_hours(time: str) -> str:
+    """Anything but a number of seconds, minutes, days or weeks stays as it is."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(s|sec|second|min|minute|d|day|week)s?", time.casefold())
+    return repr(float(match[1]) * _HOURS[match[2][0]]) if match else time
 
 
 def sdrf_covariates(table: Columns) -> set[str]:
@@ -84,7 +138,7 @@ def term_of(cell: str) -> str:
     if match := re.search(r"(?i)(?:^|;)\s*NT\s*=([^;]*)", cell):
         return match[1].strip()
     match = re.fullmatch(r"(?i)(?:AC\s*=\s*)?PRIDE[:_](\d{7});?", cell)
-    return _PRIDE_CHANNELS.get(int(match[1]), cell) if match else cell
+    return PRIDE_CHANNELS.get(int(match[1]), cell) if match else unprotect(cell)
 
 
 def _is_stated(term: str) -> bool:
