@@ -9,7 +9,8 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from tppquant.errors import TppquantError
 
-CHANNELS = ("light", "medium", "heavy")  # that a user can name
+CHANNELS = ("light", "medium", "heavy")  # of a label with up to three; more take the names of the search or the reagent
+FEW_CHANNELS = len(CHANNELS)  # a label with more is a multiplex
 USUAL_MAX_Q = 0.01
 Method = Literal["auto", "envelope", "quadratic", "poisson", "sum"]
 Integration = Literal["sum", "weighted", "regression"]
@@ -47,6 +48,7 @@ class Settings:
     alone: bool = False  # the runs are of one labelled sample alone, and get the label check whatever they look like
     decoy_prefix: str = ""  # of decoy proteins' names, beside the usual marks and those that the search declares
     decoy_suffix: str = ""
+    reference_channel: str | None = None  # of more than three, the one that ratios are to; by default the lightest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +93,13 @@ def _number(low: float, high: float = math.inf, kind: type = Real) -> Callable[[
     return lambda value: isinstance(value, kind) and not isinstance(value, bool) and low <= value <= high  # type: ignore[operator]
 
 
+def _pair(value: Any) -> bool:
+    """Other names than the usual three are held against the label once that is known."""
+    if not (isinstance(value, tuple) and [type(name) for name in value] == [str, str] and all(value)):
+        return False
+    return value in _PAIRS if {*value} <= {*CHANNELS} else value[0] != value[1]
+
+
 def _two_shares(value: Any) -> bool:
     return isinstance(value, tuple) and len(value) == 2 and all(map(_number(0.05, 1), value))
 
@@ -105,7 +114,8 @@ def _stated(entry: Any) -> bool:
 
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "label": _TEXT,
-    "pair": (_PAIRS.__contains__, "one of " + ", ".join(map(str, _PAIRS))),
+    "pair": (_pair, f"one of {', '.join(map(str, _PAIRS))}, or two of the label's own channels"),
+    "reference_channel": _TEXT,
     "scans": (_number(0, 10_000, Integral), "a whole number from 0 to 10000"),
     "ppm": (_number(0.01, 5000), "a number from 0.01 to 5000"),
     "max_ppm": (_number(1e-9), "a number over 0"),

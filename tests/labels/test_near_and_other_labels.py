@@ -62,7 +62,7 @@ def test_a_known_label_is_preferred_to_any_formula_that_fits_a_slip(name, off_md
         (["K+8.0502"], "K=2H8"),
         (["K+4.022185"], "K=13C+2H3"),
         (["nK=28.0313 nK+6.0377"], "dimethyl-d6"),
-        (["nK=28.0313 nK+2.012554"], "nK=2H2"),
+        (["nK=28.0313 nK+2.012554"], "dimethyl-d2"),
     ],
 )
 def test_slips_are_mended_and_true_distinctions_stay(runs, name):

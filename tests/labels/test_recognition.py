@@ -111,10 +111,9 @@ def test_two_labels_need_a_choice():
     assert "K +8.0142 (13C6+15N2), which looks isotopic" in note
 
 
-def test_more_than_three_channels_need_a_choice():
+def test_three_can_be_chosen_of_five_channels():
     five = search("nK=28.0313 nK+2.00671 nK+4.025107 nK+6.031817 nK+8.04437")
-    with pytest.raises(TppquantError, match="5 Dimethyl channels"):
-        recognise_label(five, None)
+    assert len(recognise_label(five, None)[0].channels) == 5
     assert recognise_label(five, "dimethyl-triplex")[0] == named_label("dimethyl-triplex")
 
 

@@ -13,6 +13,7 @@ from tppquant.chemistry.modifications import StatedMass, plausible_modifications
 from tppquant.errors import TppquantError
 from tppquant.labels.label import MAX_CHANNELS, Label, LabelSite, in_site_order, too_many_channels
 from tppquant.labels.shifts import MIN_SHIFT_DA, atoms_text, fit_shift
+from tppquant.settings import FEW_CHANNELS
 
 LABEL_FREE = Label("none", "Label-free")
 EXAMPLE = "K=8.0142,R=10.0083"
@@ -71,6 +72,7 @@ def _silac() -> Family:
     variants["silac-triplex"] = {"K": "2H4/13C6 15N2", "R": "13C6/13C6 15N4"}
     variants["silac-triplex-k"] = {"K": "2H4/13C6 15N2"}
     variants["silac-triplex-r"] = {"R": "13C6/13C6 15N4"}
+    variants["silac-4plex-k"] = {"K": "2H4/13C6/13C6 15N2"}
     return _family("silac", "SILAC", "", variants)
 
 
@@ -78,6 +80,7 @@ def _silac() -> Family:
 def families() -> tuple[Family, ...]:
     """Where two share a name, the first is the common one."""
     dimethyl = {"4": "2H4", "6": "13C2 2H4", "8": "13C2 2H6", "2": "13C2", "d6": "2H6", "triplex": "2H4/13C2 2H6"}
+    dimethyl |= {"d2": "2H2", "5plex": "2H2/2H4/2H6/13C2 2H6"}
     mtraq = {"4": "13C3 15N", "8": "13C6 15N2", "triplex": "13C3 15N/13C6 15N2"}
     icpl = {"6": "13C6", "4": "2H4", "10": "13C6 2H4", "triplex": "2H4/13C6"}
     return (
@@ -215,6 +218,8 @@ def _check_channels(shifts_da: list[list[float]], text: str) -> None:
         raise _bad_shifts(text, f"there can be at most {MAX_CHANNELS} channels, light included")
     if len({da > 0 for channels in shifts_da for da in channels if da}) > 1:
         raise _bad_shifts(text, "shifts of both signs could cancel in a peptide")
+    if len(shifts_da[0]) >= FEW_CHANNELS and any(da < 0 for channels in shifts_da for da in channels):
+        raise _bad_shifts(text, "with more than three channels, give the shifts from the lightest")
     # A site may be the same in two channels, as long as another tells them apart.
     steps_da = [[b - a for a, b in pairwise([0, *map(abs, channels)])] for channels in shifts_da]
     apart = all(map(any, steps_da)) and all(map(any, zip(*steps_da, strict=True)))

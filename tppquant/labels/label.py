@@ -6,10 +6,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tppquant.chemistry.compositions import NOTHING, Composition, enrichment
+from tppquant.labels.channel_names import other_names, plain_name, table_names
 from tppquant.wording import first_few
 
 # The limit on the labels that a search or a user may bring. A `Label` itself has none.
-MAX_CHANNELS = 3
+MAX_CHANNELS = 10
 _MOST_DESCRIBED = 6
 
 
@@ -67,14 +68,21 @@ class Label:
     title: str
     sites: tuple[LabelSite, ...] = ()
     inverted: bool = False  # a negative shift: the channel called heavy has the lowest mass
-    channel_names: tuple[str, ...] = ()  # the reference first; by default light, any medium ones, and heavy
+    channel_names: tuple[str, ...] = ()  # the reference first; by default as `table_names` has them
+    search_names: tuple[str, ...] = ()  # what the search itself calls `channels`, if it names them
 
     @property
     def channels(self) -> tuple[str, ...]:
-        count = len(self.sites[0].shifts) if self.sites else 1
-        between = ["medium"] if count == 3 else [f"medium{number}" for number in range(1, count - 1)]
-        names = self.channel_names or ("light", *between, "heavy")[:count]
+        names = self.channel_names or table_names(self.sites, self.search_names)
         return names[::-1] if self.inverted else names
+
+    def channel_called(self, name: str) -> str | None:
+        """The one of `channels` that a user means by its own name, by the search's or by the reagent's."""
+        for names in (self.channels, self.search_names, *other_names(self.sites)):
+            plain = list(map(plain_name, names))
+            if plain.count(plain_name(name)) == 1:
+                return self.channels[plain.index(plain_name(name))]
+        return None
 
     @property
     def reference(self) -> int:

@@ -1,17 +1,18 @@
-"""What the user states of a label's completeness. Its meaning is settled once the label is known."""
+"""What the user states of a label's channels and its completeness. Its meaning is settled once the label is known."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from tppquant.errors import TppquantError
 from tppquant.labels.label import Label
-from tppquant.settings import Settings
+from tppquant.settings import CHANNELS, FEW_CHANNELS, Settings
 
 _SAME_SHIFT_DA = 0.002
 
 
 def settings_for(path: Path, label: Label, settings: Settings) -> Settings:
-    """With each stated incorporation under the label's own names, or as the poisson method takes 18O's."""
+    """With the pair and each stated incorporation under the label's own names, or as the poisson method takes 18O's."""
+    settings = _with_own_pair(path, label, settings)
     if settings.alone and not label.residues:
         raise TppquantError(f"{path}: --alone checks labelled amino acids, but the label is {label.name}")
     if label.residues and settings.incorporation == "predetermined" and settings.incorporation_k_r:
@@ -29,6 +30,40 @@ def settings_for(path: Path, label: Label, settings: Settings) -> Settings:
         )
     stated = tuple((_own_name(path, label, name), *numbers) for name, *numbers in settings.stated_incorporation)
     return replace(settings, stated_incorporation=stated)
+
+
+def _with_own_pair(path: Path, label: Label, settings: Settings) -> Settings:
+    """Of more than three channels, "heavy" and "light" stay open: the run decides which they are."""
+    if len(label.channels) <= FEW_CHANNELS:
+        if settings.reference_channel and label.channel_called(settings.reference_channel) != Settings.pair[1]:
+            raise TppquantError(
+                f"{path}: --reference-channel is for more than three channels. The label is {label.name}, and its "
+                "tables have a ratio for every pair."
+            )
+        if {*settings.pair} <= {*CHANNELS}:
+            return settings
+        lighter, heavier = sorted((_channel(path, label, name) for name in settings.pair), key=CHANNELS.index)
+        return replace(settings, pair=_distinct(path, heavier, lighter))
+    top, bottom = (
+        name if name == usual else _channel(path, label, name)
+        for name, usual in zip(settings.pair, Settings.pair, strict=True)
+    )
+    reference = _channel(path, label, settings.reference_channel) if settings.reference_channel else None
+    if reference and bottom not in (Settings.pair[1], reference):
+        raise TppquantError(f"{path}: ratios are to {reference}, so the pair cannot be {top}/{bottom}")
+    return replace(settings, pair=_distinct(path, top, reference or bottom), reference_channel=reference)
+
+
+def _channel(path: Path, label: Label, name: str) -> str:
+    if (channel := label.channel_called(name)) is None:
+        raise TppquantError(f"{path}: the label {label.name} has no channel {name}, only {', '.join(label.channels)}")
+    return channel
+
+
+def _distinct(path: Path, top: str, bottom: str) -> tuple[str, str]:
+    if top == bottom:
+        raise TppquantError(f"{path}: the pair has the channel {top} twice")
+    return top, bottom
 
 
 def stated_share(settings: Settings, channel: str, residue: str) -> tuple[float, float, float] | None:

@@ -2,9 +2,10 @@
 
 `site_pairs` finds the declared masses that differ by isotopes, and `channels` makes one label of them. In doubt it asks
 the `sampled_hits`, and counts their `partners` in the spectra. `given` fits a label that the user named to the search.
+`named_channels` is for a search that lists its channels itself.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from tppquant.chemistry.modifications import PRECISE_DA
@@ -15,6 +16,7 @@ from tppquant.labels.declarations import declares
 from tppquant.labels.label import Label, site_name
 from tppquant.labels.recognition.channels import LabelError, read_label, too_close
 from tppquant.labels.recognition.given import NOTABLE_DA, fitted_name, fitted_shifts, of_families
+from tppquant.labels.recognition.named_channels import label_of_channels, with_search_names
 from tppquant.labels.recognition.partners import PartnerCounter, Partners, clearly_better, no_spectra
 from tppquant.labels.recognition.sampled_hits import SampledSearch, sample_search
 from tppquant.labels.recognition.site_pairs import SitePair, is_searched, mass_defect_forms, site_pairs
@@ -44,6 +46,8 @@ def recognise_label(
     TppquantError
         If nothing was requested and the search has no label, more than one, or one that cannot be measured.
     """
+    if len(names := getattr(psms, "channel_names", ())) > 1:
+        return _of_named_channels(psms, names, requested, count_partners)
     stated = stated_label(psms.channel_shifts_da)
     asked = (requested or "").strip().lower()
     if stated and (asked == stated.name.lower() or (stated.crossed and asked in ("", "silac"))):
@@ -61,6 +65,28 @@ def recognise_label(
             return stated, [_stated_note(stated)]
         notes.append(f"{label.name} is not the search's own label, so its ratios may be wrong. {_stated_note(stated)}")
     return label, notes
+
+
+def _of_named_channels(
+    psms: Identifications, names: Sequence[str], requested: str | None, count_partners: PartnerCounter
+) -> tuple[Label, list[str]]:
+    """The search's own label, unless the user asks for another."""
+    try:
+        own = label_of_channels(names, psms.channel_shifts_da)
+    except LabelError as error:
+        if requested is None:
+            raise TppquantError(f"{psms.path}: {error.args[0]}. {error.args[1]}") from None
+        own = None
+    asked = (requested or "").strip()
+    if own and (asked in ("", own.name) or own.title in [family.title for family in families_named(asked)]):
+        return own, []
+    try:
+        label, notes = _requested(sample_search(psms, count_partners), asked)
+    except LabelError as error:
+        raise TppquantError(f"{psms.path}: {error.args[0]}. {error.args[1]}") from None
+    if own and label.sites and not has_channels(label, own):
+        notes.append(f"{label.name} is not the search's own label, so its ratios may be wrong. {_stated_note(own)}")
+    return with_search_names(label, own) if own else label, notes
 
 
 def _stated_note(label: Label) -> str:
@@ -139,19 +165,24 @@ def _label_in_spectra(search: SampledSearch) -> tuple[Partners, str] | None:
     # One that claims ions in vain loses by it.
     label, partners = max(confirmed.items(), key=lambda each: each[1].beyond_chance - 0.1 * each[1].strong)
     seen = f"{partners.paired} of {partners.strong} strong peptides have a partner that fits {label.description}"
-    if triplex := _triplex_of(label, confirmed):
-        return partners, (
-            f"{seen}, and many have a third form. Use --label {triplex.name}, or better, search again for all forms."
+    if wider := _multiplex_of(label, confirmed):
+        forms = "a third form" if len(wider.channels) == 3 else "further forms"
+        return (
+            partners,
+            f"{seen}, and many have {forms}. Use --label {wider.name}, or better, search again for all forms.",
         )
     return partners, f"{seen}. Use --label {label.name}, or better, search again for both forms."
 
 
-def _triplex_of(duplex: Label, confirmed: Iterable[Label]) -> Label | None:
-    """The one that this label makes with another that the spectra confirm."""
-    others = [label for label in confirmed if label != duplex]
-    for triplex in (label for family in families() for label in family.variants if len(label.channels) == 3):
-        if has_channels(triplex, duplex) and any(has_channels(triplex, other) for other in others):
-            return triplex
+def _multiplex_of(duplex: Label, confirmed: Collection[Label]) -> Label | None:
+    """The widest that this label makes with others that the spectra confirm."""
+    wider = [label for family in families() for label in family.variants if len(label.channels) > 2]
+    for label in sorted(wider, key=lambda label: -len(label.channels)):
+        if (
+            has_channels(label, duplex)
+            and sum(has_channels(label, each) for each in confirmed) >= len(label.channels) - 1
+        ):
+            return label
     return None
 
 

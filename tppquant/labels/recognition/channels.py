@@ -14,6 +14,7 @@ from tppquant.labels.recognition.partners import clearly_better
 from tppquant.labels.recognition.sampled_hits import ENOUGH_HITS, SampledSearch, SeenForms
 from tppquant.labels.recognition.site_pairs import SitePair, atoms_of, same_reagent
 from tppquant.labels.shifts import MIN_SHIFT_DA, atoms_text, usual_shifts
+from tppquant.settings import FEW_CHANNELS
 
 _MAX_DOUBTS = 8  # each costs a look at the spectra
 _COARSE_DA = 0.005  # from here on, several sets of atoms fit one mass
@@ -35,7 +36,7 @@ def read_label(pairs: list[SitePair], search: SampledSearch) -> Reading:
     if uniform := [pair.at for pair in pairs if pair.uniform]:
         if others := [pair.at for pair in pairs if pair.sure and not pair.uniform]:
             raise _two_labels(uniform, others)
-        return Reading(_named(uniform), [], [])
+        return Reading(label_of(uniform), [], [])
     seen = SeenForms(search.hits, _with_implied_sites(pairs, search.states))
     sure, unconfirmed = [pair for pair in pairs if pair.sure], []
     for rank, group in enumerate(_doubtful_groups(pairs, seen)):
@@ -56,7 +57,7 @@ def read_label(pairs: list[SitePair], search: SampledSearch) -> Reading:
 
 
 def _two_labels(*groups: Sequence[LabelSite]) -> LabelError:
-    one, other = (_named([at.with_unshifted() for at in sites]).name for sites in groups)
+    one, other = (label_of([at.with_unshifted() for at in sites]).name for sites in groups)
     return LabelError(f"the search has two labels, {one} and {other}", "Name the one to quantify with --label.")
 
 
@@ -139,7 +140,7 @@ def _with_other_atoms(label: Label, pair: SitePair) -> list[Label]:
             swapped = {at: at._replace(shifts=tuple(other if s == shift else s for s in at.shifts)) for at in alike}
             sites = tuple(swapped.get(at, at) for at in label.sites)
             if other.atoms != shift.atoms and sites != label.sites:
-                options.append(_named(sites))
+                options.append(label_of(sites))
     return options
 
 
@@ -148,6 +149,13 @@ def too_close(site: str, low_da: float, high_da: float) -> LabelError:
         f"the label's forms of {site_name(site)}, {low_da:+.4f} and {high_da:+.4f}, are only {high_da - low_da:.4f} Da "
         "apart, as in NeuCode or other mass-defect labelling",
         f"Channels under {MIN_SHIFT_DA} Da apart share their isotope peaks, and tppquant cannot quantify them.",
+    )
+
+
+def too_many(channels: int) -> LabelError:
+    return LabelError(
+        f"the search has {channels} channels, and at most {MAX_CHANNELS} can be quantified together",
+        "Give the shifts of those that you want with --label.",
     )
 
 
@@ -160,23 +168,21 @@ def _build_label(sites: Sequence[LabelSite], seen: SeenForms) -> Label:
     if any(not at.shifts[0] for at in sites) or all(len(at.shifts) == 1 for at in sites):
         sites = [at.with_unshifted() for at in sites]
     counts = {len(at.shifts) for at in sites}
-    if len(counts) > 1 or too_many_channels(max(counts)) or _close_forms(sites):
-        sites = [_identified_forms(at, seen) for at in sites]
-    if close := _close_forms(sites):
+    measurable = len(counts) == 1 and not too_many_channels(max(counts)) and not close_forms(sites)
+    if not measurable or max(counts) > FEW_CHANNELS:
+        identified = [_identified_forms(at, seen) for at in sites]
+        # A duplex may be searched with all of a reagent's forms. But in a multiplex, one without hits is a weak sample.
+        if not measurable or max(len(at.shifts) for at in identified) <= FEW_CHANNELS:
+            sites = identified
+    if close := close_forms(sites):
         raise too_close(*close[0])
     fullest = max(sites, key=lambda at: len(at.shifts))
     if too_many_channels(len(fullest.shifts)):
-        family = _family_of(sites)
-        choices = ", ".join(label.name for label in family.variants) if family else "the shifts of two or three"
-        raise LabelError(
-            f"the search has {len(fullest.shifts)} {family.title + ' ' if family else ''}channels, and at most "
-            f"{MAX_CHANNELS} can be quantified together",
-            f"Choose with --label: {choices}.",
-        )
-    return _named([_padded(at, fullest, seen) for at in sites])
+        raise too_many(len(fullest.shifts))
+    return label_of([_padded(at, fullest, seen) for at in sites])
 
 
-def _close_forms(sites: Sequence[LabelSite]) -> list[tuple[str, float, float]]:
+def close_forms(sites: Sequence[LabelSite]) -> list[tuple[str, float, float]]:
     steps = [(at.site, low.mass_da, high.mass_da) for at in sites for low, high in pairwise(at.tags)]
     return [(site, low_da, high_da) for site, low_da, high_da in steps if high_da - low_da < MIN_SHIFT_DA]
 
@@ -196,7 +202,7 @@ def _padded(at: LabelSite, fullest: LabelSite, seen: SeenForms) -> LabelSite:
     return at._replace(shifts=tuple(at.shifts[form] for form in best))
 
 
-def _named(sites: Sequence[LabelSite]) -> Label:
+def label_of(sites: Sequence[LabelSite]) -> Label:
     """By the catalogue where it can be, and else by text that `--label` takes."""
     sites = in_site_order(sites)
     for label in (label for family in families() for label in family.variants):

@@ -171,8 +171,10 @@ def _account(site: str, mass: StatedMass, base: Composition, lighter: SiteState 
 
 
 def atoms_of(site: str, reagent: Composition) -> Composition:
-    """Those that a label can replace. An enzyme puts 18O on the C-terminus, of which the site has only half."""
-    return BARE_SITES[site] * (2 if site == "c" else 1) + reagent
+    """Those that a label can replace. A terminus has only half of the oxygens that an enzyme exchanges, and half of
+    the hydrogens whose places a reagent takes.
+    """
+    return BARE_SITES[site] * (2 if site == "c" or (site == "n" and reagent) else 1) + reagent
 
 
 def _known_reagent(site: str, mass: StatedMass) -> Composition | None:
@@ -202,13 +204,16 @@ def _best_accounts(
     """One for each state that has any, from the lightest up. No state is both a heavy form and a base."""
     recurs = Counter(round(account.fit.shift.mass_da, 3) for found in accounts.values() for account in found)
 
-    def beyond_chance(account: _Account) -> bool:
-        common = 5 * recurs[round(account.fit.shift.mass_da, 3)] > states
+    def beyond_chance(account: _Account, on_ladder: bool = False) -> bool:
+        common = on_ladder or 5 * recurs[round(account.fit.shift.mass_da, 3)] > states
         return states <= _MANY_STATES or account.listed or (account.fit.exact and (account.known or common))
 
     chosen: dict[SiteState, _Account] = {}
     for state, found in accounts.items():
-        found = [a for a in found if a.lighter not in taken and a.lighter not in chosen and beyond_chance(a)]
+        # The top of a multiplex is far from its lightest form, but one usual step above another heavy one.
+        ladder = {chosen[a.lighter].base for a in found if a.lighter in chosen and beyond_chance(a)}
+        found = [a for a in found if a.lighter not in taken and a.lighter not in chosen]
+        found = [a for a in found if beyond_chance(a, a.base in ladder)]
         if any(other.lighter == state and other.fit.exact for others in accounts.values() for other in others):
             found = [account for account in found if account.fit.exact]
         if found:
