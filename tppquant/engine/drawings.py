@@ -90,6 +90,9 @@ class Drawn(Rows):
 def envelope_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas) -> np.ndarray:
     """Of the envelope method, whose `fits` must have their details."""
     envelope, profile = np.where(areas.area[..., None] == 0, 0.0, fits.envelopes()), fits.details.profile
+    # A doubtful channel's amount is read from a grid, and can lie well away from where the fit came to rest.
+    at_rest = fits.of_channels("amount") * fits.unit[:, None]
+    envelope *= np.divide(areas.height, at_rest, out=np.ones_like(at_rest), where=areas.area * at_rest > 0)[..., None]
     # A peak outside the tolerance is shown only where it can hide the peptide's own.
     hiding = envelope.transpose(0, 2, 1) @ profile > clusters.floor[:, None].astype(np.float32)
     interfered = (fits.details.own < 0.5) | (known.intensity > tuning.NOTABLE_NEIGHBOUR * clusters.intensity)

@@ -81,7 +81,8 @@ def measurement_title(result: Comparison, row: int) -> str:
     values += {LeftOut.REJECTED: "; rejected", LeftOut.RETENTION_TIME: "; not used, for its retention time"}.get(
         result.measurement_reasons[row], ""
     )
-    return f"{own['modified_peptide']} {own['charge']}+{volts}\n{own['source']} in {own['run']}\n{values}"
+    origin = "transferred to" if own["source"] == "transferred" else "identified in"
+    return f"{own['modified_peptide']} {own['charge']}+{volts}\n{origin} {own['run']}\n{values}"
 
 
 def _areas_text(areas: dict[str, float]) -> str:

@@ -26,7 +26,7 @@ class RejectedPeaks:
 
     def __init__(self, rejections: Rejections | None, layout: Layout, runs: Sequence[LabelledPsms]) -> None:
         self._rejections, self._layout, self._peaks = rejections, layout, list[_Peak]()
-        self._named = named_psms(rejections, [run.name for run in layout.runs], runs) if rejections else {}
+        self._named = named_psms(rejections, [run.name for run in layout.runs], runs)[0] if rejections else {}
 
     def note(self, number: int, labelled: LabelledPsms, run: MeasuredRun) -> None:
         for decision, named in self._named.get(number, {}).items():
@@ -66,8 +66,8 @@ class RejectedPeaks:
 
 def named_psms(
     rejections: Rejections, names: Sequence[str], runs: Sequence[LabelledPsms]
-) -> dict[int, dict[int, np.ndarray]]:
-    """By the numbers of the run and of the decision, the rows of the PSMs that its spectrum names."""
+) -> tuple[dict[int, dict[int, np.ndarray]], list[str]]:
+    """By the numbers of the run and of the decision, the rows of the PSMs that its spectrum names; and notes."""
     decisions = rejections.for_searches([run.psms for run in runs]).decisions
     numbers = [number for number, decision in enumerate(decisions) if decision.spectrum]
     starts = np.cumsum([0, *map(len, runs)])
@@ -78,11 +78,12 @@ def named_psms(
         "modified_peptide": np.concatenate([run.forms for run in runs]),
     }
     found: dict[int, dict[int, np.ndarray]] = {}
-    for number, rows in zip(numbers, rejections.rows_named(table, [decisions[at] for at in numbers]), strict=True):
+    named = rejections.rows_named(table, own := [decisions[at] for at in numbers])
+    for number, rows in zip(numbers, named, strict=True):
         if len(rows):  # they are of one run
             run = int(np.searchsorted(starts, rows[0], "right")) - 1
             found.setdefault(run, {})[number] = rows - starts[run]
-    return found
+    return found, rejections.idle_notes(own, named)
 
 
 def _on_peaks(
