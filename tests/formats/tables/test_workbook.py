@@ -107,6 +107,9 @@ def test_the_sheets_are_the_tables_of_the_folder():
                 assert ["" if cell is None else str(cell) for cell in cells] == list(map(str, table[name])), name
     assert [cell.value for cell in book["proteins"][1][:3]] == ["protein", "gene", "description"]
     assert (book["proteins"].freeze_panes, book["measurements"]["A1"].value) == ("C2", "modified_peptide")
+    assert "only in the enriched runs" in guide["Other statuses"]["enriched_runs_only"]
+    wrapped = [row[0].row for row in book["about"] if len(row[2].value or "") > 130]
+    assert wrapped and all(book["about"].row_dimensions[row].height >= 30 for row in wrapped)
     ratio = "log2_after_1_enriched_over_before_1_enriched"
     assert "positive if after_1_enriched has more" in guide["Columns of site_ratios"][ratio]
 

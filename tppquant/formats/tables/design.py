@@ -19,6 +19,7 @@ from tppquant.formats.tables.design_columns import with_further_columns
 from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
 from tppquant.formats.tables.sdrf import (
     DATA_FILE,
+    DESCRIBING,
     UNSTATED,
     Records,
     fraction_number,
@@ -153,7 +154,7 @@ def _records(table: Columns, columns: Collection[str], further: Collection[str] 
         if COLUMN_OF.get(name := heading(written)) in columns:
             if known.setdefault(COLUMN_OF[name], cells) is not cells:
                 raise TppquantError(f"{table.path}: the header has two columns for `{COLUMN_OF[name]}`")
-        elif name and name not in further:
+        elif name and name not in further and name not in DESCRIBING:
             unknown.append(name)
     for name in unknown:  # a misspelt optional column would silently change the statistics
         if meant := difflib.get_close_matches(name, set(columns) - set(known), 1, 0.8):

@@ -87,7 +87,7 @@ _SUMMED = {"<channel>_area": "The sum of its <channel> areas, which shows its st
 _RUN = {
     "": {
         "decoy": "Whether it belongs only to decoy proteins.",
-        "status": "quantified, or why there is no ratio. The statuses are explained at the end of this sheet.",
+        "status": "quantified, or why there is no ratio. The reasons are explained at the end of this sheet.",
         "heavy_to_light": "The ratio of heavy to light, not normalised. It is empty unless the status is quantified.",
         **_interval("", "heavy_to_light", "For light_only or heavy_only, it gives the bound."),
         "normalised_heavy_to_light": "The ratio, corrected for unequal mixing so that unchanged proteins are at 1.",
@@ -156,7 +156,7 @@ _COMPARE = {
         "status": "quantified: measured in both conditions. only_in_numerator, only_in_denominator: absent from the "
         "other condition, so there is only a bound. replicates_disagree: absent from some replicates, against what "
         "the others show. contaminant: light in every mixture. not_linked: no peptide connects the conditions. "
-        "no_signal: measured in neither.",
+        "no_signal: measured in neither. Others are explained at the end of this sheet.",
         "log2_fold_change": "The normalised log2 of numerator over denominator: 1 is twice as much, and -1 half. It "
         "is empty unless the status is quantified.",
         **_interval("", "log2_fold_change", _BOUND),
@@ -204,7 +204,7 @@ _COMPARE = {
         "sought_seconds": "The time at which it was looked for: that of its spectrum or, for a transfer, the aligned "
         "time of the other runs.",
         "source": "identified in this run, or transferred from another by matching between runs.",
-        "status": "quantified, or why there is no ratio. The statuses are explained at the end of this sheet.",
+        "status": "quantified, or why there is no ratio. The reasons are explained at the end of this sheet.",
         "flags": "What is unusual about the peak: retention_time, peak_width, mass_error or envelope.",
         "used": "Whether the measurement counts for the results.",
         "transfer_q_value": "For a transferred ion: the false discovery rate at which it is accepted.",
@@ -233,7 +233,9 @@ _TURNOVER = {
     "": {
         "status": "quantified: there is a half-life. too_fast: it is under ci_high. too_slow: it is over ci_low. "
         "between_times: all old at one time and all new at the next. slower_than_growth: less new protein than "
-        "growth alone gives. poor_fit: no first-order curve fits. Any other status says why nothing was measured.",
+        "growth alone gives. poor_fit: no first-order curve fits. uninformative: measured only at time 0, or too "
+        "roughly. no_usable_peptide: none was identified in this condition. Others are explained at the end of this "
+        "sheet.",
         "half_life_hours": "The time in which half of the protein is replaced.",
         **_interval("", "half_life_hours", _BOUND),
         "rate_per_hour": "ln 2 divided by the half-life.",
@@ -252,7 +254,9 @@ _TURNOVER = {
         "log2_change": "The log2 of this half-life over that in the condition versus.",
         **_interval("change_", "log2_change", _BOUND),
         **_test("", "a change of the half-life", "all proteins"),
-        "synthesis_status": "As status, for synthesis. at_least and at_most are bounds.",
+        "synthesis_status": "As status, for synthesis. at_least and at_most are bounds. In both columns, "
+        "not_in_reference: it has no ratio to the reference. no_old_protein: no old form was seen. too_few_times: its "
+        "old form was measured at one time only.",
         "synthesis_per_hour": "What is made in an hour, in units of the protein's amount in the reference.",
         **_interval("synthesis_", "synthesis_per_hour", _BOUND),
         "synthesis_quality": "As quality, for synthesis.",

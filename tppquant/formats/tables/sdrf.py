@@ -12,6 +12,13 @@ DATA_FILE = "comment[data file]"
 UNSTATED = MISSING - {"none"} | {"not available", "not applicable"}
 ENRICHMENT = re.compile(r"(characteristics|comment)\[enrichment process\]")
 REPLICATE = "characteristics[biological replicate]"
+# The columns of our own table that only say what an SDRF must have and no search tells us.
+DESCRIBING = {
+    "organism": "characteristics[organism]",
+    "organism part": "characteristics[organism part]",
+    "instrument": "comment[instrument]",
+    "enzyme": "comment[cleavage agent details]",
+}
 # Our own columns, for what the format has no place for.
 SEARCH, ROLE, BLOCK = "comment[search file]", "comment[channel role]", "comment[statistical block]"
 REPLICATE_NAME = "characteristics[replicate name]"  # where the number stands for one such as P1

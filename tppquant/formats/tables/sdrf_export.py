@@ -31,14 +31,6 @@ _CONSTANT = {
     "comment[sdrf version]": "v1.1.0",
     _TOOL: f"NT=tppquant;VV=v{__version__}",
 }
-_LEFT_TO_THE_USER = ("characteristics[organism part]", "comment[instrument]", "comment[cleavage agent details]")
-_OPEN = {ORGANISM, *_LEFT_TO_THE_USER}  # to what the design says
-# A design's further columns describe the sample, but for these.
-_COMMENTS = {
-    "block": sdrf.BLOCK,
-    "instrument": "comment[instrument]",
-    **dict.fromkeys(("enzyme", "protease", "cleavage agent details"), "comment[cleavage agent details]"),
-}
 _PRIDE_LABELS = {
     "SILAC heavy": 325,
     "SILAC light": 326,
@@ -155,8 +147,13 @@ def _sdrf(design: Design, entries: list[_Entry], known: Known) -> Sdrf:
     if any(heading(name) == sdrf.DATA_FILE for name, _ in typed):
         return _completed(typed, entries, rows, modifications, known)
     for name, cells in typed:
-        if (plain := heading(name)) and plain not in COLUMN_OF and plain not in ("enriched", *rows[0].keys() - _OPEN):
-            column = _COMMENTS.get(plain) or (plain if "[" in plain else f"characteristics[{plain}]")
+        if (
+            (plain := heading(name))
+            and plain not in COLUMN_OF
+            and plain not in ("enriched", *rows[0].keys() - {*sdrf.DESCRIBING.values()})
+        ):
+            usual = (sdrf.DESCRIBING | {"block": sdrf.BLOCK}).get(plain)
+            column = usual or (plain if "[" in plain else f"characteristics[{plain}]")
             of_run = column.startswith("comment[") and column != sdrf.BLOCK
             for entry, row in zip(entries, rows, strict=True):
                 stated = cells[entry.row.row] if entry.replicate or of_run else row.get(column, NONE)
@@ -174,6 +171,7 @@ def _rows(design: Design, entries: list[_Entry], known: Known) -> Iterator[Cells
         folder = run.name.rpartition("/")[0] * (repeated[_data_file(run).casefold()] > 1)
         cells = {
             "source name": entry.source,
+            **dict.fromkeys(sdrf.DESCRIBING.values(), UNKNOWN),
             ORGANISM: known.species or UNKNOWN,
             sdrf.REPLICATE: numbers[_material(entry)] if own else "pooled",
             sdrf.REPLICATE_NAME: (entry.replicate or NONE) if named else "",
@@ -185,7 +183,6 @@ def _rows(design: Design, entries: list[_Entry], known: Known) -> Iterator[Cells
             "comment[technical replicate]": str(injections[run.mixture]),
             sdrf.DATA_FILE: f"{folder}/{_data_file(run)}".lstrip("/"),
             sdrf.SEARCH: _search_name(run.search, design.path),
-            **dict.fromkeys(_LEFT_TO_THE_USER, UNKNOWN),
             **_CONSTANT,
             "factor value[condition]": row.condition and (row.condition if own else NONE),
             "factor value[time]": (f"{row.time_hours:.12g} hour" if own else NONE) if timed else "",

@@ -1,5 +1,6 @@
 """A command's tables as one workbook, behind a sheet that explains them."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def write_workbook(path: Path, command: str, result: Result, tables: Mapping[str
         [("Sheets", "", ""), *(("", name, _about_table(command, name, tables[name])) for name in order)],
         [("Reading the cells", "", ""), *(("", *each) for each in _CONVENTIONS.items())],
         *(list(_columns(command, result, sheet)) for sheet in sheets),
-        list(_statuses(command, sheets)),
+        list(_statuses(command, result, sheets)),
     ]
     lines = [line for section in sections for line in section]
     guide = {name: text_column(line[at] for line in lines) for at, name in enumerate(("Part", "Name", "Meaning"))}
@@ -84,7 +85,7 @@ def _sheet(name: str, table: Table) -> Sheet:
     """With the columns that name a row first, and in sight while the others scroll."""
     first = [column for column in _NAMES if column in list(table)[:_FIRST_COLUMNS]][:1]
     frozen = first + [column for column in ("gene", "position") if column in table and first == ["protein"]]
-    described = ["description"] * ("description" in table)
+    described = [column for column in ("residue", "description") if column in table]
     return Sheet(name, {column: table[column] for column in (*frozen, *described, *table)}, max(len(frozen), 1))
 
 
@@ -114,9 +115,13 @@ def _columns(command: str, result: Result, sheet: Sheet) -> Iterator[Line]:
     yield from (("", column, known.get(column, UNEXPLAINED)) for column in sheet.table)
 
 
-def _statuses(command: str, sheets: list[Sheet]) -> Iterator[Line]:
-    """Those of measurements that occur. The statuses of changes and half-lives are explained with their column."""
-    tables = [sheet.table for sheet in sheets if command == "run" or sheet.name == "measurements"]
-    used = {text for table in tables for name in table if name.endswith("status") for text in set(table[name])}
+def _statuses(command: str, result: Result, sheets: list[Sheet]) -> Iterator[Line]:
+    """Those that occur, and that the sentence of their column leaves open."""
+    used = set()
+    for sheet in sheets:
+        if "status" in sheet.table:
+            explained = re.findall(r"\w+", meanings(command, result, sheet.name).get("status", ""))
+            columns = (column for name, column in sheet.table.items() if name.endswith("status"))
+            used |= {text for column in columns for text in set(column)}.difference(explained)
     if lines := [("", status.text, status.reason) for status in Status if status.text in used]:
-        yield from [("Statuses" if command == "run" else "Statuses of measurements", "", ""), *lines]
+        yield from [("Other statuses", "", ""), *lines]

@@ -2,8 +2,9 @@
 
 import errno
 import re
+import textwrap
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
@@ -22,6 +23,7 @@ CUT = " [cut short]"
 _ROWS_AT_ONCE = 2000
 _PROPERTIES, _AUTHOR = "docProps/core.xml", b"<dc:creator>tppquant</dc:creator>"
 _NARROWEST, _WIDEST, _FILTER_BUTTON = 9, 40, 3  # in characters
+_LINE_POINTS, _TALLEST_POINTS = 15.0, 409.0
 _HEADER_FILL = "#E4E8EC"
 
 
@@ -45,7 +47,7 @@ def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:
         return [each.set_align("right") if kind == "f" else each for each, kind in zip(numbers, kinds, strict=True)]
 
     header, packed = Format().set_bold().set_background_color(_HEADER_FILL), BytesIO()
-    widths: Mapping[str, Any] = {sheet.name: list(sheet.prose_widths) or _widths(sheet.table) for sheet in sheets}
+    widths: dict[str, Any] = {sheet.name: list(sheet.prose_widths) or _widths(sheet.table) for sheet in sheets}
     with replace_file(path) as file:
         try:
             # Not with `dedupe_strings`, which holds every cell in memory and takes a text in <r> and </r> for XML.
@@ -54,10 +56,11 @@ def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:
                 packed,
                 freeze_panes={sheet.name: {"row": 1, "col": sheet.frozen_columns} for sheet in sheets},
                 autofilter={sheet.name: not sheet.prose_widths for sheet in sheets},
-                column_widths=dict(widths),
+                column_widths=widths,
                 column_formats={sheet.name: formats(sheet) for sheet in sheets},
                 header_format={sheet.name: header for sheet in sheets},
                 row_formats={sheet.name: {row + 1: header for row in sheet.heading_rows} for sheet in sheets},
+                row_heights={sheet.name: _heights(sheet) for sheet in sheets if sheet.prose_widths},
                 page_setup={
                     sheet.name: {"landscape": True, "fit_to_pages": (1, 0)} for sheet in sheets if sheet.prose_widths
                 },
@@ -139,6 +142,16 @@ def _widths(table: Table) -> list[float]:
         text = np.quantile([0, *(len(str(each)) for each in some)], 0.98, method="higher") * 1.15  # for capitals
         widths.append(round(max(_NARROWEST, 1.1 * min(len(name), 2 * _WIDEST) + _FILTER_BUTTON, min(text, _WIDEST))))
     return list(map(float, widths))
+
+
+def _heights(sheet: Sheet) -> dict[int, float]:
+    """Of the rows whose text wraps, because not every spreadsheet fits them by itself."""
+    lines = [
+        [len(textwrap.wrap(text, round(width))) if len(text) > width else 1 for text in column]
+        for column, width in zip(sheet.table.values(), sheet.prose_widths, strict=True)
+    ]
+    most = enumerate(map(max, zip(*lines, strict=True)), 1)
+    return {row: min(count * _LINE_POINTS, _TALLEST_POINTS) for row, count in most if count > 1}
 
 
 def _sign(packed: BytesIO) -> None:
