@@ -13,6 +13,8 @@ from tppquant.formats.tables.design import read_design, read_series_design
 from tppquant.formats.tables.sdrf_export import Known, label_term, series_sdrf, study_sdrf, write_sdrf
 from tppquant.kinetics.series import lay_out_series, pulsed_pair
 from tppquant.labels.catalogue import label_names, named_label
+from tppquant.pipeline.steps.submission import organism_of
+from tppquant.results.names import Species
 from tppquant.study.comparison import SearchedModification
 from tppquant.study.contrasts import choose_contrasts, columns_of
 from tppquant.study.design import lay_out, with_named_channels
@@ -189,7 +191,7 @@ def test_labels_have_the_terms_of_the_pride_ontology():
     assert names("nem") == names("C=6.0138") == ["light", "heavy"]
 
 
-@pytest.mark.parametrize("label", [name for name in label_names() if "-" in name or name[-1].isdigit()])
+@pytest.mark.parametrize("label", [name for name in label_names() if len(named_label(name).channels) in (2, 3)])
 def test_the_reader_knows_every_labels_channels_again(folder, label):
     study, path = exported(typed(folder, SWAP), label)
     assert exported(path, label)[0] == study
@@ -239,3 +241,9 @@ def test_a_search_that_is_not_found_is_named(folder, tmp_path):
     with pytest.raises(TppquantError, match=r"no search of a\.mzML was found: tried a, interact-a"):
         read_design(path)
     assert read_design(path, [Path(folder)]).rows[0].file == folder / "a"
+
+
+def test_the_organism_is_stated_only_if_nearly_all_proteins_are_of_one():
+    human, yeast = Species("Homo sapiens", 9606, 95), Species("Saccharomyces cerevisiae", 4932, 5)
+    assert organism_of((human, yeast)) == "Homo sapiens"
+    assert organism_of((human, yeast._replace(proteins=50))) == organism_of(()) == ""

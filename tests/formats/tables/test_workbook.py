@@ -42,13 +42,17 @@ def spiked_study():
 
 def pulse():
     """Of two conditions and with a reference, which gives every column."""
-    folder = small_pulse(**TWO_CONDITIONS, scenario=replace(WITH_REFERENCE.scenario, **SMALL | {"proteins": 8}))[1]
+    folder = small_pulse(
+        **TWO_CONDITIONS, scenario=replace(WITH_REFERENCE.scenario, **SMALL | {"proteins": 5, "minutes": 1})
+    )[1]
     chosen = tppquant.TurnoverSettings(reference=TWO_CONDITIONS["reference"])
     return tppquant.turnover(folder / "design.tsv", turnover_settings=chosen, jobs=1)
 
 
-def quantified(folder, search="interact.pep.xml", **inputs):
-    return tppquant.quantify(folder / search, jobs=1, **{name: folder / file for name, file in inputs.items()})
+def quantified(folder, **inputs):
+    return tppquant.quantify(
+        folder / "interact.pep.xml", jobs=1, **{name: folder / file for name, file in inputs.items()}
+    )
 
 
 def tables_of(result):
@@ -67,8 +71,7 @@ def guide_of(book):
 
 
 RESULTS = {
-    "run triplex": lambda: quantified(small_run("silac-triplex", proteins=12)),
-    "run sites": lambda: quantified(phospho_study(), "forward.pep.xml", fasta="simulated.fasta"),
+    "run triplex sites": lambda: quantified(small_run("silac-triplex", proteins=12), fasta="simulated.fasta"),
     "run standards": lambda: quantified(spiked_run()[0], standards="standards.tsv"),
     "compare sites": lambda: study_with_sites()[0],
     "compare standards": spiked_study,
@@ -82,7 +85,7 @@ RESULTS = {
 def test_every_column_of_every_table_is_explained(kind):
     command, result = kind.split()[0], RESULTS[kind]()
     tables = tables_of(result)
-    assert {"proteins"} < set(tables) <= set(TABLES[command])
+    assert {"proteins"} < set(tables) <= set(TABLES[command]) and ("sites" in tables) == ("sites" in kind)
     unexplained = {name: set(table) - set(meanings(command, result, name)) for name, table in tables.items()}
     assert not {name: columns for name, columns in unexplained.items() if columns}
     assert not [text for name in tables for text in meanings(command, result, name).values() if "<" in text]

@@ -23,7 +23,7 @@ def sdrf_writers(study: Study) -> Writers:
 def _write(study: Study, path: Path, result: Comparison | Turnover) -> None:
     design, label, pair = study.design, study.label, result.settings.pair
     modifications = {file: search.modifications for file, search in study.searches.items()}
-    known = Known(label, modifications, _organism(result.species))
+    known = Known(label, modifications, organism_of(result.species))
     if isinstance(result, Turnover):
         pair = pulsed_pair(design, label, pair, result.reference)
         series = lay_out_series(design, study.spectra, label, pair, result.turnover_settings)
@@ -36,7 +36,7 @@ def _write(study: Study, path: Path, result: Comparison | Turnover) -> None:
     write_sdrf(path, study_sdrf(design, layout, known, bool(result.spiked)))
 
 
-def _organism(species: tuple[Species, ...]) -> str:
+def organism_of(species: tuple[Species, ...]) -> str:
     if not species or species[0].proteins < _ONE_ORGANISM * sum(each.proteins for each in species):
         return ""
     return species[0].name
