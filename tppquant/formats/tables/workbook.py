@@ -21,7 +21,7 @@ UNEXPLAINED = "See the manual."
 # A million cells take 1.5 s to write and 6 MB. The longer a table's kind, the less it is read in a spreadsheet.
 _MOST_CELLS = {
     **dict.fromkeys(("psms", "measurements", "points"), 250_000),
-    **dict.fromkeys(("peptides", "peptide_matrix"), 1_000_000),
+    **dict.fromkeys(("peptides", "peptide_matrix"), 500_000),
 }
 _MOST_CELLS_OF_OTHERS = 10_000_000
 _NAMES = ("protein", "modified_peptide", "sample", "run")  # what a row is about, if it is among the first columns
