@@ -27,6 +27,7 @@ KINASE = "Kinase OS=Homo sapiens OX=9606 GN=KIN1 PE=1 SV=2"
             ("EG:1 a", "Pump [ADP]", "A b (strain 1 / K)", 77),
         ),
         ("sp|P12345|KIN_HUMAN", ("", "", "", 0)),
+        ("sp|P2|NRAM_I Neuraminidase GN=NA", ("NA", "Neuraminidase", "", 0)),
         (
             "ENSP00000000001.2 pep chromosome:GRCh38:1:1:9:1 gene:ENSG00000000001.1 transcript:ENST00000000001.1 "
             "gene_biotype:protein_coding gene_symbol:KIN1 description:kinase 1 [Source:HGNC Symbol;Acc:HGNC:1]",
@@ -65,6 +66,7 @@ KINASE = "Kinase OS=Homo sapiens OX=9606 GN=KIN1 PE=1 SV=2"
             ("kin-1", "Kinase A", "Caenorhabditis elegans", 6239),
         ),
         ("2L52.2 wormpep=CE2 gene=WBGene2 status=Confirmed", ("", "", "Caenorhabditis elegans", 6239)),
+        ("t1 Kinase\x00\tA\x00", ("", "Kinase A", "", 0)),
         ("t1 Kinase gene=KIN1", ("KIN1", "Kinase", "", 0)),
         ("mine KIN1 synthase [Acyl carrier protein]", ("", "KIN1 synthase [Acyl carrier protein]", "", 0)),
     ],

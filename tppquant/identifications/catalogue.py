@@ -15,6 +15,7 @@ _UNIPROT = r"[OPQ][0-9][A-Z0-9]{3}[0-9]|[A-NR-Z][0-9](?:[A-Z][A-Z0-9]{2}[0-9]){1
 _MARKED = re.compile(rf"(?:^|(?<=\|)){_CONTAMINANT_MARK}")
 _ISOFORM = re.compile(rf"({_UNIPROT})-\d+")
 _VERSIONED = re.compile(r"(ENS[A-Z]*P\d{11}|[A-Z]{2,3}_?\d{5,}|IPI\d+)\.\d+")
+_WORD = re.compile(r"[A-Za-z0-9]+")
 _BEFORE_AN_ACCESSION = {"sp", "tr", "ref", "gb", "emb", "dbj", "lcl"}
 
 
@@ -95,8 +96,10 @@ def _from_name(name: str) -> Naming:
 def _entries(catalogue: Catalogue, wanted: set[str], marks: DecoyMarks) -> dict[str, str]:
     """The catalogue's name for each of the wanted forms that it has."""
     found: dict[str, str] = {}
+    # A form is made of whole words of its name, which rules out most of a large database at little cost.
+    words = {max(_WORD.findall(form), key=len, default="") for form in wanted}
     for known in (catalogue.stated, catalogue.headers):
-        for name in known:
+        for name in (name for name in known if name in wanted or not words.isdisjoint(_WORD.findall(name))):
             forms = wanted.intersection((name, *_accessions(name), *_entry_name(name)))
             if forms and not is_decoy(f"{name} {catalogue.headers.get(name, '')}", marks):
                 found |= {form: name for form in forms if form == name or form not in found}

@@ -29,13 +29,14 @@ _ENSEMBL_SPECIES = {"": "Homo sapiens", "MUS": "Mus musculus", "RNO": "Rattus no
 
 _IDENTIFIERS = re.compile(r">?(?:(?:gi|sp|tr|ref)\||(?:IPI|SWISS-PROT|TREMBL):)")
 _NCBI_NAME = re.compile(r"gi\||(?:^|\|)[A-Z]{2,3}_?\d{5,}")
-_NO_GENE = {"", "-", "na", "n/a", "nan", "none", "null", "no symbol available"}
+_BLANKS = re.compile(r"[\s\x00-\x1f\x7f]+")
+_NO_GENE = {"", "-", "no symbol available"}  # NA is a gene of influenza, and nan one of the fly
 
 
 def read_header(name: str, text: str) -> Naming:
     """`text` is what follows the name. A gene is only ever one that the header states as such."""
     # NCBI joins the headers of equal sequences with this character.
-    text = " ".join(text[:MAX_HEADER_CHARACTERS].partition("\x01")[0].split())
+    text = _one_line(text[:MAX_HEADER_CHARACTERS].partition("\x01")[0])
     first, _, rest = text.partition(" ")
     if (first == name and not name.isalpha()) or _IDENTIFIERS.match(first):  # some searches repeat the name
         text = rest
@@ -48,8 +49,13 @@ def read_header(name: str, text: str) -> Naming:
 
 def stated_genes(text: str) -> str:
     """Each once, without the words that stand for none."""
-    genes = (gene.strip() for gene in text.split(";"))
-    return ";".join(dict.fromkeys(gene for gene in genes if gene.casefold() not in _NO_GENE))
+    genes = map(_one_line, text.split(";"))
+    return ";".join(dict.fromkeys(gene for gene in genes if gene not in _NO_GENE))
+
+
+def _one_line(text: str) -> str:
+    """Also without control characters, which neither XML nor a workbook can hold."""
+    return _BLANKS.sub(" ", text).strip()
 
 
 def _fields(key: str, text: str) -> tuple[str, dict[str, str]]:

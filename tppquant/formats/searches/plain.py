@@ -52,6 +52,7 @@ _NAMES = {
     "gene": Column("gene|genes|gene_name|gene_names|gene_symbol", may_repeat=True),
     "description": Column("description|protein_description", may_repeat=True),
 }
+_MISSING = ("NA", "N/A", "#N/A", "NaN", "None", "NULL")  # as R, spreadsheets and databases write it
 _CHARGE = re.compile(r"'?([+-]?)(\d{1,3})(?:[.,]0*)?([+-]?)")
 _PLACED = re.compile(r"[^\[]#\w+(?:\((\d*\.?\d+)\))?")
 _UNMODIFIED = ("-", "na", "none", "unmodified")
@@ -105,8 +106,12 @@ def read_plain(path: Path) -> Identifications:
     return replace(
         psms,
         searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches),
-        catalogue=catalogue_of(zip(psms.proteins, table["gene"], table["description"], strict=True)),
+        catalogue=catalogue_of(zip(psms.proteins, *map(_stated, table.pick(*_NAMES).values()), strict=True)),
     )
+
+
+def _stated(texts: np.ndarray) -> np.ndarray:
+    return for_each_distinct(lambda text: "" if text in _MISSING else text, texts)
 
 
 def _is_other_number(text: str) -> bool:
