@@ -12,6 +12,8 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASES = {"d82c9b9": "format-1/interface.json", "a1aaadd": "interface-a1aaadd.json"}
 PROMISED = {release: json.loads((FIXTURES / name).read_text("utf-8")) for release, name in RELEASES.items()}
 
+pytestmark = pytest.mark.few_decoys
+
 
 @pytest.fixture(scope="module")
 def today():

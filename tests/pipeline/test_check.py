@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numba
+import pytest
 
 from tests.support.simulated import small_run
 from tppquant import __version__
@@ -32,6 +33,7 @@ assert checked == {name: kernel.files for name, kernel in KERNELS.items()}
 """
 
 
+@pytest.mark.afresh
 def test_the_check_passes_and_says_what_a_bug_report_needs(command):
     outcome = command("check", "--jobs", 1)
     lines = dict(line.split(":", 1) for line in outcome.out.splitlines())

@@ -135,6 +135,7 @@ def test_settings_json_repeats_a_study(study, again, tmp_path):
     assert table(tmp_path / "runs.tsv")["transferred"].sum() == 0
 
 
+@pytest.mark.few_decoys
 def test_an_interrupted_study_resumes_and_a_changed_or_damaged_run_is_done_again(tmp_path, monkeypatch):
     folder = shutil.copytree(small_study(replicates=2, scenario={"proteins": 8}), tmp_path / "study")
     loaded, read = [], loading.read_spectrum_file
@@ -194,6 +195,7 @@ def test_a_triplex_compares_three_conditions():
         assert np.mean(np.abs(errors(result, folder, condition)) < 0.4) > 0.85
 
 
+@pytest.mark.few_decoys
 def test_fractions_are_summed_and_match_only_their_neighbours(tmp_path):
     folder = small_study("study-fractions", replicates=1, scenario={"proteins": 45})
     options = {"settings": LABEL_FREE, "out": tmp_path / "out", "report": False, "jobs": 1}

@@ -22,6 +22,8 @@ from tppquant import StudySettings
 PAGE = (Path(__file__).parents[2] / "docs" / "designs.md").read_text("utf-8")
 OFFSET_LOG2 = np.log2(1.5)
 
+pytestmark = pytest.mark.few_decoys
+
 
 def typed(command, monkeypatch, folder, word):
     """The page's `tppquant` command that has this word, in the folder that its simulation would fill."""

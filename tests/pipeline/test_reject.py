@@ -93,6 +93,7 @@ def test_a_bad_table_stops_the_run_before_anything_is_written(tmp_path, command)
 
 
 @pytest.mark.parametrize(("name", "label"), [("study-silac", None), ("study-label-free", "none")])
+@pytest.mark.few_decoys
 def test_a_study_neither_uses_nor_finds_again_what_was_rejected(tmp_path, name, label):
     design, out = small_study(name, replicates=2 if label is None else 1) / "design.tsv", tmp_path / "out"
     options = {"settings": tppquant.Settings(label=label), "jobs": 1}

@@ -17,6 +17,8 @@ from tppquant.cli import main
 
 PAGE = Path(__file__).parents[2] / "docs" / "standards.md"
 
+pytestmark = pytest.mark.few_decoys
+
 
 def table(path):
     return pd.read_csv(path, sep="\t").set_index("protein")

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from yardstick import SCENARIOS, simulate, write_run
 from yardstick.scores import true_protein_ratios
 
@@ -12,6 +13,7 @@ import tppquant
 TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text("utf-8")
 
 
+@pytest.mark.afresh
 def test_the_tutorials_protein_is_called_as_changed_and_has_its_peptides(tmp_path):
     write_run(simulate(SCENARIOS["demo"]), tmp_path)
     result = tppquant.quantify(tmp_path / "interact.pep.xml", tmp_path / "interact.prot.xml")

@@ -1,6 +1,5 @@
 """Small simulated runs and studies, each written once in a test session."""
 
-import atexit
 import shutil
 import tempfile
 from dataclasses import replace
@@ -15,6 +14,7 @@ from yardstick.scenarios import SMALL
 from yardstick.scores import true_psm_ratios
 from yardstick.turnover import Series, write_series
 
+from tests.support.session_store import store, written_once
 from tppquant import Settings, StudySettings
 
 # Options of `compare` for a test that is not about transfers or workers, which take most of a small study's time.
@@ -23,7 +23,7 @@ QUICK = {"study_settings": StudySettings(transfer=False), "jobs": 1}
 
 def small_run(name="silac", **changes):
     """The folder of a small version of a yardstick scenario. It is shared between tests: never write in it."""
-    return _run(replace(SCENARIOS[name], **SMALL | changes))
+    return written_once(_write_run, replace(SCENARIOS[name], **SMALL | changes))
 
 
 @cache
@@ -38,7 +38,7 @@ def loaded(name, **changes):
 def small_study(name="study-label-free", *, scenario=None, **changes):
     """Likewise for a study; `scenario` holds changes to its runs."""
     study = replace(STUDIES[name], **{"drift_seconds": 10.0} | changes)
-    return _study(replace(study, scenario=replace(study.scenario, **SMALL | (scenario or {}))))
+    return written_once(write_study, replace(study, scenario=replace(study.scenario, **SMALL | (scenario or {}))))
 
 
 def copy_of_run(folder, name="silac", **changes):
@@ -46,39 +46,30 @@ def copy_of_run(folder, name="silac", **changes):
     return Path(shutil.copytree(small_run(name, **changes), folder, dirs_exist_ok=True))
 
 
-@cache
-def _run(scenario):
-    write_run(simulate(scenario), folder := scratch_folder())
-    return folder
-
-
-@cache
-def _study(study):
-    write_study(study, folder := scratch_folder())
-    return folder
+def _write_run(scenario, folder):
+    write_run(simulate(scenario), folder)
 
 
 def scratch_folder():
-    folder = tempfile.mkdtemp(prefix="tppquant-simulated-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+    return Path(tempfile.mkdtemp(dir=store()))
 
 
-@cache
 def phospho_study():
     """Two injections of a small phosphopeptide sample, the second with swapped labels, and their design.csv."""
-    folder, scenario = scratch_folder(), replace(PHOSPHO, **SMALL | {"proteins": 20})
+    return written_once(_write_phospho_study)
+
+
+def _write_phospho_study(folder):
+    scenario = replace(PHOSPHO, **SMALL | {"proteins": 20})
     for name in ("forward", "swapped"):
         write_phospho_run(folder, scenario, name == "swapped", name)
     rows = ["forward.pep.xml,before,light", "forward.pep.xml,after,heavy"]
     rows += ["swapped.pep.xml,before,heavy", "swapped.pep.xml,after,light"]
     (folder / "design.csv").write_text("\n".join(["file,condition,channel", *rows]))
-    return folder
 
 
-@cache
 def small_series(**changes):
     """A pulsed-SILAC series and its folder. By default it has three times, and a fifth of its pool is recycled."""
     usual = {"scenario": replace(Series().scenario, **SMALL), "times_hours": (3, 12, 48), "recycled": (0.2, 0.2)}
-    write_series(series := Series(**usual | changes), folder := scratch_folder())
-    return series, folder
+    series = Series(**usual | changes)
+    return series, written_once(write_series, series)
