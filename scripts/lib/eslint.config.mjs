@@ -3,6 +3,7 @@
 // Only what the scripts use: a browser also has globals such as `name`, `top` and `open`, which would hide a slip.
 const BROWSER = [
   ...["document", "innerWidth", "addEventListener", "setTimeout", "DOMPoint", "XMLSerializer"],
+  ...["history", "location", "scrollY", "scrollTo", "clearTimeout", "URLSearchParams"],
   ...["atob", "Blob", "URL", "Response", "DecompressionStream", "TextDecoder"],
 ];
 

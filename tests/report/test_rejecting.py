@@ -44,13 +44,14 @@ def test_decisions_go_from_the_page_to_the_next_run_and_back(open_report, tmp_pa
 
     page = open_report(run_report(again))
     expect(page.locator("#methods-text")).to_contain_text(f"{(on_peak | of_peptide).sum()} PSMs were rejected")
+    expect(page.locator("#decisions")).to_have_text("This report was made with 2 rejections.")
     page.locator("#psm-table select").select_option("rejected")
     expect(page.locator("#psm-table .pager")).to_contain_text(f"{(on_peak | of_peptide).sum()} PSMs")
     open_psm(page, psms["spectrum"][on_peak][-1])
     page.get_by_role("button", name="Restore this peak").click()
     expect(page.locator("#peptide-psms")).to_contain_text("restored")
     [left] = read_rejections(save(page, table)).decisions
-    assert left[1:] == ("", "", psms["peptide"][other], psms["modified_peptide"][other])
+    assert left[1:5] == ("", "", psms["peptide"][other], psms["modified_peptide"][other])
 
 
 def test_a_saved_name_stays_text(open_report, tmp_path):

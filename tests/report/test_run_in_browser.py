@@ -109,11 +109,11 @@ def test_a_saved_plot_is_svg_that_stands_alone(open_report):
     page = open_report(run_report(quantified()))
     with page.expect_download() as saved:
         page.locator("#protein-plot").get_by_role("button", name="Save SVG").click()
-    assert saved.value.suggested_filename == "All-quantified-proteins.svg"
+    assert saved.value.suggested_filename == "All-quantified-proteins-heavy-over-light-interact.pep.xml.svg"
     root = etree.parse(saved.value.path()).getroot()
     assert root.tag == "{http://www.w3.org/2000/svg}svg"
     assert "Heavy/light ratio (log scale)" in root.itertext()
-    dots = [path for path in root.iterfind("{*}path") if path.get("class") == "points"]
+    dots = [path for path in root.iter("{*}path") if path.get("class") == "points"]
     assert all(path.get("stroke") for path in dots)
     assert sum(path.get("d").count("M") for path in dots) > 20
 
@@ -141,7 +141,7 @@ def test_a_psm_without_a_ratio_says_why_and_a_bound_is_shown_as_one(open_report)
     evidence = {row: peak for row, peak in result.evidence.items() if row}
     page = open_report(run_report(replace(result, psms=psms, evidence=evidence)))
     page.locator("#statuses").get_by_role("button", name="mixed labels").click()
-    expect(page.locator("#psm-table tbody tr")).to_have_count(list(psms["status"]).count("mixed_labels"))
+    expect(page.locator("#psm-table tr.opens")).to_have_count(list(psms["status"]).count("mixed_labels"))
     page.click("#psm-table tbody tr")
     expect(page.locator("#psm-summary")).to_contain_text(f"No ratio. {Status.MIXED_LABELS.reason}")
     expect(page.locator("#evidence-plots")).to_be_hidden()
@@ -207,3 +207,31 @@ def test_a_search_with_one_psm_whether_quantified_or_not(tmp_path, open_report, 
         expect(page.locator("#psm-summary")).to_contain_text(Status.LOW_PROBABILITY.reason)
     else:
         expect(page.locator("#chromatograms svg")).to_be_visible()
+
+
+def test_the_address_holds_the_ratio_the_protein_and_the_psm(open_report):
+    result = quantified("silac-triplex")
+    page, spectrum = open_report(run_report(result)), result.psms["spectrum"][list(result.evidence)[-1]]
+    page.select_option("#protein-table select", "quantified")
+    open_psm(page, spectrum)
+    page.get_by_label("Ratio shown").select_option("heavy/medium")
+    expect(page.locator("#psm-summary")).to_contain_text("Heavy/medium")
+    shown = page.inner_text("#protein-name"), page.inner_text("#psm-summary")
+    page.reload()
+    expect(page.locator("#psm-summary")).to_contain_text(spectrum)
+    assert (page.inner_text("#protein-name"), page.inner_text("#psm-summary")) == shown
+    assert (
+        page.input_value("#protein-table select") == "quantified" and page.input_value("#psm-table input") == spectrum
+    )
+    page.go_back()
+    expect(page.locator("#psm-summary")).to_contain_text("Heavy/light")
+
+
+def test_a_bound_sorts_by_what_is_sure_of_it(open_report):
+    """Of "> 0.001" it is not known that it is small, nor of "< 1000" that it is large."""
+    proteins = {name: values.copy() for name, values in quantified().proteins.items()}
+    proteins["heavy_to_light"][:2], proteins["ci_low"][:2], proteins["ci_high"][:2] = np.nan, [1e-3, 0], [np.inf, 1e3]
+    page = open_report(run_report(replace(quantified(), proteins=proteins)))
+    for _ in range(2):
+        page.locator("#protein-table").get_by_role("button", name="Heavy/light").click()
+        assert column(page, "protein-table", 1)[0] not in proteins["protein"][:2]

@@ -1,10 +1,14 @@
 """The table of sites and their plot along the sequence."""
 
+from dataclasses import replace
+
+import numpy as np
 from playwright.sync_api import expect
 
-from tests.support.reports import MARKUP, with_columns, with_sites
+from tests.support.reports import MARKUP, open_psm, with_columns, with_sites
 from tppquant.report.run_page import run_report
 from tppquant.report.study_page import study_report
+from tppquant.rollup.reasons import Reason
 
 
 def open_site(page, sites, row):
@@ -36,3 +40,34 @@ def test_a_study_s_site_leads_to_its_protein(open_report):
     page.get_by_role("button", name="Show the protein").click()
     expect(page.locator("#protein-name")).to_contain_text(result.sites["protein"][row])
     assert page.locator("#x").count() == 0
+
+
+def test_a_site_s_evidence_is_a_psm_that_counts_for_it_however_good_another_looks(open_report):
+    result = with_sites()
+    links, measured = result.site_psms, result.sites["status"] == "quantified"
+    site = next(
+        row
+        for row in np.flatnonzero(measured & (result.sites["sites"] == 1))
+        if links.counts[links.site == row].sum() > 1
+    )
+    *unsure, sure = np.flatnonzero((links.site == site) & links.counts)
+    counts, reason, quality = links.counts.copy(), links.reason.copy(), result.psms["quality"].copy()
+    counts[unsure], reason[unsure], quality[links.psm[sure]] = False, Reason.UNSURE_SITE, 0.01
+    changed = replace(
+        result, site_psms=links._replace(counts=counts, reason=reason), psms=result.psms | {"quality": quality}
+    )
+    page = open_report(run_report(changed))
+    open_site(page, result.sites, site)
+    page.get_by_role("button", name="Show the evidence").click()
+    expect(page.locator("#psm-summary")).to_contain_text(result.psms["spectrum"][links.psm[sure]])
+    open_psm(page, result.psms["spectrum"][links.psm[unsure[0]]])
+    expect(page.locator("#psm-summary")).to_contain_text(Reason.UNSURE_SITE.sentence)
+
+
+def test_a_phosphopeptide_is_said_to_be_left_out_for_its_modification(open_report):
+    result = with_sites()
+    link = np.flatnonzero(result.members.reason == Reason.MODIFIED)[0]
+    page = open_report(run_report(result))
+    open_psm(page, result.psms["spectrum"][result.peptide_of_psm == result.members.peptide[link]][0])
+    expect(page.locator("#peptide-table tr.opens[aria-current=true]")).to_contain_text("not counted: modified")
+    expect(page.locator("#peptide-table > .key")).to_contain_text(Reason.MODIFIED.sentence)

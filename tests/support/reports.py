@@ -7,12 +7,19 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from yardstick.scenarios import SMALL
+from yardstick.screens import Screen, write_screen
 
 import tppquant
-from tests.support.simulated import phospho_study, small_run
+from tests.support.simulated import phospho_study, scratch_folder, small_run, small_study
 from tppquant.engine.measurement import Evidence
 
 MARKUP = '</script><i id="x">'
+GENES = ("MAPK14", "EGFR", "SEPT2", "ALK", "HNRNPA2B1", "MAPK1", "TP53", "HSP90AA1")
+DESCRIPTIONS = (
+    "Serine/threonine-protein kinase",
+    "Dihydrolipoyllysine-residue succinyltransferase component of 2-oxoglutarate dehydrogenase complex, mitochondrial",
+)
 
 
 @cache
@@ -85,3 +92,26 @@ def with_sites(study=False):
         choices = tppquant.StudySettings(normalise="none")
         return tppquant.compare(folder / "design.csv", fasta=folder / "simulated.fasta", study_settings=choices, jobs=1)
     return tppquant.quantify(folder / "forward.pep.xml", fasta=folder / "simulated.fasta", max_evidence=None, jobs=1)
+
+
+@cache
+def named_study():
+    """Three conditions in triplex SILAC, with genes from a FASTA file; and the path of its report."""
+    folder, out = small_study("study-triplex", changed=0.3), scratch_folder()
+    entries = (folder / "simulated.fasta").read_text().split(">")[1:]
+    with (out / "named.fasta").open("w") as file:
+        for number, entry in enumerate(entries):
+            name, sequence = entry.split("\n", 1)
+            gene = f" GN={GENES[number % len(GENES)]}{f'L{number}' * (number >= len(GENES))}" * (number != 7)
+            file.write(f">{name.split()[0]} {DESCRIPTIONS[number % 2]} OS=Homo sapiens OX=9606{gene}\n{sequence}")
+    result = tppquant.compare(folder / "design.tsv", fasta=out / "named.fasta", out=out / "results", jobs=1)
+    return result, out / "results" / "report.html"
+
+
+@cache
+def screen_study():
+    """Two compounds against DMSO, likewise."""
+    folder, usual = scratch_folder(), Screen()
+    write_screen(replace(usual, scenario=replace(usual.scenario, **SMALL), compounds=("A", "B")), folder)
+    result = tppquant.compare(folder / "design.tsv", fasta=folder / "simulated.fasta", out=folder / "results", jobs=1)
+    return result, folder / "results" / "report.html"

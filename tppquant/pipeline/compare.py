@@ -142,7 +142,7 @@ def compare(
         writers = _WRITERS
         if work.keeps_plots:
             evidence = evidence_for_report(result, fits, kept, work, all_evidence)
-            writers = writers | {REPORT: partial(_write_report, evidence)}
+            writers = writers | {REPORT: partial(_write_report, evidence, all_evidence)}
         writers = writers if result.sites is None else _SITE_WRITERS | writers
         return write_answer(folder, "compare", result, writers) if folder else result
 
@@ -294,7 +294,7 @@ def _seek(
     return WithPlots(found, KeptPlots.of(np.concatenate(numbers), Drawn.joined(fits)), slot)
 
 
-def _write_report(evidence: PackedEvidence, path: Path, result: Comparison) -> None:
+def _write_report(evidence: PackedEvidence, all_evidence: bool, path: Path, result: Comparison) -> None:
     from tppquant.report.study_page import study_report
 
-    write_page(path, study_report(result, evidence))
+    write_page(path, study_report(result, evidence, all_evidence=all_evidence))

@@ -36,9 +36,14 @@ def narrowed(table: Table, *names: str) -> Table:
 
 
 def coarse(values: np.ndarray) -> np.ndarray:
-    """Float32 rounded to 8 significant bits (0.4%): finer than a plot can show, and half the bytes once packed."""
-    bits = np.ascontiguousarray(values, np.float32).view(np.uint32)
-    return ((bits + np.uint32(0x8000)) & np.uint32(0xFFFF0000)).view(np.float32)
+    """Rounded to 0.4%: finer than a plot can show, and half the bytes once packed."""
+    return rounded(values, 8)
+
+
+def rounded(values: np.ndarray, significant_bits: int) -> np.ndarray:
+    """Float32 whose other bits are 0, and so pack to nothing."""
+    bits, last = np.ascontiguousarray(values, np.float32).view(np.uint32), np.uint32(1 << (24 - significant_bits))
+    return ((bits + last // 2) & ~(last - 1)).view(np.float32)
 
 
 def _stored_type(dtype: np.dtype) -> str:

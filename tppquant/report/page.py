@@ -13,26 +13,40 @@ import numpy as np
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel, notable_lead_seconds
+from tppquant.identifications.rejections import Rejections
 from tppquant.kinetics.turnover import Turnover
 from tppquant.report.packing import pack
 from tppquant.report.traces import COLOURS
 from tppquant.results.cautions import warnings_among
 from tppquant.results.incorporation import is_corrected, share_text
 from tppquant.results.proteins import Quantification
+from tppquant.status import Status
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table
 from tppquant.wording import earlier_or_later
 
-_STYLES = ("page", "tables", "plots")
-_SHARED_SCRIPTS = ("unpack", "elements", "numbers", "scales", "plot", "marks", "points", "table")
-_EVIDENCE_SCRIPTS = ("evidence_store", "evidence_plots")
-_RUN_SCRIPTS = ("measures", "overview", "proteins", "intervals", "peptides", *_EVIDENCE_SCRIPTS, "psms", "rejections")
+MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
+NAME_COLUMNS = ("protein", "indistinguishable", "gene", "description")
+STATUSES = {status.value: {"text": status.words, "reason": status.reason} for status in Status}
+
+_STYLES = ("page", "tables", "plots", "print")
+_SHARED_SCRIPTS = (
+    *("unpack", "elements", "numbers", "address", "scales", "plot", "marks", "points", "intervals", "saving"),
+    *("names", "columns", "table", "evidence_store", "evidence_plots"),
+)
+_RUN_SCRIPTS = ("measures", "overview", "proteins", "peptides", "psms", "sites", "rejections", "run")
+_STUDY_SCRIPTS = (
+    *("contrasts", "labels", "volcano", "heat_map", "profile", "agreement", "alignment", "sites", "study_sites"),
+    *("ions", "measurements", "rejections", "study"),
+)
 # For each template, in the order in which they run. They share one scope.
 SCRIPTS = {
-    "run.html": (*_SHARED_SCRIPTS, *_RUN_SCRIPTS, "sites", "run"),
-    "study.html": (*_SHARED_SCRIPTS, "contrasts", "profile", "agreement", "alignment", "intervals", "sites", "study"),
-    "turnover.html": (*_SHARED_SCRIPTS, "intervals", *_EVIDENCE_SCRIPTS, "half_lives", "curve", "turnover"),
+    "run.html": (*_SHARED_SCRIPTS, *_RUN_SCRIPTS),
+    "study.html": (*_SHARED_SCRIPTS, *_STUDY_SCRIPTS),
+    "turnover.html": (*_SHARED_SCRIPTS, "half_lives", "curve", "turnover"),
 }
+
+_CELL_COLOURS = {"missing": "#cfd5db", "alone": "#f7f0a0"}  # in a heat map: no value, and none to compare it with
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),
@@ -48,7 +62,7 @@ _ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Mass drift", "offset_ppm", lambda knots: f"{np.ptp(knots):.1f} ppm"),
     ("Tolerance", "tolerance_ppm", "±{:.1f} ppm".format),
     ("Peak width at half height", "peak_fwhm_seconds", "{:.1f} s".format),
-    ("Noise floor", "noise_floor", "{:,.0f}".format),
+    ("Noise floor", "noise_floor", "{:.0f}".format),
     ("Detector ceiling", "saturation_intensity", "{:.3g}".format),
     ("Label enrichment", "purity", "{:.1%}".format),
     ("Its spread (SD)", "purity_sd", "{:.1%}".format),
@@ -82,7 +96,7 @@ def render_page(
         script=script,
         # The browser itself then refuses any request, and any script but ours.
         policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}",
-        packed=[pack({"colours": COLOURS}), *packed],
+        packed=[pack({"colours": COLOURS | _CELL_COLOURS, "title": title}), *packed],
         version=__version__,
         title=title,
         lede=" · ".join([label, *["corrected for incomplete incorporation"] * is_corrected(runs), *facts]),
@@ -140,6 +154,14 @@ def _setting(value: object) -> str:
     if isinstance(value, tuple):
         return ", ".join("/".join(map(str, part)) if isinstance(part, tuple) else str(part) for part in value)
     return str(value)
+
+
+def decision_data(rejections: Rejections | None, rows: Sequence[np.ndarray]) -> list[dict[str, Any]]:
+    """With the `rows` that each rejects. Those that fit nothing stay, so that a saved table loses none."""
+    return [
+        each._asdict() | {"reject": each.reject or ("peak" if each.spectrum else "peptide"), "rows": own.tolist()}
+        for each, own in zip(rejections.decisions if rejections else [], rows, strict=True)
+    ]
 
 
 def text_rows(table: Table, columns: dict[str, tuple[str, str]]) -> list[dict[str, str]]:

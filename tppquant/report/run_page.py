@@ -9,7 +9,7 @@ import numpy as np
 from tppquant.report.evidence_blocks import LAYOUT, pack_evidence
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import narrowed, pack
-from tppquant.report.page import Tile, render_page
+from tppquant.report.page import MAX_BYTES, NAME_COLUMNS, STATUSES, Tile, decision_data, render_page
 from tppquant.report.site_data import has_sites, run_sites
 from tppquant.report.traces import evidence_of_psms
 from tppquant.results.columns import (
@@ -25,13 +25,13 @@ from tppquant.results.columns import (
 )
 from tppquant.results.label_check import LabelCheck
 from tppquant.results.proteins import Quantification
+from tppquant.rollup.reasons import Reason
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import SIGNIFICANT_Q, counted, three_digits
 
-MAX_BYTES = 28_000_000  # of the data, which leaves room for the rest of the page in 30 MB
-
 _RUNS_IN_FULL = 3
+_SAID_BY_OTHER_FLAGS = (Reason.COUNTS, Reason.REJECTED, Reason.NO_VALUE)
 _PSM_COLUMNS = (
     *("spectrum", "charge", "decoy", "probability", "expect", "q_value", "quality", "interference"),
     *("retention_seconds", "apex_seconds", "raw_error_ppm", "error_ppm", "peak", "rejected"),
@@ -39,8 +39,8 @@ _PSM_COLUMNS = (
 _PEPTIDE_COLUMNS = ("peptide", "modified_peptide", "proteins", "decoy", "quality", "rejected")
 _SPIKED_COLUMNS = ("standards", "amount_fmol", "amount_ci_low", "amount_ci_high")
 _PROTEIN_COLUMNS = (
-    *("protein", "indistinguishable", "description", "decoy"),
-    *(NORMALISED_RATIO, "peptides", "psms", "outliers", "rejected_psms"),
+    *NAME_COLUMNS,
+    *("decoy", NORMALISED_RATIO, "peptides", "psms", "outliers", "rejected_psms"),
 )
 
 
@@ -75,7 +75,8 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "channels": result.channels,
         "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
         "first_shown": pairs.index(result.shown_pair) if pairs else 0,
-        "statuses": {status.value: {"text": status.words, "reason": status.reason} for status in Status},
+        "statuses": STATUSES,
+        "reasons": [None if each in _SAID_BY_OTHER_FLAGS else [each.flag, each.sentence] for each in Reason],
         "runs": list(runs),
         "calibrations": [
             {
@@ -96,20 +97,12 @@ def _tables(result: Quantification) -> dict[str, Any]:
             **_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts, *spiked),
             "q_value": result.proteins["q_value"],
         },
-        "members": result.members._asdict(),
+        "members": result.members._asdict() | {"reason": result.members.reason},
         "sites": run_sites(result),
-        "rejections": _decisions(result),
+        "rejections": decision_data(
+            result.rejections, result.rejections.psms_of(result.psms) if result.rejections else []
+        ),
     }
-
-
-def _decisions(result: Quantification) -> list[dict[str, Any]]:
-    """Also those that fit nothing here, so that the table that the page saves loses none."""
-    if not result.rejections:
-        return []
-    return [
-        decision._asdict() | {"reject": "peak" if decision.spectrum else "peptide", "psms": rows.tolist()}
-        for decision, rows in zip(result.rejections.decisions, result.rejections.psms_of(result.psms), strict=True)
-    ]
 
 
 def _columns(table: Table, *names: str) -> Table:

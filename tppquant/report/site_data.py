@@ -11,7 +11,7 @@ from tppquant.table import Table, rows_of
 
 _DESCRIBED = (
     *("protein", "position", "residue", "modification", "window", "proteins", "protein_length"),
-    *("localisation", "peptides"),
+    *("localisation", "peptides", "gene", "description"),
 )
 _PARTS = {"own": "", "relative": "relative_", "protein": "protein_"}
 
@@ -23,7 +23,7 @@ def has_sites(result: Quantification | Comparison) -> bool:
 def run_sites(result: Quantification) -> dict[str, Any] | None:
     if (sites := result.sites) is None or not has_sites(result):
         return None
-    views = []
+    views, links = [], result.site_psms and result.site_psms._asdict()
     for pair in channel_pairs(result.channels):
         status, *values = ratio_columns(pair)
         if len(result.channels) == 1:
@@ -34,14 +34,26 @@ def run_sites(result: Quantification) -> dict[str, Any] | None:
                 part: _estimate(*(np.log2(sites[start + name]) for name in values)) for part, start in parts.items()
             }
         views.append({"status": sites[status], **logs})
-    return {**{name: sites[name] for name in _DESCRIBED}, "peptide": result.peptide_of_site, "views": views}
+    return {**{name: sites[name] for name in _DESCRIBED}, "psms": links, "views": views}
 
 
 def study_sites(result: Comparison) -> dict[str, Any] | None:
     if (sites := result.sites) is None or not has_sites(result):
         return None
     each = [rows_of(sites, sites["contrast"] == contrast.name) for contrast in result.contrasts]
-    return {**{name: each[0][name] for name in _DESCRIBED}, "views": list(map(_contrast_view, each))}
+    return {
+        **{name: each[0][name] for name in _DESCRIBED},
+        "protein_row": _protein_rows(result.protein_matrix, each[0]["protein"]),
+        "views": list(map(_contrast_view, each)),
+    }
+
+
+def _protein_rows(proteins: Table, names: np.ndarray) -> np.ndarray:
+    """A site may be listed under any member of a group. -1 for one whose protein has no row."""
+    members = (others.split(";") for others in proteins["indistinguishable"])
+    row_of = {name: row for row, others in enumerate(members) for name in others}
+    row_of |= {name: row for row, name in enumerate(proteins["protein"])}
+    return np.array([row_of.get(name, -1) for name in names], np.int64)
 
 
 def _contrast_view(sites: Table) -> dict[str, Any]:
@@ -49,7 +61,8 @@ def _contrast_view(sites: Table) -> dict[str, Any]:
         part: _estimate(*(sites[start + name] for name in ("log2_fold_change", "log2_ci_low", "log2_ci_high")))
         for part, start in _PARTS.items()
     }
-    view["own"]["q"], view["relative"]["q"] = sites["q_value"], sites["relative_q_value"]
+    for part in ("own", "relative"):
+        view[part] |= {name: sites[f"{_PARTS[part]}{name}_value"] for name in ("p", "q")}
     return {"status": sites["status"], **view}
 
 

@@ -1,18 +1,21 @@
 """The report of a study: what changed, whether the replicates agree, and how the runs were aligned."""
 
 import math
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from tppquant.report.evidence_blocks import PackedEvidence
+from tppquant.report.evidence_blocks import LAYOUT, PackedEvidence
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
-from tppquant.report.page import Tile, render_page, text_rows
+from tppquant.report.page import MAX_BYTES, NAME_COLUMNS, STATUSES, Tile, render_page, text_rows
 from tppquant.report.site_data import has_sites, study_sites
+from tppquant.report.study_ions import pack_study_ions
 from tppquant.study.alignment import Alignment
-from tppquant.study.comparison import Comparison, count_any_changes, count_calls
+from tppquant.study.comparison import HIT_FOLD, Comparison, count_any_changes, count_calls
 from tppquant.study.contrasts import Contrast
+from tppquant.study.mixture_ratios import Series, replicate_series
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run
@@ -28,26 +31,33 @@ _SAMPLE_TABLE = {
     "Replicate": ("replicate", "{}"),
     "Channel": ("channel", "{}"),
     "Runs": ("runs", "{}"),
-    "Ions measured": ("ions", "{:,}"),
+    "Ions measured": ("ions", "{}"),
     "Normalisation subtracted (log2)": ("log2_shift", "{:+z.2f}"),
 }
 _RUN_TABLE = {
     "Run": ("run", "{}"),
     "Fraction": ("fraction", "{}"),
-    "Ions identified": ("identified", "{:,}"),
-    "Flagged for interference": ("flagged", "{:,}"),
+    "Ions identified": ("identified", "{}"),
+    "Flagged for interference": ("flagged", "{}"),
 }
 _TRANSFER_TABLE = {
-    "Sought from other runs": ("transfer_candidates", "{:,}"),
-    "Transferred": ("transferred", "{:,}"),
-    "Expected to be false, by decoys": ("decoy_transfers", "{:,.1f}"),
+    "Sought from other runs": ("transfer_candidates", "{}"),
+    "Transferred": ("transferred", "{}"),
+    "Expected to be false, by decoys": ("decoy_transfers", "{:.1f}"),
 }
 
+_LEAST_MEASUREMENT_BYTES = 3_000_000  # however large the tables are
 _MIN_PROTEINS = 3  # any two points lie on a line
 
 
-def study_report(result: Comparison, evidence: PackedEvidence | None = None) -> str:
-    """The page as HTML, with the `evidence` of the rows of `result.measurements`."""
+def study_report(result: Comparison, evidence: PackedEvidence | None = None, *, all_evidence: bool = False) -> str:
+    """The page as HTML, with the `evidence` of the rows of `result.measurements`.
+
+    Unless `all_evidence`, the measurements of the least changed proteins are left out where it would pass 30 MB.
+    """
+    tables, blocks = pack(_data(result)), evidence.blocks if evidence else []
+    room = max(MAX_BYTES - len(tables) - sum(map(len, blocks)), _LEAST_MEASUREMENT_BYTES)
+    ions = pack_study_ions(result, evidence, math.inf if all_evidence else room)
     transfers = _TRANSFER_TABLE if result.runs["transfer_candidates"].any() else {}
     conditions, runs = result.samples["condition"], result.runs["run"]
     no_channels = {"channel": np.full(len(conditions), "")}
@@ -56,7 +66,7 @@ def study_report(result: Comparison, evidence: PackedEvidence | None = None) -> 
     return render_page(
         "study.html",
         result,
-        [pack(_data(result))],
+        [tables, pack(ions.data)],
         [
             counted(len(set(conditions)), "condition"),
             counted(len(conditions), "sample"),
@@ -70,31 +80,33 @@ def study_report(result: Comparison, evidence: PackedEvidence | None = None) -> 
         has_sites=has_sites(result),
         aligned=bool(result.alignments),
         methods=study_methods(result),
-        blocks=evidence.blocks if evidence else [],
+        blocks=blocks,
+        measurement_blocks=ions.blocks,
     )
 
 
 def _data(result: Comparison) -> dict[str, Any]:
-    own = result.protein_samples
+    own, every = result.protein_samples, result.samples
     samples = own["sample"]
-    protein_log2, ion_log2 = (
-        np.array([table[f"log2_{sample}"] for sample in samples])
-        for table in (result.protein_matrix, result.peptide_matrix)
-    )
+    protein_log2 = np.array([result.protein_matrix[f"log2_{sample}"] for sample in samples])
     protein_row = {name: row for row, name in enumerate(result.protein_matrix["protein"])}
     series = replicate_series(result)
     return {
         "significant": SIGNIFICANT_Q,
-        "samples": {column: own[column] for column in ("sample", "condition")},
-        "proteins": {
-            **{column: result.protein_matrix[column] for column in ("protein", "indistinguishable")},
-            "log2": list(protein_log2.astype(np.float32)),
+        "hit_fold": HIT_FOLD,
+        "channels": result.channels,
+        "statuses": STATUSES,
+        "evidence": LAYOUT,
+        "samples": {
+            "sample": samples,
+            "condition": own["condition"],
+            "row": np.flatnonzero(np.isin(every["sample"], samples)),
         },
-        "ions": {
-            "peptide": result.peptide_matrix["peptide"],
-            "protein": np.array([protein_row.get(name, -1) for name in result.peptide_matrix["protein"]], np.int64),
-            # Only drawn, so rounded to 1% to pack smaller.
-            "log2": list((np.round(ion_log2 * 64) / 64).astype(np.float32)),
+        "all_samples": {column: every[column] for column in ("sample", "condition", "channel", "mixture")},
+        "runs": {"run": result.runs["run"], "mixture": result.runs["mixture"], "peak_seconds": _peak_seconds(result)},
+        "proteins": {
+            **{column: result.protein_matrix[column] for column in NAME_COLUMNS},
+            "log2": list(protein_log2.astype(np.float32)),
         },
         "contrasts": [_contrast(result, contrast, protein_row) for contrast in result.contrasts],
         "sites": study_sites(result),
@@ -102,6 +114,12 @@ def _data(result: Comparison) -> dict[str, Any]:
         "correlations": list(correlations(protein_log2, series)),
         "alignments": [_alignment(alignment) for alignment in result.alignments],
     }
+
+
+def _peak_seconds(result: Comparison) -> np.ndarray:
+    """Within this, two of a run's apexes are one peak."""
+    widths = {each.spectra: each.model.peak_fwhm_seconds for each in reversed(result.models)}
+    return np.array([widths.get(Path(spectra), np.nan) for spectra in result.runs["spectra"]])
 
 
 def _contrast(result: Comparison, contrast: Contrast, protein_row: dict[str, int]) -> dict[str, Any]:
@@ -159,35 +177,6 @@ def _tiles(result: Comparison) -> list[Tile]:
     if result.contrasts and (changed := count_any_changes(result.proteins, result.contrasts[0])) is not None:
         tiles.append(Tile(f"Any change at q < {SIGNIFICANT_Q}", f"{changed:,}", "proteins, over all conditions"))
     return tiles
-
-
-class Series(NamedTuple):
-    """A sample's log2 intensities or, in a labelled mixture, the log2 ratios of two of its samples."""
-
-    name: str
-    group: str  # series of one group are replicates
-    sample: int
-    over: int  # the sample in the denominator, or -1
-
-
-def replicate_series(result: Comparison) -> list[Series]:
-    """Channels of one mixture share their ionisation, so their intensities would agree however bad the ratios were.
-
-    Ratios are therefore compared instead, always in the same direction of conditions: a label swap agrees with its
-    forward run.
-    """
-    names, conditions, mixtures = (
-        result.protein_samples[column].tolist() for column in ("sample", "condition", "mixture")
-    )
-    order = sorted(range(len(names)), key=lambda sample: conditions.index(conditions[sample]))
-    first_of_mixture: dict[object, int] = {}
-    ratios = []
-    for sample in order:
-        over = first_of_mixture.setdefault(mixtures[sample], sample)
-        if over != sample:
-            group = f"{conditions[sample]}/{conditions[over]}"
-            ratios.append(Series(f"{names[sample]}/{names[over]}", group, sample, over))
-    return ratios or [Series(names[sample], conditions[sample], sample, -1) for sample in order]
 
 
 def correlations(log2: np.ndarray, series: list[Series]) -> np.ndarray:

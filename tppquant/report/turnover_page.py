@@ -26,7 +26,7 @@ _SAMPLE_TABLE = {
     "Replicate": ("replicate", "{}"),
     "New protein": ("new_channel", "{}"),
     "Runs": ("runs", "{}"),
-    "Peptides": ("peptides", "{:,}"),
+    "Peptides": ("peptides", "{}"),
 }
 _AMOUNT_COLUMNS = [f"{form}_to_reference{end}" for form in ("old", "new") for end in ("", "_ci_low", "_ci_high")]
 _MIXING = {"Cells over reference": ("cells_to_reference", "{:.2f}")}

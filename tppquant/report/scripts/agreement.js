@@ -24,7 +24,8 @@ function showCorrelations() {
     : "log2 intensities";
   showFigure("correlations", {
     title: `Correlation between ${comparesRatios ? "mixtures" : "samples"}`,
-    hint: `Pearson's r of the proteins' ${what}. Choose a cell to see its proteins.`,
+    note: `Pearson's r of the proteins' ${what}.`,
+    hint: "Choose a cell to see its proteins.",
     height: 380,
     draw(canvas) {
       const names = series.map(({ name }) => shortened(name, 22));
@@ -87,7 +88,8 @@ function showPair() {
   const kind = down.group === across.group ? "" : " These two are not replicates.";
   showFigure("pair", {
     title: empty ? "Protein by protein" : `${down.name} against ${across.name}`,
-    hint: `${counted(rows.length, "protein")} in both; r ${fixed(correlations[a][b], 3)}; half of them agree within ${fixed(2 ** typical, 2)}-fold.${kind}`,
+    about: `Proteins' log2 ${comparesRatios ? "ratios" : "intensities"}`,
+    note: `${counted(rows.length, "protein")} in both; r ${fixed(correlations[a][b], 3)}; half of them agree within ${fixed(2 ** typical, 2)}-fold.${kind}`,
     empty: empty || (!rows.length && "They have no protein in common."),
     height: 380,
     draw(canvas) {
@@ -96,7 +98,8 @@ function showPair() {
       drawLine(panel, extent, extent, COLOURS.muted, { ...DASHED, "stroke-width": 1 });
       drawPoints(panel, rows, x, y, COLOURS.light);
       explore(panel, rows, x, y, {
-        describe: (protein) => `${proteins.protein[protein]}: ${fixed(y(protein), 2)} against ${fixed(x(protein), 2)}`,
+        describe: (protein) =>
+          `${fullName(proteins, protein)}: ${fixed(y(protein), 2)} against ${fixed(x(protein), 2)}`,
         open: contrast && ((protein) => visitRow(contrast.protein.indexOf(protein))),
       });
     },

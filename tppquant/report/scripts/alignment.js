@@ -26,6 +26,7 @@ function showAlignment(index) {
 
   showFigure("all-curves", {
     title: "Every run's fitted curve",
+    about: "Retention time alignment",
     hint: "Runs that share identifications are mapped onto one common time scale.",
     height: 280,
     draw(canvas) {
@@ -42,7 +43,8 @@ function showAlignment(index) {
   });
   showFigure("anchors", {
     title: "One run's shared identifications",
-    hint: `${counted(open.anchors, "identification")}, which scatter around the curve by ${fixed(open.sd_seconds[0], 1)} s (standard deviation).`,
+    about: `Retention time alignment of ${open.run}`,
+    note: `${counted(open.anchors, "identification")}, which scatter around the curve by ${fixed(open.sd_seconds[0], 1)} s (standard deviation).`,
     controls: [
       dropDown(
         "Run",

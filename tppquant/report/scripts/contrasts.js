@@ -1,7 +1,9 @@
-// One contrast's proteins: the table, the volcano plot, and change against intensity. Rows are the contrast's own.
+// One contrast's proteins: the table and the plots of all of them. Rows are the contrast's own.
 
 const { proteins, samples, ions } = data;
-const ionsOfProtein = rowsByGroup(ions.protein, proteins.protein.length);
+const ionsOfProtein = rowsByGroup(ions.owners.protein, proteins.protein.length).map((links) =>
+  links.map((link) => ions.owners.ion[link]),
+);
 const TESTS = {
   moderated_t: "moderated t-test",
   empirical_null: "empirical null, without replicates",
@@ -32,6 +34,7 @@ function intervalText(row) {
   return Number.isFinite(high) ? `under ${signed(high)}` : "";
 }
 
+const statusNamed = (status) => Object.values(data.statuses).find(({ text }) => text === status.replaceAll("_", " "));
 const whyNoChange = (row) => statusFlag(contrast.status[row]);
 
 /** [text, explanation] for a status without a change, else undefined. */
@@ -43,16 +46,17 @@ function statusFlag(status) {
           `only in ${shortened(condition, 16)}`,
           `It was measured only in ${condition}. In the other condition it is absent, or too faint to measure.`,
         ];
-  return {
+  const own = {
     only_in_numerator: only(contrast.numerator),
     only_in_denominator: only(contrast.denominator),
     not_linked: ["not linked", "It was measured in both conditions, but no peptide connects them."],
     replicates_disagree: ["replicates disagree", "It is absent from some replicates, against what the others show."],
     contaminant: ["contaminant", "It is light in every mixture, so it did not come from the labelled cells."],
-    no_signal: ["no signal", "It was measured in neither condition."],
+    no_signal: ["no signal", "It has no usable measurement in either condition."],
     interference: ["interference", "An isomer has as good a claim to its chromatographic peak."],
-    unsure_site: ["unsure site", "The spectra do not show which residue of the peptide is modified."],
-  }[status];
+  };
+  const shared = status !== "quantified" && statusNamed(status);
+  return own[status] ?? (shared ? [shared.text, shared.reason] : undefined);
 }
 
 function contrastTable() {
@@ -66,37 +70,28 @@ function contrastTable() {
     { name: "in one condition only", keeps: (row) => contrast.status[row].startsWith("only") },
   ];
 
-  function text(row) {
-    const protein = contrast.protein[row];
-    return [
-      nameOf(row),
-      proteins.indistinguishable[protein],
-      ...ionsOfProtein[protein].map((ion) => ions.peptide[ion]),
-    ].join(" ");
-  }
+  const proteinOf = (row) => contrast.protein[row];
+  const sequences = (row) => ionsOfProtein[proteinOf(row)].map((ion) => ions.modified_peptide[ion]);
+  const [low, high] = [(row) => contrast.ci_low[row], (row) => contrast.ci_high[row]];
+  const change = `log2 ${contrast.name}`;
 
   return new DataTable("protein-table", {
     noun: "protein",
+    about: contrast.name,
     rows: range(contrast.protein.length),
     columns: [
-      { title: "Protein", kind: "name", text: nameOf },
+      proteinColumn(proteins, proteinOf),
       {
         title: `log2\n${shortened(contrast.name, 20)}`,
-        help: contrast.name,
+        help: `The log2 fold change, ${contrast.name}.`,
         kind: "number",
-        key: changeOrBound,
+        key: (row, descending) =>
+          hasChange(row) || hasBound(row) ? valueOrSureEnd(changeOf(row), low(row), high(row), descending) : NaN,
         text: (row) => (Number.isFinite(changeOrBound(row)) ? html("b", {}, changeText(row)) : ""),
+        saved: { [change]: changeOf },
       },
-      {
-        title: "95% interval",
-        kind: "number",
-        key: (row) => contrast.ci_high[row] - contrast.ci_low[row],
-        text: intervalText,
-      },
-      tested && {
-        ...numberColumn("q", contrast.q_value, probability, "False discovery rate of calling it changed"),
-        key: (row) => contrast.p_value[row], // the same order, without the ties
-      },
+      intervalColumn(change, { low, high, width: (row) => high(row) - low(row), text: intervalText }),
+      tested && qColumn(contrast.p_value, contrast.q_value),
       numberColumn("Peptides", contrast.peptides, whole),
       {
         title: "Replicates",
@@ -104,6 +99,10 @@ function contrastTable() {
         kind: "number",
         key: (row) => Math.min(...replicates(row)),
         text: (row) => replicates(row).join(" / "),
+        saved: {
+          "Numerator's replicates": (row) => replicates(row)[0],
+          "Denominator's replicates": (row) => replicates(row)[1],
+        },
       },
       flagColumn((row) => [
         whyNoChange(row),
@@ -112,75 +111,63 @@ function contrastTable() {
         contrast.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
       ]),
     ],
-    search: { prompt: "Search proteins and peptide sequences", text },
+    search: proteinSearch(proteins, proteinOf, sequences),
     filters: filters.filter(Boolean),
     sortBy: tested ? "q" : "Peptides",
     descending: !tested,
+    pageSize: proteins.description.some(Boolean) ? 10 : 14,
     open: visitRow,
   });
 }
 
-function changeAxis(rows) {
-  const reach = 1.06 * Math.max(1, largest(rows.map((row) => Math.abs(changeOrBound(row)))));
-  return linearAxis(`log2 fold change, ${shortened(contrast.name, 36)}`, [-reach, reach]);
-}
+const describeChange = (row) =>
+  `${fullName(proteins, contrast.protein[row])}: log2 ${changeText(row)}, q ${probability(contrast.q_value[row])}`;
 
-function drawChanges(canvas, rows, [xAxis, x], [yAxis, y], drawRules) {
-  const kinds = [
-    [0, COLOURS.neutral, "not significant"],
-    [-1, COLOURS.light, `lower in ${shortened(contrast.numerator, 20)}`],
-    [1, COLOURS.heavy, `higher in ${shortened(contrast.numerator, 20)}`],
-  ].slice(0, contrast.test === "none" ? 1 : 3);
-  const legend = kinds.map(([, colour, text]) => ["dot", colour, contrast.test === "none" ? "protein" : text]);
-  const panel = new Panel(canvas, xAxis, yAxis, {
-    top: drawLegend(canvas, [...legend, ["ring", COLOURS.ink, "open"]]),
-  });
-  drawRules(panel);
-  for (const [direction, colour] of kinds) {
-    drawPoints(
-      panel,
-      rows.filter((row) => directionOf(row) === direction),
-      x,
-      y,
-      colour,
-      dotSize(rows.length),
-    );
-  }
-  if (rows.includes(openRow)) drawRing(panel, x(openRow), y(openRow));
-  const describe = (row) => `${nameOf(row)}: log2 ${changeText(row)}, q ${probability(contrast.q_value[row])}`;
-  explore(panel, rows, x, y, { describe, open: visitRow });
-}
-
-function showVolcano() {
-  const rows = range(contrast.protein.length).filter((row) => (hasChange(row) || hasBound(row)) && contrast.p_value[row] >= 0);
-  const surprise = (row) => -Math.log10(contrast.p_value[row]);
-  const threshold = -largest(rows.filter(directionOf).map((row) => -surprise(row)));
-  showFigure("volcano", {
-    title: "Volcano plot",
-    hint: `${capitalised(TESTS[contrast.test])}. ${threshold < Infinity ? "From the dashed line up, q" : "No protein has q"} < ${data.significant}.${rows.some(hasBound) ? " A protein that one condition lacks is drawn at its bound." : ""}`,
-    empty: !rows.length && "No protein was tested.",
-    height: 385,
-    draw(canvas) {
-      const yAxis = linearAxis("−log10 p", [0, 1.06 * Math.max(2, largest(rows.map(surprise)))]);
-      drawChanges(canvas, rows, [changeAxis(rows), changeOrBound], [yAxis, surprise], (panel) => {
-        drawRule(panel, { x: 0 }, COLOURS.neutral);
-        drawRule(panel, { y: threshold }, COLOURS.muted, DASHED);
-      });
-    },
+function showProteinVolcano() {
+  showVolcano("volcano", {
+    noun: "protein",
+    table: tables.proteins,
+    log2: changeOrBound,
+    isBound: hasBound,
+    p: contrast.p_value,
+    q: contrast.q_value,
+    label: (row) => shortName(proteins, contrast.protein[row]),
+    names: (row) => namesOf(proteins, contrast.protein[row]),
+    describe: describeChange,
+    open: visitRow,
+    opened: () => openRow,
   });
 }
 
 function showChangeAgainstIntensity() {
   const intensity = (row) => contrast.log2_intensity[row];
   const rows = range(contrast.protein.length).filter((row) => hasChange(row) && Number.isFinite(intensity(row)));
+  const tested = contrast.test !== "none";
   showFigure("against-intensity", {
     title: "Change against intensity",
+    about: contrast.name,
+    note: tested && `Coloured: q < ${data.significant}.`,
     hint: "After good normalisation the unchanged proteins lie along zero.",
     empty: !rows.length && "No protein was quantified in both conditions.",
     height: 300,
     draw(canvas) {
+      const kinds = changeKinds(tested ? "not significant" : "protein").slice(0, tested ? 3 : 1);
+      const top = drawLegend(canvas, [...kinds.map(([, colour, text]) => ["dot", colour, text]), OPEN_MARK]);
       const xAxis = linearAxis("log2 intensity", limits(rows.map(intensity)));
-      drawChanges(canvas, rows, [xAxis, intensity], [changeAxis(rows), changeOf], (panel) => drawRule(panel, { y: 0 }));
+      const panel = new Panel(canvas, xAxis, { ...changeAxis(rows.map(changeOf)), title: "log2 fold change" }, { top });
+      drawRule(panel, { y: 0 });
+      for (const [way, colour] of kinds) {
+        drawPoints(
+          panel,
+          rows.filter((row) => directionOf(row) === way),
+          intensity,
+          changeOf,
+          colour,
+          dotSize(rows.length),
+        );
+      }
+      if (rows.includes(openRow)) markOpen(panel, intensity(openRow), changeOf(openRow));
+      explore(panel, rows, intensity, changeOf, { describe: describeChange, open: visitRow });
     },
   });
 }
@@ -189,12 +176,13 @@ function showDistribution() {
   const rows = range(contrast.protein.length).filter(hasChange);
   showFigure("distribution", {
     title: "Distribution of the changes",
+    about: contrast.name,
     hint: "If there are two humps, make sure that the unchanged proteins are the one at zero.",
     empty: !rows.length && "No protein was quantified in both conditions.",
-    height: 220,
+    height: 300,
     draw(canvas) {
       const [low, high] = quantiles(rows.map(changeOf), 0.005, 0.995);
-      const axis = linearAxis(changeAxis(rows).title, [Math.min(low, 0) - 0.5, Math.max(high, 0) + 0.5]);
+      const axis = linearAxis(changeAxis([]).title, [Math.min(low, 0) - 0.5, Math.max(high, 0) + 0.5]);
       drawRule(drawHistogram(canvas, axis, rows.map(changeOf), "Proteins"), { x: 0 }, COLOURS.ink);
     },
   });

@@ -1,9 +1,11 @@
 // One protein's curve, its peptides, and one peptide's points.
 
+const POINTS_NOTE = "Each point is one peptide in one sample, and an arrow is a bound.";
 const pointsOfPeptide = rowsByGroup(points.peptide, peptides.status.length);
 const hoursOf = (point) => samples.time_hours[points.sample[point]];
 const hasShare = (point) => Number.isFinite(points.replaced[point]);
 const peptideName = (point) => peptides.modified_peptide[points.peptide[point]];
+const inShortCondition = (condition) => (conditions.length > 1 ? ` in ${shortened(conditions[condition], 20)}` : "");
 const sharePercent = (share) => `${fixed(100 * share, 1)}%`;
 
 /** In percent. A point whose interval reaches none or all is a bound, and has only its other end. */
@@ -16,7 +18,11 @@ function shareOf(point) {
 function shareText(point) {
   if (!hasShare(point)) return MISSING;
   const { value, low, high } = shareOf(point);
-  return value !== undefined ? sharePercent(value / 100) : low ? `> ${sharePercent(low / 100)}` : `< ${sharePercent(high / 100)}`;
+  return value !== undefined
+    ? sharePercent(value / 100)
+    : low
+      ? `> ${sharePercent(low / 100)}`
+      : `< ${sharePercent(high / 100)}`;
 }
 
 function proteinSummary(row) {
@@ -31,7 +37,7 @@ function proteinSummary(row) {
 /** The share in percent that a protein of this half-life has replaced at each of `hours`. */
 function replacedBy(hours, halfLife, condition) {
   const rate = Math.LN2 / halfLife + data.growth_per_hour[condition];
-  return hours.map((time) => (time && -100 * Math.expm1(-rate * time)));
+  return hours.map((time) => time && -100 * Math.expm1(-rate * time));
 }
 
 function drawCurve(panel, row, colour, attributes) {
@@ -48,7 +54,8 @@ function drawCurve(panel, row, colour, attributes) {
 /** Each point's place in time. Peptides stand a little apart, so that those of one time can be told from each other. */
 function besideEachOther(rows) {
   const order = [...new Set(rows.map((point) => points.peptide[point]))];
-  return (point) => hoursOf(point) + 0.02 * lastHours * ((order.indexOf(points.peptide[point]) + 0.5) / order.length - 0.5);
+  return (point) =>
+    hoursOf(point) + 0.02 * lastHours * ((order.indexOf(points.peptide[point]) + 0.5) / order.length - 0.5);
 }
 
 function showCurve(row) {
@@ -58,17 +65,19 @@ function showCurve(row) {
   const y = (point) => Object.values(shareOf(point))[0];
   const strays = (point) => hasHalfLife(row) && hoursOf(point) > 0 && !points.agrees[point];
   showFigure("curve", {
-    title: `Replacement of ${shortened(proteins.protein[row], 40)}`,
-    hint: "Each point is one peptide in one sample, and an arrow is a bound. Choose one to see its evidence.",
+    title: `Replacement of ${shortName(proteins, row)}`,
+    about: seriesSubject(),
+    note: POINTS_NOTE,
+    hint: "Choose one to see its evidence.",
     empty: !rows.length && "None of its own peptides was measured.",
     height: 360,
     draw(canvas) {
       const top = drawLegend(canvas, [
-        ["dot", COLOURS.light, "point"],
+        ["dot", COLOURS.light, `point${inShortCondition(chosen.condition)}`],
         rows.some(strays) && ["ring", COLOURS.heavy, "off the curve"],
-        ["line", COLOURS.ink, "fit, with its interval"],
-        other >= 0 && ["dash", COLOURS.medium, shortened(conditions[other], 20)],
-        ["ring", COLOURS.ink, "open below"],
+        ["line", COLOURS.ink, `fit${inShortCondition(chosen.condition)}, with its interval`],
+        other >= 0 && ["dash", COLOURS.medium, `fit${inShortCondition(other)}`],
+        OPEN_MARK,
       ]);
       const panel = new Panel(canvas, labellingAxis(), linearAxis("Replaced (%)", [-4, 104]), { top });
       if (other >= 0) drawCurve(panel, inCondition(row, other), COLOURS.medium, DASHED);
@@ -77,8 +86,9 @@ function showCurve(row) {
         const look = { colour: strays(point) ? COLOURS.heavy : COLOURS.light, hollow: strays(point) };
         drawUprightInterval(panel, { ...shareOf(point), ...look }, panel.x(x(point)), 3);
       }
-      if (rows.includes(chosen.point)) drawRing(panel, x(chosen.point), y(chosen.point));
-      const describe = (point) => `${peptideName(point)} in ${samples.sample[points.sample[point]]}: ${shareText(point)}`;
+      if (rows.includes(chosen.point)) markOpen(panel, x(chosen.point), y(chosen.point));
+      const describe = (point) =>
+        `${peptideName(point)} in ${samples.sample[points.sample[point]]}: ${shareText(point)}`;
       explore(panel, rows, x, y, { describe, open: visitPoint });
     },
   });
@@ -100,7 +110,8 @@ function synthesisSummary(row) {
   const interval = hoursInterval({ ci_low: proteins.synthesis_ci_low, ci_high: proteins.synthesis_ci_high }, row);
   const unit = "of the reference's amount per hour";
   if (status !== "quantified") {
-    const reason = status === "poor_fit" ? "At least half of its points disagree with any one rate." : data.reasons[status];
+    const reason =
+      status === "poor_fit" ? "At least half of its points disagree with any one rate." : data.reasons[status];
     return [html("b", {}, interval ? `Synthesis ${interval} ${unit}. ` : "No rate of synthesis. "), reason];
   }
   const [ratio, low, high] = ["", "_ci_low", "_ci_high"].map((end) => proteins[`synthesis_to_loss${end}`][row]);
@@ -108,7 +119,9 @@ function synthesisSummary(row) {
   return [
     html("b", {}, `Synthesis ${significant(proteins.synthesis_per_hour[row])}`),
     ` ${unit} (95% interval ${interval}).`,
-    ratio > 0 ? ` That is ${significant(ratio)} times what a steady state needs (${significant(low)} – ${significant(high)}).` : "",
+    ratio > 0
+      ? ` That is ${significant(ratio)} times what a steady state needs (${significant(low)} – ${significant(high)}).`
+      : "",
     Number.isFinite(change)
       ? ` It is ${significant(2 ** change)} times that in ${proteins.versus[row]} (q ${probability(proteins.synthesis_q_value[row])}).`
       : "",
@@ -127,16 +140,18 @@ function showAmounts(id, title, form, row, curve) {
   const [own, others] = [fitted(row), other < 0 ? [] : fitted(inCondition(row, other))];
   const colour = form === "old" ? COLOURS.light : COLOURS.heavy;
   showFigure(id, {
-    title: `${title} of ${shortened(proteins.protein[row], 40)}`,
-    hint: "Each point is one peptide in one sample, and an arrow is a bound. Choose one to see its evidence.",
+    title: `${title} of ${shortName(proteins, row)}`,
+    about: seriesSubject(),
+    note: POINTS_NOTE,
+    hint: "Choose one to see its evidence.",
     empty: !rows.length && "None of its own peptides has a ratio to the reference.",
     height: 360,
     draw(canvas) {
       const top = drawLegend(canvas, [
-        ["dot", colour, "point"],
-        own.length && ["line", COLOURS.ink, "fit"],
-        others.length && ["dash", COLOURS.medium, shortened(conditions[other], 20)],
-        ["ring", COLOURS.ink, "open below"],
+        ["dot", colour, `point${inShortCondition(chosen.condition)}`],
+        own.length && ["line", COLOURS.ink, `fit${inShortCondition(chosen.condition)}`],
+        others.length && ["dash", COLOURS.medium, `fit${inShortCondition(other)}`],
+        OPEN_MARK,
       ]);
       const most = largest([...rows.map(y), ...own, ...others]);
       const yAxis = linearAxis(`${form === "old" ? "Old" : "New"} over reference`, [-0.04 * most, 1.1 * most]);
@@ -147,7 +162,7 @@ function showAmounts(id, title, form, row, curve) {
         const ends = Number.isFinite(value[point]) ? { value: value[point], low: low[point] } : {};
         drawUprightInterval(panel, { ...ends, high: high[point], colour }, panel.x(x(point)), 3);
       }
-      if (rows.includes(chosen.point)) drawRing(panel, x(chosen.point), y(chosen.point));
+      if (rows.includes(chosen.point)) markOpen(panel, x(chosen.point), y(chosen.point));
       const text = (point) => (Number.isFinite(value[point]) ? "" : "< ") + significant(y(point));
       const describe = (point) => `${peptideName(point)} in ${samples.sample[points.sample[point]]}: ${text(point)}`;
       explore(panel, rows, x, y, { describe, open: visitPoint });
@@ -160,18 +175,20 @@ function showBalance(row) {
   const rows = shownProteins().filter((at) => hasHalfLife(at) && Number.isFinite(y(at)));
   showFigure("balance", {
     title: "Synthesis against half-life",
-    hint: "Proteins on the dashed line are in a steady state. Choose a point to open that protein.",
+    about: seriesSubject(),
+    note: "Proteins on the dashed line are in a steady state.",
+    hint: "Choose a point to open that protein.",
     empty: !rows.length && "No protein has both rates.",
     height: 360,
     draw(canvas) {
-      const top = drawLegend(canvas, [["dot", COLOURS.light, "protein"], ["ring", COLOURS.ink, "open"]]);
+      const top = drawLegend(canvas, [["dot", COLOURS.light, "protein"], OPEN_MARK]);
       const xAxis = hoursAxis("Half-life", rows.map(logHours));
       const yAxis = ratioAxis("Synthesis over loss (log scale)", limits(rows.map(y), { including: [-1, 1] }));
       const panel = new Panel(canvas, xAxis, yAxis, { top });
       drawLine(panel, [xAxis.low, xAxis.high], [0, 0], COLOURS.muted, DASHED);
       drawPoints(panel, rows, logHours, y, COLOURS.light);
-      if (rows.includes(row)) drawRing(panel, logHours(row), y(row));
-      const describe = (at) => `${proteins.protein[at]}: ${hoursText(proteins, at)} h, ${significant(2 ** y(at))}`;
+      if (rows.includes(row)) markOpen(panel, logHours(row), y(row));
+      const describe = (at) => `${fullName(proteins, at)}: ${hoursText(proteins, at)} h, ${significant(2 ** y(at))}`;
       explore(panel, rows, logHours, y, { describe, open: visitProtein });
     },
   });
@@ -181,6 +198,7 @@ function peptideTable(protein) {
   const counts = pointsOfPeptide.map((rows) => rows.length);
   return new DataTable("peptide-table", {
     noun: "peptide",
+    about: `of ${shortName(proteins, protein)}, ${seriesSubject()}`,
     rows: [...new Set(pointsOfProtein[protein].map((point) => points.peptide[point]))],
     columns: [
       { title: "Peptide", kind: "name", text: (row) => peptides.modified_peptide[row] },
@@ -205,20 +223,32 @@ function firstPoint(peptide) {
 }
 
 function pointTable(peptide) {
+  const ends = [
+    ["Replaced", points.replaced],
+    ["Replaced 95% low", points.replaced_ci_low],
+    ["Replaced 95% high", points.replaced_ci_high],
+  ];
   return new DataTable("point-table", {
     noun: "point",
+    about: peptide !== undefined && `of ${peptides.modified_peptide[peptide]}, ${seriesSubject()}`,
     rows: pointsOfPeptide[peptide] ?? [],
     columns: [
       { title: "Sample", kind: "name", text: (row) => samples.sample[points.sample[row]] },
-      { title: "Spectrum", text: (row) => points.spectrum[row] },
+      { title: "Spectrum", kind: "words", text: (row) => points.spectrum[row] },
       { title: "Time (h)", kind: "number", key: hoursOf, text: (row) => `${hoursOf(row)}` },
       numberColumn("New/old", points.new_to_old, significant, "As measured"),
       data.reference && numberColumn("Old/reference", points.old_to_reference, significant),
       data.reference && numberColumn("New/reference", points.new_to_reference, significant),
-      { title: "Replaced", kind: "number", key: (row) => points.replaced[row], text: shareText },
+      {
+        title: "Replaced",
+        kind: "number",
+        key: (row) => points.replaced[row],
+        text: shareText,
+        saved: Object.fromEntries(ends.map(([heading, values]) => [heading, (row) => values[row]])),
+      },
       flagColumn((row) => [statusFlag(points.status[row])]),
     ],
     sortBy: "Time (h)",
-    open: choosePoint,
+    open: (point) => visit("", () => choosePoint(point)),
   });
 }

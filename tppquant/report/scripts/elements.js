@@ -7,7 +7,7 @@ function filled(element, attributes, children) {
     if (typeof value === "function") element.addEventListener(name, value);
     else if (value !== undefined) element.setAttribute(name, value);
   }
-  element.append(...children.flat().filter((child) => child || child === 0));
+  element.append(...children.flat(2).filter((child) => child || child === 0));
   return element;
 }
 
@@ -27,24 +27,22 @@ function dropDown(title, options, choose, chosen = 0) {
   return html("label", {}, `${title} `, select);
 }
 
-/** Flags are [text, explanation] pairs; one that does not apply is falsy. */
-function flagChips(flags) {
-  return flags.filter(Boolean).map(([text, title]) => html("span", { class: "flag", title }, text));
-}
-
 /** Brings a section into view, and the keyboard with it. */
 function goTo(id) {
   byId(id).scrollIntoView();
-  byId(id).querySelector("h2").focus({ preventScroll: true });
+  filled(byId(id).querySelector("h2"), { tabindex: -1 }, []).focus({ preventScroll: true });
 }
 
-function download(name, type, text) {
-  const href = URL.createObjectURL(new Blob([text], { type }));
-  html("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+/** Replaces an element's content. The control that had the keyboard gets it back, with its caret. */
+function refill(element, children) {
+  const old = element.contains(document.activeElement) ? document.activeElement : undefined;
+  const [name, caret] = [old?.getAttribute("aria-label"), old?.selectionStart];
+  element.replaceChildren(...children.filter(Boolean));
+  const again =
+    name && [...element.querySelectorAll("[aria-label]")].find((each) => each.getAttribute("aria-label") === name);
+  again?.focus?.({ preventScroll: true });
+  if (again && caret !== null) again.setSelectionRange?.(caret, caret);
 }
 
-function finishLoading() {
-  byId("trouble").remove();
-  document.body.dataset.state = "ready";
-}
+// Paper cannot be unfolded.
+addEventListener("beforeprint", () => document.querySelector("details.notes")?.setAttribute("open", ""));

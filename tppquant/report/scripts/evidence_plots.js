@@ -5,10 +5,11 @@ const channelColour = (index) => COLOURS[data.channels[index]] ?? COLOURS.neutra
 const channelName = (index) => (data.channels.length > 1 ? data.channels[index] : "peptide");
 let ownScales = false;
 
-function showEvidencePlots(peak, identifiedMinutes) {
-  showChromatograms(peak, identifiedMinutes);
-  showCluster(peak);
-  showCells(peak);
+/** `about` names the ion and its run. A pointer stands at `minutes`. `samples` are those of the channels, if known. */
+function showEvidencePlots(peak, { about, minutes, marker = "MS2 scan", samples: held = [] }) {
+  showChromatograms(peak, about, { minutes, marker }, held);
+  showCluster(peak, about);
+  showCells(peak, about);
 }
 
 /** Interference may rise off the top, so that the peptide's own signal fills the plot. */
@@ -20,7 +21,7 @@ function signalAxis(title, own, withInterference) {
   return linearAxis(title, [0, 1.08 * (top > 0 ? top : 1)]);
 }
 
-function showChromatograms(peak, identifiedMinutes) {
+function showChromatograms(peak, about, pointer, held) {
   const count = data.channels.length;
   const raw = peak.measured.map((trace, channel) =>
     trace.map((value, scan) => value + peak.interference[channel][scan]),
@@ -40,7 +41,8 @@ function showChromatograms(peak, identifiedMinutes) {
 
   showFigure("chromatograms", {
     title: count > 1 ? "Chromatograms" : "Chromatogram",
-    hint: `Main isotope peaks, summed${count > 1 ? ", without the overlap between channels" : ""}.`,
+    about,
+    note: `Main isotope peaks, summed${count > 1 ? ", without the overlap between channels" : ""}.`,
     controls: count > 1 ? [html("label", {}, toggle, "Scale each")] : [],
     height: EVIDENCE_HEIGHT,
     draw(canvas) {
@@ -49,7 +51,7 @@ function showChromatograms(peak, identifiedMinutes) {
           ["dot", COLOURS.muted, "measured"],
           ["line", COLOURS.muted, "fit"],
           ["band", COLOURS.muted, "integration window"],
-          ["pointer", COLOURS.ink, "MS2 scan"],
+          ["pointer", COLOURS.ink, pointer.marker],
           ["cross", COLOURS.interference, "with interference"],
           ["ring", COLOURS.muted, "with it removed"],
         ]) + 2;
@@ -66,16 +68,16 @@ function showChromatograms(peak, identifiedMinutes) {
           bare: channel < count - 1,
         };
         const panel = new Panel(canvas, timeAxis(peak.minutes), axisOf(ownScales ? [channel] : range(count)), place);
-        drawChromatogram(panel, peak, channel, raw[channel]);
-        if (channel === 0 && identifiedMinutes >= panel.xAxis.low && identifiedMinutes <= panel.xAxis.high) {
-          panel.add(pointerAt(panel.x(identifiedMinutes), panel.top, COLOURS.ink));
+        drawChromatogram(panel, peak, channel, raw[channel], held[channel]);
+        if (channel === 0 && pointer.minutes >= panel.xAxis.low && pointer.minutes <= panel.xAxis.high) {
+          panel.add(pointerAt(panel.x(pointer.minutes), panel.top, COLOURS.ink));
         }
       }
     },
   });
 }
 
-function drawChromatogram(panel, peak, channel, raw) {
+function drawChromatogram(panel, peak, channel, raw, sample) {
   const { minutes } = peak;
   const colour = channelColour(channel);
   const window = [peak.firstMinutes[channel], peak.lastMinutes[channel]];
@@ -100,7 +102,7 @@ function drawChromatogram(panel, peak, channel, raw) {
   });
   if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.2 }));
   const detected = peak.fitted[channel].some((value) => value > 0);
-  const name = `${capitalised(channelName(channel))}${detected ? "" : ": nothing fitted"}`;
+  const name = `${capitalised(channelName(channel))}${sample ? ` (${shortened(sample, 24)})` : ""}${detected ? "" : ": nothing fitted"}`;
   const halo = { stroke: "white", "stroke-width": 3, "paint-order": "stroke" };
   panel.add(
     label(panel.left + 6, panel.top + 12, name, { fill: colour, "font-weight": "bold", "font-size": 12, ...halo }),
@@ -117,12 +119,13 @@ function columnPlaces(mz) {
   return { places, names };
 }
 
-function showCluster(peak) {
+function showCluster(peak, about) {
   const { places, names } = columnPlaces(peak.mz);
   const fitted = peak.mz.map((_, column) => peak.clusterFitted.reduce((sum, channel) => sum + channel[column], 0));
   const observed = peak.clusterMeasured.map((value, column) => value + peak.clusterInterference[column]);
   showFigure("cluster", {
     title: "Isotope cluster",
+    about,
     hint: "Summed over the window. In a good fit each black line ends at the top of its bar, and few have a cross over them.",
     height: EVIDENCE_HEIGHT,
     draw(canvas) {
@@ -154,7 +157,7 @@ function showCluster(peak) {
   });
 }
 
-function showCells(peak) {
+function showCells(peak, about) {
   const { minutes } = peak;
   const { shades, interfered } = data.evidence;
   const { places, names } = columnPlaces(peak.mz);
@@ -162,7 +165,8 @@ function showCells(peak) {
   [edges[0], edges[minutes.length]] = [-Infinity, Infinity];
   showFigure("cells", {
     title: "Every scan and isotope",
-    hint: "Darker is stronger. Crossed cells were judged to hold another ion, and were discounted.",
+    about,
+    note: "Darker is stronger. Crossed cells were judged to hold another ion, and were discounted.",
     height: EVIDENCE_HEIGHT,
     draw(canvas) {
       const top = drawLegend(canvas, [

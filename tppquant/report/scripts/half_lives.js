@@ -2,39 +2,52 @@
 
 const { proteins, peptides, points, samples, conditions } = data;
 const pointsOfProtein = rowsByGroup(points.protein, proteins.protein.length);
-const chosen = { condition: conditions.length > 1 ? 1 : 0 };
+const chosen = { condition: undefined, protein: undefined, point: undefined };
 
 const conditionOf = (row) => row % conditions.length;
 const inCondition = (row, condition) => row - conditionOf(row) + condition;
 const shownProteins = () => range(proteins.protein.length).filter((row) => conditionOf(row) === chosen.condition);
+const inConditionText = () => (conditions[chosen.condition] ? ` in ${conditions[chosen.condition]}` : "");
+const seriesSubject = () => conditions[chosen.condition] || data.title;
 const hasHalfLife = (row) => proteins.status[row] === "quantified";
 const logHours = (row) => Math.log2(proteins.half_life_hours[row]);
 const hasChanged = (row) => proteins.q_value?.[row] < data.significant;
 const madeDifferently = (row) => proteins.synthesis_q_value?.[row] < data.significant;
 const hoursAxis = (title, values) => ratioAxis(`${title} (h, log scale)`, limits(values));
 
-/** The half-life, or else its one bound, or the middle of its two. */
-function hoursOrBound({ status, half_life_hours: hours, ci_low: low, ci_high: high }, row) {
-  const bounds = { too_fast: high[row], too_slow: low[row], between_times: Math.sqrt(low[row] * high[row]) };
-  return bounds[status[row]] ?? hours[row];
-}
-
 function hoursInterval({ ci_low: low, ci_high: high }, row) {
   if (!(low[row] > 0)) return high[row] > 0 ? `under ${significant(high[row])}` : "";
-  return high[row] < Infinity ? `${significant(low[row])} – ${significant(high[row])}` : `over ${significant(low[row])}`;
+  return high[row] < Infinity
+    ? `${significant(low[row])} – ${significant(high[row])}`
+    : `over ${significant(low[row])}`;
 }
 
-function hoursText(table, row) {
-  const sign = { too_fast: "< ", too_slow: "> ", quantified: "" }[table.status[row]];
-  return sign === undefined ? MISSING : sign + significant(hoursOrBound(table, row));
+function hoursText({ status, half_life_hours: hours, ci_low: low, ci_high: high }, row) {
+  const texts = {
+    too_fast: `< ${significant(high[row])}`,
+    too_slow: `> ${significant(low[row])}`,
+    quantified: significant(hours[row]),
+  };
+  return texts[status[row]] ?? MISSING;
 }
 
 function halfLifeColumns(table) {
-  const text = (row) => html("b", {}, hoursText(table, row));
-  const width = (row) => table.ci_high[row] / table.ci_low[row];
+  const [hours, low, high] = [table.half_life_hours, table.ci_low, table.ci_high].map((values) => (row) => values[row]);
+  const title = "Half-life (h)";
   return [
-    { title: "Half-life (h)", kind: "number", key: (row) => hoursOrBound(table, row), text },
-    { title: "95% interval", kind: "number", key: width, text: (row) => hoursInterval(table, row) },
+    {
+      title,
+      kind: "number",
+      key: (row, descending) => valueOrSureEnd(hours(row), low(row), high(row), descending),
+      text: (row) => html("b", {}, hoursText(table, row)),
+      saved: { [title]: hours },
+    },
+    intervalColumn(title, {
+      low,
+      high,
+      width: (row) => high(row) / low(row),
+      text: (row) => hoursInterval(table, row),
+    }),
   ];
 }
 
@@ -50,18 +63,21 @@ function halfLifeTable() {
     versus && data.reference && { name: `synthesis q < ${data.significant}`, keeps: madeDifferently },
     { name: "not quantified", keeps: (row) => !hasHalfLife(row) },
   ];
-  const sequences = (row) => new Set(pointsOfProtein[row].map((at) => peptides.modified_peptide[points.peptide[at]]));
-  const text = (row) => [proteins.protein[row], proteins.indistinguishable[row], ...sequences(row)].join(" ");
-  const fold = (log2) => significant(2 ** log2);
+  const sequences = (row) => [
+    ...new Set(pointsOfProtein[row].map((at) => peptides.modified_peptide[points.peptide[at]])),
+  ];
+  const folds = proteins.log2_change?.map((log2) => 2 ** log2);
   return new DataTable("protein-table", {
     noun: "protein",
+    about: `half-lives, ${seriesSubject()}`,
     rows,
     columns: [
-      { title: "Protein", kind: "name", text: (row) => proteins.protein[row] },
+      proteinColumn(proteins),
       ...halfLifeColumns(proteins),
-      versus && numberColumn(`Over\n${shortened(versus, 14)}`, proteins.log2_change, fold, "The ratio of half-lives"),
-      versus && numberColumn("q", proteins.q_value, probability, "False discovery rate of calling it changed"),
-      data.reference && numberColumn("Synthesis\nover loss", proteins.synthesis_to_loss, significant, "1 in a steady state"),
+      versus && numberColumn(`Over\n${shortened(versus, 14)}`, folds, significant, "The ratio of half-lives."),
+      versus && qColumn(proteins.p_value, proteins.q_value),
+      data.reference &&
+        numberColumn("Synthesis\nover loss", proteins.synthesis_to_loss, significant, "1 in a steady state"),
       numberColumn("Quality", proteins.quality, percent, "The share of its points that agree with the curve"),
       numberColumn("Peptides", proteins.peptides, whole),
       flagColumn((row) => [
@@ -70,8 +86,9 @@ function halfLifeTable() {
         proteins.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
       ]),
     ],
-    search: { prompt: "Search proteins and peptide sequences", text },
+    search: proteinSearch(proteins, (row) => row, sequences),
     filters: filters.filter(Boolean),
+    pageSize: proteins.description.some(Boolean) ? 9 : 12,
     sortBy: "Peptides",
     descending: true,
     open: visitProtein,
@@ -82,7 +99,8 @@ function showHalfLives() {
   const rows = shownProteins().filter(hasHalfLife);
   showFigure("distribution", {
     title: "Distribution of the half-lives",
-    hint: "Proteins that have only a bound are left out.",
+    about: seriesSubject(),
+    note: "Proteins that have only a bound are left out.",
     empty: !rows.length && "No half-life was measured.",
     draw: (canvas) => drawHistogram(canvas, hoursAxis("Half-life", rows.map(logHours)), rows.map(logHours), "Proteins"),
   });
@@ -96,6 +114,7 @@ function showProteinPlot() {
   const x = (row) => (other < 0 ? ranks.get(row) : logHours(inCondition(row, other)));
   showFigure("protein-plot", {
     title: other < 0 ? "All half-lives" : "One condition against the other",
+    about: other < 0 ? seriesSubject() : `Half-lives${inConditionText()} and in ${conditions[other]}`,
     hint: "Choose a point to open that protein. Arrow keys move between points.",
     empty: !rows.length && "No half-life was measured.",
     height: 385,
@@ -104,7 +123,7 @@ function showProteinPlot() {
       const top = drawLegend(canvas, [
         ["dot", COLOURS.light, "protein"],
         changed.length && ["dot", COLOURS.heavy, `q < ${data.significant}`],
-        ["ring", COLOURS.ink, "open below"],
+        OPEN_MARK,
       ]);
       const values = [...rows.map(logHours), ...(other < 0 ? [] : rows.map(x))];
       const axis = (condition) => hoursAxis(shortened(conditions[condition], 24) || "Half-life", values);
@@ -114,8 +133,8 @@ function showProteinPlot() {
       const unchanged = rows.filter((row) => !hasChanged(row));
       drawPoints(panel, unchanged, x, logHours, COLOURS.light, dotSize(rows.length));
       drawPoints(panel, changed, x, logHours, COLOURS.heavy, dotSize(rows.length));
-      if (ranks.has(chosen.protein)) drawRing(panel, x(chosen.protein), logHours(chosen.protein));
-      const describe = (row) => `${proteins.protein[row]}: ${hoursText(proteins, row)} h`;
+      if (ranks.has(chosen.protein)) markOpen(panel, x(chosen.protein), logHours(chosen.protein));
+      const describe = (row) => `${fullName(proteins, row)}: ${hoursText(proteins, row)} h`;
       explore(panel, rows, x, logHours, { describe, open: visitProtein });
     },
   });
@@ -129,7 +148,8 @@ function showPool() {
   const colours = [COLOURS.light, COLOURS.heavy, COLOURS.medium];
   showFigure("pool", {
     title: "New label in the pool of amino acids",
-    hint: `From ${data.reference ? "" : "the mixed forms of "}peptides with two label sites. The rest is recycled, and is corrected for.`,
+    about: seriesSubject(),
+    note: `From ${data.reference ? "" : "the mixed forms of "}peptides with two label sites. The rest is recycled, and is corrected for.`,
     empty: !data.pool.length && "It was not measured, and is taken as pure.",
     draw(canvas) {
       const colourOf = (index) => colours[index % colours.length];

@@ -37,6 +37,9 @@ const crossAt = (x, y, size = 3) =>
 
 const pointerAt = (x, y, fill) => svg("path", { d: `M${x} ${y}l-4 -7h8z`, fill });
 
+/** A triangle that points right if `way` is 1, and left if it is -1. */
+const boundAt = (x, y, way) => `M${pixel(x - 3 * way)} ${pixel(y - 4)}v8l${7 * way} -4z`;
+
 const SWATCHES = {
   box: (x, y, colour) => svg("rect", { x, y: y - 5, width: 12, height: 10, fill: colour, "fill-opacity": 0.4 }),
   band: (x, y, colour) => svg("rect", { x, y: y - 5, width: 12, height: 10, fill: colour, "fill-opacity": 0.2 }),
@@ -47,15 +50,20 @@ const SWATCHES = {
   dash: (x, y, colour) => stroke(`M${x} ${y}h12`, colour, DASHED),
   pointer: (x, y, colour) => pointerAt(x + 6, y + 4, colour),
   cross: (x, y, colour) => stroke(crossAt(x + 6, y), colour),
+  bound: (x, y, colour) => svg("path", { d: boundAt(x + 6, y, 1), fill: colour }),
+  cell: (x, y, colour) => svg("rect", { x, y: y - 5, width: 12, height: 10, fill: colour, stroke: COLOURS.grid }),
+  sign: (x, y, colour, sign) => label(x + (sign.length > 1 ? 0 : 3), y + 4, sign, { fill: colour }),
 };
 
-/** Items are [swatch, colour, text], or falsy. Returns the y at which panels can start. */
+const OPEN_MARK = ["ring", COLOURS.ink, "open"];
+
+/** Items are [swatch, colour, text, sign], or falsy. Returns the y at which panels can start. */
 function drawLegend(canvas, items) {
   let [x, y] = [4, 9];
-  for (const [swatch, colour, text] of items.filter(Boolean)) {
+  for (const [swatch, colour, text, sign] of items.filter((item) => item && !(canvas.saved && item === OPEN_MARK))) {
     const width = 26 + widest([text]);
     if (x + width > canvas.width + 6) [x, y] = [4, y + 15];
-    canvas.root.append(SWATCHES[swatch](pixel(x), y, colour), label(x + 16, y + 4, text));
+    canvas.root.append(SWATCHES[swatch](pixel(x), y, colour, sign), text && label(x + 16, y + 4, text));
     x += width;
   }
   return y + 16;

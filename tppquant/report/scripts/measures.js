@@ -29,10 +29,13 @@ function ratioMeasure({ channels, columns: [status, ratio, low, high] }, index) 
     isFirst: index === 0,
     normalised: proteins[`normalised_${ratio}`],
     noChange: 0,
+    columns: { value: ratio, low, high },
     status: (table, row) => table[status][row],
     statusText: (code) => inWords(code, "text"),
     reason: (code) => inWords(code, "reason"),
     number,
+    key: (table, row, descending) =>
+      valueOrSureEnd(table[ratio][row] || NaN, table[low][row], table[high][row], descending),
     log: (table, row) => Math.log2(table[ratio][row]),
     logLow: (table, row) => Math.log2(table[low][row]),
     logHigh: (table, row) => Math.log2(table[high][row]),
@@ -59,6 +62,7 @@ function areaMeasure() {
     statusText: (code) => data.statuses[code].text,
     reason: (code) => (code === QUANTIFIED ? "The peak was measured." : data.statuses[code].reason),
     number: area,
+    key: area,
     log,
     logLow: () => NaN,
     logHigh: () => NaN,
@@ -76,22 +80,26 @@ const hasValue = (table) => (row) => Number.isFinite(measure.log(table, row));
 const summedAreaAxis = (values) =>
   intensityAxis("Area of both channels (log scale)", limits(values, { minimumSpan: 2 }));
 
+const runSubject = () => `${measure.name}, ${data.title}`;
+
 function measureColumns(table) {
-  const width = (row) => measure.logHigh(table, row) - measure.logLow(table, row);
+  const title = capitalised(measure.name);
+  const of = (part) => (row) => table[measure.columns[part]][row];
   return [
     {
-      title: capitalised(measure.name),
+      title,
       kind: "number",
-      key: (row) => measure.number(table, row),
+      key: (row, descending) => measure.key(table, row, descending),
       text: (row) => html("b", {}, measure.text(table, row)),
+      saved: { [title]: measure.isRatio ? of("value") : (row) => measure.number(table, row) },
     },
-    measure.isRatio && {
-      title: "95% interval",
-      help: "Sorts by the interval's relative width",
-      kind: "number",
-      key: (row) => (hasValue(table)(row) ? width(row) : NaN),
-      text: (row) => measure.interval(table, row),
-    },
+    measure.isRatio &&
+      intervalColumn(title, {
+        low: of("low"),
+        high: of("high"),
+        width: (row) => (hasValue(table)(row) ? measure.logHigh(table, row) - measure.logLow(table, row) : NaN),
+        text: (row) => measure.interval(table, row),
+      }),
   ];
 }
 

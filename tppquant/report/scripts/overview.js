@@ -43,6 +43,7 @@ function showDistribution() {
   const [median] = quantiles(values, 0.5);
   showFigure("distribution", {
     title: measure.isRatio ? "Distribution of ratios" : "Distribution of areas",
+    about: `Peptides, ${runSubject()}`,
     empty: !values.length && "No peptide was quantified.",
     height: 270,
     draw(canvas) {
@@ -65,6 +66,7 @@ function showAgainstIntensity() {
   const [x, y] = [(row) => across[row], (row) => values[row]];
   showFigure("against-intensity", {
     title: measure.isRatio ? "Ratio against intensity" : "Area over time",
+    about: `PSMs, ${runSubject()}`,
     hint: "A point is a PSM. Choose one to see its evidence.",
     empty: !rows.length && "No PSM was quantified.",
     height: 228,
@@ -99,7 +101,8 @@ function showMassErrors(run) {
     const spread = rows.length < 20 ? "" : `; nine in ten PSMs lie between ${fixed(low, 1)} and ${fixed(high, 1)}`;
     showFigure(id, {
       title: `Mass error ${when} calibration`,
-      hint: `Median ${fixed(median, 1)} ppm${spread}.`,
+      about: data.runs[run],
+      note: `Median ${fixed(median, 1)} ppm${spread}.`,
       empty: !rows.length && "No mass error was measured.",
       height: 230,
       controls,

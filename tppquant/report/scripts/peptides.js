@@ -20,24 +20,22 @@ const isOutlier = (member) => measure.isFirst && members.outlier[member];
 function memberFlags(member) {
   const row = members.peptide[member];
   const others = membersOfPeptide[row].length - 1;
-  const whyNot = proteins.standards
-    ? "It is no standard of this protein alone, or is modified."
-    : "It is shared, or its identification is unsure.";
+  const whyNot = data.reasons[members.reason[member]];
   return [
     ...statusFlags(peptides, row),
     rejectedPeptideFlag(row),
     isOutlier(member) && ["outlier", "It disagrees with the protein's other peptides, and hardly counts."],
-    others && ["shared", `It also belongs to ${counted(others, "other protein")}.`],
-    !members.weight[member] && hasValue(peptides)(row) && ["not counted", whyNot],
+    others && whyNot?.[0] !== "shared" && ["shared", "It also belongs to another protein."],
+    whyNot && [`not counted: ${whyNot[0]}`, whyNot[1]],
     qualityFlag(peptides, row),
   ];
 }
 
 function proteinSummary(protein) {
-  const [description, same] = [proteins.description[protein], proteins.indistinguishable[protein]];
+  const same = proteins.indistinguishable[protein];
   const basis = ` From ${counted(proteins.peptides[protein], "peptide")} and ${counted(proteins.psms[protein], "PSM")}.`;
   return [
-    description ? `${description} · ` : "",
+    describedAs(proteins, protein),
     ...valueSentence(proteins, protein),
     proteins.peptides[protein] ? basis : "",
     same ? ` Indistinguishable from ${shortened(same.replaceAll(";", ", "), 300)}.` : "",
@@ -48,11 +46,12 @@ function proteinSummary(protein) {
 function showPeptides(protein) {
   const found = protein !== undefined;
   const memberOf = new Map(orderedMembers(protein).map((member) => [members.peptide[member], member]));
-  byId("protein-name").textContent = found ? `of ${proteins.protein[protein]}` : "";
+  byId("protein-name").textContent = found ? `of ${fullName(proteins, protein)}` : "";
   byId("protein-summary").replaceChildren(...(found ? proteinSummary(protein) : ["No protein is open."]));
   showPeptidePlot(protein, memberOf);
   return new DataTable("peptide-table", {
     noun: "peptide",
+    about: found && `of ${shortName(proteins, protein)}, ${runSubject()}`,
     rows: [...memberOf.keys()],
     columns: [
       { title: "Peptide", kind: "name", text: (row) => peptides.modified_peptide[row] },
@@ -79,7 +78,7 @@ function showPeptidePlot(protein, memberOf) {
   const rows = [...memberOf.keys()].filter((row) => Number.isFinite(measure.number(peptides, row)));
   const lines = rows.map((row) => ({
     ...intervalOf(peptides, row),
-    name: peptides.modified_peptide[row].replace(/\[[^\]]*\]/g, "*"),
+    name: starred(peptides.modified_peptide[row]),
     colour: isOutlier(memberOf.get(row))
       ? COLOURS.heavy
       : isCounted(memberOf.get(row))
@@ -92,7 +91,8 @@ function showPeptidePlot(protein, memberOf) {
   const has = (colour) => lines.some((line) => line.colour === colour);
   showFigure("peptide-plot", {
     title: measure.isRatio ? "Peptide ratios with 95% intervals" : "Peptide areas",
-    hint: lines.some((line) => !Number.isFinite(line.value)) && "An arrow is a bound: one partner was not detected.",
+    about: rows.length && `${shortName(proteins, protein)}, ${runSubject()}`,
+    note: lines.some((line) => !Number.isFinite(line.value)) && "An arrow is a bound: one partner was not detected.",
     empty: !rows.length && "No peptide was quantified.",
     height: intervalsHeight(rows.length),
     draw(canvas) {
@@ -101,7 +101,7 @@ function showPeptidePlot(protein, memberOf) {
         has(COLOURS.heavy) && ["ring", COLOURS.heavy, "outlier"],
         has(COLOURS.neutral) && ["ring", COLOURS.neutral, "not counted"],
         Number.isFinite(band?.value) && ["band", COLOURS.neutral, "protein"],
-        ["ring", COLOURS.ink, "open below"],
+        OPEN_MARK,
       ]);
       const axis = measure.axis(intervalExtent(lines, band));
       const panel = drawIntervals(canvas, axis, lines, {
@@ -111,7 +111,7 @@ function showPeptidePlot(protein, memberOf) {
         sideTitle: "Peptides, strongest first",
       });
       const open = rows.indexOf(chosen.peptide);
-      if (open >= 0) drawRing(panel, place(lines[open]), open);
+      if (open >= 0) markOpen(panel, place(lines[open]), open);
       explore(
         panel,
         range(rows.length),
@@ -126,4 +126,11 @@ function showPeptidePlot(protein, memberOf) {
       );
     },
   });
+}
+
+/** A peptide is rejected once none of its PSMs with a value is left. */
+function rejectedPeptideFlag(row) {
+  const own = psmsOfPeptide[row];
+  const isLeft = (psm) => !rejectedRows.has(psm) && Number.isFinite(measures[0].number(psms, psm));
+  return rejectedFlag(own.some(isLeft) ? [] : own, peptides.rejected[row]);
 }

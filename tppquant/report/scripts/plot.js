@@ -1,6 +1,7 @@
-// A figure with a title and a button that saves it, and the panels with axes that are drawn in it.
+// A figure with a title and buttons that save it, and the panels with axes that are drawn in it.
 
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 11 };
+const SAVED_WIDTH = 520; // at least, so that a narrow window makes no cramped figure
 const figures = new Map();
 
 const ruler = html("canvas").getContext("2d");
@@ -15,27 +16,40 @@ function label(x, y, text, attributes = {}) {
 
 /**
  * Shows a plot in the <figure> with this id, and draws it again when the page's width changes.
- * `draw(canvas)` makes the panels; `empty`, if given, is shown instead.
+ * `draw(canvas)` makes the panels; `empty`, if given, is shown instead. A saved picture has the `title`, what it is
+ * `about` and the `note`, but not the `hint`. `controls` stand beside the title, and `settings` under it.
  */
-function showFigure(id, { title, hint, height = 250, controls = [], empty, draw }) {
-  const figure = byId(id);
-  const holder = html("div");
+function showFigure(id, { title, about, note, hint, height = 250, controls = [], settings = [], empty, draw }) {
+  const [holder, words] = [html("div"), html("p", { class: "hint" }, empty)];
   const readout = html("p", { class: "readout", "aria-live": "polite", hidden: "" });
-  const save = { class: "button", "aria-label": `Save SVG: ${title}`, click: () => saveSvg(holder.firstChild, title) };
-  const caption = html("figcaption", {}, html("h3", {}, title), controls, !empty && html("button", save, "Save SVG"));
-  const wasChoosing = figure.querySelector("select:focus");
-  figure.replaceChildren(caption, holder, readout, html("p", { class: "hint" }, empty || hint));
-  if (wasChoosing) figure.querySelector("select").focus();
+
+  /** With what the drawing has to add to the note. */
+  function drawn(width, saved) {
+    const [root, remarks] = [svg("svg", { width, height, viewBox: `0 0 ${width} ${height}` }), [note]];
+    draw({ root, width, height, readout, saved, title, remark: (text) => remarks.push(text) });
+    return [root, remarks.filter(Boolean).join(" ")];
+  }
 
   function redraw() {
     if (empty) return;
-    const width = Math.max(holder.clientWidth, 280);
-    const size = { width, height, viewBox: `0 0 ${width} ${height}` };
-    const root = svg("svg", { ...size, ...FONT, role: "img", "aria-label": title });
-    root.append(svg("rect", { width, height, fill: "white" }));
-    draw({ root, width, height, readout });
-    holder.replaceChildren(root);
+    const [root, remarks] = drawn(Math.max(holder.clientWidth, 280), false);
+    const plain = root.hasAttribute("role") ? {} : { role: "img", "aria-label": title };
+    refill(holder, [filled(root, { ...FONT, ...plain }, [])]);
+    words.textContent = [remarks, hint].filter(Boolean).join(" ");
   }
+
+  function saver(ending, text) {
+    const click = () => {
+      const [root, remarks] = drawn(Math.max(holder.clientWidth, SAVED_WIDTH), true);
+      savePicture(root, { title, about, note: remarks }, ending);
+    };
+    return html("button", { class: "button", "aria-label": `Save ${ending.toUpperCase()}: ${title}`, click }, text);
+  }
+
+  const savers = html("span", { class: "savers" }, saver("svg", "Save SVG"), saver("png", "PNG"));
+  const caption = html("figcaption", {}, html("h3", {}, title), controls, !empty && savers);
+  const toolbar = !empty && settings.length && html("div", { class: "toolbar" }, settings);
+  refill(byId(id), [caption, toolbar, holder, readout, words]);
   figures.set(id, redraw);
   redraw();
 }
@@ -48,22 +62,17 @@ addEventListener("resize", () => {
   drawnWidth = innerWidth;
 });
 
-function saveSvg(root, title) {
-  const copy = root.cloneNode(true);
-  copy.querySelector(".cursor")?.remove();
-  copy.prepend(svg("title", {}, title));
-  // XML has no way to write most control characters.
-  const text = new XMLSerializer().serializeToString(copy).replace(/[\0-\x08\v\f\x0e-\x1f]/g, "");
-  download(`${title.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.svg`, "image/svg+xml", text);
-}
-
 /** Axes on a canvas. `x` and `y` turn values into pixels, and pin those beyond the axes to the edge. */
 class Panel {
-  constructor(canvas, xAxis, yAxis, { top = 8, bottom = canvas.height - 38, left, bare = false } = {}) {
+  constructor(
+    canvas,
+    xAxis,
+    yAxis,
+    { top = 8, bottom = canvas.height - 38, left, right = canvas.width - 12, bare = false } = {},
+  ) {
     const yTicks = yAxis.ticks(Math.max(2, (bottom - top) / 30));
     left ??= widest(yTicks.map(([, text]) => text)) + (yAxis.title ? 30 : 12);
     if (xAxis.named) left = Math.max(left, 0.7 * widest([xAxis.ticks(1)[0][1]]));
-    const right = canvas.width - 12;
     Object.assign(this, { canvas, xAxis, yAxis, top, bottom, left, right });
 
     for (const [value, text] of yTicks) {
@@ -82,7 +91,7 @@ class Panel {
       this.add(svg("path", { d: `M${x} ${bottom}v4`, stroke: COLOURS.neutral }));
       this.add(xAxis.named ? label(0, 0, text, slanted) : label(x, bottom + 16, text, { "text-anchor": "middle" }));
     }
-    this.add(label((left + right) / 2, canvas.height - 5, xAxis.title, heading));
+    if (xAxis.title) this.add(label((left + right) / 2, canvas.height - 5, xAxis.title, heading));
   }
 
   x(value) {

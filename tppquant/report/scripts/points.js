@@ -33,9 +33,15 @@ function drawRing(panel, x, y, attributes = {}) {
   return ring;
 }
 
+/** The ring around what is open belongs to the page, and not to a saved figure. */
+function markOpen(panel, x, y) {
+  if (!panel.canvas.saved) drawRing(panel, x, y, { class: "open" });
+}
+
 /** The pointer or the arrow keys pick one of `rows`, which is described under the plot; a click or Enter opens it. */
-function explore(panel, rows, x, y, { describe, open, order = x, reach = 14 }) {
-  const { root, readout } = panel.canvas;
+function explore(panel, rows, x, y, { describe, open, order = x, reach = 14, perLine = 1 }) {
+  const { root, readout, saved, title } = panel.canvas;
+  if (saved) return;
   const cursor = drawRing(panel, NaN, NaN, { class: "cursor", "stroke-width": 1.5 });
   let sorted;
   let current;
@@ -65,7 +71,8 @@ function explore(panel, rows, x, y, { describe, open, order = x, reach = 14 }) {
   function keydown(event) {
     if (event.key === "Enter" && current !== undefined) return open?.(current);
     const leap = Math.ceil(rows.length / 20);
-    const moves = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, PageDown: leap, PageUp: -leap };
+    const down = current === undefined ? 1 : perLine;
+    const moves = { ArrowRight: 1, ArrowDown: down, ArrowLeft: -1, ArrowUp: -down, PageDown: leap, PageUp: -leap };
     const move = { ...moves, Home: -Infinity, End: Infinity }[event.key];
     if (!move || event.altKey) return;
     event.preventDefault();
@@ -79,7 +86,7 @@ function explore(panel, rows, x, y, { describe, open, order = x, reach = 14 }) {
   }
 
   readout.hidden = false;
-  const name = `${root.getAttribute("aria-label")}. Arrow keys move between points${open ? ", Enter opens one" : ""}.`;
+  const name = `${title}. Arrow keys move between points${open ? ", Enter opens one" : ""}.`;
   const pointing = { pointermove: (event) => pick(nearest(event)), pointerleave: () => pick(undefined), click };
   filled(root, { tabindex: 0, role: "application", "aria-label": name, keydown, ...pointing }, []);
 }

@@ -9,7 +9,11 @@ function changeSummary(row) {
   const [p, q] = [contrast.p_value[row], contrast.q_value[row]];
   const test = q >= 0 ? `, p ${probability(p)}, q ${probability(q)} (${TESTS[contrast.test]})` : "";
   if (hasBound(row)) {
-    const bound = html("b", {}, `${contrast.name} ${boundOf(row) > 0 ? "over" : "under"} ${significant(2 ** boundOf(row))}`);
+    const bound = html(
+      "b",
+      {},
+      `${contrast.name} ${boundOf(row) > 0 ? "over" : "under"} ${significant(2 ** boundOf(row))}`,
+    );
     const from = `From ${counted(contrast.peptides[row], "peptide")}`;
     return [bound, ` (log2 ${changeText(row)})${test}. ${from}. ${whyNoChange(row)[1]}`, others];
   }
@@ -28,16 +32,25 @@ function conditionColour(condition) {
   return place < 0 ? COLOURS.ink : place % 2 ? COLOURS.light : COLOURS.heavy;
 }
 
-function showProfile(row) {
-  const found = row !== undefined;
-  byId("protein-name").textContent = found ? nameOf(row) : "";
-  byId("protein-summary").replaceChildren(...(found ? changeSummary(row) : ["No protein is open."]));
+/** The samples, with those of one condition together. */
+function byCondition(conditions) {
+  const place = (sample) => conditions.indexOf(conditions[sample]);
+  return range(conditions.length).sort((a, b) => place(a) - place(b));
+}
 
-  const place = (sample) => samples.condition.indexOf(samples.condition[sample]);
-  const order = range(samples.sample.length).sort((a, b) => place(a) - place(b));
-  const levels = order.map((sample) => proteins.log2[sample][contrast.protein[row]] ?? NaN);
+function showProfile(row) {
+  const [found, protein] = [row !== undefined, contrast.protein[row]];
+  byId("protein-name").textContent = found ? fullName(proteins, protein) : "";
+  byId("protein-summary").replaceChildren(
+    ...(found ? [describedAs(proteins, protein), ...changeSummary(row)] : ["No protein is open."]),
+  );
+
+  const order = byCondition(samples.condition);
+  const levels = order.map((sample) => proteins.log2[sample][protein] ?? NaN);
   const present = range(order.length).filter((at) => Number.isFinite(levels[at]));
-  const all = (ionsOfProtein[contrast.protein[row]] ?? []).map((ion) => order.map((sample) => ions.log2[sample][ion]));
+  const all = (ionsOfProtein[protein] ?? [])
+    .filter((ion) => !ions.reason[ion])
+    .map((ion) => order.map((sample) => ions.log2[samples.row[sample]][ion]));
   const lines = all
     .sort((a, b) => largest(b) - largest(a) || 0)
     .slice(0, MAX_IONS_DRAWN)
@@ -45,7 +58,8 @@ function showProfile(row) {
 
   showFigure("profile", {
     title: "In each sample",
-    hint: `Grey lines are its ${all.length > lines.length ? `${lines.length} strongest ` : ""}peptide ions, each shifted to the protein's level. A gap is a missing value.`,
+    about: found && fullName(proteins, protein),
+    note: `Grey lines are its ${all.length > lines.length ? `${lines.length} strongest ` : ""}peptide ions, each shifted to the protein's level. A gap is a missing value.`,
     empty: !present.length && "It has no value in any sample.",
     height: 300,
     draw(canvas) {

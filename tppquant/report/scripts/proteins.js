@@ -16,11 +16,6 @@ function proteinFlags(row) {
   ];
 }
 
-function proteinSearchText(row) {
-  const sequences = membersOfProtein[row].map((member) => peptides.peptide[members.peptide[member]]);
-  return [proteins.protein[row], proteins.indistinguishable[row], proteins.description[row], ...sequences].join(" ");
-}
-
 /** With its interval, or as a bound. */
 function amountText(row) {
   const [fmol, low, high] = [proteins.amount_fmol[row], proteins.amount_ci_low[row], proteins.amount_ci_high[row]];
@@ -45,28 +40,30 @@ function proteinTable() {
   const rows = range(proteins.protein.length).sort((a, b) => hasValue(proteins)(b) - hasValue(proteins)(a));
   const normalised = measure.normalised?.some(Number.isFinite);
   const corrected = `${capitalised(measure.name)}, corrected for the mixing ratio`;
+  const sequences = (row) => membersOfProtein[row].map((member) => peptides.modified_peptide[members.peptide[member]]);
   return new DataTable("protein-table", {
     noun: "protein",
+    about: runSubject(),
     rows,
     columns: [
-      {
-        title: "Protein",
-        kind: "name",
-        text: (row) => proteins.protein[row],
-        detail: (row) => proteins.description[row],
-      },
+      proteinColumn(proteins),
       ...measureColumns(proteins),
       normalised && numberColumn("Normalised", measure.normalised, significant, corrected),
       proteins.amount_fmol && {
         ...numberColumn("fmol", proteins.amount_fmol, significant, "The amount in the sample, with its 95% interval"),
         text: amountText,
+        saved: {
+          fmol: (row) => proteins.amount_fmol[row],
+          "fmol 95% low": (row) => proteins.amount_ci_low[row],
+          "fmol 95% high": (row) => proteins.amount_ci_high[row],
+        },
       },
       proteins.standards && numberColumn("Standards", proteins.standards, whole, "Spiked peptides that it rests on"),
       isTested() && numberColumn("q", proteins.q_value, probability, q),
       numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
       flagColumn(proteinFlags),
     ],
-    search: { prompt: "Search names, descriptions and peptide sequences", text: proteinSearchText },
+    search: proteinSearch(proteins, (row) => row, sequences),
     filters: filters.filter(Boolean),
     pageSize: proteins.description.some(Boolean) ? 9 : 12,
     sortBy: proteins.standards ? "Standards" : "Peptides",
@@ -82,6 +79,7 @@ function showProteinPlot() {
   const x = (row) => (measure.isRatio ? measure.logIntensity(proteins, row) : ranks.get(row));
   showFigure("protein-plot", {
     title: "All quantified proteins",
+    about: runSubject(),
     hint: "Choose a point to open that protein. Arrow keys move between points.",
     empty: !rows.length && "No protein was quantified.",
     height: 385,
@@ -90,7 +88,7 @@ function showProteinPlot() {
       const top = drawLegend(canvas, [
         ["dot", COLOURS.light, "protein"],
         changed.length && ["dot", COLOURS.heavy, `q < ${SIGNIFICANT}`],
-        ["ring", COLOURS.ink, "open below"],
+        OPEN_MARK,
       ]);
       const xAxis = measure.isRatio ? summedAreaAxis(rows.map(x)) : countAxis("Rank", rows.length);
       const panel = new Panel(canvas, xAxis, measure.axis(rows.map(y)), { top });
@@ -105,8 +103,8 @@ function showProteinPlot() {
         size,
       );
       drawPoints(panel, changed, x, y, COLOURS.heavy, size);
-      if (ranks.has(chosen.protein)) drawRing(panel, x(chosen.protein), y(chosen.protein));
-      const describe = (row) => `${proteins.protein[row]}: ${valueInWords(proteins, row)}`;
+      if (ranks.has(chosen.protein)) markOpen(panel, x(chosen.protein), y(chosen.protein));
+      const describe = (row) => `${fullName(proteins, row)}: ${valueInWords(proteins, row)}`;
       explore(panel, rows, x, y, { describe, open: visitProtein });
     },
   });

@@ -1,19 +1,48 @@
 // The tables of PSMs, and the evidence of the one that is open.
 
 const psmsOfPeptide = rowsByGroup(psms.peptide, peptides.peptide.length);
+const psmMinutes = psms.retention_seconds.map((seconds) => seconds / 60);
 const psmCounts = psmsOfPeptide.map((rows) => rows.length);
 
 const peptideOf = (row) => peptides.modified_peptide[psms.peptide[row]];
 const describePsm = (row) => `${peptideOf(row)} ${psms.charge[row]}+: ${valueInWords(psms, row)}`;
 
-/** A peptide's PSMs: first those with a value, and of them the ones with plots, the best at the top. */
-function orderedPsms(peptide) {
+/** First those with a value, and of them the ones with plots, the best at the top. */
+function bestFirst(rows) {
   const rank = (row) =>
     8 * hasValue(psms)(row) +
     4 * Number.isFinite(measure.number(psms, row)) +
     2 * (data.evidence.psm[data.evidence.of_psm[row]] === row) +
     (psms.quality[row] || 0);
-  return [...(psmsOfPeptide[peptide] ?? [])].sort((a, b) => rank(b) - rank(a));
+  return [...rows].sort((a, b) => rank(b) - rank(a));
+}
+
+const orderedPsms = (peptide) => bestFirst(psmsOfPeptide[peptide] ?? []);
+
+const siteLinks = data.sites?.psms ?? { site: [], psm: [], counts: [], reason: [] };
+const linksOfSite = rowsByGroup(siteLinks.site, data.sites?.protein.length ?? 0);
+const linkOfPsm = new Map(Array.from(siteLinks.psm, (psm, link) => [psm, link]));
+
+function psmsOfSite(site, counts) {
+  return linksOfSite[site]
+    .filter((link) => Boolean(siteLinks.counts[link]) === counts)
+    .map((link) => siteLinks.psm[link]);
+}
+
+/** A PSM with a good ratio may still be left out of its site. */
+function siteFlag(row) {
+  const whyNot = data.reasons[siteLinks.reason[linkOfPsm.get(row)]];
+  return whyNot && [`not for its site: ${whyNot[0]}`, whyNot[1]];
+}
+
+function decisionOnPsm(kind, row) {
+  const peptide = psms.peptide[row];
+  return {
+    peptide: peptides.peptide[peptide],
+    modified_peptide: peptides.modified_peptide[peptide],
+    ...(kind === "peak" ? { run: data.runs[psms.run[row]], spectrum: psms.spectrum[row] } : {}),
+    rows: psmsOfPeptide[peptide].filter((other) => kind !== "peak" || psms.peak[other] === psms.peak[row]),
+  };
 }
 
 function psmColumns() {
@@ -25,7 +54,7 @@ function psmColumns() {
   const [title, scores] = kinds.find(([, values]) => values.some(Number.isFinite)) ?? kinds[0];
   return [
     numberColumn("Charge", psms.charge, (charge) => `${charge}+`),
-    numberColumn("Time (min)", psms.retention_seconds, (seconds) => fixed(seconds / 60, 2)),
+    numberColumn("Time\n(min)", psmMinutes, (minutes) => fixed(minutes, 2)),
     scores.some(Number.isFinite) && numberColumn(title, scores, significant, "Of the identification"),
     ...measureColumns(psms),
     qualityColumn(psms),
@@ -39,6 +68,7 @@ function psmColumns() {
       ...statusFlags(psms, row),
       rejectedFlag([row], psms.rejected[row]),
       qualityFlag(psms, row),
+      siteFlag(row),
     ]),
   ];
 }
@@ -47,15 +77,16 @@ function peptidePsmTable(peptide) {
   const spectrum = { title: "PSMs of this peptide", kind: "name", text: (row) => psms.spectrum[row] };
   const columns = [
     spectrum,
-    data.runs.length > 1 && { title: "Run", text: (row) => data.runs[psms.run[row]] },
+    data.runs.length > 1 && { title: "Run", kind: "words", text: (row) => data.runs[psms.run[row]] },
     ...psmColumns(),
   ];
   return new DataTable("peptide-psms", {
     noun: "PSM",
+    about: peptide !== undefined && `of ${peptides.modified_peptide[peptide]}, ${runSubject()}`,
     rows: orderedPsms(peptide),
     columns,
     pageSize: 6,
-    open: choosePsm,
+    open: (row) => visit("", () => choosePsm(row)),
   });
 }
 
@@ -67,19 +98,26 @@ function allPsmTable() {
     help: measure.reason(code),
     keeps: (row) => measure.status(psms, row) === code && !psms.decoy[row],
   }));
-  const rejected = { name: "rejected", keeps: (row) => rejectedPsms.has(row) };
+  const rejected = { name: "rejected", keeps: (row) => rejectedRows.has(row) };
   const proteinsOf = (row) => peptides.proteins[psms.peptide[row]];
-  const text = (row) =>
-    `${psms.spectrum[row]} ${peptideOf(row)} ${peptides.peptide[psms.peptide[row]]} ${proteinsOf(row)}`;
+  const genesOf = (row) => membersOfPeptide[psms.peptide[row]].map((member) => proteins.gene[members.protein[member]]);
+  const text = (row) => [psms.spectrum[row], sequenceTexts(peptideOf(row)), proteinsOf(row), ...genesOf(row)].join(" ");
   return new DataTable("psm-table", {
     noun: "PSM",
+    about: runSubject(),
     rows,
     columns: [
-      { title: "Peptide", kind: "name", text: peptideOf, detail: proteinsOf },
-      { title: "Spectrum", text: (row) => psms.spectrum[row] },
+      {
+        title: "Peptide",
+        kind: "name",
+        text: peptideOf,
+        detail: proteinsOf,
+        saved: { Peptide: peptideOf, Proteins: proteinsOf },
+      },
+      { title: "Spectrum", kind: "words", text: (row) => psms.spectrum[row] },
       ...psmColumns(),
     ],
-    search: { prompt: "Search peptides, proteins and spectra", text },
+    search: { prompt: "Search peptides, genes, proteins and spectra", text },
     filters: [{ name: "all", keeps: () => true }, ...byStatus, rejected],
     pageSize: 10,
     open: visitPsm,
@@ -94,6 +132,7 @@ function psmSummary(row) {
   return [
     `${psms.spectrum[row]} · `,
     ...valueSentence(psms, row),
+    siteFlag(row) ? ` ${siteFlag(row)[1]}` : "",
     borrowed ? ` The plots are of the same peak's ${psms.charge[source]}+ PSM, ${psms.spectrum[source]}.` : "",
   ];
 }
@@ -111,5 +150,12 @@ async function showEvidence(row) {
       : "There is no chromatogram to show for this PSM.";
   if (index < 0) return;
   const peak = await loadEvidence(index);
-  if (chosen.psm === row) showEvidencePlots(peak, psms.retention_seconds[row] / 60);
+  const source = data.evidence.psm[index];
+  const about = [
+    chosen.protein !== undefined && shortName(proteins, chosen.protein),
+    `${peptideOf(source)} ${psms.charge[source]}+`,
+    psms.spectrum[source],
+  ];
+  if (chosen.psm === row)
+    showEvidencePlots(peak, { about: about.filter(Boolean).join(", "), minutes: psmMinutes[row] });
 }

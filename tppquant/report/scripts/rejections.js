@@ -1,87 +1,79 @@
 // A reader's decisions against peaks and peptides, and the table that carries them to `--reject`.
 
-const DECISION_COLUMNS = ["reject", "run", "spectrum", "peptide", "modified_peptide"];
-
-/** Each has the table's columns, and the rows of the `psms` that it rejects. The page starts with the run's own. */
+/** Each has the table's columns, and the `rows` that it rejects. The page starts with those that were applied. */
 let decisions = data.rejections;
-let rejectedPsms = coveredPsms();
-let savedText = decisionsAsText();
+let rejectedRows = coveredRows();
+let rejecting;
+const appliedText = decisionsAsText();
+let savedText = appliedText;
 
-function coveredPsms() {
-  return new Set(decisions.flatMap((decision) => [...decision.psms]));
+/**
+ * A row is a PSM or a measurement. `how` is {opened(), hasPeak(row), decisionOn(kind, row), changed()}, and the first
+ * gives the row that is open.
+ */
+function allowRejecting(how) {
+  rejecting = how;
+  for (const kind of ["peak", "peptide"]) byId(`reject-${kind}`).addEventListener("click", () => toggleDecision(kind));
+  byId("save-decisions").addEventListener("click", saveDecisions);
+  addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
 }
 
+function coveredRows() {
+  return new Set(decisions.flatMap((decision) => [...decision.rows]));
+}
+
+function decisionLines() {
+  const columns = ["reject", "run", "spectrum", "peptide", "modified_peptide"];
+  if (decisions.some(({ charge }) => charge)) columns.push("charge");
+  return [columns, ...decisions.map((decision) => columns.map((name) => decision[name] || ""))];
+}
+
+/** In no particular order, so that taking a decision back and making it again is no change. */
 function decisionsAsText() {
-  // As in our other tables, an apostrophe keeps a spreadsheet from running a name as a formula.
-  const inert = (text) => (/^[' \n]*[=+\-@\t\r]/.test(text) ? `'${text}` : text);
-  const cell = (text) => (/["\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
-  const rows = decisions.map((decision) => DECISION_COLUMNS.map((name) => cell(inert(decision[name]))));
-  return [DECISION_COLUMNS, ...rows].map((cells) => `${cells.join("\t")}\n`).join("");
+  return tsvText(decisionLines().sort());
 }
 
-function decisionOn(kind, row) {
-  const peptide = psms.peptide[row];
-  const isPeak = kind === "peak";
-  return {
-    reject: kind,
-    run: isPeak ? data.runs[psms.run[row]] : "",
-    spectrum: isPeak ? psms.spectrum[row] : "",
-    peptide: peptides.peptide[peptide],
-    modified_peptide: peptides.modified_peptide[peptide],
-    psms: psmsOfPeptide[peptide].filter((other) => !isPeak || psms.peak[other] === psms.peak[row]),
-  };
-}
+const isUnsaved = () => decisionsAsText() !== savedText;
+const decisionsAgainst = (kind, row) => decisions.filter((each) => each.reject === kind && each.rows.includes(row));
 
-const decisionsAgainst = (kind, row) => decisions.filter((each) => each.reject === kind && each.psms.includes(row));
-
-/** Rejects the open PSM's peak or peptide, or takes that back. */
+/** Rejects the open row's peak or peptide, or takes that back. */
 function toggleDecision(kind) {
-  const standing = decisionsAgainst(kind, chosen.psm);
+  const standing = decisionsAgainst(kind, rejecting.opened());
   decisions = standing.length
     ? decisions.filter((each) => !standing.includes(each))
-    : [...decisions, decisionOn(kind, chosen.psm)];
-  rejectedPsms = coveredPsms();
-  for (const table of [tables.peptides, tables.peptidePsms, tables.psms]) table.refresh();
+    : [...decisions, { reject: kind, ...rejecting.decisionOn(kind, rejecting.opened()) }];
+  rejectedRows = coveredRows();
+  rejecting.changed();
   showDecisions();
 }
 
 function saveDecisions() {
   savedText = decisionsAsText();
-  download("rejected.tsv", "text/tab-separated-values", savedText);
+  saveTsv("rejected.tsv", decisionLines());
   showDecisions();
 }
 
 function showDecisions() {
-  const row = chosen.psm;
+  const row = rejecting.opened();
   for (const kind of ["peak", "peptide"]) {
     const button = byId(`reject-${kind}`);
     const stands = decisionsAgainst(kind, row).length > 0;
-    button.hidden = row === undefined || (kind === "peak" && psms.peak[row] < 0 && !stands);
+    button.hidden = row === undefined || (kind === "peak" && !stands && !rejecting.hasPeak(row));
     button.textContent = `${stands ? "Restore" : "Reject"} this ${kind}`;
   }
-  const unsaved = decisionsAsText() !== savedText;
-  byId("save-decisions").hidden = !decisions.length && !unsaved;
-  byId("decisions").textContent =
-    decisions.length || unsaved
-      ? `${counted(decisions.length, "rejection")}${unsaved ? ", not saved" : ""}. ` +
-        "To apply a change, save the table and run again with --reject rejected.tsv."
-      : "";
+  byId("reject-help").hidden = row === undefined;
+  byId("save-decisions").hidden = !decisions.length && !isUnsaved();
+  const count = counted(decisions.length, "rejection");
+  const again = "run again with --reject rejected.tsv";
+  if (isUnsaved())
+    byId("decisions").textContent = `${count}, not saved. To apply a change, save the table and ${again}.`;
+  else if (savedText !== appliedText) byId("decisions").textContent = `${count}, saved. To apply the change, ${again}.`;
+  else byId("decisions").textContent = decisions.length ? `This report was made with ${count}.` : "";
 }
 
 function rejectedFlag(rows, isApplied) {
   const help = isApplied ? "It counts towards nothing." : "It counts until you run again with --reject.";
-  return rows.some((row) => rejectedPsms.has(row))
+  return rows.some((row) => rejectedRows.has(row))
     ? ["rejected", help]
     : isApplied && ["restored", "It is left out until you run again with the new table."];
 }
-
-/** A peptide is rejected once none of its PSMs with a value is left. */
-function rejectedPeptideFlag(row) {
-  const own = psmsOfPeptide[row];
-  const isLeft = (psm) => !rejectedPsms.has(psm) && Number.isFinite(measures[0].number(psms, psm));
-  return rejectedFlag(own.some(isLeft) ? [] : own, peptides.rejected[row]);
-}
-
-for (const kind of ["peak", "peptide"]) byId(`reject-${kind}`).addEventListener("click", () => toggleDecision(kind));
-byId("save-decisions").addEventListener("click", saveDecisions);
-addEventListener("beforeunload", (event) => decisionsAsText() !== savedText && event.preventDefault());

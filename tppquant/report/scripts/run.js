@@ -27,79 +27,100 @@ function choosePsm(row) {
   return showEvidence(row);
 }
 
-/** Opens a PSM under the open protein if it is that one's, else under the protein it counts most for. */
-function openPsm(row) {
-  const peptide = psms.peptide[row];
+/** The `wanted` protein if the peptide is that one's, else the protein that it counts most for. */
+function ownerOf(peptide, wanted) {
   const owners = [...membersOfPeptide[peptide]]
     .sort((a, b) => members.weight[b] - members.weight[a])
     .map((at) => members.protein[at]);
-  return chooseProtein(owners.includes(chosen.protein) ? chosen.protein : owners[0], peptide, row);
+  return owners.includes(wanted) ? wanted : owners[0];
 }
 
-async function visitProtein(row) {
-  await chooseProtein(row);
-  goTo("peptides");
-}
-
-async function visitPeptide(row) {
-  await choosePeptide(row);
-  goTo("evidence");
-}
-
-async function visitPsm(row) {
-  await openPsm(row);
-  goTo("evidence");
-}
+const openPsm = (row) => chooseProtein(ownerOf(psms.peptide[row], chosen.protein), psms.peptide[row], row);
+const visitProtein = (row) => visit("peptides", () => chooseProtein(row));
+const visitPeptide = (row) => visit("evidence", () => choosePeptide(row));
+const visitPsm = (row) => visit("evidence", () => openPsm(row));
 
 function listPsmsWithStatus(code) {
-  tables.psms.input.value = "";
-  tables.psms.setFilter(tables.psms.filters.findIndex((filter) => filter.code === code));
-  goTo("psms");
-}
-
-function showRunSites() {
-  const codeOf = (status) =>
-    Object.keys(data.statuses).find((code) => data.statuses[code].text === status.replaceAll("_", " "));
-  const areaAxis = (values) => linearAxis("log2 area", limits(values));
-  showSites({
-    view: sites.views[measures.indexOf(measure)],
-    name: capitalised(measure.name),
-    text: (log2) => significant(2 ** log2),
-    axis: measure.isRatio ? measure.axis : areaAxis,
-    noChange: measure.noChange,
-    flag: (status) => [measure.statusText(codeOf(status)), measure.reason(codeOf(status))],
-    lead: {
-      text: "Show the evidence",
-      reaches: () => true,
-      open: (row) => visitPsm(orderedPsms(sites.peptide[row])[0]),
-    },
+  visit("psms", () => {
+    tables.psms.setSearch("");
+    tables.psms.setFilter(tables.psms.filters.find((filter) => filter.code === code));
   });
 }
 
-function showRun() {
+function showRunSites(site) {
+  const codeOf = (status) =>
+    Object.keys(data.statuses).find((code) => data.statuses[code].text === status.replaceAll("_", " "));
+  const areaAxis = (values) => linearAxis("log2 area", limits(values));
+  const visitEvidence = (row, psm) =>
+    visit("evidence", async () => {
+      await openPsm(psm);
+      chooseSite(row);
+    });
+
+  function leads(row) {
+    const [counting, others] = [true, false].map((counts) => bestFirst(psmsOfSite(row, counts))[0]);
+    if (counting !== undefined) return [["Show the evidence", () => visitEvidence(row, counting)]];
+    return others === undefined ? [] : [["Show a PSM that does not count for it", () => visitEvidence(row, others)]];
+  }
+
+  showSites(site, {
+    view: sites.views[measures.indexOf(measure)],
+    name: capitalised(measure.name),
+    about: runSubject(),
+    text: (log2) => significant(2 ** log2),
+    saved: (log2) => 2 ** log2,
+    axis: measure.isRatio ? measure.axis : areaAxis,
+    noChange: measure.noChange,
+    flag: (status) => [measure.statusText(codeOf(status)), measure.reason(codeOf(status))],
+    leads,
+  });
+}
+
+function describePlace() {
+  return {
+    ratio: measures.length > 1 && measure.name,
+    protein: proteins.protein[chosen.protein],
+    site: siteAddress(openSite),
+    peptide: peptides.modified_peptide[chosen.peptide],
+    run: data.runs.length > 1 && data.runs[psms.run[chosen.psm]],
+    spectrum: psms.spectrum[chosen.psm],
+  };
+}
+
+async function showPlace(names) {
+  const ratios = measures.map(({ name }) => name);
+  measure = measures[rowNamed("ratio", names.ratio, ratios.indexOf(names.ratio)) ?? data.first_shown];
+  const choose = (index) => visit("", () => showPlace({ ...describePlace(), ratio: ratios[index] }));
+  const choice = measures.length > 1 && dropDown("Ratio shown", ratios, choose, measures.indexOf(measure));
+  refill(byId("pair-choice"), [choice]);
   showOverview();
-  if (sites) showRunSites();
+  const site = siteNamed(names.site);
+  if (sites) showRunSites(site);
   tables.proteins = proteinTable();
   tables.psms = allPsmTable();
   showProteinPlot();
-  if (chosen.psm !== undefined) return openPsm(chosen.psm);
-  const first = tables.proteins.shown[0];
-  return first === undefined && psms.charge.length ? openPsm(0) : chooseProtein(first);
+
+  const protein = rowNamed("protein", names.protein, proteinNamed(proteins, names.protein));
+  const ofProtein = (membersOfProtein[protein] ?? []).map((member) => members.peptide[member]);
+  const isNamed = (row) => peptides.modified_peptide[row] === names.peptide;
+  const peptide = rowNamed(
+    "peptide",
+    names.peptide,
+    ofProtein.find(isNamed) ?? peptides.modified_peptide.indexOf(names.peptide),
+  );
+  const isPsm = (row) =>
+    psms.spectrum[row] === names.spectrum && (!names.run || data.runs[psms.run[row]] === names.run);
+  const psm = rowNamed("spectrum", names.spectrum, (psmsOfPeptide[peptide] ?? range(psms.run.length)).find(isPsm));
+  const first = protein ?? tables.proteins.shown[0] ?? tables.proteins.sorted[0];
+  const own = peptide ?? psms.peptide[psm ?? (first === undefined ? 0 : -1)];
+  await (own === undefined ? chooseProtein(first) : chooseProtein(ownerOf(own, protein), own, psm));
+  if (site !== undefined) chooseSite(site);
 }
 
-if (measures.length > 1) {
-  const choose = (index) => {
-    measure = measures[index];
-    showRun();
-  };
-  byId("pair-choice").append(
-    dropDown(
-      "Ratio shown",
-      measures.map(({ name }) => name),
-      choose,
-      measures.indexOf(measure),
-    ),
-  );
-}
-await showRun();
-finishLoading();
+allowRejecting({
+  opened: () => chosen.psm,
+  hasPeak: (row) => psms.peak[row] >= 0,
+  decisionOn: decisionOnPsm,
+  changed: () => [tables.peptides, tables.peptidePsms, tables.psms].forEach((table) => table.refresh()),
+});
+await openPage(describePlace, showPlace);

@@ -7,8 +7,17 @@ const residuesOf = (row) =>
     .split(";")
     .map((residue, index) => residue + positionsOf(row)[index])
     .join(" + ");
-const siteName = (row) => `${sites.protein[row]} ${residuesOf(row)}`;
+const siteName = (row) => `${fullName(sites, row)} ${residuesOf(row)}`;
+const shortSiteName = (row) => `${shortName(sites, row)} ${residuesOf(row)}`;
 const modificationsOf = (row) => [...new Set(sites.modification[row].split(";"))].join(", ");
+
+const siteAddress = (row) => row !== undefined && `${sites.protein[row]} ${residuesOf(row)} ${modificationsOf(row)}`;
+const siteNamed = (name) =>
+  rowNamed(
+    "site",
+    name,
+    name ? sites?.protein.findIndex((protein, row) => name.startsWith(protein) && siteAddress(row) === name) : -1,
+  );
 
 /** An estimate is {value, low, high} in log2. Its place is its value, or its bound, or NaN. */
 function placeOf({ value, low, high }, row) {
@@ -23,14 +32,17 @@ let openSite;
 let showsRelative = false;
 
 /**
- * `style` is {view, name, text(log2), axis(log2s), noChange, flag(status), lead: {text, reaches(row), open(row)}}.
- * `view` is one of `sites.views`, and `lead` the way from a site to what it rests on.
+ * Opens the `site`, or else the first. `style` is {view, name, about, text(log2), saved(log2), axis(log2s), noChange,
+ * flag(status), leads(row)}, and may have more `filters`, the plot's `height`, and the calls `searched()` and `opened()`. `view` is one of
+ * `sites.views`, and `leads` gives the [text, action] of the ways from a site to what it rests on.
  */
-function showSites(style) {
+function showSites(site, style) {
   siteStyle = style;
   siteList = siteTable(style);
-  chooseSite(openSite ?? siteList.shown[0]);
+  chooseSite(site ?? siteList.shown[0] ?? siteList.sorted[0]);
 }
+
+const visitSite = (row) => visit("", () => chooseSite(row));
 
 function estimateText(estimate, row) {
   const place = placeOf(estimate, row);
@@ -49,35 +61,44 @@ const differsFromProtein = ({ relative }, row) =>
   relative.q ? relative.q[row] < data.significant : relative.low[row] > 0 || relative.high[row] < 0;
 
 function estimateColumns(title, estimate, help) {
-  const width = (row) => estimate.high[row] - estimate.low[row];
-  const text = (row) => html("b", {}, estimateText(estimate, row));
+  const saved = (part) => (row) => siteStyle.saved(estimate[part][row]);
+  const { value, low, high, p, q } = estimate;
   return [
-    { title, help, kind: "number", key: (row) => placeOf(estimate, row), text },
-    estimate.low.some(Number.isFinite) && {
-      title: "95% interval",
+    {
+      title: title.replace(" ", "\n"),
+      help,
       kind: "number",
-      key: width,
-      text: (row) => estimateInterval(estimate, row),
+      key: (row, descending) => valueOrSureEnd(value[row], low[row], high[row], descending),
+      text: (row) => html("b", {}, estimateText(estimate, row)),
+      saved: { [title]: saved("value") },
     },
-    estimate.q?.some(Number.isFinite) && numberColumn("q", estimate.q, probability, "False discovery rate"),
+    low.some(Number.isFinite) || high.some(Number.isFinite)
+      ? intervalColumn(title, {
+          low: saved("low"),
+          high: saved("high"),
+          width: (row) => high[row] - low[row],
+          text: (row) => estimateInterval(estimate, row),
+        })
+      : false,
+    q?.some(Number.isFinite) && qColumn(p, q, `${title} `),
   ];
 }
 
 function siteFlags(row) {
-  const others = sites.proteins[row].split(";").slice(1);
   const status = siteStyle.view.status[row];
   return [
     status !== "quantified" && siteStyle.flag(status),
     new Set(positionsOf(row)).size > 1 && ["combination", "The value is that of all these sites together."],
-    others.length && ["shared", `It also lies in ${shortened(others.join(", "), 300)}.`],
+    sites.proteins[row].includes(";") && ["shared", "It also lies in another protein."],
   ];
 }
 
-function siteTable({ view, name }) {
+function siteTable({ view, name, about, filters: ownFilters = [], searched }) {
   const measured = (row) => Number.isFinite(view.own.value[row]);
   const filters = [
     { name: "all", keeps: () => true },
     { name: "quantified", keeps: measured },
+    ...ownFilters,
     hasRelative(view) && {
       name: "unlike their protein",
       help: view.relative.q ? `q < ${data.significant}.` : "The 95% interval of the relative ratio leaves out 1.",
@@ -86,30 +107,44 @@ function siteTable({ view, name }) {
     { name: "unsure", keeps: (row) => view.status[row] === "unsure_site" },
     { name: "not quantified", keeps: (row) => !measured(row) },
   ];
+  const of = (column) => (row) => sites[column][row];
+  const texts = ["gene", "proteins", "description", "modification", "window"].map(of);
   const text = (row) =>
-    [sites.proteins[row], residuesOf(row), sites.modification[row], sites.window[row], sites.peptides[row]].join(" ");
+    [...texts.map((each) => each(row)), residuesOf(row), sequenceTexts(sites.peptides[row])].join(" ");
+  const names = (row) => [...namesOf(sites, row), ...residuesOf(row).toLowerCase().split(" + ")];
+  const savedNames = ["protein", "gene", "description", "residue", "position", "modification", "window"];
   return new DataTable("site-table", {
     noun: "site",
+    about,
     rows: range(sites.protein.length),
     columns: [
-      { title: "Site", kind: "name", text: siteName, detail: modificationsOf },
+      {
+        title: "Site",
+        kind: "name",
+        text: (row) => `${sites.gene[row] || sites.protein[row]} ${residuesOf(row)}`,
+        beside: modificationsOf,
+        detail: (row) => [sites.gene[row] && sites.protein[row], sites.description[row]].filter(Boolean).join(" · "),
+        saved: Object.fromEntries(savedNames.map((column) => [column, of(column)])),
+      },
       ...estimateColumns(name, view.own),
       ...(hasRelative(view) ? estimateColumns("Relative", view.relative, "With the protein's change taken out") : []),
       sites.localisation.some(Number.isFinite) &&
         numberColumn("Localisation", sites.localisation, (value) => fixed(value, 2), "The best of its PSMs"),
       flagColumn(siteFlags),
     ],
-    search: { prompt: "Search proteins, sites, modifications and sequences", text },
+    search: { prompt: "Search genes, proteins, sites, modifications and sequences", text, names, changed: searched },
     filters: filters.filter(Boolean),
     pageSize: 10,
-    open: chooseSite,
+    sortBy: "q",
+    open: visitSite,
   });
 }
 
 function chooseSite(row) {
   openSite = row;
   siteList.mark(row);
-  const { view, name, lead } = siteStyle;
+  const { view, name, leads, opened } = siteStyle;
+  const others = sites.proteins[row].split(";").slice(1).join(", ");
   const said = (title, estimate) => {
     const interval = estimateInterval(estimate, row);
     return Number.isNaN(placeOf(estimate, row))
@@ -122,9 +157,13 @@ function chooseSite(row) {
     html("code", {}, sites.window[row].replaceAll(";", " ")),
     said(name, view.own),
     view.protein ? said("Its protein's other peptides:", view.protein) : "",
-    view.status[row] === "quantified" ? " " : ` ${siteStyle.flag(view.status[row])[1]} `,
-    lead.reaches(row) ? html("button", { class: "link", click: () => lead.open(row) }, lead.text) : "",
+    view.status[row] === "quantified" ? "" : ` ${siteStyle.flag(view.status[row])[1]}`,
+    others && ` It also lies in ${shortened(others, 300)}.`,
+    ...leads(row)
+      .filter(Boolean)
+      .flatMap(([text, click]) => [" ", html("button", { class: "button", click }, text)]),
   );
+  opened?.();
   showSequence(row);
 }
 
@@ -153,16 +192,18 @@ function showSequence(chosenSite) {
   const toggle = html("input", { type: "checkbox", checked: relative ? "" : undefined, change });
 
   showFigure("sequence", {
-    title: `Sites along ${shortened(protein, 60)}`,
-    hint: `Lines are 95% intervals, and an arrow is a bound.${known ? "" : " With --fasta the protein's length is drawn."}`,
+    title: `Sites along ${shortName(sites, chosenSite)}`,
+    about: `${relative ? "Relative to the protein, " : ""}${siteStyle.about}`,
+    note: "Lines are 95% intervals, and an arrow is a bound.",
+    hint: !known && "With --fasta the protein's length is drawn.",
     controls: hasRelative(view) ? [html("label", {}, toggle, "Relative to the protein")] : [],
-    height: 280,
+    height: siteStyle.height ?? 280,
     draw(canvas) {
       const top = drawLegend(canvas, [
         ["dot", COLOURS.light, "site"],
         ["ring", COLOURS.neutral, "no value"],
         Number.isFinite(reference) && ["line", COLOURS.ink, "protein"],
-        ["ring", COLOURS.ink, "open"],
+        OPEN_MARK,
       ]);
       const line = (row) => ({ value: estimate.value[row], low: estimate.low[row], high: estimate.high[row] });
       const yAxis = axis(intervalExtent(rows.map(line), { value: reference, low: reference, high: reference }));
@@ -183,9 +224,9 @@ function showSequence(chosenSite) {
         panel.add(label(centre, panel.top - 3, name, { "text-anchor": "middle" }));
         namedUpTo = centre + widest([name]) / 2 + 4;
       }
-      drawRing(panel, x(chosenSite), y(chosenSite));
+      markOpen(panel, x(chosenSite), y(chosenSite));
       const describe = (row) => `${residuesOf(row)}, ${modificationsOf(row)}: ${estimateText(estimate, row)}`;
-      explore(panel, rows, x, y, { describe, open: chooseSite });
+      explore(panel, rows, x, y, { describe, open: visitSite });
     },
   });
 }
