@@ -56,7 +56,8 @@ def test_the_installed_command_with_spaces_and_accents_in_every_name(tmp_path, r
     assert done.returncode == 0 and re.fullmatch("note: The test for changed proteins does not apply.*\n", done.stderr)
     assert "SILAC: K +8.0142, R +10.0083" in done.stdout and done.stdout.rstrip().endswith("report.html")
     assert contents(folder) == before
-    assert set(contents(out)) == {*(path.name for path in inputs), *TABLES, "settings.json", "report.html", RECORD}
+    others = {"settings.json", "report.html", "results.xlsx", RECORD}
+    assert set(contents(out)) == {*(path.name for path in inputs), *TABLES, *others}
     assert (out / "proteins.tsv").read_bytes() == (results / "proteins.tsv").read_bytes()
     assert set(table(out, "psms").run) == {"série 1"}
 

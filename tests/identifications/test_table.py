@@ -51,7 +51,15 @@ def test_another_format_gives_the_tables_of_the_pepxml(both, tmp_path):
     theirs, ours = (pd.DataFrame(result.psms).set_index("spectrum").sort_index() for result in (expected, found))
     pd.testing.assert_frame_equal(ours.drop(columns=["query", "expect"]), theirs.drop(columns=["query", "expect"]))
     written = {path.name for path in (tmp_path / "json").iterdir()}
-    assert written == {"psms.tsv", "peptides.tsv", "proteins.tsv", "settings.json", "report.html", RECORD}
+    assert written == {
+        "psms.tsv",
+        "peptides.tsv",
+        "proteins.tsv",
+        "settings.json",
+        "report.html",
+        "results.xlsx",
+        RECORD,
+    }
 
 
 def test_the_other_commands_take_it_too_or_say_that_they_need_pepxml(both, tmp_path):

@@ -27,9 +27,9 @@ FILES = {
     "compare": {
         *COMMON, "finished_runs", "protein_matrix.tsv", "peptide_matrix.tsv", "measurements.tsv", "samples.tsv",
         "runs.tsv", "msstats.csv", "results.mzTab", "sites.tsv", "site_matrix.tsv", "site_changes.tsv",
-        "protein_ratios.tsv", "site_ratios.tsv",
+        "protein_ratios.tsv", "site_ratios.tsv", "results.sdrf.tsv",
     },
-    "turnover": {*COMMON, "finished_runs", "peptides.tsv", "points.tsv", "samples.tsv"},
+    "turnover": {*COMMON, "finished_runs", "peptides.tsv", "points.tsv", "samples.tsv", "results.sdrf.tsv"},
 }  # fmt: skip
 
 
@@ -239,3 +239,12 @@ def test_a_workbook_of_the_users_own_is_not_taken_for_ours(answer_of, command):
     (out / RECORD).unlink()
     openpyxl.Workbook().save(out / "results.xlsx")
     assert "results.xlsx: would be overwritten" in command(*arguments("run", out)).err
+
+
+@pytest.mark.parametrize("name", ["compare", "turnover"])
+def test_the_sdrf_as_the_design_gives_the_same_answer(answer_of, command, tmp_path, name):
+    out = answer_of(name)
+    before, (_, design, *options) = everything(out), arguments(name, out)
+    sdrf = shutil.copyfile(out / "results.sdrf.tsv", tmp_path / "submission.sdrf.tsv")
+    assert command(name, sdrf, *options, "--spectra", Path(design).parent).code == 0
+    assert not [each for each in before if each.endswith(".tsv") and (out / each).read_bytes() != before[each]]

@@ -18,7 +18,7 @@ _TESTS = {"moderated_t": "moderated t-test", "empirical_null": "empirical null, 
 def add_design_arguments(parser: argparse.ArgumentParser, design_help: str) -> None:
     parser.add_argument("design", type=Path, metavar="DESIGN", help=design_help)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    parser.add_argument("--no-report", action="store_true", help="skip report.html and results.xlsx")
     options.add_work_options(parser)
 
 

@@ -26,12 +26,17 @@ from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.evidence import KeptRun, Origin, RunFiles, StudyFits, evidence_for_report
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.measure import Progress, Task, WithPlots, Work, plots_slot
+from tppquant.pipeline.steps.submission import sdrf_writers
 from tppquant.pipeline.steps.write import (
     AMOUNTS,
+    PROTEIN_RATIOS,
     REPORT,
+    SDRF,
     SETTINGS,
+    SITE_RATIOS,
     SITES,
     STANDARDS,
+    WORKBOOK,
     table_writers,
     write_answer,
     write_page,
@@ -127,8 +132,10 @@ def compare(
         work.settings = replace(work.settings, label="none")
     names = [
         *_WRITERS,
-        *[REPORT] * report,
+        SDRF,
+        *[REPORT, WORKBOOK] * report,
         *[SITES, *_SITE_WRITERS] * bool(fasta),
+        *[PROTEIN_RATIOS, *[SITE_RATIOS] * bool(fasta)] * (work.settings.label != "none"),
         *[AMOUNTS, STANDARDS] * bool(standards),
     ]
     inputs = [*table.files, path_of(fasta), path_of(standards)]
@@ -139,7 +146,7 @@ def compare(
         study = read_study(table, work)
         result, fits, kept = _compare(study, chosen, strict, database, origin)
         result = study.named(result, headers)
-        writers = _WRITERS
+        writers = _WRITERS | sdrf_writers(study)
         if work.keeps_plots:
             evidence = evidence_for_report(result, fits, kept, work, all_evidence)
             writers = writers | {REPORT: partial(_write_report, evidence, all_evidence)}

@@ -32,7 +32,8 @@ from tppquant.kinetics.turnover import Turnover, peptide_table, point_table, pro
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.measure import Progress, Task, Work
-from tppquant.pipeline.steps.write import REPORT, SETTINGS, table_writers, write_answer, write_page
+from tppquant.pipeline.steps.submission import sdrf_writers
+from tppquant.pipeline.steps.write import REPORT, SDRF, SETTINGS, WORKBOOK, table_writers, write_answer, write_page
 from tppquant.report.evidence_blocks import PackedEvidence, pack_ions
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.measured_run import MeasuredRun
@@ -67,7 +68,7 @@ def turnover(
     Parameters
     ----------
     design
-        A table with the columns ``file`` and ``time_hours``, and optionally those of `compare`.
+        A table with the columns ``file`` and ``time_hours``, and optionally those of `compare`; or an SDRF file.
     turnover_settings
         Which channel is new, the cells' doubling time, whether recycling is corrected, and which channel of a triplex
         is a constant reference. With one, synthesis is fitted apart from degradation.
@@ -91,10 +92,10 @@ def turnover(
     chosen = turnover_settings or TurnoverSettings()
     check_turnover_settings(chosen)
     work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
-    table = read_series_design(Path(design))
+    table = read_series_design(Path(design), [folder.absolute() for folder in work.folders])
     headers = None if fasta is None else read_database(Path(fasta), with_sequences=False)[1]
     inputs = [*table.files, path_of(fasta)]
-    names, read = [*_WRITERS, *[REPORT] * report], [path_of(reject), *folders_of(also_read)]
+    names, read = [*_WRITERS, SDRF, *[REPORT, WORKBOOK] * report], [path_of(reject), *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "turnover") if folder else None
         max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
@@ -105,7 +106,7 @@ def turnover(
         if strict:
             refuse_findings(table.path, result.findings)
         writers = _WRITERS | {REPORT: partial(_write_report, evidence)} if report else _WRITERS
-        return write_answer(folder, "turnover", result, writers) if folder else result
+        return write_answer(folder, "turnover", result, writers | sdrf_writers(study)) if folder else result
 
 
 def _write_report(evidence: PackedEvidence, path: Path, result: Turnover) -> None:

@@ -18,11 +18,8 @@ from tppquant.wording import counted
 GUIDE = "about"
 UNEXPLAINED = "See the manual."
 
-# A million cells take 1.5 s to write and 6 MB. The longer a table's kind, the less it is read in a spreadsheet.
-_MOST_CELLS = {
-    **dict.fromkeys(("psms", "measurements", "points"), 250_000),
-    **dict.fromkeys(("peptides", "peptide_matrix"), 500_000),
-}
+# A million cells take 1.5 s to write and 6 MB. Single measurements are many, and seldom read in a spreadsheet.
+_MOST_CELLS = dict.fromkeys(("psms", "measurements", "points"), 1_000_000)
 _MOST_CELLS_OF_OTHERS = 10_000_000
 _NAMES = ("protein", "modified_peptide", "sample", "run")  # what a row is about, if it is among the first columns
 _FIRST_COLUMNS = 5
@@ -123,5 +120,7 @@ def _statuses(command: str, result: Result, sheets: list[Sheet]) -> Iterator[Lin
             explained = re.findall(r"\w+", meanings(command, result, sheet.name).get("status", ""))
             columns = (column for name, column in sheet.table.items() if name.endswith("status"))
             used |= {text for column in columns for text in set(column)}.difference(explained)
-    if lines := [("", status.text, status.reason) for status in Status if status.text in used]:
+    if lines := [
+        ("", status.text, status.reason) for status in Status if status.text in used - {Status.QUANTIFIED.text}
+    ]:
         yield from [("Other statuses", "", ""), *lines]
