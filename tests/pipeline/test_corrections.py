@@ -44,7 +44,7 @@ def annotated(folder, queries=None, peptides=("ELVISK",), **results):
         (MOVED, "quantified", 3),
         (NO_LIGHT, "heavy_only", np.nan),
         (NO_HEAVY, "light_only", np.nan),
-        (UNKNOWN, "no_usable_peptide", np.nan),
+        (UNKNOWN, "rejected", np.nan),
     ],
 )
 def test_a_correction_wins_over_whatever_was_measured(tmp_path, measured, change, status, ratio):

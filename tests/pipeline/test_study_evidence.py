@@ -12,11 +12,12 @@ import pytest
 from matplotlib.figure import Figure
 from yardstick.scenarios import SMALL
 from yardstick.screens import Screen, write_screen
+from yardstick.turnover import Series
 
 import tppquant
 from tests.support.reports import unpacked
 from tests.support.searches import QUERY, faims_run, with_queries, write_search
-from tests.support.simulated import scratch_folder, small_run, small_study
+from tests.support.simulated import scratch_folder, small_run, small_series, small_study
 from tppquant import Settings, StudySettings, TppquantError
 from tppquant.engine import psms as engine
 from tppquant.formats.tables.rejections import read_rejections
@@ -235,6 +236,17 @@ def test_a_figure_has_the_curves_of_the_report(source):
     assert drawn(result, row.Index)[0] == title
 
 
+def test_a_point_of_a_time_series_is_drawn_with_its_ratio():
+    folder = small_series(scenario=replace(Series().scenario, **SMALL | FEW), times_hours=(3, 24))[1]
+    result = tppquant.turnover(folder / "design.tsv", settings=Settings(pool_charges=False), jobs=1)
+    points = pd.DataFrame(result.points).query("time_hours == 24 and status == 'quantified' and quality > 0.9")
+    for point in points[:5].itertuples():
+        title, lines = drawn(result, point.modified_peptide, sample=point.sample)
+        assert title[:2] == [f"{point.modified_peptide} {point.charge}+", f"identified in {point.run}, at 24 h"]
+        assert lines["heavy fit"].sum() / lines["light fit"].sum() == pytest.approx(point.new_to_old, 0.1)
+    assert drawn(result, point.proteins, run=point.run)[0][1] == title[1]
+
+
 def test_a_protein_is_one_peptide_in_each_sample_and_what_cannot_be_drawn_is_explained(tmp_path, monkeypatch):
     monkeypatch.chdir(folder := shutil.copytree(study("silac")[0], tmp_path / "study"))
     result = compare("silac", None, folder.relative_to(folder), study_settings=StudySettings(transfer=False))[0]
@@ -250,7 +262,7 @@ def test_a_protein_is_one_peptide_in_each_sample_and_what_cannot_be_drawn_is_exp
     (folder / "mix_2.mzML").unlink()
     for peptide, which, cause in [
         ("NOTHERE", {}, "there is no peptide, gene or protein NOTHERE"),
-        (-1, {}, "there is no measurement row -1"),
+        (-1, {}, "there is no row -1"),
         (name, {"run": "mix"}, "there is no run mix; its runs are mix_1, mix_2"),
         (name, {"sample": "treated"}, "there is no sample treated"),
         (lone["peptide"], {"run": "mix_2"}, "was not measured in run mix_2. It was in mix_1"),

@@ -23,6 +23,7 @@ from tppquant.robust import Z95
 from tppquant.rollup.ratios import has_evidence
 from tppquant.settings import Settings, TurnoverSettings
 from tppquant.status import Status
+from tppquant.study.comparison import Refits
 from tppquant.study.ions import Ions
 from tppquant.table import Table, first_of_each, rows_of, text_column
 from tppquant.wording import SIGNIFICANT_Q, counted
@@ -58,6 +59,7 @@ class Turnover(NamedResult):
     rejected: int  # measurements
     filter: Filter
     fasta: Path | None = None
+    refits: Refits | None = field(default=None, repr=False, compare=False)  # by the rows of `points`
 
     @property
     def pool_measured(self) -> bool:

@@ -31,6 +31,7 @@ from tppquant.kinetics.triplex_pool import with_triplex_enrichment
 from tppquant.kinetics.turnover import Turnover, peptide_table, point_table, protein_table, sample_table
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
+from tppquant.pipeline.steps.evidence import ChosenFits, Origin, RunFiles, StudyFits
 from tppquant.pipeline.steps.measure import Progress, Task, Work
 from tppquant.pipeline.steps.submission import sdrf_writers
 from tppquant.pipeline.steps.write import REPORT, SDRF, SETTINGS, WORKBOOK, table_writers, write_answer, write_page
@@ -100,8 +101,9 @@ def turnover(
         work.finished = FinishedRuns(folder.path, "turnover") if folder else None
         max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
         shown = max_evidence if folder and report else 0
+        origin = Origin.of(table, work)
         study = read_study(table, work, pulse=True)
-        result, evidence = _turnover(study, chosen, shown)
+        result, evidence = _turnover(study, chosen, shown, origin)
         result = study.named(replace(result, fasta=path_of(fasta)), headers)
         if strict:
             refuse_findings(table.path, result.findings)
@@ -115,7 +117,9 @@ def _write_report(evidence: PackedEvidence, path: Path, result: Turnover) -> Non
     write_page(path, turnover_report(result, evidence))
 
 
-def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) -> tuple[Turnover, PackedEvidence]:
+def _turnover(
+    study: Study, chosen: TurnoverSettings, max_evidence: int | None, origin: Origin
+) -> tuple[Turnover, PackedEvidence]:
     """With the evidence of its points."""
     design, work, label = study.design, study.work, study.label
     pair = pulsed_pair(design, label, work.settings.pair, chosen.reference)
@@ -125,6 +129,10 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
     for run, new in enumerate(series.new[series.sample_of_run].tolist()):
         labelled = with_mixed_identifications(tasks[run].labelled, new)
         tasks[run] = tasks[run]._replace(labelled=labelled, max_evidence=share, new_channel=new)
+    origin, files = (
+        origin.of_pulse(label.name, series.new[series.sample_of_run].tolist()),
+        RunFiles.of_runs(series.layout),
+    )
     # Measure each run's peptides, and their mixed forms.
     max_bytes, kept = np.inf if max_evidence is None else _EVIDENCE_BYTES / len(names), {}
 
@@ -179,6 +187,7 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
         samples["cells_to_reference"] = balance.amounts.cells_to_reference
         measured |= amount_columns(balance)
         curves = curves._replace(replaced=balance.replaced)
+    fits = StudyFits.of(origin, files, runs, study, ions, features)
     result = Turnover(
         **study.answer(runs, findings, cautions),
         residues=label.residues,
@@ -192,5 +201,6 @@ def _turnover(study: Study, chosen: TurnoverSettings, max_evidence: int | None) 
         peptide_of_point=peptide_of_point,
         protein_of_point=curves.protein,
         rejected=int(features.rejected.sum()),
+        refits=ChosenFits(fits, np.argsort(features.table_order())[points.feature]),
     )
     return result, PackedEvidence.joined(packed).take(points.feature)

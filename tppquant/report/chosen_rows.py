@@ -1,20 +1,23 @@
 """Which measurement of a study a user means by a name, a run and a charge, and what its figure is to say of it."""
 
+import re
 from itertools import combinations
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.kinetics.turnover import Turnover
 from tppquant.results.columns import channel_column
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
 from tppquant.study.interest import counting_runs, ion_heights
 from tppquant.study.ions import answers_to
 from tppquant.study.left_out import LeftOut
-from tppquant.table import Table
+from tppquant.table import Table, numbered, text_column
 from tppquant.wording import first_few, three_digits
 
 _LISTED = 6
+_NO_RESIDUE = re.compile(r"\[[^\]]*\]|[^A-Z]")
 
 
 def chosen_measurement(
@@ -22,35 +25,56 @@ def chosen_measurement(
 ) -> int:
     """Of those that fit: one of the ion that counts in the most runs, so that a name means one ion in each run."""
     table, ions = result.measurements, result.peptide_matrix
-    if isinstance(name, str):
-        own = named_rows(ions, result.protein_matrix, name)
-        words, rows = name, np.flatnonzero(own[table["ion"]])
-    else:
-        words, rows = f"measurement row {name}", np.flatnonzero(np.arange(len(table["ion"])) == name)
-    if not len(rows):
-        raise TppquantError(f"{result.design}: there is no {'peptide, gene or protein ' * (words == name)}{words}.")
-    wanted = {"charge": charge is None or table["charge"][rows] == charge}
-    if run is not None:
-        wanted["run"] = table["run"][rows] == result.runs["run"][_place(result, result.runs["run"], "run", run)]
-    if sample is not None:
-        mixture = result.samples["mixture"][_place(result, result.samples["sample"], "sample", sample)]
-        wanted["sample"] = np.isin(table["run"][rows], result.runs["run"][result.runs["mixture"] == mixture])
-    there = np.logical_and.reduce([np.broadcast_to(each, len(rows)) for each in wanted.values()])
-    if not there.any():
-        asked = f" with charge {charge}" * (charge is not None) + f" in run {run}" * (run is not None)
-        asked += f" in sample {sample}" * (sample is not None)
-        places = dict.fromkeys(f"{table['run'][row]} ({table['charge'][row]}+)" for row in rows)
-        raise TppquantError(
-            f"{result.design}: {words} was not measured{asked}. It was in {first_few(list(places), _LISTED)}."
-        )
-    rows, reasons = rows[there], result.measurement_reasons
+    named = _named_rows(ions, result.protein_matrix, name)[table["ion"]] if isinstance(name, str) else None
+    rows, reasons = _fitting_rows(result, table, name, named, run, sample, charge), result.measurement_reasons
     ion, counting = table["ion"][rows], counting_runs(result, reasons)
     of_ion = ion, -ion_heights(result)[ion], -counting[ion], ~table["used"][rows]
     of_row = -np.nan_to_num(table["quality"][rows]), table["source"][rows] == "transferred", reasons[rows] > 0
     return int(rows[np.lexsort((*of_row, *of_ion))[0]])
 
 
-def named_rows(peptides: Table, proteins: Table, name: str) -> np.ndarray:
+def chosen_point(result: Turnover, name: str | int, run: str | None, sample: str | None, charge: int | None) -> int:
+    """Of those that fit: one of the peptide that has a ratio in the most samples."""
+    table, named = result.points, None
+    if isinstance(name, str):
+        sequences = text_column(_NO_RESIDUE.sub("", form) for form in table["modified_peptide"])
+        named = _named_rows(table | {"peptide": sequences}, result.proteins, name)
+    rows = _fitting_rows(result, table, name, named, run, sample, charge)
+    peptide, quality = numbered(table["modified_peptide"]), np.nan_to_num(table["quality"])
+    good = (table["status"] == Status.QUANTIFIED.text) & (result.protein_of_point >= 0)
+    worth = np.bincount(peptide, good * (1 + quality / len(good)))[peptide]
+    return int(rows[np.lexsort((-quality[rows], ~good[rows], peptide[rows], -worth[rows]))[0]])
+
+
+def _fitting_rows(
+    result: Comparison | Turnover, table: Table, name: str | int, named: np.ndarray | None, run: str | None,
+    sample: str | None, charge: int | None,
+) -> np.ndarray:  # fmt: skip
+    """At least one. Without `named` rows, `name` is a row's number."""
+    rows = np.flatnonzero(np.arange(len(table["run"])) == name if named is None else named)
+    words = f"row {name}" if named is None else name
+    if not len(rows):
+        raise TppquantError(f"{result.design}: there is no {'peptide, gene or protein ' * (words == name)}{words}.")
+    runs_of = dict(zip(result.samples["sample"], (f";{runs};" for runs in result.samples["runs"]), strict=True))
+    there, asked = np.ones(len(rows), bool), ""
+    if charge is not None:
+        there, asked = table["charge"][rows] == charge, f" with charge {charge}"
+    if run is not None:
+        _check_name(result, "run", run, list(dict.fromkeys(table["run"])))
+        there, asked = there & (table["run"][rows] == run), f"{asked} in run {run}"
+    if sample is not None:
+        _check_name(result, "sample", sample, list(runs_of))
+        there &= np.array([f";{own};" in runs_of[sample] for own in table["run"][rows]])
+        asked += f" in sample {sample}"
+    if not there.any():
+        places = dict.fromkeys(f"{table['run'][row]} ({table['charge'][row]}+)" for row in rows)
+        raise TppquantError(
+            f"{result.design}: {words} was not measured{asked}. It was in {first_few(list(places), _LISTED)}."
+        )
+    return np.asarray(rows[there])
+
+
+def _named_rows(peptides: Table, proteins: Table, name: str) -> np.ndarray:
     """Whether each is this form; or else has this sequence; or else is of a protein with this name or gene."""
     for column in ("modified_peptide", "peptide"):
         if (found := peptides[column] == name).any():
@@ -64,12 +88,17 @@ def named_rows(peptides: Table, proteins: Table, name: str) -> np.ndarray:
     return np.array([not named.isdisjoint(owners.split(";")) for owners in peptides["proteins"]], bool)
 
 
-def _place(result: Comparison, names: np.ndarray, kind: str, name: str) -> int:
-    if name not in (listed := names.tolist()):
-        raise TppquantError(
-            f"{result.design}: there is no {kind} {name}; its {kind}s are {first_few(listed, _LISTED)}."
-        )
-    return int(listed.index(name))
+def _check_name(result: Comparison | Turnover, kind: str, name: str, names: list[str]) -> None:
+    if name not in names:
+        raise TppquantError(f"{result.design}: there is no {kind} {name}; its {kind}s are {first_few(names, _LISTED)}.")
+
+
+def point_title(result: Turnover, row: int) -> str:
+    """A point joins a sample's charge states and runs, and its plots are those of the best."""
+    own = {name: column[row] for name, column in result.points.items()}
+    value = f"new/old {three_digits(own['new_to_old'])}" if np.isfinite(own["new_to_old"]) else own["status"]
+    where = f"identified in {own['run']}, at {own['time_hours']:g} h"
+    return f"{own['modified_peptide']} {own['charge']}+\n{where}\n{value.replace('_', ' ')}"
 
 
 def measurement_title(result: Comparison, row: int) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
-from tppquant.report.chosen_rows import chosen_measurement, measurement_title
+from tppquant.kinetics.turnover import Turnover
+from tppquant.report.chosen_rows import chosen_measurement, chosen_point, measurement_title, point_title
 from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_mz, evidence_of_psms, traces
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS, channel_column
 from tppquant.results.proteins import Quantification
@@ -22,7 +23,7 @@ _HEADROOM = 1.5  # interference may rise this far over the peptide's own signal 
 
 
 def plot_evidence(
-    result: Quantification | Comparison,
+    result: Quantification | Comparison | Turnover,
     peptide: str | int,
     *,
     run: str | None = None,
@@ -35,11 +36,12 @@ def plot_evidence(
     Parameters
     ----------
     result
-        From `quantify`, with its evidence kept; or from `compare`. For that, the run's spectra and search are read
-        again, so they must be where and as they were.
+        From `quantify`, with its evidence kept; or from `compare` or `turnover`. For those, the run's spectra and
+        search are read again, so they must be where and as they were.
     peptide
         A sequence, with or without its modifications, to draw its best PSM; or a row of ``result.psms``.
-        In a study also a gene or a protein, to draw its best peptide; and a row is one of ``result.measurements``.
+        In a study also a gene or a protein, to draw its best peptide; and a row is one of ``result.measurements``
+        or ``result.points``.
     run, sample
         Consider only what was measured in this run or, in a study, in the runs of this sample.
     charge
@@ -62,7 +64,7 @@ def plot_evidence(
     given = None if axes is None else list(np.ravel(np.array(axes, object)))
     if given is not None and not 1 <= len(given) <= 3:
         raise TppquantError(f"plot_evidence draws on one to three axes, not {len(given)}.")
-    if isinstance(result, Comparison):
+    if isinstance(result, Comparison | Turnover):
         evidence, mz, title = _of_study(result, peptide, run, sample, charge)
     elif sample is not None:
         raise TppquantError(f"{result.pepxml}: only a study has samples; choose among its runs with run=.")
@@ -77,10 +79,15 @@ def plot_evidence(
 
 
 def _of_study(
-    result: Comparison, name: str | int, run: str | None, sample: str | None, charge: int | None
+    result: Comparison | Turnover, name: str | int, run: str | None, sample: str | None, charge: int | None
 ) -> tuple[Evidence, np.ndarray, str]:
     if result.refits is None:
-        raise TppquantError(f"{result.design}: this result does not come from compare, and has no evidence.")
+        raise TppquantError(
+            f"{result.design}: this result does not come from compare or turnover, and has no evidence."
+        )
+    if isinstance(result, Turnover):
+        row = chosen_point(result, name, run, sample, charge)
+        return *result.refits.evidence(row), point_title(result, row)
     row = chosen_measurement(result, name, run, sample, charge)
     return *result.refits.evidence(row), measurement_title(result, row)
 

@@ -24,6 +24,7 @@ from tppquant.formats.searches import read_search
 from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.decoys import DecoyMarks
 from tppquant.identifications.filtering import Filter, credible, filter_of_study
+from tppquant.identifications.rejections import joined_rows
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
@@ -41,7 +42,7 @@ from tppquant.status import Status
 from tppquant.study.comparison import SearchedModification
 from tppquant.study.design import Design, Layout, with_named_channels
 from tppquant.study.ions import Features, Ions, RunIons, gather_ions, reject_peptides, run_ions
-from tppquant.table import text_column
+from tppquant.study.rejected import named_psms
 
 
 class _Search(NamedTuple):
@@ -122,16 +123,9 @@ class Study:
         runs, rejections = [task.labelled for task in tasks.values()], self.work.rejections
         if rejections is None:
             return [np.arange(0) for _ in runs]
-        sizes = list(map(len, runs))
-        table = {
-            "run": np.repeat(text_column(task.name for task in tasks.values()), sizes),
-            "spectrum": np.concatenate([run.psms.spectrum for run in runs]),
-            "peptide": np.concatenate([run.psms.sequence for run in runs]),
-            "modified_peptide": np.concatenate([run.forms for run in runs]),
-        }
-        named, notes = rejections.for_searches([run.psms for run in runs]).named_in(table, peaks=True)
+        named, notes = named_psms(rejections, [task.name for task in tasks.values()], runs)
         self.notes.extend(rejections.notes + notes)
-        return list(map(np.flatnonzero, np.split(named, np.cumsum(sizes)[:-1])))
+        return [joined_rows(list(named.get(run, {}).values())) for run in range(len(runs))]
 
     def standing(self, layout: Layout, ions: Ions, features: Features) -> Features:
         """Without the peptides that a person rejected, whether identified or transferred. Something must be left."""

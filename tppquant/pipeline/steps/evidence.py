@@ -14,6 +14,7 @@ from tppquant.engine.psms import measure_again
 from tppquant.errors import TppquantError
 from tppquant.formats.finished_runs import fingerprint
 from tppquant.identifications.standards import Standards
+from tppquant.kinetics.mixed_forms import with_mixed_identifications
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.workers import Workers
@@ -45,6 +46,7 @@ class Origin(NamedTuple):
     settings: Settings  # as they were given
     folders: list[Path]
     standards: Standards | None
+    new_channels: tuple[int, ...] = ()  # of each run of a pulse
 
     @classmethod
     def of(cls, design: Design, work: Work) -> "Origin":
@@ -53,7 +55,12 @@ class Origin(NamedTuple):
 
     def read(self, searches: set[Path], workers: Workers) -> Study:
         design = replace(self.design, rows=[row for row in self.design.rows if row.file in searches])
-        return read_study(design, Work(self.settings, self.folders, workers, standards=self.standards))
+        work = Work(self.settings, self.folders, workers, standards=self.standards)
+        return read_study(design, work, pulse=bool(self.new_channels))
+
+    def of_pulse(self, label: str, new_channels: Sequence[int]) -> "Origin":
+        """The label is named, because a search of an early time may not show it."""
+        return self._replace(settings=replace(self.settings, label=label), new_channels=tuple(new_channels))
 
 
 class RunFiles(NamedTuple):
@@ -76,7 +83,7 @@ class RunFiles(NamedTuple):
             if fault:
                 raise TppquantError(
                     f"{path}: it {fault} since {self.name} was measured, so the evidence cannot be drawn from it. "
-                    "Put it back, or compare again."
+                    "Put it back, or measure the study again."
                 )
 
 
@@ -169,13 +176,25 @@ class StudyFits:
                 yield partial(_draw_transfers, spectra, self.fit[rows], ions, *how)
                 continue
             if (psms := read[search].psms.pop(spectra, None)) is None:
-                raise TppquantError(f"{search}: it now leads to other spectra than {spectra}. Compare again.")
+                raise TppquantError(f"{search}: it now leads to other spectra than {spectra}. Measure the study again.")
             task = Task(name, spectra, psms, self.settings, from_apex=from_apex, standards=self.origin.standards)
+            if new := self.origin.new_channels:
+                task = task._replace(labelled=with_mixed_identifications(psms, new[run]), new_channel=new[run])
             yield partial(_draw_identified, task, threads)
 
     def _check(self, own: _Pass) -> None:
         files = self.files[own.run]
         files.check(files.spectra, *[files.search] * (not own.transferred))
+
+
+class ChosenFits(NamedTuple):
+    """For a table whose rows each stand on one of a study's measurements."""
+
+    fits: StudyFits
+    measurement: np.ndarray
+
+    def evidence(self, row: int) -> tuple[Evidence, np.ndarray]:
+        return self.fits.evidence(int(self.measurement[row]))
 
 
 def _draw_identified(task: Task, threads: int) -> tuple[np.ndarray, Drawn]:
