@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tppquant.identifications.headers import Naming
 from tppquant.report.evidence_blocks import LAYOUT, pack_evidence
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import narrowed, pack
@@ -96,6 +97,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "proteins": {
             **_columns(result.proteins, *_PROTEIN_COLUMNS, *amounts, *spiked),
             "q_value": result.proteins["q_value"],
+            "description": _descriptions(result),
         },
         "members": result.members._asdict() | {"reason": result.members.reason},
         "sites": run_sites(result),
@@ -103,6 +105,13 @@ def _tables(result: Quantification) -> dict[str, Any]:
             result.rejections, result.rejections.psms_of(result.psms) if result.rejections else []
         ),
     }
+
+
+def _descriptions(result: Quantification) -> list[str]:
+    """The table has a protXML's whole header, with its species and gene."""
+    rows = zip(result.proteins["protein"], result.proteins["description"], strict=True)
+    clean = ((result.namings.get(name, Naming()).description, whole) for name, whole in rows)
+    return [text if text and text in whole else whole for text, whole in clean]
 
 
 def _columns(table: Table, *names: str) -> Table:

@@ -96,6 +96,8 @@ def _pairs(result: Comparison, samples: Table) -> list[tuple[int, int]]:
     for sample, mixture in enumerate(samples["mixture"].tolist()):
         held[mixture].append(sample)
     mixed = [pair for own in held.values() for pair in combinations(own, 2)]
+    if not mixed:
+        return []
     partners = defaultdict(set)
     for one, other in mixed:
         partners[conditions[one]].add(conditions[other])

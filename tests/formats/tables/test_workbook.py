@@ -130,7 +130,7 @@ def test_tables_that_are_too_large_are_named_and_an_unknown_column_does_no_harm(
         "proteins": {"protein": text_column(["=x"]), "log2_novelty": np.ones(1)},
         "protein_matrix": dict.fromkeys(map(str, range(16_385)), np.zeros(1)),
         "sites": {"protein": np.zeros(1_048_576, bool)},
-        "measurements": {"run": np.zeros(250_001, bool)},
+        "measurements": {"run": np.zeros(1_000_001, bool)},
     }
     write_workbook(tmp_path / "x.xlsx", "compare", result, tables)
     book = openpyxl.load_workbook(tmp_path / "x.xlsx")

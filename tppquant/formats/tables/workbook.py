@@ -120,7 +120,5 @@ def _statuses(command: str, result: Result, sheets: list[Sheet]) -> Iterator[Lin
             explained = re.findall(r"\w+", meanings(command, result, sheet.name).get("status", ""))
             columns = (column for name, column in sheet.table.items() if name.endswith("status"))
             used |= {text for column in columns for text in set(column)}.difference(explained)
-    if lines := [
-        ("", status.text, status.reason) for status in Status if status.text in used - {Status.QUANTIFIED.text}
-    ]:
+    if lines := [("", status.text, status.reason) for status in Status if status.text in used]:
         yield from [("Other statuses", "", ""), *lines]
