@@ -22,8 +22,8 @@ from tppquant import Settings, StudySettings, TppquantError
 from tppquant.engine import psms as engine
 from tppquant.formats.tables.rejections import read_rejections
 from tppquant.pipeline.steps import evidence
+from tppquant.rollup.reasons import Reason
 from tppquant.study.interest import ions_by_interest
-from tppquant.study.left_out import LeftOut
 
 FEW = {"proteins": 10, "minutes": 2.5}
 
@@ -189,7 +189,7 @@ def test_a_transfer_is_rejected_with_the_other_charges_on_its_peak_and_nothing_i
     rejected = after[after["rejected"]]
     assert set(rejected.index) == set(np.concatenate(meant)) and not rejected["used"].any()
     assert set(rejected["source"]) == {"identified", "transferred"}
-    assert set(result.measurement_reasons[rejected.index]) == {LeftOut.REJECTED}
+    assert set(result.measurement_reasons[rejected.index]) == {Reason.REJECTED}
     assert not fits and (packed.place >= 0).all()
     assert f"nothing was rejected for: {len(named) + 2}." in " ".join(result.notes)
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-import pytest
 
 from tppquant.ratio.areas import Areas
+from tppquant.rollup.reasons import Reason
 from tppquant.status import Status
 from tppquant.study.design import Design, DesignRow, lay_out
 from tppquant.study.ions import Features, Ions
-from tppquant.study.left_out import LeftOut, reasons_of
+from tppquant.study.left_out import reasons_of
 
 NAN = np.nan
 
@@ -45,20 +45,22 @@ def reasons(areas, owners, protein, *, enriched=(), regulated=None, spike=None, 
     sites = regulated and SimpleNamespace(marked=SimpleNamespace(regulated=np.array(regulated, bool)))
     tables = {"peptide_matrix": matrix, "measurements": measurements}
     codes = reasons_of(ions, np.array(counted or protein), features, layout, tables, sites, spike)
-    return [" ".join(LeftOut(code).text for code in codes[name]) for name in ("ion_reasons", "measurement_reasons")]
+    return [
+        " ".join(Reason(code).name.lower() for code in codes[name]) for name in ("ion_reasons", "measurement_reasons")
+    ]
 
 
 def test_an_ion_is_shared_or_modified_unless_its_protein_has_no_other():
     owners, protein = [[0], [0, 1], [], [0], [0], [1]], [0, -1, -1, -1, 0, 1]
     of_ions, _ = reasons(np.ones((2, 6, 2)), owners, protein, regulated=[0, 0, 0, 0, 1, 1])
-    assert of_ions == "counts shared no_protein second_spelling modified counts"
+    assert of_ions == "counts shared no_protein other_spelling modified counts"
 
 
 def test_a_measurement_has_its_own_reason_and_its_ion_the_one_that_all_have():
     areas = [[[1, 1], [1, NAN], [NAN, NAN], [1, 0]], [[1, 1], [1, NAN], [1, 1], [1, 1]]]
     found = reasons(areas, [[0]] * 4, [0] * 4, used=[0, 1, 0, 1, 0, 1, 0, 0], rejected=[1, 0, 0, 0, 1, 0, 1, 0])
     assert found[0] == "rejected no_ratio no_usable_measurement counts"
-    assert found[1] == "rejected no_ratio not_measured counts rejected no_ratio rejected retention_time"
+    assert found[1] == "rejected no_ratio no_value counts rejected no_ratio rejected retention_time"
 
 
 def test_a_label_free_sample_that_shares_no_ion_with_the_others_is_unlinked():
@@ -79,9 +81,4 @@ def test_only_unmodified_standards_that_were_seen_count_in_a_spiked_study():
     spike = SimpleNamespace(forms=("AK", "M[Oxidation]K", "DK", "EK"))
     options = {"counted": [0, -1, -1, -1, 0], "used": [1, 1, 1, 1, 0] * 2, "listed_as_used": [1] * 10}
     of_ions, _ = reasons(np.ones((2, 5, 2)), [[0]] * 5, [0] * 5, spike=spike, forms=forms, **options)
-    assert of_ions == "counts no_standard modified_standard unknown_amount standard_not_seen"
-
-
-@pytest.mark.parametrize("code", LeftOut)
-def test_each_code_has_a_sentence(code):
-    assert code.reason.endswith(".")
+    assert of_ions == "counts no_standard modified_standard unknown_amount standard_not_found"

@@ -8,11 +8,11 @@ import numpy as np
 from tppquant.errors import TppquantError
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.columns import channel_column
+from tppquant.rollup.reasons import Reason
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
 from tppquant.study.interest import counting_runs, ion_heights
 from tppquant.study.ions import answers_to
-from tppquant.study.left_out import LeftOut
 from tppquant.table import Table, numbered, text_column
 from tppquant.wording import first_few, three_digits
 
@@ -107,7 +107,7 @@ def measurement_title(result: Comparison, row: int) -> str:
     status = Status[own["status"].upper()]
     areas = {channel: own[channel_column(channel)] for channel in result.channels}
     values = _areas_text(areas) if status == Status.QUANTIFIED else status.words
-    values += {LeftOut.REJECTED: "; rejected", LeftOut.RETENTION_TIME: "; not used, for its retention time"}.get(
+    values += {Reason.REJECTED: "; rejected", Reason.RETENTION_TIME: "; not used, for its retention time"}.get(
         result.measurement_reasons[row], ""
     )
     origin = "transferred to" if own["source"] == "transferred" else "identified in"

@@ -12,13 +12,14 @@ from tppquant.report.evidence_blocks import PackedEvidence
 from tppquant.report.packing import pack, rounded
 from tppquant.report.page import decision_data
 from tppquant.results.columns import channel_column, status_codes
+from tppquant.rollup.reasons import Reason
 from tppquant.study.comparison import Comparison
 from tppquant.study.interest import ions_by_interest
-from tppquant.study.left_out import LeftOut
 from tppquant.study.matching import FLAG_REASONS
 from tppquant.table import Table, first_of_each, numbered, rows_by_group
 
 _MEASUREMENTS_PER_BLOCK = 4000
+_SAID_BY_OTHER_FLAGS = (Reason.COUNTS, Reason.REJECTED)
 
 
 class PackedIons(NamedTuple):
@@ -44,9 +45,7 @@ def pack_study_ions(result: Comparison, evidence: PackedEvidence | None, max_byt
     key = 2 * (ion * len(result.runs["run"]) + run) + (result.measurements["source"] == "transferred")
     data = {
         "ions": _ions(result) | {"owners": owners, "block": block},
-        "left_out": [
-            [each.text.replace("_", " "), each.reason] if each > LeftOut.REJECTED else None for each in LeftOut
-        ],
+        "left_out": [None if each in _SAID_BY_OTHER_FLAGS else [each.flag, each.sentence] for each in Reason],
         "measurement_flags": FLAG_REASONS,
         "rejections": decision_data(result.rejections, [key[rows] for rows in result.rejected_measurements()]),
     }

@@ -1,4 +1,4 @@
-"""Why a peptide does not count for its protein, or a PSM for its site; and what that leaves to say of an empty one."""
+"""Why a peptide or a measurement does not count for its protein or site; and what that says of an empty one."""
 
 from enum import IntEnum
 
@@ -21,11 +21,21 @@ class Reason(IntEnum):
     MODIFIED_STANDARD = 8
     STANDARD_NOT_FOUND = 9
     REJECTED = 10
-    # The rest are only for the PSMs of a site.
+    # For what speaks of a site.
     UNSURE_SITE = 11
     ISOMERS_PEAK = 12
     NO_VALUE = 13
     OUTLIER = 14
+    # Only in a study.
+    RETENTION_TIME = 15
+    ENRICHED_RUN = 16
+    WHOLE_PROTEOME_RUN = 17
+    NO_RATIO = 18
+    UNLINKED = 19
+    NO_PROTEIN = 20
+    UNKNOWN_AMOUNT = 21
+    NO_USABLE_MEASUREMENT = 22
+    NO_SITE = 23
 
     @property
     def flag(self) -> str:
@@ -53,6 +63,15 @@ _TEXTS = {
     Reason.ISOMERS_PEAK: ("isomer's peak", "An isomer has as good a claim to its chromatographic peak."),
     Reason.NO_VALUE: ("not measured", "It gave neither a value nor a bound."),
     Reason.OUTLIER: ("outlier", "Its peak disagrees with the site's other peaks, and hardly counts."),
+    Reason.RETENTION_TIME: ("retention time", "It elutes far from where the other runs have this ion."),
+    Reason.ENRICHED_RUN: ("enriched run", "Proteins come from the whole-proteome runs, and not from the enriched."),
+    Reason.WHOLE_PROTEOME_RUN: ("proteome run", "Sites come from the enriched runs, and not from the whole proteome."),
+    Reason.NO_RATIO: ("no ratio", "A partner could not be measured, so it gives neither a ratio nor a bound."),
+    Reason.UNLINKED: ("not linked", "This sample shares no ion of it with the others, so it cannot be compared."),
+    Reason.NO_PROTEIN: ("no protein", "The peptide is in none of the protein groups that the searches report."),
+    Reason.UNKNOWN_AMOUNT: ("unknown amount", "Its standard's amount is not known beside the protein's other ones."),
+    Reason.NO_USABLE_MEASUREMENT: ("not usable", "None of its measurements could be used."),
+    Reason.NO_SITE: ("no site", "The peptide has no site."),
 }
 # What a protein is left with if no peptide counts. Of several reasons, the later ones here came nearer to a value.
 _STATUS_OF_EMPTIED = {

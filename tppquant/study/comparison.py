@@ -17,12 +17,12 @@ from tppquant.results.names import NamedResult
 from tppquant.results.standards import Spiked
 from tppquant.robust import group_median
 from tppquant.rollup.centre import median_shift
+from tppquant.rollup.reasons import Reason
 from tppquant.settings import Settings, StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
 from tppquant.study.design import Layout
 from tppquant.study.ions import Ions
-from tppquant.study.left_out import LeftOut
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
 from tppquant.table import Table, rows_of, stacked_tables, text_column
@@ -89,7 +89,7 @@ class Comparison(NamedResult):
     enriched_log2_offsets: dict[str, float] = field(default_factory=dict)
     spiked: Spiked | None = None  # if the samples have spiked standards
     amounts: Table | None = field(default=None, repr=False)  # of proteins in samples, with a table of the standards
-    # Codes of `LeftOut`, which are 0 for what counts: why each row of `peptide_matrix` and of `measurements` does not
+    # Codes of `Reason`, which are 0 for what counts: why each row of `peptide_matrix` and of `measurements` does not
     # count for its protein, and why each row of `measurements` does not count for its site.
     ion_reasons: np.ndarray = field(default_factory=_no_codes, repr=False)
     measurement_reasons: np.ndarray = field(default_factory=_no_codes, repr=False)
@@ -105,7 +105,7 @@ class Comparison(NamedResult):
             return None
         site = self.site_of_ion[self.measurements["ion"]]
         rows = np.flatnonzero(site >= 0)
-        return SiteMeasurements(site[rows], rows, self.site_reasons[rows] == LeftOut.COUNTS)
+        return SiteMeasurements(site[rows], rows, self.site_reasons[rows] == Reason.COUNTS)
 
     def rejected_measurements(self) -> list[np.ndarray]:
         """For each of `rejections.decisions`, the rows of `measurements` that it rejects."""

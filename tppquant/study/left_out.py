@@ -1,6 +1,5 @@
 """Why an ion or a measurement of a study does not count for its protein or its site."""
 
-from enum import IntEnum
 from itertools import combinations
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from tppquant.labels.standards import Spike, among
 from tppquant.rollup.ratios import has_evidence
+from tppquant.rollup.reasons import Reason
 from tppquant.rollup.sites import SiteMembers, set_aside
 from tppquant.rollup.standards import is_modified
 from tppquant.status import Status
@@ -16,67 +16,6 @@ from tppquant.study.ions import Features, Ions, has_signal
 from tppquant.study.profiles import in_largest_network
 from tppquant.study.sites import by_site
 from tppquant.table import Table, text_column
-
-
-class LeftOut(IntEnum):
-    """Arrays hold the number. Where several hold, that of the measurement itself comes before that of its ion."""
-
-    COUNTS = 0
-    # Of a measurement.
-    REJECTED = 1
-    NOT_MEASURED = 2
-    RETENTION_TIME = 3
-    STANDARD_NOT_SEEN = 4
-    ENRICHED_RUN = 5
-    WHOLE_PROTEOME_RUN = 6
-    NO_RATIO = 7
-    UNLINKED = 8
-    # Of an ion, for its protein.
-    SHARED = 9
-    NO_PROTEIN = 10
-    SECOND_SPELLING = 11
-    MODIFIED = 12
-    NO_STANDARD = 13
-    MODIFIED_STANDARD = 14
-    UNKNOWN_AMOUNT = 15
-    NO_USABLE_MEASUREMENT = 16
-    # Of an ion, for its site.
-    NO_SITE = 17
-    UNSURE_SITE = 18
-    ISOMER = 19
-
-    @property
-    def text(self) -> str:
-        return self.name.lower()
-
-    @property
-    def reason(self) -> str:
-        """As a sentence for the user."""
-        return _REASONS[self]
-
-
-_REASONS = {
-    LeftOut.COUNTS: "It counts.",
-    LeftOut.REJECTED: "It was rejected by hand.",
-    LeftOut.NOT_MEASURED: "Its peak could not be measured.",
-    LeftOut.RETENTION_TIME: "It elutes far from where the other runs have this ion.",
-    LeftOut.STANDARD_NOT_SEEN: "Its standard was not detected in this run.",
-    LeftOut.ENRICHED_RUN: "It was measured in an enriched run, and proteins come from the whole-proteome runs.",
-    LeftOut.WHOLE_PROTEOME_RUN: "It was measured in a whole-proteome run, and sites come from the enriched runs.",
-    LeftOut.NO_RATIO: "A partner could not be measured, so it gives neither a ratio nor a bound.",
-    LeftOut.UNLINKED: "This sample has no ion of it in common with the other samples, so it cannot be compared.",
-    LeftOut.SHARED: "The peptide is shared between several proteins.",
-    LeftOut.NO_PROTEIN: "The peptide is in none of the protein groups that the searches report.",
-    LeftOut.SECOND_SPELLING: "It differs only by I and L from a surer peptide, which counts for their one signal.",
-    LeftOut.MODIFIED: "Its modification may be regulated, and the protein has other peptides.",
-    LeftOut.NO_STANDARD: "The peptide has no spiked standard.",
-    LeftOut.MODIFIED_STANDARD: "A modified standard measures only its own form of the protein.",
-    LeftOut.UNKNOWN_AMOUNT: "The amount of its standard is not known, relative to the protein's other standards.",
-    LeftOut.NO_USABLE_MEASUREMENT: "None of its measurements could be used.",
-    LeftOut.NO_SITE: "The peptide has no site.",
-    LeftOut.UNSURE_SITE: Status.UNSURE_SITE.reason,
-    LeftOut.ISOMER: "It shares its peak with the same peptide modified at another residue.",
-}
 
 
 def reasons_of(
@@ -88,21 +27,21 @@ def reasons_of(
     apart, values = enriched.any() and not enriched.all(), tables["peptide_matrix"]
     own = np.empty(len(features), np.uint8)
     own[order] = _own_reasons(features, order, tables["measurements"])
-    own[(own == 0) & ~_gives_a_value(features, layout)] = LeftOut.NO_RATIO
+    own[(own == 0) & ~_gives_a_value(features, layout)] = Reason.NO_RATIO
 
     def of_measurements(group: np.ndarray, of_ion: np.ndarray, of_sites: bool) -> np.ndarray:
-        other_kind = LeftOut.WHOLE_PROTEOME_RUN if of_sites else LeftOut.ENRICHED_RUN
+        other_kind = Reason.WHOLE_PROTEOME_RUN if of_sites else Reason.ENRICHED_RUN
         found = _first(own, ((enriched != of_sites) * apart * other_kind)[features.run], of_ion[features.ion])
         if layout.sample_at.shape[1] == 1:
             unlinked = _unlinked(group, values, layout.of_kind(of_sites) if apart else layout, layout)
             sample = layout.sample_at[[run.mixture for run in layout.runs], 0][features.run]
-            found[(found == 0) & unlinked[features.ion, sample]] = LeftOut.UNLINKED
+            found[(found == 0) & unlinked[features.ion, sample]] = Reason.UNLINKED
         return found
 
     whole = layout.of_kind(False) if apart else layout
     measured = np.any([np.isfinite(values[f"raw_log2_{sample.name}"]) for sample in whole.samples], axis=0)
     aside = set_aside(protein, sites.marked.regulated, measured) if sites else np.zeros(len(ions), bool)
-    of_ion = _first(_without_protein(ions), _without_standard(ions, protein, spike), aside * LeftOut.MODIFIED)
+    of_ion = _first(_without_protein(ions), _without_standard(ions, protein, spike), aside * Reason.MODIFIED)
     for_protein = of_measurements(np.where(of_ion, -1, protein), of_ion, False)
     found = {
         "ion_reasons": _first(of_ion, _common_reason(for_protein, features.ion, len(ions))),
@@ -110,7 +49,7 @@ def reasons_of(
     }
     if sites and "sites" in tables:
         cases = [sites.sites.of_member < 0, sites.why_not == Status.UNSURE_SITE, sites.why_not > 0]
-        of_ion = np.select(cases, [LeftOut.NO_SITE, LeftOut.UNSURE_SITE, LeftOut.ISOMER], 0)
+        of_ion = np.select(cases, [Reason.NO_SITE, Reason.UNSURE_SITE, Reason.ISOMERS_PEAK], 0)
         found["site_reasons"] = of_measurements(by_site(ions, sites).protein, of_ion, True)[order]
         found["site_of_ion"] = sites.sites.of_member
     return found
@@ -127,10 +66,10 @@ def _own_reasons(features: Features, order: np.ndarray, measurements: Table) -> 
     """In the order of the table. What it has as used, and the features have not, lacks its standard."""
     unused, rejected, seen = ~features.used[order], features.rejected[order], has_signal(features.areas)[order]
     return _first(
-        rejected * LeftOut.REJECTED,
-        ~seen * LeftOut.NOT_MEASURED,
-        (unused & measurements["used"]) * LeftOut.STANDARD_NOT_SEEN,
-        unused * LeftOut.RETENTION_TIME,
+        rejected * Reason.REJECTED,
+        ~seen * Reason.NO_VALUE,
+        (unused & measurements["used"]) * Reason.STANDARD_NOT_FOUND,
+        unused * Reason.RETENTION_TIME,
     )
 
 
@@ -159,7 +98,7 @@ def _unlinked(group: np.ndarray, values: Table, own: Layout, layout: Layout) -> 
 def _without_protein(ions: Ions) -> np.ndarray:
     owners = np.array(list(map(len, ions.owners)))
     cases = [ions.protein >= 0, owners > 1, owners == 0]
-    return np.select(cases, [LeftOut.COUNTS, LeftOut.SHARED, LeftOut.NO_PROTEIN], LeftOut.SECOND_SPELLING)
+    return np.select(cases, [Reason.COUNTS, Reason.SHARED, Reason.NO_PROTEIN], Reason.OTHER_SPELLING)
 
 
 def _without_standard(ions: Ions, protein: np.ndarray, spike: Spike | None) -> np.ndarray:
@@ -167,12 +106,12 @@ def _without_standard(ions: Ions, protein: np.ndarray, spike: Spike | None) -> n
         return np.zeros(len(ions), np.uint8)
     forms = text_column(ions.forms)
     cases = [protein >= 0, ~among(forms, spike.forms), is_modified(forms)]
-    return np.select(cases, [LeftOut.COUNTS, LeftOut.NO_STANDARD, LeftOut.MODIFIED_STANDARD], LeftOut.UNKNOWN_AMOUNT)
+    return np.select(cases, [Reason.COUNTS, Reason.NO_STANDARD, Reason.MODIFIED_STANDARD], Reason.UNKNOWN_AMOUNT)
 
 
 def _common_reason(reasons: np.ndarray, ion: np.ndarray, ions: int) -> np.ndarray:
     """For each ion: 0 if any of its measurements counts, else the reason that they all have, if they have one."""
-    lowest, highest = np.full(ions, max(LeftOut), np.uint8), np.zeros(ions, np.uint8)
+    lowest, highest = np.full(ions, max(Reason), np.uint8), np.zeros(ions, np.uint8)
     np.minimum.at(lowest, ion, reasons)
     np.maximum.at(highest, ion, reasons)
-    return np.where((lowest == 0) | (lowest == highest), lowest, LeftOut.NO_USABLE_MEASUREMENT)
+    return np.where((lowest == 0) | (lowest == highest), lowest, Reason.NO_USABLE_MEASUREMENT)

@@ -1,7 +1,7 @@
 // Names beside points, such that no name covers another name, a named point or the frame.
 
 const LABEL_HEIGHT = 12;
-const LABEL_GAPS = [5, 12, 20, 30, 42, 56, 72, 90, 115, 145, 180];
+const LABEL_GAPS = [5, 14, 21, 30, 42, 56, 72, 90, 115, 145, 180];
 const LABEL_WAYS = 16;
 const CROWD_CELL = 6;
 
@@ -36,7 +36,9 @@ function placeLabels(frame, points, others) {
   const crosses = (leader, box) => leader.some(([x, y]) => overlap(boxAround(x, y, 0.5), box));
   for (const point of points) {
     const width = 1.08 * widest([point.text]) + 4; // another program's font may be wider
-    const options = LABEL_GAPS.flatMap((gap) =>
+    // Without a line, a name could be taken for that of a point nearby.
+    const gaps = crowd(boxAround(point.x, point.y, 8)) > 1 ? LABEL_GAPS.slice(1) : LABEL_GAPS;
+    const options = gaps.flatMap((gap) =>
       range(LABEL_WAYS).map((way) => {
         const [across, down] = [Math.cos, Math.sin].map((part) => part((2 * Math.PI * way) / LABEL_WAYS));
         const beyond = (share, size) => (Math.max(-1, Math.min(1, 2 * share)) - 1) * (size / 2);

@@ -1,7 +1,7 @@
 // A figure with a title and buttons that save it, and the panels with axes that are drawn in it.
 
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 11 };
-const SAVED_WIDTH = 520; // at least, so that a narrow window makes no cramped figure
+const SAVED_WIDTHS = [520, 900]; // so that the size of the window makes no cramped or stretched figure
 const figures = new Map();
 
 const ruler = html("canvas").getContext("2d");
@@ -40,7 +40,7 @@ function showFigure(id, { title, about, note, hint, height = 250, controls = [],
 
   function saver(ending, text) {
     const click = () => {
-      const [root, remarks] = drawn(Math.max(holder.clientWidth, SAVED_WIDTH), true);
+      const [root, remarks] = drawn(Math.min(Math.max(holder.clientWidth, SAVED_WIDTHS[0]), SAVED_WIDTHS[1]), true);
       savePicture(root, { title, about, note: remarks }, ending);
     };
     return html("button", { class: "button", "aria-label": `Save ${ending.toUpperCase()}: ${title}`, click }, text);
