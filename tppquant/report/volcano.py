@@ -104,8 +104,15 @@ def plot_volcano(
     axes.set(xlim=(-_SIDE_ROOM * reach, _SIDE_ROOM * reach), ylim=(0, max(2, np.nanmax(points.y)) / (1 - taken)))
     xy = np.column_stack([points.x, points.y])
     texts = [_label(points.table, row) for row in rows]
-    PointLabels(axes, xy[rows], texts, xy[np.isfinite(points.x)], fontsize="small", color=COLOURS["ink"], **_AS_TYPED)
+    in_view = np.vstack([xy[np.isfinite(points.x)], _along_threshold(points, reach)])
+    PointLabels(axes, xy[rows], texts, in_view, fontsize="small", color=COLOURS["ink"], **_AS_TYPED)
     return axes
+
+
+def _along_threshold(points: _Points, reach: float) -> np.ndarray:
+    """Places on the dashed line, which would strike a label through."""
+    x = np.linspace(-_SIDE_ROOM * reach, _SIDE_ROOM * reach, 150 * points.significant.any())
+    return np.column_stack([x, np.full(len(x), points.y[points.significant].min(initial=np.inf))])
 
 
 def _contrast(result: Comparison, given: str | Contrast | None) -> Contrast:

@@ -1,7 +1,7 @@
 // A figure with a title and buttons that save it, and the panels with axes that are drawn in it.
 
 const FONT = { "font-family": "Helvetica, Arial, sans-serif", "font-size": 11 };
-const SAVED_WIDTHS = [520, 900]; // so that the size of the window makes no cramped or stretched figure
+const [NARROWEST_SAVED, WIDEST_SAVED] = [520, 900]; // so that the size of the window makes no cramped or stretched figure
 const figures = new Map();
 
 const ruler = html("canvas").getContext("2d");
@@ -19,7 +19,10 @@ function label(x, y, text, attributes = {}) {
  * `draw(canvas)` makes the panels; `empty`, if given, is shown instead. A saved picture has the `title`, what it is
  * `about` and the `note`, but not the `hint`. `controls` stand beside the title, and `settings` under it.
  */
-function showFigure(id, { title, about, note, hint, height = 250, controls = [], settings = [], empty, draw }) {
+function showFigure(
+  id,
+  { title, about, note, hint, height = 250, savedWidth, controls = [], settings = [], empty, draw },
+) {
   const [holder, words] = [html("div"), html("p", { class: "hint" }, empty)];
   const readout = html("p", { class: "readout", "aria-live": "polite", hidden: "" });
 
@@ -40,7 +43,10 @@ function showFigure(id, { title, about, note, hint, height = 250, controls = [],
 
   function saver(ending, text) {
     const click = () => {
-      const [root, remarks] = drawn(Math.min(Math.max(holder.clientWidth, SAVED_WIDTHS[0]), SAVED_WIDTHS[1]), true);
+      const [root, remarks] = drawn(
+        Math.max(savedWidth ?? Math.min(holder.clientWidth, WIDEST_SAVED), NARROWEST_SAVED),
+        true,
+      );
       savePicture(root, { title, about, note: remarks }, ending);
     };
     return html("button", { class: "button", "aria-label": `Save ${ending.toUpperCase()}: ${title}`, click }, text);

@@ -109,6 +109,7 @@ function showSiteMap() {
     hint: "The search of the table of sites narrows it. Choose a cell to open that site in that contrast.",
     empty: !rows.length && `There are no ${which}.`,
     height: heatMapHeight(rows.length, columns),
+    savedWidth: 200 + 45 * columns.length,
     controls:
       parts.length > 1
         ? [
