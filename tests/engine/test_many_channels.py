@@ -40,6 +40,21 @@ def test_each_channel_gets_its_own_area(amounts, sequence, method):
     assert len(result.evidence(np.array([0]))[0].fitted) == len(amounts)
 
 
+def test_ten_channels_get_their_own_areas():
+    amounts = (1, 2, 0.5, 1, 3, 0.7, 1, 2, 0.5, 4)
+    assert measured(amounts, LARGE, seen=3).areas.area[0] / AREA == pytest.approx(amounts, rel=0.03)
+
+
+def test_overlapping_neighbours_err_against_each_other_and_their_ratio_allows_for_it():
+    areas = measured((1, 1, 1, 1), LARGE).areas
+    correlation = areas.correlation[0]
+    assert correlation[0, 1] < -0.01
+    one, other = np.log(areas.area_high[0, 1] / areas.area[0, 1]), np.log(areas.area[0, 0] / areas.area_low[0, 0])
+    ratios = areas.ratios(1, 0)
+    expected = np.sqrt(one**2 + other**2 - 2 * correlation[0, 1] * one * other)
+    assert np.log(ratios.ci_high[0] / ratios.value[0]) == pytest.approx(expected)
+
+
 def test_an_absent_channel_among_five_gets_a_bound():
     areas = measured((1, 2, 1, 0, 3)).areas
     assert areas.area[0] / AREA == pytest.approx([1, 2, 1, 0, 3], rel=0.03)
@@ -47,5 +62,5 @@ def test_an_absent_channel_among_five_gets_a_bound():
 
 
 def test_more_channels_than_the_fit_has_room_for_are_refused():
-    with pytest.raises(TppquantError, match="at most 6 channels, not 7"):
-        measured((1,) * 7)
+    with pytest.raises(TppquantError, match="at most 10 channels, not 11"):
+        measured((1,) * 11)

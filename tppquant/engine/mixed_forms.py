@@ -18,7 +18,6 @@ from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation, RunMo
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio.areas import Estimates, log_width
-from tppquant.ratio.envelope.lanes import MAX_CHANNELS
 from tppquant.ratio.methods import clusters_for, fit_function
 from tppquant.robust import Z95, robust_sd
 from tppquant.rollup.ratios import has_evidence, roll_up
@@ -29,6 +28,7 @@ from tppquant.table import first_of_each
 SAME_MASS_DA = 0.5  # forms nearer than this have the same isotope peaks
 SHOWN_FLOORS = 10.0  # an envelope of this height has several isotopes above the noise in several scans
 _MOST_LOOKED_AT, _MOST_FITTED = 1500, 64  # ions with one pair of sites; the second for each labelled channel
+_MOST_FORMS = 6  # in one fit
 _FEWEST_PEPTIDES = 3
 _STRONGEST_PEPTIDES = 12  # these count however faint their mixed forms are
 # What no number of peptides averages away: the envelopes' shapes, and the height of peaks near the noise floor.
@@ -75,7 +75,7 @@ def _forms(labelling: Labelling, sites: np.ndarray) -> list[_Form]:
             mixed.append(_Form(channel, residue, whole[-1].shift_da - shifts_da[residue]))
     masses_da = np.array([form.shift_da for form in whole + mixed])
     apart = [form for form in mixed if np.count_nonzero(np.abs(masses_da - form.shift_da) < SAME_MASS_DA) == 1]
-    return sorted(whole + apart[: MAX_CHANNELS - len(whole)], key=lambda form: form.shift_da)
+    return sorted(whole + apart[: max(_MOST_FORMS - len(whole), 0)], key=lambda form: form.shift_da)
 
 
 def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
 from tppquant.table import Rows
+
+_NOT_GIVEN: Any = None
 
 
 class Estimates(NamedTuple):
@@ -65,6 +68,15 @@ class Areas(Rows):
     # float32 (rows, channels, 2): how far each log area would move if the label were at the poor and at the good end of
     # its interval. The run's peptides share this error, so it is kept apart from their own.
     label_shift: np.ndarray
+    # float32 (rows, channels, channels): of the log areas' errors, where channels overlap. Only a multiplex keeps it,
+    # and the last two axes are empty otherwise.
+    correlation: np.ndarray = _NOT_GIVEN
+
+    def __post_init__(self) -> None:
+        if self.correlation is None:
+            rows, channels = self.area.shape
+            kept = channels if channels > FEW_CHANNELS else 0
+            object.__setattr__(self, "correlation", np.zeros((rows, kept, kept), np.float32))
 
     @classmethod
     def empty(cls, rows: int, channels: int, status: Status = Status.NO_SIGNAL) -> "Areas":
@@ -80,8 +92,11 @@ class Areas(Rows):
 
     def quality_as(self, other: "Areas") -> np.ndarray:
         """The quality of fits that are as clean as the `other` ones, and have these intervals."""
-        theirs, own = (1 + (each.log_widths() ** 2).sum(axis=1) for each in (other, self))
+        theirs, own = (vagueness(each.log_widths()) for each in (other, self))
         return np.minimum(other.quality * theirs / own, 1)
+
+    def correlation_among(self, channels: np.ndarray) -> np.ndarray:
+        return self.correlation[:, channels][:, :, channels] if self.correlation.shape[1] else self.correlation
 
     def ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
         """Channel `top` over channel `bottom`, with all its errors."""
@@ -93,7 +108,7 @@ class Areas(Rows):
         return np.column_stack([-shift.min(axis=1, initial=0), shift.max(axis=1, initial=0)])
 
     def own_ratios(self, top: int = -1, bottom: int = 0) -> Estimates:
-        """With only the two areas' own log errors, added in quadrature."""
+        """With only the two areas' own log errors. What one of two overlapping channels gains, the other loses."""
         above, below = self.area[:, top], self.area[:, bottom]
         failed = np.maximum(self.channel_status[:, top], self.channel_status[:, bottom])
         status = np.select(
@@ -105,11 +120,24 @@ class Areas(Rows):
         with np.errstate(divide="ignore", invalid="ignore"):
             down, up = np.log(self.area / self.area_low), np.log(self.area_high / self.area)
             ratio = np.where(cases[0], above / below, np.nan)
-            low = ratio * np.exp(-np.hypot(down[:, top], up[:, bottom]))
-            high = ratio * np.exp(np.hypot(up[:, top], down[:, bottom]))
+            correlation = self.correlation[:, top, bottom] if self.correlation.shape[1] else 0.0
+            low = ratio * np.exp(-_error_of_difference(down[:, top], up[:, bottom], correlation))
+            high = ratio * np.exp(_error_of_difference(up[:, top], down[:, bottom], correlation))
             low = np.select(cases, [low, 0.0, self.area_low[:, top] / self.area_high[:, bottom]], np.nan)
             high = np.select(cases, [high, self.area_high[:, top] / self.area_low[:, bottom], np.inf], np.nan)
         return Estimates(status, ratio, low, high)
+
+
+def _error_of_difference(one: np.ndarray, other: np.ndarray, correlation: np.ndarray | float) -> np.ndarray:
+    apart = np.hypot(one, other)
+    return np.asarray(apart * np.sqrt(1 - np.nan_to_num(2 * correlation * (one / apart) * (other / apart)).clip(max=1)))
+
+
+def vagueness(log_widths: np.ndarray) -> np.ndarray:
+    """What a fit's quality is divided by. A multiplex is judged by its vaguest ratio, however many others it has."""
+    if log_widths.shape[1] > FEW_CHANNELS:
+        log_widths = np.sort(log_widths, axis=1)[:, -2:]
+    return np.asarray(1 + (log_widths**2).sum(axis=1))
 
 
 def scaled(ratios: Estimates, factor: np.ndarray) -> Estimates:

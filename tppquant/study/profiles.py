@@ -122,7 +122,7 @@ def labelled_profiles(
             scale = 2 ** (typical[columns] - shift[np.ix_(own.ion, samples[channels])])
             scaled = {name: getattr(own.areas, name)[:, channels] * scale for name in ("area", "area_low", "area_high")}
             chosen = {name: getattr(own.areas, name)[:, channels] for name in ("channel_status", "label_shift")}
-            areas = replace(own.areas, **chosen, **scaled)
+            areas = replace(own.areas, **chosen, **scaled, correlation=own.areas.correlation_among(np.array(channels)))
             largest = np.full(len(own), source is features)
             parts.setdefault(tuple(columns), []).append((replace(own, areas=areas), largest))
     profiles, (seen, lacking) = Profiles.empty(*shape), np.zeros((2, *shape))

@@ -26,7 +26,7 @@ from tppquant.ratio.envelope.review.tall_isotopes import Fitted
 from tppquant.ratio.envelope.review.unclaimed import unclaimed
 from tppquant.ratio.methods import clusters_for, method_name
 from tppquant.results.measured_run import Refit
-from tppquant.settings import Settings
+from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.study.covered import SAME_PEAK_WIDTHS, at_strongest_channel, has_covered_channel
 from tppquant.study.ions import has_signal, ion_volts, largest_peaks
@@ -115,10 +115,14 @@ class _Seeker:
         """
         area, channel, channels = np.nan_to_num(first.area), ions.precursors.channel, first.area.shape[1]
         faint = area[np.arange(len(ions)), channel] < _FAINT_SHARE * area.max(axis=1)
-        doubtful, found = np.flatnonzero(~has_signal(first) | in_one_channel(first) | faint), []
+        lost = ~has_signal(first) | in_one_channel(first)
+        doubtful, found = np.flatnonzero(lost | faint), []
         for step in range(1, channels):
             turned = replace(ions, precursors=replace(ions.precursors, channel=(channel + step) % channels))
-            rows = doubtful[self._shown(turned.take(doubtful))]
+            rows = doubtful
+            if channels > FEW_CHANNELS:  # of so many, only the strongest is worth a fit once the peak is found
+                rows = rows[lost[rows] | (turned.precursors.channel[rows] == area[rows].argmax(axis=1))]
+            rows = rows[self._shown(turned.take(rows))]
             again = self.fit(turned.take(rows), drawn, step)
             found.append((rows[has_signal(again)], again.take(has_signal(again))))
         return found

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.labels.precursors import Precursors
-from tppquant.ratio.areas import Areas
+from tppquant.ratio.areas import Areas, vagueness
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.robust import group_median, median_of_others, robust_sd
 from tppquant.rollup.ratios import psm_trust
@@ -280,7 +280,7 @@ def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation
 def _peak_quality(areas: Areas) -> np.ndarray:
     """A fit's quality is that of its worst channel, but a partner too vague to keep says nothing against the peak."""
     dropped = (areas.channel_status == Status.POOR_FIT).any(axis=1)
-    kept = (1 - areas.interference) / (1 + (areas.log_widths() ** 2).sum(axis=1))
+    kept = (1 - areas.interference) / vagueness(areas.log_widths())
     return np.where(dropped, np.fmax(areas.quality, kept), areas.quality)
 
 

@@ -9,4 +9,4 @@ from tppquant.settings import Settings
 
 
 def fit(clusters: Clusters, model: RunModel, settings: Settings) -> Areas:
-    return to_areas(clusters, fit_batch(clusters, model, Known.nothing(clusters)), model, settings)
+    return to_areas(clusters, fit_batch(clusters, model, Known.nothing(clusters)), model, settings, of_samples=False)

@@ -111,6 +111,8 @@ def improve_amounts(ion: Record, fit: Record, prior: Record, slack: float) -> No
     for channel in range(channels):
         amount = fit.amount[channel] = ion.height[channel]
         fit.log_variance[channel] = ion.inverse[channel, channel] / (amount * amount)
+        for other in range(channels):
+            fit.covariance[channel, other] = ion.inverse[channel, other]
     _update_columns(ion, fit, channels)
 
 

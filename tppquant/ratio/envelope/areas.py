@@ -5,24 +5,33 @@ import numpy as np
 from tppquant.extract.clusters import Clusters
 from tppquant.extract.run_model import RunModel
 from tppquant.ratio import tuning
-from tppquant.ratio.areas import Areas
+from tppquant.ratio.areas import Areas, vagueness
 from tppquant.ratio.envelope.batch import Fits
 from tppquant.ratio.envelope.intervals import Amounts, channel_amounts
+from tppquant.ratio.envelope.overlap import overlap_of
 from tppquant.ratio.envelope.review.strangers import strangers
 from tppquant.ratio.envelope.review.tall_isotopes import Fitted
 from tppquant.ratio.envelope.review.unclaimed import unclaimed
 from tppquant.ratio.envelope.shape import reach_sigmas
-from tppquant.settings import Settings
+from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.status import Status
 
 
 def to_areas(
-    clusters: Clusters, fits: Fits, model: RunModel, settings: Settings, review: Fitted | None = None
-) -> Areas:
-    """With a batch to `review`, a partner that is likelier another ion's, or that the fit has missed, gets no area."""
+    clusters: Clusters, fits: Fits, model: RunModel, settings: Settings, review: Fitted | None = None,
+    of_samples: bool = True,
+) -> Areas:  # fmt: skip
+    """With a batch to `review`, a partner that is likelier another ion's, or that the fit has missed, gets no area.
+
+    Channels that are not `of_samples`, as the partly labelled forms of a peptide, are no multiplex however many.
+    """
     result = fits.result
     amount = channel_amounts(clusters, fits, model)
+    hidden, correlation = np.zeros(amount.best.shape, bool), None
+    if of_samples and amount.best.shape[1] > FEW_CHANNELS:
+        amount, hidden, correlation = overlap_of(clusters, fits, model, amount)
     present = (amount.absent_chance < tuning.MOST_ABSENT) & (amount.high < tuning.WIDEST_INTERVAL * amount.low)
+    present &= ~hidden
     recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
     recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
     missed = np.zeros_like(present)
@@ -33,6 +42,10 @@ def to_areas(
         present &= ~strangers(review, amount, present, settings.separate_elution)
     channel_status = _channel_status(clusters, fits, amount, present, missed, recorded)
     seen = np.arange(len(clusters)), clusters.channel
+    if correlation is not None:
+        # A search may name a channel that is only a carrier's isotopes, or covered. The others still have their ratios.
+        tallest = np.where(present, amount.best, 0).argmax(axis=1)
+        seen = seen[0], np.where(~present[seen] & (present.sum(axis=1) > 1), tallest, clusters.channel)
     status = np.select(
         [
             channel_status[seen] > 0,
@@ -50,7 +63,7 @@ def to_areas(
     height = np.where(found[:, None] & (channel_status == 0), amount.best * fits.unit[:, None], np.nan)
     area = height * recorded_seconds.max(axis=1, keepdims=True)
     least_clean = np.where(present, fits.of_channels("clean_share"), 1).min(axis=1).clip(0, 1)
-    quality = np.sqrt(least_clean) / (1 + np.where(present, (down + up) ** 2, 0).sum(axis=1))
+    quality = np.sqrt(least_clean) / vagueness(np.where(present, down + up, 0))
 
     apex_seconds = fits.apex_seconds(clusters)
     first_seconds, last_seconds = _windows(clusters, result, apex_seconds, whole=settings.scans is not None)
@@ -71,6 +84,7 @@ def to_areas(
         error_ppm=np.where(found, result["offset_ppm"].astype(float), np.nan),
         incorporation=np.where(exchanged, result["incorporation"].astype(float), np.nan),
         label_shift=np.zeros((*area.shape, 2), np.float32),
+        correlation=correlation,  # type: ignore[arg-type]
     )
 
 

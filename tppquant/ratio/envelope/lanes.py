@@ -18,8 +18,8 @@ from tppquant.parallel.numba_internals import LANES, Lanes, bits, from_bits
 
 Record: TypeAlias = Any  # numpy has no static type for the fields of a record
 
-MAX_CHANNELS = 6
-MAX_COLUMNS = 64
+MAX_CHANNELS = 10
+MAX_COLUMNS = 100
 MAX_SCANS = 256
 SHAPE_TERMS = 5
 APEX, LOG_WIDTH, TAILING, LEAD, LINGERING = range(SHAPE_TERMS)
@@ -120,6 +120,7 @@ _SUMMARY = "interference scans_seen shape_misfit"
 _ARRAYS: dict[str, Shape] = {
     "amount": MAX_CHANNELS,  # a channel's whole envelope at its apex
     "log_variance": MAX_CHANNELS,  # of `amount`, given the elution shape
+    "covariance": (MAX_CHANNELS, MAX_CHANNELS),  # of the amounts themselves, given that shape
     "shape_log_variance": MAX_CHANNELS,  # of its ratio to the tallest channel, with the shape free
     "shape_variance": SHAPE_TERMS,
     "hump": HUMP_TERMS,

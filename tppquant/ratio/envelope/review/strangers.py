@@ -12,6 +12,7 @@ from tppquant.ratio import tuning
 from tppquant.ratio.envelope.intervals import Amounts
 from tppquant.ratio.envelope.review.ions_beside import has_peak_beside, shares_beside
 from tppquant.ratio.envelope.review.tall_isotopes import ON_MASS_SDS, Fitted, TallIsotopes, height_variance, mass_sd_ppm
+from tppquant.settings import FEW_CHANNELS
 
 # Set by trial, on simulated seeds 1 to 3 and on the unlabelled real runs, with and without added partners.
 # The weights are what one of each sign adds to the log odds of a stranger.
@@ -21,6 +22,7 @@ _STAKE_WEIGHT, _STAKE_RATIOS = 1.2, (0.05, 0.12)  # from these ratios on, a fals
 _LEAST_MATCH, _SURE_MATCH = 0.75, 0.9  # of a partner's trace, for an ion beside it to be a likely and a sure source
 _EVEN_BLUR = 0.4  # a weak peak's mass error over the merging distance: the wider, the more strangers fit into it
 _ABSENT_RANGE = 0.005, 0.35  # of the run's share of missing partners: an emptier run counts no more against any
+_MULTIPLEX_ABSENT_RANGE = 0.005, 0.99  # a multiplex often has a channel without a sample, as beside a carrier
 _PLAIN_WIDTH, _PLAIN_LEAD, _PLAIN_CLEAN = 0.4, 0.3, 0.7  # within these, only an ion beside it casts doubt on a partner
 
 _MISSED = 0.12  # the chance that a clear peak is not there
@@ -71,7 +73,8 @@ def strangers(batch: Fitted, amount: Amounts, found: np.ndarray, separate_elutio
 def _prior_log_odds(batch: Fitted, cells: TallIsotopes) -> np.ndarray:
     model = batch.model
     absent = np.array(model.absent_share)[cells.channel] if model.absent_share else tuning.PARTNER_ABSENT
-    absent = np.clip(absent, *_ABSENT_RANGE)
+    many = batch.clusters.envelope.shape[1] > FEW_CHANNELS
+    absent = np.clip(absent, *(_MULTIPLEX_ABSENT_RANGE if many else _ABSENT_RANGE))
     blur = model.weak_scatter_ppm / model.merge_ppm_at(batch.clusters.mz[cells.ion, 0])
     return np.log(absent / (1 - absent) * blur / _EVEN_BLUR)
 
