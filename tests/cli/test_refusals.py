@@ -56,7 +56,7 @@ def test_a_mistake_is_named(refused, arguments, said):
 
 
 @pytest.mark.parametrize(
-    "option", ["--ppm=0", "--ppm=nan", "--jobs=0", "--scans=x", "--min-probability=2", "--pair=a/b"]
+    "option", ["--ppm=0", "--ppm=nan", "--jobs=0", "--scans=x", "--min-probability=2", "--pair=heavy"]
 )
 def test_a_bad_option_is_a_usage_error(refused, option):
     assert f"argument {option.partition('=')[0]}: expected" in refused("peptides", PEPXML, option, code=2)

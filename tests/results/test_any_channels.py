@@ -1,7 +1,6 @@
 """The roll-up knows no channel by name, and no limit on their number."""
 
 from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -28,8 +27,8 @@ def test_the_pairs_of_a_triplex_are_the_released_ones_whichever_way_it_shifts():
     assert channel_pairs(("light", "heavy")) == channel_pairs(("light",)) == released[:1]
 
 
-@pytest.mark.parametrize("names", [(), ("d0", "d2", "d4", "d6", "d8")])
-def test_five_channels_give_every_ratio_between_two(names):
+@pytest.mark.parametrize(("names", "reference"), [((), 0), (("d0", "d2", "d4", "d6", "d8"), 2)])
+def test_five_channels_give_each_ratio_to_the_reference(names, reference):
     shifts = tuple(enrichment("2H") * count for count in (0, 2, 4, 6, 8))
     label = Label("five", "Five", (LabelSite("K", NOTHING, shifts),), channel_names=names)
     sequences = [f"{'A' * protein}{letter}GK" for protein in range(6) for letter in "DEF"]
@@ -41,10 +40,13 @@ def test_five_channels_give_every_ratio_between_two(names):
     measured = replace(MeasuredPsms.none_found(labelled, "run"), areas=areas, peak=np.arange(18))
     run = MeasuredRun(**vars(measured), findings=[], label_checks=[])
 
-    result = rolled_up(peptide_result(labelled, run, Settings()), labelled, run, None, None)
+    settings = Settings(pair=("heavy", names[reference])) if reference else Settings()
+    result = rolled_up(peptide_result(labelled, run, settings), labelled, run, None, None)
+    bottom, true = label.channels[reference], AMOUNTS / AMOUNTS[reference]
     for table in (result.psms, result.peptides, result.proteins):
-        for (low, bottom), (high, top) in combinations(zip(AMOUNTS, label.channels, strict=True), 2):
-            column = "heavy_to_light" if (low, high) == (1, 7) else f"{top}_to_{bottom}"
-            assert table[column] == pytest.approx(high / low)
+        assert table["heavy_to_light"] == pytest.approx(true[-1])
+        assert sum(name.endswith("_status") for name in table) == 4
+        for ratio, top in zip(true, label.channels, strict=True):
+            assert top == bottom or table[f"{top}_to_{bottom}"] == pytest.approx(ratio)
     assert result.proteins["normalised_heavy_to_light"] == pytest.approx(1)
     assert result.proteins[f"{label.channels[3]}_area"][0] == pytest.approx(5e6 * (1 + 2 + 3))

@@ -63,6 +63,7 @@ def define_compare(parser: argparse.ArgumentParser) -> None:
     add("--no-transfer", dest="transfer", action="store_false", help="use only each run's identifications")
     about = "the false share allowed among transferred identifications; default: 0.01"
     add("--transfer-fdr", type=options.fraction, metavar="F", help=about)
+    options.add_reference_channel_option(parser, "holds a common reference, which the design then need not list")
     options.add_standards_option(parser)
     options.add_site_options(parser)
     options.add_measurement_options(parser)

@@ -58,8 +58,15 @@ def add_decoy_options(add: Callable[..., Any]) -> None:
 
 
 def add_pair_option(parser: argparse.ArgumentParser, role: str = "the XPRESS elements carry") -> None:
-    about = f"the two channels of a triplex that {role}, such as medium/light; default: heavy/light"
+    about = f"of three channels or more, the two that {role}, such as medium/light; default: heavy/light"
     parser.add_argument("--pair", type=_pair, default=argparse.SUPPRESS, metavar="HEAVY/LIGHT", help=about)
+
+
+def add_reference_channel_option(
+    parser: argparse.ArgumentParser, role: str = "ratios are to; default: the lightest"
+) -> None:
+    about = f"of more than three channels, the one that {role}"
+    parser.add_argument("--reference-channel", default=argparse.SUPPRESS, metavar="NAME", help=about)
 
 
 def add_alone_option(parser: argparse.ArgumentParser) -> None:
@@ -160,6 +167,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         from tppquant.formats.settings_file import read_settings
 
         base = read_settings(arguments.settings)
+    if given.keys() & {"pair", "reference_channel"}:  # the two go together, so neither is kept from an earlier run
+        given = {"pair": Settings.pair, "reference_channel": None} | given
     texts = given.pop("incorporation", [])
     if texts and texts[-1] in _POISSON_MODES:
         given |= {"incorporation": texts[-1], "incorporation_k_r": None, "stated_incorporation": ()}
@@ -239,8 +248,12 @@ def _scans(text: str) -> int | None:
 
 
 def _pair(text: str) -> tuple[str, str]:
-    top, _, bottom = text.lower().replace(",", "/").replace(":", "/").partition("/")
-    if top not in CHANNELS or bottom not in CHANNELS or top == bottom:
-        raise argparse.ArgumentTypeError(f"expected two of light, medium and heavy, as in medium/light, not {text!r}")
+    top, _, bottom = map(str.strip, text.lower().replace(",", "/").replace(":", "/").partition("/"))
+    if not (top and bottom) or top == bottom:
+        raise argparse.ArgumentTypeError(
+            f"expected two of light, medium and heavy, as in medium/light, or of the label's own names, not {text!r}"
+        )
+    if not {top, bottom} <= {*CHANNELS}:
+        return top, bottom
     heavier, lighter = sorted((top, bottom), key=CHANNELS.index, reverse=True)
     return heavier, lighter

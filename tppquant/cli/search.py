@@ -22,6 +22,7 @@ def define_run(parser: argparse.ArgumentParser) -> None:
     report.add_argument("--no-report", action="store_true", help="skip report.html and results.xlsx")
     report.add_argument("--all-evidence", action="store_true", help="put every chromatogram into the report")
     options.add_pair_option(parser)
+    options.add_reference_channel_option(parser)
     options.add_alone_option(parser)
     options.add_standards_option(parser)
     options.add_work_options(parser)
@@ -51,6 +52,7 @@ def define_peptides(parser: argparse.ArgumentParser) -> None:
     parser.description = "Measure every PSM and write its ratio into the pepXML, as XPRESS elements."
     parser.add_argument("pepxml", type=Path, metavar="PEPXML", help="annotated in place")
     options.add_pair_option(parser)
+    options.add_reference_channel_option(parser)
     options.add_alone_option(parser)
     options.add_work_options(parser)
     options.add_measurement_options(parser)

@@ -10,7 +10,7 @@ from tppquant.cli.messages import Line, print_outcome
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
-from tppquant.results.columns import MAIN_PAIR, RELATIVE_RATIO, channel_pairs, ratio_columns, target_ratios
+from tppquant.results.columns import MAIN_PAIR, RELATIVE_RATIO, ratio_columns, target_ratios
 from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
@@ -153,10 +153,10 @@ def _label_check_lines(result: PeptideResult) -> Iterator[Line]:
 
 def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResult) -> Iterator[Line]:
     if isinstance(result, ProteinResult):  # read back from the XML, which holds one pair under the main one's names
-        pairs, statuses_of, carried, alone = [MAIN_PAIR], MAIN_PAIR, result.pair, False
+        pairs, statuses_of, alone = {MAIN_PAIR: result.pair}, MAIN_PAIR, False
     else:
-        pairs, statuses_of, carried = channel_pairs(result.channels), result.shown_pair, None
-        alone = bool(result.label_checks)
+        pairs = {pair: name for pair, name in result.pairs.items() if result.is_filled(name)}
+        statuses_of, alone = result.shown_pair, bool(result.label_checks)
     incomplete = alone or (not isinstance(result, ProteinResult) and is_corrected(result.runs))
     cause = "incomplete labelling, or wrong identifications" if incomplete else "a sign of wrong identifications"
     hints = {Status.MIXED_LABELS.text: f"  (both light and heavy sites: {cause})"}
@@ -170,7 +170,7 @@ def _table_lines(heading: str, table: Table, result: PeptideResult | ProteinResu
     for pair in pairs if statuses_of == MAIN_PAIR else [statuses_of]:  # an empty channel's few ratios are noise
         if len(ratios := target_ratios(table, ratio_columns(pair)[1])):
             median = three_digits(np.exp(np.median(np.log(ratios))))
-            yield "", f"median {'/'.join(carried or pair)} {median}, of {counted(len(ratios), 'ratio')}{caveat}"
+            yield "", f"median {'/'.join(pairs[pair])} {median}, of {counted(len(ratios), 'ratio')}{caveat}"
 
 
 def _protein_lines(result: Quantification | ProteinResult) -> Iterator[Line]:

@@ -9,9 +9,10 @@ from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
 from tppquant.kinetics.turnover import Turnover
 from tppquant.report.chosen_rows import chosen_measurement, chosen_point, measurement_title, point_title
-from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_mz, evidence_of_psms, traces
-from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS, channel_column
+from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_colours, channel_mz, evidence_of_psms, traces
+from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS, channel_column, ratio_columns
 from tppquant.results.proteins import Quantification
+from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
 from tppquant.wording import three_digits
@@ -19,6 +20,7 @@ from tppquant.wording import three_digits
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MARKERS = "os^Dv<>pP*"
 _HEADROOM = 1.5  # interference may rise this far over the peptide's own signal before it is cut off
 
 
@@ -123,12 +125,23 @@ def _status(result: Quantification, row: int) -> Status:
 def _title(result: Quantification, row: int) -> str:
     psms, status = result.psms, _status(result, row)
     name = f"{psms['modified_peptide'][row]} {psms['charge'][row]}+"
+    if len(result.channels) > FEW_CHANNELS and (ratios := _multiplex_ratios(result, row)):
+        return f"{name}\n{ratios}"
     if status != Status.QUANTIFIED:
         return f"{name}\n{status.words}"
     if len(result.channels) == 1:
         return f"{name}\narea {psms[channel_column(result.channels[0])][row]:.3g}"
     ratio, low, high = (three_digits(psms[column][row]) for column in RATIO_COLUMNS[1:])
     return f"{name}\n{'/'.join(MAIN_PAIR)} {ratio} (95% interval {low} to {high})"
+
+
+def _multiplex_ratios(result: Quantification, row: int) -> str:
+    """In the order of the channels, with a dash for one that has no ratio. Empty if none has."""
+    reference = result.settings.pair[1]
+    others = [channel for channel in result.channels if channel != reference]
+    ratios = [result.psms[ratio_columns((channel, reference))[1]][row] for channel in others]
+    texts = [three_digits(ratio) if ratio > 0 else "-" for ratio in ratios]
+    return f"others over {reference}: {', '.join(texts)}" if np.isfinite(ratios).any() else ""
 
 
 def _new_axes() -> "list[Axes]":
@@ -143,16 +156,17 @@ def _chromatograms(axes: "Axes", evidence: Evidence, curves: Traces, channels: t
     minutes, raw = evidence.seconds / 60, curves.measured + curves.interference
     top = _limit_height(axes, np.maximum(curves.measured, curves.fitted), raw)
     corrected = curves.interference > 0.03 * top
-    for index, channel in enumerate(channels):
-        colour = COLOURS[channel]
+    many = len(channels) > FEW_CHANNELS  # their windows would hide the curves, and their legend the peak
+    for index, (channel, colour) in enumerate(zip(channels, channel_colours(channels), strict=True)):
         first, last = evidence.first_seconds[index] / 60, evidence.last_seconds[index] / 60
         if first <= last:
-            axes.axvspan(first, last, color=colour, alpha=0.08, linewidth=0)
-        axes.plot(minutes, curves.fitted[index], color=colour, label=f"{channel} fit")
+            axes.axvspan(first, last, color=colour, alpha=0.2 / len(channels) if many else 0.08, linewidth=0)
+        axes.plot(minutes, curves.fitted[index], color=colour, label="" if many else f"{channel} fit")
+        name, marker = channel if many else f"{channel} measured", _MARKERS[index % len(_MARKERS)]
         # Corrected scans lean on the fit, so they are hollow.
-        for scans, face, label in [(~corrected[index], colour, f"{channel} measured"), (corrected[index], "w", "")]:
+        for scans, face, label in [(~corrected[index], colour, name), (corrected[index], "w", "")]:
             points = minutes[scans], curves.measured[index, scans]
-            axes.plot(*points, "os^"[index], color=colour, markerfacecolor=face, markersize=3.5, label=label)
+            axes.plot(*points, marker, color=colour, markerfacecolor=face, markersize=3.5, label=label)
     _crosses(axes, minutes[corrected.nonzero()[1]], np.minimum(raw[corrected], top), "with interference")
     axes.set(xlabel="Retention time (min)", ylabel="Intensity")
     axes.legend(fontsize="x-small", frameon=False)
@@ -161,8 +175,9 @@ def _chromatograms(axes: "Axes", evidence: Evidence, curves: Traces, channels: t
 def _cluster(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
     width = 0.7 * np.diff(evidence.mz).min(initial=1.0)
     tops = curves.cluster_fitted.cumsum(axis=0)
-    for channel, fit, stacked in zip(channels, curves.cluster_fitted, tops, strict=True):
-        axes.bar(evidence.mz, fit, width, stacked - fit, color=COLOURS[channel], alpha=0.5, label=f"{channel} fit")
+    colours = channel_colours(channels)
+    for channel, colour, fit, stacked in zip(channels, colours, curves.cluster_fitted, tops, strict=True):
+        axes.bar(evidence.mz, fit, width, stacked - fit, color=colour, alpha=0.5, label=f"{channel} fit")
     own, raw = curves.cluster_measured, curves.cluster_measured + curves.cluster_interference
     axes.vlines(evidence.mz, 0, own, color=COLOURS["ink"], label="observed")
     top = _limit_height(axes, np.maximum(own, tops[-1]), raw)
@@ -178,9 +193,9 @@ def _cells(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str
     axes.pcolormesh(minutes, places, cell_shades(evidence), cmap="Greys", vmin=0, vmax=1.15, shading="nearest")
     columns, scans = np.nonzero(evidence.interfered)
     _crosses(axes, minutes[scans], columns, "interference")
-    for index, channel in enumerate(channels):
+    for index, colour in enumerate(channel_colours(channels)):
         for seconds in (evidence.first_seconds[index], evidence.last_seconds[index]):
-            axes.axvline(seconds / 60, color=COLOURS[channel], linestyle=(3 * index, (3, 3)), linewidth=1)
+            axes.axvline(seconds / 60, color=colour, linestyle=(3 * index, (3, 3)), linewidth=1)
     every = 1 + len(places) // 20
     axes.set_yticks(places[::every], [f"{mz:.2f}" for mz in evidence.mz[::every]])
     axes.set(xlabel="Retention time (min)", ylabel="m/z")

@@ -14,7 +14,7 @@ from tppquant.results.columns import RELATIVE_RATIO
 from tppquant.results.incorporation import incorporation_texts, is_corrected
 from tppquant.results.proteins import Quantification
 from tppquant.rollup.centre import MIN_POINTS_FOR_A_CURVE, MIN_PROTEINS_TO_NORMALISE
-from tppquant.settings import Settings
+from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison, count_any_changes
 from tppquant.wording import counted
@@ -52,6 +52,11 @@ def run_methods(result: Quantification) -> Methods:
         sentences.append(
             "Peptide and protein ratios are robust, precision-weighted averages that count each chromatographic peak "
             "once, and are given with 95% intervals. Where one partner was not detected, a bound is given instead."
+        )
+    if len(result.channels) > FEW_CHANNELS:
+        sentences.append(
+            f"The {len(result.channels)} channels were fitted together, and each is given as its ratio to the channel "
+            f"{result.settings.pair[1]}."
         )
     sentences += _standards(result)
     if np.isfinite(result.proteins["q_value"]).any() and all(each.title != NO_MAJORITY for each in result.cautions):

@@ -3,6 +3,8 @@
 The functions also take many peaks of one shape, stacked along a first axis.
 """
 
+from collections.abc import Sequence
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from tppquant.engine.drawings import Evidence
 from tppquant.results.columns import channel_column
 from tppquant.results.proteins import Quantification
+from tppquant.settings import CHANNELS
 
 # An isotope peak under this share of its channel's tallest adds more noise than signal to a chromatogram.
 _MINOR_ISOTOPE = 0.05
@@ -27,6 +30,18 @@ COLOURS = {
     "neutral": "#7d8b99",
     "grid": "#e4e8ec",
 }
+# Paul Tol's muted set, which stays apart for colour-blind readers, and black. Neighbours in mass overlap, so they
+# differ in lightness too. The two that are nearest to the colour of interference come last.
+_MULTIPLEX = (
+    *("#332288", "#44aa99", "#882255", "#999933", "#117733"),
+    *("#88ccee", "#000000", "#ddcc77", "#aa4499", "#cc6677"),
+)
+
+
+def channel_colours(channels: Sequence[str]) -> list[str]:
+    if {*channels} <= {*CHANNELS}:
+        return [COLOURS[channel] for channel in channels]
+    return list(islice(cycle(_MULTIPLEX), len(channels)))
 
 
 class Traces(NamedTuple):

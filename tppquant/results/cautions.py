@@ -11,13 +11,14 @@ from tppquant.results.columns import (
     MAIN_PAIR,
     RATIO,
     as_two_channels,
-    channel_pairs,
     channels_of,
     ratio_columns,
+    table_pairs,
     target_ratios,
     target_statuses,
 )
 from tppquant.rollup.centre import UNCHANGED_FOLD, median_shift
+from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
 from tppquant.table import Table
 from tppquant.wording import first_few, three_digits
@@ -172,19 +173,23 @@ def enrichment_cautions(runs: Sequence[RunResult], uniform: bool) -> Iterator[Ca
         )
 
 
-def skew_cautions(peptides: Table, channels: tuple[str, ...]) -> Iterator[Caution]:
-    reference = channels_of(MAIN_PAIR, channels)[1]
-    for pair in channel_pairs(channels):
-        if channels_of(pair, channels)[1] != reference:
-            continue
+def skew_cautions(peptides: Table, channels: tuple[str, ...], empty: Sequence[str] = ()) -> Iterator[Caution]:
+    """A multiplex gets one for all its channels, but for the `empty` ones."""
+    many, skewed = len(channels) > FEW_CHANNELS, []
+    pairs, reference = table_pairs(peptides, channels), channels_of(MAIN_PAIR, channels)[1]
+    if many:
+        pairs = [pair for pair in pairs[1:] if not {*pair} & {*empty}]
+    for pair in (pair for pair in pairs if many or channels_of(pair, channels)[1] == reference):
         ratios = target_ratios(peptides, ratio_columns(pair)[1])
         median = np.median(ratios) if len(ratios) >= MIN_COUNT else 1.0
         if max(median, 1 / median) > MAX_SKEW:
-            yield Caution(
-                "Skewed mix",
-                f"The median {'/'.join(pair)} is {three_digits(median)}. If the samples were meant to be mixed 1:1, "
-                "judge a protein against this median and not against 1.",
-            )
+            skewed.append(f"{'/'.join(pair)} is {three_digits(median)}")
+    for text in [", ".join(skewed)] if many and skewed else skewed:
+        yield Caution(
+            "Skewed mix",
+            f"The median {text}. If the samples were meant to be mixed 1:1, judge a protein against this median and "
+            "not against 1.",
+        )
 
 
 def majority_cautions(proteins: Table) -> Iterator[Caution]:

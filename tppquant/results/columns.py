@@ -1,16 +1,18 @@
 """The names of the columns that hold channels and their ratios, and the way between such columns and arrays."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from tppquant.ratio.areas import Estimates
+from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
 from tppquant.table import Table
 
 Pair = tuple[str, str]  # a numerator's channel and a denominator's
 
-# Whatever a label calls its channels, the columns of its last over its reference have these released names.
+# Whatever a label calls its channels, the columns of its last over its reference have these released names. Of a
+# multiplex, they repeat those of the pair that the XML carries.
 MAIN_PAIR = ("heavy", "light")
 REFERENCE = MAIN_PAIR[1]
 RATIO = "heavy_to_light"
@@ -21,17 +23,36 @@ STATUS_TEXTS = np.array([Status(code).text for code in range(len(Status))], obje
 _CODES = {status.text: status.value for status in Status}
 
 
-def channel_pairs(channels: tuple[str, ...]) -> list[Pair]:
-    """Every pair that tables carry, the main one first. Label-free work has that one too, with only a status."""
+def channel_pairs(channels: tuple[str, ...], chosen: Pair = MAIN_PAIR) -> list[Pair]:
+    """Every pair that tables carry, the main one first. Label-free work has that one too, with only a status.
+
+    A multiplex has each channel over one reference, which is the second of the `chosen` pair.
+    """
+    if len(channels) > FEW_CHANNELS:
+        reference = channels_of(MAIN_PAIR, channels, chosen)[1]
+        return [MAIN_PAIR, *((channel, reference) for channel in channels if channel != reference)]
     ordered = _reference_first(channels)
     pairs = [(top, bottom) for bottom, top in combinations(ordered, 2)]
     return [MAIN_PAIR, *(pair for pair in pairs if pair != (ordered[-1], ordered[0]))]
 
 
-def channels_of(pair: Pair, channels: tuple[str, ...]) -> Pair:
-    """The pair by the label's own names."""
+def table_pairs(table: Table, channels: tuple[str, ...]) -> list[Pair]:
+    """The `channel_pairs` that a table was made with."""
+    if len(channels) <= FEW_CHANNELS:
+        return channel_pairs(channels)
+    return [MAIN_PAIR, *(pair for pair in permutations(channels, 2) if ratio_columns(pair)[1] in table)]
+
+
+def channels_of(pair: Pair, channels: tuple[str, ...], chosen: Pair = MAIN_PAIR) -> Pair:
+    """The pair by the label's own names. What was not `chosen` of a multiplex's is its heaviest and its lightest."""
+    if pair != MAIN_PAIR:
+        return pair
     ordered = _reference_first(channels)
-    return (ordered[-1], ordered[0]) if pair == MAIN_PAIR else pair
+    if len(channels) <= FEW_CHANNELS:
+        return ordered[-1], ordered[0]
+    top, bottom = (None if name == usual else name for name, usual in zip(chosen, MAIN_PAIR, strict=True))
+    bottom = bottom or next(name for name in ordered if name != top)
+    return top or next(name for name in reversed(ordered) if name != bottom), bottom
 
 
 def _reference_first(channels: tuple[str, ...]) -> tuple[str, ...]:

@@ -15,7 +15,9 @@ from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.findings import merged, run_findings, unused_channels
 from tppquant.results.label_check import LabelCheck, label_check, poor_label_findings
 from tppquant.results.standards import mixture_findings
-from tppquant.settings import Settings
+from tppquant.settings import FEW_CHANNELS, Settings
+
+_CLEAN_QUALITY = 0.7  # other ions that pass for a partner all but never fit so well
 
 
 class Refit(NamedTuple):
@@ -52,6 +54,8 @@ class MeasuredRun(MeasuredPsms):
         findings = run_findings(labelled, seen if partial else measured, partial)
         if check and not settings.stated_incorporation:
             findings += poor_label_findings(check)
+        if len(label.channels) > FEW_CHANNELS and not check:
+            measured = _without_strays(labelled, measured)
         return cls(**vars(measured), findings=findings, label_checks=[check] if check else [])
 
     @classmethod
@@ -84,3 +88,17 @@ class MeasuredRun(MeasuredPsms):
         unlabelled_seen = any(share.incorporation is not None for share in shares)
         unused = unused_channels(CheckedIons.of(labelled, self)) if len(channels) > 1 and not self.spike else []
         return tuple(channels[at] for at in unused if not (unlabelled_seen and at == labelled.label.reference))
+
+
+def _without_strays(labelled: LabelledPsms, measured: MeasuredPsms) -> MeasuredPsms:
+    """What shows in a channel without a sample is another ion, unless it was identified or is beyond doubt.
+
+    It becomes a bound. One such value would otherwise outweigh all the bounds of its protein.
+    """
+    areas = measured.areas.take(np.arange(len(labelled)))
+    for channel in unused_channels(CheckedIons.of(labelled, measured)):
+        identified = np.isin(measured.peak, measured.peak[labelled.precursors.channel == channel])
+        stray = (areas.area[:, channel] > 0) & ~identified & (areas.quality < _CLEAN_QUALITY)
+        for column in (areas.area, areas.area_low, areas.height):
+            column[stray, channel] = 0
+    return replace(measured, areas=areas)

@@ -19,12 +19,12 @@ from tppquant.results.columns import (
     RATIO,
     Pair,
     channel_column,
-    channel_pairs,
     channels_of,
     marked,
     ratio_table,
     shared_columns,
     shared_table,
+    table_pairs,
     table_ratios,
     table_shared,
 )
@@ -52,6 +52,7 @@ from tppquant.rollup.ratios import (
     has_evidence,
     highest_trust,
     join_peaks,
+    outnumbered_as_bounds,
     psm_trust,
     roll_up,
     scale_error,
@@ -61,6 +62,7 @@ from tppquant.rollup.reasons import Reason, with_causes
 from tppquant.rollup.significance import empirical_null_test
 from tppquant.rollup.sites import SitePsms, set_aside
 from tppquant.rollup.standards import common_amounts, is_modified, lacks_standard
+from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
 from tppquant.table import Table, first_of_each, ranked, rows_of, text_column
 
@@ -117,12 +119,12 @@ class _Peptides(NamedTuple):
 
 def summarise(
     psms: Table, channels: tuple[str, ...], proteins: Sequence[InferredProtein], regulated: np.ndarray | None = None,
-    spike: Spike | None = None, standards: Standards | None = None,
+    spike: Spike | None = None, standards: Standards | None = None, pair: Pair = MAIN_PAIR,
 ) -> Summaries:  # fmt: skip
     """The peptide and protein tables. Columns that only describe a PSM are passed on if `psms` has them.
 
     The peptides of the PSMs that `regulated` marks count only for a protein that has no other with a value. Spiked
-    standards are recognised here, unless `spike` has those of the user's `standards`.
+    standards are recognised here, unless `spike` has those of the user's `standards`. `pair` is a multiplex's main one.
     """
     if standards is None:
         spike = recognised_spike(table_measurements(psms)) if len(channels) == 2 and "identified_as" in psms else None
@@ -149,7 +151,8 @@ def summarise(
         with np.errstate(divide="ignore", over="ignore"):
             log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
             # The geometric mean: the sum would rise with the very change that is being tested.
-            intensity = np.sqrt(np.prod([table[channel_column(each)] for each in channels_of(MAIN_PAIR, channels)], 0))
+            areas = [table[channel_column(each)] for each in channels_of(MAIN_PAIR, channels, pair)]
+            intensity = np.sqrt(np.prod(areas, 0))
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error, own)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
     return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust)
@@ -209,6 +212,15 @@ def spiked_outcome(
     return spiked, cautions, [*(standards.notes if standards else ()), *notes, *lone_pair_notes(peptides)]
 
 
+def is_measured(psms: Table, channels: tuple[str, ...]) -> np.ndarray:
+    """Whether each has a value or a bound: for the main pair or, in a multiplex, for any."""
+    return _has_any(psms, table_pairs(psms, channels) if len(channels) > FEW_CHANNELS else [MAIN_PAIR])
+
+
+def _has_any(psms: Table, pairs: list[Pair]) -> np.ndarray:
+    return np.any([has_evidence(table_ratios(psms, pair).status) for pair in pairs], axis=0)
+
+
 def table_trust(psms: Table) -> np.ndarray:
     return psm_trust(psms["probability"], psms["expect"], psms["quality"])
 
@@ -223,7 +235,7 @@ def join_psms(group: np.ndarray, groups: int, psms: Table, pair: Pair) -> tuple[
 
 def join_peptides(
     protein: np.ndarray, proteins: int, peptides: Table, pair: Pair, rows: np.ndarray, trust: np.ndarray,
-    weight: np.ndarray | None = None, factor: np.ndarray | None = None,
+    weight: np.ndarray | None = None, factor: np.ndarray | None = None, multiplex: bool = False,
 ) -> Rollup:  # fmt: skip
     """The error that the peptides share is set aside while they are joined, since it does not average away.
 
@@ -231,6 +243,7 @@ def join_peptides(
     """
     members, shared = table_ratios(peptides, pair, rows), table_shared(peptides, pair, rows)
     members = members if factor is None else scaled(members, factor)
+    members = outnumbered_as_bounds(protein, proteins, members) if multiplex else members
     rollup = roll_up(protein, proteins, members.narrowed(shared), trust, weight)
     error = np.hypot(typical_error(protein, proteins, members, shared), scale_error(rollup.ratios))
     return rollup._replace(ratios=rollup.ratios.widened(error))
@@ -242,7 +255,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     against = marked(psms, "rejected")
     standing = ~against
     if against.any():
-        standing &= np.any([has_evidence(table_ratios(psms, pair).status) for pair in channel_pairs(channels)], axis=0)
+        standing &= _has_any(psms, table_pairs(psms, channels))
     # A peptide with nothing else to show keeps the values of its rejected peaks, and is marked itself.
     rejected = (np.bincount(peptide, against, count) > 0) & (np.bincount(peptide, standing, count) == 0)
     used = ~against | rejected[peptide]
@@ -256,7 +269,7 @@ def _peptides(psms: Table, channels: tuple[str, ...]) -> _Peptides:
     if "q_value" in psms:
         table["psm_q_value"] = np.full(count, np.nan)
         np.fmin.at(table["psm_q_value"], peptide, psms["q_value"])
-    for pair in channel_pairs(channels):  # the released columns keep their places
+    for pair in table_pairs(psms, channels):  # the released columns keep their places
         table |= {name: table.pop(name) for name in shared_columns(pair)}
     return _Peptides(table, peptide, trust, decided)
 
@@ -270,13 +283,13 @@ def _peptide_table(psms: Table, peptide: np.ndarray, count: int, channels: tuple
     best = np.empty(count, np.int64)
     leaders = order[first_of_each(peptide[order])]
     best[peptide[leaders]] = leaders
-    seen = order[has_evidence(main.status[order])]
+    seen = order[is_measured(psms, channels)[order]]
     ions = seen[first_of_each(peptide[seen], psms["peak"][seen], psms["charge"][seen])]
     peaks = ions[first_of_each(peptide[ions], psms["peak"][ions])]
 
     table = {name: psms[name][best] for name in ("peptide", "modified_peptide", "proteins", "decoy")}
     shared: Table = {}
-    for pair in channel_pairs(channels):
+    for pair in table_pairs(psms, channels):
         ratios, error, _ = join_psms(peptide, count, psms, pair)
         table |= ratio_table(ratios, pair)
         shared |= shared_table(error, pair)
@@ -314,9 +327,9 @@ def _proteins(
     }
     weight = members.weight[links]
     trust, factor = peptides.trust[rows] * weight, None if factor is None else factor[links]
-    rollups = {}
-    for pair in channel_pairs(channels):
-        rollups[pair] = join_peptides(protein, count, peptides.table, pair, rows, trust, weight, factor)
+    rollups, many = {}, len(channels) > FEW_CHANNELS
+    for pair in table_pairs(peptides.table, channels):
+        rollups[pair] = join_peptides(protein, count, peptides.table, pair, rows, trust, weight, factor, many)
         ratios, valued = rollups[pair].ratios, has_evidence(table_ratios(peptides.table, pair).status)[members.peptide]
         table |= ratio_table(ratios._replace(status=with_causes(ratios.status, members.protein, reason, valued)), pair)
     outlier = members.outlier.copy()

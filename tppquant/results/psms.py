@@ -14,6 +14,7 @@ from tppquant.ratio.areas import Areas, Estimates
 from tppquant.results.cautions import Caution, empty_cautions, enrichment_cautions, psm_cautions, warnings_among
 from tppquant.results.columns import (
     MAIN_PAIR,
+    Pair,
     channel_column,
     channel_pairs,
     channels_of,
@@ -24,7 +25,7 @@ from tppquant.results.columns import (
 from tppquant.results.incorporation import incorporation_cautions
 from tppquant.results.label_check import LabelCheck, mixture_cautions
 from tppquant.results.measured_run import MeasuredRun
-from tppquant.settings import Settings
+from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.status import Status
 from tppquant.table import Table, text_column
 
@@ -56,15 +57,28 @@ class PeptideResult:
         """The pair that summaries count: heavy over light, unless one of those is empty and another was chosen."""
         return self.settings.pair if set(self.empty_channels) & set(MAIN_PAIR) else MAIN_PAIR
 
+    @property
+    def pairs(self) -> dict[Pair, Pair]:
+        """Each ratio of the tables once, the main one first: from what names its columns, to what a reader calls it."""
+        pairs = {pair: pair for pair in channel_pairs(self.channels, self.settings.pair)}
+        if len(self.channels) > FEW_CHANNELS:
+            pairs[MAIN_PAIR] = pairs.pop(channels_of(MAIN_PAIR, self.channels, self.settings.pair))
+        return pairs
+
+    def is_filled(self, pair: Pair) -> bool:
+        """Whether its median is worth showing. Of fewer channels, `shown_pair` settles that."""
+        return len(self.channels) <= FEW_CHANNELS or not {*pair} & {*self.empty_channels}
+
 
 def peptide_result(
     labelled: LabelledPsms, measured: MeasuredRun, settings: Settings, rejections: Rejections | None = None
 ) -> PeptideResult:
-    label, psms = labelled.label, _psm_table(labelled, measured)
+    label = labelled.label
     method = measured.models[0].method if measured.models else settings.method
     checks, findings, empty = measured.label_checks, measured.findings, measured.empty_channels(labelled)
     pair = _carried_pair(label.channels, empty, settings.pair)
-    reference = channels_of(MAIN_PAIR, label.channels)[1]
+    psms, reference = _psm_table(labelled, measured, pair), label.channels[label.reference]
+    many = len(label.channels) > FEW_CHANNELS
     alone = {check.run for check in checks if not check.like_a_mixture}
     mixtures = [run for run in measured.models if run.name not in alone]
     judged = _without_lost_partners(psms, checks, pair, reference)
@@ -73,7 +87,7 @@ def peptide_result(
         judged = psms | {"status": np.where(meant, Status.QUANTIFIED.text, psms["status"])}
     cautions = [
         *findings,
-        *empty_cautions(empty, pair, settings.pair),
+        *empty_cautions(empty, pair, channels_of(MAIN_PAIR, label.channels, settings.pair) if many else settings.pair),
         *psm_cautions(judged, measured.models, findings, pair),
         *enrichment_cautions(measured.models, label.labelling.uniform),
         *mixture_cautions([] if settings.stated_incorporation else checks),
@@ -110,12 +124,20 @@ def _without_lost_partners(psms: Table, checks: list[LabelCheck], pair: tuple[st
 
 
 def _carried_pair(channels: tuple[str, ...], empty: tuple[str, ...], asked: tuple[str, str]) -> tuple[str, str]:
-    """The pair for the XML, which by default leaves out a triplex's empty channel."""
+    """The pair for the XML, which by default leaves out an empty channel."""
+    if len(channels) > FEW_CHANNELS:
+        top, bottom = asked
+        filled = [name for name in channels if name not in empty and name not in asked]
+        if bottom == Settings.pair[1] and filled:
+            bottom = filled.pop(0)
+        if top == Settings.pair[0] and filled:
+            top = filled.pop()
+        return channels_of(MAIN_PAIR, channels, (top, bottom))
     there = [pair for pair in channel_pairs(channels) if not set(pair) & set(empty)]
     return there[0] if there and asked == Settings.pair else asked
 
 
-def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
+def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms, carried: Pair) -> Table:
     psms, areas, ions, channels = labelled.psms, measured.areas, labelled.precursors, labelled.label.channels
     assigned = np.isin(labelled.status, (Status.QUANTIFIED, Status.LOW_PROBABILITY, Status.PRECURSOR_MISMATCH))
     assigned &= psms.unreadable == ""
@@ -133,8 +155,12 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
         "identified_as": np.where(assigned, text_column(channels)[ions.channel], ""),
         "sites": labelled.sites,
     }
-    for pair in channel_pairs(channels):
-        table |= ratio_table(_pair_ratios(areas, channels, pair), pair)
+    places = {
+        pair: [channels.index(name) for name in channels_of(pair, channels, carried)]
+        for pair in channel_pairs(channels, carried)
+    }
+    for pair, (top, bottom) in places.items():
+        table |= ratio_table(_pair_ratios(areas, top, bottom), pair)
     table |= {
         "quality": areas.quality,
         "interference": areas.interference,
@@ -156,20 +182,16 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms) -> Table:
             channel_column(channel, f"{name}_scan"): measured.scans[:, index, at] for at, name in enumerate(_SCANS)
         }
     table |= {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
-    for pair in channel_pairs(channels):
-        table |= shared_table(areas.shared_error(*_places(channels, pair)), pair)
+    for pair, (top, bottom) in places.items():
+        table |= shared_table(areas.shared_error(top, bottom), pair)
     return table
 
 
-def _pair_ratios(areas: Areas, channels: tuple[str, ...], pair: tuple[str, str]) -> Estimates:
+def _pair_ratios(areas: Areas, top: int, bottom: int) -> Estimates:
     """Label-free work has no ratio; its status says whether the one channel was measured."""
-    if len(channels) == 1:
+    if top == bottom:
         return Estimates(areas.ratios(0, 0).status, *np.full((3, len(areas)), np.nan))
-    return areas.ratios(*_places(channels, pair))
-
-
-def _places(channels: tuple[str, ...], pair: tuple[str, str]) -> list[int]:
-    return [channels.index(name) for name in channels_of(pair, channels)]
+    return areas.ratios(top, bottom)
 
 
 def _apex_seconds(areas: Areas) -> np.ndarray:

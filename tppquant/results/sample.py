@@ -17,9 +17,9 @@ from tppquant.results.columns import (
     MAIN_PAIR,
     STATUS_TEXTS,
     channel_column,
-    channel_pairs,
     ratio_columns,
     ratio_table,
+    table_pairs,
     table_ratios,
     value_columns,
 )
@@ -28,6 +28,7 @@ from tppquant.results.proteins import (
     Quantification,
     Summaries,
     group_total,
+    is_measured,
     join_peptides,
     join_psms,
     spiked_outcome,
@@ -65,7 +66,9 @@ def rolled_up(
     else:
         proteins = group_proteins(named_peptides(psms, labelled.status != Status.LOW_PROBABILITY), psms.protein_groups)
     regulated = None if marked is None else marked.regulated
-    tables = summarise(result.psms, result.channels, proteins, regulated, measured.spike, standards)
+    tables = summarise(
+        result.psms, result.channels, proteins, regulated, measured.spike, standards, result.settings.pair
+    )
     if not inference:
         tables.proteins["probability"][:] = np.nan
     notes = [*(inference.notes if inference else ()), *result.notes]
@@ -81,7 +84,10 @@ def rolled_up(
     spiked, cautions, remarks = spiked_outcome(tables, standards)
     notes += remarks
     if not spiked:
-        cautions = [*skew_cautions(tables.peptides, result.channels), *majority_cautions(tables.proteins)]
+        cautions = [
+            *skew_cautions(tables.peptides, result.channels, result.empty_channels),
+            *majority_cautions(tables.proteins),
+        ]
     return Quantification(
         **vars(replace(result, notes=notes + warnings_among(cautions), cautions=result.cautions + cautions)),
         protxml=inference.path if inference else None,
@@ -112,14 +118,14 @@ def site_table(
     columns: Table = {}
     outliers = {}
     of_sites = rows_of(psms, members)
-    for pair in channel_pairs(channels):
+    for pair in table_pairs(psms, channels):
         name = ratio_columns(pair)[0]
         status = np.where(why_not, STATUS_TEXTS[why_not], of_sites[name])
         ratios, _, outliers[pair] = join_psms(site, count, of_sites | {name: status}, pair)
         valued = has_evidence(table_ratios(of_sites, pair).status)
         columns |= ratio_table(ratios._replace(status=with_causes(ratios.status, site, reason, valued)), pair)
     main = table_ratios(columns, MAIN_PAIR)
-    reason[(reason == Reason.COUNTS) & ~has_evidence(table_ratios(of_sites, MAIN_PAIR).status)] = Reason.NO_VALUE
+    reason[(reason == Reason.COUNTS) & ~is_measured(of_sites, channels)] = Reason.NO_VALUE
     used = members[reason == Reason.COUNTS]
     if len(channels) == 1:
         columns["status"][sites.of_member[used]] = Status.QUANTIFIED.text

@@ -17,6 +17,8 @@ _WIDEST_HALF_INTERVAL = 5.0
 _FURTHEST_VALUE = 250.0  # beyond any measurement, and leaves a float room for the interval
 _LEAST_TRUST = 0.01
 _SCALE_ERROR = 0.01  # of a log ratio, at 95%: 2.3% at tenfold, which is twice what simulated instruments usually show
+# Other ions pass for a few percent of absent partners, and their intervals span more than this.
+_VAGUE_LOG_WIDTH, _BOUNDS_PER_VALUE = 0.5, 3
 
 
 class Rollup(NamedTuple):
@@ -202,3 +204,20 @@ def _spread(observations: Observations, centre: np.ndarray, counted: np.ndarray)
     squares = observations.total(np.where(counted, (observations.value - centre[observations.group]) ** 2, 0))
     count = observations.total(1 * counted)
     return np.where(count > 1, np.sqrt(squares / np.maximum(count - 1, 1)), np.nan)
+
+
+def outnumbered_as_bounds(group: np.ndarray, groups: int, members: Estimates) -> Estimates:
+    """Where nearly all of a group lack one channel, a vague value is likelier another ion's, and only a limit."""
+    valued = members.status == Status.QUANTIFIED
+    vague, values = valued & (log_width(members) > _VAGUE_LOG_WIDTH), np.bincount(group, valued, groups)
+    below, above = (
+        vague & (np.bincount(group, members.status == bound, groups) >= _BOUNDS_PER_VALUE * values)[group]
+        for bound in (Status.UPPER_BOUND, Status.LOWER_BOUND)
+    )
+    below, above = below & ~above, above & ~below
+    return Estimates(
+        np.select([below, above], [Status.UPPER_BOUND, Status.LOWER_BOUND], members.status).astype(np.uint8),
+        np.where(below | above, np.nan, members.value),
+        np.where(below, 0.0, members.ci_low),
+        np.where(above, np.inf, members.ci_high),
+    )

@@ -341,6 +341,12 @@ def column_meanings(command: str, table: str, fillings: Mapping[str, Sequence[st
     return meanings | {name: sentence for name, sentence in templates.items() if "<" not in name}
 
 
+def main_pair_meanings(meanings: Sentences, pair: tuple[str, str]) -> Sentences:
+    """A multiplex has no channels called heavy and light, so the columns that speak of them say which they mean."""
+    which = f"Here heavy is {pair[0]}, and light is {pair[1]}."
+    return {name: f"{text} {which}" for name, text in meanings.items() if name.endswith("heavy_to_light")}
+
+
 def ratio_meaning(numerator: str, denominator: str) -> str:
     return f"The normalised log2 ratio of {numerator} over {denominator}. It is positive if {numerator} has more."
 

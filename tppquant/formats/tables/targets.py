@@ -17,7 +17,7 @@ from tppquant.formats.tables.cells import CellError, Kind, heading, plain_counte
 from tppquant.formats.tables.reader import read_columns
 from tppquant.formats.tables.tsv import write_table
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS
-from tppquant.settings import CHANNELS
+from tppquant.settings import CHANNELS, FEW_CHANNELS
 from tppquant.table import Table, rows_of, text_column
 from tppquant.targets.selection import IonTable
 from tppquant.wording import counted
@@ -80,6 +80,10 @@ def read_ions(table: Table | AnyPath, source: str) -> tuple[IonTable, list[str]]
     sheet = _Sheet(source, {heading(name): np.asarray(cells) for name, cells in columns}, rows)
     singlets = sheet.has("mz") and not sheet.has(_OF_PAIRS[0])
     needed = _OF_SINGLETS if singlets else _OF_PAIRS
+    channels = [""] if singlets else [name for name in CHANNELS if sheet.has(f"{name}_mz")]
+    named = [name.removesuffix("_mz") for name, _ in columns if name.endswith("_mz")]
+    if not channels and len(named) > FEW_CHANNELS:
+        channels, needed = named, (f"{named[0]}_mz", *_OF_PAIRS[2:])
     if missing := [name for name in needed if not sheet.has(name)]:
         raise TppquantError(f"{source}: {_LACKING.format(', '.join(missing))}")
     if singlets and sheet.has("pair") and sheet.has("partner") and not sheet.has("singlet"):
@@ -87,7 +91,7 @@ def read_ions(table: Table | AnyPath, source: str) -> tuple[IonTable, list[str]]
         raise TppquantError(f"{source}: it lists every component, changed or not; {advice}")
     summary = _summary_rows(sheet, needed[0])
     notes = [f"Left out {counted(int(summary.sum()), 'row')} of totals or averages."] if summary.any() else []
-    return _ions(sheet.take(~summary), singlets), notes
+    return _ions(sheet.take(~summary), channels), notes
 
 
 def _is_header(header: list[str]) -> bool:
@@ -107,13 +111,14 @@ def _summary_rows(sheet: _Sheet, mz_column: str) -> np.ndarray:
     return titled
 
 
-def _ions(sheet: _Sheet, singlets: bool) -> IonTable:
+def _ions(sheet: _Sheet, channels: list[str]) -> IonTable:
+    """Singlets have one channel, without a name."""
+
     def numbers(name: str) -> np.ndarray:
         return sheet.column(name, "score")
 
     rows = np.arange(len(sheet.rows))
     ratio, low, high = map(numbers, RATIO_COLUMNS[1:])
-    channels = [""] if singlets else [name for name in CHANNELS if sheet.has(f"{name}_mz")]
     all_mz, areas, times = (
         np.column_stack([numbers(f"{channel}_{name}".lstrip("_")) for channel in channels])
         for name in ("mz", "area", "apex_seconds")
@@ -123,7 +128,7 @@ def _ions(sheet: _Sheet, singlets: bool) -> IonTable:
     mz, charge, group = all_mz[rows, tallest], numbers("charge"), numbers("mass_group")
     seconds = np.where(np.isnan(times[rows, tallest]), numbers("apex_seconds"), times[rows, tallest])
     described = sheet.column("modified_peptide" if sheet.has("modified_peptide") else "peptide")
-    kind = "singlet" if singlets else "pair"
+    kind = "singlet" if channels == [""] else "pair"
     serial = map(plain_counter, sheet.column(kind)) if sheet.has(kind) else rows + 1
     return IonTable(
         mz=mz,
@@ -144,7 +149,7 @@ def _ions(sheet: _Sheet, singlets: bool) -> IonTable:
         faims_volts=numbers("faims_volts"),
         placed=np.isfinite(mz + seconds + charge) & (mz > 0) & (charge >= 1),
         decoy=sheet.column("decoy", "flag"),
-        singlets=singlets,
+        singlets=channels == [""],
         psm_q_value=numbers("psm_q_value"),
     )
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from tppquant import __version__
-from tppquant.formats.tables.explanations import TABLES, column_meanings, ratio_meaning
+from tppquant.formats.tables.explanations import TABLES, column_meanings, main_pair_meanings, ratio_meaning
 from tppquant.formats.tables.xlsx import CUT, MAX_CHARACTERS, MAX_COLUMNS, MAX_ROWS, Sheet, write_sheets
 from tppquant.kinetics.turnover import Turnover
 from tppquant.results.proteins import Quantification
+from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
 from tppquant.study.mixture_ratios import ratio_samples
@@ -59,7 +60,8 @@ def meanings(command: str, result: Result, table: str) -> dict[str, str]:
     if isinstance(result, Turnover):
         fillings["residue"] = tuple(result.residues)
     if not isinstance(result, Comparison):
-        return column_meanings(command, table, fillings)
+        found = column_meanings(command, table, fillings)
+        return found | main_pair_meanings(found, result.settings.pair) if len(result.channels) > FEW_CHANNELS else found
     fillings["sample"], fillings["block"] = tuple(result.samples["sample"]), result.blocks
     fillings["contrast"] = tuple(contrast.name for contrast in result.contrasts)
     matrix = {"protein_ratios": result.protein_matrix, "site_ratios": result.site_matrix}.get(table)
