@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tppquant.labels.label import Label
-from tppquant.settings import Settings, TurnoverSettings
+from tppquant.settings import FEW_CHANNELS, Settings, TurnoverSettings
 from tppquant.study.design import Design, DesignRow, Layout, lay_out, unique_names
 from tppquant.table import first_of_each, text_column
 
@@ -39,6 +39,13 @@ class Series:
 
 def pulsed_pair(design: Design, label: Label, pair: tuple[str, str], reference: str | None) -> tuple[str, str]:
     """The channels that the cells were grown in, the heavier first. The usual pair gives way to a reference."""
+    if len(label.channels) > FEW_CHANNELS:
+        design.refuse(
+            [
+                f"a time series has an old and a new form, and at most a reference beside them, but the label has "
+                f"{len(label.channels)} channels ({label.description}). Name those that the cells were fed with --label"
+            ]
+        )
     if reference is None:
         return pair
     if len(label.channels) != 3:

@@ -23,7 +23,7 @@ from tppquant.parallel.workers import available_cores
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.pipeline.steps.runs import settle_runs
-from tppquant.settings import Settings
+from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.spectra.locate import locate_psms
 from tppquant.table import Table, rows_of
 
@@ -102,6 +102,11 @@ def find_pairs(
         raise TppquantError(f"name the label with --label (silac, dimethyl, {EXAMPLE}, ...), or give a --pepxml")
     if len(chosen.channels) < 2:
         raise TppquantError(f"pairs need a label, such as silac, dimethyl or {EXAMPLE}")
+    if len(chosen.channels) > FEW_CHANNELS:
+        raise TppquantError(
+            f"pairs are sought for two or three channels, but the label has {len(chosen.channels)} "
+            f"({chosen.description}). `tppquant run` measures a search of such a sample."
+        )
     run = load_spectra(path, threads)
     located = locate_psms(psms.psms, run) if psms else None
     notes = [*run.notes, *psms.notes, *located.notes, *located.findings] if psms and located else list(run.notes)

@@ -12,6 +12,8 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.labels.label import Label
+from tppquant.results.columns import MAIN_PAIR, channels_of
+from tppquant.settings import CHANNELS, FEW_CHANNELS
 from tppquant.wording import in_lines
 
 # The lightest form's nominal mass. The PRIDE ontology numbers each form by what it adds to that.
@@ -27,7 +29,7 @@ class DesignRow:
     condition: str
     replicate: str = ""  # empty if not stated, as for `channel`
     fraction: int = 1
-    channel: str = ""  # "light", "medium" or "heavy"; or a reagent such as "DIMETHYL4", until the label is known
+    channel: str = ""  # "light", "medium" or "heavy"; or any other name, such as "DIMETHYL4", until the label is known
     technical_replicate: str = ""
     run: str = ""  # the stem of one spectra file, where the search holds several
     time_hours: float | None = None  # since the label was changed; only in a time series
@@ -90,8 +92,12 @@ def _plainly(name: str) -> str:
 
 
 def with_named_channels(design: Design, label: Label) -> Design:
-    """Every reagent is replaced by its channel in this label: DIMETHYL4 is heavy in a duplex, medium in a triplex."""
-    channel_of = {}
+    """Every name is replaced by its channel in this label: DIMETHYL4 is heavy in a duplex, medium in a triplex."""
+    channel_of = {"": "", CHANNELS[0]: label.channels[label.reference]}
+    for name in {row.channel for row in design.rows} - {""}:
+        # Reading the table has spelt out the initials L, M and H, which a search may use among others.
+        if channel := label.channel_called(name) or (name in CHANNELS and label.channel_called(name[0])):
+            channel_of[name] = channel
     for site in label.sites:
         for channel, tag in zip(label.channels, site.tags, strict=True):
             for reagent, base_da in REAGENT_DA.items():
@@ -99,9 +105,10 @@ def with_named_channels(design: Design, label: Label) -> Design:
                 if site.reagent or site.site == "n":
                     channel_of[f"{reagent}{round(tag.mass_da) - base_da * bool(site.reagent)}"] = channel
     design.refuse(
-        f"row {row.row}: the channel is {row.channel}, which the label does not have ({label.description})"
+        f"row {row.row}: the channel is {row.channel}, which the label does not have ({label.description}); "
+        f"its channels are {', '.join(label.channels)}"
         for row in design.rows
-        if row.channel.startswith(tuple(REAGENT_DA)) and row.channel not in channel_of
+        if row.channel not in (*channel_of, *CHANNELS)
     )
     return replace(design, rows=[replace(row, channel=channel_of.get(row.channel, row.channel)) for row in design.rows])
 
@@ -173,13 +180,19 @@ def lay_out(
 ) -> Layout:
     """`spectra_of` gives each search's spectrum files by name. Mistakes are raised by row."""
     notes: list[str] = []
+    common = ""  # a multiplex's reference channel, if the user chose one
+    if len(channels) > FEW_CHANNELS:
+        common, pair = pair[1] * (pair[1] in channels), channels_of(MAIN_PAIR, channels, pair)
     injections = _injections(_with_channels(design, channels, pair), spectra_of, notes)
     mixtures = _mixtures(design, injections, notes)
     conditions = design.conditions
     for enriched in {row.enriched for row in design.rows}:
         notes += _unshared_fractions([each for each in mixtures if each[0].rows[0].enriched == enriched], channels)
     reference, assumed = None, ""
-    if len(channels) > 1 and any(len(mixture[0].rows) == 1 for mixture in mixtures):
+    if common and any(common not in {row.channel for row in mixture[0].rows} for mixture in mixtures):
+        reference = unique_names([*conditions, "reference"])[-1]
+        notes.append(f"Where the design names no sample for the channel {common}, it is taken as a common {reference}.")
+    if len(channels) > 1 and not reference and any(len(mixture[0].rows) == 1 for mixture in mixtures):
         reference = unique_names([*conditions, "reference"])[-1]
         assumed = "" if all(row.channel for row in design.rows) else pair[0]
         notes.append(
@@ -194,7 +207,7 @@ def lay_out(
         for number, mixture in enumerate(mixtures)
         for injection in mixture
     ]
-    samples = _samples([mixture[0].rows for mixture in mixtures], channels, pair, reference or "")
+    samples = _samples([mixture[0].rows for mixture in mixtures], channels, pair, reference or "", common)
     conditions += [reference] if reference else []
     design.refuse(_split_samples(design, samples))
     return Layout(runs, samples, _places(samples, len(channels)), conditions, reference, notes, design.factors, assumed)
@@ -233,11 +246,17 @@ def unique_names(names: Iterable[str]) -> list[str]:
 
 
 def _with_channels(design: Design, channels: tuple[str, ...], pair: tuple[str, str]) -> Design:
-    known = "the study is label-free" if len(channels) == 1 else f"the label has only {' and '.join(channels)}"
+    names = (", " if len(channels) > FEW_CHANNELS else " and ").join(channels)
+    known = "the study is label-free" if len(channels) == 1 else f"the label has only {names}"
     design.refuse(
         f"row {row.row}: the channel is {row.channel}, but {known}"
         for row in design.rows
         if row.channel not in ("", *channels)
+    )
+    design.refuse(
+        f"row {row.row}: state its `channel`, which is one of {', '.join(channels)}"
+        for row in design.rows
+        if not row.channel and len(channels) > FEW_CHANNELS
     )
     default = channels[0] if len(channels) == 1 else pair[0]
     return replace(design, rows=[replace(row, channel=row.channel or default) for row in design.rows])
@@ -320,8 +339,9 @@ def _run_names(injections: list[_Injection]) -> list[str]:
 
 
 def _samples(
-    mixtures: Sequence[tuple[DesignRow, ...]], channels: tuple[str, ...], pair: tuple[str, str], reference: str
-) -> list[Sample]:
+    mixtures: Sequence[tuple[DesignRow, ...]], channels: tuple[str, ...], pair: tuple[str, str], reference: str,
+    common: str = "",
+) -> list[Sample]:  # fmt: skip
     counted: Counter[Hashable] = Counter()
     blocks: dict[Hashable, int] = {}
     biological: dict[Hashable, int] = {}
@@ -331,7 +351,7 @@ def _samples(
         for row in sorted(rows, key=lambda row: row.row):
             counted[row.condition, enriched] += 1
             held.append((row.condition, row.replicate or str(counted[row.condition, enriched]), row.channel, row.row))
-        if len(held) == 1 and len(channels) > 1:
+        if (len(held) == 1 and len(channels) > 1) or (common and common not in {row.channel for row in rows}):
             other = pair[1] if held[0][2] != pair[1] else pair[0]
             held.append((reference, f"{held[0][0]}_{held[0][1]}", other, -1))
         mixed = tuple(sorted(each[:2] for each in held)) if len(channels) > 1 else ()

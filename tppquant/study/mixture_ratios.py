@@ -1,12 +1,13 @@
 """The ratios within each labelled mixture, all turned the same way, whichever condition had the heavy label."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.settings import FEW_CHANNELS
 from tppquant.study.comparison import Comparison
 from tppquant.study.design import unique_names
 from tppquant.table import Table, rows_of
@@ -37,8 +38,8 @@ def ratio_matrix(result: Comparison, *, sites: bool = False) -> Table:
     Returns
     -------
     dict of numpy.ndarray
-        The names, and a column such as ``log2_drug_1_over_control_1`` for every two samples of a mixture. A protein
-        that either of them lacks has NaN.
+        The names, and a column such as ``log2_drug_1_over_control_1`` for every two samples of a mixture or,
+        if it has more than three, for each over one of them. A protein that either of them lacks has NaN.
 
     Raises
     ------
@@ -86,7 +87,8 @@ def replicate_series(result: Comparison) -> list[Series]:
 
 
 def _pairs(result: Comparison, samples: Table) -> list[tuple[int, int]]:
-    """Every two samples of a mixture, the numerator first. Replicates of a ratio stand together.
+    """Every two samples of a mixture, the numerator first; of more than three, each over the one that is most often the
+    denominator, or is in the reference channel. Replicates of a ratio stand together.
 
     Two conditions go the way of the first contrast between them. Without one, the denominator is the condition that
     was mixed with more others, as a reference is, or else the one that comes first.
@@ -113,5 +115,13 @@ def _pairs(result: Comparison, samples: Table) -> list[tuple[int, int]]:
         numerator = numerator_of.get(frozenset(both), max(both, key=rank.__getitem__))
         return (second, first) if conditions[second] == numerator else (first, second)
 
-    pairs = [turned(*pair) for pair in mixed]
+    def of_mixture(own: list[int]) -> list[tuple[int, int]]:
+        every = [turned(*pair) for pair in combinations(own, 2)]
+        if len(own) <= FEW_CHANNELS:
+            return every
+        below = Counter(bottom for _, bottom in every)
+        base = max(own, key=lambda sample: (samples["channel"][sample] == result.settings.pair[1], below[sample]))
+        return [(sample, base) for sample in own if sample != base]
+
+    pairs = [pair for own in held.values() for pair in of_mixture(own)]
     return sorted(pairs, key=lambda pair: (rank[conditions[pair[1]]], known.index(conditions[pair[0]])))

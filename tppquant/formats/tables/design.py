@@ -20,6 +20,7 @@ from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
 from tppquant.formats.tables.sdrf import (
     DATA_FILE,
     DESCRIBING,
+    ISOBARIC,
     UNSTATED,
     Records,
     fraction_number,
@@ -215,6 +216,8 @@ def _channel(text: str) -> str:
         return named.pop()
     if text.casefold() in _INITIALS:
         return _INITIALS[text.casefold()]
+    if not ISOBARIC.search(text):  # it may be the search's name for it, which is not known yet
+        return text
     known = f"{', '.join(CHANNELS[:-1])} or {CHANNELS[-1]}"
     raise _RowError(f"the channel must be {known}, or a reagent such as DIMETHYL4, not {text!r}")
 

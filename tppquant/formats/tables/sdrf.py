@@ -39,7 +39,7 @@ _NAMES = {
 _LABEL_FACTOR = re.compile(r"factor value\[ ?(comment\[)?(\w+ )?(label|label?ling|channel) ?\]+")
 _LAYOUT_FACTOR = re.compile(r"factor value\[(\w+\[)?((biological |technical )?replicate|fraction identifier)\]+")
 _COLUMN_OF_FACTOR = {"technical": "technical_replicate", "fraction": "fraction", "replicate": "replicate"}
-_ISOBARIC = re.compile(r"(?i)tmt|itraq")
+ISOBARIC = re.compile(r"(?i)tmt|itraq")
 # The PRIDE ontology's channels, for a cell that has only the accession.
 PRIDE_CHANNELS = {
     **dict.fromkeys((326, 345, 542, 611, 612, 613, 614, 885, 887, 889), "light"),
@@ -161,7 +161,7 @@ def _column_of(name: str) -> str | None:
 def _refuse_isobaric(table: Columns, labels: list[_Terms]) -> None:
     for terms in labels:
         for row, term in terms.items():
-            if _ISOBARIC.match(term):
+            if ISOBARIC.match(term):
                 cause = f"{term} is an isobaric tag, whose samples MS1 spectra cannot tell apart"
                 raise TppquantError(f"{table.path}: row {row}: {cause}")
 

@@ -87,11 +87,13 @@ def study_sdrf(design: Design, layout: Layout, known: Known, spiked: bool = Fals
     materials = list(dict.fromkeys((sample.condition, sample.replicate) for sample in samples))
     source_of = dict(zip(materials, unique_names(map("_".join, materials)), strict=True))
     other = {sample.mixture: channels[sample.channel] for sample in layout.samples if sample.row < 0}
-    for sample in sorted(samples, key=lambda sample: sample.row):  # the first condition is what others are tested over
+    samples.sort(key=lambda sample: sample.row)  # the first condition is what others are tested over
+    last_of = {sample.mixture: sample for sample in samples}
+    for sample in samples:
         for run in runs_of[sample.mixture]:
             row, source = stated.row(run, sample.row), source_of[sample.condition, sample.replicate]
             entries.append(_Entry(row, run, channels[sample.channel], source, sample.replicate, "sample" * bool(other)))
-            if sample.mixture in other:
+            if sample.mixture in other and sample is last_of[sample.mixture]:
                 source, role = ("standards", sdrf.STANDARDS) if spiked else (layout.reference or "", sdrf.REFERENCE)
                 entries.append(_Entry(row, run, other[sample.mixture], source, "", role))
     return _sdrf(design, entries, known)
