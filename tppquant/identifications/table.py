@@ -37,6 +37,7 @@ class Search(NamedTuple):
     modifications: tuple[DeclaredModification, ...] = ()  # if there are none, the PSMs show the label
     average_masses: bool = False
     unknown_time_unit: bool = False  # its times are in seconds or in minutes, and the run has to tell
+    at_apex: bool = False  # its times are those of the peaks' apexes, as in DIA, and not of spectra that were picked
 
 
 _BLANK: Any = None  # stands for a column of missing values
@@ -73,17 +74,23 @@ class Identifications(Rows):
     unreadable: np.ndarray = _BLANK  # the peptide as written, if a modification could not be read
     localisation: np.ndarray = _BLANK  # Localisation
     starts: np.ndarray = _BLANK  # tuples: the peptide's position, from 1, in the first few of `proteins`; or 0
+    first_seconds: np.ndarray = _BLANK  # the limits of its peak, where the search has looked for one
+    last_seconds: np.ndarray = _BLANK
+    channel_seconds: np.ndarray = _BLANK  # (rows, `channel_names`): its apex in each channel in which it is sure
     # What else the search says of the spectrum, mostly in its title. The spectra decide whether to believe it.
     title_id: np.ndarray = _BLANK  # a native id, or ""
     other_runs: np.ndarray = _BLANK  # tuples: names of its spectrum file that differ from its search's, the best first
 
     protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
     channel_shifts_da: tuple[dict[str, float], ...] = ()  # by site, for each channel, if the search tells them apart
+    channel_names: tuple[str, ...] = ()  # the search's own, in the same order
     decoy_marks: DecoyMarks = NO_MARKS
     notes: tuple[str, ...] = ()  # for the user
     catalogue: Catalogue = field(default_factory=Catalogue, repr=False)
 
     def __post_init__(self) -> None:
+        if self.channel_seconds is None:
+            object.__setattr__(self, "channel_seconds", np.empty((len(self.search), 0)))
         for name, missing in _MISSING.items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, np.full(len(self.search), missing, _TYPES[type(missing)]))
@@ -119,7 +126,7 @@ _MISSING: dict[str, Any] = {
     "faims_volts": nan, "charge": 0, "precursor_mass_da": nan, "sequence": "", "site_masses_da": (),
     "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
     "expect": nan, "q_value": nan, "score": nan, "score_name": "", "below_threshold": False, "unreadable": "",
-    "localisation": (), "starts": (), "title_id": "", "other_runs": (),
+    "localisation": (), "starts": (), "title_id": "", "other_runs": (), "first_seconds": nan, "last_seconds": nan,
 }  # fmt: skip
 
 

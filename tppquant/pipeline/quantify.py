@@ -83,8 +83,8 @@ def quantify(
     Parameters
     ----------
     pepxml
-        The search: pepXML, mzIdentML, a table of Sage, FragPipe or MaxQuant, or a plain one. Its spectra are looked
-        for where it says, beside it, and in `spectra_dirs`.
+        The search: pepXML, mzIdentML, a table of Sage, FragPipe, MaxQuant or DIA-NN, or a plain one. Its spectra are
+        looked for where it says, beside it, and in `spectra_dirs`.
     protxml
         ProteinProphet's proteins. Without it, peptides are grouped by the proteins that the search names.
     settings

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tppquant.errors import TppquantError
 from tppquant.formats.opening import first_bytes
-from tppquant.formats.searches import fragpipe, maxquant, mzidentml, plain, sage
+from tppquant.formats.searches import diann, fragpipe, maxquant, mzidentml, plain, sage
 from tppquant.formats.searches.columns import for_each_distinct
 from tppquant.formats.tables.parquet import SIGNATURE
 from tppquant.formats.tables.reader import has_header, refuse_workbook
@@ -39,6 +39,7 @@ def _refuse_psmtsv(path: Path) -> Identifications:
 # pepXML is not listed: it is tried last, because its reader says best what is wrong with a file of no known format.
 FORMATS: list[SearchFormat] = [
     SearchFormat(mzidentml.is_mzidentml, mzidentml.read_mzidentml),
+    SearchFormat(partial(has_header, diann.is_header), diann.read_diann),
     SearchFormat(partial(has_header, sage.is_header), sage.read_sage),
     SearchFormat(partial(has_header, fragpipe.is_header), fragpipe.read_fragpipe),
     SearchFormat(partial(has_header, maxquant.is_header), maxquant.read_maxquant),
@@ -69,11 +70,11 @@ def read_search(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
         refuse_workbook(path, head := first_bytes(path))
         if head.startswith(SIGNATURE):
             raise TppquantError(
-                f"{path}: this Parquet table is not Sage's results.sage.parquet, nor one with the columns peptide, "
-                "charge, file and scan"
+                f"{path}: this Parquet table is not Sage's results.sage.parquet, DIA-NN's report, nor one with the "
+                "columns peptide, charge, file and scan"
             ) from None
         raise TppquantError(
-            f"{error}. Nor is it mzIdentML, a table of Sage, FragPipe or MaxQuant, or one with the columns "
+            f"{error}. Nor is it mzIdentML, a table of Sage, FragPipe, MaxQuant or DIA-NN, or one with the columns "
             "peptide, charge, file and scan."
         ) from None
     if not len(psms):

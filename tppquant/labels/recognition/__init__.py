@@ -46,7 +46,7 @@ def recognise_label(
     TppquantError
         If nothing was requested and the search has no label, more than one, or one that cannot be measured.
     """
-    if len(names := getattr(psms, "channel_names", ())) > 1:
+    if len(names := psms.channel_names) > 1:
         return _of_named_channels(psms, names, requested, count_partners)
     stated = stated_label(psms.channel_shifts_da)
     asked = (requested or "").strip().lower()

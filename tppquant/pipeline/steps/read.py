@@ -66,6 +66,12 @@ def _as_one_sample(psms: Identifications) -> Identifications:
         f"The {runs} runs in {psms.path.name} are taken as fractions of one sample. "
         "If they are different samples, use `tppquant compare`."
     )
+    if any(search.at_apex for search in psms.searches):  # DIA is seldom fractionated
+        note = (
+            f"The {runs} runs in {psms.path.name} are pooled as fractions of one sample, which is wrong if they are "
+            "different samples. Then use `tppquant compare`, or `tppquant turnover` for a time series, and name each "
+            "in the design's `run` column."
+        )
     return replace(psms, notes=(*psms.notes, note))
 
 
