@@ -8,7 +8,9 @@ from itertools import chain
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
+from tppquant.engine import unidentified
 from tppquant.engine.any_enrichment import for_any_enrichment
+from tppquant.engine.apexes import Apexes, at_strongest_channel, with_known_apexes, within_limits
 from tppquant.engine.drawings import Drawn, Evidence, as_evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
 from tppquant.engine.measurement import Measurement
@@ -50,10 +52,13 @@ def measure(
     progress: Callable[[int], None] | None = None,
     drawn: bool = False,
     refine: Callable[[Extractor, RunModel], RunModel] | None = None,
+    apexes: Apexes | None = None,
+    leftovers: unidentified.Leftovers | None = None,
 ) -> Measurement:
     """Every row's channel areas and, if `drawn`, their evidence.
 
-    The model is estimated unless one is given, and `refine` adds what only the caller can find out.
+    The model is estimated unless one is given, and `refine` adds what only the caller can find out. With `apexes`,
+    the times are those of the peaks' tops. With `leftovers`, ions that nobody identified become neighbours too.
     """
     method = method_name(settings)
     if not len(precursors) or not len(scans.mz) or not len(scans.seconds):
@@ -65,7 +70,12 @@ def measure(
     fitted, position = fitted_rows(precursors, model, settings)
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))
+    fitter.leftovers = leftovers
+    if apexes:
+        apexes, fitter.model = apexes.take(fitted), with_known_apexes(model)
+        ions = at_strongest_channel(extractor, ions, apexes, model)
     areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
+    areas = within_limits(areas, ions, apexes, model) if apexes else areas
     areas = for_any_enrichment(areas, ions, extractor, model)
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
@@ -106,6 +116,9 @@ class _Fitter:
     drawn: bool
     rows_per_ion: np.ndarray
     progress: Callable[[int], None]  # is given counts of rows as they finish
+    leftovers: unidentified.Leftovers | None = None
+    strangers: Neighbours | None = None  # what `leftovers` has found
+    heights: np.ndarray | None = None  # those that the ions had as neighbours in the last round
     round: int = 0  # 0 alone, and from 1 beside neighbours
     neighbours: Neighbours | None = None  # the ions as they stood before this round
 
@@ -141,12 +154,18 @@ class _Fitter:
             fitted, sources = self._with_other_charges(fitted)
         if ions.trusted.any():  # else there is no neighbour, and nothing new
             self._improve(fitted)
+        if self.leftovers and self.neighbours:
+            self._improve(fitted)
+            self.strangers = self._strangers(self.leftovers, self._neighbours(fitted))
+            for _ in range(unidentified.LAST_ROUNDS):
+                self._improve(fitted)
         self.progress(waiting - waiting // 2)
 
         identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
         peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
         if pooling:
             areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
+        areas = unidentified.judged_by_one_ratio(areas) if self.leftovers else areas
         areas = with_spray_error(without_poor_fits(areas.take(identified)), peak, self.model)
         return areas, peak, fitted.drawings[identified]
 
@@ -165,7 +184,8 @@ class _Fitter:
         refitted = in_threads(self._refit, map(fitted.take, parts), self.threads)
         for part, (changed, new) in zip(parts, refitted, strict=True):
             rows = part[changed]
-            better = new.score > fitted.score[rows]
+            # An old score was earned beside neighbours that have changed since, which only more rounds can follow.
+            better = (new.score > fitted.score[rows]) | (self.leftovers is not None and self.round > 1)
             fitted.put(rows[better], new.take(better))
             fitted.settled[rows] |= new.settled
             fitted.beside[rows] = new.beside
@@ -199,6 +219,7 @@ class _Fitter:
 
     def _cells(self, ions: Precursors) -> tuple[Clusters, Known]:
         clusters = clusters_for(self.extractor, ions, self.model, self.settings)
+        clusters = unidentified.without_resolved_peaks(clusters, self.model) if self.leftovers else clusters
         known = self.neighbours.around(clusters, ions, self.model) if self.neighbours else Known.nothing(clusters)
         return clusters, known
 
@@ -208,10 +229,13 @@ class _Fitter:
         fits = fit_batch(clusters, self.model, known, detailed=self.drawn or reviewed, two_humps=two_humps)
         review = Fitted(clusters, known, self.extractor.scans, ions.charge, self.model, fits) if reviewed else None
         areas = to_areas(clusters, fits, self.model, self.settings, review)
+        elutions = Elutions.of(clusters, fits, areas)
+        if self.leftovers:
+            elutions = unidentified.with_faint_channels(elutions, clusters, fits, self.model)
         return _FittedIons(
             ions=ions,
             areas=areas,
-            elutions=Elutions.of(clusters, fits, areas),
+            elutions=elutions,
             score=fits.result["score"].copy(),
             settled=fits.settled(),
             # Where an ion may well be absent and one hump finds nothing, a second finds only strangers.
@@ -221,13 +245,36 @@ class _Fitter:
         )
 
     def _neighbours(self, fitted: _FittedIons) -> Neighbours | None:
+        if self.leftovers:
+            before, self.heights = self.heights, fitted.elutions.height.copy()
+            if before is not None:  # other charge states may have been added since
+                self.heights[: len(before)] += unidentified.KEPT_SHARE * (before - self.heights[: len(before)])
+            fitted = replace(fitted, elutions=replace(fitted.elutions, height=self.heights))
         rows = distinct_ions(fitted.ions, fitted.elutions, self.model.peak_fwhm_seconds)
         if not len(rows):
             return None
         ions, elutions = fitted.ions.take(rows), fitted.elutions.take(rows)
-        trace = partial(Traces.of, self.extractor, ions, elutions, model=self.model)
+        least_floors = unidentified.LEAST_TRACE_FLOORS if self.leftovers else tuning.LEAST_TRACE
+        trace = partial(Traces.of, self.extractor, ions, elutions, model=self.model, least_floors=least_floors)
         traces = Traces.joined(list(in_threads(trace, batches(np.arange(len(ions))), self.threads)))
-        return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz, kind="stable")))
+        return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz, kind="stable")), self.strangers)
+
+    def _strangers(self, leftovers: unidentified.Leftovers, identified: Neighbours | None) -> Neighbours | None:
+        """What the identified ions leave of the run, each fitted as a peptide of one channel beside them."""
+        if identified is None:
+            return None
+        ions = leftovers(self.extractor.scans, identified.explained(self.extractor, self.model), self.model)
+        if not len(ions):
+            return None
+        extractor, model = (
+            self.extractor.with_labelling(Labelling(("any",))),
+            unidentified.without_compositions(self.model),
+        )
+        beside = replace(identified, twins_by_trace=True)
+        fitter = replace(self, extractor=extractor, model=model, drawn=False, round=0, neighbours=beside, heights=None)
+        parts = in_threads(fitter._fit_new, map(ions.take, batches(np.arange(len(ions)))), self.threads)
+        found = fitter._neighbours(_FittedIons.joined(list(parts)))
+        return found and replace(found, twins_by_trace=True)
 
 
 def _known_height(clusters: Clusters, known: Known, model: RunModel) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Fitted ions as other ions' neighbours: what each puts into the cells of those near it in m/z and time."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -19,6 +20,10 @@ from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
 from tppquant.table import Rows
 
+# In batches: the scans, the m/z as the instrument would give it, and the heights of what fitted ions put there.
+Explained = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+_TRACES_AT_ONCE = 50_000
 _FACTOR_SCANS = 64  # of a longer window, only the middle keeps its scans' factors
 # One trace of the `other` ion beside one column of an ion. `skipped_scans` is the cells' first scan among the other's
 # factors, `hump_height` that of its second hump over its first, and `doubt` the variance of its log height at the apex.
@@ -81,7 +86,15 @@ class Traces(Rows):
     last_seconds: np.ndarray
 
     @classmethod
-    def of(cls, extractor: Extractor, ions: Precursors, fitted: Elutions, rows: np.ndarray, model: RunModel) -> Self:
+    def of(
+        cls,
+        extractor: Extractor,
+        ions: Precursors,
+        fitted: Elutions,
+        rows: np.ndarray,
+        model: RunModel,
+        least_floors: float = tuning.LEAST_TRACE,
+    ) -> Self:
         """For some `rows` of the ions."""
         ions, fitted = ions.take(rows), fitted.take(rows)
         envelopes = channel_envelopes(ions, extractor.labelling, model)
@@ -89,7 +102,7 @@ class Traces(Rows):
         if model.incorporation_k is not None:
             share, mass_da = _exchanged(share[:, :1], mass_da[:, :1], fitted.incorporation)
         height = fitted.height[..., None] * share
-        least = tuning.LEAST_TRACE * model.noise_floor
+        least = least_floors * model.noise_floor
         at = ion, channel, _ = np.nonzero(height > least)
         mz = mass_da[at] / ions.charge[ion] + (PROTON_DA if extractor.scans.polarity >= 0 else -PROTON_DA)
         sigma_seconds, tailing, lingering = fitted.shape[ion].T
@@ -128,9 +141,31 @@ class Neighbours:
     ions: Precursors
     fitted: Elutions
     traces: Traces  # in order of m/z
+    unidentified: "Neighbours | None" = None  # ions of one channel that the spectra show beside them
+    twins_by_trace: bool = False  # they or those around them lack a sequence, and may be any part of the other
 
     def around(self, clusters: Clusters, ions: Precursors, model: RunModel) -> Known:
         """What they put into the cells of these ions."""
+        known = Known.nothing(clusters)
+        for each in filter(None, (self, self.unidentified)):
+            each._draw(clusters, ions, model, known)
+        np.divide(known.error_ppm, np.maximum(known.intensity, 1e-30), out=known.error_ppm)
+        return known
+
+    def explained(self, extractor: Extractor, model: RunModel) -> Explained:
+        """Roughly, with the first hump alone and without its lingering."""
+        seconds, fitted = extractor.scans.seconds, self.fitted
+        for start in range(0, len(self.traces), _TRACES_AT_ONCE):
+            traces = self.traces.take(np.arange(start, min(start + _TRACES_AT_ONCE, len(self.traces))))
+            first, last = np.searchsorted(seconds, [traces.first_seconds, traces.last_seconds])
+            row = np.repeat(np.arange(len(traces)), last - first)
+            scan, ion = np.arange(len(row)) + (last - np.cumsum(last - first))[row], traces.ion[row]
+            z = (seconds[scan] - fitted.apex_seconds[ion, traces.channel[row]]) / fitted.shape[ion, 0]
+            level = np.exp(-z * z / np.maximum(2 + 2 * fitted.shape[ion, 1] * z, 0.1)) * extractor.spray.factors[scan]
+            level *= fitted.scan_factor[ion, np.clip(scan - fitted.first_scan[ion], 0, _FACTOR_SCANS - 1)]
+            yield scan, traces.mz[row] * (1 + 1e-6 * model.offset_ppm_at(seconds[scan])), traces.height[row] * level
+
+    def _draw(self, clusters: Clusters, ions: Precursors, model: RunModel, known: Known) -> None:
         ion, column, trace = self._near(clusters, ions, model)
         traces, mz = self.traces.take(trace), clusters.mz[ion, column]
         fitted, other, channel = self.fitted, traces.ion, traces.channel
@@ -148,10 +183,7 @@ class Neighbours:
         passing["doubt"] = fitted.log_sd[other, channel] ** 2 + unshaped
         shapes = _Shapes(*(np.ascontiguousarray(getattr(fitted, name)[others], np.float32) for name in _Shapes._fields))
         cells = clusters.intensity, clusters.error_ppm, clusters.seconds, clusters.spray
-        known = Known.nothing(clusters)
         _add(passing, shapes, tuple(map(np.ascontiguousarray, cells)), known)
-        np.divide(known.error_ppm, np.maximum(known.intensity, 1e-30), out=known.error_ppm)
-        return known
 
     def _near(self, clusters: Clusters, ions: Precursors, model: RunModel) -> tuple[np.ndarray, ...]:
         """Each ion and column, in order, with each trace of another ion that passes by it."""
@@ -170,8 +202,11 @@ class Neighbours:
         together = np.abs(self.fitted.apex_seconds[other, 0] - ions.seconds[ion]) < model.peak_fwhm_seconds
         twin = together | (self.ions.peptide[other] == ions.peptide[ion])
         twin &= self.ions.charge[other] == ions.charge[ion]
-        for theirs, own in zip(self.ions.mass_da.T, ions.mass_da.T, strict=True):
-            twin &= np.abs(theirs[other] / own[ion] - 1) < 1e-6 * model.tolerance_ppm
+        if self.twins_by_trace:
+            twin &= np.abs(traces.mz[trace] / clusters.mz[ion, column] - 1) < 1e-6 * model.tolerance_ppm
+        else:
+            for theirs, own in zip(self.ions.mass_da.T, ions.mass_da.T, strict=True):
+                twin &= np.abs(theirs[other] / own[ion] - 1) < 1e-6 * model.tolerance_ppm
         return ion[~twin], column[~twin], trace[~twin]
 
 

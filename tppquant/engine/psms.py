@@ -7,12 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from tppquant.engine.apexes import Apexes
 from tppquant.engine.drawings import Drawn
 from tppquant.engine.hidden_residue import with_hidden_residues
 from tppquant.engine.incorporation import corrected, with_incorporation
 from tppquant.engine.listed_times import REACH_SECONDS, find_peaks
 from tppquant.engine.measure import measure
 from tppquant.engine.measurement import MeasuredPsms, Measurement, RunResult, evidence_share
+from tppquant.engine.unidentified import Leftovers
 from tppquant.extract.clusters import Extractor
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
@@ -40,11 +42,12 @@ def measure_psms(
     progress: Callable[[int], None] | None = None,
     spike: Spike | None = None,
     drawn: Drawn | None = None,
+    leftovers: Leftovers | None = None,
 ) -> MeasuredPsms:
     """The areas are those seen at the channels' masses, and are still to be `corrected_psms`.
 
     `max_evidence` counts peaks, and None keeps all. `progress` is given counts of PSMs as they finish.
-    `drawn` has a row for each PSM, and its fit is put there.
+    `drawn` has a row for each PSM, and its fit is put there. `leftovers` is used for a search of DIA spectra.
     """
     labelling, located = labelled.label.labelling, locate_psms(labelled.psms, spectra)
     seconds = np.concatenate([scans.seconds for scans in spectra.series])
@@ -75,7 +78,11 @@ def measure_psms(
             witnesses = Precursors.joined([ions, replace(labelled.precursors, seconds=located.seconds).take(mixed)])
             refine = partial(with_incorporation, witnesses, settings)
         draw = max_evidence != 0 or drawn is not None
-        found = measure(scans, ions, labelling, settings, threads=threads, progress=progress, drawn=draw, refine=refine)
+        apexes = Apexes.of(labelled.psms.take(rows), ions)
+        found = measure(
+            scans, ions, labelling, settings, threads=threads, progress=progress, drawn=draw, refine=refine,
+            apexes=apexes, leftovers=leftovers if apexes else None,
+        )  # fmt: skip
         result.areas.put(rows, found.areas)
         if drawn and found.drawn:
             drawn.put(rows, found.drawn)
@@ -126,10 +133,15 @@ def _wrong_times(
         late_seconds += (ions.seconds - peaks.seconds)[peaks.moved].tolist()
     if len(late_seconds) >= _FEWEST_WRONG_TIMES and 2 * len(late_seconds) > len(own):
         late = float(np.median(late_seconds))
+        advice = (
+            "Correct the times or, if the peptides are spiked standards, name them with --standards, which looks for "
+            "their peaks."
+        )
+        if any(search.at_apex for search in labelled.psms.searches):
+            advice = "Check that this is the file that was searched, and was not swapped."
         yield (
             f"{len(late_seconds)} of {len(own)} listed times are off their ion's peak, typically {abs(late):.0f} s too "
-            f"{'late' if late > 0 else 'early'}, so other ions may have been measured. Correct the times or, if the "
-            "peptides are spiked standards, name them with --standards, which looks for their peaks."
+            f"{'late' if late > 0 else 'early'}, so other ions may have been measured. {advice}"
         )
 
 

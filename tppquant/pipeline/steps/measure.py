@@ -174,6 +174,7 @@ def measure_run(
     """What a worker does. It holds one file's centroids at a time. Each PSM's last fit is put in `drawn`."""
     from tppquant.engine.psms import corrected_psms, measure_psms  # late: only a process that measures needs numba
     from tppquant.kinetics.mixed_forms import fit_mixed_forms
+    from tppquant.pairs.leftovers import leftover_ions
     from tppquant.pipeline.steps.load import load_spectra
     from tppquant.study.refits import fit_from_apex
 
@@ -188,8 +189,9 @@ def measure_run(
     if spike:
         return MeasuredRun.spiked(*_measure_spiked(task, spike, spectra, threads, progress, drawn), spike)
     seen = measure_psms(
-        name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress, drawn=drawn
-    )
+        name, labelled, spectra, settings, threads=threads, max_evidence=max_evidence, progress=progress, drawn=drawn,
+        leftovers=leftover_ions,
+    )  # fmt: skip
     run = MeasuredRun.checked(labelled, corrected_psms(labelled, seen), seen, settings, pulse=new_channel is not None)
     if new_channel is not None:
         return replace(run, refit=fit_mixed_forms(spectra, labelled, run, new_channel, settings, threads))
