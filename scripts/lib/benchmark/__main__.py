@@ -21,6 +21,7 @@ from .inputs import (
     SPECTRA,
     count_lines_with,
     deep_study,
+    dia_reports,
     encoded,
     fresh_copy,
     repeated,
@@ -31,7 +32,7 @@ from .inputs import (
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "start", "encodings", "searches", "study", "page", "profile", "scaling", "sharing")
+PARTS = ("large", "start", "encodings", "searches", "dia", "study", "page", "profile", "scaling", "sharing")
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
@@ -146,6 +147,13 @@ class Bench:
             for path, cost in zip(paths, costs, strict=True):
                 name = f"{path.name}, {path.stat().st_size / 1e6:,.0f} MB"
                 print_row(name, cost, f"{cost.seconds / costs[0].seconds:.2f}")
+
+    def dia(self) -> None:
+        rows = round(2_000_000 * self.size)
+        print_header(f"Only reading {rows:,} rows of DIA-NN", "")
+        for path in sorted(dia_reports(self.data, rows).iterdir()):
+            command = Command(path.name, [sys.executable, "-c", _READ_SEARCH, path, str(rows // 3)], path.parent)
+            print_row(f"{path.name}, {path.stat().st_size / 1e6:,.0f} MB", measure([command], self.repeats)[0], "")
 
     def study(self) -> None:
         """Each is run once, with its memory watched. A cluster's includes its scheduler and workers."""
@@ -271,7 +279,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="timed runs of each command; default: 3")
     parser.add_argument("--size", type=float, default=1.0, help="a factor on the length of the runs; default: 1")
     default_data = ROOT / "build" / "benchmark"
-    parser.add_argument("--data", type=Path, default=default_data, metavar="DIR", help="keeps the inputs, up to 11 GB")
+    parser.add_argument("--data", type=Path, default=default_data, metavar="DIR", help="keeps the inputs, up to 15 GB")
     options = parser.parse_args()
     if unknown := {*options.parts} - {*PARTS, "all"}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")

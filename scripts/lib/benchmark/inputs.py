@@ -28,6 +28,11 @@ proteins = int(sys.argv[1])
 run = Scenario("silac", proteins=proteins, minutes=proteins / 130, lost_identifications=0.3, ms2_per_cycle=0)
 write_study(Study(run, replicates=5, fractions=4), pathlib.Path(sys.argv[2]))
 """
+_WRITE_DIA_REPORTS = """
+import pathlib, sys
+from benchmark.dia_reports import write_reports
+write_reports(int(sys.argv[1]), pathlib.Path(sys.argv[2]))
+"""
 _WRITE_SEARCHES = """
 import pathlib, re, shutil, sys
 from yardstick.other_formats import TABLES, read_psms, write_mzidentml, write_rows
@@ -77,6 +82,10 @@ def searches(source: Path, psms: int) -> Path:
     return _made_once(
         source.with_name(f"{source.name}-searches{psms}"), _WRITE_SEARCHES, str(source / PEPXML), str(psms)
     )
+
+
+def dia_reports(data: Path, rows: int) -> Path:
+    return _made_once(data / f"dia-{rows}", _WRITE_DIA_REPORTS, str(rows))
 
 
 def _made_once(folder: Path, program: str, *arguments: str) -> Path:
