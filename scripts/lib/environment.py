@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 LIB = Path(__file__).resolve().parent
@@ -15,6 +17,21 @@ OLDEST_PYTHON = (3, 11)
 def environment(name: str, extras: str = "") -> Path:
     """The Python of an environment that has the checkout installed. It is brought up to date with pyproject.toml."""
     folder = ROOT / "build" / f"venv-{name}"
+    with _one_at_a_time(folder.with_suffix(".lock")):
+        return _up_to_date(folder, extras)
+
+
+@contextmanager
+def _one_at_a_time(lock: Path) -> Iterator[None]:
+    """Two scripts that start together would each clear what the other is installing."""
+    lock.parent.mkdir(exist_ok=True)
+    with lock.open("w") as file:
+        if os.name == "posix":
+            os.lockf(file.fileno(), os.F_LOCK, 0)
+        yield
+
+
+def _up_to_date(folder: Path, extras: str) -> Path:
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     stamp = folder / "installed"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT) + extras.encode()).hexdigest()

@@ -29,9 +29,9 @@ for module in pkgutil.walk_packages(tppquant.__path__, "tppquant."):
 class Terminal:
     """Keeps its variables from one command to the next, so that an environment stays activated."""
 
-    def __init__(self, scratch: Path) -> None:
+    def __init__(self, scratch: Path, **changes: str) -> None:
         self._saved = scratch / "variables.json"
-        self._variables = {name: value for name, value in variables().items() if name != "PYTHONPATH"}
+        self._variables = {name: value for name, value in variables(**changes).items() if name != "PYTHONPATH"}
 
     def type(self, command: str, folder: Path) -> str:
         """Gives what it printed. A failure ends everything."""
@@ -54,7 +54,9 @@ def main() -> None:
     commands = [command for command in commands_on(pages) if command != "scripts/test"]  # .ci/run runs that itself
     on_data = [command for command in commands if command.startswith("tppquant ")]
     with tempfile.TemporaryDirectory(prefix="tppquant-smoke-") as name:
-        clone, data, terminal = Path(name) / "clone", Path(name) / "data", Terminal(Path(name))
+        clone, data = Path(name) / "clone", Path(name) / "data"
+        # The wheel takes over the kernels that the demo compiled, and Python compiles only the modules it imports.
+        terminal = Terminal(Path(name), NUMBA_CACHE_DIR=str(Path(name) / "kernels"), PIP_COMPILE="0")
         shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(*_NOT_IN_A_CLONE))
         # The demo, a new environment, and pip, which builds the wheel and installs it with its base dependencies.
         for command in commands:

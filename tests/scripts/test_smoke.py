@@ -1,5 +1,6 @@
 """The smoke test types what the pages say, and notices a failure."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -44,7 +45,7 @@ def test_commands_come_from_shell_blocks_and_tables():
 def test_the_readmes_test_command_is_the_one_that_ci_runs():
     root = Path(__file__).parents[2]
     assert "scripts/test" in commands_on((root / "README.md").read_text("utf-8"))
-    assert {'scripts/test "$@"', "scripts/smoke"} < set((root / ".ci" / "run").read_text().splitlines())
+    assert {'scripts/test "$@"', "scripts/smoke"} < set(re.findall(r"(?m)^(.+?) [|>]", (root / ".ci/run").read_text()))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
