@@ -22,7 +22,8 @@ import importlib, importlib.util, pkgutil, tppquant
 assert "site-packages" in tppquant.__file__, "it is not the wheel that was imported"
 assert not any(map(importlib.util.find_spec, ["pandas", "matplotlib", "distributed", "pytest"])), "extras are installed"
 for module in pkgutil.walk_packages(tppquant.__path__, "tppquant."):
-    importlib.import_module(module.name)
+    if module.name != "tppquant.report.point_labels":  # it extends a class of matplotlib's, and only a plot imports it
+        importlib.import_module(module.name)
 """
 
 
