@@ -17,6 +17,8 @@ from tests.support.simulated import small_study
 
 _LOAD = "import sys, pyopenms; pyopenms.MzTabFile().store(sys.argv[2], pyopenms.MzTabFile().load(sys.argv[1]))"
 
+pytestmark = pytest.mark.few_decoys
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
