@@ -12,13 +12,12 @@ from tppquant.report.methods import run_methods
 from tppquant.report.packing import narrowed, pack
 from tppquant.report.page import MAX_BYTES, NAME_COLUMNS, STATUSES, Tile, decision_data, render_page
 from tppquant.report.site_data import has_sites, run_sites
-from tppquant.report.traces import evidence_of_psms
+from tppquant.report.traces import channel_colours, evidence_of_psms
 from tppquant.results.columns import (
     MAIN_PAIR,
     NORMALISED_RATIO,
     as_two_channels,
     channel_column,
-    channel_pairs,
     ratio_columns,
     status_codes,
     target_ratios,
@@ -66,7 +65,7 @@ def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
 
 
 def _tables(result: Quantification) -> dict[str, Any]:
-    pairs = channel_pairs(result.channels) if len(result.channels) > 1 else []
+    pairs = list(result.pairs) if len(result.channels) > 1 else []
     ratios = [name for pair in pairs for name in ratio_columns(pair)] or ["status"]
     amounts = [*ratios, *(channel_column(channel) for channel in result.channels)]
     spiked = [name for name in _SPIKED_COLUMNS if name in result.proteins]
@@ -74,7 +73,8 @@ def _tables(result: Quantification) -> dict[str, Any]:
     return {
         "significant": SIGNIFICANT_Q,
         "channels": result.channels,
-        "pairs": [{"channels": pair, "columns": ratio_columns(pair)} for pair in pairs],
+        "channel_colours": channel_colours(result.channels),
+        "pairs": [{"channels": result.pairs[pair], "columns": ratio_columns(pair)} for pair in pairs],
         "first_shown": pairs.index(result.shown_pair) if pairs else 0,
         "statuses": STATUSES,
         "reasons": [None if each in _SAID_BY_OTHER_FLAGS else [each.flag, each.sentence] for each in Reason],
@@ -125,13 +125,14 @@ def run_tiles(result: Quantification) -> list[Tile]:
         return tiles
     if result.spiked:  # a median would be that of the standards and the stray partners
         return [Tile("Spiked standards", f"{result.spiked.peptides:,}", result.spiked.text), *tiles]
-    for pair in channel_pairs(result.channels) if result.shown_pair == MAIN_PAIR else [result.shown_pair]:
+    filled = [pair for pair, name in result.pairs.items() if result.is_filled(name)]
+    for pair in filled if result.shown_pair == MAIN_PAIR else [result.shown_pair]:
         ratios = target_ratios(result.peptides, ratio_columns(pair)[1])
         low, median, high = np.exp(np.percentile(np.log(ratios), [25, 50, 75])) if ratios.size else [np.nan] * 3
         spread = f"; half are {three_digits(low)} to {three_digits(high)}" if ratios.size > 3 else ""
         value = three_digits(median) if ratios.size else "none"
         which = "the peptides that show both forms" if result.label_checks else "the peptides"
-        tiles.append(Tile(f"Median {'/'.join(pair)}", value, f"of {which}{spread}"))
+        tiles.append(Tile(f"Median {'/'.join(result.pairs[pair])}", value, f"of {which}{spread}"))
     return [*_label_check_tiles(result), *tiles]
 
 

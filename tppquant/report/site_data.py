@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tppquant.results.columns import MAIN_PAIR, channel_column, channel_pairs, ratio_columns
+from tppquant.results.columns import MAIN_PAIR, channel_column, ratio_columns
 from tppquant.results.proteins import Quantification
 from tppquant.study.comparison import Comparison
 from tppquant.table import Table, rows_of
@@ -24,7 +24,7 @@ def run_sites(result: Quantification) -> dict[str, Any] | None:
     if (sites := result.sites) is None or not has_sites(result):
         return None
     views, links = [], result.site_psms and result.site_psms._asdict()
-    for pair in channel_pairs(result.channels):
+    for pair in result.pairs:
         status, *values = ratio_columns(pair)
         if len(result.channels) == 1:
             values = [channel_column(result.channels[0]), *values[1:]]

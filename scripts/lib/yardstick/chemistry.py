@@ -54,11 +54,13 @@ class Label:
     seconds_earlier_per_deuterium: float = 0.0
     searched_separately: bool = field(default=False, kw_only=True)
     medium: dict[str, Formula] = field(default_factory=dict, kw_only=True)
+    between: dict[str, dict[str, Formula]] = field(default_factory=dict, kw_only=True)  # a multiplex's, by name
+    names: tuple[str, ...] = field(default=(), kw_only=True)  # what a user calls a multiplex's channels
 
     @property
     def channels(self) -> dict[str, dict[str, Formula]]:
         """Each channel's own atoms at each site, from light to heavy."""
-        labelled = {"medium": self.medium, "heavy": self.heavy}
+        labelled = {"medium": self.medium, **self.between, "heavy": self.heavy}
         return {"light": {}} | {name: sites for name, sites in labelled.items() if sites}
 
 
@@ -72,6 +74,17 @@ _SILAC = {"K": swap(C=6, N=2), "R": swap(C=6, N=4)}
 def _amines(**atoms: int) -> dict[str, Formula]:
     return {site: swap(**atoms) for site in "nK"}
 
+
+def _multiplex(common: dict[str, Formula], prefix: str, forms: dict[int, dict[str, Formula]], lead: float) -> Label:
+    """`forms` are by their shift in whole daltons."""
+    *between, (_, heavy) = ((f"{prefix}{shift}", sites) for shift, sites in forms.items())
+    names = tuple(f"{prefix}{shift}" for shift in (0, *forms))
+    return Label(common, heavy, "", 0.99, lead, between=dict(between), names=names)
+
+
+_FIVE_DIMETHYLS = {2: _amines(H=2), 4: _amines(H=4), 6: _amines(H=6), 8: _amines(C=2, H=6)}
+_FOUR_LYSINES = {4: {"K": swap(H=4)}, 6: {"K": swap(C=6)}, 8: {"K": swap(C=6, N=2)}}
+_LARGE_TAG = _CAM | {site: {"C": 22, "H": 20, "N": 2, "O": 3} for site in "nK"}  # made up, with room for 20 13C
 
 LABELS = {
     "none": Label(_CAM, {}, ""),
@@ -93,6 +106,10 @@ LABELS = {
         _DIMETHYL, _amines(C=2, H=6), "-nn,8.04437 -nK,8.04437 -b", 0.99, 0.45, medium=_amines(H=4)
     ),
     "mtraq-triplex": Label(_MTRAQ, _amines(C=6, N=2), "-nn,8.0142 -nK,8.0142", medium=_amines(C=3, N=1)),
+    "dimethyl-5plex": _multiplex(_DIMETHYL, "dimethyl", _FIVE_DIMETHYLS, 0.45),
+    "lysine-4plex": _multiplex(_CAM, "k", _FOUR_LYSINES, 0.15),
+    "tag-5plex": _multiplex(_LARGE_TAG, "plus", {shift: _amines(C=shift) for shift in range(4, 17, 4)}, 0.0),
+    "tag-10plex": _multiplex(_LARGE_TAG, "plus", {shift: _amines(C=shift) for shift in range(2, 19, 2)}, 0.0),
 }
 
 

@@ -128,10 +128,27 @@ def _isotope_peaks(
         ions = np.flatnonzero(has_form & (prolines >= converted))
         peptides, row = np.unique(sample.ion_peptide[ions], return_inverse=True)
         formulas = [add([(sample.formulas[channel][p], 1), (gain, converted), (lost, 1)]) for p in peptides]
-        shares, mass = envelopes(formulas, sample.purity[peptides], 96 if scenario.label == "n15" else 64)
+        shares, mass = envelopes(
+            formulas, _purity(scenario, sample.purity[peptides], channel), 96 if scenario.label == "n15" else 64
+        )
         chance = comb(prolines[ions], converted) * rate**converted * (1 - rate) ** (prolines[ions] - converted)
         amount = (sample.amount[channel] * form_share)[sample.ion_peptide[ions]] * sample.ion_share[ions] * chance
-        yield ions, amount[:, None] * shares[row], mass[row] / sample.ion_charge[ions, None] + PROTON
+        height = amount[:, None] * _distorted(scenario, shares[row], channel)
+        yield ions, height, mass[row] / sample.ion_charge[ions, None] + PROTON
+
+
+def _purity(scenario: Scenario, purity: np.ndarray, channel: int) -> np.ndarray:
+    return 1 - (1 - purity) * scenario.impurity_factors[channel] if scenario.impurity_factors else purity
+
+
+def _distorted(scenario: Scenario, shares: np.ndarray, channel: int) -> np.ndarray:
+    """Envelopes (ions, isotopes) with errors that no number of scans averages away."""
+    if not (scenario.isotope_cv or scenario.envelope_tilt):
+        return shares
+    isotope = np.arange(shares.shape[1])
+    tilt = np.random.default_rng([scenario.seed, 2]).normal(0, scenario.envelope_tilt, (len(shares), 1))
+    error = np.random.default_rng([scenario.seed, 3, channel]).normal(0, scenario.isotope_cv, shares.shape)
+    return shares * np.exp(error + tilt * (isotope - (shares @ isotope)[:, None]))
 
 
 def _elute(

@@ -44,6 +44,10 @@ def draw_sample(rng: np.random.Generator, scenario: Scenario, last_seconds: floa
     ratio = np.ones((len(label.channels), n))
     for row, ratios in zip(ratio[1:], protein_ratios.values(), strict=True):
         row[:] = ratios[protein] * np.where(rng.random(n) < scenario.deviant_peptides, 2 ** rng.normal(0, 2, n), 1)
+    if scenario.loads:
+        loads = np.array(scenario.loads) / scenario.loads[0]
+        ratio *= loads[:, None]
+        protein_ratios = {name: own * load for (name, own), load in zip(protein_ratios.items(), loads[1:], strict=True)}
     total = NOISE_FLOOR * 10 ** (rng.normal(1.75, 0.55, scenario.proteins)[protein] + rng.normal(0, 0.55, n))
     apex = rng.uniform(25, last_seconds - 35, n)
     sigma = scenario.peak_sigma_seconds * rng.lognormal(0, 0.2, n)
@@ -60,6 +64,7 @@ def draw_sample(rng: np.random.Generator, scenario: Scenario, last_seconds: floa
     deuterium = np.array([[formula.get("2H", 0) for formula in channel] for channel in formulas])
     earlier = deuterium * label.seconds_earlier_per_deuterium * rng.lognormal(0, 0.3, n)
     amount = total * ratio / ratio.sum(axis=0)
+    amount *= len(ratio) / 2 if label.between else 1  # each sample of a multiplex is loaded as a duplex's is
     amount[0] *= scenario.light_share
     return Sample(
         protein_ratios, sequences, protein, formulas, mass, amount, ratio, apex, earlier, sigma, purity, *ions, chains

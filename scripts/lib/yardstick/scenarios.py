@@ -41,6 +41,10 @@ class Scenario:
     wrong_identifications: float = 0.01
     lost_identifications: float = 0.0  # share of peptides that are present and never identified
     deviant_peptides: float = 0.03  # these do not follow their protein's ratio
+    loads: tuple[float, ...] = ()  # a factor on each channel's amount, as for a carrier; 0 leaves it empty
+    impurity_factors: tuple[float, ...] = ()  # on each channel's share of light atoms: its reagent is a lot of its own
+    isotope_cv: float = 0.0  # of each isotope peak of an ion, the same in all scans
+    envelope_tilt: float = 0.0  # from one isotope to the next, between ions
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,28 @@ MIXTURE = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 def incomplete(channel: str, **shares: float) -> tuple[tuple[str, str, float], ...]:
     return tuple((channel, residue, share) for residue, share in shares.items())
 
+
+def _multiplex(label: str, *loads: float) -> Scenario:
+    """Reagents whose impurities differ by half, and envelopes as far off as an Orbitrap's."""
+    factors = (1, 0.7, 1.4, 0.8, 1.3) * 2
+    errors: dict[str, Any] = {"impurity_factors": factors, "isotope_cv": 0.03, "envelope_tilt": 0.02}
+    return Scenario(label, (0.5, 1, 1, 2), proteins=60, minutes=4, ms2_per_cycle=0, loads=loads, **errors)
+
+
+MULTIPLEXES = {
+    "dimethyl-5plex": _multiplex("dimethyl-5plex"),
+    "lysine-4plex": _multiplex("lysine-4plex"),
+    "tag-5plex": _multiplex("tag-5plex"),
+    "tag-10plex": replace(_multiplex("tag-10plex"), proteins=30),
+    # An empty channel lies under the carrier's late isotopes, or under its impurities.
+    "carrier-2-da": _multiplex("dimethyl-5plex", 10, 0, 1, 1, 1),
+    "carrier-2-da-heaviest": _multiplex("dimethyl-5plex", 1, 1, 1, 0, 10),
+    "carrier-4-da": _multiplex("tag-5plex", 10, 0, 1, 1, 1),
+    "carrier-4-da-heaviest": _multiplex("tag-5plex", 1, 1, 1, 0, 10),
+    "carrier-triplex": _multiplex("mtraq-triplex", 10, 0, 1),
+    "carrier-2-da-gaps": replace(_multiplex("dimethyl-5plex", 10, 1, 1, 1, 1), ratios=(0, 0.5, 1, 2)),
+    "carrier-2-da-full": _multiplex("dimethyl-5plex", 10, 1, 1, 1, 1),
+}
 
 SCENARIOS = {
     "mtraq-1to1": Scenario("mtraq", (1,)),
@@ -125,7 +151,7 @@ SCENARIOS = {
     "isodtb": Scenario("isodtb", MIXTURE, proteins=500),
     "unlabelled": Scenario("none"),
     "demo": Scenario("silac", (1,) * 30 + MIXTURE, proteins=120, minutes=6, ms2_per_cycle=0),
-}
+} | MULTIPLEXES
 
 _LABEL_FREE = Scenario("none", lost_identifications=0.3, ms2_per_cycle=0)
 _SILAC = Scenario("silac", lost_identifications=0.3, ms2_per_cycle=0)
@@ -145,6 +171,7 @@ STUDIES = {
     "study-silac": Study(_SILAC),
     "study-label-swap": Study(_SILAC, replicates=2, label_swap=True),
     "study-triplex": _TRIPLEX,
+    "study-5plex": Study(replace(_SILAC, label="dimethyl-5plex", proteins=150), conditions=tuple("ABCDE")),
     "study-common-reference": Study(_SILAC, common_reference=True),
     "study-contaminants": Study(_SILAC, replicates=2, label_swap=True, contaminants=0.1),
 } | {
