@@ -7,7 +7,7 @@ from pathlib import Path
 from environment import ROOT
 from yardstick import SCENARIOS
 
-from . import designs, dialects, label_check, pairs, real, screen, simulated, sites, standards, turnover
+from . import designs, dia, dialects, label_check, multiplex, pairs, real, screen, simulated, sites, standards, turnover
 
 _PARTS = ("main", "variants", "range", "real")
 _PAIR_PARTS = ("pairs", "real-pairs")
@@ -19,6 +19,8 @@ _OWN_TABLES = {
     "standards": standards,
     "designs": designs,
     "screen": screen,
+    "multiplex": multiplex,
+    "dia": dia,
 }
 _PULSE = "reference-pulse"
 
