@@ -10,6 +10,7 @@ from yardstick.dia import SPARSE, report_rows, write_report, write_runs
 from yardstick.runs import acquire
 from yardstick.samples import accession, draw_sample
 from yardstick.scenarios import SMALL
+from yardstick.scores import read_rows
 from yardstick.studies import simulate_study
 
 import tppquant
@@ -100,7 +101,12 @@ def test_a_pulse_takes_its_runs_from_one_reading_of_the_report(pulse, tmp_path, 
     monkeypatch.setattr(design, "read_search", lambda *given: readings.append(given) or read(*given))
     rows = "".join(f"{pulse / 'report.parquet'},t{hours},{hours}\n" for hours in (6, 24))
     (tmp_path / "design.csv").write_text(f"file,run,time_hours\n{rows}")
-    proteins = tppquant.turnover(tmp_path / "design.csv", jobs=1).proteins
+    proteins = tppquant.turnover(tmp_path / "design.csv", out=tmp_path / "out", jobs=1).proteins
+    acquired = {
+        row["comment[proteomics data acquisition method]"] for row in read_rows(tmp_path / "out/results.sdrf.tsv")
+    }
+    assert acquired == {"NT=Data-independent acquisition;AC=PRIDE:0000450"}
+    assert "apexes that DIA-NN reported" in (tmp_path / "out/report.html").read_text("utf-8")
     true_hours = [30 if int(gene[4:]) % 2 else 10 for gene in proteins["gene"]]
     assert len(readings) == 1 and np.isclose(proteins["half_life_hours"], true_hours, rtol=0.1).sum() >= 10
 

@@ -40,6 +40,7 @@ class RunResult:
     method: str
     model: RunModel
     psms: int
+    dia: bool = False  # its ions were placed by a search of DIA spectra
 
     @property
     def title(self) -> str:

@@ -220,6 +220,11 @@ def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[
     methods = dict.fromkeys(run.method for run in runs)
     neighbours = "identified neighbours were subtracted and " * (settings.scans is None)
     sentences += [_AREAS.get(method, f"Areas came from the {method} method.").format(neighbours) for method in methods]
+    if dia := [run for run in runs if run.dia]:
+        sentences.append(
+            f"Precursors were placed at the apexes that DIA-NN reported{_among(dia, runs)}; its own quantities and the "
+            "fragment ions were not used."
+        )
     if "envelope" in methods and labelled and settings.pool_charges and settings.scans is None:
         sentences.append("The charge states of a chromatographic peak were pooled into one ratio.")
     sentences += _incorporation(runs, settings) if labelled else []

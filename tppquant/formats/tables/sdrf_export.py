@@ -27,10 +27,11 @@ ORGANISM, MODIFICATION = "characteristics[organism]", "comment[modification para
 _TOOL = "comment[sdrf annotation tool]"
 _CONSTANT = {
     "technology type": "proteomic profiling by mass spectrometry",
-    "comment[proteomics data acquisition method]": "NT=Data-dependent acquisition;AC=PRIDE:0000627",
     "comment[sdrf version]": "v1.1.0",
     _TOOL: f"NT=tppquant;VV=v{__version__}",
 }
+_ACQUISITION = "comment[proteomics data acquisition method]"
+_DDA, _DIA = "NT=Data-dependent acquisition;AC=PRIDE:0000627", "NT=Data-independent acquisition;AC=PRIDE:0000450"
 _PRIDE_LABELS = {
     "SILAC heavy": 325,
     "SILAC light": 326,
@@ -54,6 +55,7 @@ class Known(NamedTuple):
     label: Label
     modifications: Mapping[Path, Sequence[SearchedModification]]  # by the search
     species: str = ""
+    dia_spectra: frozenset[Path] = frozenset()
 
 
 class _Entry(NamedTuple):
@@ -185,6 +187,7 @@ def _rows(design: Design, entries: list[_Entry], known: Known) -> Iterator[Cells
             "comment[technical replicate]": str(injections[run.mixture]),
             sdrf.DATA_FILE: f"{folder}/{_data_file(run)}".lstrip("/"),
             sdrf.SEARCH: _search_name(run.search, design.path),
+            _ACQUISITION: _DIA if run.spectra in known.dia_spectra else _DDA,
             **_CONSTANT,
             "factor value[condition]": row.condition and (row.condition if own else NONE),
             "factor value[time]": (f"{row.time_hours:.12g} hour" if own else NONE) if timed else "",

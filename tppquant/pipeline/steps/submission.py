@@ -23,7 +23,8 @@ def sdrf_writers(study: Study) -> Writers:
 def _write(study: Study, path: Path, result: Comparison | Turnover) -> None:
     design, label, pair = study.design, study.label, result.settings.pair
     modifications = {file: search.modifications for file, search in study.searches.items()}
-    known = Known(label, modifications, organism_of(result.species))
+    dia_spectra = frozenset(run.spectra for run in result.models if run.dia)
+    known = Known(label, modifications, organism_of(result.species), dia_spectra)
     if isinstance(result, Turnover):
         pair = pulsed_pair(design, label, pair, result.reference)
         series = lay_out_series(design, study.spectra, label, pair, result.turnover_settings)
