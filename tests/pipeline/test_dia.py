@@ -123,7 +123,7 @@ def test_a_study_of_five_channels_finds_its_changes(tmp_path):
     write_runs(((each.name, each.run) for each in injections), tmp_path / "report.tsv")
     rows = [f"report.tsv,mix_{r},{2 * at},{name},{r}\n" for r in (1, 2) for at, name in enumerate("ABCDE")]
     (tmp_path / "design.csv").write_text("".join(["file,run,channel,condition,replicate\n", *rows]))
-    found = tppquant.compare(tmp_path / "design.csv", **QUICK).contrasts
+    found = tppquant.compare(tmp_path / "design.csv", **QUICK).proteins
     rows = zip(found["gene"], found["contrast"], found["log2_fold_change"], strict=True)
     errors = [
         change - truth.changes[name[0]][int(gene[4:])] + truth.changes[name[-1]][int(gene[4:])]

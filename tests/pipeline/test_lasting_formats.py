@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import tppquant
-from tests.support.simulated import copy_of_run, small_run
+from tests.support.simulated import QUICK, copy_of_run, small_run, small_study
 from tests.support.tables import read_table
 from tppquant.cli import build_parser
 from tppquant.formats.settings_file import read_settings
@@ -51,9 +51,16 @@ def test_the_manual_has_every_column_status_option_and_name(result):
     assert not {option for option in options if f"`{option}" not in page("usage")}
 
 
+@pytest.mark.few_decoys
 def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(copy_of_run(tmp_path))
-    names = {}
+    study, names = small_study("study-label-swap"), {}
+    design = (study / "design.tsv").read_text().replace("mix_", f"{study}/mix_").replace("treated", "drug")
+    (tmp_path / "design.tsv").write_text(design)
+    ion = tppquant.compare(study / "design.tsv", **QUICK).measurements
+    ours = {"GAPDH": "S00000", "LISWYDNEFGYSNR": ion["peptide"][0], "reverse": ion["run"][0], "1234": "123"}
+    ours["charge=2"] = f"charge={ion['charge'][0]}"
     for example in re.findall(r"```python\n(.*?)```", page("python"), re.DOTALL):
+        example = re.sub("|".join(ours), lambda found: ours[found[0]], example)
         exec(example, names)
     assert len(names["first_proteins_peptides"]) and (tmp_path / "results" / "psms.tsv").exists()

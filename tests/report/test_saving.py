@@ -16,6 +16,7 @@ from tppquant.report.study_page import study_report
 def saved(page, button):
     with page.expect_download() as download:
         button.click()
+    page.wait_for_timeout(110)  # Chromium drops the eleventh download of a second
     return download.value.suggested_filename, download.value.path()
 
 

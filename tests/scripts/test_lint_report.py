@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("npm"), reason="no ESLint: ther
     ("script", "planted", "message", "pages"),
     [
         ("curve", "chooseProtien(0);", "'chooseProtien' is not defined", "turnover.html"),
-        ("sites", "openPsm(0);", "'openPsm' is not defined", "study.html"),  # only the run's page has it
+        ("sites", "choosePsm(0);", "'choosePsm' is not defined", "study.html"),  # only the run's page has it
         (
             "numbers",
             "const spare = 1;",

@@ -49,11 +49,10 @@ _METABOLIC = {"M": "n15", "N": "n15", "O": "c13", "P": "c13"}
 _FLAGS = {"--spectra": "-d<dir>", "--label": "-n<sites>,<x>", "--scans": "-f<n>", "--min-probability": "-q<x>"}
 # XPRESS has nothing of the kind, so the advice names the command that has.
 _COMMAND_OF = dict.fromkeys(("--ppm", "--jobs", "--reject", "--incorporation", "--enrichment", "--alone"), "peptides")
-_COMMAND_OF |= {"--pepxml-dir": "proteins", "--standards": "run"}
+_COMMAND_OF |= {"--reference-channel": "peptides", "--pepxml-dir": "proteins", "--standards": "run"}
 _PHRASES = {
     "Name the label with --label (such as silac, dimethyl or n15), give its shifts (": "Give the label's shifts (",
     "Name the one to quantify with --label": "Give the shifts of the one to quantify with --label",
-    "Choose with --label: ": "Give the shifts between two with --label, or choose with `tppquant peptides --label`: ",
     "give all shifts with --label.": "give no label flag, so that the search decides, or one -n for each site.",
     "and any --ppm.": "and any -m.",
     "Run `tppquant peptides` on it": "Run XPressPeptideParser on it",

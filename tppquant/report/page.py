@@ -102,7 +102,7 @@ def render_page(
         lede=" · ".join([label, *["corrected for incomplete incorporation"] * is_corrected(runs), *facts]),
         warnings=result.cautions,
         notes=[note for note in dict.fromkeys(result.notes) if note not in shown],
-        estimates=estimates(runs),
+        estimates={"Estimated from the data": estimates(runs), "Incorporation of the label": incorporations(runs)},
         settings=[(name, _setting(value)) for name, value in settings.items()],
         **fields,
     )
@@ -130,13 +130,19 @@ def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
     columns = {heading: [_estimate(run.model, name, form) for run in runs] for heading, name, form in _ESTIMATES}
     leads = (notable_lead_seconds(run.model) for run in runs)
     columns["Heavy's retention shift"] = ["" if lead is None else earlier_or_later(lead) for lead in leads]
-    for at, run in enumerate(runs):
-        for each in run.model.residue_incorporation:
-            columns.setdefault(f"Incorporation, {each.channel} {each.residue}", [""] * len(runs))[at] = share_text(each)
     return [
         {"Run": run.title, "Method": run.method}
         | {heading: cells[at] for heading, cells in columns.items() if any(cells)}
         for at, run in enumerate(runs)
+    ]
+
+
+def incorporations(runs: Sequence[RunResult]) -> list[dict[str, str]]:
+    """A row for each labelled residue of each run."""
+    return [
+        {"Run": run.title, "Channel": each.channel, "Residue": each.residue, "Incorporation": share_text(each)}
+        for run in runs
+        for each in run.model.residue_incorporation
     ]
 
 
