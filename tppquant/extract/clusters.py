@@ -168,6 +168,7 @@ class Extractor:
         tolerance_ppm = np.full(len(ions), model.tolerance_ppm)
         if model.max_mz is not None:
             tolerance_ppm = np.minimum(tolerance_ppm, 1e6 * model.max_mz / mz[:, 0])
+        merge_ppm, main = model.merge_ppm_at(mz[:, 0]), envelope >= _LEAST_SHARE * envelope.max(axis=2, keepdims=True)
         wanted = Wanted(
             first_scan=first,
             scan_count=scan_count,
@@ -176,7 +177,9 @@ class Extractor:
             low_ppm=envelope_ppm.min(axis=1),
             high_ppm=envelope_ppm.max(axis=1),
             tolerance_ppm=tolerance_ppm,
-            reach_ppm=np.maximum(tolerance_ppm, _REACH * model.merge_ppm_at(mz[:, 0])),
+            reach_ppm=np.maximum(tolerance_ppm, _REACH * merge_ppm),
+            channel_ppm=np.ascontiguousarray(np.where(envelope > 1e-4, envelope_ppm, np.nan)),
+            pulled_ppm=np.ascontiguousarray(main * merge_ppm[:, None, None]),
         )
         intensity, error_ppm = nearest_peaks(scans, wanted)
         return Clusters(

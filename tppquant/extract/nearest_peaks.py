@@ -21,10 +21,13 @@ class Wanted(NamedTuple):
     high_ppm: np.ndarray
     tolerance_ppm: np.ndarray
     reach_ppm: np.ndarray  # a peak further away is not taken
+    # (ions, channels, columns), and only needed where `low_ppm` and `high_ppm` differ.
+    channel_ppm: np.ndarray = np.zeros((0, 0, 0))  # NaN for a channel that has nothing in the column
+    pulled_ppm: np.ndarray = np.zeros((0, 0, 0))  # how far another ion could have pulled a peak that matters
 
 
 def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]:
-    """Intensities and errors in ppm (ions, columns, scans). Where two channels of a column are resolved, both count."""
+    """Intensities and errors in ppm (ions, columns, scans). Where the channels of a column are resolved, all count."""
     intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
     order = np.argsort(wanted.mz[:, 0])
     span = wanted.first_scan.min(), (wanted.first_scan + wanted.scan_count).max()
@@ -52,17 +55,40 @@ def _fill(
                 at = _nearest(mz, at, low)
                 found_mz, height = mz[np.uint64(at)], np.float64(heights[np.uint64(at)])
                 off = min(abs(found_mz - low), abs(found_mz - high))
-                other = _nearest(mz, at, high) if high - low > ppm * _RESOLVABLE_PPM else at
-                if other != at:
-                    off, off_other = abs(found_mz - low), abs(mz[other] - high)
-                    if max(off, off_other) < ppm * wanted.tolerance_ppm[ion]:
-                        height += heights[other]
-                        found_mz += (mz[other] - found_mz) * heights[other] / height
-                    elif off_other < off:
-                        found_mz, height, off = mz[other], np.float64(heights[other]), off_other
+                if high - low > ppm * _RESOLVABLE_PPM and (
+                    _nearest(mz, at, high) != at or high - low > ppm * wanted.reach_ppm[ion]
+                ):
+                    found_mz, height, off = _channels_peaks(mz, heights, at, wanted, ion, column)
                 within = off <= ppm * wanted.reach_ppm[ion]
                 intensity[np.uint64(ion), column, own_scan] = within * height
                 error_ppm[np.uint64(ion), column, own_scan] = within * (found_mz - centre) / ppm
+
+
+@inner_kernel
+def _channels_peaks(
+    mz: np.ndarray, heights: np.ndarray, lowest: int, wanted: Wanted, ion: int, column: int
+) -> tuple[float, float, float]:
+    """The centroid and the sum of each channel's own peak, and how far off the best of them lies."""
+    centre, channels = wanted.mz[ion, column], wanted.channel_ppm.shape[1]
+    best, best_off = lowest, np.inf
+    for channel in range(channels):
+        target = centre * (1 + 1e-6 * wanted.channel_ppm[ion, channel, column])
+        if not np.isnan(target):
+            at = _nearest(mz, lowest, target)
+            if abs(mz[at] - target) < best_off:
+                best, best_off = at, abs(mz[at] - target)
+    found_mz, height, taken = mz[best], np.float64(heights[best]), 1 << min(best - lowest, 62)
+    for channel in range(channels):
+        target = centre * (1 + 1e-6 * wanted.channel_ppm[ion, channel, column])
+        if not np.isnan(target):
+            at, pulled = _nearest(mz, lowest, target), 1e-6 * centre * wanted.pulled_ppm[ion, channel, column]
+            off, bit = abs(mz[at] - target), 1 << min(at - lowest, 62)
+            # A channel that cannot have merged into the best peak is in its own, even if that is off its mass.
+            own = off < 1e-6 * centre * wanted.tolerance_ppm[ion] or off < pulled < abs(mz[best] - target)
+            if own and not taken & bit:
+                height, taken = height + heights[at], taken | bit
+                found_mz += (mz[at] - found_mz) * heights[at] / height
+    return found_mz, height, best_off
 
 
 @inner_kernel
