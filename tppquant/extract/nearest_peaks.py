@@ -67,7 +67,7 @@ def _fill(
 @inner_kernel
 def _channels_peaks(
     mz: np.ndarray, heights: np.ndarray, lowest: int, wanted: Wanted, ion: int, column: int
-) -> tuple[float, float, float]:
+) -> tuple[float, np.float64, float]:
     """The centroid and the sum of each channel's own peak, and how far off the best of them lies."""
     centre, channels = wanted.mz[ion, column], wanted.channel_ppm.shape[1]
     best, best_off = lowest, np.inf

@@ -12,6 +12,7 @@ from tppquant.ratio.envelope.overlap import overlap_of
 from tppquant.ratio.envelope.review.strangers import strangers
 from tppquant.ratio.envelope.review.tall_isotopes import Fitted
 from tppquant.ratio.envelope.review.unclaimed import unclaimed
+from tppquant.ratio.envelope.review.wrong_peak import on_wrong_peak
 from tppquant.ratio.envelope.shape import reach_sigmas
 from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.status import Status
@@ -34,8 +35,9 @@ def to_areas(
     present &= ~hidden
     recorded_seconds = np.maximum(fits.of_channels("recorded_seconds"), 1e-9)
     recorded = recorded_seconds / recorded_seconds.max(axis=1, keepdims=True)
-    missed = np.zeros_like(present)
+    missed, mistaken = np.zeros_like(present), np.zeros(len(clusters), bool)
     if review:
+        mistaken = on_wrong_peak(review)
         bound, missed = unclaimed(review, amount, present)
         amount = amount._replace(bound=np.maximum(amount.bound, bound))
         present &= ~missed
@@ -54,6 +56,7 @@ def to_areas(
         ],
         [channel_status[seen], Status.NO_SIGNAL, Status.TOO_FEW_SCANS],
     ).astype(np.uint8)
+    status[mistaken & (status == Status.QUANTIFIED)] = Status.INTERFERENCE
     found = status == Status.QUANTIFIED
 
     # Where the scans end in mid-peak, partners that elute apart are compared through the fitted shape alone.

@@ -1,1 +1,1 @@
-"""A second look at the partners of a fit: whether what it took is one, and whether what it set aside is none."""
+"""A second look at a fit: whether what it took is the peptide's, and whether what it set aside is not."""
