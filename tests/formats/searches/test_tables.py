@@ -85,6 +85,19 @@ def test_a_stray_quote_of_a_program_and_a_line_break_of_a_spreadsheet_cost_no_ro
 
 
 @each_table
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_programs_last_row_is_cut_off_if_it_lacks_a_cell_and_the_lines_end(tmp_path, name, count):
+    lines = table_text(name, PSMS[:count]).splitlines()
+    text = "\tlast\n".join(lines)
+    assert len(read(tmp_path, text + "\n")) == len(read(tmp_path, text + "\tlast")) == count
+    if name == "plain.tsv":
+        assert len(read(tmp_path, text)) == count
+    else:
+        with pytest.raises(TppquantError, match=f"row {count + 1}: the file is cut short"):
+            read(tmp_path, text)
+
+
+@each_table
 def test_a_missing_column_is_named(tmp_path, name):
     with pytest.raises(TppquantError, match=f"search.dat: it has no column `{CHARGE[name]}`"):
         read(tmp_path, table_text(name, without=[CHARGE[name]]))

@@ -47,7 +47,7 @@ def is_header(header: list[str]) -> bool:
 
 
 def read_fragpipe(path: Path) -> Identifications:
-    table = read_columns(path, is_header, _COLUMNS, _LOCALISED)
+    table = read_columns(path, is_header, _COLUMNS, _LOCALISED, by_program=True)
     # `Spectrum File` names the pepXML, so the run has to come from the spectrum's name.
     files, scans = [], []
     for index, name in enumerate(table["spectrum"]):

@@ -67,7 +67,7 @@ def _is_msms_header(path: Path, header: list[str]) -> bool:
 
 
 def read_maxquant(path: Path) -> Identifications:
-    table = read_columns(path, partial(_is_msms_header, path), _COLUMNS, "(?i).+ Probabilities")
+    table = read_columns(path, partial(_is_msms_header, path), _COLUMNS, "(?i).+ Probabilities", by_program=True)
     calculated_da = _calculated_da(table)
     scan, by_error = table["scan"].astype(np.int64), "error_probability" in table.headings
     # The spectra are two folders above where MaxQuant puts its tables.

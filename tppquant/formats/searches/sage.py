@@ -43,7 +43,7 @@ def is_header(header: list[str]) -> bool:
 
 def read_sage(path: Path) -> Identifications:
     """The hits of rank 1, and those of a lower rank that are further peptides in the spectrum."""
-    found = read_columns(path, is_header, _COLUMNS)
+    found = read_columns(path, is_header, _COLUMNS, by_program=True)
     spectrum = numbered(zip(found["file"], found["spectrum"], strict=True))
     further = _further_peptides(found, spectrum)
     position = np.flatnonzero(~(found["rank"] > 1) | further)

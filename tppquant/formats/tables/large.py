@@ -24,7 +24,7 @@ def read_large_columns(path: Path, is_header: IsHeader, wanted: Mapping[str, Col
     with suppress(OSError, ValueError):  # pyarrow's complaints are ValueErrors, as are those about cells
         if path.stat().st_size >= LARGE_BYTES and (found := _regular_columns(path, is_header, wanted)):
             return found
-    return read_columns(path, is_header, wanted)
+    return read_columns(path, is_header, wanted, by_program=True)
 
 
 def _regular_columns(path: Path, is_header: IsHeader, wanted: Mapping[str, Column]) -> Columns | None:

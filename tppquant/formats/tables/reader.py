@@ -83,12 +83,14 @@ def read_columns(
     further: str = "(?!)",
     *,
     typed: bool = False,
+    by_program: bool = False,
     without_header: str = "no header row was found",
 ) -> Columns:
     """The table may be of any size. Columns whose whole name matches the pattern `further` are read too, as text.
 
     In a table that a person `typed`, `#` puts a whole row out of use, the last row may be as short as any other, and a
-    quotation mark must be closed. A program may begin a name with `#`, and may not quote at all.
+    quotation mark must be closed. A program may begin a name with `#`, and may not quote at all. A table that is
+    known to be written `by_program` is cut off if its last row lacks both a cell and the line's end.
     """
     with opened(path) as source:
         file = source if source.seekable() else io.BytesIO(source.read())  # a pipe
@@ -101,13 +103,13 @@ def read_columns(
         with io.TextIOWrapper(file, encoding_of(head)) as text:  # type: ignore[type-var]
             try:
                 text.seek(0)
-                return _columns(_Records(path, text, *place, is_header, typed), wanted, further)
+                return _columns(_Records(path, text, *place, is_header, typed, by_program), wanted, further)
             except UnicodeDecodeError as error:
                 if text.encoding != "utf-8":
                     raise TppquantError(f"{path}: damaged {text.encoding.upper()} text: {error.reason}") from None
             text.seek(0)
             text.reconfigure(encoding="cp1252", errors="replace")
-            return _columns(_Records(path, text, *place, is_header, typed), wanted, further)
+            return _columns(_Records(path, text, *place, is_header, typed, by_program), wanted, further)
 
 
 def _find_header(head: bytes, is_header: IsHeader, lines: int) -> tuple[int, str] | None:
@@ -198,10 +200,10 @@ class _Records:
     """The rows of an open table."""
 
     def __init__(
-        self, path: Path, file: TextIO, skipped: int, delimiter: str, is_header: IsHeader, typed: bool
+        self, path: Path, file: TextIO, skipped: int, delimiter: str, is_header: IsHeader, typed: bool, by_program: bool
     ) -> None:
         self.path, self.delimiter, self.is_header, self.typed = path, delimiter, is_header, typed
-        self.row = skipped + 1
+        self.by_program, self.row = by_program, skipped + 1
         guessed = f"{path} is not UTF-8 and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
         self.notes = [guessed] if file.encoding == "cp1252" else []
         lines = iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), "")
@@ -216,6 +218,7 @@ class _Records:
         pick = itemgetter(*places, 0)  # one more, or a single place would give no tuple
         batch: dict[int, tuple[str, ...]] = {}
         characters, shortest, empty = 0, width, 0
+        named = max((at + 1 for at, name in enumerate(self.names) if name), default=0)
         for line, following in self.lines:
             self.row += 1
             cells = self._cells(line, following)
@@ -225,7 +228,8 @@ class _Records:
                         raise self._error(f"over the limit of {MAX_EMPTY_LINES:,} rows without data")
                     continue
                 # Programs leave out empty cells at the end of a row, and so does a file that breaks off.
-                if not self.typed and batch and not line.endswith("\n") and len(cells) < shortest - 2:
+                short = len(cells) < named if self.by_program else bool(batch) and len(cells) < shortest - 2
+                if short and not self.typed and not line.endswith("\n"):
                     raise self._error("the file is cut short")
                 shortest = min(shortest, len(cells))
                 cells += [""] * (width - len(cells))
