@@ -65,7 +65,8 @@ def proteins(ratios, outliers=0):
 
 @pytest.mark.parametrize(("outliers", "expected"), [(1, []), (4, ["The peptides of a protein disagree"])])
 def test_proteins_whose_peptides_disagree_are_named(outliers, expected):
-    assert [caution.title for caution in majority_cautions(proteins(np.ones(50), outliers))] == expected
+    untested = proteins(np.ones(50), outliers) | {"q_value": np.full(50, np.nan)}
+    assert [caution.title for caution in majority_cautions(untested)] == expected
 
 
 @pytest.mark.parametrize(("unchanged", "applies"), [(100, True), (51, True), (49, False), (10, False)])

@@ -15,6 +15,7 @@ from tests.support.searches import QUERY
 from tests.support.simulated import copy_of_run, small_run, small_study
 from tppquant.engine.measurement import MeasuredPsms
 from tppquant.formats.searches import read_search
+from tppquant.labels.catalogue import named_label
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Work, measure_sample
@@ -80,6 +81,63 @@ def test_two_identifications_of_a_peptide_that_disagree_are_found():
     areas = {name: getattr(found.areas, name) * factor for name in ("area", "area_low", "area_high")}
     [finding] = run_findings(labelled, replace(found, areas=replace(found.areas, **areas)))
     assert finding.title == "A peptide's two identifications disagree" and "--label" in finding.text
+
+
+def with_heavy_times(found, fold):
+    factor = np.column_stack([np.ones(len(fold)), fold])
+    areas = {name: getattr(found.areas, name) * factor for name in ("area", "area_low", "area_high")}
+    return replace(found, areas=replace(found.areas, **areas))
+
+
+def with_modification(labelled, rows, name):
+    """On the first residue."""
+    forms = [f"{form[0]}[{name}]{form[1:]}" if has else form for form, has in zip(labelled.forms, rows, strict=True)]
+    return replace(labelled, forms=np.array(forms, object))
+
+
+@pytest.mark.parametrize("name", ["Phospho", "+203.0794"])
+@pytest.mark.parametrize("which", ["identified heavy", "strong"])
+def test_peptides_with_a_biological_modification_may_change_by_themselves(name, which):
+    labelled, found = measured()
+    height = np.nan_to_num(found.areas.height).max(axis=1)
+    rows = height > np.median(height) if which == "strong" else labelled.precursors.channel == 1
+    found = with_heavy_times(found, np.where(rows, 4.0, 1.0))
+    assert run_findings(labelled, found)
+    assert run_findings(with_modification(labelled, rows, name), found) == []
+
+
+def test_a_modification_of_every_such_site_in_one_channel_is_an_overlooked_label():
+    labelled, found = measured()
+    heavy = labelled.precursors.channel == 1
+    forms = np.where(heavy, "[+32.0564]-", "[Dimethyl]-").astype(object) + labelled.forms
+    [finding] = run_findings(replace(labelled, forms=forms), with_heavy_times(found, np.where(heavy, 4.0, 1.0)))
+    assert finding.title == "A peptide's two identifications disagree"
+
+
+def test_changed_phosphopeptides_do_not_keep_proteins_from_being_tested():
+    labelled, found = measured()
+    rows, settings = labelled.precursors.peptide % 3 == 0, tppquant.Settings()
+    found = with_heavy_times(found, np.where(rows, np.where(labelled.precursors.peptide % 2, 4.0, 0.25), 1.0))
+    for each, disagree in ((labelled, True), (with_modification(labelled, rows, "Phospho"), False)):
+        result = rolled_up(peptide_result(each, found, settings), each, found, None, None)
+        assert np.isnan(result.proteins["q_value"]).all() == disagree
+        assert any("contradict" in note for note in result.notes) == disagree
+
+
+@pytest.mark.parametrize(
+    ("label", "wider"), [("dimethyl-triplex", "dimethyl-5plex"), ("mtraq-8", "mtraq-triplex"), ("dimethyl-2", None)]
+)
+def test_undeclared_channels_are_a_cause_where_the_label_can_have_more(label, wider):
+    labelled, found = measured()
+    found = replace(found, areas=replace(found.areas, quality=found.areas.quality / 3))
+    [finding] = run_findings(replace(labelled, label=named_label(label)), found, spiked=True)
+    assert re.findall(r"did not declare.*--label ([\w-]+)", finding.text) == [wider] * bool(wider)
+
+
+def test_a_trend_with_the_sites_names_undeclared_channels():
+    labelled, found = measured()
+    [finding] = run_findings(labelled, with_heavy_times(found, 0.8**labelled.sites))
+    assert "incomplete" in finding.text and "--label silac-triplex, or search again" in finding.text
 
 
 def test_strong_peptides_that_fit_badly_are_found():

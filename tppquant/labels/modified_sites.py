@@ -113,9 +113,11 @@ def _static(sites: HitSites, search: Search) -> set[tuple[str, str]]:
 
 
 def _is_regulated(sequence: str, marks: Marks) -> bool:
-    return any(
-        not mark.is_label and f"n{sequence}c"[mark.position] not in _INCIDENTAL.get(mark.name, "") for mark in marks
-    )
+    return any(not mark.is_label and not is_incidental(f"n{sequence}c"[mark.position], mark.name) for mark in marks)
+
+
+def is_incidental(site: str, name: str) -> bool:
+    return site in _INCIDENTAL.get(name, "")
 
 
 def _localise(marks: np.ndarray, sequences: np.ndarray, stated: np.ndarray) -> np.ndarray:

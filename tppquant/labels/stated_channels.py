@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from tppquant.chemistry.compositions import NOTHING, Composition
 from tppquant.chemistry.modifications import PRECISE_DA, StatedMass
-from tppquant.labels.catalogue import infer_shift
+from tppquant.labels.catalogue import families, infer_shift
 from tppquant.labels.label import Label, LabelSite, in_site_order, too_many_channels
 from tppquant.labels.shifts import atoms_text
 
@@ -41,6 +41,14 @@ def has_channels(label: Label, stated: Label) -> bool:
         return {frozenset((at.site, at.shifts[each]) for at in of.sites if at.shifts[each]) for each in every}
 
     return channels(stated) <= channels(label)
+
+
+def wider_label(label: Label) -> Label | None:
+    """Of the known labels that have this one's reagent, its channels and further ones, the one with the most."""
+    reagents = {at.reagent for at in label.sites}
+    known = (each for family in families() if reagents == {family.reagent} for each in family.variants)
+    wider = (each for each in known if len(each.channels) > len(label.channels) and has_channels(each, label))
+    return max(wider, key=lambda each: len(each.channels), default=None)
 
 
 def _enriched(shifts_da: Sequence[Mapping[str, float]]) -> list[Channel]:

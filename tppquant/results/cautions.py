@@ -193,8 +193,9 @@ def skew_cautions(peptides: Table, channels: tuple[str, ...], empty: Sequence[st
 
 
 def majority_cautions(proteins: Table) -> Iterator[Caution]:
-    """For one search's proteins."""
-    yield from disagreement_cautions(proteins)
+    """For one search's proteins. If they were tested, only peptides with a biological modification disagree."""
+    if not np.isfinite(proteins["q_value"]).any():
+        yield from disagreement_cautions(proteins)
     yield from no_majority(np.log2(proteins[RATIO][np.isfinite(proteins["q_value"])]), "")
 
 

@@ -1,12 +1,14 @@
 """The confidently identified ions of one run, which its checks are made on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from tppquant.engine.measurement import MeasuredPsms
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.biological_forms import biological_forms
 from tppquant.ratio.areas import Areas
 from tppquant.table import Rows, first_of_each, numbered
 
@@ -16,6 +18,7 @@ class CheckedIons(Rows):
     """A row for each peak, charge and identified channel, so that PSMs which share a measurement count once."""
 
     sequence: np.ndarray
+    form: np.ndarray  # as `LabelledPsms.forms`
     protein: np.ndarray  # int64: equal for equal lists of proteins
     channel: np.ndarray  # the identified one
     sites: np.ndarray
@@ -30,9 +33,14 @@ class CheckedIons(Rows):
         rows = rows[np.argsort(measured.seconds[rows], kind="stable")]
         rows = rows[first_of_each(measured.peak[rows], ions.charge[rows], ions.channel[rows])]
         return cls(
-            psms.sequence[rows], numbered(psms.proteins[rows]), ions.channel[rows], labelled.sites[rows],
-            ions.charge[rows], measured.seconds[rows], measured.areas.take(rows),
+            psms.sequence[rows], labelled.forms[rows], numbered(psms.proteins[rows]), ions.channel[rows],
+            labelled.sites[rows], ions.charge[rows], measured.seconds[rows], measured.areas.take(rows),
         )  # fmt: skip
+
+    @cached_property
+    def biological_form(self) -> np.ndarray:
+        """Empty for a peptide that should have its protein's ratio."""
+        return biological_forms(self.form.tolist(), self.channel.tolist())
 
     @property
     def present(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
+from tppquant.labels.stated_channels import wider_label
 from tppquant.ratio.areas import log_width
 from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
@@ -57,6 +58,13 @@ _DISAGREEING_FOLD = 2.0
 _EMPTY_IDENTIFIED_SHARE, _EMPTY_PRESENT_SHARE = 0.01, 0.1
 _CHECK_LABEL = "Compare the label with what was used at the bench, and give its shifts with --label."
 
+# What the isotopes of an unknown channel can cause. They overlap less in peptides with more sites, such as lysines.
+_OF_OVERLAP = (
+    "The labelling does not fit",
+    "Strong peptides fit badly",
+    *(f"The ratio depends on {what}" for what in ("the number of label sites", "the charge", "a residue")),
+)
+
 _NOTABLE_FOLD = 1.2  # the error at which a ratio stops counting as right, however wide its interval
 _LEAST_FOLD = 1.03  # no instrument is free of trends this small
 _NOTABLE_HALF_WIDTHS = 0.5  # of a typical peptide's interval: about what a protein's has
@@ -83,8 +91,21 @@ def run_findings(
         found += _poor_fits(ions, max(run.model.noise_floor for run in measured.models))
         if len(channels) > 1 and not spiked:
             found += partner_findings(ions, channels, partial) or trend_findings(ions, channels, partial)
-    named = (Caution(title, f"{name}: {text}") for title, text, _ in found)
+    further = _undeclared_channels_advice(labelled) if found else ""
+    named = (Caution(title, f"{name}: {text}{further * (title in _OF_OVERLAP)}") for title, text, _ in found)
     return [*suspect_run(name, STATUS_TEXTS[measured.areas.status]), *dict.fromkeys(named)]
+
+
+def _undeclared_channels_advice(labelled: LabelledPsms) -> str:
+    """Empty unless the label is a part of a known one with more channels."""
+    if (wider := wider_label(labelled.label)) is None:
+        return ""
+    is_dia = any(search.at_apex for search in labelled.psms.searches)
+    otherwise = "put DIA-NN's log with all channels beside the report" if is_dia else "search again for all of them"
+    return (
+        " Or the sample has channels that the search did not declare, whose isotopes lie under those that were "
+        f"measured. Then name them all, as with --label {wider.name}, or {otherwise}."
+    )
 
 
 def _estimate_findings(run: RunResult) -> Iterator[Caution]:
@@ -149,12 +170,16 @@ def partner_findings(
 
 
 def _each_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Caution]:
-    """Extreme ratios in both directions look the same, but no protein is then alone in two channels."""
+    """Extreme ratios in both directions look the same, but no protein is then alone in two channels.
+
+    A form with a biological modification may go its own way, and so is held only against itself.
+    """
     alone, measured = ions.alone, ions.present.any(axis=1)
+    alike = numbered(zip(ions.protein.tolist(), ions.biological_form, strict=True))
     for one, other in combinations(range(len(channels)), 2):
         lone, seen = ([rows & (ions.channel == channel) for channel in (one, other)] for rows in (alone, measured))
         if all(a.sum() >= _FEW and 2 * a.sum() > b.sum() for a, b in zip(lone, seen, strict=True)):
-            first, second = (np.bincount(ions.protein[rows], minlength=len(ions)) for rows in lone)
+            first, second = (np.bincount(alike[rows], minlength=len(ions)) for rows in lone)
             contradicted = np.count_nonzero(first * second)
             if contradicted >= max(_FEW / 2, _MAX_CONTRADICTED_SHARE * np.count_nonzero(first + second > 1)):
                 shares = [
@@ -187,8 +212,8 @@ def _residue_alone(ions: CheckedIons, partial: PartialLabel | None) -> Iterator[
 
 
 def _forms_disagree(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Caution]:
-    """By bare sequence, since a label site that was overlooked makes the two look like different modified forms."""
-    peptide = numbered(ions.sequence)
+    """Only biological modifications set forms apart, since a label site that was overlooked looks like another."""
+    peptide = numbered(zip(ions.sequence, ions.biological_form, strict=True))
     for light, heavy in combinations(range(len(channels)), 2):
         ratios = ions.areas.ratios(heavy, light)
         at_most, at_least = (
@@ -228,11 +253,11 @@ class _Split(NamedTuple):
 def trend_findings(ions: CheckedIons, channels: tuple[str, ...], partial: PartialLabel | None = None) -> list[Caution]:
     """The steepest trend of the ratio with what it should not depend on. Sites, charge, time and residues go together.
 
-    Peptides are compared within their protein, so that real changes, however many, make no trend.
+    Peptides are compared within their protein, so that real changes, however many, make no trend. Those with a
+    biological modification change by themselves, and are left out.
     In a sample that was run alone the ratio must depend on the sites and their residues, so that is no trend.
     """
-    if partial:
-        ions = ions.take(partial.comparable(ions))
+    ions = ions.take((ions.biological_form == "") & (partial.comparable(ions) if partial else True))
     ions = ions.take(ions.protein % (len(ions) // _ENOUGH_IONS + 1) == 0)
     found: list[tuple[float, Caution]] = []
     for heavy in range(1, len(channels)):

@@ -10,6 +10,7 @@ import numpy as np
 from tppquant.engine.drawings import Evidence
 from tppquant.identifications.proteins import InferredProtein
 from tppquant.identifications.standards import Standards
+from tppquant.labels.biological_forms import biological_forms
 from tppquant.labels.standards import Spike, among
 from tppquant.ratio.areas import Estimates, best_first, scaled
 from tppquant.results.cautions import Caution, disagreement_cautions
@@ -147,7 +148,7 @@ def summarise(
     shift = find_centre(log2_ratio[own]).log2 if own.sum() >= MIN_PROTEINS_TO_NORMALISE else np.nan
     for each in (table, peptides.table):
         each[NORMALISED_RATIO][:] = each[RATIO] / 2**shift
-    if np.isfinite(shift) and not any(disagreement_cautions(table)):
+    if np.isfinite(shift) and not _disagree(psms, peptides, table, members):
         with np.errstate(divide="ignore", over="ignore"):
             log2_error = np.log2(table["ci_high"] / table["ci_low"]) / (2 * Z95)
             # The geometric mean: the sum would rise with the very change that is being tested.
@@ -156,6 +157,21 @@ def summarise(
         test = empirical_null_test(log2_ratio - shift, intensity, table["peptides"], log2_error, own)
         table["p_value"][:], table["q_value"][:] = test.p_value, test.q_value
     return Summaries(peptides.table, table, peptides.of_psm, members, peptides.trust)
+
+
+def _disagree(psms: Table, peptides: _Peptides, proteins: Table, members: Members) -> bool:
+    """Whether too many peptides go against their protein, even without those that have a biological modification."""
+    if not any(disagreement_cautions(proteins)):
+        return False
+    forms = psms["modified_peptide"].tolist()
+    biological = biological_forms(
+        forms, psms["identified_as"].tolist() if "identified_as" in psms else [0] * len(forms)
+    )
+    plain = ~np.isin(members.peptide, peptides.of_psm[biological != ""]) & (members.reason == Reason.COUNTS)
+    counted = {"peptides": peptides.table["psms"][members.peptide] > 0, "outliers": members.outlier}
+    size = len(proteins["protein"])
+    counts = {name: np.bincount(members.protein[plain & links], minlength=size) for name, links in counted.items()}
+    return any(disagreement_cautions(proteins | counts))
 
 
 def _of_spiked_sample(
