@@ -1,6 +1,6 @@
 """The one table of PSMs. Every reader of a search makes it, and nothing after them knows the file's format."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import nan
 from pathlib import Path
@@ -18,6 +18,7 @@ SiteMasses = tuple[tuple[int, float], ...]
 # (shift, position, probability) for each place where a modification may be. NaN stands for any shift, and -1 for
 # wherever the hit has it.
 Localisation = tuple[tuple[float, int, float], ...]
+TaggedSites = tuple[tuple[int, str], ...]  # (position, the search's name of the channel)
 
 
 class DeclaredModification(NamedTuple):
@@ -27,6 +28,26 @@ class DeclaredModification(NamedTuple):
     shift_da: float  # a variable one comes on top of the site's static ones
     variable: bool
     protein_terminus: bool = False
+
+
+def declared_channels(added_da: Sequence[Mapping[str, float]]) -> list[DeclaredModification]:
+    """From all that each channel adds to each site. As in a pepXML, the lightest is static and the others on top."""
+    declared = []
+    for site in sorted({site for each in added_da for site in each}):
+        lightest_da, *others_da = sorted({each[site] for each in added_da if site in each})
+        declared += [DeclaredModification(site, lightest_da, variable=False)] * bool(lightest_da)
+        declared += [DeclaredModification(site, round(da - lightest_da, 6), variable=True) for da in others_da]
+    return declared
+
+
+class UnweighedTag(NamedTuple):
+    """A label whose channels the search only names. No mass includes it until the user's label has told its own."""
+
+    name: str
+    sites: str
+    reagent_da: float | None  # what it adds in every channel, if that is known
+    cause: str  # for the message: "neither ... tells"
+    remedy: str  # besides naming the label
 
 
 class Search(NamedTuple):
@@ -77,6 +98,7 @@ class Identifications(Rows):
     first_seconds: np.ndarray = _BLANK  # the limits of its peak, where the search has looked for one
     last_seconds: np.ndarray = _BLANK
     channel_seconds: np.ndarray = _BLANK  # (rows, `channel_names`): its apex in each channel in which it is sure
+    tagged: np.ndarray = _BLANK  # TaggedSites: those of the `unweighed` tag
     # What else the search says of the spectrum, mostly in its title. The spectra decide whether to believe it.
     title_id: np.ndarray = _BLANK  # a native id, or ""
     other_runs: np.ndarray = _BLANK  # tuples: names of its spectrum file that differ from its search's, the best first
@@ -84,6 +106,7 @@ class Identifications(Rows):
     protein_groups: tuple[tuple[str, ...], ...] = ()  # that the file itself reports, each with its leader first
     channel_shifts_da: tuple[dict[str, float], ...] = ()  # by site, for each channel, if the search tells them apart
     channel_names: tuple[str, ...] = ()  # the search's own, in the same order
+    unweighed: UnweighedTag | None = None
     decoy_marks: DecoyMarks = NO_MARKS
     notes: tuple[str, ...] = ()  # for the user
     catalogue: Catalogue = field(default_factory=Catalogue, repr=False)
@@ -127,6 +150,7 @@ _MISSING: dict[str, Any] = {
     "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
     "expect": nan, "q_value": nan, "score": nan, "score_name": "", "below_threshold": False, "unreadable": "",
     "localisation": (), "starts": (), "title_id": "", "other_runs": (), "first_seconds": nan, "last_seconds": nan,
+    "tagged": (),
 }  # fmt: skip
 
 

@@ -18,6 +18,7 @@ from tppquant.labels.precursors import Precursors
 from tppquant.labels.recognition import recognise_label, rival_label
 from tppquant.labels.recognition.partners import PartnerCounter, no_spectra
 from tppquant.labels.stated import settings_for
+from tppquant.labels.unweighed import weighed
 from tppquant.settings import Settings, unused_settings
 from tppquant.status import Status
 from tppquant.table import Rows, text_column
@@ -49,6 +50,7 @@ class LabelledPsms(Rows):
 
 def label_psms(psms: Identifications, settings: Settings, count_partners: PartnerCounter = no_spectra) -> LabelledPsms:
     """Recognise the label, and settle which PSMs are to be measured, and as what."""
+    psms = weighed(psms, settings.label)
     label, notes = recognise_label(psms, settings.label, count_partners)
     settings = settings_for(psms.path, label, settings)
     _check_label(psms.path, label, settings)

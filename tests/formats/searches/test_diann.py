@@ -21,6 +21,7 @@ PEPTIDES = ["ELVISLIVESK", "AGFAGDDAPR", "SAMPLEKTIDEK", "VATVSLPR"]
 MTRAQ = {"0": {"n": 140.094963, "K": 140.094963}, "4": {"n": 144.102063, "K": 144.102063}}
 MTRAQ["8"] = {"n": 148.109162, "K": 148.109162}
 SILAC = {"L": {"K": 0, "R": 0}, "H": {"K": 8.014199, "R": 10.008269}}
+DIMETHYL = {str(round(da)): dict.fromkeys("nK", 28.0313 + da) for da in (0, 2.012553, 4.025107, 6.03766, 8.04437)}
 SILAC_LOG = "diann.exe --f D:\\a b\\run.raw --fixed-mod SILAC,0.0,KR,label --channels "
 SILAC_LOG += "SILAC,L,KR,0:0\\; SILAC,H,KR,8.014199:10.008269 --original-mods\nThread number set to 8\n"
 
@@ -48,7 +49,7 @@ def labelled(tag, channels, version=2, peptides=PEPTIDES, times=1):
 def read(folder, rows, log="", name="report.tsv", without=()):
     write_report(({key: value for key, value in each.items() if key not in without} for each in rows), folder / name)
     if log:
-        (folder / "report.log.txt").write_text(log)
+        (folder / "report.log.txt").write_text(log, "utf-8")
     return read_search(folder / name)
 
 
@@ -101,8 +102,92 @@ def test_the_masses_overrule_the_log_of_another_search(tmp_path):
 
 def test_without_masses_or_a_log_only_a_reagent_is_known_by_its_channels(tmp_path):
     assert label_of(read(tmp_path, labelled("mTRAQ", MTRAQ, 1), without=["Precursor.Mz"])).name == "mtraq-triplex"
-    with pytest.raises(TppquantError, match=r"report\.log\.txt .* \(SILAC\) weighs in the channels H, L"):
-        read(tmp_path, labelled("SILAC", SILAC, 1), without=["Precursor.Mz"])
+    with pytest.raises(TppquantError, match=r"report\.log\.txt .* \(SILAC\) weighs in the channels H, L.* --label"):
+        label_of(read(tmp_path, labelled("SILAC", SILAC, 1), without=["Precursor.Mz"]))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    ("tag", "channels", "label"),
+    [
+        ("SILAC", SILAC, "silac-k8r10"),
+        ("SILAC", SILAC, "silac-triplex"),
+        ("Mine", {"Light": SILAC["L"], "Heavy": SILAC["H"]}, "K=8.0142,R=10.0083"),
+        ("Dimethyl", DIMETHYL, "dimethyl-5plex"),
+        ("Dimethyl", {"L": DIMETHYL["0"], "M": DIMETHYL["4"], "H": DIMETHYL["8"]}, "nK=4.0251/8.0444"),
+        ("Mine", {"L": MTRAQ["0"], "H": MTRAQ["8"]}, "nK@140.09496=8.0142"),
+    ],
+)
+def test_a_stated_label_stands_in_for_the_log(tmp_path, version, tag, channels, label):
+    rows = list(labelled(tag, channels, version))
+    for at, each in enumerate(rows):  # the heaviest is the strongest, and each has a time of its own
+        each |= {"Precursor.Quantity": at, "RT": 10 + at % len(channels) / 60}
+    for each in rows[: len(channels)]:
+        each["Modified.Sequence"] = each["Modified.Sequence"].replace("VIS", "VIS(UniMod:21)")
+        each["Precursor.Mz"] += 79.966331 / 2
+    found = label_psms(read(tmp_path, rows, without=["Precursor.Mz"]), Settings(label=label))
+    assert not found.status.any() and found.psms.channel_names == tuple(channels)
+    assert (found.precursors.channel == len(found.label.channels) - 1).all()
+    for place in (0, -1):
+        expected_mz = [each["Precursor.Mz"] for each in rows[place % len(channels) :: len(channels)]]
+        assert found.precursors.mass_da[:, place] / 2 + 1.00727647 == pytest.approx(expected_mz, abs=2e-4)
+    assert found.psms.channel_seconds[0] == pytest.approx(600 + np.arange(len(channels)), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("tag", "channels", "label", "cause"),
+    [
+        ("SILAC", {"A": SILAC["L"], "B": SILAC["H"]}, "silac-k8r10", "no channel called A, only light, heavy"),
+        ("SILAC", SILAC | {"M": SILAC["H"]}, "silac-k8r10", "no channel called M"),
+        ("SILAC", SILAC | {"heavy": SILAC["H"]}, "silac-k8r10", "H and heavy are both its channel heavy"),
+        ("SILAC", SILAC, "silac-k8", "the tag is on R, where it has none"),
+        ("SILAC", SILAC, "none", "the tag is on K"),
+        ("Dimethyl", DIMETHYL, "dimethyl-triplex", "no channel called 2"),
+        ("Dimethyl", {"L": MTRAQ["0"], "H": MTRAQ["8"]}, "mtraq-8", "its reagent weighs 140.0950"),
+        ("Mine", {"L": MTRAQ["0"], "H": MTRAQ["8"]}, "nK=8.0142", "lacks the reagent's own mass"),
+    ],
+)
+def test_a_stated_label_is_not_matched_by_guessing(tmp_path, tag, channels, label, cause):
+    psms = read(tmp_path, labelled(tag, channels, 1), without=["Precursor.Mz"])
+    with pytest.raises(TppquantError, match=rf"report\.tsv: .*{cause}"):
+        label_psms(psms, Settings(label=label))
+
+
+def test_options_copied_from_the_manual_with_its_hyphens_are_read(tmp_path):
+    log = "--fixed-mod Mine, 28.0313, nK\n--channels Mine,L,nK,0:0; Mine,H,nK,4.0251:4.0251".replace("-", "\N{HYPHEN}")
+    rows = labelled("Mine", {"L": DIMETHYL["0"], "H": DIMETHYL["4"]}, 1)
+    assert label_of(read(tmp_path, rows, log, without=["Precursor.Mz"])).name == "dimethyl-4"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("listed", ["", "; SILAC,X,KR,16.03:20.02"])
+def test_the_log_names_the_decoy_channel(tmp_path, version, listed):
+    log = SILAC_LOG.replace(" --original", f"{listed} --decoy-channel SILAC,X,KR,16.03:20.02 --original")
+    psms = read(tmp_path, labelled("SILAC", SILAC | {"X": {"K": 16.03, "R": 20.02}}, version), log)
+    assert psms.channel_names == ("L", "H") and len(psms) == len(PEPTIDES) and not psms.notes
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "--channels Dimethyl,0,nK,0:0; Dimethyl,4,nK,4.0251:4.0251 --decoy-channel Dimethyl,8,nK,8.05:8.05",
+        "--fixed-mod mTRAQ,140.094963,nK --channels mTRAQ,0,nK,0:0; mTRAQ,4,nK,4.0071:4.0071",
+        SILAC_LOG,
+    ],
+)
+def test_the_log_of_another_label_gets_a_note_and_takes_no_channel_away(tmp_path, log):
+    psms = read(tmp_path, labelled("mTRAQ", MTRAQ), log)
+    assert label_of(psms).name == "mtraq-triplex" and "report.log.txt has other channels" in psms.notes[0]
+
+
+def test_channels_that_have_lost_their_names_are_refused(tmp_path):
+    rows = [each | {"Precursor.Quantity": at} for at, each in enumerate(labelled("SILAC", SILAC))]
+    for without in (["Channel"], ["Channel", "Precursor.Mz"]):
+        with pytest.raises(TppquantError, match="it has no column `Channel`, but rows 2 and 3"):
+            read(tmp_path, rows, without=without)
+    with pytest.raises(TppquantError, match="its column `Channel` is empty"):
+        read(tmp_path, [each | {"Channel": ""} for each in rows])
+    assert len(read(tmp_path, [row("AAK"), row("AAK", Precursor_Quantity=2.0)], without=["Channel"])) == 1
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -206,9 +291,11 @@ def test_a_table_that_is_cut_short_or_lacks_a_column_or_is_another_of_its_tables
     with pytest.raises(TppquantError, match="Give its main report"):
         read(tmp_path, [row("AAK")], without=["RT", "Q.Value", "Run"])
     read(tmp_path, [row("AAK"), row("CCK")])
-    (path := tmp_path / "report.tsv").write_text(path.read_text()[:-50])
-    with pytest.raises(TppquantError, match="row 3: the file is cut short"):
-        read_search(path)
+    whole = (path := tmp_path / "report.tsv").read_text()
+    for end in (-50, whole.rindex("\t")):
+        path.write_text(whole[:end])
+        with pytest.raises(TppquantError, match="row 3: the file is cut short"):
+            read_search(path)
 
 
 @pytest.mark.parametrize(

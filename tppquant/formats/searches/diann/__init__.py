@@ -15,13 +15,13 @@ from tppquant.errors import TppquantError
 from tppquant.formats.find import run_name
 from tppquant.formats.searches.columns import for_each_distinct
 from tppquant.formats.searches.diann.log import Log, read_log
-from tppquant.formats.searches.diann.masses import Masses, Part, find_masses
+from tppquant.formats.searches.diann.masses import Masses, Part, find_masses, reagent_da
 from tppquant.formats.searches.diann.precursors import (
     Forms,
     best_rows,
+    check_channels_are_named,
     combined,
     distinct,
-    is_decoy_channel,
     read_forms,
 )
 from tppquant.formats.searches.diann.proteins import catalogue, named_proteins, reported_groups, starts
@@ -29,9 +29,15 @@ from tppquant.formats.searches.diann.sequences import Tagged, site_probabilities
 from tppquant.formats.searches.peptides import identifications
 from tppquant.formats.tables.large import read_large_columns
 from tppquant.formats.tables.reader import Column, Columns, has_header
-from tppquant.identifications.table import DeclaredModification, Identifications, Localisation
+from tppquant.identifications.table import (
+    DeclaredModification,
+    Identifications,
+    Localisation,
+    TaggedSites,
+    UnweighedTag,
+    declared_channels,
+)
 from tppquant.table import rows_of, text_column
-from tppquant.wording import first_few
 
 _OWN_HEADINGS = {"modified.sequence", "stripped.sequence", "precursor.id", "precursor.charge", "protein.group"}
 _OWN_HEADINGS |= {"protein.ids", "protein.names"}
@@ -63,7 +69,6 @@ _COLUMNS = {
 _ONLY_FOR_CHOOSING = {"run", "file", "sequence", "channel", "mz", "quantity", *(n for n in _COLUMNS if n[-2:] == "_q")}
 _SURE_CHANNEL_Q = 0.05
 _MOST_CHARGE = 1000
-_MOST_LISTED = 6
 
 
 def is_header(header: list[str]) -> bool:
@@ -85,13 +90,14 @@ def read_diann(path: Path) -> Identifications:
     table, log = read_large_columns(path, is_header, _COLUMNS), read_log(path)
     _check_numbers(table)
     found = read_forms(table)
-    masses = find_masses([form for form in found.forms if not is_decoy_channel(form.channel)], found.tag, log)
-    _check_channels(path, found, masses, log)
     files, file = _files(table, log)
-    rows, q_value, channel_seconds = _one_for_each_precursor(table, found, file, masses)
+    check_channels_are_named(table, found, file)
+    masses, log = _masses(found, log)
+    masses, unweighed = _unweighed(found, masses, log)
+    rows, q_value, channel_seconds = _one_for_each_precursor(table, found, file, masses, log)
     groups, remarks = reported_groups(table)
     if masses.overruled:
-        remarks.append(f"{log.name} has other channels than the masses in {path.name}. The masses were believed.")
+        remarks.append(f"{log.name} has other channels than {path.name}. The report was believed.")
     psms = _identifications(_only(table, rows), found._replace(form=found.form[rows]), files, file[rows], masses)
     return replace(
         psms,
@@ -102,6 +108,8 @@ def read_diann(path: Path) -> Identifications:
         protein_groups=groups,
         channel_shifts_da=tuple(masses.channels.values()),
         channel_names=tuple(masses.channels),
+        unweighed=unweighed,
+        tagged=_tagged_sites(found, masses)[found.form[rows]] if unweighed else psms.tagged,
         notes=(*psms.notes, *remarks),
     )
 
@@ -122,14 +130,29 @@ def _check_numbers(table: Columns) -> None:
         raise table.error(int(wrong.argmax()), f"`Precursor.Charge` is {table['charge'][wrong][0]:g}, which no ion has")
 
 
-def _check_channels(path: Path, found: Forms, masses: Masses, log: Log) -> None:
-    named = {form.channel for form in found.forms if any(name == masses.tag for _, name in form.peptide.tags)}
-    if unknown := sorted(name for name in named - {"", *masses.channels} if not is_decoy_channel(name)):
-        raise TppquantError(
-            f"{path}: neither its `Precursor.Mz` nor a {log.name} beside it tells what ({masses.tag[:80]}) weighs in "
-            f"the channels {first_few([name[:20] for name in unknown], _MOST_LISTED)}. Put DIA-NN's log there, or a "
-            "text file of that name with the search's --fixed-mod and --channels."
-        )
+def _masses(found: Forms, log: Log) -> tuple[Masses, Log]:
+    """With the log, or what is left of one that is of another search: its decoy channel may be a real one here."""
+    masses = find_masses([form for form in found.forms if not log.is_decoy_channel(form.channel)], found.tag, log)
+    if masses.overruled and log.decoy_channel:
+        return _masses(found, replace(log, decoy_channel=""))
+    return masses, log
+
+
+def _unweighed(found: Forms, masses: Masses, log: Log) -> tuple[Masses, UnweighedTag | None]:
+    """If nothing tells what a channel weighs, the tag weighs nothing in any, until the user's label does tell."""
+    forms = [form for form in found.forms if form.channel and not log.is_decoy_channel(form.channel)]
+    known = masses.channels
+    if all(form.channel in known or masses.tag not in dict(form.peptide.tags).values() for form in forms):
+        return masses, None
+    parts = {part for form in forms for part in masses.pattern(form.peptide, form.channel) if part.channel}
+    da = {part: da for part, da in masses.da.items() if not part.channel} | dict.fromkeys(parts, 0.0)
+    return replace(masses, da=da, channels_have_own_mz=False, overruled=False), UnweighedTag(
+        masses.tag,
+        "".join(sorted({part.site for part in parts})),
+        reagent_da(masses.tag, log),
+        f"neither its `Precursor.Mz` nor a {log.name} beside it tells",
+        "put DIA-NN's log there, or a text file of that name with the search's --fixed-mod and --channels",
+    )
 
 
 def _files(table: Columns, log: Log) -> tuple[np.ndarray, np.ndarray]:
@@ -154,11 +177,13 @@ def _as_written(values: np.ndarray, digits: int) -> np.ndarray:
 
 
 def _one_for_each_precursor(
-    table: Columns, found: Forms, file: np.ndarray, masses: Masses
+    table: Columns, found: Forms, file: np.ndarray, masses: Masses, log: Log
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Their rows, q-values and `channel_seconds`. A precursor must be sure in its run and in the whole experiment."""
     rank_of = {name: rank for rank, name in enumerate(masses.channels)}
-    rank = np.array([-1 if is_decoy_channel(form.channel) else rank_of.get(form.channel, 0) for form in found.forms])
+    rank = np.array(
+        [-1 if log.is_decoy_channel(form.channel) else rank_of.get(form.channel, 0) for form in found.forms]
+    )
     rows = np.flatnonzero(rank[found.form] >= 0)
     if not len(rows):
         raise TppquantError(f"{table.path}: all its rows are of the decoy channel, so there is nothing to quantify")
@@ -224,17 +249,20 @@ def _identifications(
 
 def _declared(peptides: list[Tagged], masses: Masses) -> list[DeclaredModification]:
     """As a pepXML would: the lightest channel and what every such site has are static, the other channels on top."""
-    declared = []
-    for site in sorted({site for each in masses.channels.values() for site in each}):
-        lightest_da, *others_da = sorted({each[site] for each in masses.channels.values() if site in each})
-        declared += [DeclaredModification(site, lightest_da, variable=False)] * bool(lightest_da)
-        declared += [DeclaredModification(site, round(da - lightest_da, 6), variable=True) for da in others_da]
+    declared = declared_channels(list(masses.channels.values()))
     counts = Counter((each.site(position), name) for each in peptides for position, name in each.tags)
     sites = "".join(f"n{each.sequence}" for each in peptides if not each.unreadable)
     for (site, name), count in sorted(counts.items()):
         if name != masses.tag and (da := masses.da.get(Part(name))) and count == sites.count(site):
             declared.append(DeclaredModification(site, da, variable=False))
     return declared
+
+
+def _tagged_sites(found: Forms, masses: Masses) -> np.ndarray:
+    def of_form(peptide: Tagged, channel: str) -> TaggedSites:
+        return tuple((position, channel) for position, name in peptide.tags if name == masses.tag and channel)
+
+    return np.fromiter((of_form(form.peptide, form.channel) for form in found.forms), object, len(found.forms))
 
 
 def _localisations(table: Columns, peptides: np.ndarray, peptide: np.ndarray, masses: Masses) -> np.ndarray:

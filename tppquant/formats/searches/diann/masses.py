@@ -46,7 +46,7 @@ class Masses:
     tag: str = ""  # the label's
     da: dict[Part, float] = field(default_factory=dict)  # what is not known is left out
     explained: int = 0  # of the forms
-    overruled: bool = False  # the log has other masses for the channels
+    overruled: bool = False  # the log has other channels, or other masses for them
     channels_have_own_mz: bool = True
 
     def part(self, peptide: Tagged, position: int, name: str, channel: str) -> Part:
@@ -80,7 +80,26 @@ def find_masses(forms: Sequence[Form], tag: str, log: Log) -> Masses:
     counts = Counter(name for form in forms if form.channel for name in {name for _, name in form.peptide.tags})
     likely = sorted(counts, key=lambda name: (name != log.tag, -counts[name], name))[:_MOST_TAGS_TRIED]
     tried = (_with_tag(forms, name, log) for name in ([tag] if tag else likely or [""]))
-    return max(tried, key=lambda masses: masses.explained)
+    masses = max(tried, key=lambda masses: masses.explained)
+    if log.shifts_da:
+        named = {form.channel for form in forms if any(name == masses.tag for _, name in form.peptide.tags)}
+        masses.overruled |= not _is_of(log, masses.tag) or not named <= {"", *log.shifts_da}
+    return masses
+
+
+def says_its_mass(name: str) -> bool:
+    return bool(_SAYS_ITS_MASS.fullmatch(name))
+
+
+def reagent_da(tag: str, log: Log) -> float | None:
+    """What the label adds in every channel, by the log or by its name."""
+    known_da = {family.reagent.mass_da for family in families_named(tag)}
+    return log.masses_da.get(tag, known_da.pop() if len(known_da) == 1 else named_shift_da(tag))
+
+
+def _is_of(log: Log, tag: str) -> bool:
+    """Whether the log's channels can be this tag's. DIA-NN may rename one to UniMod's."""
+    return bool(tag and log.shifts_da) and (log.tag == tag or says_its_mass(tag))
 
 
 def _telling(forms: list[Form]) -> list[Form]:
@@ -117,7 +136,7 @@ def _with_tag(forms: list[Form], tag: str, log: Log) -> Masses:
         return bool(own) and 2 * explained(masses.da, own) <= sum(map(weights.__getitem__, own))
 
     # A modification that says its mass is believed. One doubtful channel puts all in doubt.
-    custom = sorted(part for part in parts if part.channel or not _SAYS_ITS_MASS.fullmatch(part.name))
+    custom = sorted(part for part in parts if part.channel or not says_its_mass(part.name))
     unknown = [part for part in custom[: 10 * _MOST_UNKNOWN] if doubted(part)]
     if any(part.channel for part in unknown):
         unknown = sorted({*unknown, *(part for part in custom if part.channel)})
@@ -155,7 +174,7 @@ def _stated(parts: set[Part], tag: str, log: Log) -> dict[Part, float]:
         )
 
     found = {part: da for part in parts if not part.channel and (da := by_name(part.name)) is not None}
-    if tag and log.shifts_da and (log.tag == tag or _SAYS_ITS_MASS.fullmatch(tag)):  # DIA-NN may rename it to UniMod's
+    if _is_of(log, tag):
         base_da = log.masses_da.get(log.tag, by_name(tag)) or 0.0
         for channel, shifts_da in log.shifts_da.items():
             found |= {Part(tag, site, channel): round(base_da + da, 6) for site, da in shifts_da.items()}

@@ -7,13 +7,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
-from tppquant.formats.searches.diann.masses import Form
+from tppquant.errors import TppquantError
+from tppquant.formats.searches.diann.masses import Form, says_its_mass
 from tppquant.formats.searches.diann.sequences import Tagged, read_sequence
 from tppquant.formats.tables.cells import MISSING, plain_counter
 from tppquant.formats.tables.reader import Columns
 from tppquant.settings import USUAL_MAX_Q
 
 Key = TypeVar("Key", bound=Hashable)
+_SAME_MZ = 0.1
 
 
 class Forms(NamedTuple):
@@ -62,9 +64,22 @@ def _commonest(names: Iterable[str]) -> str:
     return max(sorted(set(given)), key=given.count, default="")
 
 
-def is_decoy_channel(name: str) -> bool:
-    """DIA-NN searches a channel that is not in the sample, to estimate the others' q-values."""
-    return name.casefold() == "decoy"
+def check_channels_are_named(table: Columns, found: Forms, file: np.ndarray) -> None:
+    """Without a channel, a precursor has one row in a run. Tables that were pasted together may repeat it as it is."""
+    if any(form.channel for form in found.forms):
+        return
+    first, precursor = combined(file, found.peptide[found.form], table["charge"].astype(int), table["decoy"])
+    first = first[precursor]
+    own_tag = np.array([any(not says_its_mass(name) for _, name in form.peptide.tags) for form in found.forms])
+    differs = np.abs(table["mz"] - table["mz"][first]) > _SAME_MZ
+    differs |= own_tag[found.form] & (np.nan_to_num(table["quantity"]) != np.nan_to_num(table["quantity"][first]))
+    if differs.any():
+        row = int(differs.argmax())
+        lack = "its column `Channel` is empty" if "channel" in table.headings else "it has no column `Channel`"
+        raise TppquantError(
+            f"{table.path}: {lack}, but rows {table.rows[first[row]]} and {table.rows[row]} seem to be two channels of "
+            "one precursor. Give the report as DIA-NN wrote it."
+        )
 
 
 def best_rows(
