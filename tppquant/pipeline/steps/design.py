@@ -234,7 +234,7 @@ def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Pa
     spectra = {run.name: run.path.resolve() for run in runs}
     parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
     notes = [*labelled.notes, *notes, *remarks]
-    described = _modifications(psms), psms.protein_groups
+    described = _modifications(labelled.psms), psms.protein_groups
     return _Search(stamp, labelled.label, spectra, parts, *described, notes, applied, psms.decoy_marks), catalogue
 
 
