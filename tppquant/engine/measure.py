@@ -157,6 +157,7 @@ class _Fitter:
         if self.leftovers and self.neighbours:
             self._improve(fitted)
             self.strangers = self._strangers(self.leftovers, self._neighbours(fitted))
+            fitted.beside[:], fitted.settled[:] = np.nan, False  # so every ion is fitted beside them
             for _ in range(unidentified.LAST_ROUNDS):
                 self._improve(fitted)
         self.progress(waiting - waiting // 2)
@@ -195,7 +196,8 @@ class _Fitter:
         clusters, known = self._cells(old.ions)
         first = self.round == 1  # the round in which a second hump is tried
         change = np.abs(_known_height(clusters, known, self.model) - old.beside)
-        changed = ~(change <= tuning.NOTABLE_CHANGE * old.elutions.height).all(axis=1) | (first & old.poorly_shaped)
+        notable = unidentified.NOTABLE_CHANGE if self.leftovers else tuning.NOTABLE_CHANGE
+        changed = ~(change <= notable * old.elutions.height).all(axis=1) | (first & old.poorly_shaped)
         if not changed.any():
             return changed, old.take(changed)
         old, clusters, known = old.take(changed), clusters.take(changed), Known(*(each[changed] for each in known))
@@ -221,6 +223,8 @@ class _Fitter:
         clusters = clusters_for(self.extractor, ions, self.model, self.settings)
         clusters = unidentified.without_resolved_peaks(clusters, self.model) if self.leftovers else clusters
         known = self.neighbours.around(clusters, ions, self.model) if self.neighbours else Known.nothing(clusters)
+        if self.leftovers:
+            known.variance[:] *= unidentified.SETTLED_DOUBT
         return clusters, known
 
     def _fitted(self, ions: Precursors, clusters: Clusters, known: Known, two_humps: np.ndarray | bool) -> _FittedIons:

@@ -22,7 +22,9 @@ Leftovers = Callable[[Scans, Explained, RunModel], Precursors]
 
 # Two ions that share a trace would each give all of it up to the other, and take it back in the next round. So a
 # neighbour keeps this share of the height that it had, and the ions settle over a few more rounds.
-KEPT_SHARE, LAST_ROUNDS = 0.3, 2
+KEPT_SHARE, LAST_ROUNDS = 0.5, 3
+NOTABLE_CHANGE = 0.02  # as in `tuning`, which would leave such small steps untaken
+SETTLED_DOUBT = 0.35  # the factor on the variance of neighbours that have been fitted beside each other
 LEAST_TRACE_FLOORS = 0.15  # with every ion drawn, several faint traces often share a cell
 _FAINT_LOG_SD = 0.7  # of a channel that is too doubtful for an area
 # How far a peptide's envelope lies from that of a typical one of its mass, and its mass from the one that was found.
