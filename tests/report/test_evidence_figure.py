@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import tppquant
-from tests.support.reports import overlapping_pair, quantified, with_columns
+from tests.support.reports import overlapping_pair, quantified, with_columns, with_sites
 from tppquant.report.traces import evidence_of_psms, traces
 
 CHANNEL_MZ = np.array([500.0, 501.0])
@@ -77,3 +77,12 @@ def test_what_cannot_be_drawn_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(tppquant.TppquantError, match=r"tppquant\[plot\]"):
         tppquant.plot_evidence(result, row)
+
+
+def test_a_site_of_a_run_is_drawn_by_its_name():
+    result = with_columns(with_sites(), "sites", gene="AKT1")
+    sites = result.sites
+    names = [f"akt1 {residue}{position}" for residue, position in zip(sites["residue"], sites["position"], strict=True)]
+    row = next(at for at, name in enumerate(names) if names.count(name) == 1 == sites["sites"][at] <= sites["psms"][at])
+    (axes,) = tppquant.plot_evidence(result, names[row], axes=Figure().add_subplot())
+    assert axes.get_title("left").split()[0] in sites["peptides"][row].split(";")

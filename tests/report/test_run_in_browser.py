@@ -128,7 +128,7 @@ def test_names_and_paths_are_shown_as_typed(open_report):
     page = open_report(run_report(replace(result, pepxml=path, runs=runs, notes=[MARKUP], label_description=MARKUP)))
     assert page.locator("#x").count() == 0
     assert column(page, "protein-table", 1)[0] == MARKUP
-    for place in ("#protein-name", "#protein-summary", "#psm-summary", ".notes li", ".plain", "#methods-text"):
+    for place in ("#protein-name", "#protein-summary", "#psm-summary", ".notes li", ".plain >> nth=0", "#methods-text"):
         expect(page.locator(place)).to_contain_text(MARKUP)
     expect(page.locator(".settings")).to_contain_text(f'{MARKUP}<i id="x">?{{{{ 7 * 7 }}}}')
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.reports import MARKUP, open_psm, with_columns, with_sites
@@ -71,3 +72,30 @@ def test_a_phosphopeptide_is_said_to_be_left_out_for_its_modification(open_repor
     open_psm(page, result.psms["spectrum"][result.peptide_of_psm == result.members.peptide[link]][0])
     expect(page.locator("#peptide-table tr.opens[aria-current=true]")).to_contain_text("not counted: modified")
     expect(page.locator("#peptide-table > .key")).to_contain_text(Reason.MODIFIED.sentence)
+
+
+@pytest.mark.parametrize("study", [False, True])
+def test_an_address_and_a_search_open_the_same_site_of_a_protein(open_report, study):
+    result = with_sites(study)
+    page = open_report((study_report if study else run_report)(result))
+    protein = next(name for name in result.sites["protein"][::-1] if name not in page.inner_text("#site-summary"))
+    accession, address = protein.split("|")[1], page.url.partition("#")[0]
+    seen = []
+    for table in ("#protein-table", "#site-table", None):
+        page.goto(f"{address}#protein={accession * (table is None)}")
+        page.reload()
+        if table:
+            page.fill(f"{table} input", accession)
+            page.press(f"{table} input", "Enter")
+        expect(page.locator("#site-summary")).to_contain_text(protein)
+        seen.append(page.inner_text("#site-summary"))
+    assert len(set(seen)) == 1
+
+
+def test_a_search_needs_no_accents(open_report):
+    sites = with_sites().sites
+    texts = ["Anti-Müllerian hormone", "Muller's", *["other"] * (len(sites["protein"]) - 2)]
+    page = open_report(run_report(with_columns(with_sites(), "sites", description=texts)))
+    for typed in ("muller", "MÜLLER"):
+        page.fill("#site-table input", typed)
+        expect(page.locator("#site-table tr.opens")).to_have_count(2)

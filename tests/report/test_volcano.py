@@ -12,6 +12,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from tests.support.made_up_comparisons import comparison
+from tests.support.reports import with_columns
 from tppquant import TppquantError, plot_volcano
 from tppquant.report.traces import COLOURS
 from tppquant.study.contrasts import Contrast
@@ -43,6 +44,7 @@ def study(rows=ROWS, numerator="B"):
         "contrast": text_column([f"{numerator}/A"] * len(rows)),
         "gene": text_column(gene),
         "status": text_column(status),
+        "test": text_column(["moderated_t"] * len(rows)),
         **dict(zip(names, np.array(numbers), strict=True)),
     }
     sites = table | {"position": text_column(["5", "7;9"] * len(rows))[: len(rows)]}
@@ -64,6 +66,10 @@ def labels_of(axes):
 
 def legend_of(axes):
     return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def dashed_p(axes):
+    return [10 ** -line.get_ydata()[0] for line in axes.lines if line.get_linestyle() == "--"]
 
 
 def assert_clear(axes):
@@ -95,11 +101,51 @@ def test_points_bounds_colours_and_thresholds():
         (2, 6): ("dot", up), (-1.5, 4): ("dot", down), (0.5, 2): ("dot", grey), (0.1, 0.3): ("dot", grey),
         (4, 3): (">", up), (-3, 6): ("<", down),
     }  # fmt: skip
-    assert {"higher in B (2)", "lower in B (2)", "q < 0.05", "at least 2-fold"} <= set(legend_of(axes))
-    assert [line.get_ydata()[0] for line in axes.lines if line.get_linestyle() == "--"] == [2]
+    assert {"higher in B (2)", "lower in B (2)", "q < 0.05 (Benjamini-Hochberg)", "at least 2-fold"} <= set(
+        legend_of(axes)
+    )
+    assert dashed_p(axes) == pytest.approx([5 * 0.05 / 6])
     assert {line.get_xdata()[0] for line in axes.lines if line.get_linestyle() == ":"} == {-1, 1}
     assert labels_of(axes) == ["$\\off_{$", "UP1", "P1", "ON"]
     assert axes.get_title() == "Proteins: B against A" and axes.get_xlabel() == "log2 fold change, B/A"
+
+
+# Its q-values are those of its p-values.
+SCREEN = [
+    ("HIT", "quantified", -3.0, -3.2, -2.8, 1e-30, 6e-30),
+    ("TAKEN", "only_in_denominator", nan, -inf, -7.0, 0.04, 0.06),
+    ("THREEFOLD", "only_in_denominator", nan, -inf, -1.6, 0.04, 0.06),
+    ("WIDE", "quantified", 3.0, 2.1, 3.9, 0.03, 0.06),
+    ("UNSURE", "quantified", 3.0, -0.5, 6.5, 0.1, 0.12),
+    ("FLAT", "quantified", 0.1, -0.5, 0.7, 0.5, 0.5),
+]
+
+
+@pytest.mark.parametrize("sites", [False, True])
+def test_what_lies_wholly_beyond_the_fold_but_is_not_significant_is_hollow_and_labelled(sites):
+    def hollow_x(axes):
+        hollow = [each for each in axes.collections if to_hex(each.get_facecolor()[0]) == "#ffffff"]
+        return sorted(x for each in hollow for x, _ in each.get_offsets().tolist())
+
+    axes = drawn(study(SCREEN), sites=sites)
+    assert hollow_x(axes) == [-7, 3] and [text.split()[0] for text in labels_of(axes)] == ["HIT", "TAKEN", "WIDE"]
+    said = {f"{way}: interval beyond 4-fold, but q ≥ 0.05 (1)" for way in ("lower", "higher")}
+    assert said | {"lower in B (1)", "higher in B (0)", "not significant (3)"} <= set(legend_of(axes))
+    assert hollow_x(drawn(study(SCREEN), sites=sites, min_fold_change=2)) == [-7, -1.6, 3]
+    assert hollow_x(drawn(study(SCREEN), sites=sites, max_q=0.1)) == []
+
+
+def test_the_line_is_benjamini_and_hochberg_s_threshold_if_that_parts_the_points():
+    assert dashed_p(drawn(study(SCREEN))) == pytest.approx([1 * 0.05 / 6])
+    assert dashed_p(drawn(study(SCREEN), max_q=0.1)) == pytest.approx([4 * 0.1 / 6])
+    of_a_larger_family = [(*SCREEN[0][:5], 1e-6, 0.01), (*SCREEN[5][:5], 1e-3, 0.5)]
+    assert dashed_p(drawn(study(of_a_larger_family))) == pytest.approx([1e-6])
+
+
+def test_the_test_is_named_and_that_of_the_sites_is_their_own():
+    result = with_columns(study(), "sites", test="empirical_null")
+    assert drawn(result).get_ylabel().endswith("p (moderated t-test)")
+    assert drawn(result, sites=True).get_ylabel().endswith("p (empirical null, without replicates)")
 
 
 def test_chosen_labels_by_gene_accession_or_site():

@@ -7,6 +7,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.kinetics.turnover import Turnover
+from tppquant.report.row_names import sites_called
 from tppquant.results.columns import channel_column
 from tppquant.rollup.reasons import Reason
 from tppquant.status import Status
@@ -26,7 +27,11 @@ def chosen_measurement(
     """Of those that fit: one of the ion that counts in the most runs, so that a name means one ion in each run."""
     table, ions = result.measurements, result.peptide_matrix
     named = _named_rows(ions, result.protein_matrix, name)[table["ion"]] if isinstance(name, str) else None
-    rows, reasons = _fitting_rows(result, table, name, named, run, sample, charge), result.measurement_reasons
+    reasons = result.measurement_reasons
+    if named is not None and not named.any() and result.site_of_ion is not None and result.site_reasons is not None:
+        named = np.isin(result.site_of_ion, sites_called(result.site_matrix, str(name)))[table["ion"]]
+        reasons = result.site_reasons
+    rows = _fitting_rows(result, table, name, named, run, sample, charge)
     ion, counting = table["ion"][rows], counting_runs(result, reasons)
     of_ion = ion, -ion_heights(result)[ion], -counting[ion], ~table["used"][rows]
     of_row = -np.nan_to_num(table["quality"][rows]), table["source"][rows] == "transferred", reasons[rows] > 0
@@ -54,7 +59,8 @@ def _fitting_rows(
     rows = np.flatnonzero(np.arange(len(table["run"])) == name if named is None else named)
     words = f"row {name}" if named is None else name
     if not len(rows):
-        raise TppquantError(f"{result.design}: there is no {'peptide, gene or protein ' * (words == name)}{words}.")
+        kinds = "peptide, gene, protein or site " if getattr(result, "sites", None) else "peptide, gene or protein "
+        raise TppquantError(f"{result.design}: there is no {kinds * (words == name)}{words}.")
     runs_of = dict(zip(result.samples["sample"], (f";{runs};" for runs in result.samples["runs"]), strict=True))
     there, asked = np.ones(len(rows), bool), ""
     if charge is not None:

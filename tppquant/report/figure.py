@@ -9,6 +9,7 @@ from tppquant.engine.drawings import Evidence
 from tppquant.errors import TppquantError
 from tppquant.kinetics.turnover import Turnover
 from tppquant.report.chosen_rows import chosen_measurement, chosen_point, measurement_title, point_title
+from tppquant.report.row_names import sites_called
 from tppquant.report.traces import COLOURS, Traces, cell_shades, channel_colours, channel_mz, evidence_of_psms, traces
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS, channel_column, ratio_columns
 from tppquant.results.proteins import Quantification
@@ -42,6 +43,7 @@ def plot_evidence(
         search are read again, so they must be where and as they were.
     peptide
         A sequence, with or without its modifications, to draw its best PSM; or a row of ``result.psms``.
+        A site, as in ``"AKT1 S473"``, draws the best of what counts for it.
         In a study also a gene or a protein, to draw its best peptide; and a row is one of ``result.measurements``
         or ``result.points``.
     run, sample
@@ -99,6 +101,10 @@ def _psm_with_evidence(result: Quantification, peptide: str | int, run: str | No
     if isinstance(peptide, str):
         exact = psms["modified_peptide"] == peptide
         name, wanted = f"peptide {peptide}", exact if exact.any() else psms["peptide"] == peptide
+        if not wanted.any() and result.site_psms and (sites := sites_called(result.sites, peptide)):
+            own = np.isin(result.site_psms.site, sites)
+            counting = own & result.site_psms.counts
+            name, wanted[result.site_psms.psm[counting if counting.any() else own]] = f"site {peptide}", True
     else:
         name, wanted = f"PSM row {peptide}", np.arange(len(psms["charge"])) == peptide
     if run is not None:

@@ -36,8 +36,8 @@ _SHARED_SCRIPTS = (
 )
 _RUN_SCRIPTS = ("measures", "overview", "proteins", "peptides", "psms", "sites", "rejections", "run")
 _STUDY_SCRIPTS = (
-    *("contrasts", "labels", "volcano", "heat_map", "profile", "agreement", "alignment", "sites", "study_sites"),
-    *("ions", "measurements", "rejections", "study"),
+    *("calls", "contrasts", "labels", "volcano", "heat_map", "profile", "agreement", "alignment", "sites"),
+    *("study_sites", "ions", "measurements", "rejections", "study"),
 )
 # For each template, in the order in which they run. They share one scope.
 SCRIPTS = {

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tppquant.report.calls import name_of_test
 from tppquant.results.columns import MAIN_PAIR, channel_column, ratio_columns
 from tppquant.results.proteins import Quantification
 from tppquant.study.comparison import Comparison
@@ -63,7 +64,7 @@ def _contrast_view(sites: Table) -> dict[str, Any]:
     }
     for part in ("own", "relative"):
         view[part] |= {name: sites[f"{_PARTS[part]}{name}_value"] for name in ("p", "q")}
-    return {"status": sites["status"], **view}
+    return {"status": sites["status"], "test_name": name_of_test(sites), **view}
 
 
 def _estimate(*log2: np.ndarray) -> Table:

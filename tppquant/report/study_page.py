@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tppquant.report.calls import TEST_NAMES, beyond_but_not_significant
 from tppquant.report.evidence_blocks import LAYOUT, PackedEvidence
 from tppquant.report.methods import study_methods
 from tppquant.report.packing import pack
@@ -17,6 +18,7 @@ from tppquant.study.alignment import Alignment
 from tppquant.study.comparison import HIT_FOLD, Comparison, count_any_changes, count_calls
 from tppquant.study.contrasts import Contrast
 from tppquant.study.mixture_ratios import Series, replicate_series
+from tppquant.table import Table, rows_of
 from tppquant.wording import SIGNIFICANT_Q, counted
 
 MAX_ANCHORS = 4000  # drawn for each run
@@ -130,6 +132,7 @@ def _contrast(result: Comparison, contrast: Contrast, protein_row: dict[str, int
     return {
         **contrast._asdict(),
         "name": contrast.name,
+        "test_name": TEST_NAMES[contrast.test],
         "conditions": conditions,
         "protein": np.array([protein_row[name] for name in proteins["protein"][rows]], np.int64),
         **{column: proteins[column][rows] for column in _CONTRAST_COLUMNS},
@@ -156,22 +159,18 @@ def _tiles(result: Comparison) -> list[Tile]:
         Tile("Peptide ions", f"{len(result.peptide_matrix['peptide']):,}", "over all runs"),
     ]
     for contrast in result.contrasts:
-        rows = result.proteins["contrast"] == contrast.name
         up, down = count_calls(result.proteins, contrast)
         value = "not tested" if contrast.test == "none" else f"{up:,} up, {down:,} down"
-        quantified = np.isfinite(result.proteins["log2_fold_change"][rows])
-        detail = f"of {quantified.sum():,} quantified"
-        if bounded := np.isfinite(result.proteins["p_value"][rows][~quantified]).sum():
-            detail += f" and {bounded:,} with a bound"
+        detail = _tile_detail(result.proteins, contrast)
         tiles.append(Tile(f"{contrast.name} at q < {SIGNIFICANT_Q}", value, detail))
         if has_sites(result) and result.sites is not None and np.isfinite(result.sites["q_value"]).any():
-            detail = "of its sites"
+            detail = _tile_detail(result.sites, contrast)
             if (offset := result.enriched_log2_offsets.get(contrast.name)) is not None:
                 kept = "kept" if result.study_settings.keep_offset else "removed"
-                detail = f"an offset of {offset:+z.2f} log2 to the proteome was {kept}"
+                detail += f"; an offset of {offset:+z.2f} log2 to the proteome was {kept}"
             tiles.append(
                 Tile(
-                    f"Sites in {contrast.name}",
+                    f"Sites in {contrast.name} at q < {SIGNIFICANT_Q}",
                     "{:,} up, {:,} down".format(*count_calls(result.sites, contrast)),
                     detail,
                 )
@@ -179,6 +178,19 @@ def _tiles(result: Comparison) -> list[Tile]:
     if result.contrasts and (changed := count_any_changes(result.proteins, result.contrasts[0])) is not None:
         tiles.append(Tile(f"Any change at q < {SIGNIFICANT_Q}", f"{changed:,}", "proteins, over all conditions"))
     return tiles
+
+
+def _tile_detail(table: Table, contrast: Contrast) -> str:
+    rows = rows_of(table, table["contrast"] == contrast.name)
+    quantified = np.isfinite(rows["log2_fold_change"])
+    detail = f"of {quantified.sum():,} quantified"
+    if bounded := np.isfinite(rows["p_value"][~quantified]).sum():
+        detail += f" and {bounded:,} with a bound"
+    beyond = beyond_but_not_significant(rows, HIT_FOLD, SIGNIFICANT_Q)
+    ways = {"up": (beyond > 0).sum(), "down": (beyond < 0).sum()}
+    if more := " and ".join(f"{count:,} {way}" for way, count in ways.items() if count):
+        detail += f"; also {more} beyond {HIT_FOLD}-fold, but with q ≥ {SIGNIFICANT_Q}"
+    return detail
 
 
 def correlations(log2: np.ndarray, series: list[Series]) -> np.ndarray:

@@ -1,16 +1,17 @@
 """A contrast's volcano plot on matplotlib axes, to be put into a paper."""
 
-import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tppquant.errors import TppquantError
+from tppquant.report.calls import beyond_but_not_significant, log2_interval, name_of_test, threshold_p
+from tppquant.report.row_names import as_called, names_of, site_text
 from tppquant.report.traces import COLOURS
-from tppquant.study.comparison import Comparison
+from tppquant.study.comparison import HIT_FOLD, Comparison
 from tppquant.study.contrasts import Contrast
 from tppquant.table import Table, rows_of
 from tppquant.wording import SIGNIFICANT_Q, first_few
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 TOP = 10
 _AS_TYPED: dict = {"parse_math": False, "usetex": False}  # a name may hold $ or _
 _LONGEST_LABEL, _SHOWN = 24, 5
+_LEAST_HOLLOW_AREA = 14  # in square points; a smaller ring looks filled
 _LETTER_WIDTH = 0.52  # of the font's size, on average
 _SIDE_ROOM, _ROOM_UNDER_LEGEND, _MOST_FOR_LEGEND = 1.2, 0.08, 0.45  # of the reach, and shares of the height
 
@@ -33,6 +35,8 @@ class _Points(NamedTuple):
     bound: np.ndarray  # bool, as is the next
     significant: np.ndarray
     direction: np.ndarray  # -1 or 1 if it passes all thresholds, or else 0
+    beyond: np.ndarray  # -1 or 1 if it is not significant, but its interval or bound is beyond the fold; or else 0
+    threshold_y: float  # which parts the significant points from the rest; NaN if there is none
 
 
 def plot_volcano(
@@ -59,11 +63,14 @@ def plot_volcano(
     labels
         The genes or accessions to label. A site is named as in ``"AKT1 S473"``; a protein stands for all its sites.
     top
-        How many of the significant ones to label too, by their p-values. By default 10, or none if there are `labels`.
+        How many of the significant ones to label too, by their p-values; and as many of the hollow ones, by their size.
+        By default 10, or none if there are `labels`.
     sites
         Draw the modified sites instead of the proteins.
     max_q, min_fold_change
         A point is coloured if its q-value is under the first, and it changes at least so many-fold either way.
+        It is hollow if its q-value does not pass, but its whole interval or its bound is beyond that fold, or beyond
+        fourfold if there is none.
     axes
         By default, those of a new figure.
 
@@ -88,16 +95,19 @@ def plot_volcano(
     points = _points(result, chosen, sites, max_q, min_fold_change)
     wanted = [labels] if isinstance(labels, str) else list(labels)
     best = _by_p_value(points, np.flatnonzero(points.direction))
+    hollow = np.flatnonzero(points.beyond)
+    largest = hollow[np.argsort(-np.abs(points.x[hollow]), kind="stable")].tolist()
     count = TOP * (not wanted) if top is None else int(top)
-    rows = list(dict.fromkeys([*_named_rows(result, chosen, points, wanted, noun), *best[:count]]))
+    rows = list(dict.fromkeys([*_named_rows(result, chosen, points, wanted, noun), *best[:count], *largest[:count]]))
     axes = _new_axes() if axes is None else axes
     if not hasattr(axes, "scatter"):
         raise TppquantError(f"plot_volcano draws on one matplotlib Axes, not on a {type(axes).__name__}.")
 
     from tppquant.report.point_labels import PointLabels
 
-    handles = [*_draw_points(axes, points, chosen), *_draw_thresholds(axes, points, max_q, min_fold_change)]
-    _draw_titles(axes, chosen, noun)
+    handles = _draw_points(axes, points, chosen, f"beyond {_hit_fold(min_fold_change):g}-fold, but q ≥ {max_q:g}")
+    handles += _draw_thresholds(axes, points, max_q, min_fold_change)
+    _draw_titles(axes, chosen, noun, name_of_test(points.table))
     legend_share = _draw_legend(axes, handles)
     reach = max(1, np.nanmax(np.abs(points.x)), np.log2(min_fold_change))
     taken = min(legend_share + _ROOM_UNDER_LEGEND, _MOST_FOR_LEGEND)
@@ -109,10 +119,14 @@ def plot_volcano(
     return axes
 
 
+def _hit_fold(min_fold_change: float) -> float:
+    return min_fold_change if min_fold_change > 1 else HIT_FOLD
+
+
 def _along_threshold(points: _Points, reach: float) -> np.ndarray:
     """Places on the dashed line, which would strike a label through."""
     x = np.linspace(-_SIDE_ROOM * reach, _SIDE_ROOM * reach, 150 * points.significant.any())
-    return np.column_stack([x, np.full(len(x), points.y[points.significant].min(initial=np.inf))])
+    return np.column_stack([x, np.full(len(x), points.threshold_y)])
 
 
 def _contrast(result: Comparison, given: str | Contrast | None) -> Contrast:
@@ -129,7 +143,7 @@ def _points(result: Comparison, contrast: Contrast, sites: bool, max_q: float, m
     if table is None:
         raise TppquantError(f"{result.design}: the study has no sites; compare it with a FASTA file.")
     table = rows_of(table, table["contrast"] == contrast.name)
-    low, high = (table["log2_" * sites + end] for end in ("ci_low", "ci_high"))
+    low, high = log2_interval(table)
     absent = np.isin(table["status"], ("only_in_numerator", "only_in_denominator"))
     bound = absent & ((low > 0) | (high < 0))
     x = np.where(bound, np.where(low > 0, low, high), table["log2_fold_change"])
@@ -142,7 +156,9 @@ def _points(result: Comparison, contrast: Contrast, sites: bool, max_q: float, m
     significant = drawn & (table["q_value"] < max_q)
     direction = np.where(significant & (np.abs(x) >= np.log2(min_fold_change)), np.sign(x), 0)
     x, y = np.where(drawn, [x, -np.log10(p_value)], np.nan)
-    return _Points(table, x, y, bound & drawn, significant, direction)
+    beyond = drawn * beyond_but_not_significant(table, _hit_fold(min_fold_change), max_q)
+    threshold_y = -np.log10(threshold_p(table["p_value"], table["q_value"], max_q))
+    return _Points(table, x, y, bound & drawn, significant, direction, beyond, threshold_y)
 
 
 def _by_p_value(points: _Points, rows: np.ndarray) -> list[int]:
@@ -153,10 +169,10 @@ def _by_p_value(points: _Points, rows: np.ndarray) -> list[int]:
 def _named_rows(result: Comparison, contrast: Contrast, points: _Points, names: list[str], noun: str) -> list[int]:
     rows, unknown, undrawn, rows_by_name = [], [], [], defaultdict(list)
     for row in range(len(points.x) if names else 0):
-        for name in _names_of(points.table, row):
+        for name in names_of(points.table, row):
             rows_by_name[name].append(row)
     for name in names:
-        found = np.array(rows_by_name.get(str(name).strip().casefold(), []), np.int64)
+        found = np.array(rows_by_name.get(as_called(name), []), np.int64)
         rows += _by_p_value(points, found[np.isfinite(points.x[found])])
         if not len(found):
             unknown.append(repr(name))
@@ -172,25 +188,10 @@ def _named_rows(result: Comparison, contrast: Contrast, points: _Points, names: 
     return rows
 
 
-def _names_of(table: Table, row: int) -> set[str]:
-    """All that a user may call a row, without letter case: a gene, a protein, or a part such as its accession."""
-    listed = ";".join(table[column][row] for column in ("gene", "protein", "indistinguishable") if column in table)
-    names = {table["protein"][row], *listed.split(";"), *re.split("[;|]", listed)} - {"", "sp", "tr"}
-    if "position" in table:
-        names |= {name + mark + _site(table, row) for name in names for mark in " _-"}
-    return {name.casefold() for name in names}
-
-
-def _site(table: Table, row: int) -> str:
-    """Such as S473, or T202+Y204."""
-    places = zip(table["residue"][row].split(";"), str(table["position"][row]).split(";"), strict=True)
-    return "+".join(residue + position for residue, position in places)
-
-
 def _label(table: Table, row: int) -> str:
     fields = table["protein"][row].split("|")
     name = (table["gene"][row] if "gene" in table else "") or fields[len(fields) > 2]
-    return f"{_shortened(name)} {_site(table, row)}" if "position" in table else _shortened(name)
+    return f"{_shortened(name)} {site_text(table, row)}" if "position" in table else _shortened(name)
 
 
 def _shortened(name: str) -> str:
@@ -206,7 +207,7 @@ def _new_axes() -> "Axes":
     return pyplot.subplots(figsize=(5.5, 5), layout="constrained")[1]
 
 
-def _draw_titles(axes: "Axes", contrast: Contrast, noun: str) -> None:
+def _draw_titles(axes: "Axes", contrast: Contrast, noun: str, test: str) -> None:
     def wrapped(text: str, font_points: float) -> str:
         width_points = axes.bbox.width * 72 / axes.figure.dpi
         return textwrap.fill(text, max(round(width_points / (_LETTER_WIDTH * font_points)), _LONGEST_LABEL))
@@ -215,7 +216,7 @@ def _draw_titles(axes: "Axes", contrast: Contrast, noun: str) -> None:
     axes.set_title(wrapped(title, axes.title.get_fontproperties().get_size_in_points()), **_AS_TYPED)
     font_points = axes.xaxis.label.get_fontproperties().get_size_in_points()
     axes.set_xlabel(wrapped(f"log2 fold change, {contrast.name}", font_points), **_AS_TYPED)
-    axes.set_ylabel("\N{MINUS SIGN}log10 p")
+    axes.set_ylabel(f"\N{MINUS SIGN}log10 p ({test})")
 
 
 def _draw_legend(axes: "Axes", handles: "list[Artist]") -> float:
@@ -233,7 +234,7 @@ def _draw_legend(axes: "Axes", handles: "list[Artist]") -> float:
     return box.height / axes.bbox.height
 
 
-def _draw_points(axes: "Axes", points: _Points, contrast: Contrast) -> "list[Artist]":
+def _draw_points(axes: "Axes", points: _Points, contrast: Contrast, hollow_words: str) -> "list[Artist]":
     """Returns what the legend is to show."""
     from matplotlib.lines import Line2D
 
@@ -245,21 +246,30 @@ def _draw_points(axes: "Axes", points: _Points, contrast: Contrast) -> "list[Art
         (-1, COLOURS["light"], f"lower in {_shortened(contrast.numerator)}"),
         (0, COLOURS["neutral"], rest),
     ):
-        own = drawn & (points.direction == direction)
+        own = drawn & (points.direction == direction) & (points.beyond == 0)
         look: dict = {"color": colour, "alpha": 0.9 if direction else 0.55, "zorder": 2 + abs(direction) / 2}
-        for marker, rows in (
-            ("o", ~points.bound),
-            (">", points.bound & (points.x > 0)),
-            ("<", points.bound & (points.x < 0)),
-        ):
-            if (rows := rows & own).any():
-                size = area * (1 if marker == "o" else 2)
-                axes.scatter(points.x[rows], points.y[rows], size, marker=marker, linewidths=0, **look)
+        _scatter(axes, points, own, area, linewidths=0, **look)
         handles.append(Line2D([], [], ls="", marker="o", ms=4, mew=0, label=f"{words} ({own.sum():,})", **look))
+    for direction, colour, way in ((1, COLOURS["heavy"], "higher"), (-1, COLOURS["light"], "lower")):
+        if (own := points.beyond == direction).any():
+            look = {"facecolors": "white", "edgecolors": colour, "linewidths": 1, "zorder": 2.5}
+            _scatter(axes, points, own, max(area, _LEAST_HOLLOW_AREA), **look)
+            words = f"{way}: interval {hollow_words} ({own.sum():,})"
+            handles.append(Line2D([], [], ls="", marker="o", ms=4, mew=1, mfc="white", color=colour, label=words))
     if points.bound.any():
         words = "bound: absent in one condition"
         handles.append(Line2D([], [], ls="", marker=">", ms=5, mew=0, color=COLOURS["muted"], label=words))
     return handles
+
+
+def _scatter(axes: "Axes", points: _Points, own: np.ndarray, area: float, **look: Any) -> None:
+    for marker, rows in (
+        ("o", ~points.bound),
+        (">", points.bound & (points.x > 0)),
+        ("<", points.bound & (points.x < 0)),
+    ):
+        if (rows := rows & own).any():
+            axes.scatter(points.x[rows], points.y[rows], area * (1 if marker == "o" else 2), marker=marker, **look)
 
 
 def _draw_thresholds(axes: "Axes", points: _Points, max_q: float, min_fold_change: float) -> "list[Artist]":
@@ -270,7 +280,7 @@ def _draw_thresholds(axes: "Axes", points: _Points, max_q: float, min_fold_chang
     highest = np.nanmax(points.y)
     handles: list[Artist] = [Line2D([], [], ls="", label=f"none has q < {max_q:g}")]
     if points.significant.any():
-        handles = [axes.axhline(points.y[points.significant].min(), ls="--", label=f"q < {max_q:g}", **rule)]
+        handles = [axes.axhline(points.threshold_y, ls="--", label=f"q < {max_q:g} (Benjamini-Hochberg)", **rule)]
     axes.plot([0, 0], [0, highest], color=COLOURS["grid"], linewidth=0.8, zorder=0.9)
     if min_fold_change > 1:
         for x in (-np.log2(min_fold_change), np.log2(min_fold_change)):  # they end under the legend

@@ -4,11 +4,6 @@ const { proteins, samples, ions } = data;
 const ionsOfProtein = rowsByGroup(ions.owners.protein, proteins.protein.length).map((links) =>
   links.map((link) => ions.owners.ion[link]),
 );
-const TESTS = {
-  moderated_t: "moderated t-test",
-  empirical_null: "empirical null, without replicates",
-  none: "not tested",
-};
 
 let contrast = data.contrasts[0];
 let openRow;
@@ -22,6 +17,7 @@ function boundOf(row) {
   return contrast.ci_low[row] > 0 ? contrast.ci_low[row] : contrast.ci_high[row] < 0 ? contrast.ci_high[row] : NaN;
 }
 
+const proteinTests = () => ({ low: contrast.ci_low, high: contrast.ci_high, p: contrast.p_value, q: contrast.q_value });
 const hasBound = (row) => Number.isFinite(boundOf(row));
 const changeOrBound = (row) => (hasChange(row) ? changeOf(row) : boundOf(row));
 const directionOf = (row) => (contrast.q_value[row] < data.significant ? Math.sign(changeOrBound(row)) : 0);
@@ -61,6 +57,7 @@ function statusFlag(status) {
 
 function contrastTable() {
   const tested = contrast.test !== "none";
+  const [tests, order] = [proteinTests(), hitsFirst(proteinTests())];
   const replicates = (row) => [contrast.numerator_replicates[row], contrast.denominator_replicates[row]];
   const filters = [
     { name: "all", keeps: () => true },
@@ -78,7 +75,7 @@ function contrastTable() {
   return new DataTable("protein-table", {
     noun: "protein",
     about: contrast.name,
-    rows: range(contrast.protein.length),
+    rows: order ?? range(contrast.protein.length),
     columns: [
       proteinColumn(proteins, proteinOf),
       {
@@ -106,6 +103,7 @@ function contrastTable() {
       },
       flagColumn((row) => [
         whyNoChange(row),
+        beyondFlag(tests, row),
         contrast.contaminant[row] &&
           contrast.status[row] !== "contaminant" && ["contaminant", "The database lists it as a common contaminant."],
         contrast.peptides[row] === 1 && ["one peptide", "No other peptide confirms this value."],
@@ -113,7 +111,7 @@ function contrastTable() {
     ],
     search: proteinSearch(proteins, proteinOf, sequences),
     filters: filters.filter(Boolean),
-    sortBy: tested ? "q" : "Peptides",
+    sortBy: order ? undefined : tested ? "q" : "Peptides",
     descending: !tested,
     pageSize: proteins.description.some(Boolean) ? 10 : 14,
     open: visitRow,
@@ -129,8 +127,8 @@ function showProteinVolcano() {
     table: tables.proteins,
     log2: changeOrBound,
     isBound: hasBound,
-    p: contrast.p_value,
-    q: contrast.q_value,
+    tests: proteinTests(),
+    testName: contrast.test_name,
     label: (row) => shortName(proteins, contrast.protein[row]),
     names: (row) => namesOf(proteins, contrast.protein[row]),
     describe: describeChange,

@@ -5,10 +5,13 @@ const accessionOf = (protein) => /^(?:sp|tr)\|([^|]+)/.exec(protein)?.[1] ?? pro
 const shortName = (table, row) => table.gene[row] || accessionOf(table.protein[row]);
 const fullName = (table, row) => (table.gene[row] ? `${table.gene[row]} (${table.protein[row]})` : table.protein[row]);
 
-/** The whole names that it answers to, in lower case. */
+/** Without letter case and accents, so that "muller" finds "Müller". */
+const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+
+/** The whole names that it answers to, folded. */
 function namesOf(table, row) {
   const protein = table.protein[row];
-  return [protein, ...protein.split("|").slice(1), ...table.gene[row].split(";")].map((name) => name.toLowerCase());
+  return [protein, ...protein.split("|").slice(1), ...table.gene[row].split(";")].map(folded);
 }
 
 /** A modified peptide is found with its masses and without them. */
@@ -38,10 +41,11 @@ function proteinColumn(table, rowOf = (row) => row) {
 const describedAs = (table, row) => (table.description[row] ? `${table.description[row]} · ` : "");
 const starred = (modified) => modified.replace(/\[[^\]]*\]/g, "*");
 
-/** The row of a protein or, for an address that a person typed, of a gene or an accession. -1 if there is none. */
-function proteinNamed(table, name) {
+/**
+ * The row of a protein or, for an address that a person typed, of a gene or an accession. -1 if there is none.
+ * Of several, it is the first in `order`, as for a search.
+ */
+function proteinNamed(table, name, order = range(table.protein.length)) {
   const exact = table.protein.indexOf(name);
-  return exact >= 0 || !name
-    ? exact
-    : table.protein.findIndex((_, row) => namesOf(table, row).includes(name.toLowerCase()));
+  return exact >= 0 || !name ? exact : (order.find((row) => namesOf(table, row).includes(folded(name))) ?? -1);
 }

@@ -7,7 +7,7 @@ function changeSummary(row) {
   const others = same ? ` Indistinguishable from ${shortened(same.replaceAll(";", ", "), 300)}.` : "";
   const interval = intervalText(row) && `, 95% interval ${intervalText(row)}`;
   const [p, q] = [contrast.p_value[row], contrast.q_value[row]];
-  const test = q >= 0 ? `, p ${probability(p)}, q ${probability(q)} (${TESTS[contrast.test]})` : "";
+  const test = q >= 0 ? `, p ${probability(p)}, q ${probability(q)} (${contrast.test_name})` : "";
   if (hasBound(row)) {
     const bound = html(
       "b",

@@ -4,7 +4,7 @@ const membersOfProtein = rowsByGroup(members.protein, proteins.protein.length);
 const membersOfPeptide = rowsByGroup(members.peptide, peptides.peptide.length);
 
 const isTested = () => measure.isFirst && proteins.q_value.some(Number.isFinite);
-const isChanged = (row) => measure.isFirst && proteins.q_value[row] < SIGNIFICANT;
+const isChanged = (row) => measure.isFirst && !data.why_no_test && proteins.q_value[row] < SIGNIFICANT;
 
 function proteinFlags(row) {
   const outliers = measure.isFirst && proteins.outliers[row];
@@ -30,12 +30,13 @@ function proteinTable() {
     ofTargets(hasDecoys ? "all but decoys" : "all", () => true),
     ofTargets("quantified", hasValue(proteins)),
     ofTargets("two or more peptides", (row) => hasValue(proteins)(row) && proteins.peptides[row] > 1),
-    isTested() && ofTargets(`q < ${SIGNIFICANT}`, isChanged),
+    isTested() && !data.why_no_test && ofTargets(`q < ${SIGNIFICANT}`, isChanged),
     ofTargets("not quantified", (row) => !hasValue(proteins)(row)),
     hasDecoys && { name: "decoys", keeps: (row) => proteins.decoy[row] },
   ];
   const q =
     "Whether it stands out from this mixture's other proteins, as a false discovery rate. Assumes that most did not change.";
+  const withoutQ = { ...numberColumn("q", proteins.q_value, () => "n/a", data.why_no_test), key: () => NaN };
   // Of proteins with as many peptides, those with a value come first.
   const rows = range(proteins.protein.length).sort((a, b) => hasValue(proteins)(b) - hasValue(proteins)(a));
   const normalised = measure.normalised?.some(Number.isFinite);
@@ -59,7 +60,7 @@ function proteinTable() {
         },
       },
       proteins.standards && numberColumn("Standards", proteins.standards, whole, "Spiked peptides that it rests on"),
-      isTested() && numberColumn("q", proteins.q_value, probability, q),
+      isTested() && (data.why_no_test ? withoutQ : numberColumn("q", proteins.q_value, probability, q)),
       numberColumn("Peptides", proteins.peptides, whole, "Those that count towards the protein"),
       flagColumn(proteinFlags),
     ],

@@ -100,7 +100,7 @@ async function showPlace(names) {
   tables.psms = allPsmTable();
   showProteinPlot();
 
-  const protein = rowNamed("protein", names.protein, proteinNamed(proteins, names.protein));
+  const protein = rowNamed("protein", names.protein, proteinNamed(proteins, names.protein, tables.proteins.sorted));
   const ofProtein = (membersOfProtein[protein] ?? []).map((member) => members.peptide[member]);
   const isNamed = (row) => peptides.modified_peptide[row] === names.peptide;
   const peptide = rowNamed(

@@ -33,8 +33,9 @@ let showsRelative = false;
 
 /**
  * Opens the `site`, or else the first. `style` is {view, name, about, text(log2), saved(log2), axis(log2s), noChange,
- * flag(status), leads(row)}, and may have more `filters`, the plot's `height`, and the calls `searched()` and `opened()`. `view` is one of
- * `sites.views`, and `leads` gives the [text, action] of the ways from a site to what it rests on.
+ * flag(status), leads(row)}, and may have more `filters`, the table's `order`, the plot's `height`, and the calls
+ * `moreFlags(row)`, `searched()` and `opened()`. `view` is one of `sites.views`, and `leads` gives the [text, action] of
+ * the ways from a site to what it rests on.
  */
 function showSites(site, style) {
   siteStyle = style;
@@ -88,12 +89,13 @@ function siteFlags(row) {
   const status = siteStyle.view.status[row];
   return [
     status !== "quantified" && siteStyle.flag(status),
+    ...(siteStyle.moreFlags?.(row) ?? []),
     new Set(positionsOf(row)).size > 1 && ["combination", "The value is that of all these sites together."],
     sites.proteins[row].includes(";") && ["shared", "It also lies in another protein."],
   ];
 }
 
-function siteTable({ view, name, about, filters: ownFilters = [], searched }) {
+function siteTable({ view, name, about, filters: ownFilters = [], order, searched }) {
   const measured = (row) => Number.isFinite(view.own.value[row]);
   const filters = [
     { name: "all", keeps: () => true },
@@ -116,7 +118,7 @@ function siteTable({ view, name, about, filters: ownFilters = [], searched }) {
   return new DataTable("site-table", {
     noun: "site",
     about,
-    rows: range(sites.protein.length),
+    rows: order ?? range(sites.protein.length),
     columns: [
       {
         title: "Site",
@@ -135,7 +137,7 @@ function siteTable({ view, name, about, filters: ownFilters = [], searched }) {
     search: { prompt: "Search genes, proteins, sites, modifications and sequences", text, names, changed: searched },
     filters: filters.filter(Boolean),
     pageSize: 10,
-    sortBy: "q",
+    sortBy: order ? undefined : "q",
     open: visitSite,
   });
 }
@@ -169,8 +171,9 @@ function chooseSite(row) {
 
 /** Keeps the sites in step with a protein that was opened elsewhere on the page. */
 function followProtein(name) {
-  const row = sites && siteList && sites.protein[openSite] !== name ? sites.protein.indexOf(name) : -1;
-  if (row >= 0) chooseSite(row);
+  if (!siteList || sites.protein[openSite] === name) return;
+  const row = siteList.sorted.find((each) => sites.protein[each] === name);
+  if (row !== undefined) chooseSite(row);
 }
 
 function showSequence(chosenSite) {

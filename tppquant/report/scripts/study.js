@@ -84,15 +84,17 @@ async function showPlace(names) {
   refill(byId("contrast-choice"), [contrasts.length > 1 && choice]);
   byId("contrast-name").textContent = `in ${contrast.name}`;
 
-  const protein = rowNamed("protein", names.protein, proteinNamed(proteins, names.protein));
-  const site = siteNamed(names.site);
   tables.proteins = contrastTable();
+  const order = tables.proteins.sorted.map((row) => contrast.protein[row]);
+  const protein = rowNamed("protein", names.protein, proteinNamed(proteins, names.protein, order));
+  const site = siteNamed(names.site);
   openRow =
     protein === undefined ? (tables.proteins.shown[0] ?? tables.proteins.sorted[0]) : contrast.protein.indexOf(protein);
   showProteinVolcano();
   showDistribution();
   showChangeAgainstIntensity();
   if (sites) showStudySites(site, index);
+  if (protein !== undefined && site === undefined) followProtein(nameOf(openRow));
   tables.proteins.mark(openRow);
   showProfile(openRow);
   await choosePeptides(siteNamed(names.peptides_of), names);

@@ -24,6 +24,8 @@ function showStudySites(site, index) {
     noChange: 0,
     height: 425,
     flag: statusFlag,
+    moreFlags: (row) => [beyondFlag(own, row)],
+    order: hitsFirst(own),
     filters: [
       own.q.some(Number.isFinite) && { name: `q < ${data.significant}`, keeps: (row) => own.q[row] < data.significant },
       {
@@ -47,8 +49,8 @@ function showStudySites(site, index) {
     table: siteList,
     log2: (row) => leastChange(own, row),
     isBound: (row) => !Number.isFinite(own.value[row]),
-    p: own.p,
-    q: own.q,
+    tests: own,
+    testName: view.test_name,
     label: shortSiteName,
     names: (row) => namesOf(sites, row).flatMap((name) => [name, `${name} ${residuesOf(row).toLowerCase()}`]),
     describe: (row) => `${shortSiteName(row)}: log2 ${estimateText(own, row)}, q ${probability(own.q[row])}`,

@@ -120,7 +120,7 @@ class DataTable {
   }
 
   words() {
-    return (this.input?.value ?? "").toLowerCase().split(/\s+/).filter(Boolean);
+    return folded(this.input?.value ?? "").split(/\s+/).filter(Boolean);
   }
 
   /** The rows that the search finds. Those that it names come first: MAPK1 before MAPK14, and ALK before TALK. */
@@ -144,7 +144,7 @@ class DataTable {
   }
 
   searchText(row) {
-    if (!this.searchTexts.has(row)) this.searchTexts.set(row, this.search.text(row).toLowerCase());
+    if (!this.searchTexts.has(row)) this.searchTexts.set(row, folded(this.search.text(row)));
     return this.searchTexts.get(row);
   }
 
@@ -213,9 +213,9 @@ class DataTable {
     this.save(this.shown, [this.filter !== this.filters?.[0] && this.filter.name, searched]);
   }
 
-  /** `how` holds the texts that say how the rows were chosen. */
-  save(rows, how) {
-    const fields = this.columns.flatMap(({ title, kind, text, key, saved }) =>
+  /** `how` holds the texts that say how the rows were chosen, and `further` more columns, as `saved` does. */
+  save(rows, how, further = {}) {
+    const fields = [...this.columns, { saved: further }].flatMap(({ title, kind, text, key, saved }) =>
       Object.entries(saved ?? { [title.replaceAll("\n", " ")]: kind === "number" ? key : text }),
     );
     const lines = rows.map((row) => fields.map(([, value]) => value(row)));
