@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 from pyteomics.mztab import MzTab
 from yardstick import score_study
+from yardstick.other_formats import plain_row, read_psms, write_rows
 
 import tppquant
-from tests.support.simulated import small_study
+from tests.support.simulated import QUICK, phospho_study, small_study
 
 _LOAD = "import sys, pyopenms; pyopenms.MzTabFile().store(sys.argv[2], pyopenms.MzTabFile().load(sys.argv[1]))"
 
@@ -84,3 +85,20 @@ def test_names_stay_text_in_every_export(study, tmp_path):
         assert not [cell for row in rows for cell in row if re.match(r'[=@]|-5["\']', cell)], path.name
     if find_spec("pyopenms"):
         subprocess.run([sys.executable, "-c", _LOAD, out / "results.mzTab", tmp_path / "again.mzTab"], check=True)
+
+
+def test_what_makes_a_site_is_not_exported_as_fixed_though_every_such_residue_of_a_table_has_it(tmp_path):
+    source = phospho_study()
+    rows = list(map(plain_row, read_psms(source / "forward.pep.xml")))
+    rows = [row for row in rows if not re.search(r"S(?!\[)", row["peptide"])]
+    write_rows(tmp_path / "forward.tsv", rows)
+    (tmp_path / "design.csv").write_text("file,condition,channel\nforward.tsv,a,light\nforward.tsv,b,heavy\n")
+    out, fasta = tmp_path / "out", source / "simulated.fasta"
+    sites = tppquant.compare(
+        tmp_path / "design.csv", out=out, fasta=fasta, spectra_dirs=[source], report=False, **QUICK
+    ).sites
+    assert ("S", "Phospho") in zip(sites["residue"], sites["modification"], strict=True)
+    sdrf, mztab = ((out / name).read_text() for name in ("results.sdrf.tsv", "results.mzTab"))
+    assert set(re.findall(r"NT=Phospho;[^\t]*TA=S;MT=(\w+)", sdrf)) == {"Variable"}
+    assert set(re.findall(r"(\w+)_mod\[\d+]\t.*Phospho", mztab)) == {"variable"}
+    assert "TA=C;MT=Fixed" in sdrf

@@ -28,6 +28,7 @@ from tppquant.identifications.rejections import joined_rows
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
+from tppquant.labels.modified_sites import modified_sites
 from tppquant.labels.stated import settings_for
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
@@ -43,6 +44,8 @@ from tppquant.study.comparison import SearchedModification
 from tppquant.study.design import Design, Layout, with_named_channels
 from tppquant.study.ions import Features, Ions, RunIons, gather_ions, reject_peptides, run_ions
 from tppquant.study.rejected import named_psms
+
+_USUALLY_FIXED = "CKn"
 
 
 class _Search(NamedTuple):
@@ -83,12 +86,15 @@ class Study:
 
     def take_tasks(self, layout: Layout) -> dict[int, Task]:
         """One for each run. The PSMs move into them, so that they are freed as the runs are measured."""
-        tasks = {}
+        # A finished run is found again from any working directory, so no path enters its fingerprint as it was typed.
+        tasks, typed = {}, self.work.standards
+        standards = typed and replace(typed, path=typed.path.absolute(), notes=())
         for number, run in enumerate(layout.runs):
-            labelled, files = self.searches[run.search].psms[run.spectra], fingerprint(run.search, run.spectra)
-            tasks[number] = Task(
-                run.name, run.spectra, labelled, self.work.settings, files=files, standards=self.work.standards
+            labelled, files = (
+                self.searches[run.search].psms[run.spectra],
+                fingerprint(run.search.absolute(), run.spectra),
             )
+            tasks[number] = Task(run.name, run.spectra, labelled, self.work.settings, files=files, standards=standards)
         for search in self.searches.values():
             search.stamp.check()
             search.psms.clear()
@@ -234,7 +240,7 @@ def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Pa
     spectra = {run.name: run.path.resolve() for run in runs}
     parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
     notes = [*labelled.notes, *notes, *remarks]
-    described = _modifications(psms), psms.protein_groups
+    described = _as_the_sites_have_them(_modifications(psms), labelled), psms.protein_groups
     return _Search(stamp, labelled.label, spectra, parts, *described, notes, applied, psms.decoy_marks), catalogue
 
 
@@ -256,6 +262,20 @@ def _of_named_runs(psms: Identifications, named_runs: set[str]) -> Identificatio
     if "" in named_runs or not named_runs <= set(names):  # a wrong name is reported with all that are there
         return psms
     return psms.of_searches([number for number, name in enumerate(names) if name in named_runs])
+
+
+def _as_the_sites_have_them(searched: list[SearchedModification], labelled: LabelledPsms) -> list[SearchedModification]:
+    """What makes a site is variable, although a table's reader takes it for fixed if every such residue has it."""
+    if all(each.variable or each.site in _USUALLY_FIXED for each in searched):
+        return searched
+    sites = modified_sites(replace(labelled, status=np.zeros_like(labelled.status)))  # whichever PSMs pass the filter
+    marked = {
+        (mark.name, f"n{sequence}c"[mark.position])
+        for sequence, marks in zip(labelled.psms.sequence, sites.marks, strict=True)
+        for mark in marks
+        if not mark.is_label
+    }
+    return list(dict.fromkeys(each._replace(variable=each.variable or each[:2] in marked) for each in searched))
 
 
 def _modifications(psms: Identifications) -> list[SearchedModification]:
