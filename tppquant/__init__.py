@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tppquant.pipeline.quantify import annotate_peptides as annotate_peptides
     from tppquant.pipeline.quantify import quantify as quantify
     from tppquant.pipeline.quantify import run as run
+    from tppquant.pipeline.reopen import reopen as reopen
     from tppquant.pipeline.targets import Targets as Targets
     from tppquant.pipeline.targets import choose_targets as choose_targets
     from tppquant.pipeline.turnover import turnover as turnover
@@ -52,6 +53,7 @@ _MODULES = {
     "annotate_proteins": "pipeline.proteins",
     "quantify": "pipeline.quantify",
     "run": "pipeline.quantify",
+    "reopen": "pipeline.reopen",
     "Targets": "pipeline.targets",
     "choose_targets": "pipeline.targets",
     "plot_evidence": "report.figure",

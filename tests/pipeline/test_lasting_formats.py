@@ -57,10 +57,12 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     study, names = small_study("study-label-swap"), {}
     design = (study / "design.tsv").read_text().replace("mix_", f"{study}/mix_").replace("treated", "drug")
     (tmp_path / "design.tsv").write_text(design)
-    ion = tppquant.compare(study / "design.tsv", **QUICK).measurements
+    ion = tppquant.compare("design.tsv", out="study", report=False, **QUICK).measurements
     ours = {"GAPDH": "S00000", "LISWYDNEFGYSNR": ion["peptide"][0], "reverse": ion["run"][0], "1234": "123"}
     ours["charge=2"] = f"charge={ion['charge'][0]}"
-    for example in re.findall(r"```python\n(.*?)```", page("python"), re.DOTALL):
+    ours |= {"AKT1": "S00001", "P04406": "S00002"}
+    for example in re.findall(r"```python\n(.*?)```", page("python") + page("exports"), re.DOTALL):
         example = re.sub("|".join(ours), lambda found: ours[found[0]], example)
         exec(example, names)
     assert len(names["first_proteins_peptides"]) and (tmp_path / "results" / "psms.tsv").exists()
+    assert (tmp_path / "volcano.pdf").exists() and not (tmp_path / "study" / "report.html").exists()

@@ -4,9 +4,9 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tppquant import __version__
 from tppquant.engine.measurement import RunResult
@@ -25,7 +25,34 @@ FORMAT_VERSION = 1
 Part = TypeVar("Part", StudySettings, TurnoverSettings)
 
 
-def write_settings(path: Path, result: Quantification) -> None:
+_COMMANDS = {"study_settings": "compare", "turnover_settings": "turnover", "pepxml": "run"}  # by a key of its own
+_FILES = ("design", "pepxml", "protxml", "fasta", "reject", "standards")
+
+
+class Given(NamedTuple):
+    """What a command was told that its result does not show. Its finished runs are found by the same."""
+
+    label: str | None  # None if it was left to the search
+    spectra_dirs: Sequence[Path]
+    max_evidence: int | None = 0
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        return {"given": self._asdict() | {"spectra_dirs": [str(each.absolute()) for each in self.spectra_dirs]}}
+
+
+class Recorded(NamedTuple):
+    """The call that wrote a settings file."""
+
+    command: str
+    files: dict[str, Path]  # those that it was given, by their keys
+    settings: Settings
+    spectra: list[Path]
+    spectra_dirs: list[Path]  # then those of `spectra`, which may have been found from the working directory
+    max_evidence: int | None
+
+
+def write_settings(path: Path, result: Quantification, given: Given | None = None) -> None:
     inputs = {
         "pepxml": str(result.pepxml.absolute()),
         "protxml": result.protxml and str(result.protxml.absolute()),
@@ -36,7 +63,7 @@ def write_settings(path: Path, result: Quantification) -> None:
         "filter": result.filter._asdict(),
         "settings": asdict(result.settings),
     }
-    inputs |= _standards(result)
+    inputs |= _standards(result) | (given.entry if given else {})
     _write(
         path, inputs | _outcome(result, result.runs) | {"label_checks": list(map(_label_check, result.label_checks))}
     )
@@ -53,17 +80,18 @@ def _label_check(check: LabelCheck) -> dict[str, Any]:
     return vars(check) | {"residues": {letter: share._asdict() for letter, share in check.residues.items()}}
 
 
-def write_study_settings(path: Path, result: Comparison) -> None:
+def write_study_settings(path: Path, result: Comparison, given: Given | None = None) -> None:
     fasta = result.fasta and str(result.fasta.absolute())
-    _write_of_design(path, result, fasta=fasta, study_settings=asdict(result.study_settings), **_standards(result))
+    own = {"study_settings": asdict(result.study_settings)} | _standards(result)
+    _write_of_design(path, result, given, fasta=fasta, **own)
 
 
-def write_turnover_settings(path: Path, result: Turnover) -> None:
+def write_turnover_settings(path: Path, result: Turnover, given: Given | None = None) -> None:
     fasta = result.fasta and str(result.fasta.absolute())
-    _write_of_design(path, result, fasta=fasta, turnover_settings=asdict(result.turnover_settings))
+    _write_of_design(path, result, given, fasta=fasta, turnover_settings=asdict(result.turnover_settings))
 
 
-def _write_of_design(path: Path, result: Comparison | Turnover, **own: object) -> None:
+def _write_of_design(path: Path, result: Comparison | Turnover, given: Given | None, **own: object) -> None:
     inputs = {
         "design": str(result.design.absolute()),
         "reject": result.rejections and _table_as_named_in(path, result.rejections.path),
@@ -71,7 +99,7 @@ def _write_of_design(path: Path, result: Comparison | Turnover, **own: object) -
         "settings": asdict(result.settings),
         "filter": result.filter._asdict(),
     }
-    _write(path, inputs | _outcome(result, result.models) | own)
+    _write(path, inputs | _outcome(result, result.models) | own | (given.entry if given else {}))
 
 
 def _outcome(result: Quantification | Comparison | Turnover, runs: Sequence[RunResult]) -> dict[str, Any]:
@@ -114,6 +142,27 @@ def read_settings(path: Path) -> Settings:
     settings = Settings(**given)
     check_settings(settings, str(path))
     return settings
+
+
+def read_input_files(path: Path) -> dict[str, Path]:
+    """By their keys, whether or not they are still there."""
+    document = read_document(path)
+    return {key: path.parent / document[key] for key in _FILES if isinstance(document.get(key), str)}
+
+
+def read_recorded(path: Path) -> Recorded:
+    document, files, settings = read_document(path), read_input_files(path), read_settings(path)
+    command = next((name for key, name in _COMMANDS.items() if key in document), None)
+    if command is None or ("pepxml" if command == "run" else "design") not in files:
+        raise TppquantError(f"{path}: it names no search or design, so run, compare or turnover did not write it")
+    try:
+        given = Given(**document.get("given", {"label": settings.label, "spectra_dirs": []}))
+        spectra = list(dict.fromkeys(Path(run["spectra"]) for run in document["runs"]))
+        folders = list(dict.fromkeys([*map(Path, given.spectra_dirs), *(each.parent for each in spectra)]))
+        max_evidence = None if given.max_evidence is None else int(given.max_evidence)
+    except (KeyError, TypeError, ValueError):
+        raise TppquantError(f'{path}: its "runs" or "given" are not as tppquant wrote them') from None
+    return Recorded(command, files, replace(settings, label=given.label), spectra, folders, max_evidence)
 
 
 def read_reject_path(path: Path) -> Path | None:

@@ -15,7 +15,7 @@ from tppquant.formats.fasta import read_database
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns, fingerprint
 from tppquant.formats.results_folder import results_folder
-from tppquant.formats.settings_file import write_study_settings
+from tppquant.formats.settings_file import Given, write_study_settings
 from tppquant.formats.tables.design import read_design
 from tppquant.formats.tables.msstats import write_msstats
 from tppquant.formats.tables.mztab import write_mztab
@@ -126,8 +126,20 @@ def compare(
     """
     chosen = checked_study_settings(study_settings or StudySettings())
     work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject, standards)
-    table = read_design(Path(design), [folder.absolute() for folder in work.folders], chosen.blocks)
-    database, headers = (None, None) if fasta is None else read_database(Path(fasta))
+    return compare_design(
+        Path(design), work, chosen, out=path_of(out), report=report, strict=strict, fasta=path_of(fasta),
+        also_read=also_read, all_evidence=all_evidence,
+    )  # fmt: skip
+
+
+def compare_design(
+    design: Path, work: Work, chosen: StudySettings, *, out: Path | None = None, report: bool = False,
+    strict: bool = False, fasta: Path | None = None, also_read: Sequence[AnyPath] = (), all_evidence: bool = False,
+) -> Comparison:  # fmt: skip
+    """`compare`, once its choices are checked."""
+    given, standards = Given(work.settings.label, work.folders), work.standards.path if work.standards else None
+    table = read_design(design, [folder.absolute() for folder in work.folders], chosen.blocks)
+    database, headers = (None, None) if fasta is None else read_database(fasta)
     if table.label_free and work.settings.label is None:
         work.settings = replace(work.settings, label="none")
     names = [
@@ -138,15 +150,15 @@ def compare(
         *[PROTEIN_RATIOS, *[SITE_RATIOS] * bool(fasta)] * (work.settings.label != "none"),
         *[AMOUNTS, STANDARDS] * bool(standards),
     ]
-    inputs = [*table.files, path_of(fasta), path_of(standards)]
-    read = [path_of(reject), *folders_of(also_read)]
-    with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
+    inputs = [*table.files, fasta, standards]
+    read = [work.rejections.path if work.rejections else None, *folders_of(also_read)]
+    with nullcontext() if out is None else results_folder(out, names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "compare") if folder else None
         work.keeps_plots, origin = bool(folder and report), Origin.of(table, work)
         study = read_study(table, work)
         result, fits, kept = _compare(study, chosen, strict, database, origin)
         result = study.named(result, headers)
-        writers = _WRITERS | sdrf_writers(study)
+        writers = _WRITERS | {SETTINGS: partial(write_study_settings, given=given)} | sdrf_writers(study)
         if work.keeps_plots:
             evidence = evidence_for_report(result, fits, kept, work, all_evidence)
             writers = writers | {REPORT: partial(_write_report, evidence, all_evidence)}

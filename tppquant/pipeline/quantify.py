@@ -8,6 +8,7 @@ from tppquant.formats.atomic import Stamp, check_writable, named_interrupt
 from tppquant.formats.fasta import read_database
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.searches import refuse_other_than_pepxml
+from tppquant.formats.settings_file import Given
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.proteins import Inference
@@ -177,8 +178,9 @@ def run(
         result, label, inference = _pipeline(inputs[0], protxml, fasta, work, max_evidence if report else 0)
         if strict:
             refuse_findings(inputs[0], result.findings)
+        given = Given(result.settings.label, work.folders)  # as it was recognised, since no run is kept
         # The copies come first, because their notes belong in the settings and the report.
-        writers = copy_writers(folder.path, sources, label, inference) | run_writers(report, all_evidence)
+        writers = copy_writers(folder.path, sources, label, inference) | run_writers(report, all_evidence, given)
         return write_answer(folder, "run", result, writers)
 
 

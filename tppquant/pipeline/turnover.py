@@ -14,7 +14,7 @@ from tppquant.formats.fasta import read_database
 from tppquant.formats.find import AnyPath, folders_of, path_of
 from tppquant.formats.finished_runs import FinishedRuns
 from tppquant.formats.results_folder import results_folder
-from tppquant.formats.settings_file import write_turnover_settings
+from tppquant.formats.settings_file import Given, write_turnover_settings
 from tppquant.formats.tables.design import read_series_design
 from tppquant.kinetics.amounts import protein_amounts, totals_over
 from tppquant.kinetics.causes import with_causes
@@ -93,21 +93,34 @@ def turnover(
     chosen = turnover_settings or TurnoverSettings()
     check_turnover_settings(chosen)
     work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
-    table = read_series_design(Path(design), [folder.absolute() for folder in work.folders])
-    headers = None if fasta is None else read_database(Path(fasta), with_sequences=False)[1]
-    inputs = [*table.files, path_of(fasta)]
-    names, read = [*_WRITERS, SDRF, *[REPORT, WORKBOOK] * report], [path_of(reject), *folders_of(also_read)]
-    with nullcontext() if out is None else results_folder(Path(out), names, inputs, read) as folder:
+    max_evidence = 0 if out is None or not report else None if all_evidence else _PEAKS_IN_A_REPORT
+    return fit_series(
+        Path(design), work, chosen, max_evidence, out=path_of(out), report=report, strict=strict, fasta=path_of(fasta),
+        also_read=also_read,
+    )  # fmt: skip
+
+
+def fit_series(
+    design: Path, work: Work, chosen: TurnoverSettings, max_evidence: int | None, *, out: Path | None = None,
+    report: bool = False, strict: bool = False, fasta: Path | None = None, also_read: Sequence[AnyPath] = (),
+) -> Turnover:  # fmt: skip
+    """`turnover`, once its choices are checked."""
+    given = Given(work.settings.label, work.folders, max_evidence)
+    reject = work.rejections.path if work.rejections else None
+    table = read_series_design(design, [folder.absolute() for folder in work.folders])
+    headers = None if fasta is None else read_database(fasta, with_sequences=False)[1]
+    inputs = [*table.files, fasta]
+    names, read = [*_WRITERS, SDRF, *[REPORT, WORKBOOK] * report], [reject, *folders_of(also_read)]
+    with nullcontext() if out is None else results_folder(out, names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "turnover") if folder else None
-        max_evidence = None if all_evidence else _PEAKS_IN_A_REPORT
-        shown = max_evidence if folder and report else 0
         origin = Origin.of(table, work)
         study = read_study(table, work, pulse=True)
-        result, evidence = _turnover(study, chosen, shown, origin)
-        result = study.named(replace(result, fasta=path_of(fasta)), headers)
+        result, evidence = _turnover(study, chosen, max_evidence, origin)
+        result = study.named(replace(result, fasta=fasta), headers)
         if strict:
             refuse_findings(table.path, result.findings)
-        writers = _WRITERS | {REPORT: partial(_write_report, evidence)} if report else _WRITERS
+        writers = _WRITERS | {SETTINGS: partial(write_turnover_settings, given=given)}
+        writers |= {REPORT: partial(_write_report, evidence)} if report else {}
         return write_answer(folder, "turnover", result, writers | sdrf_writers(study)) if folder else result
 
 

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, replace_file
 from tppquant.formats.finished_runs import FinishedRuns
-from tppquant.formats.results_folder import ResultsFolder, results_folder
+from tppquant.formats.results_folder import Clearing, ResultsFolder, results_folder
 from tppquant.formats.searches import is_pepxml
-from tppquant.formats.settings_file import write_settings
+from tppquant.formats.settings_file import Given, read_input_files, write_settings
 from tppquant.formats.tables.explanations import TABLES
 from tppquant.formats.tables.tsv import write_table
 from tppquant.formats.tables.workbook import write_workbook
@@ -31,6 +31,15 @@ REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 STANDARDS, AMOUNTS = "standard_peptides.tsv", "amounts.tsv"
 WORKBOOK, PROTEIN_RATIOS, SITE_RATIOS = "results.xlsx", "protein_ratios.tsv", "site_ratios.tsv"
 SDRF = "results.sdrf.tsv"
+# By the option: what a result lacks without it, and the tables that may depend on it.
+_OPTIONAL_INPUTS = {
+    "fasta": (
+        "its genes, descriptions and positions of sites are",
+        (SITES, "site_matrix.tsv", "site_changes.tsv", SITE_RATIOS),
+    ),
+    "reject": ("its rejections are", ()),
+    "standards": ("its amounts are", (STANDARDS, AMOUNTS)),
+}
 
 Result = TypeVar("Result", Quantification, Comparison, Turnover)
 Writers = dict[str, Callable[[Path, Any], object]]  # by the file's name; each takes a path and the result
@@ -58,13 +67,35 @@ def write_answer(folder: ResultsFolder, command: str, result: Result, writers: W
         stems = {f"{stem}.tsv": stem for stem in TABLES[command]}
         tables = {stem: further.get(name) or getattr(result, stem) for name, stem in stems.items() if name in writers}
         writers[WORKBOOK] = lambda path, result: write_workbook(path, command, result, tables)
-    plan = folder.clearing(writers)
-    result.notes.extend(plan.notes)
+    plan: Clearing = folder.clearing(writers)
+    result.notes.extend([*_dropped_input_notes(folder.path, result, plan, writers), *plan.notes])
     if result.rejections:
         result = replace(result, rejections=replace(result.rejections, path=plan.later_path(result.rejections.path)))
     folder.replace_answer(plan, {name: partial(_write_file, write, result) for name, write in writers.items()})
     FinishedRuns(folder.path, command).remove_others()
     return result
+
+
+def _dropped_input_notes(
+    folder: Path, result: Quantification | Comparison | Turnover, plan: Clearing, writers: Writers
+) -> list[str]:
+    """An option that is forgotten the second time changes the results without any error."""
+    try:
+        earlier = read_input_files(folder / SETTINGS)
+    except TppquantError:  # there are no earlier results
+        return []
+    spiked = getattr(result, "spiked", None)
+    now = {"fasta": result.fasta, "reject": result.rejections, "standards": spiked and spiked.path}
+    gone, notes = {path.name for path in (*(each.path for each in plan.removed), *plan.kept)} - writers.keys(), []
+    for option, (lost, tables) in _OPTIONAL_INPUTS.items():
+        if option in earlier and not now[option]:
+            went = ", ".join(name for name in tables if name in gone)
+            notes.append(
+                f"The earlier results in {folder} were made with --{option} {earlier[option]}. These were not, so "
+                f"{lost} no longer applied{f', and these tables went: {went}' * bool(went)}. "
+                "Give it again if that was not meant."
+            )
+    return notes
 
 
 def _further_tables(result: Quantification | Comparison | Turnover) -> dict[str, Table]:
@@ -119,8 +150,8 @@ def copy_writers(folder: Path, sources: list[Stamp], label: Label, inference: In
     return copies
 
 
-def run_writers(report: bool, all_evidence: bool = False) -> Writers:
-    writers = table_writers("psms", "peptides", "proteins") | {SETTINGS: write_settings}
+def run_writers(report: bool, all_evidence: bool = False, given: Given | None = None) -> Writers:
+    writers = table_writers("psms", "peptides", "proteins") | {SETTINGS: partial(write_settings, given=given)}
     return writers | {REPORT: partial(_write_report, all_evidence)} if report else writers
 
 
