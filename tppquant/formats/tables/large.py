@@ -42,7 +42,10 @@ def _regular_columns(path: Path, is_header: IsHeader, wanted: Mapping[str, Colum
     arrays = {name: chunks[each] for name, each in headings.items()}
     chunks.clear()
     # One at a time, so that the table is never held twice.
-    values = {name: _values(arrays.pop(name), wanted[name]) for name in headings}
+    values = {}
+    for name in headings:
+        values[name] = _values(arrays.pop(name), wanted[name])
+        _release_memory()
     rows = len(next(iter(values.values())))
     for name, column in wanted.items():
         if name not in values:
@@ -65,13 +68,20 @@ def _chunks(
     )
     chunks: dict[str, list[Any]] = {name: [] for name in chosen}
     while text := file.read(_BYTES_AT_ONCE) + file.readline(_BYTES_AT_ONCE // 2):
-        table = csv.read_csv(pa.py_buffer(text), *options, memory_pool=pa.system_memory_pool())
+        # In the library's own pool: glibc before 2.38 does not use aligned blocks again, and would keep the whole text.
+        table = csv.read_csv(pa.py_buffer(text), *options)
         # An empty row, or a quotation mark that swallows rows, would shift the numbers of those after it.
         if not text.endswith(b"\n") or len(table) != text.count(b"\n"):
             raise ValueError("irregular rows")
         for name in chosen:
             chunks[name] += table[name].chunks
     return chunks
+
+
+def _release_memory() -> None:
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
 
 
 def _values(pieces: list[Any], column: Column) -> np.ndarray:
@@ -81,7 +91,7 @@ def _values(pieces: list[Any], column: Column) -> np.ndarray:
     if not pieces:
         raise ValueError("no rows")
     if column.kind in ("text", "flag"):
-        coded = compute.dictionary_encode(pa.chunked_array(pieces), memory_pool=pa.system_memory_pool()).chunks
+        coded = compute.dictionary_encode(pa.chunked_array(pieces)).chunks
         texts = list(map(tidy, coded[-1].dictionary.to_pylist()))
         cells = text_column(texts) if column.kind == "text" else values_of(texts, "flag")
         values = cells[np.concatenate([piece.indices.to_numpy() for piece in coded])]
