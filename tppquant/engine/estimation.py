@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tppquant.chemistry.compositions import ATOMS
+from tppquant.engine.channel_masses import with_channel_offsets
 from tppquant.engine.labelling import estimate_labelling, rough_enrichment
 from tppquant.engine.peaks import calibrants, fitted_rows
 from tppquant.errors import TppquantError
@@ -60,7 +61,8 @@ def estimate_model(extractor: Extractor, precursors: Precursors, settings: Setti
         good = fits.result["scans_seen"] >= np.minimum(3, clusters.scan_count)
         if good.any():
             model = _learn(clusters, fits, good, model, loose)
-    return _with_tolerance(model, settings, search_ppm)
+    model = _with_tolerance(model, settings, search_ppm)
+    return with_channel_offsets(extractor, _sample(rows, tuning.QUICK_IONS), model)
 
 
 def first_model(

@@ -51,6 +51,7 @@ class RunModel:
     assumed: tuple[str, ...] = ()  # the figures above that the run could not tell; the fit used usual values
     at_limit: tuple[str, ...] = ()  # those that ran to the end of the range that was searched
     misfit_share: float = 0.0  # of the strongest labelled envelopes, that the labelling figures do not describe
+    channel_offsets_ppm: tuple[float, ...] = ()  # empty unless some channel lies off the mass that the label gives it
     residue_incorporation: tuple[Incorporation, ...] = ()  # SILAC: what the ratios are corrected for
     mixed_form_incorporation: tuple[Incorporation, ...] = ()  # what the run itself shows, applied or not
 

@@ -84,7 +84,7 @@ def run_findings(
     name, channels = measured.run[0], labelled.label.channels
     found = [Caution("The search and the spectra disagree", text) for text in measured.misplaced]
     for run in measured.models:
-        found += [*_estimate_findings(run), *incorporation_findings(run.model)]
+        found += [*_estimate_findings(run), *_off_mass(run, channels), *incorporation_findings(run.model)]
     if labelled.rival:
         found.append(Caution("The spectra fit another label", labelled.rival))
     if len(ions := CheckedIons.of(labelled, measured)):
@@ -120,6 +120,16 @@ def _estimate_findings(run: RunResult) -> Iterator[Caution]:
             f"{run.model.misfit_share:.0%} of the strongest heavy envelopes do not fit the run's one label purity. "
             "The enrichment may differ from protein to protein, as in a pulse, or the label has other atoms. Look at "
             "the isotope plots in the report.",
+        )
+
+
+def _off_mass(run: RunResult, channels: tuple[str, ...]) -> Iterator[Caution]:
+    named = zip(channels, run.model.channel_offsets_ppm, strict=False)
+    if offsets := [f"{name} by {ppm:+.1f} ppm" for name, ppm in named if ppm]:
+        yield Caution(
+            "A channel is off its mass",
+            f"Against the other channels, the peaks are off their mass: {', '.join(offsets)}. The reagent probably has "
+            f"other heavy atoms, such as 13C in place of 2H. {_CHECK_LABEL}",
         )
 
 
