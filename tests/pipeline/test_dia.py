@@ -130,3 +130,22 @@ def test_a_study_of_five_channels_finds_its_changes(tmp_path):
         for gene, name, change in rows
     ]
     assert len(errors) >= 40 and (np.abs(errors) < 0.4).mean() > 0.85
+
+
+def test_a_channel_with_other_heavy_atoms_than_the_label_says_is_a_finding(mtraq, tmp_path):
+    """13C4 in place of 13C3 15N is 6.3 mDa more on each of one or two sites."""
+
+    def heavier(row):
+        extra_mz = 0.00632 * row["Modified.Sequence"].count("(Label)") / row["Precursor.Charge"]
+        return {"Precursor.Mz": round(row["Precursor.Mz"] + extra_mz * (row["Channel"] == "4"), 5)}
+
+    result = changed(mtraq, tmp_path, heavier)
+    (finding,) = [each for each in result.findings if "off their mass" in str(each)]
+    assert "medium by -" in str(finding) and "heavy by" not in str(finding)
+
+
+def test_the_middle_channel_of_mtraq_is_not_exported_as_itraq(mtraq, tmp_path):
+    rows = [f"{mtraq[1]},{channel},{name}\n" for channel, name in zip("048", "ABC", strict=True)]
+    (tmp_path / "design.csv").write_text("".join(["file,channel,condition\n", *rows]))
+    names = {each.name for each in tppquant.compare(tmp_path / "design.csv", **QUICK).modifications}
+    assert names - {"Carbamidomethyl", "Methylthio"} == {"mTRAQ", "mTRAQ:13C(3)15N(1)", "mTRAQ:13C(6)15N(2)"}

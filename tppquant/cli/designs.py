@@ -121,7 +121,7 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
     yield "Ions", ions
     yield from standard_lines(result.spiked)
     if result.rejections:
-        rejected = int(result.measurements["rejected"].sum())
+        rejected = result.rejected_peaks
         yield "Rejected", f"{counted(rejected, 'measurement')}, by {result.rejections.path}"
     for contrast in result.contrasts:
         rows = proteins["contrast"] == contrast.name

@@ -74,7 +74,7 @@ def study_methods(result: Comparison) -> Methods:
         sentences.append(f"Identifications were transferred between runs at {rate}.")
     elif result.runs["transfer_candidates"].any():
         sentences.append(f"No identification could be transferred between runs at {rate}.")
-    sentences += [*_rejected(int(result.measurements["rejected"].sum()), "measurement"), *_standards(result)]
+    sentences += [*_rejected(result.rejected_peaks, "measurement"), *_standards(result)]
     sentences += [_normalisation(result), *_protein_changes(result)]
     tests = {contrast.test for contrast in result.contrasts}
     if "moderated_t" in tests:

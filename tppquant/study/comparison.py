@@ -112,6 +112,12 @@ class Comparison(NamedResult):
         return self.rejected_rows
 
     @property
+    def rejected_peaks(self) -> int:
+        """A transfer that found a rejected peak again is listed too, but is no further one."""
+        table = self.measurements
+        return len(set(zip(*(table[name][table["rejected"]].tolist() for name in ("run", "ion")), strict=True)))
+
+    @property
     def protein_samples(self) -> Table:
         """The rows of `samples` that have protein amounts: not the enriched ones, if there are others."""
         return rows_of(

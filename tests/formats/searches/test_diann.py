@@ -11,7 +11,7 @@ from yardstick.dia import write_report
 
 from tppquant import Settings, TppquantError
 from tppquant.formats.searches import read_search
-from tppquant.formats.searches.diann.sequences import read_sequence
+from tppquant.formats.searches.diann.sequences import peptide_starts, read_sequence
 from tppquant.formats.tables import large
 from tppquant.labels.assignment import label_psms
 from tppquant.labels.modified_sites import modified_sites
@@ -334,3 +334,9 @@ def test_a_real_report_of_three_dimethyl_channels(shared):
     # Its first row, which is of the channel 4.
     assert found.precursors.mass_da[0, 1] / 3 + 1.007276 == pytest.approx(746.381714, abs=2e-4)
     assert found.precursors.channel[0] == 1 and psms.catalogue.naming("Q8VCH0").gene == "Acaa1b"
+
+
+@pytest.mark.parametrize("listed", ["[P1:S71]", "[P1:S63,S71,K73]"])
+def test_a_site_is_placed_though_the_labelled_first_residue_is_of_its_kind(listed):
+    peptide = read_sequence("(mTRAQ)SVQNAEGLS(UniMod:21)AK(mTRAQ)")[0]
+    assert peptide_starts(peptide, listed, "mTRAQ") == {"P1": 71 - 8}

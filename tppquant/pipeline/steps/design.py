@@ -289,4 +289,6 @@ def _modifications(psms: Identifications) -> list[SearchedModification]:
             whole = mass._replace(da=under_da + shift_da, tolerance_da=mass.tolerance_da + PRECISE_DA)
             known = (stacked and find_record(site, whole)) or find_record(site, mass)
             found.append(SearchedModification((known or unknown_modification(shift_da)).name, site, variable))
+    if any(each.name.startswith("mTRAQ") for each in found):  # its middle channel has the atoms of iTRAQ
+        found = [each._replace(name="mTRAQ:13C(3)15N(1)") if each.name == "iTRAQ4plex" else each for each in found]
     return list(dict.fromkeys(found))

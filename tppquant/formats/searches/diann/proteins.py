@@ -59,7 +59,7 @@ def starts(table: Columns, peptides: np.ndarray, proteins: np.ndarray, label_tag
 
     def of_row(row: tuple[Tagged, Proteins, str]) -> tuple[int, ...]:
         peptide, names, sites = row
-        found = peptide_starts(peptide, sites) if any(name != label_tag for _, name in peptide.tags) else {}
+        found = peptide_starts(peptide, sites, label_tag) if any(name != label_tag for _, name in peptide.tags) else {}
         return tuple(found.get(name, 0) for name in names) if found else ()
 
     found = np.empty(len(peptides), object)

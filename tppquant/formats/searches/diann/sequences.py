@@ -68,7 +68,7 @@ def site_probabilities(text: str) -> Iterator[tuple[int, float]]:
         yield position, min(float(probability.replace(",", ".")), 1.0)
 
 
-def peptide_starts(peptide: Tagged, protein_sites: str) -> dict[str, int]:
+def peptide_starts(peptide: Tagged, protein_sites: str, label_tag: str) -> dict[str, int]:
     """Its position in each protein, from 1, where the modified sites of [P1:S112,K119];[P2:S12,K19] allow only one."""
     modified, starts = {max(position, 1) for position, _ in peptide.tags}, {}
     for protein, listed in _PROTEIN_SITES.findall(protein_sites[:MAX_PEPTIDE_CHARACTERS]):
@@ -76,6 +76,10 @@ def peptide_starts(peptide: Tagged, protein_sites: str) -> dict[str, int]:
             {int(site[1:]) - position + 1 for position in modified if peptide.site(position) == site[0]}
             for site in listed.split(",")
         ]
-        if len(common := set.intersection(*options)) == 1 and (start := common.pop()) > 0:
+        if len(common := set.intersection(*options)) > 1:  # the label's sites need not be listed, but the others are
+            places = {int(site[1:]) for site in listed.split(",")}
+            others = [max(position, 1) for position, name in peptide.tags if name != label_tag]
+            common = {start for start in common if all(start + position - 1 in places for position in others)}
+        if len(common) == 1 and (start := common.pop()) > 0:
             starts[protein] = start
     return starts
