@@ -172,7 +172,8 @@ def test_the_summary_the_report_and_the_settings_say_what_was_applied(tmp_path, 
     assert [(each["residue"], each["source"]) for each in saved] == [("K", "mixed_forms"), ("R", "mixed_forms")]
     report, figure = (tmp_path / "report.html").read_text(), f"heavy K {saved[0]['share']:.1%}"
     assert figure in outcome.out and "corrected for it" in outcome.out
-    assert "Incorporation, heavy K" in report and figure in report[report.index('id="methods-text"') :]
+    assert "Incorporation of the label" in report and "<td>heavy</td><td>K</td>" in report
+    assert figure in report[report.index('id="methods-text"') :]
 
 
 def test_a_study_is_corrected_and_its_intervals_have_the_error_that_replicates_share():
