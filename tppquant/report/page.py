@@ -89,6 +89,7 @@ def render_page(
         settings = {"design": result.design, **asdict(result.settings), **asdict(own)}
     label = "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
     shown = warnings_among(result.cautions)
+    seen_marker = "identification" if any(run.dia for run in runs) else "MS2 scan"
     style = _joined("styles", _STYLES, "css")
     script = _joined("scripts", SCRIPTS[template], "js")
     page = _templates.get_template(template).render(
@@ -96,7 +97,7 @@ def render_page(
         script=script,
         # The browser itself then refuses any request, and any script but ours.
         policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}",
-        packed=[pack({"colours": COLOURS | _CELL_COLOURS, "title": title}), *packed],
+        packed=[pack({"colours": COLOURS | _CELL_COLOURS, "title": title, "seen_marker": seen_marker}), *packed],
         version=__version__,
         title=title,
         lede=" · ".join([label, *["corrected for incomplete incorporation"] * is_corrected(runs), *facts]),

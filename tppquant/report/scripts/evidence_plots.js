@@ -6,7 +6,7 @@ const channelName = (index) => (data.channels.length > 1 ? data.channels[index] 
 let ownScales = false;
 
 /** `about` names the ion and its run. A pointer stands at `minutes`. `samples` are those of the channels, if known. */
-function showEvidencePlots(peak, { about, minutes, marker = "MS2 scan", samples: held = [] }) {
+function showEvidencePlots(peak, { about, minutes, marker = data.seen_marker, samples: held = [] }) {
   showChromatograms(peak, about, { minutes, marker }, held);
   showCluster(peak, about);
   showCells(peak, about);
