@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from tppquant.labels.modified_sites import is_incidental
+from tppquant.labels.modified_sites import can_be_fixed, is_incidental
 from tppquant.table import text_column
 
 _NAME = re.compile(r"\[([^\]]*)\]")
@@ -41,8 +41,8 @@ def _with_termini(form: str) -> str:
 
 
 def _tags(text: str) -> set[tuple[str, str]]:
-    """(site, name). Enrichment can leave a phosphate on nearly every tyrosine."""
+    """(site, name)"""
     counts = Counter((site, name) for site, names in _MODIFIED_SITE.findall(text) for name in _NAME.findall(names))
     bare = _NAME.sub("", text)
     sites = {site: bare.count(site) for site in {site for site, _ in counts}}
-    return {key for key, count in counts.items() if count >= _TAG_SHARE * sites[key[0]] and key[1] != "Phospho"}
+    return {key for key, count in counts.items() if count >= _TAG_SHARE * sites[key[0]] and can_be_fixed(key[1])}

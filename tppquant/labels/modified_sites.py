@@ -108,8 +108,12 @@ def _static(sites: HitSites, search: Search) -> set[tuple[str, str]]:
         letters = "".join(f"n{sequence}c" for sequence in sites.sequences)
         return {key for key, count in counts.items() if key[0] in _DERIVATISED and count == letters.count(key[0])}
     fixed = {(site, other.name) for site, _ in counts for other in sites.reader.static(site).others}
-    # A table's reader takes what every such residue has for static, which a short list of phosphopeptides would fool.
-    return {(site, name) for site, name in fixed if name != "Phospho"}
+    return {(site, name) for site, name in fixed if can_be_fixed(name)}
+
+
+def can_be_fixed(name: str) -> bool:
+    """A short or an enriched list of peptides can have a phosphate on every such residue, as if it were fixed."""
+    return name != "Phospho"
 
 
 def _is_regulated(sequence: str, marks: Marks) -> bool:

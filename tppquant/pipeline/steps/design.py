@@ -28,7 +28,7 @@ from tppquant.identifications.rejections import joined_rows
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
-from tppquant.labels.modified_sites import modified_sites
+from tppquant.labels.modified_sites import can_be_fixed
 from tppquant.labels.stated import settings_for
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Task, Work, refuse_unplaced
@@ -44,8 +44,6 @@ from tppquant.study.comparison import SearchedModification
 from tppquant.study.design import Design, Layout, with_named_channels
 from tppquant.study.ions import Features, Ions, RunIons, gather_ions, reject_peptides, run_ions
 from tppquant.study.rejected import named_psms
-
-_USUALLY_FIXED = "CKn"
 
 
 class _Search(NamedTuple):
@@ -240,7 +238,7 @@ def _read(path: Path, named_runs: set[str], settings: Settings, folders: list[Pa
     spectra = {run.name: run.path.resolve() for run in runs}
     parts = {spectra[run.name]: labelled.take(run.rows) for run in runs}
     notes = [*labelled.notes, *notes, *remarks]
-    described = _as_the_sites_have_them(_modifications(labelled.psms), labelled), psms.protein_groups
+    described = _modifications(labelled.psms), psms.protein_groups
     return _Search(stamp, labelled.label, spectra, parts, *described, notes, applied, psms.decoy_marks), catalogue
 
 
@@ -264,20 +262,6 @@ def _of_named_runs(psms: Identifications, named_runs: set[str]) -> Identificatio
     return psms.of_searches([number for number, name in enumerate(names) if name in named_runs])
 
 
-def _as_the_sites_have_them(searched: list[SearchedModification], labelled: LabelledPsms) -> list[SearchedModification]:
-    """What makes a site is variable, although a table's reader takes it for fixed if every such residue has it."""
-    if all(each.variable or each.site in _USUALLY_FIXED for each in searched):
-        return searched
-    sites = modified_sites(replace(labelled, status=np.zeros_like(labelled.status)))  # whichever PSMs pass the filter
-    marked = {
-        (mark.name, f"n{sequence}c"[mark.position])
-        for sequence, marks in zip(labelled.psms.sequence, sites.marks, strict=True)
-        for mark in marks
-        if not mark.is_label
-    }
-    return list(dict.fromkeys(each._replace(variable=each.variable or each[:2] in marked) for each in searched))
-
-
 def _modifications(psms: Identifications) -> list[SearchedModification]:
     found = []
     for declared in dict.fromkeys(search.modifications for search in psms.searches):
@@ -288,7 +272,8 @@ def _modifications(psms: Identifications) -> list[SearchedModification]:
             stacked = variable and under_da and not common_modification(site, mass)
             whole = mass._replace(da=under_da + shift_da, tolerance_da=mass.tolerance_da + PRECISE_DA)
             known = (stacked and find_record(site, whole)) or find_record(site, mass)
-            found.append(SearchedModification((known or unknown_modification(shift_da)).name, site, variable))
+            name = (known or unknown_modification(shift_da)).name
+            found.append(SearchedModification(name, site, variable or not can_be_fixed(name)))
     if any(each.name.startswith("mTRAQ") for each in found):  # its middle channel has the atoms of iTRAQ
         found = [each._replace(name="mTRAQ:13C(3)15N(1)") if each.name == "iTRAQ4plex" else each for each in found]
     return list(dict.fromkeys(found))
