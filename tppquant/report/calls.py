@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tppquant.study.comparison import log2_interval
 from tppquant.table import Table
 
 TEST_NAMES = {
@@ -14,11 +15,6 @@ TEST_NAMES = {
 def name_of_test(rows: Table) -> str:
     """Of one contrast's rows. Its sites may have another test than its proteins, if they come from other runs."""
     return TEST_NAMES[next((test for test in rows["test"] if test != "none"), "none")]
-
-
-def log2_interval(rows: Table) -> tuple[np.ndarray, np.ndarray]:
-    """In a table of sites, `ci_low` and `ci_high` are those of a ratio."""
-    return rows.get("log2_ci_low", rows["ci_low"]), rows.get("log2_ci_high", rows["ci_high"])
 
 
 def beyond_but_not_significant(rows: Table, fold: float, max_q: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from tppquant.extract.run_model import RunModel, notable_lead_seconds
 from tppquant.identifications.rejections import Rejections
 from tppquant.kinetics.turnover import Turnover
 from tppquant.report.packing import pack
-from tppquant.report.traces import COLOURS
+from tppquant.report.traces import COLOURS, channel_colours
 from tppquant.results.cautions import warnings_among
 from tppquant.results.incorporation import is_corrected, share_text
 from tppquant.results.proteins import Quantification
@@ -89,7 +89,12 @@ def render_page(
         settings = {"design": result.design, **asdict(result.settings), **asdict(own)}
     label = "Label-free" if len(result.channels) == 1 else f"Labelled with {result.label_description}"
     shown = warnings_among(result.cautions)
-    seen_marker = "identification" if any(run.dia for run in runs) else "MS2 scan"
+    common = {
+        "colours": COLOURS | _CELL_COLOURS,
+        "channel_colours": channel_colours(result.channels),
+        "title": title,
+        "seen_marker": "identification" if any(run.dia for run in runs) else "MS2 scan",
+    }
     style = _joined("styles", _STYLES, "css")
     script = _joined("scripts", SCRIPTS[template], "js")
     page = _templates.get_template(template).render(
@@ -97,7 +102,7 @@ def render_page(
         script=script,
         # The browser itself then refuses any request, and any script but ours.
         policy=f"default-src 'none'; img-src data:; style-src {_digest(style)}; script-src {_digest(script)}",
-        packed=[pack({"colours": COLOURS | _CELL_COLOURS, "title": title, "seen_marker": seen_marker}), *packed],
+        packed=[pack(common), *packed],
         version=__version__,
         title=title,
         lede=" · ".join([label, *["corrected for incomplete incorporation"] * is_corrected(runs), *facts]),

@@ -12,7 +12,7 @@ from tppquant.report.methods import run_methods
 from tppquant.report.packing import narrowed, pack
 from tppquant.report.page import MAX_BYTES, NAME_COLUMNS, STATUSES, Tile, decision_data, render_page
 from tppquant.report.site_data import has_sites, run_sites
-from tppquant.report.traces import channel_colours, evidence_of_psms
+from tppquant.report.traces import evidence_of_psms
 from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.columns import (
     MAIN_PAIR,
@@ -75,7 +75,6 @@ def _tables(result: Quantification) -> dict[str, Any]:
         "significant": SIGNIFICANT_Q,
         "why_no_test": next((each.text for each in result.cautions if each.title == NO_MAJORITY), ""),
         "channels": result.channels,
-        "channel_colours": channel_colours(result.channels),
         "pairs": [{"channels": result.pairs[pair], "columns": ratio_columns(pair)} for pair in pairs],
         "first_shown": pairs.index(result.shown_pair) if pairs else 0,
         "statuses": STATUSES,

@@ -13,7 +13,6 @@ from tppquant.report.packing import pack
 from tppquant.report.page import MAX_BYTES, NAME_COLUMNS, STATUSES, Tile, render_page, text_rows
 from tppquant.report.site_data import has_sites, study_sites
 from tppquant.report.study_ions import pack_study_ions
-from tppquant.report.traces import channel_colours
 from tppquant.study.alignment import Alignment
 from tppquant.study.comparison import HIT_FOLD, Comparison, count_any_changes, count_calls
 from tppquant.study.contrasts import Contrast
@@ -98,7 +97,6 @@ def _data(result: Comparison) -> dict[str, Any]:
         "significant": SIGNIFICANT_Q,
         "hit_fold": HIT_FOLD,
         "channels": result.channels,
-        "channel_colours": channel_colours(result.channels),
         "statuses": STATUSES,
         "evidence": LAYOUT,
         "samples": {

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.report.calls import beyond_but_not_significant, log2_interval, name_of_test, threshold_p
+from tppquant.report.calls import beyond_but_not_significant, name_of_test, threshold_p
 from tppquant.report.row_names import as_called, names_of, site_text
 from tppquant.report.traces import COLOURS
-from tppquant.study.comparison import HIT_FOLD, Comparison
+from tppquant.study.comparison import HIT_FOLD, Comparison, log2_interval
 from tppquant.study.contrasts import Contrast
 from tppquant.table import Table, rows_of
 from tppquant.wording import SIGNIFICANT_Q, first_few

@@ -132,10 +132,15 @@ class Comparison(NamedResult):
         )
 
 
+def log2_interval(rows: Table) -> tuple[np.ndarray, np.ndarray]:
+    """In a table of sites, `ci_low` and `ci_high` are those of a ratio."""
+    return rows.get("log2_ci_low", rows["ci_low"]), rows.get("log2_ci_high", rows["ci_high"])
+
+
 def count_calls(table: Table, contrast: Contrast) -> tuple[int, int]:
     """How many proteins or sites went up and how many down. One that has only a bound is called by that."""
     called = (table["contrast"] == contrast.name) & (table["q_value"] < SIGNIFICANT_Q)
-    low, high = (table.get(f"log2_{end}", table[end]) for end in ("ci_low", "ci_high"))
+    low, high = log2_interval(table)
     return int((called & (low > 0)).sum()), int((called & (high < 0)).sum())
 
 

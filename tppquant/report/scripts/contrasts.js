@@ -57,7 +57,8 @@ function statusFlag(status) {
 
 function contrastTable() {
   const tested = contrast.test !== "none";
-  const [tests, order] = [proteinTests(), hitsFirst(proteinTests())];
+  const tests = proteinTests();
+  const order = hitsFirst(tests);
   const replicates = (row) => [contrast.numerator_replicates[row], contrast.denominator_replicates[row]];
   const filters = [
     { name: "all", keeps: () => true },

@@ -1,7 +1,7 @@
 // The three views of one peak: over time, over m/z, and cell by cell.
 
 const EVIDENCE_HEIGHT = 350;
-const channelColour = (index) => data.channel_colours?.[index] ?? COLOURS[data.channels[index]];
+const channelColour = (index) => data.channel_colours[index];
 const channelName = (index) => (data.channels.length > 1 ? data.channels[index] : "peptide");
 let ownScales = false;
 
