@@ -90,8 +90,9 @@ def measure_psms(
         result.offset_ppm[rows] = found.model.offset_ppm_at(ions.seconds)
         seconds = np.stack([found.areas.apex_seconds, found.areas.first_seconds, found.areas.last_seconds], axis=-1)
         result.scans[rows] = np.where(np.isnan(seconds), 0, scans.numbers[scans.nearest(seconds)])
-        how = found.method, found.model, len(rows), apexes is not None
-        result.models.append(RunResult(name, spectra.path, scans.faims_volts, *how))
+        result.models.append(
+            RunResult(name, spectra.path, scans.faims_volts, found.method, found.model, len(rows), apexes is not None)
+        )
         if found.evidence and max_evidence != 0:
             limit = evidence_share(max_evidence, len(rows), int((labelled.status == 0).sum()))
             chosen = _most_wanted(labelled.psms.take(rows), ions, found)[:limit]

@@ -150,7 +150,8 @@ class Extractor:
         envelope, channel_mz = on_columns(envelopes, step, used, ions.charge, scans.polarity)
         total = envelope.sum(axis=1)
         mz = np.where(total > 0, (envelope * channel_mz).sum(axis=1) / np.maximum(total, 1e-300), channel_mz[:, 0])
-        envelope_ppm = np.where(envelope > 1e-4, (channel_mz / mz[:, None] - 1) * 1e6, 0.0)
+        in_column = envelope > 1e-4
+        envelope_ppm = np.where(in_column, (channel_mz / mz[:, None] - 1) * 1e6, 0.0)
 
         first, anchor, scan_count = self._scan_ranges(ions, model, extent)
         inside = np.arange(scan_count.max()) < scan_count[:, None]
@@ -178,7 +179,7 @@ class Extractor:
             high_ppm=envelope_ppm.max(axis=1),
             tolerance_ppm=tolerance_ppm,
             reach_ppm=np.maximum(tolerance_ppm, _REACH * merge_ppm),
-            channel_ppm=np.ascontiguousarray(np.where(envelope > 1e-4, envelope_ppm, np.nan)),
+            channel_ppm=np.ascontiguousarray(np.where(in_column, envelope_ppm, np.nan)),
             pulled_ppm=np.ascontiguousarray(main * merge_ppm[:, None, None]),
         )
         intensity, error_ppm = nearest_peaks(scans, wanted)

@@ -169,7 +169,9 @@ def _reconcile(forms: PeptideForms, channel: np.ndarray, calculated_da: np.ndarr
     other_channel = (gap_da.min(axis=1) < AGREEMENT_DA / 5) & (channel[open_rows] == 0)
     channel[open_rows[other_channel]] = gap_da.argmin(axis=1)[other_channel]
     open_rows = open_rows[~other_channel]
-    for times in range(1, _MAX_UNPLACED_COPIES + 1) if len(open_rows) else ():
+    for times in range(1, _MAX_UNPLACED_COPIES + 1):
+        if not len(open_rows):
+            break
         for known in COMMON:
             fits = np.abs(excess_da[open_rows] - times * known.composition.mass_da) < AGREEMENT_DA / 10
             found, open_rows = open_rows[fits], open_rows[~fits]

@@ -63,7 +63,7 @@ from tppquant.study.standards import SpikedStudy
 from tppquant.study.transfers import Candidates, Sought, candidates
 
 _WRITERS = table_writers("proteins", "protein_matrix", "peptide_matrix", "measurements", "samples", "runs")
-_WRITERS |= {"msstats.csv": write_msstats, "results.mzTab": write_mztab, SETTINGS: write_study_settings}
+_WRITERS |= {"msstats.csv": write_msstats, "results.mzTab": write_mztab}
 _SITE_WRITERS = table_writers("site_matrix", "site_changes")
 
 
@@ -144,6 +144,7 @@ def compare_design(
         work.settings = replace(work.settings, label="none")
     names = [
         *_WRITERS,
+        SETTINGS,
         SDRF,
         *[REPORT, WORKBOOK] * report,
         *[SITES, *_SITE_WRITERS] * bool(fasta),

@@ -42,7 +42,7 @@ from tppquant.settings import Settings, TurnoverSettings, check_turnover_setting
 from tppquant.study.ions import RunIons
 from tppquant.table import rows_of, text_column
 
-_WRITERS = table_writers("proteins", "peptides", "points", "samples") | {SETTINGS: write_turnover_settings}
+_WRITERS = table_writers("proteins", "peptides", "points", "samples")
 _PEAKS_IN_A_REPORT, _EVIDENCE_BYTES = 30_000, 20_000_000
 
 
@@ -110,7 +110,7 @@ def fit_series(
     table = read_series_design(design, [folder.absolute() for folder in work.folders])
     headers = None if fasta is None else read_database(fasta, with_sequences=False)[1]
     inputs = [*table.files, fasta]
-    names, read = [*_WRITERS, SDRF, *[REPORT, WORKBOOK] * report], [reject, *folders_of(also_read)]
+    names, read = [*_WRITERS, SETTINGS, SDRF, *[REPORT, WORKBOOK] * report], [reject, *folders_of(also_read)]
     with nullcontext() if out is None else results_folder(out, names, inputs, read) as folder:
         work.finished = FinishedRuns(folder.path, "turnover") if folder else None
         origin = Origin.of(table, work)
