@@ -69,3 +69,8 @@ def test_a_study_s_steps_are_those_that_it_had():
     assert "Samples were normalised by their median log ratio." in text(study_settings=settings, **few)
     assert "one condition lacked" not in text(proteins=blank(result.proteins))
     assert "one condition lacked" in text(proteins=blank(result.proteins, "log2_fold") | {"p_value": np.array([0.1])})
+
+
+def test_a_rejected_peak_that_a_transfer_found_again_counts_once():
+    rows = {"run": np.array(["a", "a", "b", "b"]), "ion": np.array([7, 7, 7, 8]), "rejected": np.arange(4) < 3}
+    assert "2 measurements were rejected" in study_methods(replace(with_sites(study=True), measurements=rows)).text
