@@ -110,6 +110,7 @@ class Identifications(Rows):
     decoy_marks: DecoyMarks = NO_MARKS
     notes: tuple[str, ...] = ()  # for the user
     catalogue: Catalogue = field(default_factory=Catalogue, repr=False)
+    ion_mobility: np.ndarray = _BLANK  # a column: the precursor's, as the search states it; 1/K0 on a timsTOF
 
     def __post_init__(self) -> None:
         if self.channel_seconds is None:
@@ -150,7 +151,7 @@ _MISSING: dict[str, Any] = {
     "calculated_mass_da": nan, "proteins": ("",), "ends_protein": False, "decoy": False, "probability": nan,
     "expect": nan, "q_value": nan, "score": nan, "score_name": "", "below_threshold": False, "unreadable": "",
     "localisation": (), "starts": (), "title_id": "", "other_runs": (), "first_seconds": nan, "last_seconds": nan,
-    "tagged": (),
+    "tagged": (), "ion_mobility": nan,
 }  # fmt: skip
 
 

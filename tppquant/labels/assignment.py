@@ -119,6 +119,7 @@ def _assign(psms: Identifications, search: Search, label: Label) -> LabelledPsms
         ends_in_arginine=np.array([sequence.endswith(("R", "r")) for sequence in sites.sequences])[row],
         trusted=trusted(psms),
         residue_sites=_residue_sites(sites, label, len(channel))[row],
+        mobility=psms.ion_mobility,
     )
     expected_da = np.where(np.isnan(calculated_da), forms.written_da, calculated_da)[row]
     mismatched = precursor_mismatch(psms.precursor_mass_da, expected_da, search.average_masses)

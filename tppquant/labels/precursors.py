@@ -1,10 +1,13 @@
 """What is to be measured: compositions, charges and times, with no sequence or file attached."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tppquant.table import Rows
+
+_UNKNOWN: Any = None
 
 
 @dataclass(frozen=True)
@@ -24,3 +27,10 @@ class Precursors(Rows):
     ends_in_arginine: np.ndarray  # bool
     trusted: np.ndarray  # bool: sure enough to calibrate the run on
     residue_sites: np.ndarray  # int16 (rows, `Labelling.residues`): how many it has of each
+    mobility: np.ndarray = _UNKNOWN  # 1/K0 on a timsTOF; NaN where it is not known
+    mobility_window: np.ndarray = _UNKNOWN  # (rows, 2): between which it is measured, once it has been placed
+
+    def __post_init__(self) -> None:
+        for name, shape in (("mobility", len(self.charge)), ("mobility_window", (len(self.charge), 2))):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(shape, np.nan))

@@ -71,8 +71,11 @@ class Areas(Rows):
     # float32 (rows, channels, channels): of the log areas' errors, where channels overlap. Only a multiplex keeps it,
     # and the last two axes are empty otherwise.
     correlation: np.ndarray = _NOT_GIVEN
+    mobility: np.ndarray = _NOT_GIVEN  # (rows,): at which the ion was measured; NaN in a run without ion mobility
 
     def __post_init__(self) -> None:
+        if self.mobility is None:
+            object.__setattr__(self, "mobility", np.full(len(self.area), np.nan))
         if self.correlation is None:
             rows, channels = self.area.shape
             kept = channels if channels > FEW_CHANNELS else 0

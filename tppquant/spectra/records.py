@@ -36,3 +36,5 @@ class Spectrum(NamedTuple):
     high_mz: float = inf
     boxes: Ranges = ()  # the parts of that range that took in ions, if the file lists them
     decode: Callable[[], Peaks] | None = None  # may be called later and from any thread
+    decode_mobility: Callable[[], np.ndarray] | None = None  # of each of those points, where one spectrum is a frame
+    mobility: float = nan  # of one step of a frame, or of a fragment spectrum's precursor; 1/K0 on a timsTOF
