@@ -37,13 +37,13 @@ def _heavy_to_light(ions: Precursors, extractor: Extractor, model: RunModel) -> 
     step, count = np.arange(max(atoms.max() + 3, _NATURAL_STEPS)), min(_SCANS, len(scans.seconds))
     mass_da = ions.mass_da[:, :1] + step * (np.ptp(ions.mass_da, axis=1) / atoms)[:, None]
     mz = mass_da / ions.charge[:, None] + (PROTON_DA if scans.polarity >= 0 else -PROTON_DA)
-    mz *= 1 + 1e-6 * model.offset_ppm_at(ions.seconds)[:, None]
+    mz *= 1 + 1e-6 * model.offset_ppm_at(ions.seconds[:, None], mz)
     first = np.clip(scans.nearest(ions.seconds) - 1, 0, len(scans.seconds) - count)
     # Natural 13C puts the peaks of a 15N envelope a little above their places.
     reach_ppm, centre = np.full(len(ions), 2 * model.tolerance_ppm), np.zeros(mz.shape)
     wanted = Wanted(
         first, np.full(len(ions), count), np.full(len(ions), len(step)), mz, centre, centre, reach_ppm, reach_ppm
-    )
+    )._replace(mobility=ions.mobility_window)
     floor = extractor.floors[first[:, None] + np.arange(count)]
     height = np.maximum(nearest_peaks(scans, wanted)[0], floor[:, None]).sum(axis=2)
     natural = np.zeros(mz.shape)

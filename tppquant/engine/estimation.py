@@ -16,6 +16,8 @@ from tppquant.errors import TppquantError
 from tppquant.extract import calibration
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.instrument import estimate_merging, ion_height, lacks_close_peaks, peak_gaps
+from tppquant.extract.mobility.calibration import calibrate_frames
+from tppquant.extract.mobility.placing import placed
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM, RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -43,10 +45,12 @@ def estimate_model(extractor: Extractor, precursors: Precursors, settings: Setti
     uniform = extractor.labelling.uniform
     purity = settings.enrichment or 1.0
     if uniform and settings.enrichment is None:
-        purity = rough_enrichment(extractor, _sample(rows, tuning.QUICK_IONS), model)
+        purity = rough_enrichment(extractor, placed(extractor, _sample(rows, tuning.QUICK_IONS), model), model)
     if purity < 0.9:
         # The labelled form was looked for where it is not, so the calibration is made again.
         model, search_ppm = first_model(extractor, rows, settings, purity)
+    if extractor.scans.frames:
+        rows = placed(extractor, _sample(rows, tuning.CALIBRATION_IONS), model)
     model = calibration.estimate_saturation(extractor, _sample(rows, tuning.LABEL_IONS), model)
     model = estimate_labelling(extractor, _sample(rows, tuning.LABEL_IONS), model, settings.enrichment)
 
@@ -78,7 +82,10 @@ def first_model(
         model = replace(model, cycle_seconds=float(np.median(np.diff(scans.seconds))))
     if extractor.labelling.exchanged_oxygen:
         model = replace(model, incorporation_k=0.9, incorporation_r=0.9)
-    model = _with_resolution(extractor, _sample(rows, tuning.QUICK_IONS), model)
+    if scans.frames:
+        model, rows = calibrate_frames(extractor, _sample(rows, tuning.CALIBRATION_IONS), model)
+    else:
+        model = _with_resolution(extractor, _sample(rows, tuning.QUICK_IONS), model)
     # An ion trap's errors are as wide as its peaks.
     search_ppm = max(calibration.SEARCH_PPM, model.merge_ppm, settings.ppm or 0)
     model = calibration.calibrate_masses(extractor, _sample(rows, tuning.CALIBRATION_IONS), model, search_ppm)
@@ -139,9 +146,9 @@ class _ClearCells:
         expected = _expected(fits)
         in_peak = good[:, None] & (details.profile.max(axis=1) > 0.1 * details.scan_factor)
         clear = (clusters.intensity > 0) & (expected > tuning.CLEAR_HEIGHT * floor[:, None]) & in_peak[:, None]
-        index = ion, column, scan = np.nonzero(clear)
+        index = ion, column, scan = np.nonzero(clear & ~clusters.clipped if clusters.clipped.size else clear)
         observed = clusters.intensity[index] / floor[ion, scan]
-        level = expected[index] / floor[ion, scan] + model.stray_height
+        level = expected[index] / floor[ion, scan] + model.stray_height + clusters.strays[ion]
         # Columns and scans are numbered across the ions.
         self.ion, self.column, self.scan = ion, ion * expected.shape[1] + column, ion * expected.shape[2] + scan
         self.observed, self.expected = observed + model.weak_loss, level
@@ -162,7 +169,9 @@ def _learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, lo
         changes |= _cell_noise(cells, model)
         # An Orbitrap takes from a weak peak. Where ions are counted, or noise is dense, stray ones add to it.
         stray_height = _stray_height(clusters, fits, good, model)
-        if model.ion_height or stray_height > tuning.DENSE_STRAYS:
+        if model.mobility_sd:  # each ion has counted its own strays
+            changes |= {"weak_loss": 0.0}
+        elif model.ion_height or stray_height > tuning.DENSE_STRAYS:
             changes |= {"weak_loss": 0.0, "stray_height": stray_height}
         else:
             changes |= _weak_loss(cells, model) | {"stray_height": 0.0}
@@ -407,6 +416,7 @@ def measure_incorporation(scans: Scans, precursors: Precursors, labelling: Label
         return np.empty((0, 3))
     extractor = Extractor(scans, labelling)
     model = estimate_model(extractor, rows, settings)
+    rows = placed(extractor, rows, model)
     ions, extent = rows.take(fitted_rows(rows, model, settings)[0]), extent_for("poisson", model, settings)
     found = []
     for batch in map(ions.take, batches(np.arange(len(ions)), 512)):

@@ -24,6 +24,8 @@ from tppquant.engine.peaks import (
     shows_tallest_isotopes,
 )
 from tppquant.extract.clusters import Clusters, Extractor
+from tppquant.extract.mobility.placing import placed
+from tppquant.extract.mobility.windows import conformer_numbers
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -65,18 +67,20 @@ def measure(
         nothing = Areas.empty(len(precursors), len(labelling.channels))
         return Measurement(nothing, np.arange(len(precursors)), model or RunModel(), method)
     extractor = Extractor(scans, labelling)
-    model = model or estimate_model(extractor, precursors, settings)
+    of_search, model = model is None, model or estimate_model(extractor, precursors, settings)
     model = refine(extractor, model) if refine else model
+    precursors = placed(extractor, precursors, model, of_search=of_search, threads=threads)
     fitted, position = fitted_rows(precursors, model, settings)
     ions = precursors.take(fitted)
     fitter = _Fitter(extractor, model, settings, threads, drawn, np.bincount(position), progress or (lambda rows: None))
-    fitter.leftovers = leftovers
+    fitter.leftovers = None if scans.frames else leftovers  # mobility keeps most such ions out of the cells
     if apexes:
         apexes, fitter.model = apexes.take(fitted), with_known_apexes(model)
         ions = at_strongest_channel(extractor, ions, apexes, model)
     areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
     areas = within_limits(areas, ions, apexes, model) if apexes else areas
     areas = for_any_enrichment(areas, ions, extractor, model)
+    areas.mobility[:] = ions.mobility if scans.frames else np.nan
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
         return as_evidence(drawings[batch], clusters_for(extractor, ions.take(batch), model, settings))
@@ -165,7 +169,10 @@ class _Fitter:
         identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
         peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
         if pooling:
-            areas = pool_charges(areas, np.r_[peak, peak[sources]], fitted.ions.charge, identified)
+            peaks, charge = np.r_[peak, peak[sources]], fitted.ions.charge
+            # Conformers of one charge have cells of their own too.
+            state = charge + (charge.max() + 1) * conformer_numbers(fitted.ions.mobility_window, peaks, charge)
+            areas = pool_charges(areas, peaks, state, identified)
         areas = unidentified.judged_by_one_ratio(areas) if self.leftovers else areas
         areas = with_spray_error(without_poor_fits(areas.take(identified)), peak, self.model)
         return areas, peak, fitted.drawings[identified]
@@ -209,10 +216,12 @@ class _Fitter:
         others, source = other_charges(fitted.ions, fitted.areas, peak)
 
         def look_for(rows: np.ndarray) -> tuple[_FittedIons, np.ndarray]:
-            rows = rows[shows_tallest_isotopes(self.extractor, others.take(rows), self.model)]
+            ions = placed(self.extractor, others.take(rows), self.model)
+            shown = shows_tallest_isotopes(self.extractor, ions, self.model)
+            ions, rows = ions.take(shown), rows[shown]
             if not len(rows):
                 return fitted.take(rows), rows
-            found = self._fit_new(others.take(rows))
+            found = self._fit_new(ions)
             same = same_elution(found.areas, fitted.areas.take(source[rows]), found.ions, self.model)
             return found.take(same), source[rows[same]]
 

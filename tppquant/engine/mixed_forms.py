@@ -14,6 +14,7 @@ import numpy as np
 
 from tppquant.engine.peaks import calibrants
 from tppquant.extract.clusters import Extent, Extractor
+from tppquant.extract.mobility.placing import placed
 from tppquant.extract.run_model import USUAL_INCORPORATION, Incorporation, RunModel
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
@@ -80,7 +81,7 @@ def _forms(labelling: Labelling, sites: np.ndarray) -> list[_Form]:
 
 def _strongest(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:
     """By the labelled forms alone. Choosing those whose mixed form shows would pick the lucky ones."""
-    ions = ions.take(np.arange(0, len(ions), len(ions) // _MOST_LOOKED_AT + 1))
+    ions = placed(extractor, ions.take(np.arange(0, len(ions), len(ions) // _MOST_LOOKED_AT + 1)), model)
     clusters = extractor.clusters(ions, model, Extent(0.0, 1, 1))
     intensity, chosen = clusters.matched_intensity().sum(axis=2), np.zeros(len(ions), bool)
     for channel in range(1, ions.mass_da.shape[1]):

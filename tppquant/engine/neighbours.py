@@ -10,6 +10,8 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
 from tppquant.engine.peaks import log_errors
 from tppquant.extract.clusters import Clusters, Extractor, channel_envelopes
+from tppquant.extract.mobility.windows import conformer_numbers, windows_apart
+from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS, MZ_WINDOW_SDS
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.kernels import kernel
@@ -126,11 +128,12 @@ def distinct_ions(ions: Precursors, fitted: Elutions, fwhm_seconds: float) -> np
     """The rows of trusted ions, without second fits of the same signal, which would take it off twice."""
     rows = np.flatnonzero(ions.trusted & fitted.height.any(axis=1))
     mass, apex_seconds = np.round(ions.mass_da.sum(axis=1), 3), fitted.apex_seconds[:, 0]
-    rows = rows[np.lexsort([key[rows] for key in (apex_seconds, mass, ions.charge)])]
+    conformer = conformer_numbers(ions.mobility_window, mass, ions.charge)
+    rows = rows[np.lexsort([key[rows] for key in (apex_seconds, conformer, mass, ions.charge)])]
     two_humps = fitted.two_humps[rows]
     widths = np.where(two_humps[1:] | two_humps[:-1], 2, tuning.SAME_APEX_WIDTHS)
     apart = np.diff(apex_seconds[rows]) > fwhm_seconds * widths
-    apart |= (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0)
+    apart |= (np.diff(mass[rows]) != 0) | (np.diff(ions.charge[rows]) != 0) | (np.diff(conformer[rows]) != 0)
     return np.sort(np.r_[rows[:1], rows[1:][apart]])
 
 
@@ -181,6 +184,8 @@ class Neighbours:
         passing["skipped_scans"] = clusters.first_scan[ion] - fitted.first_scan[other]
         unshaped = model.isotope_cv**2 + model.tilt_sd**2 + model.scan_cv**2 / 2
         passing["doubt"] = fitted.log_sd[other, channel] ** 2 + unshaped
+        if model.mobility_sd:
+            _through_windows(passing, self.ions.mobility_window[other], ions.mobility_window[ion], clusters, model)
         shapes = _Shapes(*(np.ascontiguousarray(getattr(fitted, name)[others], np.float32) for name in _Shapes._fields))
         cells = clusters.intensity, clusters.error_ppm, clusters.seconds, clusters.spray
         _add(passing, shapes, tuple(map(np.ascontiguousarray, cells)), known)
@@ -202,12 +207,42 @@ class Neighbours:
         together = np.abs(self.fitted.apex_seconds[other, 0] - ions.seconds[ion]) < model.peak_fwhm_seconds
         twin = together | (self.ions.peptide[other] == ions.peptide[ion])
         twin &= self.ions.charge[other] == ions.charge[ion]
+        if model.mobility_sd:  # but the flank of its own other conformer has its ratio, and may count as its own
+            elsewhere = windows_apart(self.ions.mobility_window[other], ions.mobility_window[ion])
+            twin &= ~elsewhere | (self.ions.peptide[other] == ions.peptide[ion])
         if self.twins_by_trace:
             twin &= np.abs(traces.mz[trace] / clusters.mz[ion, column] - 1) < 1e-6 * model.tolerance_ppm
         else:
             for theirs, own in zip(self.ions.mass_da.T, ions.mass_da.T, strict=True):
                 twin &= np.abs(theirs[other] / own[ion] - 1) < 1e-6 * model.tolerance_ppm
         return ion[~twin], column[~twin], trace[~twin]
+
+
+def _through_windows(
+    passing: np.ndarray, theirs: np.ndarray, own: np.ndarray, clusters: Clusters, model: RunModel
+) -> None:
+    """In mobility frames a cell is a window, and holds the part of a trace that reaches into it on both axes."""
+    middle, sd = theirs.mean(axis=1), (theirs[:, 1] - theirs[:, 0]) / (2 * MOBILITY_WINDOW_SDS)
+    in_mobility, _, mobility_doubt = _inside(own.T, middle, sd)
+    channels_ppm = clusters.envelope_ppm[passing["ion"], :, passing["column"]]
+    limits_ppm = np.array([channels_ppm.min(axis=1) - model.merge_ppm, channels_ppm.max(axis=1) + model.merge_ppm])
+    # The many ions of a tall peak merge into few points, which lie nearer to its mass.
+    ions_per_point = 1 + passing["height"] / (tuning.POINTS_PER_PEAK * model.noise_floor)
+    sd_ppm = np.hypot(model.merge_ppm / MZ_WINDOW_SDS / np.sqrt(ions_per_point), tuning.POINT_SD_PPM)
+    in_mz, passing["apart_ppm"], mz_doubt = _inside(limits_ppm, passing["apart_ppm"], sd_ppm)
+    passing["height"] *= in_mobility * in_mz / math.erf(MOBILITY_WINDOW_SDS / math.sqrt(2))
+    passing["doubt"] += mobility_doubt + mz_doubt
+    passing["inside_ppm"] = np.inf
+
+
+def _inside(limits: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of a Gaussian between two limits: its share, its mean, and the variance of that share's logarithm."""
+    from scipy.special import ndtr
+
+    z = (limits - mean) / sd
+    share, density = np.maximum(ndtr(z[1]) - ndtr(z[0]), 1e-9), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    slope = (density[0] - density[1]) / share
+    return share, np.clip(mean + sd * slope, *limits), (tuning.EDGE_DOUBT_SDS * slope) ** 2
 
 
 class _Shapes(NamedTuple):

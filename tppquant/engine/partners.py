@@ -7,6 +7,7 @@ import numpy as np
 from tppquant.engine.estimation import first_model
 from tppquant.engine.psms import by_series
 from tppquant.extract.clusters import Extent, Extractor
+from tppquant.extract.mobility.placing import placed
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.precursors import Precursors
@@ -31,6 +32,7 @@ def count_partners(labelled: LabelledPsms, spectra: Spectra) -> Partners:
         extractor, ions = Extractor(scans, labelled.label.labelling), ions.take(distinct[:_MOST_IONS])
         model = first_model(extractor, ions, Settings())[0]
         model = replace(model, purity=_LIKELY_PURITY, tolerance_ppm=max(0.6 * model.tolerance_ppm, 4.0))
+        ions = placed(extractor, ions, model)
         strong, paired = _partnered(extractor, ions, model)
         away_da = _DECOY_DA * (np.arange(ions.mass_da.shape[1]) - ions.channel[:, None])
         by_chance = _partnered(extractor, replace(ions, mass_da=ions.mass_da + away_da), model)[1]

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tppquant.extract.clusters import Extent, Extractor
+from tppquant.extract.mobility.windows import conformer_numbers
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.ratio import tuning
@@ -38,9 +39,11 @@ def fitted_rows(rows: Precursors, model: RunModel, settings: Settings) -> tuple[
 
 def _group(rows: Precursors, gap_seconds: float) -> tuple[np.ndarray, np.ndarray]:
     # By ion, and by time within one. Whatever follows from this does not depend on the input's order.
-    order = np.lexsort((rows.mass_da[:, 0], rows.channel, rows.seconds, rows.charge, rows.peptide))
+    conformer = conformer_numbers(rows.mobility_window, rows.charge, rows.peptide)
+    ties = rows.mobility, rows.mass_da[:, 0], rows.channel
+    order = np.lexsort((*ties, rows.seconds, conformer, rows.charge, rows.peptide))
     same_ion = (np.diff(rows.peptide[order]) == 0) & (np.diff(rows.charge[order]) == 0)
-    same_ion &= _same_masses(rows.mass_da[order])
+    same_ion &= _same_masses(rows.mass_da[order]) & (np.diff(conformer[order]) == 0)
     group = _chains(same_ion, rows.seconds[order], gap_seconds, 2 * gap_seconds)
     count = np.bincount(group)
     middle = order[np.cumsum(count) - count + (count - 1) // 2]
@@ -100,7 +103,7 @@ def other_charges(ions: Precursors, areas: Areas, peak: np.ndarray) -> tuple[Pre
     first = first[np.argsort(ions.seconds[source[first]], kind="stable")]
     source, others = source[first], ions.take(source[first])
     seconds = np.where(seen_area[source] > 0, areas.apex_seconds[source, others.channel], others.seconds)
-    return replace(others, charge=charge[first], seconds=seconds), source
+    return replace(others, charge=charge[first], seconds=seconds, mobility=np.full(len(first), np.nan)), source
 
 
 def shows_tallest_isotopes(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:

@@ -87,7 +87,7 @@ def measure_psms(
         if drawn and found.drawn:
             drawn.put(rows, found.drawn)
         result.peak[rows] = result.peak.max() + 1 + np.unique(found.peak, return_inverse=True)[1]
-        result.offset_ppm[rows] = found.model.offset_ppm_at(ions.seconds)
+        result.offset_ppm[rows] = found.model.offset_ppm_at(ions.seconds, ions.mass_da[:, 0] / ions.charge)
         seconds = np.stack([found.areas.apex_seconds, found.areas.first_seconds, found.areas.last_seconds], axis=-1)
         result.scans[rows] = np.where(np.isnan(seconds), 0, scans.numbers[scans.nearest(seconds)])
         result.models.append(

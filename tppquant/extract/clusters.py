@@ -3,6 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tppquant.chemistry.envelopes import (
     mixture_envelopes,
     partly_heavy,
 )
+from tppquant.extract.frame_sums import window_sums
 from tppquant.extract.instrument import box_floors, noise_floors
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
@@ -34,6 +36,7 @@ _PURITY_SDS = np.linspace(-2.5, 2.5, 11)  # at which a spread of enrichments is 
 _FIRST_ENRICHED = ATOMS.index("13C")
 _NITROGEN_STEP_DA = LABEL_MASS_DA[ATOMS.index("15N")]
 _OXYGEN_18 = ATOMS.index("18O")
+_NOT_GIVEN: Any = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,21 @@ class Clusters(Rows):
     ends_in_arginine: np.ndarray  # bool (ions,)
     tolerance_ppm: np.ndarray  # (ions,)
     seen_seconds: np.ndarray  # (ions,): when the ion was seen, which can be just outside the scans
+    # In mobility frames, a cell is the sum of the points in a window.
+    mobility_window: np.ndarray = _NOT_GIVEN  # (ions, 2): its lowest and highest mobility
+    clipped: np.ndarray = _NOT_GIVEN  # bool (ions, columns, scans): the detector was full; no columns without frames
+    strays: np.ndarray = _NOT_GIVEN  # (ions,): the stray ions in a cell, on average
+
+    def __post_init__(self) -> None:
+        ions = len(self.intensity)
+        blanks = {
+            "mobility_window": np.full((ions, 2), np.nan),
+            "clipped": np.zeros((ions, 0, 0), bool),
+            "strays": np.zeros(ions),
+        }
+        for name, blank in blanks.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, blank)
 
     def matched(self) -> np.ndarray:
         """Whether each cell's peak is within the tolerance of a channel in its column."""
@@ -129,6 +147,8 @@ class Extractor:
     def _observed_mz_range(self) -> tuple[float, float]:
         """A cropped file keeps the scan range that the instrument declared, so the peaks are asked too."""
         scans = self.scans
+        if scans.frames:
+            return scans.frames.mz_range()
         filled = scans.stops > scans.starts
         low, high = scans.mz[scans.starts[filled]], scans.mz[scans.stops[filled] - 1]
         # Only where noise fills the range does the last peak mark its end.
@@ -174,15 +194,19 @@ class Extractor:
             first_scan=first,
             scan_count=scan_count,
             column_count=column_count,
-            mz=mz * (1 + 1e-6 * model.offset_ppm_at(ions.seconds))[:, None],
+            mz=mz * (1 + 1e-6 * model.offset_ppm_at(ions.seconds[:, None], mz)),
             low_ppm=envelope_ppm.min(axis=1),
             high_ppm=envelope_ppm.max(axis=1),
             tolerance_ppm=tolerance_ppm,
             reach_ppm=np.maximum(tolerance_ppm, _REACH * merge_ppm),
             channel_ppm=np.ascontiguousarray(np.where(in_column, envelope_ppm, np.nan)),
             pulled_ppm=np.ascontiguousarray(main * merge_ppm[:, None, None]),
+            mobility=ions.mobility_window,
         )
-        intensity, error_ppm = nearest_peaks(scans, wanted)
+        if scans.frames:
+            intensity, error_ppm, clipped, strays = window_sums(scans, wanted.windows())
+        else:
+            (intensity, error_ppm), clipped, strays = nearest_peaks(scans, wanted), _NOT_GIVEN, _NOT_GIVEN
         return Clusters(
             intensity=restored(intensity, model.saturation_intensity),
             error_ppm=error_ppm,
@@ -205,6 +229,9 @@ class Extractor:
             ends_in_arginine=ions.ends_in_arginine,
             tolerance_ppm=tolerance_ppm,
             seen_seconds=ions.seconds,
+            mobility_window=ions.mobility_window,
+            clipped=clipped,
+            strays=strays,
         )
 
     def _scan_ranges(self, ions: Precursors, model: RunModel, extent: Extent) -> tuple[np.ndarray, ...]:

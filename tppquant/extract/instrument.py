@@ -3,6 +3,7 @@
 import numpy as np
 
 from tppquant.extract.run_model import MERGE_REFERENCE_MZ
+from tppquant.spectra.frames import Frames
 from tppquant.spectra.scans import Scans
 
 _SAMPLED_PEAKS = 192
@@ -19,6 +20,8 @@ def noise_floors(scans: Scans) -> np.ndarray:
     filled = np.flatnonzero(count)
     if not len(filled):
         return np.ones(len(count))
+    if scans.frames and scans.spread:
+        return _frame_floors(scans.frames, scans.spread.counted)
     rank = _SAMPLED_PEAKS // 64  # not the minimum: centroiding leaves a few stray specks
     ordered = np.sort(scans.intensity[sampled_peaks(scans, filled, _SAMPLED_PEAKS)], axis=1)
     lowest = ordered[:, rank]
@@ -30,6 +33,14 @@ def noise_floors(scans: Scans) -> np.ndarray:
     floors = np.full(len(count), quiet, float)
     floors[filled] = np.where(count[filled] >= _CROWD, lowest, np.minimum(lowest, quiet))
     return floors
+
+
+def _frame_floors(frames: Frames, counted: bool) -> np.ndarray:
+    """Where ions are counted, the height of one: most points are single ions. Or else the lowest point."""
+    rows = frames.frames
+    floors = rows["median_intensity"] if counted else rows["intensity"][:, 0].astype(float)
+    quiet = np.quantile(floors[rows["points"] > 0], 0.2)
+    return np.where(rows["points"] >= _CROWD, floors, quiet)
 
 
 def box_floors(scans: Scans, floors: np.ndarray) -> np.ndarray:
@@ -83,6 +94,8 @@ def estimate_merging(mz: np.ndarray, gap_ppm: np.ndarray) -> tuple[float, float]
 
 def ion_height(scans: Scans, floors: np.ndarray) -> float:
     """One ion's height in floors, if the detector writes counts and its threshold is a few of them; or else 0."""
+    if scans.spread:
+        return float(scans.spread.counted)
     filled = np.flatnonzero(scans.stops > scans.starts)
     return _quantum(scans.intensity[sampled_peaks(scans, filled, _SAMPLED_PEAKS)] / floors[filled, None])
 

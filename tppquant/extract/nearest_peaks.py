@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.extract.frame_sums import Windows, window_sums
 from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.spectra.scans import Scans
 
@@ -24,12 +25,22 @@ class Wanted(NamedTuple):
     # (ions, channels, columns), and only needed where `low_ppm` and `high_ppm` differ.
     channel_ppm: np.ndarray = np.zeros((0, 0, 0))  # NaN for a channel that has nothing in the column
     pulled_ppm: np.ndarray = np.zeros((0, 0, 0))  # how far another ion could have pulled a peak that matters
+    mobility: np.ndarray = np.zeros((0, 2))  # (ions, 2): the lowest and highest; only needed in mobility frames
+
+    def windows(self) -> Windows:
+        mobility = self.mobility if len(self.mobility) else np.full((len(self.mz), 2), np.nan)
+        return Windows(*self[:6], mobility)
 
 
 def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]:
-    """Intensities and errors in ppm (ions, columns, scans). Where the channels of a column are resolved, all count."""
+    """Intensities and errors in ppm (ions, columns, scans). Where the channels of a column are resolved, all count.
+
+    In mobility frames, the sum of the points around each m/z stands for its peak.
+    """
+    if scans.frames:
+        return window_sums(scans, wanted.windows())[:2]
     intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
-    order = np.argsort(wanted.mz[:, 0])
+    order, wanted = np.argsort(wanted.mz[:, 0]), wanted._replace(mobility=Wanted._field_defaults["mobility"])
     span = wanted.first_scan.min(), (wanted.first_scan + wanted.scan_count).max()
     _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, order, span, intensity, error_ppm)
     return intensity, error_ppm

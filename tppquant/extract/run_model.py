@@ -84,6 +84,14 @@ class RunModel:
     spray_drift: float = 0.0  # of its log, over several scans, as far as the peaks' shapes do not take it up
     cycle_seconds: float = 0.0  # the usual time from scan to scan
 
+    # With ion mobility, in the file's own unit.
+    offset_mz: tuple[float, ...] = ()  # knots of a further mass offset over m/z
+    offset_mz_ppm: tuple[float, ...] = ()
+    mobility_sd: float | None = None  # of one ion's mobility peak
+    mobility_offset: float | None = None  # observed minus the search's; None if the search has none that fit the run
+    mobility_offset_sd: float | None = None  # between peptides
+    mobility_trend: tuple[float, ...] = ()  # of its log: a constant, the slopes with log m/z and log charge, and an sd
+
     @property
     def round_factor(self) -> int:
         """How many times the usual number of rounds each fit is given."""
@@ -106,8 +114,11 @@ class RunModel:
 
         return replace(self, assumed=listed(self.assumed, assumed), at_limit=listed(self.at_limit, at_limit))
 
-    def offset_ppm_at(self, seconds: np.ndarray) -> np.ndarray:
-        return np.interp(seconds, self.offset_seconds, self.offset_ppm)
+    def offset_ppm_at(self, seconds: np.ndarray, mz: np.ndarray | None = None) -> np.ndarray:
+        over_time = np.interp(seconds, self.offset_seconds, self.offset_ppm)
+        if mz is None or not self.offset_mz:
+            return over_time
+        return over_time + np.interp(mz, self.offset_mz, self.offset_mz_ppm)
 
     def furthest_partner_seconds(self, deuterium: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """(2, ions): how far before and after the `seen` channel another may elute. `deuterium` is (ions, channels)."""

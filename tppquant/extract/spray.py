@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tppquant.extract.frame_sums import Windows, window_sums
 from tppquant.extract.instrument import sampled_peaks
 from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
+from tppquant.parallel.threads import batches
 from tppquant.robust import MAD_TO_SD, robust_sd, row_medians
+from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS
 from tppquant.spectra.scans import Scans
 
 _SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan
@@ -48,8 +51,21 @@ def _tall_peaks(scans: Scans, floors: np.ndarray, middle: np.ndarray) -> np.ndar
         tallest = np.concatenate([_tallest(scans, part, sampled) for part in np.array_split(middle, _DEEPER)])
     ones, centre = np.ones(len(middle), np.int64), np.zeros(tallest.shape)
     wanted = Wanted(middle - 1, 3 * ones, _TALLEST * ones, scans.mz[tallest], centre, centre, *[_SAME_PPM * ones] * 2)
-    intensity = nearest_peaks(scans, wanted)[0]
+    intensity = _in_frames(scans, tallest, middle) if scans.frames else nearest_peaks(scans, wanted)[0]
     return np.log(np.where(intensity > 0, intensity, np.nan)).transpose(2, 0, 1)
+
+
+def _in_frames(scans: Scans, peaks: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """(scans, peaks, 3): the points around each, at its own mobility, from the frame before to the next."""
+    assert scans.spread
+    mz, ones = scans.mz[peaks].reshape(-1, 1), np.ones(peaks.size, np.int64)
+    mobility = scans.mobility[peaks].reshape(-1, 1) + MOBILITY_WINDOW_SDS * scans.spread.mobility * np.array([-1, 1])
+    windows = Windows(np.repeat(middle - 1, peaks.shape[1]), 3 * ones, ones, mz, 0 * mz, 0 * mz, mobility)
+    parts = [
+        window_sums(scans, Windows(*(each[rows] for each in windows))).intensity
+        for rows in batches(np.arange(peaks.size))
+    ]
+    return np.concatenate(parts).reshape(*peaks.shape, 3)
 
 
 def _tallest(scans: Scans, rows: np.ndarray, sampled: int) -> np.ndarray:

@@ -95,6 +95,8 @@ REACH_MERGES, INSIDE_MERGES = 1.5, 0.8  # in merging distances: a trace near a c
 SHARED_DOUBT = 2  # the factor on a trace's variance: the fit takes for independent what is one error in many cells
 NOTABLE_CHANGE = 0.05  # in its neighbours, as a share of a channel's own height, for an ion to be fitted again
 NOTABLE_NEIGHBOUR = 0.15  # the share of a cell that is a known neighbour's, for the evidence to mark it
+POINTS_PER_PEAK, POINT_SD_PPM = 30, 3.0  # in a mobility frame: the scans that a peak spans, and a tall point's error
+EDGE_DOUBT_SDS = 0.25  # in where a neighbour's peak lies against the edge of a window
 
 # Peaks and their charge states.
 SAME_APEX_WIDTHS = 0.5  # fits whose apexes are nearer than this, in peak widths, are of one peak

@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:  # they would bring numba into the protein step
+    from tppquant.spectra.frame_peaks import Spread
+    from tppquant.spectra.frames import Frames
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Scans:
     polarity: int = 1
     # (boxes, 2): m/z, ascending, if each scan was joined from a cycle. Between them no peak has its height.
     boxes: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    # With ion mobility, ions are measured in the frames' own points. The centroids are then only the tallest peaks.
+    frames: "Frames | None" = None
+    spread: "Spread | None" = None
+    mobility: np.ndarray = field(default_factory=lambda: np.zeros(0, np.float32))  # of each centroid
 
     def box_of(self, mz: np.ndarray) -> np.ndarray:
         """-1 outside the boxes."""

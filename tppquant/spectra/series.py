@@ -3,12 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil, inf, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from tppquant.spectra.boxes import join_cycles
+from tppquant.spectra.frame_peaks import Spread
+from tppquant.spectra.frames import Frames
 from tppquant.spectra.records import Spectrum
 from tppquant.spectra.scans import Scans, SpectrumIndex
 
@@ -37,11 +40,21 @@ class Survey(NamedTuple):
     position: int  # in the file
     start: int
     stop: int
+    frame: int = -1  # its row in the run's `Frames`, if it has ion mobility
+
+
+class Mobilities(NamedTuple):
+    """What `Scans` holds of a run with ion mobility."""
+
+    frames: Frames
+    spread: Spread
+    mobility: np.ndarray
 
 
 def arrange(
-    spectra: Sequence[Spectrum], surveys: Sequence[Survey], mz: np.ndarray, intensity: np.ndarray
-) -> tuple[list[Scans], SpectrumIndex, list[str]]:
+    spectra: Sequence[Spectrum], surveys: Sequence[Survey], mz: np.ndarray, intensity: np.ndarray,
+    mobilities: Mobilities | None = None,
+) -> tuple[list[Scans], SpectrumIndex, list[str]]:  # fmt: skip
     """Sort a run's MS1 scans into series. The text says what was left out."""
     native_ids = [spectrum.native_id for spectrum in spectra]
     numbers = np.array(list(map(scan_number, native_ids)), np.int64)
@@ -52,13 +65,16 @@ def arrange(
     series, notes = [], []
     for (polarity, volts), members in chosen.items():
         rows = np.array(members, np.int64)
-        positions, starts, stops = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
+        positions, starts, stops, frames = np.ascontiguousarray(rows[np.argsort(seconds[rows[:, 0]], kind="stable")].T)
         stated = [(spectra[position].low_mz, spectra[position].high_mz) for position in positions]
         low_mz, high_mz = np.array([(low, high) if low < high else (0.0, inf) for low, high in stated]).T.copy()
         named = np.where(numbers[positions] >= 0, numbers[positions], positions + 1)
         volts = nan if volts is None else volts
         scans = Scans(seconds[positions], named, low_mz, high_mz, starts, stops, mz, intensity, volts, polarity)
-        scans, note = join_cycles(scans, [spectra[position].boxes for position in positions])
+        if mobilities and frames[0] >= 0:
+            scans, note = replace(scans, **mobilities._replace(frames=mobilities.frames.take(frames))._asdict()), ""
+        else:
+            scans, note = join_cycles(scans, [spectra[position].boxes for position in positions])
         series.append(scans)
         notes += [note] if note and note not in notes else []
     index = SpectrumIndex(
@@ -119,7 +135,7 @@ def _low_resolution_analysers(
         # An ion trap's zoom scans resolve more than the full ones that would be measured in.
         scans = [scan for scan in scans if not spectra[scan.position].acquisition.narrow] or scans
         how = spectra[scans[0].position].acquisition
-        seen = None if how.analyser_certain else is_low_resolution(mz, intensity, [scan[1:] for scan in scans])
+        seen = None if how.analyser_certain else is_low_resolution(mz, intensity, [scan[1:3] for scan in scans])
         if how.low_resolution if seen is None else seen:
             coarse.add(analyser)
     return coarse
@@ -135,7 +151,7 @@ def _choose_analysers(
         function = _FUNCTION.match(native_id)
         number = int(function[1]) if function else 0  # Waters records its lock mass in a later function
         # What made the scan. The lower it sorts, but for the analyser's name, the better it is to measure in.
-        source = how.analyser in coarse, how.narrow, number, how.low_resolution, how.analyser
+        source = how.analyser in coarse, how.narrow, number, survey.frame < 0, how.low_resolution, how.analyser
         groups[how.polarity or 1, how.faims_volts][source].append(survey)
     chosen = {}
     for condition, rivals in groups.items():

@@ -13,9 +13,11 @@ from tppquant.formats.spectra.files import read_spectrum_file
 from tppquant.formats.spectra.peak_arrays import DamagedArrayError
 from tppquant.parallel.threads import in_threads
 from tppquant.spectra.centroid import centroids
+from tppquant.spectra.frame_peaks import estimate_spread, tallest_peaks
+from tppquant.spectra.frames import Frames, FrameStore, packed
 from tppquant.spectra.records import Peaks, Spectrum
 from tppquant.spectra.scans import Spectra
-from tppquant.spectra.series import Survey, arrange
+from tppquant.spectra.series import Mobilities, Survey, arrange
 
 _MOST_THREADS = 8  # more would only hold more undecoded scans
 _SCANS_AT_ONCE = 8
@@ -24,7 +26,7 @@ Frame = tuple[int, list[Spectrum]]  # a position in the file, and one MS1 scan o
 
 
 def load_spectra(path: Path, threads: int = 1) -> Spectra:
-    """Read mzML, mzXML (either may be gzipped) or ANDI netCDF. Profile spectra are centroided as they arrive."""
+    """Read any format of `formats/spectra`. Profiles are centroided, and mobility frames packed, as they arrive."""
     path = Path(path)
     try:
         return read_spectrum_file(path, partial(_gather, path, min(threads, _MOST_THREADS)), threads)
@@ -32,27 +34,55 @@ def load_spectra(path: Path, threads: int = 1) -> Spectra:
         raise TppquantError(f"{path}: there is not enough memory for its MS1 peaks") from None
 
 
+class _Centroids:
+    """Those of a run's MS1 scans. The arrays grow in place, so no peak is held twice."""
+
+    def __init__(self) -> None:
+        self.surveys: list[Survey] = []
+        self.count = 0
+        self._mz, self._intensity = bytearray(), bytearray()
+
+    def add(self, position: int, mz: np.ndarray, intensity: np.ndarray, frame: int = -1) -> None:
+        self._mz += mz.data
+        self._intensity += intensity.data
+        self.surveys.append(Survey(position, self.count, self.count + len(mz), frame))
+        self.count += len(mz)
+
+    def arrays(self) -> Peaks:
+        return np.frombuffer(self._mz, np.float64, self.count), np.frombuffer(self._intensity, np.float32, self.count)
+
+
 def _gather(path: Path, threads: int, stream: Iterable[Spectrum]) -> Spectra:
     spectra: list[Spectrum] = []
-    surveys: list[Survey] = []
-    all_mz, all_intensity, count = bytearray(), bytearray(), 0  # they grow in place, so no peak is held twice
+    found, store, framed = _Centroids(), FrameStore(), []
     frames = _frames(stream, spectra)
     batches = iter(lambda: list(islice(frames, _SCANS_AT_ONCE)), [])
     # This thread reads, and the others decode a bounded number of scans behind it.
-    centroided = in_threads(lambda batch: [_centroid_frame(path, frame) for frame in batch], batches, threads)
-    for position, (mz, intensity) in chain.from_iterable(centroided):
-        all_mz += mz.data
-        all_intensity += intensity.data
-        surveys.append(Survey(position, count, count + len(mz)))
-        count += len(mz)
+    reduced = in_threads(lambda batch: [_reduced(path, frame) for frame in batch], batches, threads)
+    for position, points in chain.from_iterable(reduced):
+        if isinstance(points, Frames):
+            store.add(points)
+            framed.append(position)
+        else:
+            found.add(position, *points)
+    mobilities = _with_tallest_peaks(store.whole(), framed, found, threads) if framed else None
     untimed = sum(each.acquisition.level == 1 and not isfinite(each.seconds) for each in spectra)
-    if not count:
-        raise TppquantError(f"{path}: {_why_no_peaks(len(spectra), len(surveys), untimed)}")
-    peaks = np.frombuffer(all_mz, np.float64, count), np.frombuffer(all_intensity, np.float32, count)
-    series, index, notes = arrange(spectra, surveys, *peaks)
+    if not found.count:
+        raise TppquantError(f"{path}: {_why_no_peaks(len(spectra), len(found.surveys), untimed)}")
+    series, index, notes = arrange(spectra, found.surveys, *found.arrays(), mobilities)
     if untimed:
         notes.append(f"{untimed} MS1 scans have no retention time and were skipped")
     return Spectra(path, series, index, [f"{path.name}: {note}." for note in notes])
+
+
+def _with_tallest_peaks(frames: Frames, positions: list[int], found: _Centroids, threads: int) -> Mobilities:
+    """Adds them to those `found`."""
+    spread, mobility = estimate_spread(frames), [np.full(found.count, np.nan, np.float32)]
+    picked = in_threads(partial(tallest_peaks, frames, spread=spread), range(len(positions)), threads)
+    for row, (position, peaks) in enumerate(zip(positions, picked, strict=True)):
+        found.add(position, peaks.mz, peaks.intensity, row)
+        mobility.append(peaks.mobility)
+    return Mobilities(frames, spread, np.concatenate(mobility))
 
 
 def _why_no_peaks(spectra: int, surveys: int, untimed: int) -> str:
@@ -78,20 +108,27 @@ def _frames(stream: Iterable[Spectrum], seen: list[Spectrum]) -> Iterator[Frame]
             if not steps:
                 position = len(seen)
             steps.append(spectrum)
-        seen.append(spectrum._replace(decode=None))
+        seen.append(spectrum._replace(decode=None, decode_mobility=None))
     if steps:
         yield position, steps
 
 
-def _centroid_frame(path: Path, frame: Frame) -> tuple[int, Peaks]:
+def _reduced(path: Path, frame: Frame) -> tuple[int, Peaks | Frames]:
+    """To its centroids or, where the file gives each point a mobility, to its packed points."""
     position, steps = frame
-    decoded = []
+    decoded, mobilities = [], []
     for step in steps:
         assert step.decode is not None
         try:
             decoded.append(step.decode())
+            if step.decode_mobility:
+                mobilities.append(step.decode_mobility())
+            elif len(steps) > 1 and isfinite(step.mobility):
+                mobilities.append(np.full(len(decoded[-1][0]), step.mobility))
         except DamagedArrayError as error:
             raise TppquantError(f"{path}: spectrum {step.native_id!r} cannot be used: {error}") from None
     mz, intensity = decoded[0] if len(steps) == 1 else map(np.concatenate, zip(*decoded, strict=True))
+    if len(mobilities) == len(steps):
+        return position, packed(mz, intensity, np.concatenate(mobilities))
     how = steps[0].acquisition
     return position, centroids(mz, intensity, how.centroided, how.mobility)

@@ -207,6 +207,7 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
         "cycle_seconds": span_seconds.sum(axis=1) / np.maximum(scan_count - 1, 1),
         "incorporation": np.where(arginine, model.incorporation_r or 0.0, model.incorporation_k or 0.0),
         "incorporation_sd": np.where(arginine, model.incorporation_sd_r, model.incorporation_sd_k),
+        "strays": clusters.strays,
     }
     step, envelope = clusters.step[:, None], clusters.envelope
     exchanged = np.zeros((len(ion), 0, clusters.step.shape[1]))
@@ -231,7 +232,7 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
         isotope=step - (step * envelope).sum(axis=2, keepdims=True) / envelope.sum(axis=2, keepdims=True),
         exchanged=exchanged,
         per_unit=1 / unit,
-        intensity=clusters.intensity,
+        intensity=np.where(clusters.clipped, -1, clusters.intensity) if clusters.clipped.size else clusters.intensity,
         error_ppm=clusters.error_ppm,
         known=known.intensity - over,
         known_ppm=known.error_ppm,

@@ -130,7 +130,7 @@ def _compare_mass(
 def _compare_height(
     ion: Record, prior: Record, cell: int, observed: Lanes, floor: Lanes, peptide: Lanes, squared_cv: float
 ) -> _Height:
-    others = ion.known[cell] + prior.stray_height * floor
+    others = ion.known[cell] + (prior.stray_height + ion.strays) * floor
     seen, expected = observed > 0, peptide + others
     variance = expected * (squared_cv * expected + prior.shot_noise * floor) + tuning.FLOOR_VARIANCE * floor * floor
     sd = math.sqrt(variance + ion.extra_variance[cell])

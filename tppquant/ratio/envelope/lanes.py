@@ -69,7 +69,7 @@ PRIOR = np.dtype(
 )
 
 # The ions' data, and room to work.
-ION_SCALARS = "seen_channel seen_lead_units reach_ppm tolerance_ppm cycle_seconds incorporation incorporation_sd"
+ION_SCALARS = "seen_channel seen_lead_units reach_ppm tolerance_ppm cycle_seconds incorporation incorporation_sd strays"
 ION = _in_lanes(
     f"{ION_SCALARS} step_variance enter leave",
     {

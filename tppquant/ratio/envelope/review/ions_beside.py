@@ -83,7 +83,9 @@ def shares_beside(batch: Fitted, cells: TallIsotopes) -> Shares:
 def _traces(batch: Fitted, ion: np.ndarray, places: _Places, first: np.ndarray, count: np.ndarray) -> np.ndarray:
     """(partners, places, scans): the heights of the peaks on mass, in `count` scans from each matrix's `first`."""
     clusters, centre = batch.clusters, np.zeros(places.mz.shape)
-    offset_ppm = batch.model.offset_ppm_at(clusters.seen_seconds[ion]) + batch.fits.result["offset_ppm"][ion]
+    offset_ppm = (
+        batch.model.offset_ppm_at(clusters.seen_seconds[ion], places.mz[:, 0]) + batch.fits.result["offset_ppm"][ion]
+    )
     wanted = Wanted(
         first_scan=clusters.first_scan[ion] + first,
         scan_count=count,
@@ -93,6 +95,7 @@ def _traces(batch: Fitted, ion: np.ndarray, places: _Places, first: np.ndarray, 
         high_ppm=centre,
         tolerance_ppm=clusters.tolerance_ppm[ion],
         reach_ppm=clusters.tolerance_ppm[ion],
+        mobility=clusters.mobility_window[ion],
     )
     intensity, error_ppm = nearest_peaks(batch.scans, wanted)
     height = intensity * batch.per_unit(ion)

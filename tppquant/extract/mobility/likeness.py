@@ -1,0 +1,59 @@
+"""How much the signal at one mobility looks like a given peptide's. Heights are in single ions."""
+
+import numpy as np
+
+from tppquant.extract.clusters import Clusters, Extent, Extractor
+from tppquant.extract.frame_sums import reach_ppm
+from tppquant.extract.run_model import RunModel
+from tppquant.labels.precursors import Precursors
+
+# Set by trial, on simulated seeds 1 to 3.
+_MAIN_SHARE = 0.2  # of a channel's tallest isotope, for another to be read
+_ISOTOPE_CV, _MASS_SD_PPM, _SHOT = 0.15, 3.0, 1.5  # the last is a count's variance over its mean
+_COVERED = 0.15  # the chance that another ion spoils an isotope
+_BY_CHANCE = 0.05  # that a window holds a clear peak of a given height, for each unit of its logarithm
+_LEAST_BELOW, _BELOW_WEIGHT = 0.4, 0.25  # a peak this tall one isotope below leaves so much of a channel's evidence
+_APEX_WEIGHT = 3.0  # of the log height at the ion's time, against that at the top
+
+
+def log_odds_of_peptide(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
+    """Against other ions, in each one's `mobility_window`. They level off, or the tallest stranger would win."""
+    assert extractor.scans.spread
+    clusters = extractor.clusters(ions, model, Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1))
+    ion, cells = np.arange(len(ions)), clusters.intensity / np.maximum(clusters.floor, 1e-30)[:, None]
+    weight = np.exp(-2 * ((clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds) ** 2) * (clusters.floor > 0)
+    height, strays = np.einsum("iks,is->ik", cells, weight), (clusters.strays * weight.sum(axis=1))[:, None]
+    error_ppm = np.einsum("iks,is->ik", cells * clusters.error_ppm, weight) / (height + 1e-9)
+    main = (clusters.envelope >= _MAIN_SHARE * clusters.envelope.max(axis=2, keepdims=True)) & clusters.recorded[:, None]
+    own = _channel_heights(clusters, main, height - strays + np.sqrt(height))
+    expected = own.sum(axis=1) + strays
+
+    in_height = _normal(np.log((height + 1) / (expected + 1)), _ISOTOPE_CV**2 + _SHOT / (expected + 1)) / _BY_CHANCE
+    variance_ppm = _MASS_SD_PPM**2 + _SHOT * extractor.scans.spread.ppm**2 / (height + 1)
+    odds, trace = np.zeros(len(ions)), np.zeros(weight.shape)
+    for channel in range(own.shape[1]):
+        in_mass = _normal(error_ppm - clusters.envelope_ppm[:, channel], variance_ppm) * 2 * reach_ppm(extractor.scans)
+        clear = main[:, channel] * own[:, channel] ** 2 / (own[:, channel] ** 2 + 16 * (expected - own[:, channel] + 1))
+        evidence = (clear * np.log(_COVERED + (1 - _COVERED) * in_height * in_mass)).sum(axis=1)
+        first = main[:, channel].argmax(axis=1)
+        below = (first > 0) & ((height - 1.5 * expected)[ion, first - 1] > _LEAST_BELOW * height[ion, first])
+        evidence = np.maximum(evidence, 0) * np.where(below, _BELOW_WEIGHT, 1)
+        lower = cells[clusters.tallest_columns(np.full(len(ions), channel))].min(axis=1)
+        odds, trace = odds + evidence, trace + evidence[:, None] * lower / (lower.sum(axis=1, keepdims=True) + 1e-9)
+    padded = np.pad(trace, ((0, 0), (1, 1)), mode="edge")
+    trace = padded[:, :-2] + 2 * trace + padded[:, 2:] + 1e-9
+    return np.maximum(odds + _APEX_WEIGHT * np.log(trace[ion, clusters.anchor] / trace.max(axis=1)), odds / 10)
+
+
+def _channel_heights(clusters: Clusters, main: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """(ions, channels, columns): from light to heavy, the most of each that its main isotopes have room for."""
+    own = np.zeros(clusters.envelope.shape)
+    for channel, share in enumerate(clusters.envelope.transpose(1, 0, 2)):
+        amount = np.where(main[:, channel], room / np.maximum(share, 1e-9), np.inf).min(axis=1)
+        own[:, channel] = np.where(np.isfinite(amount), np.maximum(amount, 0), 0)[:, None] * share
+        room = room - own[:, channel]
+    return own
+
+
+def _normal(error: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    return np.exp(-(error**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
