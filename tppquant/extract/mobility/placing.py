@@ -14,7 +14,7 @@ from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import batches, in_threads
 
 _BINS_PER_SD = 2
-_TIME_WIDTHS = 0.5  # the sd of the weights that the frames around an ion's time get, in peak widths
+_TIME_WIDTHS = 0.35  # the sd of the weights that the frames around an ion's time get, in peak widths
 _NOTABLE_IONS = 4.0  # from this many in a window on, more count only by their logarithm
 _SIGNAL_WEIGHT = 4.0  # of that logarithm, against the log likelihood of a stated mobility
 _REACH_SDS = 3.0
@@ -74,7 +74,7 @@ def _sought(extractor: Extractor, ions: Precursors, model: RunModel, lowest: flo
     best, best_odds = np.zeros(len(ions)), np.full(len(ions), -np.inf)
     for top in ranked.T:
         trial = at_mobility(ions, lowest + step * parabola_top(level, top), model.mobility_sd)
-        odds = log_odds_of_peptide(extractor, trial, model) + usual[ion, top]
+        odds = tops[ion, top] * log_odds_of_peptide(extractor, trial, model) + usual[ion, top]
         best, best_odds = np.where(odds > best_odds, trial.mobility, best), np.maximum(odds, best_odds)
     return at_mobility(ions, best, model.mobility_sd)
 
