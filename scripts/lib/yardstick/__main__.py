@@ -9,17 +9,21 @@ from typing import Any
 
 from . import SCENARIOS, STUDIES, score, score_pairs, score_study, score_tables, simulate, write_run, write_study
 from .enriched import ENRICHED, write_enriched
+from .folders import write_dia_run
 from .paired import PAIRED, write_paired
 from .phosphopeptides import PHOSPHO, write_phospho_run
-from .scenarios import SMALL
+from .scenarios import SMALL, TIMS_SCENARIOS, TIMS_STUDIES
+from .scores import score_ions
 from .screen_scores import score_screen
 from .screens import Screen, write_screen
 from .standards import SpikedDigest, write_spiked, write_spiked_study
 from .turnover import WITH_REFERENCE, Series, write_series
 
+_RUNS, _STUDIES = SCENARIOS | TIMS_SCENARIOS, STUDIES | TIMS_STUDIES
 _DESIGNS = ("phospho", "paired", "enriched", "screen", "standards", "standards-study", "turnover", "reference-pulse")
 _SCORERS: dict[str, tuple[Callable[[Path, Path], dict], str]] = {
     "score-tables": (score_tables, "run"),
+    "score-ions": (score_ions, "run"),
     "score-study": (score_study, "compare"),
     "score-screen": (score_screen, "compare"),
     "score-pairs": (score_pairs, "pairs"),
@@ -30,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="scripts/yardstick", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("simulate", help="write a run or a study, with its truth")
-    command.add_argument("name", choices=[*SCENARIOS, *STUDIES, *_DESIGNS])
+    command.add_argument("name", choices=[*_RUNS, *_STUDIES, *_DESIGNS])
     command.add_argument("folder", type=Path)
     command.add_argument("--seed", type=int, default=1)
     command.add_argument("--small", action="store_true", help="30 proteins on a short gradient")
@@ -72,10 +76,12 @@ def _simulate(name: str, folder: Path, seed: int, size: dict[str, Any]) -> None:
         write_series(Series(replace(Series.scenario, **size), seed=seed, recycled=(0.2, 0.2)), folder)
     elif name == "reference-pulse":
         write_series(replace(WITH_REFERENCE, scenario=replace(WITH_REFERENCE.scenario, **size), seed=seed), folder)
-    elif name in STUDIES:
-        write_study(replace(STUDIES[name], scenario=replace(STUDIES[name].scenario, **size), seed=seed), folder)
+    elif name in _STUDIES:
+        study = replace(_STUDIES[name], scenario=replace(_STUDIES[name].scenario, **size), seed=seed)
+        write_study(study, folder, dia=name.endswith("-dia"))
     else:
-        write_run(simulate(replace(SCENARIOS[name], seed=seed, **size)), folder)
+        run = simulate(replace(_RUNS[name], seed=seed, **size))
+        (write_dia_run if name.endswith("-dia") else write_run)(run, folder)
 
 
 if __name__ == "__main__":

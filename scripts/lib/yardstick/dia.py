@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .chemistry import LABELS, PROTON, Label, monoisotopic_mass
+from .chemistry import LABELS, PROTON, Formula, Label, monoisotopic_mass
+from .mobility import as_searched
 from .mzml import write_mzml
 from .runs import Match, Run
 from .samples import accession
@@ -48,6 +49,7 @@ def report_rows(run: Run, name: str) -> Iterator[Row]:
         sigma_seconds, off_seconds = sample.sigma_seconds[peptide], rng.uniform(-0.5, 0.5) * cycle_seconds
         off_seconds += rng.normal(0, 0.2) * sigma_seconds
         before, after = np.ceil(rng.lognormal(0, 0.25, 2) * 2 * sigma_seconds / cycle_seconds) * cycle_seconds
+        mobility = _mobility_cells(run, ion)
         for channel, called in enumerate(channel_names(label)):
             seconds = sample.apex_seconds[peptide] - sample.earlier_seconds[channel, peptide] + off_seconds
             yield {
@@ -65,7 +67,39 @@ def report_rows(run: Run, name: str) -> Iterator[Row]:
                 "Q.Value": 0.001,
                 "Global.Q.Value": 0.002,
                 "Channel.Q.Value": 0.003 if floors[channel, ion] > _SURE_FLOORS else 0.7,
-            }
+            } | mobility
+
+
+def _mobility_cells(run: Run, ion: int) -> Row:
+    """Of the main conformer, beside the library's, which is well off. DIA-NN writes 0 for none."""
+    if not run.frames:
+        return {}
+    rng, true = np.random.default_rng([run.scenario.seed, 13, ion]), run.frames.conformers.main[ion]
+    stated, library = as_searched(run.frames.tims, rng, true), round(rng.normal(true, 0.03), 5)
+    return {"IM": 0.0, "iIM": 0.0} if np.isnan(stated) else {"IM": stated, "iIM": library}
+
+
+def plain_rows(run: Run, name: str) -> Iterator[Row]:
+    """The report's sure rows, as a plain table has them."""
+    label = LABELS[run.scenario.label]
+    channels = dict(zip(channel_names(label), label.channels.values(), strict=True))
+    for row in report_rows(run, name):
+        if row["Channel.Q.Value"] < 0.01:
+            yield {
+                "file": f"{name}.mzML",
+                "peptide": _proforma(row["Stripped.Sequence"], label.common, channels[row["Channel"] or "0"]),
+                "charge": row["Precursor.Charge"],
+                "retention_minutes": row["RT"],
+                "proteins": row["Protein.Group"],
+            } | ({"ion_mobility": row["IM"]} if row.get("IM") else {})
+
+
+def _proforma(sequence: str, *added: dict[str, Formula]) -> str:
+    def shift(site: str, form: str) -> str:
+        shift_da = sum(monoisotopic_mass(sites.get(site, {})) for sites in added)
+        return form.format(f"[{shift_da:+.6f}]") if shift_da else ""
+
+    return shift("n", "{}-") + "".join(residue + shift(residue, "{}") for residue in sequence) + shift("c", "-{}")
 
 
 def _tagged(sequence: str, label: Label) -> str:
@@ -88,7 +122,9 @@ def write_report(rows: Iterable[Row], path: Path) -> None:
         write_table(table.cast(pa.schema(fields)), path)
         return
     with path.open("w", newline="") as out:
-        writer = csv.DictWriter(out, list(rows[0]), delimiter="\t", lineterminator="\n")
+        writer = csv.DictWriter(
+            out, list(rows[0]), delimiter="," if path.suffix == ".csv" else "\t", lineterminator="\n"
+        )
         writer.writeheader()
         writer.writerows(rows)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from math import isnan
 
 from .chemistry import SITES, Label, monoisotopic_mass, site_formula
 from .runs import Query
@@ -43,10 +44,12 @@ def _search_summary(label: Label, static_channel: str, run_name: str) -> Iterato
 
 def _spectrum_query(query: Query, index: int, masses: dict[str, float]) -> Iterator[str]:
     match = query.match
+    native_id = f' spectrumNativeID="{query.native_id}"' if query.native_id else ""
+    mobility = "" if isnan(match.stated_mobility) else f' ion_mobility="{match.stated_mobility}"'
     yield (
         f'<spectrum_query spectrum="{query.name}" start_scan="{query.scan}" end_scan="{query.scan}" '
         f'precursor_neutral_mass="{match.mass:.6f}" assumed_charge="{match.charge}" index="{index}" '
-        f'retention_time_sec="{query.seconds:.1f}">'
+        f'retention_time_sec="{query.seconds:.1f}"{native_id}{mobility}>'
     )
     yield "<search_result>"
     yield (

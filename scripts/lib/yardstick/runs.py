@@ -1,7 +1,7 @@
 """Simulates one data-dependent LC-MS run of a sample."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,6 +11,8 @@ from scipy.stats import binom
 from .chemistry import LABELS, PROTON, Formula, add, converted_proline, envelopes
 from .companions import forms
 from .detector import Points, chemical_noise, detect
+from .frames import Frames, Peaks, visible_peaks
+from .mobility import as_searched, draw_conformers
 from .samples import Sample, draw_sample
 from .scenarios import NOISE_FLOOR, Scenario
 
@@ -26,6 +28,9 @@ class Match:
     channel: str
     mass: float
     ratios: tuple[float, ...]  # each labelled channel over light; NaN for a wrong identification
+    ion: int = -1  # the one that was fragmented
+    mobility: float = np.nan  # of the conformer that was picked
+    stated_mobility: float = np.nan  # by the search
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Query:
     scan: int
     seconds: float
     match: Match
+    native_id: str = ""  # where the search states it
 
     @property
     def name(self) -> str:
@@ -53,6 +59,7 @@ class Run:
     intensity: np.ndarray
     matches: list[Match]
     tallest: np.ndarray  # (channels, ions): the apex of the tallest isotope peak
+    frames: Frames | None = None  # a timsTOF's, whose `mz` and `intensity` are empty
 
 
 def simulate(scenario: Scenario) -> Run:
@@ -64,6 +71,7 @@ def acquire(rng: np.random.Generator, scenario: Scenario, sample: Sample) -> Run
     times, cycle_seconds = _cycles(scenario)
     spray = rng.lognormal(0, 0.08, times.size)
     points, matches, tallest = [], [], np.zeros((len(sample.amount), sample.ion_peptide.size))
+    in_frames: list[Peaks] = []
     eluting = forms(scenario, *sample.amount.shape)
     for channel in range(len(sample.amount)):
         centre = (sample.apex_seconds - sample.earlier_seconds[channel])[sample.ion_peptide]
@@ -73,17 +81,27 @@ def acquire(rng: np.random.Generator, scenario: Scenario, sample: Sample) -> Run
             for form in eluting:
                 peaks = height * form.amount[channel, peptide, None], mz + form.heavier_da / charge
                 apex = centre[ions] + form.later_sigmas[peptide] * sigma[ions]
-                points.append(_elute(scenario, times, spray, *peaks, apex, form.wider * sigma[ions]))
+                if scenario.tims:
+                    in_frames.append(visible_peaks(scenario.tims, ions, *peaks, apex, form.wider * sigma[ions]))
+                else:
+                    points.append(_elute(scenario, times, spray, *peaks, apex, form.wider * sigma[ions]))
             tallest[channel, ions] = np.maximum(tallest[channel, ions], searched * height.max(axis=1))
         picks = _fragment(rng, times, tallest[channel], centre, sigma)
         matches += [_identify(rng, scenario, sample, channel, ion, cycle) for ion, cycle in picks]
-    points.append(chemical_noise(rng, scenario, times.size))
-    scan, mz, intensity = detect(rng, scenario, times, points)
+    if scenario.tims:
+        scan = mz = intensity = np.empty(0)
+        conformers = draw_conformers(scenario.tims, sample, scenario.seed)
+        all_peaks = Peaks(*map(np.concatenate, zip(*in_frames, strict=True)))
+        frames = Frames(scenario, scenario.tims, conformers, times, spray, all_peaks)
+        matches = [_with_mobility(rng, frames, match) for match in matches]
+    else:
+        points.append(chemical_noise(rng, scenario, times.size))
+        frames, (scan, mz, intensity) = None, detect(rng, scenario, times, points)
 
     lost = {sequence for sequence in sample.sequences if rng.random() < scenario.lost_identifications}
     matches = sorted((match for match in matches if match.sequence not in lost), key=lambda match: match.cycle)
     starts = np.searchsorted(scan, np.arange(times.size + 1))
-    return Run(scenario, sample, times, cycle_seconds, starts, mz, intensity, matches, tallest)
+    return Run(scenario, sample, times, cycle_seconds, starts, mz, intensity, matches, tallest, frames)
 
 
 def _cycles(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
@@ -193,4 +211,11 @@ def _identify(
     mass = sample.mass[channel, peptide]
     name = list(LABELS[scenario.label].channels)[channel] if mass > sample.mass[0, peptide] else "light"
     protein, charge = int(sample.protein[peptide]), int(sample.ion_charge[ion])
-    return Match(cycle, sample.sequences[peptide], protein, charge, name, mass, tuple(ratios))
+    return Match(cycle, sample.sequences[peptide], protein, charge, name, mass, tuple(ratios), ion)
+
+
+def _with_mobility(rng: np.random.Generator, frames: Frames, match: Match) -> Match:
+    """A conformer is picked as often as it is abundant."""
+    shapes = frames.conformers
+    mobility = float((shapes.second if rng.random() < shapes.second_share[match.ion] else shapes.main)[match.ion])
+    return replace(match, mobility=mobility, stated_mobility=as_searched(frames.tims, rng, mobility))

@@ -1,9 +1,58 @@
 """What can be simulated, and the named cases that the project's figures are measured on."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 NOISE_FLOOR = 1e4
+REAL_BACKGROUND_IONS = 200_000
+
+
+@dataclass(frozen=True)
+class Tims:
+    """A timsTOF, after a real frame but for its sparse background. Mobilities are 1/K0, in V·s/cm².
+
+    It stands in for a scenario's resolution, profile, ppm_scatter, shot_noise, under_reporting, saturation and
+    chemical_peaks.
+    """
+
+    spectrum_per: Literal["frame", "scan"] = "frame"  # in the mzML
+    compressed: bool = True
+    scans: int = 927
+    mobility_range: tuple[float, float] = (0.60, 1.64)
+    scan_bend: float = 0.021  # the first step is smaller than the mean by this share, and the last one larger
+    mz_range: tuple[float, float] = (100.0, 1700.0)
+    sqrt_mz_step: float = 7.95e-5  # of the digitiser
+
+    ions_per_floor: float = 2.0  # in a frame, from a signal of one noise floor
+    ion_counts: float = 57.0  # the mean of a pulse that is not tiny
+    pulse_cv: float = 0.5
+    tiny_share: float = 0.07
+    tiny_counts: tuple[int, int] = (9, 10)
+    ceiling_counts: int = 18_556
+    ion_ppm_scatter: float = 11.0
+    merge_ppm: float = 25.0  # ions of one scan that are closer give one point
+    ppm_curve: tuple[float, ...] = (-1.5, 1.0)  # times x, x², ... with x = (m/z - 800) / 400; on top of `ppm_offset`
+
+    # From charge 1 up, a + b * sqrt(m/z); the last holds for all higher charges.
+    trends: tuple[tuple[float, float], ...] = ((-0.09, 0.05), (0.04, 0.036), (0.145, 0.028), (0.21, 0.024))
+    trend_sd: tuple[float, float] = (0.025, 0.04)  # up to 2+, and from 3+
+    with_conformer: tuple[float, float] = (0.15, 0.4)  # the share of ions with a second one, likewise
+    conformer_distance: tuple[float, float] = (0.02, 0.08)  # each ion draws from this range, and from the next three
+    conformer_share: tuple[float, float] = (0.1, 0.45)
+    peak_sigma: tuple[float, float] = (0.004, 0.009)
+    tail_sigmas: tuple[float, float] = (0.5, 1.5)
+    with_tail: float = 0.5
+
+    run_offset: float = 0.0  # of frames and search alike
+    run_offset_sd: float = 0.0  # between the runs of a study
+    search_offset: float = 0.0  # the search's values less the frames'
+    search_sd: float = 0.003
+    search_states_mobility: bool = True
+
+    background_ions: int = 2_000  # in a frame
+    striped_shares: tuple[float, ...] = (0.025, 0.1, 0.08)  # of those, from charge 1 up; the rest is a haze
+    stripe_sd_da: float = 0.1
+    background_sd: float = 0.04  # about its trend lines
 
 
 @dataclass(frozen=True)
@@ -45,6 +94,7 @@ class Scenario:
     impurity_factors: tuple[float, ...] = ()  # on each channel's share of light atoms: its reagent is a lot of its own
     isotope_cv: float = 0.0  # of each isotope peak of an ion, the same in all scans
     envelope_tilt: float = 0.0  # from one isotope to the next, between ions
+    tims: Tims | None = None
 
 
 @dataclass(frozen=True)
@@ -178,4 +228,22 @@ STUDIES = {
     f"study-{case}-{kind}": replace(study, **changes)
     for case, changes in _LOPSIDED.items()
     for kind, study in _KINDS.items()
+}
+
+_TIMSTOF = Scenario("silac", MIXTURE, ms2_per_cycle=0, tims=Tims())
+_DRIFTING = Tims(run_offset_sd=0.01)
+TIMS_SCENARIOS = {
+    "timstof": _TIMSTOF,
+    "timstof-dimethyl": replace(_TIMSTOF, label="dimethyl"),
+    "timstof-scans": replace(_TIMSTOF, tims=Tims(spectrum_per="scan")),
+    "timstof-unstated": replace(_TIMSTOF, tims=Tims(search_states_mobility=False)),
+    "timstof-offset": replace(_TIMSTOF, tims=Tims(search_offset=0.02)),
+    "timstof-dense": replace(_TIMSTOF, tims=Tims(background_ions=REAL_BACKGROUND_IONS)),
+    "timstof-large": replace(_TIMSTOF, proteins=2000, minutes=60, tims=Tims(background_ions=REAL_BACKGROUND_IONS)),
+    "timstof-dia": replace(_TIMSTOF, label="mtraq-triplex", cycle_seconds=1.8, deviant_peptides=0),
+}
+TIMS_STUDIES = {
+    "study-timstof": Study(replace(_LABEL_FREE, tims=_DRIFTING)),
+    "study-timstof-silac": Study(replace(_SILAC, tims=_DRIFTING)),
+    "study-timstof-dia": Study(replace(_LABEL_FREE, cycle_seconds=1.8, tims=_DRIFTING)),
 }

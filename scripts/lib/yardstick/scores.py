@@ -92,6 +92,17 @@ def score_tables(folder: Path, results: Path) -> dict[str, dict[str, dict[str, f
     }
 
 
+def score_ions(folder: Path, results: Path) -> dict[str, dict[str, float]]:
+    """Score the rows of `psms.tsv` by their peptides, as a DIA run has no spectra to go by."""
+    truth = {row["peptide"]: row for row in read_rows(folder / "truth_ions.tsv")}
+    rows = [row | {"row": str(at)} for at, row in enumerate(read_rows(results / "psms.tsv"))]
+    pairs = [name for name in next(iter(truth.values())) if name.endswith("_to_light") and name in rows[0]]
+    return {
+        pair: figures_of({row["row"]: float(truth[row["peptide"]][pair]) for row in rows}, _column(rows, "row", pair))
+        for pair in pairs
+    }
+
+
 def _measurable(folder: Path) -> list[dict[str, str]]:
     return [r for r in read_rows(folder / "truth_psms.tsv") if r["heavy_to_light"] != "nan" and r["label_sites"] != "0"]
 
