@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tppquant.formats.mobility import stated_mobility
 from tppquant.formats.scores import shift_in
 from tppquant.formats.searches.columns import for_each_distinct, localisations, starts_of
 from tppquant.formats.searches.named_columns import catalogue_of
@@ -31,6 +32,7 @@ _COLUMNS = {
     "q_value": Column("Qvalue", "fraction"),
     "decoy": Column("Is Decoy", "flag"),
     "volts": Column("Compensation Voltage", "number"),
+    "mobility": Column("Ion Mobility", "score", may_repeat=True),
     "protein": Column("Protein"),
     "start": Column("Protein Start", "number"),
     "others": Column("Mapped Proteins"),
@@ -65,6 +67,7 @@ def read_fragpipe(path: Path) -> Identifications:
         table.notes,
         scan=scans,
         faims_volts=np.where(table["volts"] == 0, np.nan, table["volts"]),
+        ion_mobility=stated_mobility(table["mobility"]),
         proteins=for_each_distinct(_proteins, zip(table["protein"], table["others"], strict=True)),
         ends_protein=table["next_residue"] == "-",
         starts=starts_of(table["start"]),

@@ -11,7 +11,9 @@ import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA
 from tppquant.errors import TppquantError
+from tppquant.formats.mobility import stated_mobility
 from tppquant.formats.searches.columns import for_each_distinct, localisations, spectrum_names
+from tppquant.formats.searches.maxquant_mobility import evidence_beside, evidence_mobility
 from tppquant.formats.searches.maxquant_tables import other_table
 from tppquant.formats.searches.named_columns import catalogue_of
 from tppquant.formats.searches.peptides import MAX_PEPTIDE_CHARACTERS, Peptide, identifications
@@ -40,7 +42,9 @@ _COLUMNS = {
     "score": Column("Score", "score"),
     "channel": Column("Labeling state", "whole"),
     "decoy": Column("Reverse|Decoy", "flag"),
+    "mobility": Column("1/K0", "score", may_repeat=True),
 }
+_EVIDENCE = {"evidence": Column("Evidence ID", "whole")}
 
 # Atomic groups, because possessive ones match wrongly before Python 3.11.5.
 _NAME = r"\((?>(?:[^()]++|\((?>(?:[^()]++|\([^()]*+\))*)\))*)\)"
@@ -67,7 +71,12 @@ def _is_msms_header(path: Path, header: list[str]) -> bool:
 
 
 def read_maxquant(path: Path) -> Identifications:
-    table = read_columns(path, partial(_is_msms_header, path), _COLUMNS, "(?i).+ Probabilities", by_program=True)
+    evidence = evidence_beside(path)
+    wanted = _COLUMNS | _EVIDENCE if evidence else _COLUMNS
+    table = read_columns(path, partial(_is_msms_header, path), wanted, "(?i).+ Probabilities", by_program=True)
+    mobility, notes = table["mobility"], list[str]()
+    if evidence and "evidence" in table.headings and not (mobility > 0).any():
+        mobility, notes = evidence_mobility(evidence, table)
     calculated_da = _calculated_da(table)
     scan, by_error = table["scan"].astype(np.int64), "error_probability" in table.headings
     # The spectra are two folders above where MaxQuant puts its tables.
@@ -77,10 +86,11 @@ def read_maxquant(path: Path) -> Identifications:
         path,
         folder + table["file"],
         peptides,
-        table.notes,
+        table.notes + notes,
         spectrum=spectrum_names(table["file"], scan, table["charge"], table["peptide"]),
         scan=scan,
         retention_seconds=table["minutes"] * 60,
+        ion_mobility=stated_mobility(mobility),
         charge=table["charge"],
         precursor_mass_da=_precursor_da(table, calculated_da),
         calculated_mass_da=calculated_da,

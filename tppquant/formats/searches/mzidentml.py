@@ -15,6 +15,7 @@ import numpy as np
 from tppquant.chemistry.compositions import BARE_SITES, PROTON_DA, RESIDUES
 from tppquant.errors import TppquantError
 from tppquant.formats.find import run_name
+from tppquant.formats.mobility import mobility_in_title, stated_mobility
 from tppquant.formats.opening import encoding_of, first_bytes
 from tppquant.formats.scores import declared_marks, meaning_of
 from tppquant.formats.searches.columns import for_each_distinct, spectrum_names, with_ranks
@@ -41,6 +42,8 @@ _ROOT = re.compile(r"<(?:[\w.-]+:)?([Mm])zIdentML[\s>]")
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCANS = ("MS:1001115", "MS:1000797", "MS:1003057")
 _TITLE, _FAIMS = "MS:1000796", "MS:1001581"
+_MOBILITIES = ("MS:1002815", "MS:1002476")  # 1/K0, and drift time, as which OpenMS writes that too
+_MOBILITY_NAME = re.compile(r"(?i)(?:inverse[ _]?(?:reduced[ _]?)?)?ion[ _]?mobility|1/K0|IM")  # of a userParam
 _DESCRIPTION, _TAXID, _SPECIES, _GENE = "MS:1001088", "MS:1001467", "MS:1001469", "MS:1000934"
 _FILE_IN_ID = re.compile(r"=\d+ file=(\S+)")
 _SECONDS_EACH = {"UO:0000031": 60.0, "UO:0000010": 1.0, "UO:0000032": 3600.0, "min": 60.0, "sec": 1.0, "hou": 3600.0}
@@ -111,6 +114,7 @@ def read_mzidentml(path: Path) -> Identifications:
         zip(written, tables, np.nan_to_num(columns["calculated_mass_da"]).round(2).tolist(), strict=True),
     )
     proteins, starts, decoy, ends_protein = zip(*for_each_distinct(reader.proteins_of, evidence), strict=True)
+    columns["ion_mobility"] = stated_mobility(columns["ion_mobility"])
     columns["below_threshold"] &= not columns["below_threshold"].all()  # some writers apply none, and say "false"
     columns["score"][np.isfinite(columns["expect"]) | np.isfinite(columns["probability"])] = nan
     psms = identifications(
@@ -337,7 +341,8 @@ def _measure(text: str) -> float:
 def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, Any]:
     """An id that counts a peak list's entries names no scan. A bare number may, and the spectra will show."""
     scan, title, time, seconds_each, volts = scan_in(native_id) if "=" in native_id else 0, "", nan, None, nan
-    for accession, _, value, unit, unit_name in terms:
+    mobility = nan
+    for accession, name, value, unit, unit_name in terms:
         if accession in _TIMES and isnan(time):
             first = re.match(r"[^\s,;]*?(?=(?<=\d)-|[\s,;]|$)", value.strip())  # summed spectra have a list or a range
             time = _measure(first[0] if first else "")
@@ -348,6 +353,8 @@ def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, Any]:
             title = title or value
         elif accession == _FAIMS:
             volts = float(value or nan)
+        elif (accession in _MOBILITIES if accession else _MOBILITY_NAME.fullmatch(name)) and number(value) > 0:
+            mobility = number(value)  # the item's come last, and so outrank the spectrum's
     if not scan and re.fullmatch(r"\d+(?:-\d+)?", native_id):
         scan = scan_in(title) * (not title.isdecimal()) or scan_in(native_id)
     return {
@@ -356,6 +363,7 @@ def _place(native_id: str, terms: list[tuple[str, ...]]) -> dict[str, Any]:
         "retention_seconds": time * (seconds_each or 1),
         "timed_without_unit": time > 0 and not seconds_each,
         "faims_volts": volts,
+        "ion_mobility": mobility if mobility > 0 else mobility_in_title(title or native_id),
     }
 
 

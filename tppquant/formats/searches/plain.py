@@ -9,11 +9,12 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
+from tppquant.formats.mobility import stated_mobility
 from tppquant.formats.searches.columns import for_each_distinct, scans_and_ids, spectrum_names, starts_of
 from tppquant.formats.searches.named_columns import catalogue_of
 from tppquant.formats.searches.peptides import Peptide, identifications
 from tppquant.formats.searches.proforma import read_proforma, split_charge
-from tppquant.formats.tables.cells import heading
+from tppquant.formats.tables.cells import heading, number_of
 from tppquant.formats.tables.reader import Column, Columns, read_columns
 from tppquant.identifications.table import Identifications, Localisation
 
@@ -52,6 +53,12 @@ _NAMES = {
     "gene": Column("gene|genes|gene_name|gene_names|gene_symbol", may_repeat=True),
     "description": Column("description|protein_description", may_repeat=True),
 }
+# As text, since a table may use such a heading for something else.
+_MOBILITY = Column(
+    "ion_mobility|ionmobility|1/K0|ook0|inverse_reduced_ion_mobility|inverse_ion_mobility|inverse_mobility|"
+    "precursor_ion_mobility|precursorionmobility|precursor_mobility|mobility|im",
+    may_repeat=True,
+)
 _MISSING = ("NA", "N/A", "#N/A", "NaN", "None", "NULL")  # as R, spreadsheets and databases write it
 _CHARGE = re.compile(r"'?([+-]?)(\d{1,3})(?:[.,]0*)?([+-]?)")
 _PLACED = re.compile(r"[^\[]#\w+(?:\((\d*\.?\d+)\))?")
@@ -64,7 +71,7 @@ def is_header(header: list[str]) -> bool:
 
 
 def read_plain(path: Path) -> Identifications:
-    table = read_columns(path, is_header, _COLUMNS | _NAMES)
+    table = read_columns(path, is_header, _COLUMNS | _NAMES | {"mobility": _MOBILITY})
     if "peptide" not in table.headings:
         raise table.missing("peptide")
     if not table.headings.keys() & {"scan", "seconds", "minutes", "time"}:
@@ -85,15 +92,17 @@ def read_plain(path: Path) -> Identifications:
     unnamed = [name or f"row {row}" for name, row in zip(native_id, table.rows.tolist(), strict=True)]
     # A score is for the last resort: nothing says that a higher one is better.
     by_score = not table.headings.keys() & {"probability", "expect"}
+    mobility, notes = _mobilities(table)
     psms = identifications(
         path,
         table["file"],
         for_each_distinct(_peptide, zip(texts, table["modifications"], strict=True)),
-        table.notes,
+        table.notes + notes,
         spectrum=spectrum_names(table["file"], scan, charge, np.array(unnamed, object)),
         native_id=native_id,
         scan=scan,
         retention_seconds=seconds,
+        ion_mobility=mobility,
         charge=charge,
         precursor_mass_da=table["precursor_mz"] * np.abs(charge) - PROTON_DA * charge,
         proteins=for_each_distinct(_proteins, table["proteins"]),
@@ -112,6 +121,21 @@ def read_plain(path: Path) -> Identifications:
 
 def _stated(texts: np.ndarray) -> np.ndarray:
     return for_each_distinct(lambda text: "" if text in _MISSING else text, texts)
+
+
+def _mobilities(table: Columns) -> tuple[np.ndarray, list[str]]:
+    """With a note if a cell is no number."""
+    mobility, words = np.full(len(table.rows), nan), []
+    for row in np.flatnonzero(table["mobility"] != "").tolist():
+        try:
+            mobility[row] = number_of(table["mobility"][row])
+        except ValueError:
+            words.append(row)
+    if not words:
+        return stated_mobility(mobility), []
+    example = f"such as {table['mobility'][words[0]][:80]!r} in row {table.rows[words[0]]}"
+    said = f"{table.path.name}: text in `{table.headings['mobility']}`, {example}, was not read as an ion mobility."
+    return stated_mobility(mobility), [said]
 
 
 def _is_other_number(text: str) -> bool:

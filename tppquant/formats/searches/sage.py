@@ -7,6 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from tppquant.chemistry.envelopes import CARBON_STEP_DA
+from tppquant.formats.mobility import stated_mobility
 from tppquant.formats.searches.columns import for_each_distinct, scans_and_ids, spectrum_names
 from tppquant.formats.searches.peptides import identifications
 from tppquant.formats.searches.proforma import read_proforma
@@ -29,6 +30,7 @@ _COLUMNS = {
     "calculated_mass_da": Column("calcmass", "number"),
     "charge": Column("charge", "whole", required=True),
     "minutes": Column("rt", "number"),
+    "mobility": Column("ion_mobility", "score", may_repeat=True),
     "score": Column("sage_discriminant_score|hyperscore", "score"),
     "q_value": Column("spectrum_q|spectrum_fdr", "fraction"),
 }
@@ -65,6 +67,7 @@ def read_sage(path: Path) -> Identifications:
         native_id=native_id,
         scan=scan,
         retention_seconds=table["minutes"] * 60,
+        ion_mobility=stated_mobility(table["mobility"]),
         proteins=for_each_distinct(lambda text: tuple(text.split(";")), table["proteins"]),
         decoy=(table["label"] < 0) | table["decoy"],
         score_name=[found.headings.get("score", "")] * len(position),

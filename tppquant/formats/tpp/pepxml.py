@@ -12,6 +12,7 @@ import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES
 from tppquant.errors import TppquantError
+from tppquant.formats.mobility import mobility_in_title, stated_mobility
 from tppquant.formats.scores import declared_marks, meaning_of, read_localisation, shift_in
 from tppquant.formats.titles import with_titles
 from tppquant.formats.xml.stream import READ_BYTES, Dialect, XmlFile
@@ -49,12 +50,13 @@ class Hit(NamedTuple):
     score: float = nan
     score_name: str = ""
     localisation: Localisation = ()
+    ion_mobility: float = nan
 
 
 PEPXML = Dialect("pepXML", "msms_pipeline_analysis", "spectrum_query")
 
 _OF_QUERY = "spectrum spectrumNativeID native_id start_scan retention_time_sec assumed_charge precursor_neutral_mass"
-_OF_QUERY += " compensation_voltage"
+_OF_QUERY += " compensation_voltage ion_mobility"
 _OF_HIT = "peptide protein peptide_next_aa calc_neutral_pep_mass"
 _NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
 _USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
@@ -85,6 +87,7 @@ def _table(path: Path, marks: DecoyMarks, every_score: bool) -> Identifications:
             runs[run].append(hit)
     columns = as_columns(Hit._fields, (hit for hits in runs.values() for hit in hits))
     psms = Identifications.of(path, (run.search_with(hits) for run, hits in runs.items()), **columns)
+    psms.ion_mobility[:] = stated_mobility(psms.ion_mobility)
     return replace(psms, decoy_marks=reduce(DecoyMarks.joined, (run.marks for run in runs), marks), catalogue=catalogue)
 
 
@@ -244,7 +247,7 @@ class _Children(dict[str, tuple]):
 
 
 def _psm(run: Run, position: int, query: tuple[str, ...], hit: tuple[str, ...], children: Iterator[tuple]) -> Hit:
-    spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts = query
+    spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts, mobility = query
     _, sequence, protein, next_residue, calculated_da = hit
     names = [protein]
     sites: list[tuple[int, float]] = []
@@ -293,6 +296,7 @@ def _psm(run: Run, position: int, query: tuple[str, ...], hit: tuple[str, ...], 
         score[1],
         score[2],
         localisation,
+        number(mobility) if mobility else mobility_in_title(spectrum),
     )
 
 

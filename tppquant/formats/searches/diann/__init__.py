@@ -13,6 +13,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import run_name
+from tppquant.formats.mobility import stated_mobility
 from tppquant.formats.searches.columns import for_each_distinct
 from tppquant.formats.searches.diann.log import Log, read_log
 from tppquant.formats.searches.diann.masses import Masses, Part, find_masses, reagent_da
@@ -51,6 +52,7 @@ _COLUMNS = {
     "mz": Column("Precursor.Mz", "number"),
     "first_minutes": Column("RT.Start", "number"),
     "last_minutes": Column("RT.Stop", "number"),
+    "mobility": Column("IM", "score", may_repeat=True),
     "decoy": Column("Decoy", "flag"),
     "run_q": Column("Q.Value", "score"),
     "global_q": Column("Global.Q.Value", "score"),
@@ -66,7 +68,8 @@ _COLUMNS = {
     "occupancies": Column("Site.Occupancy.Probabilities"),
     "protein_sites": Column("Protein.Sites"),
 }
-_ONLY_FOR_CHOOSING = {"run", "file", "sequence", "channel", "mz", "quantity", *(n for n in _COLUMNS if n[-2:] == "_q")}
+_ONLY_FOR_CHOOSING = {"run", "file", "sequence", "channel", "mz", "quantity", "mobility"}
+_ONLY_FOR_CHOOSING |= {name for name in _COLUMNS if name.endswith("_q")}
 _SURE_CHANNEL_Q = 0.05
 _MOST_CHARGE = 1000
 
@@ -89,12 +92,13 @@ def read_diann(path: Path) -> Identifications:
         )
     table, log = read_large_columns(path, is_header, _COLUMNS), read_log(path)
     _check_numbers(table)
+    table.values["mobility"] = stated_mobility(table["mobility"]).astype(np.float32)  # as DIA-NN holds it
     found = read_forms(table)
     files, file = _files(table, log)
     check_channels_are_named(table, found, file)
     masses, log = _masses(found, log)
     masses, unweighed = _unweighed(found, masses, log)
-    rows, q_value, channel_seconds = _one_for_each_precursor(table, found, file, masses, log)
+    rows, q_value, channel_seconds, mobility = _one_for_each_precursor(table, found, file, masses, log)
     groups, remarks = reported_groups(table)
     if masses.overruled:
         remarks.append(f"{log.name} has other channels than {path.name}. The report was believed.")
@@ -105,6 +109,7 @@ def read_diann(path: Path) -> Identifications:
         position=rows,
         q_value=q_value,
         channel_seconds=channel_seconds,
+        ion_mobility=mobility.astype(float),
         protein_groups=groups,
         channel_shifts_da=tuple(masses.channels.values()),
         channel_names=tuple(masses.channels),
@@ -178,8 +183,11 @@ def _as_written(values: np.ndarray, digits: int) -> np.ndarray:
 
 def _one_for_each_precursor(
     table: Columns, found: Forms, file: np.ndarray, masses: Masses, log: Log
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their rows, q-values and `channel_seconds`. A precursor must be sure in its run and in the whole experiment."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Their rows, q-values, `channel_seconds` and mobilities.
+
+    A precursor must be sure in its run and in the whole experiment.
+    """
     rank_of = {name: rank for rank, name in enumerate(masses.channels)}
     rank = np.array(
         [-1 if log.is_decoy_channel(form.channel) else rank_of.get(form.channel, 0) for form in found.forms]
@@ -201,7 +209,10 @@ def _one_for_each_precursor(
     sure &= (~doubted | doubted[best][place]) & bool(rank_of)  # if none is sure, all are as good
     seconds = np.full((len(best), len(rank_of)), nan)
     seconds[place[sure], rank[form][sure]] = _as_written(own[rows[sure]], 7) * 60
-    return rows[best], least[precursor[best]], seconds
+    mobility = table["mobility"][rows[best]]
+    sure &= np.isnan(mobility)[place] & (table["mobility"] > 0)[rows]  # these stand in for a best channel without one
+    mobility[place[sure]] = table["mobility"][rows[sure]]
+    return rows[best], least[precursor[best]], seconds, mobility
 
 
 def _identifications(
