@@ -17,7 +17,7 @@ from tppquant.pipeline import proteins
 PACKAGE = Path(tppquant.__file__).parent
 # The folders whose code a shim runs, and the options that it names only where no shim can get to.
 REACHED = ("labels", "results", "engine", "spectra", "formats/tpp", "formats/find.py", "parallel/workers.py")
-UNREACHED = {"--strict", "--mzML", "--zlib"}  # the last two are msconvert's
+UNREACHED = {"--strict", "--mzML", "--zlib", "--combineIonMobilitySpectra"}  # the last three are msconvert's
 
 
 def bare_options(text):

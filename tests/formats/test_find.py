@@ -5,7 +5,7 @@ import unicodedata
 import pytest
 
 from tppquant.errors import TppquantError
-from tppquant.formats.find import find_source, find_spectra
+from tppquant.formats.find import find_source, find_spectra, run_name, spectra_nearby
 from tppquant.formats.tpp.pepxml import read_pepxml
 
 
@@ -68,11 +68,33 @@ def test_a_dot_may_belong_to_the_name_and_what_was_tried_is_listed(tmp_path):
         assert str(tried) in str(refusal.value)
 
 
-@pytest.mark.parametrize("name", ["run.RAW", "run.mz5", "run.d/analysis.tdf"])
+@pytest.mark.parametrize("name", ["run.RAW", "run.mz5", "run.d/analysis.baf"])
 def test_a_vendor_file_gets_advice(tmp_path, name):
     touched(tmp_path / name)
     with pytest.raises(TppquantError, match=r'msconvert "run\.\w+" --mzML'):
         find_spectra("run", ".raw", tmp_path / "a.pep.xml")
+
+
+@pytest.mark.parametrize(
+    "recorded",
+    [
+        *(r"D:\data\run.d", "run.d/", "D:\\data\\RUN.D\\", "run", "run_uncalibrated.mzML", "run.d/analysis.tdf"),
+        r"D:\data\run.d\Analysis.tdf_bin",
+    ],
+)
+def test_a_timstof_folder_is_found_after_an_mzml_unless_the_user_names_it(tmp_path, recorded):
+    folder, search = touched(tmp_path / "run.d/analysis.tdf").parent, tmp_path / "a.pep.xml"
+    assert find_spectra(recorded, ".d", search) == (folder, []) and run_name(recorded).lower() == "run"
+    assert find_spectra(recorded, ".d", tmp_path / "elsewhere/a.pep.xml", [tmp_path])[0] == folder
+    converted = touched(tmp_path / "run.mzML")
+    assert find_spectra(recorded, ".d", search)[0] == converted
+    assert find_spectra(recorded, ".d", search, [folder])[0] == folder
+
+
+def test_timstof_folders_are_among_the_spectra_nearby(tmp_path):
+    for name in ("a.d/analysis.tdf", "a.mzML", "b.d/analysis.tdf", "b_uncalibrated.mzML", "c.d/analysis.tdf", "e.d/x"):
+        touched(tmp_path / name)
+    assert [path.name for path in spectra_nearby(tmp_path / "a.pep.xml", [])] == ["a.mzML", "b.d", "c.d"]
 
 
 def test_a_moved_source_is_found_beside_the_protxml(tmp_path):

@@ -94,4 +94,11 @@ def peaks_of(scans, at):
 
 def plain(spectra):
     """A reader's records with their arrays decoded, in a form that `==` can compare."""
-    return [(repr(each[:-1]), each.decode and [values.tobytes() for values in each.decode()]) for each in spectra]
+    return [
+        (
+            repr(each._replace(decode=None, decode_mobility=None)),
+            each.decode and [values.tobytes() for values in each.decode()],
+            each.decode_mobility and each.decode_mobility().tobytes(),
+        )
+        for each in spectra
+    ]

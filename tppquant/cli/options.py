@@ -79,7 +79,7 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_reject_option(parser)
     add("--strict", action="store_true", help="fail, and write no result, if a run's checks of itself have a finding")
-    about = "another folder to look for spectrum files in; may be repeated"
+    about = "another folder to look for spectrum files in, or a timsTOF's .d itself; may be repeated"
     add("--spectra", type=Path, action="append", default=[], metavar="DIR", help=about)
     add_jobs_option(parser)
     add("--scheduler", metavar="ADDRESS", help="send runs to this Dask scheduler; needs tppquant[cluster]")

@@ -26,7 +26,7 @@ def _keywords(arguments: argparse.Namespace, **changed: Any) -> dict[str, Any]:
 
 def define_pairs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("spectra", type=Path, metavar="SPECTRA", help="an mzML, mzXML or ANDI netCDF file")
+    add("spectra", type=Path, metavar="SPECTRA", help="an mzML, mzXML or ANDI netCDF file, or a timsTOF's .d")
     about = "a name (silac, dimethyl, mtraq, o18, n15, ...) or masses (K=8.0142,R=10.0083); needed without --pepxml"
     add("--label", metavar="NAME", help=about)
     add("--out", type=Path, required=True, metavar="FILE", help="the table of pairs")

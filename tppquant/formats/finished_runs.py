@@ -14,6 +14,7 @@ import numpy as np
 from tppquant.engine.measurement import Evidence, RunResult
 from tppquant.extract.run_model import Incorporation, RunModel
 from tppquant.formats.atomic import replace_file
+from tppquant.formats.find import files_of
 from tppquant.labels.standards import Spike
 from tppquant.ratio.areas import Areas
 from tppquant.results.cautions import Caution
@@ -67,7 +68,7 @@ def fingerprint(*parts: object) -> str:
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, Path):
-            part = (str(part), part.stat().st_size, part.stat().st_mtime_ns)
+            part = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files_of(part)]
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else ascii(part).encode())
     return digest.hexdigest()[:24]
 

@@ -15,7 +15,7 @@ from tppquant.table import Table
 from tppquant.wording import counted
 
 _NAMES = ("spectrum", "modified_peptide", "peptide")  # the most telling first
-_FILE_ENDING = re.compile(r"(\.(mzml|mzxml|cdf|raw))?(\.gz)?$")
+_FILE_ENDING = re.compile(r"(\.(mzml|mzxml|cdf|raw|d))?(\.gz)?$")
 _LISTED = 5
 
 

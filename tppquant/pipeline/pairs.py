@@ -9,7 +9,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import check_writable, replace_files
-from tppquant.formats.find import AnyPath, run_name
+from tppquant.formats.find import AnyPath, files_of, run_name, tims_folder
 from tppquant.formats.searches import read_search
 from tppquant.formats.tables.tsv import write_table
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
@@ -65,7 +65,7 @@ def find_pairs(
     Parameters
     ----------
     spectra
-        An mzML, mzXML or ANDI netCDF file.
+        An mzML, mzXML or ANDI netCDF file, or a timsTOF's .d folder.
     out, singlets_out, components_out
         Where to write each table, if anywhere.
     label
@@ -89,9 +89,9 @@ def find_pairs(
     TppquantError
         If a file, the label or an option cannot be used.
     """
-    path, threads = Path(spectra), jobs or available_cores()
+    path, threads = tims_folder(Path(spectra)) or Path(spectra), jobs or available_cores()
     _check_options(max_q_value, max_sites, ppm)
-    _check_files([path, pepxml], [out, singlets_out, components_out])
+    _check_files([*files_of(path), pepxml], [out, singlets_out, components_out])
     marks = DecoyMarks.of(decoy_prefix, decoy_suffix)
     psms = _psms_of(Path(pepxml), path, label, marks) if pepxml is not None else None
     if psms:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tppquant.errors import TppquantError
-from tppquant.formats.find import AnyPath
+from tppquant.formats.find import AnyPath, files_of
 from tppquant.formats.finished_runs import FinishedRuns, read_finished
 from tppquant.formats.settings_file import Recorded, read_recorded, read_study_settings, read_turnover_settings
 from tppquant.kinetics.turnover import Turnover
@@ -123,7 +123,7 @@ def _study(folder: Path, recorded: Recorded, workers: Workers, progress: Progres
 
 def _refuse_missing(folder: Path, recorded: Recorded) -> None:
     named = [(_NOUNS[key], path) for key, path in recorded.files.items()]
-    named += [("spectrum file", path) for path in recorded.spectra]
+    named += [("spectrum file", path) for each in recorded.spectra for path in files_of(each)]
     if gone := [f"the {noun} {path}" for noun, path in named if not os.path.isfile(path)]:  # noqa: PTH113
         raise TppquantError(
             f"{folder}: cannot be reopened without what it was made from. Put back {first_few(gone, _LISTED)}."
@@ -136,6 +136,6 @@ def _likely_cause(settings: Path, recorded: Recorded, result: Comparison | Turno
         dict.fromkeys([*recorded.files.values(), *searches, *recorded.spectra]),
         settings.stat().st_mtime_ns,
     )
-    if newer := [str(path) for path in inputs if path.stat().st_mtime_ns > written_ns]:
+    if newer := [str(path) for path in inputs if any(f.stat().st_mtime_ns > written_ns for f in files_of(path))]:
         return f"Changed since then: {first_few(newer, _LISTED)}."
     return "An input has changed since then, or tppquant was upgraded."

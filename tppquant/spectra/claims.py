@@ -22,6 +22,10 @@ _LEAST_Z = 4.0
 _FEWEST_FOR_A_GUESS = 3  # precursors that must fit a reading which no format promises
 _FIXED_WINDOWS_SHARE, _FEWEST_WINDOWS = 0.2, 100  # distinct precursors among the scans of a DIA or targeted run
 _PSMS_AT_ONCE = 2000
+# PASEF picks a hundred precursors a second, so one that is found by its time must fit far more closely.
+_OWN_PPM, _RIVAL_PPM = 20.0, 10.0
+_ONE_ION_SHARE = 0.035  # of its mobility, over which an ion is isolated
+_NEARLY_ALL = 0.9
 
 
 class Claims:
@@ -83,12 +87,27 @@ class Match:
         fits = self.agreement.roughly
         most = 2 * fits.sum() > self.found.sum() and fits.sum() >= fewest
         self.confirmed = fits if most else self.agreement.closely & self.agreement.beyond_chance
+        self._most_fit = most
 
     def on_time(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
         return self.found & (np.abs(self.seconds - seconds) <= tolerance)
 
     def proven(self, seconds: np.ndarray, tolerance: float) -> np.ndarray:
         return self.confirmed | self.on_time(seconds, tolerance)
+
+    def credible_in_frames(self, seconds: np.ndarray, tolerance: float, picked: bool) -> np.ndarray:
+        """Another program's count of a mobility run meets the right time, or here and there a precursor, by chance.
+
+        `picked` says that the run follows precursors.
+        """
+        timed = np.isfinite(seconds)
+        if not picked:
+            return ~timed | (self.on_time(seconds, tolerance).sum() > _NEARLY_ALL * timed.sum())
+        if not self._most_fit:
+            return ~timed & self.confirmed
+        in_time = ~timed | self.on_time(seconds, max(tolerance, HARMLESS_SECONDS))
+        times_tell = 2 * (self.confirmed & in_time).sum() > self.confirmed.sum()
+        return ~self.far & (in_time | (not times_tell))
 
 
 def by_id(names: list[str], claims: Claims, index: SpectrumIndex) -> tuple[Match, np.ndarray]:
@@ -160,7 +179,10 @@ def seconds_between_scans(scans: np.ndarray, index: SpectrumIndex) -> np.ndarray
 
 def follows_precursors(index: SpectrumIndex) -> bool:
     """Whether the run's MS2 scans were picked from its ions, and so can test a PSM."""
-    known = index.precursor_mz[np.isfinite(index.precursor_mz)]
+    stated = np.isfinite(index.precursor_mz)
+    known = index.precursor_mz[stated]
+    if index.has_frames:  # a converter repeats a precursor for each frame and step of its cycle
+        known = np.unique(np.cumsum(index.levels == 1)[stated] + 1j * known).imag
     fixed = len(known) >= _FEWEST_WINDOWS and len(np.unique(known)) < _FIXED_WINDOWS_SHARE * len(known)
     return bool(len(known)) and not fixed
 
@@ -199,3 +221,30 @@ def recorded_seconds(
         nearest = order[first_of_each(own[order])]
         recorded[own[nearest]] = found[nearest]
     return recorded
+
+
+def precursor_mobility(
+    rows: np.ndarray, seconds: np.ndarray, tolerance: float, claims: Claims, index: SpectrumIndex
+) -> np.ndarray:
+    """Of the spectrum in `rows` if it has the PSM's very precursor; else of those at its time that have.
+
+    NaN if there is none, or if that m/z was picked at two mobilities.
+    """
+    mobility = np.full(len(rows), np.nan)
+    if not (index.has_frames and follows_precursors(index)):
+        return mobility
+    known = np.where(index.levels > 1, index.mobility, np.nan)
+    named = (rows >= 0) & (claims.errors_mz(np.arange(len(rows)), index.precursor_mz[rows]) <= _EXACT_MZ)
+    mobility[named] = known[rows[named]]
+    # A spectrum that fits only at another isotope may do so by chance, and yields to one that fits outright.
+    outright = named & (1e6 * np.abs(index.precursor_mz[rows] / claims.precursor_mz - 1) <= _OWN_PPM)
+    least_ppm, lowest, highest = np.full((3, len(rows)), np.nan)
+    for own, near in spectra_near(np.flatnonzero(~outright), seconds, max(tolerance, HARMLESS_SECONDS), index):
+        errors_ppm = 1e6 * np.abs(index.precursor_mz[near] / claims.precursor_mz[own] - 1)
+        own, near, errors_ppm = (each[errors_ppm <= _OWN_PPM + _RIVAL_PPM] for each in (own, near, errors_ppm))
+        np.fmin.at(least_ppm, own, errors_ppm)
+        rivals = errors_ppm <= least_ppm[own] + _RIVAL_PPM
+        np.fmin.at(lowest, own[rivals], known[near[rivals]])
+        np.fmax.at(highest, own[rivals], known[near[rivals]])
+    by_time = np.where(highest - lowest <= _ONE_ION_SHARE * highest, (lowest + highest) / 2, np.nan)
+    return np.where(least_ppm <= _OWN_PPM, by_time, mobility)

@@ -1,7 +1,7 @@
 """Places each PSM in its run, by the reading of its id, scan number and time that the spectra bear out."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from tppquant.spectra.claims import (
     by_position,
     follows_precursors,
     other_readings,
+    precursor_mobility,
     recorded_seconds,
     seconds_between_scans,
     spectra_near,
@@ -31,6 +32,11 @@ _TIME_UNITS = {1.0: "seconds", 60.0: "minutes", 1 / 60: "sixtieths of a second",
 # Second peptides of a spectrum, and precursors that a search has corrected far, stay under this share.
 _SIZEABLE_SHARE, _FEWEST_TO_JUDGE = 0.15, 10
 _MOST_SHARE = 0.75
+_UNKNOWN: Any = None
+_ROUGH_CALIBRATION = (
+    "its calibration could not be used, so m/z may be 100 ppm off and 1/K0 0.04. For exact values, convert it with "
+    "msconvert --combineIonMobilitySpectra"
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,11 @@ class Located(Rows):
     error_mz: np.ndarray  # of its precursor, if the run proves to have recorded it; else infinite
     notes: list[str]  # each names the file
     findings: list[str]  # that a sizeable part of a search is not of this run
+    mobility: np.ndarray = _UNKNOWN  # of its precursor, if the run shows which that is; else NaN
+
+    def __post_init__(self) -> None:
+        if self.mobility is None:
+            object.__setattr__(self, "mobility", np.full(len(self.series), np.nan))
 
 
 class _Scans(NamedTuple):
@@ -67,6 +78,8 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
         located.put(rows, part)
         located.notes.extend(part.notes)
         located.findings.extend(part.findings)
+    if spectra.index.roughly_calibrated:
+        located.notes.append(f"{spectra.path.name}: {_ROUGH_CALIBRATION}.")
     return located
 
 
@@ -82,7 +95,7 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
     scale, unit_proven = _time_scale(claims, readings, between, span, index, unknown_time_unit)
     stated = claims.seconds * scale
     tolerance = _tolerance_seconds(stated)
-    scans = _choose_scans(readings, doubtful, stated, tolerance, span, bool(psms.title_id.any()))
+    scans = _choose_scans(readings, doubtful, stated, tolerance, span, bool(psms.title_id.any()), index)
     matched = scans.rows >= 0
 
     # The rest have only a time: their own or, in a file without MS2, that of the scans on either side.
@@ -101,7 +114,7 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
 
     placed = series >= 0
     off_time = placed & (np.abs(seconds - stated) > harmless)
-    off_scan = placed & by_time & ~in_gap & (claims.scans > 0)
+    off_scan = placed & by_time & ~in_gap & (claims.scans > 0) & (not index.has_frames)  # there it is the rule
     notes = []
     if scale != 1 and not unknown_time_unit:
         fault = f"in {_TIME_UNITS[scale]}, not seconds"
@@ -117,12 +130,14 @@ def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) ->
         advice = "in a table of your own, name it in the header"
         notes.append(f"the search's times have no unit, and were taken as {_TIME_UNITS[scale]}; {advice}")
     notes = [f"{spectra.path.name}: {note}." for note in (*notes, *verdict.notes)]
-    return Located(series, np.where(placed, seconds, np.nan), stated, verdict.error_mz, notes, verdict.findings)
+    seconds = np.where(placed, seconds, np.nan)
+    mobility = precursor_mobility(np.where(placed, scans.rows, -1), seconds, tolerance, claims, index)
+    return Located(series, seconds, stated, verdict.error_mz, notes, verdict.findings, mobility)
 
 
 def _choose_scans(
     readings: list[Match], doubtful: np.ndarray, stated: np.ndarray, tolerance: float, span: tuple[float, float],
-    titled: bool,
+    titled: bool, index: SpectrumIndex,
 ) -> _Scans:  # fmt: skip
     """A reading that the format promises may hold by the time, or for want of contradiction.
 
@@ -137,6 +152,11 @@ def _choose_scans(
         *(possible & each.proven(stated, tolerance) for each in others[:titled]),
         *(possible & each.confirmed for each in others[titled:]),
     ]
+    if index.has_frames:
+        picked = follows_precursors(index)
+        credible = [each.credible_in_frames(stated, tolerance, picked) for each in readings]
+        credible[0] |= ~doubtful  # a whole id is no count
+        holds = [own & also for own, also in zip(holds, credible, strict=True)]
     # Another reading goes first only if far more precursors fit it.
     fitting = np.array([each.confirmed.sum() for each in readings])
     order = np.argsort(2 * fitting < fitting.max(), kind="stable")

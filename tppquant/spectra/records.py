@@ -22,6 +22,7 @@ class Acquisition(NamedTuple):
     centroided: bool | None = None
     mobility: bool = False  # one step of an ion mobility frame, or a whole frame
     analyser_certain: bool = False  # the scan itself names what recorded it, so `low_resolution` is not in doubt
+    roughly_calibrated: bool = False  # the file's calibration is of no known kind, so m/z or mobility is approximate
 
 
 class Spectrum(NamedTuple):

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+
+_UNKNOWN: Any = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,13 @@ class SpectrumIndex:
     levels: np.ndarray
     precursor_mz: np.ndarray
     series: np.ndarray  # int64: the MS1 series that shows this spectrum's ions; -1 if there is none
+    mobility: np.ndarray = _UNKNOWN  # of a fragment spectrum's precursor or of a frame's step; else NaN
+    has_frames: bool = False  # of ion mobility. Many spectra then share a time, and every program numbers them anew.
+    roughly_calibrated: bool = False
+
+    def __post_init__(self) -> None:
+        if self.mobility is None:
+            object.__setattr__(self, "mobility", np.full(len(self.numbers), np.nan))
 
 
 @dataclass(frozen=True)

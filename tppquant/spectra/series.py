@@ -68,6 +68,9 @@ def arrange(
         levels=np.array([spectrum.acquisition.level for spectrum in spectra], np.int64),
         precursor_mz=np.array([spectrum.precursor_mz for spectrum in spectra]),
         series=_series_of_each(spectra, list(chosen)),
+        mobility=np.array([spectrum.mobility for spectrum in spectra]),
+        has_frames=any(spectrum.acquisition.mobility for spectrum in spectra),
+        roughly_calibrated=any(spectra[survey.position].acquisition.roughly_calibrated for survey in surveys),
     )
     if unused := len(surveys) - sum(map(len, chosen.values())):
         notes.append(f"{unused} MS1 scans of another kind (ion trap, SIM or lock mass) were not used")

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import TypeVar
 
 from tppquant.errors import TppquantError
-from tppquant.formats.find import conversion_advice, needs_conversion
+from tppquant.formats.find import conversion_advice, needs_conversion, tims_folder
 from tppquant.formats.opening import opened, read_errors_named
 from tppquant.formats.spectra.mzml import DeclinedError, read_mzml_general, read_mzml_tuned
 from tppquant.formats.spectra.mzxml import read_mzxml
+from tppquant.formats.spectra.tims import read_tims
+from tppquant.formats.spectra.tims_tables import check_folder
 from tppquant.spectra.records import Spectrum
 
 Result = TypeVar("Result")
 
 _SAMPLE_BYTES = 1 << 16
-_ANDI = "netCDF"
+_ANDI, _TIMS = "netCDF", "TDF"
 _MZML_ROOTS = ("indexedmzML", "mzML")
 _MZXML_ROOTS = ("mzXML", "msRun")
 _BINARY_SIGNATURES = (b"\x01\xa1F\x00i\x00n\x00n\x00", b"\x89HDF", b"\xd0\xcf\x11\xe0")  # Thermo, HDF5, WIFF
@@ -29,6 +31,8 @@ def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Resul
     """Give `consume` the file's spectra. It starts over if the tuned reader declines, so it must keep no state."""
     kind = check_spectrum_file(path)
     with read_errors_named(path):
+        if kind == _TIMS:
+            return consume(read_tims(tims_folder(path) or path))
         if kind == _ANDI:
             from tppquant.formats.spectra.andi import read_andi  # late: it needs scipy
 
@@ -43,6 +47,9 @@ def read_spectrum_file(path: Path, consume: Callable[[Iterable[Spectrum]], Resul
 def check_spectrum_file(path: Path) -> str:
     """Refuse at once a file that is missing, empty, cut short or of another format. Returns its root element."""
     with read_errors_named(path):
+        if folder := tims_folder(path):
+            check_folder(folder)
+            return _TIMS
         if path.is_dir():
             vendor = needs_conversion(path)
             raise TppquantError(conversion_advice(path) if vendor else f"{path}: this is a folder, not a spectrum file")

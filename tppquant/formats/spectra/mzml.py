@@ -25,7 +25,7 @@ from lxml import etree
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra import mzml_terms as cv
 from tppquant.formats.spectra.mzml_terms import Header, whole_number
-from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding, decode_peaks
+from tppquant.formats.spectra.peak_arrays import EncodedArray, Encoding, decode_mobilities, decode_peaks
 from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import ASIDE, Block, number
 from tppquant.spectra.records import Spectrum
@@ -46,6 +46,8 @@ _START_TAG = re.compile(rb'<\w+(?:\s+\w+="[^"<]*")*\s*/?>')
 _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _BINARY_TEXT = re.compile(rb"<binary>[^<]*")
 _WINDOWS = "scanList/scan/scanWindowList/scanWindow"
+_OFFSETS = ("below", "above")
+_ION = "precursorList/precursor/selectedIonList/selectedIon"
 _MOST_TEMPLATES = 200
 _MOST_MARKUP_BYTES = 50_000
 _MOST_CONTAINERS = 150  # which also bounds the depth
@@ -204,7 +206,8 @@ class _Template:
         terms = header.terms(root) | (header.terms(scan) if scan is not None else {})
         arrays = root.findall("binaryDataArrayList/binaryDataArray")
         configuration = scan.get("instrumentConfigurationRef", "") if scan is not None else ""
-        self.acquisition = cv.acquisition_of(terms, map(header.terms, arrays), configuration, header)
+        parts = [header.terms(part) for part in (*arrays, *root.findall(_ION)[:1])]
+        self.acquisition = cv.acquisition_of(terms, parts, configuration, header)
         self._is_survey = self.acquisition.level == 1
         self.successor = self  # the template that matched after this one last time
         self._seconds_in = cv.seconds_in(terms[cv.START_TIME].unit) if cv.START_TIME in terms else nan
@@ -213,6 +216,8 @@ class _Template:
             raise DeclinedError
         decoded = (cv.MZ_ARRAY, cv.INTENSITY_ARRAY) if self._is_survey else ()
         self._peak_arrays = [_find_array(root, arrays, header, term) for term in decoded]
+        mobilities = cv.mobility_array(parts) if self._is_survey else ""
+        self._mobility_array = _find_array(root, arrays, header, mobilities) if mobilities else None
 
         first, *rest = _pattern(skeleton, root, captures).split(b"<binary>")
         # An empty group at the very end stands in for each value that this shape lacks.
@@ -222,6 +227,8 @@ class _Template:
         limits = [f"{end}{at}" for at in range(len(root.findall(_WINDOWS))) for end in ("low", "high")]
         wanted = ("id", "time", "length", "filter", *limits) if self._is_survey else ("id", "time", "mz", "ref")
         self._groups = [self._head.groupindex.get(name, self._head.groups) for name in wanted]
+        stated = ("mobility", *_OFFSETS) if "mobility" in captures.values() else ()
+        self._mobility_groups = [self._head.groupindex.get(each, self._head.groups) for each in stated]
         if any(tail.groups for tail in self._tails):
             raise DeclinedError
 
@@ -243,21 +250,26 @@ class _Template:
             return self._survey_scan(head, buffer, spans), position
         native_id, time, mz, reference = head.group(*self._groups)
         seconds = number(time) * self._seconds_in
-        return Spectrum(native_id.decode(), seconds, self.acquisition, number(mz), reference.decode()), position
+        spectrum = Spectrum(native_id.decode(), seconds, self.acquisition, number(mz), reference.decode())
+        if self._mobility_groups:
+            spectrum = spectrum._replace(mobility=cv.precursor_mobility(*head.group(*self._mobility_groups)))
+        return spectrum, position
 
     def _survey_scan(self, head: re.Match[bytes], buffer: bytes, spans: list[tuple[int, int]]) -> Spectrum:
         native_id, time, declared, line, *limits = head.group(*self._groups)
         length = whole_number(declared)
         view = memoryview(buffer)
-        mz, intensity = (
+        mz, intensity, mobilities = (
             array and EncodedArray(view[slice(*spans[array[0]])] if array[0] >= 0 else b"", array[1], length)
-            for array in self._peak_arrays
+            for array in (*self._peak_arrays, self._mobility_array)
         )
         pairs = zip(limits[::2], limits[1::2], strict=True)
         windows = tuple((number(low) if low else 0.0, number(high) if high else inf) for low, high in pairs)
         ranges = cv.recorded_ranges(windows, line.decode(_ANY_BYTES))
         seconds, decode = number(time) * self._seconds_in, partial(decode_peaks, mz, intensity, length)
-        return Spectrum(native_id.decode(), seconds, self.acquisition, nan, "", *ranges, decode)
+        decode_mobility = partial(decode_mobilities, mobilities) if mobilities else None
+        step = number(head[self._mobility_groups[0]]) if self._mobility_groups else nan
+        return Spectrum(native_id.decode(), seconds, self.acquisition, nan, "", *ranges, decode, decode_mobility, step)
 
 
 def _parse(skeleton: bytes) -> etree._Element:
@@ -285,13 +297,38 @@ def _captures(root: etree._Element, level: int, header: Header) -> dict[tuple[et
     elif (precursor := root.find("precursorList/precursor")) is not None:
         names[precursor, "spectrumRef"] = "ref"
         wanted.append((precursor.find("selectedIonList/selectedIon"), cv.SELECTED_MZ, "mz"))
-    for parent, accession, name in wanted:
+    for parent, accession, name in (*wanted, *_mobility_captures(root, level, header)):
         if parent is not None and accession in header.terms(parent):
             found = parent.findall(f"cvParam[@accession='{accession}']")
             if len(found) != 1:
                 raise DeclinedError
             names[found[0], "value"] = name
     return names
+
+
+def _mobility_captures(
+    root: etree._Element, level: int, header: Header
+) -> list[tuple[etree._Element | None, str, str]]:
+    """Where the mobility of a step or of a precursor is stated, and the offsets of the latter's isolation window."""
+
+    def terms(element: etree._Element | None) -> cv.Terms:
+        return {} if element is None else header.terms(element)
+
+    scan, ion = root.find("scanList/scan"), root.find(_ION)
+    stated = terms(root) | terms(scan)
+    if level == 1:
+        arrays = map(terms, root.findall("binaryDataArrayList/binaryDataArray"))
+        term = cv.step_term(stated, terms(root.find("scanList")), arrays)
+        return [(scan if term in terms(scan) else root, term, "mobility")] if term else []
+    term = cv.mobility_term(terms(ion)) or cv.mobility_term(stated)
+    if not term or root.find(f"scanList/scan[1]/userParam[@name='{cv.WINDOW_GROUP}']") is not None:
+        return []
+    parent = next(each for each in (ion, scan, root) if term in terms(each))
+    window = root.find("precursorList/precursor/isolationWindow")
+    return [
+        (parent, term, "mobility"),
+        *((window, each, name) for each, name in zip(cv.ISOLATION_OFFSETS, _OFFSETS, strict=True)),
+    ]
 
 
 def _find_array(
@@ -301,7 +338,8 @@ def _find_array(
     for array in arrays:
         terms = header.terms(array)
         if accession in terms:
-            if "arrayLength" in array.attrib or len(array.findall("binary")) != 1:
+            own_length = "arrayLength" in array.attrib and accession not in cv.MOBILITY_ARRAYS  # those have the peaks'
+            if own_length or len(array.findall("binary")) != 1:
                 raise DeclinedError
             filled = [binary for binary in root.iter("binary") if binary.text == " "]
             binary = array.find("binary")

@@ -11,7 +11,7 @@ from pyteomics.mzml import MzML
 
 from tppquant.formats.spectra import mzml_terms as cv
 from tppquant.formats.spectra.mzml_terms import Header, Term, Terms, whole_number
-from tppquant.formats.spectra.peak_arrays import EncodedArray, decode_peaks
+from tppquant.formats.spectra.peak_arrays import EncodedArray, decode_mobilities, decode_peaks
 from tppquant.formats.xml.tags import number
 from tppquant.spectra.records import Spectrum
 
@@ -53,20 +53,37 @@ def _spectrum(record: Record, header: Header) -> Spectrum:
     scan = _first(record, "scanList", "scan")
     terms = _terms(record) | _terms(scan)
     arrays = [(_terms(array), array) for key, array in record.items() if isinstance(key, tuple)]
-    how = cv.acquisition_of(terms, [each for each, _ in arrays], scan.get("instrumentConfigurationRef", ""), header)
+    precursor = _first(record, "precursorList", "precursor")
+    ion, of_arrays = _terms(_first(precursor, "selectedIonList", "selectedIon")), [each for each, _ in arrays]
+    how = cv.acquisition_of(terms, [*of_arrays, ion], scan.get("instrumentConfigurationRef", ""), header)
     time = terms.get(cv.START_TIME)
     seconds = number(time.value) * cv.seconds_in(time.unit) if time else nan
     if how.level != 1:
-        precursor = _first(record, "precursorList", "precursor")
-        mz = _terms(_first(precursor, "selectedIonList", "selectedIon")).get(cv.SELECTED_MZ)
-        return Spectrum(record["id"], seconds, how, number(mz.value) if mz else nan, precursor.get("spectrumRef", ""))
+        mz = number(ion[cv.SELECTED_MZ].value) if cv.SELECTED_MZ in ion else nan
+        mobility = _precursor_mobility(ion if cv.mobility_term(ion) else terms, scan, precursor)
+        return Spectrum(record["id"], seconds, how, mz, precursor.get("spectrumRef", ""), mobility=mobility)
     scans = _all(record, "scanList", "scan")
     windows = tuple(_limits(_terms(window)) for each in scans for window in _all(each, "scanWindowList", "scanWindow"))
     length = whole_number(record.get("defaultArrayLength", ""))
     mz_array, intensities = (_encoded(arrays, accession, length) for accession in (cv.MZ_ARRAY, cv.INTENSITY_ARRAY))
     ranges = cv.recorded_ranges(windows, terms[cv.FILTER].value if cv.FILTER in terms else "")
     decode = partial(decode_peaks, mz_array, intensities, length)
-    return Spectrum(record["id"], seconds, how, nan, "", *ranges, decode)
+    mobilities = _encoded(arrays, kind, length) if (kind := cv.mobility_array(of_arrays)) else None
+    points = mz_array.length if mz_array else length
+    decode_mobility = partial(decode_mobilities, mobilities._replace(length=points)) if mobilities else None
+    step = cv.step_term(terms, _terms(record.get("scanList", {})), of_arrays)
+    mobility = number(terms[step].value) if step else nan
+    return Spectrum(record["id"], seconds, how, nan, "", *ranges, decode, decode_mobility, mobility)
+
+
+def _precursor_mobility(stated: Terms, scan: Record, precursor: Record) -> float:
+    own = scan.get("userParam", [])
+    names = [each.name for each in (own if isinstance(own, list) else [own])]
+    if not (term := cv.mobility_term(stated)) or cv.WINDOW_GROUP in names:
+        return nan
+    window = _terms(precursor.get("isolationWindow") or {})
+    offsets = (window[each].value for each in cv.ISOLATION_OFFSETS if each in window)
+    return cv.precursor_mobility(stated[term].value, *offsets)
 
 
 def _limits(window: Terms) -> tuple[float, float]:

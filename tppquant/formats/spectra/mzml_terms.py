@@ -38,12 +38,16 @@ PARTIAL_SPECTRA = {
     "MS:1000928",  # calibration, such as a lock mass
 }
 
-MOBILITY = {
-    *("MS:1002476", "MS:1002815"),  # of one scan
-    *("MS:1003439", "MS:1003440", "MS:1003441"),  # a frame
-    *("MS:1002893", "MS:1002477", "MS:1002816", "MS:1003006", "MS:1003007", "MS:1003008"),  # the arrays
+MOBILITY_VALUES = ("MS:1002815", "MS:1002476")  # 1/K0, and the drift time
+MOBILITY_ARRAYS = (
+    *("MS:1002893", "MS:1002477", "MS:1002816", "MS:1003006", "MS:1003007", "MS:1003008"),
     *("MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156"),
-}
+)
+MOBILITY = {*MOBILITY_VALUES, *MOBILITY_ARRAYS, "MS:1003439", "MS:1003440", "MS:1003441"}  # the last say "a frame"
+COMBINED = {"MS:1000571", "MS:1000573", "MS:1000575"}  # the sum, median or mean of several scans
+ISOLATION_OFFSETS = ("MS:1000828", "MS:1000829")
+WINDOW_GROUP = "windowGroup"  # msconvert's userParam on a diaPASEF scan
+_WIDEST_PICK_MZ = 4.5  # ddaPASEF isolates 2 or 3 m/z
 ION_TRAPS_AND_QUADRUPOLE = {"MS:1000264", "MS:1000291", "MS:1000078", "MS:1000083", "MS:1000082", "MS:1000081"}
 
 SECONDS_IN = {
@@ -133,8 +137,8 @@ def read_header(text: bytes, encoding: str) -> Header:
     return Header(groups, frozenset(low_resolution), default)
 
 
-def acquisition_of(terms: Terms, arrays: Iterable[Terms], configuration: str, header: Header) -> Acquisition:
-    """Read the terms of a spectrum and of its first scan."""
+def acquisition_of(terms: Terms, parts: Iterable[Terms], configuration: str, header: Header) -> Acquisition:
+    """Read the terms of a spectrum and of its first scan. `parts` are those of its arrays and its selected ion."""
     configuration = configuration or header.default_configuration
     volts = next((number(terms[each].value) for each in COMPENSATION_VOLTS if each in terms), nan)
     stated = Acquisition(
@@ -145,9 +149,31 @@ def acquisition_of(terms: Terms, arrays: Iterable[Terms], configuration: str, he
         low_resolution=configuration in header.low_resolution,
         narrow=bool(PARTIAL_SPECTRA & terms.keys()),
         centroided=True if CENTROID in terms else False if PROFILE in terms else None,
-        mobility=any(MOBILITY & each.keys() for each in (terms, *arrays)),
+        mobility=any(MOBILITY & each.keys() for each in (terms, *parts)),
     )
     return with_thermo_filter(stated, terms[FILTER].value) if FILTER in terms else stated
+
+
+def mobility_term(terms: Terms) -> str:
+    """The accession under which these terms state a mobility, if they do."""
+    return next((each for each in MOBILITY_VALUES if each in terms), "")
+
+
+def mobility_array(arrays: Iterable[Terms]) -> str:
+    return next((each for terms in arrays for each in MOBILITY_ARRAYS if each in terms), "")
+
+
+def step_term(terms: Terms, scan_list: Terms, arrays: Iterable[Terms]) -> str:
+    """Of an MS1 spectrum that is one step. For a whole frame msconvert states the middle, and tdf2mzml the mean."""
+    term = mobility_term(terms)
+    whole = not term or mobility_array(arrays) or COMBINED & scan_list.keys() or terms[term].name.startswith("mean")
+    return "" if whole else term
+
+
+def precursor_mobility(value: str | bytes, *isolation_offsets: str | bytes) -> float:
+    """That of a wide window is only its middle. Writers put 0 for "unknown"."""
+    mobility, width_mz = number(value), sum(number(each) for each in isolation_offsets if each)
+    return mobility if 0 < mobility < inf and not width_mz > _WIDEST_PICK_MZ else nan
 
 
 def _level(terms: Terms) -> int:
@@ -186,6 +212,7 @@ def recorded_ranges(windows: Ranges, filter_line: str) -> tuple[float, float, Ra
     msconvert gives each box of a multiplexed SIM scan a window. For a multiplexed full scan it writes one window over
     everything, as ThermoRawFileParser always does, and only the filter line has the boxes.
     """
+    windows = tuple(each for each in windows if each != (0.0, inf))  # tdf2mzml adds one for the range of mobility
     listed = tuple((float(low), float(high)) for low, high in _FILTER_RANGE.findall(filter_line))
     lows, highs = zip(*windows or [(0.0, inf)], strict=True)
     return min(lows), max(highs), windows if len(windows) > max(len(listed), 1) else listed

@@ -51,6 +51,17 @@ def decode_peaks(mz: EncodedArray | None, intensity: EncodedArray | None, declar
     return decode_array(*mz), decode_array(*intensity)
 
 
+def decode_mobilities(array: EncodedArray) -> np.ndarray:
+    """Its `length` must be that of the peaks, whatever it declares itself."""
+    try:
+        values = decode_array(*array)
+    except DamagedArrayError as error:
+        raise DamagedArrayError(f"in its ion mobilities, {error}") from None
+    if not np.isfinite(values).all():
+        raise DamagedArrayError("one of its ion mobilities is not a number")
+    return values
+
+
 def decode_array(text: Text, encoding: Encoding, length: int) -> np.ndarray:
     """Decode exactly `length` numbers. No more than they can take up is ever decompressed."""
     if encoding.unknown:

@@ -13,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from tppquant.errors import TppquantError
-from tppquant.formats.find import names_like
+from tppquant.formats.find import names_like, plain_path
 from tppquant.formats.tables.cells import GROUPED, heading, number_of, plain_counter, unprotect
 from tppquant.formats.tables.design_columns import with_further_columns
 from tppquant.formats.tables.reader import Columns, IsHeader, read_columns
@@ -238,16 +238,18 @@ def _named_search(folder: Path, record: dict[str, str]) -> tuple[Path, str]:
     windows = PureWindowsPath(name)
     for relative in (name, windows.as_posix(), windows.name if windows.drive else name):
         if found := _find(folder, Path(relative)):
-            if found.name.lower().removesuffix(".gz").endswith((".mzml", ".mzxml", ".raw", ".wiff")):
+            if found.name.lower().removesuffix(".gz").endswith((".mzml", ".mzxml", ".raw", ".wiff", ".tdf")):
                 raise _RowError(f"{name} holds spectra; name the pepXML or the table of its search")
             return Path(os.path.abspath(found)), ""  # noqa: PTH100 (links stay: the spectra may lie beside the link)
+    if plain_path(name).lower().endswith(".d"):
+        raise _RowError(f"{name} holds spectra; name the pepXML or the table of its search")
     raise _RowError(f"there is no file {folder / name}")
 
 
 def _search_of_data_file(folders: list[Path], record: dict[str, str]) -> tuple[Path, str]:
     """The search that holds a raw file's identifications, and the run's name in it."""
     name, search = record["file"], PureWindowsPath(record["search"])
-    stem = PureWindowsPath(re.sub(r"(?i)\.(gz|zip|tar)$", "", name)).stem
+    stem = PureWindowsPath(re.sub(r"(?i)\.(gz|zip|tar)$", "", plain_path(name))).stem
     if named := f"{record['search']}, " * (record["search"].casefold() not in UNSTATED):
         for relative, folder in product((search.as_posix(), search.name), folders):
             if found := _find(folder, Path(relative)):

@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from tppquant.errors import TppquantError
-from tppquant.formats.find import run_name, spectra_named, spectra_named_plainer, spectra_nearby
+from tppquant.formats.find import exact_name, plain_path, run_name, spectra_named, spectra_named_plainer, spectra_nearby
 from tppquant.formats.searches import is_pepxml
 from tppquant.formats.spectra.files import read_spectrum_file
 from tppquant.identifications.table import Identifications, Search
@@ -63,7 +63,7 @@ def _renamed(psms: Identifications, recorded: np.ndarray, settled: np.ndarray) -
 
 def _moves_note(search: Path, moves: list[tuple[str, str]]) -> str:
     def file_name(path: str) -> str:
-        return path.replace("\\", "/").rpartition("/")[2]
+        return plain_path(path).rpartition("/")[2]
 
     listed = [f"{file_name(new)} for {file_name(old) or 'PSMs that name no run'}" for old, new in moves]
     more = f"; and {len(listed) - _LISTED} more" * (len(listed) > _LISTED)
@@ -89,18 +89,18 @@ class _Files:
         if own and others and not _holds_ms1(own):
             own = None
         elif own and self._has_namesake(search) and (right := self._of_namesakes(search, same_name, rows)) != own:
-            return np.full(len(rows), str(right), object)
+            return np.full(len(rows), exact_name(right), object)
         titles = self._titles(rows)
         for title, part in titles.items():
             titled = next((path for name in title for path in self._named(name)), None)
             if title and sum(map(bool, titles)) > 1:
                 names[part] = self._of_merged(search, own, titled, title, rows[part], list(titles))
             elif own and titled and titled != own:
-                names[part] = search.spectra if self._best([own, titled], rows[part]) != titled else str(titled)
+                names[part] = search.spectra if self._best([own, titled], rows[part]) != titled else exact_name(titled)
             elif not own and titled:
-                names[part] = str(titled)
+                names[part] = exact_name(titled)
             elif not own and (found := self._instead(search, same_name, others, rows[part])):
-                names[part] = str(found)
+                names[part] = exact_name(found)
         return names
 
     def _has_namesake(self, search: Search) -> bool:
@@ -117,7 +117,7 @@ class _Files:
         """Runs of one name were in different folders. Without precursors, a folder's own name has to tell."""
         if len({path.parent for path in same_name}) == 1:
             return same_name[0]
-        folder = PureWindowsPath(search.spectra).parent.name
+        folder = PureWindowsPath(plain_path(search.spectra)).parent.name
         by_folder = sorted(same_name, key=lambda path: path.parent.name != folder)
         return self._best(by_folder, rows) or by_folder[0]
 
@@ -127,7 +127,7 @@ class _Files:
     ) -> str:  # fmt: skip
         """The titles name several runs, so the search's own name is that of a merged peak list, or of one of them."""
         if titled:
-            return search.spectra if titled == own else str(titled)
+            return search.spectra if titled == own else exact_name(titled)
         if own and self._best([own], rows):
             return search.spectra
         # Where the file can prove nothing, titles are believed only if one of them is a file's name.
@@ -160,11 +160,11 @@ class _Files:
             if title and not offered and not self._named(""):
                 names[part] = title[-1]
             elif title and len(offered) == 1:
-                names[part] = str(offered[0])
+                names[part] = exact_name(offered[0])
             else:
                 names[part] = self._by_precursors(offered or self._named("")[:1], rows[part])
         own = self._named("")[:1]
-        return np.where(names == str(own[0]), "", names) if own and len(set(names)) == 1 else names
+        return np.where(names == exact_name(own[0]), "", names) if own and len(set(names)) == 1 else names
 
     def _by_precursors(self, likeliest: list[Path], rows: np.ndarray) -> np.ndarray:
         """The other files nearby are tried only if the likeliest leave PSMs over."""
@@ -177,12 +177,12 @@ class _Files:
                 break
             errors_mz = self._errors(path)[rows]
             if (count := int(np.isfinite(errors_mz).sum())) >= min(_FEWEST_OF_A_FILE, len(rows) / 2):
-                names[errors_mz < least_mz], least_mz = str(path), np.minimum(least_mz, errors_mz)
-                counts.setdefault(str(path), count)
+                names[errors_mz < least_mz], least_mz = exact_name(path), np.minimum(least_mz, errors_mz)
+                counts.setdefault(exact_name(path), count)
         if counts:  # the rest cannot be placed there either, which that run then reports
             names[np.isinf(least_mz)] = max(counts, key=counts.__getitem__)
         elif len(likeliest) == 1:
-            names[:] = str(likeliest[0])
+            names[:] = exact_name(likeliest[0])
         elif tried:
             raise TppquantError(
                 f"{self.psms.path}: it does not say which run each PSM is of, and no precursors show that in "
