@@ -134,6 +134,9 @@ class _Fitter:
             clusters = clusters_for(self.extractor, ions.take(batch), self.model, self.settings)
             found = fit_function(self.settings.method)(clusters, self.model, self.settings)
             areas.put(batch, found)
+            # Only the envelope method can leave out the cells in which the detector was full.
+            full = batch[clusters.clipped.any(axis=(1, 2))]
+            areas.put(full, Areas.empty(len(full), areas.area.shape[1], Status.POOR_FIT))
             drawings[batch] = spread_drawings(clusters, found) if self.drawn else None
             return int(self.rows_per_ion[batch].sum())
 

@@ -11,7 +11,6 @@ from tppquant.chemistry.compositions import PROTON_DA, enrichment
 from tppquant.engine.peaks import log_errors
 from tppquant.extract.clusters import Clusters, Extractor, channel_envelopes
 from tppquant.extract.mobility.windows import conformer_numbers, windows_apart
-from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS, MZ_WINDOW_SDS
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.kernels import kernel
@@ -20,6 +19,7 @@ from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
+from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS, MZ_WINDOW_SDS
 from tppquant.table import Rows
 
 # In batches: the scans, the m/z as the instrument would give it, and the heights of what fitted ions put there.

@@ -48,9 +48,9 @@ class _Steps(NamedTuple):
         centre = steps_of(np.maximum(windows.mz, 1.0))
         low, high = (windows.low_ppm - reach_ppm) / STEP_PPM, (windows.high_ppm + reach_ppm) / STEP_PPM
         mobility = np.where(np.isnan(windows.mobility), (-1e30, 1e30), windows.mobility)
-        counts = (np.ascontiguousarray(each, np.int64) for each in windows[:3])
-        places = (np.ascontiguousarray(each, float) for each in (centre, low, high, mobility))
-        return cls(*counts, *places, np.argsort(centre[:, 0]))
+        counts = [np.ascontiguousarray(each, np.int64) for each in windows[:3]]
+        places = [np.ascontiguousarray(each, float) for each in (centre, low, high, mobility)]
+        return cls._make([*counts, *places, np.argsort(centre[:, 0])])
 
 
 def reach_ppm(scans: Scans) -> float:
@@ -62,7 +62,7 @@ def window_sums(scans: Scans, windows: Windows) -> Sums:
     """Every channel of an ion is summed over the same mobilities, so what the window cuts off cannot change a ratio."""
     assert scans.frames
     shape = *windows.mz.shape, int(windows.scan_count.max())
-    sums = Sums(*np.zeros((2, *shape), np.float32), np.zeros(shape, bool), np.zeros(shape[0]))
+    sums = Sums(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool), np.zeros(shape[0]))
     span = int(windows.first_scan.min()), int((windows.first_scan + windows.scan_count).max())
     strip = 2 * _SIDE_WINDOWS * reach_ppm(scans) / STEP_PPM
     _sum_windows(scans.frames, _Steps.of(windows, reach_ppm(scans)), span, strip, scans.frames.ceiling(), sums)

@@ -36,6 +36,7 @@ def fit_mixed_forms(
     if len(label.channels) != 2 or not len(rows):  # in a triplex, the mixed form has the third channel's mass
         return None
     forms = replace(_three_forms(labelled.precursors.take(rows)), seconds=apex_of(measured.areas)[rows])
+    forms = replace(forms, mobility=measured.areas.mobility[rows])
     prolines = label.labelling.proline_13c_15n
     channels = (label.channels[0], "mixed", label.channels[1])
     labelling = Labelling(channels, proline_13c_15n=prolines and (prolines[0], prolines[new], prolines[1]))

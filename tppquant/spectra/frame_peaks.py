@@ -119,7 +119,7 @@ def estimate_spread(frames: Frames) -> Spread:
     typical = max(float(np.mean(np.abs(frames.mobility_range()))), 1e-6)
     spread = Spread(_USUAL_SD_PPM, _USUAL_MOBILITY_CV * typical, True)
     for _ in range(2 * bool(len(rows))):
-        parts = [_about_peaks(frames, row, spread) for row in rows]
+        parts = [_about_peaks(frames, row, spread) for row in rows.tolist()]
         sizes, ppm, mobility, height = (np.concatenate(each) for each in zip(*parts, strict=True))
         if not len(sizes):
             break

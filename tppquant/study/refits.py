@@ -47,6 +47,7 @@ def fit_from_apex(
     rows = largest_peaks(labelled, measured)
     rows = rows[has_signal(measured.areas)[rows]]
     ions = replace(labelled.precursors.take(rows), seconds=measured.areas.apex_seconds[rows, 0])
+    ions = replace(ions, mobility=measured.areas.mobility[rows])
     labelling, volts, fits = labelled.label.labelling, ion_volts(measured)[rows], drawn and drawn.take(rows)
     again = measure_again(spectra, ions, volts, measured.models, labelling, settings, threads, fits)
     if drawn and fits:

@@ -19,14 +19,17 @@ _ISOTOPE_FOLD = 2.0  # by which the two may be out of proportion
 _IONS_PER_BAND, _MOST_BANDS, _MOST_DEGREE, _KNOTS = 60, 8, 3, 12
 _IONS_PER_TERM, _TERM_COST = 8, 10.0  # of a curve: how many ions each term needs, and what it must gain in chi-square
 _LEAST_SD_PPM, _OUTLYING_SDS = 1.5, 4.0
-_AGREEING_SDS, _AGREEING_SHARE = 1.5, 0.4  # of a mobility peak: so many of a search's values lie within it, or none is used
+_AGREEING_SDS, _AGREEING_SHARE = (
+    1.5,
+    0.4,
+)  # of a mobility peak: so many of a search's values lie within it, or none is used
 _LEAST_OFFSET_SDS = 0.3
 _FEWEST_TO_JUDGE, _FEWEST_FOR_TREND = 8, 20
 _LEAST_TREND_SD = 0.02
 
 
 def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) -> tuple[RunModel, Precursors]:
-    """Also gives the ions that stood out, each at its mobility. The search's own mobilities play no part in finding them."""
+    """Also gives the ions that stood out, each at its mobility. The search's mobilities do not help to find them."""
     spread = extractor.scans.spread
     assert spread
     model = replace(model, merge_ppm=reach_ppm(extractor.scans), merge_exponent=0.0, mobility_sd=spread.mobility)
@@ -40,7 +43,9 @@ def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) ->
     centre_ppm, knots = float(np.median(curve(mz[rows]))), np.linspace(mz[rows].min(), mz[rows].max(), _KNOTS)
     model = replace(model, offset_ppm=(centre_ppm,), mobility_trend=_trend(ions.take(rows), mobility[rows]))
     if curve.degree():
-        model = replace(model, offset_mz=tuple(knots.tolist()), offset_mz_ppm=tuple((curve(knots) - centre_ppm).tolist()))
+        model = replace(
+            model, offset_mz=tuple(knots.tolist()), offset_mz_ppm=tuple((curve(knots) - centre_ppm).tolist())
+        )
     model = _with_offset(model, mobility[rows] - ions.mobility[rows], spread.mobility)
     return model, at_mobility(ions.take(rows), mobility[rows], spread.mobility)
 
@@ -73,7 +78,9 @@ def _tallest_match(extractor: Extractor, ions: Precursors, model: RunModel, spre
 
 
 def _windows(clusters: Clusters, mz: np.ndarray, mobility: np.ndarray) -> Windows:
-    return Windows(clusters.first_scan, clusters.scan_count, np.full(len(mz), mz.shape[1]), mz, 0 * mz, 0 * mz, mobility)
+    return Windows(
+        clusters.first_scan, clusters.scan_count, np.full(len(mz), mz.shape[1]), mz, 0 * mz, 0 * mz, mobility
+    )
 
 
 def _mass_curve(mz: np.ndarray, error_ppm: np.ndarray, width_ppm: float) -> tuple[np.polynomial.Polynomial, np.ndarray]:
@@ -84,7 +91,10 @@ def _mass_curve(mz: np.ndarray, error_ppm: np.ndarray, width_ppm: float) -> tupl
     for _ in range(6):
         x, y = mz[fitting], error_ppm[fitting]
         most = min(len(np.unique(x)) // _IONS_PER_TERM, _MOST_DEGREE + 1)
-        curves = [np.polynomial.Polynomial([y.mean()]), *(np.polynomial.Polynomial.fit(x, y, d) for d in range(1, most))]
+        curves = [
+            np.polynomial.Polynomial([y.mean()]),
+            *(np.polynomial.Polynomial.fit(x, y, d) for d in range(1, most)),
+        ]
         sd_ppm = max(robust_sd(y - curves[-1](x)), _LEAST_SD_PPM)
         curve = min(curves, key=lambda each: np.sum((y - each(x)) ** 2) / sd_ppm**2 + _TERM_COST * each.degree())
         off_ppm = np.abs(error_ppm - curve(mz))

@@ -33,7 +33,9 @@ def over_all_conformers(extractor: Extractor, ions: Precursors, model: RunModel)
         near = np.abs(low[:, at] + width / 2 - ions.mobility) < _REACH * np.abs(ions.mobility)
         height[:, at] = cells.total * (strip in (-1, 0) or near & cells.like(own, extractor.scans.spread.ppm))
     counts = (height >= _LEAST_SHARE * height.max(axis=1, keepdims=True)) & (height > 0) | np.isin(strips, (-1, 0))
-    window = np.column_stack([np.where(counts, low, np.inf).min(axis=1), np.where(counts, low + width, -np.inf).max(axis=1)])
+    window = np.column_stack(
+        [np.where(counts, low, np.inf).min(axis=1), np.where(counts, low + width, -np.inf).max(axis=1)]
+    )
     # The tallest two strips side by side hold the main conformer, which lies nearer to the taller of them.
     ion, first = np.arange(len(ions)), (height[:, :-1] + height[:, 1:]).argmax(axis=1)
     before, after = height[ion, first], height[ion, first + 1]
@@ -58,7 +60,10 @@ class _Cells:
         alike = np.minimum(self.total, other.total) > _LEAST_IONS + 3 * np.sqrt(_SHOT * self.counted.sum(axis=(1, 2)))
         for axis in (1, 2):
             (own, own_variance), (theirs, their_variance) = (each._shares(both, axis) for each in (self, other))
-            weight, variance = np.maximum(own + theirs, 0), own_variance + their_variance + (_CV * (own + theirs) / 2) ** 2
+            weight, variance = (
+                np.maximum(own + theirs, 0),
+                own_variance + their_variance + (_CV * (own + theirs) / 2) ** 2,
+            )
             alike &= (weight * (own - theirs) ** 2 / variance).sum(axis=1) < _MOST_MISFIT * weight.sum(axis=1)
         variance_ppm = _MASS_SD_PPM**2 + _SHOT * sd_ppm**2 * (1 / (self.total + 1) + 1 / (other.total + 1))
         return alike & ((self.error_ppm - other.error_ppm) ** 2 < _MOST_MASS_SDS**2 * variance_ppm)

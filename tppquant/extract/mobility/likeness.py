@@ -21,10 +21,14 @@ def log_odds_of_peptide(extractor: Extractor, ions: Precursors, model: RunModel)
     assert extractor.scans.spread
     clusters = extractor.clusters(ions, model, Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1))
     ion, cells = np.arange(len(ions)), clusters.intensity / np.maximum(clusters.floor, 1e-30)[:, None]
-    weight = np.exp(-2 * ((clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds) ** 2) * (clusters.floor > 0)
+    weight = np.exp(-2 * ((clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds) ** 2) * (
+        clusters.floor > 0
+    )
     height, strays = np.einsum("iks,is->ik", cells, weight), (clusters.strays * weight.sum(axis=1))[:, None]
     error_ppm = np.einsum("iks,is->ik", cells * clusters.error_ppm, weight) / (height + 1e-9)
-    main = (clusters.envelope >= _MAIN_SHARE * clusters.envelope.max(axis=2, keepdims=True)) & clusters.recorded[:, None]
+    main = (clusters.envelope >= _MAIN_SHARE * clusters.envelope.max(axis=2, keepdims=True)) & clusters.recorded[
+        :, None
+    ]
     own = _channel_heights(clusters, main, height - strays + np.sqrt(height))
     expected = own.sum(axis=1) + strays
 

@@ -25,7 +25,7 @@ _ELSEWHERE_SD = 0.7  # of a mobility peak: the least doubt in a value that anoth
 def placed(
     extractor: Extractor, ions: Precursors, model: RunModel, *, of_search: bool = True, threads: int = 1
 ) -> Precursors:
-    """With their `mobility` and `mobility_window`. Those that they come with are the search's, or else this run's own."""
+    """With their `mobility` and `mobility_window`. The values that they bring are `of_search`, or else the run's."""
     if not extractor.scans.frames or model.mobility_sd is None or not len(ions):
         return ions
     stated, doubt = ions.mobility, model.mobility_offset_sd or model.mobility_sd
@@ -52,7 +52,9 @@ def placed(
     return result
 
 
-def _near_stated(extractor: Extractor, ions: Precursors, model: RunModel, stated: np.ndarray, doubt: float) -> Precursors:
+def _near_stated(
+    extractor: Extractor, ions: Precursors, model: RunModel, stated: np.ndarray, doubt: float
+) -> Precursors:
     assert model.mobility_sd
     step = model.mobility_sd / _BINS_PER_SD
     reach = int(_REACH_SDS * (doubt + model.mobility_sd) / step)
@@ -66,7 +68,10 @@ def _sought(extractor: Extractor, ions: Precursors, model: RunModel, lowest: flo
     assert model.mobility_sd
     step, ion = model.mobility_sd / _BINS_PER_SD, np.arange(len(ions))
     mobility = lowest + step * np.arange(int((highest - lowest) / step) + 2)
-    level, usual = _levels(extractor, ions, model, np.full(len(ions), lowest), len(mobility)), _log_prior(ions, model, mobility)
+    level, usual = (
+        _levels(extractor, ions, model, np.full(len(ions), lowest), len(mobility)),
+        _log_prior(ions, model, mobility),
+    )
     padded = np.pad(level, ((0, 0), (1, 1)))
     tops = (level > padded[:, :-2]) & (level >= padded[:, 2:])
     # An ion without any signal is put where its like are.
@@ -93,7 +98,9 @@ def _levels(extractor: Extractor, ions: Precursors, model: RunModel, lowest: np.
     assert model.mobility_sd
     nowhere = replace(ions, mobility_window=np.zeros((len(ions), 2)))  # only the cells' layout is needed
     clusters = extractor.clusters(nowhere, model, Extent(2 * _TIME_WIDTHS * model.peak_fwhm_seconds, 1, 12))
-    weights = np.exp(-(((clusters.seconds - ions.seconds[:, None]) / (_TIME_WIDTHS * model.peak_fwhm_seconds)) ** 2) / 2)
+    weights = np.exp(
+        -(((clusters.seconds - ions.seconds[:, None]) / (_TIME_WIDTHS * model.peak_fwhm_seconds)) ** 2) / 2
+    )
     along = channel_mobilograms(extractor, clusters, model, lowest, bins, weights / np.maximum(clusters.floor, 1e-30))
     share = np.sort(clusters.envelope, axis=2)[..., -2:].transpose(1, 0, 2)[..., ::-1]
     level = np.zeros((len(ions), bins))

@@ -48,5 +48,7 @@ def smoothed(along: np.ndarray, sd_bins: float) -> np.ndarray:
 def parabola_top(level: np.ndarray, top: np.ndarray | None = None) -> np.ndarray:
     """Of each row, in bins: where a parabola through the highest bin, or this one, and its neighbours is highest."""
     top = level.argmax(axis=1) if top is None else top
-    before, own, after = (level[np.arange(len(level)), np.clip(top + side, 0, level.shape[1] - 1)] for side in (-1, 0, 1))
+    before, own, after = (
+        level[np.arange(len(level)), np.clip(top + side, 0, level.shape[1] - 1)] for side in (-1, 0, 1)
+    )
     return top + np.clip((after - before) / (2 * (2 * own - before - after) + 1e-30), -0.5, 0.5)
