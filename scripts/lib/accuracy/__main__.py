@@ -7,7 +7,7 @@ from pathlib import Path
 from environment import ROOT
 from yardstick import SCENARIOS
 
-from . import designs, dia, dialects, label_check, multiplex, pairs, real, screen, simulated, sites, standards, turnover
+from . import designs, dia, dialects, label_check, multiplex, pairs, real, screen, simulated, sites, standards, timstof, turnover
 
 _PARTS = ("main", "variants", "range", "real")
 _PAIR_PARTS = ("pairs", "real-pairs")
@@ -21,8 +21,9 @@ _OWN_TABLES = {
     "screen": screen,
     "multiplex": multiplex,
     "dia": dia,
+    "timstof": timstof,
 }
-_PULSE = "reference-pulse"
+_PULSE, _FRAME = "reference-pulse", "real-frame"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -37,13 +38,13 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=f"{', '.join(_PARTS)} (the default); {', '.join([*_PAIR_PARTS, *_OWN_TABLES, _PULSE])}; a scenario",
+        help=f"{', '.join(_PARTS)} (the default); {', '.join([*_PAIR_PARTS, *_OWN_TABLES, _PULSE, _FRAME])}; a scenario",
     )
     parser.add_argument("--seeds", type=int, nargs="+", help="default: 4 5 6, and 1 2 3 for pairs")
     parser.add_argument("--openms", action="store_true", help="run FeatureFinderMultiplex beside `pairs`")
     parser.add_argument("--real", type=Path, default=ROOT.parent / "shared" / "real")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *_OWN_TABLES, _PULSE, *SCENARIOS}:
+    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *_OWN_TABLES, _PULSE, _FRAME, *SCENARIOS}:
         parser.error(f"unknown part {unknown.pop()!r}")
     for part in arguments.parts or _PARTS:
         seeds = arguments.seeds or ([1, 2, 3] if part == "pairs" else [4, 5, 6])
@@ -54,6 +55,8 @@ def main() -> None:
             print_table(real.AGREEMENT_HEADER, real.agreement_rows(arguments.real))
             print_table(real.FALSE_HEADER, real.false_partner_rows(arguments.real))
             print_table(real.WEAK_HEADER, real.weak_partner_rows(arguments.real, seeds))
+        elif part == _FRAME:
+            print_table(timstof.REAL_HEADER, timstof.real_rows(arguments.real, seeds))
         elif part == "real-pairs":
             print_table(pairs.REAL_HEADER, pairs.real_rows(arguments.real))
             print_table(pairs.UNLABELLED_HEADER, pairs.unlabelled_rows(arguments.real))

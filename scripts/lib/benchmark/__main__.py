@@ -5,10 +5,12 @@ import hashlib
 import os
 import platform
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -28,11 +30,12 @@ from .inputs import (
     searches,
     simulated,
     study_design,
+    timstof_run,
 )
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "start", "encodings", "searches", "dia", "study", "page", "profile", "scaling", "sharing")
+PARTS = ("large", "start", "encodings", "searches", "dia", "timstof", "study", "page", "profile", "scaling", "sharing")
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
@@ -154,6 +157,20 @@ class Bench:
         for path in sorted(dia_reports(self.data, rows).iterdir()):
             command = Command(path.name, [sys.executable, "-c", _READ_SEARCH, path, str(rows // 3)], path.parent)
             print_row(f"{path.name}, {path.stat().st_size / 1e6:,.0f} MB", measure([command], self.repeats)[0], "")
+
+    def timstof(self) -> None:
+        source, results = timstof_run(self.data, self.size), self.scratch / "timstof"
+        with closing(sqlite3.connect(source / "run.d" / "analysis.tdf")) as tables:
+            frames, points = tables.execute("SELECT COUNT(*), AVG(NumPeaks) FROM Frames WHERE MsMsType = 0").fetchone()
+        psms = count_lines_with(source / PEPXML, b"<spectrum_query")
+        print_header(f"{frames:,} frames of {points:,.0f} points, {psms:,} PSMs", "")
+        arguments: list[str | Path] = [TPPQUANT, "run", source / PEPXML, source / PROTXML, "--out", results]
+        commands = [
+            Command("only reading the .d folder", [sys.executable, "-c", _OUR_READ, "run.d", str(os.cpu_count())], source),
+            Command("tppquant run", arguments, self.scratch, check=(results / "report.html").exists, sample_seconds=0.2),
+        ]
+        for command, cost in zip(commands, measure(commands, self.repeats), strict=True):
+            print_row(command.name, cost, "")
 
     def study(self) -> None:
         """Each is run once, with its memory watched. A cluster's includes its scheduler and workers."""

@@ -15,6 +15,14 @@ import dataclasses, json, pathlib, sys
 from yardstick import SCENARIOS, simulate, write_run
 write_run(simulate(dataclasses.replace(SCENARIOS[sys.argv[1]], **json.loads(sys.argv[2]))), pathlib.Path(sys.argv[3]))
 """
+_SIMULATE_TIMSTOF = """
+import dataclasses, pathlib, sys
+from yardstick import TIMS_SCENARIOS, simulate, write_run
+from yardstick.bruker import Instrument
+hour, share = TIMS_SCENARIOS["timstof-large"], float(sys.argv[1])
+run = dataclasses.replace(hour, proteins=round(share * hour.proteins), minutes=share * hour.minutes)
+write_run(simulate(run), pathlib.Path(sys.argv[2]), Instrument())
+"""
 _SIMULATE_STUDY = """
 import pathlib, sys
 from yardstick import Scenario, Study, write_study
@@ -62,6 +70,11 @@ def simulated(data: Path, scenario: str, **changes: float) -> Path:
     """The folder of a yardstick scenario."""
     folder = data / "-".join([scenario, *(f"{name}{value:g}" for name, value in changes.items())])
     return _made_once(folder, _SIMULATE, scenario, json.dumps(changes))
+
+
+def timstof_run(data: Path, hours: float) -> Path:
+    """With a .d folder of the real density."""
+    return _made_once(data / f"timstof-{hours:g}", _SIMULATE_TIMSTOF, str(hours))
 
 
 def study_design(data: Path, runs: int, of_runs: int) -> Path:

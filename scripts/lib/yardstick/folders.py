@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .bruker import Instrument
+from .bruker_runs import write_dda
 from .chemistry import LABELS, PROTON
 from .dia import Row, channel_names, plain_rows, report_rows, write_report, write_spectra
 from .identifications import pepxml_lines, protxml_lines
@@ -16,11 +18,11 @@ from .scenarios import NOISE_FLOOR, Study
 from .studies import STANDARD, simulate_study
 
 
-def write_run(run: Run, folder: Path) -> None:
+def write_run(run: Run, folder: Path, instrument: Instrument | None = None) -> None:
     """run.mzML, interact.pep.xml, interact.prot.xml, simulated.fasta, xpress_flags.txt and truth_*.tsv."""
     folder.mkdir(parents=True, exist_ok=True)
     label = LABELS[run.scenario.label]
-    queries = write_mzml(run, folder / "run.mzML")
+    queries = write_dda(run, folder / "run.d", instrument) if instrument else write_mzml(run, folder / "run.mzML")
     _write_lines(folder / "interact.pep.xml", pepxml_lines(label, queries, "run"))
     _write_lines(folder / "interact.prot.xml", protxml_lines(queries))
     _write_lines(folder / "xpress_flags.txt", [label.xpress_flags])

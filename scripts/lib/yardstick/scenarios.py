@@ -239,7 +239,7 @@ TIMS_SCENARIOS = {
     "timstof-unstated": replace(_TIMSTOF, tims=Tims(search_states_mobility=False)),
     "timstof-offset": replace(_TIMSTOF, tims=Tims(search_offset=0.02)),
     "timstof-dense": replace(_TIMSTOF, tims=Tims(background_ions=REAL_BACKGROUND_IONS)),
-    "timstof-large": replace(_TIMSTOF, proteins=2000, minutes=60, tims=Tims(background_ions=REAL_BACKGROUND_IONS)),
+    "timstof-large": replace(_TIMSTOF, proteins=4000, minutes=60, tims=Tims(background_ions=REAL_BACKGROUND_IONS)),
     "timstof-dia": replace(_TIMSTOF, label="mtraq-triplex", cycle_seconds=1.8, deviant_peptides=0),
 }
 TIMS_STUDIES = {
