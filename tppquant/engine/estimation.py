@@ -148,7 +148,7 @@ class _ClearCells:
         clear = (clusters.intensity > 0) & (expected > tuning.CLEAR_HEIGHT * floor[:, None]) & in_peak[:, None]
         index = ion, column, scan = np.nonzero(clear & ~clusters.clipped if clusters.clipped.size else clear)
         observed = clusters.intensity[index] / floor[ion, scan]
-        level = expected[index] / floor[ion, scan] + model.stray_height + clusters.strays[ion]
+        level = expected[index] / floor[ion, scan] + model.stray_height + clusters.strays[ion, column]
         # Columns and scans are numbered across the ions.
         self.ion, self.column, self.scan = ion, ion * expected.shape[1] + column, ion * expected.shape[2] + scan
         self.observed, self.expected = observed + model.weak_loss, level

@@ -24,6 +24,7 @@ from tppquant.extract.nearest_peaks import Wanted, nearest_peaks
 from tppquant.extract.run_model import RunModel
 from tppquant.extract.saturation import restored
 from tppquant.extract.spray import Spray, estimate_spray
+from tppquant.extract.strays import stray_ions
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
@@ -71,14 +72,14 @@ class Clusters(Rows):
     # In mobility frames, a cell is the sum of the points in a window.
     mobility_window: np.ndarray = _NOT_GIVEN  # (ions, 2): its lowest and highest mobility
     clipped: np.ndarray = _NOT_GIVEN  # bool (ions, columns, scans): the detector was full; no columns without frames
-    strays: np.ndarray = _NOT_GIVEN  # (ions,): the stray ions in a cell, on average
+    strays: np.ndarray = _NOT_GIVEN  # (ions, columns): what stray ions add to each cell, in floors
 
     def __post_init__(self) -> None:
         ions = len(self.intensity)
         blanks = {
             "mobility_window": np.full((ions, 2), np.nan),
             "clipped": np.zeros((ions, 0, 0), bool),
-            "strays": np.zeros(ions),
+            "strays": np.zeros(self.mz.shape, np.float32),
         }
         for name, blank in blanks.items():
             if getattr(self, name) is None:
@@ -112,6 +113,7 @@ class Extent:
     below: int = 0  # columns under each channel's monoisotopic peak, however weak
     natural: bool = False  # whether to fill `Clusters.natural`, which only the papers' methods read
     partner_seconds: float = 0.0  # at least so far beyond where deuterium may have moved a partner
+    strays: bool = False  # whether to fill `Clusters.strays`
 
 
 @dataclass(frozen=True)
@@ -203,10 +205,13 @@ class Extractor:
             pulled_ppm=np.ascontiguousarray(main * merge_ppm[:, None, None]),
             mobility=ions.mobility_window,
         )
+        clipped = strays = _NOT_GIVEN
         if scans.frames:
-            intensity, error_ppm, clipped, strays = window_sums(scans, wanted.windows())
+            intensity, error_ppm, clipped = window_sums(scans, wanted.windows())
+            if extent.strays:
+                strays = stray_ions(scans, wanted.windows(), self.floors, ions.seconds, model.peak_fwhm_seconds)
         else:
-            (intensity, error_ppm), clipped, strays = nearest_peaks(scans, wanted), _NOT_GIVEN, _NOT_GIVEN
+            intensity, error_ppm = nearest_peaks(scans, wanted)
         return Clusters(
             intensity=restored(intensity, model.saturation_intensity),
             error_ppm=error_ppm,

@@ -6,10 +6,16 @@ import numpy as np
 
 from tppquant.parallel.kernels import kernel
 from tppquant.spectra.frame_peaks import MZ_WINDOW_SDS
-from tppquant.spectra.frames import BUCKET_BITS, MOBILITY_BITS, MOBILITY_MASK, STEP_PPM, Frames, steps_of
+from tppquant.spectra.frames import (
+    MOBILITY_BITS,
+    MOBILITY_MASK,
+    STEP_PPM,
+    Frames,
+    bucket_points,
+    buckets_between,
+    steps_of,
+)
 from tppquant.spectra.scans import Scans
-
-_SIDE_WINDOWS = 0.5  # of a window's width: the gap before the strips on each side of it, and the width of each
 
 
 class Windows(NamedTuple):
@@ -28,7 +34,6 @@ class Sums(NamedTuple):
     intensity: np.ndarray  # float32 (ions, columns, scans), as are the next two
     error_ppm: np.ndarray  # of the points' centre
     clipped: np.ndarray  # bool: a point was as tall as the detector can report
-    strays: np.ndarray  # (ions,): how many stray ions a cell holds, by how often the strips beside it are empty
 
 
 class _Steps(NamedTuple):
@@ -42,6 +47,7 @@ class _Steps(NamedTuple):
     high: np.ndarray
     mobility: np.ndarray
     order: np.ndarray
+    span: tuple[int, int]  # of all ions' scans
 
     @classmethod
     def of(cls, windows: Windows, reach_ppm: float) -> "_Steps":
@@ -50,7 +56,8 @@ class _Steps(NamedTuple):
         mobility = np.where(np.isnan(windows.mobility), (-1e30, 1e30), windows.mobility)
         counts = [np.ascontiguousarray(each, np.int64) for each in windows[:3]]
         places = [np.ascontiguousarray(each, float) for each in (centre, low, high, mobility)]
-        return cls._make([*counts, *places, np.argsort(centre[:, 0])])
+        span = int(windows.first_scan.min()), int((windows.first_scan + windows.scan_count).max())
+        return cls._make([*counts, *places, np.argsort(centre[:, 0]), span])
 
 
 def reach_ppm(scans: Scans) -> float:
@@ -62,23 +69,16 @@ def window_sums(scans: Scans, windows: Windows) -> Sums:
     """Every channel of an ion is summed over the same mobilities, so what the window cuts off cannot change a ratio."""
     assert scans.frames
     shape = *windows.mz.shape, int(windows.scan_count.max())
-    sums = Sums(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool), np.zeros(shape[0]))
-    span = int(windows.first_scan.min()), int((windows.first_scan + windows.scan_count).max())
-    strip = 2 * _SIDE_WINDOWS * reach_ppm(scans) / STEP_PPM
-    _sum_windows(scans.frames, _Steps.of(windows, reach_ppm(scans)), span, strip, scans.frames.ceiling(), sums)
-    # A strip counts once however much it holds, so that another peptide in it does not pass for many strays.
-    strips = 2 * windows.column_count * windows.scan_count
-    return sums._replace(strays=-np.log1p(-sums.strays / (strips + 1)) / _SIDE_WINDOWS)
+    sums = Sums(np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, bool))
+    _sum_windows(scans.frames, _Steps.of(windows, reach_ppm(scans)), scans.frames.ceiling(), sums)
+    return sums
 
 
 @kernel
-def _sum_windows(
-    frames: Frames, asked: _Steps, span: tuple[int, int], strip: float, ceiling: float, sums: Sums
-) -> None:
-    """Frame by frame and upward in m/z, as `nearest_peaks` goes. `sums.strays` counts the strips that hold a point."""
-    for scan in range(*span):
+def _sum_windows(frames: Frames, asked: _Steps, ceiling: float, sums: Sums) -> None:
+    """Frame by frame and upward in m/z, as `nearest_peaks` goes."""
+    for scan in range(*asked.span):
         frame = frames.frames[scan]
-        starts = frames.bucket_starts[frame.first_start : frame.first_start + frame.buckets + 1]
         places, levels = frames.place[frame.first_point :], frames.level[frame.first_point :]
         for ion in asked.order:
             own_scan = scan - asked.first_scan[ion]
@@ -88,24 +88,18 @@ def _sum_windows(
             highest = (asked.mobility[ion, 1] - frame.lowest_mobility) / frame.mobility_step
             for column in range(asked.column_count[ion]):
                 centre, low, high = asked.centre[ion, column], asked.low[ion, column], asked.high[ion, column]
-                first = max((int(centre + low - 2 * strip) >> BUCKET_BITS) - frame.first_bucket, 0)
-                last = min((int(centre + high + 2 * strip) >> BUCKET_BITS) - frame.first_bucket + 1, frame.buckets)
                 total = moment = tallest = 0.0
-                below = above = False
-                for bucket in range(first, last):
-                    origin = ((frame.first_bucket + bucket) << BUCKET_BITS) - centre
-                    for point in range(starts[bucket], starts[bucket + 1]):
+                for bucket in range(*buckets_between(frames, scan, centre + low, centre + high)):
+                    first, stop, origin = bucket_points(frames, scan, bucket)
+                    for point in range(first, stop):
                         place = places[np.uint64(point)]
-                        if lowest <= (place & MOBILITY_MASK) <= highest:
-                            off = origin + (place >> MOBILITY_BITS)
-                            height = frame.intensity[levels[np.uint64(point)]] * (low <= off <= high)
+                        off = origin - centre + (place >> MOBILITY_BITS)
+                        if lowest <= (place & MOBILITY_MASK) <= highest and low <= off <= high:
+                            height = frame.intensity[levels[np.uint64(point)]]
                             total, moment, tallest = total + height, moment + height * off, max(tallest, height)
-                            below |= strip < low - off < 2 * strip
-                            above |= strip < off - high < 2 * strip
                 cell = ion, column, own_scan
                 sums.intensity[cell], sums.error_ppm[cell] = total, STEP_PPM * moment / (total + 1e-30)
                 sums.clipped[cell] = tallest >= ceiling
-                sums.strays[ion] += int(below) + int(above)
 
 
 def mobilograms(
@@ -117,20 +111,16 @@ def mobilograms(
     """
     assert scans.frames
     found = np.zeros((*windows.mz.shape, bins), np.float32)
-    span = int(windows.first_scan.min()), int((windows.first_scan + windows.scan_count).max())
     asked = _Steps.of(windows, within_ppm or reach_ppm(scans))
-    _sum_along(scans.frames, asked, span, step, np.ascontiguousarray(weights, np.float32), found)
+    _sum_along(scans.frames, asked, float(step), np.ascontiguousarray(weights, np.float32), found)
     return found
 
 
 @kernel
-def _sum_along(
-    frames: Frames, asked: _Steps, span: tuple[int, int], step: float, weights: np.ndarray, found: np.ndarray
-) -> None:
+def _sum_along(frames: Frames, asked: _Steps, step: float, weights: np.ndarray, found: np.ndarray) -> None:
     """A point is shared between the two bins around it, or the frames' own steps would show as a ripple."""
-    for scan in range(*span):
+    for scan in range(*asked.span):
         frame = frames.frames[scan]
-        starts = frames.bucket_starts[frame.first_start : frame.first_start + frame.buckets + 1]
         places, levels = frames.place[frame.first_point :], frames.level[frame.first_point :]
         for ion in asked.order:
             own_scan = scan - asked.first_scan[ion]
@@ -139,14 +129,12 @@ def _sum_along(
             first_bin, per_step = (frame.lowest_mobility - asked.mobility[ion, 0]) / step, frame.mobility_step / step
             for column in range(asked.column_count[ion]):
                 centre, low, high = asked.centre[ion, column], asked.low[ion, column], asked.high[ion, column]
-                first = max((int(centre + low) >> BUCKET_BITS) - frame.first_bucket, 0)
-                last = min((int(centre + high) >> BUCKET_BITS) - frame.first_bucket + 1, frame.buckets)
-                for bucket in range(first, last):
-                    origin = ((frame.first_bucket + bucket) << BUCKET_BITS) - centre
-                    for point in range(starts[bucket], starts[bucket + 1]):
+                for bucket in range(*buckets_between(frames, scan, centre + low, centre + high)):
+                    first, stop, origin = bucket_points(frames, scan, bucket)
+                    for point in range(first, stop):
                         place = places[np.uint64(point)]
                         at = first_bin + per_step * (place & MOBILITY_MASK)
-                        if low <= origin + (place >> MOBILITY_BITS) <= high and 0 <= at < found.shape[2] - 1:
+                        if low <= origin - centre + (place >> MOBILITY_BITS) <= high and 0 <= at < found.shape[2] - 1:
                             height = weights[ion, own_scan] * frame.intensity[levels[np.uint64(point)]]
                             found[ion, column, int(at)] += height * (1 - at % 1)
                             found[ion, column, int(at) + 1] += height * (at % 1)

@@ -42,9 +42,9 @@ def extent_for(method: str, model: RunModel, settings: Settings, whole_peak: boo
     if method == "envelope":
         isotopes = max(settings.min_isotopes, 1 if model.incorporation_k is None else 4)
         if settings.scans is not None:
-            return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes)
+            return Extent(0.0, min(settings.scans, _MOST_SCANS), 0, isotopes, strays=True)
         width_seconds = model.peak_fwhm_seconds
         seconds = (3.5 if whole_peak else 2) * width_seconds
-        return Extent(seconds, 4, _MOST_SCANS, isotopes, partner_seconds=1.1 * width_seconds)
+        return Extent(seconds, 4, _MOST_SCANS, isotopes, partner_seconds=1.1 * width_seconds, strays=True)
     window = settings.scans or 0
     return Extent(3 * model.peak_fwhm_seconds, 6 + window, 150 + window, isotopes=8, natural=True)

@@ -11,15 +11,15 @@ MZ_WINDOW_SDS, MOBILITY_WINDOW_SDS = 2.5, 2.0  # to each side: the points that c
 _CLIMBING_SDS, _CLIMBS = 1.5, 3
 _TALLEST_SEEDS, _LEAST_POINTS = 4000, 3.0
 
-# No TOF's ions scatter less, and no mobility peak is narrower than a hundredth of its value at half height. A file
-# whose converter has already made centroids of them would suggest so.
-_LEAST_SD_PPM, _LEAST_MOBILITY_CV = 6.0, 0.0042
+# A converter that has already made centroids leaves next to no spread. These are a resolving power of about 40,000 in
+# m/z and of 100 in mobility: a narrower window would cut into the errors of calibration.
+_LEAST_SD_PPM, _LEAST_MOBILITY_CV = 10.0, 0.0042
 _USUAL_SD_PPM, _USUAL_MOBILITY_CV = 12.0, 0.01  # where the estimates start
 _SAMPLED_FRAMES, _SAMPLED_SEEDS = 12, 4000
 _CLEAR_POINTS = 20.0  # the height of a peak that shows its widths, in median points
 _SINGLE_POINTS = 2.0  # a point up to this is one ion
 _FEWEST_POINTS = 5  # of a clear peak whose ions were counted
-_REACH_SDS, _ROUNDS = 6.0, 12
+_REACH_SDS, _BINS, _ROUNDS = 6.0, 24, 12
 
 
 class Spread(NamedTuple):
@@ -127,7 +127,7 @@ def estimate_spread(frames: Frames) -> Spread:
         on_mobility = np.abs(mobility) < MOBILITY_WINDOW_SDS * spread.mobility
         counted = bool(np.median(np.bincount(peak, on_mass & on_mobility, len(sizes))) >= _FEWEST_POINTS)
         single = on_mobility & (height < _SINGLE_POINTS)
-        sd_ppm = _gaussian_sds(ppm, single, np.zeros_like(peak), spread.ppm)[0] if counted and single.any() else 0.0
+        sd_ppm = _sd_over_strays(ppm[single], spread.ppm) if counted else 0.0
         sd_mobility = np.median(_gaussian_sds(mobility, height * on_mass, peak, spread.mobility))
         spread = Spread(
             max(float(sd_ppm), _LEAST_SD_PPM), max(float(sd_mobility), _LEAST_MOBILITY_CV * typical), counted
@@ -152,6 +152,14 @@ def _about_peaks(frames: Frames, row: int, spread: Spread) -> tuple[np.ndarray, 
         mobility[point] - peaks.mobility[peak],
         intensity[point] / unit,
     )
+
+
+def _sd_over_strays(ppm: np.ndarray, start: float) -> float:
+    """Stray ions lie evenly around the peaks. The lowest stretch shows how many, since tall peaks also ring."""
+    counts, edges = np.histogram(ppm, start * np.linspace(-_REACH_SDS, _REACH_SDS, _BINS + 1))
+    middles = (edges[1:] + edges[:-1]) / 2
+    own = counts - np.quantile(counts, 0.1)
+    return float(_gaussian_sds(middles, own, np.zeros(_BINS, np.int64), start)[0])
 
 
 def _gaussian_sds(distance: np.ndarray, weight: np.ndarray, group: np.ndarray, start: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tppquant.parallel.kernels import kernel
+from tppquant.parallel.kernels import inner_kernel, kernel
 
 STEP_PPM = 2.0
 BUCKET_BITS, MOBILITY_BITS = 7, 9  # of a point's `place`
@@ -76,6 +76,22 @@ def steps_of(mz: np.ndarray) -> np.ndarray:
 
 def mz_at(steps: np.ndarray) -> np.ndarray:
     return np.exp(steps * (STEP_PPM / 1e6))
+
+
+@inner_kernel
+def buckets_between(frames: Frames, row: int, low_step: float, high_step: float) -> tuple[int, int]:
+    """The range of a frame's buckets that hold these steps of m/z."""
+    frame = frames.frames[row]
+    first = max((int(low_step) >> BUCKET_BITS) - frame.first_bucket, 0)
+    return first, min((int(high_step) >> BUCKET_BITS) - frame.first_bucket + 1, frame.buckets)
+
+
+@inner_kernel
+def bucket_points(frames: Frames, row: int, bucket: int) -> tuple[int, int, int]:
+    """The range of its points among the frame's, and the step of m/z that their places count from."""
+    frame = frames.frames[row]
+    start = frame.first_start + bucket
+    return frames.bucket_starts[start], frames.bucket_starts[start + 1], (frame.first_bucket + bucket) << BUCKET_BITS
 
 
 def packed(mz: np.ndarray, intensity: np.ndarray, mobility: np.ndarray) -> Frames:

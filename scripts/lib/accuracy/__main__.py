@@ -7,7 +7,21 @@ from pathlib import Path
 from environment import ROOT
 from yardstick import SCENARIOS
 
-from . import designs, dia, dialects, label_check, multiplex, pairs, real, screen, simulated, sites, standards, timstof, turnover
+from . import (
+    designs,
+    dia,
+    dialects,
+    label_check,
+    multiplex,
+    pairs,
+    real,
+    screen,
+    simulated,
+    sites,
+    standards,
+    timstof,
+    turnover,
+)
 
 _PARTS = ("main", "variants", "range", "real")
 _PAIR_PARTS = ("pairs", "real-pairs")
@@ -24,6 +38,7 @@ _OWN_TABLES = {
     "timstof": timstof,
 }
 _PULSE, _FRAME = "reference-pulse", "real-frame"
+_OTHER_PARTS = (*_PAIR_PARTS, *_OWN_TABLES, _PULSE, _FRAME)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -38,13 +53,13 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=f"{', '.join(_PARTS)} (the default); {', '.join([*_PAIR_PARTS, *_OWN_TABLES, _PULSE, _FRAME])}; a scenario",
+        help=f"{', '.join(_PARTS)} (the default); {', '.join(_OTHER_PARTS)}; a scenario",
     )
     parser.add_argument("--seeds", type=int, nargs="+", help="default: 4 5 6, and 1 2 3 for pairs")
     parser.add_argument("--openms", action="store_true", help="run FeatureFinderMultiplex beside `pairs`")
     parser.add_argument("--real", type=Path, default=ROOT.parent / "shared" / "real")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*_PARTS, *_PAIR_PARTS, *_OWN_TABLES, _PULSE, _FRAME, *SCENARIOS}:
+    if unknown := set(arguments.parts) - {*_PARTS, *_OTHER_PARTS, *SCENARIOS}:
         parser.error(f"unknown part {unknown.pop()!r}")
     for part in arguments.parts or _PARTS:
         seeds = arguments.seeds or ([1, 2, 3] if part == "pairs" else [4, 5, 6])

@@ -2,7 +2,7 @@
 
 The frame's clear isotope clusters become the light peptides. Each elutes, by keeping each of its ions with a chance
 that follows a peak, and its partner is drawn from the same ions and moved up by a heavy lysine. All other points
-stay in every frame, as background and as neighbours that never go away. The frame has no identifications, so each
+are drawn for every frame, as background and as neighbours that never go away. The frame has no identifications, so each
 peptide is given a typical sequence of its mass.
 """
 
@@ -26,7 +26,6 @@ _ION_COUNTS, _ION_SD_PPM = 55.0, 11.0
 _LEAST_IONS = 25  # in a cluster's first isotope
 _OWN_PPM, _OWN_MOBILITY = 35.0, 0.02  # around each isotope: the points that are the cluster's
 _FRAMES, _CYCLE_SECONDS, _SIGMA_SECONDS, _APEX_SECONDS = 50, 1.1, 2.5, (15.0, 40.0)
-_STRAY_IONS, _STRAY_SD_PPM, _STRAY_SD_MOBILITY = 2, 20.0, 0.005  # lower points move about from frame to frame
 _RESIDUES = "AELSDVGPTQFINYE"
 
 
@@ -98,7 +97,6 @@ def _frames(
 ) -> Iterator[Frame]:  # fmt: skip
     ions = np.maximum(np.rint(points.counts / _ION_COUNTS), 1)
     own, cluster = np.flatnonzero(owner >= 0), owner[owner >= 0]
-    tall, stray = (np.flatnonzero((owner < 0) & side) for side in (ions > _STRAY_IONS, ions <= _STRAY_IONS))
     light = 1 / np.maximum(ratio, 1)
 
     def drawn(rows: np.ndarray, share: np.ndarray | float, shift_mz: np.ndarray | float) -> Points:
@@ -106,14 +104,14 @@ def _frames(
         # A point of many ions has a better mass than the few that are left of it would have.
         lost_ppm = _ION_SD_PPM * np.sqrt(np.maximum(1 / np.maximum(kept, 1) - 1 / ions[rows], 0))
         mz = (points.mz[rows] + shift_mz) * (1 + 1e-6 * rng.normal(0, lost_ppm))
-        return Points(*(each[kept > 0] for each in (mz, points.counts[rows] * kept / ions[rows], points.mobility[rows])))
+        return Points(
+            *(each[kept > 0] for each in (mz, points.counts[rows] * kept / ions[rows], points.mobility[rows]))
+        )
 
     for seconds in (_CYCLE_SECONDS * np.arange(_FRAMES)).tolist():
         level = np.exp(-(((seconds - apex_seconds) / _SIGMA_SECONDS) ** 2) / 2) * light
         partners = drawn(own, (level * ratio)[cluster], _HEAVY_DA / charge[cluster])
-        mz, counts, mobility = (each[stray] for each in points)
-        strays = Points(mz * rng.normal(1, 1e-6 * _STRAY_SD_PPM, len(mz)), counts, rng.normal(mobility, _STRAY_SD_MOBILITY))
-        parts = drawn(own, level[cluster], 0.0), partners, drawn(tall, 1.0, 0.0), strays
+        parts = drawn(own, level[cluster], 0.0), partners, drawn(np.flatnonzero(owner < 0), 1.0, 0.0)
         yield Frame(seconds, *map(np.concatenate, zip(*parts, strict=True)))
 
 

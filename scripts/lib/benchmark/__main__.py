@@ -166,8 +166,12 @@ class Bench:
         print_header(f"{frames:,} frames of {points:,.0f} points, {psms:,} PSMs", "")
         arguments: list[str | Path] = [TPPQUANT, "run", source / PEPXML, source / PROTXML, "--out", results]
         commands = [
-            Command("only reading the .d folder", [sys.executable, "-c", _OUR_READ, "run.d", str(os.cpu_count())], source),
-            Command("tppquant run", arguments, self.scratch, check=(results / "report.html").exists, sample_seconds=0.2),
+            Command(
+                "only reading the .d folder", [sys.executable, "-c", _OUR_READ, "run.d", str(os.cpu_count())], source
+            ),
+            Command(
+                "tppquant run", arguments, self.scratch, check=(results / "report.html").exists, sample_seconds=0.2
+            ),
         ]
         for command, cost in zip(commands, measure(commands, self.repeats), strict=True):
             print_row(command.name, cost, "")

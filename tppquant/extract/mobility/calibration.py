@@ -14,7 +14,7 @@ from tppquant.robust import robust_sd
 from tppquant.spectra.frame_peaks import Spread
 
 SEARCH_PPM = 120.0  # an open reader's approximation of the vendor's calibration comes on top of the instrument's error
-_CLEAR_IONS = 10.0  # in the weaker of two isotopes, over three frames
+_CLEAR_IONS = 15.0  # in the weaker of two isotopes, over three frames
 _ISOTOPE_FOLD = 2.0  # by which the two may be out of proportion
 _IONS_PER_BAND, _MOST_BANDS, _MOST_DEGREE, _KNOTS = 60, 8, 3, 12
 _IONS_PER_TERM, _TERM_COST = 8, 10.0  # of a curve: how many ions each term needs, and what it must gain in chi-square
@@ -72,7 +72,7 @@ def _tallest_match(extractor: Extractor, ions: Precursors, model: RunModel, spre
         sums = window_sums(scans, _windows(clusters, mz * (1 + 1e-6 * error_ppm[:, None]), window))
         total = sums.intensity.sum(axis=2)
         error_ppm = error_ppm + (sums.intensity * sums.error_ppm).sum(axis=(1, 2)) / (total.sum(axis=1) + 1e-30)
-    clear = total.min(axis=1) > (_CLEAR_IONS + 2 * sums.strays * clusters.scan_count) * clusters.floor[:, 0]
+    clear = total.min(axis=1) > _CLEAR_IONS * clusters.floor[:, 0]
     clear &= (total / share).max(axis=1) < _ISOTOPE_FOLD * (total / share).min(axis=1)
     return np.array([mz[:, 0], np.where(clear, error_ppm, np.nan), mobility])
 

@@ -22,7 +22,10 @@ _MOST_MISFIT, _MOST_MASS_SDS = 2.5, 3.5
 def over_all_conformers(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:
     """A conformer has the ion's envelope, mass and elution. The `mobility` becomes that of the tallest."""
     assert model.mobility_sd and extractor.scans.spread
-    extent, width = Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1), _STRIP_SDS * model.mobility_sd
+    extent, width = (
+        Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1, strays=True),
+        _STRIP_SDS * model.mobility_sd,
+    )
     own = _Cells(extractor.clusters(ions, model, extent))
     reach = int(np.clip(_REACH * np.abs(ions.mobility).max() / width, 1, 20))
     strips = np.arange(-reach, reach)
@@ -50,7 +53,7 @@ class _Cells:
     def __init__(self, clusters: Clusters) -> None:
         self.counted = clusters.intensity / np.maximum(clusters.floor, 1e-30)[:, None]
         self.usable = (clusters.floor > 0)[:, None] & clusters.recorded[..., None] & ~clusters.clipped
-        self.height = (self.counted - clusters.strays[:, None, None]) * self.usable
+        self.height = (self.counted - clusters.strays[..., None]) * self.usable
         self.total = np.maximum(self.height.sum(axis=(1, 2)), 0)
         self.error_ppm = (self.counted * clusters.error_ppm).sum(axis=(1, 2)) / (self.counted.sum(axis=(1, 2)) + 1e-9)
 

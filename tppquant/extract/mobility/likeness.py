@@ -19,12 +19,14 @@ _APEX_WEIGHT = 3.0  # of the log height at the ion's time, against that at the t
 def log_odds_of_peptide(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
     """Against other ions, in each one's `mobility_window`. They level off, or the tallest stranger would win."""
     assert extractor.scans.spread
-    clusters = extractor.clusters(ions, model, Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1))
+    clusters = extractor.clusters(
+        ions, model, Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1, strays=True)
+    )
     ion, cells = np.arange(len(ions)), clusters.intensity / np.maximum(clusters.floor, 1e-30)[:, None]
     weight = np.exp(-2 * ((clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds) ** 2) * (
         clusters.floor > 0
     )
-    height, strays = np.einsum("iks,is->ik", cells, weight), (clusters.strays * weight.sum(axis=1))[:, None]
+    height, strays = np.einsum("iks,is->ik", cells, weight), clusters.strays * weight.sum(axis=1, keepdims=True)
     error_ppm = np.einsum("iks,is->ik", cells * clusters.error_ppm, weight) / (height + 1e-9)
     main = (clusters.envelope >= _MAIN_SHARE * clusters.envelope.max(axis=2, keepdims=True)) & clusters.recorded[
         :, None

@@ -38,7 +38,8 @@ class Given(NamedTuple):
     spray: np.ndarray = _2D
     lead_units: np.ndarray = _2D  # (ions, channels), as is the next
     wanted: np.ndarray = _2D
-    recorded: np.ndarray = _2D  # (ions, columns)
+    recorded: np.ndarray = _2D  # (ions, columns), as is the next
+    strays: np.ndarray = _2D
     share: np.ndarray = _3D  # (ions, channels, columns), as are the next two
     share_ppm: np.ndarray = _3D
     isotope: np.ndarray = _3D
@@ -207,7 +208,6 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
         "cycle_seconds": span_seconds.sum(axis=1) / np.maximum(scan_count - 1, 1),
         "incorporation": np.where(arginine, model.incorporation_r or 0.0, model.incorporation_k or 0.0),
         "incorporation_sd": np.where(arginine, model.incorporation_sd_r, model.incorporation_sd_k),
-        "strays": clusters.strays,
     }
     step, envelope = clusters.step[:, None], clusters.envelope
     exchanged = np.zeros((len(ion), 0, clusters.step.shape[1]))
@@ -227,6 +227,7 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
         lead_units=units,
         wanted=np.zeros_like(units),
         recorded=clusters.recorded,
+        strays=clusters.strays,
         share=np.where((envelope > 2e-5) & clusters.recorded[:, None], envelope, 0.0),
         share_ppm=clusters.envelope_ppm,
         isotope=step - (step * envelope).sum(axis=2, keepdims=True) / envelope.sum(axis=2, keepdims=True),
@@ -288,6 +289,7 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
             raw.isotope[channel, column, lane] = given.isotope[row, channel, column]
         for part in range(given.exchanged.shape[1]):
             raw.exchanged[part, column, lane] = given.exchanged[row, part, column]
+        raw.strays[column, lane] = given.strays[row, column]
         recorded = given.scan_count[row] if given.recorded[row, column] else 0
         for scan in range(scans):
             cell = column * scans + scan

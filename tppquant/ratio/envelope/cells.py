@@ -128,9 +128,9 @@ def _compare_mass(
 
 @inline_kernel
 def _compare_height(
-    ion: Record, prior: Record, cell: int, observed: Lanes, floor: Lanes, peptide: Lanes, squared_cv: float
+    ion: Record, prior: Record, cell: int, strays: Lanes, floor: Lanes, peptide: Lanes, squared_cv: float
 ) -> _Height:
-    others = ion.known[cell] + (prior.stray_height + ion.strays) * floor
+    observed, others = ion.observed[cell], ion.known[cell] + strays * floor
     seen, expected = observed > 0, peptide + others
     variance = expected * (squared_cv * expected + prior.shot_noise * floor) + tuning.FLOOR_VARIANCE * floor * floor
     sd = math.sqrt(variance + ion.extra_variance[cell])
@@ -249,7 +249,7 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
     straying = prior.weak_scatter_ppm**2 / (tuning.STRAYING_DIVISOR * new_variance)
     known_variance = prior.peptide_scatter_ppm**2 + prior.isotope_scatter_ppm**2
     enter, leave = ion.enter / (1 + tuning.ROUGH_TRUST * slack), ion.leave
-    offset_ppm = fit.offset_ppm + fit.column_ppm[column]
+    offset_ppm, strays = fit.offset_ppm + fit.column_ppm[column], prior.stray_height + ion.strays[column]
     for channel in range(ion.channels):
         ion.height[channel] = fit.amount[channel] * ion.share[channel, column] * fit.column_factor[column]
     chances = 1 - enter / leave, enter / leave
@@ -257,10 +257,10 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
     score, product = 0.0, 1.0
     for scan in range(ion.scans):
         cell = column * ion.scans + scan
-        observed, floor = ion.observed[cell], ion.floor[scan]
+        floor = ion.floor[scan]
         peptide, moment_ppm = _predict(ion, column, scan)
         mass = _compare_mass(ion, cell, peptide, offset_ppm + moment_ppm / peptide, rough_variance, known_variance)
-        height = _compare_height(ion, prior, cell, observed, floor, peptide, squared_cv)
+        height = _compare_height(ion, prior, cell, strays, floor, peptide, squared_cv)
         if_foreign = _if_foreign(ion, scan, height, mass, other, new_variance)
         if_own, if_clean = _if_clean(height, mass, if_foreign.new, straying * floor)
         chances, likelihood, new_chance = _advance_chain(ion, scan, chances, (enter, leave), if_clean, if_foreign)

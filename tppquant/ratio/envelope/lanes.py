@@ -69,7 +69,7 @@ PRIOR = np.dtype(
 )
 
 # The ions' data, and room to work.
-ION_SCALARS = "seen_channel seen_lead_units reach_ppm tolerance_ppm cycle_seconds incorporation incorporation_sd strays"
+ION_SCALARS = "seen_channel seen_lead_units reach_ppm tolerance_ppm cycle_seconds incorporation incorporation_sd"
 ION = _in_lanes(
     f"{ION_SCALARS} step_variance enter leave",
     {
@@ -83,6 +83,7 @@ ION = _in_lanes(
         "share_ppm": (MAX_CHANNELS, MAX_COLUMNS),
         "isotope": (MAX_CHANNELS, MAX_COLUMNS),  # steps from the middle of the channel's envelope
         "lever": MAX_COLUMNS,  # the same, averaged over the channels by their amounts
+        "strays": MAX_COLUMNS,  # what stray ions add to each cell, beyond the run's `stray_height`
         "exchanged": (3, MAX_COLUMNS),  # the envelopes with no, one and two 18O
         "incorporation_prior": INCORPORATION_POINTS,
         "observed": _CELLS,  # 0 for no peak, -1 where nothing was recorded
