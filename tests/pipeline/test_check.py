@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numba
 import pytest
+from yardstick import Tims
 
 from tests.support.simulated import small_run
 from tppquant import __version__
@@ -37,7 +38,7 @@ assert checked == {name: kernel.files for name, kernel in KERNELS.items()}
 def test_the_check_passes_and_says_what_a_bug_report_needs(command):
     outcome = command("check", "--jobs", 1)
     lines = dict(line.split(":", 1) for line in outcome.out.splitlines())
-    assert outcome.code == 0 and outcome.out.count("Passed") == 4
+    assert outcome.code == 0 and outcome.out.count("Passed") == 5
     assert (
         f"numba {numba.__version__}," in lines["Libraries"] and f"tppquant {__version__}, Python 3" in lines["Version"]
     )
@@ -59,5 +60,5 @@ def test_a_ratio_that_is_ten_percent_off_fails_it(command, monkeypatch):
 
 def test_nothing_is_left_to_compile_after_it():
     runs = [part for label in ("o18", "n15", "dimethyl-triplex") for part in (label, small_run(label))]
-    runs += ["none", small_run("unlabelled")]
+    runs += ["none", small_run("unlabelled"), "silac", small_run(tims=Tims())]
     subprocess.run([sys.executable, "-c", AFTER_THE_CHECK, *runs], check=True)

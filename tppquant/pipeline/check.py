@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pybase64
@@ -30,6 +30,9 @@ _ISOTOPES = 16
 _SCANS, _SIGMA_SECONDS, _FLOOR = 120, 4.0, 1e3
 _SAMPLES = np.arange(-24, 25)  # of a profile peak, so finely that it is smoothed
 _STEP_MZ, _SIGMA_STEPS = 0.0005, 7.0
+_MOBILITY, _MOBILITY_SD, _MOBILITY_SDS = 1.0, 0.007, np.linspace(-3, 3, 13)  # in a frame, each peak's points
+
+_Form = Literal["centroid", "profile", "frames"]
 
 
 @dataclass(frozen=True)
@@ -67,20 +70,21 @@ def check_installation(*, jobs: int | None = None) -> Installation:
         The `errors` of the trials, those that `failed`, and the `cache_folder`.
     """
     trials: dict[str, Callable[[], float]] = {
-        "centroid spectra": partial(_identified, profile=False),
+        "centroid spectra": partial(_identified, "centroid"),
         "pairs without identifications": _unidentified,
-        "profile spectra": partial(_identified, profile=True),
+        "profile spectra": partial(_identified, "profile"),
+        "ion mobility": partial(_identified, "frames"),
         "numpress": _numpress,
     }
     errors = dict(zip(trials, Workers(jobs).all(list(trials.values())), strict=True))
     return Installation(errors, folder_in_use())
 
 
-def _identified(profile: bool) -> float:
+def _identified(form: _Form) -> float:
     from tppquant.pipeline.quantify import run
 
     with tempfile.TemporaryDirectory() as folder:
-        result = run(_write_case(Path(folder), profile)[0], out=Path(folder) / "results", jobs=1)
+        result = run(_write_case(Path(folder), form)[0], out=Path(folder) / "results", jobs=1)
     return _furthest(result.psms["heavy_to_light"], [peptide.ratio for peptide in _PEPTIDES])
 
 
@@ -88,7 +92,7 @@ def _unidentified() -> float:
     from tppquant.pipeline.pairs import find_pairs
 
     with tempfile.TemporaryDirectory() as folder:
-        pairs = find_pairs(_write_case(Path(folder), False)[1], label="silac", max_q_value=1, jobs=1).pairs
+        pairs = find_pairs(_write_case(Path(folder), "centroid")[1], label="silac", max_q_value=1, jobs=1).pairs
     found = [pairs["heavy_to_light"][np.abs(pairs["mass_da"] - each.light.mass_da) < 0.01] for each in _PEPTIDES]
     ratios = np.array([each[0] if len(each) else np.nan for each in found])
     return _furthest(ratios, [peptide.ratio for peptide in _PEPTIDES])
@@ -131,14 +135,14 @@ _PEPTIDES = [
 ]
 
 
-def _write_case(folder: Path, profile: bool) -> tuple[Path, Path]:
+def _write_case(folder: Path, form: _Form) -> tuple[Path, Path]:
     """The pepXML and its mzML."""
     search, spectra = folder / "case.pep.xml", folder / "case.mzML"
     isotopes = np.concatenate([peptide.isotopes() for peptide in _PEPTIDES])
     # A stranger elutes a little later, on the second heavy isotope of one peptide.
     mz, height, apex_seconds = _PEPTIDES[4].isotopes()[_ISOTOPES + 9]
     isotopes = np.vstack([isotopes, [mz * (1 + 6e-6), 3 * height, apex_seconds + 2 * _SIGMA_SECONDS]])
-    scans = "".join(_scan(number, isotopes, profile) for number in range(1, _SCANS + 1))
+    scans = "".join(_scan(number, isotopes, form) for number in range(1, _SCANS + 1))
     spectra.write_text(f'<mzML><run id="case"><spectrumList count="{_SCANS}">{scans}</spectrumList></run></mzML>')
     search.write_text(
         '<msms_pipeline_analysis><msms_run_summary base_name="case" raw_data=".mzML"><search_summary>'
@@ -157,20 +161,26 @@ def _query(peptide: _Peptide) -> str:
     )
 
 
-def _scan(number: int, isotopes: np.ndarray, profile: bool) -> str:
+def _scan(number: int, isotopes: np.ndarray, form: _Form) -> str:
     """One is taken each second. A peak of noise at each end shows the range and the floor."""
     mz, height, apex_seconds = isotopes[np.argsort(isotopes[:, 0])].T
     intensity = height * np.exp(-0.5 * ((number - apex_seconds) / _SIGMA_SECONDS) ** 2)
     mz, intensity = np.r_[300, mz[intensity > _FLOOR], 1500], np.r_[_FLOOR, intensity[intensity > _FLOOR], _FLOOR]
-    if profile:
+    mode, mobility_array = _term("1000128" if form == "profile" else "1000127"), ""
+    if form == "frames":
+        shares = np.exp(-0.5 * _MOBILITY_SDS**2)
+        mobility_array = _array("1003006", np.tile(_MOBILITY + _MOBILITY_SD * _MOBILITY_SDS, len(mz)))
+        mz, intensity = mz.repeat(len(shares)), np.outer(intensity, shares / shares.sum()).ravel()
+    elif form == "profile":
         steps = np.rint(mz / _STEP_MZ)[:, None] + _SAMPLES
         heights = intensity[:, None] * np.exp(-0.5 * ((steps - mz[:, None] / _STEP_MZ) / _SIGMA_STEPS) ** 2)
         steps, place = np.unique(steps.ravel(), return_inverse=True)
         mz, intensity = steps * _STEP_MZ, np.bincount(place, heights.ravel())
     return (
         f'<spectrum id="scan={number}" defaultArrayLength="{len(mz)}">{_term("1000511", 1)}'
-        f"{_term('1000128' if profile else '1000127')}<scanList><scan>{_term('1000016', number)}</scan></scanList>"
-        f"<binaryDataArrayList>{_array('1000514', mz)}{_array('1000515', intensity)}</binaryDataArrayList></spectrum>"
+        f"{mode}<scanList><scan>{_term('1000016', number)}</scan></scanList>"
+        f"<binaryDataArrayList>{_array('1000514', mz)}{_array('1000515', intensity)}{mobility_array}"
+        "</binaryDataArrayList></spectrum>"
     )
 
 
