@@ -317,10 +317,11 @@ def _cell_noise(cells: _ClearCells, model: RunModel) -> Changes:
     z = ((cells.expected - cells.observed) / np.sqrt(cells.variance * np.maximum(freedom, 0.3)))[under]
     cv2, shot_noise = rescaled(z, model.intensity_cv**2, model.shot_noise, tuning.FLOOR_VARIANCE)
     z_ppm = (np.abs(cells.residual_ppm) / np.sqrt(cells.ppm_variance))[under]
+    counted = model.ion_height * bool(model.mobility_sd)
     scatter2, weak2 = rescaled(z_ppm, model.scatter_ppm**2, model.weak_scatter_ppm**2, 0.0)
     return {
         "intensity_cv": max(float(np.sqrt(cv2)), tuning.LEAST_CV),
-        "shot_noise": max(shot_noise, tuning.LEAST_SHOT_NOISE),
+        "shot_noise": max(shot_noise, tuning.COUNTING_SHOT_NOISE * counted, tuning.LEAST_SHOT_NOISE),
         "scatter_ppm": max(float(np.sqrt(scatter2)), tuning.LEAST_SCATTER_PPM),
         "weak_scatter_ppm": max(float(np.sqrt(weak2)), tuning.LEAST_WEAK_SCATTER_PPM),
     }

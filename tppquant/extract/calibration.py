@@ -87,6 +87,8 @@ def _centre(values: np.ndarray) -> float:
 def estimate_saturation(extractor: Extractor, ions: Precursors, model: RunModel) -> RunModel:
     """From each ion's tallest isotope and the one nearest to a quarter of it."""
     clusters = extractor.clusters(ions, model, Extent(1.5 * model.peak_fwhm_seconds, 3, 30))
+    if clusters.clipped.any():  # a timsTOF is linear up to a flat top, and the fit leaves those cells out
+        return model
     ion, intensity = np.arange(len(ions)), clusters.matched_intensity()
     share = clusters.envelope[ion, ions.channel]
     alone = np.where(share > 0.95 * clusters.envelope.sum(axis=1), share / share.max(axis=1, keepdims=True), 0)
