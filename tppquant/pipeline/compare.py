@@ -205,12 +205,13 @@ def _compare(
         layout = lay_out(design, study.spectra, channels, work.settings.pair)
         study.notes.extend(layout.notes)
     # Align the runs, and look in each for what only the others identified.
-    aligned = align_runs(layout, ions, features, len(channels))
+    aligned = align_runs(layout, ions, features, len(channels), runs)
     apart = with_kinds_apart(layout)
-    wanted = dict(candidates(ions, aligned.features, aligned.scales, apart, runs)) if chosen.transfer else {}
+    sought = candidates(ions, aligned.features, aligned.scales, aligned.mobilities, apart, runs)
+    wanted = dict(sought) if chosen.transfer else {}
     with closing(_measure_transfers(work, study.label.labelling, wanted, runs, kept)) as found:
         matched = match_runs(layout, runs, ions, aligned, found, chosen.transfer_fdr)
-    del features, aligned  # `matched` has a copy
+    del features, aligned, sought  # `matched` has a copy
     features, other_peaks, rejected_rows = rejected.apply(runs, ions, matched.features, other_peaks)
     matched = replace(matched, features=study.standing(layout, ions, features))
     del features

@@ -39,7 +39,7 @@ from tppquant.report.evidence_blocks import PackedEvidence, pack_ions
 from tppquant.results.findings import merged, refuse_findings
 from tppquant.results.measured_run import MeasuredRun
 from tppquant.settings import Settings, TurnoverSettings, check_turnover_settings
-from tppquant.study.ions import RunIons
+from tppquant.study.ions import RunIons, mobility_column
 from tppquant.table import rows_of, text_column
 
 _WRITERS = table_writers("proteins", "peptides", "points", "samples")
@@ -188,6 +188,7 @@ def _turnover(
         "spectrum": best.spectrum,
         "charge": best.precursors.charge,
         "retention_seconds": best.precursors.seconds,
+        **mobility_column(best.areas),
         "quality": best.areas.quality,
     }
     findings = [*merged(run.findings for run in runs), *series_findings(series, points, curves, proteins)]

@@ -9,7 +9,7 @@ from tppquant.robust import median_of_others, robust_sd
 from tppquant.rollup.trend import Trend, fit_trend
 
 MIN_ANCHORS = 5
-_ENOUGH_ANCHORS = 30  # a run waits for this many while other runs can still be added
+ENOUGH_ANCHORS = 30  # a run waits for this many while other runs can still be added
 _MIN_ANCHORS_FOR_A_CURVE = 15
 _REFINEMENTS = 3
 _WINDOW_IN_SCATTERS = 12  # a bend over a shorter stretch of the gradient would be noise
@@ -65,7 +65,7 @@ def _gather(runs: Sequence[Landmarks], waiting: list[int], ions: int) -> dict[in
     common = np.full(ions, np.nan)
     common[runs[waiting[0]].ion] = runs[waiting[0]].seconds
     shifts = {waiting[0]: Trend(np.zeros(1), np.zeros(1))}
-    needed = _ENOUGH_ANCHORS
+    needed = ENOUGH_ANCHORS
     while True:
         joined = len(shifts)
         for position in (position for position in waiting if position not in shifts):
@@ -74,7 +74,7 @@ def _gather(runs: Sequence[Landmarks], waiting: list[int], ions: int) -> dict[in
             if shared.sum() >= needed:
                 shifts[position] = _fit_shift(run.seconds[shared], common[run.ion[shared]])
                 common[run.ion[~shared]] = (run.seconds + shifts[position].at(run.seconds))[~shared]
-                needed = _ENOUGH_ANCHORS
+                needed = ENOUGH_ANCHORS
         if len(shifts) == joined:
             if needed == MIN_ANCHORS:
                 return shifts

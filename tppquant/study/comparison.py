@@ -22,7 +22,7 @@ from tppquant.settings import Settings, StudySettings
 from tppquant.study.alignment import Alignment
 from tppquant.study.contrasts import Contrast
 from tppquant.study.design import Layout
-from tppquant.study.ions import Ions
+from tppquant.study.ions import Ions, mobility_column
 from tppquant.study.matching import Matched
 from tppquant.study.matrix import Matrix
 from tppquant.table import Table, rows_of, stacked_tables, text_column
@@ -208,6 +208,7 @@ def measurement_table(ions: Ions, matched: Matched, layout: Layout, channels: tu
         "used": features.used,
         "transfer_q_value": features.transfer_q_value,
         "apex_seconds": features.apex_seconds,
+        **mobility_column(areas),
         **{name: getattr(areas, name) for name in ("fwhm_seconds", "error_ppm", "quality", "interference")},
     }
     for number, channel in enumerate(channels):

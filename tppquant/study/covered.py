@@ -30,9 +30,10 @@ def has_covered_channel(areas: Areas) -> np.ndarray:
 
 
 def at_strongest_channel(ions: Precursors, areas: Areas) -> Precursors:
-    """As if each had been seen there, at the apex."""
+    """As if each had been seen there, at the apex in time and in mobility."""
     channel = np.nan_to_num(areas.area).argmax(axis=1)
-    return replace(ions, channel=channel, seconds=areas.apex_seconds[np.arange(len(ions)), channel])
+    seconds = areas.apex_seconds[np.arange(len(ions)), channel]
+    return replace(ions, channel=channel, seconds=seconds, mobility=areas.mobility)
 
 
 def with_bounds(features: Features, ceilings: np.ndarray, scales: list[dict[int, Alignment]], runs: int) -> Features:

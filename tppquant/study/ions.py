@@ -60,6 +60,7 @@ class Origins(Rows):
     spectrum: np.ndarray  # of the PSM that stands for it; empty for a transfer
     seconds: np.ndarray  # when that was recorded, or where a transfer was expected
     fit: np.ndarray  # int32: that PSM's row in its run, or one of the `fit_numbers` of the run's transfers
+    mobility: np.ndarray  # float32: where a transfer was expected; NaN for an identified ion, or if that is not known
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,12 @@ def apex_of(areas: Areas) -> np.ndarray:
 
 def has_signal(areas: Areas) -> np.ndarray:
     return (areas.status == 0) & (areas.area > 0).any(axis=1)
+
+
+def mobility_column(areas: Areas) -> Table:
+    """Only if any was measured with ion mobility."""
+    mobility = np.where(has_signal(areas), areas.mobility, np.nan).astype(np.float32)
+    return {"ion_mobility": mobility} if np.isfinite(mobility).any() else {}
 
 
 def usable_psms(labelled: LabelledPsms) -> np.ndarray:
@@ -178,12 +185,17 @@ def gather_ions(
     forms, volts = found.form[first].tolist(), found.faims_volts[first]
     seen = has_signal(found.areas)
     protein[second_spellings(forms, highest_trust(ion[seen], len(first), found.trust[seen]))] = -1
-    ions = Ions(sequences, forms, volts, found.precursors.take(first), owners, protein, proteins)
+    # What one search states of the mobility holds for no other run.
+    precursors = replace(found.precursors.take(first), mobility=np.full(len(first), np.nan))
+    ions = Ions(sequences, forms, volts, precursors, owners, protein, proteins)
 
     run, used = np.repeat(np.arange(len(runs)), list(map(len, runs))), seen & ~found.rejected
+    origins = Origins(
+        found.spectrum, found.precursors.seconds, found.row.astype(np.int32), np.full(len(ion), np.nan, np.float32)
+    )
     features = Features(
         run, ion, found.areas, found.peak, found.trust, found.precursors.trusted, used, np.full(len(ion), np.nan),
-        found.rejected, Origins(found.spectrum, found.precursors.seconds, found.row.astype(np.int32)),
+        found.rejected, origins,
     )  # fmt: skip
     return ions, features.take(found.largest), features.take(~found.largest)
 

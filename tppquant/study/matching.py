@@ -1,6 +1,6 @@
 """Matches the runs of a study: aligns their times, and fills the gaps in their identifications."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.covered import with_bounds
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
+from tppquant.study.mobilities import MobilityScale, align_mobilities
 from tppquant.study.transfers import (
     Candidates,
     Expectation,
@@ -49,9 +50,13 @@ class Aligned(NamedTuple):
     scales: list[dict[int, Alignment]]  # sets of runs that share a time scale
     features: Features  # in which the outliers are no longer used
     outlier: np.ndarray  # bool, for each feature: it elutes far from where the other runs have it
+    mobilities: dict[int, MobilityScale]  # of the runs whose ion mobilities could be aligned
 
 
-def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) -> Aligned:
+def align_runs(
+    layout: Layout, ions: Ions, features: Features, channels: int, runs: Sequence[MeasuredRun] = ()
+) -> Aligned:
+    """The `runs` say which have ion mobility."""
     count, apex_seconds = len(layout.runs), features.apex_seconds
     sure = zip(layout.runs, features.by_run(count, features.used & features.trusted), strict=True)
     scales = align([Landmarks(run.name, features.ion[rows], apex_seconds[rows]) for run, rows in sure], len(ions))
@@ -61,7 +66,12 @@ def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) ->
         # pass for a large change; but so does a large change, so only a pair can speak against it.
         lone = in_one_channel(features.areas)
         outlier &= lone & np.isin(features.ion, features.ion[features.used & ~lone & ~outlier])
-    return Aligned(scales, replace(features, used=features.used & ~outlier), outlier)
+    features, peak_sds = replace(features, used=features.used & ~outlier), list(map(_mobility_sd, runs))
+    return Aligned(scales, features, outlier, align_mobilities(features, peak_sds, len(ions)) if any(peak_sds) else {})
+
+
+def _mobility_sd(run: MeasuredRun) -> float | None:
+    return run.models[0].model.mobility_sd if run.models else None
 
 
 def match_runs(
@@ -78,7 +88,7 @@ def match_runs(
     like: list[Expectation] = []
     ceilings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for run, wanted, peaks in found:
-        like = like or expectations(aligned.features, count, len(ions))
+        like = like or expectations(aligned.features, count, len(ions), aligned.mobilities)
         lacking = wanted.take(~wanted.identified)
         if len(lacking):
             parts[run], decoy_transfers[run] = accept(run, lacking, peaks, like[run], alignments[run], transfer_fdr)
@@ -91,7 +101,15 @@ def match_runs(
         features = with_bounds(features, _by_feature(features, ceilings, count, len(ions)), aligned.scales, count)
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
-    return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
+    notes = _alignment_notes(layout, runs, aligned.scales)
+    if apart := [
+        layout.runs[at].name for at in sorted(alignments.keys() - aligned.mobilities) if _mobility_sd(runs[at])
+    ]:
+        notes.append(
+            "The ion mobilities of these runs could not be aligned with any other run's, so transfers into them "
+            f"rest on time and mass alone: {', '.join(apart)}."
+        )
+    return Matched(features, flags, alignments, sought, decoy_transfers, notes)
 
 
 def _by_feature(

@@ -13,6 +13,7 @@ from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.engine.peaks import shows_tallest_isotopes
 from tppquant.engine.psms import measure_again
 from tppquant.extract.clusters import Extractor
+from tppquant.extract.mobility.placing import placed
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
@@ -30,6 +31,7 @@ from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.study.covered import SAME_PEAK_WIDTHS, at_strongest_channel, has_covered_channel
 from tppquant.study.ions import has_signal, ion_volts, largest_peaks
+from tppquant.study.mobility_tops import nearest_tops
 from tppquant.study.transfers import Candidates, Sought, decoys_of, fit_numbers, in_one_channel
 
 # Of the strongest channel. A fit never asks whether the channel that it starts from is another ion's.
@@ -77,8 +79,7 @@ def seek_transfers(
     for rows, areas in [(np.arange(len(lacking)), targets), *retries]:
         covered = has_covered_channel(areas)
         at, ions = np.flatnonzero(~wanted.identified)[rows[covered]], lacking.take(rows[covered])
-        ions = replace(ions, precursors=at_strongest_channel(ions.precursors, areas.take(covered)))
-        ceilings[at] = np.fmax(ceilings[at], seeker.ceilings(ions))
+        ceilings[at] = np.fmax(ceilings[at], seeker.ceilings(_as_found(ions, areas.take(covered))))
 
     decoys, start = [Areas.empty(0, len(labelling.channels))], len(targets)
     for copy in decoys_of(lacking) if len(lacking) else ():
@@ -86,6 +87,10 @@ def seek_transfers(
         retries += [(start + rows, areas) for rows, areas in seeker.from_other_channels(copy, decoys[-1])]
         start += len(copy)
     return Sought(targets, Areas.joined(decoys), tuple(retries), ceilings)
+
+
+def _as_found(ions: Candidates, areas: Areas) -> Candidates:
+    return replace(ions, precursors=at_strongest_channel(ions.precursors, areas))
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,8 @@ class _Seeker:
         if drawn is not None and fits:
             found = has_signal(areas)
             drawn.append((fit_numbers(ions.ion[found], turns, len(self.labelling.channels)), fits.take(found)))
+        rows = np.flatnonzero(has_signal(areas) & np.isfinite(areas.mobility))
+        areas.mobility[rows] = self._tops(_as_found(ions.take(rows), areas.take(rows)))
         return areas
 
     def from_other_channels(
@@ -133,15 +140,23 @@ class _Seeker:
         found = np.full(ions.precursors.mass_da.shape, np.nan)
         if method_name(self.settings) == "envelope" and self.settings.scans is None:
             for rows, extractor, model in self._batches(ions):
-                found[rows] = _area_ceilings(extractor, ions.precursors.take(rows), model, self.settings)
+                own = placed(extractor, ions.precursors.take(rows), model, of_search=False)
+                found[rows] = _area_ceilings(extractor, own, model, self.settings)
         return found
 
     def _shown(self, ions: Candidates) -> np.ndarray:
         """Spares most decoys their second fit."""
         shown = np.zeros(len(ions), bool)
         for rows, extractor, model in self._batches(ions):
-            shown[rows] = shows_tallest_isotopes(extractor, ions.precursors.take(rows), model)
+            own = placed(extractor, ions.precursors.take(rows), model, of_search=False)
+            shown[rows] = shows_tallest_isotopes(extractor, own, model)
         return shown
+
+    def _tops(self, ions: Candidates) -> np.ndarray:
+        tops = ions.precursors.mobility.copy()
+        for rows, extractor, model in self._batches(ions):
+            tops[rows] = nearest_tops(extractor, ions.precursors.take(rows), model)
+        return tops
 
     def _batches(self, ions: Candidates) -> Iterator[tuple[np.ndarray, Extractor, RunModel]]:
         """Each of rows from one series of scans."""

@@ -18,6 +18,7 @@ from tppquant.study.alignment import Alignment, from_common, to_common
 from tppquant.study.covered import at_strongest_channel, has_covered_channel
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, Origins, apex_of, has_signal
+from tppquant.study.mobilities import MobilityScale
 from tppquant.table import Rows
 
 # Peptide masses lie in bands this far apart, so a decoy moved by whole bands meets as many strangers as its target.
@@ -28,11 +29,13 @@ _MOST_DECOYS = 5000  # some tens of these pass at 1%, which places the cut well 
 _POOR_DECOYS = 0.95  # the share of the decoys whose scores count as no sign of an ion
 _STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
 _LEAST_SD = (0.08, 0.3)  # of the traits
+_LEAST_MOBILITY_SD, _FURTHEST_MOBILITY_SDS = 0.35, 1.75  # in sds of a mobility peak
+_FURTHEST_MOBILITY_Z = 3.0
 
 
 @dataclass(frozen=True)
 class Candidates(Rows):
-    """Ions to be looked for in one run, at `precursors.seconds`."""
+    """Ions to be looked for in one run, at `precursors.seconds` and, where that is known, `precursors.mobility`."""
 
     ion: np.ndarray  # numbered over the whole study
     faims_volts: np.ndarray
@@ -62,6 +65,7 @@ class Expectation(NamedTuple):
     usual: np.ndarray  # (ions, traits): in the runs that identified the ion
     carried: np.ndarray  # bool (traits,): whether `usual` foretells this run's
     sd: np.ndarray  # (traits,)
+    mobility: MobilityScale | None = None
 
 
 class Accepted(NamedTuple):
@@ -74,12 +78,17 @@ def fit_numbers(ion: np.ndarray, turns: np.ndarray | int, channels: int) -> np.n
     return np.asarray(ion * channels + turns, np.int32)
 
 
-def sought_in_fits(precursors: Precursors, faims_volts: np.ndarray, fit: np.ndarray, seconds: np.ndarray) -> Candidates:
-    """Undoes `fit_numbers`. The first two have a row for each ion of the study."""
+def sought_in_fits(
+    precursors: Precursors, faims_volts: np.ndarray, fit: np.ndarray, seconds: np.ndarray,
+    mobility: np.ndarray | None = None,
+) -> Candidates:  # fmt: skip
+    """Undoes `fit_numbers`. The first two have a row for each ion of the study, and the others are of `Origins`."""
     channels = precursors.mass_da.shape[1]
     ion, turns = np.divmod(fit.astype(np.int64), channels)
     channel = (precursors.channel[ion] + turns) % channels
     sought = replace(precursors.take(ion), seconds=seconds, channel=channel, trusted=np.zeros(len(ion), bool))
+    if mobility is not None:
+        sought = replace(sought, mobility=mobility.astype(float))
     return Candidates(ion, faims_volts[ion], sought)
 
 
@@ -113,8 +122,9 @@ def retention_outliers(features: Features, scales: list[dict[int, Alignment]], r
 
 
 def candidates(
-    ions: Ions, features: Features, scales: list[dict[int, Alignment]], layout: Layout, runs: Sequence[MeasuredRun]
-) -> Iterator[tuple[int, Callable[[], Candidates]]]:
+    ions: Ions, features: Features, scales: list[dict[int, Alignment]], mobilities: dict[int, MobilityScale],
+    layout: Layout, runs: Sequence[MeasuredRun],
+) -> Iterator[tuple[int, Callable[[], Candidates]]]:  # fmt: skip
     """For each aligned run, the ions it lacks that a run of its own or a neighbouring fraction identified.
 
     After them come its own ions whose partner is covered by other ions.
@@ -139,19 +149,26 @@ def candidates(
                 ion = np.flatnonzero(recorded & (np.abs(inside - expected) <= reach_seconds))
                 own = features.take(used_of[run][covered[used_of[run]]])
                 if len(ion) or len(own):
-                    yield run, partial(_candidates, ions, ion, inside[ion], own)
+                    yield run, partial(_candidates, ions, ion, inside[ion], mobilities.get(run), own)
 
 
-def _candidates(ions: Ions, ion: np.ndarray, seconds: np.ndarray, covered: Features) -> Candidates:
-    lacking = replace(ions.precursors.take(ion), seconds=seconds, trusted=np.zeros(len(ion), bool))
+def _candidates(
+    ions: Ions, ion: np.ndarray, seconds: np.ndarray, scale: MobilityScale | None, covered: Features
+) -> Candidates:
+    mobility = _expected_mobility(scale, ion).astype(float)
+    lacking = replace(ions.precursors.take(ion), seconds=seconds, mobility=mobility, trusted=np.zeros(len(ion), bool))
     own = replace(ions.precursors.take(covered.ion), trusted=np.ones(len(covered), bool))
     every = np.r_[ion, covered.ion]
     precursors = Precursors.joined([lacking, at_strongest_channel(own, covered.areas)])
     return Candidates(every, ions.faims_volts[every], precursors)
 
 
+def _expected_mobility(scale: MobilityScale | None, ion: np.ndarray) -> np.ndarray:
+    return scale.expected(ion) if scale else np.full(len(ion), np.nan, np.float32)
+
+
 def decoys_of(wanted: Candidates) -> list[Candidates]:
-    """Copies at the same times and other masses. Few targets get several, so that 1% can still be measured."""
+    """Copies that differ only in mass. Few targets get several, so that 1% can still be measured."""
     copies = min(math.ceil(_ENOUGH_DECOYS / len(wanted.ion)), len(_DECOY_BANDS))
     rows = _decoyed(wanted.precursors, min(len(wanted.ion), _MOST_DECOYS))
     targets = wanted.precursors.take(rows)
@@ -169,7 +186,7 @@ def _decoyed(targets: Precursors, decoys: int) -> np.ndarray:
     return np.sort(np.argsort(targets.peptide, kind="stable")[:decoys])
 
 
-def expectations(features: Features, runs: int, ions: int) -> list[Expectation]:
+def expectations(features: Features, runs: int, ions: int, mobilities: dict[int, MobilityScale]) -> list[Expectation]:
     """For each run. A peptide brings its own peak width and mass error along, where shared ions show that it does."""
     rows_of = features.by_run(runs, features.used)
     identified = [features.areas.take(rows) for rows in rows_of]
@@ -178,9 +195,10 @@ def expectations(features: Features, runs: int, ions: int) -> list[Expectation]:
     surprise = own - np.column_stack([median_of_others(ion, trait) for trait in own.T])
     edges = np.cumsum([len(rows) for rows in rows_of])[:-1]
     found = []
-    for areas, alone, paired in zip(identified, np.split(own, edges), np.split(surprise, edges), strict=True):
+    by_run = zip(identified, np.split(own, edges), np.split(surprise, edges), strict=True)
+    for run, (areas, alone, paired) in enumerate(by_run):
         sd = np.array([[robust_sd(trait[np.isfinite(trait)]) for trait in each.T] for each in (alone, paired)])
-        found.append(Expectation(areas, usual, sd[1] < sd[0], np.fmax(np.fmin(*sd), _LEAST_SD)))
+        found.append(Expectation(areas, usual, sd[1] < sd[0], np.fmax(np.fmin(*sd), _LEAST_SD), mobilities.get(run)))
     return found
 
 
@@ -202,11 +220,12 @@ def accept(
     rows = np.flatnonzero((q_value <= fdr) & np.isfinite(targets))
     areas, no = fits.take(rows), np.zeros(len(rows), bool)
     fit = fit_numbers(wanted.ion[rows], turns[rows], areas.area.shape[1])
+    mobility = _expected_mobility(like.mobility, wanted.ion[rows])
     features = Features(
         run=np.full(len(rows), run), ion=wanted.ion[rows], areas=areas, peak=np.full(len(rows), -1),
         trust=psm_trust(1 - q_value[rows], np.zeros(len(rows)), areas.quality),
         trusted=no, used=~no, transfer_q_value=q_value[rows], rejected=no,
-        origins=Origins(np.full(len(rows), "", object), seconds[rows], fit),
+        origins=Origins(np.full(len(rows), "", object), seconds[rows], fit, mobility),
     )  # fmt: skip
     least = [targets[rows][lone_targets[rows] == lone].min(initial=np.inf) for lone in (False, True)]
     return Accepted(features, (decoys >= np.where(lone_decoys, least[1], least[0])).sum() / copies)
@@ -274,7 +293,21 @@ def _score(areas: Areas, ion: np.ndarray, seconds: np.ndarray, like: Expectation
     z = np.c_[(apex_of(areas) - seconds) / sd_seconds, shape]
     score = -2 * np.log1p(z**2 / 3).sum(axis=1)  # Student's t with three degrees of freedom
     score += 3 * np.log(np.maximum(np.nan_to_num(_peak_quality(areas), nan=1), 1e-3))
+    if like.mobility:
+        score += _mobility_score(areas, ion, like.mobility)
     return np.where(has_signal(areas) & np.isfinite(score), score, -np.inf)
+
+
+def _mobility_score(areas: Areas, ion: np.ndarray, scale: MobilityScale) -> np.ndarray:
+    """A peak far from the ion's conformers cannot pass: it may be an isomer's, which no decoy stands for.
+
+    An ion that had to be sought at all mobilities scores as one that is only just near enough.
+    """
+    distance = np.fmin.reduce(scale.distances(ion, areas.mobility), axis=1)
+    sd = max(scale.sd, _LEAST_MOBILITY_SD * scale.peak_sd)
+    furthest = max(_FURTHEST_MOBILITY_Z * sd, _FURTHEST_MOBILITY_SDS * scale.peak_sd)
+    z = np.nan_to_num(distance, nan=furthest) / sd
+    return np.where(distance > furthest, -np.inf, -2 * np.log1p(z**2 / 3))
 
 
 def _peak_quality(areas: Areas) -> np.ndarray:
