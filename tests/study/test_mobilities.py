@@ -6,19 +6,23 @@ import numpy as np
 import pytest
 
 from tests.study.test_matching import features_of
-from tppquant.study.mobilities import align_mobilities
+from tppquant.study.mobilities import align_mobilities, as_minor_conformers, mobility_outliers
 
 PEAK_SD, IONS = 0.006, 900
 TRUE = np.random.default_rng(0).uniform(0.7, 1.3, IONS)
 
 
-def aligned(*runs, peak_sds=None, area=1.0):
+def features_at(*runs, area=1.0):
     """Each run is its ions and their mobilities."""
     ion, mobility = map(np.concatenate, zip(*runs, strict=True))
     run = np.repeat(np.arange(len(runs)), [len(each) for each, _ in runs])
     features = features_of(run, ion, np.zeros(len(ion)))
     areas = replace(features.areas, mobility=mobility, area=np.ones((len(ion), 1)) * np.reshape(area, (-1, 1)))
-    return align_mobilities(replace(features, areas=areas), peak_sds or [PEAK_SD] * len(runs), IONS)
+    return replace(features, areas=replace(areas, area_low=0.9 * areas.area, area_high=1.1 * areas.area))
+
+
+def aligned(*runs, peak_sds=None, area=1.0):
+    return align_mobilities(features_at(*runs, area=area), peak_sds or [PEAK_SD] * len(runs), IONS)
 
 
 def seen(start, stop, offset=0.0, slope=1.0, strays=0.0):
@@ -65,3 +69,14 @@ def test_an_ion_is_expected_as_the_commoner_conformer_or_else_the_larger_and_nev
     assert scale.expected(ion[:1]) == pytest.approx(TRUE[0] + expected, abs=1e-5)
     other = np.array([TRUE[0] + 0.05 - expected])
     assert scale.distances(ion[:1], other)[0] == pytest.approx([0.05, 0], abs=1e-5)
+
+
+def test_an_area_from_another_conformer_than_most_runs_have_is_marked_and_may_be_far_too_low():
+    ion = np.arange(50)
+    runs = (ion, TRUE[ion]), (ion, TRUE[ion] + 0.03 + 0.04 * (ion == 7)), (ion, TRUE[ion] - 0.02 + 0.004 * (ion == 9))
+    features = features_at(*runs)
+    outlier = mobility_outliers(features, aligned(*runs), 3)
+    assert np.flatnonzero(outlier).tolist() == [57]
+    doubted = as_minor_conformers(features, outlier)
+    assert doubted.used.all() and (doubted.areas.area == 1).all()
+    assert doubted.areas.area_high[56:58, 0] == pytest.approx([1.1, 4.4])

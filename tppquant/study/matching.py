@@ -12,7 +12,7 @@ from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.covered import with_bounds
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
-from tppquant.study.mobilities import MobilityScale, align_mobilities
+from tppquant.study.mobilities import MobilityScale, align_mobilities, as_minor_conformers, mobility_outliers
 from tppquant.study.transfers import (
     Candidates,
     Expectation,
@@ -29,6 +29,7 @@ FLAG_REASONS = {
     "peak_width": "Its peak is much wider or narrower than the run's others. It still counts.",
     "mass_error": "Its mass error is far from the run's usual one. It still counts.",
     "envelope": "It is a poor fit among other ions. It still counts, weighted by its interval.",
+    "ion_mobility": "Other runs have this ion at another mobility, so this may be only a part of it. It counts little.",
 }
 _LIMIT_SD = 4.0
 _LEAST_SD = (0.15, 0.5)  # of the traits
@@ -101,14 +102,10 @@ def match_runs(
         features = with_bounds(features, _by_feature(features, ceilings, count, len(ions)), aligned.scales, count)
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
-    notes = _alignment_notes(layout, runs, aligned.scales)
-    if apart := [
-        layout.runs[at].name for at in sorted(alignments.keys() - aligned.mobilities) if _mobility_sd(runs[at])
-    ]:
-        notes.append(
-            "The ion mobilities of these runs could not be aligned with any other run's, so transfers into them "
-            f"rest on time and mass alone: {', '.join(apart)}."
-        )
+    if aligned.mobilities and features.areas.area.shape[1] == 1:  # a ratio is the same in any conformer
+        flags["ion_mobility"] = mobility_outliers(features, aligned.mobilities, count)
+        features = as_minor_conformers(features, flags["ion_mobility"])
+    notes = [*_alignment_notes(layout, runs, aligned.scales), *_mobility_notes(layout, runs, aligned)]
     return Matched(features, flags, alignments, sought, decoy_transfers, notes)
 
 
@@ -158,3 +155,13 @@ def _alignment_notes(layout: Layout, runs: list[MeasuredRun], scales: list[dict[
             f"The runs fall into {len(scales)} sets with too little in common to align; each was matched apart."
         )
     return notes
+
+
+def _mobility_notes(layout: Layout, runs: list[MeasuredRun], aligned: Aligned) -> list[str]:
+    in_time = sorted(run for scale in aligned.scales for run in scale)
+    apart = [layout.runs[run].name for run in in_time if _mobility_sd(runs[run]) and run not in aligned.mobilities]
+    note = (
+        "The ion mobilities of these runs could not be aligned with any other run's, so transfers into them are "
+        f"sought at all mobilities: {', '.join(apart)}."
+    )
+    return [note] if apart else []

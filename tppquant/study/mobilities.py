@@ -1,7 +1,7 @@
 """Puts the ion mobilities of runs on one scale, and says where each run should have each ion."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ _SAME_CONFORMER_SDS = 1.5  # of a mobility peak
 _AGREEING_SHARE = 2 / 3  # of the shared ions; the rest may be other conformers, or wrong identifications
 _FEWEST_FOR_A_SLOPE, _SLOPE_ERRORS = 10, 3.0
 _ROUNDS = 3
+_LEAST_DOUBT_SDS, _FURTHEST_SDS, _FURTHEST_DOUBTS = 0.35, 1.75, 3.0  # the first two of a mobility peak
+_WHOLE_OVER_MINOR = 4.0  # how much larger an ion may well be than a minor conformer of it
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class MobilityScale:
     sd: float  # of an ion between this run and another
     peak_sd: float  # of one ion's mobility peak
     usual: np.ndarray  # (ions, 2), on the common scale: the conformer that most runs have, and the next; or NaN
+
+    @property
+    def doubt(self) -> float:
+        """The sd of a true peak around the `expected` mobility."""
+        return max(self.sd, _LEAST_DOUBT_SDS * self.peak_sd)
+
+    @property
+    def furthest(self) -> float:
+        """A peak that is further from a conformer is not that one."""
+        return max(_FURTHEST_DOUBTS * self.doubt, _FURTHEST_SDS * self.peak_sd)
 
     def expected(self, ion: np.ndarray) -> np.ndarray:
         """In float32, as `Origins` keeps it, so that a fit can be made again from exactly there."""
@@ -58,9 +70,10 @@ def align_mobilities(features: Features, peak_sds: Sequence[float | None], ions:
     sure = features.by_run(len(peak_sds), features.used & features.trusted & np.isfinite(areas.mobility))
     for run, (rows, peak_sd) in enumerate(zip(sure, peak_sds, strict=True)):
         if peak_sd and len(rows):
-            area = np.nansum(areas.area[rows], axis=1, dtype=np.float32)
+            area = np.nansum(areas.area[rows], axis=1).astype(np.float32)
             runs[run] = _Landmarks(features.ion[rows], areas.mobility[rows].astype(np.float32), area, peak_sd)
-    waiting, scales = dict(sorted(runs.items(), key=lambda each: -len(each[1].ion))), {}
+    waiting = dict(sorted(runs.items(), key=lambda each: -len(each[1].ion)))
+    scales: dict[int, MobilityScale] = {}
     while waiting:
         lines = _gather(waiting, ions)
         members = [waiting.pop(run) for run in lines]
@@ -68,6 +81,24 @@ def align_mobilities(features: Features, peak_sds: Sequence[float | None], ions:
             usual = _usual_conformers(members, list(lines.values()), ions)
             scales |= {run: MobilityScale(*line, runs[run].peak_sd, usual) for run, line in lines.items()}
     return scales
+
+
+def mobility_outliers(features: Features, scales: dict[int, MobilityScale], runs: int) -> np.ndarray:
+    """Whether each is tallest far from where most runs have its ion."""
+    outlier, rows_of = np.zeros(len(features), bool), features.by_run(runs, features.used)
+    for run, scale in scales.items():
+        rows = rows_of[run]
+        outlier[rows] = scale.distances(features.ion[rows], features.areas.mobility[rows])[:, 0] > scale.furthest
+    return outlier
+
+
+def as_minor_conformers(features: Features, chosen: np.ndarray) -> Features:
+    """Their intervals allow for the rest of the ion, so they count little.
+
+    Unlike a peak at another time, such a one is nearly always the peptide's. Leaving it out would lose that.
+    """
+    high = features.areas.area_high * np.where(chosen, _WHOLE_OVER_MINOR, 1)[:, None]
+    return replace(features, areas=replace(features.areas, area_high=high))
 
 
 def _gather(waiting: dict[int, _Landmarks], ions: int) -> dict[int, _Line]:

@@ -29,8 +29,6 @@ _MOST_DECOYS = 5000  # some tens of these pass at 1%, which places the cut well 
 _POOR_DECOYS = 0.95  # the share of the decoys whose scores count as no sign of an ion
 _STRAY_SD, _STRAY_WIDTHS = 6.0, 2.0
 _LEAST_SD = (0.08, 0.3)  # of the traits
-_LEAST_MOBILITY_SD, _FURTHEST_MOBILITY_SDS = 0.35, 1.75  # in sds of a mobility peak
-_FURTHEST_MOBILITY_Z = 3.0
 
 
 @dataclass(frozen=True)
@@ -304,10 +302,8 @@ def _mobility_score(areas: Areas, ion: np.ndarray, scale: MobilityScale) -> np.n
     An ion that had to be sought at all mobilities scores as one that is only just near enough.
     """
     distance = np.fmin.reduce(scale.distances(ion, areas.mobility), axis=1)
-    sd = max(scale.sd, _LEAST_MOBILITY_SD * scale.peak_sd)
-    furthest = max(_FURTHEST_MOBILITY_Z * sd, _FURTHEST_MOBILITY_SDS * scale.peak_sd)
-    z = np.nan_to_num(distance, nan=furthest) / sd
-    return np.where(distance > furthest, -np.inf, -2 * np.log1p(z**2 / 3))
+    z = np.nan_to_num(distance, nan=scale.furthest) / scale.doubt
+    return np.where(distance > scale.furthest, -np.inf, -2 * np.log1p(z**2 / 3))
 
 
 def _peak_quality(areas: Areas) -> np.ndarray:
