@@ -1,6 +1,6 @@
 """Matches the runs of a study: aligns their times, and fills the gaps in their identifications."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.covered import with_bounds
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
+from tppquant.study.mobilities import MobilityScale, align_mobilities, as_minor_conformers, mobility_outliers
 from tppquant.study.transfers import (
     Candidates,
     Expectation,
@@ -28,6 +29,7 @@ FLAG_REASONS = {
     "peak_width": "Its peak is much wider or narrower than the run's others. It still counts.",
     "mass_error": "Its mass error is far from the run's usual one. It still counts.",
     "envelope": "It is a poor fit among other ions. It still counts, weighted by its interval.",
+    "ion_mobility": "Other runs have this ion at another mobility, so this may be only a part of it. It counts little.",
 }
 _LIMIT_SD = 4.0
 _LEAST_SD = (0.15, 0.5)  # of the traits
@@ -49,9 +51,13 @@ class Aligned(NamedTuple):
     scales: list[dict[int, Alignment]]  # sets of runs that share a time scale
     features: Features  # in which the outliers are no longer used
     outlier: np.ndarray  # bool, for each feature: it elutes far from where the other runs have it
+    mobilities: dict[int, MobilityScale]  # of the runs whose ion mobilities could be aligned
 
 
-def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) -> Aligned:
+def align_runs(
+    layout: Layout, ions: Ions, features: Features, channels: int, runs: Sequence[MeasuredRun] = ()
+) -> Aligned:
+    """The `runs` say which have ion mobility."""
     count, apex_seconds = len(layout.runs), features.apex_seconds
     sure = zip(layout.runs, features.by_run(count, features.used & features.trusted), strict=True)
     scales = align([Landmarks(run.name, features.ion[rows], apex_seconds[rows]) for run, rows in sure], len(ions))
@@ -61,7 +67,12 @@ def align_runs(layout: Layout, ions: Ions, features: Features, channels: int) ->
         # pass for a large change; but so does a large change, so only a pair can speak against it.
         lone = in_one_channel(features.areas)
         outlier &= lone & np.isin(features.ion, features.ion[features.used & ~lone & ~outlier])
-    return Aligned(scales, replace(features, used=features.used & ~outlier), outlier)
+    features, peak_sds = replace(features, used=features.used & ~outlier), list(map(_mobility_sd, runs))
+    return Aligned(scales, features, outlier, align_mobilities(features, peak_sds, len(ions)) if any(peak_sds) else {})
+
+
+def _mobility_sd(run: MeasuredRun) -> float | None:
+    return run.models[0].model.mobility_sd if run.models else None
 
 
 def match_runs(
@@ -78,7 +89,7 @@ def match_runs(
     like: list[Expectation] = []
     ceilings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for run, wanted, peaks in found:
-        like = like or expectations(aligned.features, count, len(ions))
+        like = like or expectations(aligned.features, count, len(ions), aligned.mobilities)
         lacking = wanted.take(~wanted.identified)
         if len(lacking):
             parts[run], decoy_transfers[run] = accept(run, lacking, peaks, like[run], alignments[run], transfer_fdr)
@@ -91,7 +102,11 @@ def match_runs(
         features = with_bounds(features, _by_feature(features, ceilings, count, len(ions)), aligned.scales, count)
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
-    return Matched(features, flags, alignments, sought, decoy_transfers, _alignment_notes(layout, runs, aligned.scales))
+    if aligned.mobilities and features.areas.area.shape[1] == 1:  # a ratio is the same in any conformer
+        flags["ion_mobility"] = mobility_outliers(features, aligned.mobilities, count)
+        features = as_minor_conformers(features, flags["ion_mobility"])
+    notes = [*_alignment_notes(layout, runs, aligned.scales), *_mobility_notes(layout, runs, aligned)]
+    return Matched(features, flags, alignments, sought, decoy_transfers, notes)
 
 
 def _by_feature(
@@ -140,3 +155,13 @@ def _alignment_notes(layout: Layout, runs: list[MeasuredRun], scales: list[dict[
             f"The runs fall into {len(scales)} sets with too little in common to align; each was matched apart."
         )
     return notes
+
+
+def _mobility_notes(layout: Layout, runs: list[MeasuredRun], aligned: Aligned) -> list[str]:
+    in_time = sorted(run for scale in aligned.scales for run in scale)
+    apart = [layout.runs[run].name for run in in_time if _mobility_sd(runs[run]) and run not in aligned.mobilities]
+    note = (
+        "The ion mobilities of these runs could not be aligned with any other run's, so transfers into them are "
+        f"sought at all mobilities: {', '.join(apart)}."
+    )
+    return [note] if apart else []
