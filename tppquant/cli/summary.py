@@ -12,6 +12,7 @@ from tppquant.extract.run_model import notable_lead_seconds
 from tppquant.results.cautions import NO_MAJORITY, Caution
 from tppquant.results.columns import MAIN_PAIR, RELATIVE_RATIO, ratio_columns, target_ratios
 from tppquant.results.incorporation import incorporation_texts, is_corrected
+from tppquant.results.mobility import mobility_fwhm, search_ignored, search_offset, with_mobility
 from tppquant.results.proteins import ProteinResult, Quantification
 from tppquant.results.psms import PeptideResult
 from tppquant.results.standards import Spiked
@@ -117,10 +118,8 @@ def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
 
 
 def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
-    """One line for the instrument, and one for the label."""
-
-    def span(values: list[float], show: Callable[[float], str]) -> str:
-        return " to ".join(dict.fromkeys(show(value) for value in (min(values), max(values))))
+    """One line for the instrument, those of any ion mobility, and one for the label."""
+    counts_ions = len(with_mobility(runs)) == len(runs)
 
     def parts(names: list[str]) -> Iterator[str]:
         for name in names:
@@ -128,14 +127,50 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
             found = [value for run in runs if (value := run.model.measured(name)) is not None]
             if found:
                 limit = " (at its limit)" * any(name in run.model.at_limit for run in runs)
-                yield f"{title} {span(np.hstack(found).tolist(), pattern.format)}{unit}{limit}"
+                unit += " (one ion)" * (counts_ions and name == "noise_floor")
+                yield f"{title} {_span(np.hstack(found).tolist(), pattern.format)}{unit}{limit}"
             elif any(name in run.model.assumed for run in runs):
                 yield f"{_UNMEASURED.get(name, title)} not measured"
 
     instrument, label = list(parts(list(_ESTIMATES)[:5])), list(parts(list(_ESTIMATES)[5:]))
     if leads := [lead for run in runs if (lead := notable_lead_seconds(run.model)) is not None]:
-        label.append(f"heavy elutes {span(leads, earlier_or_later)}")
-    yield from (("", ", ".join(line)) for line in (instrument, label) if line)
+        label.append(f"heavy elutes {_span(leads, earlier_or_later)}")
+    yield from (("", ", ".join(line)) for line in (instrument, _offset_over_mz(runs), _mobility(runs), label) if line)
+
+
+def _offset_over_mz(runs: list[RunResult]) -> list[str]:
+    mz = [knot for run in runs for knot in run.model.offset_mz]
+    ppm = [knot for run in runs for knot in run.model.offset_mz_ppm]
+    if not mz:
+        return []
+    return [f"further mass offset {_span(ppm, '{:+z.1f}'.format)} ppm, over m/z {_span(mz, '{:.0f}'.format)}"]
+
+
+def _mobility(runs: list[RunResult]) -> list[str]:
+    models = [run.model for run in with_mobility(runs)]
+    if not models:
+        return []
+
+    def where(count: int) -> str:
+        return f" in {count:,} of {len(runs):,} runs" * (count < len(runs))
+
+    widths = [width for model in models if (width := mobility_fwhm(model))]
+    parts = [f"ion mobility used{where(len(models))}: peak width {_span(widths, '{:.3g}'.format)}"]
+    if offsets := [offset for model in models if (offset := search_offset(model)) is not None]:
+        parts.append(f"offset from the stated values {_span(offsets, '{:+z.3f}'.format)}")
+    if ignored := sum(map(search_ignored, models)):
+        parts.append(f"the search's values ignored{where(ignored)}")
+    return parts
+
+
+def mobility_lines(runs: list[RunResult]) -> Iterator[Line]:
+    """For a study, whose summary has no other estimates."""
+    if parts := _mobility(runs):
+        yield "Mobility", ", ".join(parts)
+
+
+def _span(values: list[float], show: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys(show(value) for value in (min(values), max(values))))
 
 
 def _label_check_lines(result: PeptideResult) -> Iterator[Line]:

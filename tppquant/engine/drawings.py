@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import TYPE_CHECKING, Self
 
@@ -32,9 +32,13 @@ class Evidence:
     interfered: np.ndarray  # bool (columns, scans)
     first_seconds: np.ndarray  # (channels,): the integration window
     last_seconds: np.ndarray
+    # Empty in a run without ion mobility. The unit is the file's own, which on a timsTOF is 1/K0.
+    mobility: np.ndarray = field(default_factory=lambda: np.empty(0))  # (bins,), evenly spaced
+    mobilograms: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))  # (channels, bins), as measured
+    mobility_window: np.ndarray = field(default_factory=lambda: np.empty(0))  # (2,): between which `observed` is summed
 
     @classmethod
-    def _drawn(cls, drawing: tuple[bytes, bytes]) -> Self:
+    def _drawn(cls, drawing: tuple[bytes, ...]) -> Self:
         """The arrays are three times the size of the drawing and few are ever looked at, so they wait until then."""
         peak = object.__new__(cls)
         object.__setattr__(peak, "_drawing", drawing)
@@ -50,7 +54,15 @@ class Evidence:
             return vars(self)[name]
 
 
-_FIELDS = [field.name for field in fields(Evidence)]
+_FIELDS = [each.name for each in fields(Evidence)]
+
+
+def scans_in_window(evidence: Evidence) -> np.ndarray:
+    """Those in any channel's window, or all if no window was found. The peaks may be `stacked`."""
+    seconds = evidence.seconds[..., None, :]
+    within = (seconds >= evidence.first_seconds[..., None]) & (seconds <= evidence.last_seconds[..., None])
+    inside = within.any(axis=-2)
+    return np.where(inside.any(axis=-1, keepdims=True), inside, True)
 
 
 @dataclass(frozen=True)
@@ -131,30 +143,39 @@ def _packed(
     return found
 
 
-def as_evidence(drawings: np.ndarray, clusters: Clusters) -> list[Evidence]:
-    """From the drawings of these clusters, with their data put back."""
+def packed_mobilograms(lowest: np.ndarray, step: float, intensity: np.ndarray, window: np.ndarray) -> list[bytes]:
+    """Bytes for each ion, from its `intensity` (ions, channels, bins) at each `step` from its `lowest` mobility."""
+    records = np.empty(len(lowest), _mobility_record(*intensity.shape[1:]))
+    records["bins"], records["lowest"], records["step"] = intensity.shape[2], lowest, step
+    records["intensity"], records["window"] = intensity, window
+    return list(records.view(f"V{records.itemsize}").tolist())
+
+
+def as_evidence(drawings: np.ndarray, clusters: Clusters, mobilograms: np.ndarray | None = None) -> list[Evidence]:
+    """From the drawings of these clusters, with their data put back, and with their `packed_mobilograms` if any."""
     data = np.empty(len(clusters), object)
     for rows, columns, scans in _by_shape(clusters):
         records = np.empty(len(rows), _data_record(columns, scans))
         records["seconds"], records["mz"] = clusters.seconds[rows, :scans], clusters.mz[rows, :columns]
         records["intensity"] = clusters.intensity[rows, :columns, :scans]
         data[rows] = records.view(f"V{records.itemsize}").tolist()
-    return list(map(Evidence._drawn, zip(drawings, data, strict=True)))
+    parts = (drawings, data) if mobilograms is None else (drawings, data, mobilograms)
+    return list(map(Evidence._drawn, zip(*parts, strict=True)))
 
 
 def stacked(peaks: Sequence[Evidence]) -> Iterator[tuple[np.ndarray, Evidence]]:
     """The positions of the peaks of each shape, and those peaks as one, with a first axis for them."""
-    alike: dict[bytes, list[int]] = {}
+    alike: dict[tuple[bytes, int], list[int]] = {}
     for row, peak in enumerate(peaks):
         if drawing := vars(peak).get("_drawing"):
-            alike.setdefault(drawing[0][:_SHAPE_BYTES], []).append(row)
+            alike.setdefault((drawing[0][:_SHAPE_BYTES], sum(map(len, drawing[2:]))), []).append(row)
         else:
             yield np.array([row]), Evidence(*(getattr(peak, name)[None] for name in _FIELDS))
     for rows in alike.values():
         yield np.array(rows), Evidence(*_unpacked([vars(peaks[row])["_drawing"] for row in rows]))
 
 
-def _unpacked(alike: list[tuple[bytes, bytes]]) -> list[np.ndarray]:
+def _unpacked(alike: list[tuple[bytes, ...]]) -> list[np.ndarray]:
     """The fields of `Evidence`, each with a first axis for the drawings."""
     channels, columns, scans = np.frombuffer(alike[0][0], np.int32, 3).tolist()
     fit = np.frombuffer(b"".join([drawing[0] for drawing in alike]), _fit_record(channels, columns, scans))
@@ -165,7 +186,16 @@ def _unpacked(alike: list[tuple[bytes, bytes]]) -> list[np.ndarray]:
     )
     observed, fitted = data["intensity"] * shown, fit["envelope"][..., None] * fit["profile"][:, :, None]
     windows = fit["first_seconds"], fit["last_seconds"]
-    return [data["seconds"], data["mz"], observed, fitted, interfered & (observed > 0), *windows]
+    along = _unpacked_mobilograms(alike, channels)
+    return [data["seconds"], data["mz"], observed, fitted, interfered & (observed > 0), *windows, *along]
+
+
+def _unpacked_mobilograms(alike: list[tuple[bytes, ...]], channels: int) -> list[np.ndarray]:
+    if len(alike[0]) < 3:
+        return [np.empty((len(alike), *shape)) for shape in ((0,), (0, 0), (0,))]
+    bins = int(np.frombuffer(alike[0][2], np.int32, 1)[0])
+    found = np.frombuffer(b"".join([drawing[2] for drawing in alike]), _mobility_record(channels, bins))
+    return [found["lowest"][:, None] + found["step"][:, None] * np.arange(bins), found["intensity"], found["window"]]
 
 
 def _by_shape(clusters: Clusters) -> Iterator[tuple[np.ndarray, int, int]]:
@@ -190,3 +220,10 @@ def _fit_record(channels: int, columns: int, scans: int) -> np.dtype:
 def _data_record(columns: int, scans: int) -> np.dtype:
     arrays = [("seconds", "f8", (scans,)), ("mz", "f8", (columns,)), ("intensity", "f4", (columns, scans))]
     return np.dtype(arrays, align=True)
+
+
+@cache
+def _mobility_record(channels: int, bins: int) -> np.dtype:
+    return np.dtype([
+        ("bins", "i4"), ("lowest", "f8"), ("step", "f8"), ("window", "f8", (2,)), ("intensity", "f4", (channels, bins)),
+    ], align=True)  # fmt: skip

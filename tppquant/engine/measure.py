@@ -11,9 +11,10 @@ from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine import unidentified
 from tppquant.engine.any_enrichment import for_any_enrichment
 from tppquant.engine.apexes import Apexes, at_strongest_channel, with_known_apexes, within_limits
-from tppquant.engine.drawings import Drawn, Evidence, as_evidence, envelope_drawings, spread_drawings
+from tppquant.engine.drawings import Drawn, Evidence, envelope_drawings, spread_drawings
 from tppquant.engine.estimation import estimate_model
 from tppquant.engine.measurement import Measurement
+from tppquant.engine.mobilograms import with_mobilograms
 from tppquant.engine.neighbours import Elutions, Neighbours, Traces, distinct_ions
 from tppquant.engine.peaks import (
     fitted_rows,
@@ -83,7 +84,8 @@ def measure(
     areas.mobility[:] = ions.mobility if scans.frames else np.nan
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
-        return as_evidence(drawings[batch], clusters_for(extractor, ions.take(batch), model, settings))
+        clusters = clusters_for(extractor, ions.take(batch), model, settings)
+        return with_mobilograms(drawings[batch], clusters, extractor, model)
 
     def evidence(rows: np.ndarray) -> list[Evidence]:
         wanted, place = np.unique(position[rows], return_inverse=True)

@@ -21,6 +21,7 @@ from tppquant.settings import Settings, StudySettings, TurnoverSettings, check_s
 from tppquant.study.comparison import Comparison
 
 FORMAT_VERSION = 1
+_OF_MOBILITY = ("mobility_", "offset_mz")  # how the names begin of the estimates that only a run with ion mobility has
 
 Part = TypeVar("Part", StudySettings, TurnoverSettings)
 
@@ -107,6 +108,8 @@ def _outcome(result: Quantification | Comparison | Turnover, runs: Sequence[RunR
     for run in runs:
         where = {"name": run.name, "spectra": str(run.spectra.absolute()), "faims_volts": run.faims_volts}
         estimates = asdict(run.model) | dict.fromkeys(run.model.assumed)
+        if run.model.mobility_sd is None:
+            estimates = {name: value for name, value in estimates.items() if not name.startswith(_OF_MOBILITY)}
         records.append(where | {"method": run.method, "psms": run.psms, "estimates": estimates})
     findings = [{"title": finding.title, "text": finding.text} for finding in result.findings]
     return {"runs": records, "notes": result.notes, "findings": findings}

@@ -75,6 +75,8 @@ def _blocks(peaks: list[Evidence], mz: np.ndarray) -> Iterator[str]:
 def blocks_of(kinds: list[tuple[np.ndarray, dict[str, np.ndarray]]]) -> Iterator[str]:
     """From the positions of the peaks of each shape, and their `page_arrays`."""
     count = sum(len(rows) for rows, _ in kinds)
+    if any("bins" in arrays for _, arrays in kinds):  # a study may have runs with ion mobility and runs without
+        kinds = [(rows, _no_mobilograms(len(rows)) | arrays) for rows, arrays in kinds]
     joined = {name: _in_order([(rows, arrays[name]) for rows, arrays in kinds]) for name in kinds[0][1]}
     for start in range(0, count, PEAKS_PER_BLOCK):
         stop = min(start + PEAKS_PER_BLOCK, count)
@@ -90,6 +92,23 @@ def page_arrays(peaks: Evidence, mz: np.ndarray) -> dict[str, np.ndarray]:
         **{name: getattr(peaks, name).astype(np.float32) for name in _AXES},
         **{name: coarse(curve) for name, curve in traces(peaks, mz)._asdict().items()},
         "cells": np.ceil(SHADES * cell_shades(peaks)).astype(np.uint8) + np.uint8(INTERFERED) * peaks.interfered,
+        **(_mobility_arrays(peaks) if peaks.mobility.size else {}),
+    }
+
+
+def _mobility_arrays(peaks: Evidence) -> dict[str, np.ndarray]:
+    return {
+        "bins": np.full(len(peaks.mobility), peaks.mobility.shape[1]),
+        "mobility_ends": np.column_stack([peaks.mobility[:, [0, -1]], peaks.mobility_window]).astype(np.float32),
+        "mobilograms": coarse(peaks.mobilograms),
+    }
+
+
+def _no_mobilograms(count: int) -> dict[str, np.ndarray]:
+    return {
+        "bins": np.zeros(count, np.int64),
+        "mobility_ends": np.zeros((count, 4), np.float32),
+        "mobilograms": np.zeros((count, 0), np.float32),
     }
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _MARKERS = "os^Dv<>pP*"
 _HEADROOM = 1.5  # interference may rise this far over the peptide's own signal before it is cut off
+_MOBILITY_HEADROOM = 5.0  # the conformer that was identified may be the minor one
 
 
 def plot_evidence(
@@ -51,8 +52,9 @@ def plot_evidence(
     charge
         Consider only the PSMs of this charge.
     axes
-        One to three axes, for the chromatograms, the isotope cluster and the map of scans by isotopes, in that order.
-        By default, three in a new figure.
+        One to four axes, for the chromatograms, the isotope cluster, the map of scans by isotopes and the
+        mobilograms, in that order. Only a run with ion mobility has the last; without it a fourth axes is left as it
+        is. By default, as many as there are plots, in a new figure.
 
     Returns
     -------
@@ -66,8 +68,8 @@ def plot_evidence(
         matplotlib is not installed.
     """
     given = None if axes is None else list(np.ravel(np.array(axes, object)))
-    if given is not None and not 1 <= len(given) <= 3:
-        raise TppquantError(f"plot_evidence draws on one to three axes, not {len(given)}.")
+    if given is not None and not 1 <= len(given) <= 4:
+        raise TppquantError(f"plot_evidence draws on one to four axes, not {len(given)}.")
     if isinstance(result, Comparison | Turnover):
         evidence, mz, title = _of_study(result, peptide, run, sample, charge)
     elif sample is not None:
@@ -75,8 +77,9 @@ def plot_evidence(
     else:
         row = _psm_with_evidence(result, peptide, run, charge)
         evidence, mz, title = result.evidence[row], channel_mz(result)[row], _title(result, row)
-    panels, curves = given or _new_axes(), traces(evidence, mz)
-    for panel, draw in zip(panels, (_chromatograms, _cluster, _cells), strict=False):
+    plots = [_chromatograms, _cluster, _cells, *[_mobilograms] * bool(evidence.mobility.size)]
+    panels, curves = (given or _new_axes(len(plots)))[: len(plots)], traces(evidence, mz)
+    for panel, draw in zip(panels, plots, strict=False):
         draw(panel, evidence, curves, result.channels)
     panels[0].set_title(title, loc="left", fontsize="medium", parse_math=False)
     return panels
@@ -150,12 +153,12 @@ def _multiplex_ratios(result: Quantification, row: int) -> str:
     return f"others over {reference}: {', '.join(texts)}" if np.isfinite(ratios).any() else ""
 
 
-def _new_axes() -> "list[Axes]":
+def _new_axes(count: int) -> "list[Axes]":
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise TppquantError("Plots need matplotlib: pip install 'tppquant[plot]'") from error
-    return list(pyplot.subplots(1, 3, figsize=(13, 4), layout="constrained")[1])
+    return list(pyplot.subplots(1, count, figsize=(1 + 4 * count, 4), layout="constrained")[1])
 
 
 def _chromatograms(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
@@ -207,8 +210,21 @@ def _cells(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str
     axes.set(xlabel="Retention time (min)", ylabel="m/z")
 
 
-def _limit_height(axes: "Axes", own: np.ndarray, raw: np.ndarray) -> float:
-    top = min(max(raw.max(), own.max()), _HEADROOM * own.max()) or raw.max() or 1.0
+def _mobilograms(axes: "Axes", evidence: Evidence, curves: Traces, channels: tuple[str, ...]) -> None:
+    """The axis has no unit: a timsTOF's file holds 1/K0, but another may hold drift times."""
+    mobility, (low, high) = evidence.mobility, evidence.mobility_window
+    inside = (mobility >= low) & (mobility <= high)
+    top = _limit_height(axes, evidence.mobilograms * inside, evidence.mobilograms, _MOBILITY_HEADROOM)
+    axes.axvspan(low, high, color=COLOURS["muted"], alpha=0.12, linewidth=0, label="mobility window")
+    for index, (channel, colour) in enumerate(zip(channels, channel_colours(channels), strict=True)):
+        measured, marker = np.minimum(evidence.mobilograms[index], top), _MARKERS[index % len(_MARKERS)]
+        axes.plot(mobility, measured, marker=marker, color=colour, markersize=3, linewidth=0.8, label=channel)
+    axes.set(xlabel="Ion mobility", ylabel="Intensity summed over the window")
+    axes.legend(fontsize="x-small", frameon=False)
+
+
+def _limit_height(axes: "Axes", own: np.ndarray, raw: np.ndarray, headroom: float = _HEADROOM) -> float:
+    top = min(max(raw.max(), own.max()), headroom * own.max()) or raw.max() or 1.0
     axes.set_ylim(0, 1.05 * top)
     return float(top)
 

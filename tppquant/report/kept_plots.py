@@ -14,8 +14,9 @@ from tppquant.report.traces import Traces
 from tppquant.table import numbered, rows_by_group
 
 _PEAKS_AT_ONCE = 20 * PEAKS_PER_BLOCK
+_CURVES = (*Traces._fields, "mobilograms")
 
-Shape = tuple[int, int, int]  # channels, columns, scans
+Shape = tuple[int, ...]  # channels, columns, scans and, with ion mobility, bins
 Plot = tuple[Shape, bytes]  # one `_record`
 
 
@@ -34,9 +35,10 @@ class KeptPlots(NamedTuple):
             part = distinct.take(batch)
             for rows, alike in stacked(part.evidence()):
                 shape, arrays = alike.fitted.shape[1:], page_arrays(alike, part.channel_mz[rows])
+                shape += alike.mobility.shape[1:] if alike.mobility.size else ()
                 records = np.empty(len(rows), _record(*shape))
                 for name, values in arrays.items():
-                    records[name] = values.view(np.uint32) >> 16 if name in Traces._fields else values
+                    records[name] = values.view(np.uint32) >> 16 if name in _CURVES else values
                 groups.append((shape, len(rows), bytes(deflate.zlib_compress(records.tobytes(), 1))))
                 order.append(batch[rows])
         by_fit = np.argsort(fit)
@@ -68,18 +70,20 @@ def page_blocks(plots: Sequence[Plot]) -> Iterator[str]:
         for rows in rows_by_group(kind, kind.max() + 1):
             records = np.frombuffer(b"".join([part[row][1] for row in rows]), _record(*part[rows[0]][0]))
             arrays = {name: records[name] for name in records.dtype.names or ()}
-            arrays |= {name: (arrays[name].astype(np.uint32) << 16).view(np.float32) for name in Traces._fields}
+            for name in arrays.keys() & _CURVES:
+                arrays[name] = (arrays[name].astype(np.uint32) << 16).view(np.float32)
             kinds.append((rows, arrays))
         yield from blocks_of(kinds)
 
 
 @cache
-def _record(channels: int, columns: int, scans: int) -> np.dtype:
+def _record(channels: int, columns: int, scans: int, bins: int = 0) -> np.dtype:
     """The `page_arrays` of one peak. The curves are coarse, so only the upper halves of their floats are kept."""
+    along = [("bins", "i4"), ("mobility_ends", "f4", (4,)), ("mobilograms", "u2", (channels, bins))] if bins else []
     return np.dtype([
         ("scans", "i4"), ("columns", "i4"), ("seconds", "f4", (scans,)), ("mz", "f4", (columns,)),
         ("first_seconds", "f4", (channels,)), ("last_seconds", "f4", (channels,)),
         *((name, "u2", (channels, scans)) for name in ("fitted", "measured", "interference")),
         ("cluster_fitted", "u2", (channels, columns)), ("cluster_measured", "u2", (columns,)),
-        ("cluster_interference", "u2", (columns,)), ("cells", "u1", (columns, scans)),
+        ("cluster_interference", "u2", (columns,)), ("cells", "u1", (columns, scans)), *along,
     ])  # fmt: skip

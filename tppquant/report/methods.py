@@ -12,6 +12,7 @@ from tppquant.kinetics.turnover import Turnover
 from tppquant.results.cautions import NO_MAJORITY
 from tppquant.results.columns import RELATIVE_RATIO
 from tppquant.results.incorporation import incorporation_texts, is_corrected
+from tppquant.results.mobility import mobility_fwhm, search_ignored, search_offset, with_mobility
 from tppquant.results.proteins import Quantification
 from tppquant.rollup.centre import MIN_POINTS_FOR_A_CURVE, MIN_PROTEINS_TO_NORMALISE
 from tppquant.settings import FEW_CHANNELS, Settings
@@ -208,12 +209,12 @@ def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[
     design = f"with stable isotope labels ({result.label_description})" if labelled else "without labels [zhang]"
     sentences = [f"Peptides were quantified from MS1 scans by tppquant {__version__}, {design}."]
     if runs:
-        ends = [f"{end(run.model.tolerance_ppm for run in runs):.1f}" for end in (min, max)]
         window = "over the detected elution" if settings.scans is None else f"over ±{settings.scans} scans"
         if calibrated := [run for run in runs if "offset_ppm" not in run.model.assumed]:
             sentences.append(f"Masses were recalibrated on the identifications{_among(calibrated, runs)}.")
-        tolerance = " to ".join(dict.fromkeys(ends))
+        tolerance = _ends([run.model.tolerance_ppm for run in runs], ".1f")
         sentences.append(f"Isotope peaks were measured {window}, with a mass tolerance of {tolerance} ppm.")
+    sentences += _mobility(runs, labelled)
     if saturated := [run for run in runs if run.model.saturation_intensity]:
         where = _among(saturated, runs)
         sentences.append(f"Detector saturation was estimated from the isotopes' proportions and corrected{where}.")
@@ -231,6 +232,36 @@ def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[
     if result.filter.rules:
         sentences.append(f"Identifications were filtered, and {result.filter.text}.")
     return sentences
+
+
+def _mobility(runs: Sequence[RunResult], labelled: bool) -> list[str]:
+    if not (own := with_mobility(runs)):
+        return []
+    widths = [width for run in own if (width := mobility_fwhm(run.model))]
+    window = "that all its channels shared" if labelled else "that took in its conformers"
+    sentences = [
+        f"Each ion was measured within a window of ion mobility {window}{_among(own, runs)}; mobility peaks were "
+        f"{_ends(widths, '.3g')} wide at half height."
+    ]
+    if offsets := [offset for run in own if (offset := search_offset(run.model)) is not None]:
+        where = _among([run for run in own if search_offset(run.model) is not None], runs)
+        sentences.append(
+            f"The windows were placed near the precursors' stated mobilities{where}, after correcting these by "
+            f"{_ends(offsets, '+z.3f')}."
+        )
+    if ignored := [run for run in own if search_ignored(run.model)]:
+        sentences.append(
+            f"The search's mobilities did not fit the spectra{_among(ignored, runs)}, so each ion's was found from its "
+            "isotope peaks."
+        )
+    if curved := [run for run in own if run.model.offset_mz]:
+        ppm = [knot for run in curved for knot in run.model.offset_mz_ppm]
+        sentences.append(f"The mass calibration varied with m/z{_among(curved, runs)}, by {_ends(ppm, '+z.1f')} ppm.")
+    return sentences
+
+
+def _ends(values: list[float], form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end(values), form) for end in (min, max)))
 
 
 def _incorporation(runs: Sequence[RunResult], settings: Settings) -> list[str]:

@@ -19,6 +19,7 @@ from tppquant.report.packing import pack
 from tppquant.report.traces import COLOURS, channel_colours
 from tppquant.results.cautions import warnings_among
 from tppquant.results.incorporation import is_corrected, share_text
+from tppquant.results.mobility import mobility_fwhm, search_ignored, search_offset, with_mobility
 from tppquant.results.proteins import Quantification
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison
@@ -60,6 +61,11 @@ _templates = jinja2.Environment(
 _ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Mass offset", "offset_ppm", lambda knots: f"{np.median(knots):+z.1f} ppm"),
     ("Mass drift", "offset_ppm", lambda knots: f"{np.ptp(knots):.1f} ppm"),
+    (
+        "Further offset over m/z",
+        "offset_mz_ppm",
+        lambda ppm: f"{min(ppm):+z.1f} to {max(ppm):+z.1f} ppm" if ppm else "",
+    ),
     ("Tolerance", "tolerance_ppm", "±{:.1f} ppm".format),
     ("Peak width at half height", "peak_fwhm_seconds", "{:.1f} s".format),
     ("Noise floor", "noise_floor", "{:.0f}".format),
@@ -95,6 +101,7 @@ def render_page(
         "title": title,
         "seen_marker": "identification" if any(run.dia for run in runs) else "MS2 scan",
     }
+    corrected = ["corrected for incomplete incorporation"] * is_corrected(runs)
     style = _joined("styles", _STYLES, "css")
     script = _joined("scripts", SCRIPTS[template], "js")
     page = _templates.get_template(template).render(
@@ -105,7 +112,7 @@ def render_page(
         packed=[pack(common), *packed],
         version=__version__,
         title=title,
-        lede=" · ".join([label, *["corrected for incomplete incorporation"] * is_corrected(runs), *facts]),
+        lede=" · ".join([label, *corrected, *["with ion mobility"] * bool(with_mobility(runs)), *facts]),
         warnings=result.cautions,
         notes=[note for note in dict.fromkeys(result.notes) if note not in shown],
         estimates={"Estimated from the data": estimates(runs), "Incorporation of the label": incorporations(runs)},
@@ -136,11 +143,25 @@ def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
     columns = {heading: [_estimate(run.model, name, form) for run in runs] for heading, name, form in _ESTIMATES}
     leads = (notable_lead_seconds(run.model) for run in runs)
     columns["Heavy's retention shift"] = ["" if lead is None else earlier_or_later(lead) for lead in leads]
+    for at, run in enumerate(runs):
+        if width := mobility_fwhm(run.model):
+            columns["Noise floor"][at] += " (one ion)"
+            for heading, text in {
+                "Peak width in mobility": f"{width:.3g}",
+                "Mobility offset": _offset(run.model),
+            }.items():
+                columns.setdefault(heading, [""] * len(runs))[at] = text
     return [
         {"Run": run.title, "Method": run.method}
         | {heading: cells[at] for heading, cells in columns.items() if any(cells)}
         for at, run in enumerate(runs)
     ]
+
+
+def _offset(model: RunModel) -> str:
+    if (offset := search_offset(model)) is None:
+        return "the search's values were ignored" if search_ignored(model) else "not measured"
+    return f"{offset:+z.3f} from the stated values"
 
 
 def incorporations(runs: Sequence[RunResult]) -> list[dict[str, str]]:

@@ -90,7 +90,7 @@ def _tables(result: Quantification) -> dict[str, Any]:
             if run.name in runs
         ],
         "psms": {
-            **_columns(result.psms, *_PSM_COLUMNS, *amounts),
+            **_columns(result.psms, *_PSM_COLUMNS, *amounts, *result.psms.keys() & {"ion_mobility"}),
             "run": np.array([runs[name] for name in result.psms["run"]], np.int64),
             "peptide": result.peptide_of_psm,
         },

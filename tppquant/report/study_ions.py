@@ -109,5 +109,6 @@ def _measurements(result: Comparison, rows: np.ndarray) -> dict[str, Any]:
         # To the digits that the page shows.
         **{name: rounded(table[name][rows], 16) for name in ("apex_seconds", "sought_seconds")},
         **{name: rounded(table[name][rows], 8) for name in ("quality", "transfer_q_value")},
+        **{name: rounded(table[name][rows], 16) for name in table.keys() & {"ion_mobility"}},
         "areas": [rounded(table[channel_column(channel)][rows], 12) for channel in result.channels],
     }

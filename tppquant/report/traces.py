@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.engine.drawings import Evidence
+from tppquant.engine.drawings import Evidence, scans_in_window
 from tppquant.results.columns import channel_column
 from tppquant.results.proteins import Quantification
 from tppquant.settings import CHANNELS
@@ -60,7 +60,7 @@ def traces(evidence: Evidence, channel_mz: np.ndarray) -> Traces:
     fitted = np.fmax(evidence.fitted, 0)
     total = fitted.sum(axis=-3)
     foreign = evidence.interfered * np.maximum(evidence.observed - total, 0)
-    own, window = evidence.observed - foreign, _window(evidence).astype(fitted.dtype)[..., None]
+    own, window = evidence.observed - foreign, scans_in_window(evidence).astype(fitted.dtype)[..., None]
     envelopes = fitted @ np.ones(fitted.shape[-1], fitted.dtype)
     columns = _channel_columns(envelopes, evidence.mz, channel_mz).astype(fitted.dtype)
     channel_fit = (columns[..., None, :] @ fitted)[..., 0, :]
@@ -101,11 +101,3 @@ def _channel_columns(envelopes: np.ndarray, mz: np.ndarray, channel_mz: np.ndarr
     tallest = envelopes.max(axis=-1, keepdims=True)
     isotope = np.arange(mz.shape[-1]) - np.abs(mz[..., None, :] - channel_mz[..., None]).argmin(axis=-1, keepdims=True)
     return np.where(tallest > 0, envelopes > _MINOR_ISOTOPE * tallest, (isotope >= 0) & (isotope < _ISOTOPES_IF_ABSENT))
-
-
-def _window(evidence: Evidence) -> np.ndarray:
-    """The scans in any channel's window, or all scans if no window was found."""
-    seconds = evidence.seconds[..., None, :]
-    within = (seconds >= evidence.first_seconds[..., None]) & (seconds <= evidence.last_seconds[..., None])
-    inside = within.any(axis=-2)
-    return np.where(inside.any(axis=-1, keepdims=True), inside, True)

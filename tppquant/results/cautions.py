@@ -17,6 +17,7 @@ from tppquant.results.columns import (
     target_ratios,
     target_statuses,
 )
+from tppquant.results.mobility import search_ignored
 from tppquant.rollup.centre import UNCHANGED_FOLD, median_shift
 from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
@@ -125,7 +126,7 @@ def _mixed_labels(statuses: np.ndarray) -> Iterator[Caution]:
 
 
 def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
-    """Each names the worst run."""
+    """What the runs' models show. Each names the worst run, or the first few."""
 
     def worst(*fields: str, sign: int = 1) -> tuple[float, str]:
         values = [(run.model.measured(field), run.title) for run in runs for field in fields]
@@ -160,6 +161,13 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
             f"The spray rose and fell within seconds{where}, and deuterated partners elute apart, so they met "
             "different spray. The intervals are wider for that, but slower changes cannot be seen. Trust proteins "
             "with several peptides more than single PSMs.",
+        )
+    if ignored := [run.title for run in runs if search_ignored(run.model)]:
+        yield Caution(
+            "The search's mobilities were ignored",
+            f"The search's ion mobilities do not fit the spectra of {first_few(ignored, 3)}, so each ion's was found "
+            "from the spectra. The search may state another quantity, which does little harm. Or these are not the "
+            "spectra that were searched, and other ions were measured: check that no file was swapped.",
         )
 
 

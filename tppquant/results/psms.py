@@ -184,7 +184,7 @@ def _psm_table(labelled: LabelledPsms, measured: MeasuredPsms, carried: Pair) ->
     table |= {"rejected": np.zeros(len(psms), bool), "q_value": psms.q_value}
     for pair, (top, bottom) in places.items():
         table |= shared_table(areas.shared_error(top, bottom), pair)
-    return table
+    return table | ({"ion_mobility": areas.mobility} if np.isfinite(areas.mobility).any() else {})
 
 
 def _pair_ratios(areas: Areas, top: int, bottom: int) -> Estimates:

@@ -42,6 +42,8 @@ _EVERYWHERE = {
     "modified_peptide": "The sequence with every modification except the label, in ProForma notation.",
     "charge": "The ion's charge.",
     "faims_volts": "The FAIMS compensation voltage at which it was measured.",
+    "ion_mobility": "The ion mobility at which it was measured, in the spectrum file's unit: 1/K0 in Vs/cm² on a "
+    "timsTOF. Without a label, it is that of the tallest conformer.",
     "sites": "How many sites of the peptide take the label.",
     "run": "The run, named after its spectrum file.",
     "spectrum": "The name of the spectrum that identified it.",

@@ -13,6 +13,7 @@ from tppquant.chemistry.modifications import PRECISE_DA, StatedMass, find_record
 from tppquant.formats.atomic import replace_file
 from tppquant.formats.tables.cells import protect
 from tppquant.identifications.headers import Naming
+from tppquant.robust import group_median
 from tppquant.study.comparison import Comparison
 from tppquant.study.matrix import condition_levels
 from tppquant.table import Table, rows_of, text_column
@@ -123,7 +124,15 @@ def _peptides(result: Comparison, conditions: list[str]) -> dict[str, np.ndarray
         "mass_to_charge": matrix["mz"],
         "spectra_ref": "",
         **_abundances("peptide", matrix, result, conditions),
+        **({"opt_global_ion_mobility": _ion_mobility(result)[rows]} if "ion_mobility" in result.measurements else {}),
     }
+
+
+def _ion_mobility(result: Comparison) -> np.ndarray:
+    """Each ion's median over the runs in which it counts. mzTab 1.0 has no column of its own for it."""
+    table = result.measurements
+    seen = table["used"] & np.isfinite(table["ion_mobility"])
+    return group_median(table["ion"][seen], table["ion_mobility"][seen], len(result.peptide_matrix["peptide"]))
 
 
 def _abundances(level: str, matrix: Table, result: Comparison, conditions: list[str]) -> dict[str, np.ndarray | str]:

@@ -1,5 +1,8 @@
 // The kinds of columns that tables share, and the key that says what their headings and flags mean.
 
+const MOBILITY_HELP = "At which it was measured, in the spectrum file's unit: 1/K0 on a timsTOF.";
+const mobilityText = (mobility) => fixed(mobility, 3);
+
 /** A column of numbers from an array. */
 function numberColumn(title, values, format, help) {
   return { title, help, kind: "number", key: (row) => values[row], text: (row) => format(values[row]) };

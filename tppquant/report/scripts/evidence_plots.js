@@ -1,22 +1,27 @@
-// The three views of one peak: over time, over m/z, and cell by cell.
+// The views of one peak: over time, over any ion mobility, over m/z, and cell by cell.
 
 const EVIDENCE_HEIGHT = 350;
+const MOBILITY_HEADROOM = 5; // the conformer that was identified may be the minor one
 const channelColour = (index) => data.channel_colours[index];
 const channelName = (index) => (data.channels.length > 1 ? data.channels[index] : "peptide");
 let ownScales = false;
 
 /** `about` names the ion and its run. A pointer stands at `minutes`. `samples` are those of the channels, if known. */
 function showEvidencePlots(peak, { about, minutes, marker = data.seen_marker, samples: held = [] }) {
+  // The layout comes first, because each plot is drawn to the width that it then has.
+  byId("mobilograms").hidden = !peak.mobility;
+  byId("evidence-plots").classList.toggle("three", !peak.mobility);
   showChromatograms(peak, about, { minutes, marker }, held);
+  if (peak.mobility) showMobilograms(peak.mobility, about, held);
   showCluster(peak, about);
   showCells(peak, about);
 }
 
 /** Interference may rise off the top, so that the peptide's own signal fills the plot. */
-function signalAxis(title, own, withInterference) {
+function signalAxis(title, own, withInterference, headroom = 1.5) {
   const top =
     largest(own) > 0
-      ? Math.min(Math.max(largest(withInterference), largest(own)), 1.5 * largest(own))
+      ? Math.min(Math.max(largest(withInterference), largest(own)), headroom * largest(own))
       : largest(withInterference);
   return linearAxis(title, [0, 1.08 * (top > 0 ? top : 1)]);
 }
@@ -36,6 +41,7 @@ function showChromatograms(peak, about, pointer, held) {
   function change(event) {
     ownScales = event.target.checked;
     redrawFigure("chromatograms");
+    if (peak.mobility) redrawFigure("mobilograms");
   }
   const toggle = html("input", { type: "checkbox", checked: ownScales ? "" : undefined, change });
 
@@ -55,26 +61,33 @@ function showChromatograms(peak, about, pointer, held) {
           ["cross", COLOURS.interference, "with interference"],
           ["ring", COLOURS.muted, "with it removed"],
         ]) + 2;
-      const each = (canvas.height - 28 - top) / count;
-      const upright = { "text-anchor": "middle", fill: COLOURS.ink, "font-size": 12 };
-      canvas.root.append(
-        label(0, 0, "Intensity", { ...upright, transform: `translate(12 ${canvas.height / 2 - 8}) rotate(-90)` }),
-      );
-      for (const channel of range(count)) {
-        const place = {
-          top: top + channel * each,
-          bottom: top + (channel + 1) * each - 10,
-          left: 60,
-          bare: channel < count - 1,
-        };
-        const panel = new Panel(canvas, timeAxis(peak.minutes), axisOf(ownScales ? [channel] : range(count)), place);
+      forEachChannel(canvas, top, timeAxis(peak.minutes), axisOf, (panel, channel) => {
         drawChromatogram(panel, peak, channel, raw[channel], held[channel]);
         if (channel === 0 && pointer.minutes >= panel.xAxis.low && pointer.minutes <= panel.xAxis.high) {
           panel.add(pointerAt(panel.x(pointer.minutes), panel.top, COLOURS.ink));
         }
-      }
+      });
     },
   });
+}
+
+/** Calls `draw(panel, channel)` for panels one over the other. `axisOf(channels)` gives an axis of intensity. */
+function forEachChannel(canvas, top, xAxis, axisOf, draw) {
+  const count = data.channels.length;
+  const each = (canvas.height - 28 - top) / count;
+  const upright = { "text-anchor": "middle", fill: COLOURS.ink, "font-size": 12 };
+  canvas.root.append(
+    label(0, 0, "Intensity", { ...upright, transform: `translate(12 ${canvas.height / 2 - 8}) rotate(-90)` }),
+  );
+  for (const channel of range(count)) {
+    const place = {
+      top: top + channel * each,
+      bottom: top + (channel + 1) * each - 10,
+      left: 60,
+      bare: channel < count - 1,
+    };
+    draw(new Panel(canvas, xAxis, axisOf(ownScales ? [channel] : range(count)), place), channel);
+  }
 }
 
 function drawChromatogram(panel, peak, channel, raw, sample) {
@@ -101,12 +114,47 @@ function drawChromatogram(panel, peak, channel, raw, sample) {
     if (isCorrected(scan)) crosses.push(crossAt(cx, panel.y(raw[scan]), 2.5));
   });
   if (crosses.length) panel.add(stroke(crosses.join(""), COLOURS.interference, { "stroke-width": 1.2 }));
-  const detected = peak.fitted[channel].some((value) => value > 0);
-  const name = `${capitalised(channelName(channel))}${sample ? ` (${shortened(sample, 24)})` : ""}${detected ? "" : ": nothing fitted"}`;
+  nameChannel(panel, channel, sample, peak.fitted[channel].some((value) => value > 0) ? "" : ": nothing fitted");
+}
+
+function nameChannel(panel, channel, sample, remark = "") {
+  const colour = channelColour(channel);
+  const name = `${capitalised(channelName(channel))}${sample ? ` (${shortened(sample, 24)})` : ""}${remark}`;
   const halo = { stroke: "white", "stroke-width": 3, "paint-order": "stroke" };
   panel.add(
     label(panel.left + 6, panel.top + 12, name, { fill: colour, "font-weight": "bold", "font-size": 12, ...halo }),
   );
+}
+
+/** The axis has no unit: a timsTOF's file holds 1/K0, but another may hold drift times. */
+function showMobilograms({ values, window, measured }, about, held) {
+  const inside = (trace) => trace.filter((_, bin) => values[bin] >= window[0] && values[bin] <= window[1]);
+  const axisOf = (channels) => {
+    const traces = channels.map((at) => measured[at]);
+    return signalAxis("", traces.flatMap(inside), traces.flat(), MOBILITY_HEADROOM);
+  };
+  showFigure("mobilograms", {
+    title: measured.length > 1 ? "Mobilograms" : "Mobilogram",
+    about,
+    note: "The tallest isotope peaks, summed over the integration window.",
+    hint: "Only what lies in the band counts. A peak beside it is another conformer, or another ion.",
+    height: EVIDENCE_HEIGHT,
+    draw(canvas) {
+      const top =
+        drawLegend(canvas, [
+          ["dot", COLOURS.muted, "measured"],
+          ["band", COLOURS.muted, "mobility window"],
+        ]) + 2;
+      const xAxis = linearAxis("Ion mobility", limits(values, { margin: 0.02, minimumSpan: 0 }));
+      forEachChannel(canvas, top, xAxis, axisOf, (panel, channel) => {
+        const [trace, colour] = [measured[channel], channelColour(channel)];
+        drawBox(panel, window, [0, Infinity], colour, { "fill-opacity": 0.13, class: "window" });
+        drawLine(panel, values, trace, colour, { "stroke-width": 1 });
+        panel.add(...values.map((x, bin) => svg("circle", { cx: panel.x(x), cy: panel.y(trace[bin]), r: 1.8, fill: colour })));
+        nameChannel(panel, channel, held[channel]);
+      });
+    },
+  });
 }
 
 /** A place for each column, with an empty one where nominal masses were skipped. */

@@ -2,7 +2,7 @@
 
 const evidenceBlocks = new Map();
 
-/** One peak: times, m/z, chromatograms by channel, the cluster, and the cells by column. */
+/** One peak: times, m/z, chromatograms by channel, the cluster, the cells by column, and any mobilograms. */
 async function loadEvidence(index) {
   const number = Math.floor(index / data.evidence.per_block);
   if (!evidenceBlocks.has(number)) {
@@ -21,6 +21,13 @@ async function loadEvidence(index) {
   const [scans, columns] = [(at) => block.scans[at], (at) => block.columns[at]];
   const inMinutes = ([seconds]) => seconds.map((time) => time / 60);
 
+  function alongMobility() {
+    const bins = (at) => block.bins[at];
+    const [lowest, highest, ...window] = field("mobility_ends", one, () => 4)[0];
+    const values = range(bins(peak)).map((bin) => lowest + ((highest - lowest) * bin) / (bins(peak) - 1));
+    return { values, window, measured: field("mobilograms", channels, bins) };
+  }
+
   return {
     minutes: inMinutes(field("seconds", one, scans)),
     firstMinutes: inMinutes(field("first_seconds", one, channels)),
@@ -33,5 +40,6 @@ async function loadEvidence(index) {
     clusterMeasured: field("cluster_measured", one, columns)[0],
     clusterInterference: field("cluster_interference", one, columns)[0],
     cells: field("cells", columns, scans),
+    mobility: block.bins?.[peak] ? alongMobility() : undefined,
   };
 }

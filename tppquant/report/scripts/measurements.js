@@ -100,6 +100,8 @@ function measurementTable(ion) {
         (each) => each.apex_seconds / 60,
         (minutes) => fixed(minutes, 2),
       ),
+      measurementsOf(ion).some((each) => Number.isFinite(each.ion_mobility)) &&
+        number("Ion\nmobility", (each) => each.ion_mobility, mobilityText, MOBILITY_HELP),
       ...data.channels.map(areaColumn),
       number(
         "Quality",

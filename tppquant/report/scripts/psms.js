@@ -55,6 +55,7 @@ function psmColumns() {
   return [
     numberColumn("Charge", psms.charge, (charge) => `${charge}+`),
     numberColumn("Time\n(min)", psmMinutes, (minutes) => fixed(minutes, 2)),
+    psms.ion_mobility && numberColumn("Ion\nmobility", psms.ion_mobility, mobilityText, MOBILITY_HELP),
     scores.some(Number.isFinite) && numberColumn(title, scores, significant, "Of the identification"),
     ...measureColumns(psms),
     qualityColumn(psms),
@@ -127,13 +128,15 @@ function allPsmTable() {
 function psmSummary(row) {
   const source = data.evidence.psm[data.evidence.of_psm[row]];
   const differs = (value) => !Object.is(value(source), value(row));
+  const mobility = (at) => psms.ion_mobility && mobilityText(psms.ion_mobility[at]);
   const borrowed =
-    source !== undefined && (differs((at) => psms.charge[at]) || differs((at) => measure.number(psms, at)));
+    source !== undefined && [(at) => psms.charge[at], (at) => measure.number(psms, at), mobility].some(differs);
+  const where = borrowed && mobility(source) ? ` at ion mobility ${mobility(source)}` : "";
   return [
     `${psms.spectrum[row]} · `,
     ...valueSentence(psms, row),
     siteFlag(row) ? ` ${siteFlag(row)[1]}` : "",
-    borrowed ? ` The plots are of the same peak's ${psms.charge[source]}+ PSM, ${psms.spectrum[source]}.` : "",
+    borrowed ? ` The plots are of the same peak's ${psms.charge[source]}+ PSM${where}, ${psms.spectrum[source]}.` : "",
   ];
 }
 
