@@ -34,8 +34,8 @@ MIN_QUANTIFIED_SHARE = 0.5
 MAX_OUTLIER_SHARE = 0.2  # of the peptides; wrong identifications, modified forms and isoforms make a few percent
 MIN_COUNT = 20  # a median or a share of fewer says nothing about the run
 NO_MAJORITY = "No unchanged majority"
+SUSPECT = "Check the input"
 
-_SUSPECT = "Check the input"
 _FEWEST_PSMS_TO_JUDGE = 10
 # These PSMs never had a ratio to lose.
 _NOT_MEASURABLE = (Status.NO_LABEL_SITE, Status.PROTEIN_C_TERMINUS, Status.LOW_PROBABILITY)
@@ -65,7 +65,7 @@ def psm_cautions(
 ) -> list[Caution]:
     """A run that looks like a wrong input is not also said to have few ratios, or many mixed labels."""
     psms = as_two_channels(psms, pair)
-    suspect, statuses = any(finding.title == _SUSPECT for finding in findings), target_statuses(psms)
+    suspect, statuses = any(finding.title == SUSPECT for finding in findings), target_statuses(psms)
     milder = [] if suspect else [*_few_quantified(statuses), *_mixed_labels(statuses)]
     return [*_nothing_to_count(psms), *milder, *labelling_cautions(runs)]
 
@@ -87,7 +87,7 @@ def suspect_run(name: str, statuses: np.ndarray) -> Iterator[Caution]:
     counts = Counter(statuses[statuses != Status.LOW_PROBABILITY.text].tolist())
     for status, advice in _SUSPECTS.items():
         if (count := counts[status.text]) > counts.total() / 2 and counts.total() >= _FEWEST_PSMS_TO_JUDGE:
-            yield Caution(_SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}")
+            yield Caution(SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}")
 
 
 def _nothing_to_count(psms: Table) -> Iterator[Caution]:

@@ -12,10 +12,11 @@ from tppquant.errors import TppquantError
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.stated_channels import wider_label
 from tppquant.ratio.areas import log_width
-from tppquant.results.cautions import MIN_COUNT, Caution, suspect_run
+from tppquant.results.cautions import MIN_COUNT, SUSPECT, Caution, suspect_run
 from tppquant.results.checked_ions import CheckedIons, PartialLabel
 from tppquant.results.columns import STATUS_TEXTS
 from tppquant.results.incorporation import incorporation_findings
+from tppquant.results.mobility import search_offset
 from tppquant.robust import group_median
 from tppquant.status import Status
 from tppquant.table import numbered
@@ -25,6 +26,7 @@ _TALL_FLOORS = 30.0
 _POOR_QUALITY = 0.5
 _MAX_POOR_SHARE = 0.3
 _MAX_MISFIT_SHARE = 0.5
+_MAX_ABSENT_SHARE, _MAX_DOUBTFUL_SHARE = 0.25, 0.6  # in a run with ion mobility; the second includes the first
 _INCORPORATION = (
     "18O incorporation",
     "Too little 18O was taken up, or it exchanged back. Inactivate the trypsin after labelling, and label again.",
@@ -87,13 +89,15 @@ def run_findings(
         found += [*_estimate_findings(run), *_off_mass(run, channels), *incorporation_findings(run.model)]
     if labelled.rival:
         found.append(Caution("The spectra fit another label", labelled.rival))
+    suspect = list(suspect_run(name, STATUS_TEXTS[measured.areas.status]))
     if len(ions := CheckedIons.of(labelled, measured)):
+        suspect = suspect or list(_chance_matches(name, ions, measured.models))
         found += _poor_fits(ions, max(run.model.noise_floor for run in measured.models))
         if len(channels) > 1 and not spiked:
             found += partner_findings(ions, channels, partial) or trend_findings(ions, channels, partial)
     further = _undeclared_channels_advice(labelled) if found else ""
     named = (Caution(title, f"{name}: {text}{further * (title in _OF_OVERLAP)}") for title, text, _ in found)
-    return [*suspect_run(name, STATUS_TEXTS[measured.areas.status]), *dict.fromkeys(named)]
+    return [*suspect, *dict.fromkeys(named)]
 
 
 def _undeclared_channels_advice(labelled: LabelledPsms) -> str:
@@ -130,6 +134,22 @@ def _off_mass(run: RunResult, channels: tuple[str, ...]) -> Iterator[Caution]:
             "A channel is off its mass",
             f"Against the other channels, the peaks are off their mass: {', '.join(offsets)}. The reagent probably has "
             f"other heavy atoms, such as 13C in place of 2H. {_CHECK_LABEL}",
+        )
+
+
+def _chance_matches(name: str, ions: CheckedIons, runs: Sequence[RunResult]) -> Iterator[Caution]:
+    """An ion that is sought over all mobilities often finds something in another sample's file, but seldom a good fit.
+
+    Stated mobilities that fit the run show that it is the right one, however weak its ions are.
+    """
+    sought = all(run.model.mobility_sd and search_offset(run.model) is None for run in runs)
+    absent = np.mean(ions.areas.status == Status.NO_SIGNAL)
+    doubtful = np.mean(~ions.present.any(axis=1) | (ions.areas.quality < _POOR_QUALITY))
+    if sought and len(ions) >= MIN_COUNT and absent > _MAX_ABSENT_SHARE and doubtful > _MAX_DOUBTFUL_SHARE:
+        yield Caution(
+            SUSPECT,
+            f"{name}: {absent:.0%} of the ions have no MS1 signal at any mobility, and only {1 - doubtful:.0%} fit "
+            "well, so the others may be chance matches. Check that these are the spectra that were searched.",
         )
 
 

@@ -20,6 +20,9 @@ _STRONGEST_PROTEINS = 12  # these count however faint their light forms are
 _SHOWN_FLOORS = 10.0  # a light envelope of this height has several isotopes above the noise in several scans
 # What no number of peptides averages away: the envelope's shape, and the height of peaks near the noise floor.
 _COMMON_LOG_SD, _COMMON_SD_FLOORS = 0.01, 0.25
+# With ion mobility the run's floor is one ion, and a faint form comes out up to one ion too low. The two figures above
+# are for a floor that hides a few.
+_IONS_PER_FLOOR = 3.0
 
 # Of labelled over light. The first is beyond an ill-mixed 1:1. The second is for one residue where another is light,
 # which takes a failed label; a smaller difference is left to the check of trends.
@@ -154,7 +157,7 @@ def label_check(labelled: LabelledPsms, seen: MeasuredPsms, alone: bool = False)
     converts, conversion = bool(label.labelling.proline_13c_15n), _estimate(seen.models, "proline_conversion")
     usable = (ions.height > 0) & (ions.areas.area[:, own] + ions.areas.area[:, light] > 0)
     ions = ions.take(usable & PartialLabel(letters, converts and conversion != 0).comparable(ions))
-    noise_floor = max(run.model.noise_floor for run in seen.models)
+    noise_floor = max(run.model.noise_floor * (_IONS_PER_FLOOR if run.model.mobility_sd else 1) for run in seen.models)
     residues = {
         letter: _share(ions.take(has), own, light, noise_floor)
         for letter, has in zip(letters, ions.residues(letters).T, strict=True)
