@@ -28,14 +28,15 @@ def with_mobilograms(drawings: np.ndarray, clusters: Clusters, extractor: Extrac
     steps = np.rint((window[:, 1] - window[:, 0]) / step) + 2 * reach + 1
     bins = _BINS_MULTIPLE * np.ceil(steps / _BINS_MULTIPLE).astype(np.int64)
     in_peak, signal = _frames_and_signal(peaks, clusters)
-    own = _own_isotopes(clusters, signal)
+    is_own = _own_isotopes(clusters.envelope, signal, clusters.recorded)
+    own, has_second = replace(clusters, envelope=clusters.envelope * is_own), is_own.sum(axis=2, keepdims=True) > 1
     found, kind = np.empty(len(clusters), object), numbered(bins.tolist())
     for rows in rows_by_group(kind, kind.max() + 1):
         count = int(bins[rows[0]])
         lowest = window[rows].mean(axis=1) - step * (count - 1) / 2
         # The outermost bins get points from one side only, so they are added and cut off again.
         along = channel_mobilograms(extractor, own.take(rows), model, lowest - step, count + 2, in_peak[rows])
-        summed = along[:, :, 0] + along[:, :, 1] * ((own.envelope[rows] > 0).sum(axis=2, keepdims=True) > 1)
+        summed = along[:, :, 0] + along[:, :, 1] * has_second[rows]
         found[rows] = packed_mobilograms(lowest, step, summed[..., 1:-1], window[rows])
     return as_evidence(drawings, clusters, found)
 
@@ -49,13 +50,12 @@ def _frames_and_signal(peaks: list[Evidence], clusters: Clusters) -> tuple[np.nd
     return in_peak, signal
 
 
-def _own_isotopes(clusters: Clusters, signal: np.ndarray) -> Clusters:
-    """With envelopes that have lost the isotope peaks which are largely another channel's.
+def _own_isotopes(envelope: np.ndarray, signal: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    """(ions, channels, columns): the main isotope peaks that are not largely another channel's.
 
     A channel that has none to itself keeps its tallest, so that there is still something to see at its mass.
     """
-    alone = signal >= _OWN_SHARE * signal.sum(axis=1, keepdims=True)
-    envelope = clusters.envelope * clusters.recorded[:, None]
-    own = alone & (envelope > _MINOR_ISOTOPE * clusters.envelope.max(axis=2, keepdims=True))
-    tallest = np.arange(envelope.shape[2]) == clusters.envelope.argmax(axis=2)[..., None]
-    return replace(clusters, envelope=clusters.envelope * np.where(own.any(axis=2, keepdims=True), own, tallest))
+    main = recorded[:, None] & (envelope > _MINOR_ISOTOPE * envelope.max(axis=2, keepdims=True))
+    own = main & (signal >= _OWN_SHARE * signal.sum(axis=1, keepdims=True))
+    tallest = np.arange(envelope.shape[2]) == envelope.argmax(axis=2)[..., None]
+    return np.where(own.any(axis=2, keepdims=True), own, tallest)

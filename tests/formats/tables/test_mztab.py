@@ -1,12 +1,15 @@
 import csv
 import io
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from tests.support.reports import with_sites
 from tppquant.chemistry.modifications import COMMON
-from tppquant.formats.tables.mztab import _accession, _cell, _modifications
+from tppquant.formats.tables.mztab import _accession, _cell, _modifications, write_mztab
 
 
 @pytest.mark.parametrize(
@@ -45,3 +48,19 @@ def test_a_csv_reader_gets_the_cells_that_an_mztab_reader_gets_and_no_formula(na
     (read,) = csv.reader(io.StringIO(line), delimiter="\t", strict=True)
     assert read == line.split("\t") and len(read) == len(names) and len(line.splitlines()) == 1
     assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in read)
+
+
+def test_an_ion_has_the_median_of_its_mobilities_only_if_the_study_has_any(tmp_path):
+    def peptides(result):
+        write_mztab(tmp_path / "results.mzTab", result)
+        lines = (tmp_path / "results.mzTab").read_text("utf-8").splitlines()
+        return list(csv.DictReader((line for line in lines if line.startswith("PE")), delimiter="\t"))
+
+    result = with_sites(study=True)
+    table = result.measurements
+    assert "opt_global_ion_mobility" not in peptides(result)[0]
+    mobility = result.peptide_matrix["charge"][table["ion"]] + np.where(table["used"], 0.5, 0.9)
+    rows = peptides(replace(result, measurements=table | {"ion_mobility": mobility}))
+    stated = [row for row in rows if row["opt_global_ion_mobility"] != "null"]
+    assert len(stated) > len(rows) / 2
+    assert {float(row["opt_global_ion_mobility"]) - int(row["charge"]) for row in stated} == {0.5}

@@ -150,7 +150,8 @@ function showMobilograms({ values, window, measured }, about, held) {
         const [trace, colour] = [measured[channel], channelColour(channel)];
         drawBox(panel, window, [0, Infinity], colour, { "fill-opacity": 0.13, class: "window" });
         drawLine(panel, values, trace, colour, { "stroke-width": 1 });
-        panel.add(...values.map((x, bin) => svg("circle", { cx: panel.x(x), cy: panel.y(trace[bin]), r: 1.8, fill: colour })));
+        const dot = (x, bin) => svg("circle", { cx: panel.x(x), cy: panel.y(trace[bin]), r: 1.8, fill: colour });
+        panel.add(...values.map(dot));
         nameChannel(panel, channel, held[channel]);
       });
     },
