@@ -16,6 +16,7 @@ from tests.support.mobility_runs import pair_with_mobilograms, timstof_run
 from tests.support.reports import open_psm, overlapping_pair, quantified
 from tests.support.simulated import scratch_folder, small_series, small_study
 from tppquant.report.run_page import run_report
+from tppquant.report.study_page import study_report
 
 expect = pytest.importorskip("playwright.sync_api", reason="no browser tests: Playwright is not installed").expect
 pytestmark = pytest.mark.few_decoys
@@ -107,3 +108,10 @@ def test_matplotlib_draws_them_on_a_fourth_axes():
     assert len(tppquant.plot_evidence(result, row, axes=Figure().subplots(1, 3))) == 3
     without = replace(result, evidence={row: overlapping_pair()})
     assert len(tppquant.plot_evidence(without, row, axes=Figure().subplots(1, 4))) == 3
+
+
+def test_a_studys_page_lists_the_mobility_of_each_measurement(open_report):
+    result = study()[0]
+    table = result.measurements | {"ion_mobility": np.full(len(result.measurements["ion"]), 1.2344)}
+    page = open_report(study_report(replace(result, measurements=table)))
+    expect(page.locator("#measurement-table tr.opens").first).to_contain_text("1.234")
