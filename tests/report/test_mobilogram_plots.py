@@ -70,17 +70,29 @@ def study():
     return tppquant.compare(folder / "design.tsv", out=out, settings=settings, jobs=1), out, folder
 
 
-def series():
-    folder, out = small_series(scenario=replace(Series().scenario, **SMALL | FEW))[1], scratch_folder()
-    return tppquant.turnover(folder / "design.tsv", out=out, jobs=1), out
-
-
-@pytest.mark.parametrize("made", [study, series])
-def test_the_report_of_a_design_has_them_with_their_top_in_the_window(open_report, made):
-    page = open_report((made()[1] / "report.html").read_text("utf-8"))
+def assert_top_in_band(page):
     expect(page.locator("#mobilograms svg")).to_be_visible()
     points, (left, right) = dots(page, "#0072b2"), band(page)
     assert len(points) > 50 and left < points[points[:, 1].argmin(), 0] < right
+
+
+def test_the_report_of_a_study_has_them(open_report):
+    """Of its strongest ion, which no neighbour overtops."""
+    result, out, _ = study()
+    table = pd.DataFrame(result.measurements)
+    best = table.loc[table["light_area"].idxmax()]
+    page = open_report((out / "report.html").read_text("utf-8"))
+    protein = result.peptide_matrix["protein"][best["ion"]]
+    place = {"protein": protein, "peptide": best["modified_peptide"], "charge": str(best["charge"]), "run": best["run"]}
+    page.evaluate("(place) => { location.hash = new URLSearchParams(place); }", place)
+    expect(page.locator("#peptide-name")).to_have_text(f"for {best['modified_peptide']} {best['charge']}+")
+    assert_top_in_band(page)
+
+
+def test_the_report_of_a_time_series_has_them(open_report, tmp_path):
+    folder = small_series(scenario=replace(Series().scenario, **SMALL | FEW))[1]
+    tppquant.turnover(folder / "design.tsv", out=tmp_path / "out", jobs=1)
+    assert_top_in_band(open_report((tmp_path / "out" / "report.html").read_text("utf-8")))
 
 
 @pytest.mark.parametrize("source", ["identified", "transferred"])
