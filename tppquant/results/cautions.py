@@ -17,6 +17,7 @@ from tppquant.results.columns import (
     target_ratios,
     target_statuses,
 )
+from tppquant.results.mobility import search_ignored
 from tppquant.rollup.centre import UNCHANGED_FOLD, median_shift
 from tppquant.settings import FEW_CHANNELS
 from tppquant.status import Status
@@ -33,8 +34,8 @@ MIN_QUANTIFIED_SHARE = 0.5
 MAX_OUTLIER_SHARE = 0.2  # of the peptides; wrong identifications, modified forms and isoforms make a few percent
 MIN_COUNT = 20  # a median or a share of fewer says nothing about the run
 NO_MAJORITY = "No unchanged majority"
+SUSPECT = "Check the input"
 
-_SUSPECT = "Check the input"
 _FEWEST_PSMS_TO_JUDGE = 10
 # These PSMs never had a ratio to lose.
 _NOT_MEASURABLE = (Status.NO_LABEL_SITE, Status.PROTEIN_C_TERMINUS, Status.LOW_PROBABILITY)
@@ -64,7 +65,7 @@ def psm_cautions(
 ) -> list[Caution]:
     """A run that looks like a wrong input is not also said to have few ratios, or many mixed labels."""
     psms = as_two_channels(psms, pair)
-    suspect, statuses = any(finding.title == _SUSPECT for finding in findings), target_statuses(psms)
+    suspect, statuses = any(finding.title == SUSPECT for finding in findings), target_statuses(psms)
     milder = [] if suspect else [*_few_quantified(statuses), *_mixed_labels(statuses)]
     return [*_nothing_to_count(psms), *milder, *labelling_cautions(runs)]
 
@@ -86,7 +87,7 @@ def suspect_run(name: str, statuses: np.ndarray) -> Iterator[Caution]:
     counts = Counter(statuses[statuses != Status.LOW_PROBABILITY.text].tolist())
     for status, advice in _SUSPECTS.items():
         if (count := counts[status.text]) > counts.total() / 2 and counts.total() >= _FEWEST_PSMS_TO_JUDGE:
-            yield Caution(_SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}")
+            yield Caution(SUSPECT, f"{name}: {count} of {counts.total()} PSMs {advice}")
 
 
 def _nothing_to_count(psms: Table) -> Iterator[Caution]:
@@ -125,7 +126,7 @@ def _mixed_labels(statuses: np.ndarray) -> Iterator[Caution]:
 
 
 def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
-    """Each names the worst run."""
+    """What the runs' models show. Each names the worst run, or the first few."""
 
     def worst(*fields: str, sign: int = 1) -> tuple[float, str]:
         values = [(run.model.measured(field), run.title) for run in runs for field in fields]
@@ -160,6 +161,13 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
             f"The spray rose and fell within seconds{where}, and deuterated partners elute apart, so they met "
             "different spray. The intervals are wider for that, but slower changes cannot be seen. Trust proteins "
             "with several peptides more than single PSMs.",
+        )
+    if ignored := [run.title for run in runs if search_ignored(run.model)]:
+        yield Caution(
+            "The search's mobilities were ignored",
+            f"The search's ion mobilities do not fit the spectra of {first_few(ignored, 3)}, so each ion's was found "
+            "from the spectra. The search may state another quantity, which does little harm. Or these are not the "
+            "spectra that were searched, and other ions were measured: check that no file was swapped.",
         )
 
 
