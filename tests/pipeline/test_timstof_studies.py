@@ -15,6 +15,8 @@ import tppquant
 from tests.support.session_store import written_once
 from tests.support.simulated import QUICK, scratch_folder, small_series
 from tppquant import Settings, StudySettings
+from tppquant.engine.psms import measure_again
+from tppquant.pipeline.steps import evidence
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.study import analysis
 from tppquant.study.refits import _Seeker
@@ -161,6 +163,15 @@ def test_a_transfers_partner_and_its_ceiling_are_sought_at_its_own_mobility():
     assert seeker._shown(there).mean() > 0.9 and seeker._shown(beside).mean() < 0.1
     bounded = [np.isfinite(seeker.ceilings(each)).any(axis=1).mean() for each in (there, beside)]
     assert bounded[0] > 0.9 and bounded[1] < 0.1
+
+
+def test_a_transfer_is_drawn_again_from_exactly_where_it_was_sought():
+    result, _, rows, last = compared("study-timstof")
+    own = np.sort(rows["index"][last & (rows["source"] == "transferred")])
+    fitted = []
+    with patch.object(evidence, "measure_again", lambda *given: fitted.append(measure_again(*given))):
+        result.refits.evidence(own[0])
+    assert fitted[0].area[:, 0] == pytest.approx(result.measurements["light_area"][own], rel=1e-3)
 
 
 def test_a_study_is_resumed_and_reopened_with_the_same_mobilities():

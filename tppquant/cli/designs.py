@@ -103,7 +103,7 @@ def _study_settings(arguments: argparse.Namespace) -> StudySettings:
 def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
     import numpy as np
 
-    from tppquant.cli.summary import check_lines, incorporation_lines, site_lines, standard_lines
+    from tppquant.cli.summary import check_lines, incorporation_lines, mobility_lines, site_lines, standard_lines
     from tppquant.study.comparison import HIT_FOLD, count_any_changes, count_calls, count_hits
 
     runs, proteins = result.runs, result.proteins
@@ -114,6 +114,7 @@ def _study_lines(result: "tppquant.Comparison") -> Iterator[Line]:
         yield "Assumed", f"{result.assumption_text}; if they are not, every sign is inverted"
     if result.blocks:
         yield "Blocks", ", ".join(result.blocks)
+    yield from mobility_lines(result.models)
     yield "Filter", result.filter.text
     ions = f"{runs['identified'].sum():,} identified"
     if transferred := runs["transferred"].sum():

@@ -69,12 +69,13 @@ def _turnover(arguments: argparse.Namespace) -> None:
 
 
 def _series_lines(result: "tppquant.Turnover") -> Iterator[Line]:
-    from tppquant.cli.summary import check_lines, status_lines
+    from tppquant.cli.summary import check_lines, mobility_lines, status_lines
 
     yield "Label", result.label_description
     yield "Series", result.series_text
     if result.reference:
         yield "Reference", f"{result.reference}; {result.mixing_text}"
+    yield from mobility_lines(result.models)
     yield "Filter", result.filter.text
     yield "Pool", f"share of the new label: {result.pool_text}"
     yield "Growth", result.growth_text

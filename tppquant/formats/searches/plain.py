@@ -98,7 +98,7 @@ def read_plain(path: Path) -> Identifications:
         table["file"],
         for_each_distinct(_peptide, zip(texts, table["modifications"], strict=True)),
         table.notes + notes,
-        spectrum=spectrum_names(table["file"], scan, charge, np.array(unnamed, object)),
+        spectrum=_set_apart(spectrum_names(table["file"], scan, charge, np.array(unnamed, object)), mobility),
         native_id=native_id,
         scan=scan,
         retention_seconds=seconds,
@@ -117,6 +117,18 @@ def read_plain(path: Path) -> Identifications:
         searches=tuple(each._replace(unknown_time_unit=unit == "time") for each in psms.searches),
         catalogue=catalogue_of(zip(psms.proteins, *map(_stated, table.pick(*_NAMES).values()), strict=True)),
     )
+
+
+def _set_apart(names: list[str], mobility: np.ndarray) -> list[str]:
+    """One frame can hold several precursors of a charge, such as two conformers. Their mobilities tell them apart."""
+    stated: dict[str, set[float]] = {}
+    for row in np.flatnonzero(np.isfinite(mobility)).tolist():
+        stated.setdefault(names[row], set()).add(mobility[row])
+    shared = {name for name, values in stated.items() if len(values) > 1}
+    return [
+        f"{name} at {mobility[row]:g}" if name in shared and np.isfinite(mobility[row]) else name
+        for row, name in enumerate(names)
+    ]
 
 
 def _stated(texts: np.ndarray) -> np.ndarray:

@@ -116,9 +116,10 @@ class StudyFits:
     precursors: Precursors  # of each ion, as is the next
     faims_volts: np.ndarray
     run_starts: np.ndarray  # among the measurements
-    fit: np.ndarray  # of each measurement, as are the next two; see `Origins`
+    fit: np.ndarray  # of each measurement, as are the next three; see `Origins`
     transferred: np.ndarray
     seconds: np.ndarray
+    mobility: np.ndarray
     _recent: dict[tuple[int, bool], dict[int, tuple[Evidence, np.ndarray]]] = field(default_factory=dict)
 
     @classmethod
@@ -132,6 +133,7 @@ class StudyFits:
             origin, files, [run.models for run in runs], study.label.labelling, study.work.settings, ions.precursors,
             ions.faims_volts, np.searchsorted(features.run[order], np.arange(len(runs) + 1)),
             features.origins.fit[order], features.transferred[order], features.origins.seconds[order],
+            features.origins.mobility[order],
         )  # fmt: skip
 
     def evidence(self, row: int) -> tuple[Evidence, np.ndarray]:
@@ -171,7 +173,8 @@ class StudyFits:
         for run, transferred, rows in passes:
             name, search, spectra, _ = self.files[run]
             if transferred:
-                ions = sought_in_fits(self.precursors, self.faims_volts, self.fit[rows], self.seconds[rows])
+                where = self.seconds[rows], self.mobility[rows]
+                ions = sought_in_fits(self.precursors, self.faims_volts, self.fit[rows], *where)
                 how = self.models[run], self.labelling, self.settings, threads
                 yield partial(_draw_transfers, spectra, self.fit[rows], ions, *how)
                 continue
