@@ -27,9 +27,10 @@ def test_an_ion_of_the_same_masses_and_time_at_another_mobility_is_left_out(tmp_
     assert ratios(tmp_path, ions)[0] == pytest.approx(1 / 3, rel=0.1)
 
 
-def test_two_isomers_that_only_mobility_parts_keep_their_own_ratios(tmp_path):
-    psms = measured(write_frames(tmp_path, [Ion(PEPTIDE, 1.0, 900, 300), Ion(ISOMER, 1.027, 600, 3000)])).psms
-    assert psms["heavy_to_light"][:2] == pytest.approx([1 / 3, 5], rel=0.1)
+@pytest.mark.parametrize("listed", [True, False])
+def test_an_isomer_whose_flank_reaches_the_window_does_not_change_the_ratio(tmp_path, listed):
+    found = ratios(tmp_path, [Ion(PEPTIDE, 1.0, 900, 300), Ion(ISOMER, 1.027, 600, 3000, listed=listed)])
+    assert found[: 1 + listed] == pytest.approx([1 / 3, 5][: 1 + listed], rel=0.1)
 
 
 def test_a_partner_that_is_only_at_another_mobility_is_absent(tmp_path):

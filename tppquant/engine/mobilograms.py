@@ -6,11 +6,10 @@ import numpy as np
 
 from tppquant.engine.drawings import Evidence, as_evidence, packed_mobilograms, scans_in_window, stacked
 from tppquant.extract.clusters import Clusters, Extractor
-from tppquant.extract.mobility.placing import channel_mobilograms
+from tppquant.extract.mobility.mobilograms import bin_width, channel_mobilograms
 from tppquant.extract.run_model import RunModel
 from tppquant.table import numbered, rows_by_group
 
-_STEP_SDS = 0.5  # that of `channel_mobilograms`
 _REACH = 0.075  # beyond the window, as a share of the frames' middle mobility: about 0.08 in 1/K0
 _REACH_STEPS = 16, 60  # the least and the most
 _BINS_MULTIPLE = 8  # peaks of one shape are packed together, so there should be few shapes
@@ -23,7 +22,7 @@ def with_mobilograms(drawings: np.ndarray, clusters: Clusters, extractor: Extrac
     peaks = as_evidence(drawings, clusters)
     if not extractor.scans.frames or not model.mobility_sd:
         return peaks
-    step, window = _STEP_SDS * model.mobility_sd, clusters.mobility_window
+    step, window = bin_width(model), clusters.mobility_window
     reach = np.clip(_REACH * np.abs(np.mean(extractor.scans.frames.mobility_range())) / step, *_REACH_STEPS)
     steps = np.rint((window[:, 1] - window[:, 0]) / step) + 2 * reach + 1
     bins = _BINS_MULTIPLE * np.ceil(steps / _BINS_MULTIPLE).astype(np.int64)
@@ -34,10 +33,9 @@ def with_mobilograms(drawings: np.ndarray, clusters: Clusters, extractor: Extrac
     for rows in rows_by_group(kind, kind.max() + 1):
         count = int(bins[rows[0]])
         lowest = window[rows].mean(axis=1) - step * (count - 1) / 2
-        # The outermost bins get points from one side only, so they are added and cut off again.
-        along = channel_mobilograms(extractor, own.take(rows), model, lowest - step, count + 2, in_peak[rows])
+        along = channel_mobilograms(extractor, own.take(rows), model, lowest, count, in_peak[rows])
         summed = along[:, :, 0] + along[:, :, 1] * has_second[rows]
-        found[rows] = packed_mobilograms(lowest, step, summed[..., 1:-1], window[rows])
+        found[rows] = packed_mobilograms(lowest, step, summed, window[rows])
     return as_evidence(drawings, clusters, found)
 
 

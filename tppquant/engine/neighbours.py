@@ -9,6 +9,7 @@ import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA, enrichment
 from tppquant.engine.peaks import log_errors
+from tppquant.engine.window_shares import through_windows
 from tppquant.extract.clusters import Clusters, Extractor, channel_envelopes
 from tppquant.extract.mobility.windows import conformer_numbers, windows_apart
 from tppquant.extract.run_model import RunModel
@@ -19,7 +20,6 @@ from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
-from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS, MZ_WINDOW_SDS
 from tppquant.table import Rows
 
 # In batches: the scans, the m/z as the instrument would give it, and the heights of what fitted ions put there.
@@ -185,7 +185,7 @@ class Neighbours:
         unshaped = model.isotope_cv**2 + model.tilt_sd**2 + model.scan_cv**2 / 2
         passing["doubt"] = fitted.log_sd[other, channel] ** 2 + unshaped
         if model.mobility_sd:
-            _through_windows(passing, self.ions.mobility_window[other], ions.mobility_window[ion], clusters, model)
+            through_windows(passing, self.ions.mobility[other], self.ions.mobility_window[other], clusters, model)
         shapes = _Shapes(*(np.ascontiguousarray(getattr(fitted, name)[others], np.float32) for name in _Shapes._fields))
         cells = clusters.intensity, clusters.error_ppm, clusters.seconds, clusters.spray
         _add(passing, shapes, tuple(map(np.ascontiguousarray, cells)), known)
@@ -216,33 +216,6 @@ class Neighbours:
             for theirs, own in zip(self.ions.mass_da.T, ions.mass_da.T, strict=True):
                 twin &= np.abs(theirs[other] / own[ion] - 1) < 1e-6 * model.tolerance_ppm
         return ion[~twin], column[~twin], trace[~twin]
-
-
-def _through_windows(
-    passing: np.ndarray, theirs: np.ndarray, own: np.ndarray, clusters: Clusters, model: RunModel
-) -> None:
-    """In mobility frames a cell is a window, and holds the part of a trace that reaches into it on both axes."""
-    middle, sd = theirs.mean(axis=1), (theirs[:, 1] - theirs[:, 0]) / (2 * MOBILITY_WINDOW_SDS)
-    in_mobility, _, mobility_doubt = _inside(own.T, middle, sd)
-    channels_ppm = clusters.envelope_ppm[passing["ion"], :, passing["column"]]
-    limits_ppm = np.array([channels_ppm.min(axis=1) - model.merge_ppm, channels_ppm.max(axis=1) + model.merge_ppm])
-    # The many ions of a tall peak merge into few points, which lie nearer to its mass.
-    ions_per_point = 1 + passing["height"] / (tuning.POINTS_PER_PEAK * model.noise_floor)
-    sd_ppm = np.hypot(model.merge_ppm / MZ_WINDOW_SDS / np.sqrt(ions_per_point), tuning.POINT_SD_PPM)
-    in_mz, passing["apart_ppm"], mz_doubt = _inside(limits_ppm, passing["apart_ppm"], sd_ppm)
-    passing["height"] *= in_mobility * in_mz / math.erf(MOBILITY_WINDOW_SDS / math.sqrt(2))
-    passing["doubt"] += mobility_doubt + mz_doubt
-    passing["inside_ppm"] = np.inf
-
-
-def _inside(limits: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of a Gaussian between two limits: its share, its mean, and the variance of that share's logarithm."""
-    from scipy.special import ndtr
-
-    z = (limits - mean) / sd
-    share, density = np.maximum(ndtr(z[1]) - ndtr(z[0]), 1e-9), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    slope = (density[0] - density[1]) / share
-    return share, np.clip(mean + sd * slope, *limits), (tuning.EDGE_DOUBT_SDS * slope) ** 2
 
 
 class _Shapes(NamedTuple):

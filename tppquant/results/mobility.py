@@ -23,6 +23,5 @@ def search_ignored(model: RunModel) -> bool:
 
 
 def search_offset(model: RunModel) -> float | None:
-    """Observed minus stated, if it was measured. With too few stated values to tell, the model holds a plain 0."""
-    assumed = model.mobility_offset == 0 and model.mobility_offset_sd == model.mobility_sd
-    return None if assumed else model.mobility_offset
+    """Observed minus stated, if it was measured."""
+    return model.measured("mobility_offset")

@@ -13,7 +13,7 @@ from tppquant.engine.measurement import MeasuredPsms, RunResult
 from tppquant.engine.peaks import shows_tallest_isotopes
 from tppquant.engine.psms import measure_again
 from tppquant.extract.clusters import Extractor
-from tppquant.extract.mobility.placing import placed
+from tppquant.extract.mobility.placing import nearest_tops, placed
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
@@ -31,7 +31,6 @@ from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.spectra.scans import Spectra
 from tppquant.study.covered import SAME_PEAK_WIDTHS, at_strongest_channel, has_covered_channel
 from tppquant.study.ions import has_signal, ion_volts, largest_peaks
-from tppquant.study.mobility_tops import nearest_tops
 from tppquant.study.transfers import Candidates, Sought, decoys_of, fit_numbers, in_one_channel
 
 # Of the strongest channel. A fit never asks whether the channel that it starts from is another ion's.

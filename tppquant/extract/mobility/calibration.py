@@ -6,7 +6,8 @@ import numpy as np
 
 from tppquant.extract.clusters import Clusters, Extent, Extractor
 from tppquant.extract.frame_sums import Windows, mobilograms, reach_ppm, window_sums
-from tppquant.extract.mobility.windows import at_mobility, parabola_top, smoothed, trend_terms
+from tppquant.extract.mobility.mobilograms import parabola_top, smoothed
+from tppquant.extract.mobility.windows import at_mobility, trend_terms
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import batches
@@ -37,7 +38,7 @@ def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) ->
     mz, error_ppm, mobility = np.concatenate(parts, axis=1)
     clear = np.flatnonzero(np.isfinite(error_ppm))
     if not len(clear):
-        return replace(model, mobility_offset=0.0, mobility_offset_sd=spread.mobility), ions
+        return _as_stated(model), ions
     curve, fitting = _mass_curve(mz[clear], error_ppm[clear], spread.ppm / 2)
     rows = clear[fitting]
     centre_ppm, knots = float(np.median(curve(mz[rows]))), np.linspace(mz[rows].min(), mz[rows].max(), _KNOTS)
@@ -47,7 +48,7 @@ def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) ->
             model, offset_mz=tuple(knots.tolist()), offset_mz_ppm=tuple((curve(knots) - centre_ppm).tolist())
         )
     model = _with_offset(model, mobility[rows] - ions.mobility[rows], spread.mobility)
-    return model, at_mobility(ions.take(rows), mobility[rows], spread.mobility)
+    return model, at_mobility(ions.take(rows), mobility[rows], model)
 
 
 def _tallest_match(extractor: Extractor, ions: Precursors, model: RunModel, spread: Spread) -> np.ndarray:
@@ -65,9 +66,9 @@ def _tallest_match(extractor: Extractor, ions: Precursors, model: RunModel, spre
     along = mobilograms(scans, windows, spread.mobility, bins, np.ones(clusters.seconds.shape), spread.ppm)
     level = (smoothed(along, 1.0).reshape(len(ions), 2, -1, bins) / share[..., None, None]).min(axis=1)
     best = level.max(axis=2).argmax(axis=1)
-    mobility = lowest + spread.mobility * parabola_top(level[ion, best])
+    mobility = lowest + spread.mobility * parabola_top(level[ion, best], level[ion, best].argmax(axis=1))
 
-    error_ppm, window = tried_ppm[best], at_mobility(ions, mobility, spread.mobility).mobility_window
+    error_ppm, window = tried_ppm[best], at_mobility(ions, mobility, model).mobility_window
     for _ in range(2):
         sums = window_sums(scans, _windows(clusters, mz * (1 + 1e-6 * error_ppm[:, None]), window))
         total = sums.intensity.sum(axis=2)
@@ -114,16 +115,21 @@ def _with_offset(model: RunModel, apart: np.ndarray, sd: float) -> RunModel:
     """`apart` is observed minus stated. A search that gives another quantity, or is of another run, is not believed."""
     apart = apart[np.isfinite(apart)]
     if not len(apart):
-        return replace(model, mobility_offset=0.0, mobility_offset_sd=sd)
+        return _as_stated(model)
     offset = _mode(apart, _AGREEING_SDS * sd)
     agreeing = np.abs(apart - offset) <= _AGREEING_SDS * sd
     if len(apart) < _FEWEST_TO_JUDGE:  # so few may all be of other conformers, and can only confirm the search
         usable = bool((np.abs(apart) < 2 * _AGREEING_SDS * sd).any())
-        return replace(model, mobility_offset=0.0, mobility_offset_sd=sd) if usable else model
+        return _as_stated(model) if usable else model
     if agreeing.mean() < _AGREEING_SHARE:
         return model
     spread = robust_sd(apart[np.abs(apart - offset) <= 2 * _AGREEING_SDS * sd])
     return replace(model, mobility_offset=offset, mobility_offset_sd=max(spread, _LEAST_OFFSET_SDS * sd))
+
+
+def _as_stated(model: RunModel) -> RunModel:
+    model = replace(model, mobility_offset=0.0, mobility_offset_sd=model.mobility_sd)
+    return model.noting("mobility_offset", assumed=True)
 
 
 def _trend(ions: Precursors, mobility: np.ndarray) -> tuple[float, ...]:

@@ -16,12 +16,16 @@ _LEAST_BELOW, _BELOW_WEIGHT = 0.4, 0.25  # a peak this tall one isotope below le
 _APEX_WEIGHT = 3.0  # of the log height at the ion's time, against that at the top
 
 
+def around_peak(extractor: Extractor, ions: Precursors, model: RunModel) -> Clusters:
+    """With a column below each channel, where an ion that only overlaps it would show."""
+    extent = Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1, strays=True)
+    return extractor.clusters(ions, model, extent)
+
+
 def log_odds_of_peptide(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
     """Against other ions, in each one's `mobility_window`. They level off, or the tallest stranger would win."""
     assert extractor.scans.spread
-    clusters = extractor.clusters(
-        ions, model, Extent(1.5 * model.peak_fwhm_seconds, 2, 20, isotopes=2, below=1, strays=True)
-    )
+    clusters = around_peak(extractor, ions, model)
     ion, cells = np.arange(len(ions)), clusters.intensity / np.maximum(clusters.floor, 1e-30)[:, None]
     weight = np.exp(-2 * ((clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds) ** 2) * (
         clusters.floor > 0

@@ -1,15 +1,17 @@
-"""The mobilities between which an ion is measured, and how much of one ion lies within another's."""
+"""The mobilities between which an ion is measured."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS
 
 
-def at_mobility(ions: Precursors, mobility: np.ndarray, sd: float) -> Precursors:
-    window = mobility[:, None] + MOBILITY_WINDOW_SDS * sd * np.array([-1.0, 1.0])
+def at_mobility(ions: Precursors, mobility: np.ndarray, model: RunModel) -> Precursors:
+    assert model.mobility_sd
+    window = mobility[:, None] + MOBILITY_WINDOW_SDS * model.mobility_sd * np.array([-1.0, 1.0])
     return replace(ions, mobility=mobility, mobility_window=window)
 
 
@@ -35,20 +37,3 @@ def trend_terms(ions: Precursors) -> np.ndarray:
     """(ions, 3): what `RunModel.mobility_trend` multiplies."""
     mz = np.maximum(ions.mass_da[:, 0], 1) / ions.charge
     return np.column_stack([np.ones(len(ions)), np.log(mz / 700), np.log(ions.charge / 2)])
-
-
-def smoothed(along: np.ndarray, sd_bins: float) -> np.ndarray:
-    """Along the last axis, by a Gaussian of height 1: each bin then holds about what a window around it would."""
-    from scipy.ndimage import correlate1d
-
-    reach = np.arange(-int(3 * sd_bins), int(3 * sd_bins) + 1)
-    return correlate1d(along, np.exp(-((reach / sd_bins) ** 2) / 2), axis=-1, mode="constant")
-
-
-def parabola_top(level: np.ndarray, top: np.ndarray | None = None) -> np.ndarray:
-    """Of each row, in bins: where a parabola through the highest bin, or this one, and its neighbours is highest."""
-    top = level.argmax(axis=1) if top is None else top
-    before, own, after = (
-        level[np.arange(len(level)), np.clip(top + side, 0, level.shape[1] - 1)] for side in (-1, 0, 1)
-    )
-    return top + np.clip((after - before) / (2 * (2 * own - before - after) + 1e-30), -0.5, 0.5)
