@@ -72,7 +72,7 @@ def define_targets(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("table", type=Path, metavar="TABLE", help="pairs or singlets from `tppquant pairs`, or a peptides.tsv")
     add("--out", type=Path, required=True, metavar="FILE", help="the list, as CSV")
-    about = "q-exactive, q-exactive-long, fusion, fusion-tune3, exploris or plain; default: plain"
+    about = "q-exactive, q-exactive-long, fusion, fusion-tune3, exploris, prm-pasef or plain; default: plain"
     add("--layout", default="plain", metavar="NAME", help=about)
     rule = parser.add_mutually_exclusive_group().add_argument
     rule("--fold", type=positive_number, metavar="F", help="take changes of at least F-fold either way; default: 2")

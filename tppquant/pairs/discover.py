@@ -12,10 +12,12 @@ from tppquant.pairs.components.deisotoping import (
     grow_components,
     without_continuations,
 )
+from tppquant.pairs.components.frame_map import map_frames
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places
 from tppquant.pairs.components.peak_map import PeakMap, estimate_width_scans, map_peaks
 from tppquant.pairs.components.templates import TEMPLATE_MASSES_DA, template_rows
 from tppquant.pairs.components.workspace import Profiles, Workspace
+from tppquant.pairs.conformers import joined_conformers
 from tppquant.pairs.pairing import LEAST_SCORE, SURE, Elution, Multiplets, learn_elution, pair_components
 from tppquant.pairs.rescue import rescue_partners
 from tppquant.pairs.shifts import PEPTIDE_UNIT_DA, RESIDUE_DA, Shifts, averagine_ions, label_shifts, residue_spread
@@ -49,31 +51,37 @@ class Discovery:
     elution: Elution
     tolerance_ppm: float
     filtered: bool  # False if too few components were like peptides to trust the fractional-mass filter
+    main_conformer: np.ndarray  # for each component, the one that stands for its ion: most often itself
 
 
-def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | None = None) -> Discovery:
+def discover(
+    scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | None = None, threads: int = 1
+) -> Discovery:
     """Needs `MIN_SCANS` scans and at least one centroid."""
-    run = map_peaks(scans, tolerance_ppm)
+    run = map_frames(scans, tolerance_ppm, threads) if scans.frames else map_peaks(scans, tolerance_ppm)
     tolerance_ppm = tolerance_ppm or 4 * float(np.hypot(run.noise.scatter_ppm, 0.7 * run.noise.weak_scatter_ppm))
     # A small run has few chance pairs, and needs more decoys to count them.
     shifts = label_shifts(label, max_sites, decoy_sets=2 if len(run.peaks) > 200_000 else 6)
     width_scans = estimate_width_scans(run)
     scan_seconds = max(float(np.ptp(scans.seconds)) / (len(scans.seconds) - 1), 1e-3)
     work = _workspace(run, label, shifts, width_scans)
-    components = without_continuations(find_components(run, work), tolerance_ppm)
+    components = without_continuations(find_components(run, work), tolerance_ppm, run.mobility_reach)
 
     width_seconds = width_scans * scan_seconds
     lead_seconds = WIDTHS_PER_DEUTERIUM * width_seconds
-    elution = Elution(scan_seconds, width_seconds, run.noise.cv, lead_seconds, lead_seconds)
+    mobility_sd = scans.spread.mobility if scans.spread else 0.0
+    elution = Elution(scan_seconds, width_seconds, run.noise.cv, lead_seconds, lead_seconds, mobility_sd=mobility_sd)
     profiles = Profiles.of(components, work, scans, run.floor)
     multiplets = pair_components(profiles, shifts, elution, tolerance_ppm)
     sure = multiplets.take((multiplets.score >= SURE) & ~shifts.decoy[multiplets.shift])
     elution = learn_elution(sure, profiles, shifts, elution)
     shifts = shifts.learn(sure.shift)
-    components = without_continuations(rescue_partners(run, work, components, sure, shifts, elution), tolerance_ppm)
+    components = rescue_partners(run, work, components, sure, shifts, elution)
+    components = without_continuations(components, tolerance_ppm, run.mobility_reach)
     profiles = Profiles.of(components, work, scans, run.floor)
     multiplets = pair_components(profiles, shifts, elution, tolerance_ppm)
-    multiplets = _without_side_lobes(multiplets, profiles, elution.width_seconds)
+    multiplets = _without_side_lobes(multiplets, profiles, elution.width_seconds, run.mobility_reach)
+    multiplets, main = joined_conformers(multiplets, profiles, elution, tolerance_ppm)
 
     mass_da = profiles.ions["mass_da"]
     # How far off the peptides' band a likely shift takes the heaviest form.
@@ -92,7 +100,7 @@ def discover(scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | 
         q_value[rows], confidence[rows] = error_rates(score, decoy[rows], shifts.decoy_sets, LEAST_SCORE)
     multiplets, q_value, confidence = multiplets.take(~decoy), q_value[~decoy], confidence[~decoy]
     return Discovery(
-        scans, label, profiles, like, multiplets, q_value, confidence, shifts, elution, tolerance_ppm, filtered
+        scans, label, profiles, like, multiplets, q_value, confidence, shifts, elution, tolerance_ppm, filtered, main
     )
 
 
@@ -139,10 +147,14 @@ def _excess_below(run: PeakMap, work: Workspace) -> float:
     return float(np.median(below[usable] / full[usable])) if usable.sum() >= 10 else 1.0
 
 
-def _without_side_lobes(multiplets: Multiplets, profiles: Profiles, width_seconds: float) -> Multiplets:
+def _without_side_lobes(
+    multiplets: Multiplets, profiles: Profiles, width_seconds: float, mobility_reach: float
+) -> Multiplets:
     """Drop each pair that elutes right beside a far taller one: ringing and a label's impurities repeat it in small."""
     places = Places(np.zeros(len(multiplets.charge)), multiplets.mass_da / multiplets.charge, multiplets.seconds)
     rows, others = NeighbourIndex(places, _REACH_PPM, 0.15 * width_seconds).near(places)
+    apart = np.abs(multiplets.mobility[rows] - multiplets.mobility[others]) > mobility_reach
+    rows, others = rows[~apart], others[~apart]
     height = np.where(multiplets.members >= 0, profiles.ions["height"][multiplets.members], 0).max(axis=1)
     alike = multiplets.shift[rows] == multiplets.shift[others]
     alike &= multiplets.charge[rows] == multiplets.charge[others]

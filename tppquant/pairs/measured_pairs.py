@@ -9,8 +9,9 @@ from tppquant.engine.measurement import Measurement
 from tppquant.labels.precursors import Precursors
 from tppquant.pairs.components.neighbours import connected_groups
 from tppquant.pairs.components.templates import template_rows
+from tppquant.pairs.conformers import charge_states
 from tppquant.pairs.discover import Discovery
-from tppquant.pairs.pairing import Multiplets, sisters
+from tppquant.pairs.pairing import Multiplets
 from tppquant.pairs.shifts import averagine_ions
 from tppquant.settings import Settings
 
@@ -41,11 +42,11 @@ def measure_pairs(found: Discovery, max_q_value: float, settings: Settings, thre
     rows = rows[np.argsort(found.multiplets.seconds[rows], kind="stable")]
     pairs, profiles = found.multiplets.take(rows), found.profiles
     members = pairs.members[:, found.shifts.channel_places]
-    group = connected_groups(len(rows), *sisters(pairs, found.elution.width_seconds, found.tolerance_ppm))
+    group = connected_groups(len(rows), *charge_states(pairs, profiles, found.elution, found.tolerance_ppm))
     signal_to_noise = np.where(members >= 0, profiles.signal_to_noise[members], np.inf).min(axis=1)
     tallest = np.where(members >= 0, profiles.area[members], 0).argmax(axis=1)
     seconds = profiles.apex_seconds[members[np.arange(len(rows)), tallest]]
-    precursors = _unsequenced(found, pairs.mass_da, pairs.shift, pairs.charge, seconds, tallest)
+    precursors = _unsequenced(found, pairs.mass_da, pairs.shift, pairs.charge, seconds, tallest, pairs.mobility)
     precursors = replace(precursors, peptide=group, trusted=~pairs.ambiguous & (signal_to_noise >= 3))
     # A clear cluster is measured where it was seen: on some instruments the mass error depends on the height.
     ions = profiles.ions[members]
@@ -57,15 +58,16 @@ def measure_pairs(found: Discovery, max_q_value: float, settings: Settings, thre
 
 
 def _unsequenced(
-    found: Discovery, mass_da: np.ndarray, shift: np.ndarray, charge: np.ndarray, seconds: np.ndarray, seen: np.ndarray
-) -> Precursors:
+    found: Discovery, mass_da: np.ndarray, shift: np.ndarray, charge: np.ndarray, seconds: np.ndarray, seen: np.ndarray,
+    mobility: np.ndarray,
+) -> Precursors:  # fmt: skip
     """Rows for the engine, each a typical peptide of its own whose first channel weighs `mass_da`."""
     rows = len(charge)
     atoms, channel_da = averagine_ions(mass_da, found.shifts.counts[shift], found.label)
     return Precursors(
         atoms, channel_da, charge, seconds, channel=seen, peptide=np.arange(rows), prolines=np.zeros(rows, np.int64),
         ends_in_arginine=np.zeros(rows, bool), trusted=np.ones(rows, bool),
-        residue_sites=np.zeros((rows, len(found.label.labelling.residues)), np.int16),
+        residue_sites=np.zeros((rows, len(found.label.labelling.residues)), np.int16), mobility=mobility,
     )  # fmt: skip
 
 
@@ -74,6 +76,7 @@ def strong_singlets(found: Discovery, pairs: MeasuredPairs, mass_group: np.ndarr
     profiles = found.profiles
     strong = (profiles.signal_to_noise >= STRONG_SIGNAL_TO_NOISE) & (profiles.ions["evidence"] >= _LEAST_EVIDENCE)
     strong &= found.peptide_like | (not found.filtered)
+    strong &= found.main_conformer == np.arange(len(profiles))
     paired = np.concatenate([pairs.multiplets.members, found.multiplets.members[found.confidence >= 0.5]])
     rows = np.flatnonzero(strong & ~np.isin(mass_group, mass_group[paired[paired >= 0]]))
     return rows[np.argsort(profiles.apex_seconds[rows], kind="stable")]
@@ -92,8 +95,8 @@ def partner_bounds(
     row, choice, channel = np.indices(shape).reshape(3, -1)
     shift = likeliest[template_rows(ions["mass_da"][row]), choice]
     first_da = ions["mass_da"][row] - shifts.da[shift, shifts.channel_places[channel]]
-    seconds = found.profiles.apex_seconds[rows][row]
-    trials = _unsequenced(found, np.maximum(first_da, 100), shift, ions["charge"][row], seconds, channel)
+    seconds, mobility = found.profiles.apex_seconds[rows][row], found.profiles.mobility[rows][row]
+    trials = _unsequenced(found, np.maximum(first_da, 100), shift, ions["charge"][row], seconds, channel, mobility)
     model = pairs.measurement.model if len(pairs.rank) else None
     areas = measure(found.scans, trials, found.label.labelling, settings, model=model, threads=threads).areas
     own = np.arange(channels) == channel[:, None]

@@ -8,8 +8,9 @@ import numpy as np
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places
 from tppquant.pairs.components.templates import template_rows
 from tppquant.pairs.components.workspace import Profiles
-from tppquant.pairs.shifts import UNLIKELY, Shifts
+from tppquant.pairs.shifts import MOBILITY_POWER, UNLIKELY, Shifts
 from tppquant.robust import MAD_TO_SD, robust_sd
+from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS
 from tppquant.table import Rows
 
 _UNCLAIMED = 0.05  # the share of components that no better partner takes
@@ -18,6 +19,8 @@ LEAST_SCORE = 1.0
 _FEWEST_TO_LEARN = 30
 _LEAST_LAG_SD = 0.05  # sure pairs are the cleanest, and agree better than the rest
 _RIVAL_MARGIN = 2.5  # another pairing that scores within this makes a pair ambiguous
+# In sds of a mobility peak: how far clear partners part, what a partner at the floor adds, and how far strangers do.
+_PARTNER_SDS, _WEAK_PARTNER_SDS, _LEAST_STRANGERS_SDS = 0.1, 0.4, 4.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Elution:
     lead_seconds: float  # how much earlier for each deuterium
     lead_sd_seconds: float
     lag_sd: float = 0.1  # in peak widths: how far partners part with no deuterium at all
+    mobility_sd: float = 0.0  # of one ion's peak; 0 in a run without mobility
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Multiplets(Rows):
     seconds: np.ndarray  # the apex of the first place
     charge: np.ndarray
     ambiguous: np.ndarray  # bool
+    mobility: np.ndarray  # of the tallest member; NaN in a run without
 
 
 def pair_components(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_ppm: float) -> Multiplets:
@@ -72,6 +77,7 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     reach_seconds = elution.width_seconds + 3 * elution.lead_sd_seconds * np.quantile(shifts.deuterium[:, -1], 0.5)
     index = NeighbourIndex(Places(ions["charge"], ions["mass_da"], profiles.apex_seconds), tolerance_ppm, reach_seconds)
     log_density, rarity = _log_chance_density(profiles), _log_rarity(profiles)
+    strangers_sd, decoy_da = _strangers_sd(profiles, elution) if elution.mobility_sd else 0.0, shifts.decoy_da
     links = [np.zeros((6, 0))]
     for shift, (low, high) in product(range(len(shifts.da)), combinations(range(places), 2)):
         da, deuterium = (values[shift, high] - values[shift, low] for values in (shifts.da, shifts.deuterium))
@@ -82,6 +88,9 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
         lighter = rows[lighter]
         score = _log_likelihood(profiles, lighter, heavier, da, deuterium, elution) - log_density[heavier]
         score += np.minimum(rarity[lighter], rarity[heavier])
+        if elution.mobility_sd:
+            off_da = decoy_da[shift, high] - decoy_da[shift, low]
+            score += _log_mobility_odds(profiles, lighter, heavier, off_da, elution.mobility_sd, strangers_sd)
         if shifts.uniform:  # only the heavy form has the enriched envelope, though at 99.8% the two look alike
             score -= 4 * (ions["kind"][lighter] + 1 - ions["kind"][heavier])
         links.append(np.array(np.broadcast_arrays(lighter, heavier, shift, low, high, score))[:, score > 0])
@@ -99,7 +108,8 @@ def _candidates(profiles: Profiles, shifts: Shifts, elution: Elution, tolerance_
     seconds = profiles.apex_seconds[lighter[first]] + elution.lead_seconds * extra_deuterium
     score = scores.sum(axis=1) + shifts.log_prior[template_rows(mass_da), shift_rows]
     charge, ambiguous = ions["charge"][lighter[first]], np.zeros(len(first), bool)
-    candidates = Multiplets(members, shift_rows, score, mass_da, seconds, charge, ambiguous)
+    tallest = members[np.arange(len(first)), np.where(members >= 0, ions["height"][members], 0).argmax(axis=1)]
+    candidates = Multiplets(members, shift_rows, score, mass_da, seconds, charge, ambiguous, profiles.mobility[tallest])
     return candidates.take((members[:, shifts.channel_places] >= 0).sum(axis=1) >= 2)
 
 
@@ -180,6 +190,26 @@ def _log_likelihood(
     # Now and then a mass is off by much more, as when the taller partner saturates the detector.
     mass = np.logaddexp(_log_t(error_ppm, variance_ppm), _log_t(error_ppm, 16 * variance_ppm) + np.log(0.03))
     return mass + _log_t(lag, lag_variance) + likeness + doubt
+
+
+def _strangers_sd(profiles: Profiles, elution: Elution) -> float:
+    """How far apart in mobility two unrelated ions of one charge and nearly one mass are."""
+    ions = profiles.take(np.lexsort((profiles.ions["mass_da"], profiles.ions["charge"])))
+    unrelated = (np.diff(ions.ions["charge"]) == 0) & (np.abs(np.diff(ions.apex_seconds)) > elution.width_seconds)
+    sd = robust_sd(np.diff(ions.mobility)[unrelated]) if unrelated.sum() >= _FEWEST_TO_LEARN else 0.0
+    return max(sd, _LEAST_STRANGERS_SDS * elution.mobility_sd)
+
+
+def _log_mobility_odds(
+    profiles: Profiles, lighter: np.ndarray, heavier: np.ndarray, decoy_da: float, sd: float, strangers_sd: float
+) -> np.ndarray:
+    """The density of two components' distance in mobility if they are partners, over that if they are strangers."""
+    expected = profiles.mobility[lighter] * (1 + MOBILITY_POWER * decoy_da / profiles.ions["mass_da"][lighter])
+    apart = profiles.mobility[heavier] - expected
+    weakness = 1 / profiles.signal_to_noise[lighter] + 1 / profiles.signal_to_noise[heavier]
+    variance = sd**2 * (_PARTNER_SDS**2 + _WEAK_PARTNER_SDS**2 * weakness)
+    odds = _log_t(apart, variance) + np.log(np.sqrt(2 * np.pi) * strangers_sd)
+    return np.where(np.abs(apart) <= MOBILITY_WINDOW_SDS * sd, odds, -np.inf)
 
 
 def _log_t(value: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from tppquant.pairs.components.peak_map import NO_MATCH, PeakMap, match_trace
 from tppquant.pairs.components.templates import ISOTOPES, MASS_STEP_DA, Ion, isotope_mz, template_row
 from tppquant.pairs.components.workspace import MIN_SCANS, MOVED, Components, Workspace
 from tppquant.pairs.pairing import Elution, Multiplets
-from tppquant.pairs.shifts import UNLIKELY, Shifts
+from tppquant.pairs.shifts import MOBILITY_POWER, UNLIKELY, Shifts
 from tppquant.parallel.kernels import inner_kernel, kernel
 
 _LEAST_PARTNER = 4.0  # log odds, as is the next
@@ -26,6 +26,7 @@ class Layouts(NamedTuple):
     """Where partners lie, by shift and channel."""
 
     da: np.ndarray
+    decoy_da: np.ndarray
     lead_scans: np.ndarray
     lead_sd_scans: np.ndarray
     log_prior: np.ndarray  # (template masses, shifts)
@@ -44,7 +45,10 @@ def rescue_partners(
     lone = lone[np.argsort(-components.ions["evidence"][lone], kind="stable")]
     da = shifts.da.take(shifts.channel_places, axis=1)
     deuterium = shifts.deuterium.take(shifts.channel_places, axis=1) / elution.scan_seconds
-    layouts = Layouts(da, deuterium * elution.lead_seconds, deuterium * elution.lead_sd_seconds, shifts.log_prior)
+    decoy_da = shifts.decoy_da.take(shifts.channel_places, axis=1)
+    layouts = Layouts(
+        da, decoy_da, deuterium * elution.lead_seconds, deuterium * elution.lead_sd_seconds, shifts.log_prior
+    )
     partners = Components.blank(len(lone) * (da.shape[1] - 1), work)
     _rescue(run, work, components, lone, layouts, partners)
     return Components.join([components, partners]).standing()
@@ -87,7 +91,7 @@ def _best_layout(
 ) -> tuple[Fit, int, int]:  # fmt: skip
     """The reading of a component, and its shift (-1 for none) and channel, that explain the most."""
     record, channels, kinds = components.ions[row], layouts.da.shape[1], len(work.templates)
-    first = Ion(record.mass_da, record.charge, record.kind, record.height)
+    first = Ion(record.mass_da, record.charge, record.kind, record.height, record.mobility)
     own = best = fit_ion(run, work, first, first_scan, shape, -1, NO_MATCH)
     best_total, best_shift, best_place = own.log_odds + _LEAST_PARTNER - 2, -1, 0
     tallest_da = first.mass_da + work.templates[first.kind, template_row(first.mass_da)][0].offset_da
@@ -96,7 +100,7 @@ def _best_layout(
         template = work.templates[kind, template_row(first.mass_da), isotope]
         if template.share < 0.3:
             continue
-        ion = Ion(tallest_da - template.offset_da, first.charge, kind, first.height / template.share)
+        ion = Ion(tallest_da - template.offset_da, first.charge, kind, first.height / template.share, first.mobility)
         fit = fit_ion(run, work, ion, first_scan, shape, -1, NO_MATCH)
         if fit.log_odds < own.log_odds - _OTHER_READING or fit.evidence < LEAST_EVIDENCE - 1:
             continue
@@ -129,7 +133,9 @@ def _partner(
     mass_da = ion.mass_da + layouts.da[shift, other] - layouts.da[shift, place]
     usual = layouts.lead_scans[shift, other] - layouts.lead_scans[shift, place]
     spread = abs(layouts.lead_sd_scans[shift, other] - layouts.lead_sd_scans[shift, place])
-    partner = Ion(mass_da, ion.charge, min(other, len(work.templates) - 1), 0.0)
+    decoy_da = layouts.decoy_da[shift, other] - layouts.decoy_da[shift, place]
+    mobility = ion.mobility * (1 + MOBILITY_POWER * decoy_da / ion.mass_da)
+    partner = Ion(mass_da, ion.charge, min(other, len(work.templates) - 1), 0.0, mobility)
     best, best_lead = Fit(0.0, 0.0, partner, 0.0), 0.0
     if other == place or mass_da < MASS_STEP_DA:
         return best, best_lead
@@ -138,9 +144,9 @@ def _partner(
         lead = usual + 1.2 * spread * ((attempt + 1) % 3 - 1)
         start, moved = _move(work, first_scan, shape, lead, len(run.floor))
         for isotope in range(3 if len(moved) >= MIN_SCANS else 0):
-            match = match_trace(run, isotope_mz(work.templates, partner, isotope), start, moved, work.found)
+            match = match_trace(run, isotope_mz(work.templates, partner, isotope), mobility, start, moved, work.found)
             if match.shape_odds > 0.5 and envelope[isotope].share > 0.1:
-                trial = Ion(mass_da, ion.charge, partner.kind, match.height / envelope[isotope].share)
+                trial = Ion(mass_da, ion.charge, partner.kind, match.height / envelope[isotope].share, mobility)
                 fit = fit_ion(run, work, trial, start, moved, isotope, match)
                 if fit.log_odds > best.log_odds:
                     best, best_lead = fit, lead

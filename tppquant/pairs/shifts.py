@@ -15,6 +15,9 @@ PEPTIDE_UNIT_DA = 1.0005  # peptide masses gather at multiples of this
 _DECOY_UNITS = (31, 47, 37, 53, 41, 59)
 RESIDUE_DA = np.array([residue.mass_da for residue in RESIDUES.values()])
 UNLIKELY = -7.0  # a log prior under which a shift is not tried
+# A label leaves the mobility as it is, but among peptides of one charge it grows by about this power of the mass.
+# A decoy partner is sought that much higher, where it meets as many strangers as a true one does.
+MOBILITY_POWER = 0.5
 _EXTRA_SITE = 0.25  # how much rarer a peptide gets with each further labelled residue
 
 
@@ -30,6 +33,11 @@ class Shifts:
     channel_places: np.ndarray
     uniform: bool
     decoy_sets: int  # how many decoys stand against each true shift
+
+    @property
+    def decoy_da(self) -> np.ndarray:
+        """(rows, places): the part of `da` that no label adds."""
+        return self.da - np.tile(self.da[~self.decoy], (self.decoy_sets + 1, 1))
 
     def learn(self, rows: np.ndarray) -> "Shifts":
         """With the site counts as common as they were among these sure pairs."""

@@ -1,5 +1,7 @@
 """The tables of pairs, singlets and components, and the identifications that belong to their rows."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,8 @@ from tppquant.identifications.filtering import credible
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places, connected_groups
 from tppquant.pairs.discover import Discovery
-from tppquant.pairs.measured_pairs import SINGLET_RANK, MeasuredPairs, kappa, partner_bounds, strong_singlets
+from tppquant.pairs.measured_pairs import SINGLET_RANK, MeasuredPairs, kappa, partner_bounds
+from tppquant.pairs.search_in_frames import SearchInFrames
 from tppquant.pairs.shifts import site_kinds
 from tppquant.results.columns import MAIN_PAIR, channel_pairs, ratio_columns, ratio_table
 from tppquant.settings import Settings
@@ -56,7 +59,7 @@ def pairs_table(found: Discovery, pairs: MeasuredPairs) -> Table:
     for index, name in enumerate(channels):
         table[f"{name}_area"] = areas.area[:, index]
         table[f"{name}_apex_seconds"] = np.where(seen[:, index], profiles.apex_seconds[pairs.members[:, index]], np.nan)
-    return table | _series_columns(scans, len(ions))
+    return table | _mobility_column(scans, pairs.multiplets.mobility) | _series_columns(scans, len(ions))
 
 
 def components_table(found: Discovery, pairs: MeasuredPairs) -> Table:
@@ -69,34 +72,42 @@ def components_table(found: Discovery, pairs: MeasuredPairs) -> Table:
     for place, members in enumerate(pairs.multiplets.members.T):
         pair[members[members >= 0]] = np.flatnonzero(members >= 0)
         partner[members[members >= 0]] = names.get(place, "half-labelled")
-    return {
-        "mass_group": connected_groups(len(ions), *sisters),
-        "mz": _mz(ions["mass_da"], ions["charge"], scans),
-        "charge": ions["charge"],
-        "mass_da": ions["mass_da"],
-        "apex_seconds": profiles.apex_seconds,
-        "first_seconds": profiles.first_seconds,
-        "last_seconds": profiles.last_seconds,
-        "width_seconds": profiles.width_seconds,
-        "area": profiles.area,
-        "signal_to_noise": profiles.signal_to_noise,
-        "isotopes": ions["clean_isotopes"],
-        "evidence": ions["evidence"],
-        "charge_margin": ions["charge_margin"],
-        "peptide_like": found.peptide_like,
-        "pair": pair,
-        "partner": partner,
-    } | _series_columns(scans, len(ions))
+    pair, partner = pair[found.main_conformer], partner[found.main_conformer]
+    return (
+        {
+            "mass_group": connected_groups(len(ions), *sisters),
+            "mz": _mz(ions["mass_da"], ions["charge"], scans),
+            "charge": ions["charge"],
+            "mass_da": ions["mass_da"],
+            "apex_seconds": profiles.apex_seconds,
+            "first_seconds": profiles.first_seconds,
+            "last_seconds": profiles.last_seconds,
+            "width_seconds": profiles.width_seconds,
+            "area": profiles.area,
+            "signal_to_noise": profiles.signal_to_noise,
+            "isotopes": ions["clean_isotopes"],
+            "evidence": ions["evidence"],
+            "charge_margin": ions["charge_margin"],
+            "peptide_like": found.peptide_like,
+            "pair": pair,
+            "partner": partner,
+        }
+        | _mobility_column(scans, profiles.mobility)
+        | _series_columns(scans, len(ions))
+    )
 
 
 def singlets_table(
-    found: Discovery, pairs: MeasuredPairs, components: Table, settings: Settings, threads: int
+    found: Discovery, pairs: MeasuredPairs, components: Table, rows: np.ndarray, settings: Settings, threads: int
 ) -> Table:
-    rows = strong_singlets(found, pairs, components["mass_group"])
     table = rows_of(components, rows)
     del table["pair"], table["partner"]
     table["partner_at_most"] = partner_bounds(found, pairs, rows, settings, threads)
     return table | {"rank": np.full(len(rows), SINGLET_RANK)}
+
+
+def _mobility_column(scans: Scans, mobility: np.ndarray) -> Table:
+    return {"ion_mobility": mobility} if scans.frames else {}
 
 
 def _series_columns(scans: Scans, rows: int) -> Table:
@@ -143,11 +154,12 @@ class Identified(NamedTuple):
 
 
 def identification_columns(
-    found: Discovery, labelled: LabelledPsms, seconds: np.ndarray, table: Table, mass_da: np.ndarray
-) -> Table:
-    """For a table whose rows weigh `mass_da` (rows, channels); a singlet has one channel.
+    found: Discovery, labelled: LabelledPsms, seconds: np.ndarray, mobility: np.ndarray, table: Table,
+    mass_da: np.ndarray, members: np.ndarray,
+) -> Table:  # fmt: skip
+    """For a table whose rows weigh `mass_da` and are the components `members` (rows, channels); a singlet has one.
 
-    `seconds` are the PSMs' times, NaN for those of another series.
+    `seconds` and `mobility` are the PSMs'. The times are NaN for those of another series.
     """
     # A peptide without a site is kept: finding it in a pair is a disagreement worth a flag.
     good = np.isin(labelled.status, (Status.QUANTIFIED, Status.NO_LABEL_SITE)) & credible(labelled.psms)
@@ -158,8 +170,15 @@ def identification_columns(
     # An ion is often picked as it first appears, and a short file may hold only part of its peak.
     margin_seconds = found.elution.width_seconds / 2
     window = table["first_seconds"] - margin_seconds, table["last_seconds"] + margin_seconds
-    offset_ppm = _mass_offset_ppm(identified, found)
-    linked, conflict = link(identified, mass_da, *window, offset_ppm, found.tolerance_ppm + _LINK_PPM)
+    tolerance_ppm = found.tolerance_ppm + _LINK_PPM
+    if found.scans.frames:
+        seen = Places(psms.precursors.charge, identified.seen_da, identified.seconds)
+        search = SearchInFrames.of(found, seen, mobility[rows])
+        mass_da = search.calibrated(mass_da, table["charge"])
+        allowed = partial(search.allows, found, members, table["mass_group"])
+        linked, conflict = link(identified, mass_da, *window, 0.0, tolerance_ppm, allowed)
+    else:
+        linked, conflict = link(identified, mass_da, *window, _mass_offset_ppm(identified, found), tolerance_ppm)
     sites = psms.sites
     if found.shifts.uniform:  # atoms, as in the pairs, and not residues
         sites = np.rint(np.ptp(identified.mass_da, axis=1) * found.shifts.counts[0, 0] / found.shifts.da[0, -1])
@@ -185,11 +204,12 @@ def _mass_offset_ppm(identified: Identified, found: Discovery) -> float:
 
 def link(
     identified: Identified, mass_da: np.ndarray, first_seconds: np.ndarray, last_seconds: np.ndarray, offset_ppm: float,
-    tolerance_ppm: float,
+    tolerance_ppm: float, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """For each row of `mass_da` (rows, channels): its identification or -1, and whether the two disagree on the label.
 
     Any charge state counts. Of several identifications one that agrees is preferred, and then the best.
+    `allowed` is given the rows and identifications that match in mass and time, and may rule some out.
     """
     count, channels = mass_da.shape
     middle, half = (first_seconds + last_seconds) / 2, (last_seconds - first_seconds) / 2
@@ -197,6 +217,9 @@ def link(
     cells, seen = identified.lookup(offset_ppm, tolerance_ppm, half.max(initial=1.0)).near(wanted)
     inside = np.abs(identified.seconds[seen] - middle[cells // channels]) <= half[cells // channels]
     rows, seen = cells[inside] // channels, seen[inside]
+    if allowed:
+        kept = allowed(rows, seen)
+        rows, seen = rows[kept], seen[kept]
     disagree = (np.abs(identified.mass_da[seen] - mass_da[rows]) > 0.5).any(axis=1) & (channels > 1)
     order = np.lexsort((seen, disagree, rows))
     best = order[np.unique(rows[order], return_index=True)[1]]

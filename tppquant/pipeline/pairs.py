@@ -17,7 +17,7 @@ from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.catalogue import EXAMPLE, named_label
 from tppquant.pairs.components.workspace import MIN_SCANS
 from tppquant.pairs.discover import Discovery, discover
-from tppquant.pairs.measured_pairs import STRONG_SIGNAL_TO_NOISE, measure_pairs
+from tppquant.pairs.measured_pairs import STRONG_SIGNAL_TO_NOISE, measure_pairs, strong_singlets
 from tppquant.pairs.tables import components_table, identification_columns, joined_tables, pairs_table, singlets_table
 from tppquant.parallel.workers import available_cores
 from tppquant.pipeline.steps.label import label_search
@@ -115,17 +115,20 @@ def find_pairs(
     for series, scans in enumerate(run.series):
         if len(scans.seconds) < MIN_SCANS or (scans.stops == scans.starts).all():
             continue
-        found = discover(scans, chosen, max_sites, ppm)
+        found = discover(scans, chosen, max_sites, ppm, threads)
         discoveries.append(found)
         # The fit's own estimate of the tolerance looks no further than a high-resolution instrument errs.
         settings = Settings(ppm=found.tolerance_ppm if found.tolerance_ppm > _LOW_RESOLUTION_PPM else ppm)
         measured = measure_pairs(found, max_q_value, settings, threads)
         pairs, components = pairs_table(found, measured), components_table(found, measured)
-        singlets = singlets_table(found, measured, components, settings, threads)
+        lone = strong_singlets(found, measured, components["mass_group"])
+        singlets = singlets_table(found, measured, components, lone, settings, threads)
         if psms and located:
             seconds = np.where(located.series == series, located.seconds, np.nan)
-            pairs |= identification_columns(found, psms, seconds, pairs, measured.precursors.mass_da)
-            singlets |= identification_columns(found, psms, seconds, singlets, singlets["mass_da"][:, None])
+            mobility = np.where(np.isnan(psms.precursors.mobility), located.mobility, psms.precursors.mobility)
+            identify = partial(identification_columns, found, psms, seconds, mobility)
+            pairs |= identify(pairs, measured.precursors.mass_da, measured.members)
+            singlets |= identify(singlets, singlets["mass_da"][:, None], lone[:, None])
         parts.append((pairs, singlets, rows_of(components, np.lexsort((components["mz"], components["apex_seconds"])))))
     if not parts:
         raise TppquantError(

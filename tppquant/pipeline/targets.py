@@ -9,7 +9,7 @@ import numpy as np
 
 from tppquant.errors import TppquantError
 from tppquant.formats.find import AnyPath
-from tppquant.formats.tables.targets import LAYOUTS, read_ions, write_inclusion_list
+from tppquant.formats.tables.targets import LAYOUTS, PRM_PASEF, read_ions, write_inclusion_list
 from tppquant.results.columns import RATIO_COLUMNS
 from tppquant.table import Table, rows_of
 from tppquant.targets import selection
@@ -68,7 +68,7 @@ def choose_targets(
     max_concurrent
         The most targets open at once. The most certain changes are kept.
     layout
-        ``plain``, ``q-exactive``, ``q-exactive-long``, ``fusion``, ``fusion-tune3`` or ``exploris``.
+        ``plain``, ``q-exactive``, ``q-exactive-long``, ``fusion``, ``fusion-tune3``, ``exploris`` or ``prm-pasef``.
     collision_energy
         For the layouts that have a column for it.
     max_q
@@ -93,6 +93,11 @@ def choose_targets(
     if (lost := chosen & ~ions.placed).any():
         notes.append(f"{lost.sum()} selected rows have no m/z, charge or time, and were left out.")
     chosen &= ions.placed
+    if layout == PRM_PASEF and (lost := chosen & ~np.isfinite(ions.mobility)).any():
+        if not np.isfinite(ions.mobility).any():
+            raise TppquantError(f"{source}: it has no values under ion_mobility, which the {layout} layout needs")
+        notes.append(f"{lost.sum()} selected rows have no ion mobility, and were left out.")
+        chosen &= ~lost
     if unidentified:
         chosen &= ~np.isin(ions.group, ions.group[ions.peptide != ""])
         if not any(ions.peptide):
@@ -112,6 +117,8 @@ def choose_targets(
         "start_minutes": start, "end_minutes": end, **ratios, "area": ions.area, "polarity": ions.polarity,
         "faims_volts": ions.faims_volts,
     }  # fmt: skip
+    if np.isfinite(ions.mobility).any():
+        columns["ion_mobility"] = ions.mobility
     listed = rows_of(columns, rows)
     if not selected:
         notes.append(f"Nothing in {source} meets the selection, so the list is empty.")

@@ -35,6 +35,7 @@ class IonTable:
     run: np.ndarray
     polarity: np.ndarray
     faims_volts: np.ndarray
+    mobility: np.ndarray
     placed: np.ndarray  # it has an m/z, a charge and a time
     decoy: np.ndarray
     singlets: bool

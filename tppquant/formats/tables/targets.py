@@ -1,7 +1,7 @@
 """What `tppquant targets` reads and writes.
 
 It reads the ions in a table of pairs, singlets or peptides, also after a spreadsheet has saved it. It writes inclusion
-lists as CSV: in the layouts of Thermo's method editors, or a plain one.
+lists as CSV: in the layouts of Thermo's and Bruker's method editors, or a plain one.
 """
 
 import re
@@ -27,6 +27,10 @@ _OF_PAIRS = (*(f"{channel}_mz" for channel in reversed(MAIN_PAIR)), RATIO_COLUMN
 _LACKING = "it has no column {}; expected a table from `tppquant pairs`, or a labelled search's peptides.tsv"
 _SUMMARY_TITLE = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|count|min|max)\W*", re.IGNORECASE)
 
+PRM_PASEF = "prm-pasef"
+_ISOLATION_MZ = 2.0
+_MOBILITY_REACH = 0.025  # to each side: a peak, and what the next run's calibration may differ by
+
 # Each layout's headers, and what goes under them. An empty name is a column that stays empty.
 _MASS = {"Mass [m/z]": "mz", "Formula [M]": ""}
 _ION = {"Species": "", "CS [z]": "charge", "Polarity": "polarity", "Start [min]": "start", "End [min]": "end"}
@@ -34,14 +38,19 @@ _LONG_ENERGY = {"(N)CE": "energy", "(N)CE type": "energy_type"}
 _COMPOUND = {"Compound": "name", "Formula": "", "Adduct": "", "m/z": "mz", "z": "charge"}
 _ENERGY = {"CID Collision Energy (%)": "energy"}
 _WINDOW = {"t start (min)": "start", "t stop (min)": "end"}
-_THERMO = {
+_INSTRUMENTS = {
     "q-exactive": _MASS | _ION | {"NCE": "energy", "Comment": "name"},
     "q-exactive-long": _MASS | {"Formula type": ""} | _ION | _LONG_ENERGY | {"MSX ID": "", "Comment": "name"},
     "fusion": {"m/z": "mz", "z": "charge", "t start (min)": "start", "t end (min)": "end"} | _ENERGY,
     "fusion-tune3": _COMPOUND | {"Polarity": "polarity"} | _WINDOW | _ENERGY,
     "exploris": _COMPOUND | _WINDOW,
-}
-LAYOUTS = ("plain", *_THERMO)
+    PRM_PASEF: {
+        "Mass [m/z]": "mz", "Charge": "charge", "Isolation Width [m/z]": "isolation", "RT [s]": "middle_seconds",
+        "RT Range [s]": "span_seconds", "Start IM [1/K0]": "low_mobility", "End IM [1/K0]": "high_mobility",
+        "CE [eV]": "", "External ID": "name", "Description": "",
+    },
+}  # fmt: skip
+LAYOUTS = ("plain", *_INSTRUMENTS)
 
 
 @dataclass(frozen=True)
@@ -147,6 +156,7 @@ def _ions(sheet: _Sheet, channels: list[str]) -> IonTable:
         run=sheet.column("run"),
         polarity=np.where(sheet.column("polarity") == "negative", "negative", "positive").astype(object),
         faims_volts=numbers("faims_volts"),
+        mobility=numbers("ion_mobility"),
         placed=np.isfinite(mz + seconds + charge) & (mz > 0) & (charge >= 1),
         decoy=sheet.column("decoy", "flag"),
         singlets=channels == [""],
@@ -159,7 +169,8 @@ def write_inclusion_list(path: Path, targets: Table, layout: str, collision_ener
     if layout == "plain":
         write_table(path, targets, delimiter="\t" if path.suffix.lower() in (".tsv", ".txt") else ",")
         return []
-    rows, columns = len(targets["mz"]), dict(_THERMO[layout])
+    rows, columns = len(targets["mz"]), dict(_INSTRUMENTS[layout])
+    mobility = targets.get("ion_mobility", np.full(rows, np.nan))
     values = {
         "": np.full(rows, "", object),
         "name": targets["name"],
@@ -171,8 +182,15 @@ def write_inclusion_list(path: Path, targets: Table, layout: str, collision_ener
         "energy": np.full(rows, float(collision_energy)),
         "energy_type": np.full(rows, "NCE", object),
         "faims": targets["faims_volts"],
+        "isolation": np.full(rows, _ISOLATION_MZ),
+        "middle_seconds": _fixed(30 * (targets["start_minutes"] + targets["end_minutes"]), 1),
+        "span_seconds": _fixed(60 * (targets["end_minutes"] - targets["start_minutes"]), 1),
+        "low_mobility": _fixed(mobility - _MOBILITY_REACH, 3),
+        "high_mobility": _fixed(mobility + _MOBILITY_REACH, 3),
     }
     notes = []
+    if layout != PRM_PASEF and np.isfinite(mobility).any():
+        notes.append(f"The {layout} layout has no column for the targets' ion mobility; {PRM_PASEF} has.")
     if np.isfinite(targets["faims_volts"]).any():
         if layout == "fusion-tune3":
             columns["FAIMS CV (V)"] = "faims"

@@ -9,7 +9,7 @@ import numpy as np
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.pairs.components.ion_fit import Fit, core_of, explain, fit_ion, settle, shape_of
 from tppquant.pairs.components.neighbours import NeighbourIndex, Places
-from tppquant.pairs.components.peak_map import Match, PeakMap, cut_peak, match_trace, read_cell, read_trace
+from tppquant.pairs.components.peak_map import Match, PeakMap, cut_peak, match_trace, mobility_of, read_cell, read_trace
 from tppquant.pairs.components.templates import HEAVIEST_DA, ISOTOPES, Ion, isotope_mz, template_row
 from tppquant.pairs.components.workspace import MIN_SCANS, SHAPE, SMOOTH, Components, Workspace
 from tppquant.parallel.kernels import inner_kernel, kernel
@@ -18,7 +18,7 @@ LEAST_EVIDENCE = 3.0
 CLEAR_EVIDENCE = 8.0
 _LIGHTEST_DA = 200.0
 _SEED_FLOORS = 2.0
-_SEEDS_AT_ONCE = 50_000
+_SEEDS_AT_ONCE, _PEAKS_AT_ONCE = 50_000, 500_000
 
 
 def find_components(run: PeakMap, work: Workspace) -> Components:
@@ -34,14 +34,7 @@ def grow_components(
     run: PeakMap, work: Workspace, least_evidence: float, least_floors: float, most_seeds: int | None = None
 ) -> Components:
     """New components from the unexplained centroids, which they then explain."""
-    peaks = run.peaks
-    rest = peaks["height"] - peaks["explained"]
-    least = np.maximum((least_floors * run.floor).astype(np.float32)[peaks["scan"]], 0.4 * peaks["explained"])
-    seeds = np.flatnonzero(rest > least)
-    # Tallest first, but only to a factor of 1.4: within such a tier the seeds stay in the order of memory.
-    tier = (-2 * np.log2(rest[seeds] / rest.max())).astype(np.uint8)
-    seeds = seeds[np.argsort(tier, kind="stable")][:most_seeds]
-    tried = np.zeros(len(peaks), bool)
+    seeds, tried = _seeds(run, least_floors)[:most_seeds], np.zeros(len(run.peaks), bool)
     parts = [Components.blank(0, work)]
     for start in range(0, len(seeds), _SEEDS_AT_ONCE):
         batch = seeds[start : start + _SEEDS_AT_ONCE]
@@ -49,6 +42,20 @@ def grow_components(
         grown = Components.blank(len(batch), work)
         parts.append(grown.take(np.arange(_take_apart(run, work, batch, tried, least_evidence, grown, False))))
     return Components.join(parts)
+
+
+def _seeds(run: PeakMap, least_floors: float) -> np.ndarray:
+    """Tallest first, but only to a factor of 1.4: within such a tier the seeds stay in the order of memory."""
+    least = (least_floors * run.floor).astype(np.float32)
+    parts, tallest = [np.zeros(0, np.int64)], np.float32(0)
+    for start in range(0, len(run.peaks), _PEAKS_AT_ONCE):
+        peaks = run.peaks[start : start + _PEAKS_AT_ONCE]
+        rest = peaks["height"] - peaks["explained"]
+        parts.append(start + np.flatnonzero(rest > np.maximum(least[peaks["scan"]], 0.4 * peaks["explained"])))
+        tallest = max(tallest, rest.max())
+    seeds = np.concatenate(parts)
+    tier = (-2 * np.log2((run.peaks["height"][seeds] - run.peaks["explained"][seeds]) / tallest)).astype(np.uint8)
+    return seeds[np.argsort(tier, kind="stable")]
 
 
 @kernel
@@ -72,18 +79,18 @@ def _fill_components(
             rows = index
             ion = explain(run, work, components, rows, -1.0)
             components.ions[rows].evidence = 0.0
-            mz, height = isotope_mz(work.templates, ion, 0), ion.height
+            mz, mobility, height = isotope_mz(work.templates, ion, 0), ion.mobility, ion.height
             first_scan, shape = shape_of(work, components, rows)
         else:
-            mz, first_scan, shape = _seed_elution(run, work, seeds[index], tried)
+            mz, mobility, first_scan, shape = _seed_elution(run, work, seeds[index], tried)
             if len(shape) == 0:
                 continue
             height = 0.0
-        seed = match_trace(run, mz, first_scan, shape, work.found)
+        seed = match_trace(run, mz, mobility, first_scan, shape, work.found)
         if not again:
             mz, height = mz * (1 + 1e-6 * seed.error_ppm), seed.height
             seed = Match(height, seed.variance, 0.0, seed.variance_ppm, seed.shape_odds, seed.coverage, seed.room)
-        best, margin = _best_cluster(run, work, mz, height, first_scan, shape, seed)
+        best, margin = _best_cluster(run, work, mz, mobility, height, first_scan, shape, seed)
         if best.evidence >= least and settle(run, work, best.ion, first_scan, shape, best.evidence, components, rows):
             components.ions[rows].charge_margin = margin
             rows += 1
@@ -91,39 +98,48 @@ def _fill_components(
 
 
 @inner_kernel
-def _seed_elution(run: PeakMap, work: Workspace, seed: int, tried: np.ndarray) -> tuple[float, int, np.ndarray]:
-    """The m/z, first scan and shape of the peak that a centroid's rest lies on; no shape if it is on none."""
+def _seed_elution(run: PeakMap, work: Workspace, seed: int, tried: np.ndarray) -> tuple[float, float, int, np.ndarray]:
+    """The m/z, mobility, first scan and shape of the peak that a centroid's rest lies on; no shape if it is on none."""
     peak, found, trace, smooth = run.peaks[seed], work.found, work.scratch[SHAPE], work.scratch[SMOOTH]
     scan, rest = int(peak.scan), peak.height - peak.explained
     if tried[seed] or rest < _SEED_FLOORS * run.floor[scan] or rest < 0.4 * peak.explained:
-        return 0.0, scan, trace[:0]
+        return 0.0, 0.0, scan, trace[:0]
     mz = run.lowest_mz * np.exp(1e-6 * (peak.place - peak.moment / rest))
     start = max(scan - work.reach_scans, 0)
     count = min(scan + work.reach_scans + 1, len(run.floor)) - start
-    place = read_trace(run, mz, start, count, found)
+    mobility = mobility_of(run, seed)
+    place = read_trace(run, mz, mobility, start, count, found)
     for step in range(count):
         trace[step] = read_cell(run.peaks, found[step], place, run.floor[start + step], run.noise).height
     first, top, last = cut_peak(trace[:count], scan - start, run.floor[scan], run.noise.cv, work.smoothing, smooth)
-    seen = 0
+    seen, weights, moment = 0, 0.0, 0.0
     for step in range(first, last + 1):
         if trace[step] > 0:
             tried[found[step]] = True
             trace[step] /= smooth[top]
             seen += 1
+            weights, moment = weights + trace[step], moment + trace[step] * mobility_of(run, found[step])
     # Background ions do not elute: they stay high up to both ends of the window.
     steady = last - first + 1 == len(trace) and min(smooth[first], smooth[last]) > 0.5 * smooth[top]
     if seen < MIN_SCANS or steady:
-        return 0.0, scan, trace[:0]
+        return 0.0, 0.0, scan, trace[:0]
     first_scan, shape = core_of(start + first, trace[first : last + 1])
-    return mz, first_scan, shape
+    return mz, moment / weights, first_scan, shape
 
 
 @inner_kernel
 def _best_cluster(
-    run: PeakMap, work: Workspace, mz: float, height: float, first_scan: int, shape: np.ndarray, seed: Match
+    run: PeakMap,
+    work: Workspace,
+    mz: float,
+    mobility: float,
+    height: float,
+    first_scan: int,
+    shape: np.ndarray,
+    seed: Match,
 ) -> tuple[Fit, float]:
     """Try the trace at `mz` as each tall isotope of each charge. Also returns the lead over the best other charge."""
-    best, other_charge = Fit(0.0, 0.0, Ion(0.0, 0, 0, 0.0), 0.0), 0.0
+    best, other_charge = Fit(0.0, 0.0, Ion(0.0, 0, 0, 0.0, 0.0), 0.0), 0.0
     for charge in range(1, work.highest_charge + 1):
         mass_da = (mz - PROTON_DA) * charge
         if height <= 0 or not _LIGHTEST_DA < mass_da < HEAVIEST_DA:
@@ -133,7 +149,9 @@ def _best_cluster(
             for isotope in range(ISOTOPES):
                 if envelope[isotope].share < 0.3:
                     break
-                ion = Ion(mass_da - envelope[isotope].offset_da, charge, kind, height / envelope[isotope].share)
+                ion = Ion(
+                    mass_da - envelope[isotope].offset_da, charge, kind, height / envelope[isotope].share, mobility
+                )
                 # Next to the edge of a template's masses, two isotopes may change places.
                 own = work.templates[kind, template_row(ion.mass_da), isotope]
                 same = abs(own.offset_da - envelope[isotope].offset_da) < 0.5
@@ -145,8 +163,8 @@ def _best_cluster(
     return best, best.log_odds - other_charge
 
 
-def without_continuations(components: Components, tolerance_ppm: float) -> Components:
-    """Drop what only carries on a taller component of its mass and charge: a long tail, or a piece of a jagged peak."""
+def without_continuations(components: Components, tolerance_ppm: float, mobility_reach: float) -> Components:
+    """Drop what only carries on a taller component of the same ion: a long tail, or a piece of a jagged peak."""
     ions, elution = components
     first, last, row = ions["first_scan"], ions["first_scan"] + ions["scans"] - 1, np.arange(len(ions))
     places = Places(ions["charge"], ions["mass_da"], (first + last) / 2)
@@ -163,6 +181,7 @@ def without_continuations(components: Components, tolerance_ppm: float) -> Compo
     share = ions["height"][one] / ions["height"][other]
     joined |= later & (share < np.where(own_end >= 0.6 * ions["height"][one], 0.06, 0.015))
     joined |= (first[other] <= apex[one]) & (apex[one] <= last[other])
+    joined &= np.abs(ions["mobility"][one] - ions["mobility"][other]) <= mobility_reach
     one, other = one[joined], other[joined]
     # Heights flow downhill along the joins, so that a tail's own tail goes too.
     source = np.argsort(np.argsort(ions["height"], kind="stable"))

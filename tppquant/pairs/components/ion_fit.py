@@ -62,7 +62,9 @@ def fit_ion(
             break
         match = known
         if isotope != seed:
-            match = match_trace(run, isotope_mz(work.templates, ion, isotope), first_scan, shape, work.found)
+            match = match_trace(
+                run, isotope_mz(work.templates, ion, isotope), ion.mobility, first_scan, shape, work.found
+            )
         hidden, odds = 1.0, 0.0
         if expected > match.room:
             hidden = _falloff(np.log(expected / match.room) ** 2 / (variance + 0.01))
@@ -83,7 +85,7 @@ def fit_ion(
         part = np.log(0.6 * odds + (0.5 if expected > 2 * floor else 0.9) * hidden + 1e-4)
         total, best = total + part, max(best, part)
     mass_da = ion.mass_da + (ion.mass_da + ion.charge * PROTON_DA) * 1e-6 * mass_sum / mass_weight
-    better = Ion(mass_da, ion.charge, ion.kind, ion.height)
+    better = Ion(mass_da, ion.charge, ion.kind, ion.height, ion.mobility)
     return Fit(total, total - best, better, 1 / mass_weight)
 
 
@@ -100,7 +102,7 @@ def settle(
 ) -> bool:  # fmt: skip
     """Give an ion the elution of its own isotopes, write it to `row` and subtract it."""
     fit = fit_ion(run, work, ion, first_scan, shape, -1, NO_MATCH)
-    ion = Ion(fit.ion.mass_da, ion.charge, ion.kind, ion.height * _own_share(work, ion))
+    ion = Ion(fit.ion.mass_da, ion.charge, ion.kind, ion.height * _own_share(work, ion), ion.mobility)
     apex = first_scan
     for step in range(len(shape)):
         if shape[step] > shape[apex - first_scan]:
@@ -111,6 +113,7 @@ def settle(
     for step in range(count):
         inside = 0 <= start + step - first_scan < len(shape)
         elution[step] = ion.height * shape[start + step - first_scan] if inside else 0.0
+    mobility = _own_mobility(run, work, ion, first_scan, shape) if len(run.mobility) else 0.0
     _read_elution(run, work, ion, start, elution)
     first, top, last = cut_peak(elution, apex - start, run.floor[apex], run.noise.cv, work.smoothing, smooth)
     if last - first + 1 < MIN_SCANS or smooth[top] <= 0:
@@ -126,7 +129,7 @@ def settle(
         clean_isotopes += fitted.clean
     record.mass_da, record.charge, record.kind, record.height = ion.mass_da, ion.charge, ion.kind, smooth[top]
     record.variance_ppm, record.evidence, record.clean_isotopes = fit.variance_ppm, evidence, int(clean_isotopes)
-    record.first_scan, record.scans = start + first, last - first + 1
+    record.first_scan, record.scans, record.mobility = start + first, last - first + 1, mobility
     for step in range(components.elution.shape[1]):
         components.elution[row, step] = elution[first + step] if step < record.scans else 0.0
     explain(run, work, components, row, 1.0)
@@ -157,6 +160,24 @@ def _own_share(work: Workspace, ion: Ion) -> float:
 
 
 @inner_kernel
+def _own_mobility(run: PeakMap, work: Workspace, ion: Ion, first_scan: int, shape: np.ndarray) -> float:
+    """The mean over the peaks of the last fit's clean isotopes, by what is left of each."""
+    weights, moment = 1e-3 * run.floor[first_scan], 0.0
+    for isotope in range(ISOTOPES):
+        clean = work.isotope_fits[isotope].clean
+        if clean < 0.1:
+            continue
+        mz = isotope_mz(work.templates, ion, isotope)
+        place = read_trace(run, mz, ion.mobility, first_scan, len(shape), work.found)
+        for step in range(len(shape)):
+            cell = read_cell(run.peaks, work.found[step], place, run.floor[first_scan + step], run.noise)
+            if cell.height > 0:
+                weights += clean * cell.height
+                moment += clean * cell.height * (run.mobility[work.found[step]] - ion.mobility)
+    return ion.mobility + moment / weights
+
+
+@inner_kernel
 def _read_elution(run: PeakMap, work: Workspace, ion: Ion, first_scan: int, elution: np.ndarray) -> None:
     """Replace the guess in `elution` by the height in each scan that the clean isotopes of the last fit agree on."""
     envelope, count, scratch = work.templates[ion.kind, template_row(ion.mass_da)], len(elution), work.scratch
@@ -171,7 +192,7 @@ def _read_elution(run: PeakMap, work: Workspace, ion: Ion, first_scan: int, elut
             break
         if not run.lowest_mz < mz < run.highest_mz:
             continue
-        place = read_trace(run, mz, first_scan, count, work.found)
+        place = read_trace(run, mz, ion.mobility, first_scan, count, work.found)
         for step in range(count):
             cell = read_cell(run.peaks, work.found[step], place, run.floor[first_scan + step], run.noise)
             scratch[ISOTOPE_ROWS + used, step] = cell.height / share if clean > 0.1 else 0.0
@@ -191,13 +212,14 @@ def _read_elution(run: PeakMap, work: Workspace, ion: Ion, first_scan: int, elut
 def explain(run: PeakMap, work: Workspace, components: Components, row: int, sign: float) -> Ion:
     """Count a component's isotopes as explained (`sign` 1), or give them back to the run (-1)."""
     record, found = components.ions[row], work.found
-    ion = Ion(record.mass_da, record.charge, record.kind, record.height)
+    ion = Ion(record.mass_da, record.charge, record.kind, record.height, record.mobility)
     envelope = work.templates[ion.kind, template_row(ion.mass_da)]
     for isotope in range(ISOTOPES):
         if ion.height * envelope[isotope].share < 0.3 * run.floor[record.first_scan]:
             break
         share = envelope[isotope].share * record.gain[isotope]
-        place = read_trace(run, isotope_mz(work.templates, ion, isotope), record.first_scan, record.scans, found)
+        mz = isotope_mz(work.templates, ion, isotope)
+        place = read_trace(run, mz, ion.mobility, record.first_scan, record.scans, found)
         for step in range(record.scans):
             if found[step] >= 0:
                 peak = run.peaks[found[step]]

@@ -12,7 +12,7 @@ from tppquant.spectra.scans import Scans
 _SAMPLED_SCANS = 40
 _STEADY_PPM = 1500.0  # even at unit resolution, an ion moves less than this from scan to scan
 _LEAST_SCATTER_PPM = 0.5
-_ISOTOPE_STEP_DA = 1.0029  # from a peptide's first isotope to its second
+ISOTOPE_STEP_DA = 1.0029  # from a peptide's first isotope to its second
 
 
 class Noise(NamedTuple):
@@ -44,7 +44,13 @@ def without_noise(scans: Scans) -> tuple[Scans, np.ndarray]:
 
 def estimate_noise(scans: Scans, floor: np.ndarray, tolerance_ppm: float | None = None) -> Noise:
     """`tolerance_ppm`, if given, is taken as four standard deviations of a strong centroid's mass."""
-    level, step_ppm, bend, gap_ppm, isotope_ppm = _sample(scans, floor)
+    merging = estimate_merging(*peak_gaps(scans))
+    return noise_of_sample(_sample(scans, floor), 1.2 * merging[0] if merging else 20.0, tolerance_ppm)
+
+
+def noise_of_sample(sample: np.ndarray, merge_ppm: float, tolerance_ppm: float | None) -> Noise:
+    """`sample` has the rows that `_neighbours` describes."""
+    level, step_ppm, bend, gap_ppm, isotope_ppm = sample
     spacing_ppm = float(np.median(gap_ppm)) if len(level) else 0.0
     distance_ppm = np.abs(step_ppm)
     ions = (level >= 2) & (distance_ppm < min(_STEADY_PPM, 0.25 * spacing_ppm))  # noise has no true neighbour
@@ -63,8 +69,6 @@ def estimate_noise(scans: Scans, floor: np.ndarray, tolerance_ppm: float | None 
         if (distance_ppm[strong] == 0).mean() > 0.3 and len(moved_ppm):  # m/z was rounded, and moves in whole steps
             scatter_ppm = max(scatter_ppm, np.median(moved_ppm) / 2)
     scatter_ppm = max(scatter_ppm if tolerance_ppm is None else tolerance_ppm / 4, _LEAST_SCATTER_PPM)
-    merging = estimate_merging(*peak_gaps(scans))
-    merge_ppm = 1.2 * merging[0] if merging else 20.0
     return Noise(
         float(scatter_ppm),
         float(max(weak_ppm, scatter_ppm)),
@@ -87,15 +91,15 @@ def _neighbours(scans: Scans, floor: np.ndarray, scan: int) -> np.ndarray:
     if any(spectrum.stop - spectrum.start < 2 for spectrum in spectra):
         return np.zeros((5, 0))
     mz, height = scans.mz[spectra[1]], scans.intensity[spectra[1]]
-    before, after = (spectrum.start + _nearest(scans.mz[spectrum], mz) for spectrum in spectra[::2])
+    before, after = (spectrum.start + nearest(scans.mz[spectrum], mz) for spectrum in spectra[::2])
     bend = np.log(height) - (np.log(scans.intensity[before]) + np.log(scans.intensity[after])) / 2
     gap_ppm = np.diff(mz, append=2 * mz[-1] - mz[-2]) / mz * 1e6
-    isotope_mz = mz + _ISOTOPE_STEP_DA / np.arange(1, 5)[:, None]
-    isotope_ppm = np.abs(mz[_nearest(mz, isotope_mz)] / isotope_mz - 1).min(axis=0) * 1e6
+    isotope_mz = mz + ISOTOPE_STEP_DA / np.arange(1, 5)[:, None]
+    isotope_ppm = np.abs(mz[nearest(mz, isotope_mz)] / isotope_mz - 1).min(axis=0) * 1e6
     return np.array([height / floor[scan], (scans.mz[after] / mz - 1) * 1e6, bend, gap_ppm, isotope_ppm])
 
 
-def _nearest(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
+def nearest(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
 
 

@@ -28,6 +28,8 @@ class PeakMap(NamedTuple):
     lowest_mz: float
     highest_mz: float
     noise: Noise
+    mobility: np.ndarray  # float32, for each peak; empty in a run without
+    mobility_reach: float  # how far from an ion's mobility its peaks may lie
 
 
 def map_peaks(scans: Scans, tolerance_ppm: float | None = None) -> PeakMap:
@@ -42,7 +44,7 @@ def map_peaks(scans: Scans, tolerance_ppm: float | None = None) -> PeakMap:
     peaks = np.zeros(int((scans.stops - scans.starts).sum()), PEAK)
     bins = int(1e6 * np.log(highest_mz / lowest_mz) / noise.merge_ppm) + 3
     bin_starts = np.zeros((math.ceil(len(floor) / BLOCK_SCANS), bins + 1), np.int32)
-    run = PeakMap(peaks, bin_starts, floor, lowest_mz, highest_mz, noise)
+    run = PeakMap(peaks, bin_starts, floor, lowest_mz, highest_mz, noise, np.zeros(0, np.float32), 0.0)
     _sort_into_bins(run, scans.starts, scans.stops, scans.mz, scans.intensity)
     return run
 
@@ -69,8 +71,13 @@ def _sort_into_bins(run: PeakMap, starts: np.ndarray, stops: np.ndarray, mz: np.
 
 
 @inner_kernel
-def read_trace(run: PeakMap, mz: float, first_scan: int, count: int, found: np.ndarray) -> float:
-    """Put the peak nearest to `mz` in each of `count` scans into `found`, or -1; return the place of `mz`."""
+def mobility_of(run: PeakMap, peak: int) -> float:
+    return float(run.mobility[peak]) if len(run.mobility) else 0.0
+
+
+@inner_kernel
+def read_trace(run: PeakMap, mz: float, mobility: float, first_scan: int, count: int, found: np.ndarray) -> float:
+    """Put the nearest peak in each of `count` scans into `found`, or -1; return the place of `mz`."""
     peaks, reach, bins = run.peaks, run.noise.merge_ppm, run.bin_starts.shape[1] - 1
     place = 1e6 * np.log(max(mz, 1e-3) / run.lowest_mz)
     for step in range(count):
@@ -81,9 +88,23 @@ def read_trace(run: PeakMap, mz: float, first_scan: int, count: int, found: np.n
             step, distance = peaks[index].scan - first_scan, abs(peaks[index].place - place)
             if not (0 <= step < count and distance < reach):
                 continue
-            if found[step] < 0 or distance < abs(peaks[found[step]].place - place):
+            if len(run.mobility):
+                rival = _apart(run, found[step], place, mobility) if found[step] >= 0 else 2.0
+                if (
+                    abs(run.mobility[index] - mobility) < run.mobility_reach
+                    and _apart(run, index, place, mobility) < rival
+                ):
+                    found[step] = index
+            elif found[step] < 0 or distance < abs(peaks[found[step]].place - place):
                 found[step] = index
     return place
+
+
+@inner_kernel
+def _apart(run: PeakMap, peak: int, place: float, mobility: float) -> float:
+    """The squared distance, with each reach as 1."""
+    in_mz = (run.peaks[peak].place - place) / run.noise.merge_ppm
+    return in_mz**2 + ((run.mobility[peak] - mobility) / run.mobility_reach) ** 2
 
 
 def estimate_width_scans(run: PeakMap) -> float:
@@ -110,7 +131,7 @@ def _read_traces(run: PeakMap, sample: np.ndarray, traces: np.ndarray, found: np
         peak = run.peaks[sample[row]]
         first = max(peak.scan - _WIDEST_SCANS, 0)
         count = min(peak.scan + _WIDEST_SCANS + 1, len(run.floor)) - first
-        read_trace(run, run.lowest_mz * np.exp(1e-6 * peak.place), first, count, found)
+        read_trace(run, run.lowest_mz * np.exp(1e-6 * peak.place), mobility_of(run, sample[row]), first, count, found)
         for step in range(count):
             height = run.peaks[found[step]].height if found[step] >= 0 else 0.0
             traces[row, first + step - peak.scan + _WIDEST_SCANS] = height
@@ -163,11 +184,13 @@ def read_cell(peaks: np.ndarray, index: int, place: float, floor: float, noise: 
 
 
 @inner_kernel
-def match_trace(run: PeakMap, mz: float, first_scan: int, shape: np.ndarray, found: np.ndarray) -> Match:
+def match_trace(
+    run: PeakMap, mz: float, mobility: float, first_scan: int, shape: np.ndarray, found: np.ndarray
+) -> Match:
     """Compare the unexplained signal at `mz` with the elution `shape`, which starts at `first_scan`."""
     if not run.lowest_mz < mz < run.highest_mz:
         return NO_MATCH
-    place = read_trace(run, mz, first_scan, len(shape), found)
+    place = read_trace(run, mz, mobility, first_scan, len(shape), found)
     peaks, floor = run.peaks, run.floor
     cross = own = squares = noise = weights = errors = cells = 0.0
     least = second_least = np.inf

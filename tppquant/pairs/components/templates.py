@@ -24,6 +24,7 @@ class Ion(NamedTuple):
     charge: int
     kind: int  # of envelope
     height: float  # of the tallest isotope at the apex
+    mobility: float  # 0 in a run without
 
 
 def envelope_templates(atoms: np.ndarray, purity: float) -> np.ndarray:

@@ -17,6 +17,7 @@ MIN_SCANS = 3
 ION = np.dtype([
     ("mass_da", "f8"), ("charge", "i8"), ("kind", "i8"), ("height", "f8"), ("variance_ppm", "f8"), ("evidence", "f8"),
     ("charge_margin", "f8"), ("clean_isotopes", "i8"), ("first_scan", "i8"), ("scans", "i8"), ("gain", "f4", ISOTOPES),
+    ("mobility", "f8"),
 ])  # fmt: skip
 # Of the last fit: each isotope's chance of being clean, and the log of its height over the expected one.
 ISOTOPE_FIT = np.dtype([("clean", "f8"), ("excess", "f8"), ("sd", "f8")])
@@ -81,6 +82,7 @@ class Profiles(Rows):
     width_seconds: np.ndarray  # area over height, which is close to the width at half height
     area: np.ndarray  # of the whole envelope
     signal_to_noise: np.ndarray  # the tallest isotope's apex over the noise floor
+    mobility: np.ndarray  # NaN in a run without
 
     @classmethod
     def of(cls, components: Components, work: Workspace, scans: Scans, floor: np.ndarray) -> "Profiles":
@@ -100,4 +102,5 @@ class Profiles(Rows):
             width_seconds=area / ions["height"],
             area=area * whole,
             signal_to_noise=ions["height"] / floor[ions["first_scan"] + elution.argmax(axis=1)],
+            mobility=ions["mobility"] if scans.frames else np.full(len(ions), np.nan),
         )
