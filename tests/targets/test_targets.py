@@ -201,3 +201,21 @@ def test_a_spreadsheets_totals_are_no_targets_and_hide_no_decoy(tmp_path, peptid
 def test_a_peptide_that_spells_a_title_is_still_a_target(peptides):
     table = {name: column.to_numpy() for name, column in peptides.assign(peptide="AVERAGE").items()}
     assert not any("Left out" in note for note in choose_targets(table, fold=1).notes)
+
+
+def test_prm_pasef_gets_a_window_around_each_mobility(table, tmp_path):
+    singlets = {"mz": [500.25, 600.3, 700.0], "charge": [2, 3, 2], "apex_seconds": [60.0, 600, 700]}
+    singlets |= {"ion_mobility": [0.85, 1.0, np.nan]}
+    targets = choose_targets(singlets, tmp_path / "l.csv", layout="prm-pasef")
+    assert (tmp_path / "l.csv").read_text().splitlines() == [
+        "Mass [m/z],Charge,Isolation Width [m/z],RT [s],RT Range [s],Start IM [1/K0],End IM [1/K0],CE [eV],"
+        "External ID,Description",
+        "500.25000,2,2,90.0,180.0,0.825,0.875,,singlet 1,",  # from 0 to 3 minutes
+        "600.30000,3,2,600.0,240.0,0.975,1.025,,singlet 2,",
+    ]
+    assert "1 selected rows have no ion mobility, and were left out." in targets.notes
+    assert choose_targets(singlets).table["ion_mobility"] == approx([0.85, 1.0, np.nan], nan_ok=True)
+    assert "ion mobility" in choose_targets(singlets, tmp_path / "l.csv", layout="exploris").notes[-1]
+    assert "ion_mobility" not in choose_targets(table).table
+    with pytest.raises(TppquantError, match=r"pairs\.tsv: it has no values under ion_mobility"):
+        choose_targets(table, layout="prm-pasef")

@@ -24,26 +24,26 @@ def joined_conformers(
     main = np.arange(len(profiles))
     if not elution.mobility_sd:
         return multiplets, main
-    multiplets = multiplets.take(~_misread(multiplets, profiles, elution, tolerance_ppm))
-    members = multiplets.members
+    members, row = multiplets.members, np.arange(len(multiplets))
+    evidence = np.where(members >= 0, profiles.ions["evidence"][members], 0).sum(axis=1)
+    clearest = _uphill(evidence, *_isotopes_apart(multiplets, profiles, elution, tolerance_ppm))
     rows, others = _twins(multiplets, elution, tolerance_ppm)
     alike = _one_ratio(multiplets, profiles, rows, others)
     alike |= np.abs(multiplets.mobility[rows] - multiplets.mobility[others]) < _RESOLVED_SDS * elution.mobility_sd
-    area = np.where(members >= 0, profiles.area[members], 0).sum(axis=1)
-    tallest = _uphill(area, rows[alike], others[alike])
-    kept = tallest == np.arange(len(multiplets))
-    both = (members >= 0) & (members[tallest] >= 0)
-    main[members[both]] = members[tallest][both]
-    # An ion is as sure as its best conformer.
+    alike &= (clearest[rows] == rows) & (clearest[others] == others)
+    tallest = _uphill(np.where(members >= 0, profiles.area[members], 0).sum(axis=1), rows[alike], others[alike])
     score = multiplets.score.copy()
-    np.maximum.at(score, tallest, multiplets.score)
+    np.maximum.at(score, tallest, multiplets.score)  # an ion is as sure as its best conformer
+    standing = tallest[clearest]
+    both = (members >= 0) & (members[standing] >= 0)
+    main[members[both]] = members[standing][both]
 
     # A conformer without a partner goes with a taller one.
     places = Places(profiles.ions["charge"], profiles.ions["mass_da"], profiles.apex_seconds)
     one, other = _index(places, elution, tolerance_ppm).near(places)
     lone = ~np.isin(one, members)
     main = main[_uphill(profiles.area, one[lone], other[lone])]
-    multiplets = replace(multiplets, score=score).take(kept)
+    multiplets = replace(multiplets, score=score).take(standing == row)
     return multiplets.take(np.argsort(-multiplets.score, kind="stable")), main
 
 
@@ -59,25 +59,25 @@ def charge_states(
     return rows[linked], others[linked]
 
 
-def _misread(multiplets: Multiplets, profiles: Profiles, elution: Elution, tolerance_ppm: float) -> np.ndarray:
-    """Which rows repeat a clearer one some isotopes off, as a weak conformer does whose first isotope is lost."""
+def _isotopes_apart(
+    multiplets: Multiplets, profiles: Profiles, elution: Elution, tolerance_ppm: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, and others that they repeat some isotopes off, as a weak conformer does whose first isotope is lost."""
     row, place = np.nonzero(multiplets.members >= 0)
     own = profiles.take(multiplets.members[row, place])
     kind = own.ions["charge"] * multiplets.members.shape[1] + place
     places = Places(kind, own.ions["mass_da"], own.apex_seconds)
     index = _index(places, elution, tolerance_ppm)
-    evidence = np.bincount(row, own.ions["evidence"], len(multiplets))
     links = []
     for isotopes in _MISREAD_ISOTOPES:
         one, other = index.near(places._replace(mass_da=places.mass_da - isotopes * ISOTOPE_STEP_DA))
         off_ppm = 1e6 * (places.mass_da[one] - isotopes * ISOTOPE_STEP_DA - places.mass_da[other]) / places.mass_da[one]
         same = off_ppm**2 < _MOST_SDS**2 * (own.ions["variance_ppm"][one] + own.ions["variance_ppm"][other])
-        same &= evidence[row[one]] < evidence[row[other]]
         links.append(np.array(np.broadcast_arrays(row[one], row[other], isotopes != 0))[:, same])
     rows, others, is_off = np.concatenate(links, axis=1)
     _, first, link = np.unique(rows * len(multiplets) + others, return_index=True, return_inverse=True)
-    repeats = (np.bincount(link) >= 2) & (np.bincount(link, is_off) > 0)
-    return np.isin(np.arange(len(multiplets)), rows[first[repeats]])
+    repeats = first[(np.bincount(link) >= 2) & (np.bincount(link, is_off) > 0)]
+    return rows[repeats], others[repeats]
 
 
 def _twins(multiplets: Multiplets, elution: Elution, tolerance_ppm: float) -> tuple[np.ndarray, np.ndarray]:

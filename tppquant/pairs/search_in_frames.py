@@ -31,11 +31,12 @@ class SearchInFrames:
             return cls(psms.kind, mobility, np.zeros(1), np.zeros(1))
         tallest_first = np.argsort(-profiles.area[rows], kind="stable")
         best = tallest_first[np.unique(seen[tallest_first], return_index=True)[1]]
+        apart, reach = profiles.mobility[rows] - mobility[seen], _REACH_SDS * found.elution.mobility_sd
+        offset = _mobility_offset(apart, seen, best, reach)
         seen, rows = seen[best], rows[best]
         mz, error_ppm = psms.mass_da[seen] / psms.kind[seen], 1e6 * (ions.mass_da[rows] / psms.mass_da[seen] - 1)
         bands = np.array_split(np.argsort(mz, kind="stable"), np.clip(len(mz) // _PSMS_PER_BAND, 1, _MOST_BANDS))
         band_mz, band_ppm = (np.array([np.median(values[band]) for band in bands]) for values in (mz, error_ppm))
-        offset = _mobility_offset(profiles.mobility[rows] - mobility[seen], _REACH_SDS * found.elution.mobility_sd)
         return cls(psms.kind, mobility + offset, band_mz, band_ppm)
 
     def calibrated(self, mass_da: np.ndarray, charge: np.ndarray) -> np.ndarray:
@@ -66,8 +67,9 @@ class SearchInFrames:
         return np.isin(key, key[on]) | ~(np.isin(seen, seen[on]) | np.isin(key, key[tested]))
 
 
-def _mobility_offset(apart: np.ndarray, reach: float) -> float:
-    """Observed minus stated; NaN for a search that gives another quantity, or is of another run."""
-    apart = apart[np.isfinite(apart)]
-    offset = float(np.median(apart)) if len(apart) >= _FEWEST_FOR_OFFSET else 0.0
-    return offset if len(apart) and np.mean(np.abs(apart - offset) <= reach) >= _AGREEING_SHARE else np.nan
+def _mobility_offset(apart: np.ndarray, psm: np.ndarray, tallest: np.ndarray, reach: float) -> float:
+    """Observed minus stated, from the PSMs' matches; NaN for a search that gives another quantity."""
+    tallest = tallest[np.isfinite(apart[tallest])]
+    offset = float(np.median(apart[tallest])) if len(tallest) >= _FEWEST_FOR_OFFSET else 0.0
+    agreeing = len(np.unique(psm[np.abs(apart - offset) <= reach]))
+    return offset if agreeing >= _AGREEING_SHARE * len(tallest) else np.nan
