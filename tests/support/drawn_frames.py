@@ -9,6 +9,7 @@ from yardstick.chemistry import LABELS, PROTON, envelopes, monoisotopic_mass, pe
 
 SD_MOBILITY, SD_PPM, ION_COUNTS, SIGMA_SECONDS = 0.007, 11.0, 55.0, 2.5
 SECONDS = 1.1 * np.arange(70)
+_STEPS = 750  # for each unit of mobility: fewer than the folder has scans, so that no two points meet
 
 
 class Ion(NamedTuple):
@@ -56,10 +57,10 @@ def _frame(rng, peaks, seconds, ceiling):
         np.arange(len(mz)), rng.poisson(ions * np.exp(-(((seconds - apex_seconds) / sigma_seconds) ** 2) / 2))
     )
     # The ions of one peak in one mobility scan become one point.
-    step = np.rint(rng.normal(mobility[peak], SD_MOBILITY) * 900).astype(int)
+    step = np.rint(rng.normal(mobility[peak], SD_MOBILITY) * _STEPS).astype(int)
     keys, point = np.unique(peak * 4096 + step, return_inverse=True)
     count, counts = np.bincount(point), np.bincount(point, rng.gamma(4, ION_COUNTS / 4, len(point)))
     own_mz = mz[keys // 4096] * (1 + 1e-6 * rng.normal(0, SD_PPM / np.sqrt(count)))
     strays = rng.uniform(300, 1500, 3000), rng.gamma(4, ION_COUNTS / 4, 3000), rng.uniform(0.62, 1.5, 3000)
-    points = own_mz, np.minimum(counts, ceiling), keys % 4096 / 900
+    points = own_mz, np.minimum(counts, ceiling), keys % 4096 / _STEPS
     return Frame(seconds, *map(np.concatenate, zip(points, strays, strict=True)))

@@ -1,4 +1,6 @@
-"""How much the signal at one mobility looks like a given peptide's. Heights are in single ions."""
+"""How much the signal at one mobility looks like a peptide's, or like that at another. Heights are in single ions."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,9 @@ _COVERED = 0.15  # the chance that another ion spoils an isotope
 _BY_CHANCE = 0.05  # that a window holds a clear peak of a given height, for each unit of its logarithm
 _LEAST_BELOW, _BELOW_WEIGHT = 0.4, 0.25  # a peak this tall one isotope below leaves so much of a channel's evidence
 _APEX_WEIGHT = 3.0  # of the log height at the ion's time, against that at the top
+# Between two conformers.
+_CELL_CV, _CELL_SDS, _LEAST_AGREEING = 0.12, 2.5, 0.4  # so much of each of the two tallest isotopes must agree
+_LEAST_IONS, _MOST_MISFIT, _MOST_MASS_SDS = 5.0, 4.0, 4.0  # the first is beyond what strays may give
 
 
 def around_peak(extractor: Extractor, ions: Precursors, model: RunModel) -> Clusters:
@@ -63,6 +68,73 @@ def _channel_heights(clusters: Clusters, main: np.ndarray, room: np.ndarray) -> 
         own[:, channel] = np.where(np.isfinite(amount), np.maximum(amount, 0), 0)[:, None] * share
         room = room - own[:, channel]
     return own
+
+
+def same_ion(own: Clusters, other: Clusters, sd_ppm: float) -> np.ndarray:
+    """Whether the `other` cells of each ion of one channel are its `own` but for a factor, as a conformer's are.
+
+    Either may hold further ions. So the cells that disagree are set aside, and the rest must agree in their sums.
+    """
+    columns, scans = other.intensity.shape[1:]
+    one, two = (_Counts.of(each, columns, scans) for each in (own, other))
+    tallest, usable = own.tallest_columns(own.channel), one.usable & two.usable
+    share = own.envelope[:, 0, :columns]
+    trace = (one.counts[tallest] / np.maximum(share[tallest], 1e-9)[..., None]).min(axis=1)
+    weight = usable * share[..., None] * trace[:, None] + 1e-12
+
+    log_ratio = np.log((np.maximum(two.height, 0) + 0.5) / (np.maximum(one.height, 0) + 0.5))
+    factor = np.exp(_weighted_medians(log_ratio, weight))[:, None, None]
+    expected = (np.maximum(one.height, 0) * factor + np.maximum(two.height, 0)) / 2
+    variance = _SHOT * (two.counts + 1 + factor**2 * (one.counts + 1)) + (_CELL_CV * expected) ** 2
+    agree = usable & ((two.height - factor * one.height) ** 2 < _CELL_SDS**2 * variance)
+    alike = ((weight * agree).sum(axis=2) / weight.sum(axis=2))[tallest].min(axis=1) > _LEAST_AGREEING
+
+    totals = [np.maximum((each.height * agree).sum(axis=(1, 2)), 0) for each in (one, two)]
+    strays = ((two.counts - two.height) * agree).sum(axis=(1, 2))
+    alike &= np.minimum(*totals) > _LEAST_IONS + 3 * np.sqrt(_SHOT * np.maximum(strays, 0))
+    for axis in (1, 2):
+        (ours, our_variance), (theirs, their_variance) = (each.shares(agree, axis) for each in (one, two))
+        part = np.maximum(ours + theirs, 0)
+        misfit = (ours - theirs) ** 2 / (our_variance + their_variance + (_ISOTOPE_CV * part / 2) ** 2)
+        alike &= (part * misfit).sum(axis=1) < _MOST_MISFIT * part.sum(axis=1)
+    variance_ppm = _MASS_SD_PPM**2 + _SHOT * sd_ppm**2 * sum(1 / (total + 1) for total in totals)
+    return alike & ((one.mean_ppm(agree) - two.mean_ppm(agree)) ** 2 < _MOST_MASS_SDS**2 * variance_ppm)
+
+
+class _Counts(NamedTuple):
+    """(ions, columns, scans), in single ions."""
+
+    counts: np.ndarray
+    height: np.ndarray  # without the strays
+    error_ppm: np.ndarray
+    usable: np.ndarray
+
+    @classmethod
+    def of(cls, clusters: Clusters, columns: int, scans: int) -> "_Counts":
+        """Without the padding beyond so many columns and scans."""
+        floor = clusters.floor[:, None]
+        counts = clusters.intensity / np.maximum(floor, 1e-30)
+        usable = (floor > 0) & clusters.recorded[..., None] & ~clusters.clipped
+        whole = counts, counts - clusters.strays[..., None], clusters.error_ppm, usable
+        return cls(*(each[:, :columns, :scans] for each in whole))
+
+    def shares(self, cells: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of the whole of these `cells`, summed over one axis; and their variances."""
+        height = (self.height * cells).sum(axis=axis)
+        whole = np.maximum(height.sum(axis=1, keepdims=True), 1)
+        return height / whole, _SHOT * ((self.counts * cells).sum(axis=axis) + 1) / whole**2
+
+    def mean_ppm(self, cells: np.ndarray) -> np.ndarray:
+        return (self.counts * cells * self.error_ppm).sum(axis=(1, 2)) / ((self.counts * cells).sum(axis=(1, 2)) + 1e-9)
+
+
+def _weighted_medians(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Of each ion's cells."""
+    values, weight = values.reshape(len(values), -1), weight.reshape(len(values), -1)
+    order = np.argsort(values, axis=1, kind="stable")
+    below = np.cumsum(np.take_along_axis(weight, order, axis=1), axis=1)
+    ion = np.arange(len(values))
+    return values[ion, order[ion, (below >= below[:, -1:] / 2).argmax(axis=1)]]
 
 
 def _normal(error: np.ndarray, variance: np.ndarray) -> np.ndarray:
