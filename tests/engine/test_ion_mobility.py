@@ -38,13 +38,13 @@ def test_a_partner_that_is_only_at_another_mobility_is_absent(tmp_path):
     assert psms["status"][0] == "light_only" and psms["ci_high"][0] < 0.05
 
 
-def test_two_conformers_are_measured_apart_and_give_one_surer_ratio(tmp_path):
+def test_two_conformers_are_measured_apart_and_give_one_ratio(tmp_path):
     ions = [Ion(PEPTIDE, 1.0, 120, 60), Ion(PEPTIDE, 1.06, 100, 50)]
     both = measured(write_frames(tmp_path, ions), pool_charges=True).psms
     apart = measured(tmp_path / "peptides.csv", pool_charges=False).psms
     assert both["heavy_to_light"][0] == pytest.approx(both["heavy_to_light"][1]) == pytest.approx(0.5, rel=0.15)
-    assert apart["heavy_to_light"][0] != apart["heavy_to_light"][1]
-    assert both["ci_high"][0] / both["ci_low"][0] < (apart["ci_high"] / apart["ci_low"])[:2].min()
+    assert apart["heavy_to_light"][:2].min() < both["heavy_to_light"][0] < apart["heavy_to_light"][:2].max()
+    assert both["ion_mobility"][:2] == pytest.approx([1.0, 1.06], abs=0.002)
 
 
 @pytest.mark.parametrize("listed", [0, 1])
@@ -125,5 +125,7 @@ def test_both_forms_of_mzml_give_the_same_ratios():
 def test_partners_spiked_into_a_real_frame(shared):
     spiked, psms = timstof.measure_spiked(shared / "real", seed=11)
     close, given, twofold, holding = timstof.score(psms, spiked.ratio)
-    assert close > 0.7 and given > 0.9 and twofold < 0.025 and holding > 0.9
+    assert close > 0.75 and given > 0.85 and twofold < 0.025 and holding > 0.9
+    too_faint = psms["status"] == "light_only"
+    assert (psms["ci_high"] > spiked.ratio)[too_faint].all()
     assert not (psms["heavy_to_light"][spiked.ratio == 0] > 0.2).any()

@@ -170,7 +170,7 @@ def _learn(clusters: Clusters, fits: Fits, good: np.ndarray, model: RunModel, lo
         # An Orbitrap takes from a weak peak. Where ions are counted, or noise is dense, stray ones add to it.
         stray_height = _stray_height(clusters, fits, good, model)
         if model.mobility_sd:  # each ion has counted its own strays
-            changes |= {"weak_loss": 0.0}
+            changes |= {"weak_loss": tuning.MEDIAN_UNDER_MEAN * model.ion_height}
         elif model.ion_height or stray_height > tuning.DENSE_STRAYS:
             changes |= {"weak_loss": 0.0, "stray_height": stray_height}
         else:

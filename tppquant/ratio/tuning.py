@@ -145,6 +145,7 @@ LEARNT = {
     "incorporation_sd_r": (10, 0.02),
 }
 LEAST_CV, LEAST_SHOT_NOISE, LEAST_SCATTER_PPM, LEAST_WEAK_SCATTER_PPM = 0.02, 0.02, 0.25, 0.5  # of a single cell
+MEDIAN_UNDER_MEAN = 1 / 6  # of a small count of ions; a robust fit follows the median
 COUNTING_SHOT_NOISE = 1.2  # the least for sums of single ions, whose heights vary; the fit sees less of it
 
 # Estimating how complete the labelling is.
