@@ -4,6 +4,7 @@ import numpy as np
 
 MAD_TO_SD = 1.4826
 Z95 = 1.96
+_FEWEST_FOR_A_SLOPE, _SLOPE_ERRORS, _SLOPE_ROUNDS = 10, 3.0, 3
 
 
 def robust_sd(values: np.ndarray) -> float:
@@ -33,3 +34,24 @@ def row_medians(values: np.ndarray) -> np.ndarray:
     """As `nanmedian` along the rows, which is slow on many short ones."""
     ordered, count, row = np.sort(values, axis=1), np.isfinite(values).sum(axis=1), np.arange(len(values))
     return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+
+
+def slope_or_one(x: np.ndarray, y: np.ndarray, reach: float) -> float:
+    """Of the line within whose `reach` most points lie, if they plainly ask for another slope than 1.
+
+    It starts from the median slope between the lower and the upper half.
+    """
+    order, half = np.argsort(x), len(x) // 2
+    rise, run = (values[order[len(x) - half :]] - values[order[:half]] for values in (y, x))
+    if len(x) < _FEWEST_FOR_A_SLOPE or not run.all():
+        return 1.0
+    slope, error = float(np.median(rise / run)), np.inf
+    for _ in range(_SLOPE_ROUNDS):
+        off = y - slope * x
+        near = np.abs(off - np.median(off)) <= reach
+        if near.sum() < _FEWEST_FOR_A_SLOPE / 2 or not np.ptp(x[near]):
+            return 1.0
+        across, up = x[near] - x[near].mean(), y[near] - y[near].mean()
+        slope = float(across @ up / (across @ across))
+        error = np.sqrt(np.sum((up - slope * across) ** 2) / (len(across) - 2) / (across @ across))
+    return slope if min(slope, abs(slope - 1)) > _SLOPE_ERRORS * error else 1.0

@@ -60,7 +60,7 @@ _REASONS = {
     Status.INTERFERENCE: "Other ions cover one partner, so its own signal cannot be told from theirs.",
     Status.POOR_FIT: "The isotope peaks match the peptide's composition too poorly for a ratio.",
     Status.LOW_INCORPORATION: "The peptide took up too little 18O.",
-    Status.OUTSIDE_SCAN_RANGE: "A partner lies outside the m/z range that was recorded.",
+    Status.OUTSIDE_SCAN_RANGE: "A partner, or a part of the ion, lies outside the range that was recorded.",
     Status.NO_LABEL_SITE: "The peptide has no site that takes the label.",
     Status.MIXED_LABELS: "The identification has both light and heavy sites, so it is probably wrong.",
     Status.CONFLICTING_MODIFICATIONS: "A label site carries a mass that fits no single channel.",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.study.test_matching import features_of
-from tppquant.study.mobilities import align_mobilities, as_minor_conformers, mobility_outliers
+from tppquant.study.mobilities import align_mobilities, counting_little, mobility_outliers
 
 PEAK_SD, IONS = 0.006, 900
 TRUE = np.random.default_rng(0).uniform(0.7, 1.3, IONS)
@@ -77,6 +77,6 @@ def test_an_area_from_another_conformer_than_most_runs_have_is_marked_and_may_be
     features = features_at(*runs)
     outlier = mobility_outliers(features, aligned(*runs), 3)
     assert np.flatnonzero(outlier).tolist() == [57]
-    doubted = as_minor_conformers(features, outlier)
+    doubted = counting_little(features, outlier, outlier & False)
     assert doubted.used.all() and (doubted.areas.area == 1).all()
     assert doubted.areas.area_high[56:58, 0] == pytest.approx([1.1, 4.4])

@@ -119,7 +119,7 @@ def _run_lines(runs: list[RunResult]) -> Iterator[Line]:
 
 def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
     """One line for the instrument, those of any ion mobility, and one for the label."""
-    counts_ions = len(with_mobility(runs)) == len(runs)
+    counts_ions = all(run.model.mobility_sd and run.model.ion_height for run in runs)
 
     def parts(names: list[str]) -> Iterator[str]:
         for name in names:
@@ -156,6 +156,8 @@ def _mobility(runs: list[RunResult]) -> list[str]:
 
     widths = [width for model in models if (width := mobility_fwhm(model))]
     parts = [f"ion mobility used{where(len(models))}: peak width {_span(widths, '{:.3g}'.format)}"]
+    if ceilings := [model.mobility_ceiling for model in models if model.mobility_ceiling]:
+        parts.append(f"points at the detector's ceiling of {_span(ceilings, '{:,.0f}'.format)} left out")
     if offsets := [offset for model in models if (offset := search_offset(model)) is not None]:
         parts.append(f"offset from the stated values {_span(offsets, '{:+z.3f}'.format)}")
     if ignored := sum(map(search_ignored, models)):

@@ -108,6 +108,8 @@ def envelope_drawings(clusters: Clusters, known: Known, fits: Fits, areas: Areas
     # A peak outside the tolerance is shown only where it can hide the peptide's own.
     hiding = envelope.transpose(0, 2, 1) @ profile > clusters.floor[:, None].astype(np.float32)
     interfered = (fits.details.own < 0.5) | (known.intensity > tuning.NOTABLE_NEIGHBOUR * clusters.intensity)
+    if clusters.clipped.size:  # they are left out too, but hold no other ion
+        interfered &= ~clusters.clipped
     return _packed(clusters, areas, hiding | clusters.matched(), interfered, envelope, profile)
 
 

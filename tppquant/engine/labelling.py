@@ -191,6 +191,7 @@ def _strongest(
     likely = (share > 0.05 * share.max(axis=1, keepdims=True)) & (share > clusters.envelope.sum(axis=1) / 2)
     steady = (matched > 0).sum(axis=2) == scans
     strength = np.sort(height * (steady & likely), axis=1)[:, -2]
+    strength *= ~clusters.clipped.any(axis=(1, 2))
     if np.mean(strength > least_floors) < tuning.LABELLED_SHARE:
         strength *= ions.channel == labelled  # as few as other ions account for: believe only identified ones
     rows = np.argsort(-strength, kind="stable")[: min(tuning.STRONGEST_IONS, np.sum(strength > least_floors))]

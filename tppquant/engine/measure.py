@@ -81,7 +81,11 @@ def measure(
     areas, peak, drawings = fitter.jointly(ions) if method == "envelope" else fitter.singly(ions)
     areas = within_limits(areas, ions, apexes, model) if apexes else areas
     areas = for_any_enrichment(areas, ions, extractor, model)
-    areas.mobility[:] = ions.mobility if scans.frames else np.nan
+    if scans.frames:
+        for cause in np.unique(ions.mobility_status[ions.mobility_status > 0]).tolist():
+            rows = np.flatnonzero(ions.mobility_status == cause)
+            areas.put(rows, Areas.empty(len(rows), areas.area.shape[1], Status(cause)))
+        areas.mobility[:] = ions.mobility
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
         clusters = clusters_for(extractor, ions.take(batch), model, settings)
@@ -222,7 +226,7 @@ class _Fitter:
 
         def look_for(rows: np.ndarray) -> tuple[_FittedIons, np.ndarray]:
             ions = placed(self.extractor, others.take(rows), self.model)
-            shown = shows_tallest_isotopes(self.extractor, ions, self.model)
+            shown = shows_tallest_isotopes(self.extractor, ions, self.model) & (ions.mobility_status == 0)
             ions, rows = ions.take(shown), rows[shown]
             if not len(rows):
                 return fitted.take(rows), rows

@@ -29,8 +29,11 @@ class Precursors(Rows):
     residue_sites: np.ndarray  # int16 (rows, `Labelling.residues`): how many it has of each
     mobility: np.ndarray = _UNKNOWN  # 1/K0 on a timsTOF; NaN where it is not known
     mobility_window: np.ndarray = _UNKNOWN  # (rows, 2): between which it is measured, once it has been placed
+    mobility_status: np.ndarray = _UNKNOWN  # uint8: QUANTIFIED, or why what lies in that window cannot be trusted
 
     def __post_init__(self) -> None:
         for name, shape in (("mobility", len(self.charge)), ("mobility_window", (len(self.charge), 2))):
             if getattr(self, name) is None:
                 object.__setattr__(self, name, np.full(shape, np.nan))
+        if self.mobility_status is None:
+            object.__setattr__(self, "mobility_status", np.zeros(len(self.charge), np.uint8))

@@ -70,6 +70,7 @@ _ESTIMATES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Peak width at half height", "peak_fwhm_seconds", "{:.1f} s".format),
     ("Noise floor", "noise_floor", "{:.0f}".format),
     ("Detector ceiling", "saturation_intensity", "{:.3g}".format),
+    ("Points left out from", "mobility_ceiling", "{:,.0f}".format),
     ("Label enrichment", "purity", "{:.1%}".format),
     ("Its spread (SD)", "purity_sd", "{:.1%}".format),
     ("18O incorporation, K", "incorporation_k", "{:.1%}".format),
@@ -145,7 +146,7 @@ def estimates(runs: Sequence[RunResult]) -> list[dict[str, str]]:
     columns["Heavy's retention shift"] = ["" if lead is None else earlier_or_later(lead) for lead in leads]
     for at, run in enumerate(runs):
         if width := mobility_fwhm(run.model):
-            columns["Noise floor"][at] += " (one ion)"
+            columns["Noise floor"][at] += " (one ion)" * bool(run.model.ion_height)
             for heading, text in {
                 "Peak width in mobility": f"{width:.3g}",
                 "Mobility offset": _offset(run.model),

@@ -162,6 +162,13 @@ def labelling_cautions(runs: Sequence[RunResult]) -> Iterator[Caution]:
             "different spray. The intervals are wider for that, but slower changes cannot be seen. Trust proteins "
             "with several peptides more than single PSMs.",
         )
+    if centroided := [run.title for run in runs if run.model.mobility_sd and not run.model.ion_height]:
+        yield Caution(
+            "The mobility frames hold centroids",
+            f"A converter has already merged the points of {first_few(centroided, 3)} into peaks. That mixes "
+            "neighbouring ions and hides saturation, so some ratios are wrong and the intervals too narrow. Use the .d "
+            "folder, or convert it with msconvert --combineIonMobilitySpectra and no peak picking.",
+        )
     if ignored := [run.title for run in runs if search_ignored(run.model)]:
         yield Caution(
             "The search's mobilities were ignored",

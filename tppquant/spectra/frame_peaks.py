@@ -11,9 +11,9 @@ MZ_WINDOW_SDS, MOBILITY_WINDOW_SDS = 2.5, 2.0  # to each side: the points that c
 _CLIMBING_SDS, _CLIMBS = 1.5, 3
 _TALLEST_SEEDS, _LEAST_POINTS = 4000, 3.0
 
-# A converter that has already made centroids leaves next to no spread. These are a resolving power of about 40,000 in
-# m/z and of 100 in mobility: a narrower window would cut into the errors of calibration.
+# Resolving powers of about 40,000 and 100. A narrower window would cut into the errors of calibration.
 _LEAST_SD_PPM, _LEAST_MOBILITY_CV = 10.0, 0.0042
+_CENTROID_MOBILITY_CV = 0.008  # a converter's centroids have no spread, but a neighbour that merged with one moves it
 _USUAL_SD_PPM, _USUAL_MOBILITY_CV = 12.0, 0.01  # where the estimates start
 _SAMPLED_FRAMES, _SAMPLED_SEEDS = 12, 4000
 _CLEAR_POINTS = 20.0  # the height of a peak that shows its widths, in median points
@@ -40,7 +40,8 @@ class FramePeaks(NamedTuple):
 
 def tallest_peaks(frames: Frames, row: int, spread: Spread) -> FramePeaks:
     """Enough to follow the spray by."""
-    least_intensity = _LEAST_POINTS * spread.counted * frames.frames["median_intensity"][row]
+    frame = frames.frames[row]
+    least_intensity = min(_LEAST_POINTS * spread.counted * frame["median_intensity"], frame["intensity"][-1] / 2)
     return pick_peaks(frames, row, spread, least_intensity, _TALLEST_SEEDS)
 
 
@@ -129,9 +130,8 @@ def estimate_spread(frames: Frames) -> Spread:
         single = on_mobility & (height < _SINGLE_POINTS)
         sd_ppm = _sd_over_strays(ppm[single], spread.ppm) if counted else 0.0
         sd_mobility = np.median(_gaussian_sds(mobility, height * on_mass, peak, spread.mobility))
-        spread = Spread(
-            max(float(sd_ppm), _LEAST_SD_PPM), max(float(sd_mobility), _LEAST_MOBILITY_CV * typical), counted
-        )
+        least_mobility = (_LEAST_MOBILITY_CV if counted else _CENTROID_MOBILITY_CV) * typical
+        spread = Spread(max(float(sd_ppm), _LEAST_SD_PPM), max(float(sd_mobility), least_mobility), counted)
     return spread
 
 

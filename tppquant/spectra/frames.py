@@ -63,6 +63,12 @@ class Frames(NamedTuple):
         highest = filled["lowest_mobility"] + MOBILITY_MASK * filled["mobility_step"]
         return (float(np.median(filled["lowest_mobility"])), float(np.median(highest))) if len(filled) else (0.0, 1.0)
 
+    def mobility_limits(self) -> tuple[float, float]:
+        """Of all frames, where `mobility_range` is that of a typical one."""
+        filled = self.frames[self.frames["points"] > 0]
+        highest = filled["lowest_mobility"] + MOBILITY_MASK * filled["mobility_step"]
+        return float(filled["lowest_mobility"].min(initial=np.inf)), float(highest.max(initial=-np.inf))
+
     def ceiling(self) -> float:
         """From this intensity on a point says only that the detector was full; infinite if it never was."""
         top = self.frames["intensity"][:, -1]

@@ -5,15 +5,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil, inf, nan
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tppquant.spectra.boxes import join_cycles
-from tppquant.spectra.frame_peaks import Spread
-from tppquant.spectra.frames import Frames
 from tppquant.spectra.records import Spectrum
 from tppquant.spectra.scans import Scans, SpectrumIndex
+
+if TYPE_CHECKING:  # they would bring numba into the protein step
+    from tppquant.spectra.frame_peaks import Spread
+    from tppquant.spectra.frames import Frames
 
 _NUMBER_KEYS = ("scan=", "scanId=", "spectrum=")
 _FUNCTION = re.compile(r"function=(\d{1,9})")
@@ -46,8 +48,8 @@ class Survey(NamedTuple):
 class Mobilities(NamedTuple):
     """What `Scans` holds of a run with ion mobility."""
 
-    frames: Frames
-    spread: Spread
+    frames: "Frames"
+    spread: "Spread"
     mobility: np.ndarray
 
 

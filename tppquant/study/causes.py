@@ -5,6 +5,7 @@ import numpy as np
 from tppquant.status import Status
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions, has_signal
+from tppquant.study.mobilities import at_mobility_edge
 from tppquant.study.verdicts import Verdict
 
 _NO_SIGNAL = Status.NO_SIGNAL.text
@@ -19,6 +20,7 @@ def with_causes(
     used = _in_samples(ions, features, layout, features.used & counted)
     rejected = _in_samples(ions, features, layout, features.rejected & has_signal(features.areas) & counted)
     modified = _in_samples(ions, features, layout, features.used & own & ~counted)
+    cut_off = _in_samples(ions, features, layout, at_mobility_edge(features.areas) & counted)
     found = []
     for verdict in verdicts:
         status, sides = verdict.columns["status"], verdict.samples
@@ -31,6 +33,7 @@ def with_causes(
         cases = {
             Status.REJECTED: emptied,
             Status.MODIFIED_PEPTIDES: empty & modified[:, either].any(axis=1),
+            Status.OUTSIDE_SCAN_RANGE: empty & cut_off.any(axis=1),
             Status.SHARED_PEPTIDES: empty & ~has_own_ions(ions),
         }
         found.append(_with_statuses(verdict, cases))

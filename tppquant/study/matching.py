@@ -12,7 +12,14 @@ from tppquant.study.alignment import MIN_ANCHORS, Alignment, Landmarks, align
 from tppquant.study.covered import with_bounds
 from tppquant.study.design import Layout
 from tppquant.study.ions import Features, Ions
-from tppquant.study.mobilities import MobilityScale, align_mobilities, as_minor_conformers, mobility_outliers
+from tppquant.study.mobilities import (
+    MobilityScale,
+    align_mobilities,
+    at_mobility_edge,
+    counting_little,
+    mobility_outliers,
+    unparted_isobars,
+)
 from tppquant.study.transfers import (
     Candidates,
     Expectation,
@@ -23,13 +30,15 @@ from tppquant.study.transfers import (
     retention_outliers,
     traits,
 )
+from tppquant.wording import counted
 
 FLAGS = ("peak_width", "mass_error", "envelope")
 FLAG_REASONS = {
     "peak_width": "Its peak is much wider or narrower than the run's others. It still counts.",
     "mass_error": "Its mass error is far from the run's usual one. It still counts.",
     "envelope": "It is a poor fit among other ions. It still counts, weighted by its interval.",
-    "ion_mobility": "Other runs have this ion at another mobility, so this may be only a part of it. It counts little.",
+    "ion_mobility": "By the other runs, it may be only a part of the ion, or hold another too. It counts little.",
+    "mobility_edge": "In some run, this ion lies at the edge of the recorded mobilities. It counts in none.",
 }
 _LIMIT_SD = 4.0
 _LEAST_SD = (0.15, 0.5)  # of the traits
@@ -88,12 +97,14 @@ def match_runs(
     sought, decoy_transfers = np.zeros(count, np.int64), np.zeros(count)
     like: list[Expectation] = []
     ceilings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    cut_off = np.zeros(len(ions), bool)
+    cut_off[aligned.features.ion[at_mobility_edge(aligned.features.areas)]] = True
     for run, wanted, peaks in found:
         like = like or expectations(aligned.features, count, len(ions), aligned.mobilities)
         lacking = wanted.take(~wanted.identified)
         if len(lacking):
             parts[run], decoy_transfers[run] = accept(run, lacking, peaks, like[run], alignments[run], transfer_fdr)
-        sought[run] = len(lacking)
+        sought[run], cut_off[lacking.ion[at_mobility_edge(peaks.targets)]] = len(lacking), True
         if peaks.ceilings is not None and (known := np.isfinite(peaks.ceilings).any(axis=1)).any():
             ceilings[run] = wanted.ion[known], peaks.ceilings[known]
     del like
@@ -103,9 +114,18 @@ def match_runs(
     flags = dict(zip(FLAGS, flag_interference(features, count).T, strict=True))
     flags["retention_time"] = np.r_[aligned.outlier, np.zeros(len(features) - len(aligned.outlier), bool)]
     if aligned.mobilities and features.areas.area.shape[1] == 1:  # a ratio is the same in any conformer
-        flags["ion_mobility"] = mobility_outliers(features, aligned.mobilities, count)
-        features = as_minor_conformers(features, flags["ion_mobility"])
+        minor = mobility_outliers(features, aligned.mobilities, count)
+        model = runs[next(iter(aligned.mobilities))].models[0].model
+        mixed = unparted_isobars(features, ions, model.peak_fwhm_seconds, 2 * (model.mobility_sd or 0))
+        flags["ion_mobility"], features = minor | mixed, counting_little(features, minor, mixed)
     notes = [*_alignment_notes(layout, runs, aligned.scales), *_mobility_notes(layout, runs, aligned)]
+    if cut_off.any():  # or the runs that lose it would seem to lack it
+        flags["mobility_edge"] = cut_off[features.ion]
+        features = replace(features, used=features.used & ~flags["mobility_edge"])
+        notes.append(
+            f"{counted(int(cut_off.sum()), 'ion')} at the edge of the recorded mobilities could not be compared "
+            "between runs. They are flagged mobility_edge in measurements.tsv."
+        )
     return Matched(features, flags, alignments, sought, decoy_transfers, notes)
 
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tppquant.robust import group_median, robust_sd
+from tppquant.extract.mobility.isobars import isobars
+from tppquant.ratio.areas import Areas
+from tppquant.robust import group_median, robust_sd, slope_or_one
+from tppquant.status import Status
 from tppquant.study.alignment import ENOUGH_ANCHORS, MIN_ANCHORS
-from tppquant.study.ions import Features
-from tppquant.table import first_of_each
+from tppquant.study.ions import Features, Ions
+from tppquant.table import first_of_each, rows_by_group
 
 _SAME_CONFORMER_SDS = 1.5  # of a mobility peak
 _AGREEING_SHARE = 2 / 3  # of the shared ions; the rest may be other conformers, or wrong identifications
-_FEWEST_FOR_A_SLOPE, _SLOPE_ERRORS = 10, 3.0
-_ROUNDS = 3
 _LEAST_DOUBT_SDS, _FURTHEST_SDS, _FURTHEST_DOUBTS = 0.35, 1.75, 3.0  # the first two of a mobility peak
 _WHOLE_OVER_MINOR = 4.0  # how much larger an ion may well be than a minor conformer of it
 
@@ -92,13 +93,33 @@ def mobility_outliers(features: Features, scales: dict[int, MobilityScale], runs
     return outlier
 
 
-def as_minor_conformers(features: Features, chosen: np.ndarray) -> Features:
-    """Their intervals allow for the rest of the ion, so they count little.
+def at_mobility_edge(areas: Areas) -> np.ndarray:
+    """A ratio does not suffer there."""
+    label_free = areas.area.shape[1] == 1
+    return np.asarray((areas.status == Status.OUTSIDE_SCAN_RANGE) & np.isfinite(areas.mobility) & label_free)
+
+
+def unparted_isobars(features: Features, ions: Ions, fwhm_seconds: float, apart: float) -> np.ndarray:
+    """Whether each may hold an isobaric peptide too, which only a run that identified both could keep out of it."""
+    rows = np.flatnonzero(features.used & ~features.transferred & np.isfinite(features.areas.mobility))
+    parted = np.zeros(len(features), bool)
+    for own in rows_by_group(features.run[rows], features.run.max(initial=-1) + 1):
+        if len(own := rows[own]):
+            seen = replace(ions.precursors.take(features.ion[own]), seconds=features.areas.apex_seconds[own, 0])
+            one, other = isobars(seen, fwhm_seconds / 2)
+            mobility = features.areas.mobility[own]
+            parted[own[one[np.abs(mobility[one] - mobility[other]) > apart]]] = True
+    return features.used & np.isin(features.ion, features.ion[parted]) & ~parted
+
+
+def counting_little(features: Features, too_low: np.ndarray, too_high: np.ndarray) -> Features:
+    """Their intervals allow for the rest of the ion, or for another that is in the area.
 
     Unlike a peak at another time, such a one is nearly always the peptide's. Leaving it out would lose that.
     """
-    high = features.areas.area_high * np.where(chosen, _WHOLE_OVER_MINOR, 1)[:, None]
-    return replace(features, areas=replace(features.areas, area_high=high))
+    high = features.areas.area_high * np.where(too_low, _WHOLE_OVER_MINOR, 1)[:, None]
+    low = features.areas.area_low / np.where(too_high, _WHOLE_OVER_MINOR, 1)[:, None]
+    return replace(features, areas=replace(features.areas, area_low=low, area_high=high))
 
 
 def _gather(waiting: dict[int, _Landmarks], ions: int) -> dict[int, _Line]:
@@ -126,31 +147,13 @@ def _gather(waiting: dict[int, _Landmarks], ions: int) -> dict[int, _Line]:
 def _line(common: np.ndarray, own: np.ndarray, peak_sd: float) -> _Line | None:
     """An offset alone, unless the ions plainly ask for a slope. None if too few of them lie on it."""
     reach = _SAME_CONFORMER_SDS * peak_sd
-    slope = _slope(common, own, reach) if len(own) >= _FEWEST_FOR_A_SLOPE else 1.0
+    slope = slope_or_one(common, own, reach)
     offset = float(np.median(own - slope * common))
     off = own - offset - slope * common
     agreeing = np.abs(off) <= reach
     if agreeing.sum() < max(_AGREEING_SHARE * len(own), MIN_ANCHORS):
         return None
     return _Line(offset, slope, robust_sd(off[agreeing]))
-
-
-def _slope(common: np.ndarray, own: np.ndarray, reach: float) -> float:
-    """From the median slope between the lower and the upper half, by least squares on the ions within `reach`."""
-    order, half = np.argsort(common), len(common) // 2
-    rise, run = (values[order[-half:]] - values[order[:half]] for values in (own, common))
-    if not run.all():
-        return 1.0
-    slope, error = float(np.median(rise / run)), np.inf
-    for _ in range(_ROUNDS):
-        off = own - slope * common
-        near = np.abs(off - np.median(off)) <= reach
-        if near.sum() < MIN_ANCHORS or not np.ptp(common[near]):
-            return 1.0
-        x, y = common[near] - common[near].mean(), own[near] - own[near].mean()
-        slope = float(x @ y / (x @ x))
-        error = np.sqrt(np.sum((y - slope * x) ** 2) / (len(x) - 2) / (x @ x))
-    return slope if min(slope, abs(slope - 1)) > _SLOPE_ERRORS * error else 1.0
 
 
 def _usual_conformers(runs: list[_Landmarks], lines: list[_Line], ions: int) -> np.ndarray:

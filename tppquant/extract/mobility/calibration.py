@@ -11,28 +11,31 @@ from tppquant.extract.mobility.windows import at_mobility, trend_terms
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import batches
-from tppquant.robust import robust_sd
+from tppquant.robust import robust_sd, slope_or_one
 from tppquant.spectra.frame_peaks import Spread
 
-SEARCH_PPM = 120.0  # an open reader's approximation of the vendor's calibration comes on top of the instrument's error
+SEARCH_PPM = 160.0  # an open reader's approximation of the vendor's calibration comes on top of the instrument's error
 _CLEAR_IONS = 15.0  # in the weaker of two isotopes, over three frames
 _ISOTOPE_FOLD = 2.0  # by which the two may be out of proportion
 _IONS_PER_BAND, _MOST_BANDS, _MOST_DEGREE, _KNOTS = 60, 8, 3, 12
 _IONS_PER_TERM, _TERM_COST = 8, 10.0  # of a curve: how many ions each term needs, and what it must gain in chi-square
+_LEAST_ON_CURVE = 0.25
 _LEAST_SD_PPM, _OUTLYING_SDS = 1.5, 4.0
 _AGREEING_SDS, _AGREEING_SHARE = (
     1.5,
     0.4,
 )  # of a mobility peak: so many of a search's values lie within it, or none is used
 _LEAST_OFFSET_SDS = 0.3
+_MOST_STRETCH = 0.2  # between two calibrations of one quantity
 _FEWEST_TO_JUDGE, _FEWEST_FOR_TREND = 8, 20
 _LEAST_TREND_SD = 0.02
 
 
 def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) -> tuple[RunModel, Precursors]:
     """Also gives the ions that stood out, each at its mobility. The search's mobilities do not help to find them."""
-    spread = extractor.scans.spread
-    assert spread
+    frames, spread = extractor.scans.frames, extractor.scans.spread
+    assert frames and spread
+    model = replace(model, mobility_ceiling=frames.ceiling() if np.isfinite(frames.ceiling()) else None)
     model = replace(model, merge_ppm=reach_ppm(extractor.scans), merge_exponent=0.0, mobility_sd=spread.mobility)
     parts = [_tallest_match(extractor, ions.take(rows), model, spread) for rows in batches(np.arange(len(ions)), 256)]
     mz, error_ppm, mobility = np.concatenate(parts, axis=1)
@@ -41,13 +44,16 @@ def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) ->
         return _as_stated(model), ions
     curve, fitting = _mass_curve(mz[clear], error_ppm[clear], spread.ppm / 2)
     rows = clear[fitting]
+    if len(clear) >= _FEWEST_FOR_TREND and fitting.mean() < _LEAST_ON_CURVE:  # they are all other ions
+        return _as_stated(model), ions
     centre_ppm, knots = float(np.median(curve(mz[rows]))), np.linspace(mz[rows].min(), mz[rows].max(), _KNOTS)
     model = replace(model, offset_ppm=(centre_ppm,), mobility_trend=_trend(ions.take(rows), mobility[rows]))
     if curve.degree():
         model = replace(
             model, offset_mz=tuple(knots.tolist()), offset_mz_ppm=tuple((curve(knots) - centre_ppm).tolist())
         )
-    model = _with_offset(model, mobility[rows] - ions.mobility[rows], spread.mobility)
+    middle = np.mean(frames.mobility_range())
+    model = _with_offset(model, ions.mobility[rows] - middle, mobility[rows] - middle, spread.mobility)
     return model, at_mobility(ions.take(rows), mobility[rows], model)
 
 
@@ -111,9 +117,12 @@ def _mode(values: np.ndarray, width: float) -> float:
     return float(np.median(values[low[best] : high[best]]))
 
 
-def _with_offset(model: RunModel, apart: np.ndarray, sd: float) -> RunModel:
-    """`apart` is observed minus stated. A search that gives another quantity, or is of another run, is not believed."""
-    apart = apart[np.isfinite(apart)]
+def _with_offset(model: RunModel, stated: np.ndarray, observed: np.ndarray, sd: float) -> RunModel:
+    """Both count from the range's middle. A search of another quantity, or of another run, is not believed."""
+    stated, observed = stated[np.isfinite(stated)], observed[np.isfinite(stated)]
+    slope = slope_or_one(stated, observed, _AGREEING_SDS * sd)
+    slope = slope if abs(slope - 1) < _MOST_STRETCH else 1.0
+    apart = observed - slope * stated
     if not len(apart):
         return _as_stated(model)
     offset = _mode(apart, _AGREEING_SDS * sd)
@@ -124,7 +133,8 @@ def _with_offset(model: RunModel, apart: np.ndarray, sd: float) -> RunModel:
     if agreeing.mean() < _AGREEING_SHARE:
         return model
     spread = robust_sd(apart[np.abs(apart - offset) <= 2 * _AGREEING_SDS * sd])
-    return replace(model, mobility_offset=offset, mobility_offset_sd=max(spread, _LEAST_OFFSET_SDS * sd))
+    doubt = max(spread, _LEAST_OFFSET_SDS * sd)
+    return replace(model, mobility_offset=offset, mobility_stretch=slope - 1, mobility_offset_sd=doubt)
 
 
 def _as_stated(model: RunModel) -> RunModel:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tppquant.extract.clusters import Extractor
+from tppquant.extract.mobility.isobars import ISOBAR_WIDTHS, isobars
 from tppquant.extract.mobility.likeness import around_peak, same_ion
 from tppquant.extract.mobility.mobilograms import (
     BINS_PER_SD,
@@ -18,20 +19,33 @@ from tppquant.extract.mobility.mobilograms import (
     parabola_top,
     smoothed,
 )
-from tppquant.extract.mobility.windows import at_mobility
+from tppquant.extract.mobility.windows import at_mobility, windows_apart
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS
+from tppquant.status import Status
 
 _REACH, _MOST_BINS = 0.13, 80  # of the mobility: folded and unfolded forms of a peptide lie up to about this far apart
+_INSIDE_BINS = 1.75 * BINS_PER_SD  # of a top from the end of the range, which then cuts off 4% at most
 # Set by trial, on simulated seed 1.
 _CANDIDATES = 3
 _LEAST_SHARE = 0.06  # of the ion's own height, for a conformer to count
 _TAIL_SHARE, _LONGEST_TAIL_SDS = 0.12, 4  # the window follows a falling flank down to this share of the tallest top
 
 
-def over_all_conformers(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:
-    """A conformer has the ion's envelope, mass and elution. The `mobility` becomes that of the tallest."""
+def limits_between_isobars(ions: Precursors, model: RunModel) -> np.ndarray:
+    """(ions, 2): halfway to the nearest other peptide on each side that could pass for a conformer."""
+    one, other = isobars(ions, ISOBAR_WIDTHS * model.peak_fwhm_seconds)
+    apart = windows_apart(ions.mobility_window[one], ions.mobility_window[other])
+    one, theirs, limits = one[apart], ions.mobility[other[apart]], np.tile([-np.inf, np.inf], (len(ions), 1))
+    halfway, above = (ions.mobility[one] + theirs) / 2, theirs > ions.mobility[one]
+    np.maximum.at(limits[:, 0], one[~above], halfway[~above])
+    np.minimum.at(limits[:, 1], one[above], halfway[above])
+    return limits
+
+
+def over_all_conformers(extractor: Extractor, ions: Precursors, model: RunModel, limits: np.ndarray) -> Precursors:
+    """A conformer has the ion's envelope, mass and elution, within `limits`. The `mobility` becomes the tallest's."""
     assert extractor.scans.frames
     step, ion, half = bin_width(model), np.arange(len(ions)), round(MOBILITY_WINDOW_SDS * BINS_PER_SD)
     reach = int(np.clip(_REACH * np.abs(np.mean(extractor.scans.frames.mobility_range())) / step, 4 * half, _MOST_BINS))
@@ -39,7 +53,9 @@ def over_all_conformers(extractor: Extractor, ions: Precursors, model: RunModel)
     along = at_own_time(extractor, ions, model, lowest, 2 * reach + 1)[:, 0]
     level = smoothed(along, BINS_PER_SD).mean(axis=1)
     level = np.maximum(level - np.median(level, axis=1, keepdims=True), 0)
-    tops = _tops_alike(extractor, ions, model, level, lowest)
+    mobilities = lowest[:, None] + step * np.arange(2 * reach + 1)
+    free = local_tops(level) & (mobilities > limits[:, :1]) & (mobilities < limits[:, 1:])
+    tops = _tops_alike(extractor, ions, model, level * free, level[:, reach], lowest)
     tallest = np.where(tops, level, -1).argmax(axis=1)
 
     sharp = smoothed(along, BINS_PER_SD / 2).mean(axis=1)
@@ -50,19 +66,24 @@ def over_all_conformers(extractor: Extractor, ions: Precursors, model: RunModel)
         [_end_of_flank(sharp, first - half, -1, least), _end_of_flank(sharp, last + half, 1, least)]
     )
     mobility = np.where(tallest == reach, ions.mobility, lowest + step * parabola_top(level, tallest))
-    return replace(ions, mobility=mobility, mobility_window=lowest[:, None] + step * edges)
+    window = np.clip(lowest[:, None] + step * edges, limits[:, :1], limits[:, 1:])
+    # An area cannot be compared if the ion runs out of the frames.
+    low, high = extractor.scans.frames.mobility_limits()
+    cut = (lowest + step * (first - _INSIDE_BINS) < low) | (lowest + step * (last + _INSIDE_BINS) > high)
+    status = np.where(cut, Status.OUTSIDE_SCAN_RANGE, ions.mobility_status).astype(np.uint8)
+    return replace(ions, mobility=mobility, mobility_window=window, mobility_status=status)
 
 
 def _tops_alike(
-    extractor: Extractor, ions: Precursors, model: RunModel, level: np.ndarray, lowest: np.ndarray
+    extractor: Extractor, ions: Precursors, model: RunModel, tops: np.ndarray, own_level: np.ndarray, lowest: np.ndarray
 ) -> np.ndarray:
-    """(ions, bins): the middle, which is the ion's own place, and the tops of its other conformers."""
+    """(ions, bins): the middle, which is the ion's own place, and those of the `tops` that are its conformers."""
     assert extractor.scans.spread
-    middle, sd_ppm = level.shape[1] // 2, extractor.scans.spread.ppm
-    off = np.abs(np.arange(level.shape[1]) - middle)
-    likely = local_tops(level) & (off > BINS_PER_SD) & (level > _LEAST_SHARE * level[:, [middle]])
+    middle, sd_ppm = tops.shape[1] // 2, extractor.scans.spread.ppm
+    off = np.abs(np.arange(tops.shape[1]) - middle)
+    likely = (off > BINS_PER_SD) & (tops > _LEAST_SHARE * own_level[:, None])
     found, own = np.tile(off == 0, (len(ions), 1)), around_peak(extractor, ions, model)
-    for top in np.argsort(-level * likely, axis=1, kind="stable")[:, :_CANDIDATES].T:
+    for top in np.argsort(-tops * likely, axis=1, kind="stable")[:, :_CANDIDATES].T:
         if len(rows := np.flatnonzero(likely[np.arange(len(ions)), top])):
             there = at_mobility(ions.take(rows), (lowest + bin_width(model) * top)[rows], model)
             found[rows, top[rows]] = same_ion(own.take(rows), around_peak(extractor, there, model), sd_ppm)

@@ -15,6 +15,7 @@ _ISOTOPE_CV, _MASS_SD_PPM, _SHOT = 0.15, 3.0, 1.5  # the last is a count's varia
 _COVERED = 0.15  # the chance that another ion spoils an isotope
 _BY_CHANCE = 0.05  # that a window holds a clear peak of a given height, for each unit of its logarithm
 _LEAST_BELOW, _BELOW_WEIGHT = 0.4, 0.25  # a peak this tall one isotope below leaves so much of a channel's evidence
+_UNSEEN_WEIGHT = 0.7  # of a channel other than the identified one
 _APEX_WEIGHT = 3.0  # of the log height at the ion's time, against that at the top
 # Between two conformers.
 _CELL_CV, _CELL_SDS, _LEAST_AGREEING = 0.12, 2.5, 0.4  # so much of each of the two tallest isotopes must agree
@@ -27,19 +28,22 @@ def around_peak(extractor: Extractor, ions: Precursors, model: RunModel) -> Clus
     return extractor.clusters(ions, model, extent)
 
 
-def log_odds_of_peptide(extractor: Extractor, ions: Precursors, model: RunModel) -> np.ndarray:
-    """Against other ions, in each one's `mobility_window`. They level off, or the tallest stranger would win."""
+class Likeness(NamedTuple):
+    log_odds: np.ndarray  # (ions,): against other ions. They level off, or the tallest stranger would win.
+    height: np.ndarray  # (ions, channels): of the tallest isotope
+
+
+def likeness(extractor: Extractor, ions: Precursors, model: RunModel) -> Likeness:
+    """Of what lies in each one's `mobility_window`."""
     assert extractor.scans.spread
     clusters = around_peak(extractor, ions, model)
     ion, cells = np.arange(len(ions)), clusters.intensity / np.maximum(clusters.floor, 1e-30)[:, None]
-    weight = np.exp(-2 * ((clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds) ** 2) * (
-        clusters.floor > 0
-    )
+    widths = (clusters.seconds - ions.seconds[:, None]) / model.peak_fwhm_seconds
+    weight = np.exp(-2 * widths**2) * (clusters.floor > 0)
     height, strays = np.einsum("iks,is->ik", cells, weight), clusters.strays * weight.sum(axis=1, keepdims=True)
     error_ppm = np.einsum("iks,is->ik", cells * clusters.error_ppm, weight) / (height + 1e-9)
-    main = (clusters.envelope >= _MAIN_SHARE * clusters.envelope.max(axis=2, keepdims=True)) & clusters.recorded[
-        :, None
-    ]
+    main = clusters.envelope >= _MAIN_SHARE * clusters.envelope.max(axis=2, keepdims=True)
+    main &= clusters.recorded[:, None]
     own = _channel_heights(clusters, main, height - strays + np.sqrt(height))
     expected = own.sum(axis=1) + strays
 
@@ -53,11 +57,13 @@ def log_odds_of_peptide(extractor: Extractor, ions: Precursors, model: RunModel)
         first = main[:, channel].argmax(axis=1)
         below = (first > 0) & ((height - 1.5 * expected)[ion, first - 1] > _LEAST_BELOW * height[ion, first])
         evidence = np.maximum(evidence, 0) * np.where(below, _BELOW_WEIGHT, 1)
+        evidence *= np.where(ions.channel == channel, 1, _UNSEEN_WEIGHT)
         lower = cells[clusters.tallest_columns(np.full(len(ions), channel))].min(axis=1)
         odds, trace = odds + evidence, trace + evidence[:, None] * lower / (lower.sum(axis=1, keepdims=True) + 1e-9)
     padded = np.pad(trace, ((0, 0), (1, 1)), mode="edge")
     trace = padded[:, :-2] + 2 * trace + padded[:, 2:] + 1e-9
-    return np.maximum(odds + _APEX_WEIGHT * np.log(trace[ion, clusters.anchor] / trace.max(axis=1)), odds / 10)
+    odds = np.maximum(odds + _APEX_WEIGHT * np.log(trace[ion, clusters.anchor] / trace.max(axis=1)), odds / 10)
+    return Likeness(odds, own.max(axis=2))
 
 
 def _channel_heights(clusters: Clusters, main: np.ndarray, room: np.ndarray) -> np.ndarray:

@@ -53,6 +53,12 @@ def smoothed(along: np.ndarray, sd_bins: float) -> np.ndarray:
     return correlate1d(along, np.exp(-((reach / sd_bins) ** 2) / 2), axis=-1, mode="constant")
 
 
+def highest_near(along: np.ndarray, reach_bins: int) -> np.ndarray:
+    from scipy.ndimage import maximum_filter1d
+
+    return maximum_filter1d(along, 2 * reach_bins + 1, axis=-1)
+
+
 def local_tops(level: np.ndarray) -> np.ndarray:
     padded = np.pad(level, ((0, 0), (1, 1)))
     return (level > padded[:, :-2]) & (level >= padded[:, 2:])

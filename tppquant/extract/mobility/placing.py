@@ -1,16 +1,19 @@
 """Gives each ion its mobility: near the one that was stated, or else where its isotopes show most convincingly."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from tppquant.extract.clusters import Extractor
-from tppquant.extract.mobility.conformers import over_all_conformers
-from tppquant.extract.mobility.likeness import log_odds_of_peptide
+from tppquant.extract.mobility.conformers import limits_between_isobars, over_all_conformers
+from tppquant.extract.mobility.isobars import ISOBAR_WIDTHS, isobars
+from tppquant.extract.mobility.likeness import likeness
 from tppquant.extract.mobility.mobilograms import (
     BINS_PER_SD,
     at_own_time,
     bin_width,
+    highest_near,
     local_tops,
     parabola_top,
     smoothed,
@@ -20,12 +23,17 @@ from tppquant.extract.mobility.windows import at_mobility, trend_terms
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.threads import batches, in_threads
+from tppquant.status import Status
 
 # Set by trial, on simulated seed 1. An sd is that of a mobility peak.
 _NOTABLE_IONS = 4.0  # from this many in a window on, more count only by their logarithm
 _SIGNAL_WEIGHT = 4.0  # of that logarithm, against the log likelihood of a stated mobility
 _REACH_SDS, _TOP_REACH_SDS = 3, 7
+_OUTSIDE_SDS = 5  # a stated value that lies further outside the frames' range is no mobility
 _CANDIDATES = 4
+_TOP_SHARE = 0.6  # of the highest within two sds: under it, a channel is on a flank
+# Another mobility is as likely if its log odds are so near the best and so high, and matters if its ratios differ.
+_RIVAL_ODDS, _LEAST_RIVAL_ODDS, _RATIO_CV = 4.0, 8.0, 0.1
 _ELSEWHERE_SD = 0.7  # the least doubt in a value that another run, or another fit, has given
 # Where a neighbour is looked for, and how far an edge moves: for each unit of its log relative height, and at most.
 _BEYOND_SDS, _INWARD_SDS, _MOST_INWARD_SDS = 3.0, 0.6, 1.75
@@ -35,31 +43,37 @@ _LEAST_CHANNEL = 0.05  # of the tallest: an absent channel must not close the wi
 def placed(
     extractor: Extractor, ions: Precursors, model: RunModel, *, of_search: bool = True, threads: int = 1
 ) -> Precursors:
-    """With their `mobility` and `mobility_window`. The values that they bring are `of_search`, or else the run's."""
-    if not extractor.scans.frames or model.mobility_sd is None or not len(ions):
+    """With their `mobility`, its window and its status. The values that they bring are `of_search`, or the run's."""
+    frames = extractor.scans.frames
+    if not frames or model.mobility_sd is None or not len(ions):
         return ions
     stated, doubt = ions.mobility, model.mobility_offset_sd or model.mobility_sd
+    lowest, highest = frames.mobility_range()
     if of_search:
-        stated = stated + (np.nan if model.mobility_offset is None else model.mobility_offset)
+        offset = np.nan if model.mobility_offset is None else model.mobility_offset
+        stated = stated + offset + model.mobility_stretch * (stated - (lowest + highest) / 2)
     else:
         doubt = max(doubt, _ELSEWHERE_SD * model.mobility_sd)
-    lowest, highest = extractor.scans.frames.mobility_range()
-    known = (stated > lowest - doubt) & (stated < highest + doubt)
+    margin = _OUTSIDE_SDS * model.mobility_sd
+    known = (stated > lowest - margin) & (stated < highest + margin)
+    result = replace(at_mobility(ions, stated.copy(), model), mobility_status=np.zeros(len(ions), np.uint8))
 
-    def place(rows: np.ndarray) -> Precursors:
-        own = ions.take(rows)
-        if known[rows[0]]:
-            own = at_mobility(own, _near_stated(extractor, own, model, stated[rows], doubt), model)
-        else:
-            own = at_mobility(own, _sought(extractor, own, model, lowest, highest), model)
-        # An area needs all of the ion, and a ratio only the same part of each channel.
-        return (over_all_conformers if own.mass_da.shape[1] == 1 else _away_from_neighbours)(extractor, own, model)
+    def update(parts: list[np.ndarray], step: Callable[[np.ndarray], Precursors]) -> None:
+        for rows, found in zip(parts, in_threads(step, parts, threads), strict=True):
+            for name in ("mobility", "mobility_window", "mobility_status"):
+                getattr(result, name)[rows] = getattr(found, name)
 
     order = np.argsort(ions.seconds, kind="stable")
-    parts = [*batches(order[known[order]], 512), *batches(order[~known[order]], 512)]
-    result = replace(ions, mobility=np.empty(len(ions)), mobility_window=np.empty((len(ions), 2)))
-    for rows, found in zip(parts, in_threads(place, parts, threads), strict=True):
-        result.mobility[rows], result.mobility_window[rows] = found.mobility, found.mobility_window
+    with_value, without, every = (batches(rows, 512) for rows in (order[known[order]], order[~known[order]], order))
+    update(with_value, lambda rows: _near_stated(extractor, result.take(rows), model, doubt))
+    has_isobar = np.isin(np.arange(len(ions)), isobars(ions, ISOBAR_WIDTHS * model.peak_fwhm_seconds)[0])
+    update(without, lambda rows: _sought(extractor, result.take(rows), model, has_isobar[rows]))
+    # A ratio needs only the same part of each channel, but an area needs all of the ion.
+    if ions.mass_da.shape[1] > 1:
+        update(every, lambda rows: _away_from_neighbours(extractor, result.take(rows), model))
+    else:
+        limits = limits_between_isobars(result, model)
+        update(every, lambda rows: over_all_conformers(extractor, result.take(rows), model, limits[rows]))
     return result
 
 
@@ -74,30 +88,51 @@ def nearest_tops(extractor: Extractor, ions: Precursors, model: RunModel) -> np.
     return ions.mobility + step * (parabola_top(level, uphill_from_middle(level)) - reach)
 
 
-def _near_stated(
-    extractor: Extractor, ions: Precursors, model: RunModel, stated: np.ndarray, doubt: float
-) -> np.ndarray:
+def _near_stated(extractor: Extractor, ions: Precursors, model: RunModel, doubt: float) -> Precursors:
     step = bin_width(model)
     reach = int(_REACH_SDS * (doubt / step + BINS_PER_SD))
-    off = step * np.arange(-reach, reach + 1)
-    level = _SIGNAL_WEIGHT * _levels(extractor, ions, model, stated + off[0], len(off)) - (off / doubt) ** 2 / 2
-    return stated + off[0] + step * parabola_top(level, uphill_from_middle(level))
+    off, ion = step * np.arange(-reach, reach + 1), np.arange(len(ions))
+    heights, cost = _heights(extractor, ions, model, ions.mobility + off[0], len(off)), (off / doubt) ** 2 / 2
+    level = _SIGNAL_WEIGHT * np.log1p(heights).sum(axis=1) - cost
+    between_ions = _in_valley(heights)[ion, uphill_from_middle(level)]
+    level[between_ions] = (_SIGNAL_WEIGHT * np.log1p(heights[ion, ions.channel]) - cost)[between_ions]
+    return at_mobility(ions, ions.mobility + off[0] + step * parabola_top(level, uphill_from_middle(level)), model)
 
 
-def _sought(extractor: Extractor, ions: Precursors, model: RunModel, lowest: float, highest: float) -> np.ndarray:
+def _sought(extractor: Extractor, ions: Precursors, model: RunModel, has_isobar: np.ndarray) -> Precursors:
     """Other ions share the m/z and the time, but seldom the whole envelope, its exact mass and the apex as well."""
-    step, ion = bin_width(model), np.arange(len(ions))
+    assert extractor.scans.frames
+    step, ion, (lowest, highest) = bin_width(model), np.arange(len(ions)), extractor.scans.frames.mobility_range()
     mobility = lowest + step * np.arange(int((highest - lowest) / step) + 2)
-    level = _levels(extractor, ions, model, np.full(len(ions), lowest), len(mobility))
-    tops, usual = local_tops(level), _log_prior(ions, model, mobility)
+    heights = _heights(extractor, ions, model, np.full(len(ions), lowest), len(mobility))
+    level, usual = np.log1p(heights).sum(axis=1), _log_prior(ions, model, mobility)
+    common = local_tops(level) & ~_in_valley(heights)
+    # The identified channel has a top of its own even where another ion, in another channel, hides the common one.
+    tops = common | (local_tops(heights[ion, ions.channel]) & ~highest_near(common, 2 * BINS_PER_SD))
     # An ion without any signal is put where its like are.
-    ranked = np.argsort(-np.where(tops, level + usual / 2, usual - 1e3), axis=1, kind="stable")[:, :_CANDIDATES]
-    best, best_odds = np.zeros(len(ions)), np.full(len(ions), -np.inf)
-    for top in ranked.T:
-        trial = at_mobility(ions, lowest + step * parabola_top(level, top), model)
-        odds = tops[ion, top] * log_odds_of_peptide(extractor, trial, model) + usual[ion, top]
-        best, best_odds = np.where(odds > best_odds, trial.mobility, best), np.maximum(odds, best_odds)
-    return best
+    ranked = np.argsort(-np.where(tops, level + usual / 2, usual - 1e3), axis=1, kind="stable")[:, :_CANDIDATES].T
+    tried = np.array([lowest + step * np.where(common[ion, top], parabola_top(level, top), top) for top in ranked])
+    found = [likeness(extractor, at_mobility(ions, each, model), model) for each in tried]
+    odds = tops[ion, ranked] * np.array([each.log_odds for each in found]) + usual[ion, ranked]
+    best, height = odds.argmax(axis=0), np.array([each.height for each in found])
+    # Where the search has named an isobaric peptide too, it is not for the odds to say which is which.
+    least = np.maximum(np.where(has_isobar, 0, odds[best, ion] - _RIVAL_ODDS), _LEAST_RIVAL_ODDS)
+    rivals = (odds > least) & _differ(height, height[best, ion])
+    status = np.where(rivals.any(axis=0), Status.INTERFERENCE, Status.QUANTIFIED).astype(np.uint8)
+    return replace(at_mobility(ions, tried[best, ion], model), mobility_status=status)
+
+
+def _differ(height: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether the channels, on the last axis, are in other proportions. A conformer's would be the same."""
+    apart, variance = np.log((height + 1) / (other + 1)), 2 / (height + 1) + 2 / (other + 1) + _RATIO_CV**2
+    beyond = np.abs(apart[..., None] - apart[..., None, :]) / np.sqrt(variance[..., None] + variance[..., None, :])
+    return np.asarray(beyond.max(axis=(-1, -2)) > _REACH_SDS)
+
+
+def _in_valley(heights: np.ndarray) -> np.ndarray:
+    """(ions, bins): every channel that shows is only on a flank there, as between the peaks of two other ions."""
+    near_top = heights >= _TOP_SHARE * highest_near(heights, 2 * BINS_PER_SD)
+    return np.asarray(~(near_top & (heights >= _LEAST_CHANNEL * heights.max(axis=1, keepdims=True))).any(axis=1))
 
 
 def _log_prior(ions: Precursors, model: RunModel, mobility: np.ndarray) -> np.ndarray:
@@ -109,10 +144,10 @@ def _log_prior(ions: Precursors, model: RunModel, mobility: np.ndarray) -> np.nd
     return -2.5 * np.log1p(off**2 / 4)
 
 
-def _levels(extractor: Extractor, ions: Precursors, model: RunModel, lowest: np.ndarray, bins: int) -> np.ndarray:
-    """(ions, bins): how strongly the channels show at each mobility, each by the lower of its two tallest isotopes."""
+def _heights(extractor: Extractor, ions: Precursors, model: RunModel, lowest: np.ndarray, bins: int) -> np.ndarray:
+    """(ions, channels, bins), in `_NOTABLE_IONS`: each channel by the lower of its two tallest isotopes."""
     along = smoothed(at_own_time(extractor, ions, model, lowest, bins), BINS_PER_SD)
-    return np.log1p(along.min(axis=2) / _NOTABLE_IONS).sum(axis=1, dtype=float)
+    return along.min(axis=2).astype(float) / _NOTABLE_IONS
 
 
 def _away_from_neighbours(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:

@@ -207,7 +207,8 @@ _COMPARE = {
         "time of the other runs.",
         "source": "identified in this run, or transferred from another by matching between runs.",
         "status": "quantified, or why there is no ratio. The reasons are explained at the end of this sheet.",
-        "flags": "What is unusual about the peak: retention_time, peak_width, mass_error, envelope or ion_mobility.",
+        "flags": "What is unusual about the peak: retention_time, peak_width, mass_error, envelope, ion_mobility or "
+        "mobility_edge.",
         "used": "Whether the measurement counts for the results.",
         "transfer_q_value": "For a transferred ion: the false discovery rate at which it is accepted.",
     },

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import chain, islice
 from math import isfinite
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,11 @@ from tppquant.spectra.series import Mobilities, Survey, arrange
 _MOST_THREADS = 8  # more would only hold more undecoded scans
 _SCANS_AT_ONCE = 8
 
-Frame = tuple[int, list[Spectrum]]  # a position in the file, and one MS1 scan or the steps of one mobility frame
+
+class Frame(NamedTuple):
+    position: int  # in the file
+    steps: list[Spectrum]  # one MS1 scan, or the steps of one mobility frame
+    in_steps: bool  # the file has a spectrum for each step. Else one that states a mobility is a sum over its frame.
 
 
 def load_spectra(path: Path, threads: int = 1) -> Spectra:
@@ -96,26 +101,27 @@ def _why_no_peaks(spectra: int, surveys: int, untimed: int) -> str:
 
 def _frames(stream: Iterable[Spectrum], seen: list[Spectrum]) -> Iterator[Frame]:
     """The MS1 scans that have a time. Every spectrum is added to `seen`, without its arrays."""
-    position, steps = 0, list[Spectrum]()
+    position, steps, in_steps = 0, list[Spectrum](), False
     for spectrum in stream:
         if spectrum.decode is None:
             seen.append(spectrum)
             continue
         if isfinite(spectrum.seconds):
             if steps and not (spectrum.acquisition.mobility and spectrum[1:3] == steps[0][1:3]):
-                yield position, steps
+                yield Frame(position, steps, in_steps)
                 steps = []
             if not steps:
                 position = len(seen)
             steps.append(spectrum)
+            in_steps |= len(steps) > 1
         seen.append(spectrum._replace(decode=None, decode_mobility=None))
     if steps:
-        yield position, steps
+        yield Frame(position, steps, in_steps)
 
 
 def _reduced(path: Path, frame: Frame) -> tuple[int, Peaks | Frames]:
     """To its centroids or, where the file gives each point a mobility, to its packed points."""
-    position, steps = frame
+    position, steps, in_steps = frame
     decoded, mobilities = [], []
     for step in steps:
         assert step.decode is not None
@@ -123,7 +129,7 @@ def _reduced(path: Path, frame: Frame) -> tuple[int, Peaks | Frames]:
             decoded.append(step.decode())
             if step.decode_mobility:
                 mobilities.append(step.decode_mobility())
-            elif len(steps) > 1 and isfinite(step.mobility):
+            elif in_steps and isfinite(step.mobility):
                 mobilities.append(np.full(len(decoded[-1][0]), step.mobility))
         except DamagedArrayError as error:
             raise TppquantError(f"{path}: spectrum {step.native_id!r} cannot be used: {error}") from None
