@@ -19,6 +19,7 @@ from tppquant.extract.mobility.mobilograms import (
     smoothed,
     uphill_from_middle,
 )
+from tppquant.extract.mobility.narrowing import away_from_neighbours
 from tppquant.extract.mobility.windows import at_mobility, trend_terms
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
@@ -35,9 +36,7 @@ _TOP_SHARE = 0.6  # of the highest within two sds: under it, a channel is on a f
 # Another mobility is as likely if its log odds are so near the best and so high, and matters if its ratios differ.
 _RIVAL_ODDS, _LEAST_RIVAL_ODDS, _RATIO_CV = 4.0, 8.0, 0.1
 _ELSEWHERE_SD = 0.7  # the least doubt in a value that another run, or another fit, has given
-# Where a neighbour is looked for, and how far an edge moves: for each unit of its log relative height, and at most.
-_BEYOND_SDS, _INWARD_SDS, _MOST_INWARD_SDS = 3.0, 0.6, 1.75
-_LEAST_CHANNEL = 0.05  # of the tallest: an absent channel must not close the window
+_LEAST_CHANNEL = 0.05  # of the tallest, for a channel to show
 
 
 def placed(
@@ -70,7 +69,7 @@ def placed(
     update(without, lambda rows: _sought(extractor, result.take(rows), model, has_isobar[rows]))
     # A ratio needs only the same part of each channel, but an area needs all of the ion.
     if ions.mass_da.shape[1] > 1:
-        update(every, lambda rows: _away_from_neighbours(extractor, result.take(rows), model))
+        update(every, lambda rows: away_from_neighbours(extractor, result.take(rows), model))
     else:
         limits = limits_between_isobars(result, model)
         update(every, lambda rows: over_all_conformers(extractor, result.take(rows), model, limits[rows]))
@@ -148,18 +147,3 @@ def _heights(extractor: Extractor, ions: Precursors, model: RunModel, lowest: np
     """(ions, channels, bins), in `_NOTABLE_IONS`: each channel by the lower of its two tallest isotopes."""
     along = smoothed(at_own_time(extractor, ions, model, lowest, bins), BINS_PER_SD)
     return along.min(axis=2).astype(float) / _NOTABLE_IONS
-
-
-def _away_from_neighbours(extractor: Extractor, ions: Precursors, model: RunModel) -> Precursors:
-    """Draws in each edge of the window as far as a channel has a taller peak beyond it.
-
-    Such a flank may have the ion's own envelope and elution, as an isomer's has, and the fit could not tell it.
-    """
-    assert model.mobility_sd
-    beyond = round(_BEYOND_SDS * BINS_PER_SD)
-    along = at_own_time(extractor, ions, model, ions.mobility - bin_width(model) * (beyond + 2), 2 * beyond + 5)
-    level = smoothed(along, BINS_PER_SD / 2).min(axis=2)
-    own = level[..., beyond + 2, None]
-    own = np.maximum(own, _LEAST_CHANNEL * own.max(axis=1, keepdims=True)) + _NOTABLE_IONS
-    inward_sds = np.minimum(_INWARD_SDS * np.log1p((level[..., [2, -3]] / own).max(axis=1)), _MOST_INWARD_SDS)
-    return replace(ions, mobility_window=ions.mobility_window + model.mobility_sd * inward_sds * [1, -1])
