@@ -6,6 +6,7 @@ import numpy as np
 
 from tppquant.extract.run_model import WIDTHS_PER_DEUTERIUM
 from tppquant.labels.label import Label
+from tppquant.pairs.components.clipping import beside_doubtful, find_flat_tops
 from tppquant.pairs.components.deisotoping import (
     CLEAR_EVIDENCE,
     find_components,
@@ -31,6 +32,7 @@ _REACH_PPM = 4000.0  # about three m/z units
 _LOBE_SHARE, _NOISE_SHARE = 0.03, 0.01  # of the tall pair: with its charge and shift, and with any
 _SDS = 3.3  # 99.9% of unmodified peptides
 _MODIFIED_DA = 0.06  # room for a phosphate, or for a label's reagent
+_ENVELOPE_DA = 4.0  # from an ion's mass to the last of its tall isotopes
 _BIN = 0.1  # of scores, as are the next two
 _BANDWIDTH = 1.0
 _CEILING = 60.0  # scores above this are all alike
@@ -52,13 +54,15 @@ class Discovery:
     tolerance_ppm: float
     filtered: bool  # False if too few components were like peptides to trust the fractional-mass filter
     main_conformer: np.ndarray  # for each component, the one that stands for its ion: most often itself
+    doubtful: np.ndarray  # bool, for each component: a clipped peak may have led it or its partner to be misread
 
 
 def discover(
     scans: Scans, label: Label, max_sites: int, tolerance_ppm: float | None = None, threads: int = 1
 ) -> Discovery:
     """Needs `MIN_SCANS` scans and at least one centroid."""
-    run = map_frames(scans, tolerance_ppm, threads) if scans.frames else map_peaks(scans, tolerance_ppm)
+    flat_tops = find_flat_tops(scans, threads)
+    run = map_frames(scans, tolerance_ppm, threads, flat_tops) if scans.frames else map_peaks(scans, tolerance_ppm)
     tolerance_ppm = tolerance_ppm or 4 * float(np.hypot(run.noise.scatter_ppm, 0.7 * run.noise.weak_scatter_ppm))
     # A small run has few chance pairs, and needs more decoys to count them.
     shifts = label_shifts(label, max_sites, decoy_sets=2 if len(run.peaks) > 200_000 else 6)
@@ -84,6 +88,8 @@ def discover(
     multiplets, main = joined_conformers(multiplets, profiles, elution, tolerance_ppm)
 
     mass_da = profiles.ions["mass_da"]
+    widest_da = np.where(shifts.log_prior > -4, shifts.da[:, -1] * ~shifts.decoy, 0).max(axis=1)[template_rows(mass_da)]
+    doubtful = beside_doubtful(profiles, flat_tops, widest_da + _ENVELOPE_DA, run.mobility_reach)
     # How far off the peptides' band a likely shift takes the heaviest form.
     label_da = np.where(shifts.log_prior > -4, _off_band_da(shifts.da[:, -1]), 0).max(axis=1)
     like = peptide_like(mass_da, label_da[template_rows(mass_da)], tolerance_ppm)
@@ -100,8 +106,9 @@ def discover(
         q_value[rows], confidence[rows] = error_rates(score, decoy[rows], shifts.decoy_sets, LEAST_SCORE)
     multiplets, q_value, confidence = multiplets.take(~decoy), q_value[~decoy], confidence[~decoy]
     return Discovery(
-        scans, label, profiles, like, multiplets, q_value, confidence, shifts, elution, tolerance_ppm, filtered, main
-    )
+        scans, label, profiles, like, multiplets, q_value, confidence, shifts, elution, tolerance_ppm, filtered, main,
+        doubtful,
+    )  # fmt: skip
 
 
 def _workspace(run: PeakMap, label: Label, shifts: Shifts, width_scans: float) -> Workspace:

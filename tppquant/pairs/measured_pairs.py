@@ -47,13 +47,14 @@ def measure_pairs(found: Discovery, max_q_value: float, settings: Settings, thre
     tallest = np.where(members >= 0, profiles.area[members], 0).argmax(axis=1)
     seconds = profiles.apex_seconds[members[np.arange(len(rows)), tallest]]
     precursors = _unsequenced(found, pairs.mass_da, pairs.shift, pairs.charge, seconds, tallest, pairs.mobility)
-    precursors = replace(precursors, peptide=group, trusted=~pairs.ambiguous & (signal_to_noise >= 3))
+    ambiguous = pairs.ambiguous | ((members >= 0) & found.doubtful[members]).any(axis=1)
+    precursors = replace(precursors, peptide=group, trusted=~ambiguous & (signal_to_noise >= 3))
     # A clear cluster is measured where it was seen: on some instruments the mass error depends on the height.
     ions = profiles.ions[members]
     clear = (members >= 0) & (ions["clean_isotopes"] >= 2)
     precursors = replace(precursors, mass_da=np.where(clear, ions["mass_da"], precursors.mass_da))
     measurement = measure(found.scans, precursors, found.label.labelling, settings, threads=threads)
-    rank = ranks(signal_to_noise, pairs.ambiguous, group)
+    rank = ranks(signal_to_noise, ambiguous, group)
     return MeasuredPairs(rows, pairs, members, precursors, measurement, signal_to_noise, rank)
 
 
@@ -77,6 +78,7 @@ def strong_singlets(found: Discovery, pairs: MeasuredPairs, mass_group: np.ndarr
     strong = (profiles.signal_to_noise >= STRONG_SIGNAL_TO_NOISE) & (profiles.ions["evidence"] >= _LEAST_EVIDENCE)
     strong &= found.peptide_like | (not found.filtered)
     strong &= found.main_conformer == np.arange(len(profiles))
+    strong &= ~found.doubtful
     paired = np.concatenate([pairs.multiplets.members, found.multiplets.members[found.confidence >= 0.5]])
     rows = np.flatnonzero(strong & ~np.isin(mass_group, mass_group[paired[paired >= 0]]))
     return rows[np.argsort(profiles.apex_seconds[rows], kind="stable")]

@@ -1,6 +1,6 @@
 """The `PeakMap` of a run with ion mobility: its frames' peaks, down to the height at which stray ions take over."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from tppquant.extract.frame_sums import reach_ppm
 from tppquant.extract.instrument import noise_floors
+from tppquant.pairs.components.clipping import NO_FLAT_TOPS, restored_frame
 from tppquant.pairs.components.noise import ISOTOPE_STEP_DA, nearest, noise_of_sample
 from tppquant.pairs.components.peak_map import BLOCK_SCANS, PEAK, PeakMap
 from tppquant.parallel.threads import in_threads
@@ -25,14 +26,17 @@ _SURE_FLOORS = 2.0  # from this height on, most peaks are not strays
 _BESIDE_PPM_SDS = 8.0  # where a peak's own ions have ended, and strays are still as dense
 
 
-def map_frames(scans: Scans, tolerance_ppm: float | None, threads: int) -> PeakMap:
+def map_frames(
+    scans: Scans, tolerance_ppm: float | None, threads: int, flat_tops: np.ndarray = NO_FLAT_TOPS
+) -> PeakMap:
     """Needs three frames. Only a few frames' peaks are ever held beside the map."""
     assert scans.frames and scans.spread
     reach = MOBILITY_WINDOW_SDS * scans.spread.mobility
     floor = noise_floors(scans) * (_LEAST_IONS if scans.spread.counted else 1.0)
     middles = np.unique(np.linspace(1, len(floor) - 2, _SAMPLED_FRAMES).astype(int)).tolist()
-    floor = floor * _noise_level(scans, floor, middles, threads)
-    sample = np.concatenate(list(in_threads(partial(_neighbours, scans, floor), middles, threads)), axis=1)
+    floor = floor * _noise_level(partial(_Frame, scans, flat_tops, floor), middles, threads)
+    frame_at = partial(_Frame, scans, flat_tops, floor)
+    sample = np.concatenate(list(in_threads(partial(_neighbours, frame_at), middles, threads)), axis=1)
     noise = noise_of_sample(sample, reach_ppm(scans), tolerance_ppm)
 
     filled = scans.frames.frames[scans.frames.frames["points"] > 0]
@@ -41,7 +45,7 @@ def map_frames(scans: Scans, tolerance_ppm: float | None, threads: int) -> PeakM
     bins = int(1e6 * np.log(highest_mz / lowest_mz) / noise.merge_ppm) + 3
     bin_starts = np.zeros((-(-len(floor) // BLOCK_SCANS), bins + 1), np.int32)
     peaks, mobility = bytearray(), bytearray()  # these grow in place
-    picked = _lasting_peaks(scans, floor, threads)
+    picked = _lasting_peaks(frame_at, len(floor), threads)
     for block, edges in enumerate(bin_starts):
         frames = list(islice(picked, BLOCK_SCANS))
         mz, height, own_mobility = (np.concatenate(each) for each in zip(*frames, strict=True))
@@ -61,9 +65,9 @@ def map_frames(scans: Scans, tolerance_ppm: float | None, threads: int) -> PeakM
 class _Frame:
     """One frame's peaks above its floor. Each is also listed in the bands of mobility beside its own."""
 
-    def __init__(self, scans: Scans, floor: np.ndarray, row: int) -> None:
-        assert scans.frames and scans.spread
-        self.peaks = pick_peaks(scans.frames, row, scans.spread, floor[row], None)
+    def __init__(self, scans: Scans, flat_tops: np.ndarray, floor: np.ndarray, row: int) -> None:
+        assert scans.spread
+        self.peaks = pick_peaks(restored_frame(scans, row, flat_tops), 0, scans.spread, floor[row], None)
         self.sd_ppm, self.level = scans.spread.ppm, self.peaks.intensity / floor[row]
         band = np.rint(self.peaks.mobility * ((_BANDS + 0.5) / (MOBILITY_WINDOW_SDS * scans.spread.mobility)))
         self.key = _BAND_STRIDE * band.astype(float) + self.peaks.mz
@@ -88,11 +92,11 @@ class _Frame:
         return np.minimum((self._keys[self._keys.searchsorted(self.key, "right")] - self.key) / self.peaks.mz, 1) * 1e6
 
 
-def _noise_level(scans: Scans, floor: np.ndarray, middles: list[int], threads: int) -> float:
+def _noise_level(frame_at: Callable[[int], _Frame], middles: list[int], threads: int) -> float:
     """In floors. An ion comes back in the next frame at its very m/z, and a clump of strays as often beside it."""
 
     def returns(row: int) -> np.ndarray:
-        own, after = _Frame(scans, floor, row), _Frame(scans, floor, row + 1)
+        own, after = frame_at(row), frame_at(row + 1)
         return np.array([own.level, after.repeats(own), after.repeats(own, _BESIDE_PPM_SDS * own.sd_ppm)])
 
     level, back, beside = np.concatenate(list(in_threads(returns, middles, threads)), axis=1)
@@ -102,18 +106,18 @@ def _noise_level(scans: Scans, floor: np.ndarray, middles: list[int], threads: i
     return max(_LEVEL_STEP ** float(np.argmin(np.r_[of_strays, False])) / _SURE_FLOORS, 1.0)
 
 
-def _neighbours(scans: Scans, floor: np.ndarray, row: int) -> np.ndarray:
+def _neighbours(frame_at: Callable[[int], _Frame], row: int) -> np.ndarray:
     """What `noise_of_sample` takes, with each peak's neighbours sought at its own mobility."""
-    before, own, after = (_Frame(scans, floor, each) for each in (row - 1, row, row + 1))
+    before, own, after = (frame_at(each) for each in (row - 1, row, row + 1))
     step_ppm, later = after.nearest_to(own)
     bend = np.log(own.peaks.intensity) - (np.log(before.nearest_to(own)[1]) + np.log(later)) / 2
     isotope_ppm = np.abs([own.nearest_to(own, ISOTOPE_STEP_DA / charge)[0] for charge in range(1, 5)]).min(axis=0)
     return np.array([own.level, step_ppm, bend, own.gaps_ppm(), isotope_ppm])
 
 
-def _lasting_peaks(scans: Scans, floor: np.ndarray, threads: int) -> Iterator[FramePeaks]:
+def _lasting_peaks(frame_at: Callable[[int], _Frame], count: int, threads: int) -> Iterator[FramePeaks]:
     """Each frame's, but for the weak ones that neither frame beside it repeats. Those are most, and are strays."""
-    frames = in_threads(partial(_Frame, scans, floor), range(len(floor)), threads)
+    frames = in_threads(frame_at, range(count), threads)
     before, own = None, next(frames, None)
     while own:
         after, kept = next(frames, None), own.level >= _SURE_FLOORS
