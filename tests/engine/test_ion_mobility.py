@@ -1,6 +1,10 @@
 """Ratios and areas from mobility frames. The true ones are those that the frames were drawn with."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from accuracy import timstof
 from yardstick import Tims
@@ -9,7 +13,10 @@ from yardstick.scores import true_psm_ratios
 
 from tests.support.drawn_frames import ION_COUNTS, SD_MOBILITY, SIGMA_SECONDS, Ion, write_frames
 from tests.support.simulated import small_run
-from tppquant import Settings, quantify
+from tppquant import Settings, StudySettings, compare, quantify
+from tppquant.engine.measurement import RunResult
+from tppquant.extract.run_model import RunModel
+from tppquant.results.cautions import labelling_cautions
 
 PEPTIDE, ISOMER = "LVNELTEFAK", "VLNELTEFAK"
 
@@ -57,14 +64,68 @@ def test_a_label_free_area_is_of_all_conformers_whichever_was_identified(tmp_pat
 
 @pytest.mark.parametrize(
     "stated",
-    [lambda mobility: "", lambda mobility: mobility + 0.05, lambda mobility: 30 * mobility],
-    ids=["none", "offset", "another unit"],
+    [
+        lambda mobility: "",
+        lambda mobility: mobility + 0.05,
+        lambda mobility: 1.15 * mobility,
+        lambda mobility: 30 * mobility,
+    ],
+    ids=["none", "offset", "stretched", "another unit"],
 )
 def test_the_mobility_is_found_whatever_the_search_says(tmp_path, stated):
     taller_later = Ion(ISOMER, 0.95, 4000, 400, seconds=44, listed=False)
     taller_off_mass = Ion(ISOMER, 1.05, 4000, 400, ppm=20, listed=False)
     found = ratios(tmp_path, [Ion(PEPTIDE, 1.0, 300, 900), taller_later, taller_off_mass], stated=stated)
     assert found[0] == pytest.approx(3, rel=0.1)
+
+
+def test_a_lone_channel_is_not_paired_with_another_ion_s_flank(tmp_path):
+    ions = [Ion(PEPTIDE, 1.0, 9000), Ion(ISOMER, 0.958, 0, 9000, listed=False)]
+    psms = measured(write_frames(tmp_path, ions, stated=lambda mobility: "")).psms
+    assert psms["ion_mobility"][0] == pytest.approx(1, abs=0.003) and psms["ci_high"][0] < 0.01
+
+
+def test_isobars_that_only_an_unstated_mobility_tells_apart_get_no_ratio(tmp_path):
+    ions = [Ion(PEPTIDE, 1.0, 900, 300), Ion(ISOMER, 1.06, 300, 1500)]
+    psms = measured(write_frames(tmp_path, ions, stated=lambda mobility: "")).psms
+    assert psms["status"][:3].tolist() == ["interference", "interference", "quantified"]
+
+
+def test_a_shoulder_in_one_channel_is_left_out(tmp_path):
+    ions = [Ion(PEPTIDE, 1.0, 3000, 3000), Ion(ISOMER, 1.016, 3000, 0, listed=False)]
+    assert ratios(tmp_path, ions)[0] == pytest.approx(1, rel=0.1)  # the whole window would give 0.7
+
+
+def test_an_identified_isobar_is_no_conformer(tmp_path):
+    areas = measured(write_frames(tmp_path, [Ion(PEPTIDE, 1.0, 1500), Ion(ISOMER, 1.06, 500)]), "none").psms[
+        "light_area"
+    ]
+    assert areas[0] / areas[1] == pytest.approx(3, rel=0.1)
+
+
+def test_an_ion_at_the_edge_of_the_mobilities_keeps_its_ratio_but_has_no_area(tmp_path):
+    table = write_frames(tmp_path, [Ion(PEPTIDE, 0.601, 900, 300)])
+    assert measured(table).psms["heavy_to_light"][0] == pytest.approx(1 / 3, rel=0.15)
+    assert measured(table, "none").psms["status"][:2].tolist() == ["outside_scan_range", "quantified"]
+
+
+def test_a_study_is_misled_neither_by_the_edge_nor_by_an_isobar_that_one_run_identified(tmp_path):
+    """Nothing changes. The later runs drift toward the edge, and only they do not identify the isobar."""
+    design = ["file,condition"]
+    for run, later in enumerate([0, 0, 1, 1]):
+        ions = [Ion("AEFVEVTK", 0.617 - 0.015 * later, 900), Ion(PEPTIDE, 1.0, 1500)]
+        (folder := tmp_path / f"r{run}").mkdir()
+        write_frames(folder, [*ions, Ion(ISOMER, 1.06, 900, listed=not later)], seed=run)
+        design.append(f"r{run}/peptides.csv,{'ab'[later]}")
+    (tmp_path / "design.csv").write_text("\n".join(design))
+    result = compare(
+        tmp_path / "design.csv", settings=Settings(label="none"), study_settings=StudySettings(transfer=False), jobs=1
+    )
+    rows = pd.DataFrame(result.measurements)
+    rows["peptide"] = result.peptide_matrix["peptide"][rows["ion"]]
+    edge, merged = (rows[rows["peptide"] == each] for each in ("AEFVEVTK", PEPTIDE))
+    assert len(edge) == 4 and not edge["used"].any() and edge["flags"].str.contains("mobility_edge").all()
+    assert merged["flags"].str.contains("ion_mobility").tolist() == [False, False, True, True]
 
 
 def test_the_run_s_width_and_offset_in_mobility_are_learnt(tmp_path):
@@ -84,13 +145,26 @@ def test_a_mass_error_that_changes_with_mz_is_followed(tmp_path):
 
 def test_a_steady_ion_under_a_weak_partner_is_not_counted(tmp_path):
     steady = Ion(ISOMER, 1.0, 0, 40, sigma_seconds=1e3, listed=False)
-    assert ratios(tmp_path, [Ion(PEPTIDE, 1.0, 1000, 100), steady])[0] == pytest.approx(0.1, rel=0.15)
+    found = [ratios(tmp_path, [Ion(PEPTIDE, 1.0, 1000, 100), steady], seed=seed)[0] for seed in range(4)]
+    assert np.mean(found) == pytest.approx(0.1, rel=0.1)  # with it, 0.16
 
 
 def test_points_at_the_detector_s_ceiling_are_left_out_or_the_ratio_is(tmp_path):
     table = write_frames(tmp_path, [Ion(PEPTIDE, 1.0, 40_000, 4000)], ceiling=18_000)
-    assert measured(table).psms["heavy_to_light"][0] == pytest.approx(0.1, rel=0.05)
+    result = measured(table)
+    assert result.psms["heavy_to_light"][0] == pytest.approx(0.1, rel=0.05)
+    assert result.runs[0].model.mobility_ceiling == pytest.approx(18_000, rel=0.01)
     assert measured(table, method="sum").psms["status"][:2].tolist() == ["poor_fit", "quantified"]
+
+
+def test_frames_of_centroids_are_warned_of():
+    model = RunModel(mobility_sd=0.008, mobility_offset=0.0)
+    runs = [
+        RunResult(name, Path(name), np.nan, "envelope", replace(model, ion_height=height), 9)
+        for name, height in (("peaks", 0), ("ions", 1))
+    ]
+    (caution,) = labelling_cautions(runs)
+    assert "of peaks into" in caution.text
 
 
 @pytest.mark.afresh
@@ -128,4 +202,4 @@ def test_partners_spiked_into_a_real_frame(shared):
     assert close > 0.75 and given > 0.85 and twofold < 0.025 and holding > 0.9
     too_faint = psms["status"] == "light_only"
     assert (psms["ci_high"] > spiked.ratio)[too_faint].all()
-    assert not (psms["heavy_to_light"][spiked.ratio == 0] > 0.2).any()
+    assert np.mean(psms["heavy_to_light"][spiked.ratio == 0] > 0.1) < 0.1

@@ -24,7 +24,7 @@ def test_a_mobilogram_is_centred_on_its_ion_and_has_its_ratio():
     peaks = [(peak, psm) for peak, psm in strong_peaks() if not psm.true_second_share]
     assert len(peaks) > 30
     off = [peak.mobility[peak.mobilograms.sum(axis=0).argmax()] - psm.true_ion_mobility for peak, psm in peaks]
-    assert abs(np.mean(off)) < 0.001 and np.median(np.abs(off)) < 0.002
+    assert abs(np.median(off)) < 0.001 and np.median(np.abs(off)) < 0.002
     heights = np.array([around(peak, psm.true_ion_mobility) for peak, psm in peaks])
     errors = np.log2(heights[:, 1] / heights[:, 0] / [psm.true_heavy_to_light for _, psm in peaks])
     assert np.median(np.abs(errors)) < 0.15

@@ -73,7 +73,7 @@ def test_a_run_without_mobility_says_nothing_of_it(tmp_path, capsys):
 def test_the_description_has_the_width_the_offset_and_the_mass_curve(capsys):
     result, out = timstof_run()
     summary, (row,), methods = summary_of(result, capsys), estimates(result.runs), run_methods(result).text
-    width, offset = re.search(r"ion mobility used: peak width (\S+), offset from .* (\S+)", summary).groups()
+    width, offset = re.search(r"ion mobility used: peak width (\S+), offset [a-z ]+([-+.\d]+)", summary).groups()
     assert float(width) == pytest.approx(2.355 * true_ions()["mobility_sigma"].median(), rel=0.2)
     assert float(offset) == pytest.approx(-SEARCH_OFFSET, abs=0.002)
     low, high, first, last = re.search(

@@ -37,8 +37,10 @@ def write_frames(folder, ions, *, stated=lambda mobility: mobility, ceiling=np.i
     peaks = np.concatenate([_isotopes(ion, channel) for ion in ions for channel in ("light", "heavy")])
     write_timstof(folder / "run.d", (_frame(rng, peaks, at, ceiling) for at in SECONDS), instrument=instrument)
     with (folder / "peptides.csv").open("w", newline="") as file:
-        rows = [[ion.sequence, ion.charge, "run.d", ion.seconds, stated(ion.mobility)] for ion in ions if ion.listed]
-        csv.writer(file).writerows([["peptide", "charge", "file", "retention_seconds", "ion_mobility"], *rows])
+        table = csv.writer(file)
+        table.writerow(["peptide", "protein", "charge", "file", "retention_seconds", "ion_mobility"])
+        for ion in filter(lambda ion: ion.listed, ions):
+            table.writerow([ion.sequence, ion.sequence, ion.charge, "run.d", ion.seconds, stated(ion.mobility)])
     return folder / "peptides.csv"
 
 
@@ -61,6 +63,6 @@ def _frame(rng, peaks, seconds, ceiling):
     keys, point = np.unique(peak * 4096 + step, return_inverse=True)
     count, counts = np.bincount(point), np.bincount(point, rng.gamma(4, ION_COUNTS / 4, len(point)))
     own_mz = mz[keys // 4096] * (1 + 1e-6 * rng.normal(0, SD_PPM / np.sqrt(count)))
-    strays = rng.uniform(300, 1500, 3000), rng.gamma(4, ION_COUNTS / 4, 3000), rng.uniform(0.62, 1.5, 3000)
+    strays = rng.uniform(300, 1500, 3000), rng.gamma(4, ION_COUNTS / 4, 3000), rng.uniform(0.6, 1.5, 3000)
     points = own_mz, np.minimum(counts, ceiling), keys % 4096 / _STEPS
     return Frame(seconds, *map(np.concatenate, zip(points, strays, strict=True)))

@@ -156,12 +156,12 @@ def _mobility(runs: list[RunResult]) -> list[str]:
 
     widths = [width for model in models if (width := mobility_fwhm(model))]
     parts = [f"ion mobility used{where(len(models))}: peak width {_span(widths, '{:.3g}'.format)}"]
-    if ceilings := [model.mobility_ceiling for model in models if model.mobility_ceiling]:
-        parts.append(f"points at the detector's ceiling of {_span(ceilings, '{:,.0f}'.format)} left out")
     if offsets := [offset for model in models if (offset := search_offset(model)) is not None]:
         parts.append(f"offset from the stated values {_span(offsets, '{:+z.3f}'.format)}")
     if ignored := sum(map(search_ignored, models)):
         parts.append(f"the search's values ignored{where(ignored)}")
+    if ceilings := [model.mobility_ceiling for model in models if model.mobility_ceiling]:
+        parts.append(f"points at the detector's ceiling of {_span(ceilings, '{:,.0f}'.format)} left out")
     return parts
 
 

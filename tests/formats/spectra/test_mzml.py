@@ -256,4 +256,11 @@ def test_the_steps_of_a_mobility_frame_become_one_scan(tmp_path):
     run = [spectrum(n, time, 1, peaks, scan_terms=term("MS:1002815", n)) for n, (time, peaks) in enumerate(steps, 1)]
     (scans,) = load(tmp_path, *run).series
     assert scans.seconds.tolist() == [1, 2]
-    assert peaks_of(scans, 0) == (pytest.approx([500.001, 700.0], abs=1e-5), pytest.approx([20, 5]))
+    points = np.array(sorted(zip(*scans.frames.points(0), strict=True)))
+    assert points == pytest.approx(np.array([[500, 10, 1], [500.002, 10, 2], [700, 5, 1]]), rel=2e-6)
+
+
+def test_a_spectrum_that_only_states_its_frame_s_middle_has_no_mobility(tmp_path):
+    run = [spectrum(n, n, 1, ([500.0, 700.0], [10, 5]), scan_terms=term("MS:1002815", 1.1)) for n in (1, 2)]
+    (scans,) = load(tmp_path, *run).series
+    assert scans.frames is None and peaks_of(scans, 1) == ([500.0, 700.0], [10, 5])

@@ -9,7 +9,7 @@ from importlib import resources
 import pytest
 
 from tests.support.packed_arrays import packed
-from tests.support.spectra_files import INTENSITY, MZ, PEAKS, array, mzml, mzxml, peaks_of, plain, saved, scan, spectrum
+from tests.support.spectra_files import INTENSITY, MZ, PEAKS, array, mzml, mzxml, plain, saved, scan, spectrum
 from tests.support.spectra_files import term as bare_term
 from tppquant.errors import TppquantError
 from tppquant.formats.spectra import mzml_terms as ms
@@ -111,12 +111,14 @@ def test_every_term_of_ion_mobility_is_accounted_for():
     assert arrays | frames | (below("ion mobility attribute") - settings - volts) == ms.MOBILITY
 
 
-def test_a_frame_is_summed_whichever_array_holds_its_mobilities(tmp_path):
+def test_a_frame_is_kept_whichever_array_holds_its_mobilities(tmp_path):
     for accession in family("ion mobility array"):
         arrays = array(MZ, [500.0, 700.0, 500.002]) + array(INTENSITY, [10, 5, 10]) + array(accession, [1, 1, 2])
         assert acquisitions(tmp_path, spectrum(1, 1, arrays=arrays))[0].mobility
         (scans,) = load_spectra(tmp_path / "run.mzML").series
-        assert peaks_of(scans, 0) == (pytest.approx([500.001, 700.0], abs=1e-5), pytest.approx([20, 5])), accession
+        assert [mobility for *_, mobility in sorted(zip(*scans.frames.points(0), strict=True))] == pytest.approx(
+            [1, 2, 1]
+        )
 
 
 @pytest.mark.parametrize("accession", ms.COMPENSATION_VOLTS)

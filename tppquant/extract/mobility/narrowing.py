@@ -15,8 +15,8 @@ from tppquant.labels.precursors import Precursors
 # Set by trial, on simulated seed 1. Distances are in sds of a mobility peak.
 _BEYOND_SDS, _FLANK_SDS = 3.0, 1.5  # where another peak is looked for, and where the channels' shapes are compared
 _INWARD_FOR_PEAK = 0.6  # for each unit of that peak's log height over the channel's
-_INWARD_FOR_FLANK = 4.0  # for a flank that is higher than another channel's by the whole top
-_MOST_INWARD_SDS = 1.75
+_INWARD_FOR_FLANK = 6.0  # for a flank that is higher than another channel's by the whole top
+_MOST_INWARD_SDS, _MOST_ON_BOTH_SIDES = 2.25, 3.25
 _LEAST_CHANNEL, _LEAST_IONS = 0.05, 4.0  # of the tallest, and at least: an absent channel must not close the window
 _CHANCE_SDS = 1.5
 
@@ -39,5 +39,6 @@ def away_from_neighbours(extractor: Extractor, ions: Precursors, model: RunModel
     shows = level[..., [middle]] > top / 2
     excess = (flank - chance).max(axis=1) - np.where(shows, flank + chance, np.inf).min(axis=1)
     inward_sds = np.maximum(_INWARD_FOR_PEAK * np.log1p(at(_BEYOND_SDS).max(axis=1)), _INWARD_FOR_FLANK * excess)
-    inward = model.mobility_sd * np.minimum(inward_sds, _MOST_INWARD_SDS)
-    return replace(ions, mobility_window=ions.mobility_window + inward * [1, -1])
+    inward_sds = np.minimum(inward_sds, _MOST_INWARD_SDS)
+    inward_sds /= np.maximum(inward_sds.sum(axis=1, keepdims=True) / _MOST_ON_BOTH_SIDES, 1)
+    return replace(ions, mobility_window=ions.mobility_window + model.mobility_sd * inward_sds * [1, -1])
