@@ -110,12 +110,15 @@ def test_an_ion_at_the_edge_of_the_mobilities_keeps_its_ratio_but_has_no_area(tm
 
 
 def test_a_study_is_misled_neither_by_the_edge_nor_by_an_isobar_that_one_run_identified(tmp_path):
-    """Nothing changes. The later runs drift toward the edge, and only they do not identify the isobar."""
-    design = ["file,condition"]
+    """Nothing changes. The later runs drift toward one edge, end before a conformer, and lack the isobar's PSM."""
+    design, narrow = ["file,condition"], Instrument(mobility_range=(0.6, 1.29))
     for run, later in enumerate([0, 0, 1, 1]):
         ions = [Ion("AEFVEVTK", 0.617 - 0.015 * later, 900), Ion(PEPTIDE, 1.0, 1500)]
+        ions += [Ion("HLVDEPQK", 1.25, 900), Ion("HLVDEPQK", 1.33, 600, listed=False)]
         (folder := tmp_path / f"r{run}").mkdir()
-        write_frames(folder, [*ions, Ion(ISOMER, 1.06, 900, listed=not later)], seed=run)
+        write_frames(
+            folder, [*ions, Ion(ISOMER, 1.06, 900, listed=not later)], seed=run, instrument=narrow if later else None
+        )
         design.append(f"r{run}/peptides.csv,{'ab'[later]}")
     (tmp_path / "design.csv").write_text("\n".join(design))
     result = compare(
@@ -123,8 +126,9 @@ def test_a_study_is_misled_neither_by_the_edge_nor_by_an_isobar_that_one_run_ide
     )
     rows = pd.DataFrame(result.measurements)
     rows["peptide"] = result.peptide_matrix["peptide"][rows["ion"]]
-    edge, merged = (rows[rows["peptide"] == each] for each in ("AEFVEVTK", PEPTIDE))
-    assert len(edge) == 4 and not edge["used"].any() and edge["flags"].str.contains("mobility_edge").all()
+    edge, merged = rows[rows["peptide"].isin(["AEFVEVTK", "HLVDEPQK"])], rows[rows["peptide"] == PEPTIDE]
+    assert len(edge) == 8 and not edge["used"].any() and edge["flags"].str.contains("mobility_edge").all()
+    assert rows["used"].sum() == len(rows) - 8
     assert merged["flags"].str.contains("ion_mobility").tolist() == [False, False, True, True]
 
 
@@ -203,3 +207,10 @@ def test_partners_spiked_into_a_real_frame(shared):
     too_faint = psms["status"] == "light_only"
     assert (psms["ci_high"] > spiked.ratio)[too_faint].all()
     assert np.mean(psms["heavy_to_light"][spiked.ratio == 0] > 0.1) < 0.1
+
+
+def test_a_channel_that_another_identified_peptide_shares_gets_an_interval_that_holds(tmp_path):
+    # SK and GR with their heavy labels differ by 0.01 Da.
+    ions = [Ion("LVNELTEFASK", 1.0, 1500, 500), Ion("LVNELTEFAGR", 1.007, 500, 500)]
+    psms = measured(write_frames(tmp_path, ions)).psms
+    assert psms["ci_low"][0] < 1 / 3 < psms["ci_high"][0] and psms["interference"][0] > 0.3

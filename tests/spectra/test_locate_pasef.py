@@ -1,5 +1,6 @@
 """Placing PSMs in a PASEF run, where many spectra share a time and every program numbers them in its own way."""
 
+from dataclasses import replace
 from math import nan
 
 import numpy as np
@@ -120,3 +121,9 @@ def test_an_approximate_calibration_is_noted(tmp_path):
     folder = write_timstof(tmp_path / "run.d", [Frame(60.0, *POINT)], instrument=Instrument(known_calibration=False))
     (note,) = locate(load_spectra(folder), 0, 60.0, MZ[:1]).notes
     assert note.startswith("run.d: its calibration could not be used")
+
+
+def test_a_negative_ion_s_precursor_is_two_protons_lower(run):
+    negative = replace(run, series=[replace(run.series[0], polarity=-1)])
+    located = locate(negative, 0, SECONDS[FOUND], MZ[FOUND] + 2 * 1.007276)
+    assert np.isfinite(located.mobility).mean() > 0.95 and located.findings == []

@@ -24,6 +24,7 @@ from tppquant.engine.peaks import (
     same_elution,
     shows_tallest_isotopes,
 )
+from tppquant.engine.window_shares import with_shared_channels
 from tppquant.extract.clusters import Clusters, Extractor
 from tppquant.extract.mobility.placing import placed
 from tppquant.extract.mobility.windows import conformer_numbers
@@ -85,7 +86,7 @@ def measure(
         for cause in np.unique(ions.mobility_status[ions.mobility_status > 0]).tolist():
             rows = np.flatnonzero(ions.mobility_status == cause)
             areas.put(rows, Areas.empty(len(rows), areas.area.shape[1], Status(cause)))
-        areas.mobility[:] = ions.mobility
+        areas.mobility[:], areas.mobility_window[:] = ions.mobility, ions.mobility_window
 
     def with_data(batch: np.ndarray) -> list[Evidence]:
         clusters = clusters_for(extractor, ions.take(batch), model, settings)
@@ -176,6 +177,8 @@ class _Fitter:
         self.progress(waiting - waiting // 2)
 
         identified, areas = np.arange(len(fitted)) < len(ions), fitted.areas
+        if self.model.mobility_sd and ions.mass_da.shape[1] > 1:
+            areas = with_shared_channels(areas, fitted.ions, self.model)
         peak = peak_numbers(ions, areas.take(identified), self.model.peak_fwhm_seconds)
         if pooling:
             peaks, charge = np.r_[peak, peak[sources]], fitted.ions.charge

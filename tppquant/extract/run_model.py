@@ -91,6 +91,7 @@ class RunModel:
     mobility_offset: float | None = None  # observed minus the search's; None if the search has none that fit the run
     mobility_stretch: float = 0.0  # how that grows with the search's value, from the middle of the frames' range
     mobility_offset_sd: float | None = None  # between peptides
+    mobility_limits: tuple[float, ...] = ()  # the lowest and the highest that were recorded
     mobility_ceiling: float | None = None  # the intensity at which a frame's points are cut off, if any are
     mobility_trend: tuple[float, ...] = ()  # of its log: a constant, the slopes with log m/z and log charge, and an sd
 

@@ -72,10 +72,13 @@ class Areas(Rows):
     # and the last two axes are empty otherwise.
     correlation: np.ndarray = _NOT_GIVEN
     mobility: np.ndarray = _NOT_GIVEN  # (rows,): at which the ion was measured; NaN in a run without ion mobility
+    mobility_window: np.ndarray = _NOT_GIVEN  # float32 (rows, 2): between which it was summed
 
     def __post_init__(self) -> None:
         if self.mobility is None:
             object.__setattr__(self, "mobility", np.full(len(self.area), np.nan))
+        if self.mobility_window is None:
+            object.__setattr__(self, "mobility_window", np.full((len(self.area), 2), np.nan, np.float32))
         if self.correlation is None:
             rows, channels = self.area.shape
             kept = channels if channels > FEW_CHANNELS else 0

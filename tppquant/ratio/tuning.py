@@ -96,6 +96,8 @@ SHARED_DOUBT = 2  # the factor on a trace's variance: the fit takes for independ
 NOTABLE_CHANGE = 0.05  # in its neighbours, as a share of a channel's own height, for an ion to be fitted again
 NOTABLE_NEIGHBOUR = 0.15  # the share of a cell that is a known neighbour's, for the evidence to mark it
 POINTS_PER_PEAK, POINT_SD_PPM = 30, 3.0  # in a mobility frame: the scans that a peak spans, and a tall point's error
+SHARED_APEX_WIDTHS, UNNOTICED_SHARE = 0.25, 0.1  # so near a neighbour of the same mass can leave a fit this clean
+SHARED_MARGIN, MOST_SHARED = 1.8, 0.75  # on what it seems to put into a channel, and the most that is put down to it
 EDGE_DOUBT_SDS = 0.25  # in where a neighbour's peak lies against the edge of a window
 
 # Peaks and their charge states.

@@ -31,7 +31,7 @@ _NEARLY_ALL = 0.9
 class Claims:
     """What the search says of each PSM."""
 
-    def __init__(self, psms: Identifications) -> None:
+    def __init__(self, psms: Identifications, polarity: int = 1) -> None:
         seconds, self.charges = psms.retention_seconds, np.maximum(np.abs(psms.charge), 1)
         self.scans, self.faims_volts = psms.scan.clip(0, 2**53), psms.faims_volts
         self.seconds = np.where((seconds > 0) & (seconds < 1e12), seconds, np.nan)  # writers put 0 for "unknown"
@@ -39,7 +39,7 @@ class Claims:
         self.names_spectrum = (psms.scan > 0) | (psms.native_id != "") | (psms.title_id != "")
         # A scan number alone proves nothing, so the peptide's own mass must then fit the scan.
         mass_da = np.where(self.sequenced | (psms.scan <= 0), psms.precursor_mass_da, psms.calculated_mass_da)
-        self.precursor_mz = mass_da / self.charges + PROTON_DA
+        self.precursor_mz = mass_da / self.charges + polarity * PROTON_DA
 
     def errors_mz(self, psms: np.ndarray, recorded_mz: np.ndarray, control: bool = False) -> np.ndarray:
         """From the nearest isotope of these PSMs' precursors; infinite for another ion, and NaN if one is unknown."""

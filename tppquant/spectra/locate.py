@@ -84,7 +84,7 @@ def locate_psms(psms: Identifications, spectra: Spectra) -> Located:
 
 
 def _locate(psms: Identifications, spectra: Spectra, unknown_time_unit: bool) -> Located:
-    index, claims = spectra.index, Claims(psms)
+    index, claims = spectra.index, Claims(psms, spectra.series[0].polarity)
     span = min(each.seconds[0] for each in spectra.series), max(each.seconds[-1] for each in spectra.series)
     named, doubtful = by_id(np.where(psms.native_id == "", psms.spectrum, psms.native_id).tolist(), claims, index)
     readings = [named, by_number(claims.scans, claims, index), by_position(claims, index)]

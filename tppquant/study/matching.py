@@ -16,6 +16,7 @@ from tppquant.study.mobilities import (
     MobilityScale,
     align_mobilities,
     at_mobility_edge,
+    beyond_other_runs,
     counting_little,
     mobility_outliers,
     unparted_isobars,
@@ -116,6 +117,9 @@ def match_runs(
     if aligned.mobilities and features.areas.area.shape[1] == 1:  # a ratio is the same in any conformer
         minor = mobility_outliers(features, aligned.mobilities, count)
         model = runs[next(iter(aligned.mobilities))].models[0].model
+        limits = {run: runs[run].models[0].model.mobility_limits for run in aligned.mobilities}
+        beyond = beyond_other_runs(features, aligned.mobilities, limits, [run.fraction for run in layout.runs])
+        cut_off[features.ion[beyond]] = True
         mixed = unparted_isobars(features, ions, model.peak_fwhm_seconds, 2 * (model.mobility_sd or 0))
         flags["ion_mobility"], features = minor | mixed, counting_little(features, minor, mixed)
     notes = [*_alignment_notes(layout, runs, aligned.scales), *_mobility_notes(layout, runs, aligned)]

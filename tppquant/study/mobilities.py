@@ -17,6 +17,7 @@ from tppquant.table import first_of_each, rows_by_group
 _SAME_CONFORMER_SDS = 1.5  # of a mobility peak
 _AGREEING_SHARE = 2 / 3  # of the shared ions; the rest may be other conformers, or wrong identifications
 _LEAST_DOUBT_SDS, _FURTHEST_SDS, _FURTHEST_DOUBTS = 0.35, 1.75, 3.0  # the first two of a mobility peak
+_EDGE_SDS = 0.5  # a window may reach so far outside, where it holds little
 _WHOLE_OVER_MINOR = 4.0  # how much larger an ion may well be than a minor conformer of it
 
 
@@ -43,6 +44,9 @@ class MobilityScale:
     def expected(self, ion: np.ndarray) -> np.ndarray:
         """In float32, as `Origins` keeps it, so that a fit can be made again from exactly there."""
         return (self.offset + self.slope * self.usual[ion, 0]).astype(np.float32)
+
+    def common(self, mobility: np.ndarray) -> np.ndarray:
+        return (mobility - self.offset) / self.slope
 
     def distances(self, ion: np.ndarray, mobility: np.ndarray) -> np.ndarray:
         """(rows, 2): from each of the `usual` conformers."""
@@ -97,6 +101,26 @@ def at_mobility_edge(areas: Areas) -> np.ndarray:
     """A ratio does not suffer there."""
     label_free = areas.area.shape[1] == 1
     return np.asarray((areas.status == Status.OUTSIDE_SCAN_RANGE) & np.isfinite(areas.mobility) & label_free)
+
+
+def beyond_other_runs(
+    features: Features,
+    scales: dict[int, MobilityScale],
+    limits: dict[int, tuple[float, ...]],
+    fractions: Sequence[object],
+) -> np.ndarray:
+    """Whether a part of each, such as a conformer, lies outside what another run of its fraction recorded."""
+    beyond, rows_of = np.zeros(len(features), bool), features.by_run(len(fractions), features.used)
+    tightest: dict[tuple[int, object], tuple[float, float]] = {}
+    kind = {run: (id(scale.usual), fractions[run]) for run, scale in scales.items()}  # those on one scale share `usual`
+    for run, scale in scales.items():
+        (low, high), so_far = scale.common(np.array(limits[run])), tightest.get(kind[run], (-np.inf, np.inf))
+        tightest[kind[run]] = max(low, so_far[0]), min(high, so_far[1])
+    for run, scale in scales.items():
+        inner = features.areas.mobility_window[rows_of[run]] + _EDGE_SDS * scale.peak_sd * np.array([1, -1])
+        (low, high), (first, last) = tightest[kind[run]], scale.common(inner).T
+        beyond[rows_of[run]] = (first < low) | (last > high)
+    return beyond
 
 
 def unparted_isobars(features: Features, ions: Ions, fwhm_seconds: float, apart: float) -> np.ndarray:

@@ -35,7 +35,8 @@ def calibrate_frames(extractor: Extractor, ions: Precursors, model: RunModel) ->
     """Also gives the ions that stood out, each at its mobility. The search's mobilities do not help to find them."""
     frames, spread = extractor.scans.frames, extractor.scans.spread
     assert frames and spread
-    model = replace(model, mobility_ceiling=frames.ceiling() if np.isfinite(frames.ceiling()) else None)
+    ceiling = frames.ceiling() if np.isfinite(frames.ceiling()) else None
+    model = replace(model, mobility_ceiling=ceiling, mobility_limits=frames.mobility_limits())
     model = replace(model, merge_ppm=reach_ppm(extractor.scans), merge_exponent=0.0, mobility_sd=spread.mobility)
     parts = [_tallest_match(extractor, ions.take(rows), model, spread) for rows in batches(np.arange(len(ions)), 256)]
     mz, error_ppm, mobility = np.concatenate(parts, axis=1)

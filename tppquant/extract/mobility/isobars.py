@@ -11,12 +11,16 @@ _STRIDE_PPM = 2e7  # more than any log mass
 
 def isobars(ions: Precursors, within_seconds: float) -> tuple[np.ndarray, np.ndarray]:
     """Every two rows that are different peptides of one charge, mass and time; each both ways round."""
-    place = ions.charge * _STRIDE_PPM + 1e6 * np.log(np.maximum(ions.mass_da[:, 0], 1))
+    one, other = near_in_mass(ions.mass_da[:, 0], ions.charge)
+    found = ions.peptide[one] != ions.peptide[other]
+    found &= np.abs(ions.seconds[one] - ions.seconds[other]) < within_seconds
+    return one[found], other[found]
+
+
+def near_in_mass(mass_da: np.ndarray, charge: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every two rows of one charge and mass, each both ways round and with itself."""
+    place = charge * _STRIDE_PPM + 1e6 * np.log(np.maximum(mass_da, 1))
     order = np.argsort(place, kind="stable")
     low, high = (np.searchsorted(place[order], place + side * _ISOBARIC_PPM) for side in (-1, 1))
-    one = np.repeat(np.arange(len(ions)), high - low)
-    other = order[np.arange(len(one)) + (high - np.cumsum(high - low))[one]]
-    found = (ions.peptide[one] != ions.peptide[other]) & (
-        np.abs(ions.seconds[one] - ions.seconds[other]) < within_seconds
-    )
-    return one[found], other[found]
+    one = np.repeat(np.arange(len(place)), high - low)
+    return one, order[np.arange(len(one)) + (high - np.cumsum(high - low))[one]]

@@ -227,7 +227,7 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
         lead_units=units,
         wanted=np.zeros_like(units),
         recorded=clusters.recorded,
-        strays=clusters.strays,
+        strays=clusters.strays - model.weak_loss * np.expm1(-clusters.strays),  # every peak gets that loss back
         share=np.where((envelope > 2e-5) & clusters.recorded[:, None], envelope, 0.0),
         share_ppm=clusters.envelope_ppm,
         isotope=step - (step * envelope).sum(axis=2, keepdims=True) / envelope.sum(axis=2, keepdims=True),
