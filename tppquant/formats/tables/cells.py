@@ -13,6 +13,8 @@ Kind = Literal["text", "number", "whole", "fraction", "score", "flag"]
 # With a spreadsheet's #N/A in several languages. The last is .NET's NaN in German.
 MISSING = frozenset(("", "-", "na", "n/a", "nan", "null", "none", "#n/a", "#nv", "#n/d", "#n/b", "n. def."))
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that starts with one of these
+_BEFORE_A_FORMULA = "' \n"
+_SUSPECT_START = re.compile(f"\0[{re.escape(_BEFORE_A_FORMULA + ''.join(_FORMULA_STARTS))}]")
 GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}[.,]\d{3}\s*")  # may be thousands, as in 12,000
 
 # True and false, as programs, people and the spreadsheets of many languages write them.
@@ -49,7 +51,12 @@ def heading(cell: str) -> str:
 
 def protect(text: str) -> str:
     """A leading apostrophe keeps it text."""
-    return "'" + text if text.lstrip("' \n").startswith(_FORMULA_STARTS) else text
+    return "'" + text if text.lstrip(_BEFORE_A_FORMULA).startswith(_FORMULA_STARTS) else text
+
+
+def any_protected(texts: Iterable[str]) -> bool:
+    """False only if `protect` changes none of them."""
+    return _SUSPECT_START.search("\0" + "\0".join(texts)) is not None
 
 
 def unprotect(cell: str) -> str:
