@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from functools import partial
 from pathlib import Path
 
@@ -120,6 +122,38 @@ def test_what_another_program_writes_at_the_last_moment_is_not_lost(folder, name
     with pytest.raises(TppquantError, match=f"{name}: c"), results_folder(folder, NEW, []) as held:
         held.replace_answer(held.clearing(NEW), writers(NEW) | {"d": meanwhile})
     assert shown(folder) == BEFORE | {name: "theirs"} and "kept-1" not in names_in(folder)
+
+
+def test_files_aside_are_written_meanwhile_and_recorded_like_the_others(folder, tmp_path):
+    both = threading.Barrier(2, timeout=10)
+
+    def together(draft):
+        both.wait()
+        draft.write_text("new")
+
+    with results_folder(folder, NEW, []) as held:
+        held.replace_answer(held.clearing(NEW), writers(NEW) | {"a": together, "d": together}, ["a"])
+    answer(tmp_path / "in turn", NEW)
+    assert shown(folder) == AFTER
+    assert (folder / RECORD).read_text() == (tmp_path / "in turn" / RECORD).read_text()
+
+
+@pytest.mark.parametrize(("failing", "slow"), ["ad", "da"])
+def test_a_failure_in_either_thread_leaves_the_old_answer_and_no_draft(folder, failing, slow):
+    before, threads, started = everything(folder), threading.active_count(), threading.Event()
+
+    def late(draft):
+        started.set()
+        time.sleep(0.05)
+        draft.write_text("new")
+
+    def full(draft):
+        assert started.wait(10)
+        raise OSError(28, "No space")
+
+    with pytest.raises(TppquantError, match=f"{failing}: .* No space"), results_folder(folder, NEW, []) as held:
+        held.replace_answer(held.clearing(NEW), writers(NEW) | {failing: full, slow: late}, ["a"])
+    assert threading.active_count() <= threads and everything(folder) == before
 
 
 @linux_only

@@ -13,7 +13,7 @@ from lxml import html
 from tests.support.reports import quantified, unpacked, with_columns
 from tppquant import __version__
 from tppquant.cli.summary import print_summary
-from tppquant.report import run_page
+from tppquant.report import evidence_blocks, run_page
 from tppquant.report.methods import run_methods
 from tppquant.report.packing import coarse, pack
 from tppquant.report.page import estimates
@@ -106,6 +106,10 @@ def test_evidence_is_left_out_to_keep_the_size_unless_all_is_asked_for(monkeypat
     assert len(cut) < len(whole) - 1000
     assert f"{len(result.evidence) - 200} of" in html.fromstring(cut).get_element_by_id("left-out").text
     assert run_page.run_report(result, all_evidence=True) == whole
+
+    monkeypatch.setattr(evidence_blocks, "_PEAKS_AT_ONCE", evidence_blocks.PEAKS_PER_BLOCK)
+    assert run_page.run_report(result, all_evidence=True, threads=2) == whole
+    assert run_page.run_report(result, threads=2) == cut
 
 
 @pytest.mark.parametrize(

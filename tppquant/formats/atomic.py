@@ -176,7 +176,10 @@ class Swap:
         self._hidden: list[Path] = []
 
     def write(self, path: Path, write: Callable[[Path], object]) -> Path:
-        """`write` gets the draft's path, which is also returned. A file that is at `path` now must be made to leave."""
+        """`write` gets the draft's path, which is also returned. A file that is at `path` now must be made to leave.
+
+        Several threads may write at once.
+        """
         draft = self._hidden_beside(path)
         with _explained(path):
             write(draft)
@@ -227,8 +230,8 @@ class Swap:
             ) from error
 
     def _hidden_beside(self, path: Path) -> Path:
-        self._hidden.append(_hidden_name(self._journal or path))
-        return self._hidden[-1]
+        self._hidden.append(name := _hidden_name(self._journal or path))
+        return name
 
 
 def replace_files(writers: Mapping[Path, Callable[[Path], object]]) -> None:

@@ -20,6 +20,7 @@ from tppquant.errors import TppquantError
 from tppquant.formats.atomic import Stamp, Swap, check_writable, replace_file, settle_swap
 from tppquant.formats.opening import opened
 from tppquant.formats.tables.xlsx import is_our_workbook
+from tppquant.parallel.threads import in_background
 
 KEPT = "kept-"  # and a number
 _LOCK, _JOURNAL = ".tppquant-lock", ".tppquant-swap"
@@ -125,10 +126,21 @@ class ResultsFolder:
             )
         return plan
 
-    def replace_answer(self, plan: Clearing, writers: Mapping[str, Callable[[Path], object]]) -> None:
-        """Afterwards the folder has the whole new answer; after an error, the whole old one."""
+    def replace_answer(
+        self, plan: Clearing, writers: Mapping[str, Callable[[Path], object]], aside: Sequence[str] = ()
+    ) -> None:
+        """Afterwards the folder has the whole new answer; after an error, the whole old one.
+
+        The files are written in order, except those `aside`, which a second thread writes meanwhile.
+        """
         with closing(Swap(self.path / _JOURNAL)) as swap:
-            written = {name: _checksum(swap.write(self.path / name, write)) for name, write in writers.items()}
+
+            def write(name: str) -> str:
+                return _checksum(swap.write(self.path / name, writers[name]))
+
+            with in_background(write, aside, 1) as futures:
+                here = {name: write(name) for name in writers if name not in futures}
+                written = {name: futures[name].result() if name in futures else here[name] for name in writers}
             swap.write(self.path / RECORD, partial(_write_record, checksums=plan.left | written))
             if os.path.lexists(self.path / RECORD):
                 swap.remove(self.path / RECORD)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -24,6 +25,18 @@ def batches(rows: np.ndarray, size: int = 1024) -> list[np.ndarray]:
 def in_one_thread(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """As `in_threads`, for a function that must be given its items in order."""
     return _ahead(function, items, 1, 3)
+
+
+@contextmanager
+def in_background(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Iterator[dict[Item, Future[Result]]]:
+    """Further threads work through the items during the block. However it ends, none of them is at work after it."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield {item: pool.submit(function, item) for item in items}
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _ahead(function: Callable[[Item], Result], items: Iterable[Item], threads: int, lead: int) -> Iterator[Result]:

@@ -180,8 +180,9 @@ def run(
             refuse_findings(inputs[0], result.findings)
         given = Given(result.settings.label, work.folders)  # as it was recognised, since no run is kept
         # The copies come first, because their notes belong in the settings and the report.
-        writers = copy_writers(folder.path, sources, label, inference) | run_writers(report, all_evidence, given)
-        return write_answer(folder, "run", result, writers)
+        writers = copy_writers(folder.path, sources, label, inference)
+        writers |= run_writers(report, all_evidence, given, workers.cores)
+        return write_answer(folder, "run", result, writers, workers.cores)
 
 
 def annotate_peptides(

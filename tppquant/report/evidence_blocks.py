@@ -10,6 +10,7 @@ from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.engine.drawings import Evidence, stacked
 from tppquant.engine.measurement import MeasuredPsms
 from tppquant.labels.precursors import Precursors
+from tppquant.parallel.threads import in_threads
 from tppquant.report.packing import coarse, pack
 from tppquant.report.traces import cell_shades, channel_mz, traces
 from tppquant.results.proteins import Quantification
@@ -18,6 +19,7 @@ PEAKS_PER_BLOCK = 200
 SHADES = 15  # of a cell's intensity
 INTERFERED = 16  # added to a cell's shade
 _PEAKS_AT_ONCE = 20 * PEAKS_PER_BLOCK
+_MOST_THREADS = 3  # more would only wait for Python's lock, and hold memory
 _AXES = ("seconds", "mz", "first_seconds", "last_seconds")
 LAYOUT = {"per_block": PEAKS_PER_BLOCK, "shades": SHADES, "interfered": INTERFERED}  # what a page must know of it
 
@@ -39,10 +41,10 @@ class PackedEvidence(NamedTuple):
         return PackedEvidence(self.blocks, self.place[rows])
 
 
-def pack_evidence(result: Quantification, max_bytes: float) -> tuple[list[str], list[int]]:
+def pack_evidence(result: Quantification, max_bytes: float, threads: int = 1) -> tuple[list[str], list[int]]:
     """The blocks that fit in `max_bytes`, taking the evidence in its order, and the PSM rows that they hold."""
     rows = list(result.evidence)
-    blocks = _pack_peaks(list(result.evidence.values()), channel_mz(result)[rows], max_bytes)
+    blocks = _pack_peaks(list(result.evidence.values()), channel_mz(result)[rows], max_bytes, threads)
     return blocks, rows[: len(blocks) * PEAKS_PER_BLOCK]
 
 
@@ -56,11 +58,12 @@ def pack_ions(run: MeasuredPsms, precursors: Precursors, psms: np.ndarray, max_b
     return PackedEvidence(blocks, np.array([place_of.get(peak, -1) for peak in run.peak[psms]], np.int64))
 
 
-def _pack_peaks(peaks: list[Evidence], mz: np.ndarray, max_bytes: float) -> list[str]:
+def _pack_peaks(peaks: list[Evidence], mz: np.ndarray, max_bytes: float, threads: int = 1) -> list[str]:
     """`mz` has the monoisotopic m/z of each peak's channels. Only the last block may hold fewer peaks."""
     blocks = []
     parts = (slice(start, start + _PEAKS_AT_ONCE) for start in range(0, len(peaks), _PEAKS_AT_ONCE))
-    for block in chain.from_iterable(_blocks(peaks[part], mz[part]) for part in parts):
+    packed = in_threads(lambda part: list(_blocks(peaks[part], mz[part])), parts, min(threads, _MOST_THREADS))
+    for block in chain.from_iterable(packed):
         max_bytes -= len(block)
         if max_bytes < 0:
             break

@@ -105,7 +105,7 @@ def render_page(
     corrected = ["corrected for incomplete incorporation"] * is_corrected(runs)
     style = _joined("styles", _STYLES, "css")
     script = _joined("scripts", SCRIPTS[template], "js")
-    page = _templates.get_template(template).render(
+    pieces = _templates.get_template(template).generate(
         style=style,
         script=script,
         # The browser itself then refuses any request, and any script but ours.
@@ -121,7 +121,7 @@ def render_page(
         **fields,
     )
     # A file name that is not valid Unicode must not stop the page from being written.
-    return page.encode(errors="replace").decode()
+    return "".join([piece if piece.isascii() else piece.encode(errors="replace").decode() for piece in pieces])
 
 
 def _joined(folder: str, names: Sequence[str], suffix: str) -> str:

@@ -45,11 +45,11 @@ _PROTEIN_COLUMNS = (
 )
 
 
-def run_report(result: Quantification, *, all_evidence: bool = False) -> str:
+def run_report(result: Quantification, *, all_evidence: bool = False, threads: int = 1) -> str:
     """The page as HTML. Unless `all_evidence`, the last of `result.evidence` is left out where it would pass 30 MB."""
     tables = pack(_tables(result))
     links_bytes = 8 * len(result.peptide_of_psm)
-    blocks, kept = pack_evidence(result, math.inf if all_evidence else MAX_BYTES - len(tables) - links_bytes)
+    blocks, kept = pack_evidence(result, math.inf if all_evidence else MAX_BYTES - len(tables) - links_bytes, threads)
     links = {"evidence": {"of_psm": evidence_of_psms(result, kept), "psm": np.array(kept, np.int64), **LAYOUT}}
     return render_page(
         "run.html",

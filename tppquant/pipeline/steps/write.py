@@ -31,6 +31,7 @@ REPORT, SETTINGS, SITES = "report.html", "settings.json", "sites.tsv"
 STANDARDS, AMOUNTS = "standard_peptides.tsv", "amounts.tsv"
 WORKBOOK, PROTEIN_RATIOS, SITE_RATIOS = "results.xlsx", "protein_ratios.tsv", "site_ratios.tsv"
 SDRF = "results.sdrf.tsv"
+_CHARACTERS_AT_ONCE = 1 << 20  # a second copy of a whole page would set the peak of memory
 # By the option: what a result lacks without it, and the tables that may depend on it.
 _OPTIONAL_INPUTS = {
     "fasta": (
@@ -52,26 +53,29 @@ def table_writers(*fields: str) -> Writers:
 
 def write_page(path: Path, page: str) -> None:
     with replace_file(path) as file:
-        file.write(page.encode())
+        for start in range(0, len(page), _CHARACTERS_AT_ONCE):
+            file.write(page[start : start + _CHARACTERS_AT_ONCE].encode())
 
 
-def write_answer(folder: ResultsFolder, command: str, result: Result, writers: Writers) -> Result:
+def write_answer(folder: ResultsFolder, command: str, result: Result, writers: Writers, threads: int = 1) -> Result:
     """Put the files in the place of any earlier answer. They are written in order, after the tables that only some
-    results have. With a report comes the workbook of all tables.
+    results have. With a report comes the workbook of all tables. No other file depends on that or on a table, so a
+    second of the `threads` writes those.
 
     The result that comes back says what became of earlier files, and where its table of rejections now is.
     """
     further = _further_tables(result)
     writers = {name: partial(_write_table, table) for name, table in further.items()} | writers
+    stems = {f"{stem}.tsv": stem for stem in TABLES[command]}
     if REPORT in writers:
-        stems = {f"{stem}.tsv": stem for stem in TABLES[command]}
         tables = {stem: further.get(name) or getattr(result, stem) for name, stem in stems.items() if name in writers}
         writers[WORKBOOK] = lambda path, result: write_workbook(path, command, result, tables)
     plan: Clearing = folder.clearing(writers)
     result.notes.extend([*_dropped_input_notes(folder.path, result, plan, writers), *plan.notes])
     if result.rejections:
         result = replace(result, rejections=replace(result.rejections, path=plan.later_path(result.rejections.path)))
-    folder.replace_answer(plan, {name: partial(_write_file, write, result) for name, write in writers.items()})
+    aside = [name for name in (WORKBOOK, *stems) if name in writers and threads > 1]
+    folder.replace_answer(plan, {name: partial(_write_file, write, result) for name, write in writers.items()}, aside)
     FinishedRuns(folder.path, command).remove_others()
     return result
 
@@ -150,9 +154,9 @@ def copy_writers(folder: Path, sources: list[Stamp], label: Label, inference: In
     return copies
 
 
-def run_writers(report: bool, all_evidence: bool = False, given: Given | None = None) -> Writers:
+def run_writers(report: bool, all_evidence: bool = False, given: Given | None = None, threads: int = 1) -> Writers:
     writers = table_writers("psms", "peptides", "proteins") | {SETTINGS: partial(write_settings, given=given)}
-    return writers | {REPORT: partial(_write_report, all_evidence)} if report else writers
+    return writers | {REPORT: partial(_write_report, all_evidence, threads)} if report else writers
 
 
 def _copy_pepxml(source: Stamp, label: Label, path: Path, result: Quantification) -> None:
@@ -172,7 +176,7 @@ def _carried_proteins(result: Quantification, inference: Inference) -> Table | N
     return summarise(as_two_channels(result.psms, result.settings.pair), MAIN_PAIR[::-1], inference.proteins).proteins
 
 
-def _write_report(all_evidence: bool, path: Path, result: Quantification) -> None:
+def _write_report(all_evidence: bool, threads: int, path: Path, result: Quantification) -> None:
     from tppquant.report.run_page import run_report
 
-    write_page(path, run_report(result, all_evidence=all_evidence))
+    write_page(path, run_report(result, all_evidence=all_evidence, threads=threads))
