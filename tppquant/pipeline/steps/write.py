@@ -66,7 +66,7 @@ def write_answer(folder: ResultsFolder, command: str, result: Result, writers: W
     """
     further = _further_tables(result)
     writers = {name: partial(_write_table, table) for name, table in further.items()} | writers
-    stems = {f"{stem}.tsv": stem for stem in TABLES[command]}
+    stems: dict[str, str] = {f"{stem}.tsv": stem for stem in TABLES[command]}
     if REPORT in writers:
         tables = {stem: further.get(name) or getattr(result, stem) for name, stem in stems.items() if name in writers}
         writers[WORKBOOK] = lambda path, result: write_workbook(path, command, result, tables)
