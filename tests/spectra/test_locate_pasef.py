@@ -7,8 +7,8 @@ import pytest
 from yardstick.bruker import Frame, Instrument, Precursor, Window, write_timstof
 
 from tests.support.declared import table_of
+from tests.support.hits import Hit
 from tests.support.spectra_files import mzml, saved, spectrum, term
-from tppquant.formats.tpp.pepxml import Hit
 from tppquant.pipeline.steps.load import load_spectra
 from tppquant.spectra.locate import locate_psms
 

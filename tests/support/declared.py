@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pyteomics import mass
 
-from tppquant.formats.tpp.pepxml import Hit
+from tests.support.hits import Hit
 from tppquant.identifications.table import DeclaredModification, Identifications, Search
 
 BARE_DA = mass.std_aa_mass | {"n": mass.calculate_mass(formula="H"), "c": mass.calculate_mass(formula="OH")}

@@ -13,7 +13,8 @@ from tppquant.extract.run_model import RunModel
 from tppquant.formats.atomic import Stamp
 from tppquant.formats.tpp import xpress_text
 from tppquant.formats.tpp.annotated_psms import EarlierDecisions
-from tppquant.formats.tpp.pepxml import PEPXML, top_hits
+from tppquant.formats.tpp.hits import top_hits
+from tppquant.formats.tpp.pepxml import PEPXML
 from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, UNKNOWN, decimals
 from tppquant.formats.xml.edit import Edit, element, escape, insert_into, rewrite
 from tppquant.formats.xml.tags import Block

@@ -4,22 +4,24 @@ A person may have corrected them in TPP's viewer, which rewrites XPRESS's elemen
 """
 
 from contextlib import suppress
+from itertools import repeat
 from math import inf, isclose, nan
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tppquant.chemistry.compositions import PROTON_DA
 from tppquant.errors import TppquantError
 from tppquant.formats.tpp import xpress_text
-from tppquant.formats.tpp.pepxml import Hit, read_hits
+from tppquant.formats.tpp.hits import Hits
+from tppquant.formats.tpp.pepxml import Header, read_hits
 from tppquant.formats.tpp.xpress_text import HEAVY_ONLY, LIGHT_ONLY, OWN_ANALYSIS, QUANTIFIED, SAME, UNKNOWN
-from tppquant.formats.xml.tags import Block
+from tppquant.formats.xml.tags import Block, floats
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.results.columns import MAIN_PAIR, RATIO_COLUMNS
 from tppquant.status import Status
-from tppquant.table import Table, as_columns, first_of_each, text_column
+from tppquant.table import Table, as_columns, first_of_each, numbered, rows_of, stacked_tables, text_column
 from tppquant.wording import counted
 
 _STATUSES = frozenset(status.text for status in Status)
@@ -69,9 +71,9 @@ class Stated(NamedTuple):
 
 
 class _Row(NamedTuple):
-    run: str
-    psm: Hit
-    form: str
+    """One PSM's result, by the names of its columns."""
+
+    modified_peptide: str
     status: str
     heavy_to_light: float
     ci_low: float
@@ -90,6 +92,19 @@ class _Row(NamedTuple):
     identified_as: str = ""
 
 
+class _Psm(NamedTuple):
+    spectrum: str
+    sequence: str
+    calculated_mass_da: float
+
+
+_TYPES = {
+    "run": object, "spectrum": object, "peptide": object, "charge": np.int64, "proteins": object, "decoy": bool,
+    "probability": float, "expect": float,
+    **{name: kind if kind in (float, bool) else object for name, kind in _Row.__annotations__.items()},
+}  # fmt: skip
+
+
 def read_annotated_psms(
     paths: list[Path], intensities: bool = False, threads: int = 1, marks: DecoyMarks = NO_MARKS
 ) -> AnnotatedPsms:
@@ -105,41 +120,15 @@ def read_annotated_psms(
             f"ratios of different channels cannot be joined: {found}. "
             "Annotate all with the same `tppquant peptides --pair`."
         )
-    rows = as_columns(_Row._fields, collector.rows)
-    hits = as_columns(Hit._fields, rows["psm"])
-    psms = {
-        "run": text_column(rows["run"]),
-        "spectrum": text_column(hits["spectrum"]),
-        "peptide": text_column(hits["sequence"]),
-        "modified_peptide": text_column(rows["form"]),
-        "charge": np.array(hits["charge"], np.int64),
-        "proteins": text_column(map(";".join, hits["proteins"])),
-        "decoy": np.array(hits["decoy"], bool),
-        "probability": np.array(hits["probability"], float),
-        "expect": np.array(hits["expect"], float),
-        "status": text_column(rows["status"]),
-        "identified_as": text_column(rows["identified_as"]),
-        "peak": _peaks(collector.rows),
-    }
-    for name in (
-        "heavy_to_light",
-        "ci_low",
-        "ci_high",
-        "quality",
-        "light_area",
-        "heavy_area",
-        "shared_low",
-        "shared_high",
-    ):
-        psms[name] = np.array(rows[name], float)
-    psms |= {name: np.array(rows[name], bool) for name in ("rejected", "corrected")}
+    psms = stacked_tables(collector.parts)
+    psms["peak"] = _peaks(*(psms.pop(name).tolist() for name in ("key", "first_scan", "last_scan")))
     _share_corrections(psms)
     return AnnotatedPsms(psms, next(iter(first_with), MAIN_PAIR), labelled, label_free, unannotated, collector.marks)
 
 
 class _Collector:
     def __init__(self, intensities: bool, marks: DecoyMarks) -> None:
-        self.rows: list[_Row] = []
+        self.parts: list[Table] = [{name: np.empty(0, kind) for name, kind in _TYPES.items()}]
         self.first_with: dict[tuple[str, str], Path] = {}  # each pair of channels
         self.run_pair = MAIN_PAIR
         self.intensities, self.marks = intensities, marks
@@ -150,34 +139,96 @@ class _Collector:
         """Returns the analyses that the file has been through."""
         self.analyses: set[str] = set()
         self.pairs: set[tuple[str, str]] = set()  # of the rows that were read
-        for block, start, stop, run, psm in read_hits(path, threads, marks=self.marks):
-            if psm is None:
+        for run, found, _ in read_hits(path, threads, marks=self.marks):
+            if isinstance(found, Header):
                 self.run, self.marks = run.name, self.marks.joined(run.marks)
-                self._read_header(block, start, stop)
+                self._read_header(*found)
             else:
-                self._read_results(block, start, stop, psm)
+                self._read_results(found)
         self.first_with = dict.fromkeys(self.pairs, path) | self.first_with
         return self.analyses
 
-    def _read_results(self, block: Block, start: int, stop: int, psm: Hit) -> None:
-        xpress = own = None
-        for tag in block.find("xpressratio_result|tppquant_result", start, stop):
-            if tag[1] == "xpressratio_result":
-                # Ours follows XPRESS's. If XPRESS has run since, it has put its new result last and left ours stale.
-                xpress, own = block.values(tag, self.of_xpress), None
-            else:
-                own = block.values(tag, _OF_OURS)
-        if xpress:
+    def _read_results(self, hits: Hits) -> None:
+        block, table = hits.block, {name: np.zeros(hits.count, kind) for name, kind in _TYPES.items()}
+        table["run"][:] = self.run
+        table |= {
+            "spectrum": text_column(hits.spectrum),
+            "peptide": text_column(hits.sequence),
+            "charge": np.array(hits.charge, np.int64),
+            "proteins": text_column(map(";".join, hits.proteins)),
+            "decoy": np.array(hits.decoy, bool),
+            "probability": np.array(hits.probability, float),
+            "expect": np.array(hits.expect, float),
+        }
+        xpress_at, own_at = hits.last_child("xpressratio_result"), hits.last_child("tppquant_result")
+        # Ours follows XPRESS's. If XPRESS has run since, it has put its new result last and left ours stale.
+        has_xpress, has_own = xpress_at >= 0, own_at > xpress_at
+        if has_xpress.any():
             self.analyses.add("xpress")
+        done = np.zeros(hits.count, bool)
+        if len(both := np.flatnonzero(has_xpress & has_own)):
+            self.pairs.add(self.run_pair)
+            with suppress(ValueError):  # `_row` will name the PSM
+                usual, columns = self._usual_rows(hits, both, own_at[both], xpress_at[both])
+                for name, values in columns.items():
+                    table[name][both] = values
+                done[both] = usual
+        read_own, read_xpress = block.reader_of(_OF_OURS).read, block.reader_of(self.of_xpress).read
+        others: dict[int, _Row] = {}
+        for at in np.flatnonzero((has_xpress | has_own) & ~done).tolist():
+            own = read_own(block.tags, own_at[at]) if has_own[at] else None
+            xpress = read_xpress(block.tags, xpress_at[at]) if has_xpress[at] else None
+            if row := self._row(hits, at, own, xpress):
+                others[at] = row
+        rows = np.array(list(others), np.int64)
+        for name, column in as_columns(_Row._fields, others.values()).items():
+            table[name][rows] = np.fromiter(column, _TYPES[name], len(rows))
+        done[rows] = True
+        self.parts.append(rows_of(table, done))
+
+    def _usual_rows(
+        self, hits: Hits, rows: np.ndarray, own_at: np.ndarray, xpress_at: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Which hits have a sound ratio of ours that nobody has touched, and for those what `_own_row` would give."""
+        status, form, peak, mark, *numbers, least, most = hits.block.columns(own_at, _OF_OURS)
+        xpress = hits.block.columns(xpress_at, self.of_xpress)
+        ratio, low, high, quality = map(floats, numbers)
+        shared_low, shared_high = floats(least, 1.0), floats(most, 1.0)
+        *viewed, texts = xpress[_VIEWED]
+        light_area, heavy_area, light_to_heavy = map(floats, viewed)
+        light, heavy = map(floats, xpress[:2]) if self.intensities else (light_area, heavy_area)
+        usual = np.array(
+            [
+                kind == QUANTIFIED and rejected != "true" and text[-1:] != "*" and int(number) >= 0
+                for kind, rejected, text, number in zip(status, mark, texts, peak, strict=True)
+            ]
+        )
+        with np.errstate(all="ignore"):
+            usual &= (ratio > 1e-100) & (ratio < 1e100) & (light > 0) & (heavy > 0)
+            usual &= (shared_low > 1e-100) & (shared_low <= 1) & (shared_high >= 1) & (shared_high < 1e100)
+            usual &= _as_written(light_area, heavy_area, light_to_heavy, ratio)
+            factor = heavy / light / ratio if self.intensities else 1.0
+            ratio, low, high = ratio * factor, low * factor, high * factor
+            masses_da = np.array([floats(xpress[2]), floats(xpress[5])])
+            to_light_da, to_heavy_da = abs(masses_da - PROTON_DA - hits.calculated_mass_da[rows])
+        sequences = text_column(hits.sequence)[rows].tolist()
+        return usual, {
+            "modified_peptide": text_column(own or sequence for own, sequence in zip(form, sequences, strict=True)),
+            "status": QUANTIFIED, "heavy_to_light": ratio, "ci_low": low, "ci_high": high, "quality": quality,
+            "light_area": light, "heavy_area": heavy, "shared_low": shared_low, "shared_high": shared_high,
+            "key": np.fromiter(zip(repeat(str(hits.block.path)), repeat(self.own_time), sequences, peak), object),
+            "identified_as": text_column(("light", "heavy"))[1 * (to_heavy_da < to_light_da)],
+        }  # fmt: skip
+
+    def _row(self, hits: Hits, at: int, own: tuple[str, ...] | None, xpress: tuple[str, ...] | None) -> _Row | None:
+        block, psm = hits.block, _Psm(hits.spectrum[at], hits.sequence[at], float(hits.calculated_mass_da[at]))
         try:
             if own and (xpress or own[0] not in _MEASURED):
-                self.rows.append(self._own_row(block, psm, own, xpress))
-                if xpress:
-                    self.pairs.add(self.run_pair)
-            elif xpress:
-                self.rows.append(self._xpress_row(block, psm, xpress))
+                return self._own_row(block, psm, own, xpress)
+            return self._xpress_row(block, psm, xpress) if xpress else None
         except ValueError as error:
-            raise block.error(start, f"the stored result of {psm.spectrum!r} is damaged: {str(error)[:120]}") from error
+            cause = f"the stored result of {psm.spectrum!r} is damaged: {str(error)[:120]}"
+            raise block.error(hits.places.hit[at], cause) from error
 
     def _read_header(self, block: Block, start: int, stop: int) -> None:
         stamps = (block.values(tag, "analysis time") for tag in block.find("analysis_timestamp", start, stop))
@@ -191,7 +242,7 @@ class _Collector:
             if "heavy" in attributes and "light" in attributes:
                 self.run_pair = attributes["heavy"], attributes["light"]
 
-    def _own_row(self, block: Block, psm: Hit, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
+    def _own_row(self, block: Block, psm: _Psm, own: tuple[str, ...], xpress: tuple[str, ...] | None) -> _Row:
         status, form, peak, mark, *numbers, least, most = own
         if status not in _STATUSES:
             raise ValueError(f"unknown status {status!r}")
@@ -213,20 +264,32 @@ class _Collector:
         key = (str(block.path), self.own_time, psm.sequence, peak) if peak not in ("", "-1") else ()
         form = form or psm.sequence
         row = _Row(
-            self.run, psm, form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected, False, *shared,
+            form, status, ratio, low, high, quality, light, heavy, key, 0, 0, rejected, False, *shared,
             _identified_as(psm, xpress) if xpress else "",
         )  # fmt: skip
-        return _corrected(row, stated) if stated else row
+        return self._corrected(psm, row, stated) if stated else row
 
-    def _xpress_row(self, block: Block, psm: Hit, xpress: tuple[str, ...]) -> _Row:
+    def _xpress_row(self, block: Block, psm: _Psm, xpress: tuple[str, ...]) -> _Row:
         corrected = xpress[-1].endswith("*")
         light, heavy = self._amounts(block, xpress, corrected)
         stated = by_areas(light, heavy)
         # The light mass tells modified forms apart, whichever was identified.
         form = f"{psm.sequence}/{float(xpress[2]):.0f}"
         key, scans = (self.run, form), (int(xpress[3]), int(xpress[4]))
-        row = _Row(self.run, psm, form, *stated, *stated.interval, nan, light, heavy, key, *scans)
-        return _corrected(row, stated) if corrected else row
+        row = _Row(form, *stated, *stated.interval, nan, light, heavy, key, *scans)
+        return self._corrected(psm, row, stated) if corrected else row
+
+    def _corrected(self, psm: _Psm, row: _Row, stated: Stated) -> _Row:
+        """A new ratio keeps the relative interval of the old one, which comes from the same signal."""
+        if stated.status == UNKNOWN:
+            return row._replace(rejected=True, corrected=True)
+        low, high = stated.interval
+        if stated.status == row.status:
+            factor = stated.heavy_to_light / row.heavy_to_light if row.status == QUANTIFIED else 1.0
+            low, high = row.ci_low * factor, row.ci_high * factor
+        key = row.key or (self.run, psm.spectrum, row.modified_peptide)
+        row = row._replace(**stated._asdict(), ci_low=low, ci_high=high, quality=nan)
+        return row._replace(key=key, rejected=False, corrected=True)
 
     def _amounts(self, block: Block, xpress: tuple[str, ...], corrected: bool) -> tuple[float, float]:
         """Light, then heavy. The viewer changes only the areas."""
@@ -236,7 +299,7 @@ class _Collector:
         return float(light), float(heavy)
 
 
-def _identified_as(psm: Hit, xpress: tuple[str, ...]) -> str:
+def _identified_as(psm: _Psm, xpress: tuple[str, ...]) -> str:
     """The channel that is nearer to the hit's own mass. XPRESS's masses are MH+."""
     to_light_da, to_heavy_da = (abs(float(xpress[at] or nan) - PROTON_DA - psm.calculated_mass_da) for at in (2, 5))
     return "heavy" if to_heavy_da < to_light_da else "light"
@@ -250,13 +313,19 @@ def by_areas(light: float, heavy: float) -> Stated:
     return Stated(LIGHT_ONLY if light > 0 else HEAVY_ONLY if heavy > 0 else UNKNOWN)
 
 
+def _as_written(light_area: Any, heavy_area: Any, light_to_heavy: Any, heavy_to_light: Any) -> Any:
+    """Whether XPRESS's element still has our ratio, as nearly all do. For numbers, or for arrays of them."""
+    areas_agree = abs(light_area * heavy_to_light - heavy_area) < SAME / 2 * heavy_area
+    return areas_agree & (abs(light_to_heavy * heavy_to_light - 1) < SAME)
+
+
 def correction(viewed: tuple[str, ...], status: str, heavy_to_light: float, rejected: bool) -> Stated | None:
     """From the attributes that the viewer sets and what our own element says; None if nobody changed them."""
     light, heavy, decimal_ratio, text = viewed
     status = UNKNOWN if rejected else status  # as it was written for XPRESS's readers
     light_area, heavy_area, light_to_heavy = float(light), float(heavy), float(decimal_ratio or nan)
-    as_written = abs(light_area * heavy_to_light - heavy_area) < SAME / 2 * heavy_area  # as nearly all are
-    if as_written and abs(light_to_heavy * heavy_to_light - 1) < SAME and status == QUANTIFIED and text[-1:] != "*":
+    as_written = _as_written(light_area, heavy_area, light_to_heavy, heavy_to_light)
+    if as_written and status == QUANTIFIED and text[-1:] != "*":
         return None
     stated = by_areas(light_area, heavy_area)
     if light_to_heavy < 0:
@@ -268,19 +337,6 @@ def correction(viewed: tuple[str, ...], status: str, heavy_to_light: float, reje
         elif abs(light_to_heavy - 1 / heavy_to_light) > 0.005 + 0.01 * light_to_heavy:
             stated = by_areas(light_to_heavy, 1.0)
     return None if stated.agrees(status, heavy_to_light) and not text.endswith("*") else stated
-
-
-def _corrected(row: _Row, stated: Stated) -> _Row:
-    """A new ratio keeps the relative interval of the old one, which comes from the same signal."""
-    if stated.status == UNKNOWN:
-        return row._replace(rejected=True, corrected=True)
-    low, high = stated.interval
-    if stated.status == row.status:
-        factor = stated.heavy_to_light / row.heavy_to_light if row.status == QUANTIFIED else 1.0
-        low, high = row.ci_low * factor, row.ci_high * factor
-    key = row.key or (row.run, row.psm.spectrum, row.form)
-    row = row._replace(**stated._asdict(), ci_low=low, ci_high=high, quality=nan)
-    return row._replace(key=key, rejected=False, corrected=True)
 
 
 def _share_corrections(psms: Table) -> None:
@@ -295,14 +351,14 @@ def _share_corrections(psms: Table) -> None:
         psms[name][others] = psms[name][leader[peak[others]]]
 
 
-def _peaks(rows: list[_Row]) -> np.ndarray:
-    numbers: dict[tuple[str, ...], int] = {}  # numbers sort several times as fast as the keys
-    keyed = [
-        (numbers.setdefault(row.key, len(numbers)), row.first_scan, row.last_scan, index)
-        for index, row in enumerate(rows)
-        if row.key
-    ]
-    peaks = np.full(len(rows), -1, np.int64)
+def _peaks(keys: list[tuple[str, ...]], first_scans: list[int], last_scans: list[int]) -> np.ndarray:
+    rows = [row for row, key in enumerate(keys) if key]
+    peaks = np.full(len(keys), -1, np.int64)
+    peaks[rows] = numbered(filter(None, keys))
+    if not any(first_scans) and not any(last_scans):  # only XPRESS's own results have scans
+        return peaks
+    numbers = peaks.tolist()
+    keyed = [(numbers[row], first_scans[row], last_scans[row], row) for row in rows]
     peak, current, reach = -1, -1, 0
     for number, first, last, index in sorted(keyed):
         if number != current or first > reach:

@@ -1,69 +1,49 @@
 """Reading the rank-1 PSMs and the declared modifications of a pepXML."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, reduce
-from math import inf, isfinite, nan
+from itertools import pairwise
+from math import isfinite, nan
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tppquant.chemistry.compositions import BARE_SITES
 from tppquant.errors import TppquantError
-from tppquant.formats.mobility import mobility_in_title, stated_mobility
-from tppquant.formats.scores import declared_marks, meaning_of, read_localisation, shift_in
+from tppquant.formats.mobility import stated_mobility
+from tppquant.formats.scores import declared_marks
 from tppquant.formats.titles import with_titles
+from tppquant.formats.tpp.hits import Hits, Places, find_hits
 from tppquant.formats.xml.stream import READ_BYTES, Dialect, XmlFile
-from tppquant.formats.xml.tags import AttributeReader, Block, measure, number
+from tppquant.formats.xml.tag_index import TagIndex
+from tppquant.formats.xml.tags import Block, number
 from tppquant.identifications.catalogue import Catalogue, SearchedDatabase
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
-from tppquant.identifications.table import DeclaredModification, Identifications, Localisation, Search, SiteMasses
-from tppquant.table import as_columns
+from tppquant.identifications.table import DeclaredModification, Identifications, Search, SiteMasses
 
 # Whole daltons are enough to tell what an engine's `mass` includes, in average masses too.
 _NOMINAL_DA = {site: round(composition.mass_da) for site, composition in BARE_SITES.items()}
 
 
-class Hit(NamedTuple):
-    """A query's rank-1 hit, as a row of `Identifications`."""
-
-    search: int
-    position: int
-    spectrum: str
-    native_id: str
-    scan: int
-    retention_seconds: float
-    charge: int
-    sequence: str
-    site_masses_da: SiteMasses
-    calculated_mass_da: float
-    precursor_mass_da: float
-    proteins: tuple[str, ...]
-    ends_protein: bool
-    probability: float
-    expect: float
-    decoy: bool
-    faims_volts: float
-    q_value: float = nan
-    score: float = nan
-    score_name: str = ""
-    localisation: Localisation = ()
-    ion_mobility: float = nan
-
-
 PEPXML = Dialect("pepXML", "msms_pipeline_analysis", "spectrum_query")
 
-_OF_QUERY = "spectrum spectrumNativeID native_id start_scan retention_time_sec assumed_charge precursor_neutral_mass"
-_OF_QUERY += " compensation_voltage ion_mobility"
-_OF_HIT = "peptide protein peptide_next_aa calc_neutral_pep_mass"
-_NATIVE_ID = re.compile(r"(?:\w+=\S+ )*(?:scan|scanId|index|spectrum|experiment|file|scanEnd)=\S+")
-_USUAL_SCORES = 'expect|EValue|evalue|e-value|[^"]*[qQ].?[vV]alue'
 _PROPHET_DECOY = re.compile(r"(?<!\S)DECOY=(\S+)")
-_MAX_CACHED_TAGS = 100_000
 _BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
 _LONGEST_RUN_TAG = 1 << 13
+
+_Peptides = list[tuple[str, SiteMasses]]
+
+
+class Header(NamedTuple):
+    """The stretch of a block from a run's opening tag to its first query."""
+
+    block: Block
+    start: int
+    stop: int
 
 
 def read_pepxml(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
@@ -78,89 +58,75 @@ def read_pepxml(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
 
 
 def _table(path: Path, marks: DecoyMarks, every_score: bool) -> Identifications:
-    runs: dict[Run, list[Hit]] = {}
-    catalogue = Catalogue()
-    for _, _, _, run, hit in read_hits(path, every_score=every_score, marks=marks, catalogue=catalogue):
-        if hit is None:
-            runs[run] = []
-        else:
-            runs[run].append(hit)
-    columns = as_columns(Hit._fields, (hit for hits in runs.values() for hit in hits))
-    psms = Identifications.of(path, (run.search_with(hits) for run, hits in runs.items()), **columns)
+    runs: dict[Run, int] = {}  # with the first row of each
+    columns: dict[str, list[Any]] = defaultdict(list, sequence=[], charge=[], site_masses_da=[])
+    catalogue, known_sites = Catalogue(), dict[SiteMasses, SiteMasses]()
+    for run, found, queries_before in read_hits(path, every_score=every_score, marks=marks):
+        if isinstance(found, Header):
+            runs[run] = len(columns["sequence"])
+            _add_databases(catalogue, *found)
+            continue
+        found.add_headers(catalogue.headers)
+        own = {"search": [run.number] * found.count, "position": queries_before + found.places.query_number}
+        for name, values in (own | found.columns(known_sites)).items():
+            columns[name] += values.tolist() if isinstance(values, np.ndarray) else values
+    searches = [
+        run.search_with(list(zip(columns["sequence"][first:last], columns["site_masses_da"][first:last], strict=True)))
+        for run, (first, last) in zip(runs, pairwise([*runs.values(), None]), strict=True)
+    ]
+    psms = Identifications.of(path, searches, **columns)
     psms.ion_mobility[:] = stated_mobility(psms.ion_mobility)
     return replace(psms, decoy_marks=reduce(DecoyMarks.joined, (run.marks for run in runs), marks), catalogue=catalogue)
 
 
 def read_hits(
-    path: Path, threads: int = 1, every_score: bool = False, marks: DecoyMarks = NO_MARKS,
-    catalogue: Catalogue | None = None,
-) -> Iterator[tuple[Block, int, int, "Run", Hit | None]]:  # fmt: skip
-    """Each run's header and each hit's children, as a block and a stretch of it, with the run and any hit.
-
-    A `catalogue` is filled with what the file says of its proteins.
-    """
-    children, run, queries = _Children(every_score, catalogue), None, 0
+    path: Path, threads: int = 1, every_score: bool = False, marks: DecoyMarks = NO_MARKS
+) -> Iterator[tuple["Run", Header | Hits, int]]:
+    """Each run's header and then its hits, many at a time, with the number of queries before their block."""
+    run, queries = None, 0
     for block in XmlFile(path, PEPXML).checked_blocks(threads):
         for summary in () if run else block.find("peptideprophet_summary"):
             if found := _PROPHET_DECOY.search(block.values(summary, "options")[0]):
                 marks = marks.joined(DecoyMarks.of(found[1]))
-        find_children = children.pattern(block).findall
-        for tag, stop, hit, end, values in top_hits(block, _OF_HIT):
-            if tag[1] == "msms_run_summary":
-                run = Run(block, tag, stop, run.number + 1 if run else 0, marks)
-                if catalogue:
-                    _add_databases(catalogue, block, tag.end(), stop)
-                yield block, tag.start(), stop, run, None
-                continue
-            if run is None:
-                raise block.error(tag.start(), "a spectrum_query stands outside any msms_run_summary")
-            if hit is not None:
-                query = block.values(tag, _OF_QUERY)
-                meanings = map(children.__getitem__, find_children(block.tags, hit.end(), end))
-                try:
-                    psm = _psm(run, queries, query, values, meanings)
-                except ValueError as error:
-                    raise block.impossible_number(tag, f"query {query[0]!r}", error) from error
-                if catalogue and psm.proteins[0] not in catalogue.headers:
-                    catalogue.headers[psm.proteins[0]] = block.values(hit, "protein_descr")[0]
-                yield block, hit.end(), end, run, psm
-            queries += 1
+        index = TagIndex(block)
+        query_starts, run_starts = index.find("spectrum_query").start, index.find("msms_run_summary").start.tolist()
+        bounds = [0, *run_starts, len(block.tags)]
+        if run is None and len(query_starts) and query_starts[0] < bounds[1]:
+            raise block.error(query_starts[0], "a spectrum_query stands outside any msms_run_summary")
+        places = find_hits(index)
+        for part, (start, stop) in enumerate(pairwise(bounds)):
+            if part:  # the first goes on with the run of the block before
+                header_end = int(query_starts[query_starts > start].min(initial=stop))
+                tag = next(block.find("msms_run_summary", start))
+                run = Run(block, tag, header_end, run.number + 1 if run else 0, marks)
+                yield run, Header(block, start, header_end), queries
+            own = places.take(slice(*np.searchsorted(places.query, (start, stop))))
+            if run and len(own.query):
+                yield from ((run, hits, queries) for hits in _checked_hits(index, own, run, every_score))
+        queries += len(query_starts)
     if not queries:
         raise TppquantError(f"{path}: holds no spectrum_query, so there is nothing to quantify")
+
+
+def _checked_hits(index: TagIndex, places: Places, run: "Run", every_score: bool) -> Iterator[Hits]:
+    """All at once. If a number is impossible, by halves, until its query can be named."""
+    try:
+        hits = Hits(index, places, run.judge, every_score)
+    except ValueError as error:
+        block, half = index.block, len(places.query) // 2
+        if not half:
+            tag = next(block.find("spectrum_query", index.find("spectrum_query").start[places.query_number[0]]))
+            raise block.impossible_number(tag, f"query {block.values(tag, 'spectrum')[0]!r}", error) from error
+    else:
+        yield hits
+        return
+    for rows in (slice(half), slice(half, None)):
+        yield from _checked_hits(index, places.take(rows), run, every_score)
 
 
 def _add_databases(catalogue: Catalogue, block: Block, start: int, stop: int) -> None:
     for tag in block.find("search_database", start, stop):
         catalogue.add_database(SearchedDatabase.at(*block.values(tag, "local_path database_release_identifier")))
-
-
-def top_hits(
-    block: Block, names: str = ""
-) -> Iterator[tuple[re.Match[str], int, re.Match[str] | None, int, tuple[str, ...]]]:
-    """Finds the first hit of rank 1 in each query. Readers and writers share this, so they mean the same hit.
-
-    For each run's header and query: its tag and end, any hit's tag, where its children end, and its values of
-    `hit_rank` and `names`.
-    """
-    tags, read = block.tags, block.reader_of(f"hit_rank {names}").read
-    hits_in, next_close = block.opening("search_hit").finditer, block.either("search_hit").search
-    sections = list(block.find("spectrum_query|msms_run_summary"))
-    for tag, stop in zip(sections, [*(tag.start() for tag in sections[1:]), len(tags)], strict=False):
-        if tag[1] == "msms_run_summary":
-            yield tag, stop, None, 0, ()
-            continue
-        stop = tags.rfind("spectrum_query", tag.end(), stop)  # in its closing tag, if it has one
-        if stop < 0 and tags[block.tag_end(tag.end()) - 2] != "/":
-            raise block.error(tag.start(), "this spectrum_query holds another query or run")
-        for hit in hits_in(tags, tag.end(), stop):
-            values = read(tags, hit.end())
-            if values[0] == "1" or values[0].strip(" +").lstrip("0") in ("", "1"):
-                close = next_close(tags, hit.end(), stop)  # the next hit's opening, after an empty-element tag
-                end = close.start() if close and tags[close.start() + 1] == "/" else block.tag_end(hit.end())
-                yield tag, stop, hit, end, values
-                break
-        else:
-            yield tag, stop, None, 0, ()
 
 
 def sole_run_name(path: Path) -> str | None:
@@ -191,116 +157,12 @@ class Run:
         # One copy of each list of proteins, and whether it is a decoy: a peptide that any target holds is none.
         self.judge = cache(lambda proteins: (proteins, all(is_decoy(name, marks) for name in proteins)))
 
-    def search_with(self, hits: list[Hit]) -> Search:
+    def search_with(self, hits: _Peptides) -> Search:
         modifications = _declared_modifications(self.declarations, hits)
         return Search(self.name, self.spectra_format, modifications, self.average_masses)
 
 
-class _Children(dict[str, tuple]):
-    """The meaning of a hit's child tags, by their text: most recur thousands of times."""
-
-    def __init__(self, every_score: bool, catalogue: Catalogue | None) -> None:
-        self.every_score, self.catalogue = every_score, catalogue
-        self.description = AttributeReader("protein_descr")
-        self.readers = {
-            "mod_aminoacid_mass": AttributeReader("position mass"),
-            "modification_info": AttributeReader("mod_nterm_mass mod_cterm_mass"),
-            "alternative_protein": AttributeReader("protein"),
-            "peptideprophet_result": AttributeReader("probability"),
-            "ptmprophet_result": AttributeReader("ptm_peptide ptm"),
-            "search_score": AttributeReader("name value"),
-        }
-
-    def pattern(self, block: Block) -> re.Pattern[str]:
-        """Takes a child from its name up to the next tag, and passes over scores that are plainly of no use."""
-        names = "|".join(self.readers) + ("" if self.every_score else f'(?! name="(?!{_USUAL_SCORES}|[^"]*&))')
-        return re.compile(block.opening("NAMES").pattern.replace("(NAMES)", f"((?:{names})") + "[^<]*+)")
-
-    def __missing__(self, text: str) -> tuple:
-        name = text.split(None, 1)[0].partition("/")[0].partition(">")[0]
-        values = self.readers[name].read(text, len(name))
-        meaning: tuple
-        if name == "mod_aminoacid_mass":
-            meaning = "site", (int(values[0]), measure(values[1] or "none"))
-        elif name == "modification_info":
-            meaning = "termini", [(end, measure(mass)) for end, mass in enumerate(values) if mass]  # N is 0, C is 1
-        elif name == "alternative_protein":
-            meaning = "protein", values
-            headers = self.catalogue.headers if self.catalogue else None
-            if headers is not None and not headers.get(values[0]) and "protein_descr" in text:
-                headers[values[0]] = self.description.read(text, len(name))[0]
-        elif name == "peptideprophet_result":
-            meaning = "probability", float(values[0] or nan)
-        elif name == "ptmprophet_result":
-            meaning = "localisation", read_localisation(values[0], shift_in(values[1]))
-        else:
-            meaning = self._score(*values)
-        if len(self) < _MAX_CACHED_TAGS:
-            self[text] = meaning
-        return meaning
-
-    def _score(self, name: str, value: str) -> tuple:
-        column, sign, rank = meaning_of(name)
-        if column == "score" and self.every_score and value:
-            return column, (rank, sign * float(value), name)
-        return (column, float(value or nan)) if column in ("expect", "q_value") else ("", nan)
-
-
-def _psm(run: Run, position: int, query: tuple[str, ...], hit: tuple[str, ...], children: Iterator[tuple]) -> Hit:
-    spectrum, native_id, other_id, scan, seconds, charge, precursor_da, volts, mobility = query
-    _, sequence, protein, next_residue, calculated_da = hit
-    names = [protein]
-    sites: list[tuple[int, float]] = []
-    confidence = {"probability": nan, "expect": nan, "q_value": nan}
-    score = inf, nan, ""
-    localisation: Localisation = ()
-    for kind, value in children:
-        if kind == "site":
-            if not 0 <= value[0] <= len(sequence) + 1:
-                raise ValueError(f"position {value[0]} in {sequence}")
-            sites.append(value)
-        elif kind in confidence:
-            confidence[kind] = value
-        elif kind == "termini":
-            sites += [(end * (len(sequence) + 1), mass_da) for end, mass_da in value]
-        elif kind == "protein":
-            names += value
-        elif kind == "score":
-            score = min(score, value)
-        elif kind == "localisation":
-            localisation += value
-    sites.sort()
-    proteins, decoy = run.judge(tuple(names))
-    scan_number, charge_number = int(scan or 0), int(charge)
-    if not (-(2**62) < scan_number < 2**62 and -1000 < charge_number < 1000):
-        raise ValueError(f"scan {scan} at charge {charge}")
-    return Hit(
-        run.number,
-        position,
-        spectrum,
-        native_id or other_id or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else ""),
-        scan_number,
-        measure(seconds),
-        charge_number,
-        sequence,
-        tuple(sites),
-        measure(calculated_da),
-        measure(precursor_da),
-        proteins,
-        next_residue == "-",
-        confidence["probability"],
-        confidence["expect"],
-        decoy,
-        float(volts) if volts else nan,
-        confidence["q_value"],
-        score[1],
-        score[2],
-        localisation,
-        number(mobility) if mobility else mobility_in_title(spectrum),
-    )
-
-
-def _declared_modifications(declarations: list[dict[str, str]], hits: list[Hit]) -> tuple[DeclaredModification, ...]:
+def _declared_modifications(declarations: list[dict[str, str]], hits: _Peptides) -> tuple[DeclaredModification, ...]:
     """In one form, whichever engine wrote them.
 
     `massdiff` is believed. `mass` is often wrong, and only shows whether a variable shift replaces a static one.
@@ -337,8 +199,8 @@ def _as_written(tag: dict[str, str]) -> Iterator[DeclaredModification]:
             yield DeclaredModification(site, shift_da, variable, protein_terminus)
 
 
-def _carried(site: str, mass_da: float, hits: list[Hit]) -> bool:
-    sites = ((f"n{hit.sequence}c"[position], mass) for hit in hits for position, mass in hit.site_masses_da)
+def _carried(site: str, mass_da: float, hits: _Peptides) -> bool:
+    sites = ((f"n{sequence}c"[position], mass) for sequence, masses in hits for position, mass in masses)
     return any(each == site and abs(mass - mass_da) < 0.02 for each, mass in sites)
 
 

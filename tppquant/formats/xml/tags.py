@@ -1,12 +1,15 @@
 """Finding tags and reading their attributes in well-formed XML text."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 from math import inf, nan
 from operator import itemgetter
 from pathlib import Path
+
+import numpy as np
 
 from tppquant.errors import TppquantError
 
@@ -85,6 +88,10 @@ class Block:
         """Of the attributes in `names` ("a b"); a missing one is "". For tags that recur, this is the fast way."""
         return self.reader_of(names).read(self.tags, tag.end())
 
+    def columns(self, name_ends: np.ndarray, names: str) -> Sequence[Sequence[str]]:
+        """`values` for the tags whose names end at these positions, with a column for each attribute."""
+        return self.reader_of(names).columns(self.tags, name_ends.tolist())
+
     def error(self, position: int, cause: str) -> TppquantError:
         line = self.first_line + self.text.count("\n", 0, position)
         return TppquantError(f"{self.path}, line {line}: {cause}")
@@ -100,6 +107,21 @@ def number(text: str | bytes, under: float = inf) -> float:
     except ValueError:
         return nan
     return value if abs(value) < under else nan
+
+
+def floats(texts: Sequence[str], missing: float = nan) -> np.ndarray:
+    """An empty text is missing, and any other that is no number a ValueError."""
+    if not any(texts):
+        return np.full(len(texts), missing)
+    return np.fromiter(map(float, texts if all(texts) else [text or missing for text in texts]), float, len(texts))
+
+
+def measures(texts: Sequence[str]) -> np.ndarray:
+    """Masses or times. NaN where there is none, and a ValueError if one is impossible."""
+    values = floats(texts)
+    for row in np.flatnonzero(np.abs(values) > 1e12):
+        raise ValueError(texts[row])
+    return values
 
 
 def measure(text: str) -> float:
@@ -157,8 +179,22 @@ class AttributeReader:
         attributes = read_attributes(text, position)
         layout = tuple(attributes)
         if layout not in self._layouts and len(self._layouts) < _MAX_LAYOUTS and len(layout) < 100:
-            self._layouts[layout] = self._compile(layout)
+            self._pattern, self._pick = self._layouts[layout] = self._compile(layout)
         return tuple(attributes.get(name, "") for name in self._names)
+
+    def columns(self, text: str, positions: list[int]) -> Sequence[Sequence[str]]:
+        """`read` for many tags, of which most usually have the layout of the one in the middle."""
+        if not positions:
+            return [()] * len(self._names)
+        self.read(text, positions[len(positions) // 2])
+        pattern, pick = self._pattern, self._pick
+        found, blank = list(map(pattern.match, repeat(text), positions)), ("",) * pattern.groups
+        groups = tuple(zip(*[tag.groups() if tag else blank for tag in found], strict=True))
+        columns = [list(column) for column in pick(groups)]
+        for row in [row for row, tag in enumerate(found) if not tag] if None in found else ():
+            for column, value in zip(columns, self.read(text, positions[row]), strict=True):
+                column[row] = value
+        return columns
 
     def _compile(self, layout: tuple[str, ...]) -> tuple[re.Pattern[str], Callable[..., tuple[str, ...]]]:
         wanted = [name for name in layout if name in self._names]
