@@ -40,7 +40,8 @@ def read_header(name: str, text: str) -> Naming:
     first, _, rest = text.partition(" ")
     if (first == name and not name.isalpha()) or _IDENTIFIERS.match(first):  # some searches repeat the name
         text = rest
-    found = next(filter(None, (read(name, text) for read in _DATABASES)), None) or Naming("", text)
+    readers = _DATABASES if text else (_gencode,)  # the only one that reads a bare name
+    found = next(filter(None, (read(name, text) for read in readers)), None) or Naming("", text)
     if not found.species and not found.taxid and (ensembl := re.match(r"ENS([A-Z]{3})?P\d{11}", name)):
         found = found._replace(species=_ENSEMBL_SPECIES.get(ensembl[1] or "", ""))
     species, taxid = found.species or _SPECIES.get(found.taxid, ""), found.taxid or _TAXIDS.get(found.species, 0)

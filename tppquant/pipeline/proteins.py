@@ -1,6 +1,8 @@
 """From the ratios in annotated pepXML files to those of the proteins in a protXML. No spectrum is read."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +59,20 @@ def annotate_proteins(
         For a file that is missing, damaged or cannot be written, or a pepXML without ratios.
     """
     source, marks = Stamp.of(Path(protxml)), DecoyMarks.of(decoy_prefix, decoy_suffix)
-    with named_interrupt(source):
+    with named_interrupt(source), _collector_paused():
         return _annotate(source, folders_of(pepxml_dirs), intensities, read_rejections(reject), marks)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The step makes millions of small objects and hardly a cycle, so looking for those wastes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _annotate(

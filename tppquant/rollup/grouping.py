@@ -19,7 +19,7 @@ from tppquant.identifications.proteins import (
 from tppquant.identifications.table import Identifications
 from tppquant.rollup.canonical import by_standing, led_by, standing
 from tppquant.rollup.reasons import Reason
-from tppquant.table import ranked
+from tppquant.table import numbered, ranked
 
 _FEW_HOLDERS = 100  # of a peptide; so many entries are compared one by one
 
@@ -148,10 +148,14 @@ def _why_not(protein: InferredProtein, own: bool) -> Reason:
 
 def second_spellings(forms: Sequence[str], trust: np.ndarray) -> np.ndarray:
     """Forms that differ only by I and L have one signal, so only the surest may count. These rows are the others."""
-    surest: dict[str, str] = {}
-    for row in np.lexsort((ranked(forms), -trust)).tolist():
-        surest.setdefault(with_leucine(forms[row]), forms[row])
-    return np.array([surest[with_leucine(form)] != form for form in forms], bool)
+    plain = numbered(map(with_leucine, forms))
+    rows = np.flatnonzero(np.bincount(plain)[plain] > 1).tolist()
+    surest: dict[int, str] = {}
+    for at in np.lexsort((ranked([forms[row] for row in rows]), -trust[rows])):
+        surest.setdefault(plain[rows[at]], forms[rows[at]])
+    others = np.zeros(len(forms), bool)
+    others[rows] = [surest[plain[row]] != forms[row] for row in rows]
+    return others
 
 
 def with_leucine(sequence: str) -> str:

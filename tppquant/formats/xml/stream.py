@@ -88,7 +88,7 @@ class XmlFile:
                 if cut:
                     block = text[:cut]
                     yield Block(self.path, block, block if tags is text else tags[:cut], line, prefixes, reader_of)
-                    text, line = text[cut:], line + block.count("\n")
+                    text, line = text[cut:], line + int(np.count_nonzero(_characters(block) == ord("\n")))
                 if len(text) > MAX_RECORD_CHARACTERS:
                     limit = f"{MAX_RECORD_CHARACTERS:,} characters"
                     raise TppquantError(f"{self.path}, line {line}: one element is over the limit of {limit}")
@@ -118,7 +118,7 @@ class XmlFile:
                 raise TppquantError(f"{self.path}: declares an XML entity; tppquant expands none. Remove the DOCTYPE.")
             return " " * len(found[0])
 
-        return _NOT_A_TAG.sub(blank, text) if "!" in text or "?" in text else text
+        return _NOT_A_TAG.sub(blank, text) if _has_other_markup(text) else text
 
     def _has_root(self, tags: str) -> bool:
         root = _ROOT.search(tags)
@@ -180,6 +180,19 @@ class _Checker:
         else:
             cause = f"damaged XML: {' '.join(said.split())[:200]}"
         return TppquantError(f"{self.path}, line {line}: {cause}")
+
+
+def _characters(text: str) -> np.ndarray:
+    """As UTF-8, in which numpy finds a character several times as fast as `str` does."""
+    return np.frombuffer(text.encode(errors="replace"), np.uint8)
+
+
+def _has_other_markup(text: str) -> bool:
+    """Whether it has "<!" or "<?". A question mark alone is common: it is XPRESS's ratio for "unknown"."""
+    if "!" not in text and "?" not in text:
+        return False
+    characters = _characters(text)
+    return bool((characters[:-1][(characters[1:] == ord("!")) | (characters[1:] == ord("?"))] == ord("<")).any())
 
 
 def _encoding(path: Path, head: bytes) -> str:

@@ -119,7 +119,7 @@ def floats(texts: Sequence[str], missing: float = nan) -> np.ndarray:
 def measures(texts: Sequence[str]) -> np.ndarray:
     """Masses or times. NaN where there is none, and a ValueError if one is impossible."""
     values = floats(texts)
-    for row in np.flatnonzero(np.abs(values) > 1e12):
+    for row in np.flatnonzero(np.abs(values) > 1e12).tolist():
         raise ValueError(texts[row])
     return values
 
