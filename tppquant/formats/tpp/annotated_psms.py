@@ -154,11 +154,11 @@ class _Collector:
         table |= {
             "spectrum": text_column(hits.spectrum),
             "peptide": text_column(hits.sequence),
-            "charge": np.array(hits.charge, np.int64),
+            "charge": hits.charge,
             "proteins": text_column(map(";".join, hits.proteins)),
-            "decoy": np.array(hits.decoy, bool),
-            "probability": np.array(hits.probability, float),
-            "expect": np.array(hits.expect, float),
+            "decoy": hits.decoy,
+            "probability": hits.probability,
+            "expect": hits.expect,
         }
         xpress_at, own_at = hits.last_child("xpressratio_result"), hits.last_child("tppquant_result")
         # Ours follows XPRESS's. If XPRESS has run since, it has put its new result last and left ours stale.

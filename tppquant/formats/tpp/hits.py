@@ -1,10 +1,11 @@
 """The rank-1 hits of a pepXML's queries: finding them in a block, and reading them in columns."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, repeat
-from math import inf, nan
-from typing import Any, NamedTuple
+from math import nan
+from operator import not_
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tppquant.formats.scores import meaning_of, read_localisation, shift_in
 from tppquant.formats.xml.tag_index import TagIndex
 from tppquant.formats.xml.tags import Block, floats, measures, number
 from tppquant.identifications.table import Localisation, SiteMasses
+from tppquant.table import Table, text_column
 
 _OF_QUERY = "spectrum spectrumNativeID native_id start_scan retention_time_sec assumed_charge precursor_neutral_mass"
 _OF_QUERY += " compensation_voltage ion_mobility"
@@ -102,21 +104,23 @@ class Hits:
 
     def __init__(self, index: TagIndex, places: Places, judge: Judge, every_score: bool) -> None:
         self.index, self.block, self.places, self.count = index, index.block, places, len(places.hit)
-        self.sequence, self._leader, self._next_residue, calculated_da = places.values.T.tolist()
+        self.sequence, self._leader, _, calculated_da = places.values.T.tolist()
         of_query = self.block.columns(places.query, _OF_QUERY)
         self.spectrum, *self._native_ids, scan, seconds, charge, precursor_da, volts, self._mobility = of_query
         self._sites = self._read_sites()
         self._read_scores(every_score)
-        self.scan, self.charge = [int(each or 0) for each in scan], list(map(int, charge))
-        if max(map(abs, self.scan)) >= 2**62 or max(map(abs, self.charge)) >= 1000:
-            raise ValueError(f"scan {scan[0]} at charge {charge[0]}")
+        scans, charges = [int(each or 0) for each in scan], list(map(int, charge))
+        if max(map(abs, scans)) >= 2**62 or max(map(abs, charges)) >= 1000:
+            raise ValueError(f"scan {scan[0]} at charge {charge[0]}")  # reported only for a single hit
+        self.scan, self.charge = np.array(scans, np.int64), np.array(charges, np.int64)
         self.retention_seconds, self.calculated_mass_da = measures(seconds), measures(calculated_da)
         self.precursor_mass_da, self.faims_volts = measures(precursor_da), floats(volts)
         names = list(zip(self._leader))
         rows, (others,) = self._children("alternative_protein", "protein")
         for row, first, last in _stretches(rows):
             names[row] += tuple(others[first:last])
-        self.proteins, self.decoy = zip(*map(judge, names), strict=True)
+        self.proteins, decoy = zip(*map(judge, names), strict=True)
+        self.decoy = np.array(decoy, bool)
 
     def last_child(self, name: str) -> np.ndarray:
         """Where the name of each hit's last such tag ends, or -1."""
@@ -125,24 +129,42 @@ class Hits:
         np.maximum.at(last, rows, tags)
         return last
 
-    def columns(self, known_sites: dict[SiteMasses, SiteMasses]) -> dict[str, Any]:
+    def columns(self, known_sites: dict[SiteMasses, SiteMasses]) -> Table:
         """For `Identifications`. `known_sites` keeps one copy of each, as most recur thousands of times."""
-        named = "spectrum scan retention_seconds charge sequence calculated_mass_da precursor_mass_da proteins"
-        named += " probability expect decoy faims_volts q_value"
-        return {name: getattr(self, name) for name in named.split()} | {
+        sites, (native_ids, other_ids) = self._site_masses(), self._native_ids
+        objects: dict[str, Iterable[object]] = {
+            "spectrum": self.spectrum,
             "native_id": [
                 own or other or (spectrum if "=" in spectrum and _NATIVE_ID.fullmatch(spectrum) else "")
-                for spectrum, own, other in zip(self.spectrum, *self._native_ids, strict=True)
+                for spectrum, own, other in zip(self.spectrum, native_ids, other_ids, strict=True)
             ],
-            "site_masses_da": [known_sites.setdefault(sites, sites) for sites in self._site_masses()],
-            "ends_protein": [residue == "-" for residue in self._next_residue],
-            "score": [score[1] for score in self._scores],
-            "score_name": [score[2] for score in self._scores],
+            "sequence": self.sequence,
+            "site_masses_da": map(known_sites.setdefault, sites, sites),
+            "proteins": self.proteins,
             "localisation": self._localisations(),
-            "ion_mobility": [
-                number(text) if text else mobility_in_title(spectrum)
-                for text, spectrum in zip(self._mobility, self.spectrum, strict=True)
-            ],
+        }
+        mobility = [
+            number(text) if text else mobility_in_title(spectrum)
+            for text, spectrum in zip(self._mobility, self.spectrum, strict=True)
+        ]
+        score, score_name = np.full(self.count, nan), np.full(self.count, "", object)
+        for row, (_, value, name) in self._scores.items():
+            score[row], score_name[row] = value, name
+        return {name: np.fromiter(values, object, self.count) for name, values in objects.items()} | {
+            "scan": self.scan,
+            "retention_seconds": self.retention_seconds,
+            "charge": self.charge,
+            "calculated_mass_da": self.calculated_mass_da,
+            "precursor_mass_da": self.precursor_mass_da,
+            "ends_protein": self.places.values[:, 2] == "-",
+            "probability": self.probability,
+            "expect": self.expect,
+            "q_value": self.q_value,
+            "score": score,
+            "score_name": score_name,
+            "decoy": self.decoy,
+            "faims_volts": self.faims_volts,
+            "ion_mobility": np.array(mobility),
         }
 
     def add_headers(self, headers: dict[str, str]) -> None:
@@ -182,31 +204,38 @@ class Hits:
         parts.append((rows, position.astype(np.int64), masses_da))
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
-    def _site_masses(self) -> Iterator[SiteMasses]:
+    def _site_masses(self) -> list[SiteMasses]:
         order = np.lexsort(self._sites[::-1])
         rows, positions, masses_da = (column[order] for column in self._sites)
         sites = tuple(zip(positions.tolist(), masses_da.tolist(), strict=True))
-        return (sites[first:last] for first, last in pairwise(np.searchsorted(rows, range(self.count + 1)).tolist()))
+        bounds = np.searchsorted(rows, np.arange(self.count + 1)).tolist()
+        return [sites[first:last] for first, last in pairwise(bounds)]
 
     def _read_scores(self, every_score: bool) -> None:
-        """Of a value that a hit has twice, the later counts."""
-        self.probability, self.expect, self.q_value = ([nan] * self.count for _ in range(3))
-        self._scores = [(inf, nan, "")] * self.count  # the rank, value and name of the best to rank decoys by
+        rows, (values,) = self._children("peptideprophet_result", "probability")
+        self.probability = self._by_row(rows, floats(values))
         rows, tags = self._within("search_score")
         if not every_score:
-            useful = [not found for found in map(_USELESS_SCORE.match, repeat(self.block.tags), tags.tolist())]
-            rows, tags = (column[np.array(useful, bool)] for column in (rows, tags))
-        for row, name, value in zip(rows.tolist(), *self.block.columns(tags, "name value"), strict=True):
-            column, sign, rank = meaning_of(name)
-            if column == "expect":
-                self.expect[row] = float(value or nan)
-            elif column == "q_value":
-                self.q_value[row] = float(value or nan)
-            elif column == "score" and every_score and value:
-                self._scores[row] = min(self._scores[row], (rank, sign * float(value), name))
-        rows, (values,) = self._children("peptideprophet_result", "probability")
-        for row, value in zip(rows.tolist(), values, strict=True):
-            self.probability[row] = float(value or nan)
+            useless = map(_USELESS_SCORE.match, repeat(self.block.tags), tags.tolist())
+            useful = np.fromiter(map(not_, useless), bool, len(tags))
+            rows, tags = rows[useful], tags[useful]
+        names, texts = map(text_column, self.block.columns(tags, "name value"))
+        kind_of = {name: meaning_of(name)[0] for name in set(names)}
+        kinds = text_column(map(kind_of.__getitem__, names))
+        self.expect, self.q_value = (
+            self._by_row(rows[own], floats(texts[own].tolist())) for own in (kinds == "expect", kinds == "q_value")
+        )
+        self._scores: dict[int, tuple[int, float, str]] = {}  # the rank, value and name of the best for ranking decoys
+        for at in np.flatnonzero((kinds == "score") & (texts != "")) if every_score else ():
+            _, sign, rank = meaning_of(names[at])
+            score = rank, sign * float(texts[at]), names[at]
+            self._scores[rows[at]] = min(self._scores.get(rows[at], score), score)
+
+    def _by_row(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """NaN for a hit without a value. Of two, the later counts."""
+        column, last = np.full(self.count, nan), np.diff(rows, append=self.count) > 0
+        column[rows[last]] = values[last]
+        return column
 
     def _localisations(self) -> list[Localisation]:
         found: list[Localisation] = [()] * self.count

@@ -1,14 +1,13 @@
 """Reading the rank-1 PSMs and the declared modifications of a pepXML."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, reduce
 from itertools import pairwise
 from math import isfinite, nan
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from tppquant.formats.xml.tags import Block, number
 from tppquant.identifications.catalogue import Catalogue, SearchedDatabase
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks, is_decoy
 from tppquant.identifications.table import DeclaredModification, Identifications, Search, SiteMasses
+from tppquant.table import Table, rows_by_group, stacked_tables
 
 # Whole daltons are enough to tell what an engine's `mass` includes, in average masses too.
 _NOMINAL_DA = {site: round(composition.mass_da) for site, composition in BARE_SITES.items()}
@@ -34,8 +34,6 @@ PEPXML = Dialect("pepXML", "msms_pipeline_analysis", "spectrum_query")
 _PROPHET_DECOY = re.compile(r"(?<!\S)DECOY=(\S+)")
 _BASE_NAME = re.compile(rb'<msms_run_summary\s[^<]*?\bbase_name="([^"]*)"')
 _LONGEST_RUN_TAG = 1 << 13
-
-_Peptides = list[tuple[str, SiteMasses]]
 
 
 class Header(NamedTuple):
@@ -58,25 +56,25 @@ def read_pepxml(path: Path, marks: DecoyMarks = NO_MARKS) -> Identifications:
 
 
 def _table(path: Path, marks: DecoyMarks, every_score: bool) -> Identifications:
-    runs: dict[Run, int] = {}  # with the first row of each
-    columns: dict[str, list[Any]] = defaultdict(list, sequence=[], charge=[], site_masses_da=[])
+    runs: list[Run] = []
+    parts: list[Table] = []
     catalogue, known_sites = Catalogue(), dict[SiteMasses, SiteMasses]()
     for run, found, queries_before in read_hits(path, every_score=every_score, marks=marks):
         if isinstance(found, Header):
-            runs[run] = len(columns["sequence"])
+            runs.append(run)
             _add_databases(catalogue, *found)
-            continue
-        found.add_headers(catalogue.headers)
-        own = {"search": [run.number] * found.count, "position": queries_before + found.places.query_number}
-        for name, values in (own | found.columns(known_sites)).items():
-            columns[name] += values.tolist() if isinstance(values, np.ndarray) else values
-    searches = [
-        run.search_with(list(zip(columns["sequence"][first:last], columns["site_masses_da"][first:last], strict=True)))
-        for run, (first, last) in zip(runs, pairwise([*runs.values(), None]), strict=True)
-    ]
-    psms = Identifications.of(path, searches, **columns)
+        else:
+            found.add_headers(catalogue.headers)
+            own = {"search": np.full(found.count, run.number), "position": queries_before + found.places.query_number}
+            parts.append(own | found.columns(known_sites))
+    psms = Identifications.of(path, (), **(stacked_tables(parts) if parts else {"sequence": (), "charge": ()}))
+    searches = tuple(
+        run.search_with(psms.sequence[rows], psms.site_masses_da[rows])
+        for run, rows in zip(runs, rows_by_group(psms.search, len(runs)), strict=True)
+    )
     psms.ion_mobility[:] = stated_mobility(psms.ion_mobility)
-    return replace(psms, decoy_marks=reduce(DecoyMarks.joined, (run.marks for run in runs), marks), catalogue=catalogue)
+    marks = reduce(DecoyMarks.joined, (run.marks for run in runs), marks)
+    return replace(psms, searches=searches, decoy_marks=marks, catalogue=catalogue)
 
 
 def read_hits(
@@ -157,12 +155,14 @@ class Run:
         # One copy of each list of proteins, and whether it is a decoy: a peptide that any target holds is none.
         self.judge = cache(lambda proteins: (proteins, all(is_decoy(name, marks) for name in proteins)))
 
-    def search_with(self, hits: _Peptides) -> Search:
-        modifications = _declared_modifications(self.declarations, hits)
+    def search_with(self, sequences: np.ndarray, sites: np.ndarray) -> Search:
+        modifications = _declared_modifications(self.declarations, sequences, sites)
         return Search(self.name, self.spectra_format, modifications, self.average_masses)
 
 
-def _declared_modifications(declarations: list[dict[str, str]], hits: _Peptides) -> tuple[DeclaredModification, ...]:
+def _declared_modifications(
+    declarations: list[dict[str, str]], sequences: np.ndarray, sites: np.ndarray
+) -> tuple[DeclaredModification, ...]:
     """In one form, whichever engine wrote them.
 
     `massdiff` is believed. `mass` is often wrong, and only shows whether a variable shift replaces a static one.
@@ -179,7 +179,7 @@ def _declared_modifications(declarations: list[dict[str, str]], hits: _Peptides)
         replaces = (
             abs(under) > 0.5
             and abs(mass_da - found.shift_da - _NOMINAL_DA[found.site]) < 0.5
-            and _carried(found.site, mass_da, hits)
+            and _carried(found.site, mass_da, sequences, sites)
         )
         result.append(found._replace(shift_da=found.shift_da - under) if replaces else found)
     return tuple(found for found in result if abs(found.shift_da) > 1e-6)
@@ -199,9 +199,12 @@ def _as_written(tag: dict[str, str]) -> Iterator[DeclaredModification]:
             yield DeclaredModification(site, shift_da, variable, protein_terminus)
 
 
-def _carried(site: str, mass_da: float, hits: _Peptides) -> bool:
-    sites = ((f"n{sequence}c"[position], mass) for sequence, masses in hits for position, mass in masses)
-    return any(each == site and abs(mass - mass_da) < 0.02 for each, mass in sites)
+def _carried(site: str, mass_da: float, sequences: np.ndarray, sites: np.ndarray) -> bool:
+    return any(
+        f"n{sequence}c"[position] == site and abs(mass - mass_da) < 0.02
+        for sequence, own in zip(sequences, sites, strict=True)
+        for position, mass in own
+    )
 
 
 def _mass_da(text: str) -> float:

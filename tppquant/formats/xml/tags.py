@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import repeat
+from itertools import chain, repeat
 from math import inf, nan
 from operator import itemgetter
 from pathlib import Path
@@ -188,10 +188,11 @@ class AttributeReader:
             return [()] * len(self._names)
         self.read(text, positions[len(positions) // 2])
         pattern, pick = self._pattern, self._pick
-        found, blank = list(map(pattern.match, repeat(text), positions)), ("",) * pattern.groups
-        groups = tuple(zip(*[tag.groups() if tag else blank for tag in found], strict=True))
-        columns = [list(column) for column in pick(groups)]
-        for row in [row for row, tag in enumerate(found) if not tag] if None in found else ():
+        blank = ("",) * pattern.groups
+        rows = [tag.groups() if tag else blank for tag in map(pattern.match, repeat(text), positions)]
+        values = list(chain.from_iterable(rows))
+        columns = list(map(list, pick([values[group :: pattern.groups] for group in range(pattern.groups)])))
+        for row in [row for row, found in enumerate(rows) if found is blank]:
             for column, value in zip(columns, self.read(text, positions[row]), strict=True):
                 column[row] = value
         return columns
