@@ -73,6 +73,12 @@ def rows_by_group(group: np.ndarray, groups: int) -> list[np.ndarray]:
     return np.split(rows, np.searchsorted(group[rows], np.arange(1, groups))) if groups else []
 
 
+def in_ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For every position of every range: the range's row, and the position."""
+    row = np.repeat(np.arange(len(starts)), stops - starts)
+    return row, np.arange(len(row)) + (stops - np.cumsum(stops - starts))[row]
+
+
 def rank_in_group(group: np.ndarray) -> np.ndarray:
     """How many earlier rows have the same group."""
     order = np.argsort(group, kind="stable")

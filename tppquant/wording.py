@@ -1,6 +1,6 @@
 """Numbers in words, for the summary and the report alike."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 SIGNIFICANT_Q = 0.05  # under which a protein is said to have changed
 
@@ -13,6 +13,11 @@ def first_few(texts: Sequence[str], most: int) -> str:
     """Such as "a, b and 3 more"."""
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def span(values: Sequence[float], show: Callable[[float], str]) -> str:
+    """Such as "2.1 to 3.4", or one number if both ends read the same."""
+    return " to ".join(dict.fromkeys(show(value) for value in (min(values), max(values))))
 
 
 def in_lines(mistakes: Sequence[str], most: int = 10) -> str:

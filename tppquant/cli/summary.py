@@ -1,7 +1,7 @@
 """The closing summary. Decoys are left out of every figure in it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from tppquant.results.standards import Spiked
 from tppquant.settings import Settings
 from tppquant.status import Status
 from tppquant.table import Table
-from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, three_digits
+from tppquant.wording import SIGNIFICANT_Q, counted, earlier_or_later, span, three_digits
 
 _RUNS_IN_FULL = 3
 _ESTIMATES = {
@@ -128,13 +128,13 @@ def _estimate_lines(runs: list[RunResult]) -> Iterator[Line]:
             if found:
                 limit = " (at its limit)" * any(name in run.model.at_limit for run in runs)
                 unit += " (one ion)" * (counts_ions and name == "noise_floor")
-                yield f"{title} {_span(np.hstack(found).tolist(), pattern.format)}{unit}{limit}"
+                yield f"{title} {span(np.hstack(found).tolist(), pattern.format)}{unit}{limit}"
             elif any(name in run.model.assumed for run in runs):
                 yield f"{_UNMEASURED.get(name, title)} not measured"
 
     instrument, label = list(parts(list(_ESTIMATES)[:5])), list(parts(list(_ESTIMATES)[5:]))
     if leads := [lead for run in runs if (lead := notable_lead_seconds(run.model)) is not None]:
-        label.append(f"heavy elutes {_span(leads, earlier_or_later)}")
+        label.append(f"heavy elutes {span(leads, earlier_or_later)}")
     yield from (("", ", ".join(line)) for line in (instrument, _offset_over_mz(runs), _mobility(runs), label) if line)
 
 
@@ -143,7 +143,7 @@ def _offset_over_mz(runs: list[RunResult]) -> list[str]:
     ppm = [knot for run in runs for knot in run.model.offset_mz_ppm]
     if not mz:
         return []
-    return [f"further mass offset {_span(ppm, '{:+z.1f}'.format)} ppm, over m/z {_span(mz, '{:.0f}'.format)}"]
+    return [f"further mass offset {span(ppm, '{:+z.1f}'.format)} ppm, over m/z {span(mz, '{:.0f}'.format)}"]
 
 
 def _mobility(runs: list[RunResult]) -> list[str]:
@@ -155,13 +155,13 @@ def _mobility(runs: list[RunResult]) -> list[str]:
         return f" in {count:,} of {len(runs):,} runs" * (count < len(runs))
 
     widths = [width for model in models if (width := mobility_fwhm(model))]
-    parts = [f"ion mobility used{where(len(models))}: peak width {_span(widths, '{:.3g}'.format)}"]
+    parts = [f"ion mobility used{where(len(models))}: peak width {span(widths, '{:.3g}'.format)}"]
     if offsets := [offset for model in models if (offset := search_offset(model)) is not None]:
-        parts.append(f"offset from the stated values {_span(offsets, '{:+z.3f}'.format)}")
+        parts.append(f"offset from the stated values {span(offsets, '{:+z.3f}'.format)}")
     if ignored := sum(map(search_ignored, models)):
         parts.append(f"the search's values ignored{where(ignored)}")
     if ceilings := [model.mobility_ceiling for model in models if model.mobility_ceiling]:
-        parts.append(f"points at the detector's ceiling of {_span(ceilings, '{:,.0f}'.format)} left out")
+        parts.append(f"points at the detector's ceiling of {span(ceilings, '{:,.0f}'.format)} left out")
     return parts
 
 
@@ -169,10 +169,6 @@ def mobility_lines(runs: list[RunResult]) -> Iterator[Line]:
     """For a study, whose summary has no other estimates."""
     if parts := _mobility(runs):
         yield "Mobility", ", ".join(parts)
-
-
-def _span(values: list[float], show: Callable[[float], str]) -> str:
-    return " to ".join(dict.fromkeys(show(value) for value in (min(values), max(values))))
 
 
 def _label_check_lines(result: PeptideResult) -> Iterator[Line]:

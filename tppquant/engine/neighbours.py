@@ -20,7 +20,7 @@ from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
-from tppquant.table import Rows
+from tppquant.table import Rows, in_ranges
 
 # In batches: the scans, the m/z as the instrument would give it, and the heights of what fitted ions put there.
 Explained = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -161,8 +161,8 @@ class Neighbours:
         for start in range(0, len(self.traces), _TRACES_AT_ONCE):
             traces = self.traces.take(np.arange(start, min(start + _TRACES_AT_ONCE, len(self.traces))))
             first, last = np.searchsorted(seconds, [traces.first_seconds, traces.last_seconds])
-            row = np.repeat(np.arange(len(traces)), last - first)
-            scan, ion = np.arange(len(row)) + (last - np.cumsum(last - first))[row], traces.ion[row]
+            row, scan = in_ranges(first, last)
+            ion = traces.ion[row]
             z = (seconds[scan] - fitted.apex_seconds[ion, traces.channel[row]]) / fitted.shape[ion, 0]
             level = np.exp(-z * z / np.maximum(2 + 2 * fitted.shape[ion, 1] * z, 0.1)) * extractor.spray.factors[scan]
             level *= fitted.scan_factor[ion, np.clip(scan - fitted.first_scan[ion], 0, _FACTOR_SCANS - 1)]
@@ -198,8 +198,8 @@ class Neighbours:
         mz = clusters.mz[ion, column]
         reach_mz = tuning.REACH_MERGES * 1e-6 * model.merge_ppm_at(mz) * mz
         low, high = np.searchsorted(traces.mz[passing], [mz - reach_mz, mz + reach_mz])
-        cell = np.repeat(np.arange(len(mz)), high - low)
-        trace = passing[np.arange(len(cell)) + (high - np.cumsum(high - low))[cell]]
+        cell, at = in_ranges(low, high)
+        trace = passing[at]
         meets = (traces.first_seconds[trace] < last[ion[cell]]) & (traces.last_seconds[trace] > first[ion[cell]])
         ion, column, trace = ion[cell[meets]], column[cell[meets]], trace[meets]
         # An ion is not its own neighbour, even where its peak was also given to another sequence of its mass.

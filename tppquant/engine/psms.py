@@ -75,7 +75,7 @@ def measure_psms(
         if labelling.residues:
             # A poor label may leave few fully labelled peptides to identify, so the mixed ones are asked too.
             mixed = (labelled.status == Status.MIXED_LABELS) & (located.series == located.series[rows[0]])
-            witnesses = Precursors.joined([ions, _as_located(labelled.precursors, located).take(mixed)])
+            witnesses = Precursors.joined([ions, as_located(labelled.precursors, located).take(mixed)])
             refine = partial(with_incorporation, witnesses, settings)
         draw = max_evidence != 0 or drawn is not None
         apexes = Apexes.of(labelled.psms.take(rows), ions)
@@ -192,10 +192,11 @@ def by_series(
     series = np.where(labelled.status == 0, located.series, -1)
     for index in np.unique(series[series >= 0]).tolist():
         rows = np.flatnonzero(series == index)
-        yield rows, spectra.series[index], _as_located(labelled.precursors.take(rows), located.take(rows))
+        yield rows, spectra.series[index], as_located(labelled.precursors.take(rows), located.take(rows))
 
 
-def _as_located(ions: Precursors, located: Located) -> Precursors:
+def as_located(ions: Precursors, located: Located) -> Precursors:
+    """At the time that the run shows. The search's mobility goes before that of the precursor."""
     mobility = np.where(np.isnan(ions.mobility), located.mobility, ions.mobility)
     return replace(ions, seconds=located.seconds, mobility=mobility)
 

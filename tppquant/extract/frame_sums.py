@@ -29,6 +29,11 @@ class Windows(NamedTuple):
     high_ppm: np.ndarray
     mobility: np.ndarray  # (ions, 2): the lowest and the highest; NaN for all
 
+    @classmethod
+    def around(cls, first_scan: np.ndarray, scan_count: np.ndarray, mz: np.ndarray, mobility: np.ndarray) -> "Windows":
+        """Every column is wanted, and holds one channel."""
+        return cls(first_scan, scan_count, np.full(len(mz), mz.shape[1]), mz, 0 * mz, 0 * mz, mobility)
+
 
 class Sums(NamedTuple):
     intensity: np.ndarray  # float32 (ions, columns, scans), as are the next two

@@ -58,9 +58,9 @@ def _tall_peaks(scans: Scans, floors: np.ndarray, middle: np.ndarray) -> np.ndar
 def _in_frames(scans: Scans, peaks: np.ndarray, middle: np.ndarray) -> np.ndarray:
     """(scans, peaks, 3): the points around each, at its own mobility, from the frame before to the next."""
     assert scans.spread
-    mz, ones = scans.mz[peaks].reshape(-1, 1), np.ones(peaks.size, np.int64)
+    mz = scans.mz[peaks].reshape(-1, 1)
     mobility = scans.mobility[peaks].reshape(-1, 1) + MOBILITY_WINDOW_SDS * scans.spread.mobility * np.array([-1, 1])
-    windows = Windows(np.repeat(middle - 1, peaks.shape[1]), 3 * ones, ones, mz, 0 * mz, 0 * mz, mobility)
+    windows = Windows.around(np.repeat(middle - 1, peaks.shape[1]), np.full(peaks.size, 3), mz, mobility)
     parts = [
         window_sums(scans, Windows(*(each[rows] for each in windows))).intensity
         for rows in batches(np.arange(peaks.size))

@@ -26,7 +26,7 @@ from tppquant.status import Status
 from tppquant.study.comparison import Refits
 from tppquant.study.ions import Ions
 from tppquant.table import Table, first_of_each, rows_of, text_column
-from tppquant.wording import SIGNIFICANT_Q, counted
+from tppquant.wording import SIGNIFICANT_Q, counted, span
 
 UNSTEADY_FOLD = 1.25
 _POINT_STATUSES = np.array(["quantified", "old_only", "new_only", *STATUS_TEXTS[Status.LOWER_BOUND + 1 :]], object)
@@ -81,10 +81,10 @@ class Turnover(NamedResult):
     @property
     def series_text(self) -> str:
         hours = np.unique(self.samples["time_hours"])
-        span = " to ".join(dict.fromkeys(f"{each:g}" for each in hours[[0, -1]]))
+        ends = span(hours.tolist(), "{:g}".format)
         new = " or ".join(dict.fromkeys(self.samples["new_channel"]))
         samples = counted(len(self.samples["sample"]), "sample")
-        return f"{samples}, {counted(len(hours), 'time')} ({span} h), new protein {new}"
+        return f"{samples}, {counted(len(hours), 'time')} ({ends} h), new protein {new}"
 
     @property
     def reference(self) -> str | None:
@@ -97,7 +97,7 @@ class Turnover(NamedResult):
         mixing = self.samples["cells_to_reference"]
         if np.isnan(mixing).all():
             return "taken as mixed 1:1"
-        ends = " to ".join(dict.fromkeys(f"{end(mixing):.2f}" for end in (np.nanmin, np.nanmax)))
+        ends = span(mixing[~np.isnan(mixing)].tolist(), "{:.2f}".format)
         return f"the cells were {ends} times the reference, which is taken out"
 
     @property

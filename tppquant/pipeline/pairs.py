@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tppquant.engine.psms import as_located
 from tppquant.errors import TppquantError
 from tppquant.formats.atomic import check_writable, replace_files
 from tppquant.formats.find import AnyPath, files_of, run_name, tims_folder
@@ -125,7 +126,7 @@ def find_pairs(
         singlets = singlets_table(found, measured, components, lone, settings, threads)
         if psms and located:
             seconds = np.where(located.series == series, located.seconds, np.nan)
-            mobility = np.where(np.isnan(psms.precursors.mobility), located.mobility, psms.precursors.mobility)
+            mobility = as_located(psms.precursors, located).mobility
             identify = partial(identification_columns, found, psms, seconds, mobility)
             pairs |= identify(pairs, measured.precursors.mass_da, measured.members)
             singlets |= identify(singlets, singlets["mass_da"][:, None], lone[:, None])

@@ -18,7 +18,7 @@ from tppquant.rollup.centre import MIN_POINTS_FOR_A_CURVE, MIN_PROTEINS_TO_NORMA
 from tppquant.settings import FEW_CHANNELS, Settings
 from tppquant.status import Status
 from tppquant.study.comparison import Comparison, count_any_changes
-from tppquant.wording import counted
+from tppquant.wording import counted, span
 
 _PAPERS = {
     "[yoon]": "Yoon JY, Lim KY, Lee S, Park K, Paek E, Kang UB, Yeom J, Lee C (2010). Improved quantitative analysis "
@@ -212,7 +212,7 @@ def _measurement(result: Quantification | Comparison | Turnover, runs: Sequence[
         window = "over the detected elution" if settings.scans is None else f"over ±{settings.scans} scans"
         if calibrated := [run for run in runs if "offset_ppm" not in run.model.assumed]:
             sentences.append(f"Masses were recalibrated on the identifications{_among(calibrated, runs)}.")
-        tolerance = _ends([run.model.tolerance_ppm for run in runs], ".1f")
+        tolerance = span([run.model.tolerance_ppm for run in runs], "{:.1f}".format)
         sentences.append(f"Isotope peaks were measured {window}, with a mass tolerance of {tolerance} ppm.")
     sentences += _mobility(runs, labelled)
     if saturated := [run for run in runs if run.model.saturation_intensity]:
@@ -241,13 +241,13 @@ def _mobility(runs: Sequence[RunResult], labelled: bool) -> list[str]:
     window = "that all its channels shared" if labelled else "that took in its conformers"
     sentences = [
         f"Each ion was measured within a window of ion mobility {window}{_among(own, runs)}; mobility peaks were "
-        f"{_ends(widths, '.3g')} wide at half height."
+        f"{span(widths, '{:.3g}'.format)} wide at half height."
     ]
     if offsets := [offset for run in own if (offset := search_offset(run.model)) is not None]:
         where = _among([run for run in own if search_offset(run.model) is not None], runs)
         sentences.append(
             f"The windows were placed near the precursors' stated mobilities{where}, after correcting these by "
-            f"{_ends(offsets, '+z.3f')}."
+            f"{span(offsets, '{:+z.3f}'.format)}."
         )
     if ignored := [run for run in own if search_ignored(run.model)]:
         sentences.append(
@@ -256,12 +256,10 @@ def _mobility(runs: Sequence[RunResult], labelled: bool) -> list[str]:
         )
     if curved := [run for run in own if run.model.offset_mz]:
         ppm = [knot for run in curved for knot in run.model.offset_mz_ppm]
-        sentences.append(f"The mass calibration varied with m/z{_among(curved, runs)}, by {_ends(ppm, '+z.1f')} ppm.")
+        sentences.append(
+            f"The mass calibration varied with m/z{_among(curved, runs)}, by {span(ppm, '{:+z.1f}'.format)} ppm."
+        )
     return sentences
-
-
-def _ends(values: list[float], form: str) -> str:
-    return " to ".join(dict.fromkeys(format(end(values), form) for end in (min, max)))
 
 
 def _incorporation(runs: Sequence[RunResult], settings: Settings) -> list[str]:

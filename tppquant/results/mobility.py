@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from tppquant.engine.measurement import RunResult
 from tppquant.extract.run_model import RunModel
-
-_FWHM_PER_SD = 2.3548
+from tppquant.robust import FWHM_PER_SIGMA
 
 
 def with_mobility(runs: Sequence[RunResult]) -> list[RunResult]:
@@ -14,7 +13,7 @@ def with_mobility(runs: Sequence[RunResult]) -> list[RunResult]:
 
 def mobility_fwhm(model: RunModel) -> float | None:
     """At half height, as the width in time is given."""
-    return None if model.mobility_sd is None else _FWHM_PER_SD * model.mobility_sd
+    return None if model.mobility_sd is None else FWHM_PER_SIGMA * model.mobility_sd
 
 
 def search_ignored(model: RunModel) -> bool:

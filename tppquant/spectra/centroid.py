@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel, kernel
+from tppquant.robust import FWHM_PER_SIGMA
 from tppquant.spectra.records import Peaks
 
 _STRETCHES = 16  # the highest point of each votes on the spectrum's mode
@@ -22,7 +23,6 @@ _LEAST_POINTS_TO_OVERRULE = 4 * _STRETCHES
 _MOBILITY_STEP = 6e-6  # a frame is summed onto a grid about as fine as a TOF's own
 _MOBILITY_FWHM_STEPS = 6.0
 
-FWHM_PER_SIGMA = 2.3548
 _USUAL_FWHM_STEPS = 4.0
 _AREA_PER_FWHM = 1.0645  # of a Gaussian of height 1
 _SMOOTH_FROM_FWHM_STEPS = 5.5  # finer sampling than this shows noise as bumps within a peak

@@ -6,6 +6,7 @@ import numpy as np
 
 from tppquant.parallel.kernels import inner_kernel, kernel
 from tppquant.spectra.frames import BUCKET_BITS, MOBILITY_BITS, MOBILITY_MASK, STEP_PPM, Frames, mz_at
+from tppquant.table import in_ranges
 
 MZ_WINDOW_SDS, MOBILITY_WINDOW_SDS = 2.5, 2.0  # to each side: the points that count as one peak's
 _CLIMBING_SDS, _CLIMBS = 1.5, 3
@@ -144,8 +145,8 @@ def _about_peaks(frames: Frames, row: int, spread: Spread) -> tuple[np.ndarray, 
     )
     order = np.argsort(mz, kind="stable")
     low, high = (np.searchsorted(mz[order], peaks.mz * (1 + side * 1e-6 * _REACH_SDS * spread.ppm)) for side in (-1, 1))
-    peak = np.repeat(np.arange(len(low)), high - low)
-    point = order[np.arange(len(peak)) + (high - np.cumsum(high - low))[peak]]
+    peak, at = in_ranges(low, high)
+    point = order[at]
     return (
         high - low,
         1e6 * (mz[point] / peaks.mz[peak] - 1),

@@ -159,9 +159,6 @@ class FrameStore:
         self._frames: list[np.ndarray] = []
         self._starts, self._place, self._level = bytearray(), bytearray(), bytearray()
 
-    def __len__(self) -> int:
-        return len(self._frames)
-
     def add(self, one: Frames) -> None:
         one.frames["first_point"], one.frames["first_start"] = len(self._level), len(self._starts) // 4
         self._frames.append(one.frames)

@@ -86,9 +86,7 @@ def _tallest_match(extractor: Extractor, ions: Precursors, model: RunModel, spre
 
 
 def _windows(clusters: Clusters, mz: np.ndarray, mobility: np.ndarray) -> Windows:
-    return Windows(
-        clusters.first_scan, clusters.scan_count, np.full(len(mz), mz.shape[1]), mz, 0 * mz, 0 * mz, mobility
-    )
+    return Windows.around(clusters.first_scan, clusters.scan_count, mz, mobility)
 
 
 def _mass_curve(mz: np.ndarray, error_ppm: np.ndarray, width_ppm: float) -> tuple[np.polynomial.Polynomial, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tppquant.labels.precursors import Precursors
+from tppquant.table import in_ranges
 
 ISOBAR_WIDTHS = 1.5  # two spectra of one elution can be taken so many peak widths apart
 _ISOBARIC_PPM = 15.0  # closer masses could pass for two conformers
@@ -22,5 +23,5 @@ def near_in_mass(mass_da: np.ndarray, charge: np.ndarray) -> tuple[np.ndarray, n
     place = charge * _STRIDE_PPM + 1e6 * np.log(np.maximum(mass_da, 1))
     order = np.argsort(place, kind="stable")
     low, high = (np.searchsorted(place[order], place + side * _ISOBARIC_PPM) for side in (-1, 1))
-    one = np.repeat(np.arange(len(place)), high - low)
-    return one, order[np.arange(len(one)) + (high - np.cumsum(high - low))[one]]
+    one, at = in_ranges(low, high)
+    return one, order[at]

@@ -26,10 +26,10 @@ def channel_mobilograms(
     mz = np.take_along_axis(clusters.mz[:, None] * (1 + 1e-6 * clusters.envelope_ppm), columns, axis=2)
     mz = mz.reshape(len(clusters), -1)
     mz = mz * (1 + 1e-6 * model.offset_ppm_at(clusters.seen_seconds[:, None], mz))
-    step, count = bin_width(model), np.full(len(mz), mz.shape[1])
+    step = bin_width(model)
     # The outermost bins get points from one side only, so two more are summed and cut off again.
     mobility = np.column_stack([lowest - step, lowest + bins * step])
-    windows = Windows(clusters.first_scan, clusters.scan_count, count, mz, 0 * mz, 0 * mz, mobility)
+    windows = Windows.around(clusters.first_scan, clusters.scan_count, mz, mobility)
     return mobilograms(extractor.scans, windows, step, bins + 2, weights)[..., 1:-1].reshape(*columns.shape, bins)
 
 

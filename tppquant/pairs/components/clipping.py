@@ -18,6 +18,7 @@ from tppquant.robust import robust_sd
 from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS, MZ_WINDOW_SDS
 from tppquant.spectra.frames import BUCKET_BITS, MOBILITY_MASK, STEP_PPM, Frames, packed
 from tppquant.spectra.scans import Scans
+from tppquant.table import rows_by_group
 
 # One peak in one frame. It is `scale` times the isotope `step_mz` above it; NaN if that cannot be told.
 FLAT_TOP = np.dtype([
@@ -54,8 +55,7 @@ def find_flat_tops(scans: Scans, threads: int) -> np.ndarray:
     low, high = tops["low_mobility"] - scans.spread.mobility, tops["high_mobility"]
     overlap = (low[one] <= high[other]) & (low[other] <= high[one])
     peak = connected_groups(len(tops), one[overlap], other[overlap])
-    order = np.argsort(peak, kind="stable")
-    for own in np.split(order, 1 + np.flatnonzero(np.diff(peak[order]))):
+    for own in rows_by_group(peak, peak.max() + 1):
         # Of the places where an isotope could be, the one with most under the flat top holds one.
         step = int(np.sum([seen[row].heavier for row in own], axis=0).argmax())
         flanks = [flank[[0, 1 + step]] for row in own for flank in seen[row].flanks]
