@@ -35,8 +35,7 @@ HUMP_RATIO_SD, HUMP_RATIO_FREEDOM = 0.2, 1.0  # a shoulder has the peptide's own
 
 # The search. Slack loosens the noise while a fit is rough.
 START_SLACK = (1.0, 2.0, 0.25, 1.0)  # of the low, the high, the late and the early start
-START_ROUNDS = (4, 5, 4, 5)  # and their rounds of fitting
-QUICK_ROUNDS, LAST_ROUNDS = 5, 3  # those of a search with one start, and those after the grid of amounts
+START_ROUNDS, LAST_ROUNDS = (5, 5, 4, 5), 3  # their rounds of fitting, and those after the grid of amounts
 HUMP_SLACK, HUMP_ROUNDS = 1.5, 8  # of every start with two humps
 LATE_SIGMAS, EARLY_SIGMAS = 1.4, -3.0  # where these starts put the apex; DDA mostly picks an ion on the rise
 LONG_TAILS = 0.25  # the lingering from which the early start is tried
@@ -66,6 +65,7 @@ TILT_RANGE, COLUMN_ERROR_RANGE, SCAN_FACTOR_RANGE = (-0.4, 0.4), (-0.6, 1.0), (0
 
 # Which ions are fitted again.
 QUICK_CLEAN_SHARE, QUICK_LOG_SD, QUICK_CHANGE = 0.7, 0.1, 0.08  # a quick fit stands if so clean, precise and still
+PLAIN_CLEAN_SHARE = 0.5  # from here, other starts move the ratio of one still and well-shaped fit in a hundred
 SETTLED_SHARE = 0.9  # so clean a channel has nothing to gain from its neighbours' fits
 HUMP_MISFIT = 0.18  # the share of the signal that lies off the shape, from which a second hump is tried
 HUMP_COST = 8.0  # in log likelihood, for that hump's five or six terms

@@ -18,7 +18,7 @@ from tppquant.ratio import tuning
 from tppquant.ratio.envelope import lanes
 from tppquant.ratio.envelope.cells import prepare
 from tppquant.ratio.envelope.lanes import Record
-from tppquant.ratio.envelope.optimiser import explain
+from tppquant.ratio.envelope.optimiser import GRID, QUICK, THOROUGH, TWO_HUMPS, explain
 from tppquant.ratio.envelope.shape import fwhm_sigmas
 
 # An array without rows for each number of axes. As defaults they give each field's type, and so the kernel's.
@@ -47,19 +47,19 @@ class Given(NamedTuple):
     per_unit: np.ndarray = _1D  # (ions,): what turns `intensity` into noise floors
     intensity: np.ndarray = _3D  # (ions, columns, scans), as are the rest
     error_ppm: np.ndarray = _3D
-    known: np.ndarray = _3D
+    known: np.ndarray = _3D  # this and the rest have no rows where they would be all zeros
     known_ppm: np.ndarray = _3D
     extra_variance: np.ndarray = _3D
 
 
 class Details(NamedTuple):
-    """The fit cell by cell. All but `scan_factor` may be without rows, and are then not filled."""
+    """The fit cell by cell. From `share` on they may be without rows, and are then not filled."""
 
     scan_factor: np.ndarray = _2D  # (ions, scans)
-    share: np.ndarray = _3D  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
     column_factor: np.ndarray = _2D  # (ions, columns), as are the next two
     column_error: np.ndarray = _2D
     column_ppm: np.ndarray = _2D
+    share: np.ndarray = _3D  # (ions, channels, columns): the envelopes, with each peptide's own 18O incorporation
     profile: np.ndarray = _3D  # (ions, channels, scans): at unit height, times the scan's factor
     own: np.ndarray = _3D  # (ions, columns, scans): the chance that the cell is clean
     residual_ppm: np.ndarray = _3D
@@ -132,22 +132,25 @@ def fit_batch(
     prior, work, spare = _prior(model), lanes.allocate(lanes.ION, 1), lanes.allocate(lanes.FIT, 2)
     floats = result.view(np.float32).reshape(len(clusters), -1)
 
-    def fit(rows: np.ndarray, *, thorough: bool, second_hump: bool = False) -> None:
+    def fit(rows: np.ndarray, search: int) -> None:
         # Sixteen ions cost what the largest of them does, so like goes with like.
-        grids = [] if second_hump else list(given.wanted[rows].T)
+        grids = [] if search == TWO_HUMPS else list(given.wanted[rows].T)
         order = np.lexsort((given.column_count[rows], *grids))
-        fit_rows(rows[order], given, prior, thorough, second_hump, work, spare, floats, details)
+        fit_rows(rows[order], given, prior, search, work, spare, floats, details)
 
-    fit(np.arange(len(clusters)), thorough=False)
-    clear = fits.of_channels("clean_share") > tuning.QUICK_CLEAN_SHARE
-    clear &= fits.of_channels("log_variance") < tuning.QUICK_LOG_SD**2
+    fit(np.arange(len(clusters)), QUICK)
+    clean_share, still = fits.of_channels("clean_share"), fits.result["change"] < tuning.QUICK_CHANGE
+    clear = (clean_share > tuning.QUICK_CLEAN_SHARE) & (fits.of_channels("log_variance") < tuning.QUICK_LOG_SD**2)
     given.wanted[:] = ~clear
-    fit(np.flatnonzero(~clear.all(axis=1) | ~(fits.result["change"] < tuning.QUICK_CHANGE)), thorough=True)
+    plain = still & ~fits.poorly_shaped() & (clean_share > tuning.PLAIN_CLEAN_SHARE).all(axis=1)
+    doubtful = ~clear.all(axis=1) | ~still
+    fit(np.flatnonzero(doubtful & plain), GRID)
+    fit(np.flatnonzero(doubtful & ~plain), THOROUGH)
     # One channel has no ratio to gain, and its area should not depend on how a peak was split.
     rows = np.flatnonzero(two_humps & (channels > 1) & fits.poorly_shaped())
     filled = [fits.result, *(each for each in details if len(each))]
     one_hump = [each[rows] for each in filled]
-    fit(rows, thorough=True, second_hump=True)
+    fit(rows, TWO_HUMPS)
     fits.result["score"][rows] -= tuning.HUMP_COST
     worse = ~(fits.result["score"][rows] > one_hump[0]["score"])
     for each, before in zip(filled, one_hump, strict=True):
@@ -159,19 +162,16 @@ def compile_fit() -> None:
     """Has the kernel ready, by fitting no ion."""
     rows, results, prior = np.zeros(0, np.int64), np.zeros((0, 0), np.float32), np.zeros(1, lanes.PRIOR)
     work, spare = lanes.allocate(lanes.ION, 1), lanes.allocate(lanes.FIT, 2)
-    fit_rows(rows, Given(), prior, False, False, work, spare, results, Details())
+    fit_rows(rows, Given(), prior, QUICK, work, spare, results, Details())
 
 
 def _details(clusters: Clusters, detailed: bool) -> Details:
-    scan_factor = np.ones(clusters.seconds.shape, np.float32)
+    factors = np.ones(clusters.seconds.shape, np.float32), np.ones(clusters.mz.shape, np.float32)
+    details = Details(*factors, *np.zeros((2, *clusters.mz.shape), np.float32))
     if not detailed:
-        return Details(scan_factor)
-    return Details(
-        scan_factor=scan_factor,
+        return details
+    return details._replace(
         share=np.zeros(clusters.envelope.shape, np.float32),
-        column_factor=np.ones(clusters.mz.shape, np.float32),
-        column_error=np.zeros(clusters.mz.shape, np.float32),
-        column_ppm=np.zeros(clusters.mz.shape, np.float32),
         profile=np.zeros((*clusters.channel_step.shape, clusters.seconds.shape[1]), np.float32),
         own=np.zeros(clusters.intensity.shape, np.float32),
         residual_ppm=np.zeros(clusters.intensity.shape, np.float32),
@@ -214,8 +214,6 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
     if model.incorporation_k is not None:  # the unlabelled envelope, moved by no, one and two 18O
         moved = step[..., None] == step[:, None] + np.array([0, 2, 4])[:, None, None]
         exchanged = (moved * envelope[:, :1, None]).sum(axis=3) * clusters.recorded[:, None]
-    # Whatever was fitted, neighbours cannot have put in more than is there.
-    over = np.maximum(known.intensity - clusters.intensity, 0)
     given = Given(
         scan_count=scan_count,
         column_count=np.minimum(clusters.column_count, lanes.MAX_COLUMNS),
@@ -235,16 +233,21 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
         per_unit=1 / unit,
         intensity=np.where(clusters.clipped, -1, clusters.intensity) if clusters.clipped.size else clusters.intensity,
         error_ppm=clusters.error_ppm,
-        known=known.intensity - over,
-        known_ppm=known.error_ppm,
-        extra_variance=known.variance + over**2 + saturation_variance(clusters.intensity, model),
     )
+    variance = saturation_variance(clusters.intensity, model)
+    if known.intensity.any():
+        # Whatever was fitted, neighbours cannot have put in more than is there.
+        over = np.maximum(known.intensity - clusters.intensity, 0)
+        given = given._replace(known=known.intensity - over, known_ppm=known.error_ppm)
+        variance = variance + known.variance + over**2
+    if np.ndim(variance):
+        given = given._replace(extra_variance=np.asarray(variance))
     return Given(*(np.ascontiguousarray(each, empty.dtype) for each, empty in zip(given, Given(), strict=True)))
 
 
 @kernel
 def fit_rows(
-    rows: np.ndarray, given: Given, priors: np.ndarray, thorough: bool, two_humps: bool,
+    rows: np.ndarray, given: Given, priors: np.ndarray, search: int,
     work: np.ndarray, fits: np.ndarray, results: np.ndarray, details: Details,
 ) -> None:  # fmt: skip
     """Fits `rows`, sixteen at a time. `results` is the RESULT records seen as float32."""
@@ -253,22 +256,23 @@ def fit_rows(
     for first in range(0, len(rows), LANES):
         block = rows[first : first + LANES]
         raw.channels, raw.columns, raw.scans = given.share.shape[1], 1, 1
-        raw.hump_terms = 3 + raw.channels if two_humps else 0
+        raw.hump_terms = 3 + raw.channels if search == TWO_HUMPS else 0
         for row in block:
             raw.columns, raw.scans = max(raw.columns, given.column_count[row]), max(raw.scans, given.scan_count[row])
+        raw.alone = not len(given.known)
         for lane in range(LANES):
-            _load(raw, lane, given, block[min(lane, len(block) - 1)])
+            row = block[min(lane, len(block) - 1)]
+            _load(raw, lane, given, row)
+            if GRID <= search <= THOROUGH:
+                _load_fit(raw, raw_fit, lane, results, details, row)
         prepare(ion, prior)
-        explain(ion, fit, trial, prior, thorough)
+        explain(ion, fit, trial, prior, search)
         _summarise(ion, fit)
         fit.shape_misfit = _shape_misfit(ion, fit)
         for lane, row in enumerate(block):
-            for place in range(results.shape[1]):
-                results[row, place] = raw_fit.whole[place, lane]
-            for scan in range(raw.scans):
-                details.scan_factor[row, scan] = raw_fit.scan_factor[scan, lane]
+            _store_fit(raw, raw_fit, lane, results, details, row)
             if len(details.own):
-                _store_details(raw, raw_fit, lane, details, row)
+                _store_cells(raw, lane, details, row)
 
 
 @inner_kernel
@@ -291,14 +295,32 @@ def _load(raw: Record, lane: int, given: Given, row: int) -> None:
             raw.exchanged[part, column, lane] = given.exchanged[row, part, column]
         raw.strays[column, lane] = given.strays[row, column]
         recorded = given.scan_count[row] if given.recorded[row, column] else 0
+        intensity, error_ppm, spray = given.intensity[row, column], given.error_ppm[row, column], given.spray[row]
         for scan in range(scans):
-            cell = column * scans + scan
-            telling = scan < recorded and given.spray[row, scan] > 0
-            raw.observed[cell, lane] = given.intensity[row, column, scan] * per_unit if telling else -1
-            raw.error_ppm[cell, lane] = given.error_ppm[row, column, scan]
-            raw.known[cell, lane] = given.known[row, column, scan] * per_unit
-            raw.known_ppm[cell, lane] = given.known_ppm[row, column, scan]
-            raw.extra_variance[cell, lane] = given.extra_variance[row, column, scan] * per_unit * per_unit
+            cell, telling = column * scans + scan, (scan < recorded) & (spray[scan] > 0)
+            raw.observed[cell, lane] = intensity[scan] * per_unit if telling else -1
+            raw.error_ppm[cell, lane] = error_ppm[scan]
+        if len(given.known):  # else these cells stay empty
+            known, known_ppm = given.known[row, column], given.known_ppm[row, column]
+            for scan in range(scans):
+                cell = column * scans + scan
+                raw.known[cell, lane], raw.known_ppm[cell, lane] = known[scan] * per_unit, known_ppm[scan]
+        if len(given.extra_variance):
+            variance = given.extra_variance[row, column]
+            for scan in range(scans):
+                raw.extra_variance[column * scans + scan, lane] = variance[scan] * per_unit * per_unit
+
+
+@inner_kernel
+def _load_fit(raw: Record, raw_fit: Record, lane: int, results: np.ndarray, details: Details, row: int) -> None:
+    for place in range(results.shape[1]):
+        raw_fit.whole[place, lane] = results[row, place]
+    for scan in range(raw.scans):
+        raw_fit.scan_factor[scan, lane] = details.scan_factor[row, scan]
+    for column in range(raw.columns):
+        raw_fit.column_factor[column, lane] = details.column_factor[row, column]
+        raw_fit.column_error[column, lane] = details.column_error[row, column]
+        raw_fit.column_ppm[column, lane] = details.column_ppm[row, column]
 
 
 @inner_kernel
@@ -344,16 +366,27 @@ def _shape_misfit(ion: Record, fit: Record) -> Lanes:
 
 
 @inner_kernel
-def _store_details(raw: Record, raw_fit: Record, lane: int, details: Details, row: int) -> None:
+def _store_fit(raw: Record, raw_fit: Record, lane: int, results: np.ndarray, details: Details, row: int) -> None:
+    for place in range(results.shape[1]):
+        results[row, place] = raw_fit.whole[place, lane]
+    for scan in range(raw.scans):
+        details.scan_factor[row, scan] = raw_fit.scan_factor[scan, lane]
     for column in range(raw.columns):
         details.column_factor[row, column] = raw_fit.column_factor[column, lane]
         details.column_error[row, column] = raw_fit.column_error[column, lane]
         details.column_ppm[row, column] = raw_fit.column_ppm[column, lane]
+
+
+@inner_kernel
+def _store_cells(raw: Record, lane: int, details: Details, row: int) -> None:
+    scans = raw.scans
+    for column in range(raw.columns):
         for channel in range(raw.channels):
             details.share[row, channel, column] = raw.share[channel, column, lane]
-        for scan in range(raw.scans):
-            details.own[row, column, scan] = raw.own[column * raw.scans + scan, lane]
-            details.residual_ppm[row, column, scan] = raw.residual_ppm[column * raw.scans + scan, lane]
-    for scan in range(raw.scans):
-        for channel in range(raw.channels):
+        own, residual_ppm = details.own[row, column], details.residual_ppm[row, column]
+        for scan in range(scans):
+            cell = column * scans + scan
+            own[scan], residual_ppm[scan] = raw.own[cell, lane], raw.residual_ppm[cell, lane]
+    for channel in range(raw.channels):
+        for scan in range(scans):
             details.profile[row, channel, scan] = raw.profile[channel, scan, lane]

@@ -116,10 +116,13 @@ def _compare_mass(
     ion: Record, cell: int, peptide: Lanes, peptide_ppm: Lanes, rough_variance: float, known_variance: float
 ) -> _Mass:
     known, apart_ppm = ion.known[cell], ion.known_ppm[cell] - peptide_ppm
+    residual_ppm = ion.error_ppm[cell] - peptide_ppm
+    peak_variance = _MASS_SCALE * ion.ppm_variance[cell] + rough_variance
+    if ion.alone:
+        return _Mass(residual_ppm, peak_variance, peak_variance, known, apart_ppm)
     per_tallest = 1 / max(peptide + known, ion.observed[cell])
     known_share = known * per_tallest
-    residual_ppm = ion.error_ppm[cell] - peptide_ppm - known_share * apart_ppm
-    peak_variance = _MASS_SCALE * ion.ppm_variance[cell] + rough_variance
+    residual_ppm -= known_share * apart_ppm
     peak_variance += known_share * known_share * known_variance
     leverage = apart_ppm * (1 - known_share) * per_tallest * (known > 0)
     variance = peak_variance + leverage * leverage * ion.extra_variance[cell]
@@ -226,20 +229,22 @@ def _weigh(
     per_clean = where(seen, if_own, if_under) / if_clean
     ion.own[cell] = where(seen, per_clean, height.recorded)
     by_height = where(seen, height.robustness, height.recorded) * height.per_sd * height.per_sd
+    from_height = where(seen, observed, height.expected - height.sd * depth_sds) - height.others
+    ion.weight[cell], ion.target[cell], ion.residual_ppm[cell] = by_height * per_clean, from_height, mass.residual_ppm
+    if ion.alone:
+        return
     # Beside a known neighbour, the centroid says what share is the peptide's, however tall that neighbour is.
     per_ppm = observed / (abs(mass.apart_ppm) + 0.01)
     by_mass = mass.known_share * 6 / (5 + mass.residual_ppm * mass.residual_ppm / mass.variance)
     by_mass /= 2 * per_ppm * per_ppm * mass.peak_variance + squared_cv * height.peptide * height.peptide + 1
     from_mass = per_ppm * (ion.known_ppm[cell] - ion.error_ppm[cell]) * where(mass.apart_ppm > 0, 1.0, -1.0)
-    from_height = where(seen, observed, height.expected - height.sd * depth_sds) - height.others
-    ion.weight[cell] = (by_height + by_mass) * per_clean
-    ion.target[cell] = from_height + (from_mass - from_height) * by_mass / (by_height + by_mass + 1e-30)
-    ion.expected[cell], ion.residual_ppm[cell] = height.peptide, mass.residual_ppm
+    ion.weight[cell] += by_mass * per_clean
+    ion.target[cell] += (from_mass - from_height) * by_mass / (by_height + by_mass + 1e-30)
 
 
 @inner_kernel
-def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) -> Lanes:
-    """The log likelihood of one column, summed over every path of states. Leaves in `ion` what `judge` needs.
+def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float, weighing: bool) -> Lanes:
+    """The log likelihood of one column, summed over every path of states. `weighing` leaves what `judge` needs.
 
     `slack` is 0 for the run's own noise, and 1 or more while the fit is still rough.
     """
@@ -263,13 +268,24 @@ def forward(ion: Record, fit: Record, prior: Record, column: int, slack: float) 
         height = _compare_height(ion, prior, cell, strays, floor, peptide, squared_cv)
         if_foreign = _if_foreign(ion, scan, height, mass, other, new_variance)
         if_own, if_clean = _if_clean(height, mass, if_foreign.new, straying * floor)
-        chances, likelihood, new_chance = _advance_chain(ion, scan, chances, (enter, leave), if_clean, if_foreign)
+        chances, if_either, new_chance = _advance_chain(ion, scan, chances, (enter, leave), if_clean, if_foreign)
         other = _track(other, where(height.seen, new_chance, tuning.RENEWAL_IN_GAP), new_variance, mass, if_foreign)
-        _weigh(ion, prior, cell, height, mass, if_own, if_clean, squared_cv)
-        product *= likelihood
+        ion.expected[cell] = peptide
+        if weighing:
+            _weigh(ion, prior, cell, height, mass, if_own, if_clean, squared_cv)
+        product *= if_either
         if scan & 1:  # float32 holds the product of two cells, but not of three
             score, product = score + log(max(product, 1e-36)), 1.0
     return score + log(product)
+
+
+@inner_kernel
+def likelihood(ion: Record, fit: Record, prior: Record, slack: float) -> Lanes:
+    """As `judge`, for a fit that is only to be compared with others."""
+    score = 0.0
+    for column in range(ion.columns):
+        score += forward(ion, fit, prior, column, slack, False)
+    return score
 
 
 @inner_kernel
@@ -277,7 +293,7 @@ def judge(ion: Record, fit: Record, prior: Record, slack: float) -> Lanes:
     """The log likelihood of all cells. Sets each one's chance of being clean, and its weight in the next fit."""
     score = 0.0
     for column in range(ion.columns):
-        score += forward(ion, fit, prior, column, slack)
+        score += forward(ion, fit, prior, column, slack, True)
         clean, foreign = 1.0, 1.0  # the likelihood of the later cells, from each state
         for scan in range(ion.scans - 1, -1, -1):
             cell = column * ion.scans + scan

@@ -110,10 +110,9 @@ ION = _in_lanes(
         "inverse": (_TERMS, _TERMS),
         "gradient": _TERMS,
         "step": _TERMS,
-        "jacobian": (MAX_CHANNELS, _TERMS),
         "coupling": (MAX_SCANS, _TERMS + 1),
     },
-    counts="channels columns scans hump_terms",
+    counts="channels columns scans hump_terms alone",  # `alone` is 1 if no cell has a known neighbour
 )
 
 _SCALARS = "apex_seconds sigma_seconds tailing lingering lead_seconds offset_ppm tilt incorporation score change"

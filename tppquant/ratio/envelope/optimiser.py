@@ -14,11 +14,12 @@ from tppquant.ratio.envelope.amounts import (
     improve_masses,
     set_incorporation_prior,
 )
-from tppquant.ratio.envelope.cells import forward, judge
+from tppquant.ratio.envelope.cells import forward, judge, likelihood
 from tppquant.ratio.envelope.lanes import GRID_POINTS, NO_HUMP, Record, clip, exp, log
 from tppquant.ratio.envelope.priors import prior_score
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 
+QUICK, GRID, THOROUGH, TWO_HUMPS = range(4)  # the searches of `explain`
 _UNBOUNDED = 1e12
 
 
@@ -187,12 +188,13 @@ def _own_hump_first(ion: Record, fit: Record, prior: Record) -> None:
 
 
 @inner_kernel
-def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int) -> None:
-    """Alternates between judging the cells and refitting. The number of rounds is fixed, so lanes are independent."""
-    for done in range(rounds + 1):
-        fit.score = judge(ion, fit, prior, slack) + prior_score(ion, fit, prior)
-        if done == rounds:
-            break
+def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int, last: bool) -> None:
+    """Alternates between judging the cells and refitting. The number of rounds is fixed, so lanes are independent.
+
+    Only the `last` fit leaves the cells judged.
+    """
+    for _ in range(rounds):
+        judge(ion, fit, prior, slack)
         for channel in range(ion.channels):
             ion.before[channel] = fit.amount[channel]
         improve_masses(ion, fit, prior, slack)
@@ -204,6 +206,8 @@ def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int) 
         for channel in range(ion.channels):
             fit.change = max(fit.change, abs(fit.amount[channel] - ion.before[channel]) / (fit.amount[channel] + 1))
         slack = slack * tuning.SLACK_KEPT ** (1 / prior.round_factor) if slack > tuning.LEAST_SLACK else 0.0
+    fit.score = judge(ion, fit, prior, slack) if last else likelihood(ion, fit, prior, slack)
+    fit.score += prior_score(ion, fit, prior)
 
 
 @inner_kernel
@@ -253,7 +257,7 @@ def _score_grid(ion: Record, fit: Record, trial: Record, prior: Record, channel:
         for column in range(ion.columns):
             matters = (ion.share[channel, column] > tuning.MAIN_SHARE * tallest) * ion.wanted[channel]
             if in_any_lane(matters):
-                score += where(matters, forward(ion, fit, prior, column, 0.0), 0.0)
+                score += where(matters, forward(ion, fit, prior, column, 0.0, False), 0.0)
         best, best_amount = max(best, score), where(score > best, fit.amount[channel], best_amount)
         if point < 0:
             base = score
@@ -267,29 +271,30 @@ def _score_grid(ion: Record, fit: Record, trial: Record, prior: Record, channel:
 
 
 @inner_kernel
-def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bool) -> None:
+def explain(ion: Record, fit: Record, trial: Record, prior: Record, search: int) -> None:
     """Leaves the best fit in `fit`, and the cells judged by it.
 
-    The quick search starts once. The `thorough` one takes the best of all starts, scores a grid of amounts of the
-    `wanted` channels around it, and starts again from the best of those. With two humps, the starts put the second
-    before and after the first, and that at the likely apex and then at the precursor's time.
+    The QUICK search starts once. GRID goes on from that fit: it scores a grid of amounts of the `wanted` channels
+    around it, and starts again from the best of those. THOROUGH first tries the other starts. With TWO_HUMPS, the starts
+    put the second before and after the first, and that at the likely apex and then at the precursor's time.
     """
     if prior.exchange:
         set_incorporation_prior(ion)
     everywhere, nowhere = ion.enter > 0, 0 * ion.enter
-    nearby_seconds = nowhere + tuning.NEARBY_SIGMAS * prior.sigma_seconds
-    apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
-    lead_seconds = _likely_lead(ion, prior, apex_seconds)
-    starts = len(tuning.START_SLACK) if thorough else 1
-    if thorough and not ion.hump_terms and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
+    starts = len(tuning.START_SLACK) if search >= THOROUGH else 1
+    if search == THOROUGH and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
         starts -= 1  # the early one
-    for attempt in range(starts + 1 if thorough else starts):
+    apex_seconds, lead_seconds = nowhere, nowhere
+    if search != GRID:
+        nearby_seconds = nowhere + tuning.NEARBY_SIGMAS * prior.sigma_seconds
+        apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
+        lead_seconds = _likely_lead(ion, prior, apex_seconds)
+    for attempt in range(1 if GRID <= search <= THOROUGH else 0, starts if search == QUICK else starts + 1):
         if attempt < starts:
             if prior.exchange:
                 trial.incorporation = ion.incorporation
                 draw_heavy_envelope(ion, trial)
-            slack = tuning.START_SLACK[attempt]
-            rounds = tuning.START_ROUNDS[attempt] if thorough else tuning.QUICK_ROUNDS
+            slack, rounds = tuning.START_SLACK[attempt], tuning.START_ROUNDS[attempt]
             if ion.hump_terms:
                 slack, rounds = tuning.HUMP_SLACK, tuning.HUMP_ROUNDS
                 if attempt == 2:
@@ -307,7 +312,7 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, thorough: bo
             for channel in range(ion.channels):
                 trial.amount[channel] = _score_grid(ion, fit, trial, prior, channel)
             slack, rounds = 0.0, tuning.LAST_ROUNDS
-        _settle(ion, trial, prior, slack, rounds * int(prior.round_factor))
+        _settle(ion, trial, prior, slack, rounds * int(prior.round_factor), search == QUICK)
         _copy(ion, prior, trial, fit, trial.score > fit.score if attempt else everywhere)
-    if thorough:
-        _settle(ion, fit, prior, 0.0, 0)
+    if search != QUICK:
+        _settle(ion, fit, prior, 0.0, 0, True)

@@ -104,36 +104,41 @@ def _add_scan(ion: Record, fit: Record, prior: Record, scan: int, slack: float) 
 
     Leaves in `coupling` how that factor follows each term, and after them its own step.
     """
-    channels = ion.channels
-    terms = channels + SHAPE_TERMS + ion.hump_terms
-    for row in range(terms):
-        ion.step[row] = 0.0
-        for channel in range(channels):
-            ion.jacobian[channel, row] = ion.slope[channel, scan, row - channels] if row >= channels else row == channel
+    channels, shapes = ion.channels, SHAPE_TERMS + ion.hump_terms
+    terms = channels + shapes
     log_factor = log(fit.scan_factor[scan])
     factor_precision = precision(log_factor, prior.scan_cv + tuning.ROUGH_SCAN_CV * slack, tuning.HEIGHT_FREEDOM)
     factor_gradient = -factor_precision * log_factor
+    for row in range(terms):
+        ion.step[row] = 0.0
+    overlap = ion.inverse  # of two channels' signals, by the cells' weights
     for one in range(channels):
-        height = fit.amount[one] * ion.profile[one, scan]
-        pull = 0.0
+        height, pull, own = fit.amount[one] * ion.profile[one, scan], 0.0, 0.0
         for column in range(ion.columns):
             cell = column * ion.scans + scan
-            pull += ion.basis[one, column] * ion.weight[cell] * (ion.target[cell] - ion.expected[cell])
-        factor_gradient += height * pull
-        for row in range(terms):
-            ion.gradient[row] += height * pull * ion.jacobian[one, row]
-        for other in range(channels):
-            overlap = 0.0
+            weighted = ion.basis[one, column] * ion.weight[cell]
+            pull += weighted * (ion.target[cell] - ion.expected[cell])
+            own += weighted * ion.basis[one, column]
+        pull, overlap[one, one] = height * pull, height * height * own
+        for other in range(one + 1, channels):
+            shared = 0.0
             for column in range(ion.columns):
-                overlap += ion.basis[one, column] * ion.basis[other, column] * ion.weight[column * ion.scans + scan]
-            overlap *= height * fit.amount[other] * ion.profile[other, scan]
-            factor_precision += overlap
-            for row in range(terms):
-                if row == one or row >= channels:
-                    part = overlap * ion.jacobian[one, row]
-                    ion.step[row] += part
-                    for column in range(row, terms):
-                        ion.normal[row, column] += part * ion.jacobian[other, column]
+                shared += ion.basis[one, column] * ion.basis[other, column] * ion.weight[column * ion.scans + scan]
+            overlap[one, other] = overlap[other, one] = shared * height * fit.amount[other] * ion.profile[other, scan]
+        for other in range(channels):
+            ion.step[one] += overlap[one, other]
+            ion.normal[one, other] += overlap[one, other]
+        factor_precision, factor_gradient = factor_precision + ion.step[one], factor_gradient + pull
+        ion.gradient[one] += pull
+        for term in range(shapes):
+            slope, mixed = ion.slope[one, scan, term], 0.0
+            for other in range(channels):
+                mixed += overlap[one, other] * ion.slope[other, scan, term]
+            ion.gradient[channels + term] += pull * slope
+            ion.step[channels + term] += mixed
+            ion.normal[one, channels + term] += mixed
+            for earlier in range(term + 1):
+                ion.normal[channels + earlier, channels + term] += ion.slope[one, scan, earlier] * mixed
     variance = 1 / factor_precision
     ion.coupling[scan, terms] = variance * factor_gradient
     for row in range(terms):
