@@ -25,8 +25,9 @@ class Rows:
 
     def take(self, rows: np.ndarray) -> Self:
         """By row numbers or by a mask."""
-        columns = self._columns().items()
-        return replace(self, **{name: c.take(rows) if isinstance(c, Rows) else c[rows] for name, c in columns})
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
+            rows = np.flatnonzero(rows)  # once for all columns
+        return replace(self, **{name: _taken(column, rows) for name, column in self._columns().items()})
 
     def put(self, rows: np.ndarray, other: Self) -> None:
         for name, column in self._columns().items():
@@ -41,6 +42,20 @@ class Rows:
         columns = {name: [getattr(part, name) for part in parts] for name in parts[0]._columns()}
         joined = {name: c[0].joined(c) if isinstance(c[0], Rows) else np.concatenate(c) for name, c in columns.items()}
         return replace(parts[0], **joined)
+
+
+def _taken(column: Any, rows: np.ndarray) -> Any:
+    if isinstance(column, Rows):
+        return column.take(rows)
+    # `take` is several times as fast as an index for rows of a few numbers, but copies all of an array that has gaps.
+    by_number = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+    return column.take(rows, axis=0) if by_number and column.flags.c_contiguous else column[rows]
+
+
+def along_last_axis(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """As `np.take_along_axis`, and faster. The other axes of both must be alike, and no index may be negative."""
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
+    return values.take(starts + index)
 
 
 def rows_of(table: Table, rows: np.ndarray | slice) -> Table:

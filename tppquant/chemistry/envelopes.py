@@ -1,5 +1,7 @@
 """Isotope envelopes of exact compositions, for any purity of the label."""
 
+from functools import lru_cache
+
 import numpy as np
 
 CARBON_STEP_DA = 1.0033548378
@@ -40,22 +42,32 @@ def partly_heavy(neutrons: int, mass_da: float, share: float) -> Isotopes:
     return (0, 0.0, 1 - share), (neutrons, mass_da, share)
 
 
-def mixture_envelopes(counts: np.ndarray, kinds: list[Isotopes], bins: int) -> tuple[np.ndarray, np.ndarray]:
-    """As `isotope_envelopes`, for molecules made of `counts[..., i]` independent parts of each kind.
+def mixture_envelopes(
+    counts: np.ndarray, kinds: list[Isotopes], bins: int, first: np.ndarray | int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `isotope_envelopes`, from `first` neutrons on, for molecules of `counts[..., i]` parts of each kind.
 
-    The parts' characteristic functions multiply, so their logarithms add, and one inverse FFT gives the envelope.
+    Independent parts' characteristic functions multiply, so their logarithms add. An inverse FFT gives the envelope.
     """
-    angle = -2j * np.pi * np.arange(bins // 2 + 1) / bins
-    function = np.array([sum(share * np.exp(angle * n) for n, _, share in kind) for kind in kinds]) + 1e-30
-    weighted = np.array([sum(share * mass * np.exp(angle * n) for n, mass, share in kind) for kind in kinds])
+    angle = 2 * np.pi * np.arange(bins // 2 + 1) / bins
+    logarithm, mean_da = _characteristic(tuple(kinds), bins)
     flat = counts.reshape(-1, len(kinds)).astype(float)
-    logarithm = np.log(function)
     # Real exponentials and sines are vectorised; the complex exponential is not.
-    size, phase = np.exp(flat @ logarithm.real), flat @ logarithm.imag
-    whole = size * np.cos(phase) + 1j * (size * np.sin(phase))
+    size, phase = np.exp(flat @ logarithm.real), flat @ logarithm.imag + np.reshape(first, (-1, 1)) * angle
+    whole = np.empty(phase.shape, complex)
+    whole.real, whole.imag = size * np.cos(phase), size * np.sin(phase)
     share = np.fft.irfft(whole, bins)
-    moment = np.fft.irfft(whole * (flat @ (weighted / function)), bins)
+    moment = np.fft.irfft(whole * (flat @ mean_da.view(float)).view(complex), bins)
     present = share > 1e-9
     shape = (*counts.shape[:-1], bins)
     mass_da = np.divide(moment, share, out=np.zeros_like(share), where=present)
     return np.where(present, share, 0.0).reshape(shape), mass_da.reshape(shape)
+
+
+@lru_cache(maxsize=64)
+def _characteristic(kinds: tuple[Isotopes, ...], bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each kind, the logarithm of its characteristic function, and that function weighted by mass over itself."""
+    angle = -2j * np.pi * np.arange(bins // 2 + 1) / bins
+    function = np.array([sum(share * np.exp(angle * n) for n, _, share in kind) for kind in kinds]) + 1e-30
+    weighted = np.array([sum(share * mass * np.exp(angle * n) for n, mass, share in kind) for kind in kinds])
+    return np.log(function), weighted / function

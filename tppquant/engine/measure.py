@@ -265,7 +265,7 @@ class _Fitter:
             settled=fits.settled(),
             # Where an ion may well be absent and one hump finds nothing, a second finds only strangers.
             poorly_shaped=fits.poorly_shaped() & (ions.trusted | (areas.status != Status.NO_SIGNAL)),
-            beside=_known_height(clusters, known, self.model),
+            beside=_known_height(clusters, known, self.model) if self.neighbours else np.zeros(ions.mass_da.shape),
             drawings=envelope_drawings(clusters, known, fits, areas) if self.drawn else np.empty(len(ions), object),
         )
 
@@ -282,7 +282,7 @@ class _Fitter:
         least_floors = unidentified.LEAST_TRACE_FLOORS if self.leftovers else tuning.LEAST_TRACE
         trace = partial(Traces.of, self.extractor, ions, elutions, model=self.model, least_floors=least_floors)
         traces = Traces.joined(list(in_threads(trace, batches(np.arange(len(ions))), self.threads)))
-        return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz, kind="stable")), self.strangers)
+        return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz)), self.strangers)
 
     def _strangers(self, leftovers: unidentified.Leftovers, identified: Neighbours | None) -> Neighbours | None:
         """What the identified ions leave of the run, each fitted as a peptide of one channel beside them."""

@@ -20,7 +20,7 @@ from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
 from tppquant.ratio.envelope.lanes import NO_HUMP
 from tppquant.ratio.envelope.shape import hump_depth, reach_sigmas
-from tppquant.table import Rows, in_ranges
+from tppquant.table import Rows, along_last_axis, in_ranges
 
 # In batches: the scans, the m/z as the instrument would give it, and the heights of what fitted ions put there.
 Explained = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -59,7 +59,7 @@ class Elutions(Rows):
         result, factors = fits.result, fits.details.scan_factor
         skipped = np.maximum(clusters.scan_count - _FACTOR_SCANS, 0) // 2
         scan = skipped[:, None] + np.arange(_FACTOR_SCANS)
-        kept = np.take_along_axis(factors, np.minimum(scan, factors.shape[1] - 1), axis=1)
+        kept = along_last_axis(factors, np.minimum(scan, factors.shape[1] - 1))
         shape_sd = np.sqrt(np.abs(result["shape_variance"][:, :2]))
         shape_sd[:, 0] /= result["sigma_seconds"]
         return cls(

@@ -28,7 +28,7 @@ from tppquant.extract.strays import stray_ions
 from tppquant.labels.label import Labelling
 from tppquant.labels.precursors import Precursors
 from tppquant.spectra.scans import Scans
-from tppquant.table import Rows
+from tppquant.table import Rows, along_last_axis
 
 _NATURAL_ISOTOPES = 12
 _LEAST_SHARE = 0.035  # of a channel's tallest peak: weaker isotopes attract more interference than they add signal
@@ -268,12 +268,14 @@ def _choose_columns(envelopes: ChannelEnvelopes, extent: Extent) -> tuple[np.nda
     wanted |= (offset >= -extent.below) & (offset < extent.isotopes)
     steps = envelopes.channel_step[..., None] + offset
     lowest = steps.min(axis=(1, 2))
-    marked = np.zeros((len(share), int((steps.max(axis=(1, 2)) - lowest).max()) + 1), bool)
-    ion = np.nonzero(wanted)[0]
-    marked[ion, steps[wanted] - lowest[ion]] = True
-    count = marked.sum(axis=1)
-    step = np.argsort(~marked, axis=1, kind="stable")[:, : count.max()] + lowest[:, None]
-    return np.where(np.arange(step.shape[1]) < count[:, None], step, 0), count
+    width = int((steps.max(axis=(1, 2)) - lowest).max()) + 1
+    marked = np.zeros(len(share) * width, bool)
+    marked[(steps + (width * np.arange(len(share)) - lowest)[:, None, None])[wanted]] = True
+    ion, above_lowest = np.divmod(np.flatnonzero(marked), width)
+    count = np.bincount(ion, minlength=len(share))
+    step = np.zeros((len(share), count.max()), np.int64)
+    step[np.arange(step.shape[1]) < count[:, None]] = above_lowest + lowest[ion]
+    return step, count
 
 
 def on_columns(
@@ -283,9 +285,11 @@ def on_columns(
     isotope = step[:, None] - envelopes.channel_step[..., None]
     index = np.clip(isotope + envelopes.below, 0, envelopes.share.shape[-1] - 1)
     reached = (index == isotope + envelopes.below) & used[:, None]
-    share = np.where(reached, np.take_along_axis(envelopes.share, index, axis=-1), 0.0)
+    share, mass_da = (along_last_axis(each, index) for each in (envelopes.share, envelopes.mass_da))
     nominal_da = envelopes.mass_da[..., envelopes.below, None] + isotope * 1.003
-    mass_da = np.where(share > 0, np.take_along_axis(envelopes.mass_da, index, axis=-1), nominal_da)
+    # The far end of a long envelope wraps around, to where the channel has next to nothing of its own.
+    reached &= (share > 0) & (np.abs(mass_da - nominal_da) < envelopes.share.shape[-1] / 4)
+    share, mass_da = np.where(reached, share, 0.0), np.where(reached, mass_da, nominal_da)
     return share, mass_da / charge[:, None, None] + (PROTON_DA if polarity >= 0 else -PROTON_DA)
 
 
@@ -317,27 +321,23 @@ def channel_envelopes(ions: Precursors, labelling: Labelling, model: RunModel) -
     above = _upper((ions.atoms @ MEAN_NATURAL_NEUTRONS).max(initial=0)) + 4 + reach
     bins = 8 * int(np.ceil((below + above) / 8))
     if model.purity_sd:
-        share, extra_da = _broadened(ions.atoms, purity, model.purity_sd, bins)
+        share, extra_da = _broadened(ions.atoms, purity, model.purity_sd, bins, label_neutrons - below)
     else:
-        share, extra_da = mixture_envelopes(np.concatenate(counts, axis=-1), kinds, bins)
-    order = (label_neutrons[..., None] + np.arange(-below, bins - below)) % bins
+        share, extra_da = mixture_envelopes(np.concatenate(counts, axis=-1), kinds, bins, label_neutrons - below)
     lightest_da = ions.mass_da - ions.atoms @ LABEL_MASS_DA
     # A shift of unknown atoms shows only in the masses.
     steps = label_neutrons + np.rint((lightest_da - lightest_da[:, :1]) / CARBON_STEP_DA).astype(np.int64)
-    return ChannelEnvelopes(
-        np.take_along_axis(share, order, axis=-1),
-        np.take_along_axis(extra_da, order, axis=-1) + lightest_da[..., None],
-        steps - steps[:, :1],
-        below,
-    )
+    return ChannelEnvelopes(share, extra_da + lightest_da[..., None], steps - steps[:, :1], below)
 
 
-def _broadened(atoms: np.ndarray, purity: float, sd: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
-    """As `isotope_envelopes`, for molecules whose enrichments are normally distributed."""
+def _broadened(
+    atoms: np.ndarray, purity: float, sd: float, bins: int, first: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `mixture_envelopes`, for molecules whose enrichments are normally distributed."""
     weights = np.exp(-(_PURITY_SDS**2) / 2)
     share, moment = np.zeros((2, *atoms.shape[:-1], bins))
     for sds, weight in zip(_PURITY_SDS, weights / weights.sum(), strict=True):
-        part, extra_da = isotope_envelopes(atoms, np.clip(purity + sds * sd, 0.01, 0.999), bins)
+        part, extra_da = mixture_envelopes(atoms, atom_kinds(np.clip(purity + sds * sd, 0.01, 0.999)), bins, first)
         share += weight * part
         moment += weight * part * extra_da
     return share, np.divide(moment, share, out=np.zeros_like(share), where=share > 0)

@@ -32,6 +32,15 @@ class Wanted(NamedTuple):
         return Windows(*self[:6], mobility)
 
 
+class _Peaks(NamedTuple):
+    """As in `Scans`."""
+
+    mz: np.ndarray
+    intensity: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+
+
 def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]:
     """Intensities and errors in ppm (ions, columns, scans). Where the channels of a column are resolved, all count.
 
@@ -40,39 +49,72 @@ def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]
     if scans.frames:
         return window_sums(scans, wanted.windows())[:2]
     intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
-    order, wanted = np.argsort(wanted.mz[:, 0]), wanted._replace(mobility=Wanted._field_defaults["mobility"])
-    span = wanted.first_scan.min(), (wanted.first_scan + wanted.scan_count).max()
-    _fill(scans.mz, scans.intensity, scans.starts, scans.stops, wanted, order, span, intensity, error_ppm)
+    wanted = wanted._replace(mobility=Wanted._field_defaults["mobility"])
+    peaks, places = (
+        _Peaks(scans.mz, scans.intensity, scans.starts, scans.stops),
+        np.empty(intensity.shape[2], np.uint64),
+    )
+    _fill(peaks, wanted, places, intensity, error_ppm)
     return intensity, error_ppm
 
 
 @kernel
-def _fill(
-    peak_mz: np.ndarray, peak_intensity: np.ndarray, starts: np.ndarray, stops: np.ndarray,
-    wanted: Wanted, order: np.ndarray, span: tuple[int, int], intensity: np.ndarray, error_ppm: np.ndarray,
+def _fill(peaks: _Peaks, wanted: Wanted, places: np.ndarray, intensity: np.ndarray, error_ppm: np.ndarray) -> None:
+    """An ion's scans are searched in step and without branches, so that the processor works on several at once.
+
+    `places` has, for each of them, the last peak under the column's m/z, or else its first.
+    """
+    for ion in range(len(intensity)):
+        _find_first_column(peaks, wanted, ion, places)
+        for column in range(wanted.column_count[ion]):
+            _fill_column(peaks, wanted, ion, column, places, intensity, error_ppm)
+
+
+@inner_kernel
+def _step(mz: np.ndarray, at: np.uint64, stride: int, last: np.uint64, target: float) -> np.uint64:
+    """So many peaks further, if the m/z there is still under `target`."""
+    probe = min(at + np.uint64(stride), last)
+    return at + (probe - at) * np.uint64(mz[probe] < target)
+
+
+@inner_kernel
+def _find_first_column(peaks: _Peaks, wanted: Wanted, ion: int, places: np.ndarray) -> None:
+    first, count, left = wanted.first_scan[ion], wanted.scan_count[ion], 0
+    starts, stops, target = peaks.starts[first:], peaks.stops[first:], wanted.mz[ion, 0] * (1 - 1e-4)
+    for scan in range(count):
+        places[scan], left = starts[scan], max(left, stops[scan] - starts[scan])
+    while left > 1:
+        for scan in range(count):
+            if stops[scan] > starts[scan]:
+                places[scan] = _step(peaks.mz, places[scan], left // 2, np.uint64(stops[scan] - 1), target)
+        left -= left // 2
+
+
+@inner_kernel
+def _fill_column(
+    peaks: _Peaks, wanted: Wanted, ion: int, column: int, places: np.ndarray, intensity: np.ndarray,
+    error_ppm: np.ndarray,
 ) -> None:  # fmt: skip
-    """Scan by scan and upward in m/z, so that each scan is read once and stays in the processor's cache."""
-    for scan in range(*span):
-        mz, heights = peak_mz[starts[scan] : stops[scan]], peak_intensity[starts[scan] : stops[scan]]
-        for ion in order:
-            own_scan = scan - wanted.first_scan[ion]
-            if not len(mz) or not 0 <= own_scan < wanted.scan_count[ion]:
-                continue
-            at = max(np.searchsorted(mz, wanted.mz[ion, 0] * (1 - 1e-4)) - 1, 0)
-            for column in range(wanted.column_count[ion]):
-                centre = wanted.mz[ion, column]
-                ppm = 1e-6 * centre
-                low, high = centre + ppm * wanted.low_ppm[ion, column], centre + ppm * wanted.high_ppm[ion, column]
-                at = _nearest(mz, at, low)
-                found_mz, height = mz[np.uint64(at)], np.float64(heights[np.uint64(at)])
-                off = min(abs(found_mz - low), abs(found_mz - high))
-                if high - low > ppm * _RESOLVABLE_PPM and (
-                    _nearest(mz, at, high) != at or high - low > ppm * wanted.reach_ppm[ion]
-                ):
-                    found_mz, height, off = _channels_peaks(mz, heights, at, wanted, ion, column)
-                within = off <= ppm * wanted.reach_ppm[ion]
-                intensity[np.uint64(ion), column, own_scan] = within * height
-                error_ppm[np.uint64(ion), column, own_scan] = within * (found_mz - centre) / ppm
+    mz, first, centre = peaks.mz, wanted.first_scan[ion], wanted.mz[ion, column]
+    starts, stops, ppm = peaks.starts[first:], peaks.stops[first:], 1e-6 * centre
+    low, high = centre + ppm * wanted.low_ppm[ion, column], centre + ppm * wanted.high_ppm[ion, column]
+    reach, resolvable = ppm * wanted.reach_ppm[ion], high - low > ppm * _RESOLVABLE_PPM
+    heights, errors_ppm = intensity[ion, column], error_ppm[ion, column]
+    for scan in range(wanted.scan_count[ion]):
+        start, stop = starts[scan], stops[scan]
+        if start == stop:
+            continue
+        at, last = places[scan], np.uint64(stop - 1)
+        while at + np.uint64(8) < last and mz[at + np.uint64(8)] < low:
+            at += np.uint64(8)
+        places[scan] = at = _step(mz, _step(mz, _step(mz, at, 4, last, low), 2, last, low), 1, last, low)
+        at = _step(mz, at, 1, last, 2 * low - mz[at])
+        found_mz, height = mz[at], np.float64(peaks.intensity[at])
+        off = min(abs(found_mz - low), abs(found_mz - high))
+        if resolvable and (high - low > reach or _step(mz, at, 1, last, 2 * high - found_mz) != at):
+            own_mz, own_intensity = mz[start:stop], peaks.intensity[start:stop]
+            found_mz, height, off = _channels_peaks(own_mz, own_intensity, np.int64(at) - start, wanted, ion, column)
+        heights[scan], errors_ppm[scan] = (off <= reach) * height, (off <= reach) * (found_mz - centre) / ppm
 
 
 @inner_kernel
@@ -106,13 +148,6 @@ def _channels_peaks(
 def _nearest(mz: np.ndarray, at: int, target: float) -> int:
     """The peak nearest to `target`, which must be above `mz[at - 1]`."""
     last = len(mz) - 1
-    while at + 8 <= last:  # counted eight at a time, because a loop of unknown length costs a mispredicted branch
-        passed = 0
-        for step in range(8):
-            passed += mz[np.uint64(at + step)] < target
-        at += passed
-        if passed < 8:
-            break
     while at < last and mz[np.uint64(at)] < target:
         at += 1
     return at - (at > 0) * (target - mz[np.uint64(max(at - 1, 0))] < mz[np.uint64(at)] - target)

@@ -275,8 +275,8 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, search: int)
     """Leaves the best fit in `fit`, and the cells judged by it.
 
     The QUICK search starts once. GRID goes on from that fit: it scores a grid of amounts of the `wanted` channels
-    around it, and starts again from the best of those. THOROUGH first tries the other starts. With TWO_HUMPS, the starts
-    put the second before and after the first, and that at the likely apex and then at the precursor's time.
+    around it, and starts again from the best of those. THOROUGH first tries the other starts. With TWO_HUMPS, the
+    starts put the second before and after the first, and that at the likely apex and then at the precursor's time.
     """
     if prior.exchange:
         set_incorporation_prior(ion)
