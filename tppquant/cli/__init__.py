@@ -1,6 +1,8 @@
 """The `tppquant` command: arguments in, one call to the library, messages out."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -9,6 +11,7 @@ from collections.abc import Callable, Sequence
 from tppquant import __version__
 from tppquant.cli import designs, installation, pairs, search, turnover
 from tppquant.errors import TppquantError
+from tppquant.parallel.collector import seldom_collecting
 
 # Each function adds its command's arguments and any longer description, and a `handler` that imports the library.
 _COMMANDS = {
@@ -65,8 +68,10 @@ def guarded(command: Callable[[], int | None], program: str = "tppquant") -> int
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console cannot show must not fail a finished run
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python would take a third of a second to look for cycles as it ends
     try:
-        code = command() or 0
+        with seldom_collecting():
+            code = command() or 0
         sys.stdout.flush()
         return code
     except TppquantError as error:

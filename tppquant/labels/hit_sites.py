@@ -240,7 +240,7 @@ class HitSites:
     def total(self, value: Callable[[SiteReading], object], dtype: type = np.int64) -> np.ndarray:
         """For each hit, the sum over its sites of a number or of an array."""
         values: np.ndarray = np.array([value(reading) for reading in self.readings], dtype)
-        return np.add.reduceat(values[self.index], self.starts, dtype=dtype)
+        return np.add.reduceat(values.take(self.index, axis=0), self.starts, dtype=dtype)
 
     def counts(self) -> np.ndarray:
         """(PSMs, readings): how often each PSM has each reading."""

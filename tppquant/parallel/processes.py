@@ -17,6 +17,7 @@ from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
 from tppquant.parallel import kernel_cache
+from tppquant.parallel.collector import collect_seldom
 
 _WATCH_SECONDS = 1.0
 
@@ -58,6 +59,7 @@ def _shared_announcement() -> Any:
 
 def _start_worker(parent_id: int, announcement: Any) -> None:
     kernel_cache.announcement = announcement
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_after, args=(parent_id,), daemon=True).start()
 

@@ -1,8 +1,6 @@
 """From the ratios in annotated pepXML files to those of the proteins in a protXML. No spectrum is read."""
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins, write_protein_ratios
 from tppquant.identifications.decoys import DecoyMarks
 from tppquant.identifications.rejections import Rejections
+from tppquant.parallel.collector import seldom_collecting
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions, warnings_among
 from tppquant.results.columns import MAIN_PAIR
@@ -59,20 +58,8 @@ def annotate_proteins(
         For a file that is missing, damaged or cannot be written, or a pepXML without ratios.
     """
     source, marks = Stamp.of(Path(protxml)), DecoyMarks.of(decoy_prefix, decoy_suffix)
-    with named_interrupt(source), _collector_paused():
+    with named_interrupt(source), seldom_collecting():
         return _annotate(source, folders_of(pepxml_dirs), intensities, read_rejections(reject), marks)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The step makes millions of small objects and hardly a cycle, so looking for those wastes a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _annotate(

@@ -12,14 +12,13 @@ from tppquant.formats.settings_file import Given
 from tppquant.formats.tpp.annotate_pepxml import annotate_pepxml
 from tppquant.identifications.catalogue import Catalogue
 from tppquant.identifications.proteins import Inference
-from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Label
 from tppquant.labels.stated import settings_for
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.label import label_search
 from tppquant.pipeline.steps.measure import Progress, Work, compiling_ahead, measure_sample
-from tppquant.pipeline.steps.read import decoy_marks, read_inference, read_with_spectra
+from tppquant.pipeline.steps.read import Read, decoy_marks, read_inference, read_with_spectra
 from tppquant.pipeline.steps.write import copy_writers, run_folder, run_writers, write_answer
 from tppquant.results.findings import refuse_findings
 from tppquant.results.names import with_names
@@ -27,7 +26,6 @@ from tppquant.results.proteins import Quantification
 from tppquant.results.psms import PeptideResult, peptide_result
 from tppquant.results.sample import rolled_up
 from tppquant.settings import Settings, XpressStyle
-from tppquant.spectra.scans import Spectra
 
 _PEAKS_IN_A_REPORT = 40_000
 
@@ -38,28 +36,31 @@ def _pipeline(
     database, headers = (None, None) if fasta is None else read_database(Path(fasta))
     with compiling_ahead(work.workers):
         # Read: one table of PSMs, whatever the format.
-        psms, catalogue, loaded = _read(search, work)
-        inference = None if protxml is None else read_inference(Path(protxml), psms)
+        read, catalogue = _read(search, work)
+        inference = None if protxml is None else read_inference(Path(protxml), read.psms)
         # Label: each PSM's channel, and its peptide's composition in every channel.
-        labelled = _labelled(psms, work, loaded)
+        labelled = _labelled(read, work)
         # Locate, extract, fit and check, a spectrum file at a time: one record for each.
-        measured = measure_sample(labelled, loaded, work, max_evidence)
+        measured = measure_sample(labelled, read.loaded, work, max_evidence)
     # Roll up: the ratios of PSMs, then those of peptides, proteins and sites.
     result = peptide_result(labelled, measured, work.settings, work.rejections)
     rolled = rolled_up(result, labelled, measured, inference, database, work.standards)
     searched = [catalogue, inference.catalogue] if inference else [catalogue]
-    return with_names(rolled, searched, headers, psms.decoy_marks), labelled.label, inference
+    return with_names(rolled, searched, headers, read.psms.decoy_marks), labelled.label, inference
 
 
-def _read(search: Path, work: Work) -> tuple[Identifications, Catalogue, dict[Path, Spectra]]:
-    psms, loaded = read_with_spectra(search, work.folders, work.workers, decoy_marks(work.settings))
-    work.rejections = work.rejections and work.rejections.for_searches([psms])
-    return *psms.apart_from_catalogue(), loaded
+def _read(search: Path, work: Work) -> tuple[Read, Catalogue]:
+    read = read_with_spectra(search, work.folders, work.workers, decoy_marks(work.settings), work.settings)
+    work.rejections = work.rejections and work.rejections.for_searches([read.psms])
+    psms, catalogue = read.psms.apart_from_catalogue()
+    return read._replace(psms=psms), catalogue
 
 
-def _labelled(psms: Identifications, work: Work, loaded: dict[Path, Spectra]) -> LabelledPsms:
+def _labelled(read: Read, work: Work) -> LabelledPsms:
     """It also settles the settings that depend on the label."""
-    labelled = label_search(psms, work.settings, work.folders, loaded)
+    psms, loaded, labelled = read
+    if labelled is None:
+        labelled = label_search(psms, work.settings, work.folders, loaded)
     work.settings = settings_for(psms.path, labelled.label, work.settings)
     return labelled
 
@@ -227,9 +228,9 @@ def annotate_peptides(
         check_writable(source.path)
         work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
         with compiling_ahead(work.workers):
-            psms, _, loaded = _read(source.path, work)
-            labelled = _labelled(psms, work, loaded)
-            measured = measure_sample(labelled, loaded, work)
+            read = _read(source.path, work)[0]
+            labelled = _labelled(read, work)
+            measured = measure_sample(labelled, read.loaded, work)
         result = peptide_result(labelled, measured, work.settings, work.rejections)
         if strict:
             refuse_findings(source.path, result.findings)

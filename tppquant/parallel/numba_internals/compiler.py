@@ -24,6 +24,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompileResult
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
@@ -110,7 +111,7 @@ class StoredKernel(NullCache):
                     result = self._compiled._compiler.compile(tuple(arguments), None)
                     kernel_cache.write(name, dumps(result._reduce()))
                     return result
-        context.refresh()
+        rtsys.initialize(context)  # all that stored code needs; numba's own `refresh` would import all it can compile
         return CompileResult._rebuild(context, *pickle.loads(found[0]))
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from tppquant.formats.tpp.protxml import read_proteins
 from tppquant.identifications.decoys import NO_MARKS, DecoyMarks
 from tppquant.identifications.proteins import Inference
 from tppquant.identifications.table import Identifications
+from tppquant.labels.assignment import LabelledPsms, label_psms
+from tppquant.labels.label import Label
 from tppquant.parallel.workers import Workers, side_by_side
 from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.rollup.grouping import with_leucine
@@ -41,21 +43,44 @@ def decoy_marks(settings: Settings) -> DecoyMarks:
     return DecoyMarks.of(settings.decoy_prefix, settings.decoy_suffix)
 
 
+class Read(NamedTuple):
+    """A search, and what else was done meanwhile."""
+
+    psms: Identifications
+    loaded: dict[Path, Spectra]
+    labelled: LabelledPsms | None = None
+
+
 def read_with_spectra(
-    path: Path, folders: list[Path], workers: Workers, marks: DecoyMarks = NO_MARKS
-) -> tuple[Identifications, dict[Path, Spectra]]:
+    path: Path, folders: list[Path], workers: Workers, marks: DecoyMarks = NO_MARKS, settings: Settings | None = None
+) -> Read:
     """The PSMs and, if a large search has one spectrum file and there is a core to spare, that file's spectra.
 
-    Reading the two side by side saves an eighth of the peptide step. Both hold Python's lock, so it takes a process.
+    Reading the two side by side saves a fifth of the peptide step. Both hold Python's lock, so it takes a process.
+    With `settings`, that process labels the PSMs too, if the search alone tells their label.
     """
     spectra = None
     with suppress(OSError, TppquantError):  # this is only a guess; what is wrong comes up again in its place
         worthwhile = workers.threads(1) > 1 and path.stat().st_size >= _WORTH_A_PROCESS_BYTES and is_pepxml(path)
         if worthwhile and (name := sole_run_name(path)):
             spectra = find_spectra(name, "", path, folders)[0]
-    read = partial(read_search, path, marks)
-    psms, loaded = side_by_side(read, partial(_loaded_if_sound, spectra, workers.cores)) if spectra else (read(), {})
-    return _as_one_sample(settle_runs(psms, folders)), loaded
+    if not spectra:
+        return _read(path, folders, marks, None)
+    there, here = partial(_read, path, folders, marks, settings), partial(_loaded_if_sound, spectra, workers.cores)
+    read, loaded = side_by_side(there, here)
+    return read._replace(loaded=loaded)
+
+
+def _read(path: Path, folders: list[Path], marks: DecoyMarks, settings: Settings | None) -> Read:
+    psms = _as_one_sample(settle_runs(read_search(path, marks), folders))
+    with suppress(TppquantError):  # then the label is left to the caller
+        if settings:
+            return Read(psms, {}, label_psms(psms.apart_from_catalogue()[0], settings, _not_here))
+    return Read(psms, {})
+
+
+def _not_here(psms: Identifications, label: Label) -> NoReturn:
+    raise TppquantError(f"{psms.path}: only its spectra can tell the label")
 
 
 def _as_one_sample(psms: Identifications) -> Identifications:
