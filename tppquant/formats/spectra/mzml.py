@@ -30,7 +30,7 @@ from tppquant.formats.xml.stream import Dialect, XmlFile
 from tppquant.formats.xml.tags import ASIDE, Block, number
 from tppquant.spectra.records import Spectrum
 
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 18
 _MOST_HEADER_BYTES = 3 << 20
 _MOST_SPECTRUM_BYTES = 60_000_000
 _MOST_INDEX_BYTES_EACH = 500

@@ -18,7 +18,7 @@ from tppquant.ratio import tuning
 from tppquant.ratio.envelope import lanes
 from tppquant.ratio.envelope.cells import prepare
 from tppquant.ratio.envelope.lanes import Record
-from tppquant.ratio.envelope.optimiser import GRID, QUICK, THOROUGH, TWO_HUMPS, explain
+from tppquant.ratio.envelope.optimiser import GRIDS, QUICK, THOROUGH, TWO_HUMPS, explain, score_grids
 from tppquant.ratio.envelope.shape import fwhm_sigmas
 
 # An array without rows for each number of axes. As defaults they give each field's type, and so the kernel's.
@@ -144,7 +144,8 @@ def fit_batch(
     given.wanted[:] = ~clear
     plain = still & ~fits.poorly_shaped() & (clean_share > tuning.PLAIN_CLEAN_SHARE).all(axis=1)
     doubtful = ~clear.all(axis=1) | ~still
-    fit(np.flatnonzero(doubtful & plain), GRID)
+    fit(np.flatnonzero(doubtful & plain), GRIDS)
+    plain &= (clear | (fits.of_channels("grid_score").max(axis=2) < tuning.PLAIN_GAIN)).all(axis=1)
     fit(np.flatnonzero(doubtful & ~plain), THOROUGH)
     # One channel has no ratio to gain, and its area should not depend on how a peak was split.
     rows = np.flatnonzero(two_humps & (channels > 1) & fits.poorly_shaped())
@@ -263,15 +264,18 @@ def fit_rows(
         for lane in range(LANES):
             row = block[min(lane, len(block) - 1)]
             _load(raw, lane, given, row)
-            if GRID <= search <= THOROUGH:
+            if GRIDS <= search <= THOROUGH:
                 _load_fit(raw, raw_fit, lane, results, details, row)
         prepare(ion, prior)
-        explain(ion, fit, trial, prior, search)
-        _summarise(ion, fit)
-        fit.shape_misfit = _shape_misfit(ion, fit)
+        if search == GRIDS:
+            score_grids(ion, fit, trial, prior)
+        else:
+            explain(ion, fit, trial, prior, search)
+            _summarise(ion, fit)
+            fit.shape_misfit = _shape_misfit(ion, fit)
         for lane, row in enumerate(block):
             _store_fit(raw, raw_fit, lane, results, details, row)
-            if len(details.own):
+            if len(details.own) and search != GRIDS:
                 _store_cells(raw, lane, details, row)
 
 

@@ -140,6 +140,7 @@ _DETAILS: dict[str, Shape] = {
 # One explanation of the ions' cells. Its first part is what is kept of it, as a RESULT for each ion.
 FIT = _in_lanes(f"{_SCALARS} {_SUMMARY}", _ARRAYS | _DETAILS)
 RESULT = np.dtype(_floats(f"{_SCALARS} {_SUMMARY}", _ARRAYS))
+RESULT_PLACES = RESULT.itemsize // 4
 
 
 @inner_kernel

@@ -15,11 +15,11 @@ from tppquant.ratio.envelope.amounts import (
     set_incorporation_prior,
 )
 from tppquant.ratio.envelope.cells import forward, judge, likelihood
-from tppquant.ratio.envelope.lanes import GRID_POINTS, NO_HUMP, Record, clip, exp, log
+from tppquant.ratio.envelope.lanes import GRID_POINTS, NO_HUMP, RESULT_PLACES, Record, clip, exp, log
 from tppquant.ratio.envelope.priors import prior_score
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 
-QUICK, GRID, THOROUGH, TWO_HUMPS = range(4)  # the searches of `explain`
+QUICK, GRIDS, THOROUGH, TWO_HUMPS = range(4)  # the searches: `score_grids`, and those of `explain`
 _UNBOUNDED = 1e12
 
 
@@ -212,8 +212,14 @@ def _settle(ion: Record, fit: Record, prior: Record, slack: float, rounds: int, 
 
 @inner_kernel
 def _copy(ion: Record, prior: Record, source: Record, target: Record, lanes: Lanes) -> None:
-    for place in range(len(target.whole)):
+    for place in range(RESULT_PLACES):
         target.whole[place] = where(lanes, source.whole[place], target.whole[place])
+    for scan in range(ion.scans):
+        target.scan_factor[scan] = where(lanes, source.scan_factor[scan], target.scan_factor[scan])
+    for column in range(ion.columns):
+        target.column_factor[column] = where(lanes, source.column_factor[column], target.column_factor[column])
+        target.column_error[column] = where(lanes, source.column_error[column], target.column_error[column])
+        target.column_ppm[column] = where(lanes, source.column_ppm[column], target.column_ppm[column])
     draw_profiles(ion, target)
     if prior.exchange:
         draw_heavy_envelope(ion, target)
@@ -271,25 +277,31 @@ def _score_grid(ion: Record, fit: Record, trial: Record, prior: Record, channel:
 
 
 @inner_kernel
+def score_grids(ion: Record, fit: Record, trial: Record, prior: Record) -> None:
+    """Of the `wanted` channels. `trial` becomes `fit` with the best amounts, and the cells are no longer judged."""
+    _copy(ion, prior, fit, trial, ion.enter > 0)
+    for channel in range(ion.channels):
+        trial.amount[channel] = _score_grid(ion, fit, trial, prior, channel)
+
+
+@inner_kernel
 def explain(ion: Record, fit: Record, trial: Record, prior: Record, search: int) -> None:
     """Leaves the best fit in `fit`, and the cells judged by it.
 
-    The QUICK search starts once. GRID goes on from that fit: it scores a grid of amounts of the `wanted` channels
-    around it, and starts again from the best of those. THOROUGH first tries the other starts. With TWO_HUMPS, the
-    starts put the second before and after the first, and that at the likely apex and then at the precursor's time.
+    The QUICK search starts once. The THOROUGH one goes on from that fit: it takes the best of all starts, scores a grid
+    of amounts of the `wanted` channels around it, and starts again from the best of those. With TWO_HUMPS, the starts
+    put the second before and after the first, and that at the likely apex and then at the precursor's time.
     """
     if prior.exchange:
         set_incorporation_prior(ion)
     everywhere, nowhere = ion.enter > 0, 0 * ion.enter
-    starts = len(tuning.START_SLACK) if search >= THOROUGH else 1
+    nearby_seconds = nowhere + tuning.NEARBY_SIGMAS * prior.sigma_seconds
+    apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
+    lead_seconds = _likely_lead(ion, prior, apex_seconds)
+    starts = 1 if search == QUICK else len(tuning.START_SLACK)
     if search == THOROUGH and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
         starts -= 1  # the early one
-    apex_seconds, lead_seconds = nowhere, nowhere
-    if search != GRID:
-        nearby_seconds = nowhere + tuning.NEARBY_SIGMAS * prior.sigma_seconds
-        apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
-        lead_seconds = _likely_lead(ion, prior, apex_seconds)
-    for attempt in range(1 if GRID <= search <= THOROUGH else 0, starts if search == QUICK else starts + 1):
+    for attempt in range(1 if search == THOROUGH else 0, starts if search == QUICK else starts + 1):
         if attempt < starts:
             if prior.exchange:
                 trial.incorporation = ion.incorporation
@@ -308,9 +320,7 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, search: int)
         else:
             if ion.hump_terms:
                 _own_hump_first(ion, fit, prior)
-            _copy(ion, prior, fit, trial, everywhere)
-            for channel in range(ion.channels):
-                trial.amount[channel] = _score_grid(ion, fit, trial, prior, channel)
+            score_grids(ion, fit, trial, prior)
             slack, rounds = 0.0, tuning.LAST_ROUNDS
         _settle(ion, trial, prior, slack, rounds * int(prior.round_factor), search == QUICK)
         _copy(ion, prior, trial, fit, trial.score > fit.score if attempt else everywhere)
