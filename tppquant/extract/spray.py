@@ -11,8 +11,10 @@ from tppquant.parallel.threads import batches
 from tppquant.robust import MAD_TO_SD, robust_sd, row_medians
 from tppquant.spectra.frame_peaks import MOBILITY_WINDOW_SDS
 from tppquant.spectra.scans import Scans
+from tppquant.table import along_last_axis
 
 _SAMPLED, _TALLEST, _FEWEST = 384, 48, 10  # peaks of a scan
+_PEAKS_AT_ONCE = 50_000
 _CLEAR_HEIGHT, _DEEPER = 10, 8  # in floors: if the tallest are lower, so many times as many are sampled
 _SAME_PPM = 15.0  # within which such a peak is found again in the next scan
 _STEPS = 80  # of conjugate gradients, at most
@@ -47,8 +49,7 @@ def _tall_peaks(scans: Scans, floors: np.ndarray, middle: np.ndarray) -> np.ndar
     """(3, scans, peaks): their log heights in the scan before, their own and the next; NaN where one is missing."""
     tallest = _tallest(scans, middle, _SAMPLED)
     if np.median(scans.intensity[tallest].min(axis=1) / floors[middle]) < _CLEAR_HEIGHT:  # dense noise fills the sample
-        sampled = min(_DEEPER * _SAMPLED, (scans.stops - scans.starts).max())
-        tallest = np.concatenate([_tallest(scans, part, sampled) for part in np.array_split(middle, _DEEPER)])
+        tallest = _tallest(scans, middle, min(_DEEPER * _SAMPLED, (scans.stops - scans.starts).max()))
     ones, centre = np.ones(len(middle), np.int64), np.zeros(tallest.shape)
     wanted = Wanted(middle - 1, 3 * ones, _TALLEST * ones, scans.mz[tallest], centre, centre, *[_SAME_PPM * ones] * 2)
     intensity = _in_frames(scans, tallest, middle) if scans.frames else nearest_peaks(scans, wanted)[0]
@@ -70,9 +71,12 @@ def _in_frames(scans: Scans, peaks: np.ndarray, middle: np.ndarray) -> np.ndarra
 
 def _tallest(scans: Scans, rows: np.ndarray, sampled: int) -> np.ndarray:
     """The positions of each scan's tallest among so many peaks, ascending."""
-    sample = sampled_peaks(scans, rows, sampled)
-    height = np.where(np.diff(sample, axis=1, prepend=-1) > 0, scans.intensity[sample], 0)
-    return np.sort(np.take_along_axis(sample, np.argpartition(-height, _TALLEST)[:, :_TALLEST], axis=1))
+    found = []
+    for part in batches(rows, max(_PEAKS_AT_ONCE // sampled, 1)):
+        sample = sampled_peaks(scans, part, sampled)
+        height = np.where(np.diff(sample, axis=1, prepend=-1) > 0, scans.intensity[sample], 0)
+        found.append(np.sort(along_last_axis(sample, np.argpartition(-height, _TALLEST)[:, :_TALLEST])))
+    return np.concatenate(found)
 
 
 def _steps(heights: np.ndarray, log_floors: np.ndarray, middle: np.ndarray, scans: int) -> np.ndarray:

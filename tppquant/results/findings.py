@@ -205,10 +205,10 @@ def _each_alone(ions: CheckedIons, channels: tuple[str, ...]) -> Iterator[Cautio
     A form with a biological modification may go its own way, and so is held only against itself.
     """
     alone, measured = ions.alone, ions.present.any(axis=1)
-    alike = numbered(zip(ions.protein.tolist(), ions.biological_form, strict=True))
     for one, other in combinations(range(len(channels)), 2):
         lone, seen = ([rows & (ions.channel == channel) for channel in (one, other)] for rows in (alone, measured))
         if all(a.sum() >= _FEW and 2 * a.sum() > b.sum() for a, b in zip(lone, seen, strict=True)):
+            alike = numbered(zip(ions.protein.tolist(), ions.biological_form, strict=True))
             first, second = (np.bincount(alike[rows], minlength=len(ions)) for rows in lone)
             contradicted = np.count_nonzero(first * second)
             if contradicted >= max(_FEW / 2, _MAX_CONTRADICTED_SHARE * np.count_nonzero(first + second > 1)):

@@ -91,6 +91,14 @@ def sample_is_alone(psms: Measurements, heavy: bool) -> bool | None:
     return bool(alone >= _LEAST_ALONE_SHARE and 2 * len(rows) > len(peptides.form))
 
 
+def has_enough_alone(psms: Measurements, heavy: bool) -> bool:
+    """What `sample_is_alone` needs to be true. It rules out a mixture without sorting its peptides."""
+    status = psms.heavy_to_light.status
+    peptides = len(set(psms.form[has_evidence(status)].tolist()))
+    alone = np.count_nonzero(lacks_standard(status, heavy))
+    return bool(alone >= _LEAST_ALONE_SHARE * int(_STRONGEST_SHARE * peptides / 2))
+
+
 def recognise_standards(psms: Measurements) -> tuple[bool, tuple[str, ...]] | None:
     """Whether the standards are heavy, and their forms; None unless the run is of one sample with standards.
 
@@ -98,7 +106,7 @@ def recognise_standards(psms: Measurements) -> tuple[bool, tuple[str, ...]] | No
     while their protein's other peptides have none. No mixture of two samples gives those.
     """
     heavy = bool(2 * psms.identified_heavy.sum() <= len(psms.form))
-    if not sample_is_alone(psms, heavy):
+    if not (has_enough_alone(psms, heavy) and sample_is_alone(psms, heavy)):
         return None
     peptides = _peptides(psms, heavy)
     paired = (peptides.to_sample.status == Status.QUANTIFIED) & (peptides.quality >= _FAIR_QUALITY)

@@ -189,10 +189,9 @@ def _characters(text: str) -> np.ndarray:
 
 def _has_other_markup(text: str) -> bool:
     """Whether it has "<!" or "<?". A question mark alone is common: it is XPRESS's ratio for "unknown"."""
-    if "!" not in text and "?" not in text:
-        return False
-    characters = _characters(text)
-    return bool((characters[:-1][(characters[1:] == ord("!")) | (characters[1:] == ord("?"))] == ord("<")).any())
+    marks = [ord(mark) for mark in "!?" if mark in text]
+    characters = _characters(text) if marks else np.zeros(0)
+    return any((characters[np.flatnonzero(characters[1:] == mark)] == ord("<")).any() for mark in marks)
 
 
 def _encoding(path: Path, head: bytes) -> str:
