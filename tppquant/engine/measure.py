@@ -1,6 +1,7 @@
 """Measures precursors in one series of scans."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -241,6 +242,7 @@ class _Fitter:
 
         parts = batches(np.arange(len(others)), _CANDIDATES_AT_ONCE)
         found = [(fitted, source[:0]), *in_threads(look_for, parts, self.threads)]
+        self.neighbours = None  # they have served, and the join needs room
         return _FittedIons.joined([part for part, _ in found]), np.concatenate([rows for _, rows in found])
 
     def _cells(self, ions: Precursors) -> tuple[Clusters, Known]:
@@ -281,10 +283,10 @@ class _Fitter:
         rows = distinct_ions(fitted.ions, fitted.elutions, self.model.peak_fwhm_seconds)
         if not len(rows):
             return None
-        ions, elutions = fitted.ions.take(rows), fitted.elutions.take(rows)
+        ions, elutions = fitted.ions, deepcopy(fitted.elutions)  # the round will change the elutions
         least_floors = unidentified.LEAST_TRACE_FLOORS if self.leftovers else tuning.LEAST_TRACE
         trace = partial(Traces.of, self.extractor, ions, elutions, model=self.model, least_floors=least_floors)
-        traces = Traces.joined(list(in_threads(trace, batches(np.arange(len(ions))), self.threads)))
+        traces = Traces.joined(list(in_threads(trace, batches(rows), self.threads)))
         return Neighbours(ions, elutions, traces.take(np.argsort(traces.mz)), self.strangers)
 
     def _strangers(self, leftovers: unidentified.Leftovers, identified: Neighbours | None) -> Neighbours | None:

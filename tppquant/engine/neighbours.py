@@ -15,6 +15,7 @@ from tppquant.extract.mobility.windows import conformer_numbers, windows_apart
 from tppquant.extract.run_model import RunModel
 from tppquant.labels.precursors import Precursors
 from tppquant.parallel.kernels import kernel
+from tppquant.parallel.threads import batches
 from tppquant.ratio import tuning
 from tppquant.ratio.areas import Areas
 from tppquant.ratio.envelope.batch import Fits, Known
@@ -25,7 +26,8 @@ from tppquant.table import Rows, along_last_axis, in_ranges
 # In batches: the scans, the m/z as the instrument would give it, and the heights of what fitted ions put there.
 Explained = Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]
 
-_TRACES_AT_ONCE = 50_000
+_TRACES_AT_ONCE, _IONS_AT_ONCE = 50_000, 256
+_ALL = slice(None)
 _FACTOR_SCANS = 64  # of a longer window, only the middle keeps its scans' factors
 # One trace of the `other` ion beside one column of an ion. `skipped_scans` is the cells' first scan among the other's
 # factors, `hump_height` that of its second hump over its first, and `doubt` the variance of its log height at the apex.
@@ -115,6 +117,26 @@ class Traces(Rows):
         mz *= 1 + 1e-6 * fitted.offset_ppm[ion]
         return cls(rows[ion].astype(np.int32), channel.astype(np.int8), mz, *np.array([height[at], *ends], np.float32))
 
+    def passing(self, clusters: Clusters, model: RunModel) -> list[np.ndarray]:
+        """Each ion and column, in order, with each trace that passes by it. The traces must be in order of m/z."""
+        first, last = clusters.seconds[:, 0], clusters.seconds.max(axis=1)
+        at_all = np.flatnonzero(self._meet(first.min(), last.max()))
+        nearby, found = self.take(at_all), []
+        # A few ions span little time, so most traces at their m/z are ruled out together.
+        for rows in batches(np.arange(len(clusters)), _IONS_AT_ONCE):
+            meanwhile = np.flatnonzero(nearby._meet(first[rows].min(), last[rows].max()))
+            ion, column = np.nonzero(clusters.recorded[rows])
+            ion, mz = rows[ion], clusters.mz[rows[ion], column]
+            reach_mz = tuning.REACH_MERGES * 1e-6 * model.merge_ppm_at(mz) * mz
+            cell, at = in_ranges(*np.searchsorted(nearby.mz[meanwhile], [mz - reach_mz, mz + reach_mz]))
+            meets = nearby._meet(first[ion[cell]], last[ion[cell]], meanwhile[at])
+            found.append((ion[cell[meets]], column[cell[meets]], at_all[meanwhile[at[meets]]]))
+        return [np.concatenate(each) for each in zip(*found, strict=True)]
+
+    def _meet(self, first: np.ndarray, last: np.ndarray, rows: np.ndarray | slice = _ALL) -> np.ndarray:
+        """Whether these are over the noise between two times, in seconds."""
+        return np.asarray((self.first_seconds[rows] < last) & (self.last_seconds[rows] > first))
+
 
 def _exchanged(share: np.ndarray, mass_da: np.ndarray, incorporation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Both channels from the unlabelled envelope, with no, one and two 18O side by side."""
@@ -192,16 +214,8 @@ class Neighbours:
 
     def _near(self, clusters: Clusters, ions: Precursors, model: RunModel) -> tuple[np.ndarray, ...]:
         """Each ion and column, in order, with each trace of another ion that passes by it."""
-        first, last, traces = clusters.seconds[:, 0], clusters.seconds.max(axis=1), self.traces
-        ion, column = np.nonzero(clusters.recorded)
-        passing = np.flatnonzero((traces.first_seconds < last.max()) & (traces.last_seconds > first.min()))
-        mz = clusters.mz[ion, column]
-        reach_mz = tuning.REACH_MERGES * 1e-6 * model.merge_ppm_at(mz) * mz
-        low, high = np.searchsorted(traces.mz[passing], [mz - reach_mz, mz + reach_mz])
-        cell, at = in_ranges(low, high)
-        trace = passing[at]
-        meets = (traces.first_seconds[trace] < last[ion[cell]]) & (traces.last_seconds[trace] > first[ion[cell]])
-        ion, column, trace = ion[cell[meets]], column[cell[meets]], trace[meets]
+        traces = self.traces
+        ion, column, trace = traces.passing(clusters, model)
         # An ion is not its own neighbour, even where its peak was also given to another sequence of its mass.
         other = traces.ion[trace]
         together = np.abs(self.fitted.apex_seconds[other, 0] - ions.seconds[ion]) < model.peak_fwhm_seconds
