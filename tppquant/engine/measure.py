@@ -45,7 +45,7 @@ from tppquant.spectra.scans import Scans
 from tppquant.status import Status
 from tppquant.table import Rows
 
-_CANDIDATES_AT_ONCE = 2048  # only some of them are fitted, and a few at a time would leave many lanes empty
+_OTHER_CHARGES_AT_ONCE = 2048  # a fifth of them are fitted, and fewer at a time would leave many lanes empty
 
 
 def measure(
@@ -203,7 +203,7 @@ class _Fitter:
         self.round, self.neighbours = self.round + 1, None  # the last round's are freed first
         self.neighbours = self._neighbours(fitted)
         rows = np.flatnonzero(~fitted.settled)
-        parts = batches(rows[np.argsort(fitted.ions.seconds[rows], kind="stable")], _CANDIDATES_AT_ONCE)
+        parts = batches(rows[np.argsort(fitted.ions.seconds[rows], kind="stable")])
         refitted = in_threads(self._refit, map(fitted.take, parts), self.threads)
         for part, (changed, new) in zip(parts, refitted, strict=True):
             rows = part[changed]
@@ -240,7 +240,7 @@ class _Fitter:
             same = same_elution(found.areas, fitted.areas.take(source[rows]), found.ions, self.model)
             return found.take(same), source[rows[same]]
 
-        parts = batches(np.arange(len(others)), _CANDIDATES_AT_ONCE)
+        parts = batches(np.arange(len(others)), _OTHER_CHARGES_AT_ONCE)
         found = [(fitted, source[:0]), *in_threads(look_for, parts, self.threads)]
         self.neighbours = None  # they have served, and the join needs room
         return _FittedIons.joined([part for part, _ in found]), np.concatenate([rows for _, rows in found])
