@@ -17,6 +17,7 @@ from pathlib import Path
 
 from environment import ROOT
 
+from .cores import print_shares, shares_of_work
 from .inputs import (
     PEPXML,
     PROTXML,
@@ -35,7 +36,11 @@ from .inputs import (
 from .meter import Command, Cost, measure, run
 
 TPPQUANT = Path(sys.executable).with_name("tppquant")
-PARTS = ("large", "start", "encodings", "searches", "dia", "timstof", "study", "page", "profile", "scaling", "sharing")
+PARTS = (
+    *("large", "cores", "start", "encodings", "searches", "dia", "timstof", "study", "label-free", "page", "profile"),
+    *("scaling", "sharing"),
+)
+Tables = dict[int, dict[str, bytes]]  # by the number of runs: the digest of each table
 _BARE_READ = """
 import sys, pymzml
 points = sum(len(each.mz) + len(each.i) for each in pymzml.run.Reader(sys.argv[1]) if each.ms_level == 1)
@@ -68,6 +73,11 @@ class Bench:
 
     def large(self) -> None:
         self._beside_others("Centroid run", self._large_run(1))
+
+    def cores(self) -> None:
+        source = self._large_run(1)
+        commands = [replace(self._peptides(source, "PSMs"), name="tppquant peptides"), self._run(source)]
+        print_shares({command.name: shares_of_work(command, self.repeats) for command in commands})
 
     def profile(self) -> None:
         self._beside_others("Profile run", self._large_run(1, profile=True, chemical_peaks=1000))
@@ -178,26 +188,38 @@ class Bench:
 
     def study(self) -> None:
         """Each is run once, with its memory watched. A cluster's includes its scheduler and workers."""
-        few = max(round(10 * self.size), 4)
-        cluster = [sys.executable, Path(__file__).with_name("on_cluster.py")]
-        ways: dict[str, list[str | Path]] = {"locally": [], "on Dask": [*cluster, "keep"]}
+        cluster: list[str | Path] = [sys.executable, Path(__file__).with_name("on_cluster.py")]
         print_header("tppquant compare, SILAC runs of 5,000 PSMs", "Growth")
-        tables: dict[int, dict[str, bytes]] = {}
+        tables = self._growth("locally", [], {})
+        self._growth("on Dask", [*cluster, "keep"], tables)
+        self._compared(self._few_runs, "on Dask, losing a worker", [*cluster, "kill"], tables)
 
-        def compared(runs: int, way: str, prefix: list[str | Path], first: Cost | None) -> Cost:
-            (folder := self.scratch / f"{runs} {way}").mkdir()
-            arguments = [*prefix, TPPQUANT, "compare", study_design(self.data, runs, 10 * few), "--out", "results"]
-            cost = run(Command(f"{runs} runs {way}", arguments, folder, sample_seconds=0.2), watch_memory=True)
-            written = {path.name: _digest(path) for path in folder.glob("*/*.[tc]sv")}
-            if not written or tables.setdefault(runs, written) != written:
-                sys.exit(f"error: {runs} runs {way} gave other tables")
-            print_row(f"{runs} runs {way}", cost, f"{cost.seconds / first.seconds:.1f}" if first else "")
-            return cost
+    def label_free(self) -> None:
+        print_header("tppquant compare, label-free runs of 5,000 PSMs", "Growth")
+        self._growth("label-free", [], {})
 
+    @property
+    def _few_runs(self) -> int:
+        return 2 * max(round(5 * self.size), 2)
+
+    def _growth(self, way: str, prefix: list[str | Path], tables: Tables) -> Tables:
         run(Command("check", [TPPQUANT, "check"], self.scratch))
-        for way, prefix in ways.items():
-            compared(10 * few, way, prefix, compared(few, way, prefix, None))
-        compared(few, "on Dask, losing a worker", [*cluster, "kill"], None)
+        first = self._compared(self._few_runs, way, prefix, tables)
+        self._compared(10 * self._few_runs, way, prefix, tables, first)
+        return tables
+
+    def _compared(
+        self, runs: int, way: str, prefix: list[str | Path], tables: Tables, first: Cost | None = None
+    ) -> Cost:
+        (folder := self.scratch / f"{runs} {way}").mkdir()
+        design = study_design(self.data, runs, 10 * self._few_runs, way == "label-free")
+        arguments = [*prefix, TPPQUANT, "compare", design, "--out", "results"]
+        cost = run(Command(f"{runs} runs {way}", arguments, folder, sample_seconds=0.2), watch_memory=True)
+        written = {path.name: _digest(path) for path in folder.glob("*/*.[tc]sv")}
+        if not written or tables.setdefault(runs, written) != written:
+            sys.exit(f"error: {runs} runs {way} gave other tables")
+        print_row(f"{runs} runs {way}", cost, f"{cost.seconds / first.seconds:.1f}" if first else "")
+        return cost
 
     def page(self) -> None:
         arguments = [TPPQUANT, "compare", deep_study(self.data, round(5100 * self.size)), "--out", "page"]
@@ -224,10 +246,10 @@ class Bench:
             flags = (source / "xpress_flags.txt").read_text().split()
             arguments: list[str | Path] = [self.xpress / "XPressPeptideParser", ours.folder / PEPXML, *flags]
             commands.append(replace(ours, name="XPRESS", arguments=arguments))
-        print_header(f"{title}: {(source / SPECTRA).stat().st_size / 1e6:,.0f} MB, {ours.name}", "Times as fast")
+        print_header(f"{title}: {(source / SPECTRA).stat().st_size / 1e6:,.0f} MB, {ours.name}", "In reads")
         costs = measure(commands, self.repeats)
         for command, cost in zip(commands, costs, strict=True):
-            print_row(command.name, cost, f"{costs[0].seconds / cost.seconds:.2f}")
+            print_row(command.name, cost, f"{cost.seconds / costs[0].seconds:.2f}")
 
     def _run(self, source: Path) -> Command:
         folder = self.scratch / f"{source.name}-run"
@@ -300,7 +322,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="timed runs of each command; default: 3")
     parser.add_argument("--size", type=float, default=1.0, help="a factor on the length of the runs; default: 1")
     default_data = ROOT / "build" / "benchmark"
-    parser.add_argument("--data", type=Path, default=default_data, metavar="DIR", help="keeps the inputs, up to 15 GB")
+    parser.add_argument("--data", type=Path, default=default_data, metavar="DIR", help="keeps the inputs, up to 20 GB")
     options = parser.parse_args()
     if unknown := {*options.parts} - {*PARTS, "all"}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
@@ -315,7 +337,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=data) as scratch:
         bench = Bench(data, Path(scratch), xpress, options.repeats, options.size)
         for part in PARTS if "all" in options.parts else options.parts or ["large"]:
-            getattr(bench, part)()
+            getattr(bench, part.replace("-", "_"))()
 
 
 if __name__ == "__main__":

@@ -26,8 +26,10 @@ write_run(simulate(run), pathlib.Path(sys.argv[2]), Instrument())
 _SIMULATE_STUDY = """
 import pathlib, sys
 from yardstick import Scenario, Study, write_study
-run = Scenario("silac", proteins=520, minutes=15, lost_identifications=0.3, ms2_per_cycle=0)
-write_study(Study(run, replicates=int(sys.argv[1])), pathlib.Path(sys.argv[2]))
+label, runs = sys.argv[1], int(sys.argv[2])
+proteins, replicates = (520, runs) if label == "silac" else (830, runs // 2)
+run = Scenario(label, proteins=proteins, minutes=15, lost_identifications=0.3, ms2_per_cycle=0)
+write_study(Study(run, replicates=replicates), pathlib.Path(sys.argv[3]))
 """
 _SIMULATE_DEEP_STUDY = """
 import pathlib, sys
@@ -77,11 +79,14 @@ def timstof_run(data: Path, hours: float) -> Path:
     return _made_once(data / f"timstof-{hours:g}", _SIMULATE_TIMSTOF, str(hours))
 
 
-def study_design(data: Path, runs: int, of_runs: int) -> Path:
-    """The design of the first runs of a SILAC study. Each is simulated anew, with about 5,000 PSMs."""
-    folder = _made_once(data / f"study-{of_runs}", _SIMULATE_STUDY, str(of_runs))
-    lines = (folder / "design.tsv").read_text().splitlines(keepends=True)
-    (design := folder / f"design-{runs}.tsv").write_text("".join(lines[: 1 + 2 * runs]))
+def study_design(data: Path, runs: int, of_runs: int, label_free: bool = False) -> Path:
+    """The design of the first replicates of a study in two conditions. Each run has about 5,000 PSMs."""
+    name, label = ("label-free-study", "none") if label_free else ("study", "silac")
+    folder = _made_once(data / f"{name}-{of_runs}", _SIMULATE_STUDY, label, str(of_runs))
+    header, *lines = (folder / "design.tsv").read_text().splitlines(keepends=True)
+    replicate, replicates = header.rstrip().split("\t").index("replicate"), runs // 2 if label_free else runs
+    kept = (line for line in lines if int(line.split("\t")[replicate]) <= replicates)
+    (design := folder / f"design-{runs}.tsv").write_text("".join([header, *kept]))
     return design
 
 

@@ -89,6 +89,13 @@ _FILTER_TAIL = re.compile(r"(?= ms[\d ])")
 _FILTER_RANGE = re.compile(r"[\[,] ?(\d{1,6}(?:\.\d*)?)-(\d{1,6}(?:\.\d*)?)(?=[,\]])")
 _FILTER_VOLTS = re.compile(r"\bcv=(-?\d+(?:\.\d*)?)")
 
+# Only ASCII is ever read, so a folder name in the wrong encoding, which converters do write, need not stop us.
+ANY_BYTES = "ISO-8859-1"
+
+
+class DeclinedError(Exception):
+    """The tuned path is not sure of this file."""
+
 
 class Term(NamedTuple):
     name: str
