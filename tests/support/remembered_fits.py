@@ -52,13 +52,13 @@ def _remembered_ions(fitter, ions):
     return result
 
 
-def _remembered_rows(rows, given, prior, thorough, two_humps, work, spare, results, details):
+def _remembered_rows(rows, given, prior, search, two_humps, work, spare, results, details):
     filled = [results, *(each for each in details if len(each))]
 
     def calculate():
-        _fit_rows(rows, given, prior, thorough, two_humps, work, spare, results, details)
+        _fit_rows(rows, given, prior, search, two_humps, work, spare, results, details)
         return [each[rows] for each in filled]
 
-    inputs = rows, given, prior, thorough, two_humps, [each.shape for each in filled]
+    inputs = rows, given, prior, search, two_humps, [each.shape for each in filled]
     for each, found in zip(filled, _once(calculate, "rows", *inputs) if len(rows) else calculate(), strict=True):
         each[rows] = found

@@ -18,7 +18,7 @@ from tppquant.ratio import tuning
 from tppquant.ratio.envelope import lanes
 from tppquant.ratio.envelope.cells import prepare
 from tppquant.ratio.envelope.lanes import Record
-from tppquant.ratio.envelope.optimiser import GRIDS, QUICK, THOROUGH, TWO_HUMPS, explain, score_grids
+from tppquant.ratio.envelope.optimiser import GRIDS, QUICK, THOROUGH, explain, score_grids
 from tppquant.ratio.envelope.shape import fwhm_sigmas
 
 # An array without rows for each number of axes. As defaults they give each field's type, and so the kernel's.
@@ -132,11 +132,11 @@ def fit_batch(
     prior, work, spare = _prior(model), lanes.allocate(lanes.ION, 1), lanes.allocate(lanes.FIT, 2)
     floats = result.view(np.float32).reshape(len(clusters), -1)
 
-    def fit(rows: np.ndarray, search: int) -> None:
+    def fit(rows: np.ndarray, search: int, second_hump: bool = False) -> None:
         # Sixteen ions cost what the largest of them does, so like goes with like.
-        grids = [] if search == TWO_HUMPS else list(given.wanted[rows].T)
+        grids = [] if second_hump else list(given.wanted[rows].T)
         order = np.lexsort((given.column_count[rows], *grids))
-        fit_rows(rows[order], given, prior, search, work, spare, floats, details)
+        fit_rows(rows[order], given, prior, search, second_hump, work, spare, floats, details)
 
     fit(np.arange(len(clusters)), QUICK)
     clean_share, still = fits.of_channels("clean_share"), fits.result["change"] < tuning.QUICK_CHANGE
@@ -151,7 +151,7 @@ def fit_batch(
     rows = np.flatnonzero(two_humps & (channels > 1) & fits.poorly_shaped())
     filled = [fits.result, *(each for each in details if len(each))]
     one_hump = [each[rows] for each in filled]
-    fit(rows, TWO_HUMPS)
+    fit(rows, THOROUGH, second_hump=True)
     fits.result["score"][rows] -= tuning.HUMP_COST
     worse = ~(fits.result["score"][rows] > one_hump[0]["score"])
     for each, before in zip(filled, one_hump, strict=True):
@@ -163,7 +163,7 @@ def compile_fit() -> None:
     """Has the kernel ready, by fitting no ion."""
     rows, results, prior = np.zeros(0, np.int64), np.zeros((0, 0), np.float32), np.zeros(1, lanes.PRIOR)
     work, spare = lanes.allocate(lanes.ION, 1), lanes.allocate(lanes.FIT, 2)
-    fit_rows(rows, Given(), prior, QUICK, work, spare, results, Details())
+    fit_rows(rows, Given(), prior, QUICK, False, work, spare, results, Details())
 
 
 def _details(clusters: Clusters, detailed: bool) -> Details:
@@ -248,23 +248,23 @@ def _given(clusters: Clusters, model: RunModel, known: Known) -> Given:
 
 @kernel
 def fit_rows(
-    rows: np.ndarray, given: Given, priors: np.ndarray, search: int,
+    rows: np.ndarray, given: Given, priors: np.ndarray, search: int, two_humps: bool,
     work: np.ndarray, fits: np.ndarray, results: np.ndarray, details: Details,
 ) -> None:  # fmt: skip
-    """Fits `rows`, sixteen at a time. `results` is the RESULT records seen as float32."""
+    """Fits `rows`, sixteen at a time. `results` is the RESULT records seen as float32, from which a search goes on."""
     prior, raw, raw_fit = priors[0], as_floats(work[0]), as_floats(fits[0])
     ion, fit, trial = as_lanes(work[0]), as_lanes(fits[0]), as_lanes(fits[1])
     for first in range(0, len(rows), LANES):
         block = rows[first : first + LANES]
         raw.channels, raw.columns, raw.scans = given.share.shape[1], 1, 1
-        raw.hump_terms = 3 + raw.channels if search == TWO_HUMPS else 0
+        raw.hump_terms = 3 + raw.channels if two_humps else 0
         for row in block:
             raw.columns, raw.scans = max(raw.columns, given.column_count[row]), max(raw.scans, given.scan_count[row])
         raw.alone = not len(given.known)
         for lane in range(LANES):
             row = block[min(lane, len(block) - 1)]
             _load(raw, lane, given, row)
-            if GRIDS <= search <= THOROUGH:
+            if search != QUICK and not two_humps:
                 _load_fit(raw, raw_fit, lane, results, details, row)
         prepare(ion, prior)
         if search == GRIDS:

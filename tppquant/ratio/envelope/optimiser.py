@@ -19,7 +19,7 @@ from tppquant.ratio.envelope.lanes import GRID_POINTS, NO_HUMP, RESULT_PLACES, R
 from tppquant.ratio.envelope.priors import prior_score
 from tppquant.ratio.envelope.shape import draw_profiles, improve_shape
 
-QUICK, GRIDS, THOROUGH, TWO_HUMPS = range(4)  # the searches: `score_grids`, and those of `explain`
+QUICK, GRIDS, THOROUGH = range(3)  # the searches: `score_grids`, and those of `explain`
 _UNBOUNDED = 1e12
 
 
@@ -289,8 +289,8 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, search: int)
     """Leaves the best fit in `fit`, and the cells judged by it.
 
     The QUICK search starts once. The THOROUGH one goes on from that fit: it takes the best of all starts, scores a grid
-    of amounts of the `wanted` channels around it, and starts again from the best of those. With TWO_HUMPS, the starts
-    put the second before and after the first, and that at the likely apex and then at the precursor's time.
+    of amounts of the `wanted` channels around it, and starts again from the best of those. With two humps it begins
+    anew: the starts put the second before and after the first, and that at the likely apex and at the precursor's time.
     """
     if prior.exchange:
         set_incorporation_prior(ion)
@@ -299,9 +299,10 @@ def explain(ion: Record, fit: Record, trial: Record, prior: Record, search: int)
     apex_seconds = _likely_apex(ion, prior, ion.seen_channel, nowhere, nearby_seconds)
     lead_seconds = _likely_lead(ion, prior, apex_seconds)
     starts = 1 if search == QUICK else len(tuning.START_SLACK)
-    if search == THOROUGH and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
+    going_on = search == THOROUGH and not ion.hump_terms
+    if going_on and prior.lingering < tuning.LONG_TAILS and prior.round_factor == 1:
         starts -= 1  # the early one
-    for attempt in range(1 if search == THOROUGH else 0, starts if search == QUICK else starts + 1):
+    for attempt in range(1 if going_on else 0, starts if search == QUICK else starts + 1):
         if attempt < starts:
             if prior.exchange:
                 trial.incorporation = ion.incorporation
