@@ -15,20 +15,26 @@ def robust_sd(values: np.ndarray) -> float:
 
 def group_median(group: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """For each group from 0 to `groups`; NaN for one without members."""
-    ordered, count = np.r_[values[np.lexsort((values, group))], np.nan], np.bincount(group, minlength=groups)
+    ordered, count = np.r_[values[_by_group_and_value(group, values)], np.nan], np.bincount(group, minlength=groups)
     first = np.cumsum(count) - count
     return np.where(count > 0, (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2, np.nan)
 
 
 def median_of_others(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each member, the median of its group without it; NaN if it is alone."""
-    order, count = np.lexsort((values, group)), np.bincount(group)
+    order, count = _by_group_and_value(group, values), np.bincount(group)
     position = np.empty(len(order), np.int64)
     position[order] = np.arange(len(order))
     first, others = (np.cumsum(count) - count)[group], count[group] - 1
     ordered = np.r_[values[order], np.nan]
     low, high = (ordered[at + (at >= position)] for at in (first + (others - 1) // 2, first + others // 2))
     return np.where(others > 0, (low + high) / 2, np.nan)
+
+
+def _by_group_and_value(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """As `lexsort`, but with equal values in any order, which is several times as fast."""
+    by_value, count = np.argsort(values), max(len(values), 1)
+    return by_value[np.sort(group[by_value].astype(np.int64) * count + np.arange(len(values))) % count]
 
 
 def row_medians(values: np.ndarray) -> np.ndarray:

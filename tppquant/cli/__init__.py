@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from tppquant import __version__
 from tppquant.cli import designs, installation, pairs, search, turnover
 from tppquant.errors import TppquantError
-from tppquant.parallel.collector import seldom_collecting
+from tppquant.parallel.memory import seldom_collecting
 
 # Each function adds its command's arguments and any longer description, and a `handler` that imports the library.
 _COMMANDS = {

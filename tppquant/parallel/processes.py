@@ -17,7 +17,7 @@ from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
 from tppquant.parallel import kernel_cache
-from tppquant.parallel.collector import collect_seldom
+from tppquant.parallel.memory import collect_seldom
 
 _WATCH_SECONDS = 1.0
 

@@ -21,6 +21,7 @@ from tppquant.formats.tables.msstats import write_msstats
 from tppquant.formats.tables.mztab import write_mztab
 from tppquant.labels.assignment import LabelledPsms
 from tppquant.labels.label import Labelling
+from tppquant.parallel.memory import release_freed_memory
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps.design import Study, read_study
 from tppquant.pipeline.steps.evidence import KeptRun, Origin, RunFiles, StudyFits, evidence_for_report
@@ -205,6 +206,7 @@ def _compare(
         layout = lay_out(design, study.spectra, channels, work.settings.pair)
         study.notes.extend(layout.notes)
     # Align the runs, and look in each for what only the others identified.
+    release_freed_memory()
     aligned = align_runs(layout, ions, features, len(channels), runs)
     apart = with_kinds_apart(layout)
     sought = candidates(ions, aligned.features, aligned.scales, aligned.mobilities, apart, runs)
@@ -218,12 +220,14 @@ def _compare(
     if work.rejections:
         other_peaks = reject_peptides(work.rejections, layout, ions, other_peaks)[0]
     # Normalise, roll up and test.
+    release_freed_memory()
     of_sites = matched.features.take(in_enriched_runs(layout, matched.features)) if site_contrasts else matched.features
     sites = ion_sites(ions, of_sites, forms, work.settings.min_localisation) if forms else None
 
     def changes_of(counted: Ions, matched: Matched, other_peaks: Features) -> Changes:
         found = find_changes(counted, matched, other_peaks, layout, contrasts, channels, chosen, sites, site_contrasts)
         spike = spiked.spike if spiked else None
+        release_freed_memory()
         reasons = reasons_of(ions, counted.protein, matched.features, layout, found.tables, sites, spike)
         return found._replace(tables=found.tables | reasons)
 

@@ -14,7 +14,7 @@ from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.formats.tpp.protxml import read_proteins, write_protein_ratios
 from tppquant.identifications.decoys import DecoyMarks
 from tppquant.identifications.rejections import Rejections
-from tppquant.parallel.collector import seldom_collecting
+from tppquant.parallel.memory import seldom_collecting
 from tppquant.parallel.workers import available_cores
 from tppquant.results.cautions import majority_cautions, warnings_among
 from tppquant.results.columns import MAIN_PAIR

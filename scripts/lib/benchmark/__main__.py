@@ -212,8 +212,8 @@ class Bench:
         self, runs: int, way: str, prefix: list[str | Path], tables: Tables, first: Cost | None = None
     ) -> Cost:
         (folder := self.scratch / f"{runs} {way}").mkdir()
-        design = study_design(self.data, runs, 10 * self._few_runs, way == "label-free")
-        arguments = [*prefix, TPPQUANT, "compare", design, "--out", "results"]
+        design = study_design(self.data, runs, 10 * self._few_runs, label_free := way == "label-free")
+        arguments = [*prefix, TPPQUANT, "compare", design, "--out", "results", *["--label", "none"] * label_free]
         cost = run(Command(f"{runs} runs {way}", arguments, folder, sample_seconds=0.2), watch_memory=True)
         written = {path.name: _digest(path) for path in folder.glob("*/*.[tc]sv")}
         if not written or tables.setdefault(runs, written) != written:

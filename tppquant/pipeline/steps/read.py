@@ -21,6 +21,7 @@ from tppquant.identifications.proteins import Inference
 from tppquant.identifications.table import Identifications
 from tppquant.labels.assignment import LabelledPsms, label_psms
 from tppquant.labels.label import Label
+from tppquant.parallel.memory import release_freed_memory
 from tppquant.parallel.workers import Workers, side_by_side
 from tppquant.pipeline.steps.runs import settle_runs
 from tppquant.rollup.grouping import with_leucine
@@ -68,6 +69,7 @@ def read_with_spectra(
         return _read(path, folders, marks, None)
     there, here = partial(_read, path, folders, marks, settings), partial(_loaded_if_sound, spectra, workers.cores)
     read, loaded = side_by_side(there, here)
+    release_freed_memory()
     return read._replace(loaded=loaded)
 
 
