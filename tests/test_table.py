@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tppquant.table import Rows, rank_in_group, rows_by_group
+from tppquant.table import Rows, along_last_axis, rank_in_group, rows_by_group
 
 
 @dataclass(frozen=True)
@@ -45,3 +45,10 @@ def test_rank_in_group_counts_the_earlier_rows(group):
 def test_there_are_as_many_lists_of_rows_as_groups():
     assert [rows.tolist() for rows in rows_by_group(np.array([2, 0, 2]), 4)] == [[1], [], [0, 2], []]
     assert rows_by_group(np.zeros(0, int), 0) == []
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_along_last_axis_takes_what_numpy_does(seed):
+    rng = np.random.default_rng(seed)
+    values, index = rng.random((3, 5, 2)).transpose(0, 2, 1), rng.integers(0, 5, (3, 2, 7))
+    assert np.array_equal(along_last_axis(values, index), np.take_along_axis(values, index, axis=-1))

@@ -20,6 +20,7 @@ from tppquant.formats.results_folder import RECORD
 from tppquant.formats.tpp.annotated_psms import read_annotated_psms
 from tppquant.parallel.workers import Workers
 from tppquant.pipeline.steps import read
+from tppquant.settings import Settings
 
 XML = ("interact.pep.xml", "interact.prot.xml")
 TABLES = ("psms.tsv", "peptides.tsv", "proteins.tsv")
@@ -136,6 +137,14 @@ def test_reordering_psms_changes_no_ratio(tmp_path, command, results):
     assert psm_ratios(tmp_path / XML[0]) == psm_ratios(results / XML[0])
     for name in TABLES[1:]:
         assert (tmp_path / name).read_bytes() == (results / name).read_bytes()
+
+
+@pytest.mark.parametrize(("label", "labelled_ahead"), [(None, True), ("silac", False), ("no-such-label", False)])
+def test_the_second_process_labels_only_what_needs_no_spectra(tmp_path, monkeypatch, label, labelled_ahead):
+    """A label that is not the search's own is held against the spectra, and an error is left for its usual place."""
+    monkeypatch.setattr(read, "_WORTH_A_PROCESS_BYTES", 0)
+    found = read.read_with_spectra(copy_of_run(tmp_path) / XML[0], [], Workers(2), settings=Settings(label=label))
+    assert len(found.psms) and found.loaded and (found.labelled is not None) == labelled_ahead
 
 
 def test_reading_ahead_changes_nothing_and_keeps_the_error(tmp_path, command, results, monkeypatch):

@@ -241,6 +241,13 @@ class _Shapes(NamedTuple):
     scan_factor: np.ndarray
 
 
+def compile_neighbours() -> None:
+    """Has the kernel ready, by drawing no trace."""
+    by_cell, by_scan = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0))
+    shapes = _Shapes(*[by_scan.astype(np.float32)] * len(_Shapes._fields))
+    _add(np.zeros(0, _PASSING), shapes, (by_cell, by_cell, by_scan, by_scan), Known(by_cell, by_cell, by_cell))
+
+
 @kernel
 def _add(passing: np.ndarray, shapes: _Shapes, cells: tuple[np.ndarray, ...], sums: Known) -> None:
     """Draws the traces into the cells that they pass through. Each cell's `error_ppm` is summed by height."""

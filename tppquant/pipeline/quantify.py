@@ -34,9 +34,9 @@ def _pipeline(
     search: Path, protxml: AnyPath | None, fasta: AnyPath | None, work: Work, max_evidence: int | None
 ) -> tuple[Quantification, Label, Inference | None]:
     database, headers = (None, None) if fasta is None else read_database(Path(fasta))
-    with compiling_ahead(work.workers):
+    with compiling_ahead(work.workers) as readers:
         # Read: one table of PSMs, whatever the format.
-        read, catalogue = _read(search, work)
+        read, catalogue = _read(search, work, readers)
         inference = None if protxml is None else read_inference(Path(protxml), read.psms)
         # Label: each PSM's channel, and its peptide's composition in every channel.
         labelled = _labelled(read, work)
@@ -49,8 +49,8 @@ def _pipeline(
     return with_names(rolled, searched, headers, read.psms.decoy_marks), labelled.label, inference
 
 
-def _read(search: Path, work: Work) -> tuple[Read, Catalogue]:
-    read = read_with_spectra(search, work.folders, work.workers, decoy_marks(work.settings), work.settings)
+def _read(search: Path, work: Work, readers: Workers) -> tuple[Read, Catalogue]:
+    read = read_with_spectra(search, work.folders, readers, decoy_marks(work.settings), work.settings)
     work.rejections = work.rejections and work.rejections.for_searches([read.psms])
     psms, catalogue = read.psms.apart_from_catalogue()
     return read._replace(psms=psms), catalogue
@@ -227,8 +227,8 @@ def annotate_peptides(
         refuse_other_than_pepxml(source.path)
         check_writable(source.path)
         work = Work.of(settings, spectra_dirs, Workers(jobs, executor, scheduler), progress, reject)
-        with compiling_ahead(work.workers):
-            read = _read(source.path, work)[0]
+        with compiling_ahead(work.workers) as readers:
+            read = _read(source.path, work, readers)[0]
             labelled = _labelled(read, work)
             measured = measure_sample(labelled, read.loaded, work)
         result = peptide_result(labelled, measured, work.settings, work.rejections)

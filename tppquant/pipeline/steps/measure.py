@@ -1,7 +1,7 @@
 """Measuring runs, for every command: each spectrum file by one worker, unless an earlier attempt finished it."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -256,9 +256,20 @@ def refuse_unplaced(labelled: LabelledPsms, measured: MeasuredRun, spectra: list
         )
 
 
-def compiling_ahead(workers: Workers) -> AbstractContextManager[None]:
-    """In a first run, another core compiles the fit while the files are read and the smaller kernels are compiled."""
-    return meanwhile(_compile_fit) if workers.threads(1) > 1 and worth_a_head_start("fit_rows") else nullcontext()
+@contextmanager
+def compiling_ahead(workers: Workers) -> Iterator[Workers]:
+    """In a first run, another core compiles the fit while the files are read and the smaller kernels are compiled.
+
+    Gives the workers that are left for reading, since all else waits for that core.
+    """
+    if workers.threads(1) == 1 or not worth_a_head_start("fit_rows"):
+        yield workers
+        return
+    with meanwhile(_compile_fit):
+        from tppquant.engine.neighbours import compile_neighbours
+
+        compile_neighbours()  # the one kernel that is first needed after the fit
+        yield replace(workers, jobs=workers.cores - 1)
 
 
 def _compile_fit() -> None:
