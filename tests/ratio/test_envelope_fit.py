@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from tests.support.exact_pairs import APEX_SECONDS, AREA, LARGE, SIGMA_SECONDS, SMALL, Pair
 from tppquant.engine.measure import measure
 from tppquant.labels.catalogue import named_label
+from tppquant.ratio.envelope import batch
+from tppquant.ratio.envelope.optimiser import GRIDS, QUICK, THOROUGH
 from tppquant.settings import Settings
 from tppquant.status import Status
 
@@ -163,3 +165,30 @@ def test_partners_that_elute_apart_share_a_shoulder():
 def test_a_pair_that_is_seen_as_the_run_ends_needs_no_more_scans_than_there_are():
     pair = Pair("silac", (1, 2), seconds=(10.0, 15.0, 20.0, 25.0, 30.0, 55.0), seen_seconds=55, floor=FLOOR)
     assert pair.ratio("envelope") == pytest.approx(2, rel=0.05)
+
+
+def searches_for(pair, monkeypatch):
+    """Those that the fit of this pair went through, and its ratio."""
+    searches, fit_rows = [], batch.fit_rows
+
+    def noting(rows, given, prior, search, *rest):
+        searches.extend([search] * len(rows))
+        fit_rows(rows, given, prior, search, *rest)
+
+    monkeypatch.setattr(batch, "fit_rows", noting)
+    return searches, pair.fit("envelope").ratios()
+
+
+@pytest.mark.parametrize(
+    ("ratio", "neighbours", "expected"),
+    [
+        (1, (), [QUICK]),
+        (0.003, (), [QUICK, GRIDS]),
+        (0.1, tuple((neutrons, 8, 3, APEX_SECONDS + 4) for neutrons in range(8, 12)), [QUICK, THOROUGH]),
+    ],
+    ids=["clear", "faint partner", "covered partner"],
+)
+def test_only_a_fit_in_doubt_is_searched_further(monkeypatch, ratio, neighbours, expected):
+    searches, found = searches_for(Pair("silac", (1, ratio), floor=FLOOR, neighbours=neighbours), monkeypatch)
+    assert searches == expected
+    assert not (ratio < found.ci_low[0] or ratio > found.ci_high[0])

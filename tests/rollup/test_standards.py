@@ -2,11 +2,16 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tppquant.identifications.proteins import InferredPeptide, InferredProtein
 from tppquant.identifications.standards import Standard, Standards
 from tppquant.labels.standards import Spike
+from tppquant.ratio.areas import Estimates
 from tppquant.results.proteins import spiked_outcome, summarise
+from tppquant.rollup.standards import Measurements, has_enough_alone, sample_is_alone
+from tppquant.status import Status
 from tppquant.table import text_column
 
 
@@ -107,3 +112,17 @@ def test_lost_and_disagreeing_standards_are_named(tmp_path):
     disagreeing, lost = spiked_outcome(tables, Standards(tmp_path, standards.peptides))[1]
     assert "P7" in disagreeing.text
     assert "YYK (standard_not_found), NNK (not_identified)" in lost.text
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(10, 600), st.floats(0.03, 0.2), st.booleans())
+def test_the_quick_look_never_rules_out_a_sample_that_is_alone(seed, count, alone_share, heavy):
+    """The hardest case: only the strongest peptides lack their partner, and some were measured twice."""
+    rng = np.random.default_rng(seed)
+    rank = np.r_[np.arange(count), rng.integers(0, count, count // 3)]
+    bound = Status.UPPER_BOUND if heavy else Status.LOWER_BOUND
+    status = np.where(rank < alone_share * count, bound, Status.QUANTIFIED).astype(np.uint8)
+    ones, area = np.ones(len(rank)), np.repeat(count - rank, 2).reshape(-1, 2).astype(float)
+    ratios = Estimates(status, ones, ones / 2, 2 * ones)
+    psms = Measurements(text_column(map(str, rank)), rank, ratios, ones, (rank > 0.6 * count) == heavy, area)
+    assert has_enough_alone(psms, heavy) or not sample_is_alone(psms, heavy)
+    assert not has_enough_alone(psms._replace(heavy_to_light=ratios._replace(status=0 * status)), heavy) or count < 20

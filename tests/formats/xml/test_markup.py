@@ -9,14 +9,8 @@ from tppquant.formats.xml.markup import ANY_VALUE, PLAIN_VALUE, SPACE, TEXT, Mar
 
 # Two kinds of element, of which the second reports its value together with the last two fixed bytes.
 STEPS = (
-    [
-        Step(b"", SPACE),
-        Step(b'<a id="', PLAIN_VALUE, 1),
-        Step(b'" x="', ANY_VALUE),
-        Step(b'">', TEXT, 2),
-        Step(b"</a>"),
-    ],
-    [Step(b"", SPACE), Step(b'<b x="ms', ANY_VALUE, 1, 2), Step(b'"/>'), Step(b"", slot=2)],
+    [Step(b'<a id="', PLAIN_VALUE, 1), Step(b'" x="', ANY_VALUE), Step(b'">', TEXT, 2), Step(b"</a>")],
+    [Step(b'<b x="ms', ANY_VALUE, 1, 2), Step(b'"/>'), Step(b"", slot=2)],
 )
 PATTERNS = (
     re.compile(rb"""\s*+<a id="([ !#-%'-;=-~]*+)" x="[^"<]*+">([^<]*+)</a>"""),
