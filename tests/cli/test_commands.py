@@ -139,9 +139,9 @@ def test_reordering_psms_changes_no_ratio(tmp_path, command, results):
         assert (tmp_path / name).read_bytes() == (results / name).read_bytes()
 
 
-@pytest.mark.parametrize(("label", "labelled_ahead"), [(None, True), ("silac", False), ("no-such-label", False)])
+@pytest.mark.parametrize(("label", "labelled_ahead"), [(None, True), ("o18", False), ("no-such-label", False)])
 def test_the_second_process_labels_only_what_needs_no_spectra(tmp_path, monkeypatch, label, labelled_ahead):
-    """A label that is not the search's own is held against the spectra, and an error is left for its usual place."""
+    """A label that the search does not know is held against the spectra, and an error is left for its usual place."""
     monkeypatch.setattr(read, "_WORTH_A_PROCESS_BYTES", 0)
     found = read.read_with_spectra(copy_of_run(tmp_path) / XML[0], [], Workers(2), settings=Settings(label=label))
     assert len(found.psms) and found.loaded and (found.labelled is not None) == labelled_ahead

@@ -183,7 +183,7 @@ def searches_for(pair, monkeypatch):
     ("ratio", "neighbours", "expected"),
     [
         (1, (), [QUICK]),
-        (0.003, (), [QUICK, GRIDS]),
+        (0.001, (), [QUICK, GRIDS]),
         (0.1, tuple((neutrons, 8, 3, APEX_SECONDS + 4) for neutrons in range(8, 12)), [QUICK, THOROUGH]),
     ],
     ids=["clear", "faint partner", "covered partner"],

@@ -288,7 +288,9 @@ def on_columns(
     share, mass_da = (along_last_axis(each, index) for each in (envelopes.share, envelopes.mass_da))
     nominal_da = envelopes.mass_da[..., envelopes.below, None] + isotope * 1.003
     # The far end of a long envelope wraps around, to where the channel has next to nothing of its own.
-    reached &= (share > 0) & (np.abs(mass_da - nominal_da) < envelopes.share.shape[-1] / 4)
+    tallest = envelopes.share.argmax(axis=-1, keepdims=True)
+    off_da = mass_da - along_last_axis(envelopes.mass_da, tallest) - (index - tallest) * 1.003
+    reached &= (share > 0) & (np.abs(off_da) < envelopes.share.shape[-1] / 4)
     share, mass_da = np.where(reached, share, 0.0), np.where(reached, mass_da, nominal_da)
     return share, mass_da / charge[:, None, None] + (PROTON_DA if polarity >= 0 else -PROTON_DA)
 

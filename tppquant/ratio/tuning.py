@@ -65,7 +65,7 @@ TILT_RANGE, COLUMN_ERROR_RANGE, SCAN_FACTOR_RANGE = (-0.4, 0.4), (-0.6, 1.0), (0
 
 # Which ions are fitted again.
 QUICK_CLEAN_SHARE, QUICK_LOG_SD, QUICK_CHANGE = 0.7, 0.1, 0.08  # a quick fit stands if so clean, precise and still
-PLAIN_CLEAN_SHARE = 0.5  # from here, other starts move the ratio of one still and well-shaped fit in a hundred
+PLAIN_CLEAN_SHARE, PLAIN_INTERFERENCE = 0.5, 0.6  # within these, a still and well-shaped fit needs no other start
 PLAIN_GAIN = 2.0  # unless another amount on its grid has a log likelihood that is so much higher
 SETTLED_SHARE = 0.9  # so clean a channel has nothing to gain from its neighbours' fits
 HUMP_MISFIT = 0.18  # the share of the signal that lies off the shape, from which a second hump is tried

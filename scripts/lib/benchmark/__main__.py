@@ -76,8 +76,9 @@ class Bench:
 
     def cores(self) -> None:
         source = self._large_run(1)
-        commands = [replace(self._peptides(source, "PSMs"), name="tppquant peptides"), self._run(source)]
-        print_shares({command.name: shares_of_work(command, self.repeats) for command in commands})
+        peptides = self._peptides(source, "PSMs")
+        commands = [replace(peptides, name="tppquant peptides"), self._run(source)]
+        print_shares(peptides.name, {command.name: shares_of_work(command, self.repeats) for command in commands})
 
     def profile(self) -> None:
         self._beside_others("Profile run", self._large_run(1, profile=True, chemical_peaks=1000))

@@ -10,9 +10,13 @@ from typing import NamedTuple
 from .meter import Command, run
 
 PY_SPY = Path(sys.executable).with_name("py-spy")
-CORES = (2, 4, 8, 16)
+CORES = (2, 4, 16)
 _SAMPLES_A_SECOND = 100
 _OF_THREADS = "(threading.py:"
+_MEANING = (
+    "CPU seconds. The main thread's work is serial, and so is that of other threads while they hold Python's lock.\n"
+    "The waits are estimates from these, in seconds."
+)
 
 
 class Shares(NamedTuple):
@@ -47,9 +51,10 @@ def _sampled(command: Command, *options: str) -> tuple[float, float]:
     return samples[0] / _SAMPLES_A_SECOND, samples[1] / _SAMPLES_A_SECOND
 
 
-def print_shares(shares: dict[str, Shares]) -> None:
-    header = ["Seconds of work", "Main thread", "Other threads", "Of those, locked", "Serial share"]
-    header += [f"On {cores} cores" for cores in CORES]
+def print_shares(title: str, shares: dict[str, Shares]) -> None:
+    print(f"\n{_MEANING}")
+    header = [title, "Main thread", "Other threads", "Of those, locked", "Serial share"]
+    header += [f"Wait on {cores} cores" for cores in CORES]
     print("\n| " + " | ".join(header) + " |\n|---|" + "--:|" * (len(header) - 1))
     for name, each in shares.items():
         cells = [f"{seconds:.1f}" for seconds in (*each, *map(each.seconds_on, CORES))]

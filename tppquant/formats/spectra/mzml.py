@@ -101,8 +101,9 @@ def read_mzml_general(path: Path, root: str, threads: int = 1, *, by_template: b
     try:
         for block in XmlFile(path, Dialect("mzML", root, "spectrum")).checked_blocks(threads):
             spans = [(tag.start(), block.element_end(tag)) for tag in block.find("spectrum")]
-            if any(start < end for (_, end), (start, _) in pairwise(spans)):
-                raise block.error(0, "damaged mzML: a spectrum holds another")
+            for (outer, end), (start, _) in pairwise(spans):
+                if start < end:
+                    raise block.error(outer, "damaged mzML: a spectrum holds another")
             # After the last spectrum come the chromatograms and the index, which are never held.
             long_enough = len(block.tags) > MAX_TAGS * len("<a>")
             if long_enough and block.tags.count("<", 0, spans[-1][1] if spans else None) > MAX_TAGS:

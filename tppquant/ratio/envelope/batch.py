@@ -1,4 +1,4 @@
-"""Runs the envelope fit over a batch of clusters: quickly for all, and again thoroughly where there is doubt.
+"""Runs the envelope fit over a batch of clusters: quickly for all, and further where there is doubt.
 
 The kernel moves the ions into lanes, fits them, and moves the results out.
 """
@@ -142,7 +142,8 @@ def fit_batch(
     clean_share, still = fits.of_channels("clean_share"), fits.result["change"] < tuning.QUICK_CHANGE
     clear = (clean_share > tuning.QUICK_CLEAN_SHARE) & (fits.of_channels("log_variance") < tuning.QUICK_LOG_SD**2)
     given.wanted[:] = ~clear
-    plain = still & ~fits.poorly_shaped() & (clean_share > tuning.PLAIN_CLEAN_SHARE).all(axis=1)
+    plain = still & ~fits.poorly_shaped() & (fits.result["interference"] < tuning.PLAIN_INTERFERENCE)
+    plain &= (clean_share > tuning.PLAIN_CLEAN_SHARE).all(axis=1)
     doubtful = ~clear.all(axis=1) | ~still
     fit(np.flatnonzero(doubtful & plain), GRIDS)
     plain &= (clear | (fits.of_channels("grid_score").max(axis=2) < tuning.PLAIN_GAIN)).all(axis=1)
