@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from yardstick import SCENARIOS, Scenario, score, simulate, write_run
+from yardstick.scenarios import MULTIPLEXES
 from yardstick.scores import CLOSE, true_protein_ratios, true_psm_ratios
 
 import tppquant
 
 MAIN = ("mtraq-1to1", "mtraq", "mtraq-wide", "silac", "silac-97", "dimethyl", "acetyl", "acrylamide", "o18", "n15")
-VARIANTS = tuple(name for name in SCENARIOS if name not in (*MAIN, "large", "large-profile", "unlabelled", "demo"))
+_NO_VARIANTS = (*MAIN, *MULTIPLEXES, "large", "large-profile", "unlabelled", "demo")
+VARIANTS = tuple(name for name in SCENARIOS if name not in _NO_VARIANTS)
 HEADER = (
     "Scenario", "PSMs within 20%", "Proteins within 20%", "PSMs with a ratio", "Of those, twofold off",
     "Intervals hold: PSMs / peptides / proteins", "Median `ci_high / ci_low`", "Estimated",

@@ -143,7 +143,7 @@ def fit_batch(
     clear = (clean_share > tuning.QUICK_CLEAN_SHARE) & (fits.of_channels("log_variance") < tuning.QUICK_LOG_SD**2)
     given.wanted[:] = ~clear
     plain = still & ~fits.poorly_shaped() & (fits.result["interference"] < tuning.PLAIN_INTERFERENCE)
-    plain &= (clean_share > tuning.PLAIN_CLEAN_SHARE).all(axis=1)
+    plain &= (clean_share > tuning.PLAIN_CLEAN_SHARE).all(axis=1) & (model.round_factor == 1)  # else fits settle slowly
     doubtful = ~clear.all(axis=1) | ~still
     fit(np.flatnonzero(doubtful & plain), GRIDS)
     plain &= (clear | (fits.of_channels("grid_score").max(axis=2) < tuning.PLAIN_GAIN)).all(axis=1)
