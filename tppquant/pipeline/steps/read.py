@@ -57,7 +57,7 @@ def read_with_spectra(
 ) -> Read:
     """The PSMs and, if a large search has one spectrum file and there is a core to spare, that file's spectra.
 
-    Reading the two side by side saves a fifth of the peptide step. Both hold Python's lock, so it takes a process.
+    Reading the two side by side saves an eighth of the peptide step. Both hold Python's lock, so it takes a process.
     With `settings`, that process labels the PSMs too, if the search alone tells their label.
     """
     spectra = None
