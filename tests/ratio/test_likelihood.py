@@ -125,3 +125,11 @@ def test_a_short_window_sums_over_every_path_of_the_chain(seed, channels, scans,
 @given(SEEDS, CHANNELS, st.integers(15, 40), st.booleans(), SLACKS)
 def test_a_long_window_keeps_its_precision(seed, channels, scans, two_humps, slack):
     check(random_records(seed, channels, scans, two_humps), slack, by_matrices)
+
+
+@settings(max_examples=5, phases=[Phase.generate])
+@given(SEEDS, CHANNELS, SLACKS)
+def test_the_shorter_way_for_ions_without_neighbours(seed, channels, slack):
+    ions, fits, priors = random_records(seed, channels, 12, False)
+    ions["known"], ions["alone"] = 0, 1
+    check((ions, fits, priors), slack, by_matrices)

@@ -50,11 +50,8 @@ def nearest_peaks(scans: Scans, wanted: Wanted) -> tuple[np.ndarray, np.ndarray]
         return window_sums(scans, wanted.windows())[:2]
     intensity, error_ppm = np.zeros((2, *wanted.mz.shape, wanted.scan_count.max()), np.float32)
     wanted = wanted._replace(mobility=Wanted._field_defaults["mobility"])
-    peaks, places = (
-        _Peaks(scans.mz, scans.intensity, scans.starts, scans.stops),
-        np.empty(intensity.shape[2], np.uint64),
-    )
-    _fill(peaks, wanted, places, intensity, error_ppm)
+    peaks = _Peaks(scans.mz, scans.intensity, scans.starts, scans.stops)
+    _fill(peaks, wanted, np.empty(intensity.shape[2], np.uint64), intensity, error_ppm)
     return intensity, error_ppm
 
 

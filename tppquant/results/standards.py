@@ -19,8 +19,8 @@ from tppquant.rollup.standards import (
     GOOD_QUALITY,
     Measurements,
     amounts_fmol,
-    has_enough_alone,
     is_modified,
+    is_surely_alone,
     lacks_standard,
     recognise_standards,
     sample_is_alone,
@@ -84,7 +84,7 @@ def suspected_spike(labelled: LabelledPsms, measured: MeasuredPsms) -> Spike | N
     psms = run_measurements(labelled, measured)
     if found := recognised_spike(psms):
         return Spike(found.heavy, one_site=one_site_forms(labelled) if found.heavy else ())
-    if not (has_enough_alone(psms, heavy=True) and sample_is_alone(psms, heavy=True)):
+    if not is_surely_alone(psms, heavy=True):
         return None
     trial = Spike(heavy=True, one_site=one_site_forms(labelled))
     regained = set(labelled.forms[as_spiked(labelled, trial).status != labelled.status])

@@ -99,6 +99,11 @@ def has_enough_alone(psms: Measurements, heavy: bool) -> bool:
     return bool(alone >= _LEAST_ALONE_SHARE * int(_STRONGEST_SHARE * peptides / 2))
 
 
+def is_surely_alone(psms: Measurements, heavy: bool) -> bool:
+    """`sample_is_alone`, for a caller to whom too few peptides mean no."""
+    return has_enough_alone(psms, heavy) and bool(sample_is_alone(psms, heavy))
+
+
 def recognise_standards(psms: Measurements) -> tuple[bool, tuple[str, ...]] | None:
     """Whether the standards are heavy, and their forms; None unless the run is of one sample with standards.
 
@@ -106,7 +111,7 @@ def recognise_standards(psms: Measurements) -> tuple[bool, tuple[str, ...]] | No
     while their protein's other peptides have none. No mixture of two samples gives those.
     """
     heavy = bool(2 * psms.identified_heavy.sum() <= len(psms.form))
-    if not (has_enough_alone(psms, heavy) and sample_is_alone(psms, heavy)):
+    if not is_surely_alone(psms, heavy):
         return None
     peptides = _peptides(psms, heavy)
     paired = (peptides.to_sample.status == Status.QUANTIFIED) & (peptides.quality >= _FAIR_QUALITY)
